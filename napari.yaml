@@ -1,0 +1,1 @@
+src/napari_ellipse_fit/napari.yaml

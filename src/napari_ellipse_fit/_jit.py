@@ -1,0 +1,58 @@
+"""How kernels are compiled, and the array types that they share."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise; NaN and inf keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, release the GIL, and keep the machine code on disk.
+
+    Kernels are spread over threads by their callers. numba's ``parallel=True`` can
+    abort the process when two threads enter it at once, as napari's and dask's do.
+    """
+    function.__qualname__ += _imported_kernels_digest(function)
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the install nor the user's cache is writable.
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def _imported_kernels_digest(function: Callable[..., Any]) -> str:
+    """Name the versions of the other files whose kernels this one may call.
+
+    numba drops a cached kernel only when its own file changes. The kernel's name is
+    part of the cache's key, so this suffix covers what it calls in other files.
+    """
+    imported = sorted(
+        value.py_func.__qualname__ + _file_digest(value.py_func.__code__.co_filename)
+        for value in function.__globals__.values()
+        if numba.extending.is_jitted(value)
+        and value.py_func.__module__ != function.__module__
+    )
+    return "_" + hashlib.sha256("".join(imported).encode()).hexdigest()[:8]
+
+
+@cache
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -1,0 +1,35 @@
+"""The choices of a fit. Quick to import."""
+
+import math
+from dataclasses import dataclass
+
+POINT_METHODS = ("auto", "direct", "geometric")
+REGION_METHODS = (*POINT_METHODS, "moments")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Fitting:
+    """See ``fit_ellipse``, whose arguments these are."""
+
+    method: str = "auto"
+    robust: bool = False
+    outlier_distance: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in REGION_METHODS:
+            raise ValueError(
+                f"method must be one of {', '.join(REGION_METHODS)}; "
+                f"got {self.method!r}"
+            )
+        if self.robust and self.method == "moments":
+            raise ValueError(
+                "method 'moments' uses every pixel, so it has no robust form"
+            )
+        if self.outlier_distance is None:
+            return
+        if not self.robust:
+            raise ValueError("outlier_distance applies to robust fits: turn robust on")
+        if not 0 < self.outlier_distance < math.inf:
+            raise ValueError(
+                f"outlier_distance must be above 0; got {self.outlier_distance!r}"
+            )

@@ -1,0 +1,1 @@
+"""Planes, groups, chunks and calibration: all between the data and the table."""

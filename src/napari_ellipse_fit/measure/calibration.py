@@ -1,0 +1,81 @@
+"""From array indices to physical coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+PIXEL = "pixel"
+UNNAMED_UNIT = "unit"
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Calibration:
+    """``(y, x) = matrix @ index + offset``, for an index ``(..., row, column)``.
+
+    ``matrix`` has the shape (2, ndim). Its leading columns are zero unless the planes
+    of a stack are shifted against each other.
+    """
+
+    matrix: NDArray[np.float64]
+    offset: NDArray[np.float64]
+    unit: str = PIXEL
+
+    def __post_init__(self) -> None:
+        finite = np.isfinite(self.matrix).all() and np.isfinite(self.offset).all()
+        (a, b), (c, d) = self.linear
+        if not finite or a * d == b * c:
+            raise ValueError(
+                "the calibration must be finite and must not flatten the plane; "
+                f"got the matrix {self.linear.tolist()}"
+            )
+
+    @classmethod
+    def from_spacing(
+        cls, spacing: ArrayLike | None, unit: str | None, ndim: int
+    ) -> Calibration:
+        """``spacing`` is one number, one per axis, or one per axis of the plane."""
+        if spacing is None and unit not in (None, PIXEL):
+            raise ValueError(
+                f"the unit {unit!r} needs a spacing: the size of one pixel in {unit}"
+            )
+        try:
+            steps = np.atleast_1d(np.asarray(1 if spacing is None else spacing, float))
+        except (TypeError, ValueError):
+            raise ValueError(f"spacing must be numbers; got {spacing!r}") from None
+        if steps.ndim != 1 or len(steps) not in (1, 2, ndim):
+            raise ValueError(
+                f"spacing must be one number or one for each of the {ndim} axes; "
+                f"got {spacing!r}"
+            )
+        if not (np.isfinite(steps) & (steps > 0)).all():
+            raise ValueError(f"spacing must be finite and above 0; got {spacing!r}")
+        matrix = np.zeros((2, ndim))
+        matrix[[0, 1], [-2, -1]] = steps[-2:]
+        scaled = (steps[-2:] != 1).any()
+        return cls(matrix, np.zeros(2), unit or (UNNAMED_UNIT if scaled else PIXEL))
+
+    @property
+    def linear(self) -> NDArray[np.float64]:
+        """The 2 × 2 part that acts on (row, column)."""
+        return self.matrix[:, -2:]
+
+    def origin(self, plane: Sequence[float]) -> NDArray[np.float64]:
+        """The physical (y, x) of a plane's first pixel."""
+        return self.matrix[:, :-2] @ np.asarray(plane, float) + self.offset
+
+    def to_record(self) -> dict[str, Any]:
+        return {
+            "matrix": self.matrix.tolist(),
+            "offset": self.offset.tolist(),
+            "unit": self.unit,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Calibration:
+        matrix, offset = (np.array(record[key], float) for key in ("matrix", "offset"))
+        return cls(matrix, offset, str(record["unit"]))

@@ -1,0 +1,63 @@
+"""The table's columns: their names, order and dimensions. Quick to import."""
+
+from typing import Literal, NamedTuple
+
+Dimension = Literal["length", "area", "radian", "degree", "number", "count", "text"]
+
+
+class Column(NamedTuple):
+    dimension: Dimension
+    meaning: str
+
+
+COLUMNS: dict[str, Column] = {
+    "label": Column("count", "The label or group, as given"),
+    "part": Column("count", "0, or 1, 2, … where a clump was split"),
+    "center_x": Column("length", "Centre, along the columns"),
+    "center_y": Column("length", "Centre, along the rows"),
+    "semi_major": Column("length", "Half the long axis"),
+    "semi_minor": Column("length", "Half the short axis"),
+    "phi": Column("radian", "Angle of the long axis, from +x toward +y"),
+    "major_length": Column("length", "The whole long axis"),
+    "minor_length": Column("length", "The whole short axis"),
+    "angle_deg": Column("degree", "Angle of the long axis, anticlockwise on screen"),
+    "eccentricity": Column("number", "0 for a circle, toward 1 for a thin ellipse"),
+    "aspect_ratio": Column("number", "Long axis over short axis"),
+    "area": Column("area", "Area of the ellipse"),
+    "perimeter": Column("length", "Exact perimeter of the ellipse"),
+    "center_x_se": Column("length", "Standard error of center_x"),
+    "center_y_se": Column("length", "Standard error of center_y"),
+    "semi_major_se": Column("length", "Standard error of semi_major"),
+    "semi_minor_se": Column("length", "Standard error of semi_minor"),
+    "phi_se": Column("radian", "Standard error of phi"),
+    "area_se": Column("area", "Standard error of area"),
+    "rms_residual": Column("length", "RMS distance of the inliers from the ellipse"),
+    "n_points": Column("count", "Points with finite coordinates"),
+    "n_inliers": Column("count", "Points that the fit used"),
+    "arc_coverage": Column("number", "Share of the perimeter that has data"),
+    **{
+        f"conic_{letter}": Column(
+            "number", f"{letter} in ax² + bxy + cy² + dx + ey + f = 0"
+        )
+        for letter in "abcdef"
+    },
+    "status": Column("text", "ok; check (see the flags); or failed"),
+    "flags": Column("text", "Why the status is not ok"),
+    "method": Column("text", "The method that gave this row"),
+    "unit": Column("text", "The unit of every length"),
+}
+
+PARAMETERS = ("center_x", "center_y", "semi_major", "semi_minor", "phi")
+
+# ``table.attrs[RECORD]`` holds "source", "settings" and "calibration", as plain data.
+RECORD = "ellipse_fit"
+
+
+def axis_column(axis: int) -> str:
+    return f"axis_{axis}"
+
+
+def column_names(n_leading_axes: int = 0) -> list[str]:
+    """All columns in order, for data with that many axes in front of the plane."""
+    names = list(COLUMNS)
+    return [*names[:2], *map(axis_column, range(n_leading_axes)), *names[2:]]

@@ -1,0 +1,2 @@
+name: napari-ellipse-fit
+display_name: Ellipse fit
