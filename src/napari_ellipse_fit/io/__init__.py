@@ -1,0 +1,1 @@
+"""Points and images in; tables, ROIs and figures out."""

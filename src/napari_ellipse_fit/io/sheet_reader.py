@@ -1,0 +1,206 @@
+"""A saved table read back, also after a spreadsheet or R has saved it again."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..measure.columns import PARAMETERS
+from . import limits
+from .cell_types import FLOAT, TEXT, TEXT_OR_MISSING, restored, usual_type
+from .escapes import unescape_formula
+from .numerals import plain_number
+from .point_columns import inferred
+from .record import (
+    FILE_COLUMN,
+    FORMAT_VERSION,
+    RECORD_COLUMN,
+    RECORD_PREFIX,
+    Record,
+    from_json,
+    with_records,
+)
+from .text import Row, decode, glimpse, split_rows
+from .workbook import WORKBOOK_SUFFIXES, open_sheets
+
+_RECORD_HEADER = re.compile(rf"{RECORD_PREFIX}(\d+)(?: (.*))?", re.IGNORECASE)
+_HEAD_ROWS = 30
+_HEAD_BYTES = 2**16
+# Cells are strings until their block is converted, which bounds the memory.
+_BLOCK_ROWS = 20_000
+
+
+class Sheet(NamedTuple):
+    header: list[str]
+    rows: Iterator[Row]
+    is_text: bool
+
+
+def _name(cell: str) -> str:
+    """Our own columns are known in any letter case and with spaces around them."""
+    tidy = cell.strip().lower()
+    ours = usual_type(tidy) or tidy in (FILE_COLUMN, RECORD_COLUMN)
+    return tidy if ours else cell
+
+
+def _find_header(rows: Iterator[Row]) -> list[str] | None:
+    for row in islice(rows, _HEAD_ROWS):
+        names = [_name(cell) for cell in row.cells]
+        if {*PARAMETERS} <= {*names} or any(map(_RECORD_HEADER.fullmatch, names[1:])):
+            # A column of the user's may be "Area", beside our "area".
+            return [
+                name if names.count(name) == 1 else cell
+                for name, cell in zip(names, row.cells, strict=True)
+            ]
+    return None
+
+
+@contextmanager
+def open_table(path: Path, *, header_only: bool = False) -> Iterator[Sheet | None]:
+    """The table of ellipses in a file, if there is one."""
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        with open_sheets(path, limits.TABLE_BYTES) as sheets:
+            found = {
+                title: Sheet(header, rows, is_text=False)
+                for title, rows in sheets.items()
+                if (header := _find_header(rows))
+            }
+            if len(found) > 1 and not header_only:
+                raise ValueError(
+                    f"the sheets {', '.join(map(repr, found))} all hold ellipses: "
+                    "save the one you want by itself"
+                )
+            yield next(iter(found.values()), None)
+        return
+    if header_only:
+        with path.open("rb") as stream:
+            text = glimpse(stream.read(_HEAD_BYTES))
+    else:
+        limits.check_file(path, limits.TABLE_BYTES)
+        text = decode(path.read_bytes(), None, "save the file as UTF-8")
+    for separator in ",\t;|":
+        rows = split_rows(text, separator)
+        try:
+            header = _find_header(rows)
+        except ValueError:  # Quotation marks make no sense with this separator.
+            continue
+        if header:
+            yield Sheet([*map(unescape_formula, header)], rows, is_text=True)
+            return
+    yield None
+
+
+def read_sheet(sheet: Sheet) -> pd.DataFrame:
+    names, header_record = _columns(sheet.header)
+    numbers: list[int] = []
+    floats: dict[str, list[Any]] = {n: [] for n in names if usual_type(n) == FLOAT}
+    texts: dict[str, list[str]] = {n: [] for n in names if n not in floats}
+    seen: dict[str, str] = {}
+    while block := list(islice(sheet.rows, _BLOCK_ROWS)):
+        block = [row for row in block if _is_data(row, sheet.header)]
+        rows = [row.number for row in block]
+        numbers += rows
+        cells = [_padded(row, sheet) for row in block]
+        for name, index in names.items():
+            column = [row[index] for row in cells]
+            if name in floats:
+                floats[name].append(_typed(column, FLOAT, name, rows))
+            else:
+                texts[name] += map(seen.setdefault, column, column)
+
+    saved = np.array(texts.pop(RECORD_COLUMN, [""] * len(numbers)), object)
+    which, distinct = pd.factorize(saved)
+    records = [*map(from_json, distinct if numbers else [header_record])]
+    types = _take_types(records)
+    columns: dict[str, Any] = {}
+    for name in names:
+        if name in floats:
+            columns[name] = np.concatenate([np.empty(0), *floats[name]])
+        elif name in texts:
+            column = texts[name]
+            if sheet.is_text:
+                column = [*map(unescape_formula, column)]
+            kind = types.get(name) or _undeclared_type(name, declared=bool(types))
+            columns[name] = (
+                _typed(column, kind, name, numbers) if kind else inferred(column)
+            )
+    return with_records(pd.DataFrame(columns), records, which)
+
+
+def _columns(header: list[str]) -> tuple[dict[str, int], str]:
+    """Each column's place, and the record if the header holds it."""
+    names: dict[str, int] = {}
+    record = ""
+    for index, name in enumerate(header):
+        if match := _RECORD_HEADER.fullmatch(name):
+            if int(match[1]) != FORMAT_VERSION:
+                raise ValueError(
+                    f"the table is in format version {match[1]}, and this release "
+                    f"reads version {FORMAT_VERSION}: update napari-ellipse-fit"
+                )
+            if match[2]:
+                record = match[2]
+                continue
+            name = RECORD_COLUMN
+        if name in names:
+            raise ValueError(f"two columns are named {name!r}")
+        if name.strip():  # R and pandas put row numbers under an empty name.
+            names[name] = index
+    return names, record
+
+
+def _is_data(row: Row, header: list[str]) -> bool:
+    """Not a comment, nor the header of a second file joined to the first."""
+    is_comment = row.cells[0].startswith("#") and sum(map(bool, row.cells)) < 4
+    is_header = row.cells[1:] == header[1:] and len(header) > 1
+    return not (is_comment or is_header)
+
+
+def _padded(row: Row, sheet: Sheet) -> list[str]:
+    width = len(sheet.header)
+    cut_short = sheet.is_text and any(sheet.header[len(row.cells) :])
+    if cut_short or any(cell.strip() for cell in row.cells[width:]):
+        raise ValueError(
+            f"row {row.number} has {len(row.cells)} cells, and the header {width}"
+        )
+    return row.cells + [""] * (width - len(row.cells))
+
+
+def _take_types(records: list[Record]) -> dict[str, str]:
+    """Remove the types from the records. Where joined tables differ, none is kept."""
+    found = [record.pop("types") for record in records if "types" in record]
+    if not all(isinstance(types, dict) for types in found):
+        raise ValueError(f"the column {RECORD_COLUMN!r} has damaged types")
+    types = {}
+    for name in {"label"}.union(*found) if found else ():
+        kinds = {str(each.get(name) or usual_type(name) or "") for each in found} - {""}
+        if len(kinds) == 1:
+            types[name] = kinds.pop()
+        elif kinds & {TEXT, TEXT_OR_MISSING}:
+            types[name] = TEXT_OR_MISSING
+    return types
+
+
+def _undeclared_type(name: str, *, declared: bool) -> str | None:
+    if name == FILE_COLUMN:
+        return TEXT
+    open_ended = name == "label" or (name.startswith("axis_") and not declared)
+    return None if open_ended else usual_type(name)
+
+
+def _typed(cells: list[str], kind: str, name: str, rows: list[int]) -> Any:
+    if kind in (TEXT, TEXT_OR_MISSING):
+        return restored(cells, kind, name, rows)
+    try:
+        return restored(cells, kind, name, rows)
+    except ValueError:
+        # A spreadsheet has respelled them. It adds no thousands marks by itself.
+        comma = sum("," in cell for cell in cells) > sum("." in cell for cell in cells)
+        decimal = "," if comma else "."
+        cells = [plain_number(cell, decimal, grouped=False) or cell for cell in cells]
+        return restored(cells, kind, name, rows)

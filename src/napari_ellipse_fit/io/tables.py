@@ -1,0 +1,112 @@
+"""Saving a table in any of its formats, and reading it back."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..measure.columns import PARAMETERS
+from .atomic import replacing
+from .errors import naming
+from .sheet_reader import open_table, read_sheet
+from .sheet_writer import write_text, write_workbook
+
+READABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+TABLE_SUFFIXES = (*READABLE_SUFFIXES, ".zip", ".geojson", ".png", ".svg")
+
+
+def write_table(
+    table: pd.DataFrame,
+    path: str | os.PathLike[str],
+    *,
+    imagej_columns: bool = False,
+    image: Any = None,
+) -> None:
+    """Save a table of ellipses in the format that the suffix names.
+
+    ``.csv``, ``.tsv`` and ``.xlsx`` hold the whole table, with its settings and
+    calibration. ``.zip`` (ImageJ ROIs), ``.geojson`` (QuPath) and ``.png`` or
+    ``.svg`` (an overlay) hold the ellipses of one image, in its pixels; rows that
+    have no ellipse are left out of these.
+
+    An existing file is replaced, but only once the new one is complete.
+
+    Parameters
+    ----------
+    imagej_columns
+        Add ``X``, ``Y``, ``Major``, ``Minor``, ``Angle``, ``AR`` and ``Round``.
+    image
+        The array that was measured, to lie behind an overlay.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise ValueError(
+            f"the file name must end in one of {', '.join(TABLE_SUFFIXES)}; "
+            f"got {path.name!r}"
+        )
+    # Each format's libraries load when it is first asked for.
+    if imagej_columns:
+        from .pixels import with_imagej_columns
+
+        table = with_imagej_columns(table)
+    with replacing(path) as stream:
+        if suffix == ".xlsx":
+            write_workbook(table, stream)
+        elif suffix in READABLE_SUFFIXES:
+            write_text(table, stream, "," if suffix == ".csv" else "\t")
+        else:
+            _write_in_pixels(table, stream, suffix, image)
+
+
+def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, image: Any) -> None:
+    from .pixels import in_pixels
+
+    if suffix == ".zip":
+        from .roi_writer import write_rois
+
+        write_rois(in_pixels(table), stream)
+    elif suffix == ".geojson":
+        from .geojson import write_geojson
+
+        write_geojson(in_pixels(table), stream)
+    else:
+        from .overlay import write_overlay
+
+        write_overlay(in_pixels(table), stream, suffix[1:], image)
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a table that ``write_table`` saved as CSV, TSV or xlsx.
+
+    Numbers come back to the last bit and text unchanged. The settings and the
+    calibration are in ``attrs["ellipse_fit"]``; where the rows differ in them, each
+    keeps its own in the column ``ellipse_fit_v1``.
+    """
+    path = Path(path)
+    with naming(path):
+        if path.suffix.lower() in {*TABLE_SUFFIXES} - {*READABLE_SUFFIXES}:
+            raise ValueError(
+                f"a {path.suffix} file is an export for other programs; tables are "
+                f"read from {', '.join(READABLE_SUFFIXES)}"
+            )
+        with open_table(path) as sheet:
+            if sheet is None:
+                raise ValueError(
+                    "this is not a table of ellipses: no header has the columns "
+                    + ", ".join(PARAMETERS)
+                )
+            return read_sheet(sheet)
+
+
+def is_saved_table(path: str | os.PathLike[str]) -> bool:
+    """Whether a file holds a table of ellipses, judged by its header. Never raises."""
+    path = Path(path)
+    if path.suffix.lower() not in READABLE_SUFFIXES:
+        return False
+    try:
+        with open_table(path, header_only=True) as sheet:
+            return sheet is not None and {*PARAMETERS} <= {*sheet.header}
+    except (OSError, ValueError):
+        return False

@@ -1,0 +1,114 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .errors import option
+
+SPACES = " "
+SEPARATORS = ("\t", ";", ",", "|", SPACES)
+
+# UTF-32's little-endian mark begins like UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+# A unit in brackets belongs to the word before it.
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^\s\d]+[)\]](?!\S))?)')
+# Western text has an accent here and there; another script has nothing else.
+_FOREIGN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd")
+
+
+class Row(NamedTuple):
+    number: int
+    """Counted from 1, as an editor or a spreadsheet shows it."""
+    cells: list[str]
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def glimpse(data: bytes) -> str:
+    """The start of a file, decoded well enough to tell what kind of file it is."""
+    return data.decode(_marked_encoding(data) or "utf-8", "replace").lstrip("\ufeff")
+
+
+def decode(data: bytes, encoding: str | None, remedy: str) -> str:
+    encoding = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no encoding named {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        text = data.decode("cp1252", "replace")
+        if encoding or _FOREIGN.search(text) or "Âµ" in text or "Ã" in text:
+            if b"\0" in data and not encoding:
+                raise ValueError("this is not a text file") from None
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"row {line} is not {encoding or 'UTF-8 or Western (cp1252)'} "
+                f"text: {remedy}"
+            ) from None
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def split_rows(text: str, separator: str, *, by_hand: bool = False) -> Iterator[Row]:
+    """Every row that is not empty.
+
+    ``by_hand`` allows spaces before a quoted cell and looks for stray quotation marks.
+    """
+    lines = (match[0] for match in _LINE.finditer(text))
+    if separator == SPACES:
+        for number, line in enumerate(lines, 1):
+            words = [bare or quoted for quoted, bare in _WORD.findall(line)]
+            if words:
+                yield Row(number, words)
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=by_hand)
+    number = 1
+    try:
+        for cells in reader:
+            if by_hand and reader.line_num > number:
+                _check_quotes(cells, separator, number)
+            if any(cell.strip() for cell in cells):
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"row {number} has a cell that does not end: is a quotation mark missing?"
+        ) from None
+
+
+def _check_quotes(cells: list[str], separator: str, number: int) -> None:
+    """A stray quotation mark makes one cell of the rows that follow it."""
+    for cell in cells:
+        for line in io.StringIO(cell, newline=None).readlines()[1:]:
+            if len(re.findall(rf"(?:^|[{separator}]) *-?\d", line)) >= 2:
+                raise ValueError(
+                    f"row {number} opens a quotation mark that takes in the next rows"
+                )
+
+
+def separator_named(name: str) -> str:
+    separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(name, name)
+    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\\^':
+        raise ValueError(
+            f"{option('separator')} must be one sign, 'tab' or 'space'; got {name!r}"
+        )
+    return separator

@@ -1,0 +1,50 @@
+"""One spelling for each unit of length, however a file writes it."""
+
+import unicodedata
+
+from ..measure.calibration import PIXEL
+
+_SPELLINGS = {
+    PIXEL: "px pix pixel",
+    "pm": "pm picometer",
+    "Å": "å angstrom ångström",
+    "nm": "nm nanometer",
+    # Normalisation turns the micro sign into a Greek mu; ImageJ writes an escape.
+    "µm": "μm um micron micrometer \\u00b5m",
+    "mm": "mm millimeter",
+    "cm": "cm centimeter",
+    "m": "m meter",
+    "inch": "in inch inche",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+
+METRES = {
+    "pm": 1e-12,
+    "Å": 1e-10,
+    "nm": 1e-9,
+    "µm": 1e-6,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "inch": 0.0254,
+}
+
+
+def known_unit(text: str) -> str | None:
+    word = unicodedata.normalize("NFKC", text).strip().lower().replace("metre", "meter")
+    return _UNITS.get(word) or (
+        _UNITS.get(word.removesuffix("s")) if len(word) > 3 else None
+    )
+
+
+def unit_name(text: str) -> str:
+    """Our spelling of a unit that we know; any other as it came."""
+    return known_unit(text) or text.strip()
+
+
+def convert(length: float, unit: str, into: str) -> float:
+    if unit == into:
+        return length
+    if unit not in METRES or into not in METRES:
+        raise ValueError(f"lengths in {unit} cannot be converted to {into}")
+    return length * float(f"{METRES[unit] / METRES[into]:.12g}")
