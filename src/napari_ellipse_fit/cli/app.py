@@ -1,0 +1,122 @@
+"""The commands, from their arguments to a ``Request``."""
+
+import sys
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+
+from ..fit.options import Fitting
+from ..measure.settings import Settings, Source
+from ..outline.options import Thresholding
+from . import options
+from .demo import demo
+from .request import Grouping, Outputs, Request, Scale
+
+_INTERRUPTED = 130
+
+_HELP: dict[Source, str] = {
+    "points": """Fit ellipses to files of points.
+
+    Reads CSV, TSV, text, xlsx, and ImageJ's .roi and RoiSet.zip.
+
+    \b
+    Example: ellipse-fit points clicks.csv --group-by cell -o results.csv
+    """,
+    "labels": """Fit an ellipse to each object of label images.
+
+    Reads TIFF, PNG, BMP, npy, zarr and OME-Zarr.
+
+    \b
+    Example: ellipse-fit labels masks/ -o results.csv --overlays pictures/
+    """,
+    "image": """Threshold images and fit an ellipse to each object.
+
+    Reads TIFF, PNG, JPEG, BMP, npy, zarr and OME-Zarr.
+
+    \b
+    Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/
+    """,
+}
+
+T = TypeVar("T")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="napari-ellipse-fit")
+def main() -> None:
+    """Measure ellipses in points, label images or intensity images.
+
+    The exit status is 0 if every file was measured, 1 if one was not, 2 for a
+    wrong call and 130 after Ctrl-C.
+    """
+
+
+def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
+    """Build a dataclass from the options that are named like its fields."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: values.pop(name) for name in names if name in values}, **given)
+
+
+def _request(source: Source, values: dict[str, Any]) -> Request:
+    try:
+        settings = _take(
+            Settings,
+            values,
+            fitting=_take(Fitting, values),
+            thresholding=_take(Thresholding, values),
+        )
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    scale, grouping = _take(Scale, values), _take(Grouping, values)
+    if scale.spacing and scale.affine:
+        raise click.UsageError("give --spacing or --affine, not both")
+    if grouping.group_by and grouping.no_groups:
+        raise click.UsageError("give --group-by or --no-groups, not both")
+    if (values.get("x_column") is None) != (values.get("y_column") is None):
+        raise click.UsageError("give both --x-column and --y-column")
+    outputs = _take(Outputs, values)
+    return Request(
+        source=source,
+        settings=settings,
+        scale=scale,
+        grouping=grouping,
+        outputs=outputs,
+        reading=values,
+    )
+
+
+def _command(source: Source) -> click.Command:
+    def measure(
+        paths: tuple[str, ...],
+        recursive: bool,
+        scheduler: str | None,
+        quiet: bool,
+        **values: Any,
+    ) -> None:
+        request = _request(source, values)
+        try:
+            from .batch import run_batch
+
+            complete = run_batch(request, paths, recursive, scheduler, quiet)
+        except KeyboardInterrupt:
+            click.echo("Interrupted: the table was not written.", err=True)
+            sys.exit(_INTERRUPTED)
+        sys.exit(0 if complete else 1)
+
+    decorators: list[options.Decorator] = [
+        click.argument("paths", nargs=-1, required=True, metavar="FILES_OR_FOLDERS..."),
+        *options.OUTPUT,
+        *options.setting_options(source),
+        *options.SCALE,
+        *(options.POINT_READING if source == "points" else options.IMAGE_READING),
+        *options.RUNNING,
+    ]
+    for decorator in reversed(decorators):
+        decorator(measure)
+    return click.command(source, help=_HELP[source])(measure)
+
+
+for _source in _HELP:
+    main.add_command(_command(_source))
+main.add_command(demo)

@@ -1,0 +1,62 @@
+"""The command that repeats a measurement, for the widget to copy."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..measure.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ..measure.settings import Settings, Source
+from .options import flag_name
+
+
+def command_for(
+    source: Source,
+    settings: Settings,
+    calibration: Calibration,
+    files: Iterable[str | os.PathLike[str]],
+    group_by: str | None = None,
+) -> str:
+    """One line for this system's shell. Without files it has a word in their place."""
+    paths = [os.fspath(file) for file in files] or ["FILES_OR_FOLDERS"]
+    words = ["ellipse-fit", source]
+    words += [os.path.join(".", p) if p.startswith("-") else p for p in paths]
+    defaults = Settings().arguments(source)
+    for name, value in settings.arguments(source).items():
+        if value == defaults[name]:
+            continue
+        if isinstance(value, bool):
+            words.append(flag_name(name if value else f"no_{name}"))
+        else:
+            words += [flag_name(name), _word(value)]
+    if source == "points":
+        words += ["--no-groups"] if group_by is None else ["--group-by", group_by]
+    words += [*_scale_words(source, calibration), "-o", "results.csv"]
+    return " ".join(map(_windows_quote if os.name == "nt" else shlex.quote, words))
+
+
+def _scale_words(source: Source, calibration: Calibration) -> list[str]:
+    """Always spelled out for images, since a file's own pixel size may differ."""
+    linear, shifted = calibration.linear, calibration.matrix[:, :-2].any()
+    y, x = np.diag(linear)
+    unit = [] if calibration.unit == UNNAMED_UNIT else ["--unit", calibration.unit]
+    turned = linear[0, 1] or linear[1, 0] or min(y, x) < 0
+    if shifted or turned or calibration.offset.any():
+        rows = np.c_[calibration.matrix if shifted else linear, calibration.offset]
+        return [f"--affine={','.join(map(_word, rows.ravel()))}", *unit]
+    if y == x == 1 and calibration.unit == PIXEL:
+        return [] if source == "points" else unit
+    return ["--spacing", _word(x) if y == x else f"{_word(y)},{_word(x)}", *unit]
+
+
+def _word(value: str | float) -> str:
+    return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")
+
+
+def _windows_quote(word: str) -> str:
+    """Quotes that both cmd and PowerShell take; the latter splits at commas."""
+    if re.fullmatch(r"[\w.:/\\=-]+", word):
+        return word
+    return '"' + re.sub(r"(\\+)$", r"\1\1", word).replace('"', '""') + '"'

@@ -1,0 +1,179 @@
+"""One file measured, here or on a cluster's worker."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..io.images import Image, open_image
+from ..io.pixels import with_imagej_columns
+from ..io.points import read_points
+from ..io.roi_reader import ROI_COLUMN
+from ..io.scaling import given_calibration, stored_calibration
+from ..io.stored_image import PixelSize
+from ..io.tables import is_saved_table
+from ..io.units import convert, unit_name
+from ..measure.calibration import PIXEL, Calibration
+from ..measure.columns import RECORD
+from ..measure.run import run_image, run_labels, run_points
+from .request import Grouping, Request
+
+Progress = Callable[[float], None]
+
+_DEFAULT_GROUPS = ("group", ROI_COLUMN)
+_LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A table, or else the problem."""
+
+    table: pd.DataFrame | None = None
+    problem: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def describe(error: Exception, path: Path) -> str:
+    """An error in words that follow the file's name."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, ValueError):
+        return str(error).removeprefix(f"{path}: ")
+    return f"{type(error).__name__}: {error}"
+
+
+def measure_file(
+    request: Request,
+    path: Path,
+    progress: Progress | None = None,
+    *,
+    whole: bool = False,
+) -> Outcome | None:
+    """With ``whole``, an image that is read in chunks is left alone, giving None."""
+    notes: list[str] = []
+    try:
+        if request.source == "points":
+            table = _measure_points(request, path, progress, notes)
+        else:
+            image = image_of(request, path)
+            if whole and image.is_lazy:
+                return None
+            table = _measure_image(request, image, progress, notes)
+        if request.outputs.imagej_columns:
+            table = with_imagej_columns(table)
+    except Exception as error:  # Whatever a decoder raises, the other files go on.
+        return Outcome(problem=describe(error, path))
+    if len(table) == 0:
+        notes.append("no objects, so no rows")
+    return Outcome(table, notes=notes)
+
+
+def image_of(request: Request, path: Path) -> Image:
+    return open_image(path, labels=request.source == "labels", **request.reading)
+
+
+def _given(request: Request, ndim: int) -> tuple[Calibration | None, str | None]:
+    scale = request.scale
+    unit = unit_name(scale.unit) if scale.unit else None
+    return given_calibration(scale.spacing, scale.affine, unit, ndim), unit
+
+
+def _measure_image(
+    request: Request, image: Image, progress: Progress | None, notes: list[str]
+) -> pd.DataFrame:
+    ndim = len(image.axes) + 2
+    calibration, unit = _given(request, ndim)
+    if calibration is None:
+        size = image.pixel_size
+        if isinstance(size, PixelSize) and size.is_print_size:
+            notes.append(
+                f"its pixel size of {size.spacing[1]:.5g} {size.unit} looks like a "
+                "printer's DPI and is ignored; --spacing sets one"
+            )
+            size = None
+        calibration = stored_calibration(size, unit, ndim)
+    arguments = image.levels[0], request.settings, calibration, progress
+    if request.source == "labels":
+        table = run_labels(*arguments, keep=False).table
+    else:
+        table = run_image(*arguments, rgb=image.rgb, keep=False).table
+    if image.axes and {*image.axes} <= {*"TZC"}:
+        table.attrs[RECORD]["axes"] = image.axes
+    if image.channel:
+        table.attrs[RECORD]["channel"] = image.channel
+    return table
+
+
+def _measure_points(
+    request: Request, path: Path, progress: Progress | None, notes: list[str]
+) -> pd.DataFrame:
+    if request.reading["x_column"] is None and is_saved_table(path):
+        raise ValueError("this is a table of ellipses, not of points")
+    points = read_points(path, **request.reading)
+    planes, group = _grouping(points, request.grouping, notes)
+    coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
+    ndim = coordinates.shape[1]
+    calibration, unit = _given(request, ndim)
+    stored_unit = points.attrs.get("unit", PIXEL)
+    has_pixels = calibration is not None or stored_unit == PIXEL
+    if calibration is None:
+        size = None if has_pixels else PixelSize((1, 1), stored_unit)
+        calibration = stored_calibration(size, unit, ndim)
+    elif stored_unit != PIXEL and request.scale.affine is None:
+        # They are physical already, and must not be scaled twice.
+        factor = convert(1, stored_unit, calibration.unit)
+        coordinates[:, -2:] *= factor / np.diag(calibration.linear)
+    groups = None if group is None else points[group].to_numpy()
+    table = run_points(
+        coordinates, groups, request.settings, calibration, progress, keep=False
+    ).table
+    if not has_pixels:
+        del table.attrs[RECORD]["calibration"]
+    if "axes" in points.attrs and not request.grouping.plane_by:
+        table.attrs[RECORD]["axes"] = points.attrs["axes"]
+    return table
+
+
+def _grouping(
+    points: pd.DataFrame, grouping: Grouping, notes: list[str]
+) -> tuple[list[str], str | None]:
+    """The columns of the planes and of the groups."""
+    planes = [_column(points, name) for name in grouping.plane_by]
+    planes = planes or list(points.filter(regex=r"^axis_\d+$").columns)
+    for name in planes:
+        if points[name].dtype.kind not in "iuf":
+            raise ValueError(f"the planes in column {name!r} must be numbers")
+    group = None
+    if grouping.group_by is not None:
+        group = _column(points, grouping.group_by)
+    elif not grouping.no_groups:
+        group = next(
+            (name for name in points.columns if name.lower() in _DEFAULT_GROUPS), None
+        )
+    # Points of several objects give one wrong ellipse, so say what may divide them.
+    keys = [*planes, *([] if group is None else [group])]
+    for name in points.columns.difference(["x", "y", *keys], sort=False):
+        sets = len(points[[*keys, name]].drop_duplicates())
+        if sets <= (len(points[keys].drop_duplicates()) if keys else 1):
+            continue
+        if _LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
+            notes.append(
+                f"column {name!r} is ignored; --plane-by fits each plane apart"
+            )
+        elif group is None and not grouping.no_groups and sets <= len(points) / 5:
+            notes.append(
+                f"column {name!r} is ignored; --group-by fits each value apart"
+            )
+    return planes, group
+
+
+def _column(points: pd.DataFrame, name: str) -> str:
+    alike = [column for column in points.columns if column.lower() == name.lower()]
+    if name in points or len(alike) == 1:
+        return name if name in points else alike[0]
+    raise ValueError(f"there is no column {name!r}, only {', '.join(points.columns)}")

@@ -1,0 +1,233 @@
+"""The command's options. Their names and defaults are those of ``Settings``."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..fit.options import POINT_METHODS, REGION_METHODS
+from ..measure.settings import Settings, Source
+from ..outline.options import THRESHOLD_METHODS
+
+Decorator = Callable[[Any], Any]
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def flag_name(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def _numbers(_: object, __: object, text: str | None) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    try:
+        numbers = tuple(float(word) for word in text.split(","))
+    except ValueError:
+        numbers = (math.nan,)
+    if not all(map(math.isfinite, numbers)):
+        raise click.BadParameter(f"expected numbers such as 0.5,0.25; got {text!r}")
+    return numbers
+
+
+def _spacing(_: object, __: object, text: str | None) -> tuple[float, ...] | None:
+    numbers = _numbers(_, __, text)
+    if numbers and min(numbers) <= 0:
+        raise click.BadParameter(
+            f"each number must be above 0 and have a decimal point; got {text!r}"
+        )
+    if (
+        numbers
+        and len(numbers) == 2
+        and numbers[0] != numbers[1]
+        and "." not in f"{text}"
+    ):
+        y, x = numbers  # It may have been meant as one number with a decimal comma.
+        click.echo(f"Note: --spacing {text} is {y:g} in y and {x:g} in x", err=True)
+    return numbers
+
+
+def _threshold(_: object, __: object, text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
+
+
+def _column(_: object, __: object, text: str | None) -> str | int | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _axes(_: object, __: object, text: str | None) -> str | None:
+    if text is None:
+        return None
+    axes = text.upper()
+    repeated = any(axes.count(letter) > 1 for letter in "YXCS")
+    if repeated or not axes.isalpha() or not {*"YX"} <= {*axes}:
+        raise click.BadParameter(
+            f"expected a letter for each axis, with Y and X, as in TCYX; got {text!r}"
+        )
+    return axes
+
+
+def setting_options(source: Source) -> list[Decorator]:
+    methods = POINT_METHODS if source == "points" else REGION_METHODS
+    described: dict[str, dict[str, Any]] = {
+        "method": {"type": click.Choice(methods), "help": "How to fit."},
+        "robust": {"help": "Find outliers and leave them out."},
+        "outlier_distance": {
+            "type": float,
+            "metavar": "LENGTH",
+            "help": "With --robust: points further off are outliers. In the "
+            "table's unit.  [default: from the data]",
+        },
+        "contact_edges": {"help": "Use the edges that a label shares with another."},
+        "threshold": {
+            "type": str,
+            "callback": _threshold,
+            "metavar": f"[{'|'.join(THRESHOLD_METHODS)}|VALUE]",
+            "help": "What divides objects from background.",
+        },
+        "dark_objects": {"help": "The objects are darker than the background."},
+        "smooth": {
+            "type": float,
+            "metavar": "PIXELS",
+            "help": "Sigma of the Gaussian before the threshold.",
+        },
+        "min_area": {
+            "type": float,
+            "metavar": "PIXELS",
+            "help": "Leave out objects with fewer pixels.",
+        },
+        "flatten_background": {
+            "help": "Take off an uneven background.  [default: with --split]"
+        },
+        "local_threshold": {
+            "help": "Follow each object's brightness.  [default: with --split]"
+        },
+        "exclude_border": {"help": "Leave out objects that touch the image's border."},
+        "split": {"help": "Give touching objects an ellipse each."},
+    }
+    options = []
+    for name, default in Settings().arguments(source).items():
+        details, flag = described[name], flag_name(name)
+        if "type" not in details:
+            details["is_flag"] = True
+            if default is not False:
+                flag += f"/--no-{flag[2:]}"
+        shown = default is not None and default is not False
+        options.append(
+            click.option(flag, default=default, show_default=shown, **details)
+        )
+    return options
+
+
+SCALE = [
+    click.option(
+        "--spacing",
+        metavar="SIZE|Y,X",
+        callback=_spacing,
+        help="The size of a pixel.  [default: from the file]",
+    ),
+    click.option(
+        "--unit",
+        metavar="NAME",
+        help="The unit of --spacing. By itself: convert to this unit, or with "
+        "'pixel' ignore the file's pixel size.",
+    ),
+    click.option(
+        "--affine",
+        metavar="A,B,C,D,E,F",
+        callback=_numbers,
+        help="In place of --spacing: y = A row + B column + C, and "
+        "x = D row + E column + F.",
+    ),
+]
+
+IMAGE_READING = [
+    click.option(
+        "--channel", metavar="N|NAME|all", help="The channel to measure, from 1."
+    ),
+    click.option(
+        "--axes",
+        metavar="LETTERS",
+        callback=_axes,
+        help="The order of the axes, such as TZYX; C is channels and S is RGB.  "
+        "[default: from the file]",
+    ),
+    click.option(
+        "--series",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Which image of a TIFF file that holds several, from 1.",
+    ),
+]
+
+POINT_READING = [
+    click.option(
+        "--group-by",
+        metavar="COLUMN",
+        help="One ellipse for each value.  [default: group or roi, if there is one]",
+    ),
+    click.option("--no-groups", is_flag=True, help="One ellipse for all the points."),
+    click.option(
+        "--plane-by",
+        metavar="COLUMN",
+        multiple=True,
+        help="A column with the frame or slice; may be repeated.",
+    ),
+    *(
+        click.option(
+            f"--{axis}-column",
+            metavar="NAME|N",
+            callback=_column,
+            help=f"The column of {axis}, by name or counted from 1.",
+        )
+        for axis in "xy"
+    ),
+    click.option("--separator", metavar="SIGN|tab|space", help="What divides cells."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal sign."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--origin",
+        type=click.Choice(["center", "corner"]),
+        help="The place in the first pixel from which the file counts.",
+    ),
+]
+
+OUTPUT = [
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="The table: .csv, .tsv or .xlsx. For one input also .zip, .geojson, "
+        ".png or .svg.  [default: CSV on standard output]",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace existing outputs."),
+    click.option(
+        "--imagej-columns",
+        is_flag=True,
+        help="Add X, Y, Major, Minor, Angle, AR and Round.",
+    ),
+    *(
+        click.option(name, type=_FOLDER, metavar="FOLDER", help=f"Save {what} there.")
+        for name, what in [
+            ("--overlays", "a picture of each file's ellipses"),
+            ("--rois", "each file's ImageJ ROIs"),
+            ("--geojson", "each file's QuPath annotations"),
+        ]
+    ),
+]
+
+RUNNING = [
+    click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too."),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Spread files and chunks over this dask cluster.",
+    ),
+    click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
+]

@@ -1,0 +1,122 @@
+"""Which files are read and which are written, settled before any work is done."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from ..io.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.points import POINT_SUFFIXES
+from ..io.tables import READABLE_SUFFIXES, TABLE_SUFFIXES, is_saved_table
+from ..measure.settings import Source
+from .request import Input, Outputs
+
+# By option. A later run over the same folder knows these as its own.
+_ENDINGS = {"overlays": ".overlay.png", "rois": ".ellipses.zip", "geojson": ".geojson"}
+
+
+def find_inputs(
+    paths: Sequence[str], source: Source, recursive: bool
+) -> tuple[list[Input], list[tuple[str, str]]]:
+    """The files, each once; and the folders that gave none, with the reason."""
+    suffixes = POINT_SUFFIXES if source == "points" else IMAGE_SUFFIXES
+    found: dict[str, Input] = {}
+    problems = []
+    for path in map(Path, paths):
+        files = [path]
+        try:
+            if path.is_dir() and not is_zarr(path):
+                files = list(_files_in(path, suffixes, recursive, source != "points"))
+        except OSError as error:
+            problems.append((str(error.filename or path), str(error.strerror)))
+            continue
+        if not files:
+            hint = "" if recursive else "; --recursive looks in its subfolders"
+            problems.append((str(path), f"no {' '.join(suffixes)} file in it{hint}"))
+        for file in files:
+            entry = Input(file.absolute(), file.as_posix())
+            found.setdefault(os.path.realpath(file), entry)
+    return [*found.values()], problems
+
+
+def _files_in(
+    folder: Path, suffixes: Sequence[str], recursive: bool, zarr: bool
+) -> Iterator[Path]:
+    for path in sorted(folder.iterdir(), key=_natural_order):
+        # Hidden files, Excel's lock files and our own outputs.
+        if path.name.startswith((".", "~$")) or path.name.endswith(
+            (*_ENDINGS.values(),)
+        ):
+            continue
+        if not path.is_dir():
+            if path.suffix.lower() in suffixes and not is_saved_table(path):
+                yield path
+        elif is_zarr(path):
+            if zarr:
+                yield path
+        elif recursive and not path.is_symlink():
+            yield from _files_in(path, suffixes, recursive, zarr)
+
+
+def _natural_order(path: Path) -> tuple[list[str | int], str]:
+    """t2 before t10."""
+    pieces = re.split(r"(\d+)", path.name.lower())
+    return [int(p) if i % 2 else p for i, p in enumerate(pieces)], path.name
+
+
+def plan_exports(inputs: Sequence[Input], outputs: Outputs) -> dict[Input, list[Path]]:
+    """Each input's own outputs. Inputs of one name keep their folders and suffixes."""
+    names = [Path(each.path.stem) for each in inputs]
+    if len({str(name).lower() for name in names}) < len(names):
+        paths = [Path(os.path.abspath(each.path)) for each in inputs]
+        names = [Path(*path.parts[1:]) for path in paths]
+        shared = len(Path(os.path.commonpath([name.parent for name in names])).parts)
+        names = [Path(*name.parts[shared:]) for name in names]
+    return {
+        each: [
+            folder / f"{name}{ending}"
+            for option, ending in _ENDINGS.items()
+            if (folder := getattr(outputs, option))
+        ]
+        for each, name in zip(inputs, names, strict=True)
+    }
+
+
+def check_outputs(
+    inputs: Sequence[Input], outputs: Outputs, exports: Iterable[Path]
+) -> None:
+    targets = list(exports)
+    if (output := outputs.output) is not None:
+        targets.insert(0, output)
+        suffix = output.suffix.lower()
+        if suffix not in TABLE_SUFFIXES:
+            raise click.UsageError(
+                f"-o must end in one of {', '.join(TABLE_SUFFIXES)}; got '{output}'"
+            )
+        if suffix not in READABLE_SUFFIXES and len(inputs) > 1:
+            raise click.UsageError(
+                f"a {suffix} file is for one image, and there are {len(inputs)}: "
+                "--overlays, --rois and --geojson take a folder"
+            )
+    sources = {_identity(each.path) for each in inputs} - {None}
+    for target in targets:
+        place = Path(os.path.realpath(target))
+        # The folders above it count because a zarr input is one.
+        if any(_identity(path) in sources for path in (place, *place.parents)):
+            raise click.UsageError(f"{target} would overwrite an input")
+        if place.exists() and not outputs.overwrite:
+            raise click.UsageError(f"{target} exists; --overwrite replaces it")
+        folder = next(parent for parent in place.parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise click.UsageError(f"{target} cannot be written in {folder}")
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of a file: links, and other letter cases on macOS."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)

@@ -1,0 +1,74 @@
+"""What the command says on standard error while it works."""
+
+import sys
+from collections import Counter
+from contextlib import ExitStack
+from typing import Any
+
+import click
+import pandas as pd
+
+_STEPS_A_FILE = 100
+
+
+class Reporter(ExitStack):
+    """Messages, above a progress bar if there is a terminal to show one."""
+
+    def __init__(self, n_files: int, quiet: bool) -> None:
+        super().__init__()
+        self.n_problems = 0
+        self._n_files, self._n_done = n_files, 0
+        self._shows_bar = not quiet and n_files > 0 and sys.stderr.isatty()
+        self._bar: Any = self.enter_context(
+            click.progressbar(
+                length=n_files * _STEPS_A_FILE,
+                file=sys.stderr,
+                hidden=not self._shows_bar,
+                show_percent=True,
+                item_show_func=lambda _: f"{self._n_done} of {n_files} files",
+            )
+        )
+
+    def progress(self, fraction: float) -> None:
+        """How far the current file is."""
+        position = int((self._n_done + fraction) * _STEPS_A_FILE)
+        self._bar.update(max(position - self._bar.pos, 0))
+
+    def file_done(self) -> None:
+        self._n_done += 1
+        self.progress(0)
+
+    def problem(self, name: str, text: str) -> None:
+        self.n_problems += 1
+        self._say(f"Error: {name}: {text}")
+
+    def note(self, name: str, text: str) -> None:
+        self._say(f"Note: {name}: {text}")
+
+    def _say(self, line: str) -> None:
+        click.echo("\r\x1b[K" * self._shows_bar + line, err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def summary(table: pd.DataFrame, n_files: int, n_problems: int) -> str:
+    states = Counter(table["status"])
+    shares = ", ".join(
+        f"{states[name]:,} {name}" for name in ("ok", "check", "failed") if states[name]
+    )
+    line = f"{counted(len(table), 'row')} from {counted(n_files, 'file')}"
+    line += f": {shares}." if shares else "."
+    return line + (f" {counted(n_problems, 'error')}, see above." if n_problems else "")
+
+
+def mixed_units(table: pd.DataFrame) -> str | None:
+    files = table.groupby("unit", sort=False)["file"].nunique()
+    if len(files) < 2:
+        return None
+    units = ", ".join(f"{counted(n, 'file')} in {unit}" for unit, n in files.items())
+    return (
+        f"Warning: the table mixes units ({units}); its column 'unit' marks each "
+        "row. --unit gives all files the same."
+    )
