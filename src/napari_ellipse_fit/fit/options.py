@@ -33,3 +33,10 @@ class Fitting:
             raise ValueError(
                 f"outlier_distance must be above 0; got {self.outlier_distance!r}"
             )
+
+    def require_point_method(self) -> None:
+        if self.method not in POINT_METHODS:
+            raise ValueError(
+                f"method {self.method!r} needs regions; for points choose one of "
+                + ", ".join(POINT_METHODS)
+            )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,9 +64,15 @@ class Calibration:
         """The 2 × 2 part that acts on (row, column)."""
         return self.matrix[:, -2:]
 
-    def origin(self, plane: Sequence[float]) -> NDArray[np.float64]:
-        """The physical (y, x) of a plane's first pixel."""
-        return self.matrix[:, :-2] @ np.asarray(plane, float) + self.offset
+    @property
+    def pixel_side(self) -> float:
+        """The side of a square with a pixel's area."""
+        (a, b), (c, d) = self.linear.tolist()
+        return float(abs(a * d - b * c) ** 0.5)
+
+    def origin(self, plane: ArrayLike) -> NDArray[np.float64]:
+        """The physical (y, x) of the first pixel of a plane, or of each in a list."""
+        return np.asarray(plane, float) @ self.matrix[:, :-2].T + self.offset
 
     def to_record(self) -> dict[str, Any]:
         return {

@@ -19,6 +19,13 @@ class Settings:
     exclude_border: bool = False
     split: bool = False
 
+    def __post_init__(self) -> None:
+        if self.split and self.fitting.method == "moments":
+            raise ValueError(
+                "split objects are fitted to their outer arcs, but method 'moments' "
+                "needs whole regions: choose another method, or turn split off"
+            )
+
     def arguments(self, source: Source) -> dict[str, Any]:
         """The settings that apply to a source, by their names in the public API."""
         arguments = asdict(self.fitting)

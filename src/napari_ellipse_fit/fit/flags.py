@@ -1,0 +1,61 @@
+"""The reasons why a row is not ``ok``. Quick to import."""
+
+from enum import IntFlag, auto
+
+MIN_POINTS = 5
+
+
+class Flag(IntFlag):
+    """In the table a flag is its name in lower case."""
+
+    TOO_FEW_POINTS = auto()
+    COLLINEAR = auto()
+    NO_ELLIPSE = auto()
+    NON_FINITE_POINTS = auto()
+    ONLY_FIVE_POINTS = auto()
+    SHORT_ARC = auto()
+    POOR_FIT = auto()
+    ILL_DETERMINED = auto()
+    MANY_OUTLIERS = auto()
+    TOO_SMALL = auto()
+    TOUCHES_BORDER = auto()
+    FRAGMENTED = auto()
+    NOT_SPLIT = auto()
+
+
+FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE
+
+_WORDS = {
+    "collinear": "the points lie on a line",
+    "no_ellipse": "no ellipse fits: the points lie on a parabola or on two lines",
+    "non_finite_points": "points with NaN or infinite coordinates were left out",
+    "only_five_points": "five points always fit exactly: add more for error bars",
+    "short_arc": "the data cover too little of the ellipse",
+    "poor_fit": "an ellipse describes this shape poorly",
+    "ill_determined": "the data leave the ellipse's size or place uncertain",
+    "many_outliers": "much of the data was set aside as outliers",
+    "too_small": "the object is only a few pixels wide",
+    "touches_border": "the image's border cuts the object",
+    "fragmented": "the label is in several pieces",
+    "not_split": "the clump is too large to split",
+}
+
+
+def flag_names(bits: int) -> tuple[str, ...]:
+    return tuple(str(flag.name).lower() for flag in Flag(bits))
+
+
+def status(bits: int) -> str:
+    return "failed" if bits & FAILURES else "check" if bits else "ok"
+
+
+def explain(flags: str, n_points: int) -> str:
+    """Put the ``flags`` of a table row into plain words."""
+    if n_points == 0 and "touches_border" in flags:
+        too_few = "the object has no outline inside the image"
+    elif n_points < MIN_POINTS:
+        too_few = f"{n_points} point{'s' * (n_points != 1)}: an ellipse needs 5"
+    else:
+        too_few = f"{n_points} points, but too few distinct ones: an ellipse needs 5"
+    words = {"too_few_points": too_few, **_WORDS}
+    return "; ".join(words.get(name, name) for name in flags.split(";") if name)

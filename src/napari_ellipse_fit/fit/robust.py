@@ -1,0 +1,192 @@
+"""Tell an ellipse's points from strays, with no threshold to guess.
+
+First the least median of squares (Rousseeuw, 1984) finds an ellipse near half of the
+points. Then that half grows by every point that its own fit predicts.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._geometry import DISTANCE, Pose, project
+from .._jit import Bools, Floats, Ints, kernel
+from .direct import direct_fit
+from .flags import MIN_POINTS
+from .pipeline import AUTO, RMS, run_kernel
+from .sets import PointSets
+
+# With 45% strays, 400 draws of five points all miss once in 10⁹ fits. A given
+# threshold needs no majority: with 70% strays, 4000 draws miss once in 10⁴.
+_DRAWS, _DRAWS_WITH_THRESHOLD = 400, 4000
+_SEARCHED_POINTS = 256
+_FALSE_ALARM = 0.001
+_MAX_ROUNDS = 50
+_PIXEL_NOISE = 12**-0.5
+
+
+def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bools:
+    """Which points to fit. A set in which no ellipse shows keeps them all."""
+    count = _DRAWS if threshold is None else _DRAWS_WITH_THRESHOLD
+    draws = np.random.default_rng(0).random((count, MIN_POINTS))
+    sizes, owners = sets.sizes, sets.owners
+    ellipses = np.full((len(sizes), 5), np.nan)
+    searched = _searched(sets)
+    _search(
+        *searched, draws, threshold or 0.0, np.empty((8, _SEARCHED_POINTS)), ellipses
+    )
+
+    distances = _distances(sets, ellipses)
+    if threshold is None:
+        ranks = np.empty(len(owners), np.int64)
+        ranks[np.lexsort((distances, owners))] = np.arange(len(owners))
+        inliers = ranks < (sets.offsets[:-1] + (sizes + 6) // 2)[owners]
+    else:
+        inliers = distances <= threshold
+    inliers |= np.isnan(distances)
+
+    active = np.ones(len(sizes), bool)
+    for _ in range(_MAX_ROUNDS):
+        fitted = sets.where(inliers & active[owners])
+        values = run_kernel(fitted, AUTO, pixel)[0]
+        distances = _distances(sets, np.ascontiguousarray(values[:, :5]))
+        if threshold is None:
+            # Members stay, so the growth ends; strays near the curve do no harm.
+            reach = _reach(values, fitted.sizes, pixel)[owners]
+            revised = inliers | (distances <= reach)
+        else:
+            revised = np.where(np.isnan(distances), inliers, distances <= threshold)
+        active = np.bincount(owners[revised != inliers], minlength=len(sizes)) > 0
+        inliers = revised
+        if not active.any():
+            break
+    return inliers
+
+
+def _reach(values: Floats, sizes: Ints, pixel: float) -> Floats:
+    """How far from each fit a further point of the same ellipse may lie."""
+    freedom = np.maximum(sizes - 5, 1)
+    sigma = values[:, RMS] * np.sqrt(sizes / freedom)
+    sigma = np.maximum(sigma, _PIXEL_NOISE * pixel + 1e-9 * values[:, 2])
+    # The last factor is for the fit's own error, and for its having picked its points.
+    return stdtrit(freedom, 1 - _FALSE_ALARM / 2) * sigma * np.sqrt(1 + 10 / freedom)
+
+
+def _searched(sets: PointSets) -> PointSets:
+    """An even sample of each set, in an order that no similarity or shuffle changes."""
+    owners, sizes = sets.owners, sets.sizes
+    with np.errstate(all="ignore"):
+        x, y = (
+            values - (np.bincount(owners, values, len(sizes)) / sizes)[owners]
+            for values in (sets.x, sets.y)
+        )
+        order = np.lexsort((y, x, np.hypot(x, y), owners))
+    rank = np.arange(len(owners)) - sets.offsets[owners]
+    stride = -(-sizes // _SEARCHED_POINTS)
+    ordered = PointSets(sets.x[order], sets.y[order], sets.offsets)
+    return ordered.where(rank % stride[owners] == 0)
+
+
+def _distances(sets: PointSets, ellipses: Floats) -> Floats:
+    distances = np.full(len(sets.x), np.nan)
+    room = np.empty((6, sets.sizes.max(initial=0)))
+    _fill_distances(*sets, ellipses, room, distances)
+    return distances
+
+
+@kernel
+def _fill_distances(
+    x: Floats, y: Floats, offsets: Ints, ellipses: Floats, room: Floats, out: Floats
+) -> None:
+    u, v, feet = room[4], room[5], room[:4]
+    for k in range(len(ellipses)):
+        start, n = offsets[k], offsets[k + 1] - offsets[k]
+        a, phi = ellipses[k, 2], ellipses[k, 4]
+        if a > 0:
+            for i in range(n):
+                u[i] = (x[start + i] - ellipses[k, 0]) / a
+                v[i] = (y[start + i] - ellipses[k, 1]) / a
+            pose = Pose(0.0, 0.0, 1.0, ellipses[k, 3] / a, math.cos(phi), math.sin(phi))
+            project(u, v, n, pose, feet)
+            for i in range(n):
+                near = abs(u[i]) + abs(v[i]) < 1e16
+                out[start + i] = a * abs(feet[DISTANCE, i]) if near else math.inf
+
+
+@kernel
+def _search(
+    x: Floats,
+    y: Floats,
+    offsets: Ints,
+    draws: Floats,
+    threshold: float,
+    room: Floats,
+    ellipses: Floats,
+) -> None:
+    """Find each set's best ellipse through five of its points, refitted to its band.
+
+    Without a threshold, best is the narrowest band that holds half of the points.
+    With one, it is the most points in a band of that half-width.
+    """
+    feet, u, v, chosen_u, chosen_v = room[:4], room[4], room[5], room[6], room[7]
+    for k in range(len(ellipses)):
+        start, n = offsets[k], offsets[k + 1] - offsets[k]
+        if n <= MIN_POINTS:
+            continue
+        # The points come sorted from the centroid outward: these two are no far strays.
+        x0, y0, middle = x[start], y[start], start + n // 2
+        scale = math.hypot(x[middle] - x0, y[middle] - y0)
+        scale += math.hypot(x[middle - 1] - x0, y[middle - 1] - y0)
+        for i in range(n):
+            u[i], v[i] = (x[start + i] - x0) / scale, (y[start + i] - y0) / scale
+        band = threshold / scale if threshold > 0 else 1e6
+        needed = MIN_POINTS if threshold > 0 else (n + 6) // 2
+        for draw in range(len(draws)):
+            count = 0
+            for column in range(MIN_POINTS):
+                i = int(draws[draw, column] * n)
+                chosen_u[count], chosen_v[count] = u[i], v[i]
+                count += 1
+            for _ in range(4):
+                pose = direct_fit(chosen_u, chosen_v, count)
+                if not pose.b > 0:
+                    break
+                project(u, v, n, pose, feet)
+                within = _count_within(feet[DISTANCE], n, band)
+                if within >= needed:
+                    if threshold > 0:
+                        needed = within + 1
+                    else:
+                        band = 0.999 * _quantile(feet[DISTANCE], n, needed, band)
+                    ellipses[k, 0] = x0 + scale * pose.x
+                    ellipses[k, 1] = y0 + scale * pose.y
+                    ellipses[k, 2], ellipses[k, 3] = scale * pose.a, scale * pose.b
+                    ellipses[k, 4] = math.atan2(pose.sin, pose.cos)
+                elif count > MIN_POINTS or 3 * within < 2 * needed:
+                    break
+                count = 0
+                for i in range(n):
+                    if abs(feet[DISTANCE, i]) <= 1.5 * band:
+                        chosen_u[count], chosen_v[count] = u[i], v[i]
+                        count += 1
+
+
+@kernel
+def _count_within(distances: Floats, n: int, band: float) -> int:
+    count = 0
+    for i in range(n):
+        count += abs(distances[i]) <= band
+    return count
+
+
+@kernel
+def _quantile(distances: Floats, n: int, needed: int, upper: float) -> float:
+    """The narrowest band that holds ``needed`` points, by bisecting its logarithm."""
+    lower = 1e-12
+    for _ in range(20):
+        middle = math.sqrt(lower * upper)
+        if _count_within(distances, n, middle) >= needed:
+            upper = middle
+        else:
+            lower = middle
+    return upper

@@ -1,0 +1,99 @@
+"""The covariance of a fit, and the flags that say when not to trust it."""
+
+import math
+
+from .._geometry import Pose
+from .._jit import Floats, kernel
+from .flags import Flag
+from .geometric import GRADIENT
+from .residuals import Scatter
+
+_SHORT_ARC, _POOR_FIT = int(Flag.SHORT_ARC), int(Flag.POOR_FIT)
+_ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
+
+# The limits of ``ok``. Residuals are relative to the semi-minor axis.
+_LEAST_COVERAGE = 0.4
+_MOST_SMOOTH_RESIDUAL = 0.08
+_MOST_RESIDUAL = 0.16
+_WIDEST_INTERVAL = 0.25
+_LEAST_SEMI_MINOR_PIXELS = 1.75
+
+
+@kernel
+def effective_variance(scatter: Scatter, pixel: float) -> float:
+    """The variance that independent residuals would need to mislead as much as these.
+
+    Neighbours on an outline (``pixel`` above 0) are known to err together. Points are
+    taken as independent, unless their residuals show otherwise beyond chance.
+    """
+    if pixel > 0:
+        return max(scatter.long_run, 0.7 * scatter.white)
+    return max(scatter.long_run / scatter.chance, scatter.white)
+
+
+@kernel
+def fill_covariance(
+    pose: Pose, solved: Floats, variance: float, off_optimum: bool, covariance: Floats
+) -> None:
+    """The covariance of (x0, y0, a, b, phi), from an inverted system.
+
+    That of the geometric fit is ``variance × H⁻¹``. No fit is more efficient, so the
+    way from it to another one (``off_optimum``) is an independent, further error. The
+    Gauss-Newton step estimates that way, bias and all.
+    """
+    extra = 1.0 if off_optimum else 0.0
+    for i in range(5):
+        for j in range(5):
+            step = solved[GRADIENT, i] * solved[GRADIENT, j]
+            covariance[i, j] = variance * solved[i, j] + extra * step
+    # An angle can't be more wrong than a right angle, which is the case of a circle.
+    spread = math.sqrt(covariance[4, 4]) / (math.pi / 2)
+    per_turn = 1 / max(pose.a - pose.b, spread, 1e-100)
+    for i in range(5):
+        u, v = covariance[i, 0], covariance[i, 1]
+        covariance[i, 0] = u * pose.cos - v * pose.sin
+        covariance[i, 1] = u * pose.sin + v * pose.cos
+        covariance[i, 4] *= per_turn
+    for j in range(5):
+        u, v = covariance[0, j], covariance[1, j]
+        covariance[0, j] = u * pose.cos - v * pose.sin
+        covariance[1, j] = u * pose.sin + v * pose.cos
+        covariance[4, j] *= per_turn
+    if pose.a == pose.b:
+        covariance[4, 4] = (math.pi / 2) ** 2
+
+
+@kernel
+def doubts(
+    n: int,
+    pose: Pose,
+    scatter: Scatter,
+    coverage: float,
+    covariance: Floats,
+    pixel: float,
+) -> int:
+    """The flags that a fitted ellipse earns."""
+    flags = 0
+    if coverage < _LEAST_COVERAGE:
+        flags |= _SHORT_ARC
+    if pose.b < _LEAST_SEMI_MINOR_PIXELS * pixel:
+        flags |= _TOO_SMALL
+
+    cost, b2 = scatter.white * (n - 5), pose.b**2
+    others = (cost - scatter.worst) / max(n - 6, 1)
+    stray = n >= 12 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
+    smooth = scatter.systematic > _MOST_SMOOTH_RESIDUAL**2 * b2
+    if stray or smooth or cost / n > _MOST_RESIDUAL**2 * b2:
+        flags |= _POOR_FIT
+
+    centre = covariance[0, 0] + covariance[1, 1]
+    relative = max(max(covariance[2, 2], centre / 2) / pose.a**2, covariance[3, 3] / b2)
+    if n > 5 and not student_95(n - 5) * math.sqrt(relative) < _WIDEST_INTERVAL:
+        flags |= _ILL_DETERMINED
+    return flags
+
+
+@kernel
+def student_95(freedom: float) -> float:
+    """The half-width of Student's 95% interval, to about 1%."""
+    return 1.96 + (2.4 + (2.2 + 6.1 / freedom**2) / freedom) / freedom

@@ -1,0 +1,154 @@
+"""The public measuring functions."""
+
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..fit.options import Fitting
+from ..outline.options import Thresholding
+from .calibration import Calibration
+from .groups import as_points
+from .pixels import Pixels
+from .progress import Report
+from .run import run_pixels, run_points
+from .settings import Settings
+
+_DEFAULT = Thresholding()
+
+
+def measure_points(
+    points: ArrayLike | pd.DataFrame,
+    groups: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    robust: bool = False,
+    outlier_distance: float | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Fit an ellipse to each group of points in each plane.
+
+    Args:
+        points: Shape (n, ndim), in napari's order ``(..., y, x)``. Leading coordinates
+            are rounded to the nearest plane. A DataFrame with the columns ``x`` and
+            ``y``, as from ``read_points``, is taken by name.
+        groups: A name or number for each point. By default all are group 1.
+        spacing: A pixel's size: one number, or one for each axis in array order.
+        unit: The name of the spacing's unit.
+        method, robust: See ``fit_ellipse``.
+        outlier_distance: See ``fit_ellipse``; in the table's unit.
+        progress: Called with the share done, from 0 to 1. Raise from it to cancel.
+
+    Returns:
+        A row for each ellipse, sorted by plane and group. A group that can't be fitted
+        keeps its row, with NaN measurements and the reason in ``flags``.
+
+    >>> from napari_ellipse_fit import Ellipse
+    >>> x, y = Ellipse(40, 30, 20, 10, 0).sample(12)
+    >>> table = measure_points(list(zip(y, x)), spacing=0.5, unit="µm")
+    >>> table[["center_x", "major_length", "status"]].round(6).values.tolist()
+    [[20.0, 20.0, 'ok']]
+    """
+    fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
+    array = as_points(points)
+    calibration = Calibration.from_spacing(spacing, unit, array.shape[1])
+    settings = Settings(fitting=fitting)
+    return run_points(array, groups, settings, calibration, progress, keep=False).table
+
+
+def measure_labels(
+    labels: Any,
+    *,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    robust: bool = False,
+    contact_edges: bool = True,
+    split: bool = False,
+    exclude_border: bool = False,
+    outlier_distance: float | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Fit an ellipse to the outline of each label in each plane.
+
+    The outline is the midpoints of the pixel edges around the label's outside. Holes
+    and edges on the image's border don't count.
+
+    Args:
+        labels: Whole numbers, 0 being background; the last two axes are the plane.
+            A NumPy, dask or zarr array, or a list of multiscale levels.
+        method: As in ``fit_ellipse``, or ``"moments"``: scikit-image's ``regionprops``.
+        contact_edges: Whether edges shared with another label count.
+        split: Divide clumps into one ellipse for each object.
+        exclude_border: Leave out the objects that the image's border cuts.
+
+    The other arguments, and the result, are those of ``measure_points``.
+    """
+    fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
+    settings = Settings(
+        fitting=fitting,
+        contact_edges=contact_edges,
+        exclude_border=exclude_border,
+        split=split,
+    )
+    pixels = Pixels(labels, "labels")
+    calibration = Calibration.from_spacing(spacing, unit, len(pixels.shape))
+    return run_pixels("labels", pixels, settings, calibration, progress, False).table
+
+
+def measure_image(
+    image: Any,
+    *,
+    threshold: str | float = _DEFAULT.threshold,
+    dark_objects: bool = _DEFAULT.dark_objects,
+    smooth: float = _DEFAULT.smooth,
+    min_area: float = _DEFAULT.min_area,
+    flatten_background: bool | None = _DEFAULT.flatten_background,
+    local_threshold: bool | None = _DEFAULT.local_threshold,
+    split: bool = False,
+    exclude_border: bool = False,
+    rgb: bool | None = None,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    robust: bool = False,
+    outlier_distance: float | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Threshold each plane, and fit an ellipse to each connected object.
+
+    The outline lies where the intensity crosses the threshold, between pixel centres.
+    Each plane's objects are numbered from 1, from the top.
+
+    Args:
+        image: Intensities; the last two axes, colour aside, are the plane.
+        threshold: ``"otsu"``, ``"li"``, ``"yen"``, ``"triangle"`` or an intensity.
+        dark_objects: Objects lie below the threshold, not above it.
+        smooth: The sigma of a Gaussian blur, in pixels; 0 for none.
+        min_area: Objects of fewer pixels, holes included, are left out.
+        flatten_background: Subtract an uneven background first. None: choose.
+        local_threshold: Let the threshold follow the objects' brightness. None: choose.
+        rgb: Whether the last axis is colour. By default it is if its length is 3 or 4.
+
+    The other arguments, and the result, are those of ``measure_labels``.
+    """
+    settings = Settings(
+        fitting=Fitting(
+            method=method, robust=robust, outlier_distance=outlier_distance
+        ),
+        thresholding=Thresholding(
+            threshold=threshold,
+            dark_objects=dark_objects,
+            smooth=smooth,
+            min_area=min_area,
+            flatten_background=flatten_background,
+            local_threshold=local_threshold,
+        ),
+        exclude_border=exclude_border,
+        split=split,
+    )
+    pixels = Pixels(image, "image", rgb)
+    calibration = Calibration.from_spacing(spacing, unit, len(pixels.shape))
+    return run_pixels("image", pixels, settings, calibration, progress, False).table

@@ -1,0 +1,60 @@
+"""Run jobs on the active dask scheduler: local threads, or a cluster."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+from uuid import uuid4
+
+import dask
+import numpy as np
+
+from .._threads import thread_count
+from .pixels import Job, do_job
+
+# Jobs go out in batches of about this long; progress and Cancel act between them.
+_BATCH_SECONDS = 0.5
+
+
+def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
+    """The jobs' results, in order."""
+    workers = _worker_count()
+    done, size = 0, workers
+    while done < len(jobs):
+        began = time.perf_counter()
+        results = dask.compute(*(_task(array, job) for job in jobs[done : done + size]))
+        seconds = time.perf_counter() - began
+        yield from results
+        done += size
+        rounds = size / workers * min(_BATCH_SECONDS / max(seconds, 1e-3), 4)
+        size = workers * min(max(round(rounds), 1), 32)
+
+
+def _task(array: Any, job: Job) -> Any:
+    key = f"ellipse-fit-{uuid4().hex}"
+    if job.index is not None and dask.is_dask_collection(array):
+        call = dask.delayed(_Call(None, job), name=key, traverse=False)
+        return call(array[job.index], dask_key_name=key + "-result")
+    call = dask.delayed(_Call(None if job.index is None else array, job), name=key)
+    return call(dask_key_name=key + "-result")
+
+
+class _Call:
+    """A job that dask can't look into: it would take it apart, and hash its arrays."""
+
+    def __init__(self, array: Any, job: Job) -> None:
+        self.array, self.job = array, job
+
+    def __call__(self, pixels: Any = None) -> Any:
+        if pixels is None:
+            return do_job(self.array, self.job)
+        return self.job.function(np.asarray(pixels))
+
+
+def _worker_count() -> int:
+    if distributed := sys.modules.get("distributed"):
+        try:
+            return max(sum(distributed.default_client().nthreads().values()), 1)
+        except ValueError:  # There is no client.
+            pass
+    return thread_count()

@@ -1,0 +1,123 @@
+"""Measure points: one ellipse for each group in each plane."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .._jit import Floats, Ints
+from .._threads import map_in_threads
+from ..fit.batch import fit_batch
+from ..fit.options import Fitting
+from ..fit.sets import PointSets, spans
+from ..fit.single import as_coordinates
+from .blocks import Block
+from .columns import axis_column
+from .progress import Progress
+
+_BLOCK_POINTS = 2**16
+
+
+def as_points(points: Any) -> Floats:
+    """An (n, ndim) array in napari's order. A table's columns are taken by name."""
+    if isinstance(points, pd.DataFrame) and {"x", "y"} <= set(points.columns):
+        leading = []
+        while axis_column(len(leading)) in points.columns:
+            leading.append(axis_column(len(leading)))
+        if not leading and "z" in points.columns:
+            leading = ["z"]
+        points = points[[*leading, "y", "x"]].to_numpy(na_value=np.nan)
+    array = as_coordinates(points, "points")
+    if array.shape == (0,):
+        return array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise ValueError(
+            f"points must have the shape (n, 2), or (n, ndim) with y and x last; "
+            f"got {array.shape}"
+        )
+    if array.shape[0] <= 3 and array.shape[1] > 8:
+        raise ValueError(f"points must be one to a row; transpose these {array.shape}")
+    return array
+
+
+def measure_groups(
+    points: Floats,
+    groups: ArrayLike | None,
+    fitting: Fitting,
+    linear: Floats,
+    progress: Progress,
+    keep: bool,
+) -> list[Block]:
+    fitting.require_point_method()
+    labels, planes, offsets, order = _group(points, groups)
+
+    def measure(span: tuple[int, int]) -> Block:
+        first, stop = span
+        members = slice(offsets[first], offsets[stop])
+        chosen = points[members if order is None else order[members]]
+        x, y = chosen[:, -1].copy(), chosen[:, -2].copy()
+        if planes.shape[1]:
+            x[~np.isfinite(chosen[:, :-2]).all(axis=1)] = np.nan
+        sets = PointSets(x, y, offsets[first : stop + 1] - offsets[first])
+        sets = sets.transformed(linear)
+        source = partial(PointSets, *sets) if keep else None
+        fit = fit_batch(sets, fitting)
+        rows = slice(first, stop)
+        return Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)
+
+    blocks = spans(offsets, _BLOCK_POINTS // (16 if fitting.robust else 1))
+    return list(progress.track(map_in_threads(measure, blocks), len(blocks)))
+
+
+def _group(
+    points: Floats, groups: ArrayLike | None
+) -> tuple[NDArray[Any], Ints, Ints, Ints | None]:
+    """Each set's label and plane, the offsets, and the points' order if it changes."""
+    names = np.ones(len(points), np.int64) if groups is None else _as_names(groups)
+    if names.shape != (len(points),):
+        raise ValueError(
+            f"groups must have one value for each of the {len(points)} points; "
+            f"got shape {names.shape}"
+        )
+    ranks = names if names.dtype.kind in "biu" else _ranks(names)
+    planes = _planes(points[:, :-2], ranks)
+    keys = [ranks, *planes.T[::-1]]
+    order, starts = None, _run_starts(keys)
+    # Sorting runs of like points is enough to tell whether the points need it.
+    if (np.diff(np.lexsort([key[starts] for key in keys])) != 1).any():
+        order = np.lexsort(keys)
+        starts = _run_starts([key[order] for key in keys])
+    leaders = starts if order is None else order[starts]
+    return names[leaders], planes[leaders], np.append(starts, len(points)), order
+
+
+def _as_names(groups: ArrayLike) -> NDArray[Any]:
+    names = np.asarray(groups)
+    if names.dtype.kind in "US" and not isinstance(groups, np.ndarray):
+        return np.asarray(groups, object)  # Else 1 and "1" would become one group.
+    return names
+
+
+def _ranks(names: NDArray[Any]) -> Ints:
+    """Numbers in the names' order; missing names form a last group of their own."""
+    ranks, distinct = pd.factorize(names, sort=True)
+    return np.where(ranks < 0, len(distinct), ranks)
+
+
+def _planes(coordinates: Floats, ranks: NDArray[Any]) -> Ints:
+    """The nearest planes. A point with none counts against a plane of its group."""
+    known = np.abs(coordinates) < 2**62
+    if not known.all():
+        table = pd.DataFrame(np.where(known, coordinates, np.nan))
+        coordinates = table.fillna(table.groupby(ranks).transform("first")).fillna(0)
+    return np.rint(np.asarray(coordinates)).astype(np.int64)
+
+
+def _run_starts(keys: list[NDArray[Any]]) -> Ints:
+    changed = np.zeros(len(keys[0]), bool)
+    changed[:1] = True
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(changed)

@@ -1,0 +1,132 @@
+"""Draw measured objects back into a label image."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._jit import Floats, Ints
+from ..ellipse import transform_ellipses
+from ..fit.sets import offsets_of
+from ..outline.objects import Objects
+from ..outline.plane import Box
+from ..outline.regions import bounds, walls
+from ..outline.trace import AREA
+from .calibration import Calibration
+from .columns import PARAMETERS, axis_column
+from .pixels import TILE_SIDE, Pixels
+
+
+class _Drawing(NamedTuple):
+    """One plane. Object k has the rows ``first[k]:stop[k]``."""
+
+    objects: Objects
+    boxes: Ints
+    first: Ints
+    stop: Ints
+    values: Ints
+    ellipses: Floats  # In pixels.
+
+    def draw(self, window: Box, out: NDArray[Any]) -> None:
+        top, left, bottom, right = self.boxes.T
+        seen = (top < window.bottom) & (bottom > window.top) & (self.stop > self.first)
+        chosen = np.flatnonzero(seen & (left < window.right) & (right > window.left))
+        objects = self.objects.select(chosen)
+        records = objects.paths.records
+        contour, y, x, _ = walls(objects.paths, np.arange(len(records)))
+        contour, y, x = contour[::2], y[::2], x.clip(window.left, window.right)
+        owner = np.repeat(chosen, np.diff(objects.firsts))[contour]
+        # Large before small, so that an object in another's hole is not painted over.
+        runs = np.argsort(-records[contour, AREA], kind="stable")
+        inside = (y >= window.top) & (y < window.bottom) & (records[contour, AREA] > 0)
+        runs = runs[inside[runs]]
+        starts, lengths = x[::2][runs], (x[1::2] - x[::2])[runs]
+        offsets = offsets_of(lengths)
+        x = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+        y, owner = np.repeat(y[runs], lengths), np.repeat(owner[runs], lengths)
+        out[y - window.top, x - window.left] = self.values[self._rows(owner, x, y)]
+
+    def _rows(self, owner: Ints, x: Ints, y: Ints) -> Ints:
+        """In a split object, a pixel goes to the ellipse that it lies deepest in."""
+        rows, least = self.first[owner], np.full(len(x), np.inf)
+        pixels, part = np.flatnonzero((self.stop - self.first)[owner] > 1), 0
+        while len(pixels):
+            row = self.first[owner[pixels]] + part
+            x0, y0, a, b, phi = self.ellipses[row].T
+            z = (x[pixels] - x0 + 1j * (y[pixels] - y0)) * np.exp(-1j * phi)
+            radius = np.hypot(z.real / a, z.imag / b)
+            closer = radius < least[pixels]
+            rows[pixels[closer]], least[pixels[closer]] = row[closer], radius[closer]
+            pixels, part = pixels[row + 1 < self.stop[owner[pixels]]], part + 1
+        return rows
+
+
+def paint(
+    pixels: Pixels,
+    objects: Mapping[tuple[int, ...], Objects],
+    table: pd.DataFrame,
+    calibration: Calibration,
+    split: bool,
+) -> Any:
+    """See ``Result.label_image``."""
+    axes = [axis_column(axis) for axis in range(len(pixels.shape) - 2)]
+    planes = table[axes].to_numpy(np.int64)
+    inverse = np.linalg.inv(calibration.linear)
+    offsets = -calibration.origin(planes) @ inverse.T
+    ellipses = transform_ellipses(table[list(PARAMETERS)].to_numpy(), inverse, offsets)
+    labels = table["label"].to_numpy()
+    values = np.arange(1, len(table) + 1) if split else labels
+    rank = np.ravel_multi_index(planes.T, pixels.shape[:-2]) if axes else 0 * values
+
+    drawings = {}
+    for position, (index, found) in enumerate(objects.items()):
+        start, end = np.searchsorted(rank, [position, position + 1])
+        first = start + np.searchsorted(labels[start:end], found.labels, "left")
+        stop = start + np.searchsorted(labels[start:end], found.labels, "right")
+        boxes = bounds(found.paths, found.firsts)
+        drawings[index] = _Drawing(found, boxes, first, stop, values, ellipses)
+    fits = not len(values) or 0 <= values.min() <= values.max() < 2**31
+    canvas = _Canvas(
+        drawings, pixels.shape, np.dtype(np.int32) if fits else values.dtype
+    )
+
+    if pixels.lazy:
+        import dask.array as da
+
+        chunks = (1,) * len(axes) + (TILE_SIDE, TILE_SIDE)
+        meta = np.empty((0,) * canvas.ndim, canvas.dtype)
+        return da.from_array(canvas, chunks, name=False, fancy=False, meta=meta)
+    image = np.zeros(pixels.shape, canvas.dtype)
+    for index, drawing in drawings.items():
+        for tile in pixels.tiles:
+            drawing.draw(tile, image[index][tile.slices])
+    return image
+
+
+class _Canvas:
+    """An array that paints whichever piece is asked for."""
+
+    def __init__(
+        self,
+        drawings: Mapping[tuple[int, ...], _Drawing],
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+    ) -> None:
+        self._drawings = drawings
+        self.shape, self.ndim, self.dtype = shape, len(shape), dtype
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
+        picked = [np.arange(n)[part] for n, part in zip(self.shape, key, strict=True)]
+        *planes, rows, columns = map(np.atleast_1d, picked)
+        out = np.zeros((*map(len, planes), len(rows), len(columns)), self.dtype)
+        for position in np.ndindex(out.shape[:-2] if out.size else (0,)):
+            window = Box(rows.min(), columns.min(), rows.max() + 1, columns.max() + 1)
+            index = tuple(
+                int(axis[i]) for axis, i in zip(planes, position, strict=True)
+            )
+            painted = np.zeros(window.shape, self.dtype)
+            self._drawings[index].draw(window, painted)
+            out[position] = painted[rows - window.top][:, columns - window.left]
+        return out.reshape([len(part) for part in picked if part.ndim])

@@ -1,0 +1,172 @@
+"""Measure the objects of one plane: trace its tiles, join them, fit in blocks."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Floats, Ints
+from ..fit.batch import fit_batch
+from ..fit.flags import Flag
+from ..fit.sets import PointSets, spans
+from ..outline.boundary import outlines_of
+from ..outline.objects import Objects, as_unsigned, connected_objects, labelled_objects
+from ..outline.plane import Box
+from ..outline.regions import bounds, moment_ellipses
+from ..outline.stitch import TracedTile, stitch, trace_tile
+from ..outline.threshold import Foreground, find_foreground
+from .blocks import Block
+from .calibration import Calibration
+from .pixels import TILE_SIDE, Job, TiledPlane
+from .settings import Settings, Source
+
+# Outline points to a block: a cache's worth, or enough to be worth sending away.
+_BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
+
+# A clump is split within its box, which must fit in memory several times over.
+MAX_CLUMP_PIXELS = 6000**2
+_CLUMP_MARGIN = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """What is the same for all planes. ``keep`` asks for more than the table."""
+
+    source: Source
+    settings: Settings
+    calibration: Calibration
+    shape: tuple[int, int]
+    keep: bool
+
+
+class MeasuredPlane(NamedTuple):
+    blocks: list[Block]
+    objects: Objects | None
+
+
+def measure_plane(
+    plane: TiledPlane, index: tuple[int, ...], task: Task
+) -> MeasuredPlane:
+    """``index`` is the plane's place in the table."""
+    settings = task.settings
+    foreground = None
+    if task.source == "image":
+        foreground = find_foreground(plane, settings.thresholding, settings.split)
+    objects = _find_objects(plane, foreground, settings)
+
+    jobs, whole, extra = [], np.arange(len(objects.labels)), 0
+    if settings.split:
+        jobs, whole = _splitting_jobs(plane, objects, foreground, index, task)
+        extra = Flag.NOT_SPLIT
+    size = _LAZY_BLOCK_POINTS if plane.pixels.lazy else _BLOCK_POINTS
+    size //= 16 if settings.fitting.robust else 1
+    rest = objects.select(whole) if settings.split else objects
+    for first, stop in spans(rest.offsets, size):
+        block = rest.select(np.arange(first, stop))
+        jobs.append(Job(partial(_measure_whole, block, extra, index, task)))
+    return MeasuredPlane(plane.run(jobs, 1.0), objects if task.keep else None)
+
+
+def _find_objects(
+    plane: TiledPlane, foreground: Foreground | None, settings: Settings
+) -> Objects:
+    margin = 0 if foreground is None else foreground.margin
+    tiles = plane.map_tiles(partial(_trace, foreground, plane.shape), margin, 0.55)
+    paths = stitch(tiles, plane.shape)
+    if foreground is not None:
+        return connected_objects(paths, settings.thresholding.min_area)
+    holes = settings.fitting.method == "moments"
+    return labelled_objects(paths, plane.pixels.dtype, holes)
+
+
+def _trace(
+    foreground: Foreground | None,
+    shape: tuple[int, int],
+    pixels: NDArray[Any],
+    window: Box,
+    tile: Box,
+) -> TracedTile:
+    if foreground is None:
+        return trace_tile(as_unsigned(pixels), tile, shape)
+    return trace_tile(
+        foreground.field(pixels, window)[tile.within(window)], tile, shape
+    )
+
+
+def _measure_whole(
+    objects: Objects, flags: int, index: tuple[int, ...], task: Task
+) -> Block:
+    settings, linear = task.settings, task.calibration.linear
+    outlines = outlines_of(objects, task.shape)
+    sets = outlines.usable(settings.contact_edges).transformed(linear)
+    given: Floats | None = None
+    if settings.fitting.method == "moments":
+        given = moment_ellipses(objects.paths, objects.firsts, linear)
+    fit = fit_batch(sets, settings.fitting, task.calibration.pixel_side, given)
+    fit.flags[:] |= outlines.touches_border * int(Flag.TOUCHES_BORDER) | flags
+    fit.flags[:] |= objects.fragmented * int(Flag.FRAGMENTED)
+    planes = _repeated(index, len(fit.flags))
+    points = partial(_outline_points, objects, task) if task.keep else None
+    return Block.from_fit(fit, sets, objects.labels, None, planes, points)
+
+
+def _outline_points(objects: Objects, task: Task) -> PointSets:
+    sets = outlines_of(objects, task.shape).usable(task.settings.contact_edges)
+    return sets.transformed(task.calibration.linear)
+
+
+def _splitting_jobs(
+    plane: TiledPlane,
+    objects: Objects,
+    foreground: Foreground | None,
+    index: tuple[int, ...],
+    task: Task,
+) -> tuple[list[Job], Ints]:
+    """A job for each bunch of nearby objects, and the objects too large for one."""
+    boxes = bounds(objects.paths, objects.firsts)
+    sides = boxes[:, 2:] - boxes[:, :2]
+    huge = sides.prod(axis=1) > MAX_CLUMP_PIXELS
+    # Small objects go by the cell of their corner, large ones by all that they span.
+    cells = boxes // TILE_SIDE
+    cells[sides.max(axis=1) < TILE_SIDE // 2, 2:] = -1
+    order = np.lexsort(cells.T[::-1])
+    order = order[~huge[order]]
+    breaks = np.flatnonzero(np.diff(cells[order], axis=0).any(axis=1)) + 1
+    jobs = []
+    for members in np.split(order, breaks) if len(order) else []:
+        corners = *boxes[members, :2].min(axis=0), *boxes[members, 2:].max(axis=0)
+        inner = Box(*map(int, corners)).grown(_CLUMP_MARGIN, plane.shape)
+        window = inner.grown(foreground.margin if foreground else 0, plane.shape)
+        bunch = objects.select(members)
+        work = partial(_measure_split, bunch, foreground, inner, window, index, task)
+        jobs.append(plane.job(work, window))
+    return jobs, np.flatnonzero(huge)
+
+
+def _measure_split(
+    objects: Objects,
+    foreground: Foreground | None,
+    inner: Box,
+    window: Box,
+    index: tuple[int, ...],
+    task: Task,
+    pixels: NDArray[Any],
+) -> Block:
+    from .parts import measure_parts
+
+    if foreground is not None:
+        pixels = foreground.field(pixels, window)[inner.within(window)]
+    outlines = outlines_of(objects, task.shape)
+    fit, sets, owners, parts = measure_parts(
+        objects, outlines, pixels, inner, foreground, task.settings, task.calibration
+    )
+    fit.flags[:] |= objects.fragmented[owners] * int(Flag.FRAGMENTED)
+    points = partial(PointSets, *sets) if task.keep else None
+    planes = _repeated(index, len(owners))
+    return Block.from_fit(fit, sets, objects.labels[owners], parts, planes, points)
+
+
+def _repeated(index: tuple[int, ...], count: int) -> Ints:
+    return np.full((count, len(index)), index, np.int64)

@@ -1,0 +1,34 @@
+"""Show what a threshold selects, before anything is measured."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Bools
+from ..outline.plane import Box
+from ..outline.threshold import Foreground, find_foreground
+from .pixels import Pixels, TiledPlane
+from .progress import Progress, Report
+from .settings import Settings
+
+
+def threshold_mask(
+    plane: Any, settings: Settings, rgb: bool = False, progress: Report | None = None
+) -> Bools:
+    """The pixels of a 2D image that pass the threshold, whatever their object's area."""
+    pixels = Pixels(plane, "image", rgb)
+    tiled = TiledPlane(pixels, (), Progress(progress))
+    foreground = find_foreground(tiled, settings.thresholding, settings.split)
+    pieces = tiled.map_tiles(partial(_mask, foreground), foreground.margin, 1.0)
+    mask = np.empty(tiled.shape, bool)
+    for tile, piece in zip(pixels.tiles, pieces, strict=True):
+        mask[tile.slices] = piece
+    return mask
+
+
+def _mask(
+    foreground: Foreground, pixels: NDArray[Any], window: Box, tile: Box
+) -> Bools:
+    return foreground.field(pixels, window)[tile.within(window)] > 0

@@ -1,0 +1,112 @@
+"""A finished measurement: the table, and the evidence behind its rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import napari_ellipse_fit
+
+from .._jit import Floats, Ints
+from ..fit.flags import FAILURES, Flag
+from ..fit.sets import offsets_of
+from ..fit.single import Fit, fit_one
+from ..outline.objects import Objects
+from .blocks import Block, Rows
+from .calibration import Calibration
+from .columns import PARAMETERS, RECORD
+from .pixels import Pixels
+from .settings import Settings, Source
+from .table import build_table
+
+
+class Result:
+    """``table`` has the blocks' rows in order: by plane, then label, then part."""
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        calibration: Calibration,
+        blocks: Sequence[Block],
+        pixels: Pixels | None = None,
+        objects: Mapping[tuple[int, ...], Objects] | None = None,
+    ) -> None:
+        self._settings, self._calibration = settings, calibration
+        self._pixels, self._objects = pixels, objects
+        no_planes = np.empty((0, calibration.matrix.shape[1] - 2), np.int64)
+        parts = [block.rows for block in blocks]
+        parts = parts or [Rows.unfitted(np.empty(0, np.int64), no_planes)]
+        rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        self._sources = [(block.points, block.outliers) for block in blocks]
+        self._firsts = offsets_of(np.array([len(part.labels) for part in parts]))
+
+        # For each row of the table, its place among the blocks' rows.
+        self._places = np.arange(len(rows.labels))
+        if settings.split and pixels is not None:  # These blocks go tile by tile.
+            self._places = np.lexsort((rows.parts, rows.labels, *rows.planes.T[::-1]))
+        if settings.exclude_border:
+            inner = rows.flags[self._places] & Flag.TOUCHES_BORDER == 0
+            self._places = self._places[inner]
+        if settings.split or settings.exclude_border:
+            rows = Rows(*(column[self._places] for column in rows))
+
+        self._failed = rows.flags & FAILURES != 0
+        self._origins = calibration.origin(rows.planes)
+        method, unit = settings.fitting.method, calibration.unit
+        self.table = build_table(rows, method, unit, self._origins)
+        self.table.attrs[RECORD] = {
+            "package_version": _version(),
+            "source": source,
+            "settings": settings.arguments(source),
+            "calibration": calibration.to_record(),
+        }
+
+    def fit(self, row: int) -> Fit | None:
+        """A row's points, residuals and covariance, in physical coordinates."""
+        block = int(np.searchsorted(self._firsts, self._places[row], "right")) - 1
+        points = self._sources[block][0]
+        if points is None or self._failed[row]:
+            return None
+        k = self._places[row] - self._firsts[block]
+        x, y, _ = points().between(k, k + 1)
+        oy, ox = self._origins[row]
+        fitting, given = self._settings.fitting, None
+        if fitting.method == "moments":
+            given = self.table[list(PARAMETERS)].to_numpy()[row] - (ox, oy, 0, 0, 0)
+        pixel = 0.0 if self._pixels is None else self._calibration.pixel_side
+        fit = fit_one(x, y, fitting, pixel, given)
+        moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
+        return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
+
+    def outliers(self) -> tuple[Ints, Floats]:
+        """The row and the physical (y, x) of each point that a robust fit set aside."""
+        places, points = [np.empty(0, np.int64)], [np.empty((0, 2))]
+        for first, (_, outliers) in zip(self._firsts, self._sources, strict=False):
+            if outliers is not None:
+                places.append(first + outliers[0])
+                points.append(outliers[1])
+        row_at = np.full(self._firsts[-1], -1)
+        row_at[self._places] = np.arange(len(self._places))
+        rows = row_at[np.concatenate(places)]
+        rows, yx = rows[rows >= 0], np.concatenate(points)[rows >= 0]
+        return rows, yx + self._origins[rows]
+
+    def label_image(self) -> Any:
+        """The table's objects with their holes filled; lazy if the source is.
+
+        An object's value is its ``label``; after splitting, its row number plus 1.
+        """
+        from .painting import paint
+
+        if self._pixels is None or self._objects is None:
+            raise ValueError("only a measurement of an image has a label image")
+        split = self._settings.split
+        return paint(self._pixels, self._objects, self.table, self._calibration, split)
+
+
+@cache
+def _version() -> str:
+    return str(napari_ellipse_fit.__version__)

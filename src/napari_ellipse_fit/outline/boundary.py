@@ -1,0 +1,100 @@
+"""An object's outline as points: the midpoints of the pixel edges around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import Bools, Floats, Ints, kernel
+from ..fit.sets import PointSets, offsets_of
+from .objects import Objects
+from .trace import AREA, BEGIN, CONTACT, LENGTH, Codes, Shifts, X, Y
+
+# What lies beyond an edge. A bay is a hole that the image's border has cut open.
+BACKGROUND, OTHER_LABEL, BORDER, BAY = range(4)
+
+# By direction: the step in y and in x. Outward is the step turned to the left.
+_DY, _DX = np.array([0.0, 1, 0, -1]), np.array([1.0, 0, -1, 0])
+
+
+class Outlines(NamedTuple):
+    """Every edge of every object, clockwise on screen, in the plane's pixels."""
+
+    sets: PointSets
+    beyond: Codes  # For each point.
+    touches_border: Bools  # For each object.
+
+    def usable(self, contact_edges: bool) -> PointSets:
+        """The points that are the object's own."""
+        most = OTHER_LABEL if contact_edges else BACKGROUND
+        if self.beyond.max(initial=0) <= most:
+            return self.sets
+        return self.sets.where(self.beyond <= most)
+
+
+def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
+    """The outer contours of objects, in a plane of that shape."""
+    records, codes, shifts = objects.paths
+    lengths = records[:, LENGTH] * (records[:, AREA] > 0)
+    offsets = offsets_of(lengths)
+    x, y = np.empty((2, offsets[-1]))
+    beyond, touching = np.empty(len(x), np.uint8), np.zeros(len(records), bool)
+    _decode(records, codes, shifts, shape, offsets, x, y, beyond, touching)
+    touches = np.diff(offsets_of(touching)[objects.firsts]) > 0
+    return Outlines(PointSets(x, y, offsets[objects.firsts]), beyond, touches)
+
+
+@kernel
+def _decode(
+    records: Ints,
+    codes: Codes,
+    shifts: Shifts,
+    shape: tuple[int, int],
+    offsets: Ints,
+    all_x: Floats,
+    all_y: Floats,
+    all_beyond: Codes,
+    touching: Bools,
+) -> None:
+    for path in range(len(records)):
+        begin, start, stop = records[path, BEGIN], offsets[path], offsets[path + 1]
+        x, y, beyond = all_x[start:stop], all_y[start:stop], all_beyond[start:stop]
+        steps = codes[begin:]
+        vy, vx = records[path, Y] - 0.5, records[path, X] - 0.5
+        for i in range(len(x)):
+            dy, dx = _DY[steps[i] & 3], _DX[steps[i] & 3]
+            y[i], x[i] = vy + dy / 2, vx + dx / 2
+            vy, vx = vy + dy, vx + dx
+        borders = 0
+        for i in range(len(x)):
+            border = (x[i] < 0) | (x[i] > shape[1] - 1)
+            border |= (y[i] < 0) | (y[i] > shape[0] - 1)
+            beyond[i] = BORDER if border else steps[i] // CONTACT
+            borders += border
+        if borders:
+            touching[path] = True
+            _mark_bays(x, y, beyond)
+        for i in range(len(x) if len(shifts) else 0):
+            y[i] -= _DX[steps[i] & 3] * shifts[begin + i]
+            x[i] += _DY[steps[i] & 3] * shifts[begin + i]
+
+
+@kernel
+def _mark_bays(x: Floats, y: Floats, beyond: Codes) -> None:
+    """Mark the stretches that leave a side of the image and rejoin it further along.
+
+    The object's outside, between two visits of one side, runs the other way round.
+    """
+    n, last = len(x), -1
+    for turn in range(2 * n):
+        i = turn % n
+        if beyond[i] != BORDER:
+            continue
+        if last >= 0 and turn - last > 1:
+            j = last % n
+            if x[i] % 1:  # The left side runs north, the right one south.
+                bay = x[i] == x[j] and (y[i] - y[j]) * x[i] > 0
+            else:
+                bay = y[i] == y[j] and (x[j] - x[i]) * y[i] > 0
+            for between in range(last + 1, turn if bay else 0):
+                beyond[between % n] = BAY
+        last = turn
