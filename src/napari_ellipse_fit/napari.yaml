@@ -1,2 +1,49 @@
 name: napari-ellipse-fit
 display_name: Ellipse fit
+categories: [Annotation, Measurement, Segmentation]
+contributions:
+  commands:
+    - id: napari-ellipse-fit.widget
+      title: Fit ellipses
+      python_name: napari_ellipse_fit.plugin.widget:FitEllipses
+    - id: napari-ellipse-fit.read
+      title: Read points or a table of ellipses
+      python_name: napari_ellipse_fit.plugin.reader:get_reader
+    - id: napari-ellipse-fit.write
+      title: Save fitted ellipses
+      python_name: napari_ellipse_fit.plugin.export:write_layer
+    - id: napari-ellipse-fit.sample_cell
+      title: Open the cell sample
+      python_name: napari_ellipse_fit.plugin.samples:cell
+    - id: napari-ellipse-fit.sample_arc
+      title: Open the arc sample
+      python_name: napari_ellipse_fit.plugin.samples:arc
+    - id: napari-ellipse-fit.sample_nuclei
+      title: Open the nuclei sample
+      python_name: napari_ellipse_fit.plugin.samples:nuclei
+  widgets:
+    - command: napari-ellipse-fit.widget
+      display_name: Fit ellipses
+  menus:
+    napari/layers/measure:
+      - command: napari-ellipse-fit.widget
+  readers:
+    - command: napari-ellipse-fit.read
+      filename_patterns:
+        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.roi", "*.zip"]
+      accepts_directories: false
+  writers:
+    - command: napari-ellipse-fit.write
+      display_name: fitted ellipses
+      layer_types: [shapes]
+      filename_extensions: [.csv, .tsv, .xlsx, .zip, .geojson, .png, .svg]
+  sample_data:
+    - key: cell
+      display_name: Cell (quantitative phase image)
+      command: napari-ellipse-fit.sample_cell
+    - key: arc
+      display_name: Points on an arc
+      command: napari-ellipse-fit.sample_arc
+    - key: nuclei
+      display_name: Nuclei (synthetic time-lapse)
+      command: napari-ellipse-fit.sample_nuclei

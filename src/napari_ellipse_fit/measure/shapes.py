@@ -1,0 +1,97 @@
+"""Drawn shapes: ellipses as they are, polygons and paths fitted along their edges."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .calibration import Calibration
+from .columns import RECORD
+from .drawing import Floats, inscribed_ellipses, to_physical
+from .run import run_points
+from .settings import Settings
+from .table import table_from_ellipses
+
+_EDGE_SAMPLES = 200
+
+
+class Shape(NamedTuple):
+    """Vertices in index coordinates; those of an ellipse are its box's corners."""
+
+    vertices: Floats
+    kind: str = "ellipse"
+
+    @property
+    def plane(self) -> Floats:
+        return np.round(self.vertices[0, :-2])
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((np.round(self.vertices[:, :-2]) == self.plane).all())
+
+
+def measure_as_drawn(
+    shapes: Sequence[Shape], labels: Any, calibration: Calibration
+) -> pd.DataFrame:
+    """A ``manual`` row for each shape; a failed one unless it is a true ellipse."""
+    params = np.full((len(shapes), 5), np.nan)
+    drawn = [i for i, s in enumerate(shapes) if s.kind == "ellipse" and s.is_flat]
+    if drawn:
+        corners = np.array([shapes[i].vertices for i in drawn], float)
+        with np.errstate(all="ignore"):
+            params[drawn] = inscribed_ellipses(corners, calibration)
+    params[~(params[:, 3] > 0)] = np.nan
+    planes = np.array([shape.plane for shape in shapes], np.int64)
+    planes = planes.reshape(len(shapes), calibration.matrix.shape[1] - 2)
+    table = table_from_ellipses(params, labels, planes, calibration.unit)
+    failed = np.isnan(params[:, 0])
+    table.loc[failed, "status"] = "failed"
+    table.loc[failed, "flags"] = "not_an_ellipse"
+    table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
+    return table
+
+
+def measure_shapes(
+    shapes: Sequence[Shape],
+    settings: Settings,
+    calibration: Calibration,
+    progress: Callable[[float], None] | None = None,
+) -> pd.DataFrame:
+    """One row a shape, labelled 1, 2, … in their order.
+
+    There are no standard errors: points sampled from an edge are not observations,
+    and their number, which would set the errors, is arbitrary.
+    """
+    labels = np.arange(1, len(shapes) + 1)
+    traced = np.array([s.kind != "ellipse" and s.is_flat for s in shapes], bool)
+    drawn = [shapes[i] for i in np.flatnonzero(~traced)]
+    table = measure_as_drawn(drawn, labels[~traced], calibration)
+    if traced.any():
+        edges = [_along_edges(shapes[i], calibration) for i in np.flatnonzero(traced)]
+        groups = np.repeat(labels[traced], [len(edge) for edge in edges])
+        points = np.concatenate(edges)
+        fitted = run_points(points, groups, settings, calibration, progress).table
+        fitted[[name for name in fitted.columns if name.endswith("_se")]] = np.nan
+        table = pd.concat([table, fitted]) if drawn else fitted
+        table = table.sort_values("label", ignore_index=True)
+    table.attrs[RECORD] = {
+        "source": "shapes",
+        "settings": settings.arguments("points"),
+        "calibration": calibration.to_record(),
+    }
+    return table
+
+
+def _along_edges(shape: Shape, calibration: Calibration) -> Floats:
+    """Points at equal physical steps, so that crowded vertices weigh no more."""
+    vertices = np.array(shape.vertices, float)
+    vertices[:, :-2] = shape.plane
+    closed = shape.kind in ("polygon", "rectangle")
+    if closed:
+        vertices = np.vstack([vertices, vertices[:1]])
+    steps = np.linalg.norm(np.diff(to_physical(vertices, calibration), axis=0), axis=1)
+    lengths = np.concatenate([[0], np.cumsum(steps)])
+    count = max(_EDGE_SAMPLES, len(vertices))
+    at = np.linspace(0, lengths[-1], count, endpoint=not closed)
+    return np.column_stack([np.interp(at, lengths, column) for column in vertices.T])

@@ -1,0 +1,1 @@
+"""The layers that show a table in the viewer."""

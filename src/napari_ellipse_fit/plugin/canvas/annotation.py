@@ -1,0 +1,119 @@
+"""Points clicked around objects, a numbered group for each ellipse."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Image, Labels, Layer, Points
+
+from ..state.frame import Frame, placement_of
+from .colors import PALETTE
+from .overlays import OVERLAY
+from .viewport import current_plane, screen_pixel
+
+GROUP = "group"
+
+
+def backdrop(viewer: Viewer, source: Layer | None) -> Layer | None:
+    """The picture that the user is looking at: the source, or else the topmost."""
+    if isinstance(source, Image | Labels):
+        return source
+    pictures = [
+        layer
+        for layer in reversed(viewer.layers)
+        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
+    ]
+    return min(pictures, key=lambda layer: not layer.visible, default=None)
+
+
+def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
+    layer = Points(
+        name="points" if image is None else f"{image.name} points",
+        ndim=viewer.dims.ndim if image is None else image.ndim,
+        features={GROUP: np.empty(0, np.int64)},
+        feature_defaults={GROUP: 1},
+        face_color=GROUP,
+        face_color_cycle=list(PALETTE),
+        border_color="black",
+        border_width=0.15,
+        **({} if image is None else placement_of(image)),
+    )
+    frame = Frame.of(layer, viewer.dims.order)
+    pixel = frame.calibration.pixel_side
+    layer.current_size = float(7 * screen_pixel(viewer, layer, frame) / pixel)
+    return layer
+
+
+def has_groups(layer: Layer | None) -> bool:
+    """Whether a layer is of points in numbered groups, made here or read back."""
+    if not isinstance(layer, Points) or GROUP not in layer.features:
+        return False
+    groups = layer.features[GROUP]
+    if groups.dtype.kind not in "iuf":
+        return False
+    values = groups.to_numpy(float)
+    return bool(((values >= 0) & (values < 2**31 - 1) & (values % 1 == 0)).all())
+
+
+class Groups:
+    """The groups of a layer on the plane in view. New points join ``current``."""
+
+    def __init__(self, viewer: Viewer, layer: Points) -> None:
+        self._viewer, self.layer = viewer, layer
+
+    @property
+    def current(self) -> int:
+        value = self.layer.feature_defaults[GROUP].iloc[0]
+        return 1 if pd.isna(value) else int(value)
+
+    @current.setter
+    def current(self, group: int) -> None:
+        defaults = self.layer.feature_defaults
+        self.layer.feature_defaults = {
+            name: group if name == GROUP else defaults[name].iloc[0]
+            for name in defaults
+        }
+
+    def key(self) -> tuple[Any, ...]:
+        """The plane in view and the current group, as the table has them."""
+        frame = Frame.of(self.layer, self._viewer.dims.order)
+        return *current_plane(self._viewer, self.layer, frame).tolist(), self.current
+
+    def members(self) -> list[int]:
+        chosen = self._on_plane() & (self._groups() == self.current)
+        return np.flatnonzero(chosen).tolist()
+
+    def resume(self) -> None:
+        """Make clicks add points."""
+        self._viewer.layers.selection.active = self.layer
+        self.layer.visible = True
+        self.layer.mode = "add"
+
+    def color(self) -> None:
+        if self.layer.face_color_mode == "direct":
+            self.layer.face_color_cycle = list(PALETTE)
+            self.layer.face_color = GROUP
+            self.layer.face_color_mode = "cycle"
+
+    def start_next(self) -> None:
+        self.layer.selected_data = set()
+        self.current = int(self._groups()[self._on_plane()].max(initial=0)) + 1
+
+    def take_selected(self) -> None:
+        """Move the selected points to the current group."""
+        current, features = self.current, self.layer.features.copy()
+        features.loc[sorted(self.layer.selected_data), GROUP] = current
+        self.layer.features = features
+        self.layer.refresh_colors()
+        self.current = current
+
+    def _groups(self) -> Any:
+        return self.layer.features[GROUP].to_numpy()
+
+    def _on_plane(self) -> Any:
+        if self.layer.ndim == 2:
+            return np.ones(len(self.layer.data), bool)
+        frame = Frame.of(self.layer, self._viewer.dims.order)
+        planes = np.round(frame.from_layer(self.layer.data)[:, :-2])
+        return (planes == current_plane(self._viewer, self.layer, frame)).all(axis=1)

@@ -1,0 +1,61 @@
+"""Colours for the rows of a table, safe for the colour-blind."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from napari.utils.color import ColorArray
+from napari.utils.colormaps import AVAILABLE_COLORMAPS
+
+from ...measure.drawing import Floats
+
+# Okabe and Ito's palette, without its black.
+PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#d55e00")
+STATUS_COLORS = {"ok": PALETTE[0], "check": PALETTE[1], "failed": PALETTE[4]}
+OUTLIER_COLOR = PALETTE[6]
+BAND_COLOR = PALETTE[3]
+_MISSING = "#999999"
+
+
+class Coloring(NamedTuple):
+    """``legend`` pairs a name with each of a few colours."""
+
+    rgba: Floats
+    legend: list[tuple[str, str]]
+
+
+def color_rows(table: pd.DataFrame, column: str) -> Coloring:
+    """A colour for each row: a scale for measurements, the palette for the rest."""
+    if column not in table:
+        column = "status"
+    values = table[column]
+    if values.dtype.kind in "iuf" and column not in ("label", "part"):
+        return _by_scale(values.to_numpy(float))
+    codes, names = pd.factorize(values, use_na_sentinel=False)
+    if column == "status":
+        colors = [STATUS_COLORS.get(name, _MISSING) for name in names]
+    else:
+        colors = list(PALETTE)
+    rgba = np.asarray(ColorArray.validate(colors or [_MISSING]), float)
+    legend = [(str(name) or "none", c) for name, c in zip(names, colors, strict=False)]
+    return Coloring(rgba[codes % len(rgba)], legend if len(names) <= len(rgba) else [])
+
+
+def _by_scale(values: Floats) -> Coloring:
+    known = np.isfinite(values)
+    rgba = np.tile(np.asarray(ColorArray.validate(_MISSING), float), (len(values), 1))
+    if not known.any():
+        return Coloring(rgba, [("no value", _MISSING)])
+    low, high = values[known].min(), values[known].max()
+    rgba[known] = _scale((values[known] - low) / ((high - low) or 1))
+    stops = np.linspace(0, 1, 3 if high > low else 1)
+    legend = [
+        (f"{low + stop * (high - low):.3g}", "#" + bytes(color[:3].tolist()).hex())
+        for stop, color in zip(stops, (_scale(stops) * 255).astype(int), strict=True)
+    ]
+    return Coloring(rgba, legend)
+
+
+def _scale(shares: Floats) -> Floats:
+    # The darkest part of viridis would vanish on a fluorescence image.
+    return AVAILABLE_COLORMAPS["viridis"].map(0.2 + 0.8 * shares)

@@ -1,0 +1,142 @@
+"""Layers that only illustrate a table: axes, outliers, the band, light outlines."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Layer, Points, Vectors
+
+from ...fit.band import confidence_band
+from ...measure.drawing import (
+    Floats,
+    parameters_of,
+    perimeter_points,
+    planes_of,
+    to_indices,
+)
+from ..state.frame import place
+from ..state.sheet import Sheet
+from .colors import BAND_COLOR, OUTLIER_COLOR
+from .viewport import add_quietly
+
+# An overlay has this key in its metadata, and is never offered as a source.
+OVERLAY = "ellipse_fit_overlay"
+
+_MAX_SEGMENTS = 60_000
+_MAX_OUTLIERS = 20_000
+
+
+class Overlays:
+    """Each is made when it first has something to show, as ``<name> <role>``."""
+
+    def __init__(self, viewer: Viewer, sheet: Sheet, name: str) -> None:
+        self._viewer, self._sheet, self._name = viewer, sheet, name
+        self._layers: dict[str, Layer] = {}
+
+    def rename(self, name: str) -> None:
+        for role, layer in self._layers.items():
+            if layer.name == f"{self._name} {role}":
+                layer.name = f"{name} {role}"
+        self._name = name
+
+    def set_visible(self, visible: bool) -> None:
+        for layer in self._layers.values():
+            layer.visible = visible
+
+    def remove(self, *roles: str) -> None:
+        """Remove those overlays, or all."""
+        for role in roles or list(self._layers):
+            layer = self._layers.pop(role, None)
+            if layer is not None and layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
+
+    def show_axes(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
+        ends = self._indices(rows, perimeter_points(parameters_of(rows), 4))
+        self._show_lines("axes", ends[:, :2], ends[:, 2:], colors, width)
+
+    def show_outlines(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
+        """Polygons, coarser the more there are; in a great crowd the long axes."""
+        if len(rows) > _MAX_SEGMENTS:
+            some = np.random.default_rng(0).permutation(len(rows))[:_MAX_SEGMENTS]
+            rows, colors = rows.take(some), colors[some]
+        count = min(_MAX_SEGMENTS // max(len(rows), 1), 16)
+        count = count if count >= 6 else 2
+        corners = self._indices(rows, perimeter_points(parameters_of(rows), count))
+        starts = corners if count > 2 else corners[:, :1]
+        ends = np.roll(corners, -1, axis=1)[:, : starts.shape[1]]
+        self._show_lines("outlines", starts, ends, colors, width)
+
+    def show_band(self, row_id: int | None, width: float) -> None:
+        fit = None if row_id is None else self._sheet.fit(row_id)
+        if fit is None or not np.isfinite(fit.covariance).all():
+            self._clear("band")
+            return
+        row = self._sheet.table.loc[[row_id, row_id]]
+        edges = self._indices(row, np.stack(confidence_band(fit))[..., ::-1])
+        self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
+
+    def show_outliers(self, rows: pd.DataFrame, size: float) -> None:
+        batches = [np.empty((0, self._sheet.frame.ndim))]
+        for ids, yx in self._sheet.outliers():
+            drawn = np.isin(ids, rows.index)
+            batches.append(self._indices(rows.loc[ids[drawn]], yx[drawn, None])[:, 0])
+        points = np.concatenate(batches)
+        points = points[:: len(points) // _MAX_OUTLIERS + 1]
+        if not len(points):
+            self.remove("outliers")
+        elif (layer := self._existing("outliers")) is not None:
+            layer.data = points
+        else:
+            style = {"symbol": "x", "face_color": OUTLIER_COLOR, "border_width": 0}
+            self._add("outliers", Points, points, size=size, **style).editable = False
+
+    def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
+        frame = self._sheet.frame
+        planes = planes_of(rows, frame.calibration)
+        return frame.to_layer(to_indices(yx, planes, frame.calibration))
+
+    def _show_lines(
+        self, role: str, starts: Floats, ends: Floats, colors: Any, width: float
+    ) -> None:
+        """``starts`` and ``ends`` are (ellipses, segments, ndim)."""
+        lines = np.stack([starts, ends - starts], axis=2)
+        lines = lines.reshape(-1, 2, starts.shape[-1])
+        finite = np.isfinite(lines).all(axis=(1, 2))
+        if not isinstance(colors, str):
+            colors = np.repeat(colors, starts.shape[1], axis=0)[finite]
+        if not finite.any():
+            self._clear(role)
+        elif (layer := self._existing(role)) is not None:
+            layer.data = lines[finite]
+            layer.edge_color = colors
+            if layer.edge_width != width:
+                layer.edge_width = width
+        else:
+            style = {"edge_color": colors, "edge_width": width, "vector_style": "line"}
+            self._add(role, Vectors, lines[finite], **style)
+
+    def _clear(self, role: str) -> None:
+        """Empty the layer but keep it, so that the layer list doesn't flicker."""
+        layer = self._existing(role)
+        if layer is not None and len(layer.data):
+            layer.data = layer.data[:0]
+
+    def _existing(self, role: str) -> Any:
+        layer = self._layers.get(role)
+        if layer is None or layer not in self._viewer.layers:
+            return None
+        place(layer, self._sheet.frame.placement)
+        return layer
+
+    def _add(self, role: str, cls: Any, data: Floats, **style: Any) -> Any:
+        layer = self._layers[role] = cls(
+            data,
+            name=f"{self._name} {role}",
+            metadata={OVERLAY: role},
+            opacity=1.0,
+            **self._sheet.frame.placement,
+            **style,
+        )
+        add_quietly(self._viewer, layer)
+        return layer

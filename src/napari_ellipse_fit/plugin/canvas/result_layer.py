@@ -1,0 +1,166 @@
+"""The Shapes layer of a table, kept in step with it in both directions."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Shapes
+
+from ...measure.drawing import Floats, box_corners, parameters_of, planes_of
+from ..connections import Connections
+from ..state.ledger import LEDGER, Ledger, fingerprint
+from ..state.sheet import Sheet
+from .colors import STATUS_COLORS
+
+# Up to this many shapes are redrawn just to keep them in the table's order.
+_CHEAP_REDRAW = 12
+
+
+def layer_options(ledger: Ledger) -> dict[str, Any]:
+    """The keyword arguments of every result layer."""
+    return ledger.sheet.frame.placement | {
+        "ndim": ledger.sheet.frame.ndim,
+        "metadata": {LEDGER: ledger},
+        "face_color": "transparent",
+        "edge_color": STATUS_COLORS["ok"],
+        "opacity": 1.0,
+    }
+
+
+def drawable(sheet: Sheet, rows: pd.DataFrame) -> Any:
+    """Which rows have a shape."""
+    return np.isfinite(rows["center_x"].to_numpy()) | rows.index.isin(sheet.shapes)
+
+
+def shapes_of(sheet: Sheet, rows: pd.DataFrame) -> tuple[list[Floats], list[str]]:
+    """The vertices, in the layer's coordinates, and the shape types of rows."""
+    frame, calibration = sheet.frame, sheet.frame.calibration
+    boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
+    vertices, kinds = list(frame.to_layer(boxes)), ["ellipse"] * len(rows)
+    for position in np.flatnonzero(rows.index.isin(sheet.shapes)):
+        shape = sheet.shapes[rows.index[position]]
+        vertices[position], kinds[position] = frame.to_layer(shape.vertices), shape.kind
+    return vertices, kinds
+
+
+class ResultLayer:
+    """Calls ``on_edit`` and ``on_select`` for what the user does, not for its own."""
+
+    def __init__(
+        self,
+        layer: Shapes,
+        on_edit: Callable[[], None],
+        on_select: Callable[[list[int]], None],
+    ) -> None:
+        self.layer = layer
+        self.ledger: Ledger = layer.metadata[LEDGER]
+        self.in_flux = False  # napari has announced a change and not finished it.
+        self._on_edit, self._on_select = on_edit, on_select
+        self._busy = False
+        self._connections = Connections()
+        self._connections.add(self._on_data, layer.events.data)
+        self._connections.add(self._on_features, layer.events.features)
+        self._connections.add(
+            self._on_selection, layer.selected_data.events.items_changed
+        )
+
+    def close(self) -> None:
+        self._connections.close()
+
+    def take_edits(self, removed: Collection[int] = ()) -> bool:
+        return self.ledger.reconcile(self.layer.data, self.layer.shape_type, removed)
+
+    def draw(self, rows: pd.DataFrame, colors: Floats, edge_width: float) -> None:
+        """Show these rows, touching only the shapes that differ."""
+        layer, ledger = self.layer, self.ledger
+        vertices, kinds = shapes_of(ledger.sheet, rows)
+        prints = [fingerprint(shape) for shape in vertices]
+        kept = _kept(ledger.prints, prints)
+        stale = [i for i in range(len(ledger.prints)) if i not in kept]
+        new = sorted(set(range(len(rows))).difference(kept.values()))
+        order = [*kept.values(), *new]
+        with self._own_change():
+            if stale and new:
+                # The viewer's sliders and the thumbnail can wait for the addition.
+                with layer.events.data.blocker(), layer.block_thumbnail_update():
+                    layer.remove(stale)
+            elif stale:
+                layer.remove(stale)
+            if new:
+                if not kept:
+                    layer.current_edge_width = edge_width
+                layer.add(
+                    [vertices[i] for i in new],
+                    shape_type=[kinds[i] for i in new],
+                    edge_color=colors[new],
+                )
+            ledger.ids = rows.index[order].tolist()
+            ledger.prints = [prints[i] for i in order]
+            layer.features = rows.take(order)
+            if order and not np.allclose(layer.edge_color, colors[order], atol=1e-3):
+                layer.edge_color = colors[order]
+
+    def select(self, ids: Collection[int]) -> None:
+        chosen = set(ids)
+        positions = {i for i, row_id in enumerate(self.ledger.ids) if row_id in chosen}
+        if positions != set(self.layer.selected_data):
+            with self._own_change():
+                self.layer.selected_data = positions
+
+    def show_numbers(self, shown: bool) -> None:
+        """Label the shapes, unless the user has given them a text of their own."""
+        text, templates = self.layer.text, ("{label}", "{label}.{part}")
+        current = getattr(text.string, "format", None)
+        if shown:
+            template = templates[bool(self.ledger.sheet.table["part"].any())]
+            if current != template:
+                self.layer.text = {"string": template, "size": 9, "color": "white"}
+        elif current in templates:
+            self.layer.text = {"string": {"constant": ""}}
+
+    @contextmanager
+    def _own_change(self) -> Iterator[None]:
+        self._busy = True
+        try:
+            yield
+        finally:
+            self._busy = False
+
+    def _on_data(self, event: Any) -> None:
+        if self._busy:
+            return
+        action = str(getattr(event, "action", "changed"))
+        self.in_flux = action.endswith("ing")
+        if not self.in_flux:
+            self.take_edits(event.data_indices if action == "removed" else ())
+            self._report_edits()
+
+    def _on_features(self) -> None:
+        if not self._busy and not self.in_flux and self.take_edits():
+            self._report_edits()
+
+    def _report_edits(self) -> None:
+        # A new shape has inherited another's features, which must go at once.
+        with self._own_change():
+            self.layer.features = self.ledger.sheet.table.loc[self.ledger.ids]
+        self._on_edit()
+        self._on_selection()
+
+    def _on_selection(self) -> None:
+        ids = self.ledger.ids
+        if not self._busy and not self.in_flux and len(ids) == self.layer.nshapes:
+            self._on_select([ids[i] for i in sorted(self.layer.selected_data)])
+
+
+def _kept(drawn: list[bytes], wanted: list[bytes]) -> dict[int, int]:
+    """Map the position of each drawn shape that can stay to its wanted position."""
+    waiting: dict[bytes, list[int]] = {}
+    for position, known in enumerate(wanted):
+        waiting.setdefault(known, []).append(position)
+    kept = {i: waiting[p].pop(0) for i, p in enumerate(drawn) if waiting.get(p)}
+    in_order = {i: to for rank, (i, to) in enumerate(kept.items()) if to == rank}
+    is_prefix = list(in_order.values()) == list(range(len(in_order)))
+    cheap = len(kept) - len(in_order) <= _CHEAP_REDRAW
+    return in_order if is_prefix and cheap else kept

@@ -1,0 +1,262 @@
+"""One source's table as it stands in the viewer."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Layer, Shapes
+
+from ...measure.drawing import (
+    parameters_of,
+    planes_of,
+    to_physical,
+    unit_circle_coordinates,
+)
+from ..connections import Connections
+from ..jobs import Later, dragging
+from ..state.frame import place
+from ..state.ledger import Ledger
+from ..state.matching import match_by_label
+from ..state.request import GroupKey, Outcome, Request
+from ..state.sheet import Sheet
+from . import viewport
+from .colors import color_rows
+from .overlays import Overlays
+from .result_layer import ResultLayer, drawable, layer_options
+
+_SUFFIX = " ellipses"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Style:
+    color_by: str = "status"
+    numbers: bool = False
+    axes: bool = False
+    band: bool = True
+
+
+class Review:
+    """Holds the selection, and redraws the layers whenever the sheet changes.
+
+    ``source`` is None for a table read from a file, or once its layer is removed.
+    ``notify(review, what)`` tells of a change to "table", "selection" or "drawing".
+    """
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        sheet: Sheet,
+        origin: Layer,
+        notify: Callable[["Review", str], None],
+    ) -> None:
+        self.sheet = sheet
+        self.source: Layer | None = origin
+        self.style = Style()
+        self.selected: list[int] = []
+        self.legend: list[tuple[str, str]] = []
+        self.crowded = False  # Too many ellipses for all to be shapes.
+        self._viewer, self._notify = viewer, notify
+        self._name = origin.name
+        self._result: ResultLayer | None = None
+        self._plane: list[float] = []
+        self._overlays = Overlays(viewer, sheet, self._name)
+        self._redraw = Later(self._draw, busy=self._is_busy)
+        self._redraw_band = Later(self._draw_band, busy=self._is_busy)
+        self._follow_camera = Later(self._draw, 150, self._is_busy)
+        self._connections = Connections()
+        camera, dims = viewer.scene.camera.events, viewer.dims.events
+        self._connections.add(self._on_camera, camera.center, camera.zoom)
+        self._connections.add(self._on_plane, dims.point)
+        self._connections.add(self._on_rename, origin.events.name)
+
+    @property
+    def layer(self) -> Shapes | None:
+        return None if self._result is None else self._result.layer
+
+    def adopt(self, layer: Shapes) -> None:
+        """Take charge of a result layer that was read from a file or duplicated."""
+        self.source = None
+        self._attach(layer).take_edits()
+        self.crowded = len(self.sheet.table) > viewport.MAX_SHAPES
+        self._redraw()
+
+    def close(self) -> None:
+        self._connections.close()
+        for pending in (self._redraw, self._redraw_band, self._follow_camera):
+            pending.cancel()
+        if self._result is not None:
+            self._result.close()
+            self._result.layer.mouse_drag_callbacks.remove(self._on_click)
+            self._result = None
+        # napari may be walking its list of layers to remove these too.
+        Later(self._overlays.remove)()
+
+    def take(
+        self,
+        request: Request,
+        outcome: Outcome,
+        groups: Collection[GroupKey] | None,
+        *,
+        even_if_empty: bool,
+    ) -> None:
+        """Show new fits. The layer is made for the first ellipse, or on demand."""
+        sheet = self.sheet
+        chosen = sheet.table.loc[self.selected] if self.selected else None
+        same = sheet.request is not None and request.labels_mean_the_same(sheet.request)
+        sheet.refit(request, outcome, groups)
+        self.selected = []
+        if chosen is not None and same:
+            self.selected = list(match_by_label(chosen, sheet.table).values())
+        if self.layer is not None:
+            place(self.layer, sheet.frame.placement)
+        elif even_if_empty or drawable(sheet, sheet.table).any():
+            layer = Shapes(name=self._name + _SUFFIX, **layer_options(Ledger(sheet)))
+            self._attach(layer)
+            viewport.add_quietly(self._viewer, layer)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Bring everything up to date with the sheet and the style."""
+        if self.selected:
+            shown = self.sheet.shown().index
+            self.selected = shown.intersection(self.selected).tolist()
+        self._redraw.now()
+        self._notify(self, "table")
+
+    def restyle(self, style: Style) -> None:
+        if style != self.style:
+            self.style = style
+            self._redraw.now()
+
+    def choose(self, ids: list[int]) -> None:
+        """Select rows; a single one is brought into view."""
+        self.selected = ids
+        if self._result is not None:
+            if len(ids) == 1:
+                row, frame = self.sheet.table.loc[ids], self.sheet.frame
+                viewport.look_at(self._viewer, self._result.layer, frame, row)
+            if self.crowded:
+                self._follow_camera.now()
+            self._result.select(ids)
+            self._redraw_band.now()
+        self._notify(self, "selection")
+
+    def delete_selected(self) -> None:
+        self.sheet.edit(deleted=self.selected)
+        self.refresh()
+
+    def _attach(self, layer: Shapes) -> ResultLayer:
+        self._result = ResultLayer(layer, self._on_edit, self._on_select)
+        layer.mouse_drag_callbacks.append(self._on_click)
+        self._connections.add(self._on_visible, layer.events.visible)
+        return self._result
+
+    def _is_busy(self) -> bool:
+        """Changing layers now would break a drag, or a shape half drawn."""
+        if self._result is not None and self._result.in_flux:
+            return self._result.layer.mode.startswith("add") or dragging(self._viewer)
+        return dragging(self._viewer)
+
+    def _draw(self) -> None:
+        if self._result is None:
+            return
+        sheet, layer, overlays = self.sheet, self._result.layer, self._overlays
+        rows = sheet.shown()
+        colors, self.legend = color_rows(rows, self.style.color_by)
+        if not (mask := drawable(sheet, rows)).all():
+            rows, colors = rows[mask], colors[mask]
+        self.crowded = len(rows) > viewport.MAX_SHAPES
+        wanted = rows.index.isin(self.selected) | rows.index.isin(sheet.shapes)
+        full, light = viewport.choose_rows(
+            self._viewer, layer, sheet.frame, rows, wanted
+        )
+        drawn = rows.take(full) if self.crowded else rows
+        width = self._line_width(rows)
+        self._result.draw(drawn, colors[full], width)
+        self._result.select(self.selected)
+        self._result.show_numbers(self.style.numbers)
+        if self.crowded:
+            overlays.show_outlines(rows.take(light), colors[light], width)
+        else:
+            overlays.remove("outlines")
+        if self.style.axes:
+            overlays.show_axes(drawn, colors[full], layer.current_edge_width / 2)
+        else:
+            overlays.remove("axes")
+        overlays.show_outliers(drawn, 8 * width)
+        self._draw_band()
+        self._notify(self, "drawing")
+
+    def _draw_band(self) -> None:
+        if self.layer is None or not self.style.band:
+            self._overlays.remove("band")
+            return
+        row_id = self.selected[0] if len(self.selected) == 1 else None
+        self._overlays.show_band(row_id, self.layer.current_edge_width / 2)
+
+    def _line_width(self, rows: pd.DataFrame) -> float:
+        """In the layer's data units: visible at this zoom, yet slim for the objects."""
+        minor = rows["semi_minor"].to_numpy()
+        minor = minor[np.isfinite(minor)]
+        if not len(minor):
+            return 1.0
+        frame, size = self.sheet.frame, np.median(minor)
+        pixel = viewport.screen_pixel(self._viewer, self.layer, frame)
+        width = min(max(1.5 * pixel, 0.02 * size), 0.4 * size)
+        return float(width / frame.calibration.pixel_side)
+
+    def _on_edit(self) -> None:
+        self.selected = []
+        self._redraw()
+        self._notify(self, "table")
+
+    def _on_select(self, ids: list[int]) -> None:
+        self.selected = ids
+        self._redraw_band()
+        self._notify(self, "selection")
+
+    def _on_click(self, layer: Shapes, event: Any) -> Iterator[None]:
+        """Select by a click while panning too, and ellipses that are only outlines."""
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        picks = layer.mode == "pan_zoom" or (
+            layer.mode == "select" and not layer.selected_data
+        )
+        if not picks or np.abs(event.pos - start).max() > 3 or self._result is None:
+            return
+        frame, rows = self.sheet.frame, self.sheet.shown()
+        at = frame.from_layer(layer.world_to_data(event.position))
+        here = planes_of(rows, frame.calibration) == np.round(at[:-2])
+        yx = to_physical(at, frame.calibration)
+        with np.errstate(invalid="ignore"):
+            radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
+        hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
+        self._on_select(rows.index[hits[np.argsort(radius[hits])[:1]]].tolist())
+        self._redraw()
+
+    def _on_camera(self) -> None:
+        if self.crowded:
+            self._follow_camera()
+
+    def _on_plane(self) -> None:
+        if self.crowded and self.layer is not None:
+            plane = viewport.current_plane(self._viewer, self.layer, self.sheet.frame)
+            if plane.tolist() != self._plane:
+                self._plane = plane.tolist()
+                self._redraw()
+
+    def _on_visible(self, event: Any) -> None:
+        self._overlays.set_visible(event.source.visible)
+
+    def _on_rename(self, event: Any) -> None:
+        name = event.source.name
+        follows = self.source is not None and self.layer is not None
+        if follows and self.layer.name == self._name + _SUFFIX:
+            self.layer.name = name + _SUFFIX
+        self._name = name
+        self._overlays.rename(name)

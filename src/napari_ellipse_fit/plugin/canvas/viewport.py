@@ -1,0 +1,95 @@
+"""What the viewer is looking at, and how to make it look elsewhere."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Layer
+
+from ...measure.drawing import Floats, parameters_of, planes_of, to_indices
+from ..state.frame import Frame, unit_ratio
+
+# napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
+MAX_SHAPES = 1000
+_SHAPES_IN_A_CROWD = 200
+
+
+class Choice(NamedTuple):
+    """Positions in a table: the rows to draw as shapes, and as light outlines."""
+
+    shapes: Any
+    outlines: Any
+
+
+def current_plane(viewer: Viewer, layer: Layer, frame: Frame) -> Floats:
+    """The layer's indices along the axes in front of the plane."""
+    point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
+    return np.round(frame.from_layer(layer.world_to_data(point))[:-2])
+
+
+def screen_pixel(viewer: Viewer, layer: Layer, frame: Frame) -> float:
+    """The length of one pixel of the screen, in the table's unit."""
+    return 1 / viewer.scene.camera.zoom / _ratios(viewer, layer)[frame.order[-1]]
+
+
+def look_at(viewer: Viewer, layer: Layer, frame: Frame, row: pd.DataFrame) -> None:
+    """Go to the plane of a one-row table, and centre on its ellipse if it has one."""
+    yx = parameters_of(row)[:, None, 1::-1]
+    planes = planes_of(row, frame.calibration)
+    indices = to_indices(np.nan_to_num(yx), planes, frame.calibration)[0, 0]
+    point = np.array(viewer.dims.point)
+    first = len(point) - layer.ndim
+    point[first:] = layer.data_to_world(frame.to_layer(indices))
+    point[first:] *= _ratios(viewer, layer)
+    if axes := [first + axis for axis in frame.order[:-2]]:
+        viewer.dims.set_point(axes, point[axes].tolist())
+    if np.isfinite(yx).all():
+        viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
+
+
+def choose_rows(
+    viewer: Viewer, layer: Layer, frame: Frame, rows: pd.DataFrame, wanted: Any
+) -> Choice:
+    """All rows if they are few; else those in view, and those marked ``wanted``."""
+    if len(rows) <= MAX_SHAPES:
+        return Choice(np.arange(len(rows)), np.arange(0))
+    params, planes = parameters_of(rows), planes_of(rows, frame.calibration)
+    ratios = _ratios(viewer, layer)[list(frame.order[-2:])]
+    to_table = unit_ratio(*(layer.units[axis] for axis in frame.order[-2:]))
+    centre = np.array(viewer.scene.camera.center[-2:]) / ratios * [to_table, 1]
+    reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, frame)
+    offsets = np.abs(params[:, 1::-1] - centre)
+    in_view = np.flatnonzero(
+        (planes == current_plane(viewer, layer, frame)).all(axis=1)
+        & (offsets <= reach + params[:, 2:3]).all(axis=1)
+    )
+    in_view = in_view[np.argsort(np.hypot(*offsets[in_view].T), kind="stable")]
+    # The outermost ellipses keep the sliders' ranges and the home view whole.
+    places = np.nan_to_num(np.hstack([planes, params[:, :2]]))
+    outermost = [places.argmin(axis=0), places.argmax(axis=0)]
+    queue = pd.unique(np.concatenate([*outermost, np.flatnonzero(wanted), in_view]))
+    count = MAX_SHAPES if len(queue) <= MAX_SHAPES else _SHAPES_IN_A_CROWD
+    shapes = np.sort(queue[:count])
+    return Choice(shapes, np.setdiff1d(in_view, shapes))
+
+
+def add_quietly(viewer: Viewer, layer: Layer) -> None:
+    """Add a layer and leave the user working on the one that they had."""
+    selection = viewer.layers.selection
+    selected, active = set(selection), selection.active
+    with selection.events.active.blocker():
+        viewer.layers.append(layer)
+        if active is not None:
+            selection.active = active
+        else:
+            selection.clear()
+            selection.update(selected)
+
+
+def _ratios(viewer: Viewer, layer: Layer) -> Floats:
+    """From the layer's world coordinates to the viewer's, whose units may differ."""
+    units = viewer.layers.units
+    if units is None:
+        return np.ones(layer.ndim)
+    return np.array(list(map(unit_ratio, layer.units, units[-layer.ndim :])))

@@ -1,0 +1,22 @@
+"""napari, opened on a sample that is being measured."""
+
+from typing import Any
+
+import napari
+
+_PLUGIN = "napari-ellipse-fit"
+
+
+def open_demo(viewer: napari.Viewer) -> Any:
+    """Add the sample and the widget, start the fit, and return the widget."""
+    viewer.open_sample(_PLUGIN, "nuclei")
+    _, widget = viewer.window.add_plugin_dock_widget(_PLUGIN, "Fit ellipses")
+    widget.split.value = True
+    widget.fit()
+    return widget
+
+
+def run_demo() -> None:
+    viewer = napari.Viewer(title="Ellipse fit")
+    open_demo(viewer)
+    napari.run()

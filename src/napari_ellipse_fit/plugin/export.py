@@ -1,0 +1,128 @@
+"""Tables on their way out: files, napari's writer, and the equivalent command."""
+
+import os
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.utils.notifications import show_info
+from npe2 import PluginManager, write
+
+from ..cli.command_line import command_for
+from ..io.tables import write_table
+from .canvas.overlays import OVERLAY
+from .state.frame import placement_of
+from .state.ledger import LEDGER, Ledger
+from .state.request import ALL_POINTS, SELECTED_POINTS, Request
+from .state.sheet import Filter, Sheet
+from .state.wording import counted
+
+# What the Export dialog offers: the suffix, and whether with ImageJ's columns.
+FORMATS = {
+    "CSV (*.csv)": (".csv", False),
+    "CSV with ImageJ's columns (*.csv)": (".csv", True),
+    "Tab-separated (*.tsv)": (".tsv", False),
+    "Excel (*.xlsx)": (".xlsx", False),
+    "Excel with ImageJ's columns (*.xlsx)": (".xlsx", True),
+    "ImageJ ROIs (*.zip)": (".zip", False),
+    "GeoJSON for QuPath (*.geojson)": (".geojson", False),
+    "Overlay figure (*.png)": (".png", False),
+    "Overlay figure (*.svg)": (".svg", False),
+}
+_ROWS_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def exporter(
+    sheet: Sheet,
+    path: str | os.PathLike[str],
+    viewer: Viewer | None = None,
+    *,
+    imagej_columns: bool = False,
+) -> Callable[[], str]:
+    """Freeze what the table shows now; the call writes it, and says what it wrote."""
+    table, path = sheet.for_export(), Path(path)
+    note = f"Wrote {counted(len(table), 'row')} to {path.name}."
+    if path.suffix.lower() not in _ROWS_SUFFIXES:
+        count = int(table["center_x"].notna().sum())
+        note = f"Wrote {counted(count, 'ellipse')} to {path.name}."
+    if sheet.filter != Filter():
+        hidden = counted(len(sheet.table) - len(table), "row")
+        note += f" A filter is on ({sheet.filter}): {hidden} left out."
+    image = _backdrop(sheet, viewer)
+    save = partial(write_table, imagej_columns=imagej_columns, image=image)
+
+    def export() -> str:
+        save(table, path)
+        return note
+
+    return export
+
+
+def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """napari's writer for a result layer: its whole table, drawn or not."""
+    ledger = attributes["metadata"].get(LEDGER)
+    if not isinstance(ledger, Ledger):
+        return _pass_on(path, data, attributes)
+    ledger = deepcopy(ledger)
+    ledger.reconcile(data, attributes["shape_type"])
+    note = exporter(ledger.sheet, path)()
+    if ledger.sheet.filter != Filter():
+        show_info(note)
+    return [path]
+
+
+def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """napari picks a writer by suffix alone, so other Shapes layers arrive here too."""
+    suffix = Path(path).suffix.lower()
+    for writer in PluginManager.instance().iter_compatible_writers(["shapes"]):
+        ours = writer.plugin_name == "napari-ellipse-fit"
+        if not ours and suffix in writer.filename_extensions:
+            layer = data, attributes, "shapes"
+            return write(path, [layer], plugin_name=writer.plugin_name)
+    raise ValueError(
+        f"{attributes['name']!r} is not a layer of fitted ellipses: "
+        "measure it with the Fit ellipses widget, and save the result"
+    )
+
+
+def command_line(source: Layer, request: Request) -> str:
+    """The ``ellipse-fit`` command that makes the same measurement from a file."""
+    if request.kind == "shapes":
+        raise ValueError("the command reads points, labels and images, but no shapes")
+    if request.group_by == SELECTED_POINTS:
+        raise ValueError("the command cannot select points: fit all, or by a group")
+    if list(request.frame.order) != sorted(request.frame.order):
+        raise ValueError("the command measures the last two axes: display those")
+    return command_for(
+        request.kind,
+        request.settings,
+        request.frame.calibration,
+        [source.source.path] if source.source.path else [],
+        group_by=None if request.group_by == ALL_POINTS else request.group_by,
+    )
+
+
+def _backdrop(sheet: Sheet, viewer: Viewer | None) -> Any:
+    """The topmost image with the table's own pixels, or else what was measured."""
+    request, frame = sheet.request, sheet.frame
+    if request is not None and request.kind == "image":
+        return request.data
+    measured = request.data if request and request.kind == "labels" else None
+    for layer in reversed(viewer.layers) if viewer is not None else ():
+        if not isinstance(layer, Image) or OVERLAY in layer.metadata:
+            continue
+        placement = placement_of(layer)
+        aligned = all(
+            np.array_equal(placement[name], value)
+            for name, value in frame.placement.items()
+            if name != "axis_labels"
+        )
+        if layer.visible and layer.ndim == frame.ndim and aligned:
+            levels = layer.data if layer.multiscale else [layer.data]
+            return [frame.planes_last(level) for level in levels]
+    return measured

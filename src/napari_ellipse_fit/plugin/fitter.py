@@ -1,0 +1,237 @@
+"""Runs fits, on request or as points change, and hands them to the workspace."""
+
+import logging
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Layer, Points
+
+from ..fit.band import confidence_band
+from ..fit.options import Fitting
+from ..io.roi_reader import ROI_COLUMN
+from ..measure.calibration import Calibration
+from ..measure.run import run_points
+from ..measure.settings import Settings
+from .canvas.annotation import GROUP
+from .canvas.label_layers import KeptLabels, label_image
+from .canvas.workspace import Workspace
+from .connections import Connections, placement_events
+from .jobs import Job, Later, compile_shapes
+from .state.frame import Frame
+from .state.request import (
+    ALL_POINTS,
+    SELECTED_POINTS,
+    GroupKey,
+    Outcome,
+    Progress,
+    Request,
+)
+
+# A live refit this small is quicker than a thread's start, and runs at once.
+_INLINE_POINTS = 500
+_MAX_POINTS_TO_COMPARE = 50_000
+
+_compiled: set[Fitting] = set()
+_log = logging.getLogger(__name__)
+
+
+def in_words(error: Exception) -> str:
+    """An error as a message; the traceback of an unforeseen one goes to the log."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this."
+    if isinstance(error, ValueError | OSError):
+        text = str(error)
+        return text[:1].upper() + text[1:]
+    _log.debug("unforeseen error", exc_info=error)
+    return f"This failed: {error} ({type(error).__name__})"
+
+
+class Fitter:
+    """Watches one source layer and measures it; one job runs at a time.
+
+    ``notify`` is called whenever ``job``, ``problem`` or ``stale`` changes.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        source: Layer,
+        is_live: Callable[[], bool],
+        notify: Callable[[], None],
+    ) -> None:
+        self.source = source
+        self.settings = Settings()
+        self.group_by = _first_grouping(workspace, source)
+        self.job: Job | None = None
+        self.problem = ""
+        self.stale = False  # The source has changed since it was measured.
+        self._workspace, self._is_live, self._notify = workspace, is_live, notify
+        self._kept_labels = KeptLabels(workspace.viewer, source)
+        self._refit = Later(self._refit_now, busy=lambda: self.job is not None)
+        self._connections = Connections()
+        events = [source.events.data, *placement_events(source)]
+        if isinstance(source, Points):
+            events.append(source.events.features)
+        if isinstance(source, Labels):
+            events.append(source.events.paint)
+        self._connections.add(self._on_change, *events)
+
+    @property
+    def follows_points(self) -> bool:
+        """A new point changes the selection, so a fit of selected points stays put."""
+        points = isinstance(self.source, Points)
+        return points and self._is_live() and self.group_by != SELECTED_POINTS
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the table is of other data or settings, and will stay so."""
+        review = self._workspace.review_of(self.source)
+        request = None if review is None else review.sheet.request
+        if request is None or review.source is None or self.job or self.follows_points:
+            return False
+        changed = (request.settings, request.group_by) != (self.settings, self.group_by)
+        return self.stale or changed
+
+    def fit(self, *, keep_labels: bool = False) -> None:
+        self.cancel()
+        if (request := self._request()) is not None:
+            self._start(request, None, asked=True, keep_labels=keep_labels)
+
+    def refit_soon(self) -> None:
+        if self.follows_points and self._workspace.review_of(self.source) is not None:
+            self._refit()
+
+    def cancel(self, problem: str = "") -> None:
+        self._refit.cancel()
+        if self.job is not None:
+            self.job.cancel()
+            self.stale = True
+        self.job, self.problem = None, problem
+        self._notify()
+
+    def close(self) -> None:
+        self._connections.close()
+        self._notify = lambda: None
+        self.cancel()
+
+    def _on_change(self, event: Any) -> None:
+        if str(getattr(event, "action", "")).endswith("ing"):
+            return
+        self.stale = True
+        if self.follows_points:
+            self._refit()
+        else:
+            self._notify()
+
+    def _request(self) -> Request | None:
+        try:
+            review = self._workspace.review_of(self.source)
+            if review is not None and review.source is None:
+                raise ValueError("this table has no source in the viewer to fit again")
+            frame = Frame.of(self.source, self._workspace.viewer.dims.order)
+            request = Request.of(self.source, frame, self.settings, self.group_by)
+        except Exception as error:
+            self._fail(error)
+            return None
+        self.stale, self.problem = False, ""
+        return request
+
+    def _refit_now(self) -> None:
+        if (request := self._request()) is None:
+            return
+        review = self._workspace.review_of(self.source)
+        earlier = None if review is None else review.sheet.request
+        groups = None
+        if earlier is not None and len(request.data) <= _MAX_POINTS_TO_COMPARE:
+            groups = request.changed_groups(earlier)
+        if groups is not None and not groups:
+            self._notify()
+            return
+        part = request if groups is None else request.only(groups)
+        if request.settings.fitting in _compiled and len(part.data) <= _INLINE_POINTS:
+            try:
+                self._finish(request, groups, False, (part.run(), None))
+            except Exception as error:
+                self._fail(error)
+        else:
+            self._start(request, groups, asked=False)
+
+    def _start(
+        self,
+        request: Request,
+        groups: Collection[GroupKey] | None,
+        *,
+        asked: bool,
+        keep_labels: bool = False,
+    ) -> None:
+        part = request if groups is None else request.only(groups)
+        self.job = Job(
+            partial(_measure, part, keep_labels),
+            partial(self._finish, request, groups, asked),
+            self._fail,
+            self._notify,
+        )
+        self._notify()
+
+    def _finish(
+        self,
+        request: Request,
+        groups: Collection[GroupKey] | None,
+        asked: bool,
+        results: tuple[Outcome, Any],
+    ) -> None:
+        self.job, (outcome, labels) = None, results
+        if groups is not None and self._workspace.review_of(self.source) is None:
+            return  # The rest of the table was removed meanwhile.
+        try:
+            review = self._workspace.begin(self.source, request, outcome)
+            is_new = review.layer is None
+            review.take(request, outcome, groups, even_if_empty=asked)
+            selection = self._workspace.viewer.layers.selection
+            is_raster = request.kind in ("image", "labels")
+            if is_new and is_raster and selection.active is self.source:
+                selection.active = review.layer
+            if labels is not None:
+                self._kept_labels.show(labels, request.frame)
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.job, self.problem, self.stale = None, in_words(error), True
+        self._notify()
+
+
+def _first_grouping(workspace: Workspace, source: Layer) -> str:
+    review = workspace.review_of(source)
+    if review is not None and review.sheet.request is not None:
+        return review.sheet.request.group_by
+    names = source.features.columns if isinstance(source, Points) else []
+    usual = (name for name in names if str(name).lower() in (GROUP, ROI_COLUMN))
+    return next(usual, ALL_POINTS)
+
+
+def _measure(
+    request: Request, keep_labels: bool, progress: Progress
+) -> tuple[Outcome, Any]:
+    """The worker's part, which includes all compiling that the viewer will need."""
+    outcome = request.run(progress)
+    labels = label_image(outcome) if keep_labels else None
+    compile_shapes()
+    if request.kind != "shapes":
+        _compile_inspection(outcome)
+    if request.kind == "points" and request.settings.fitting not in _compiled:
+        t = np.arange(12.0)
+        points = np.column_stack([np.sin(t) + 0.01 * (t % 2), 2 * np.cos(t)])
+        calibration = Calibration.from_spacing(None, None, 2)
+        result = run_points(points, None, request.settings, calibration)
+        _compile_inspection(Outcome(result.table, result))
+        _compiled.add(request.settings.fitting)
+    return outcome, labels
+
+
+def _compile_inspection(outcome: Outcome) -> None:
+    rows = np.flatnonzero(outcome.table["semi_major_se"].notna())
+    if len(rows) and outcome.result and (fit := outcome.result.fit(int(rows[0]))):
+        confidence_band(fit)

@@ -1,0 +1,185 @@
+"""The controls for clicking points, one ellipse after another."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import SpinBox
+from napari.layers import Layer, Points
+
+from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
+from ..canvas.workspace import Workspace
+from ..connections import Connections
+from ..state.frame import is_unplaced, place, placement_of
+from ..state.matching import keys_of
+from ..state.sheet import Sheet
+from ..state.wording import counted
+from .parts import button, column, row
+
+NEXT_KEY = "N"
+
+
+class AnnotationPanel:
+    """``report`` gets an error to show, or "" when only ``hint`` has changed."""
+
+    def __init__(
+        self, workspace: Workspace, report: Callable[[Exception | str], None]
+    ) -> None:
+        self._workspace, self._viewer = workspace, workspace.viewer
+        self._report = report
+        self._source: Any = None
+        self._groups: Groups | None = None
+        self._has_key = False
+        self._connections = Connections()
+        self.annotate_button = self._button(
+            "Annotate", "Click points around objects; ellipses follow", self._annotate
+        )
+        self.group = SpinBox(
+            label="Group",
+            tooltip="The ellipse that new points join: lower it to go back to one",
+            value=1,
+            max=2**31 - 1,
+        )
+        self.next_button = self._button(
+            f"Next ({NEXT_KEY})", "Start the next ellipse", self._next
+        )
+        self.move_button = self._button(
+            "Move points here", "Move the selected points to this group", self._move
+        )
+        self.delete_button = self._button(
+            "Delete group", "Delete this group's points on this plane", self._delete
+        )
+        self.calibrate_button = self._button(
+            "Use the image's scale",
+            "Points read from a file have no scale: give them the image's",
+            self._calibrate,
+        )
+        self._group_controls = column(
+            row(self.group, self.next_button, labels=True),
+            row(self.move_button, self.delete_button),
+            labels=False,
+        )
+        self.panel = column(self._group_controls, self.calibrate_button, labels=False)
+        self.group.changed.connect(self._on_number)
+
+    def set_source(self, source: Layer | None, *, grouped: bool) -> None:
+        """``grouped``: whether the fit goes by the group feature."""
+        self._source = source
+        layer = source if grouped and has_groups(source) else None
+        if layer is not (self._groups and self._groups.layer):
+            self._connections.close()
+            self._groups = None if layer is None else Groups(self._viewer, layer)
+            self._bind_key(wanted=layer is not None)
+            if layer is not None:
+                events = layer.events.feature_defaults, self._viewer.dims.events.point
+                self._connections.add(self._on_group, *events)
+                self._show_group()
+        self._group_controls.visible = layer is not None
+        self.calibrate_button.visible = lacks_scale = self._lacks_scale()
+        self.panel.visible = layer is not None or lacks_scale
+
+    def hint(self) -> str:
+        """How many points the current group lacks."""
+        if self._groups is None:
+            return ""
+        try:
+            count = len(self._groups.members())
+        except ValueError:
+            return ""
+        if count >= 5:
+            return ""
+        return (
+            f"Group {self._groups.current} has {counted(count, 'point')}: "
+            f"an ellipse needs 5. Click {5 - count} more."
+        )
+
+    def close(self) -> None:
+        self._connections.close()
+        self._bind_key(wanted=False)
+        self._groups = self._source = None
+
+    def go_to(self, sheet: Sheet, row_id: int) -> bool:
+        """Go back to a row's group, if the user is working on the points."""
+        groups = self._groups
+        if groups is None or self._viewer.layers.selection.active is not groups.layer:
+            return False
+        if sheet.request is None or sheet.request.group_by != GROUP:
+            return False
+        if row_id not in sheet.shapes:
+            groups.current = int(sheet.table.loc[[row_id], "label"].iloc[0])
+        return True
+
+    def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
+        return button(text, tooltip, partial(self._attempt, action))
+
+    def _attempt(self, action: Callable[[], None], *_: object) -> None:
+        try:
+            action()
+        except ValueError as error:
+            self._report(error)
+
+    def _annotate(self) -> None:
+        if self._groups is None:
+            image = backdrop(self._viewer, self._source)
+            layer = self._viewer.add_layer(new_points_layer(self._viewer, image))
+            Groups(self._viewer, layer).resume()
+        else:
+            self._groups.color()
+            self._groups.resume()
+
+    def _next(self) -> None:
+        if self._groups is not None:
+            self._groups.start_next()
+            self._groups.resume()
+
+    def _move(self) -> None:
+        if self._groups is not None:
+            if not self._groups.layer.selected_data:
+                raise ValueError("select points, set the group's number, then move")
+            self._groups.take_selected()
+
+    def _delete(self) -> None:
+        if self._groups is None:
+            return
+        review = self._workspace.review_of(self._groups.layer)
+        if review is not None and review.sheet.shapes:
+            key, edited = self._groups.key(), review.sheet.edited_fits()
+            ids = zip(edited.index, keys_of(edited), strict=True)
+            review.sheet.discard_edits([i for i, its_key in ids if its_key == key])
+        self._groups.layer.remove(self._groups.members())
+
+    def _lacks_scale(self) -> bool:
+        source, image = self._source, backdrop(self._viewer, None)
+        if not isinstance(source, Points) or image is None or image.ndim != source.ndim:
+            return False
+        return is_unplaced(source) and not is_unplaced(image)
+
+    def _calibrate(self) -> None:
+        if self._lacks_scale():
+            place(self._source, placement_of(backdrop(self._viewer, None)))
+        self.set_source(self._source, grouped=self._groups is not None)
+
+    def _bind_key(self, *, wanted: bool) -> None:
+        if wanted and not self._has_key:
+            with suppress(ValueError):  # The user has given the key another job.
+                self._viewer.bind_key(NEXT_KEY, self._on_key)
+                self._has_key = True
+        elif self._has_key and not wanted:
+            self._viewer.bind_key(NEXT_KEY, None)
+            self._has_key = False
+
+    def _on_key(self, _viewer: object) -> None:
+        self._attempt(self._next)
+
+    def _on_number(self, number: int) -> None:
+        if self._groups is not None and self._groups.current != number:
+            self._groups.current = number
+
+    def _on_group(self) -> None:
+        self._show_group()
+        self._report("")
+
+    def _show_group(self) -> None:
+        if self._groups is not None and has_groups(self._groups.layer):
+            self.group.value = self._groups.current

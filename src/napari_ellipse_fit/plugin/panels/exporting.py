@@ -1,0 +1,85 @@
+"""The buttons that take a table elsewhere."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from napari import Viewer
+from qtpy.QtWidgets import QFileDialog
+
+from ...io.tables import TABLE_SUFFIXES
+from ..canvas.review import Review
+from ..export import FORMATS, exporter
+from ..jobs import Job
+from ..state.sheet import Filter
+from ..state.wording import counted
+from .parts import button, row
+from .table import TableView
+
+
+class ExportPanel:
+    def __init__(
+        self,
+        viewer: Viewer,
+        table: TableView,
+        report: Callable[[Exception | str], None],
+    ) -> None:
+        self._viewer, self._table, self._report = viewer, table, report
+        self._review: Review | None = None
+        self._folder, self._format = Path.cwd(), next(iter(FORMATS))
+        self.export_button = button(
+            "Export…",
+            "Save the rows shown, with all columns: as a table, ROIs or a figure",
+            self._export,
+        )
+        self.copy_button = button(
+            "Copy", "Copy the selected rows, or all, for a spreadsheet", self._copy
+        )
+        self.discard_button = button(
+            "Discard edits",
+            "Undo all moving, drawing and deleting of ellipses",
+            self._discard,
+        )
+        self.panel = row(self.export_button, self.copy_button, self.discard_button)
+
+    def show_review(self, review: Review | None) -> None:
+        self._review = review
+        self.panel.enabled = review is not None
+        self.discard_button.visible = review is not None and review.sheet.n_edits > 0
+        filtered = review is not None and review.sheet.filter != Filter()
+        self.export_button.text = "Export filtered…" if filtered else "Export…"
+
+    def _export(self) -> None:
+        review = self._review
+        if review is None:
+            return
+        name = "ellipses" if review.layer is None else review.layer.name
+        name = "".join("_" if letter in '/\\:*?"<>|' else letter for letter in name)
+        suggestion = self._folder / (name + FORMATS[self._format][0])
+        chosen, kind = QFileDialog.getSaveFileName(
+            self.panel.native,
+            "Export",
+            str(suggestion),
+            ";;".join(FORMATS),
+            self._format,
+        )
+        if not chosen:
+            return
+        self._format = kind if kind in FORMATS else self._format
+        path, (suffix, imagej) = Path(chosen), FORMATS[self._format]
+        self._folder = path.parent
+        if path.suffix.lower() not in TABLE_SUFFIXES:
+            path = path.with_name(path.name + suffix)
+            if path.exists():  # The dialog has not asked about this name.
+                self._report(ValueError(f"{path.name} exists: choose it to replace it"))
+                return
+        export = exporter(review.sheet, path, self._viewer, imagej_columns=imagej)
+        self._report(f"Writing {path.name}…")
+        Job(lambda _: export(), self._report, self._report)
+
+    def _copy(self) -> None:
+        self._report(f"Copied {counted(self._table.copy(), 'row')}.")
+
+    def _discard(self) -> None:
+        if self._review is not None:
+            self._review.sheet.discard_edits()
+            self._review.refresh()

@@ -1,0 +1,181 @@
+"""The controls that make up the settings of a measurement."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
+from napari.layers import Image
+from qtpy.QtWidgets import QSizePolicy
+
+from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
+from ...measure.settings import Settings
+from ...outline.options import THRESHOLD_METHODS, Thresholding
+from ..state.request import Kind
+from .parts import choice, column, number_in, row
+
+_BY_VALUE = "value"
+_AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
+
+
+def _check(text: str, tooltip: str, value: bool = False) -> CheckBox:
+    return CheckBox(text=text, tooltip=tooltip, value=value)
+
+
+class Options:
+    """``threshold_row`` belongs in plain sight, and ``panel`` folded away."""
+
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        self._kind: Kind | None = None
+        defaults = Thresholding()
+        self.threshold = choice(
+            "Threshold",
+            "How objects are told from the background, on each plane",
+            [*THRESHOLD_METHODS, _BY_VALUE],
+        )
+        self.threshold.value = defaults.threshold
+        self.threshold_value = FloatSpinBox(
+            min=-1e15, max=1e15, tooltip="The intensity at the objects' edge"
+        )
+        self.threshold_value.native.setSizePolicy(
+            QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
+        )
+        self.threshold_value.min_width = 110
+        self.preview = _check("Preview", "Show what the threshold takes for objects")
+        self.dark_objects = _check("Dark objects", "On a bright background")
+        self.smooth = FloatSpinBox(
+            label="Smoothing",
+            tooltip="The Gaussian blur before the threshold: its sigma, in pixels",
+            value=defaults.smooth,
+            max=100,
+            step=0.1,
+        )
+        self.min_area = SpinBox(
+            label="Least area",
+            tooltip="Objects of fewer pixels are left out",
+            value=int(defaults.min_area),
+            max=10**9,
+        )
+        self.flatten_background = choice(
+            "Flatten background",
+            "Take out uneven illumination before the threshold",
+            _AUTOMATIC_OR_SET,
+        )
+        self.local_threshold = choice(
+            "Local threshold",
+            "Let the threshold follow the brightness nearby, to find dim objects",
+            _AUTOMATIC_OR_SET,
+        )
+        self.split = _check(
+            "Split touching objects", "Give each object in a clump its own ellipse"
+        )
+        self.exclude_border = _check(
+            "Leave out objects on the border", "Those that the image's edge cuts"
+        )
+        self.contact_edges = _check(
+            "Use edges shared with other labels",
+            "Turn off where those edges are cut lines rather than true outlines",
+            value=True,
+        )
+        self.keep_labels = _check(
+            "Add the labels as a layer", "Fit also adds the objects that it found"
+        )
+        self.method = choice(
+            "Method",
+            "auto: the least biased\ndirect: the quickest; shrinks on arcs\n"
+            "geometric: least distance\nmoments: as scikit-image's regionprops",
+            self._methods,
+        )
+        self.robust = _check("Ignore outliers", "Set stray points aside, and mark them")
+        self.outlier_distance = LineEdit(
+            label="Outlier distance",
+            tooltip="Points farther from the ellipse are outliers; in the table's unit",
+        )
+        self.outlier_distance.native.setPlaceholderText("automatic")
+        shown = self.threshold, self.threshold_value, self.preview
+        folded = (
+            *(self.split, self.dark_objects, self.exclude_border, self.contact_edges),
+            *(self.keep_labels, self.smooth, self.min_area),
+            *(self.flatten_background, self.local_threshold),
+            *(self.method, self.robust, self.outlier_distance),
+        )
+        self.threshold_row = row(*shown, label="Threshold")
+        self.panel = column(*folded)
+        for control in (*shown, *folded):
+            control.changed.connect(self._show_what_applies)
+            control.changed.connect(on_change)
+
+    def set_source(self, kind: Kind | None, layer: Any) -> None:
+        self._kind = kind
+        self.method.reset_choices()
+        if isinstance(layer, Image):
+            self._suit_value_to(*layer.contrast_limits)
+        self._show_what_applies()
+
+    def settings(self) -> Settings:
+        """Raises ValueError for a value that makes no sense."""
+        robust = self.robust.value and self.method.value != "moments"
+        distance = None
+        if robust:
+            distance = number_in(self.outlier_distance.value, "the outlier distance")
+        fitting = Fitting(
+            method=self.method.value, robust=robust, outlier_distance=distance
+        )
+        if self._kind not in ("labels", "image"):
+            return Settings(fitting=fitting)
+        return Settings(
+            fitting=fitting,
+            thresholding=self._thresholding(),
+            contact_edges=self.contact_edges.value or self._kind == "image",
+            exclude_border=self.exclude_border.value,
+            split=self.split.value,
+        )
+
+    @property
+    def makes_labels(self) -> bool:
+        return self._kind == "image" or (self._kind == "labels" and self.split.value)
+
+    def _thresholding(self) -> Thresholding:
+        if self._kind != "image":
+            return Thresholding()
+        by_value = self.threshold.value == _BY_VALUE
+        flatten, local = (
+            None if box.value == "automatic" else box.value
+            for box in (self.flatten_background, self.local_threshold)
+        )
+        return Thresholding(
+            threshold=self.threshold_value.value if by_value else self.threshold.value,
+            dark_objects=self.dark_objects.value,
+            smooth=self.smooth.value,
+            min_area=self.min_area.value,
+            flatten_background=flatten,
+            local_threshold=local,
+        )
+
+    def _methods(self, _: object) -> tuple[str, ...]:
+        return REGION_METHODS if self._kind in ("labels", "image") else POINT_METHODS
+
+    def _suit_value_to(self, low: float, high: float) -> None:
+        """Steps and digits for this image; a value in use is left as it is."""
+        if self.threshold.value == _BY_VALUE or not 0 < high - low < math.inf:
+            return
+        exponent = math.floor(math.log10((high - low) / 100))
+        self.threshold_value.step = 10.0**exponent
+        self.threshold_value.native.setDecimals(max(1 - exponent, 1))
+        self.threshold_value.value = min(max((low + high) / 2, -1e15), 1e15)
+
+    def _show_what_applies(self) -> None:
+        image, labels = self._kind == "image", self._kind == "labels"
+        robust = self.method.value != "moments"
+        for applies, controls in [
+            (image, [self.threshold_row, self.dark_objects, self.smooth]),
+            (image, [self.min_area, self.flatten_background, self.local_threshold]),
+            (self.threshold.value == _BY_VALUE, [self.threshold_value]),
+            (image or labels, [self.split, self.exclude_border]),
+            (labels, [self.contact_edges]),
+            (self.makes_labels, [self.keep_labels]),
+            (robust, [self.robust]),
+            (robust and self.robust.value, [self.outlier_distance]),
+        ]:
+            for control in controls:
+                control.visible = applies

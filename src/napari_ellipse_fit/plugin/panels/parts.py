@@ -1,0 +1,103 @@
+"""Small building blocks shared by the panels."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QSizePolicy
+
+_Policy = QSizePolicy.Policy
+_PANEL_HEIGHT = 250
+
+
+def column(*widgets: Widget, labels: bool = True) -> Container[Any]:
+    return _tight(Container(widgets=widgets, labels=labels))
+
+
+def row(*widgets: Widget, label: str = "", labels: bool = False) -> Container[Any]:
+    box = Container(widgets=widgets, layout="horizontal", labels=labels, label=label)
+    return _tight(box)
+
+
+def _tight(container: Container[Any]) -> Container[Any]:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.native.clicked.connect(lambda: on_click())
+    return widget
+
+
+def choice(label: str, tooltip: str, choices: Any) -> ComboBox:
+    """A combo box that a long entry cannot widen."""
+    box = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    box.native.setSizeAdjustPolicy(policy)
+    box.native.setMinimumContentsLength(6)
+    return box
+
+
+def paragraph(tooltip: str, *, rich: bool = False) -> Label:
+    label = Label(tooltip=tooltip)
+    label.native.setWordWrap(True)
+    label.native.setTextFormat(
+        Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText
+    )
+    label.native.setSizePolicy(_Policy.Ignored, _Policy.Minimum)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def number_in(text: str, name: str) -> float | None:
+    """The number typed into a field, or None if it is empty."""
+    try:
+        return float(text.replace(",", ".")) if text.strip() else None
+    except ValueError:
+        raise ValueError(f"{name} must be a number; got {text!r}") from None
+
+
+class Folds:
+    """A row of buttons that each unfold a panel, one at a time to spare the height."""
+
+    def __init__(
+        self, panels: Mapping[str, tuple[Widget, str]], on_change: Callable[[], None]
+    ) -> None:
+        self.open: str | None = None
+        self._panels = {name: panel for name, (panel, _) in panels.items()}
+        self._on_change = on_change
+        self._buttons = {
+            name: button(name, tooltip, partial(self._toggle, name))
+            for name, (_, tooltip) in panels.items()
+        }
+        self.buttons = row(*self._buttons.values())
+        self._content = column(*self._panels.values(), labels=False)
+        self._content.native.layout().addStretch()
+        self.area = QScrollArea()
+        self.area.setWidgetResizable(True)
+        self.area.setFrameShape(QFrame.Shape.NoFrame)
+        self.area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.area.setWidget(self._content.native)
+        self.show(None)
+
+    def show(self, name: str | None) -> None:
+        self.open = name
+        for key, panel in self._panels.items():
+            panel.visible = key == name
+            self._buttons[key].text = f"{'▾' if key == name else '▸'} {key}"
+        self.area.setVisible(name is not None)
+        self.resize()
+
+    def resize(self) -> None:
+        """Give the open panel the height that it now needs, within a limit."""
+        if self.open is not None:
+            height = self._panels[self.open].native.sizeHint().height()
+            self.area.setFixedHeight(min(height + 2, _PANEL_HEIGHT))
+
+    def _toggle(self, name: str) -> None:
+        self.show(None if name == self.open else name)
+        self._on_change()

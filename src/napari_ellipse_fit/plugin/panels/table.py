@@ -1,0 +1,223 @@
+"""The table: a model over a sheet's columns, and its view."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    QSize,
+    Qt,
+)
+from qtpy.QtGui import QColor, QKeySequence
+from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
+
+from ...io.escapes import escape_formula
+from ...measure.columns import COLUMNS
+from ..canvas.colors import STATUS_COLORS
+from ..canvas.review import Review
+from ..state import wording
+
+_Role = Qt.ItemDataRole
+_ROOT = QModelIndex()
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+class TableModel(QAbstractTableModel):
+    """Formats a cell only when it is shown; pandas does the sorting."""
+
+    def __init__(self, on_sort: Callable[[str, bool], None]) -> None:
+        super().__init__()
+        self.rows = pd.DataFrame()
+        self.names: list[str] = []
+        self.unit = ""
+        self._on_sort = on_sort
+        self._columns: dict[int, tuple[Any, Callable[[Any], str]]] = {}
+
+    def load(self, rows: pd.DataFrame, names: list[str], unit: str) -> None:
+        self.beginResetModel()
+        self.rows, self.names, self.unit, self._columns = rows, names, unit, {}
+        self.endResetModel()
+
+    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.names)
+
+    def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
+        if 0 <= column < len(self.names):
+            self._on_sort(self.names[column], order == Qt.SortOrder.AscendingOrder)
+
+    def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
+        if not index.isValid():
+            return None
+        name = self.names[index.column()]
+        if role == _Role.DisplayRole:
+            values, to_text = self._column(index.column())
+            return to_text(values[index.row()])
+        if role == _Role.TextAlignmentRole:
+            return _RIGHT if self._column(index.column())[0].dtype != object else _LEFT
+        if role == _Role.DecorationRole and name == "status":
+            status = self._column(index.column())[0][index.row()]
+            return QColor(STATUS_COLORS.get(status, "grey"))
+        if role == _Role.ToolTipRole:
+            row = self.rows.iloc[index.row()]
+            explained = name in ("status", "flags")
+            return wording.reason(row) if explained else str(row[name])
+        return None
+
+    def headerData(
+        self, section: int, orientation: Any, role: int = _Role.DisplayRole
+    ) -> Any:
+        if orientation != Qt.Orientation.Horizontal or section >= len(self.names):
+            return None
+        name = self.names[section]
+        if role == _Role.DisplayRole:
+            return wording.heading(name, self.unit, "\n")
+        if role == _Role.ToolTipRole and name in COLUMNS:
+            return COLUMNS[name].meaning
+        return None
+
+    def _column(self, section: int) -> tuple[Any, Callable[[Any], str]]:
+        if section not in self._columns:
+            name = self.names[section]
+            to_text = wording.formatter(self.rows, name)
+            self._columns[section] = self.rows[name].to_numpy(), to_text
+        return self._columns[section]
+
+
+class TableView(QTableView):
+    """Shows one review, and shares its selection."""
+
+    def __init__(self, on_choose: Callable[[list[int]], None]) -> None:
+        super().__init__()
+        self._review: Review | None = None
+        self._everything = False
+        self._on_choose = on_choose
+        self._busy = False
+        self._layout: tuple[Any, ...] = ()
+        self._model = TableModel(self._sort)
+        self.setModel(self._model)
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        self.setWordWrap(False)
+        self.setIconSize(QSize(8, 8))
+        self.setMinimumHeight(110)
+        self.setToolTip(
+            "Click a row to go to its ellipse, or a header to sort.\n"
+            "Ctrl+C copies the selected rows, and Delete removes them."
+        )
+        rows: Any = self.verticalHeader()
+        rows.hide()
+        rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self._header: Any = self.horizontalHeader()
+        # Highlighting asks, at each repaint, whether every row is selected.
+        self._header.setHighlightSections(False)
+        self._header.setStretchLastSection(True)
+        self._header.setResizeContentsPrecision(30)
+        self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.setSortingEnabled(True)
+
+    def show_review(self, review: Review | None, *, everything: bool) -> None:
+        self._review, self._everything = review, everything
+        model, self._busy = self._model, True
+        try:
+            if review is None:
+                model.load(pd.DataFrame(), [], "")
+            else:
+                sheet = review.sheet
+                names = wording.column_order(sheet.table, everything=everything)
+                model.load(sheet.sorted(), names, sheet.frame.calibration.unit)
+                self._mark_sort(*sheet.sort or ("", True))
+        finally:
+            self._busy = False
+        layout = id(review), model.names, model.unit, model.rows.empty
+        if layout != self._layout:
+            self._layout = layout
+            self.resizeColumnsToContents()
+        self.show_selection()
+
+    def show_selection(self) -> None:
+        model = self._model
+        chosen = self._review.selected if self._review is not None else []
+        rows = np.flatnonzero(model.rows.index.isin(chosen))
+        if rows.tolist() == self._selected_rows():
+            return
+        selection = QItemSelection()
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            if len(run):
+                end = model.index(run[-1], model.columnCount() - 1)
+                selection.select(model.index(run[0], 0), end)
+        flags, selector = QItemSelectionModel.SelectionFlag, self.selectionModel()
+        assert selector is not None
+        self._busy = True
+        try:
+            if len(rows):
+                first = model.index(rows[0], max(self.columnAt(0), 0))
+                selector.setCurrentIndex(first, flags.NoUpdate)
+                self.scrollTo(first)
+            selector.select(selection, flags.ClearAndSelect)
+        finally:
+            self._busy = False
+
+    def copy(self) -> int:
+        """Put the selected rows, or all, on the clipboard; return how many."""
+        model, chosen = self._model, self._selected_rows()
+        rows = (model.rows.take(chosen) if chosen else model.rows)[model.names]
+        for name in rows.columns[[dtype.kind == "O" for dtype in rows.dtypes]]:
+            rows = rows.assign(**{name: rows[name].map(_as_text, na_action="ignore")})
+        header = [wording.heading(name, model.unit) for name in model.names]
+        text = rows.to_csv(sep="\t", index=False, header=header, lineterminator="\n")
+        copy_text(text)
+        return len(rows)
+
+    def selectionChanged(self, selected: Any, deselected: Any) -> None:
+        super().selectionChanged(selected, deselected)
+        if not self._busy and self._review is not None:
+            self._on_choose(self._model.rows.index[self._selected_rows()].tolist())
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy()
+        elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            # Left to napari, these keys would act on the active layer.
+            if self._review is not None and self._review.selected:
+                self._review.delete_selected()
+        elif event.text().isalpha():
+            event.ignore()  # Letters are the viewer's shortcuts, not a search.
+        else:
+            super().keyPressEvent(event)
+
+    def _selected_rows(self) -> list[int]:
+        selector: Any = self.selectionModel()
+        spans = (range(span.top(), span.bottom() + 1) for span in selector.selection())
+        return sorted(set().union(*spans))
+
+    def _sort(self, name: str, ascending: bool) -> None:
+        if not self._busy and self._review is not None:
+            self._review.sheet.sort = name, ascending
+            self.show_review(self._review, everything=self._everything)
+
+    def _mark_sort(self, name: str, ascending: bool) -> None:
+        names, orders = self._model.names, Qt.SortOrder
+        self._header.setSortIndicator(
+            names.index(name) if name in names else -1,
+            orders.AscendingOrder if ascending else orders.DescendingOrder,
+        )
+
+
+def copy_text(text: str) -> None:
+    clipboard: Any = QApplication.clipboard()
+    clipboard.setText(text)
+
+
+def _as_text(value: Any) -> Any:
+    """A name such as ``=1+1`` must not become a formula where it is pasted."""
+    return escape_formula(value) if isinstance(value, str) else value

@@ -1,0 +1,116 @@
+"""napari's reader: files of points, and saved tables as their ellipses."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+import pandas as pd
+
+from ..io.points import is_points_file, read_points
+from ..io.record import split_by_image
+from ..io.tables import is_saved_table, read_table
+from ..measure.calibration import PIXEL, Calibration
+from ..measure.columns import RECORD
+from ..measure.groups import as_points
+from ..measure.table import empty_table
+from .canvas.colors import color_rows
+from .canvas.result_layer import drawable, layer_options, shapes_of
+from .canvas.viewport import MAX_SHAPES
+from .canvas.workspace import Workspace
+from .samples import LayerData
+from .state.frame import Frame, known_unit
+from .state.ledger import Ledger, fingerprint
+from .state.sheet import Sheet
+
+# A table from a whole folder is one layer an image; this many are still usable.
+_MAX_LAYERS = 50
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """None for any other file, napari's own CSV among them."""
+    ours = all(is_saved_table(p) or is_points_file(p) for p in _paths(path))
+    return _read if ours else None
+
+
+def _paths(path: str | list[str]) -> list[Path]:
+    return [Path(p) for p in (path if isinstance(path, list) else [path])]
+
+
+def _read(path: str | list[str]) -> list[LayerData]:
+    layers = []
+    for file in _paths(path):
+        layers += _ellipses(file) if is_saved_table(file) else [_points(file)]
+    return layers
+
+
+def _points(path: Path) -> LayerData:
+    table = read_points(path)
+    points = as_points(table)
+    if not np.isfinite(points).all():
+        # One such point would spoil the viewer's extent; none may vanish unsaid.
+        place = np.flatnonzero(~np.isfinite(points).all(axis=1))[0] + 1
+        raise ValueError(f"{path.name}: point {place} has no finite coordinates")
+    axes = [name for name in table.columns if name.startswith("axis_")] or ["z"]
+    features = table.drop(columns=["x", "y", *axes], errors="ignore")
+    extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
+    options = {
+        "name": path.stem,
+        "features": features,
+        "units": [PIXEL] * (points.shape[1] - 2)
+        + [known_unit(table.attrs.get("unit", PIXEL))] * 2,
+        "size": extent / 80 or 1,
+        "ndim": points.shape[1],
+    }
+    return points, options, "points"
+
+
+def _ellipses(path: Path) -> list[LayerData]:
+    tables = split_by_image(read_table(path))
+    if len(tables) > _MAX_LAYERS:
+        raise ValueError(
+            f"{path.name} holds the ellipses of {len(tables)} images, and each would "
+            f"be a layer: keep the rows of {_MAX_LAYERS} at most"
+        )
+    if (viewer := napari.current_viewer()) is not None:
+        Workspace.of(viewer)  # It takes charge of the layers as they arrive.
+    return [
+        _result_layer(table, f"{Path(file).stem} ellipses" if file else path.stem)
+        for file, table in tables
+    ]
+
+
+def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
+    n_leading = sum(name.startswith("axis_") for name in table.columns)
+    record = dict(table.attrs.get(RECORD, {}))
+    if not record.get("calibration"):
+        # With no record, the table's own coordinates are all there is to go by.
+        units = {*table.get("unit", [])} or {PIXEL}
+        if len(units) > 1:
+            raise ValueError(f"the table mixes units: {', '.join(map(str, units))}")
+        plain = Calibration.from_spacing(1, str(units.pop()), n_leading + 2)
+        record["calibration"] = plain.to_record()
+    frame = Frame.from_record(record)
+    sheet = Sheet(frame, _with_all_columns(table, frame))
+    rows = sheet.table[drawable(sheet, sheet.table)]
+    rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
+    vertices, kinds = shapes_of(sheet, rows)
+    ledger = Ledger(sheet, rows.index.tolist(), [*map(fingerprint, vertices)])
+    options = layer_options(ledger) | {"name": name, "features": rows}
+    if len(rows):
+        width = 0.12 * rows["semi_minor"].median() / frame.calibration.pixel_side
+        colors = color_rows(rows, "status").rgba
+        options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
+    return vertices, options, "shapes"
+
+
+def _with_all_columns(table: pd.DataFrame, frame: Frame) -> pd.DataFrame:
+    """Put back, empty, the columns that someone has cut from the file."""
+    blank = {"label": np.arange(1, len(table) + 1), "part": 0}
+    blank |= dict.fromkeys(("status", "flags", "method"), "")
+    blank["unit"] = frame.calibration.unit
+    missing = [name for name in empty_table(frame.ndim - 2) if name not in table]
+    if axes := [name for name in map(str, missing) if name.startswith("axis_")]:
+        raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")
+    return table.assign(**{str(name): blank.get(str(name), np.nan) for name in missing})

@@ -1,0 +1,59 @@
+"""Sample data. None of it needs a network."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage import data
+
+from ..ellipse import Ellipse
+from ..measure.drawing import unit_circle_coordinates
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def cell() -> list[LayerData]:
+    """A cell in saline, from scikit-image: CC0, by Paul Müller and colleagues."""
+    options = {"name": "cell", "scale": (0.107, 0.107), "units": ("µm", "µm")}
+    return [(data.cell(), options, "image")]
+
+
+def arc() -> list[LayerData]:
+    """Points as a hand would click them, along 60% of a 70 × 30 ellipse."""
+    x, y = Ellipse(100, 80, 70, 30, np.pi / 4).sample(24, np.pi / 6, 4 * np.pi / 3)
+    points = np.column_stack([y, x]) + np.random.default_rng(0).normal(0, 0.7, (24, 2))
+    return [(points, {"name": "arc", "size": 3}, "points")]
+
+
+def nuclei() -> list[LayerData]:
+    """Eight frames of nuclei that drift, turn and grow; some touch or are cut off."""
+    rng = np.random.default_rng(4)
+    shape = 384, 384
+    centres = np.mgrid[18:384:62, 26:384:64].reshape(2, -1).T
+    centres = centres + rng.uniform(-13, 13, centres.shape)
+    centres = centres[rng.random(len(centres)) < 0.85]
+    centres = np.vstack(
+        [centres, centres[[8, 15, 21]] + [(17, 17), (-8, 23), (22, -9)]]
+    )
+    count = len(centres)
+    a, b = rng.uniform(14, 21, count), rng.uniform(9, 13, count)
+    first = np.column_stack([centres, a, b, rng.uniform(0, np.pi, count)])
+    step = rng.normal([0, 0, 0.15, 0.05, 0], [0.7, 0.7, 0.1, 0.05, 0.04], (count, 5))
+    brightness = rng.uniform(110, 170, count)
+    yx = np.moveaxis(np.indices(shape), 0, -1)
+    frames = []
+    for time in range(8):
+        light = np.zeros(shape)
+        for params, level in zip(first + time * step, brightness, strict=True):
+            radius = np.abs(unit_circle_coordinates(params, yx))
+            light = np.maximum(light, level * (radius < 1) * (1 - 0.2 * radius**2))
+        texture = 1 + 0.6 * ndimage.gaussian_filter(rng.normal(size=shape), 2)
+        frames.append(rng.poisson(12 + ndimage.gaussian_filter(light * texture, 1)))
+    options = {
+        "name": "nuclei",
+        "scale": (5, 0.325, 0.325),
+        "units": ("min", "µm", "µm"),
+        "axis_labels": ("t", "y", "x"),
+        "contrast_limits": (0, 230),
+    }
+    return [(np.array(frames, np.uint16), options, "image")]

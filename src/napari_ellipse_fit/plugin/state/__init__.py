@@ -1,0 +1,1 @@
+"""What has been measured and edited, for each source. No Qt here."""

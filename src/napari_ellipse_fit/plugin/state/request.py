@@ -1,0 +1,146 @@
+"""One measurement of a layer, in a form that another thread can run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer, Points, Shapes
+
+from ...measure.run import Result, run_image, run_labels, run_points
+from ...measure.settings import Settings
+from ...measure.shapes import Shape, measure_shapes
+from .frame import Frame
+
+Kind = Literal["points", "labels", "image", "shapes"]
+Progress = Callable[[float], None]
+GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
+
+ALL_POINTS = "all points"
+SELECTED_POINTS = "selected points"
+
+_KINDS: dict[type, Kind] = {
+    Points: "points",
+    Labels: "labels",
+    Image: "image",
+    Shapes: "shapes",
+}
+
+
+def kind_of(layer: Layer | None) -> Kind | None:
+    return next((k for cls, k in _KINDS.items() if isinstance(layer, cls)), None)
+
+
+class Outcome(NamedTuple):
+    """``result`` has the points behind each row; drawn shapes have none."""
+
+    table: pd.DataFrame
+    result: Result | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """``data`` has the plane's axes last. Points and shapes are copies."""
+
+    kind: Kind
+    frame: Frame
+    settings: Settings
+    data: Any
+    group_by: str = ALL_POINTS
+    groups: Any = None
+    rgb: bool = False
+
+    @classmethod
+    def of(
+        cls, layer: Layer, frame: Frame, settings: Settings, group_by: str = ALL_POINTS
+    ) -> Request:
+        kind = kind_of(layer)
+        if kind is None:
+            raise ValueError("choose a Points, Labels, Image or Shapes layer")
+        if kind == "points":
+            points, groups = _grouped_points(layer, frame, group_by)
+            return cls(kind, frame, settings, points, group_by, groups)
+        if kind == "shapes":
+            vertices = map(frame.from_layer, layer.data)
+            shapes = list(map(Shape, vertices, layer.shape_type))
+            return cls(kind, frame, settings, shapes)
+        finest = layer.data[0] if layer.multiscale else layer.data
+        rgb = kind == "image" and layer.rgb
+        return cls(kind, frame, settings, frame.planes_last(finest), rgb=rgb)
+
+    def run(self, progress: Progress | None = None) -> Outcome:
+        common = self.settings, self.frame.calibration, progress
+        if self.kind == "shapes":
+            return Outcome(measure_shapes(self.data, *common))
+        if self.kind == "points":
+            result = run_points(self.data, self.groups, *common)
+        elif self.kind == "labels":
+            result = run_labels(self.data, *common)
+        else:
+            result = run_image(self.data, *common, rgb=self.rgb)
+        return Outcome(result.table, result)
+
+    def labels_mean_the_same(self, other: Request) -> bool:
+        """Whether a label names the same object in both. A threshold renumbers."""
+        if self.kind == "points":
+            return self.group_by == other.group_by != SELECTED_POINTS
+        split = self.settings.split or other.settings.split
+        return self.kind == "labels" and not split
+
+    def changed_groups(self, earlier: Request) -> set[GroupKey] | None:
+        """The groups of points that differ, or None if all must be fitted anew."""
+        if (
+            self.groups is None
+            or earlier.groups is None
+            or (self.frame, self.settings, self.group_by, self.groups.dtype)
+            != (earlier.frame, earlier.settings, earlier.group_by, earlier.groups.dtype)
+        ):
+            return None
+        now, before = self._members, earlier._members
+        if now is None or before is None:
+            return None
+        changed = now.keys() ^ before.keys()
+        for key in now.keys() & before.keys():
+            if self.data[now[key]].tobytes() != earlier.data[before[key]].tobytes():
+                changed.add(key)
+        return changed
+
+    def only(self, keys: Collection[GroupKey]) -> Request:
+        members = self._members or {}
+        rows = sorted(row for key in keys for row in members.get(key, ()))
+        return replace(self, data=self.data[rows], groups=self.groups[rows])
+
+    @cached_property
+    def _members(self) -> dict[GroupKey, list[int]] | None:
+        planes = self.data[:, :-2]
+        if pd.isna(self.groups).any() or not np.isfinite(planes).all():
+            return None
+        members: dict[GroupKey, list[int]] = {}
+        keys = zip(*planes.T.tolist(), self.groups.tolist(), strict=True)
+        for row, key in enumerate(keys):
+            members.setdefault(key, []).append(row)
+        return members
+
+
+def _grouped_points(layer: Points, frame: Frame, group_by: str) -> tuple[Any, Any]:
+    points = frame.from_layer(layer.data)
+    # A point belongs to the plane on which napari shows it.
+    points[:, :-2] = np.round(points[:, :-2]) + 0.0
+    if group_by == ALL_POINTS:
+        return points, None
+    if group_by == SELECTED_POINTS:
+        if not layer.selected_data:
+            raise ValueError("no points are selected: an ellipse needs 5")
+        return points[sorted(layer.selected_data)], None
+    if group_by not in layer.features:
+        raise ValueError(f"{layer.name!r} has no feature {group_by!r} any more")
+    groups = np.array(layer.features[group_by])
+    # napari's CSV can bring whole numbers back as floats.
+    if groups.dtype.kind == "f" and (np.abs(groups) < 2**53).all():
+        whole = groups.astype(np.int64)
+        groups = whole if (whole == groups).all() else groups
+    return points, groups
