@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .brightness import Grey
 from .plane import Box, Plane
 
-FINE_BINS = 1 << 14
+_FINE_BINS = 1 << 14
 # Yen's and the triangle rule read the histogram's shape, which needs well-filled bins.
 _COARSE_BINS = 256
 
@@ -23,6 +23,11 @@ class Histogram(NamedTuple):
     counts: Grey
     centres: Grey
     exact: bool = False
+
+    def quantile_below(self, level: float, share: float) -> float:
+        """A quantile of the values up to ``level``; the least value if none is."""
+        below = np.cumsum(self.counts * (self.centres <= level))
+        return float(self.centres[np.searchsorted(below, share * below[-1])])
 
     def coarse(self) -> Histogram:
         if self.exact or len(self.counts) <= _COARSE_BINS:
@@ -38,27 +43,29 @@ def find_histogram(
     plane: Plane,
     values: Callable[[NDArray[Any], Box], Grey],
     margin: int,
-    top: float,
+    limits: tuple[float, float],
     step: float | None = None,
 ) -> Histogram:
-    """Count ``values(pixels, window)``, from 0 to ``top``, at all pixels but NaN.
+    """Count ``values(pixels, window)``, between ``limits``, at all pixels but NaN.
 
     ``step`` is the spacing of the values, if they are evenly spaced.
     """
     exact = step is not None
-    step = step or top / FINE_BINS
-    n_bins = round(top / step) + 1
+    low, high = limits
+    step = step or (high - low) / _FINE_BINS
+    n_bins = round((high - low) / step) + 1
     counts = np.zeros(n_bins)
-    count = partial(_count_tile, values, step, n_bins)
+    count = partial(_count_tile, values, low, step, n_bins)
     for bins, found in plane.map_tiles(count, margin):
         counts[bins] += found
     used = np.flatnonzero(counts)
     span = np.arange(used[0], used[-1] + 1)
-    return Histogram(counts[span], span * step, exact)
+    return Histogram(counts[span], low + span * step, exact)
 
 
 def _count_tile(
     values: Callable[[NDArray[Any], Box], Grey],
+    low: float,
     step: float,
     n_bins: int,
     pixels: NDArray[Any],
@@ -67,7 +74,7 @@ def _count_tile(
 ) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
     inner = tile.within(window)
     position = values(pixels, window)[inner] / step
-    position += 0.5
+    position += 0.5 - low / step
     bins = np.clip(position, 0, n_bins - 1, out=position).astype(np.intp)
     if pixels.dtype.kind == "f":
         bins = bins[~np.isnan(pixels[inner])]
@@ -83,7 +90,7 @@ def choose_level(histogram: Histogram, method: str) -> float:
     gap to the next bin in use, as the outline is interpolated to it.
     """
     if len(histogram.counts) == 1:
-        return 2 * float(histogram.centres[0]) + 1
+        return float(histogram.centres[0]) + 1
     if method in ("yen", "triangle"):
         histogram = histogram.coarse()
     last = _RULES[method](histogram.counts)

@@ -13,7 +13,7 @@ class Thresholding:
 
     threshold: str | float = "otsu"
     dark_objects: bool = False
-    smooth: float = 1.0
+    smooth: float = 0.8
     min_area: float = 20
     flatten_background: bool | None = None
     local_threshold: bool | None = None
@@ -28,6 +28,16 @@ class Thresholding:
             value = getattr(self, name)
             if not _is_finite(value) or value < 0:
                 raise ValueError(f"{name} must be a number, 0 or more; got {value!r}")
+        for name in ("flatten_background", "local_threshold"):
+            value = getattr(self, name)
+            if value not in (None, True, False):
+                raise ValueError(f"{name} must be True, False or None; got {value!r}")
+        number = not isinstance(self.threshold, str)
+        if self.flatten_background and number and float(self.threshold) < 0:
+            raise ValueError(
+                "with flatten_background the threshold is a distance from the "
+                f"background, so it can't be negative; got {self.threshold!r}"
+            )
 
 
 def _is_finite(value: object) -> bool:
