@@ -13,14 +13,16 @@ import math
 
 from .._geometry import COS, DISTANCE, SIN, SLOWNESS, Pose, pose_from_axes, project
 from .._jit import Floats, kernel
+from .restraint import Restraint, add_penalty, penalty
 
 GRADIENT, BIAS, ROWS = 5, 6, 7
 
 # The systems in ``scratch``: that of the current ellipse, and two to work in.
 CURRENT, TRIAL, SOLVED = range(3)
 
-# The log aspect ratio's penalty is quadratic up to about this value, then linear.
-_USUAL_LOG_ASPECT = 0.5
+# The mean distance that noise gives levels off, at about this many standard
+# deviations, where the noise exceeds the radius of curvature.
+_MOST_BIAS = 0.55
 
 # Semi-major axis, over the points' RMS radius, at which a fit has run away.
 _RUNAWAY = 1e3
@@ -47,9 +49,13 @@ def linearise(
     project(x, y, padded(n), pose, feet)
     for i in range(n, padded(n)):
         feet[DISTANCE, i] = feet[SLOWNESS, i] = 0.0
+    cost = 0.0
+    for i in range(padded(n)):
+        cost += feet[DISTANCE, i] ** 2
+    most = _MOST_BIAS * math.sqrt(n / cost)
     h00 = h01 = h02 = h03 = h04 = h11 = h12 = h13 = h14 = 0.0
     h22 = h23 = h24 = h33 = h34 = h44 = g0 = g1 = g2 = g3 = g4 = 0.0
-    k0 = k1 = k2 = k3 = k4 = cost = 0.0
+    k0 = k1 = k2 = k3 = k4 = 0.0
     for i in range(padded(n)):
         cos, sin = feet[COS, i], feet[SIN, i]
         d, slowness = feet[DISTANCE, i], feet[SLOWNESS, i]
@@ -61,8 +67,9 @@ def linearise(
         h22, h23, h24 = h22 + j2 * j2, h23 + j2 * j3, h24 + j2 * j4
         h33, h34, h44 = h33 + j3 * j3, h34 + j3 * j4, h44 + j4 * j4
         g0, g1, g2 = g0 + j0 * d, g1 + j1 * d, g2 + j2 * d
-        g3, g4, cost = g3 + j3 * d, g4 + j4 * d, cost + d * d
+        g3, g4 = g3 + j3 * d, g4 + j4 * d
         k = 0.5 * pose.a * pose.b * slowness * slowness * slowness
+        k = k if k < most else most
         k0, k1, k2 = k0 + j0 * k, k1 + j1 * k, k2 + j2 * k
         k3, k4 = k3 + j3 * k, k4 + j4 * k
     rows = (
@@ -100,86 +107,67 @@ def invert(system: Floats) -> bool:
 
 
 @kernel
-def elongation_penalty(pose: Pose) -> float:
-    log_aspect = math.log(pose.a / pose.b) / _USUAL_LOG_ASPECT
-    return 2 * _USUAL_LOG_ASPECT**2 * (math.sqrt(1 + log_aspect**2) - 1)
-
-
-@kernel
 def refine(
     x: Floats,
     y: Floats,
     n: int,
     pose: Pose,
     cost: float,
-    noise: float,
-    restraint: float,
+    noise_share: float,
+    restraint: Restraint,
     tolerance: float,
     feet: Floats,
     scratch: Floats,
 ) -> tuple[Pose, float, bool]:
     """Descend from a linearised ellipse; return the last, its cost, and if it settled.
 
-    With ``noise`` and ``restraint`` at 0 this is the geometric fit. ``noise`` is the
-    variance whose curvature bias is taken out; ``restraint`` weighs the elongation
-    penalty. The descent ends when a step is below ``tolerance`` standard errors.
+    ``noise_share`` is the share of the residual variance whose curvature bias is taken
+    out. With none, and no restraint, this is the geometric fit. The descent ends when
+    a step is below ``tolerance`` standard errors.
     """
     current, trial, solved = scratch[CURRENT], scratch[TRIAL], scratch[SOLVED]
+    step = solved[GRADIENT]
     length, stale, settled = 1.0, False, False
     for _ in range(_MAX_STEPS):
-        for column in range(5):
-            for row in range(5):
-                solved[row, column] = current[row, column]
-            solved[GRADIENT, column] = (
-                current[GRADIENT, column] - noise * current[BIAS, column]
-            )
-        if restraint > 0:
-            _add_penalty(pose, restraint, solved)
-        g = solved[GRADIENT]
-        gradient = (g[0], g[1], g[2], g[3], g[4])
+        noise = noise_share * cost / max(n - 5, 1)
+        copy_system(current, noise, solved)
+        if restraint.weight > 0:
+            add_penalty(pose, restraint, solved, step)
+        gradient = (step[0], step[1], step[2], step[3], step[4])
         if not invert(solved):
             break
         gain = drift = 0.0
-        for column in range(5):
-            gain += g[column] * gradient[column]
-            drift += g[column] * noise * current[BIAS, column]
+        for i in range(5):
+            gain += step[i] * gradient[i]
+            drift += step[i] * noise * current[BIAS, i]
         if length * gain <= tolerance**2 * cost / n + n * 1e-28:
-            settled = length * 1e3 > 1 or gain <= 1e-6 * cost / n + n * 1e-24
+            settled = gain <= cost / n + n * 1e-20
             break
-        moved = _stepped(pose, g, length)
+        moved = _stepped(pose, step, length)
         if 0 < moved.b <= moved.a < _RUNAWAY:
             moved_cost = linearise(x, y, n, moved, feet, trial)
             change = moved_cost - cost + 2 * length * drift
-            if restraint > 0:
-                penalty = elongation_penalty(moved) - elongation_penalty(pose)
-                change += restraint * penalty
+            if restraint.weight > 0:
+                change += penalty(moved, restraint) - penalty(pose, restraint)
             stale = not change < -0.1 * length * gain
             if not stale:
                 pose, cost, length = moved, moved_cost, min(2 * length, 1.0)
-                for row in range(ROWS):
-                    for column in range(5):
-                        current[row, column] = trial[row, column]
+                copy_system(trial, 0.0, current)
                 continue
         length *= 0.4
     if stale:
         linearise(x, y, n, pose, feet, current)
-    return pose, cost, settled
+    return pose, cost, settled and pose.a < _RUNAWAY / 2
 
 
 @kernel
-def _add_penalty(pose: Pose, restraint: float, system: Floats) -> None:
-    """Add the penalty as two residuals: the traceless part of ``2 log S``."""
-    a, b = pose.a, pose.b
-    log_aspect = math.log(a / b)
-    weight = restraint / math.sqrt(1 + (log_aspect / _USUAL_LOG_ASPECT) ** 2)
-    turning = 2 * log_aspect / (a - b) if log_aspect > 1e-6 else 2 / a
-    system[2, 2] += weight / (a * a)
-    system[3, 3] += weight / (b * b)
-    system[2, 3] -= weight / (a * b)
-    system[3, 2] -= weight / (a * b)
-    system[4, 4] += weight * turning * turning
-    system[GRADIENT, 2] -= weight * log_aspect / a
-    system[GRADIENT, 3] += weight * log_aspect / b
+def copy_system(source: Floats, noise: float, target: Floats) -> None:
+    """Copy, taking the bias of that much noise out of the gradient."""
+    for row in range(ROWS):
+        for column in range(5):
+            target[row, column] = source[row, column]
+    for column in range(5):
+        target[GRADIENT, column] -= noise * source[BIAS, column]
 
 
 @kernel

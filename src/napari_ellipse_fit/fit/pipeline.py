@@ -13,12 +13,14 @@ from .geometric import (
     CURRENT,
     ROWS,
     SOLVED,
+    copy_system,
     invert,
     linearise,
     padded,
     refine,
 )
 from .residuals import SECTORS, arc_coverage, tally
+from .restraint import Restraint, choose_restraint
 from .sets import PointSets
 from .uncertainty import doubts, effective_variance, fill_covariance
 
@@ -29,7 +31,6 @@ METHOD_CODES = {
     "geometric": GEOMETRIC,
     "auto": AUTO,
 }
-TUNE = np.array([4.0, 0, 1, 1])
 
 # Columns of a result: the five parameters, their standard errors, then these.
 AREA_SE, RMS, COVERAGE, WIDTH = 10, 11, 12, 13
@@ -73,7 +74,7 @@ def run_kernel(
         results[:, :5] = given
     flags = np.zeros(len(results), np.int64)
     work = workspace(offsets)
-    fit_sets(x, y, offsets, method, float(pixel), work, results, flags, TUNE)
+    fit_sets(x, y, offsets, method, float(pixel), work, results, flags)
     if given is not None:
         results[:, :5] = given
     return results, flags, work.covariance
@@ -133,7 +134,6 @@ def fit_sets(
     work: Workspace,
     results: Floats,
     flags: Ints,
-    tune: Floats,
 ) -> None:
     """Fit each set of finite points; ``results`` comes filled with NaN.
 
@@ -157,36 +157,40 @@ def fit_sets(
             flags[k] = _COLLINEAR if pose.a == 0 or method == GIVEN else _NO_ELLIPSE
             continue
 
+        start, settled = pose, True
         cost = linearise(u, v, n, pose, feet, current)
-        settled = True
+        share, tolerance = (0.0, 1e-6) if method == GEOMETRIC else (1.0, 0.05)
         if method >= GEOMETRIC:
-            start = pose
-            tolerance = 1e-6 if method == GEOMETRIC else 0.1
             pose, cost, settled = refine(
-                u, v, n, pose, cost, 0.0, 0.0, tolerance, feet, scratch
+                u,
+                v,
+                n,
+                pose,
+                cost,
+                share,
+                Restraint(0.0, 1.0),
+                tolerance,
+                feet,
+                scratch,
             )
         scatter = tally(n, cost, feet, sectors)
         coverage = arc_coverage(n, pose, sectors)
-        if method == AUTO:
-            noise = scatter.white - scatter.systematic
-            excess = max(scatter.long_run - tune[2] * scatter.white, 0.0)
-            restraint = tune[0] * effective_variance(scatter, pixel) + tune[1] * excess
-            if pose.a > 2 * start.a:
-                pose = start
-                cost = linearise(u, v, n, pose, feet, current)
+        if method == AUTO and (coverage < 1 or scatter.systematic > 0):
+            share = 1 - scatter.systematic * n / cost if cost > 0 else 0.0
+            restraint = choose_restraint(u, v, n, scatter, coverage, pixel)
+            if pose.a > 2 * start.a and restraint.weight > 0:
+                pose, cost = start, linearise(u, v, n, start, feet, current)
             pose, cost, settled = refine(
-                u, v, n, pose, cost, noise * tune[3], restraint, 0.03, feet, scratch
+                u, v, n, pose, cost, share, restraint, 0.05, feet, scratch
             )
             scatter = tally(n, cost, feet, sectors)
             coverage = arc_coverage(n, pose, sectors)
 
-        for row in range(ROWS):
-            for column in range(5):
-                solved[row, column] = current[row, column]
+        copy_system(current, share * scatter.white, solved)
         settled &= invert(solved)
         variance = effective_variance(scatter, pixel)
         variance = variance if distinct > MIN_POINTS and settled else math.nan
-        fill_covariance(pose, solved, variance, method == DIRECT, covariance)
+        fill_covariance(pose, solved, variance, covariance)
         flags[k] = doubts(n, pose, scatter, coverage, covariance, pixel / scale)
         flags[k] |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
         flags[k] |= (not settled) * _ILL_DETERMINED

@@ -15,6 +15,7 @@ _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
 _LEAST_COVERAGE = 0.4
 _MOST_SMOOTH_RESIDUAL = 0.08
 _MOST_RESIDUAL = 0.16
+_ROUGHNESS_PIXELS = 0.6  # What any mask may add to them, however small.
 _WIDEST_INTERVAL = 0.25
 _LEAST_SEMI_MINOR_PIXELS = 1.75
 
@@ -33,19 +34,18 @@ def effective_variance(scatter: Scatter, pixel: float) -> float:
 
 @kernel
 def fill_covariance(
-    pose: Pose, solved: Floats, variance: float, off_optimum: bool, covariance: Floats
+    pose: Pose, solved: Floats, variance: float, covariance: Floats
 ) -> None:
     """The covariance of (x0, y0, a, b, phi), from an inverted system.
 
     That of the geometric fit is ``variance × H⁻¹``. No fit is more efficient, so the
-    way from it to another one (``off_optimum``) is an independent, further error. The
-    Gauss-Newton step estimates that way, bias and all.
+    way from it to another one, direct or restrained, is an independent, further error.
+    The Gauss-Newton step estimates that way, bias and all.
     """
-    extra = 1.0 if off_optimum else 0.0
     for i in range(5):
         for j in range(5):
             step = solved[GRADIENT, i] * solved[GRADIENT, j]
-            covariance[i, j] = variance * solved[i, j] + extra * step
+            covariance[i, j] = variance * solved[i, j] + step
     # An angle can't be more wrong than a right angle, which is the case of a circle.
     spread = math.sqrt(covariance[4, 4]) / (math.pi / 2)
     per_turn = 1 / max(pose.a - pose.b, spread, 1e-100)
@@ -82,8 +82,9 @@ def doubts(
     cost, b2 = scatter.white * (n - 5), pose.b**2
     others = (cost - scatter.worst) / max(n - 6, 1)
     stray = n >= 12 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
-    smooth = scatter.systematic > _MOST_SMOOTH_RESIDUAL**2 * b2
-    if stray or smooth or cost / n > _MOST_RESIDUAL**2 * b2:
+    rough = (_ROUGHNESS_PIXELS * pixel) ** 2
+    smooth = scatter.systematic > _MOST_SMOOTH_RESIDUAL**2 * b2 + rough
+    if stray or smooth or cost / n > _MOST_RESIDUAL**2 * b2 + rough:
         flags |= _POOR_FIT
 
     centre = covariance[0, 0] + covariance[1, 1]

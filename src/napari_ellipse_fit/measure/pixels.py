@@ -157,7 +157,9 @@ def _full_resolution(data: Any, what: str) -> Any:
     if isinstance(data, Sequence) and len(data) and hasattr(data[0], "shape"):
         sizes = [math.prod(level.shape) for level in data]
         shrinking = len(data[0].shape) > 1 and all(a > b for a, b in pairwise(sizes))
-        if (shrinking and (len(data) > 1 or not isinstance(data[0], np.ndarray))) or hasattr(data, "shapes"):
+        if (
+            shrinking and (len(data) > 1 or not isinstance(data[0], np.ndarray))
+        ) or hasattr(data, "shapes"):
             data = data[0]
     if hasattr(data, "dims") and hasattr(data, "data"):  # xarray
         data = data.data
