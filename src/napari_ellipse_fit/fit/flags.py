@@ -21,6 +21,7 @@ class Flag(IntFlag):
     TOUCHES_BORDER = auto()
     FRAGMENTED = auto()
     NOT_SPLIT = auto()
+    ENCLOSED = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE
@@ -38,6 +39,7 @@ _WORDS = {
     "touches_border": "the image's border cuts the object",
     "fragmented": "the label is in several pieces",
     "not_split": "the clump is too large to split",
+    "enclosed": "the middle of the clump has no outline, so its objects are missing",
 }
 
 

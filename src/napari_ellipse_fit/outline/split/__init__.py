@@ -1,0 +1,1 @@
+"""Divide a clump's outline among the ellipses that make it up."""
