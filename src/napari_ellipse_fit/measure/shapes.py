@@ -1,6 +1,7 @@
 """Drawn shapes: ellipses as they are, polygons and paths fitted along their edges."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,10 +66,10 @@ def measure_shapes(
     """
     labels = np.arange(1, len(shapes) + 1)
     traced = np.array([s.kind != "ellipse" and s.is_flat for s in shapes], bool)
-    drawn = [shapes[i] for i in np.flatnonzero(~traced)]
+    drawn = list(compress(shapes, ~traced))
     table = measure_as_drawn(drawn, labels[~traced], calibration)
     if traced.any():
-        edges = [_along_edges(shapes[i], calibration) for i in np.flatnonzero(traced)]
+        edges = [_along_edges(shape, calibration) for shape in compress(shapes, traced)]
         groups = np.repeat(labels[traced], [len(edge) for edge in edges])
         points = np.concatenate(edges)
         fitted = run_points(points, groups, settings, calibration, progress).table

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
@@ -16,7 +15,7 @@ from npe2 import PluginManager, write
 from ..cli.command_line import command_for
 from ..io.tables import write_table
 from .canvas.overlays import OVERLAY
-from .state.frame import placement_of
+from .state.frame import is_at
 from .state.ledger import LEDGER, Ledger
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.sheet import Filter, Sheet
@@ -116,13 +115,7 @@ def _backdrop(sheet: Sheet, viewer: Viewer | None) -> Any:
     for layer in reversed(viewer.layers) if viewer is not None else ():
         if not isinstance(layer, Image) or OVERLAY in layer.metadata:
             continue
-        placement = placement_of(layer)
-        aligned = all(
-            np.array_equal(placement[name], value)
-            for name, value in frame.placement.items()
-            if name != "axis_labels"
-        )
-        if layer.visible and layer.ndim == frame.ndim and aligned:
+        if layer.visible and is_at(layer, frame):
             levels = layer.data if layer.multiscale else [layer.data]
             return [frame.planes_last(level) for level in levels]
     return measured

@@ -18,7 +18,7 @@ from .canvas.annotation import GROUP
 from .canvas.label_layers import KeptLabels, label_image
 from .canvas.workspace import Workspace
 from .connections import Connections, placement_events
-from .jobs import Job, Later, compile_shapes
+from .jobs import Job, Later, compile_shapes, dragging
 from .state.frame import Frame
 from .state.request import (
     ALL_POINTS,
@@ -43,7 +43,8 @@ def in_words(error: Exception) -> str:
         return "There is not enough memory for this."
     if isinstance(error, ValueError | OSError):
         text = str(error)
-        return text[:1].upper() + text[1:]
+        is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
+        return text[:1].upper() + text[1:] if is_word else text
     _log.debug("unforeseen error", exc_info=error)
     return f"This failed: {error} ({type(error).__name__})"
 
@@ -69,7 +70,9 @@ class Fitter:
         self.stale = False  # The source has changed since it was measured.
         self._workspace, self._is_live, self._notify = workspace, is_live, notify
         self._kept_labels = KeptLabels(workspace.viewer, source)
-        self._refit = Later(self._refit_now, busy=lambda: self.job is not None)
+        self._refit = Later(
+            self._refit_now, busy=lambda: bool(self.job) or self._is_busy()
+        )
         self._connections = Connections()
         events = [source.events.data, *placement_events(source)]
         if isinstance(source, Points):
@@ -88,11 +91,20 @@ class Fitter:
     def is_outdated(self) -> bool:
         """Whether the table is of other data or settings, and will stay so."""
         review = self._workspace.review_of(self.source)
-        request = None if review is None else review.sheet.request
-        if request is None or review.source is None or self.job or self.follows_points:
+        if review is None or review.source is None or self.job or self.follows_points:
+            return False
+        if (request := review.sheet.request) is None:
             return False
         changed = (request.settings, request.group_by) != (self.settings, self.group_by)
         return self.stale or changed
+
+    def snapshot(self) -> Request:
+        """The measurement that Fit would make now; ValueError if there is none."""
+        review = self._workspace.review_of(self.source)
+        if review is not None and review.source is None:
+            raise ValueError("this table has no source in the viewer to fit again")
+        frame = Frame.of(self.source, self._workspace.viewer.dims.order)
+        return Request.of(self.source, frame, self.settings, self.group_by)
 
     def fit(self, *, keep_labels: bool = False) -> None:
         self.cancel()
@@ -116,6 +128,10 @@ class Fitter:
         self._notify = lambda: None
         self.cancel()
 
+    def _is_busy(self) -> bool:
+        review = self._workspace.review_of(self.source)
+        return review.is_busy() if review else dragging(self._workspace.viewer)
+
     def _on_change(self, event: Any) -> None:
         if str(getattr(event, "action", "")).endswith("ing"):
             return
@@ -127,11 +143,7 @@ class Fitter:
 
     def _request(self) -> Request | None:
         try:
-            review = self._workspace.review_of(self.source)
-            if review is not None and review.source is None:
-                raise ValueError("this table has no source in the viewer to fit again")
-            frame = Frame.of(self.source, self._workspace.viewer.dims.order)
-            request = Request.of(self.source, frame, self.settings, self.group_by)
+            request = self.snapshot()
         except Exception as error:
             self._fail(error)
             return None
@@ -172,6 +184,7 @@ class Fitter:
             partial(self._finish, request, groups, asked),
             self._fail,
             self._notify,
+            self._is_busy,
         )
         self._notify()
 
@@ -184,7 +197,8 @@ class Fitter:
     ) -> None:
         self.job, (outcome, labels) = None, results
         if groups is not None and self._workspace.review_of(self.source) is None:
-            return  # The rest of the table was removed meanwhile.
+            self._notify()  # The rest of the table was removed meanwhile.
+            return
         try:
             review = self._workspace.begin(self.source, request, outcome)
             is_new = review.layer is None

@@ -20,9 +20,9 @@ class _Relay(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
-    @Slot(object)
+    @Slot(object)  # type: ignore[untyped-decorator]
     def _call(self, function: Callable[[], None]) -> None:
         function()
 
@@ -86,8 +86,8 @@ class _Cancelled(Exception):
 class Job:
     """Runs ``work(progress)`` in a thread, and reports back on the main thread.
 
-    Nothing is reported after ``cancel``. napari's own workers are no use here: they
-    swallow a RuntimeError without a word.
+    Reports wait while ``busy()``, and none is made after ``cancel``. napari's own
+    workers are no use here: they swallow a RuntimeError without a word.
     """
 
     def __init__(
@@ -96,8 +96,10 @@ class Job:
         on_result: Callable[[Any], None],
         on_error: Callable[[Exception], None],
         on_progress: Callable[[], None] = lambda: None,
+        busy: Callable[[], bool] = lambda: False,
     ) -> None:
         self.fraction = 0.0
+        self._busy = busy
         self._cancelled = False
         self._on_progress = on_progress
         _relay()  # It must be made on the main thread.
@@ -128,7 +130,11 @@ class Job:
             self._report(self._on_progress)
 
     def _report(self, function: Callable[[], None]) -> None:
-        soon(lambda: None if self._cancelled else function())
+        def deliver() -> None:
+            if not self._cancelled:
+                function()
+
+        Later(deliver, busy=lambda: not self._cancelled and self._busy())()
 
 
 _compiling = threading.Lock()

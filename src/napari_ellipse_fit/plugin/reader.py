@@ -107,7 +107,7 @@ def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
 
 def _with_all_columns(table: pd.DataFrame, frame: Frame) -> pd.DataFrame:
     """Put back, empty, the columns that someone has cut from the file."""
-    blank = {"label": np.arange(1, len(table) + 1), "part": 0}
+    blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")
     blank["unit"] = frame.calibration.unit
     missing = [name for name in empty_table(frame.ndim - 2) if name not in table]

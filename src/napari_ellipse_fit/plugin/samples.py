@@ -29,7 +29,7 @@ def nuclei() -> list[LayerData]:
     """Eight frames of nuclei that drift, turn and grow; some touch or are cut off."""
     rng = np.random.default_rng(4)
     shape = 384, 384
-    centres = np.mgrid[18:384:62, 26:384:64].reshape(2, -1).T
+    centres = np.mgrid[14:384:68, 26:384:64].reshape(2, -1).T
     centres = centres + rng.uniform(-13, 13, centres.shape)
     centres = centres[rng.random(len(centres)) < 0.85]
     centres = np.vstack(
@@ -40,7 +40,7 @@ def nuclei() -> list[LayerData]:
     first = np.column_stack([centres, a, b, rng.uniform(0, np.pi, count)])
     step = rng.normal([0, 0, 0.15, 0.05, 0], [0.7, 0.7, 0.1, 0.05, 0.04], (count, 5))
     brightness = rng.uniform(110, 170, count)
-    yx = np.moveaxis(np.indices(shape), 0, -1)
+    yx = np.moveaxis(np.indices(shape, float), 0, -1)
     frames = []
     for time in range(8):
         light = np.zeros(shape)

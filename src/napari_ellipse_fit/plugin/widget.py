@@ -1,20 +1,16 @@
 """The dock widget: it joins the panels to the layer that is the source."""
 
 import os
-from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
-from magicgui.widgets import CheckBox, Container, ProgressBar
+from magicgui.widgets import CheckBox, Container
 from magicgui.widgets.bases import ValueWidget
 from napari import Viewer
 from napari.layers import Image, Layer, Points
-from qtpy.QtCore import QEvent, QObject
 
 from .canvas.annotation import GROUP
 from .canvas.label_layers import Preview
 from .canvas.review import Review
-from .canvas.viewport import MAX_SHAPES
 from .canvas.workspace import Workspace
 from .connections import Connections
 from .export import command_line, exporter
@@ -22,13 +18,12 @@ from .fitter import Fitter, in_words
 from .panels.annotating import AnnotationPanel
 from .panels.exporting import ExportPanel
 from .panels.options import Options
-from .panels.parts import Folds, button, choice, column, paragraph, row
+from .panels.parts import DockWatcher, Folds, button, choice, column, row
 from .panels.plots import PlotPanel
 from .panels.reviewing import DisplayPanel, FilterPanel
+from .panels.status import StatusPanel
 from .panels.table import TableView, copy_text
-from .state.frame import Frame
-from .state.request import ALL_POINTS, SELECTED_POINTS, Request, kind_of
-from .state.wording import summary
+from .state.request import ALL_POINTS, SELECTED_POINTS, kind_of
 
 
 class FitEllipses(Container):  # type: ignore[type-arg]
@@ -43,13 +38,12 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         self._viewer = self._workspace.viewer
         self._fitters: dict[Layer, Fitter] = {}
         self._fitter: Fitter | None = None
-        self._note = ""
         self._is_open = self._is_switching = False
         self._connections = Connections()
         self._preview = Preview(self._viewer, self._report)
         self._make_controls()
         self._lay_out()
-        self._watcher = _DockWatcher(self.native, self._set_open)
+        self._watcher = DockWatcher(self.native, self._set_open)
         self._set_open(True)
 
     def fit(self) -> None:
@@ -57,7 +51,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         if self._fitter is None:
             self._report("Choose a Points, Labels, Image or Shapes layer first.")
         elif self._pass_settings():
-            self._note = ""
+            self._status.note = ""
             keep = self.keep_labels.value and self._options.makes_labels
             self._fitter.fit(keep_labels=keep)
 
@@ -93,10 +87,6 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         self.live = CheckBox(
             text="Live", tooltip="Fit again whenever the points change", value=True
         )
-        self.fit_button = button("Fit", "Measure the source's ellipses", self.fit)
-        self.cancel_button = button("Cancel", "Stop measuring", self.cancel)
-        self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
-        self.message = paragraph("What happened, and what to do about it")
         self.copy_command_button = button(
             "Copy the command",
             "Copy the ellipse-fit command that applies these settings to files",
@@ -105,11 +95,14 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         self._table = TableView(self._on_choose)
         self._options = Options(self._on_settings)
         self._annotating = AnnotationPanel(self._workspace, self._report)
+        self._status = StatusPanel(
+            self.fit, self.cancel, self._annotating.annotate_button
+        )
         self._exporting = ExportPanel(self._viewer, self._table, self._report)
         self._filter, self._display = FilterPanel(self._report), DisplayPanel()
         self._plots = PlotPanel(self._viewer)
         self._adopt_controls(self._options, self._annotating, self._exporting)
-        self._adopt_controls(self._filter, self._display, self._plots)
+        self._adopt_controls(self._filter, self._display, self._plots, self._status)
         self.source.changed.connect(self._on_source)
         self.group_by.changed.connect(self._on_settings)
         self.live.changed.connect(self._on_live)
@@ -124,8 +117,6 @@ class FitEllipses(Container):  # type: ignore[type-arg]
 
     def _lay_out(self) -> None:
         self._points_row = row(self.group_by, self.live, label="Points")
-        self._idle_row = row(self.fit_button, self.annotate_button)
-        self._busy_row = row(self.progress, self.cancel_button)
         options = column(self._options.panel, self.copy_command_button, labels=False)
         self._folds = Folds(
             {
@@ -137,7 +128,9 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             self._on_fold,
         )
         top = column(self.source, self._points_row, self._options.threshold_row)
-        self.extend([top, self._idle_row, self._busy_row, self._annotating.panel])
+        self.extend(
+            [top, self._status.idle_row, self._status.busy_row, self._annotating.panel]
+        )
         self.extend([self.message, self._exporting.panel, self._folds.buttons])
         layout = self.native.layout()
         layout.insertWidget(self.index(self.message) + 1, self._table, 1)
@@ -180,9 +173,12 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         return fixed + [(f"grouped by {name}", name) for name in features]
 
     def _on_layers(self) -> None:
-        for layer in [x for x in self._fitters if x not in self._viewer.layers]:
+        gone = [layer for layer in self._fitters if layer not in self._viewer.layers]
+        for layer in gone:
             self._fitters.pop(layer).close()
         self.source.reset_choices()
+        if gone:
+            self._on_active()
         self._on_source()
 
     def _on_active(self) -> None:
@@ -204,7 +200,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             )
         fitter = self._fitters.get(source)
         if fitter is not self._fitter or fitter is None:
-            self._fitter, self._note, self._is_switching = fitter, "", True
+            self._fitter, self._status.note, self._is_switching = fitter, "", True
             self._options.set_source(kind_of(source), source)
             self.group_by.reset_choices()
             if fitter is not None and fitter.group_by in self.group_by.choices:
@@ -237,7 +233,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
     def _on_settings(self) -> None:
         if self._is_switching or not self._is_open:
             return
-        self._note = ""
+        self._status.note = ""
         if self._pass_settings() and self._fitter is not None:
             self._fitter.refit_soon()
             self._on_source()
@@ -256,16 +252,15 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         if review is not self._review and self._review is not None:
             return
         if what == "table":
-            self._note = ""
+            self._status.note = ""
             self._show_table()
         elif what == "selection":
-            self._note = ""
+            self._status.note = ""
             self._table.show_selection()
             self._plots.show_review(self._review)
         else:
             self._display.show_legend()
-        if what != "drawing" or review.crowded:
-            self._show_status()
+        self._show_status()
 
     def _on_choose(self, ids: list[int]) -> None:
         review = self._review
@@ -284,11 +279,8 @@ class FitEllipses(Container):  # type: ignore[type-arg]
     def _copy_command(self) -> None:
         if self._fitter is None or not self._pass_settings():
             return
-        source, settings = self._fitter.source, self._fitter.settings
         try:
-            frame = Frame.of(source, self._viewer.dims.order)
-            request = Request.of(source, frame, settings, self.group_by.value)
-            command = command_line(source, request)
+            command = command_line(self._fitter.source, self._fitter.snapshot())
         except ValueError as error:
             self._report(error)
         else:
@@ -298,7 +290,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
     def _report(self, note: Exception | str) -> None:
         """Show a remark or an error until the table or the settings change."""
         if self._is_open:
-            self._note = in_words(note) if isinstance(note, Exception) else note
+            self._status.note = in_words(note) if isinstance(note, Exception) else note
             self._show_status()
 
     def _show_table(self) -> None:
@@ -308,48 +300,4 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             panel.show_review(review)
 
     def _show_status(self) -> None:
-        job = self._fitter and self._fitter.job
-        self._idle_row.visible, self._busy_row.visible = job is None, job is not None
-        if job is not None:
-            # Until the first report the bar only shows that something is going on.
-            self.progress.native.setMaximum(100 if job.fraction else 0)
-            self.progress.native.setValue(round(100 * job.fraction))
-        self.message.value = self._note or self._status()
-
-    def _status(self) -> str:
-        fitter, review = self._fitter, self._review
-        if fitter is None:
-            return "Open an image, labels or points; or a sample, from the File menu."
-        if fitter.problem:
-            return fitter.problem
-        hint = self._annotating.hint()
-        if fitter.job is not None and not hint:
-            return "Measuring… The first fit after installing takes some seconds."
-        if review is None:
-            return hint or "Press Fit, or Annotate to click around objects yourself."
-        sentences = [hint or summary(review.sheet, review.selected)]
-        if review.crowded:
-            sentences.append(
-                f"Over {MAX_SHAPES:,}: only those in view are drawn, as light outlines "
-                "where they are many. The table is complete."
-            )
-        if fitter.is_outdated:
-            sentences.append("The source or the settings have changed: press Fit.")
-        return " ".join(sentences)
-
-
-class _DockWatcher(QObject):
-    """napari closes a dock by taking its widget out, with no signal for it."""
-
-    def __init__(self, native: Any, set_open: Callable[[bool], None]) -> None:
-        super().__init__(native)
-        self._set_open = set_open
-        native.installEventFilter(self)
-        native.destroyed.connect(lambda: set_open(False))
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange:
-            self._set_open(watched.parent() is not None)
-        elif event.type() in (QEvent.Type.Close, QEvent.Type.Show):
-            self._set_open(event.type() == QEvent.Type.Show)
-        return False
+        self._status.show(self._fitter, self._review, self._annotating.hint())

@@ -8,11 +8,14 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
 from ..state.frame import Frame, placement_of
-from .colors import PALETTE
+from .colors import palette_colors
 from .overlays import OVERLAY
 from .viewport import current_plane, screen_pixel
 
 GROUP = "group"
+
+# In the metadata of the layers that the user has asked to annotate.
+_COLORED = "ellipse_fit_colored"
 
 
 def backdrop(viewer: Viewer, source: Layer | None) -> Layer | None:
@@ -33,8 +36,7 @@ def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
         ndim=viewer.dims.ndim if image is None else image.ndim,
         features={GROUP: np.empty(0, np.int64)},
         feature_defaults={GROUP: 1},
-        face_color=GROUP,
-        face_color_cycle=list(PALETTE),
+        metadata={_COLORED: True},
         border_color="black",
         border_width=0.15,
         **({} if image is None else placement_of(image)),
@@ -91,10 +93,15 @@ class Groups:
         self.layer.mode = "add"
 
     def color(self) -> None:
-        if self.layer.face_color_mode == "direct":
-            self.layer.face_color_cycle = list(PALETTE)
-            self.layer.face_color = GROUP
-            self.layer.face_color_mode = "cycle"
+        """Give each group its colour from now on."""
+        self.layer.metadata[_COLORED] = True
+        self.update_colors()
+
+    def update_colors(self) -> None:
+        if self.layer.metadata.get(_COLORED) and len(self.layer.data):
+            colors = palette_colors(self._groups().astype(int) - 1)
+            if not np.allclose(self.layer.face_color, colors):
+                self.layer.face_color = colors
 
     def start_next(self) -> None:
         self.layer.selected_data = set()
@@ -105,7 +112,6 @@ class Groups:
         current, features = self.current, self.layer.features.copy()
         features.loc[sorted(self.layer.selected_data), GROUP] = current
         self.layer.features = features
-        self.layer.refresh_colors()
         self.current = current
 
     def _groups(self) -> Any:

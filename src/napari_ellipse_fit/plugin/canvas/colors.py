@@ -1,6 +1,6 @@
 """Colours for the rows of a table, safe for the colour-blind."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,10 @@ def color_rows(table: pd.DataFrame, column: str) -> Coloring:
     rgba = np.asarray(ColorArray.validate(colors or [_MISSING]), float)
     legend = [(str(name) or "none", c) for name, c in zip(names, colors, strict=False)]
     return Coloring(rgba[codes % len(rgba)], legend if len(names) <= len(rgba) else [])
+
+
+def palette_colors(numbers: Any) -> Floats:
+    return np.asarray(ColorArray.validate(list(PALETTE)), float)[numbers % len(PALETTE)]
 
 
 def _by_scale(values: Floats) -> Coloring:

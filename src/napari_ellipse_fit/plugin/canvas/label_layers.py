@@ -51,9 +51,7 @@ class KeptLabels:
         layer = Labels(labels, name=name, opacity=0.4, **frame.placement)
         layer.events.paint.connect(self._release)
         self._layer = layer
-        add_quietly(self._viewer, layer)
-        layers = self._viewer.layers
-        layers.move(len(layers) - 1, layers.index(self._source) + 1)
+        add_quietly(self._viewer, layer, self._source)
 
     def _release(self, event: Any) -> None:
         if event.source is self._layer:
@@ -136,7 +134,7 @@ class Preview:
                 opacity=0.4,
                 **placement,
             )
-            add_quietly(self._viewer, self._layer)
+            add_quietly(self._viewer, self._layer, self._image)
         self._layer.editable = False
         reduced = "The preview is of a reduced image; Fit uses every pixel."
         self._report(reduced if (steps > 1).any() else "")

@@ -16,6 +16,7 @@ from .colors import STATUS_COLORS
 
 # Up to this many shapes are redrawn just to keep them in the table's order.
 _CHEAP_REDRAW = 12
+_INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 
 
 def layer_options(ledger: Ledger) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def shapes_of(sheet: Sheet, rows: pd.DataFrame) -> tuple[list[Floats], list[str]
     frame, calibration = sheet.frame, sheet.frame.calibration
     boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
     vertices, kinds = list(frame.to_layer(boxes)), ["ellipse"] * len(rows)
-    for position in np.flatnonzero(rows.index.isin(sheet.shapes)):
+    for position in np.flatnonzero(rows.index.isin(sheet.shapes)).tolist():
         shape = sheet.shapes[rows.index[position]]
         vertices[position], kinds[position] = frame.to_layer(shape.vertices), shape.kind
     return vertices, kinds
@@ -116,7 +117,7 @@ class ResultLayer:
         if shown:
             template = templates[bool(self.ledger.sheet.table["part"].any())]
             if current != template:
-                self.layer.text = {"string": template, "size": 9, "color": "white"}
+                self.layer.text = {"string": template, "size": 10, "color": _INK}
         elif current in templates:
             self.layer.text = {"string": {"constant": ""}}
 
@@ -144,7 +145,7 @@ class ResultLayer:
     def _report_edits(self) -> None:
         # A new shape has inherited another's features, which must go at once.
         with self._own_change():
-            self.layer.features = self.ledger.sheet.table.loc[self.ledger.ids]
+            self.layer.features = self.ledger.sheet.table.reindex(self.ledger.ids)
         self._on_edit()
         self._on_selection()
 

@@ -15,9 +15,9 @@ from ...measure.drawing import (
     to_physical,
     unit_circle_coordinates,
 )
-from ..connections import Connections
+from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
-from ..state.frame import place
+from ..state.frame import is_at, place
 from ..state.ledger import Ledger
 from ..state.matching import match_by_label
 from ..state.request import GroupKey, Outcome, Request
@@ -63,9 +63,9 @@ class Review:
         self._result: ResultLayer | None = None
         self._plane: list[float] = []
         self._overlays = Overlays(viewer, sheet, self._name)
-        self._redraw = Later(self._draw, busy=self._is_busy)
-        self._redraw_band = Later(self._draw_band, busy=self._is_busy)
-        self._follow_camera = Later(self._draw, 150, self._is_busy)
+        self._redraw = Later(self._draw, busy=self.is_busy)
+        self._redraw_band = Later(self._draw_band, busy=self.is_busy)
+        self._follow_camera = Later(self._draw, 150, self.is_busy)
         self._connections = Connections()
         camera, dims = viewer.scene.camera.events, viewer.dims.events
         self._connections.add(self._on_camera, camera.center, camera.zoom)
@@ -75,6 +75,11 @@ class Review:
     @property
     def layer(self) -> Shapes | None:
         return None if self._result is None else self._result.layer
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether the user has transformed the result layer as a whole."""
+        return self.layer is not None and not is_at(self.layer, self.sheet.frame)
 
     def adopt(self, layer: Shapes) -> None:
         """Take charge of a result layer that was read from a file or duplicated."""
@@ -152,9 +157,10 @@ class Review:
         self._result = ResultLayer(layer, self._on_edit, self._on_select)
         layer.mouse_drag_callbacks.append(self._on_click)
         self._connections.add(self._on_visible, layer.events.visible)
+        self._connections.add(self._on_moved, *placement_events(layer))
         return self._result
 
-    def _is_busy(self) -> bool:
+    def is_busy(self) -> bool:
         """Changing layers now would break a drag, or a shape half drawn."""
         if self._result is not None and self._result.in_flux:
             return self._result.layer.mode.startswith("add") or dragging(self._viewer)
@@ -183,7 +189,7 @@ class Review:
         else:
             overlays.remove("outlines")
         if self.style.axes:
-            overlays.show_axes(drawn, colors[full], layer.current_edge_width / 2)
+            overlays.show_axes(drawn, colors[full], 0.7 * width)
         else:
             overlays.remove("axes")
         overlays.show_outliers(drawn, 8 * width)
@@ -205,7 +211,7 @@ class Review:
             return 1.0
         frame, size = self.sheet.frame, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self.layer, frame)
-        width = min(max(1.5 * pixel, 0.02 * size), 0.4 * size)
+        width = min(max(2 * pixel, 0.02 * size), 0.4 * size)
         return float(width / frame.calibration.pixel_side)
 
     def _on_edit(self) -> None:
@@ -250,13 +256,16 @@ class Review:
                 self._plane = plane.tolist()
                 self._redraw()
 
+    def _on_moved(self) -> None:
+        self._notify(self, "drawing")
+
     def _on_visible(self, event: Any) -> None:
         self._overlays.set_visible(event.source.visible)
 
     def _on_rename(self, event: Any) -> None:
         name = event.source.name
-        follows = self.source is not None and self.layer is not None
-        if follows and self.layer.name == self._name + _SUFFIX:
-            self.layer.name = name + _SUFFIX
+        layer = None if self.source is None else self.layer
+        if layer is not None and layer.name == self._name + _SUFFIX:
+            layer.name = name + _SUFFIX
         self._name = name
         self._overlays.rename(name)

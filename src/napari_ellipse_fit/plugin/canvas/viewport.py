@@ -74,12 +74,13 @@ def choose_rows(
     return Choice(shapes, np.setdiff1d(in_view, shapes))
 
 
-def add_quietly(viewer: Viewer, layer: Layer) -> None:
-    """Add a layer and leave the user working on the one that they had."""
+def add_quietly(viewer: Viewer, layer: Layer, above: Layer | None = None) -> None:
+    """Add a layer, by default on top, and leave the active one as it is."""
     selection = viewer.layers.selection
     selected, active = set(selection), selection.active
     with selection.events.active.blocker():
-        viewer.layers.append(layer)
+        layers = viewer.layers
+        layers.insert(len(layers) if above is None else layers.index(above) + 1, layer)
         if active is not None:
             selection.active = active
         else:

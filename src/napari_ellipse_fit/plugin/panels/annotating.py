@@ -74,6 +74,7 @@ class AnnotationPanel:
             if layer is not None:
                 events = layer.events.feature_defaults, self._viewer.dims.events.point
                 self._connections.add(self._on_group, *events)
+                self._connections.add(self._on_features, layer.events.features)
                 self._show_group()
         self._group_controls.visible = layer is not None
         self.calibrate_button.visible = lacks_scale = self._lacks_scale()
@@ -81,7 +82,7 @@ class AnnotationPanel:
 
     def hint(self) -> str:
         """How many points the current group lacks."""
-        if self._groups is None:
+        if self._groups is None or not has_groups(self._groups.layer):
             return ""
         try:
             count = len(self._groups.members())
@@ -175,6 +176,10 @@ class AnnotationPanel:
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:
             self._groups.current = number
+
+    def _on_features(self) -> None:
+        if self._groups is not None and has_groups(self._groups.layer):
+            self._groups.update_colors()
 
     def _on_group(self) -> None:
         self._show_group()

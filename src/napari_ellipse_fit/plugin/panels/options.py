@@ -167,7 +167,7 @@ class Options:
     def _show_what_applies(self) -> None:
         image, labels = self._kind == "image", self._kind == "labels"
         robust = self.method.value != "moments"
-        for applies, controls in [
+        rules: list[tuple[bool, list[Any]]] = [
             (image, [self.threshold_row, self.dark_objects, self.smooth]),
             (image, [self.min_area, self.flatten_background, self.local_threshold]),
             (self.threshold.value == _BY_VALUE, [self.threshold_value]),
@@ -176,6 +176,7 @@ class Options:
             (self.makes_labels, [self.keep_labels]),
             (robust, [self.robust]),
             (robust and self.robust.value, [self.outlier_distance]),
-        ]:
+        ]
+        for applies, controls in rules:
             for control in controls:
                 control.visible = applies

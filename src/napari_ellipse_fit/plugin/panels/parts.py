@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QSizePolicy
 
 _Policy = QSizePolicy.Policy
@@ -13,7 +13,9 @@ _PANEL_HEIGHT = 250
 
 
 def column(*widgets: Widget, labels: bool = True) -> Container[Any]:
-    return _tight(Container(widgets=widgets, labels=labels))
+    box: Container[Any] = Container(labels=labels)
+    box.extend(widgets)  # Unlike the constructor, this lines the labels up.
+    return _tight(box)
 
 
 def row(*widgets: Widget, label: str = "", labels: bool = False) -> Container[Any]:
@@ -101,3 +103,20 @@ class Folds:
     def _toggle(self, name: str) -> None:
         self.show(None if name == self.open else name)
         self._on_change()
+
+
+class DockWatcher(QObject):
+    """napari closes a dock by taking its widget out, with no signal for it."""
+
+    def __init__(self, native: Any, set_open: Callable[[bool], None]) -> None:
+        super().__init__(native)
+        self._set_open = set_open
+        native.installEventFilter(self)
+        native.destroyed.connect(lambda: set_open(False))
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.ParentChange:
+            self._set_open(watched.parent() is not None)
+        elif event.type() in (QEvent.Type.Close, QEvent.Type.Show):
+            self._set_open(event.type() == QEvent.Type.Show)
+        return False

@@ -106,7 +106,7 @@ def _histogram(ax: Any, review: Review, name: str) -> None:
     # Values equal to rounding leave no room for bins.
     room = max(1e-6 * max(-low, high) - (high - low), 0) or (0.5 if low == high else 0)
     bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
-    ax.hist(values, bins, (low - room, high + room), color=PALETTE[0], rwidth=0.9)
+    ax.hist(values, bins, range=(low - room, high + room), color=PALETTE[0], rwidth=0.9)
     ax.set_xlabel(heading(name, review.sheet.frame.calibration.unit))
     ax.set_ylabel("ellipses")
     ax.yaxis.get_major_locator().set_params(integer=True)

@@ -36,6 +36,7 @@ class TableModel(QAbstractTableModel):
         self.rows = pd.DataFrame()
         self.names: list[str] = []
         self.unit = ""
+        self.sorting = "", True
         self._on_sort = on_sort
         self._columns: dict[int, tuple[Any, Callable[[Any], str]]] = {}
 
@@ -79,7 +80,9 @@ class TableModel(QAbstractTableModel):
             return None
         name = self.names[section]
         if role == _Role.DisplayRole:
-            return wording.heading(name, self.unit, "\n")
+            arrow = {(name, True): "▴", (name, False): "▾"}.get(self.sorting, "")
+            unit = wording.unit_of(name, self.unit)
+            return f"{name}\n{unit and f'({unit})'}{arrow}"
         if role == _Role.ToolTipRole and name in COLUMNS:
             return COLUMNS[name].meaning
         return None
@@ -117,13 +120,17 @@ class TableView(QTableView):
         rows.hide()
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self._header: Any = self.horizontalHeader()
+        header: Any = self.horizontalHeader()
+        self._header = header
         # Highlighting asks, at each repaint, whether every row is selected.
         self._header.setHighlightSections(False)
         self._header.setStretchLastSection(True)
-        self._header.setResizeContentsPrecision(30)
+        self._header.setMinimumSectionSize(20)
+        self._header.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
         self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
+        # Qt's own arrow would widen every column; the model writes one instead.
+        self._header.setSortIndicatorShown(False)
 
     def show_review(self, review: Review | None, *, everything: bool) -> None:
         self._review, self._everything = review, everything
@@ -141,7 +148,7 @@ class TableView(QTableView):
         layout = id(review), model.names, model.unit, model.rows.empty
         if layout != self._layout:
             self._layout = layout
-            self.resizeColumnsToContents()
+            self._fit_columns()
         self.show_selection()
 
     def show_selection(self) -> None:
@@ -195,6 +202,15 @@ class TableView(QTableView):
         else:
             super().keyPressEvent(event)
 
+    def _fit_columns(self) -> None:
+        """Tighter than Qt's own fitting, and judged by a sample of the rows."""
+        model, width = self._model, self.fontMetrics().horizontalAdvance
+        rows = range(0, model.rowCount(), model.rowCount() // 30 + 1)
+        for column, name in enumerate(model.names):
+            texts = [name, *(model.data(model.index(row, column)) for row in rows)]
+            room = 26 if name == "status" else 10
+            self.setColumnWidth(column, min(max(map(width, texts)) + room, 240))
+
     def _selected_rows(self) -> list[int]:
         selector: Any = self.selectionModel()
         spans = (range(span.top(), span.bottom() + 1) for span in selector.selection())
@@ -206,6 +222,7 @@ class TableView(QTableView):
             self.show_review(self._review, everything=self._everything)
 
     def _mark_sort(self, name: str, ascending: bool) -> None:
+        self._model.sorting = name, ascending
         names, orders = self._model.names, Qt.SortOrder
         self._header.setSortIndicator(
             names.index(name) if name in names else -1,

@@ -11,6 +11,7 @@ import numpy as np
 import pint
 from napari.layers import Layer
 
+from ...io.units import unit_name
 from ...measure.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ...measure.drawing import Floats
 
@@ -103,6 +104,16 @@ def is_unplaced(layer: Layer) -> bool:
     return _without_defaults(placement_of(layer), layer.ndim).keys() <= {"axis_labels"}
 
 
+def is_at(layer: Layer, frame: Frame) -> bool:
+    """Whether a layer has the frame's transforms and units."""
+    here, there = (
+        _without_defaults(placement, len(placement.get("scale", frame.order)))
+        | {"axis_labels": None}
+        for placement in (placement_of(layer), frame.placement)
+    )
+    return layer.ndim == frame.ndim and here == there
+
+
 def place(layer: Layer, placement: Mapping[str, Any]) -> None:
     """Move a layer that already exists."""
     current = placement_of(layer)
@@ -136,7 +147,7 @@ def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
         )
     ratios = np.array([unit_ratio(y_unit, x_unit), 1.0])
     matrix = matrix[-2:] * ratios[:, None]
-    unit = f"{x_unit:~P}"
+    unit = unit_name(f"{x_unit:~P}")
     if str(x_unit) in (PIXEL, "dimensionless"):
         keeps_lengths = np.allclose(matrix[:, -2:].T @ matrix[:, -2:], np.eye(2))
         unit = PIXEL if keeps_lengths else UNNAMED_UNIT

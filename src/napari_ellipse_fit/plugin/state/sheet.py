@@ -210,7 +210,9 @@ class Sheet:
             moves = match_by_place(overruled, fitted, calibration)
             lost = np.ones(len(overruled), bool)
         lost = lost & ~overruled.index.isin(list(moves))
-        self._own_labels |= overruled["label"][lost].to_dict()
+        self._own_labels |= zip(
+            overruled.index[lost], overruled["label"][lost], strict=True
+        )
         self._overruled = _stacked(fitted.loc[list(moves.values())], overruled[lost])
         self.shapes = {moves.get(i, i): shape for i, shape in self.shapes.items()}
 

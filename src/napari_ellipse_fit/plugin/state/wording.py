@@ -12,7 +12,7 @@ from ...measure.columns import COLUMNS
 from .sheet import Filter, Sheet
 
 _MAIN_COLUMNS = (
-    *("semi_major", "semi_minor", "angle_deg", "status", "area"),
+    *("semi_major", "semi_minor", "status", "angle_deg", "area"),
     *("eccentricity", "center_x", "center_y", "flags"),
 )
 _SHAPE_FLAGS = {
@@ -40,9 +40,9 @@ def unit_of(name: str, unit: str) -> str:
     return units.get(COLUMNS[name].dimension, "") if name in COLUMNS else ""
 
 
-def heading(name: str, unit: str, separator: str = " ") -> str:
+def heading(name: str, unit: str) -> str:
     unit = unit_of(name, unit)
-    return f"{name}{separator}({unit})" if unit else name
+    return f"{name} ({unit})" if unit else name
 
 
 def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
