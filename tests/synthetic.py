@@ -59,3 +59,32 @@ def errors(found, truth):
     difference = np.asarray(found, float) - truth
     difference[..., 4] = (difference[..., 4] + np.pi / 2) % np.pi - np.pi / 2
     return difference
+
+
+# Name: the ellipse, the number of points, their range of t, and the noise.
+NOISY_ARCS = {
+    "reference arc": ((4, -3.5, 7, 3, np.pi / 4), 250, (np.pi / 6, 4 * np.pi / 3), 0.1),
+    "12 clicks": ((100, 80, 30, 18, 0.5), 12, None, 1.0),
+    "half": ((100, 80, 50, 25, 0.5), 60, (0, np.pi), 0.5),
+    "third": ((100, 80, 50, 25, 0.5), 100, (-np.pi / 3, np.pi / 3), 0.2),
+    "thin": ((100, 80, 50, 5, 0.5), 100, None, 0.5),
+}
+
+
+def noisy_trials(ellipse, n, arc, noise, trials, rng=0):
+    """Points of shape (trials, n, 2), as (y, x)."""
+    exact = arc_points(ellipse, n, arc).T[:, ::-1]
+    return exact + np.random.default_rng(rng).normal(0, noise, (trials, n, 2))
+
+
+def cramer_rao(ellipse, n, arc, noise):
+    """The least covariance of an unbiased fit, by numerical derivatives."""
+    t = np.linspace(*arc, n) if arc else np.linspace(0, 2 * np.pi, n, endpoint=False)
+    tangent = np.subtract(points_at(ellipse, t + 1e-6), points_at(ellipse, t - 1e-6))
+    normal = np.array([tangent[1], -tangent[0]]) / np.hypot(*tangent)
+    moves = [
+        np.subtract(points_at(ellipse + step, t), points_at(ellipse - step, t)) / 2e-6
+        for step in np.eye(5) * 1e-6
+    ]
+    jacobian = (np.array(moves) * normal).sum(axis=1)
+    return noise**2 * np.linalg.inv(jacobian @ jacobian.T)

@@ -13,15 +13,17 @@ from .._jit import Floats, kernel
 # Points whose spread across their best line is below this share of that along it.
 _COLLINEAR = 1e-7
 
+# Points exactly on a parabola or on two parallel rows, as those of a short arc of
+# pixels can be, have no best ellipse: a longer one always fits better. They get the
+# best one that is twice as elongated as they are.
+_ROUNDED = 0.6
+
 Reduced = tuple[float, float, float, float, float, float]
 
 
 @kernel
 def direct_fit(x: Floats, y: Floats, n: int) -> Pose:
-    """Fit the first n points.
-
-    Failure shows in ``a``: 0 for points on a line, NaN where no ellipse is best (an
-    exact parabola, two parallel lines).
+    """Fit the first n points. The axes are 0 if they lie on a line, NaN if too few.
 
     The fit commutes with affine maps, so it runs on points whitened to zero mean and
     unit covariance. A thin ellipse is then as well conditioned as a circle.
@@ -72,10 +74,10 @@ def direct_fit(x: Floats, y: Floats, n: int) -> Pose:
     )
 
     # The conic is (1 + q) u² + 2r uv + (1 − q) v² = du + ev + f.
+    if q * q + r * r > 1 - 1e-6:
+        q, r = _ROUNDED * q / math.hypot(q, r), _ROUNDED * r / math.hypot(q, r)
     d, e = pd + q * qd + r * rd, pe + q * qe + r * re
     determinant = 1 - q * q - r * r
-    if not determinant > 1e-6:
-        return Pose(x0, y0, math.nan, math.nan, 1.0, 0.0)
     u0 = ((1 - q) * d - r * e) / (2 * determinant)
     v0 = ((1 + q) * e - r * d) / (2 * determinant)
     level = (p1 + q * q1 + r * r1) * share + (d * u0 + e * v0) / 2

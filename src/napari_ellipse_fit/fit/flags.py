@@ -11,11 +11,13 @@ class Flag(IntFlag):
     TOO_FEW_POINTS = auto()
     COLLINEAR = auto()
     NO_ELLIPSE = auto()
+    OUT_OF_RANGE = auto()
     NON_FINITE_POINTS = auto()
     ONLY_FIVE_POINTS = auto()
     SHORT_ARC = auto()
     POOR_FIT = auto()
     ILL_DETERMINED = auto()
+    NOT_CONVERGED = auto()
     MANY_OUTLIERS = auto()
     TOO_SMALL = auto()
     TOUCHES_BORDER = auto()
@@ -24,16 +26,18 @@ class Flag(IntFlag):
     ENCLOSED = auto()
 
 
-FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE
+FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
 
 _WORDS = {
     "collinear": "the points lie on a line",
-    "no_ellipse": "no ellipse fits: the points lie on a parabola or on two lines",
+    "no_ellipse": "these values describe no ellipse",
+    "out_of_range": "the coordinates are too large or too small to square",
     "non_finite_points": "points with NaN or infinite coordinates were left out",
     "only_five_points": "five points always fit exactly: add more for error bars",
     "short_arc": "the data cover too little of the ellipse",
     "poor_fit": "an ellipse describes this shape poorly",
     "ill_determined": "the data leave the ellipse's size or place uncertain",
+    "not_converged": "ever larger ellipses fit better, so the direct fit is given",
     "many_outliers": "much of the data was set aside as outliers",
     "too_small": "the object is only a few pixels wide",
     "touches_border": "the image's border cuts the object",
@@ -51,12 +55,16 @@ def status(bits: int) -> str:
     return "failed" if bits & FAILURES else "check" if bits else "ok"
 
 
+def method_used(bits: int, asked: str) -> str:
+    return "direct" if bits & Flag.NOT_CONVERGED else asked
+
+
 def explain(flags: str, n_points: int) -> str:
     """Put the ``flags`` of a table row into plain words."""
     if n_points == 0 and "touches_border" in flags:
         too_few = "the object has no outline inside the image"
     elif n_points < MIN_POINTS:
-        too_few = f"{n_points} point{'s' * (n_points != 1)}: an ellipse needs 5"
+        too_few = f"{n_points} point{'' if n_points == 1 else 's'}: an ellipse needs 5"
     else:
         too_few = f"{n_points} points, but too few distinct ones: an ellipse needs 5"
     words = {"too_few_points": too_few, **_WORDS}

@@ -38,6 +38,7 @@ AREA_SE, RMS, COVERAGE, WIDTH = 10, 11, 12, 13
 _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
 _NO_ELLIPSE, _ILL_DETERMINED = int(Flag.NO_ELLIPSE), int(Flag.ILL_DETERMINED)
 _ONLY_FIVE_POINTS, _TOO_SMALL = int(Flag.ONLY_FIVE_POINTS), int(Flag.TOO_SMALL)
+_OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
 
 
 class Workspace(NamedTuple):
@@ -149,6 +150,9 @@ def fit_sets(
             flags[k] = _TOO_SMALL if given else _TOO_FEW_POINTS
             continue
         x0, y0, scale = normalise(x, y, offsets[k], n, u, v)
+        if not (scale > 1e-120 and scale + abs(x0) + abs(y0) < 1e120):
+            flags[k] = _OUT_OF_RANGE
+            continue
         if method == GIVEN:
             pose = _load(results[k], x0, y0, scale)
         else:
@@ -186,12 +190,18 @@ def fit_sets(
             scatter = tally(n, cost, feet, sectors)
             coverage = arc_coverage(n, pose, sectors)
 
+        if not settled:
+            pose, cost = start, linearise(u, v, n, start, feet, current)
+            scatter = tally(n, cost, feet, sectors)
+            coverage = arc_coverage(n, pose, sectors)
+            flags[k] = _NOT_CONVERGED
+
         copy_system(current, share * scatter.white, solved)
         settled &= invert(solved)
         variance = effective_variance(scatter, pixel)
         variance = variance if distinct > MIN_POINTS and settled else math.nan
         fill_covariance(pose, solved, variance, covariance)
-        flags[k] = doubts(n, pose, scatter, coverage, covariance, pixel / scale)
+        flags[k] |= doubts(n, pose, scatter, coverage, covariance, pixel / scale)
         flags[k] |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
         flags[k] |= (not settled) * _ILL_DETERMINED
         if method == GIVEN:

@@ -19,7 +19,7 @@ from .residuals import Scatter
 _KNEE = 0.5
 # The usual log of an ellipse's area over that of the ellipse with the covariance of
 # its points, when some are missing.
-_USUAL_EXCESS = 0.55
+_USUAL_EXCESS = 0.45
 _AREA_WEIGHT = 2.0
 
 # The weight of smooth misfit, and its variance, over that of the points across their

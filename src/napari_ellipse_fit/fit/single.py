@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._jit import Bools, Floats
 from ..ellipse import Ellipse
 from .batch import fit_batch
-from .flags import FAILURES, explain, flag_names
+from .flags import FAILURES, explain, flag_names, method_used
 from .options import Fitting
 from .sets import PointSets
 
@@ -106,5 +106,5 @@ def fit_one(
     residuals = np.where(
         np.isfinite(x) & np.isfinite(y), ellipse.distance(x, y), np.nan
     )
-    covariance, method = batch.last_covariance, fitting.method
+    covariance, method = batch.last_covariance, method_used(bits, fitting.method)
     return Fit(ellipse, covariance, flag_names(bits), method, residuals, inliers, x, y)

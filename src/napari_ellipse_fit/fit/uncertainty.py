@@ -13,9 +13,9 @@ _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
 
 # The limits of ``ok``. Residuals are relative to the semi-minor axis.
 _LEAST_COVERAGE = 0.4
-_MOST_SMOOTH_RESIDUAL = 0.08
+_MOST_SMOOTH_RESIDUAL = 0.09
 _MOST_RESIDUAL = 0.16
-_ROUGHNESS_PIXELS = 0.6  # What any mask may add to them, however small.
+_ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
 _WIDEST_INTERVAL = 0.25
 _LEAST_SEMI_MINOR_PIXELS = 1.75
 
@@ -83,8 +83,8 @@ def doubts(
     others = (cost - scatter.worst) / max(n - 6, 1)
     stray = n >= 12 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
     rough = (_ROUGHNESS_PIXELS * pixel) ** 2
-    smooth = scatter.systematic > _MOST_SMOOTH_RESIDUAL**2 * b2 + rough
-    if stray or smooth or cost / n > _MOST_RESIDUAL**2 * b2 + rough:
+    most = _MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
+    if stray or cost / n > most**2 * b2 + rough:
         flags |= _POOR_FIT
 
     centre = covariance[0, 0] + covariance[1, 1]
@@ -96,5 +96,6 @@ def doubts(
 
 @kernel
 def student_95(freedom: float) -> float:
-    """The half-width of Student's 95% interval, to about 1%."""
-    return 1.96 + (2.4 + (2.2 + 6.1 / freedom**2) / freedom) / freedom
+    """The half-width of Student's 95% interval, to 0.3%, as a series in 1 / freedom."""
+    r = 1 / freedom
+    return 1.96 + r * (2.372 + r * (2.823 + r * (2.556 + r * (1.59 + r * 1.4))))

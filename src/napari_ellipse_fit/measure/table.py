@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._jit import Floats, Ints
 from ..ellipse import conics, eccentricities, perimeters
-from ..fit.flags import Flag, flag_names, status
+from ..fit.flags import Flag, flag_names, method_used, status
 from ..fit.pipeline import AREA_SE, COVERAGE, RMS
 from .blocks import Rows
 from .calibration import PIXEL
@@ -40,16 +40,17 @@ def build_table(
             "area": np.pi * a * b,
             "perimeter": perimeters(ellipses),
         }
-    codes, kinds = pd.factorize(rows.flags)
+    codes, distinct = pd.factorize(rows.flags)
+    kinds = distinct.tolist()
     columns |= {
         "area_se": values[AREA_SE],
         "rms_residual": values[RMS],
         "n_points": rows.n_points,
         "n_inliers": rows.n_inliers,
         "arc_coverage": values[COVERAGE],
-        "status": _text([status(bits) for bits in kinds.tolist()], codes),
-        "flags": _text([";".join(flag_names(bits)) for bits in kinds.tolist()], codes),
-        "method": _text([method], 0 * codes),
+        "status": _text([status(bits) for bits in kinds], codes),
+        "flags": _text([";".join(flag_names(bits)) for bits in kinds], codes),
+        "method": _text([method_used(bits, method) for bits in kinds], codes),
         "unit": _text([unit], 0 * codes),
     }
     order = column_names(rows.planes.shape[1])
