@@ -1,3 +1,6 @@
+import os
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 # No deadline: the first example waits for the kernels to compile.
@@ -10,3 +13,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionfinish(session):
+    """On a machine that has all it needs, a skipped test is a failure."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("ELLIPSE_FIT_NO_SKIPS") and reporter.stats.get("skipped"):
+        reporter.write_line("\nELLIPSE_FIT_NO_SKIPS is set, but tests were skipped")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -78,7 +78,7 @@ def project(x: Floats, y: Floats, n: int, pose: Pose, feet: Floats) -> None:
             step = excess * (p2 + q2) / (p2 * m + q2 * (m + gap))
             least = abs(bv) if abs(bv) > abs(au) - gap else abs(au) - gap
             feet[DISTANCE, i] = m + step if m + step > least else least
-            moving += (abs(step) > 1e-4 * m) & (abs(excess) > 1e-15 * unit)
+            moving += (abs(step) > 1e-3 * m) & (abs(excess) > 1e-15 * unit)
         if moving == 0:
             break
     for i in range(n):

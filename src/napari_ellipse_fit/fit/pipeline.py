@@ -1,7 +1,7 @@
 """The kernels that take a ragged batch from raw points to finished results."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,9 @@ _NO_ELLIPSE, _ILL_DETERMINED = int(Flag.NO_ELLIPSE), int(Flag.ILL_DETERMINED)
 _ONLY_FIVE_POINTS, _TOO_SMALL = int(Flag.ONLY_FIVE_POINTS), int(Flag.TOO_SMALL)
 _OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
 
+# Any other kind of array would be compiled for anew.
+_PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
+
 
 class Workspace(NamedTuple):
     """Room for one set of points at a time, so that kernels allocate nothing."""
@@ -68,8 +71,8 @@ def run_kernel(
     sets: PointSets, method: int, pixel: float, given: Floats | None = None
 ) -> tuple[Floats, Ints, Floats]:
     """Fit sets of finite points; return results, flags and the last covariance."""
-    x, y = (np.require(values, float, "CAW") for values in (sets.x, sets.y))
-    offsets = np.require(sets.offsets, np.int64, "CAW")
+    x, y = (np.require(values, float, _PLAIN) for values in (sets.x, sets.y))
+    offsets = np.require(sets.offsets, np.int64, _PLAIN)
     results = np.full((len(offsets) - 1, WIDTH), np.nan)
     if given is not None:
         results[:, :5] = given

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,6 +31,15 @@ class Rows(NamedTuple):
         parts, flags, n_points, n_inliers = np.zeros((4, len(labels)), np.int64)
         values = np.full((len(labels), WIDTH), np.nan)
         return cls(labels, parts, planes, values, flags, n_points, n_inliers)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Rows]) -> Rows:
+        """``values`` is laid out column by column, as the table wants it."""
+        labels, numbers, planes, values, *counts = zip(*parts, strict=True)
+        columns = np.empty((sum(map(len, labels)), WIDTH), order="F")
+        np.concatenate(values, out=columns)
+        before = map(np.concatenate, (labels, numbers, planes))
+        return cls._make([*before, columns, *map(np.concatenate, counts)])
 
 
 @dataclass(slots=True)

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from uuid import uuid4
 
-import dask
 import numpy as np
+from dask.base import compute, is_dask_collection
+from dask.delayed import delayed
 
 from .._threads import thread_count
 from .pixels import Job, do_job
@@ -22,7 +23,7 @@ def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
     done, size = 0, workers
     while done < len(jobs):
         began = time.perf_counter()
-        results = dask.compute(*(_task(array, job) for job in jobs[done : done + size]))
+        results = compute(*(_task(array, job) for job in jobs[done : done + size]))
         seconds = time.perf_counter() - began
         yield from results
         done += size
@@ -31,12 +32,12 @@ def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
 
 
 def _task(array: Any, job: Job) -> Any:
-    key = f"ellipse-fit-{uuid4().hex}"
-    if job.index is not None and dask.is_dask_collection(array):
-        call = dask.delayed(_Call(None, job), name=key, traverse=False)
-        return call(array[job.index], dask_key_name=key + "-result")
-    call = dask.delayed(_Call(None if job.index is None else array, job), name=key)
-    return call(dask_key_name=key + "-result")
+    name = f"ellipse-fit-{uuid4().hex}"
+    if job.key is not None and is_dask_collection(array):
+        call = delayed(_Call(None, job), name=name, traverse=False)
+        return call(array[job.key], dask_key_name=name + "-result")
+    call = delayed(_Call(None if job.key is None else array, job), name=name)
+    return call(dask_key_name=name + "-result")
 
 
 class _Call:

@@ -23,7 +23,7 @@ _BLOCK_POINTS = 2**16
 def as_points(points: Any) -> Floats:
     """An (n, ndim) array in napari's order. A table's columns are taken by name."""
     if isinstance(points, pd.DataFrame) and {"x", "y"} <= set(points.columns):
-        leading = []
+        leading: list[str] = []
         while axis_column(len(leading)) in points.columns:
             leading.append(axis_column(len(leading)))
         if not leading and "z" in points.columns:
@@ -111,8 +111,9 @@ def _planes(coordinates: Floats, ranks: NDArray[Any]) -> Ints:
     known = np.abs(coordinates) < 2**62
     if not known.all():
         table = pd.DataFrame(np.where(known, coordinates, np.nan))
-        coordinates = table.fillna(table.groupby(ranks).transform("first")).fillna(0)
-    return np.rint(np.asarray(coordinates)).astype(np.int64)
+        table = table.fillna(table.groupby(ranks).transform("first"))
+        coordinates = table.fillna(0).to_numpy()
+    return np.rint(coordinates).astype(np.int64)
 
 
 def _run_starts(keys: list[NDArray[Any]]) -> Ints:

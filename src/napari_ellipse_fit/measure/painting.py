@@ -122,7 +122,8 @@ class _Canvas:
         *planes, rows, columns = map(np.atleast_1d, picked)
         out = np.zeros((*map(len, planes), len(rows), len(columns)), self.dtype)
         for position in np.ndindex(out.shape[:-2] if out.size else (0,)):
-            window = Box(rows.min(), columns.min(), rows.max() + 1, columns.max() + 1)
+            corners = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
+            window = Box(*map(int, corners))
             index = tuple(
                 int(axis[i]) for axis, i in zip(planes, position, strict=True)
             )

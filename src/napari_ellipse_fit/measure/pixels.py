@@ -28,10 +28,10 @@ _RED, _BLUE = 0.2125, 0.0721  # Their shares of luminance; the rest is green.
 
 
 class Job(NamedTuple):
-    """``function(array[index])``, or ``function()`` if there is no index."""
+    """``function(array[key])``, or ``function()`` if there is no key."""
 
     function: Callable[..., Any]
-    index: tuple[int | slice, ...] | None = None
+    key: tuple[int | slice, ...] | None = None
 
 
 class Pixels:
@@ -100,9 +100,9 @@ class Pixels:
 
 
 def do_job(array: Any, job: Job) -> Any:
-    if job.index is None:
+    if job.key is None:
         return job.function()
-    return job.function(np.asarray(array[job.index]))
+    return job.function(np.asarray(array[job.key]))
 
 
 @dataclass(slots=True)
@@ -145,7 +145,7 @@ def _on_tile(function: Callable[..., T], window: Box, tile: Box, pixels: Any) ->
 
 
 def _on_grey(function: Callable[[NDArray[Any]], T], colour: NDArray[Any]) -> T:
-    """Luminance on the channels' own scale, and exactly their value where they agree."""
+    """Luminance on the channels' own scale, exact where they all agree."""
     red, green, blue = (colour[..., channel].astype(float) for channel in range(3))
     with np.errstate(invalid="ignore"):
         grey = green + _RED * (red - green) + _BLUE * (blue - green)

@@ -56,13 +56,13 @@ def measure_plane(
         foreground = find_foreground(plane, settings.thresholding, settings.split)
     objects = _find_objects(plane, foreground, settings)
 
-    jobs, whole, extra = [], np.arange(len(objects.labels)), 0
+    jobs: list[Job] = []
+    rest, extra = objects, 0
     if settings.split:
         jobs, whole = _splitting_jobs(plane, objects, foreground, index, task)
-        extra = Flag.NOT_SPLIT
+        rest, extra = objects.select(whole), Flag.NOT_SPLIT
     size = _LAZY_BLOCK_POINTS if plane.pixels.lazy else _BLOCK_POINTS
     size //= 16 if settings.fitting.robust else 1
-    rest = objects.select(whole) if settings.split else objects
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
         jobs.append(Job(partial(_measure_whole, block, extra, index, task)))

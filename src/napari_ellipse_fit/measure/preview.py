@@ -17,7 +17,7 @@ from .settings import Settings
 def threshold_mask(
     plane: Any, settings: Settings, rgb: bool = False, progress: Report | None = None
 ) -> Bools:
-    """The pixels of a 2D image that pass the threshold, whatever their object's area."""
+    """The pixels of a 2D image that pass the threshold, before any least area."""
     pixels = Pixels(plane, "image", rgb)
     tiled = TiledPlane(pixels, (), Progress(progress))
     foreground = find_foreground(tiled, settings.thresholding, settings.split)

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-
-import napari_ellipse_fit
 
 from .._jit import Floats, Ints
 from ..fit.flags import FAILURES, Flag
@@ -39,7 +38,7 @@ class Result:
         no_planes = np.empty((0, calibration.matrix.shape[1] - 2), np.int64)
         parts = [block.rows for block in blocks]
         parts = parts or [Rows.unfitted(np.empty(0, np.int64), no_planes)]
-        rows = Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        rows = Rows.joined(parts)
         self._sources = [(block.points, block.outliers) for block in blocks]
         self._firsts = offsets_of(np.array([len(part.labels) for part in parts]))
 
@@ -51,7 +50,7 @@ class Result:
             inner = rows.flags[self._places] & Flag.TOUCHES_BORDER == 0
             self._places = self._places[inner]
         if settings.split or settings.exclude_border:
-            rows = Rows(*(column[self._places] for column in rows))
+            rows = Rows._make(column[self._places] for column in rows)
 
         self._failed = rows.flags & FAILURES != 0
         self._origins = calibration.origin(rows.planes)
@@ -109,4 +108,4 @@ class Result:
 
 @cache
 def _version() -> str:
-    return str(napari_ellipse_fit.__version__)
+    return version("napari-ellipse-fit")

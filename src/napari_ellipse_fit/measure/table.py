@@ -19,8 +19,11 @@ from .columns import PARAMETERS, axis_column, column_names
 def build_table(
     rows: Rows, method: str, unit: str, origins: Floats | None = None
 ) -> pd.DataFrame:
-    """``origins`` is the (y, x) to add to each row's centre."""
-    values = rows.values.T.copy()
+    """``origins`` is the (y, x) to add to each row's centre.
+
+    The table takes over the memory of ``rows``.
+    """
+    values = np.ascontiguousarray(rows.values.T)
     if origins is not None:
         values[:2] += origins.T[::-1]
     ellipses, (a, b, phi) = values[:5].T, values[2:5]

@@ -59,7 +59,7 @@ def _list_walls(records: Ints, codes: Codes, edges: Ints) -> int:
     for path in range(len(records)):
         y, x, begin = records[path, Y], records[path, X], records[path, BEGIN]
         for i in range(begin, begin + records[path, LENGTH]):
-            heading = np.int64(codes[i] & 3)
+            heading = codes[i] & 3
             dy, dx = step(heading)
             edges[0, count], edges[1, count] = path, y - (heading == NORTH)
             edges[2, count], edges[3, count] = x, -dy
@@ -75,7 +75,7 @@ def _find_bounds(records: Ints, codes: Codes, firsts: Ints, boxes: Ints) -> None
         for path in range(firsts[k], firsts[k + 1]):
             y, x, begin = records[path, Y], records[path, X], records[path, BEGIN]
             for i in range(begin, begin + records[path, LENGTH]):
-                dy, dx = step(np.int64(codes[i] & 3))
+                dy, dx = step(codes[i] & 3)
                 y, x = y + dy, x + dx
                 top, bottom = min(top, y), max(bottom, y)
                 left, right = min(left, x), max(right, x)
@@ -94,7 +94,7 @@ def _sum_moments(records: Ints, codes: Codes, firsts: Ints, sums: Floats) -> Non
             x = float(records[path, X] - records[firsts[k], X])
             begin = records[path, BEGIN]
             for i in range(begin, begin + records[path, LENGTH]):
-                dy, dx = step(np.int64(codes[i] & 3))
+                dy, dx = step(codes[i] & 3)
                 column, count, rows = x + min(dx, 0), -dx * y, -dx * y * (y - 1) / 2
                 sums[0, k] += count
                 sums[1, k] += rows

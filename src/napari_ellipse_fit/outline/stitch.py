@@ -143,7 +143,7 @@ def _rotate_to_first(loops: Ints, codes: Codes, source: Ints) -> None:
         begin, length = loops[loop, BEGIN], loops[loop, LENGTH]
         y, x, turn = loops[loop, Y], loops[loop, X], -1
         for i in range(length):
-            heading = np.int64(codes[begin + i] & 3)
+            heading = codes[begin + i] & 3
             earlier = y < loops[loop, Y] or (y == loops[loop, Y] and x < loops[loop, X])
             if heading == EAST and (earlier or turn < 0):
                 loops[loop, Y], loops[loop, X], turn = y, x, i

@@ -29,6 +29,7 @@ LABEL, Y, X, BEGIN, LENGTH, AREA, ENTRY, EXIT, FIELDS = range(9)
 
 # Rows are scanned this far ahead, so that a path finds its pixels in the cache.
 _AHEAD = 32
+_GATHER = np.uint64(0x0102040810204080)
 
 
 class Paths(NamedTuple):
@@ -83,7 +84,7 @@ def trace(values: NDArray[Any], origin: tuple[int, int], vertices: Box) -> Paths
     shifts = np.zeros(n_codes if is_field else 0, np.float32)
     if is_field:
         _find_crossings(
-            np.require(values, float, "CAW"), origin, records, codes, shifts
+            np.require(values, float, ("C", "A", "W")), origin, records, codes, shifts
         )
     return Paths(records, codes, shifts)
 
@@ -162,30 +163,31 @@ def _trace(
     for y in range(top - _AHEAD, height):
         slot = y % _AHEAD
         for word in range(starts.shape[1] if y >= top else 0):
-            if starts[slot, np.uint64(word)] == 0:
+            column = np.uint64(word)
+            # The product gathers eight bytes, each 0 or 1, into one byte's bits.
+            tops = np.int64(starts[slot, column] * _GATHER >> np.uint64(56))
+            if tops & ~np.int64(seen[y, column]) == 0:
                 continue
-            for x in range(max(8 * word, left), 8 * word + 8):
-                if marks[slot, np.uint64(x)] & ~(seen[y, word] >> (x & 7)):
-                    label = labels[y, x]
-                    heading = SOUTH if pixel(y, x, WEST) == label else NORTH
-                    n_codes = follow(y, x, heading, -1, n_paths, n_codes)
-                    n_paths += 1
-                    if n_codes < 0:
-                        return -1, -1
+            for bit in range(8):
+                if (tops & ~np.int64(seen[y, column])) >> bit & 1 == 0:
+                    continue
+                x = 8 * word + bit
+                heading = SOUTH if pixel(y, x, WEST) == labels[y, x] else NORTH
+                n_codes = follow(y, x, heading, -1, n_paths, n_codes)
+                n_paths += 1
+                if n_codes < 0:
+                    return -1, -1
         if y + _AHEAD < height:
-            _mark_starts(labels, y + _AHEAD, marks[slot])
+            _mark_top_edges(labels, y + _AHEAD, marks[slot])
+            marks[slot, 0] *= left == 0
     return n_paths, n_codes
 
 
 @kernel
-def _mark_starts(labels: NDArray[Any], y: int, marks: Codes) -> None:
-    """Mark each pixel of a row at whose top edge an eastward run begins."""
+def _mark_top_edges(labels: NDArray[Any], y: int, marks: Codes) -> None:
     row, above, first = labels[y], labels[max(y - 1, 0)], y == 0
-    marks[0] = (row[0] != 0) & (first | (row[0] != above[0]))
-    for x in range(len(row) - 1):
-        label = row[x + 1]
-        edge = (label != 0) & (first | (label != above[x + 1]))
-        marks[x + 1] = edge & ((label != row[x]) | ((label == above[x]) & (not first)))
+    for x in range(len(row)):
+        marks[x] = (row[x] != 0) & (first | (row[x] != above[x]))
 
 
 @kernel
@@ -202,7 +204,7 @@ def _find_crossings(
         y, x = records[path, Y] - origin[0], records[path, X] - origin[1]
         begin = records[path, BEGIN]
         for i in range(begin, begin + records[path, LENGTH]):
-            heading = np.int64(codes[i] & 3)
+            heading = codes[i] & 3
             (iy, ix), (oy, ox) = right_pixel(heading), right_pixel(heading + 3)
             if 0 <= y + oy < height and 0 <= x + ox < width:
                 inner, outer = field[y + iy, x + ix], field[y + oy, x + ox]

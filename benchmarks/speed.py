@@ -1,0 +1,97 @@
+"""Speed beside the peers, warm and from a cold start.
+
+python benchmarks/speed.py
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+import peers
+from common import best_times, print_table, synthetic
+
+from napari_ellipse_fit import measure_labels, measure_points
+
+FIRST_RESULT = """
+import numpy as np, napari_ellipse_fit as nef
+nef.{}
+"""
+DISC = "np.hypot(*np.mgrid[-20:20, -20:20]) < 9"
+
+
+def report(title, times, baseline):
+    rows = [
+        [name, f"{1000 * seconds:.0f}", f"{times[baseline] / seconds:.2g}"]
+        for name, seconds in times.items()
+    ]
+    print_table(title, ["", "ms", "speed, OpenCV = 1"], rows)
+
+
+def labels():
+    image, _ = synthetic.label_grid(100, 100)
+    calls = {"OpenCV findContours, fitEllipse": partial(peers.opencv_contours, image)}
+    for method in "auto", "direct":
+        calls[f"measure_labels, {method}"] = partial(
+            measure_labels, image, method=method
+        )
+    slow = {
+        "scikit-image contours, EllipseModel": partial(
+            peers.scikit_image_contours, image
+        ),
+        "regionprops_table": partial(peers.regionprops_table, image),
+    }
+    times = best_times(slow, 1) | best_times(calls, 15)
+    report("10,000 ellipses in 4000 × 4000 labels", times, next(iter(calls)))
+
+
+def points():
+    yx = synthetic.noisy_trials((50, 50, 15, 8, 0.5), 100, None, 0.3, 10_000)
+    sets = list(np.ascontiguousarray(yx[..., ::-1], np.float32))
+    ours = partial(measure_points, yx.reshape(-1, 2), np.arange(10_000).repeat(100))
+    calls = {
+        "OpenCV fitEllipseDirect": lambda: [cv2.fitEllipseDirect(xy) for xy in sets],
+        "measure_points, auto": ours,
+        "measure_points, direct": partial(ours, method="direct"),
+    }
+    slow = {"scikit-image EllipseModel": lambda: list(map(peers.scikit_image, sets))}
+    times = best_times(slow, 1) | best_times(calls, 15)
+    report("10,000 sets of 100 points", times, next(iter(calls)))
+
+
+def seconds_of(*command, **environment):
+    start = time.perf_counter()
+    subprocess.run(
+        command, check=True, capture_output=True, env=os.environ | environment
+    )
+    return f"{time.perf_counter() - start:.2f}"
+
+
+def cold_starts():
+    rows = []
+    for name, call in {
+        "measure_points": f"measure_points(np.argwhere({DISC}))",
+        "measure_labels": f"measure_labels({DISC})",
+        "measure_image, split": f"measure_image(1.0 * ({DISC}), split=True)",
+    }.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = sys.executable, "-c", FIRST_RESULT.format(call)
+            rows.append(
+                [name, *(seconds_of(*command, NUMBA_CACHE_DIR=cache) for _ in "12")]
+            )
+    command = Path(sys.executable).with_name("ellipse-fit")
+    rows.append(["ellipse-fit --help", "", seconds_of(command, "--help")])
+    header = ["", "the very first time, s", "once compiled, s"]
+    print_table("From a new process to the first result", header, rows)
+
+
+if __name__ == "__main__":
+    with peers.real_eigenvectors():
+        labels()
+        points()
+    cold_starts()
