@@ -144,10 +144,17 @@ def _grouping(
 ) -> tuple[list[str], str | None]:
     """The columns of the planes and of the groups."""
     planes = [_column(points, name) for name in grouping.plane_by]
+    # As measure_points and the widget take them.
     planes = planes or list(points.filter(regex=r"^axis_\d+$").columns)
+    planes = planes or list(points.columns.intersection(["z"]))
     for name in planes:
         if points[name].dtype.kind not in "iuf":
             raise ValueError(f"the planes in column {name!r} must be numbers")
+        values = points[name].dropna()
+        if values.round().nunique() < values.nunique():
+            if grouping.plane_by:
+                raise ValueError(f"the planes in column {name!r} must be whole numbers")
+            notes.append(f"column {name!r} is rounded to whole planes")
     group = None
     if grouping.group_by is not None:
         group = _column(points, grouping.group_by)

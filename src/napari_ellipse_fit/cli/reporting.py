@@ -33,6 +33,7 @@ class Reporter(ExitStack):
         """How far the current file is."""
         position = int((self._n_done + fraction) * _STEPS_A_FILE)
         self._bar.update(max(position - self._bar.pos, 0))
+        self._bar.render_progress()  # The count of files may be all that changed.
 
     def file_done(self) -> None:
         self._n_done += 1

@@ -5,8 +5,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .pixels import CORNER_OFFSET, PixelEllipses
+from .pixels import PixelEllipses
 from .record import RECORD_COLUMN, stamped, to_json
+from .units import CORNER_OFFSET
 
 # The polygon's area is then within 0.05% of the ellipse's.
 _VERTICES = 128

@@ -4,6 +4,7 @@ import math
 from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -46,10 +47,16 @@ def write_overlay(
     outlines = ellipses.outlines(72)
     for index, plane in enumerate(shown, 1):
         ax = figure.add_subplot(rows, columns, index)
-        _draw_ellipses(ax, ellipses, outlines, (ellipses.planes == plane).all(axis=1))
+        chosen = (ellipses.planes == plane).all(axis=1)
+        _draw_ellipses(ax, ellipses.rows[chosen], outlines[chosen])
         if levels:
             labels = ellipses.record.get("source") == "labels"
             _draw_backdrop(ax, levels, plane, _BACKDROP_PIXELS // columns, labels)
+        if chosen.sum() <= _MOST_NAMES:
+            here = ellipses._replace(
+                rows=ellipses.rows[chosen], planes=ellipses.planes[chosen, :0]
+            )
+            _draw_names(ax, here.names(), ellipses.params[chosen, :2])
         if plane:
             ax.set_title(f"plane {', '.join(map(str, plane))}", fontsize=9)
     if count > len(shown):
@@ -81,43 +88,44 @@ def _is_colour(image: Any, n_leading: int) -> bool:
     return image.shape[-1] in (3, 4) and image.ndim not in (2, n_leading + 2)
 
 
-def _draw_ellipses(
-    ax: Axes, ellipses: PixelEllipses, outlines: np.ndarray, chosen: np.ndarray
-) -> None:
-    rows = ellipses.rows[chosen]
+def _draw_ellipses(ax: Axes, rows: pd.DataFrame, outlines: np.ndarray) -> None:
     status = rows.get("status", ["ok"] * len(rows))
-    colours = [_COLOURS.get(value, _COLOURS["check"]) for value in status]
-    few = len(rows) <= _MOST_NAMES
     ax.add_collection(
         PolyCollection(
-            list(outlines[chosen]),
+            list(outlines),
             facecolors="none",
-            edgecolors=colours,
-            linewidths=1.0 if few else 0.4,
+            edgecolors=[_COLOURS.get(value, _COLOURS["check"]) for value in status],
+            linewidths=1.0 if len(rows) <= _MOST_NAMES else 0.4,
         )
     )
-    if few:
-        here = ellipses._replace(rows=rows, planes=np.empty((len(rows), 0)))
-        rim = patheffects.withStroke(linewidth=1.2, foreground="black")
-        for name, (x, y) in zip(here.names(), ellipses.params[chosen, :2], strict=True):
-            ax.text(
-                x,
-                y,
-                name,
-                ha="center",
-                va="center",
-                color="white",
-                fontsize=6,
-                path_effects=[rim],
-                parse_math=False,
-                clip_on=True,
-            )
     ax.autoscale_view()
     ax.invert_yaxis()
     ax.set_aspect("equal")
     ax.set_xlabel("x (pixel)", fontsize=8)
     ax.set_ylabel("y (pixel)", fontsize=8)
     ax.tick_params(labelsize=7)
+
+
+def _draw_names(ax: Axes, names: list[str], centres: np.ndarray) -> None:
+    """An object on the border may have its centre outside; its name stays inside."""
+    low, high = np.sort([ax.get_xlim(), ax.get_ylim()]).T
+    inset = (high - low) / 100
+    rim = patheffects.withStroke(linewidth=1.2, foreground="black")
+    for name, (x, y) in zip(
+        names, centres.clip(low + inset, high - inset), strict=True
+    ):
+        ax.text(
+            x,
+            y,
+            name,
+            ha="center",
+            va="center",
+            color="white",
+            fontsize=6,
+            path_effects=[rim],
+            parse_math=False,
+            in_layout=False,
+        )
 
 
 def _draw_backdrop(

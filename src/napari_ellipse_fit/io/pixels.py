@@ -9,10 +9,8 @@ from ..ellipse import ellipse_axes, transform_ellipses
 from ..measure.calibration import PIXEL, Calibration
 from ..measure.columns import PARAMETERS, RECORD, axis_column
 from .record import Record, row_records, split_by_image
-from .units import unit_name
+from .units import CORNER_OFFSET, unit_name
 
-# ImageJ and QuPath count from the corner of the first pixel, and we from its centre.
-CORNER_OFFSET = 0.5
 IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
 

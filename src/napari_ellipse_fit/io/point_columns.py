@@ -117,7 +117,10 @@ def ask_for_columns(problem: str) -> ValueError:
 
 def inferred(cells: Sequence[str], decimal: str = ".") -> Any:
     """A column as numbers if all its cells are, and nothing is lost; else as text."""
-    words = [unicodedata.normalize("NFC", cell).strip() for cell in cells]
+    words = [
+        unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
+        for cell in cells
+    ]
     text = pd.Series(words, dtype=str)
     text = text.where(text != "")
     numbers: dict[str, int | float] = {"": np.nan}

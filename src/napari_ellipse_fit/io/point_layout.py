@@ -14,7 +14,7 @@ from .point_columns import (
     chosen_column,
     named_coordinates,
 )
-from .text import SEPARATORS, SPACES, Row, split_rows
+from .text import SEPARATORS, SPACES, Row, refuse_summary, split_rows
 
 Choice = tuple[str | int, str | int] | None
 
@@ -151,11 +151,13 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
     start, first = numeric[0]
     header = None
     for index, row in reversed([(i, row) for i, row in head if i < start]):
-        if _filled(row) < _filled(first) and not is_number(row.cells[0]):
+        if _filled(row) < _filled(first) and not _numbers_in(row):
             break  # A title.
         if not _numbers_in(row):
             header = row.cells
             break
+        if _filled(row) > _filled(first) and len(row.cells) > len(first.cells):
+            break  # A title of several words, one of them a number.
         start = index  # A point with a bad cell, which must not pass for a title.
     if choice is not None:
         x, y = (
@@ -210,7 +212,9 @@ def data_rows(rows: Sequence[Row], layout: Layout) -> list[Row]:
             f"row {named[0].number} begins with {named[0].cells[0]!r} and may be a "
             "comment or a point: put a space after the mark, or take the mark away"
         )
-    return [row for row in body if not _is_comment(row)]
+    body = [row for row in body if not _is_comment(row)]
+    refuse_summary(body)
+    return body
 
 
 def _stripped(cells: Iterable[str]) -> list[str]:

@@ -15,7 +15,6 @@ from ..measure.columns import axis_column
 from . import limits
 from .errors import bad_cell, naming, option
 from .numerals import find_decimal, plain_number
-from .pixels import CORNER_OFFSET
 from .point_columns import inferred, tidy_name, unit_of
 from .point_layout import (
     HEAD_ROWS,
@@ -29,7 +28,7 @@ from .point_layout import (
 from .roi_reader import add_planes, read_rois, roi_entries
 from .tables import is_saved_table
 from .text import SPACES, Row, decode, glimpse, separator_named, split_rows
-from .units import known_unit
+from .units import CORNER_OFFSET, known_unit
 from .workbook import WORKBOOK_SUFFIXES, open_sheets
 
 _ROI_SUFFIXES = (".roi", ".zip")
@@ -171,8 +170,9 @@ def _points(
     header += [""] * (len(cells) - len(header))
     names = [name or f"column_{index}" for index, name in enumerate(header, 1)]
     units = [unit_of(header[x]), unit_of(header[y])]
-    if rows and known_unit(cells[x][0]) and known_unit(cells[y][0]):  # A row of units.
-        units = [known_unit(cells[x][0]), known_unit(cells[y][0])]
+    below = [known_unit(cells[i][0].strip(" ()[]")) if rows else None for i in (x, y)]
+    if all(below):  # The units have a row of their own.
+        units = below
         rows, cells = rows[1:], [column[1:] for column in cells]
     if len({*units} - {None}) > 1:
         raise ValueError(f"x is in {units[0]} and y in {units[1]}: convert one of them")

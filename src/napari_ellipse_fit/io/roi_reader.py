@@ -13,7 +13,7 @@ from ..measure.calibration import PIXEL
 from ..measure.columns import axis_column
 from . import limits
 from .errors import naming
-from .pixels import CORNER_OFFSET
+from .units import CORNER_OFFSET
 
 ROI_COLUMN = "roi"
 

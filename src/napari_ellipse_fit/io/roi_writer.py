@@ -8,8 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ImagejRoi
 
-from .pixels import CORNER_OFFSET, PixelEllipses
+from .pixels import PixelEllipses
 from .record import RECORD_COLUMN, stamped, to_json
+from .units import CORNER_OFFSET
 
 # ImageJ rebuilds an ellipse with this many; other readers use the ones stored.
 _VERTICES = 72

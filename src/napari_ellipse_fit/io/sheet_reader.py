@@ -125,6 +125,8 @@ def read_sheet(sheet: Sheet) -> pd.DataFrame:
             column = texts[name]
             if sheet.is_text:
                 column = [*map(unescape_formula, column)]
+            if usual_type(name) == TEXT:  # R writes NA for a column of empty flags.
+                column = ["" if cell == "NA" else cell.strip() for cell in column]
             kind = types.get(name) or _undeclared_type(name, declared=bool(types))
             columns[name] = (
                 _typed(column, kind, name, numbers) if kind else inferred(column)

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .errors import option
@@ -24,7 +24,9 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 # A unit in brackets belongs to the word before it.
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s+[(\[][^\s\d]+[)\]](?!\S))?)')
 # Western text has an accent here and there; another script has nothing else.
-_FOREIGN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd")
+# "Ã" and "Âµ" are UTF-8, in a file that is partly something else.
+_FOREIGN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd|Ã[^\x00-\x7f]|Âµ")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd):?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -57,10 +59,12 @@ def decode(data: bytes, encoding: str | None, remedy: str) -> str:
         raise ValueError(f"there is no encoding named {encoding!r}") from None
     except UnicodeDecodeError as error:
         text = data.decode("cp1252", "replace")
-        if encoding or _FOREIGN.search(text) or "Âµ" in text or "Ã" in text:
+        foreign = _FOREIGN.search(text)
+        if encoding or foreign:
             if b"\0" in data and not encoding:
                 raise ValueError("this is not a text file") from None
-            line = data.count(b"\n", 0, error.start) + 1
+            place = max(error.start, foreign.start() if foreign and not encoding else 0)
+            line = data.count(b"\n", 0, place) + 1
             raise ValueError(
                 f"row {line} is not {encoding or 'UTF-8 or Western (cp1252)'} "
                 f"text: {remedy}"
@@ -102,6 +106,18 @@ def _check_quotes(cells: list[str], separator: str, number: int) -> None:
             if len(re.findall(rf"(?:^|[{separator}]) *-?\d", line)) >= 2:
                 raise ValueError(
                     f"row {number} opens a quotation mark that takes in the next rows"
+                )
+
+
+def refuse_summary(rows: Sequence[Row]) -> None:
+    """Totals under a table, as Excel and ImageJ's Summarize add them, are not data."""
+    for row in rows[-4:]:
+        for index, cell in enumerate(row.cells[:2]):
+            same = (other for other in rows if other.cells[index : index + 1] == [cell])
+            if _SUMMARY.fullmatch(cell.strip()) and len([*same]) == 1:
+                raise ValueError(
+                    f"row {row.number} ({cell.strip()!r}) seems to sum up the others: "
+                    "delete it, or rename it if it is data"
                 )
 
 

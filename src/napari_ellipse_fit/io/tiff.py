@@ -97,19 +97,20 @@ def _series_index(file: Any, series: int | None) -> int:
 
 def _read(path: Path, file: Any, index: int) -> Any:
     image = file.series[index]
+    mappable = _is_mappable(image)
+    if mappable and image.dataoffset + image.nbytes > file.filehandle.size:
+        raise ValueError("the TIFF file is cut short")
     if image.nbytes <= stored_image.EAGER_BYTES:
         return image.asarray()
-    if _is_mappable(image):
-        if image.dataoffset + image.nbytes > file.filehandle.size:
-            raise ValueError("the TIFF file is cut short")
-    elif find_spec("zarr"):
+    if mappable:
+        return _lazy(path, index, 0, image)
+    if find_spec("zarr"):
         piece = math.prod(image.keyframe.chunks) * image.dtype.itemsize
         limits.check_size(piece, limits.BLOCK_BYTES, "one strip or tile unpacks to")
-    else:
-        what = "without the extra 'large' (zarr) this is read whole, and it unpacks to"
-        limits.check_size(image.nbytes, limits.BLOCK_BYTES, what)
-        return image.asarray()
-    return _lazy(path, index, 0, image)
+        return _lazy(path, index, 0, image)
+    what = "without the extra 'large' (zarr) this is read whole, and it unpacks to"
+    limits.check_size(image.nbytes, limits.BLOCK_BYTES, what)
+    return image.asarray()
 
 
 def _is_mappable(image: Any) -> bool:

@@ -1,8 +1,11 @@
-"""One spelling for each unit of length, however a file writes it."""
+"""Lengths as other programs write them: their units, and where they count from."""
 
 import unicodedata
 
 from ..measure.calibration import PIXEL
+
+# ImageJ and QuPath count from the corner of the first pixel, and we from its centre.
+CORNER_OFFSET = 0.5
 
 _SPELLINGS = {
     PIXEL: "px pix pixel",
