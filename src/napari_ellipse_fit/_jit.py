@@ -31,26 +31,29 @@ def kernel(function: _Function) -> _Function:
     Kernels are spread over threads by their callers. numba's ``parallel=True`` can
     abort the process when two threads enter it at once, as napari's and dask's do.
     """
-    function.__qualname__ += _imported_kernels_digest(function)
+    function.__qualname__ += _imports_digest(function)
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the install nor the user's cache is writable.
         return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
-def _imported_kernels_digest(function: Callable[..., Any]) -> str:
-    """Name the versions of the other files whose kernels this one may call.
+def _imports_digest(function: Callable[..., Any]) -> str:
+    """Name what a kernel may take from other files: their kernels, and constants.
 
     numba drops a cached kernel only when its own file changes. The kernel's name is
-    part of the cache's key, so this suffix covers what it calls in other files.
+    part of the cache's key, so this suffix covers the rest.
     """
-    imported = sorted(
-        value.py_func.__qualname__ + _file_digest(value.py_func.__code__.co_filename)
-        for value in function.__globals__.values()
-        if numba.extending.is_jitted(value)
-        and value.py_func.__module__ != function.__module__
-    )
-    return "_" + hashlib.sha256("".join(imported).encode()).hexdigest()[:8]
+    parts = []
+    for name, value in function.__globals__.items():
+        if isinstance(value, int | float):
+            parts.append(f"{name}={value!r}")
+        elif numba.extending.is_jitted(value):
+            source = value.py_func
+            if source.__module__ != function.__module__:
+                path = source.__code__.co_filename
+                parts.append(source.__qualname__ + _file_digest(path))
+    return "_" + hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
 
 
 @cache

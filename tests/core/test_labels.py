@@ -96,13 +96,13 @@ def test_a_bumpy_arc_is_held_back():
     """Without the restraint, half of a gently lobed outline is often far too large."""
     y, x = np.mgrid[:60, :32] - np.array([30, 29.5])[:, None, None]
     turn, phases = np.arctan2(y, x), np.linspace(0, 2 * np.pi, 24)[:, None, None]
-    masks = np.hypot(x, y) < 20 * (1 + 0.06 * np.cos(3 * turn + phases))
+    masks = np.hypot(x, y) < 20 * (1 + 0.06 * np.cos(4 * turn + phases))
     auto, geometric = (
         measure_labels(masks, method=method)["area"] / (400 * np.pi)
         for method in ("auto", "geometric")
     )
-    assert (geometric > 1.3).mean() > 0.3
-    assert abs(np.log(auto)).mean() < 0.7 * abs(np.log(geometric)).mean()
+    assert geometric.max() > 3
+    assert auto.between(0.7, 1.2).all()
 
 
 def test_contact_edges():
@@ -261,3 +261,13 @@ def test_a_very_thin_mask():
     assert row.semi_major == pytest.approx(70, 0.03)
     assert row.semi_minor == pytest.approx(2, 0.06)
     assert row.phi == pytest.approx(np.pi / 4, abs=1e-3)
+
+
+def test_the_label_image_of_a_split_clump():
+    pair = [(30, 30, 18, 11, 0.3), (58, 36, 16, 12, 2.0)]
+    left, right = (rasterise(ellipse, SHAPE) for ellipse in pair)
+    result = run_labels(7 * (left | right), Settings(split=True), PIXELS)
+    image, values = result.label_image(), 1 + np.argsort(result.table["center_x"])
+    assert ((image > 0) == left | right).all()
+    assert (image[left & ~right] == values[0]).mean() > 0.99
+    assert (image[right & ~left] == values[1]).mean() > 0.99

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from .._jit import Floats, Ints
 from ..ellipse import transform_ellipses
@@ -50,17 +51,31 @@ class _Drawing(NamedTuple):
 
     def _rows(self, owner: Ints, x: Ints, y: Ints) -> Ints:
         """In a split object, a pixel goes to the ellipse that it lies deepest in."""
-        rows, least = self.first[owner], np.full(len(x), np.inf)
-        pixels, part = np.flatnonzero((self.stop - self.first)[owner] > 1), 0
-        while len(pixels):
-            row = self.first[owner[pixels]] + part
-            x0, y0, a, b, phi = self.ellipses[row].T
-            z = (x[pixels] - x0 + 1j * (y[pixels] - y0)) * np.exp(-1j * phi)
-            radius = np.hypot(z.real / a, z.imag / b)
-            closer = radius < least[pixels]
-            rows[pixels[closer]], least[pixels[closer]] = row[closer], radius[closer]
-            pixels, part = pixels[row + 1 < self.stop[owner[pixels]]], part + 1
+        rows = self.first[owner]
+        split = np.flatnonzero((self.stop - self.first)[owner] > 1)
+        split = split[np.argsort(owner[split], kind="stable")]
+        for pixels in np.split(split, np.flatnonzero(np.diff(owner[split])) + 1):
+            if not len(pixels):
+                continue
+            parts = np.arange(rows[pixels[0]], self.stop[owner[pixels[0]]])
+            parts = parts[np.isfinite(self.ellipses[parts, 2])]
+            if len(parts):
+                rows[pixels] = parts[
+                    _deepest(self.ellipses[parts], x[pixels], y[pixels])
+                ]
         return rows
+
+
+def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
+    """For each point the ellipse of least relative radius, among the nearest few."""
+    ranks = range(1, min(len(ellipses), 6) + 1)
+    nearest = KDTree(ellipses[:, :2]).query(np.column_stack([x, y]), ranks)[1]
+    radii = []
+    for candidates in nearest.T:
+        x0, y0, a, b, phi = ellipses[candidates].T
+        z = (x - x0 + 1j * (y - y0)) * np.exp(-1j * phi)
+        radii.append(np.hypot(z.real / a, z.imag / b))
+    return nearest[np.arange(len(x)), np.argmin(radii, axis=0)]
 
 
 def paint(

@@ -1,0 +1,41 @@
+"""Kernels on disk: never stale, and no obstacle where nothing can be written."""
+
+import os
+import subprocess
+import sys
+
+HEADER = "from napari_ellipse_fit._jit import kernel\n"
+
+
+def run(folder, **environment):
+    command = [sys.executable, "-B", "-c", "import outer; print(outer.f(1))"]
+    return int(
+        subprocess.check_output(command, cwd=folder, env=os.environ | environment)
+    )
+
+
+def write(folder, factor, constant):
+    inner = f"@kernel\ndef g(x):\n    return {factor} * x\n"
+    (folder / "inner.py").write_text(HEADER + inner)
+    (folder / "constants.py").write_text(f"C = {constant}\n")
+    if not (folder / "outer.py").exists():
+        imports = "from inner import g\nfrom constants import C\n"
+        outer = "@kernel\ndef f(x):\n    return g(x) + C\n"
+        (folder / "outer.py").write_text(HEADER + imports + outer)
+
+
+def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
+    for factor, constant in (2, 10), (3, 10), (3, 20):
+        write(tmp_path, factor, constant)
+        assert run(tmp_path, NUMBA_CACHE_DIR="cache") == factor + constant
+    assert list(tmp_path.glob("cache/**/outer*.nbc"))
+
+
+def test_nowhere_to_cache(tmp_path):
+    """A file in each folder's place stops even root from writing there."""
+    write(tmp_path, 2, 10)
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    names = "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"
+    assert run(tmp_path, **dict.fromkeys(names, str(blocked))) == 12
+    assert not list(tmp_path.glob("**/*.nbc"))
