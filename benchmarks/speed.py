@@ -17,6 +17,13 @@ import peers
 from common import best_times, print_table, synthetic
 
 from napari_ellipse_fit import measure_labels, measure_points
+from napari_ellipse_fit.fit.batch import fit_batch
+from napari_ellipse_fit.fit.options import Fitting
+from napari_ellipse_fit.measure.table import table_from_ellipses
+from napari_ellipse_fit.outline.boundary import outlines_of
+from napari_ellipse_fit.outline.objects import labelled_objects
+from napari_ellipse_fit.outline.plane import Box
+from napari_ellipse_fit.outline.stitch import trace_tile
 
 FIRST_RESULT = """
 import numpy as np, napari_ellipse_fit as nef
@@ -27,7 +34,7 @@ DISC = "np.hypot(*np.mgrid[-20:20, -20:20]) < 9"
 
 def report(title, times, baseline):
     rows = [
-        [name, f"{1000 * seconds:.0f}", f"{times[baseline] / seconds:.2g}"]
+        [name, f"{1000 * seconds:.0f}", f"{times[baseline] / seconds:.2f}"]
         for name, seconds in times.items()
     ]
     print_table(title, ["", "ms", "speed, OpenCV = 1"], rows)
@@ -48,6 +55,30 @@ def labels():
     }
     times = best_times(slow, 1) | best_times(calls, 15)
     report("10,000 ellipses in 4000 × 4000 labels", times, next(iter(calls)))
+
+
+def stages():
+    """One thread's time in each stage of ``measure_labels``."""
+    image, truth = synthetic.label_grid(100, 100)
+    tile = partial(trace_tile, box=Box(0, 0, *image.shape), shape=image.shape)
+    paths = tile(image.view(np.uint32)).paths
+    objects = labelled_objects(paths, image.dtype, holes=False)
+    blocks = [objects.select(part) for part in np.arange(10_000).reshape(16, -1)]
+    sets = [outlines_of(block, image.shape).sets for block in blocks]
+    calls = {
+        "read every pixel, for comparison": image.max,
+        "scan and trace": partial(tile, image.view(np.uint32)),
+        "steps to points": lambda: all(outlines_of(b, image.shape) for b in blocks),
+        "direct fit, residuals, errors, flags": lambda: [
+            fit_batch(block, Fitting(method="direct"), 1.0) for block in sets
+        ],
+        "the same for auto": lambda: [
+            fit_batch(block, Fitting(), 1.0) for block in sets
+        ],
+        "table": partial(table_from_ellipses, truth, objects.labels),
+    }
+    rows = [[name, f"{1000 * best:.1f}"] for name, best in best_times(calls).items()]
+    print_table("Where the time goes, on one thread", ["stage", "ms"], rows)
 
 
 def points():
@@ -94,4 +125,5 @@ if __name__ == "__main__":
     with peers.real_eigenvectors():
         labels()
         points()
+    stages()
     cold_starts()

@@ -128,7 +128,7 @@ def refine(
     current, trial, solved = scratch[CURRENT], scratch[TRIAL], scratch[SOLVED]
     step = solved[GRADIENT]
     length, stale, settled = 1.0, False, False
-    for _ in range(_MAX_STEPS):
+    for taken in range(_MAX_STEPS):
         noise = noise_share * cost / max(n - 5, 1)
         copy_system(current, noise, solved)
         if restraint.weight > 0:
@@ -140,8 +140,10 @@ def refine(
         for i in range(5):
             gain += step[i] * gradient[i]
             drift += step[i] * noise * current[BIAS, i]
-        if length * gain <= tolerance**2 * cost / n + n * 1e-28:
-            settled = gain <= cost / n + n * 1e-20
+        # A slow descent means misfit, and then more points give no more precision.
+        variance = cost / (n if taken < 10 else min(n, 200))
+        if length * gain <= tolerance**2 * variance + n * 1e-28:
+            settled = gain <= variance + n * 1e-20
             break
         moved = _stepped(pose, step, length)
         if 0 < moved.b <= moved.a < _RUNAWAY:
