@@ -2,6 +2,7 @@
 
 import os
 import pty
+import resource
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import pandas as pd
+import pytest
 import tifffile
 from distributed import Client, LocalCluster, get_task_stream
 from file_helpers import run, write_ome_zarr
@@ -86,6 +88,25 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_earlier_table():
 def _heed_ctrl_c():
     """A test run in the background has inherited the order to ignore it."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.parametrize("output", ["a.csv", "a.xlsx"])
+def test_a_write_that_runs_out_of_room_leaves_the_earlier_table(output):
+    iio.imwrite("a.png", label_grid(9, 9)[0].astype(np.uint8))
+    run("labels", "a.png", "-o", output)
+    earlier = Path(output).read_bytes()
+    result = subprocess.run(
+        [*COMMAND, "labels", "a.png", "-o", output, "--overwrite"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+    )
+    assert (result.returncode, result.stderr) == (
+        1,
+        f"Error: {output}: File too large\n",
+    )
+    assert Path(output).read_bytes() == earlier
+    assert {*os.listdir()} == {"a.png", output}
 
 
 def test_a_cluster_takes_files_and_chunks_and_gives_the_same_table():

@@ -148,6 +148,31 @@ def test_a_file_of_several_images_needs_a_choice(tmp_path):
     assert image.pixel_size.spacing == (2, 2)
 
 
+@pytest.mark.parametrize("eager_bytes", [0, 10**6])
+def test_an_ome_set_of_files_is_one_image(tmp_path, monkeypatch, eager_bytes):
+    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    files = "".join(
+        f'<TiffData FirstT="{t}" PlaneCount="1">'
+        f'<UUID FileName="{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
+        for t in range(2)
+    )
+    for t in range(2):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas'
+            f'/OME/2016-06" UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels '
+            'DimensionOrder="XYCZT" Type="uint16" SizeX="50" SizeY="40" SizeC="1" '
+            f'SizeZ="1" SizeT="2">{files}</Pixels></Image></OME>'
+        )
+        path = tmp_path / f"{t}.ome.tif"
+        tifffile.imwrite(path, STACK[t, 0, 0], description=xml, metadata=None)
+    assert_pixels(opened(tmp_path / "0.ome.tif"), STACK[:, 0, 0])
+    with pytest.raises(ValueError, match=r"set of 0\.ome\.tif"):
+        opened(path)
+    path.unlink()
+    with pytest.raises(ValueError, match="planes are missing"):
+        opened(tmp_path / "0.ome.tif")
+
+
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize(
     "kind", [{"imagej": True}, {"metadata": None}, {}, {"ome": True}]

@@ -86,6 +86,12 @@ def test_files_as_people_save_them(saved, content):
     ("content", "message", "options", "first"),
     [
         ("a,b\n1,2\n", "x_column=", {"x_column": "B", "y_column": "a"}, [2, 1]),
+        (
+            ",a,b\n7,1,2\n",
+            "header has '', 'a'",
+            {"x_column": "a", "y_column": 3},
+            [1, 2],
+        ),
         ("7,1,2\n8,3,4\n", "--x-column", {"x_column": 2, "y_column": 3}, [1, 2]),
         ("0,1\n1.5,2.5\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
         ("x,y,x,y\n1,2,3,4\n", "more than one", {"x_column": 3, "y_column": 4}, [3, 4]),
@@ -260,6 +266,12 @@ def test_imagejs_results_of_points_and_of_centroids_agree():
     pd.testing.assert_frame_equal(clicked[["x", "y"]], centroids[["x", "y"]])
     as_written = read_points(DATA / "imagej" / "Results_centroids.csv", origin="center")
     assert as_written.loc[1, "x"] == 52.5
+
+
+def test_imagejs_results_are_told_from_other_tables_with_areas(saved):
+    assert read_points(saved(" ,area,mean,x,y\n1,9,7,2.5,3.5\n")).loc[0, "x"] == 2
+    assert read_points(saved('"",area,x,y\n1,9,2.5,3.5\n')).loc[0, "x"] == 2.5
+    assert read_points(saved(" ,Area,X,Y\n1,0.81,2.5,3.5\n")).loc[0, "x"] == 2.5
 
 
 def test_the_origin_can_be_given_for_pixels(saved):

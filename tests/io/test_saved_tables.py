@@ -293,3 +293,8 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
 def test_a_missing_folder_is_reported_under_the_users_path(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"table\.csv"):
         write_table(table_of(), tmp_path / "absent" / "table.csv")
+
+
+def test_the_manual_has_every_column():
+    page = (DATA.parents[1] / "docs" / "formats.md").read_text(encoding="utf-8")
+    assert [name for name in format_1_table() if f"`{name}`" not in page] == []

@@ -151,7 +151,7 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
     start, first = numeric[0]
     header = None
     for index, row in reversed([(i, row) for i, row in head if i < start]):
-        if _filled(row) < _filled(first) and not _numbers_in(row):
+        if _filled(row) < max(_filled(first) - 1, 2) and not _numbers_in(row):
             break  # A title.
         if not _numbers_in(row):
             header = row.cells

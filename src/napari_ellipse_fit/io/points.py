@@ -228,18 +228,13 @@ def _apply_conventions(
     points: pd.DataFrame, layout: Layout, origin: str | None
 ) -> None:
     """Read the planes of ImageJ's Results, and move the origin to a pixel's centre."""
-    header = [tidy_name(name) for name in layout.header or ["?"]]
     whole = {
         tidy_name(name): column.to_numpy()
         for name, column in points.items()
         if isinstance(name, str) and column.dtype.kind == "i"
     }
     unit = points.attrs.get("unit", PIXEL)
-    # It starts with unnamed row numbers, unless they were switched off.
-    is_imagej = header[layout.columns.x :][:1] in (["x"], ["xm"]) and (
-        header[0] == "" or {"area", "mean"} <= {*header}
-    )
-    if is_imagej and (layout.header or [""])[layout.columns.x].strip().isupper():
+    if _is_imagej_results(layout):
         counted = {"T": whole.get("frame"), "Z": whole.get("slice")}
         add_planes(
             points, {k: v for k, v in counted.items() if v is not None and v.all()}
@@ -255,3 +250,13 @@ def _apply_conventions(
                 f"leave out {option('origin')}"
             )
         points[["x", "y"]] -= CORNER_OFFSET
+
+
+def _is_imagej_results(layout: Layout) -> bool:
+    """Two of its three marks: a capital X, unnamed row numbers, Area with Mean."""
+    if layout.header is None:
+        return False
+    names = [*map(tidy_name, layout.header)]
+    x = layout.header[layout.columns.x].strip()
+    marks = x.isupper(), names[0] == "", {"area", "mean"} <= {*names}
+    return x.upper() in ("X", "XM") and sum(marks) >= 2

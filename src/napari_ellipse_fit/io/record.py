@@ -114,17 +114,14 @@ def join_files(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     columns = list(max(parts, key=lambda part: len(part.columns)).columns)
     # pandas would join int64 with uint64, or with gaps, as floats and lose digits.
     types: dict[str, Any] = {}
+    dtypes = [{name: t.name for name, t in part.dtypes.items()} for part in parts]
     for name in columns:
-        kinds = {str(part[name].dtype) if name in part else None for part in parts}
+        kinds = {each.get(name) for each in dtypes}
         if len(kinds) > 1:
             types[name] = "Int64" if kinds == {"int64", None} else object
-    table = pd.concat(
-        [
-            part.astype({name: kind for name, kind in types.items() if name in part})
-            for part in parts
-        ],
-        ignore_index=True,
-    )[columns]
+    if types:
+        parts = [p.astype({n: t for n, t in types.items() if n in p}) for p in parts]
+    table = pd.concat(parts, ignore_index=True)[columns]
     which = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     names = np.array([name for name, _ in tables], object)[which]
     table.insert(0, FILE_COLUMN, pd.Series(names, dtype=str))

@@ -1,6 +1,9 @@
 """A table as CSV, TSV or xlsx: format version 1, described in docs/formats.md."""
 
 import codecs
+import errno
+import os
+from contextlib import closing
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -76,11 +79,15 @@ def write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
     sheet = book.create_sheet("ellipses")
     sheet.freeze_panes = "A2"
     try:
-        sheet.append([_cell(sheet, name) for name in columns])
-        for row in zip(*columns.values(), strict=True):
-            sheet.append([_cell(sheet, value) for value in row])
-    finally:
-        sheet.close()
+        with closing(sheet):
+            sheet.append([_cell(sheet, name) for name in columns])
+            for row in zip(*columns.values(), strict=True):
+                sheet.append([_cell(sheet, value) for value in row])
+    except Exception as error:
+        # lxml, which openpyxl uses if it is there, calls a full disk "IO_ENOSPC".
+        if code := getattr(errno, str(error).removeprefix("IO_"), None):
+            raise OSError(code, os.strerror(code)) from error
+        raise
     book.save(stream)
 
 

@@ -31,6 +31,9 @@ def open_tiff(path: Path, series: int | None) -> StoredImage:
         image = file.series[index]
         if file.is_ome and any(page is None for page in image):
             raise ValueError("planes are missing: is a file of this OME set absent?")
+        # Each file of a set opens as the whole set, and a folder has them all.
+        if (first := image[0].parent.filename) != file.filename:  # type: ignore[union-attr]
+            raise ValueError(f"it belongs to the OME set of {first}: give only that")
         levels = [_read(path, file, index)]
         if not isinstance(levels[0], np.ndarray):
             levels += [
