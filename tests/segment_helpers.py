@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+from synthetic import PARAMETERS, inside, rasterise
 
 from napari_ellipse_fit.outline.options import Thresholding
 from napari_ellipse_fit.outline.plane import Box
@@ -43,3 +44,54 @@ def field_of(image, side=10**6, split=False, **options):
         field[tile.slices] = values[tile.within(window)]
     assert np.isfinite(field).all()
     return field
+
+
+def random_clump(count, rng, major=(14, 26), overlap=0.3, side=200):
+    """Ellipses that hang together, none sharing more than ``overlap`` of its area."""
+    while True:
+        ellipses, masks = [], []
+        for _ in range(200):
+            a = rng.uniform(*major)
+            near = ellipses[rng.integers(len(ellipses))] if ellipses else None
+            reach = 2 * major[1] if ellipses else 0.5
+            centre = (near[:2] if near else side / 2) + rng.uniform(-reach, reach, 2)
+            ellipse = (*centre, a, a / rng.uniform(1, 2), rng.uniform(0, np.pi))
+            if not (a + 2 < centre.min() and centre.max() < side - a - 3):
+                continue
+            trial = [*masks, rasterise(ellipse, (side, side))]
+            shared = np.sum(trial, axis=0) > 1
+            shares = [shared[mask].mean() for mask in trial]
+            if not masks or (shares[-1] > 0 and max(shares) <= overlap):
+                ellipses, masks = [*ellipses, ellipse], trial
+            if len(ellipses) == count:
+                return np.array(ellipses)
+
+
+def union(ellipses, shape, steps=1):
+    """The share of each pixel in any of the ellipses; ``steps=1`` gives a mask."""
+    fine = np.zeros((shape[0] * steps, shape[1] * steps), bool)
+    y, x = ((np.arange(size) + 0.5) / steps - 0.5 for size in fine.shape)
+    for ellipse in ellipses:
+        rows = np.flatnonzero(abs(y - ellipse[1]) <= ellipse[2])
+        columns = np.flatnonzero(abs(x - ellipse[0]) <= ellipse[2])
+        fine[np.ix_(rows, columns)] |= inside(ellipse, x[columns], y[rows, None])
+    if steps == 1:
+        return fine
+    return fine.reshape(shape[0], steps, shape[1], steps).mean(axis=(1, 3))
+
+
+def sheet(side, rng, pitch=22):
+    """side² ellipses on a square grid, overlapping into one clump, and its mask."""
+    centres = 25 + pitch * np.array(list(np.ndindex(side, side)), float)
+    centres += rng.uniform(-1, 1, centres.shape)
+    radius, stretch = rng.uniform(11.5, 13, side**2), rng.uniform(1, 1.2, side**2)
+    shapes = radius * stretch, radius / stretch, rng.uniform(0, np.pi, side**2)
+    ellipses = np.column_stack([centres, *shapes])
+    return ellipses, union(ellipses, (30 + pitch * side,) * 2)
+
+
+def nearest_rows(table, ellipses):
+    """For each ellipse, the parameters of the row whose centre is nearest."""
+    found = table[PARAMETERS].dropna().to_numpy()
+    distances = np.linalg.norm(found[:, :2] - np.array(ellipses)[:, None, :2], axis=2)
+    return found[distances.argmin(axis=1)]

@@ -44,9 +44,7 @@ def measure_parts(
     radii = 2 * records[:, AREA] / (STEP * np.maximum(whole.sizes, 1))
     contours = find_notches(points, usable, radii)
     pixels = pixels if foreground else as_unsigned(pixels)
-    scene = Scene(
-        objects.paths, points, outlines.beyond, contours, pixels, box, most_beyond
-    )
+    scene = Scene(objects.paths, contours, outlines.beyond, most_beyond, pixels, box)
 
     flags = (contours.counts(outlines.beyond == BORDER) > 0) * int(Flag.TOUCHES_BORDER)
     least_area = settings.thresholding.min_area if foreground else 0
@@ -65,7 +63,7 @@ def measure_parts(
     kept = whole.where(unsplit[whole.owners])
     x = np.concatenate([kept.x, *(part.x for _, part in parts)])
     y = np.concatenate([kept.y, *(part.y for _, part in parts)])
-    table = [(contour, len(part.x), _flags(part)) for contour, part in parts]
+    table = [(contour, len(part.x), part.flags) for contour, part in parts]
     rows = np.column_stack([np.arange(len(records)), whole.sizes, flags])[unsplit]
     rows = np.concatenate([rows, np.array(table, np.int64).reshape(-1, 3)])
     order = np.argsort(np.repeat(rows[:, 0], rows[:, 1]), kind="stable")
@@ -79,7 +77,3 @@ def measure_parts(
     numbers = np.arange(1, len(owners) + 1) - np.searchsorted(owners, owners)
     divided = objects.fragmented[owners] | ~unsplit[sources]
     return fit, sets, owners, numbers * divided
-
-
-def _flags(part: Part) -> int:
-    return part.touches_border * Flag.TOUCHES_BORDER | (not len(part.x)) * Flag.ENCLOSED

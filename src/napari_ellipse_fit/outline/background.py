@@ -34,8 +34,8 @@ class Background:
         """Interpolate to the pixels of a window."""
         up, down, lower = self._neighbours(window.top, window.bottom, axis=0)
         left, right, further = self._neighbours(window.left, window.right, axis=1)
-        rows = self.grid[up[0] : down[-1] + 1]
-        rows = rows[:, left] * (1 - further) + rows[:, right] * further
+        near = self.grid[up[0] : down[-1] + 1]
+        rows = near[:, left] * (1 - further) + near[:, right] * further
         lower = lower[:, None]
         return rows[up - up[0]] * (1 - lower) + rows[down - up[0]] * lower
 
@@ -54,6 +54,10 @@ def find_background(plane: Plane, brightness: Brightness) -> Background:
     block = math.ceil(math.sqrt(math.prod(plane.shape) / _MOST_BLOCKS))
     block = max(block, _LEAST_BLOCK)
     low, high = _block_ranges(plane, brightness, block)
+    # An opening cuts off slopes at the border and the tops of hills, so the general
+    # shape is taken out first.
+    trend = _trend(low)
+    low, high = low - trend, high - trend
     ranges = ndimage.maximum_filter(high, 2) - ndimage.minimum_filter(low, 2)
     # Weighted so that the few blocks on edges outweigh the many that hold only noise.
     weights = ranges.astype(float) ** 2
@@ -66,8 +70,32 @@ def find_background(plane: Plane, brightness: Brightness) -> Background:
         sharp = ndimage.morphological_gradient(opened, 2).max() > _SHARP * contrast
         # The window used is one size up, to clear the soft feet of blurred objects.
         width = int(1.4 * width) | 1
-    grid = ndimage.uniform_filter(ndimage.grey_opening(low, width), width)
-    return Background(grid, block)
+    rest = ndimage.uniform_filter(ndimage.grey_opening(low, width), width)
+    return Background(trend + rest, block)
+
+
+def _trend(low: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The quadratic surface along the grid's underside, or 0 if that levels nothing.
+
+    Least squares in which points above the surface, such as objects, hardly count.
+    """
+    y, x = (np.linspace(-1, 1, side, dtype=np.float32) for side in low.shape)
+    down, across = (slice(None, None, side // 32 + 1) for side in low.shape)
+    sample, weights = low[down, across].ravel(), np.ones(1)
+    v, u = (grid.ravel() for grid in np.meshgrid(y[down], x[across], indexing="ij"))
+    terms = np.column_stack([np.ones(len(u)), v, v * v, u, u * u, u * v])
+    for _ in range(12):
+        fit = np.linalg.lstsq(terms * weights[:, None], sample * weights)[0]
+        rest = sample - terms @ fit
+        weights = np.where(rest > 0, 0.1, 1.0)
+    before, after = np.ptp(np.quantile([sample, rest], [0.02, 0.3], axis=1), axis=0)
+    if not after < before / 2:
+        return np.zeros_like(low)
+    y = y[:, None]
+    surface = (
+        fit[0] + (fit[1] + fit[2] * y) * y + (fit[3] + fit[4] * x + fit[5] * y) * x
+    )
+    return surface.astype(np.float32)
 
 
 def _block_ranges(

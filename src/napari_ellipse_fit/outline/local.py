@@ -8,26 +8,39 @@ deepens the notches in their outline.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .brightness import Grey
-from .histogram import Histogram
+from .brightness import Brightness, Grey
+from .histogram import Histogram, choose_level, find_histogram
+from .plane import Box, Plane
 
 # Objects are found down to this share of the plane's level, but not into the noise.
-_DIMMEST, _NOISE_WIDTHS = 0.6, 4
+_DIMMEST, _DIMMEST_BY_LI, _NOISE_WIDTHS = 0.6, 1.3, 4
+# A level this near the background merely halves its noise, as in an empty plane.
+_IN_NOISE, _ABOVE_NOISE = 2.0, 6.0
 # The share of a valley's depth by which the level rises in it.
 _VALLEY = 0.7
+# The blur is widened until the level stands this many times the noise clear.
+_CLEAR, _MOST_EXTRA_BLUR = 10, 3.0
 
 
 @dataclass(frozen=True, slots=True)
 class LocalLevel:
-    """``base`` is the background's brightness, ``reach`` half an edge's width."""
+    """``base`` is the background's brightness, ``sigma`` the plane's blur."""
 
     base: float
-    reach: int
+    sigma: float
+
+    @property
+    def reach(self) -> int:
+        """Half the width of an edge."""
+        return max(round(2 * self.sigma), 2)
 
     @property
     def margin(self) -> int:
@@ -39,16 +52,58 @@ class LocalLevel:
         peak = _sweep(single, self.reach, np.maximum)
         closed = _sweep(_sweep(peak, 1, np.maximum), self.reach + 1, np.minimum)
         inside = _sweep(peak, self.reach, np.add) / (2 * self.reach + 1) ** 2
-        level = np.maximum((inside + self.base) / 2, least, dtype=np.float64)
+        level = np.maximum(
+            self.base + (inside - self.base) / 2, least, dtype=np.float64
+        )
         level += _VALLEY * (closed - single)
         return level
 
 
 def lowest_level(histogram: Histogram, level: float) -> float:
-    """How far below the whole plane's ``level`` dim objects are looked for."""
+    """The level at which to look for dim objects, given the whole plane's.
+
+    A few very bright objects can lift that level above all others; Li's heeds them
+    less.
+    """
+    base, noise = _background(histogram, level)
+    if level - base < _IN_NOISE * noise:
+        return base + _ABOVE_NOISE * noise
+    li = choose_level(histogram, "li")
+    height = min(_DIMMEST * (level - base), _DIMMEST_BY_LI * (li - base))
+    return min(level, base + max(height, _NOISE_WIDTHS * noise))
+
+
+def extra_blur(
+    plane: Plane, brightness: Brightness, histogram: Histogram, level: float
+) -> float:
+    """The factor on the blur that keeps noise from fraying the outlines.
+
+    The background's spread may be noise or unevenness. Only noise shows between
+    neighbouring pixels, and it falls in proportion to the blur's width.
+    """
+    base, spread = _background(histogram, level)
+    bearable = (level - base) / _CLEAR
+    if not brightness.margin or not 0 < bearable < spread:
+        return 1.0
+    top = brightness.limits[1]
+    steps = find_histogram(
+        plane, partial(_steps, brightness), brightness.margin + 1, (0, top)
+    )
+    # The median step of blurred white noise whose standard deviation is 1.
+    unit = 0.6745 * math.sqrt(-2 * math.expm1(-0.25 / brightness.sigma**2))
+    noise = steps.quantile_below(top, 0.5) / unit
+    return min(max(noise / bearable, 1.0), _MOST_EXTRA_BLUR)
+
+
+def _steps(brightness: Brightness, pixels: NDArray[Any], window: Box) -> Grey:
+    values = brightness(pixels)
+    return abs(np.diff(values, axis=1, append=values[:, -1:]))
+
+
+def _background(histogram: Histogram, level: float) -> tuple[float, float]:
+    """The background's median, and its standard deviation judged by the dark side."""
     base = histogram.quantile_below(level, 0.5)
-    noise = base - histogram.quantile_below(level, 0.16)
-    return min(level, base + max(_DIMMEST * (level - base), _NOISE_WIDTHS * noise))
+    return base, base - histogram.quantile_below(level, 0.16)
 
 
 def _sweep(

@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .background import Background, find_background
-from .brightness import Brightness, Extent, Grey, find_extent
+from .brightness import Brightness, Grey, find_extent
 from .histogram import Histogram, choose_level, find_histogram
-from .local import LocalLevel, lowest_level
+from .local import LocalLevel, extra_blur, lowest_level
 from .options import Thresholding
 from .plane import Box, Plane
 
 _MOST_EXACT_BINS = 1 << 16
-_LEAST_REACH = 2
+# No brightness is this far from 0.
+_OUT_OF_RANGE = 4.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,47 +63,63 @@ def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foregro
         for choice in (options.flatten_background, options.local_threshold)
     )
     constant = extent.low == extent.high
-    if not isinstance(threshold, str) and (constant or not local) and not flatten:
-        return _at_intensity(brightness, threshold)
+    if not isinstance(threshold, str):
+        if constant and flatten:
+            return Foreground(None)
+        if constant or not (flatten or local):
+            return _at_intensity(brightness, threshold)
+        return _from_number(plane, brightness, float(threshold), flatten, local)
     if constant:
         return Foreground(None)
-    if isinstance(threshold, str) and extent.two_valued:
+    if extent.two_valued:
         return Foreground(brightness, brightness.limits[1] / 2)
+    return _by_method(plane, brightness, threshold, flatten, local)
 
-    background = find_background(plane, brightness) if flatten else None
-    histogram = _histogram(plane, brightness, background)
-    if isinstance(threshold, str):
-        level = choose_level(histogram, threshold)
-        base = histogram.quantile_below(level, 0.5)
-        level = lowest_level(histogram, level) if local else level
-    elif flatten:
+
+def _by_method(
+    plane: Plane, brightness: Brightness, method: str, flatten: bool, local: bool
+) -> Foreground:
+    background, histogram = _survey(plane, brightness, flatten)
+    level = choose_level(histogram, method)
+    if not local:
+        return Foreground(brightness, level, background)
+    if (factor := extra_blur(plane, brightness, histogram, level)) > 1:
+        brightness = replace(brightness, sigma=factor * brightness.sigma)
+        background, histogram = _survey(plane, brightness, flatten)
+        level = choose_level(histogram, method)
+    surface = LocalLevel(histogram.quantile_below(level, 0.5), brightness.sigma)
+    return Foreground(brightness, lowest_level(histogram, level), background, surface)
+
+
+def _from_number(
+    plane: Plane, brightness: Brightness, number: float, flatten: bool, local: bool
+) -> Foreground:
+    """The number is the least level, counted from a flattened background."""
+    background, histogram = _survey(plane, brightness, flatten)
+    if flatten:
         # The background follows the noise's troughs; heights count from its middle.
-        height = min(float(threshold) * abs(brightness.gain), 2.0)
         base = histogram.quantile_below(choose_level(histogram, "otsu"), 0.5)
-        level = base + height
+        level = base + min(number * abs(brightness.gain), _OUT_OF_RANGE)
     else:
-        level = min(max(brightness.of(float(threshold)), -2.0), 2.0)
+        level = min(max(brightness.of(number), -_OUT_OF_RANGE), _OUT_OF_RANGE)
         base = histogram.quantile_below(level, 0.5)
-    reach = max(round(2 * brightness.sigma), _LEAST_REACH)
-    return Foreground(
-        brightness, level, background, LocalLevel(base, reach) if local else None
-    )
+    surface = LocalLevel(base, brightness.sigma) if local else None
+    return Foreground(brightness, level, background, surface)
 
 
-def _histogram(
-    plane: Plane, brightness: Brightness, background: Background | None
-) -> Histogram:
-    top = brightness.limits[1]
+def _survey(
+    plane: Plane, brightness: Brightness, flatten: bool
+) -> tuple[Background | None, Histogram]:
+    background = find_background(plane, brightness) if flatten else None
     values = Foreground(brightness, background=background).field
-    if background:
-        return find_histogram(plane, values, brightness.margin, (-top, top))
-    exact = not brightness.margin and _has_few_values(brightness.extent)
+    top, extent = brightness.limits[1], brightness.extent
+    few_values = (
+        extent.dtype.kind != "f" and extent.high - extent.low < _MOST_EXACT_BINS
+    )
+    exact = few_values and not flatten and not brightness.margin
     step = abs(brightness.gain) if exact else None
-    return find_histogram(plane, values, brightness.margin, (0, top), step)
-
-
-def _has_few_values(extent: Extent) -> bool:
-    return extent.dtype.kind != "f" and extent.high - extent.low < _MOST_EXACT_BINS
+    limits = -top if flatten else 0.0, top
+    return background, find_histogram(plane, values, brightness.margin, limits, step)
 
 
 def _at_intensity(brightness: Brightness, threshold: float) -> Foreground:

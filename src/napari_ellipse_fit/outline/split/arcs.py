@@ -1,5 +1,7 @@
 """Cut closed contours into arcs, at the notches where two objects may meet."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -17,17 +19,34 @@ _DEPTH, _DEPTH_SHARE = 0.47, 0.01
 _MOST_RADIUS = 32.0
 
 
+class Arcs(NamedTuple):
+    """A set of points for each arc, as traced and with the pixels' steps evened out."""
+
+    raw: PointSets
+    smooth: PointSets
+
+    def followed_by(self, other: Arcs) -> Arcs:
+        offsets = offsets_of(np.append(self.raw.sizes, other.raw.sizes))
+        raw, smooth = (
+            PointSets(np.append(one.x, two.x), np.append(one.y, two.y), offsets)
+            for one, two in zip(self, other, strict=True)
+        )
+        return Arcs(raw, smooth)
+
+
 class Contours(NamedTuple):
     """Closed contours, with the object on their right. The masks are by point."""
 
-    smooth: PointSets  # With the pixels' steps evened out.
+    raw: PointSets
+    smooth: PointSets
+    radii: Floats
     usable: Bools
     notches: Bools
 
     def counts(self, marks: Bools) -> Ints:
         return np.diff(offsets_of(marks)[self.smooth.offsets])
 
-    def arcs(self, contour: int) -> list[Ints]:
+    def runs(self, contour: int) -> list[Ints]:
         """The indices of each run of usable points between notches."""
         start, stop = self.smooth.offsets[contour : contour + 2]
         cuts = np.flatnonzero(self.notches[start:stop] | ~self.usable[start:stop])
@@ -35,14 +54,25 @@ class Contours(NamedTuple):
         runs = np.flatnonzero(ends - cuts > 1)
         return [start + np.arange(cuts[k] + 1, ends[k]) % (stop - start) for k in runs]
 
+    def arcs(self, runs: list[Ints]) -> Arcs:
+        points = np.concatenate(runs)
+        offsets = offsets_of(np.array([len(run) for run in runs]))
+        raw, smooth = (
+            PointSets(sets.x[points], sets.y[points], offsets)
+            for sets in (self.raw, self.smooth)
+        )
+        return Arcs(raw, smooth)
+
 
 def find_notches(sets: PointSets, usable: Bools, radii: Floats) -> Contours:
     """``radii`` is the rough radius of the objects on each contour."""
     x, y, strength = np.zeros((3, len(sets.x)))
     notches = np.zeros(len(x), bool)
-    radii = np.minimum(radii, _MOST_RADIUS)
-    _mark_notches(sets.x, sets.y, sets.offsets, radii, x, y, strength, notches)
-    return Contours(PointSets(x, y, sets.offsets), usable, notches & usable)
+    capped = np.minimum(radii, _MOST_RADIUS)
+    _mark_notches(sets.x, sets.y, sets.offsets, capped, x, y, strength, notches)
+    return Contours(
+        sets, PointSets(x, y, sets.offsets), radii, usable, notches & usable
+    )
 
 
 @kernel

@@ -24,28 +24,34 @@ Group = tuple[int, ...]
 # Residuals below this many pixels say nothing.
 _EXACT = 0.02
 _FEE = 7.0
-# Surcharges: by the share outside the mask, by log aspect ratio, and on a speck.
+# Surcharges: by the ellipse's share outside the mask, and by its log aspect ratio.
 _OUTSIDE, _FREE_OUTSIDE = 15.0, 0.05
-_THIN, _FREE_ASPECT = 2.0, 1.8
-_SPECK, _SPECK_AREA = 10.0, 20.0
-# An arc of a hole is left out if its residuals would pass this share of the radius.
-_STRAY = 0.03
+_THIN, _FREE_ASPECT = 4.0, 1.8
+# The misfit charged for each stretch of arcs that give no ellipse.
+_UNFITTED = 5.0
 
 # What two neighbours must gain over one ellipse to stay two: a margin, a share of
 # their own misfit, and more where they overlap much or one is a mere bud.
-_MARGIN, _MISFIT = 7.0, 0.15
-_OVERLAP, _FREE_OVERLAP = 40.0, 0.25
-_BUD, _FREE_AREA_RATIO = 2.0, 2.0
+_MARGIN, _MISFIT = 7.0, 0.18
+_OVERLAP, _FREE_OVERLAP = 60.0, 0.25
+_BUD, _FREE_AREA_RATIO = 5.0, 2.0
 # A dark valley between them speaks for two, and the lack of one against.
-_VALLEY, _USUAL_VALLEY = 45.0, 0.1
+_VALLEY, _USUAL_VALLEY = 20.0, 0.15
+# Without this cap on the ratio of their misfits, one bad group would swallow the rest.
+_MOST_MISFIT_RATIO = 8.0
+
+# In stretches: the residual of a sound group, and its semi-axis if little of it shows.
+_SOUND_RESIDUAL, _SOUND_REACH = 0.3, 8.0
+
+_FLAT = np.ones((1, 1), np.float32)
 
 
 class Clump(NamedTuple):
     """One connected object, in the pixels of its crop."""
 
     arcs: PointSets
-    n_outer: int  # The arcs after these belong to holes.
-    radius: float  # Of its members, roughly.
+    is_heap: bool
+    stretch: float  # The length of outline that counts as one observation.
     mask: Bools
     field: NDArray[np.float32] | None  # 0 outside; None for labels.
 
@@ -54,12 +60,7 @@ class Trial(NamedTuple):
     cost: float
     misfit: float
     ellipse: Floats | None
-
-    @property
-    def area(self) -> float:
-        return (
-            0.0 if self.ellipse is None else math.pi * self.ellipse[2] * self.ellipse[3]
-        )
+    sound: bool = False
 
 
 class Costs:
@@ -68,7 +69,7 @@ class Costs:
     def __init__(self, clump: Clump) -> None:
         self.clump = clump
         self.effort = 0
-        self._weights = (clump.arcs.sizes * (STEP / clump.radius)).tolist()
+        self._weights = (clump.arcs.sizes * (STEP / clump.stretch)).tolist()
         self._trials: dict[Group, Trial] = {(): Trial(0.0, 0.0, None)}
         self._work = np.empty((6, MOST_POINTS))
         self._field = _FLAT if clump.field is None else clump.field
@@ -83,26 +84,29 @@ class Costs:
         return self._trials[group]
 
     def merging(self, first: Group, second: Group) -> float:
-        """The change in cost if two groups become one."""
-        return self(joined(first, second)) - self(first) - self(second)
+        """The change in cost if two groups become one.
+
+        A heap's members show so little that one fee saved would pay for any misfit.
+        There the union must be sound.
+        """
+        both = self.trial(joined(first, second))
+        if self.clump.is_heap and not both.sound:
+            return math.inf
+        return both.cost - self(first) - self(second)
 
     def verdict(self, first: Group, second: Group) -> float:
         """Like ``merging``, but below 0 unless two ellipses are clearly better."""
-        small, large = self.trial(first), self.trial(second)
-        if small.area > large.area:
-            small, large = large, small
+        one, two = self.trial(first), self.trial(second)
         change = self.merging(first, second)
-        if small.ellipse is None or large.ellipse is None:
-            # An outer arc too short for an ellipse joins the one that suits it best.
-            homeless = any(
-                self.trial(group).ellipse is None and group[0] < self.clump.n_outer
-                for group in (first, second)
-            )
-            return change - 1e6 * homeless
-        overlap, valley = compare(small.ellipse, large.ellipse, self._field, self._work)
-        change -= _MARGIN + _MISFIT * (small.misfit + large.misfit)
+        if one.ellipse is None or two.ellipse is None:
+            # Arcs too short for an ellipse join the one that suits them best.
+            return change - 1e6
+        small, large = sorted((one.ellipse, two.ellipse), key=area)
+        overlap, valley = compare(small, large, self._field, self._work)
+        less, more = sorted((one.misfit, two.misfit))
+        change -= _MARGIN + _MISFIT * (less + min(more, _MOST_MISFIT_RATIO * less))
         change -= _OVERLAP * max(overlap - _FREE_OVERLAP, 0)
-        change -= _BUD * max(math.log(large.area / small.area / _FREE_AREA_RATIO), 0)
+        change -= _BUD * max(math.log(area(large) / area(small) / _FREE_AREA_RATIO), 0)
         if self.clump.field is not None:
             change += _VALLEY * (valley - _USUAL_VALLEY)
         return change
@@ -113,25 +117,28 @@ class Costs:
         square, outside = try_ellipse(
             *clump.arcs, np.array(group), clump.mask, self._work, ellipse
         )
-        stray = weight * math.log1p((_STRAY * clump.radius / _EXACT) ** 2)
         if math.isnan(square):
-            trial = Trial(stray + 3 * _FEE, 0.0, None)
-        else:
-            a, b = ellipse[2:4].tolist()
-            misfit = weight * math.log1p(square / _EXACT**2)
-            cost = misfit + _FEE + _OUTSIDE * max(outside - _FREE_OUTSIDE, 0)
-            cost += _THIN * max(math.log(a / b / _FREE_ASPECT), 0)
-            trial = Trial(
-                cost + _SPECK * (math.pi * a * b < _SPECK_AREA), misfit, ellipse
-            )
-        if group[0] >= clump.n_outer and stray + _HOLE < trial.cost:
-            return Trial(stray + _HOLE, 0.0, None)
-        return trial
-
-
-_HOLE = 3.0
-_FLAT = np.ones((1, 1), np.float32)
+            return Trial(3 * _FEE + _UNFITTED * weight, 0.0, None)
+        a, b = ellipse[2:4].tolist()
+        misfit = weight * math.log1p(square / _EXACT**2)
+        cost = misfit + _FEE + _OUTSIDE * max(outside - _FREE_OUTSIDE, 0)
+        cost += _THIN * max(math.log(a / b / _FREE_ASPECT), 0)
+        sound = square < (_SOUND_RESIDUAL * clump.stretch) ** 2
+        sound &= (
+            a < _SOUND_REACH * clump.stretch or weight * clump.stretch > math.pi * a
+        )
+        return Trial(cost, misfit, ellipse, sound)
 
 
 def joined(first: Group, second: Group) -> Group:
     return tuple(sorted(first + second))
+
+
+def area(ellipse: Floats) -> float:
+    return math.pi * ellipse[2] * ellipse[3]
+
+
+def shown(arcs: PointSets, group: Group, ellipse: Floats) -> float:
+    """About the share of an ellipse's perimeter that its arcs make up."""
+    length = STEP * sum(arcs.offsets[arc + 1] - arcs.offsets[arc] for arc in group)
+    return length / (math.pi * math.sqrt(2) * math.hypot(ellipse[2], ellipse[3]))

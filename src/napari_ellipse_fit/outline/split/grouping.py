@@ -13,6 +13,8 @@ from .costs import Costs, Group, joined
 # An arc is tried with this many others, the nearest, so time grows with their number.
 _NEIGHBOURS = 16
 _ROUNDS = 4
+_ROUNDING = 1e-9
+_MOST_ARCS = 30_000
 # The trials allowed for each arc; several times what a clump of ellipses needs.
 _MOST_EFFORT = 400
 
@@ -21,14 +23,28 @@ class TooTangledError(Exception):
     """The search has used up its allowance."""
 
 
-def group_arcs(costs: Costs) -> list[Group]:
-    """Build groups up from single arcs and, if those are few, down from the whole."""
+def group_arcs(costs: Costs, start: list[Group] | None = None) -> list[Group]:
+    """Merge the groups of ``start``, or search from scratch.
+
+    A search builds up from single arcs and, if those are few, down from the whole.
+    """
     count = len(costs.clump.arcs.sizes)
+    if count > _MOST_ARCS:
+        raise TooTangledError
     neighbours = _nearest_arcs(costs.clump.arcs)
+    if start:
+        sound = [group for group in start if costs.trial(group).sound]
+        loose = [
+            (arc,) for group in start if not costs.trial(group).sound for arc in group
+        ]
+        search = _Search(costs, neighbours, sound + loose)
+        search.merge(costs.merging)
+        search.merge(costs.verdict)
+        return search.groups
     starts: list[list[Group]] = [[(arc,) for arc in range(count)]]
     if 2 < count <= 10:
         starts.append([tuple(range(count))])
-    searches = [_Search(costs, neighbours, start) for start in starts]
+    searches = [_Search(costs, neighbours, groups) for groups in starts]
     for search in searches:
         for _ in range(_ROUNDS):
             search.merge(costs.merging)
@@ -74,7 +90,7 @@ class _Search:
             (value, group, other)
             for group in self.groups
             for other in self._near(group)
-            if other < group and (value := change(group, other)) < 0
+            if other < group and (value := change(group, other)) < -_ROUNDING
         ]
         heapq.heapify(offers)
         while offers:
@@ -84,7 +100,7 @@ class _Search:
             group = joined(first, second)
             self._adopt(group)
             for other in self._near(group):
-                if (value := change(group, other)) < 0:
+                if (value := change(group, other)) < -_ROUNDING:
                     heapq.heappush(offers, (value, group, other))
 
     def move_arcs(self) -> bool:
@@ -100,7 +116,7 @@ class _Search:
                 for other in [(), *self._near([arc])]
                 if other != home
             )
-            if value + costs(rest) - costs(home) < -1e-9:
+            if value + costs(rest) - costs(home) < -_ROUNDING:
                 self._adopt(rest, joined(target, (arc,)))
                 moved = True
         return moved
