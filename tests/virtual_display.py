@@ -20,6 +20,7 @@ exec >&-; read _; kill $!
 
 def start_display():
     """Prepare the environment; return why there is no OpenGL, or "" if there is."""
+    os.environ["NAPARI_CONFIG"] = ""  # Neither read nor change the user's settings.
     if sys.platform != "linux":
         return ""
     if shutil.which("Xvfb"):

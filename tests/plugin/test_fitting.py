@@ -159,6 +159,8 @@ def test_border_objects_have_another_colour_or_are_left_out(app):
     assert layer.features["status"].tolist() == ["check", "ok", "ok"]
     orange, blue = np.array([[230, 159, 0], [86, 180, 233]]) / 255
     np.testing.assert_allclose(layer.edge_color[:, :3], [orange, blue, blue], atol=1e-3)
+    app.view.selectRow(0)
+    assert "border cuts the object" in app.widget.detail.value
     app.widget.exclude_border.value = True
     assert app.fit().features["label"].tolist() == [2, 3]
 

@@ -38,6 +38,7 @@ def test_rows_and_ellipses_select_each_other_after_sorting_and_filtering(screen)
     screen.click_row(3)
     (position,) = layer.selected_data
     assert layer.features["label"][position] == 8
+    assert np.flatnonzero(layer.face_color[:, 3]).tolist() == [position]
     centre = screen.viewer.scene.camera.center[-2:]
     np.testing.assert_allclose(centre, truth[7, 1::-1], atol=0.3)
     screen.click(truth[2, 1::-1])
@@ -133,6 +134,15 @@ def test_edits_stay_with_their_objects_when_a_threshold_renumbers(gl, app):
         np.testing.assert_allclose(centres, truth[cells, 0], atol=0.5)
 
 
+def test_edits_stay_with_their_objects_when_the_labels_are_replaced(app):
+    layer, _ = app.fit_grid(1, 3)
+    layer.remove([0])
+    source = app.viewer.layers["cells"]
+    source.data = np.array([0, 3, 2, 1])[source.data]
+    app.fit()
+    assert app.cells("label") == ["1", "2"]
+
+
 def test_another_shape_in_the_result_is_no_measurement(app):
     layer, _ = app.fit_grid()
     layer.add_rectangles([BOX])
@@ -216,6 +226,19 @@ def test_colours_numbers_and_axes(app):
     app.widget.show_numbers.value = app.widget.show_axes.value = False
     assert "cells axes" not in app.names
     assert not np.any(layer.text.values)
+
+
+def test_hidden_layers_keep_up(app):
+    layer, _ = app.fit_grid()
+    app.widget.show_axes.value = app.widget.show_numbers.value = True
+    layer.visible = False
+    app.widget.filter_column.value = "label"
+    app.widget.filter_min.value = "5"
+    axes = app.viewer.layers["cells axes"]
+    assert (len(axes.data), axes.visible) == (4, False)
+    layer.visible = True
+    assert axes.visible
+    assert_in_step(app, layer)
 
 
 def test_the_band_lies_either_side_of_the_selected_ellipse(app):

@@ -89,14 +89,14 @@ class Fitter:
 
     @property
     def is_outdated(self) -> bool:
-        """Whether the table is of other data or settings, and will stay so."""
+        """Whether the table is of other data or settings than the present ones."""
         review = self._workspace.review_of(self.source)
-        if review is None or review.source is None or self.job or self.follows_points:
+        if review is None or review.source is None or self.job:
             return False
         if (request := review.sheet.request) is None:
             return False
         changed = (request.settings, request.group_by) != (self.settings, self.group_by)
-        return self.stale or changed
+        return changed or (self.stale and not self.follows_points)
 
     def snapshot(self) -> Request:
         """The measurement that Fit would make now; ValueError if there is none."""

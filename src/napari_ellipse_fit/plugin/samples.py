@@ -26,7 +26,7 @@ def arc() -> list[LayerData]:
 
 
 def nuclei() -> list[LayerData]:
-    """Eight frames of nuclei that drift, turn and grow; some touch or are cut off."""
+    """Eight frames of nuclei that drift, turn and grow; some of them touch."""
     rng = np.random.default_rng(4)
     shape = 384, 384
     centres = np.mgrid[14:384:68, 26:384:64].reshape(2, -1).T

@@ -131,7 +131,8 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         self.extend(
             [top, self._status.idle_row, self._status.busy_row, self._annotating.panel]
         )
-        self.extend([self.message, self._exporting.panel, self._folds.buttons])
+        self.extend([self.message, self._status.detail, self._exporting.panel])
+        self.append(self._folds.buttons)
         layout = self.native.layout()
         layout.insertWidget(self.index(self.message) + 1, self._table, 1)
         layout.addWidget(self._folds.area)
@@ -170,7 +171,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         source = self._fitter and self._fitter.source
         features = source.features.columns if isinstance(source, Points) else []
         fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
-        return fixed + [(f"grouped by {name}", name) for name in features]
+        return fixed + [(f"by {name}", name) for name in features]
 
     def _on_layers(self) -> None:
         gone = [layer for layer in self._fitters if layer not in self._viewer.layers]
@@ -227,7 +228,6 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             self._preview.show(source, settings)
         else:
             self._preview.hide()
-        self._folds.resize()
         return True
 
     def _on_settings(self) -> None:
@@ -274,7 +274,6 @@ class FitEllipses(Container):  # type: ignore[type-arg]
 
     def _on_fold(self) -> None:
         self._plots.set_open(self._folds.open == "Plot")
-        self._folds.resize()
 
     def _copy_command(self) -> None:
         if self._fitter is None or not self._pass_settings():

@@ -43,7 +43,7 @@ def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
     )
     frame = Frame.of(layer, viewer.dims.order)
     pixel = frame.calibration.pixel_side
-    layer.current_size = float(7 * screen_pixel(viewer, layer, frame) / pixel)
+    layer.current_size = float(9 * screen_pixel(viewer, layer, frame) / pixel)
     return layer
 
 

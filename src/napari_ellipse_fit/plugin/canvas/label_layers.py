@@ -51,7 +51,7 @@ class KeptLabels:
         layer = Labels(labels, name=name, opacity=0.4, **frame.placement)
         layer.events.paint.connect(self._release)
         self._layer = layer
-        add_quietly(self._viewer, layer, self._source)
+        add_quietly(self._viewer, layer, self._viewer.layers.index(self._source) + 1)
 
     def _release(self, event: Any) -> None:
         if event.source is self._layer:
@@ -134,7 +134,8 @@ class Preview:
                 opacity=0.4,
                 **placement,
             )
-            add_quietly(self._viewer, self._layer, self._image)
+            above_image = self._viewer.layers.index(self._image) + 1
+            add_quietly(self._viewer, self._layer, above_image)
         self._layer.editable = False
         reduced = "The preview is of a reduced image; Fit uses every pixel."
         self._report(reduced if (steps > 1).any() else "")

@@ -32,6 +32,7 @@ class Overlays:
 
     def __init__(self, viewer: Viewer, sheet: Sheet, name: str) -> None:
         self._viewer, self._sheet, self._name = viewer, sheet, name
+        self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
 
     def rename(self, name: str) -> None:
@@ -86,7 +87,7 @@ class Overlays:
         if not len(points):
             self.remove("outliers")
         elif (layer := self._existing("outliers")) is not None:
-            layer.data = points
+            _update(layer, data=points)
         else:
             style = {"symbol": "x", "face_color": OUTLIER_COLOR, "border_width": 0}
             self._add("outliers", Points, points, size=size, **style).editable = False
@@ -108,10 +109,9 @@ class Overlays:
         if not finite.any():
             self._clear(role)
         elif (layer := self._existing(role)) is not None:
-            layer.data = lines[finite]
-            layer.edge_color = colors
+            _update(layer, data=lines[finite], edge_color=colors)
             if layer.edge_width != width:
-                layer.edge_width = width
+                _update(layer, edge_width=width)
         else:
             style = {"edge_color": colors, "edge_width": width, "vector_style": "line"}
             self._add(role, Vectors, lines[finite], **style)
@@ -120,7 +120,7 @@ class Overlays:
         """Empty the layer but keep it, so that the layer list doesn't flicker."""
         layer = self._existing(role)
         if layer is not None and len(layer.data):
-            layer.data = layer.data[:0]
+            _update(layer, data=layer.data[:0])
 
     def _existing(self, role: str) -> Any:
         layer = self._layers.get(role)
@@ -138,5 +138,21 @@ class Overlays:
             **self._sheet.frame.placement,
             **style,
         )
-        add_quietly(self._viewer, layer)
+        place_in_list = None
+        if self.result_layer is not None:
+            layer.visible = self.result_layer.visible
+            if role == "axes":  # On top they would cross out the numbers.
+                place_in_list = self._viewer.layers.index(self.result_layer)
+        add_quietly(self._viewer, layer, place_in_list)
         return layer
+
+
+def _update(layer: Layer, **values: Any) -> None:
+    """napari slices no hidden layer, and then trips over the old slice's indices."""
+    hidden = not layer.visible
+    if hidden:
+        layer.visible = True
+    for name, value in values.items():
+        setattr(layer, name, value)
+    if hidden:
+        layer.visible = False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Shapes
+from napari.layers.base import ActionType
 
 from ...measure.drawing import Floats, box_corners, parameters_of, planes_of
 from ..connections import Connections
@@ -16,6 +17,7 @@ from .colors import STATUS_COLORS
 
 # Up to this many shapes are redrawn just to keep them in the table's order.
 _CHEAP_REDRAW = 12
+_TINT = (0.94, 0.89, 0.26, 0.35)
 _INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 
 
@@ -82,26 +84,31 @@ class ResultLayer:
         stale = [i for i in range(len(ledger.prints)) if i not in kept]
         new = sorted(set(range(len(rows))).difference(kept.values()))
         order = [*kept.values(), *new]
+        # Each data event makes napari measure every layer, so one is sent, at the end.
         with self._own_change():
-            if stale and new:
-                # The viewer's sliders and the thumbnail can wait for the addition.
-                with layer.events.data.blocker(), layer.block_thumbnail_update():
+            with layer.events.data.blocker(), layer.block_thumbnail_update():
+                if stale:
                     layer.remove(stale)
-            elif stale:
-                layer.remove(stale)
-            if new:
-                if not kept:
+                if new and not kept:
                     layer.current_edge_width = edge_width
-                layer.add(
-                    [vertices[i] for i in new],
-                    shape_type=[kinds[i] for i in new],
-                    edge_color=colors[new],
-                )
+                if new:
+                    layer.add(
+                        [vertices[i] for i in new],
+                        shape_type=[kinds[i] for i in new],
+                        edge_color=colors[new],
+                    )
             ledger.ids = rows.index[order].tolist()
             ledger.prints = [prints[i] for i in order]
             layer.features = rows.take(order)
             if order and not np.allclose(layer.edge_color, colors[order], atol=1e-3):
                 layer.edge_color = colors[order]
+            if stale or new:
+                layer.events.data(
+                    value=layer.data,
+                    action=ActionType.CHANGED,
+                    data_indices=tuple(range(len(kept), len(order))),
+                    vertex_indices=((),),
+                )
 
     def select(self, ids: Collection[int]) -> None:
         chosen = set(ids)
@@ -109,6 +116,18 @@ class ResultLayer:
         if positions != set(self.layer.selected_data):
             with self._own_change():
                 self.layer.selected_data = positions
+
+    def tint_selection(self) -> None:
+        """napari's own mark is faint while panning. Other face colours are left."""
+        before = self.layer.face_color
+        ours = (before[:, 3] == 0) | np.isclose(before, _TINT).all(axis=1)
+        selected = np.isin(np.arange(len(before)), list(self.layer.selected_data))
+        after = before.copy()
+        after[ours] = 0
+        after[ours & selected] = _TINT
+        if not np.allclose(before, after):
+            with self.layer.block_thumbnail_update():
+                self.layer.face_color = after
 
     def show_numbers(self, shown: bool) -> None:
         """Label the shapes, unless the user has given them a text of their own."""

@@ -64,7 +64,7 @@ class Review:
         self._plane: list[float] = []
         self._overlays = Overlays(viewer, sheet, self._name)
         self._redraw = Later(self._draw, busy=self.is_busy)
-        self._redraw_band = Later(self._draw_band, busy=self.is_busy)
+        self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
         self._follow_camera = Later(self._draw, 150, self.is_busy)
         self._connections = Connections()
         camera, dims = viewer.scene.camera.events, viewer.dims.events
@@ -90,7 +90,7 @@ class Review:
 
     def close(self) -> None:
         self._connections.close()
-        for pending in (self._redraw, self._redraw_band, self._follow_camera):
+        for pending in (self._redraw, self._mark_soon, self._follow_camera):
             pending.cancel()
         if self._result is not None:
             self._result.close()
@@ -146,7 +146,7 @@ class Review:
             if self.crowded:
                 self._follow_camera.now()
             self._result.select(ids)
-            self._redraw_band.now()
+            self._mark_soon.now()
         self._notify(self, "selection")
 
     def delete_selected(self) -> None:
@@ -155,6 +155,7 @@ class Review:
 
     def _attach(self, layer: Shapes) -> ResultLayer:
         self._result = ResultLayer(layer, self._on_edit, self._on_select)
+        self._overlays.result_layer = layer
         layer.mouse_drag_callbacks.append(self._on_click)
         self._connections.add(self._on_visible, layer.events.visible)
         self._connections.add(self._on_moved, *placement_events(layer))
@@ -180,38 +181,41 @@ class Review:
             self._viewer, layer, sheet.frame, rows, wanted
         )
         drawn = rows.take(full) if self.crowded else rows
-        width = self._line_width(rows)
+        width = self._line_width(rows, 0.2)
         self._result.draw(drawn, colors[full], width)
         self._result.select(self.selected)
         self._result.show_numbers(self.style.numbers)
         if self.crowded:
-            overlays.show_outlines(rows.take(light), colors[light], width)
+            bold = self._line_width(rows, 1)  # These are redrawn at every zoom.
+            overlays.show_outlines(rows.take(light), colors[light], bold)
         else:
             overlays.remove("outlines")
         if self.style.axes:
-            overlays.show_axes(drawn, colors[full], 0.7 * width)
+            overlays.show_axes(drawn, colors[full], width / 2)
         else:
             overlays.remove("axes")
         overlays.show_outliers(drawn, 8 * width)
-        self._draw_band()
+        self._mark_selection()
         self._notify(self, "drawing")
 
-    def _draw_band(self) -> None:
+    def _mark_selection(self) -> None:
+        if self._result is not None:
+            self._result.tint_selection()
         if self.layer is None or not self.style.band:
             self._overlays.remove("band")
             return
         row_id = self.selected[0] if len(self.selected) == 1 else None
         self._overlays.show_band(row_id, self.layer.current_edge_width / 2)
 
-    def _line_width(self, rows: pd.DataFrame) -> float:
-        """In the layer's data units: visible at this zoom, yet slim for the objects."""
+    def _line_width(self, rows: pd.DataFrame, limit: float) -> float:
+        """In data units: visible at this zoom, up to ``limit`` semi-minor axes."""
         minor = rows["semi_minor"].to_numpy()
         minor = minor[np.isfinite(minor)]
         if not len(minor):
             return 1.0
         frame, size = self.sheet.frame, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self.layer, frame)
-        width = min(max(2 * pixel, 0.02 * size), 0.4 * size)
+        width = min(max(2 * pixel, 0.02 * size), limit * size)
         return float(width / frame.calibration.pixel_side)
 
     def _on_edit(self) -> None:
@@ -221,7 +225,7 @@ class Review:
 
     def _on_select(self, ids: list[int]) -> None:
         self.selected = ids
-        self._redraw_band()
+        self._mark_soon()
         self._notify(self, "selection")
 
     def _on_click(self, layer: Shapes, event: Any) -> Iterator[None]:

@@ -74,13 +74,12 @@ def choose_rows(
     return Choice(shapes, np.setdiff1d(in_view, shapes))
 
 
-def add_quietly(viewer: Viewer, layer: Layer, above: Layer | None = None) -> None:
+def add_quietly(viewer: Viewer, layer: Layer, index: int | None = None) -> None:
     """Add a layer, by default on top, and leave the active one as it is."""
     selection = viewer.layers.selection
     selected, active = set(selection), selection.active
     with selection.events.active.blocker():
-        layers = viewer.layers
-        layers.insert(len(layers) if above is None else layers.index(above) + 1, layer)
+        viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
         if active is not None:
             selection.active = active
         else:

@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
 
 _Policy = QSizePolicy.Policy
 _PANEL_HEIGHT = 250
@@ -15,6 +15,9 @@ _PANEL_HEIGHT = 250
 def column(*widgets: Widget, labels: bool = True) -> Container[Any]:
     box: Container[Any] = Container(labels=labels)
     box.extend(widgets)  # Unlike the constructor, this lines the labels up.
+    # It measures them in a smaller font than napari's theme will give them.
+    for label in box.native.findChildren(QLabel) if labels else ():
+        label.setMinimumWidth(round(1.2 * label.minimumWidth()))
     return _tight(box)
 
 
@@ -31,6 +34,8 @@ def _tight(container: Container[Any]) -> Container[Any]:
 
 def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
+    # A click must leave the keys with the canvas or the table.
+    widget.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     widget.native.clicked.connect(lambda: on_click())
     return widget
 
@@ -41,6 +46,7 @@ def choice(label: str, tooltip: str, choices: Any) -> ComboBox:
     policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     box.native.setSizeAdjustPolicy(policy)
     box.native.setMinimumContentsLength(6)
+    box.native.setSizePolicy(_Policy.Expanding, _Policy.Fixed)
     return box
 
 
@@ -63,6 +69,25 @@ def number_in(text: str, name: str) -> float | None:
         raise ValueError(f"{name} must be a number; got {text!r}") from None
 
 
+class _SnugArea(QScrollArea):
+    """As high as its content, up to a limit beyond which it scrolls."""
+
+    def __init__(self, content: Any) -> None:
+        super().__init__()
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setWidget(content)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        changed = event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Show)
+        if changed and watched is self.widget():
+            wrapped = watched.heightForWidth(watched.width())
+            height = max(watched.sizeHint().height(), wrapped) + 2
+            self.setFixedHeight(min(height, _PANEL_HEIGHT))
+        return super().eventFilter(watched, event)
+
+
 class Folds:
     """A row of buttons that each unfold a panel, one at a time to spare the height."""
 
@@ -78,12 +103,7 @@ class Folds:
         }
         self.buttons = row(*self._buttons.values())
         self._content = column(*self._panels.values(), labels=False)
-        self._content.native.layout().addStretch()
-        self.area = QScrollArea()
-        self.area.setWidgetResizable(True)
-        self.area.setFrameShape(QFrame.Shape.NoFrame)
-        self.area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.area.setWidget(self._content.native)
+        self.area = _SnugArea(self._content.native)
         self.show(None)
 
     def show(self, name: str | None) -> None:
@@ -92,13 +112,6 @@ class Folds:
             panel.visible = key == name
             self._buttons[key].text = f"{'▾' if key == name else '▸'} {key}"
         self.area.setVisible(name is not None)
-        self.resize()
-
-    def resize(self) -> None:
-        """Give the open panel the height that it now needs, within a limit."""
-        if self.open is not None:
-            height = self._panels[self.open].native.sizeHint().height()
-            self.area.setFixedHeight(min(height + 2, _PANEL_HEIGHT))
 
     def _toggle(self, name: str) -> None:
         self.show(None if name == self.open else name)

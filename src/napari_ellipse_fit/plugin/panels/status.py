@@ -8,7 +8,7 @@ from ..canvas.review import Review
 from ..canvas.viewport import MAX_SHAPES
 from ..fitter import Fitter
 from ..state.request import kind_of
-from ..state.wording import summary
+from ..state.wording import detail, summary
 from .parts import button, paragraph, row
 
 
@@ -23,6 +23,8 @@ class StatusPanel:
         self.cancel_button = button("Cancel", "Stop measuring", cancel)
         self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
         self.message = paragraph("What happened, and what to do about it")
+        # Below the table, whose rows would otherwise shift under the pointer.
+        self.detail = paragraph("Why the selected row is not ok")
         self.idle_row = row(self.fit_button, beside_fit)
         self.busy_row = row(self.progress, self.cancel_button)
 
@@ -34,6 +36,10 @@ class StatusPanel:
             self.progress.native.setMaximum(100 if job.fraction else 0)
             self.progress.native.setValue(round(100 * job.fraction))
         self.message.value = self.note or _message(fitter, review, hint)
+        self.detail.value = (
+            "" if review is None else detail(review.sheet, review.selected)
+        )
+        self.detail.visible = bool(self.detail.value)
 
 
 def _message(fitter: Fitter | None, review: Review | None, hint: str) -> str:
@@ -46,7 +52,7 @@ def _message(fitter: Fitter | None, review: Review | None, hint: str) -> str:
     if review is None:
         is_image = kind_of(fitter.source) == "image"
         return hint or f"Press Fit{', or Annotate to click points' * is_image}."
-    sentences = [hint or summary(review.sheet, review.selected)]
+    sentences = [hint or summary(review.sheet)]
     if review.crowded:
         sentences.append(
             f"Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "

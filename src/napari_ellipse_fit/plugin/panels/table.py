@@ -122,8 +122,8 @@ class TableView(QTableView):
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
         header: Any = self.horizontalHeader()
         self._header = header
-        # Highlighting asks, at each repaint, whether every row is selected.
-        self._header.setHighlightSections(False)
+        # Sharing the view's, it would ask at each repaint if every row is selected.
+        self._header.setSelectionModel(QItemSelectionModel(self._model, self))
         self._header.setStretchLastSection(True)
         self._header.setMinimumSectionSize(20)
         self._header.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
@@ -167,7 +167,7 @@ class TableView(QTableView):
         self._busy = True
         try:
             if len(rows):
-                first = model.index(rows[0], max(self.columnAt(0), 0))
+                first = self._in_view(rows[0])
                 selector.setCurrentIndex(first, flags.NoUpdate)
                 self.scrollTo(first)
             selector.select(selection, flags.ClearAndSelect)
@@ -190,6 +190,11 @@ class TableView(QTableView):
         if not self._busy and self._review is not None:
             self._on_choose(self._model.rows.index[self._selected_rows()].tolist())
 
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if self._review is not None and len(self._review.selected) == 1:
+            self.scrollTo(self._in_view(self.currentIndex().row()))
+
     def keyPressEvent(self, event: Any) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
             self.copy()
@@ -208,8 +213,15 @@ class TableView(QTableView):
         rows = range(0, model.rowCount(), model.rowCount() // 30 + 1)
         for column, name in enumerate(model.names):
             texts = [name, *(model.data(model.index(row, column)) for row in rows)]
+            # Leave room for the rows that annotating will add.
+            texts.append({"status": "check", "flags": "m" * 16}.get(name, "000"))
+            texts += ["0000.00"] * (model.rows[name].dtype.kind == "f")
             room = 26 if name == "status" else 10
             self.setColumnWidth(column, min(max(map(width, texts)) + room, 240))
+
+    def _in_view(self, row: int) -> QModelIndex:
+        """A cell of that row which needs no scrolling sideways."""
+        return self._model.index(row, max(self.columnAt(self.width() // 2), 0))
 
     def _selected_rows(self) -> list[int]:
         selector: Any = self.selectionModel()

@@ -89,7 +89,7 @@ class Request:
         if self.kind == "points":
             return self.group_by == other.group_by != SELECTED_POINTS
         split = self.settings.split or other.settings.split
-        return self.kind == "labels" and not split
+        return self.kind == "labels" and self.data is other.data and not split
 
     def changed_groups(self, earlier: Request) -> set[GroupKey] | None:
         """The groups of points that differ, or None if all must be fitted anew."""

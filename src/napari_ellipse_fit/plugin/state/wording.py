@@ -74,7 +74,19 @@ def reason(row: Any) -> str:
     return words
 
 
-def summary(sheet: Sheet, selected: list[int]) -> str:
+def _about(row: pd.DataFrame) -> str:
+    return f"Label {row['label'].iloc[0]}: {reason(row.iloc[0])}"
+
+
+def detail(sheet: Sheet, selected: list[int]) -> str:
+    """What is the matter with the one selected row, if anything."""
+    if len(selected) != 1 or selected[0] not in sheet.table.index:
+        return ""
+    row = sheet.table.loc[selected]
+    return _about(row) + "." if row["flags"].iloc[0] else ""
+
+
+def summary(sheet: Sheet) -> str:
     table = sheet.table
     status = table["status"].to_numpy()
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
@@ -88,11 +100,8 @@ def summary(sheet: Sheet, selected: list[int]) -> str:
     if len(table) == 1 and status[0] != "ok":
         why = reason(table.iloc[0])
         sentences = [why] if n_failed else [f"1 ellipse, to check: {why}"]
-    elif len(selected) == 1 or n_failed:
-        failed = table.index[status == "failed"]
-        row = table.loc[selected[0] if len(selected) == 1 else failed[-1]]
-        if row["status"] != "ok":
-            sentences.append(f"Label {row['label']}: {reason(row)}")
+    elif n_failed:
+        sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
     if sheet.n_edits:
         sentences.append(f"{counted(sheet.n_edits, 'edit')} of yours kept")
     if sheet.filter != Filter():

@@ -1,0 +1,178 @@
+"""How quickly the widget responds, and how long it keeps the window from responding.
+
+    python benchmarks/viewer.py [live] [table] [freeze] [cold]
+
+Each case opens a napari of its own, on a virtual display where Xvfb is installed.
+"cold" starts with an empty numba cache, as a new install does.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from common import print_table, synthetic
+from virtual_display import start_display
+
+
+class Window:
+    def __init__(self):
+        import napari
+        from qtpy.QtWidgets import QApplication, QTableView
+
+        self.viewer = napari.Viewer()
+        self.viewer.window.set_geometry(0, 0, 1366, 768)
+        add = self.viewer.window.add_plugin_dock_widget
+        _, self.widget = add("napari-ellipse-fit", "Fit ellipses")
+        self.view = self.widget.native.findChild(QTableView)
+        self.turn = QApplication.processEvents
+
+    def longest_pause(self, action=lambda: None, seconds=1.0):
+        """The longest turn of the event loop, until a while after any fit is over."""
+        last = time.perf_counter()
+        action()
+        pauses, end = [], time.perf_counter() + seconds
+        while True:
+            now = time.perf_counter()
+            pauses.append(now - last)
+            if self.widget.cancel_button.visible:
+                end = now + seconds
+            if now > end:
+                return max(pauses)
+            time.sleep(0.002)
+            last = now
+            self.turn()
+
+    def show_labels(self, side, pitch=24):
+        """``side`` × ``side`` objects."""
+        tile, _ = synthetic.label_grid(10, 10, pitch, major=(8, 11), minor=(4, 7))
+        count = -(-side // 10)
+        first = 100 * np.arange(count**2, dtype=np.int32).reshape(count, 1, count, 1)
+        labels = ((tile[:, None] + first) * (tile[:, None] > 0)).reshape(
+            count * len(tile), -1
+        )
+        self.viewer.add_labels(labels[: side * pitch, : side * pitch], name="cells")
+        self.longest_pause()
+
+
+def live(window):
+    rng = np.random.default_rng(0)
+    ellipses = [(50 * x, 50 * y, 20, 10, x + y) for y, x in np.ndindex(10, 10)]
+    points = np.hstack(
+        [synthetic.arc_points(e, 12, noise=0.5, rng=rng) for e in ellipses]
+    ).T
+    groups = {"group": np.repeat(np.arange(100), 12)}
+    source = window.viewer.add_points(points[:, ::-1], features=groups, size=3)
+    window.longest_pause(window.widget.fit)
+    result, marks = window.viewer.layers[-1], {}
+
+    def mark(name):
+        return lambda *_: marks.update({name: time.perf_counter()})
+
+    source.events.data.connect(mark("event"), position="first")
+    result.events.features.connect(mark("layer"), position="last")
+    window.view.model().modelReset.connect(mark("table"))
+
+    def add(group):
+        source.feature_defaults = {"group": group}
+        source.add(source.data[12 * group] + 0.5)
+
+    def move(group):
+        source.data = source.data + (source.features[["group"]] == group).to_numpy()
+
+    def delete(_):
+        source.remove([len(source.data) - 1])
+
+    rows = []
+    for change in (add, move, delete):
+        times = []
+        for group in rng.permutation(100)[:20].tolist():
+            marks.clear()
+            change(group)
+            window.longest_pause(seconds=0.2)
+            times.append(max(marks["layer"], marks["table"]) - marks["event"])
+        median, most = 1e3 * np.percentile(times, [50, 100])
+        rows.append([change.__name__, f"{median:.0f}", f"{most:.0f}"])
+    title = "From the event to the updated layer and table, 100 ellipses (target 50 ms)"
+    print_table(title, ["points", "median (ms)", "longest (ms)"], rows)
+
+
+def table(window):
+    from qtpy.QtCore import Qt
+
+    window.show_labels(317)
+    window.longest_pause(window.widget.fit)
+    source, view = window.widget.source, window.view
+    cells, other = source.value, window.viewer.add_points()
+
+    rows = []
+
+    def timed(name, action):
+        start = time.perf_counter()
+        action()
+        view.viewport().repaint()
+        rows.append([name, f"{time.perf_counter() - start:.2f}"])
+
+    source.value = other
+    window.longest_pause()
+    timed("open", lambda: setattr(source, "value", cells))
+    model = view.model()
+    for column in (1, 3):
+        name = model.headerData(column, Qt.Orientation.Horizontal).split()[0]
+        order = Qt.SortOrder.DescendingOrder
+        timed(f"sort by {name}", lambda c=column, o=order: view.sortByColumn(c, o))
+    title = f"A table of {model.rowCount():,} rows, up to its repaint (target 0.5 s)"
+    print_table(title, ["action", "time (s)"], rows)
+
+
+def freeze(window, side):
+    window.show_labels(int(side))
+    camera, widget = window.viewer.scene.camera, window.widget
+    actions = {
+        "napari alone": lambda: setattr(camera, "zoom", camera.zoom * 0.99),
+        "fit": widget.fit,
+        "choose a row": lambda: window.view.selectRow(int(side) ** 2 // 2),
+        "colour": lambda: setattr(widget.color_by, "value", "area"),
+        "zoom in": lambda: setattr(camera, "zoom", 1.2),
+        "zoom out": window.viewer.reset_view,
+        "delete": lambda: window.viewer.layers["cells ellipses"].remove([0]),
+        "select all": window.view.selectAll,
+        "numbers": lambda: setattr(widget.show_numbers, "value", True),
+    }
+    pauses = {name: window.longest_pause(action) for name, action in actions.items()}
+    title = f"The longest pause in seconds, {int(side) ** 2:,} ellipses (target 1 s)"
+    print_table(title, list(pauses), [[f"{pause:.2f}" for pause in pauses.values()]])
+
+
+def cold(window):
+    window.show_labels(10)
+    start = time.perf_counter()
+    pause = window.longest_pause(window.widget.fit)
+    took = time.perf_counter() - start - 1
+    print(
+        f"\nThe very first fit takes {took:.0f} s; its longest pause is {pause:.2f} s"
+    )
+
+
+def main():
+    if sys.argv[1:2] == ["--one"]:
+        name, *arguments = sys.argv[2].split(":")
+        window = Window()
+        {f.__name__: f for f in (live, table, freeze, cold)}[name](window, *arguments)
+        window.viewer.close()
+        return
+    if lack_of_gl := start_display():
+        raise SystemExit(lack_of_gl)
+    chosen = sys.argv[1:] or ["live", "table", "freeze", "cold"]
+    for case in ("live", "table", "freeze:31", "freeze:100", "freeze:317", "cold"):
+        if case.partition(":")[0] in chosen:
+            with tempfile.TemporaryDirectory() as empty:
+                cache = {"NUMBA_CACHE_DIR": empty} if case == "cold" else {}
+                command = [sys.executable, __file__, "--one", case]
+                subprocess.run(command, env=os.environ | cache, check=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""Make the pictures of the README and the how-tos: python docs/make_pictures.py
+
+Each is taken in a napari of its own, on a virtual display where Xvfb is installed.
+"""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+DOCS = Path(__file__).parent
+sys.path.insert(0, str(DOCS.parent / "tests"))
+
+from virtual_display import start_display  # noqa: E402
+
+PLUGIN = "napari-ellipse-fit"
+
+
+class Scene:
+    def __init__(self):
+        import napari
+        from qtpy.QtWidgets import QTableView
+
+        self.viewer = napari.Viewer()
+        self.viewer.theme = "dark"
+        self.viewer.window.set_geometry(0, 0, 1366, 768)
+        add = self.viewer.window.add_plugin_dock_widget
+        self.dock, self.widget = add(PLUGIN, "Fit ellipses")
+        self.table = self.widget.native.findChild(QTableView)
+        self.wait()
+
+    def wait(self):
+        from qtpy.QtWidgets import QApplication
+
+        end = time.monotonic() + 1
+        while time.monotonic() < end:
+            QApplication.processEvents()
+            time.sleep(0.01)
+            if self.widget.cancel_button.visible:
+                end = time.monotonic() + 1
+
+    def nuclei(self):
+        """One frame of the sample."""
+        from napari_ellipse_fit.plugin.samples import nuclei
+
+        ((frames, options, _),) = nuclei()
+        return self.viewer.add_image(
+            frames[0], name="nuclei", scale=options["scale"][1:], units="µm"
+        )
+
+    def fit(self):
+        self.widget.fit()
+        self.wait()
+
+    def unfold(self, title):
+        from qtpy.QtWidgets import QPushButton
+
+        buttons = self.widget.native.findChildren(QPushButton)
+        next(button for button in buttons if button.text()[2:] == title).click()
+
+    def save(self, name):
+        self.wait()
+        window = self.dock.window()
+        path = DOCS / "images" / f"{name}.png"
+        window.screen().grabWindow(window.winId()).save(str(path))
+        picture = Image.open(path).convert("RGB")
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=0).save(
+            path, optimize=True
+        )
+
+
+def screenshot(scene):
+    from napari_ellipse_fit.plugin.demo import open_demo
+
+    open_demo(scene.viewer)
+    scene.viewer.dims.set_current_step(0, 0)
+    scene.wait()
+    scene.unfold("Plot")
+
+
+def points(scene):
+    from napari_ellipse_fit import Ellipse, measure_image
+
+    image, rng = scene.nuclei(), np.random.default_rng(0)
+    found = measure_image(image.data).query("status == 'ok'")
+    distance = np.hypot(found.center_x - 110, found.center_y - 290)
+    found = found.loc[distance.sort_values().index[:4]]
+    camera = scene.viewer.scene.camera
+    camera.center = found[["center_y", "center_x"]].mean().to_numpy() * image.scale
+    camera.zoom *= 2.2
+    scene.widget.annotate_button.native.click()
+    layer = scene.viewer.layers["nuclei points"]
+    for row, count in zip(found.itertuples(), (9, 9, 9, 3), strict=True):
+        scene.widget.next_button.native.click()
+        true = row.center_x, row.center_y, row.semi_major, row.semi_minor, row.phi
+        x, y = Ellipse(*true).sample(10)
+        layer.add(np.column_stack([y, x])[:count] + rng.normal(0, 0.3, (count, 2)))
+        scene.wait()
+
+
+def labels(scene):
+    from scipy import ndimage
+    from skimage.morphology import remove_small_objects
+
+    image = scene.nuclei()
+    found = remove_small_objects(ndimage.label(image.data > 70)[0])
+    place = {"scale": image.scale, "units": image.units}
+    scene.viewer.add_labels(found, name="masks", opacity=0.3, **place)
+    scene.fit()
+    scene.unfold("Options")
+
+
+def threshold(scene):
+    scene.nuclei()
+    scene.widget.split.value = scene.widget.preview.value = True
+    scene.fit()
+    scene.unfold("Options")
+
+
+def review(scene):
+    scene.viewer.theme = "light"
+    scene.nuclei()
+    scene.fit()
+    scene.widget.show_numbers.value = scene.widget.show_axes.value = True
+    scene.viewer.scene.camera.zoom *= 2.5
+    scene.table.selectRow(int(scene.widget.table["rms_residual"].argmax()))
+    scene.widget.plot.value = "residuals"
+    scene.unfold("Plot")
+
+
+def main():
+    pictures = {f.__name__: f for f in (screenshot, points, labels, threshold, review)}
+    if sys.argv[1:]:
+        scene = Scene()
+        pictures[sys.argv[1]](scene)
+        scene.save(sys.argv[1])
+        scene.viewer.close()
+    elif lack_of_gl := start_display():
+        raise SystemExit(lack_of_gl)
+    else:
+        for name in pictures:
+            subprocess.run([sys.executable, __file__, name], check=True)
+
+
+if __name__ == "__main__":
+    main()
