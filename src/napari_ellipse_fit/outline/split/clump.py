@@ -22,13 +22,13 @@ from .grouping import group_arcs
 from .heap import NOISE_RADIUS, add_inner_arcs, is_heap, member_radius
 
 # Crowded members show little of their outline, so each stretch of it counts for more.
-_CROWDED, _HEAP_WEIGHT = 0.6, 4.0
+_CROWDED, _HEAP_WEIGHT = 0.8, 4.0
 # It takes this many objects to surround another, or a gap worth tracing.
 _RING = 4
 # Shares of a typical part's area: of such gaps, and of a piece that no part explains.
 _GAPS, _MISSING = 0.02, 0.2
 # A part that shows less of its perimeter than this is in doubt.
-_LEAST_SHOWN = 0.4
+_LEAST_SHOWN = 0.55
 
 
 class Part(NamedTuple):

@@ -34,9 +34,9 @@ _UNFITTED = 5.0
 # their own misfit, and more where they overlap much or one is a mere bud.
 _MARGIN, _MISFIT = 7.0, 0.18
 _OVERLAP, _FREE_OVERLAP = 60.0, 0.25
-_BUD, _FREE_AREA_RATIO = 5.0, 2.0
+_BUD, _FREE_AREA_RATIO = 10.0, 2.0
 # A dark valley between them speaks for two, and the lack of one against.
-_VALLEY, _USUAL_VALLEY = 20.0, 0.15
+_VALLEY, _NEUTRAL_VALLEY = 20.0, 0.25
 # Without this cap on the ratio of their misfits, one bad group would swallow the rest.
 _MOST_MISFIT_RATIO = 8.0
 
@@ -108,7 +108,7 @@ class Costs:
         change -= _OVERLAP * max(overlap - _FREE_OVERLAP, 0)
         change -= _BUD * max(math.log(area(large) / area(small) / _FREE_AREA_RATIO), 0)
         if self.clump.field is not None:
-            change += _VALLEY * (valley - _USUAL_VALLEY)
+            change += _VALLEY * (valley - _NEUTRAL_VALLEY)
         return change
 
     def _try(self, group: Group) -> Trial:
