@@ -187,6 +187,23 @@ def test_a_stack_that_is_cut_short_is_refused(tmp_path, monkeypatch, kind, lazy)
         opened(path, axes="ZYX")
 
 
+@pytest.mark.parametrize("eager_bytes", [0, 10**6])
+@pytest.mark.parametrize(
+    "layout", [{"tile": (16, 16)}, {"compression": "lzw", "rowsperstrip": 4}]
+)
+def test_missing_tiles_are_not_read_as_background(
+    tmp_path, monkeypatch, layout, eager_bytes
+):
+    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, PLANE, **layout)
+    with tifffile.TiffFile(path) as file:
+        end = file.pages.first.dataoffsets[5]
+    path.write_bytes(path.read_bytes()[:end])
+    with pytest.raises(ValueError, match="cut short"):
+        opened(path)
+
+
 @pytest.mark.parametrize(
     "layout",
     [

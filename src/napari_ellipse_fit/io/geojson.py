@@ -19,8 +19,9 @@ def write_geojson(ellipses: PixelEllipses, stream: BinaryIO) -> None:
     numbers = ellipses.rows.select_dtypes("number").drop(
         columns="label", errors="ignore"
     )
-    words = ellipses.rows.drop(columns=numbers.columns).astype(object).fillna("")
-    measurements, metadata = numbers.to_numpy(float, na_value=np.nan), words.to_numpy()
+    words = ellipses.rows.drop(columns=numbers.columns)
+    measurements = numbers.to_numpy(float, na_value=np.nan)
+    metadata = words.astype(object).to_numpy(na_value="")
     record = to_json(stamped(ellipses.record))
     stream.write(
         f'{{"type":"FeatureCollection","{RECORD_COLUMN}":{record},"features":['.encode()

@@ -39,6 +39,8 @@ def open_zip(path: Path, limit: int) -> Iterator[zipfile.ZipFile]:
                     f"the archive has {len(entries):,} entries, "
                     f"over the limit of {ZIP_ENTRIES:,}"
                 )
+            if any(entry.header_offset < 0 for entry in entries):
+                raise zipfile.BadZipFile("a part is missing")
             unpacked = sum(entry.file_size for entry in entries)
             check_size(unpacked, limit, "the file unpacks to")
             if any(entry.flag_bits & 1 for entry in entries):

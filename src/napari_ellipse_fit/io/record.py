@@ -61,7 +61,7 @@ def row_records(table: pd.DataFrame) -> tuple[list[Record], np.ndarray]:
     """The table's distinct records, one at least, and each row's index into them."""
     if RECORD_COLUMN not in table or len(table) == 0:
         return [dict(table.attrs.get(RECORD, {}))], np.zeros(len(table), int)
-    which, texts = pd.factorize(table[RECORD_COLUMN].astype(object).fillna(""))
+    which, texts = pd.factorize(table[RECORD_COLUMN].to_numpy(object, na_value=""))
     return [from_json(str(text)) for text in texts], which
 
 
@@ -92,7 +92,7 @@ def split_by_image(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
         return [("", with_records(table, records, which))]
     files = np.full(len(table), "", object)
     if FILE_COLUMN in table:
-        files = table[FILE_COLUMN].astype(object).fillna("").to_numpy()
+        files = table[FILE_COLUMN].to_numpy(object, na_value="")
     parts = []
     for rows in table.groupby([files, which], sort=False).indices.values():
         part = table.iloc[rows].reset_index(drop=True)

@@ -100,12 +100,11 @@ def _series_index(file: Any, series: int | None) -> int:
 
 def _read(path: Path, file: Any, index: int) -> Any:
     image = file.series[index]
-    mappable = _is_mappable(image)
-    if mappable and image.dataoffset + image.nbytes > file.filehandle.size:
+    if _is_cut_short(image):  # tifffile would fill in zeros.
         raise ValueError("the TIFF file is cut short")
     if image.nbytes <= stored_image.EAGER_BYTES:
         return image.asarray()
-    if mappable:
+    if _is_mappable(image):
         return _lazy(path, index, 0, image)
     if find_spec("zarr"):
         piece = math.prod(image.keyframe.chunks) * image.dtype.itemsize
@@ -114,6 +113,17 @@ def _read(path: Path, file: Any, index: int) -> Any:
     what = "without the extra 'large' (zarr) this is read whole, and it unpacks to"
     limits.check_size(image.nbytes, limits.BLOCK_BYTES, what)
     return image.asarray()
+
+
+def _is_cut_short(image: Any) -> bool:
+    if _is_mappable(image):
+        return image.dataoffset + image.nbytes > image.parent.filehandle.size
+    return any(
+        offset + length > page.parent.filehandle.size
+        for page in image
+        if page is not None
+        for offset, length in zip(page.dataoffsets, page.databytecounts, strict=False)
+    )
 
 
 def _is_mappable(image: Any) -> bool:
