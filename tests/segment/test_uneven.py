@@ -91,6 +91,12 @@ def test_a_plane_of_noise_has_no_objects_to_split():
     assert measure_image(picture(0), split=True).empty
 
 
+def test_densely_packed_objects_are_not_taken_for_noise():
+    image = np.sin(200 * X * np.pi / 7) * np.sin(200 * Y * np.pi / 7)
+    image = np.random.default_rng(0).normal(image[:196, :238], 0.02)
+    assert len(measure_image(image, split=True)) == 28 * 34 // 2
+
+
 def test_the_options_are_on_only_for_a_method_with_split():
     image = picture([100, 200]) + 20 * X
     off = {"flatten_background": False, "local_threshold": False}

@@ -9,7 +9,7 @@ deepens the notches in their outline.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ _IN_NOISE, _ABOVE_NOISE = 2.0, 6.0
 # The share of a valley's depth by which the level rises in it.
 _VALLEY = 0.7
 # The blur is widened until the level stands this many times the noise clear.
-_CLEAR, _MOST_EXTRA_BLUR = 10, 3.0
+_CLEAR, MOST_EXTRA_BLUR = 10, 3.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,45 +59,41 @@ class LocalLevel:
         return level
 
 
-def lowest_level(histogram: Histogram, level: float) -> float:
+def lowest_level(histogram: Histogram, level: float, excess: float) -> float:
     """The level at which to look for dim objects, given the whole plane's.
 
     A few very bright objects can lift that level above all others; Li's heeds them
-    less.
+    less. ``excess`` is the plane's ``noise_excess``.
     """
-    base, noise = _background(histogram, level)
-    if level - base < _IN_NOISE * noise:
-        return base + _ABOVE_NOISE * noise
+    base, spread = _background(histogram, level)
+    if excess > MOST_EXTRA_BLUR and level - base < _IN_NOISE * spread:
+        return base + _ABOVE_NOISE * spread
     li = choose_level(histogram, "li")
     height = min(_DIMMEST * (level - base), _DIMMEST_BY_LI * (li - base))
-    return min(level, base + max(height, _NOISE_WIDTHS * noise))
+    return min(level, base + max(height, _NOISE_WIDTHS * spread))
 
 
-def extra_blur(
+def noise_excess(
     plane: Plane, brightness: Brightness, histogram: Histogram, level: float
 ) -> float:
-    """The factor on the blur that keeps noise from fraying the outlines.
+    """How many times wider the blur must be to keep noise from fraying outlines.
 
-    The background's spread may be noise or unevenness. Only noise shows between
-    neighbouring pixels, and it falls in proportion to the blur's width.
+    The background's spread may be noise, unevenness or texture. Only noise fills the
+    raw pixels' second differences, and it falls in proportion to the blur's width.
     """
     base, spread = _background(histogram, level)
     bearable = (level - base) / _CLEAR
     if not brightness.margin or not 0 < bearable < spread:
-        return 1.0
-    top = brightness.limits[1]
-    steps = find_histogram(
-        plane, partial(_steps, brightness), brightness.margin + 1, (0, top)
-    )
-    # The median step of blurred white noise whose standard deviation is 1.
-    unit = 0.6745 * math.sqrt(-2 * math.expm1(-0.25 / brightness.sigma**2))
-    noise = steps.quantile_below(top, 0.5) / unit
-    return min(max(noise / bearable, 1.0), _MOST_EXTRA_BLUR)
+        return 0.0
+    top = 2 * brightness.limits[1]
+    kinks = partial(_kinks, replace(brightness, sigma=0.0))
+    median = find_histogram(plane, kinks, 1, (0, top)).quantile_below(top, 0.5)
+    raw_noise = median / (0.6745 * math.sqrt(6))
+    return raw_noise / max(2 * math.sqrt(math.pi) * brightness.sigma, 1) / bearable
 
 
-def _steps(brightness: Brightness, pixels: NDArray[Any], window: Box) -> Grey:
-    values = brightness(pixels)
-    return abs(np.diff(values, axis=1, append=values[:, -1:]))
+def _kinks(brightness: Brightness, pixels: NDArray[Any], window: Box) -> Grey:
+    return abs(np.diff(np.pad(brightness(pixels), ((0, 0), (1, 1)), "edge"), 2))
 
 
 def _background(histogram: Histogram, level: float) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .background import Background, find_background
 from .brightness import Brightness, Grey, find_extent
 from .histogram import Histogram, choose_level, find_histogram
-from .local import LocalLevel, extra_blur, lowest_level
+from .local import MOST_EXTRA_BLUR, LocalLevel, lowest_level, noise_excess
 from .options import Thresholding
 from .plane import Box, Plane
 
@@ -83,12 +83,15 @@ def _by_method(
     level = choose_level(histogram, method)
     if not local:
         return Foreground(brightness, level, background)
-    if (factor := extra_blur(plane, brightness, histogram, level)) > 1:
-        brightness = replace(brightness, sigma=factor * brightness.sigma)
+    excess = noise_excess(plane, brightness, histogram, level)
+    if excess > 1:
+        sigma = min(excess, MOST_EXTRA_BLUR) * brightness.sigma
+        brightness = replace(brightness, sigma=sigma)
         background, histogram = _survey(plane, brightness, flatten)
         level = choose_level(histogram, method)
     surface = LocalLevel(histogram.quantile_below(level, 0.5), brightness.sigma)
-    return Foreground(brightness, lowest_level(histogram, level), background, surface)
+    lowest = lowest_level(histogram, level, excess)
+    return Foreground(brightness, lowest, background, surface)
 
 
 def _from_number(
