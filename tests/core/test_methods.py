@@ -148,7 +148,7 @@ def test_arc_coverage(arc, n, share):
 
 
 @pytest.mark.parametrize(
-    ("n", "arc", "noise"), [(100, None, 0.3), (50, None, 0.3), (200, (0, 4.2), 0.1)]
+    ("n", "arc", "noise"), [(100, None, 0.3), (20, None, 0.15), (200, (0, 4.2), 0.1)]
 )
 def test_robust_with_40_percent_strays(n, arc, noise):
     truth, strays = (100, 80, 30, 18, 0.5), n * 2 // 5
@@ -185,3 +185,29 @@ def test_a_given_distance_needs_no_majority():
     assert abs(errors(astuple(fit.ellipse), truth)).max() < 0.15
     assert (fit.inliers == (abs(fit.residuals) <= 0.5)).all()
     assert fit.flags == ("many_outliers",)
+
+
+def test_a_stray_in_the_gap_does_not_decide_it():
+    case = NOISY_ARCS["half"]
+    rng = np.random.default_rng(3)
+    strays = points_at((100, 80, 150, 120, 0), rng.uniform(0, 7, 20))
+    lone = points_at((100, 80, 50, 26, 0.5), np.array([1.5 * np.pi]))
+    fit = fit_ellipse(*np.hstack([arc_points(*case), strays, lone]), robust=True)
+    assert np.flatnonzero(fit.inliers).tolist() == list(range(60))
+
+
+def test_ok_rows_are_rarely_far_off():
+    """Over ellipses, arcs, counts and noise of all kinds."""
+    rng, truths, sets = np.random.default_rng(0), [], []
+    for _ in range(4000):
+        b, n = 50 / np.exp(rng.uniform(0, 2.8)), int(np.exp(rng.uniform(1.8, 5.5)))
+        truths.append((0, 0, 50, b, rng.uniform(0, np.pi)))
+        t = rng.uniform(0, 7) + rng.uniform(0.5, 2 * np.pi) * rng.random(n)
+        noise = rng.normal(0, b * 10 ** rng.uniform(-3, -0.7), (2, n))
+        sets.append((points_at(truths[-1], t) + noise).T[:, ::-1])
+    groups = np.arange(4000).repeat([len(points) for points in sets])
+    table = measure_points(np.vstack(sets), groups)
+    ok = table["status"] == "ok"
+    off = abs(table[PARAMETERS[2:4]] / np.array(truths)[:, 2:4] - 1).max(axis=1)
+    assert ok.mean() > 0.45
+    assert (off[ok] > 0.3).mean() < 0.002

@@ -22,6 +22,7 @@ _DRAWS, _DRAWS_WITH_THRESHOLD = 400, 4000
 _SEARCHED_POINTS = 256
 _FALSE_ALARM = 0.001
 _MAX_ROUNDS = 50
+_NEIGHBOURS = 4
 _PIXEL_NOISE = 12**-0.5
 
 
@@ -32,15 +33,14 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
     sizes, owners = sets.sizes, sets.owners
     ellipses = np.full((len(sizes), 5), np.nan)
     searched = _searched(sets)
-    _search(
-        *searched, draws, threshold or 0.0, np.empty((8, _SEARCHED_POINTS)), ellipses
-    )
+    majorities, room = _majority(searched.sizes), np.empty((8, _SEARCHED_POINTS))
+    _search(*searched, majorities, draws, float(threshold or 0), room, ellipses)
 
     distances = _distances(sets, ellipses)
     if threshold is None:
         ranks = np.empty(len(owners), np.int64)
         ranks[np.lexsort((distances, owners))] = np.arange(len(owners))
-        inliers = ranks < (sets.offsets[:-1] + (sizes + 6) // 2)[owners]
+        inliers = ranks < (sets.offsets[:-1] + _majority(sizes))[owners]
     else:
         inliers = distances <= threshold
     inliers |= np.isnan(distances)
@@ -49,6 +49,7 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
     for _ in range(_MAX_ROUNDS):
         fitted = sets.where(inliers & active[owners])
         values = run_kernel(fitted, AUTO, pixel)[0]
+        ellipses[active] = values[active, :5]
         distances = _distances(sets, np.ascontiguousarray(values[:, :5]))
         if threshold is None:
             # Members stay, so the growth ends; strays near the curve do no harm.
@@ -60,7 +61,42 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
         inliers = revised
         if not active.any():
             break
+    if threshold is None:
+        inliers[inliers.copy()] = ~_isolated(sets.where(inliers), sizes, ellipses)
     return inliers
+
+
+def _majority(sizes: Ints) -> Ints:
+    """How many points the first ellipse must pass near.
+
+    Half of those beyond the five that fit anyway, but no more than 60% of all, as long
+    as that leaves nine.
+    """
+    return np.minimum((sizes + 6) // 2, np.maximum(3 * sizes // 5, 9))
+
+
+def _isolated(inliers: PointSets, sizes: Ints, ellipses: Floats) -> Bools:
+    """Inliers far along the curve from the others, in sets that have many strays.
+
+    A stray that happens to lie near the unseen part of an ellipse would decide that
+    part alone, and nothing could contradict it.
+    """
+    owners, counts = inliers.owners, inliers.sizes
+    x0, y0, a, b, phi = ellipses[owners].T
+    with np.errstate(all="ignore"):
+        z = (inliers.x - x0 + 1j * (inliers.y - y0)) * np.exp(-1j * phi)
+        t = np.arctan2(z.imag / b, z.real / a)
+    order = np.lexsort((t, owners))
+    t, first, count = t[order], inliers.offsets[owners], counts[owners]
+    rank = np.arange(len(t)) - first
+    ahead = (t[first + (rank + _NEIGHBOURS) % count] - t) % (2 * np.pi)
+    behind = (t - t[first + (rank - _NEIGHBOURS) % count]) % (2 * np.pi)
+    # Several times the reach of evenly spread points, and over 20°.
+    even = 2 * np.pi * _NEIGHBOURS / count
+    far = np.minimum(ahead, behind) > np.maximum(3.5 * even, np.pi / 9)
+    isolated = np.empty(len(t), bool)
+    isolated[order] = far & (counts < 0.9 * sizes)[owners]
+    return isolated
 
 
 def _reach(values: Floats, sizes: Ints, pixel: float) -> Floats:
@@ -118,6 +154,7 @@ def _search(
     x: Floats,
     y: Floats,
     offsets: Ints,
+    majorities: Ints,
     draws: Floats,
     threshold: float,
     room: Floats,
@@ -140,7 +177,7 @@ def _search(
         for i in range(n):
             u[i], v[i] = (x[start + i] - x0) / scale, (y[start + i] - y0) / scale
         band = threshold / scale if threshold > 0 else 1e6
-        needed = MIN_POINTS if threshold > 0 else (n + 6) // 2
+        needed = MIN_POINTS if threshold > 0 else majorities[k]
         for draw in range(len(draws)):
             count = 0
             for column in range(MIN_POINTS):

@@ -15,6 +15,7 @@ _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
 _LEAST_COVERAGE = 0.4
 _MOST_SMOOTH_RESIDUAL = 0.09
 _MOST_RESIDUAL = 0.16
+_OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
 _ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
 _WIDEST_INTERVAL = 0.25
 _LEAST_SEMI_MINOR_PIXELS = 1.75
@@ -90,6 +91,10 @@ def doubts(
     centre = covariance[0, 0] + covariance[1, 1]
     relative = max(max(covariance[2, 2], centre / 2) / pose.a**2, covariance[3, 3] / b2)
     if n > 5 and not student_95(n - 5) * math.sqrt(relative) < _WIDEST_INTERVAL:
+        flags |= _ILL_DETERMINED
+    # A noisy arc may as well be a piece of a far larger ellipse, which the local
+    # covariance can't see: a thin one wraps its tips around the ends of the data.
+    if coverage < _OPEN_ARC and cost / n > _MOST_ARC_RESIDUAL**2 * b2 + rough:
         flags |= _ILL_DETERMINED
     return flags
 
