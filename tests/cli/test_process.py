@@ -140,7 +140,8 @@ def test_a_cluster_takes_files_and_chunks_and_gives_the_same_table():
     assert "Error: in/junk.tif: " in result.stderr
     here, there = read_table("here.csv"), read_table("there.csv")
     assert len(there) == 4 * 6 + 400
-    pd.testing.assert_frame_equal(there, here, check_exact=True)
+    # Kernels that were just compiled and ones from the cache differ in the last bits.
+    pd.testing.assert_frame_equal(there, here, rtol=1e-10, atol=1e-12)
     files = [task for task in tasks.data if "measure_whole" in str(task["key"])]
     assert len(files) == 6
     assert len(tasks.data) - len(files) >= 9
