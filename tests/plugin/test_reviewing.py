@@ -212,6 +212,15 @@ def test_columns_on_demand_and_the_clipboard(app):
     assert float(copied["area (px²)"]) == table["area"][2]
 
 
+def test_a_long_table_is_copied_in_the_background(app):
+    app.viewer.add_labels(np.arange(1, 6001).reshape(60, 100))
+    app.fit()
+    app.widget.copy_button.native.click()
+    assert app.message == "Copying…"
+    app.until(lambda: app.message == "Copied 6,000 rows.")
+    assert len(app.clipboard.splitlines()) == 6001
+
+
 def test_colours_numbers_and_axes(app):
     layer, _ = app.fit_grid(scale=(1, 2))
     table = app.widget.table
@@ -286,6 +295,7 @@ def test_a_crowd_is_drawn_in_part_and_the_table_is_whole(screen):
     assert len(screen.widget.table) == 1225
     assert layer.nshapes < 1000
     assert "only those in view" in screen.message
+    screen.until(lambda: "cells outlines" in screen.names)
     outlines = screen.viewer.layers["cells outlines"]
     assert len(outlines.data) == 16 * (1225 - layer.nshapes)
 

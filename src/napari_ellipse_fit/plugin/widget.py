@@ -92,7 +92,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             "Copy the ellipse-fit command that applies these settings to files",
             self._copy_command,
         )
-        self._table = TableView(self._on_choose)
+        self._table = TableView(self._on_choose, self._report)
         self._options = Options(self._on_settings)
         self._annotating = AnnotationPanel(self._workspace, self._report)
         self._status = StatusPanel(

@@ -24,33 +24,34 @@ class Coloring(NamedTuple):
     legend: list[tuple[str, str]]
 
 
-def color_rows(table: pd.DataFrame, column: str) -> Coloring:
-    """A colour for each row: a scale for measurements, the palette for the rest."""
+def color_rows(table: pd.DataFrame, column: str, rows: Any = slice(None)) -> Coloring:
+    """Colours for the ``rows`` at those positions, on the scale of the whole table."""
     if column not in table:
         column = "status"
     values = table[column]
     if values.dtype.kind in "iuf" and column not in ("label", "part"):
-        return _by_scale(values.to_numpy(float))
-    codes, names = pd.factorize(values, use_na_sentinel=False)
+        return _by_scale(values.to_numpy(float), rows)
+    codes, names = pd.factorize(np.asarray(values), use_na_sentinel=False)
     if column == "status":
         colors = [STATUS_COLORS.get(name, _MISSING) for name in names]
     else:
         colors = list(PALETTE)
     rgba = np.asarray(ColorArray.validate(colors or [_MISSING]), float)
     legend = [(str(name) or "none", c) for name, c in zip(names, colors, strict=False)]
-    return Coloring(rgba[codes % len(rgba)], legend if len(names) <= len(rgba) else [])
+    legend = legend if len(names) <= len(rgba) else []
+    return Coloring(rgba[codes[rows] % len(rgba)], legend)
 
 
 def palette_colors(numbers: Any) -> Floats:
     return np.asarray(ColorArray.validate(list(PALETTE)), float)[numbers % len(PALETTE)]
 
 
-def _by_scale(values: Floats) -> Coloring:
-    known = np.isfinite(values)
+def _by_scale(column: Floats, rows: Any) -> Coloring:
+    finite, values = column[np.isfinite(column)], column[rows]
     rgba = np.tile(np.asarray(ColorArray.validate(_MISSING), float), (len(values), 1))
-    if not known.any():
+    if not len(finite):
         return Coloring(rgba, [("no value", _MISSING)])
-    low, high = values[known].min(), values[known].max()
+    low, high, known = finite.min(), finite.max(), np.isfinite(values)
     rgba[known] = _scale((values[known] - low) / ((high - low) or 1))
     stops = np.linspace(0, 1, 3 if high > low else 1)
     legend = [

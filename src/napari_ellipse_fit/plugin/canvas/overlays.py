@@ -18,12 +18,11 @@ from ...measure.drawing import (
 from ..state.frame import place
 from ..state.sheet import Sheet
 from .colors import BAND_COLOR, OUTLIER_COLOR
-from .viewport import add_quietly
+from .viewport import MAX_SEGMENTS, add_quietly
 
 # An overlay has this key in its metadata, and is never offered as a source.
 OVERLAY = "ellipse_fit_overlay"
 
-_MAX_SEGMENTS = 60_000
 _MAX_OUTLIERS = 20_000
 
 
@@ -58,10 +57,7 @@ class Overlays:
 
     def show_outlines(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
         """Polygons, coarser the more there are; in a great crowd the long axes."""
-        if len(rows) > _MAX_SEGMENTS:
-            some = np.random.default_rng(0).permutation(len(rows))[:_MAX_SEGMENTS]
-            rows, colors = rows.take(some), colors[some]
-        count = min(_MAX_SEGMENTS // max(len(rows), 1), 16)
+        count = min(MAX_SEGMENTS // max(len(rows), 1), 16)
         count = count if count >= 6 else 2
         corners = self._indices(rows, perimeter_points(parameters_of(rows), count))
         starts = corners if count > 2 else corners[:, :1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ class Review:
         self._overlays = Overlays(viewer, sheet, self._name)
         self._redraw = Later(self._draw, busy=self.is_busy)
         self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
+        self._outline_soon = Later(lambda: None)
         self._follow_camera = Later(self._draw, 150, self.is_busy)
         self._connections = Connections()
         camera, dims = viewer.scene.camera.events, viewer.dims.events
@@ -90,6 +92,7 @@ class Review:
 
     def close(self) -> None:
         self._connections.close()
+        self._outline_soon.cancel()
         for pending in (self._redraw, self._mark_soon, self._follow_camera):
             pending.cancel()
         if self._result is not None:
@@ -172,26 +175,29 @@ class Review:
             return
         sheet, layer, overlays = self.sheet, self._result.layer, self._overlays
         rows = sheet.shown()
-        colors, self.legend = color_rows(rows, self.style.color_by)
-        if not (mask := drawable(sheet, rows)).all():
-            rows, colors = rows[mask], colors[mask]
-        self.crowded = len(rows) > viewport.MAX_SHAPES
-        wanted = rows.index.isin(self.selected) | rows.index.isin(sheet.shapes)
-        full, light = viewport.choose_rows(
-            self._viewer, layer, sheet.frame, rows, wanted
+        wanted = rows.index.isin([*self.selected[: viewport.MAX_SHAPES], *sheet.shapes])
+        full, light, self.crowded = viewport.choose_rows(
+            self._viewer, layer, sheet.frame, rows, drawable(sheet, rows), wanted
         )
-        drawn = rows.take(full) if self.crowded else rows
-        width = self._line_width(rows, 0.2)
-        self._result.draw(drawn, colors[full], width)
+        chosen = np.concatenate([full, light])
+        rgba, self.legend = color_rows(rows, self.style.color_by, chosen)
+        colors, light_colors = np.split(rgba, [len(full)])
+        drawn = rows if len(full) == len(rows) else rows.take(full)
+        width = self._line_width(drawn, 0.2)
+        self._result.draw(drawn, colors, width)
         self._result.select(self.selected)
         self._result.show_numbers(self.style.numbers)
+        self._outline_soon.cancel()
         if self.crowded:
-            bold = self._line_width(rows, 1)  # These are redrawn at every zoom.
-            overlays.show_outlines(rows.take(light), colors[light], bold)
+            bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.
+            show = partial(overlays.show_outlines, rows.take(light), light_colors, bold)
+            # In a turn of their own, so that the window answers in between.
+            self._outline_soon = Later(show, 1, self.is_busy)
+            self._outline_soon()
         else:
             overlays.remove("outlines")
         if self.style.axes:
-            overlays.show_axes(drawn, colors[full], width / 2)
+            overlays.show_axes(drawn, colors, width / 2)
         else:
             overlays.remove("axes")
         overlays.show_outliers(drawn, 8 * width)

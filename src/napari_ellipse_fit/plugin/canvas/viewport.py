@@ -13,6 +13,7 @@ from ..state.frame import Frame, unit_ratio
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
 MAX_SHAPES = 1000
 _SHAPES_IN_A_CROWD = 200
+MAX_SEGMENTS = 60_000
 
 
 class Choice(NamedTuple):
@@ -20,6 +21,7 @@ class Choice(NamedTuple):
 
     shapes: Any
     outlines: Any
+    crowded: bool
 
 
 def current_plane(viewer: Viewer, layer: Layer, frame: Frame) -> Floats:
@@ -49,29 +51,45 @@ def look_at(viewer: Viewer, layer: Layer, frame: Frame, row: pd.DataFrame) -> No
 
 
 def choose_rows(
-    viewer: Viewer, layer: Layer, frame: Frame, rows: pd.DataFrame, wanted: Any
+    viewer: Viewer,
+    layer: Layer,
+    frame: Frame,
+    rows: pd.DataFrame,
+    drawable: Any,
+    wanted: Any,
 ) -> Choice:
-    """All rows if they are few; else those in view, and those marked ``wanted``."""
-    if len(rows) <= MAX_SHAPES:
-        return Choice(np.arange(len(rows)), np.arange(0))
-    params, planes = parameters_of(rows), planes_of(rows, frame.calibration)
+    """All ``drawable`` rows if they are few; else those in view, and the ``wanted``.
+
+    Both are masks. No step sorts or copies the table, which may be very long.
+    """
+    if drawable.sum() <= MAX_SHAPES:
+        return Choice(np.flatnonzero(drawable), np.arange(0), crowded=False)
     ratios = _ratios(viewer, layer)[list(frame.order[-2:])]
     to_table = unit_ratio(*(layer.units[axis] for axis in frame.order[-2:]))
     centre = np.array(viewer.scene.camera.center[-2:]) / ratios * [to_table, 1]
     reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, frame)
-    offsets = np.abs(params[:, 1::-1] - centre)
-    in_view = np.flatnonzero(
-        (planes == current_plane(viewer, layer, frame)).all(axis=1)
-        & (offsets <= reach + params[:, 2:3]).all(axis=1)
-    )
-    in_view = in_view[np.argsort(np.hypot(*offsets[in_view].T), kind="stable")]
+    y, x, size = (rows[n].to_numpy() for n in ("center_y", "center_x", "semi_major"))
+    dy, dx = np.abs(y - centre[0]), np.abs(x - centre[1])
+    planes = planes_of(rows, frame.calibration)
+    seen = (dy <= reach[0] + size) & (dx <= reach[1] + size)
+    seen &= (planes == current_plane(viewer, layer, frame)).all(axis=1)
+    nearest = np.flatnonzero(seen)
+    distance = dy[nearest] ** 2 + dx[nearest] ** 2
+    if len(nearest) > MAX_SHAPES:
+        closest = np.argpartition(distance, MAX_SHAPES)[: MAX_SHAPES + 1]
+        nearest, distance = nearest[closest], distance[closest]
     # The outermost ellipses keep the sliders' ranges and the home view whole.
-    places = np.nan_to_num(np.hstack([planes, params[:, :2]]))
-    outermost = [places.argmin(axis=0), places.argmax(axis=0)]
-    queue = pd.unique(np.concatenate([*outermost, np.flatnonzero(wanted), in_view]))
+    places = [np.where(drawable, place, np.nan) for place in (*planes.T, y, x)]
+    outermost = [find(p) for p in places for find in (np.nanargmin, np.nanargmax)]
+    first = np.flatnonzero(wanted & drawable)[: MAX_SHAPES + 1]
+    queue = pd.unique(np.concatenate([outermost, first, nearest[np.argsort(distance)]]))
     count = MAX_SHAPES if len(queue) <= MAX_SHAPES else _SHAPES_IN_A_CROWD
     shapes = np.sort(queue[:count])
-    return Choice(shapes, np.setdiff1d(in_view, shapes))
+    seen[shapes] = False
+    outlines = np.flatnonzero(seen)
+    if len(outlines) > MAX_SEGMENTS:
+        outlines = np.random.default_rng(0).choice(outlines, MAX_SEGMENTS, False)
+    return Choice(shapes, np.sort(outlines), crowded=True)
 
 
 def add_quietly(viewer: Viewer, layer: Layer, index: int | None = None) -> None:

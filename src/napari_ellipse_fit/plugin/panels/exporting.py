@@ -11,7 +11,6 @@ from ..canvas.review import Review
 from ..export import FORMATS, exporter
 from ..jobs import Job
 from ..state.sheet import Filter
-from ..state.wording import counted
 from .parts import button, row
 from .table import TableView
 
@@ -23,7 +22,7 @@ class ExportPanel:
         table: TableView,
         report: Callable[[Exception | str], None],
     ) -> None:
-        self._viewer, self._table, self._report = viewer, table, report
+        self._viewer, self._report = viewer, report
         self._review: Review | None = None
         self._folder, self._format = Path.cwd(), next(iter(FORMATS))
         self.export_button = button(
@@ -32,7 +31,7 @@ class ExportPanel:
             self._export,
         )
         self.copy_button = button(
-            "Copy", "Copy the selected rows, or all, for a spreadsheet", self._copy
+            "Copy", "Copy the selected rows, or all, for a spreadsheet", table.copy
         )
         self.discard_button = button(
             "Discard edits",
@@ -75,9 +74,6 @@ class ExportPanel:
         export = exporter(review.sheet, path, self._viewer, imagej_columns=imagej)
         self._report(f"Writing {path.name}…")
         Job(lambda _: export(), self._report, self._report)
-
-    def _copy(self) -> None:
-        self._report(f"Copied {counted(self._table.copy(), 'row')}.")
 
     def _discard(self) -> None:
         if self._review is not None:

@@ -81,7 +81,7 @@ class _SnugArea(QScrollArea):
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         changed = event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Show)
-        if changed and watched is self.widget():
+        if changed and watched == self.widget():
             wrapped = watched.heightForWidth(watched.width())
             height = max(watched.sizeHint().height(), wrapped) + 2
             self.setFixedHeight(min(height, _PANEL_HEIGHT))

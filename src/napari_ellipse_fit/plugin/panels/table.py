@@ -20,9 +20,11 @@ from ...io.escapes import escape_formula
 from ...measure.columns import COLUMNS
 from ..canvas.colors import STATUS_COLORS
 from ..canvas.review import Review
+from ..jobs import Job
 from ..state import wording
 
 _Role = Qt.ItemDataRole
+_COPIED_AT_ONCE = 5000
 _ROOT = QModelIndex()
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -91,18 +93,22 @@ class TableModel(QAbstractTableModel):
         if section not in self._columns:
             name = self.names[section]
             to_text = wording.formatter(self.rows, name)
-            self._columns[section] = self.rows[name].to_numpy(), to_text
+            self._columns[section] = np.asarray(self.rows[name]), to_text
         return self._columns[section]
 
 
 class TableView(QTableView):
     """Shows one review, and shares its selection."""
 
-    def __init__(self, on_choose: Callable[[list[int]], None]) -> None:
+    def __init__(
+        self,
+        on_choose: Callable[[list[int]], None],
+        report: Callable[[Exception | str], None],
+    ) -> None:
         super().__init__()
         self._review: Review | None = None
         self._everything = False
-        self._on_choose = on_choose
+        self._on_choose, self._report = on_choose, report
         self._busy = False
         self._layout: tuple[Any, ...] = ()
         self._model = TableModel(self._sort)
@@ -154,8 +160,8 @@ class TableView(QTableView):
     def show_selection(self) -> None:
         model = self._model
         chosen = self._review.selected if self._review is not None else []
-        rows = np.flatnonzero(model.rows.index.isin(chosen))
-        if rows.tolist() == self._selected_rows():
+        rows = np.flatnonzero(model.rows.index.isin(np.array(chosen, np.int64)))
+        if np.array_equal(rows, self._selected_rows()):
             return
         selection = QItemSelection()
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
@@ -174,16 +180,21 @@ class TableView(QTableView):
         finally:
             self._busy = False
 
-    def copy(self) -> int:
-        """Put the selected rows, or all, on the clipboard; return how many."""
+    def copy(self) -> None:
+        """Put the selected rows, or all, on the clipboard."""
         model, chosen = self._model, self._selected_rows()
-        rows = (model.rows.take(chosen) if chosen else model.rows)[model.names]
-        for name in rows.columns[[dtype.kind == "O" for dtype in rows.dtypes]]:
-            rows = rows.assign(**{name: rows[name].map(_as_text, na_action="ignore")})
+        rows = (model.rows.take(chosen) if len(chosen) else model.rows)[model.names]
         header = [wording.heading(name, model.unit) for name in model.names]
-        text = rows.to_csv(sep="\t", index=False, header=header, lineterminator="\n")
-        copy_text(text)
-        return len(rows)
+
+        def finish(text: str) -> None:
+            copy_text(text)
+            self._report(f"Copied {wording.counted(len(rows), 'row')}.")
+
+        if len(rows) <= _COPIED_AT_ONCE:
+            finish(_tab_separated(rows, header))
+        else:
+            self._report("Copying…")
+            Job(lambda _: _tab_separated(rows, header), finish, self._report)
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)
@@ -223,10 +234,12 @@ class TableView(QTableView):
         """A cell of that row which needs no scrolling sideways."""
         return self._model.index(row, max(self.columnAt(self.width() // 2), 0))
 
-    def _selected_rows(self) -> list[int]:
+    def _selected_rows(self) -> Any:
         selector: Any = self.selectionModel()
-        spans = (range(span.top(), span.bottom() + 1) for span in selector.selection())
-        return sorted(set().union(*spans))
+        selected = np.zeros(self._model.rowCount(), bool)
+        for span in selector.selection():
+            selected[span.top() : span.bottom() + 1] = True
+        return np.flatnonzero(selected)
 
     def _sort(self, name: str, ascending: bool) -> None:
         if not self._busy and self._review is not None:
@@ -245,6 +258,12 @@ class TableView(QTableView):
 def copy_text(text: str) -> None:
     clipboard: Any = QApplication.clipboard()
     clipboard.setText(text)
+
+
+def _tab_separated(rows: pd.DataFrame, header: list[str]) -> str:
+    for name in rows.columns[[dtype.kind == "O" for dtype in rows.dtypes]]:
+        rows = rows.assign(**{name: rows[name].map(_as_text, na_action="ignore")})
+    return rows.to_csv(sep="\t", index=False, header=header, lineterminator="\n")
 
 
 def _as_text(value: Any) -> Any:

@@ -63,6 +63,7 @@ class Sheet:
         self._own_labels: dict[int, Any] = {}  # For shapes without a fitted row.
         self._results: list[tuple[range, Result]] = []
         self.table = self._fitted
+        self._shown = self.table, self.filter, self.table
 
     def __deepcopy__(self, memo: object) -> Sheet:
         """napari copies a duplicated layer's metadata; the pixels must stay out."""
@@ -134,7 +135,11 @@ class Sheet:
 
     def shown(self) -> pd.DataFrame:
         """The filtered rows, in the table's own order."""
-        return self.filter.apply(self.table)
+        table, applied, rows = self._shown
+        if table is not self.table or applied != self.filter:
+            rows = self.filter.apply(self.table)
+            self._shown = self.table, self.filter, rows
+        return rows
 
     def sorted(self) -> pd.DataFrame:
         """The filtered rows, in the order that the user chose."""

@@ -88,7 +88,7 @@ def detail(sheet: Sheet, selected: list[int]) -> str:
 
 def summary(sheet: Sheet) -> str:
     table = sheet.table
-    status = table["status"].to_numpy()
+    status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
     if table.empty and not sheet.n_edits:
         points = sheet.request is not None and sheet.request.kind == "points"
