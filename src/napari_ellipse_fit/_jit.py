@@ -17,10 +17,13 @@ Bools = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise; NaN and inf keep their meaning.
+# Without inlining, a call reaches one of several copies, each reordered differently,
+# and the last digit depends on whether the code was just compiled or loaded from disk.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
+    "forceinline": True,
     "no_cfunc_wrapper": True,
 }
 
@@ -53,7 +56,10 @@ def _imports_digest(function: Callable[..., Any]) -> str:
             if source.__module__ != function.__module__:
                 path = source.__code__.co_filename
                 parts.append(source.__qualname__ + _file_digest(path))
-    return "_" + hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+    return (
+        "_"
+        + hashlib.sha256(f"{parts}{_file_digest(__file__)}".encode()).hexdigest()[:8]
+    )
 
 
 @cache

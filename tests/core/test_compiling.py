@@ -39,3 +39,16 @@ def test_nowhere_to_cache(tmp_path):
     names = "HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"
     assert run(tmp_path, **dict.fromkeys(names, str(blocked))) == 12
     assert not list(tmp_path.glob("**/*.nbc"))
+
+
+def test_compiled_and_loaded_code_agree_to_the_bit(tmp_path):
+    code = (
+        "import numpy as np, napari_ellipse_fit as nef; "
+        "t = np.random.default_rng(0).random(5000) * 6; "
+        "points = np.c_[np.cos(t), 2 * np.sin(t) + np.cos(9 * t) / 20]; "
+        "print(nef.measure_points(points, np.arange(5000) % 47).to_csv())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", code]
+    fresh, loaded = (subprocess.check_output(command, env=environment) for _ in "12")
+    assert fresh == loaded
