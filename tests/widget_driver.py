@@ -125,7 +125,11 @@ class Driver:
         self.settle()
 
     def key(self, key, modifier=Qt.KeyboardModifier.NoModifier, on=None):
-        QTest.keyClick(on or self._canvas, key, modifier)
+        target = on or self._canvas
+        target.activateWindow()
+        target.setFocus()
+        self.qtbot.wait(20)
+        QTest.keyClick(target, key, modifier)
         self.settle()
 
     @property

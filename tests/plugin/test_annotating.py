@@ -41,6 +41,7 @@ def test_the_ellipse_follows_clicks_drags_and_deletions(screen):
     assert layer.features["unit"][0] == "µm"
 
     screen.key(Qt.Key.Key_N)
+    assert not screen.widget.group.native.hasFocus()
     screen.click(*ring(SECOND, 7))
     assert screen.cells("label") == ["1", "2"]
     assert len(np.unique(points.face_color, axis=0)) == 2

@@ -113,3 +113,15 @@ def test_removing_all_layers_with_overlays_present(app):
     assert app.view.model().rowCount() == 0
     app.widget.fit()
     assert "Choose a" in app.message
+
+
+def test_the_canvas_survives_the_removal_of_the_ellipses(screen):
+    layer, _ = screen.fit_grid()
+    with_ellipses = screen.viewer.screenshot(flash=False)
+    screen.qtbot.wait(100)
+    screen.viewer.layers.remove(layer)
+    for _ in range(3):
+        screen.viewer.reset_view()
+        screen.dock.window().update()
+        screen.qtbot.wait(100)
+    assert (screen.viewer.screenshot(flash=False) != with_ellipses).any()

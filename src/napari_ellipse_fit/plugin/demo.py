@@ -3,6 +3,7 @@
 from typing import Any
 
 import napari
+from qtpy.QtCore import QTimer
 
 _PLUGIN = "napari-ellipse-fit"
 
@@ -13,10 +14,12 @@ def open_demo(viewer: napari.Viewer) -> Any:
     _, widget = viewer.window.add_plugin_dock_widget(_PLUGIN, "Fit ellipses")
     widget.split.value = True
     widget.fit()
+    QTimer.singleShot(200, viewer.reset_view)  # Once the dock has taken its room.
     return widget
 
 
 def run_demo() -> None:
     viewer = napari.Viewer(title="Ellipse fit")
+    viewer.window.resize(1280, 720)
     open_demo(viewer)
     napari.run()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
@@ -9,6 +10,7 @@ from weakref import WeakValueDictionary
 from napari import Viewer
 from napari.layers import Layer, Shapes
 from psygnal import Signal
+from vispy.gloo import get_current_canvas
 
 from ..state.ledger import LEDGER, Ledger
 from ..state.request import Outcome, Request, kind_of
@@ -40,6 +42,7 @@ class Workspace:
         events = viewer.layers.events
         events.inserted.connect(lambda e: self._adopt(e.value), position="first")
         events.removed.connect(lambda e: self._forget(e.value), position="first")
+        events.removing.connect(_use_the_canvas_context)
         for layer in viewer.layers:
             self._adopt(layer)
 
@@ -95,3 +98,15 @@ class Workspace:
             self._reviews.remove(review)
             review.close()
         self.changed.emit(review, "table")
+
+
+def _use_the_canvas_context() -> None:
+    """Keep napari from crashing when a layer of ellipses is removed.
+
+    It frees a removed layer's OpenGL objects in whichever context is current. After
+    a repaint that is Qt's own, and Mesa then crashes on the next one.
+    """
+    canvas = get_current_canvas()
+    if canvas is not None:
+        with suppress(RuntimeError):  # It belongs to a viewer that has been closed.
+            canvas.set_current()

@@ -7,6 +7,7 @@ from typing import Any
 
 from magicgui.widgets import SpinBox
 from napari.layers import Layer, Points
+from qtpy.QtWidgets import QApplication
 
 from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
 from ..canvas.workspace import Workspace
@@ -187,4 +188,10 @@ class AnnotationPanel:
 
     def _show_group(self) -> None:
         if self._groups is not None and has_groups(self._groups.layer):
+            # A new value makes the box grab the keyboard, which the canvas needs.
+            focused = QApplication.focusWidget()
             self.group.value = self._groups.current
+            if focused is None:
+                self.group.native.clearFocus()
+            else:
+                focused.setFocus()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
+from weakref import WeakMethod
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -125,7 +126,9 @@ class DockWatcher(QObject):
         super().__init__(native)
         self._set_open = set_open
         native.installEventFilter(self)
-        native.destroyed.connect(lambda: set_open(False))
+        # Weakly: the garbage collector may take the widget apart before its window.
+        weak = WeakMethod(set_open)
+        native.destroyed.connect(lambda: (method := weak()) and method(False))
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ParentChange:
