@@ -89,6 +89,32 @@ def test_moving_drawing_and_deleting_with_the_mouse(screen):
     assert_in_step(screen, layer)
 
 
+def test_reshaping_by_a_handle(screen):
+    layer, truth = screen.fit_grid()
+    before = screen.widget.table.iloc[1]
+    screen.key(Qt.Key.Key_S)
+    screen.click(truth[1, 1::-1])
+    corner, opposite = layer.data[1][[0, 2]].astype(float)
+    screen.drag(corner, (corner + opposite) / 2)
+    after = screen.widget.table.iloc[1]
+    assert (after.label, after.method) == (2, "manual")
+    assert after.area == pytest.approx(before.area / 4, rel=0.1)
+    assert_in_step(screen, layer)
+
+
+def test_a_fit_waits_for_a_half_drawn_polygon(screen):
+    layer, _ = screen.fit_grid()
+    screen.key(Qt.Key.Key_P)
+    screen.click((10, 10), (10, 60), (50, 60))
+    screen.widget.method.value = "direct"
+    screen.widget.fit()
+    screen.qtbot.wait(300)
+    assert layer.features["method"][0] == "auto"
+    screen.key(Qt.Key.Key_Escape)
+    assert layer.shape_type == ["ellipse"] * 6 + ["polygon"]
+    assert layer.features["method"].tolist() == ["direct"] * 6 + ["manual"]
+
+
 def test_a_pasted_ellipse_gets_its_own_row(screen):
     layer, truth = screen.fit_grid()
     screen.key(Qt.Key.Key_S)
