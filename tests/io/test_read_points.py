@@ -62,6 +62,10 @@ AS_PEOPLE_SAVE = {
     + CLEAN.replace("\n3", "\n# 9,9\n\n,\n3")
     + "// end",
     "numpy": "# y x\n-2.25e+00 1.2005e+03\n4.75 3\n6 5.125\n",
+    "remarks in brackets": "x (col),y (row)\n" + BODY,
+    "numpy, commas below": "# y x\n-2.25,1200.5\n4.75,3\n6,5.125\n",
+    "numpy, commas above": "# y,x\n-2.25 1200.5\n4.75 3\n6 5.125\n",
+    "a comment on x and y": "# x and y as clicked\n" + BODY.replace(",", " "),
     "header again": CLEAN.replace("\n3", "\nx,y\n3"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "further columns": with_first(["note", '"a, b"', "", "c"]),
@@ -94,6 +98,12 @@ def test_files_as_people_save_them(saved, content):
         ),
         ("7,1,2\n8,3,4\n", "--x-column", {"x_column": 2, "y_column": 3}, [1, 2]),
         ("0,1\n1.5,2.5\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
+        ("0,1\n15,25\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
+        ("0;1\n1,5;2\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
+        ("0,1,2\n0,15,25\n", "pandas", {"x_column": 3, "y_column": 2}, [2, 1]),
+        (",0,1\n0,5,6\n", "x_column=", {"x_column": 3, "y_column": 2}, [6, 5]),
+        ("# as row, col\n1 2\n", "y before x", {"x_column": 2, "y_column": 1}, [2, 1]),
+        ("Clicks (y, x)\n1;2\n", "y before x", {"x_column": 2, "y_column": 1}, [2, 1]),
         ("x,y,x,y\n1,2,3,4\n", "more than one", {"x_column": 3, "y_column": 4}, [3, 4]),
         ("x\ty\n1,234\t567\n", "'1,234'.*decimal=", {"decimal": "."}, [1234, 567]),
         ("x;y\n1.234;567\n", "'1.234'.*--decimal", {"decimal": ","}, [1234, 567]),
@@ -193,6 +203,23 @@ def test_naparis_points_are_read_but_left_to_napari(saved):
     assert not is_points_file(path)
 
 
+def test_naparis_coordinates_count_and_not_its_features(saved):
+    points = read_points(saved("index,axis-0,axis-1,x,y\n0,10.5,20.5,7,8\n"))
+    assert [*points.loc[0, ["x", "y"]]] == [20.5, 10.5]
+
+
+def test_the_unit_in_a_column(saved):
+    imaris = "Position\n====\nPosition X,Position Y,Unit\n1,2,um\n3,4,µm\n"
+    assert read_points(saved(imaris)).attrs == {"unit": "µm"}
+    assert read_points(saved("x,y,unit\n1,2,A\n3,4,B\n")).attrs == {}
+    with pytest.raises(ValueError, match="several units"):
+        read_points(saved(imaris + "5,6,nm\n"))
+
+
+def test_a_first_point_may_be_0_1(saved):
+    assert len(read_points(saved("0,1\n3,2\n12,1\n"))) == 3
+
+
 def test_other_files_are_not_claimed(saved, tmp_path):
     write_table(table_of(), tmp_path / "table.csv")
     with zipfile.ZipFile(tmp_path / "other.zip", "w") as archive:
@@ -272,6 +299,13 @@ def test_imagejs_results_are_told_from_other_tables_with_areas(saved):
     assert read_points(saved(" ,area,mean,x,y\n1,9,7,2.5,3.5\n")).loc[0, "x"] == 2
     assert read_points(saved('"",area,x,y\n1,9,2.5,3.5\n')).loc[0, "x"] == 2.5
     assert read_points(saved(" ,Area,X,Y\n1,0.81,2.5,3.5\n")).loc[0, "x"] == 2.5
+
+
+def test_a_table_from_pandas_is_not_taken_for_imagejs(saved):
+    points = read_points(saved(",X,Y,area,frame\n0,2.5,3.5,9,1\n1,4,5,9,2\n"))
+    assert points.loc[0, "x"] == 2.5
+    assert "axis_0" not in points
+    assert read_points(saved(", ,Area,X,Y\n0,1,9,2.5,3.5\n")).loc[0, "x"] == 2
 
 
 def test_the_origin_can_be_given_for_pixels(saved):

@@ -45,7 +45,8 @@ def tidy_name(cell: str) -> str:
 def _split_unit(cell: str) -> tuple[str, str | None]:
     text = unicodedata.normalize("NFKC", cell).strip()
     if bracket := re.search(r"[(\[]([^()\[\]]+)[)\]]$", text):
-        return text[: bracket.start()], known_unit(bracket[1]) or unit_name(bracket[1])
+        is_remark = bracket[1].lower() in {*_OTHER_NAMES, "x", "y"}  # "x (column)"
+        return text[: bracket.start()], None if is_remark else unit_name(bracket[1])
     # R turns "X (µm)" into "X..µm."
     last = re.search(r"[\s_/.,-]+([^\s_/.,-]+)\.?$", text)
     if last and (unit := known_unit(last[1])):
@@ -75,7 +76,9 @@ def _heading(cell: str) -> Heading | None:
 def named_coordinates(cells: Sequence[str]) -> list[Coordinates]:
     """The columns that a header offers as coordinates. Several, if it is unclear."""
     headings = [_heading(cell) for cell in cells]
-    for rank in range(3):
+    # In napari's own file, columns named x and y are features and may be out of date.
+    is_naparis = [*cells[:3]] == ["index", "axis-0", "axis-1"]
+    for rank in () if is_naparis else range(3):
         xs, ys = (
             [i for i, h in enumerate(headings) if h and h[:2] == (axis, rank)]
             for axis in "xy"

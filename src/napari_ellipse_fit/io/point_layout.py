@@ -21,6 +21,9 @@ Choice = tuple[str | int, str | int] | None
 HEAD_ROWS = 500
 
 _COMMENT = re.compile(r"\s*(#+|%+|//)")
+_Y_BEFORE_X = re.compile(
+    r"(?<![a-z])(y|rows?)[\W_]+(\w+[\W_]+)?(x|col(umn)?s?)(?![a-z])", re.IGNORECASE
+)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
@@ -99,7 +102,9 @@ def find_separator(text: str, choice: Choice) -> str:
         with suppress(ValueError):
             head.extend(islice(split_rows(text, separator, by_hand=True), HEAD_ROWS))
         named, share = looks_like_points(head, choice)
-        has_names = _named_header(head, choice) is not None
+        header = _named_header(head, choice)
+        # A comment need not have the separator of the data.
+        has_names = header is not None and (named or not _is_comment(head[header]))
         # Words in a title pass for a header too easily, if spaces divide them.
         if separator == SPACES:
             scores[separator] = (False, named, share)
@@ -118,6 +123,10 @@ def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> L
             following = next(iter(rows[index + 1 :]), None)
             if following is None or len(following.cells) < len(header):
                 header = header[1:]
+        if separator == SPACES and _is_comment(rows[index]):
+            body = [row for row in rows[index:HEAD_ROWS] if not _is_comment(row)]
+            if body and all(len(row.cells) < len(header) for row in body):
+                return _unnamed_layout(rows, choice)  # It is a sentence.
         if _has_row_names(header, rows[index + 1 :]):
             header = ["", *header]
         offers = _offered(header, choice)
@@ -159,6 +168,14 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
         if _filled(row) > _filled(first) and len(row.cells) > len(first.cells):
             break  # A title of several words, one of them a number.
         start = index  # A point with a bad cell, which must not pass for a title.
+    if header is None and start and _is_comment(rows[start - 1]):
+        # NumPy's header is one string, whatever divides the numbers.
+        line = " ".join(_without_marker(rows[start - 1]))
+        words = re.findall(r"[^\s,;|#%]+(?: [(\[]\S+[)\]])?", line)
+        if len(words) == len(first.cells) and len(_offered(words, choice)) == 1:
+            return Layout(words, start, _offered(words, choice)[0])
+    if first.cells[:3] == ["", "0", "1"]:  # pandas, for an array and its row numbers.
+        header, start = first.cells, numeric[0][0] + 1
     if choice is not None:
         x, y = (
             chosen_column(name, header or [""] * len(first.cells)) for name in choice
@@ -174,15 +191,29 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
             f"no columns are named x and y; {_columns_found(header, first)}"
         )
     places = _numbers_in(first)
+    if _may_be_pandas_header([row for _, row in numeric]):
+        raise ask_for_columns(
+            f"row {first.number} may be pandas' header (then delete it) or a point"
+        )
     if len(places) > 2:
         raise ask_for_columns(
             f"there is no header, and row {first.number} has {len(places)} numbers"
         )
-    if first.cells == ["0", "1"] and any("." in r.cells[0] for _, r in numeric):
-        raise ask_for_columns(
-            f"row {first.number} may be pandas' header (then delete it) or a point"
-        )
+    for row in rows[:start]:
+        if _Y_BEFORE_X.search(" ".join(row.cells)):
+            raise ask_for_columns(f"row {row.number} is no header, but has y before x")
     return Layout(None, start, Coordinates(places[0], places[1]))
+
+
+def _may_be_pandas_header(rows: Sequence[Row]) -> bool:
+    """0, 1, … is a likely point only among other small whole numbers."""
+    first, *others = ([row.cells[i].strip() for i in _numbers_in(row)] for row in rows)
+    if first != [*map(str, range(len(first)))] or not others:
+        return False
+    cells = [cell.lstrip("-") for row in others for cell in row]
+    return not all(map(str.isdecimal, cells)) or all(
+        any(len(cell.lstrip("-")) > 1 for cell in row) for row in others
+    )
 
 
 def _columns_found(header: list[str] | None, first: Row) -> str:

@@ -198,9 +198,20 @@ def _points(
                 name += f"_{index + 1}"
             columns[name] = inferred(cells[index], decimal)
     points = pd.DataFrame(columns)
-    if unit := units[0] or units[1]:
+    if unit := units[0] or units[1] or _unit_in_a_column(points):
         points.attrs["unit"] = unit
     return points
+
+
+def _unit_in_a_column(points: pd.DataFrame) -> str | None:
+    """Imaris repeats the unit in every row."""
+    for name in points.filter(regex=r"(?i)^units?$"):
+        units = {known_unit(str(cell)) for cell in points[name].unique()}
+        if len(units) == 1:
+            return units.pop()
+        if len(units - {None}) > 1:
+            raise ValueError(f"column {name!r} has several units: convert to one")
+    return None
 
 
 def _columns(
@@ -234,7 +245,7 @@ def _apply_conventions(
         if isinstance(name, str) and column.dtype.kind == "i"
     }
     unit = points.attrs.get("unit", PIXEL)
-    if _is_imagej_results(layout):
+    if _is_imagej_results(points, layout):
         counted = {"T": whole.get("frame"), "Z": whole.get("slice")}
         add_planes(
             points, {k: v for k, v in counted.items() if v is not None and v.all()}
@@ -252,11 +263,16 @@ def _apply_conventions(
         points[["x", "y"]] -= CORNER_OFFSET
 
 
-def _is_imagej_results(layout: Layout) -> bool:
+def _is_imagej_results(points: pd.DataFrame, layout: Layout) -> bool:
     """Two of its three marks: a capital X, unnamed row numbers, Area with Mean."""
     if layout.header is None:
         return False
     names = [*map(tidy_name, layout.header)]
     x = layout.header[layout.columns.x].strip()
-    marks = x.isupper(), names[0] == "", {"area", "mean"} <= {*names}
+    # pandas leaves its row numbers unnamed too, but counts from 0.
+    numbered = any(
+        not name and column in points and points[column].ne(0).all()
+        for name, column in zip(names, ("column_1", "column_2"), strict=False)
+    )
+    marks = x.isupper(), numbered, {"area", "mean"} <= {*names}
     return x.upper() in ("X", "XM") and sum(marks) >= 2
