@@ -280,6 +280,30 @@ def test_imagejs_own_rois_all_lie_on_the_same_ellipse():
     assert [*table.loc["wand", PARAMETERS[:4]]] == pytest.approx([*label])
 
 
+def test_slices_in_the_names_count_and_holes_do_not():
+    points = read_points(DATA / "imagej" / "Stack.zip")
+    table = measure_points(points, points["roi"], method="direct")
+    assert [*table["axis_0"]] == [1, 2]
+    label = measure_labels(
+        rasterise((50, 30, 30.5, 20.5, 0), (80, 100)), method="direct"
+    )
+    assert [*table.loc[1, PARAMETERS[:4]]] == pytest.approx(
+        [*label.loc[0, PARAMETERS[:4]]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("own", "planes"), [([6, 6], [[1, 2], [1, 2]]), ([5, 6], [[4], [5]])]
+)
+def test_a_points_place_in_the_whole_hyperstack_is_not_its_slice(tmp_path, own, planes):
+    roi = ImagejRoi.frompoints([[1, 2], [3, 4]], z=2, t=1)
+    roi.roitype = ROI_TYPE.POINT
+    roi.counters, roi.counter_positions = np.zeros(2, np.uint8), np.array(own)
+    roi.tofile(tmp_path / "a.roi")
+    points = read_points(tmp_path / "a.roi")
+    assert points.filter(like="axis_").to_numpy().tolist() == planes
+
+
 def test_imagejs_counters_are_groups():
     points = read_points(DATA / "imagej" / "counters.roi")
     assert [*points["roi"]] == ["counters:0"] * 5 + ["counters:1"] * 3

@@ -1,5 +1,6 @@
 """The points of ImageJ's .roi and RoiSet.zip files, counted from pixel centres."""
 
+import re
 import struct
 from collections import Counter
 from pathlib import Path, PurePosixPath
@@ -27,6 +28,8 @@ _CENTRED = (
 )
 _TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)[:, None]
 _LONGEST_TRACE = 10**7
+# The ROI Manager's name on a stack: slice, y and x, all of one width.
+_NAMED_SLICE = re.compile("|".join(rf"\d{{{n}}}(-\d{{{n}}}){{2}}" for n in (4, 5, 6)))
 
 
 def roi_entries(archive: ZipFile) -> list[ZipInfo]:
@@ -60,16 +63,27 @@ def read_rois(path: Path) -> pd.DataFrame:
             names += [f"{name}:{counter}" for counter in roi.counters]
         else:
             names += [name] * len(xy)
-        frames.append(np.full(len(xy), roi.t_position))
-        if roi.counter_positions is not None and roi.counter_positions.any():
-            slices.append(roi.counter_positions.astype(int))
-        else:
-            slices.append(np.full(len(xy), roi.z_position or roi.position))
+        frame, place = _position(roi, roi.name or PurePosixPath(entry_name).name)
+        frames.append(np.full(len(xy), frame))
+        slices.append(np.full(len(xy), place))
     points = pd.DataFrame(np.concatenate([xy for *_, xy in found]), columns=["x", "y"])
     points[ROI_COLUMN] = pd.Series(names, dtype=str)
     points.attrs["unit"] = PIXEL
     add_planes(points, {"T": np.concatenate(frames), "Z": np.concatenate(slices)})
     return points
+
+
+def _position(roi: ImagejRoi, name: str) -> tuple[int, int | np.ndarray]:
+    """The frame and the slice, from 1; 0 where there is none."""
+    in_hyperstack = roi.c_position or roi.z_position or roi.t_position
+    # A point's own position counts through all channels, slices and frames.
+    own = roi.counter_positions
+    if own is not None and own.any() and (np.ptp(own) or not in_hyperstack):
+        return 0, own.astype(int)
+    if in_hyperstack or roi.position:
+        return roi.t_position, roi.z_position or roi.position
+    named = _NAMED_SLICE.match(name)
+    return 0, int(named[0].partition("-")[0]) if named else 0
 
 
 def add_planes(points: pd.DataFrame, positions: dict[str, np.ndarray]) -> None:
@@ -109,11 +123,34 @@ def _points(roi: ImagejRoi, data: bytes) -> np.ndarray:
         if ratio > 0:
             return ends.mean(axis=0) + u * np.cos(_TURN) + v * np.sin(_TURN)
     paths = [np.asarray(path, float) for path in roi.coordinates(multi=True)]
+    if roi.composite:
+        return np.concatenate([_edge_midpoints(_open(p)) for p in _outer(paths)])
     if roi.roitype == ROI_TYPE.TRACED:
         return _edge_midpoints(paths[0])
-    if roi.roitype not in _CENTRED:  # A closed path may repeat its first point.
-        paths = [p[:-1] if len(p) > 1 and (p[0] == p[-1]).all() else p for p in paths]
-    return np.concatenate(paths)
+    return np.concatenate(paths if roi.roitype in _CENTRED else [*map(_open, paths)])
+
+
+def _open(path: np.ndarray) -> np.ndarray:
+    """A closed path may repeat its first point."""
+    return path[:-1] if len(path) > 1 and (path[0] == path[-1]).all() else path
+
+
+def _outer(paths: list[np.ndarray]) -> list[np.ndarray]:
+    """The paths that are not holes in another."""
+    from skimage.measure import points_in_poly
+
+    low = np.array([path.min(axis=0) for path in paths])
+    high = np.array([path.max(axis=0) for path in paths])
+
+    def is_hole(index: int) -> bool:
+        around = ((low <= low[index]) & (high >= high[index])).all(axis=1)
+        around[index] = False
+        return any(
+            points_in_poly(paths[index], paths[other]).all()
+            for other in np.flatnonzero(around)
+        )
+
+    return [path for index, path in enumerate(paths) if not is_hole(index)]
 
 
 def _edge_midpoints(corners: np.ndarray) -> np.ndarray:
