@@ -11,7 +11,13 @@ from file_helpers import DATA, run, write_imagej_tiff, write_ome_zarr
 from read_roi import read_roi_zip
 from synthetic import PARAMETERS, arc_points, label_grid
 
-from napari_ellipse_fit import measure_image, measure_labels, measure_points, read_table
+from napari_ellipse_fit import (
+    measure_image,
+    measure_labels,
+    measure_points,
+    read_points,
+    read_table,
+)
 from napari_ellipse_fit.cli import main
 from napari_ellipse_fit.fit.options import Fitting
 from napari_ellipse_fit.io import stored_image
@@ -283,6 +289,28 @@ def test_points_by_group_and_plane():
         "no column 'id', only x, y, Cell"
         in run("points", "a.csv", "--group-by", "id").stderr
     )
+
+
+@pytest.mark.parametrize("name", ["z", "Z"])
+def test_z_gives_the_planes_as_it_does_in_the_api(name):
+    write_points("a.csv", "X,Y", **{name: [3, 5]})
+    table = run("points", "a.csv").table
+    assert [*table["axis_0"]] == [3, 5]
+    np.testing.assert_allclose(table[PARAMETERS], [A, B], atol=1e-8)
+    assert_same_numbers(table, measure_points(read_points("a.csv")))
+
+
+def test_axes_are_taken_by_number_as_they_are_in_the_api():
+    write_points("a.csv", axis_1=[7, 8], axis_0=[3, 5])
+    expected = measure_points(read_points("a.csv"))
+    assert_same_numbers(run("points", "a.csv").table, expected)
+
+
+def test_a_spacing_with_no_unit_is_in_that_of_the_points():
+    write_points("a.csv", "X (nm),Y (nm)", 500, group=[1, 2])
+    table = run("points", "a.csv", "--spacing", "500", "--imagej-columns").table
+    assert [*table["unit"]] == ["nm", "nm"]
+    assert [*table["X"]] == pytest.approx([500 * 40.5, 500 * 90.5])
 
 
 def test_planes_that_rounding_would_merge():

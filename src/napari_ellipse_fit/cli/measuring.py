@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..io.stored_image import PixelSize
 from ..io.tables import is_saved_table
 from ..io.units import convert, unit_name
 from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import RECORD
+from ..measure.columns import RECORD, axis_column
 from ..measure.run import run_image, run_labels, run_points
 from .request import Grouping, Request
 
@@ -77,9 +78,11 @@ def image_of(request: Request, path: Path) -> Image:
     return open_image(path, labels=request.source == "labels", **request.reading)
 
 
-def _given(request: Request, ndim: int) -> tuple[Calibration | None, str | None]:
+def _given(
+    request: Request, ndim: int, default_unit: str | None = None
+) -> tuple[Calibration | None, str | None]:
     scale = request.scale
-    unit = unit_name(scale.unit) if scale.unit else None
+    unit = unit_name(scale.unit) if scale.unit else default_unit
     return given_calibration(scale.spacing, scale.affine, unit, ndim), unit
 
 
@@ -118,8 +121,9 @@ def _measure_points(
     planes, group = _grouping(points, request.grouping, notes)
     coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
     ndim = coordinates.shape[1]
-    calibration, unit = _given(request, ndim)
     stored_unit = points.attrs.get("unit", PIXEL)
+    in_its_unit = request.scale.spacing and stored_unit != PIXEL
+    calibration, unit = _given(request, ndim, stored_unit if in_its_unit else None)
     has_pixels = calibration is not None or stored_unit == PIXEL
     if calibration is None:
         size = None if has_pixels else PixelSize((1, 1), stored_unit)
@@ -145,7 +149,8 @@ def _grouping(
     """The columns of the planes and of the groups."""
     planes = [_column(points, name) for name in grouping.plane_by]
     # As measure_points and the widget take them.
-    planes = planes or list(points.filter(regex=r"^axis_\d+$").columns)
+    axes = takewhile(points.columns.__contains__, map(axis_column, count()))
+    planes = planes or list(axes)
     planes = planes or list(points.columns.intersection(["z"]))
     for name in planes:
         if points[name].dtype.kind not in "iuf":

@@ -190,6 +190,10 @@ def _points(
                 number = rows[place].number
                 raise bad_cell(number, names[index], cell, "a number" + comma)
             values[place] = float(plain)
+    for index, name in enumerate(names):
+        # It gives the planes, so its letter case must not matter.
+        if tidy_name(name) == "z" and "z" not in names:
+            names[index] = "z"
     for axis, index in enumerate(leading):
         names[index] = axis_column(axis)
     for index, name in enumerate(names):
