@@ -1,5 +1,6 @@
 import pickle
 
+import imagecodecs
 import numpy as np
 import PIL.Image
 import pytest
@@ -284,3 +285,43 @@ def test_plain_zarr(tmp_path):
         image = opened(path, labels=True)
         assert_pixels(image, STACK[0])
         assert image.pixel_size is None
+
+
+@pytest.mark.parametrize("eager_bytes", [0, 10**6])
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_planes_written_in_a_loop_are_a_stack(
+    tmp_path, monkeypatch, compression, eager_bytes
+):
+    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    path = tmp_path / "a.tif"
+    for plane in STACK[0, :, 0]:
+        tifffile.imwrite(path, plane, append=True, compression=compression)
+    assert_pixels(opened(path), STACK[0, :, 0])
+    assert_pixels(opened(path, series=2), STACK[0, 1, 0])
+    tifffile.imwrite(path, PLANE[:9], append=True)
+    with pytest.raises(ValueError, match="--series"):
+        opened(path)
+
+
+@pytest.mark.parametrize("colours", [2, 3, 4])
+def test_a_colour_png_keeps_its_16_bits(tmp_path, colours):
+    pixels = np.dstack(STACK[0, :colours, 0]).copy()
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(pixels))
+    assert_pixels(opened(tmp_path / "a.png"), pixels if colours > 2 else PLANE)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.tif"])
+def test_a_short_last_axis_is_not_the_width_of_the_plane(tmp_path, name):
+    path = tmp_path / name
+    save = np.save if name == "a.npy" else tifffile.imwrite
+    save(path, PLANE[..., None])
+    assert_pixels(opened(path), PLANE)
+    save(path, np.dstack(STACK[0, :, 0]))
+    assert_pixels(opened(path, channel="2"), STACK[0, 1, 0])
+    with pytest.raises(ValueError, match="5 channels"):
+        opened(path)
+    save(path, np.dstack([COLOUR[..., 0]] * 3))
+    assert_pixels(opened(path, labels=True), COLOUR[..., 0])
+    save(path, COLOUR)
+    with pytest.raises(ValueError, match="colour picture, not a label image"):
+        opened(path, labels=True)

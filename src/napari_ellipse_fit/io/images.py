@@ -12,6 +12,9 @@ from .stored_image import PixelSize, StoredImage
 
 ALL_CHANNELS = "all"
 _COLOURS = ("red", "green", "blue", "alpha")
+_PNG_DEPTH_AT = 24
+# An unnamed last axis this short is not the width of a plane.
+_MOST_CHANNELS_LAST = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +44,7 @@ def open_image(
     """The arguments are the command's options. Axes of length 1 are dropped."""
     stored = _open(path, labels, series)
     shape = stored.levels[0].shape
-    letters = _axes(stored, axes, labels)
+    letters = _axes(stored, axes)
     index: list[int | slice] = [
         0 if n == 1 and axis not in "YX" else slice(None)
         for axis, n in zip(letters, shape, strict=True)
@@ -51,6 +54,10 @@ def open_image(
     if rgb and sizes["S"] not in (3, 4):
         raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {sizes['S']}")
     chosen = None
+    if labels and "S" in sizes and channel is None:
+        _require_grey(stored.levels[0], letters.index("S"))
+        index[letters.index("S")] = 0
+        del sizes["S"]
     if rgb:
         del sizes["S"]
     if sizes and channel != ALL_CHANNELS:
@@ -81,6 +88,16 @@ def open_image(
         size,
         chosen,
     )
+
+
+def _require_grey(labels: Any, axis: int) -> None:
+    """Labels may be grey saved as colour. In one colour alone, they would merge."""
+    red, *others = np.moveaxis(labels, axis, 0)[:3]
+    if any((other != red).any() for other in others):
+        raise ValueError(
+            "this is a colour picture, not a label image: save the labels as numbers, "
+            "or choose with --channel if red, green or blue holds them by itself"
+        )
 
 
 def _open(path: Path, labels: bool, series: int | None) -> StoredImage:
@@ -127,17 +144,27 @@ def _open_picture(path: Path, labels: bool) -> StoredImage:
             # A label image's palette only colours it; the indices are the labels.
             if picture.mode == "CMYK" or (picture.mode == "P" and not labels):
                 picture = picture.convert("RGBA")
-            pixels = np.asarray(picture)
-        except (OSError, SyntaxError) as error:
+            stream.seek(_PNG_DEPTH_AT)
+            if picture.format == "PNG" and stream.read(1) == bytes([16]) and depth == 4:
+                pixels = _deep_colour(path, 2 * size)
+            else:
+                pixels = np.asarray(picture)
+        except (OSError, SyntaxError, RuntimeError) as error:
             raise ValueError(f"the image is damaged ({error})") from None
-    if picture.mode == "LA":
+    if pixels.ndim == 3 and pixels.shape[-1] == 2:  # Grey and alpha.
         pixels = pixels[..., 0]
-    if labels and pixels.ndim == 3 and (pixels[..., 1:3] == pixels[..., :1]).all():
-        pixels = pixels[..., 0]  # Grey, saved as colour.
     return StoredImage([pixels], "YXS"[: pixels.ndim])
 
 
-def _axes(stored: StoredImage, given: str | None, labels: bool) -> str:
+def _deep_colour(path: Path, size: int) -> np.ndarray:
+    """Of a colour's 16 bits Pillow would keep only the upper 8."""
+    from imagecodecs import png_decode
+
+    limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
+    return np.asarray(png_decode(path.read_bytes()))
+
+
+def _axes(stored: StoredImage, given: str | None) -> str:
     shape = stored.levels[0].shape
     if len(shape) < 2:
         raise ValueError(f"an image has two axes or more; this has the shape {shape}")
@@ -152,7 +179,11 @@ def _axes(stored: StoredImage, given: str | None, labels: bool) -> str:
         )
     if stored.axes and {*"YX"} <= {*stored.axes} and len(stored.axes) == len(shape):
         return stored.axes
-    last = "YXS" if not labels and len(shape) > 2 and shape[-1] in (3, 4) else "YX"
+    last = "YX"
+    if len(shape) > 2 and shape[-1] in (3, 4):
+        last = "YXS"
+    elif len(shape) > 2 and shape[-1] <= _MOST_CHANNELS_LAST < min(shape[-3:-1]):
+        last = "YXC"
     return last.rjust(len(shape), "Q")
 
 

@@ -26,7 +26,7 @@ _CHUNK_BYTES = 32 * 2**20
 
 def open_tiff(path: Path, series: int | None) -> StoredImage:
     """``series`` counts from 1."""
-    with _damage_raised(), tifffile.TiffFile(path) as file:
+    with _damage_raised(), _open(path, series is None) as file:
         index = _series_index(file, series)
         image = file.series[index]
         if file.is_ome and any(page is None for page in image):
@@ -49,6 +49,8 @@ def open_tiff(path: Path, series: int | None) -> StoredImage:
         )
         if not is_colour and "C" not in axes:
             axes = axes.replace("S", "C")
+        if file.is_shaped and axes.endswith("QYX"):  # tifffile has only guessed.
+            axes = ""
         pixels = _ome_pixels(file, index)
         size: PixelSize | ValueError | None
         try:
@@ -59,6 +61,16 @@ def open_tiff(path: Path, series: int | None) -> StoredImage:
         return StoredImage(
             levels, axes, size, tuple(c.get("Name", "") for c in channels)
         )
+
+
+def _open(path: Path, as_stack: bool) -> tifffile.TiffFile:
+    """tifffile takes each plane that it wrote in a loop for an image of its own."""
+    if as_stack:
+        with tifffile.TiffFile(path) as file:
+            kinds = {(s.shape, s.dtype, s.axes, s.name) for s in file.series}
+            alike = file.is_shaped and len(file.series) > 1 == len(kinds)
+            as_stack = alike and len(file.pages) == len(file.series)
+    return tifffile.TiffFile(path, is_shaped=False if as_stack else None)
 
 
 @contextmanager
@@ -160,6 +172,7 @@ class _TiffArray:
         self._path, self._series, self._level = path.absolute(), series, level
         self._offset = image.dataoffset if _is_mappable(image) else None
         self._byte_order = image.parent.byteorder
+        self._is_shaped = image.parent.is_shaped
         self._opened: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -174,7 +187,7 @@ class _TiffArray:
         if self._opened is None:
             import zarr
 
-            file = tifffile.TiffFile(self._path)
+            file = tifffile.TiffFile(self._path, is_shaped=self._is_shaped)
             weakref.finalize(self, file.close)
             store = file.series[self._series].aszarr(level=self._level)
             self._opened = zarr.open(store, mode="r")
