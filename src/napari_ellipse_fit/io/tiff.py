@@ -67,9 +67,9 @@ def _open(path: Path, as_stack: bool) -> tifffile.TiffFile:
     """tifffile takes each plane that it wrote in a loop for an image of its own."""
     if as_stack:
         with tifffile.TiffFile(path) as file:
-            kinds = {(s.shape, s.dtype, s.axes, s.name) for s in file.series}
-            alike = file.is_shaped and len(file.series) > 1 == len(kinds)
-            as_stack = alike and len(file.pages) == len(file.series)
+            images = file.series if file.is_shaped else []
+            kinds = {(each.shape, each.dtype, each.axes, each.name) for each in images}
+            as_stack = len(kinds) == 1 and 1 < len(images) == len(file.pages)
     return tifffile.TiffFile(path, is_shaped=False if as_stack else None)
 
 
