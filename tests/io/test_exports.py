@@ -276,3 +276,10 @@ def test_plot_fit_makes_axes_like_an_image(monkeypatch):
     ax = plot_fit(fit_ellipse(*arc_points((0, 0, 2, 1, 0))))
     assert ax.yaxis_inverted()
     assert len(ax.lines) == 2
+
+
+def test_labels_and_planes_in_the_index_reach_the_rois(tmp_path):
+    table = table_of(FITTED[:2], labels=np.array([7, 4]), planes=[[2], [1]])
+    write_table(table.set_index(["axis_0", "label"]), tmp_path / "a.zip")
+    rois = roiread(tmp_path / "a.zip")
+    assert [(roi.name, roi.position) for roi in rois] == [("7@2", 3), ("4@1", 2)]

@@ -22,9 +22,7 @@ def _sheet(table: pd.DataFrame) -> tuple[dict[str, pd.Series], list[str]]:
     """The columns to save, the record last, and the names of those with text."""
     records, which = row_records(table)
     table = table.drop(columns=RECORD_COLUMN, errors="ignore")
-    table = table.reset_index(
-        drop=not any(name and name not in table for name in table.index.names)
-    )
+    table = table.reset_index(drop=True)
     table.attrs = {}
     columns, types = {}, {}
     for name, column in table.items():

@@ -46,6 +46,9 @@ def write_table(
             f"the file name must end in one of {', '.join(TABLE_SUFFIXES)}; "
             f"got {path.name!r}"
         )
+    # After set_index, the labels and the planes are in the index.
+    if any(name and name not in table for name in table.index.names):
+        table = table.reset_index()
     # Each format's libraries load when it is first asked for.
     if imagej_columns:
         from .pixels import with_imagej_columns
