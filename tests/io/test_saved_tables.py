@@ -298,3 +298,16 @@ def test_a_missing_folder_is_reported_under_the_users_path(tmp_path):
 def test_the_manual_has_every_column():
     page = (DATA.parents[1] / "docs" / "formats.md").read_text(encoding="utf-8")
     assert [name for name in format_1_table() if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_row_of_totals_is_no_ellipse(tmp_path, suffix):
+    table = table_of(labels=np.array(["a", "b", "c", "Total"], object))
+    write_table(table, tmp_path / "a.csv")
+    assert len(read_table(tmp_path / "a.csv")) == 4
+    sheet = pd.read_csv(tmp_path / "a.csv")
+    sheet.loc[3, "ellipse_fit_v1"] = None
+    path = tmp_path / f"b{suffix}"
+    (sheet.to_csv if suffix == ".csv" else sheet.to_excel)(path, index=False)
+    with pytest.raises(ValueError, match=r"row 5 \('Total'\) seems to sum up"):
+        read_table(path)

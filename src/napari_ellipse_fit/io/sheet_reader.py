@@ -25,7 +25,7 @@ from .record import (
     from_json,
     with_records,
 )
-from .text import Row, decode, glimpse, split_rows
+from .text import Row, decode, glimpse, refuse_summary, split_rows
 from .workbook import WORKBOOK_SUFFIXES, open_sheets
 
 _RECORD_HEADER = re.compile(rf"{RECORD_PREFIX}(\d+)(?: (.*))?", re.IGNORECASE)
@@ -103,6 +103,11 @@ def read_sheet(sheet: Sheet) -> pd.DataFrame:
     seen: dict[str, str] = {}
     while block := list(islice(sheet.rows, _BLOCK_ROWS)):
         block = [row for row in block if _is_data(row, sheet.header)]
+        if RECORD_COLUMN in names:  # Every row that we wrote has a record.
+            place = names[RECORD_COLUMN]
+            for row in block:
+                if not "".join(row.cells[place : place + 1]).strip():
+                    refuse_summary([row])
         rows = [row.number for row in block]
         numbers += rows
         cells = [_padded(row, sheet) for row in block]
