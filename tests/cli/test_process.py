@@ -109,6 +109,28 @@ def test_a_write_that_runs_out_of_room_leaves_the_earlier_table(output):
     assert {*os.listdir()} == {"a.png", output}
 
 
+def test_standard_output_may_go_into_the_input_folder():
+    Path("a.csv").write_text("x,y\n1,2\n")
+    with Path("b.csv").open("w") as output:
+        subprocess.run([*COMMAND, "points", ".", "-q"], stdout=output, check=True)
+    assert [*read_table("b.csv")["file"]] == ["a.csv"]
+
+
+def test_standard_output_that_cannot_be_written_is_named():
+    iio.imwrite("a.png", LABELS)
+    Path("a.csv").touch()
+    with Path("a.csv").open() as read_only:
+        result = subprocess.run(
+            [*COMMAND, "labels", "a.png"],
+            stdout=read_only,
+            stderr=subprocess.PIPE,
+            text=True,
+            check=False,
+        )
+    assert result.returncode == 1
+    assert result.stderr == "Error: standard output: Bad file descriptor\n"
+
+
 def test_a_cluster_takes_files_and_chunks_and_gives_the_same_table():
     slide = np.tile(label_grid(5, 5, pitch=110)[0].astype(np.uint16), (4, 4))
     slide += (slide > 0) * np.kron(

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import click
@@ -59,8 +59,7 @@ def run_batch(
     table = join_files([(each.name, tables[each]) for each in inputs if each in tables])
     output = request.outputs.output
     if output is None:
-        write_text(table, sys.stdout.buffer, ",", piped=True)
-        sys.stdout.buffer.flush()
+        _print(table)
     elif problem_text := _save(table, output, request, inputs[0]):
         raise click.ClickException(f"{output}: {problem_text}")
     if warning := mixed_units(table):
@@ -77,6 +76,18 @@ def _measure_here(
         outcome = measure_file(request, each.path, progress)
         assert outcome is not None
         yield each, outcome
+
+
+def _print(table: pd.DataFrame) -> None:
+    try:
+        write_text(table, sys.stdout.buffer, ",", piped=True)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:  # click ends quietly, as `| head` expects.
+        raise
+    except OSError as error:
+        with suppress(OSError):  # Else Python would try to write the rest as it exits.
+            sys.stdout.close()
+        raise click.ClickException(f"standard output: {error.strerror}") from None
 
 
 def _save(table: pd.DataFrame, target: Path, request: Request, source: Input) -> str:

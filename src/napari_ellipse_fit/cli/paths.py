@@ -2,7 +2,9 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -51,13 +53,21 @@ def _files_in(
         ):
             continue
         if not path.is_dir():
-            if path.suffix.lower() in suffixes and not is_saved_table(path):
+            if path.suffix.lower() in suffixes and not _is_our_table(path):
                 yield path
         elif is_zarr(path):
             if zarr:
                 yield path
         elif recursive and not path.is_symlink():
             yield from _files_in(path, suffixes, recursive, zarr)
+
+
+def _is_our_table(path: Path) -> bool:
+    """An earlier one, or the empty file that ``> results.csv`` has just made."""
+    with suppress(OSError, ValueError):
+        if os.path.samestat(path.stat(), os.fstat(sys.stdout.fileno())):
+            return True
+    return is_saved_table(path)
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:
