@@ -193,6 +193,7 @@ def test_label_values(dtype, value):
         (MASK * 0.5, "found 0.5.*threshold"),
         (np.where(MASK, np.nan, 0), "found nan"),
         (MASK[0], "2 or more axes"),
+        (np.dstack([MASK] * 3), "looks like channels"),
         (MASK * 1j, "real numbers"),
         (np.ma.array(MASK, mask=MASK), "masked"),
     ],
@@ -237,13 +238,14 @@ def test_tiny_regions(region, method):
 
 
 @pytest.mark.parametrize("method", ["auto", "direct", "geometric"])
-@pytest.mark.parametrize("shape", ["strip", "L", "two discs"])
+@pytest.mark.parametrize("shape", ["strip", "L", "two discs", "close discs"])
 def test_shapes_that_are_no_ellipse(shape, method):
     y, x = np.ogrid[:100, :620]
     mask = {
         "strip": (abs(y - 49.5) < 20) & (abs(x - 309.5) < 300),
         "L": (x > 9) & (y > 9) & ((x < 30) & (y < 80) | (x < 80) & (y < 30)),
         "two discs": np.hypot(abs(x - 60) - 15, y - 50) < 20,
+        "close discs": np.hypot(abs(x - 60) - 11, y - 50) < 20,
     }[shape]
     for table in (
         measure_labels(mask, method=method),
@@ -271,3 +273,23 @@ def test_the_label_image_of_a_split_clump():
     assert ((image > 0) == left | right).all()
     assert (image[left & ~right] == values[0]).mean() > 0.99
     assert (image[right & ~left] == values[1]).mean() > 0.99
+
+
+@pytest.mark.parametrize("options", [{}, {"smooth": 0}, {"split": True}])
+def test_missing_data_cut_an_object_as_the_frame_does(options):
+    image = area_sample(TRUTH, SHAPE)
+    image[15, 40] = np.nan  # A dead pixel beside the object.
+    assert measure_image(image, **options)["flags"].tolist() == [""]
+    image[:, 50:] = np.nan
+    table = measure_image(image, **options)
+    assert table["flags"].tolist() == ["touches_border"]
+    assert abs(errors(table[PARAMETERS], TRUTH)).max() < 0.4
+
+
+@pytest.mark.parametrize(
+    "mask", [np.pad(np.eye(10), (8, 2)), np.pad(np.ones((7, 3)), ((3, 3), (0, 0)))]
+)
+def test_straight_edges_give_no_giant(mask):
+    (row,) = measure_labels(mask).itertuples()
+    assert row.status == "check"
+    assert row.semi_major < 40

@@ -88,8 +88,22 @@ def test_calibration_comes_before_the_fit():
 
 
 def test_a_frame_is_read_by_name():
-    frame = pd.DataFrame(yx(ONE)[:, ::-1], columns=["x", "y"]).assign(note="")
-    assert abs(errors(measure_points(frame)[PARAMETERS], ONE)).max() < 1e-9
+    xy = np.r_[yx(ONE), yx(TWO)][:, ::-1]
+    frame = pd.DataFrame(xy, columns=["X", "y"]).assign(Group=np.repeat([4, 5], 12))
+    assert abs(errors(measure_points(frame)[PARAMETERS], [ONE, TWO])).max() < 1e-9
+    assert len(measure_points(frame, np.zeros(24))) == 1
+    with pytest.raises(ValueError, match="must be named x and y"):
+        measure_points(pd.DataFrame(xy, columns=["X (µm)", "Y (µm)"]))
+
+
+def test_a_frame_with_a_unit_is_not_scaled_twice():
+    frame = pd.DataFrame(yx(ONE), columns=["y", "x"])
+    frame.attrs["unit"] = "µm"
+    table = measure_points(frame)
+    assert table[["center_x", "unit"]].values.tolist() == [[pytest.approx(40), "µm"]]
+    assert "calibration" not in table.attrs["ellipse_fit"]
+    with pytest.raises(ValueError, match="in µm already"):
+        measure_points(frame, spacing=0.5, unit="µm")
 
 
 def test_many_groups_cross_blocks():

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +11,18 @@ import pandas as pd
 from ..io.images import Image, open_image
 from ..io.pixels import with_imagej_columns
 from ..io.points import read_points
-from ..io.roi_reader import ROI_COLUMN
 from ..io.scaling import given_calibration, stored_calibration
 from ..io.stored_image import PixelSize
 from ..io.tables import is_saved_table
 from ..io.units import convert, unit_name
 from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import RECORD, axis_column
+from ..measure.columns import RECORD
+from ..measure.frames import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_image, run_labels, run_points
 from .request import Grouping, Request
 
 Progress = Callable[[float], None]
 
-_DEFAULT_GROUPS = ("group", ROI_COLUMN)
 _LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
 
 
@@ -148,10 +146,7 @@ def _grouping(
 ) -> tuple[list[str], str | None]:
     """The columns of the planes and of the groups."""
     planes = [_column(points, name) for name in grouping.plane_by]
-    # As measure_points and the widget take them.
-    axes = takewhile(points.columns.__contains__, map(axis_column, count()))
-    planes = planes or list(axes)
-    planes = planes or list(points.columns.intersection(["z"]))
+    planes = planes or plane_columns(points.columns)
     for name in planes:
         if points[name].dtype.kind not in "iuf":
             raise ValueError(f"the planes in column {name!r} must be numbers")
@@ -165,7 +160,7 @@ def _grouping(
         group = _column(points, grouping.group_by)
     elif not grouping.no_groups:
         group = next(
-            (name for name in points.columns if name.lower() in _DEFAULT_GROUPS), None
+            (name for name in points.columns if name.lower() in GROUP_COLUMNS), None
         )
     # Points of several objects give one wrong ellipse, so say what may divide them.
     keys = [*planes, *([] if group is None else [group])]

@@ -40,6 +40,9 @@ _NO_ELLIPSE, _ILL_DETERMINED = int(Flag.NO_ELLIPSE), int(Flag.ILL_DETERMINED)
 _ONLY_FIVE_POINTS, _TOO_SMALL = int(Flag.ONLY_FIVE_POINTS), int(Flag.TOO_SMALL)
 _OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
 
+# In RMS radii of the points. Straight rows of pixels fit any ellipse beyond this.
+_LONGEST_OUTLINE = 20.0
+
 # Any other kind of array would be compiled for anew.
 _PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
 
@@ -193,6 +196,8 @@ def fit_sets(
             scatter = tally(n, cost, feet, sectors)
             coverage = arc_coverage(n, pose, sectors)
 
+        if pixel > 0 and method >= GEOMETRIC and pose.a > _LONGEST_OUTLINE:
+            settled = False
         if not settled:
             pose, cost = start, linearise(u, v, n, start, feet, current)
             scatter = tally(n, cost, feet, sectors)

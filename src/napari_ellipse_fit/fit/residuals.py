@@ -27,6 +27,9 @@ class Scatter(NamedTuple):
     chance: float  # How many times ``white`` chance alone can make ``long_run``.
     systematic: float  # The part of the mean square that is smooth along the curve.
     worst: float  # The largest squared residual.
+    waist: (
+        float  # No variance: how far inside both ends of the minor axis the data lie.
+    )
 
 
 @kernel
@@ -62,16 +65,24 @@ def tally(n: int, cost: float, feet: Floats, sectors: Floats) -> Scatter:
         blocks += min(count, 1.0)
     between, blocks = between / (1 + joined), blocks / (1 + joined)
 
+    waist = math.inf
+    for end in (SECTORS // 4, 3 * SECTORS // 4):
+        count = sectors[end - 1, _COUNT] + sectors[end, _COUNT]
+        total = sectors[end - 1, _SUM] + sectors[end, _SUM]
+        waist = min(waist, -total / max(count, 1.0))
+
     white = cost / max(n - 5, 1)
     free_between, free_within = max(blocks - 5, 2.0), n - blocks
     if free_within < 3:
-        return Scatter(white, white, 1.0, 0.0, worst)
+        return Scatter(white, white, 1.0, 0.0, worst, 0.0)
     within = (cost - between) / free_within
     # The logarithm of an F ratio is near normal; this is about its 99.5th percentile.
     chance = math.exp(2.5 * math.sqrt(2 / free_between + 2 / free_within))
     smooth = between > chance * free_between * within
     systematic = cost / n - within if smooth else 0.0
-    return Scatter(white, between / free_between, chance, systematic, worst)
+    return Scatter(
+        white, between / free_between, chance, systematic, worst, waist * smooth
+    )
 
 
 @kernel

@@ -15,6 +15,7 @@ _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
 _LEAST_COVERAGE = 0.4
 _MOST_SMOOTH_RESIDUAL = 0.09
 _MOST_RESIDUAL = 0.16
+_DEEPEST_WAIST = 0.08
 _OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
 _ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
 _WIDEST_INTERVAL = 0.25
@@ -85,7 +86,8 @@ def doubts(
     stray = n >= 12 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
     rough = (_ROUGHNESS_PIXELS * pixel) ** 2
     most = _MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
-    if stray or cost / n > most**2 * b2 + rough:
+    pinched = scatter.waist > math.sqrt(_DEEPEST_WAIST**2 * b2 + rough)
+    if stray or pinched or cost / n > most**2 * b2 + rough:
         flags |= _POOR_FIT
 
     centre = covariance[0, 0] + covariance[1, 1]

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..fit.options import Fitting
 from ..outline.options import Thresholding
-from .calibration import Calibration
+from .calibration import PIXEL, Calibration
+from .columns import RECORD
+from .frames import points_of
 from .groups import as_points
 from .pixels import Pixels
 from .progress import Report
@@ -33,8 +35,9 @@ def measure_points(
     Args:
         points: Shape (n, ndim), in napari's order ``(..., y, x)``. Leading coordinates
             are rounded to the nearest plane. A DataFrame with the columns ``x`` and
-            ``y``, as from ``read_points``, is taken by name.
-        groups: A name or number for each point. By default all are group 1.
+            ``y``, as from ``read_points``, is taken by name, in its own unit.
+        groups: A name or number for each point. By default a DataFrame's column
+            ``group`` or ``roi``; without one, all are group 1.
         spacing: A pixel's size: one number, or one for each axis in array order.
         unit: The name of the spacing's unit.
         method, robust: See ``fit_ellipse``.
@@ -52,10 +55,24 @@ def measure_points(
     [[20.0, 20.0, 'ok']]
     """
     fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
+    own_unit = PIXEL
+    if isinstance(points, pd.DataFrame):
+        points, own_groups, own_unit = points_of(points)
+        groups = own_groups if groups is None else groups
+    if own_unit != PIXEL:
+        if spacing is not None or unit not in (None, own_unit):
+            raise ValueError(
+                f"the points are in {own_unit} already, by their attrs['unit']: "
+                "leave out spacing and unit"
+            )
+        spacing, unit = 1, own_unit
     array = as_points(points)
     calibration = Calibration.from_spacing(spacing, unit, array.shape[1])
     settings = Settings(fitting=fitting)
-    return run_points(array, groups, settings, calibration, progress, keep=False).table
+    table = run_points(array, groups, settings, calibration, progress, keep=False).table
+    if own_unit != PIXEL:  # The size of a pixel is unknown.
+        del table.attrs[RECORD]["calibration"]
+    return table
 
 
 def measure_labels(

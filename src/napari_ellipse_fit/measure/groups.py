@@ -14,21 +14,13 @@ from ..fit.options import Fitting
 from ..fit.sets import PointSets, spans
 from ..fit.single import as_coordinates
 from .blocks import Block
-from .columns import axis_column
 from .progress import Progress
 
 _BLOCK_POINTS = 2**16
 
 
 def as_points(points: Any) -> Floats:
-    """An (n, ndim) array in napari's order. A table's columns are taken by name."""
-    if isinstance(points, pd.DataFrame) and {"x", "y"} <= set(points.columns):
-        leading: list[str] = []
-        while axis_column(len(leading)) in points.columns:
-            leading.append(axis_column(len(leading)))
-        if not leading and "z" in points.columns:
-            leading = ["z"]
-        points = points[[*leading, "y", "x"]].to_numpy(na_value=np.nan)
+    """An (n, ndim) array in napari's order."""
     array = as_coordinates(points, "points")
     if array.shape == (0,):
         return array.reshape(0, 2)

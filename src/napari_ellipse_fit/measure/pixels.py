@@ -54,6 +54,11 @@ class Pixels:
             raise ValueError(
                 f"{what} has chunks of unknown size: compute_chunk_sizes()"
             )
+        if len(self.shape) > 2 and 0 < self.shape[-1] <= 4 < self.shape[-3]:
+            raise ValueError(
+                f"the last axis of {what}, of shape {shape}, looks like channels, but "
+                "the last two must be the plane: pick a channel, as in array[..., 0]"
+            )
         if self.dtype.kind not in "biuf":
             raise ValueError(f"{what} must hold real numbers; got dtype {self.dtype}")
         self.lazy = not isinstance(self.array, np.ndarray)

@@ -72,7 +72,7 @@ def measure_plane(
 def _find_objects(
     plane: TiledPlane, foreground: Foreground | None, settings: Settings
 ) -> Objects:
-    margin = 0 if foreground is None else foreground.margin
+    margin = 0 if foreground is None else max(foreground.margin, 1)
     tiles = plane.map_tiles(partial(_trace, foreground, plane.shape), margin, 0.55)
     paths = stitch(tiles, plane.shape)
     if foreground is not None:
@@ -90,9 +90,13 @@ def _trace(
 ) -> TracedTile:
     if foreground is None:
         return trace_tile(as_unsigned(pixels), tile, shape)
-    return trace_tile(
-        foreground.field(pixels, window)[tile.within(window)], tile, shape
-    )
+    field = foreground.field(pixels, window)
+    if pixels.dtype.kind == "f" and (unknown := np.isnan(pixels)).any():
+        # Regions of NaN cut objects as the frame does; a lone dead pixel does not.
+        rim = np.pad(unknown, 1)
+        unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]
+        field[unknown & (field <= 0)] = np.nan
+    return trace_tile(field[tile.within(window)], tile, shape)
 
 
 def _measure_whole(

@@ -71,11 +71,14 @@ def _decode(
             beyond[i] = BORDER if border else steps[i] // CONTACT
             borders += border
         if borders:
-            touching[path] = True
             _mark_bays(x, y, beyond)
         for i in range(len(x) if len(shifts) else 0):
-            y[i] -= _DX[steps[i] & 3] * shifts[begin + i]
-            x[i] += _DY[steps[i] & 3] * shifts[begin + i]
+            if np.isnan(shifts[begin + i]):
+                beyond[i], borders = BORDER, borders + 1
+            else:
+                y[i] -= _DX[steps[i] & 3] * shifts[begin + i]
+                x[i] += _DY[steps[i] & 3] * shifts[begin + i]
+        touching[path] = borders > 0
 
 
 @kernel

@@ -36,7 +36,7 @@ class Paths(NamedTuple):
     """Path k's steps are ``codes[BEGIN:BEGIN + LENGTH]``, by ``records[k]``.
 
     ``shifts`` is empty, or says for each step how far outward from the pixel edge the
-    true outline lies, in pixels.
+    true outline lies, in pixels; NaN where there are no data beyond it.
     """
 
     records: Ints

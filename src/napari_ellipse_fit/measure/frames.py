@@ -1,0 +1,43 @@
+"""Points given as a DataFrame, whose columns have names and maybe a unit."""
+
+import re
+from collections.abc import Container
+from itertools import count, takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .calibration import PIXEL
+from .columns import axis_column
+
+# Columns that divide the points into groups unless the caller says otherwise.
+GROUP_COLUMNS = ("group", "roi")
+
+
+class FramePoints(NamedTuple):
+    coordinates: Any  # In napari's order.
+    groups: Any
+    unit: str
+
+
+def plane_columns(names: Container[str]) -> list[str]:
+    """Those that tell planes apart: ``axis_0``, ``axis_1``, …, or else ``z``."""
+    axes = list(takewhile(names.__contains__, map(axis_column, count())))
+    return axes or ["z"] * ("z" in names)
+
+
+def points_of(frame: pd.DataFrame) -> FramePoints:
+    """By name if there are columns x and y, in any case; else by position."""
+    names = {str(name).strip().lower(): name for name in frame.columns}
+    unit = str(frame.attrs.get("unit", PIXEL))
+    if not {"x", "y"} <= names.keys():
+        if any(re.search(r"(?<![a-z])[xy](?![a-z])", name) for name in names):
+            raise ValueError(
+                f"the points' columns must be named x and y; got {list(frame)}. "
+                "Rename them, or load the file with read_points"
+            )
+        return FramePoints(frame, None, unit)
+    columns = [names[name] for name in (*plane_columns(names), "y", "x")]
+    groups = next((frame[names[name]] for name in names if name in GROUP_COLUMNS), None)
+    return FramePoints(frame[columns].to_numpy(na_value=np.nan), groups, unit)
