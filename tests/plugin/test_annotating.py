@@ -177,3 +177,38 @@ def test_the_key_is_free_again_once_the_widget_is_closed(app):
     assert len(app.viewer.keymap) == len(before) + 1
     app.close()
     assert app.viewer.keymap == before
+
+
+def test_pasted_points_and_those_changed_in_place_are_followed(screen):
+    source, layer = grouped(screen, FIRST)
+    source.selected_data = {0, 1, 2}
+    screen.key(Qt.Key.Key_C, Qt.KeyboardModifier.ControlModifier)
+    screen.key(Qt.Key.Key_V, Qt.KeyboardModifier.ControlModifier)
+    assert layer.features["n_points"].tolist() == [15]
+    before = layer.features["center_x"][0]
+    source.data[:, 1] += 10
+    source.refresh()
+    screen.settle()
+    assert abs(layer.features["center_x"][0] - before - 10) < 1e-6
+
+
+def test_changes_made_while_the_widget_is_closed_are_noticed(app):
+    app.fit_grid()
+    source, layer = grouped(app, FIRST)
+    app.close()
+    source.data = source.data + 10
+    app.viewer.layers["cells"].paint((2, 2), 9)
+    app.open()
+    app.settle()
+    assert abs(layer.features["center_x"][0] - 40) < 1
+    app.widget.source.value = app.viewer.layers["cells"]
+    assert "press Fit" in app.message
+
+
+def test_new_points_revive_a_deleted_ellipse_of_all_points(app):
+    source = app.viewer.add_points(ring(FIRST))
+    layer = app.fit()
+    layer.remove([0])
+    source.data = ring(SECOND)
+    app.settle()
+    np.testing.assert_allclose(layer.features[PARAMETERS], [SECOND], atol=1e-6)

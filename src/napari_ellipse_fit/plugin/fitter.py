@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Layer, Points
+from napari.layers import Layer, Points
 
 from ..fit.band import confidence_band
 from ..fit.options import Fitting
@@ -17,7 +17,7 @@ from ..measure.settings import Settings
 from .canvas.annotation import GROUP
 from .canvas.label_layers import KeptLabels, label_image
 from .canvas.workspace import Workspace
-from .connections import Connections, placement_events
+from .connections import Connections
 from .jobs import Job, Later, compile_shapes, dragging
 from .state.frame import Frame
 from .state.request import (
@@ -67,19 +67,23 @@ class Fitter:
         self.group_by = _first_grouping(workspace, source)
         self.job: Job | None = None
         self.problem = ""
-        self.stale = False  # The source has changed since it was measured.
+        self._watcher = workspace.watcher_of(source)
         self._workspace, self._is_live, self._notify = workspace, is_live, notify
         self._kept_labels = KeptLabels(workspace.viewer, source)
         self._refit = Later(
             self._refit_now, busy=lambda: bool(self.job) or self._is_busy()
         )
         self._connections = Connections()
-        events = [source.events.data, *placement_events(source)]
-        if isinstance(source, Points):
-            events.append(source.events.features)
-        if isinstance(source, Labels):
-            events.append(source.events.paint)
-        self._connections.add(self._on_change, *events)
+        self._connections.add(self._on_change, self._watcher.changed)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the source has changed since it was measured."""
+        return self._watcher.stale
+
+    @stale.setter
+    def stale(self, stale: bool) -> None:
+        self._watcher.stale = stale
 
     @property
     def follows_points(self) -> bool:
@@ -132,10 +136,7 @@ class Fitter:
         review = self._workspace.review_of(self.source)
         return review.is_busy() if review else dragging(self._workspace.viewer)
 
-    def _on_change(self, event: Any) -> None:
-        if str(getattr(event, "action", "")).endswith("ing"):
-            return
-        self.stale = True
+    def _on_change(self) -> None:
         if self.follows_points:
             self._refit()
         else:

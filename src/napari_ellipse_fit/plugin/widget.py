@@ -105,7 +105,7 @@ class FitEllipses(Container):  # type: ignore[type-arg]
         self._adopt_controls(self._filter, self._display, self._plots, self._status)
         self.source.changed.connect(self._on_source)
         self.group_by.changed.connect(self._on_settings)
-        self.live.changed.connect(self._on_live)
+        self.live.changed.connect(self._catch_up)
         self.all_columns.changed.connect(self._show_table)
 
     def _adopt_controls(self, *panels: object) -> None:
@@ -208,7 +208,8 @@ class FitEllipses(Container):  # type: ignore[type-arg]
                 self.group_by.value = fitter.group_by
             self._is_switching = False
             self._points_row.visible = isinstance(source, Points)
-            self._pass_settings()
+            if self._pass_settings():
+                self._catch_up()
             self._show_table()
         self._annotating.set_source(source, grouped=self.group_by.value == GROUP)
         self._show_status()
@@ -238,7 +239,8 @@ class FitEllipses(Container):  # type: ignore[type-arg]
             self._fitter.refit_soon()
             self._on_source()
 
-    def _on_live(self) -> None:
+    def _catch_up(self) -> None:
+        """Points may have changed while Live was off or the widget was closed."""
         if self._fitter is not None and self._fitter.stale:
             self._fitter.refit_soon()
         self._show_status()

@@ -15,6 +15,7 @@ from vispy.gloo import get_current_canvas
 from ..state.ledger import LEDGER, Ledger
 from ..state.request import Outcome, Request, kind_of
 from ..state.sheet import Sheet
+from ..state.watcher import Watcher
 from .overlays import OVERLAY
 from .review import Review
 
@@ -38,6 +39,7 @@ class Workspace:
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
         self._reviews: list[Review] = []
+        self._watchers: dict[Layer, Watcher] = {}
         # napari holds methods weakly but lambdas strongly: these keep us alive.
         events = viewer.layers.events
         events.inserted.connect(lambda e: self._adopt(e.value), position="first")
@@ -53,6 +55,11 @@ class Workspace:
                 if layer is review.source or layer is review.layer:
                     return review
         return None
+
+    def watcher_of(self, source: Layer) -> Watcher:
+        if source not in self._watchers:
+            self._watchers[source] = Watcher(source)
+        return self._watchers[source]
 
     def source_for(self, layer: Layer | None) -> Layer | None:
         """What the widget should show when this layer is active, if anything.
@@ -89,6 +96,8 @@ class Workspace:
         review.adopt(layer)
 
     def _forget(self, layer: Layer) -> None:
+        if layer in self._watchers:
+            self._watchers.pop(layer).close()
         review = self.review_of(layer)
         if review is None:
             return

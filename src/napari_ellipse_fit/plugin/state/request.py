@@ -131,7 +131,7 @@ def _grouped_points(layer: Points, frame: Frame, group_by: str) -> tuple[Any, An
     # A point belongs to the plane on which napari shows it.
     points[:, :-2] = np.round(points[:, :-2]) + 0.0
     if group_by == ALL_POINTS:
-        return points, None
+        return points, np.ones(len(points), np.int64)
     if group_by == SELECTED_POINTS:
         if not layer.selected_data:
             raise ValueError("no points are selected: an ellipse needs 5")
