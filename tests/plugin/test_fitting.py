@@ -256,3 +256,16 @@ def test_split_labels_are_kept_as_a_layer_until_painted_on(gl, app):
     app.fit()
     assert labels.data[2, 2] == 7
     assert "pair labels [1]" in app.names
+
+
+def test_a_threshold_value_is_never_rounded(gl, app):
+    widget, image = app.widget, area_sample(ELLIPSE, (100, 120))
+    app.viewer.add_image(200 * image, name="bright")
+    widget.threshold.value = "value"
+    widget.threshold_value.value = 100.256
+    app.viewer.add_image(2e-4 * image, name="faint")
+    assert widget.threshold_value.value == 100.256
+    assert widget.threshold_value.native.decimals() >= 6  # Enough to type one.
+    widget.threshold_value.value, widget.smooth.value = 1.23456789e-4, 1.125
+    expected = measure_image(2e-4 * image, threshold=1.23456789e-4, smooth=1.125)
+    pd.testing.assert_frame_equal(app.fit().features, expected, check_exact=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from napari.layers import Image
 from qtpy.QtWidgets import QSizePolicy
 
@@ -12,7 +12,7 @@ from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.settings import Settings
 from ...outline.options import THRESHOLD_METHODS, Thresholding
 from ..state.request import Kind
-from .parts import choice, column, number_in, row
+from .parts import ExactSpinBox, choice, column, number_in, row
 
 _BY_VALUE = "value"
 _AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
@@ -34,7 +34,7 @@ class Options:
             [*THRESHOLD_METHODS, _BY_VALUE],
         )
         self.threshold.value = defaults.threshold
-        self.threshold_value = FloatSpinBox(
+        self.threshold_value = ExactSpinBox(
             min=-1e15, max=1e15, tooltip="The intensity at the objects' edge"
         )
         self.threshold_value.native.setSizePolicy(
@@ -43,7 +43,7 @@ class Options:
         self.threshold_value.min_width = 110
         self.preview = _check("Preview", "Show what the threshold takes for objects")
         self.dark_objects = _check("Dark objects", "On a bright background")
-        self.smooth = FloatSpinBox(
+        self.smooth = ExactSpinBox(
             label="Smoothing",
             tooltip="The Gaussian blur before the threshold: its sigma, in pixels",
             value=defaults.smooth,
@@ -157,12 +157,17 @@ class Options:
 
     def _suit_value_to(self, low: float, high: float) -> None:
         """Steps and digits for this image; a value in use is left as it is."""
-        if self.threshold.value == _BY_VALUE or not 0 < high - low < math.inf:
+        if not 0 < high - low < math.inf:
             return
         exponent = math.floor(math.log10((high - low) / 100))
-        self.threshold_value.step = 10.0**exponent
-        self.threshold_value.native.setDecimals(max(1 - exponent, 1))
-        self.threshold_value.value = min(max((low + high) / 2, -1e15), 1e15)
+        box, decimals = self.threshold_value, max(1 - exponent, 1)
+        value = box.value
+        if self.threshold.value != _BY_VALUE:
+            value = round(min(max((low + high) / 2, -1e15), 1e15), decimals)
+        with box.changed.blocked():
+            box.step = 10.0**exponent
+            box.native.setDecimals(decimals)
+            box.value = value
 
     def _show_what_applies(self) -> None:
         image, labels = self._kind == "image", self._kind == "labels"

@@ -5,7 +5,15 @@ from functools import partial
 from typing import Any
 from weakref import WeakMethod
 
-from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+import numpy as np
+from magicgui.widgets import (
+    ComboBox,
+    Container,
+    FloatSpinBox,
+    Label,
+    PushButton,
+    Widget,
+)
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
 
@@ -68,6 +76,20 @@ def number_in(text: str, name: str) -> float | None:
         return float(text.replace(",", ".")) if text.strip() else None
     except ValueError:
         raise ValueError(f"{name} must be a number; got {text!r}") from None
+
+
+class ExactSpinBox(FloatSpinBox):
+    """Gains decimals to hold a value that is set, which Qt would round."""
+
+    @property
+    def value(self) -> float:
+        return float(self.native.value())
+
+    @value.setter
+    def value(self, value: float) -> None:
+        digits = np.format_float_positional(float(value)).partition(".")[2]
+        self.native.setDecimals(max(len(digits), self.native.decimals()))
+        FloatSpinBox.value.fset(self, value)  # type: ignore[attr-defined]
 
 
 class _SnugArea(QScrollArea):
