@@ -291,7 +291,7 @@ def test_the_band_lies_either_side_of_the_selected_ellipse(app):
     assert outer.mean() == pytest.approx(2.06 * sigma * np.sqrt(5 / 30), rel=0.1)
     layer.selected_data = set()
     app.settle()
-    assert len(band.data) == 0
+    assert not band.data[:, 1].any()
 
 
 def test_the_plots_show_the_rows_shown(app):
@@ -332,7 +332,7 @@ def test_a_crowd_is_drawn_in_part_and_the_table_is_whole(screen):
     assert layer.features["label"][next(iter(layer.selected_data))] == 1101
     layer.remove_selected()
     screen.viewer.scene.camera.zoom = 4
-    screen.until(lambda: len(outlines.data) == 0)
+    screen.until(lambda: not outlines.data[:, 1].any())
     assert {1100, 1102} <= {*layer.features["label"]}
     expected = measure_labels(label_grid(35, 35)[0]).drop(1100)
     np.testing.assert_array_equal(screen.widget.table["area"], expected["area"])
@@ -358,3 +358,36 @@ def test_it_fits_a_laptop_with_any_panel_open(screen, panel):
     window = screen.dock.window()
     assert (window.width(), window.height()) == (1366, 768)
     assert screen.widget.native.width() < 420
+
+
+def test_a_polygon_given_up_half_drawn_leaves_no_trace(screen):
+    layer, _ = screen.fit_grid()
+    colors = layer.edge_color.copy()
+    screen.key(Qt.Key.Key_P)
+    screen.click((10, 10))
+    screen.key(Qt.Key.Key_Escape)
+    screen.click_row(2)
+    np.testing.assert_allclose(layer.edge_color, colors)
+    assert set(layer.selected_data) == {2}
+    screen.fit()
+    assert screen.message == "6 ellipses."
+    assert_in_step(screen, layer)
+
+
+@pytest.mark.parametrize("planes", [(), (3,)])
+@pytest.mark.parametrize("visible", [True, False])
+def test_fitting_and_selecting_in_a_3d_view(gl, app, planes, visible):
+    labels = np.tile(label_grid(2, 2)[0], (*planes, 1, 1))
+    source = app.viewer.add_labels(labels)
+    layer = app.fit()
+    layer.visible = visible
+    for ndisplay in (3, 2, 3):
+        app.viewer.dims.ndisplay = ndisplay
+        app.widget.show_axes.value = True
+        app.view.selectRow(0)
+        app.settle()
+        source.data = np.roll(source.data, 1, axis=-1)
+        app.fit()
+        expected = measure_labels(source.data)[PARAMETERS].to_numpy()
+        assert np.abs(errors(drawn_in_world(layer), expected)).max() < 1e-3
+    assert all(made.visible == visible for made in app.viewer.layers[1:])

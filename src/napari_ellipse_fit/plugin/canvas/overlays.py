@@ -18,7 +18,7 @@ from ...measure.drawing import (
 from ..state.frame import place
 from ..state.sheet import Sheet
 from .colors import BAND_COLOR, OUTLIER_COLOR
-from .viewport import MAX_SEGMENTS, add_quietly
+from .viewport import MAX_SEGMENTS, add_quietly, sliced
 
 # An overlay has this key in its metadata, and is never offered as a source.
 OVERLAY = "ellipse_fit_overlay"
@@ -113,10 +113,11 @@ class Overlays:
             self._add(role, Vectors, lines[finite], **style)
 
     def _clear(self, role: str) -> None:
-        """Empty the layer but keep it, so that the layer list doesn't flicker."""
+        """Show nothing but keep the layer, so that the layer list doesn't flicker."""
         layer = self._existing(role)
-        if layer is not None and len(layer.data):
-            _update(layer, data=layer.data[:0])
+        if layer is not None and layer.data[:, 1].any():
+            # napari fails on an empty 2D layer in a 3D view: a line of no length stays.
+            _update(layer, data=layer.data[: int(layer.ndim == 2)] * [[1], [0]])
 
     def _existing(self, role: str) -> Any:
         layer = self._layers.get(role)
@@ -135,20 +136,16 @@ class Overlays:
             **style,
         )
         place_in_list = None
-        if self.result_layer is not None:
-            layer.visible = self.result_layer.visible
-            if role == "axes":  # On top they would cross out the numbers.
-                place_in_list = self._viewer.layers.index(self.result_layer)
+        if self.result_layer is not None and role == "axes":
+            # On top they would cross out the numbers.
+            place_in_list = self._viewer.layers.index(self.result_layer)
         add_quietly(self._viewer, layer, place_in_list)
+        # Only now: napari cannot add a hidden layer of vectors to a 3D view.
+        layer.visible = self.result_layer is None or self.result_layer.visible
         return layer
 
 
 def _update(layer: Layer, **values: Any) -> None:
-    """napari slices no hidden layer, and then trips over the old slice's indices."""
-    hidden = not layer.visible
-    if hidden:
-        layer.visible = True
-    for name, value in values.items():
-        setattr(layer, name, value)
-    if hidden:
-        layer.visible = False
+    with sliced(layer):
+        for name, value in values.items():
+            setattr(layer, name, value)

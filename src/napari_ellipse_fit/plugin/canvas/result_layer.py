@@ -78,6 +78,7 @@ class ResultLayer:
     def draw(self, rows: pd.DataFrame, colors: Floats, edge_width: float) -> None:
         """Show these rows, touching only the shapes that differ."""
         layer, ledger = self.layer, self.ledger
+        self._drop_stray_colors()
         vertices, kinds = shapes_of(ledger.sheet, rows)
         prints = [fingerprint(shape) for shape in vertices]
         kept = _kept(ledger.prints, prints)
@@ -139,6 +140,17 @@ class ResultLayer:
                 self.layer.text = {"string": template, "size": 10, "color": _INK}
         elif current in templates:
             self.layer.text = {"string": {"constant": ""}}
+
+    def _drop_stray_colors(self) -> None:
+        """napari keeps the colours of a polygon that was given up half drawn.
+
+        They then belong to the wrong shapes, and only emptying the layer clears them.
+        """
+        if len(self.layer.edge_color) != self.layer.nshapes:
+            with self._own_change():
+                self.layer.selected_data = set()
+                self.layer.data = []
+            self.ledger.ids, self.ledger.prints = [], []
 
     @contextmanager
     def _own_change(self) -> Iterator[None]:

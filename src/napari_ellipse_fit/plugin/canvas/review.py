@@ -184,9 +184,10 @@ class Review:
         colors, light_colors = np.split(rgba, [len(full)])
         drawn = rows if len(full) == len(rows) else rows.take(full)
         width = self._line_width(drawn, 0.2)
-        self._result.draw(drawn, colors, width)
-        self._result.select(self.selected)
-        self._result.show_numbers(self.style.numbers)
+        with viewport.sliced(layer):
+            self._result.draw(drawn, colors, width)
+            self._result.select(self.selected)
+            self._result.show_numbers(self.style.numbers)
         self._outline_soon.cancel()
         if self.crowded:
             bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.

@@ -1,5 +1,7 @@
 """What the viewer is looking at, and how to make it look elsewhere."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,6 +105,23 @@ def add_quietly(viewer: Viewer, layer: Layer, index: int | None = None) -> None:
         else:
             selection.clear()
             selection.update(selected)
+
+
+@contextmanager
+def sliced(layer: Layer) -> Iterator[None]:
+    """For changing a layer that may be hidden.
+
+    napari slices no hidden layer, and then trips over the old slice's shape.
+    """
+    if layer.visible:
+        yield
+        return
+    with layer.events.visible.blocker():
+        layer.visible = True
+        try:
+            yield
+        finally:
+            layer.visible = False
 
 
 def _ratios(viewer: Viewer, layer: Layer) -> Floats:
