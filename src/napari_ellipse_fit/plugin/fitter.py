@@ -10,11 +10,10 @@ from napari.layers import Layer, Points
 
 from ..fit.band import confidence_band
 from ..fit.options import Fitting
-from ..io.roi_reader import ROI_COLUMN
 from ..measure.calibration import Calibration
+from ..measure.frames import GROUP_COLUMNS
 from ..measure.run import run_points
 from ..measure.settings import Settings
-from .canvas.annotation import GROUP
 from .canvas.label_layers import KeptLabels, label_image
 from .canvas.workspace import Workspace
 from .connections import Connections
@@ -223,7 +222,7 @@ def _first_grouping(workspace: Workspace, source: Layer) -> str:
     if review is not None and review.sheet.request is not None:
         return review.sheet.request.group_by
     names = source.features.columns if isinstance(source, Points) else []
-    usual = (name for name in names if str(name).lower() in (GROUP, ROI_COLUMN))
+    usual = (name for name in names if str(name).lower() in GROUP_COLUMNS)
     return next(usual, ALL_POINTS)
 
 

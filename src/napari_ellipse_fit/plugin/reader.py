@@ -13,6 +13,7 @@ from ..io.record import split_by_image
 from ..io.tables import is_saved_table, read_table
 from ..measure.calibration import PIXEL, Calibration
 from ..measure.columns import RECORD
+from ..measure.frames import plane_columns, points_of
 from ..measure.groups import as_points
 from ..measure.table import empty_table
 from .canvas.colors import color_rows
@@ -47,13 +48,12 @@ def _read(path: str | list[str]) -> list[LayerData]:
 
 def _points(path: Path) -> LayerData:
     table = read_points(path)
-    points = as_points(table)
+    points = as_points(points_of(table).coordinates)
     if not np.isfinite(points).all():
         # One such point would spoil the viewer's extent; none may vanish unsaid.
         place = np.flatnonzero(~np.isfinite(points).all(axis=1))[0] + 1
         raise ValueError(f"{path.name}: point {place} has no finite coordinates")
-    axes = [name for name in table.columns if name.startswith("axis_")] or ["z"]
-    features = table.drop(columns=["x", "y", *axes], errors="ignore")
+    features = table.drop(columns=["x", "y", *plane_columns(table.columns)])
     extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
     options = {
         "name": path.stem,
