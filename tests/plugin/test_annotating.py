@@ -190,6 +190,10 @@ def test_pasted_points_and_those_changed_in_place_are_followed(screen):
     source.refresh()
     screen.settle()
     assert abs(layer.features["center_x"][0] - before - 10) < 1e-6
+    source.features.loc[:, "group"] = 4
+    source.refresh()
+    screen.settle()
+    assert layer.features["label"].tolist() == [4]
 
 
 def test_changes_made_while_the_widget_is_closed_are_noticed(app):

@@ -16,12 +16,12 @@ class Watcher:
 
     def __init__(self, layer: Layer) -> None:
         self.stale = False
-        self._layer = layer
+        self._layer: Any = layer
         self._connections = Connections()
         events = [layer.events.data, *placement_events(layer)]
         if isinstance(layer, Points):
             events.append(layer.events.features)
-            self._points = np.array(layer.data)
+            self._remember_points()
             self._connections.add(self._on_refresh, layer.events.set_data)
         if isinstance(layer, Labels):
             events.append(layer.events.paint)
@@ -36,11 +36,16 @@ class Watcher:
 
     def _on_refresh(self) -> None:
         """Pasted points, and those changed in place, are redrawn with no event."""
-        if not np.array_equal(self._points, self._layer.data, equal_nan=True):
+        same = np.array_equal(self._points, self._layer.data, equal_nan=True)
+        if not (same and self._features.equals(self._layer.features)):
             self._on_change()
 
     def _on_change(self) -> None:
         if isinstance(self._layer, Points):
-            self._points = np.array(self._layer.data)
+            self._remember_points()
         self.stale = True
         self.changed.emit()
+
+    def _remember_points(self) -> None:
+        self._points = np.array(self._layer.data)
+        self._features = self._layer.features.copy()
