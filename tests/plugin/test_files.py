@@ -105,6 +105,13 @@ def test_a_file_of_points_opens_ready_to_fit(app, tmp_path):
     assert (table["label"][0], table["unit"][0]) == ("cell", "µm")
 
 
+def test_the_columns_of_a_file_of_points_are_taken_by_name(app, tmp_path):
+    (tmp_path / "p.csv").write_text("x,y,z,weight\n1,2,3,0.5\n4,5,6,0.25\n")
+    (layer,) = app.viewer.open(tmp_path / "p.csv", plugin=PLUGIN)
+    assert layer.data.tolist() == [[3, 2, 1], [6, 5, 4]]
+    assert layer.features.to_dict("list") == {"weight": [0.5, 0.25]}
+
+
 def test_naparis_own_files_are_left_to_it(app, tmp_path):
     points = app.viewer.add_points(ring(ELLIPSE))
     shapes = app.viewer.add_shapes([[0, 0], [5, 5]])
@@ -128,3 +135,13 @@ def test_the_copied_command_gives_the_same_numbers(app, tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     theirs = read_table(tmp_path / "results.csv").drop(columns="file")
     pd.testing.assert_frame_equal(theirs, table)
+
+
+def test_rois_of_a_transposed_view_come_with_a_warning(app, tmp_path):
+    app.fit_grid()
+    app.widget.export(tmp_path / "upright.zip")
+    assert app.message == "Wrote 6 ellipses to upright.zip."
+    app.viewer.dims.transpose()
+    app.fit()
+    app.widget.export(tmp_path / "transposed.zip")
+    assert "not as it is stored" in app.message

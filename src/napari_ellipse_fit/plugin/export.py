@@ -34,6 +34,7 @@ FORMATS = {
     "Overlay figure (*.svg)": (".svg", False),
 }
 _ROWS_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_ROI_SUFFIXES = (".zip", ".geojson")
 
 
 def exporter(
@@ -49,6 +50,9 @@ def exporter(
     if path.suffix.lower() not in _ROWS_SUFFIXES:
         count = int(table["center_x"].notna().sum())
         note = f"Wrote {counted(count, 'ellipse')} to {path.name}."
+    order = list(sheet.frame.order)
+    if path.suffix.lower() in _ROI_SUFFIXES and order != sorted(order):
+        note += " They fit the image as it was displayed, not as it is stored."
     if sheet.filter != Filter():
         hidden = counted(len(sheet.table) - len(table), "row")
         note += f" A filter is on ({sheet.filter}): {hidden} left out."
