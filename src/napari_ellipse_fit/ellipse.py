@@ -9,7 +9,7 @@ import math
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._geometry import DISTANCE, Pose, project
 from ._jit import Floats
@@ -205,3 +205,20 @@ def transform_ellipses(
     transposed = np.asarray(linear, float).T
     centres, u, v = (part @ transposed for part in ellipse_axes(ellipses))
     return ellipses_from_axes(centres + np.asarray(offset, float), u, v)
+
+
+def perimeter_points(ellipses: Floats, count: int) -> Floats:
+    """(n, count, 2) points (y, x) around each ellipse, from the long axis's end."""
+    centres, u, v = (part[:, None] for part in ellipse_axes(ellipses))
+    t = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
+    return centres + u * np.cos(t) + v * np.sin(t)
+
+
+def unit_circle_coordinates(ellipses: Floats, yx: Floats) -> NDArray[np.complex128]:
+    """Where points lie once their ellipse is made the unit circle.
+
+    The modulus is below 1 inside, and the argument is the ellipse's parameter t.
+    """
+    x0, y0, a, b, phi = ellipses.T
+    turned = ((yx[..., 1] - x0) + 1j * (yx[..., 0] - y0)) * np.exp(-1j * phi)
+    return turned.real / a + 1j * (turned.imag / b)

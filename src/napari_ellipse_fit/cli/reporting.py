@@ -17,7 +17,7 @@ class Reporter(ExitStack):
     def __init__(self, n_files: int, quiet: bool) -> None:
         super().__init__()
         self.n_problems = 0
-        self._n_files, self._n_done = n_files, 0
+        self._n_done = 0
         self._shows_bar = not quiet and n_files > 0 and sys.stderr.isatty()
         self._bar: Any = self.enter_context(
             click.progressbar(

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from .._geometry import DISTANCE, Pose, project
 from .._jit import Bools, Floats, Ints, kernel
+from ..ellipse import unit_circle_coordinates
 from .direct import direct_fit
 from .flags import MIN_POINTS
 from .pipeline import AUTO, RMS, run_kernel
@@ -82,15 +83,15 @@ def _isolated(inliers: PointSets, sizes: Ints, ellipses: Floats) -> Bools:
     part alone, and nothing could contradict it.
     """
     owners, counts = inliers.owners, inliers.sizes
-    x0, y0, a, b, phi = ellipses[owners].T
+    yx = np.column_stack([inliers.y, inliers.x])
     with np.errstate(all="ignore"):
-        z = (inliers.x - x0 + 1j * (inliers.y - y0)) * np.exp(-1j * phi)
-        t = np.arctan2(z.imag / b, z.real / a)
+        t = np.angle(unit_circle_coordinates(ellipses[owners], yx))
     order = np.lexsort((t, owners))
     t, first, count = t[order], inliers.offsets[owners], counts[owners]
-    rank = np.arange(len(t)) - first
-    ahead = (t[first + (rank + _NEIGHBOURS) % count] - t) % (2 * np.pi)
-    behind = (t - t[first + (rank - _NEIGHBOURS) % count]) % (2 * np.pi)
+    rank: Ints = np.arange(len(t)) - first
+    after: Ints = first + (rank + _NEIGHBOURS) % count
+    before: Ints = first + (rank - _NEIGHBOURS) % count
+    ahead, behind = (t[after] - t) % (2 * np.pi), (t - t[before]) % (2 * np.pi)
     # Several times the reach of evenly spread points, and over 20°.
     even = 2 * np.pi * _NEIGHBOURS / count
     far = np.minimum(ahead, behind) > np.maximum(3.5 * even, np.pi / 9)

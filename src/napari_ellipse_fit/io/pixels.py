@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..ellipse import ellipse_axes, transform_ellipses
+from ..ellipse import perimeter_points, transform_ellipses
 from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import PARAMETERS, RECORD, axis_column
+from ..measure.columns import PARAMETERS, RECORD, axis_columns
 from .record import Record, row_records, split_by_image
 from .units import CORNER_OFFSET, unit_name
 
@@ -62,9 +62,7 @@ class PixelEllipses(NamedTuple):
 
     def outlines(self, vertices: int) -> np.ndarray:
         """(n, vertices, 2) of (x, y), from one end of the major axis."""
-        centres, u, v = (part[:, None, ::-1] for part in ellipse_axes(self.params))
-        t = np.linspace(0, 2 * np.pi, vertices, endpoint=False)[:, None]
-        return centres + u * np.cos(t) + v * np.sin(t)
+        return perimeter_points(self.params, vertices)[..., ::-1]
 
 
 def _parameters(table: pd.DataFrame) -> np.ndarray:
@@ -74,10 +72,7 @@ def _parameters(table: pd.DataFrame) -> np.ndarray:
 
 
 def _planes(table: pd.DataFrame) -> np.ndarray:
-    names: list[str] = []
-    while axis_column(len(names)) in table:
-        names.append(axis_column(len(names)))
-    return table[names].to_numpy(float, na_value=np.nan)
+    return table[axis_columns(table)].to_numpy(float, na_value=np.nan)
 
 
 def _calibration(table: pd.DataFrame, record: Record) -> Calibration:

@@ -1,5 +1,7 @@
 """The table's columns: their names, order and dimensions. Quick to import."""
 
+from collections.abc import Container
+from itertools import count, takewhile
 from typing import Literal, NamedTuple
 
 Dimension = Literal["length", "area", "radian", "degree", "number", "count", "text"]
@@ -55,6 +57,11 @@ RECORD = "ellipse_fit"
 
 def axis_column(axis: int) -> str:
     return f"axis_{axis}"
+
+
+def axis_columns(names: Container[str]) -> list[str]:
+    """Those of ``axis_0``, ``axis_1``, … that are among the names, up to a gap."""
+    return list(takewhile(names.__contains__, map(axis_column, count())))
 
 
 def column_names(n_leading_axes: int = 0) -> list[str]:

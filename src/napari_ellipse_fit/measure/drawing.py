@@ -5,13 +5,11 @@ Index coordinates are ``(..., row, column)``; physical ones are ``(y, x)``.
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .._jit import Floats
 from ..ellipse import ellipse_axes, ellipses_from_axes, transform_ellipses
 from .calibration import Calibration
 from .columns import PARAMETERS, axis_column
-
-Floats = NDArray[np.float64]
 
 
 def parameters_of(table: pd.DataFrame) -> Floats:
@@ -33,10 +31,17 @@ def to_physical(indices: Floats, calibration: Calibration) -> Floats:
 
 def to_indices(yx: Floats, planes: Floats, calibration: Calibration) -> Floats:
     """(n, k, 2) physical points, on n planes, as (n, k, ndim) indices."""
-    in_plane = (yx - _origins(planes, calibration)[:, None]) @ np.linalg.inv(
-        calibration.linear
-    ).T
+    inverse = np.linalg.inv(calibration.linear)
+    in_plane = (yx - calibration.origin(planes)[:, None]) @ inverse.T
     return _on_planes(in_plane, planes)
+
+
+def ellipses_in_pixels(
+    params: Floats, planes: Floats, calibration: Calibration
+) -> Floats:
+    """Physical (n, 5) ellipses in the rows and columns of their planes."""
+    inverse = np.linalg.inv(calibration.linear)
+    return transform_ellipses(params, inverse, -calibration.origin(planes) @ inverse.T)
 
 
 def box_corners(params: Floats, planes: Floats, calibration: Calibration) -> Floats:
@@ -45,9 +50,7 @@ def box_corners(params: Floats, planes: Floats, calibration: Calibration) -> Flo
     With unequal pixel sides these are not the physical axes' boxes, which would be
     parallelograms there and could not be resized by their handles.
     """
-    inverse = np.linalg.inv(calibration.linear)
-    offsets = -_origins(planes, calibration) @ inverse.T
-    centres, u, v = ellipse_axes(transform_ellipses(params, inverse, offsets))
+    centres, u, v = ellipse_axes(ellipses_in_pixels(params, planes, calibration))
     corners = centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)
     return _on_planes(corners, planes)
 
@@ -57,27 +60,6 @@ def inscribed_ellipses(corners: Floats, calibration: Calibration) -> Floats:
     yx = to_physical(corners, calibration)
     u, v = (yx[:, 1] - yx[:, 0]) / 2, (yx[:, 2] - yx[:, 1]) / 2
     return ellipses_from_axes(yx.mean(axis=1), u, v)
-
-
-def perimeter_points(params: Floats, count: int) -> Floats:
-    """(n, count, 2) physical points around each ellipse, from the long axis's end."""
-    centres, u, v = (part[:, None] for part in ellipse_axes(params))
-    t = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
-    return centres + u * np.cos(t) + v * np.sin(t)
-
-
-def unit_circle_coordinates(params: Floats, yx: Floats) -> NDArray[np.complex128]:
-    """Where points lie once their ellipse is made the unit circle.
-
-    The modulus is below 1 inside, and the argument is the ellipse's parameter t.
-    """
-    x0, y0, a, b, phi = params.T
-    turned = ((yx[..., 1] - x0) + 1j * (yx[..., 0] - y0)) * np.exp(-1j * phi)
-    return turned.real / a + 1j * (turned.imag / b)
-
-
-def _origins(planes: Floats, calibration: Calibration) -> Floats:
-    return planes @ calibration.matrix[:, :-2].T + calibration.offset
 
 
 def _on_planes(points: Floats, planes: Floats) -> Floats:

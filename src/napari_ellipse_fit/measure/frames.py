@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Container
-from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .calibration import PIXEL
-from .columns import axis_column
+from .columns import axis_columns
 
 # Columns that divide the points into groups unless the caller says otherwise.
 GROUP_COLUMNS = ("group", "roi")
@@ -23,8 +22,7 @@ class FramePoints(NamedTuple):
 
 def plane_columns(names: Container[str]) -> list[str]:
     """Those that tell planes apart: ``axis_0``, ``axis_1``, …, or else ``z``."""
-    axes = list(takewhile(names.__contains__, map(axis_column, count())))
-    return axes or ["z"] * ("z" in names)
+    return axis_columns(names) or ["z"] * ("z" in names)
 
 
 def points_of(frame: pd.DataFrame) -> FramePoints:

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from .._jit import Floats, Ints
-from ..ellipse import transform_ellipses
+from ..ellipse import unit_circle_coordinates
 from ..fit.sets import offsets_of
 from ..outline.objects import Objects
 from ..outline.plane import Box
 from ..outline.regions import bounds, walls
 from ..outline.trace import AREA
 from .calibration import Calibration
-from .columns import PARAMETERS, axis_column
+from .columns import axis_column
+from .drawing import ellipses_in_pixels, parameters_of
 from .pixels import TILE_SIDE, Pixels
 
 
@@ -69,12 +70,9 @@ class _Drawing(NamedTuple):
 def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
     """For each point the ellipse of least relative radius, among the nearest few."""
     ranks = range(1, min(len(ellipses), 6) + 1)
-    nearest = KDTree(ellipses[:, :2]).query(np.column_stack([x, y]), ranks)[1]
-    radii = []
-    for candidates in nearest.T:
-        x0, y0, a, b, phi = ellipses[candidates].T
-        z = (x - x0 + 1j * (y - y0)) * np.exp(-1j * phi)
-        radii.append(np.hypot(z.real / a, z.imag / b))
+    yx = np.column_stack([y, x]).astype(float)
+    nearest = KDTree(ellipses[:, :2]).query(yx[:, ::-1], ranks)[1]
+    radii = [abs(unit_circle_coordinates(ellipses[k], yx)) for k in nearest.T]
     return nearest[np.arange(len(x)), np.argmin(radii, axis=0)]
 
 
@@ -88,9 +86,9 @@ def paint(
     """See ``Result.label_image``."""
     axes = [axis_column(axis) for axis in range(len(pixels.shape) - 2)]
     planes = table[axes].to_numpy(np.int64)
-    inverse = np.linalg.inv(calibration.linear)
-    offsets = -calibration.origin(planes) @ inverse.T
-    ellipses = transform_ellipses(table[list(PARAMETERS)].to_numpy(), inverse, offsets)
+    ellipses = ellipses_in_pixels(
+        parameters_of(table), planes.astype(float), calibration
+    )
     labels = table["label"].to_numpy()
     values = np.arange(1, len(table) + 1) if split else labels
     rank = np.ravel_multi_index(planes.T, pixels.shape[:-2]) if axes else 0 * values

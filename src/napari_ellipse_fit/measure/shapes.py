@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._jit import Floats
 from .calibration import Calibration
 from .columns import RECORD
-from .drawing import Floats, inscribed_ellipses, to_physical
+from .drawing import inscribed_ellipses, to_physical
 from .run import run_points
 from .settings import Settings
 from .table import table_from_ellipses

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from ..ellipse import Ellipse
-from ..measure.drawing import unit_circle_coordinates
+from ..ellipse import Ellipse, unit_circle_coordinates
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -7,7 +7,7 @@ import pandas as pd
 from napari.utils.color import ColorArray
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
-from ...measure.drawing import Floats
+from ..._jit import Floats
 
 # Okabe and Ito's palette, without its black.
 PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#d55e00")

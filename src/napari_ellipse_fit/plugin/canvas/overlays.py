@@ -7,14 +7,10 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer, Points, Vectors
 
+from ..._jit import Floats
+from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
-from ...measure.drawing import (
-    Floats,
-    parameters_of,
-    perimeter_points,
-    planes_of,
-    to_indices,
-)
+from ...measure.drawing import parameters_of, planes_of, to_indices
 from ..state.frame import place
 from ..state.sheet import Sheet
 from .colors import BAND_COLOR, OUTLIER_COLOR

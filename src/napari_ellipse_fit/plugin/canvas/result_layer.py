@@ -9,7 +9,8 @@ import pandas as pd
 from napari.layers import Shapes
 from napari.layers.base import ActionType
 
-from ...measure.drawing import Floats, box_corners, parameters_of, planes_of
+from ..._jit import Floats
+from ...measure.drawing import box_corners, parameters_of, planes_of
 from ..connections import Connections
 from ..state.ledger import LEDGER, Ledger, fingerprint
 from ..state.sheet import Sheet

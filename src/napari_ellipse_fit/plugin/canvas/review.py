@@ -10,12 +10,8 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer, Shapes
 
-from ...measure.drawing import (
-    parameters_of,
-    planes_of,
-    to_physical,
-    unit_circle_coordinates,
-)
+from ...ellipse import unit_circle_coordinates
+from ...measure.drawing import parameters_of, planes_of, to_physical
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.frame import is_at, place

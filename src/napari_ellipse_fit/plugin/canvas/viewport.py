@@ -9,7 +9,8 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer
 
-from ...measure.drawing import Floats, parameters_of, planes_of, to_indices
+from ..._jit import Floats
+from ...measure.drawing import parameters_of, planes_of, to_indices
 from ..state.frame import Frame, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.

@@ -7,7 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.utils.theme import get_theme
 
-from ...measure.drawing import unit_circle_coordinates
+from ...ellipse import unit_circle_coordinates
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
 from ..canvas.review import Review
 from ..jobs import Later

@@ -11,9 +11,9 @@ import numpy as np
 import pint
 from napari.layers import Layer
 
+from ..._jit import Floats
 from ...io.units import unit_name
 from ...measure.calibration import PIXEL, UNNAMED_UNIT, Calibration
-from ...measure.drawing import Floats
 
 
 @dataclass(frozen=True)

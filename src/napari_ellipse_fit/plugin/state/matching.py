@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ...ellipse import unit_circle_coordinates
 from ...measure.calibration import Calibration
 from ...measure.columns import PARAMETERS
-from ...measure.drawing import (
-    box_corners,
-    inscribed_ellipses,
-    parameters_of,
-    planes_of,
-    unit_circle_coordinates,
-)
+from ...measure.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[Any, ...]]:

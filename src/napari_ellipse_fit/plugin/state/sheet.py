@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._jit import Floats
 from ...fit.single import Fit
 from ...measure.columns import RECORD
-from ...measure.drawing import Floats
 from ...measure.run import Result
 from ...measure.shapes import Shape, measure_as_drawn
 from .frame import Frame
