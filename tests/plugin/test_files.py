@@ -145,3 +145,11 @@ def test_rois_of_a_transposed_view_come_with_a_warning(app, tmp_path):
     app.fit()
     app.widget.export(tmp_path / "transposed.zip")
     assert "not as it is stored" in app.message
+
+
+def test_a_column_of_regionprops_is_no_axis(app, tmp_path):
+    table = pd.DataFrame([ELLIPSE], columns=PARAMETERS).assign(axis_major_length=60.0)
+    table.to_csv(tmp_path / "t.csv", index=False)
+    (layer,) = app.viewer.open(tmp_path / "t.csv", plugin=PLUGIN)
+    np.testing.assert_allclose(drawn_in_world(layer), [ELLIPSE], atol=1e-4)
+    assert layer.features["axis_major_length"].tolist() == [60]

@@ -1,5 +1,6 @@
 """The table's columns: their names, order and dimensions. Quick to import."""
 
+import re
 from collections.abc import Container
 from itertools import count, takewhile
 from typing import Literal, NamedTuple
@@ -57,6 +58,11 @@ RECORD = "ellipse_fit"
 
 def axis_column(axis: int) -> str:
     return f"axis_{axis}"
+
+
+def is_axis_column(name: object) -> bool:
+    """Not by the prefix alone: scikit-image has an ``axis_major_length``."""
+    return re.fullmatch(r"axis_\d+", str(name)) is not None
 
 
 def axis_columns(names: Container[str]) -> list[str]:

@@ -12,7 +12,7 @@ from ..io.points import is_points_file, read_points
 from ..io.record import split_by_image
 from ..io.tables import is_saved_table, read_table
 from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import RECORD
+from ..measure.columns import RECORD, is_axis_column
 from ..measure.frames import plane_columns, points_of
 from ..measure.groups import as_points
 from ..measure.table import empty_table
@@ -82,7 +82,7 @@ def _ellipses(path: Path) -> list[LayerData]:
 
 
 def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
-    n_leading = sum(name.startswith("axis_") for name in table.columns)
+    n_leading = sum(is_axis_column(name) for name in table.columns)
     record = dict(table.attrs.get(RECORD, {}))
     if not record.get("calibration"):
         # With no record, the table's own coordinates are all there is to go by.
@@ -111,6 +111,6 @@ def _with_all_columns(table: pd.DataFrame, frame: Frame) -> pd.DataFrame:
     blank |= dict.fromkeys(("status", "flags", "method"), "")
     blank["unit"] = frame.calibration.unit
     missing = [name for name in empty_table(frame.ndim - 2) if name not in table]
-    if axes := [name for name in map(str, missing) if name.startswith("axis_")]:
+    if axes := [name for name in map(str, missing) if is_axis_column(name)]:
         raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")
     return table.assign(**{str(name): blank.get(str(name), np.nan) for name in missing})

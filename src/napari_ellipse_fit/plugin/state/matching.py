@@ -8,13 +8,13 @@ from scipy.spatial import KDTree
 
 from ...ellipse import unit_circle_coordinates
 from ...measure.calibration import Calibration
-from ...measure.columns import PARAMETERS
+from ...measure.columns import PARAMETERS, is_axis_column
 from ...measure.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[Any, ...]]:
     """For each row: the plane's indices, then the label."""
-    names = [*(name for name in table.columns if name.startswith("axis_")), "label"]
+    names = [*(name for name in table.columns if is_axis_column(name)), "label"]
     return list(zip(*(table[name].tolist() for name in names), strict=True))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...fit.flags import explain
 from ...measure.calibration import PIXEL
-from ...measure.columns import COLUMNS
+from ...measure.columns import COLUMNS, is_axis_column
 from .sheet import Filter, Sheet
 
 _MAIN_COLUMNS = (
@@ -28,7 +28,7 @@ def counted(count: int, noun: str) -> str:
 def column_order(table: pd.DataFrame, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
     names = ["label", *["part"] * bool(table["part"].any())]
-    names += [name for name in table.columns if name.startswith("axis_")]
+    names += [name for name in table.columns if is_axis_column(name)]
     names += _MAIN_COLUMNS
     return names + [name for name in table.columns if everything and name not in names]
 
