@@ -19,11 +19,11 @@ from common import best_times, print_table, synthetic
 from napari_ellipse_fit import measure_labels, measure_points
 from napari_ellipse_fit.fit.batch import fit_batch
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.measure.table import table_from_ellipses
 from napari_ellipse_fit.outline.boundary import outlines_of
 from napari_ellipse_fit.outline.objects import labelled_objects
-from napari_ellipse_fit.outline.plane import Box
 from napari_ellipse_fit.outline.stitch import trace_tile
+from napari_ellipse_fit.table.build import table_from_ellipses
+from napari_ellipse_fit.tiles.plane import Box
 
 FIRST_RESULT = """
 import numpy as np, napari_ellipse_fit as nef

@@ -15,7 +15,7 @@ import imageio.v3 as iio
 import numpy as np
 from common import best_times, print_table, synthetic
 from scipy import ndimage
-from segment_helpers import nearest_rows, random_clump, sheet, union
+from segment_helpers import nearest_rows, raft, random_clump, union
 from skimage import feature, filters, measure, segmentation
 
 from napari_ellipse_fit import measure_image, measure_labels
@@ -189,7 +189,7 @@ def synthetic_clumps(trials=200):
 def large_clumps():
     rows = []
     for side in (10, 20, 60):
-        truth, mask = sheet(side, np.random.default_rng(side))
+        truth, mask = raft(side, np.random.default_rng(side))
         calls = {
             "ours": partial(split_mask, mask),
             "peer": partial(watershed_of_mask, mask),

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli import main
-from napari_ellipse_fit.measure.table import table_from_ellipses
+from napari_ellipse_fit.table.build import table_from_ellipses
 
 DATA = Path(__file__).parent / "data"
 

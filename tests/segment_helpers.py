@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 from synthetic import PARAMETERS, inside, rasterise
 
-from napari_ellipse_fit.outline.options import Thresholding
-from napari_ellipse_fit.outline.plane import Box
-from napari_ellipse_fit.outline.threshold import find_foreground
+from napari_ellipse_fit.threshold.foreground import find_foreground
+from napari_ellipse_fit.threshold.options import Thresholding
+from napari_ellipse_fit.tiles.plane import Box
 
 
 class Tiled:
@@ -80,7 +80,7 @@ def union(ellipses, shape, steps=1):
     return fine.reshape(shape[0], steps, shape[1], steps).mean(axis=(1, 3))
 
 
-def sheet(side, rng, pitch=22):
+def raft(side, rng, pitch=22):
     """side² ellipses on a square grid, overlapping into one clump, and its mask."""
     centres = 25 + pitch * np.array(list(np.ndindex(side, side)), float)
     centres += rng.uniform(-1, 1, centres.shape)

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .ellipse import Ellipse
     from .fit.single import Fit, FitError, fit_ellipse
-    from .io.plot import plot_fit
-    from .io.points import read_points
-    from .io.tables import read_table, write_table
+    from .io.export.formats import write_table
+    from .io.export.plot import plot_fit
+    from .io.points.reader import read_points
+    from .io.tables.reader import read_table
     from .measure.api import measure_image, measure_labels, measure_points
 
 __all__ = [
@@ -37,10 +38,10 @@ _HOMES = {
     "measure_image": ".measure.api",
     "measure_labels": ".measure.api",
     "measure_points": ".measure.api",
-    "plot_fit": ".io.plot",
-    "read_points": ".io.points",
-    "read_table": ".io.tables",
-    "write_table": ".io.tables",
+    "plot_fit": ".io.export.plot",
+    "read_points": ".io.points.reader",
+    "read_table": ".io.tables.reader",
+    "write_table": ".io.export.formats",
 }
 
 

@@ -55,7 +55,7 @@ def project(x: Floats, y: Floats, n: int, pose: Pose, feet: Floats) -> None:
     Fills the rows of ``feet``: the foot ``(a cos t, b sin t)`` as cos t and sin t, the
     signed distance, and the slowness dt/ds of the curve there.
 
-    For a point (u, v) in the ellipse's frame, ``(cos t, sin t)`` is
+    For a point (u, v) along the ellipse's axes, ``(cos t, sin t)`` is
     ``w(m) = (au / (m + a² − b²), bv / m)`` at the one m > 0 where ``|w| = 1``. As
     ``1 / |w|`` is concave and nearly straight, Newton's method climbs to that root
     from below in a few steps, and any start is below it after one. All points step

@@ -19,7 +19,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise; NaN and inf keep their meaning.
 # Without inlining, a call reaches one of several copies, each reordered differently,
 # and the last digit depends on whether the code was just compiled or loaded from disk.
+# Kernels allocate nothing, so they need not count references to their arrays, which
+# would cost a tenth of a fit's time.
 _OPTIONS: dict[str, Any] = {
+    "_nrt": False,
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
@@ -47,18 +50,18 @@ def _imports_digest(function: Callable[..., Any]) -> str:
     numba drops a cached kernel only when its own file changes. The kernel's name is
     part of the cache's key, so this suffix covers the rest.
     """
-    parts = []
+    terms = []
     for name, value in function.__globals__.items():
         if isinstance(value, int | float):
-            parts.append(f"{name}={value!r}")
+            terms.append(f"{name}={value!r}")
         elif numba.extending.is_jitted(value):
             source = value.py_func
             if source.__module__ != function.__module__:
                 path = source.__code__.co_filename
-                parts.append(source.__qualname__ + _file_digest(path))
+                terms.append(source.__qualname__ + _file_digest(path))
     return (
         "_"
-        + hashlib.sha256(f"{parts}{_file_digest(__file__)}".encode()).hexdigest()[:8]
+        + hashlib.sha256(f"{terms}{_file_digest(__file__)}".encode()).hexdigest()[:8]
     )
 
 

@@ -203,13 +203,13 @@ def transform_ellipses(
 ) -> Floats:
     """The images of ellipses under ``(y, x) -> linear @ (y, x) + offset``."""
     transposed = np.asarray(linear, float).T
-    centres, u, v = (part @ transposed for part in ellipse_axes(ellipses))
+    centres, u, v = (each @ transposed for each in ellipse_axes(ellipses))
     return ellipses_from_axes(centres + np.asarray(offset, float), u, v)
 
 
 def perimeter_points(ellipses: Floats, count: int) -> Floats:
     """(n, count, 2) points (y, x) around each ellipse, from the long axis's end."""
-    centres, u, v = (part[:, None] for part in ellipse_axes(ellipses))
+    centres, u, v = (each[:, None] for each in ellipse_axes(ellipses))
     t = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
     return centres + u * np.cos(t) + v * np.sin(t)
 

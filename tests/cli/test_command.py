@@ -20,9 +20,9 @@ from napari_ellipse_fit import (
 )
 from napari_ellipse_fit.cli import main
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.io import stored_image
+from napari_ellipse_fit.io.images import stored_image
 from napari_ellipse_fit.measure.settings import Settings
-from napari_ellipse_fit.outline.options import Thresholding
+from napari_ellipse_fit.threshold.options import Thresholding
 
 LABELS = label_grid(2, 3)[0][8:].astype(np.uint16)
 IMAGE = (

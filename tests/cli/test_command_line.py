@@ -11,10 +11,10 @@ from synthetic import arc_points, label_grid
 from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli.command_line import _windows_quote, command_for
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.measure.calibration import Calibration
 from napari_ellipse_fit.measure.run import run_image, run_labels, run_points
 from napari_ellipse_fit.measure.settings import Settings
-from napari_ellipse_fit.outline.options import Thresholding
+from napari_ellipse_fit.table.calibration import Calibration
+from napari_ellipse_fit.threshold.options import Thresholding
 
 PIXELS = Calibration.from_spacing(None, None, 3)
 CHANGED = Settings(

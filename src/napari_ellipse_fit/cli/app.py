@@ -1,4 +1,4 @@
-"""The commands, from their arguments to a ``Request``."""
+"""The commands, from their arguments to an ``Invocation``."""
 
 import sys
 from dataclasses import fields
@@ -8,10 +8,10 @@ import click
 
 from ..fit.options import Fitting
 from ..measure.settings import Settings, Source
-from ..outline.options import Thresholding
+from ..threshold.options import Thresholding
 from . import options
 from .demo import demo
-from .request import Grouping, Outputs, Request, Scale
+from .invocation import Grouping, Invocation, Outputs, Scale
 
 _INTERRUPTED = 130
 
@@ -58,7 +58,7 @@ def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
     return kind(**{name: values.pop(name) for name in names if name in values}, **given)
 
 
-def _request(source: Source, values: dict[str, Any]) -> Request:
+def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     try:
         settings = _take(
             Settings,
@@ -76,7 +76,7 @@ def _request(source: Source, values: dict[str, Any]) -> Request:
     if (values.get("x_column") is None) != (values.get("y_column") is None):
         raise click.UsageError("give both --x-column and --y-column")
     outputs = _take(Outputs, values)
-    return Request(
+    return Invocation(
         source=source,
         settings=settings,
         scale=scale,
@@ -94,11 +94,11 @@ def _command(source: Source) -> click.Command:
         quiet: bool,
         **values: Any,
     ) -> None:
-        request = _request(source, values)
+        invocation = _invocation(source, values)
         try:
             from .batch import run_batch
 
-            complete = run_batch(request, paths, recursive, scheduler, quiet)
+            complete = run_batch(invocation, paths, recursive, scheduler, quiet)
         except KeyboardInterrupt:
             click.echo("Interrupted: the table was not written.", err=True)
             sys.exit(_INTERRUPTED)

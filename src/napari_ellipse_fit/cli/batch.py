@@ -8,27 +8,30 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ..io.record import join_files
-from ..io.sheet_writer import write_text
-from ..io.tables import write_table
+from ..io.export.formats import write_table
+from ..io.tables.record import join_files
+from ..io.tables.writer import write_text
+from ..tiles.progress import Report
 from .cluster import connect, measure_on
-from .measuring import Outcome, Progress, describe, image_of, measure_file
+from .invocation import Input, Invocation
+from .measuring import Outcome, describe, image_of, measure_file
 from .paths import check_outputs, find_inputs, plan_exports
 from .reporting import Reporter, mixed_units, summary
-from .request import Input, Request
 
 
 def run_batch(
-    request: Request,
+    invocation: Invocation,
     paths: Sequence[str],
     recursive: bool,
     scheduler: str | None,
     quiet: bool,
 ) -> bool:
     """Return whether every file was measured and every output written."""
-    inputs, problems = find_inputs(paths, request.source, recursive)
-    exports = plan_exports(inputs, request.outputs)
-    check_outputs(inputs, request.outputs, (p for ps in exports.values() for p in ps))
+    inputs, problems = find_inputs(paths, invocation.source, recursive)
+    exports = plan_exports(inputs, invocation.outputs)
+    check_outputs(
+        inputs, invocation.outputs, (p for ps in exports.values() for p in ps)
+    )
 
     tables: dict[Input, pd.DataFrame] = {}
     with (
@@ -38,9 +41,9 @@ def run_batch(
         for problem in problems:
             reporter.problem(*problem)
         outcomes = (
-            _measure_here(request, inputs, reporter.progress)
+            _measure_here(invocation, inputs, reporter.progress)
             if client is None
-            else measure_on(client, request, inputs, reporter.progress)
+            else measure_on(client, invocation, inputs, reporter.progress)
         )
         for each, outcome in outcomes:
             for note in outcome.notes:
@@ -50,17 +53,17 @@ def run_batch(
             else:
                 tables[each] = outcome.table
                 for target in exports[each]:
-                    if problem_text := _save(outcome.table, target, request, each):
+                    if problem_text := _save(outcome.table, target, invocation, each):
                         reporter.problem(str(target), problem_text)
             reporter.file_done()
     if not tables:
         raise click.ClickException("no file was measured, so no table was written")
 
     table = join_files([(each.name, tables[each]) for each in inputs if each in tables])
-    output = request.outputs.output
+    output = invocation.outputs.output
     if output is None:
         _print(table)
-    elif problem_text := _save(table, output, request, inputs[0]):
+    elif problem_text := _save(table, output, invocation, inputs[0]):
         raise click.ClickException(f"{output}: {problem_text}")
     if warning := mixed_units(table):
         click.echo(warning, err=True)
@@ -70,10 +73,10 @@ def run_batch(
 
 
 def _measure_here(
-    request: Request, inputs: Sequence[Input], progress: Progress
+    invocation: Invocation, inputs: Sequence[Input], progress: Report
 ) -> Iterator[tuple[Input, Outcome]]:
     for each in inputs:
-        outcome = measure_file(request, each.path, progress)
+        outcome = measure_file(invocation, each.path, progress)
         assert outcome is not None
         yield each, outcome
 
@@ -90,12 +93,14 @@ def _print(table: pd.DataFrame) -> None:
         raise click.ClickException(f"standard output: {error.strerror}") from None
 
 
-def _save(table: pd.DataFrame, target: Path, request: Request, source: Input) -> str:
+def _save(
+    table: pd.DataFrame, target: Path, invocation: Invocation, source: Input
+) -> str:
     """Write one output, and return the problem if there is one."""
     try:
         image = None
-        if target.suffix.lower() in (".png", ".svg") and request.source != "points":
-            image = image_of(request, source.path).levels
+        if target.suffix.lower() in (".png", ".svg") and invocation.source != "points":
+            image = image_of(invocation, source.path).levels
         target.parent.mkdir(parents=True, exist_ok=True)
         write_table(table, target, image=image)
     except (OSError, ValueError, MemoryError) as error:

@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
-from .measuring import Outcome, Progress, describe, measure_file
-from .request import Input, Request
+from ..tiles.progress import Report
+from .invocation import Input, Invocation
+from .measuring import Outcome, describe, measure_file
 
 
 def connect(address: str) -> Any:
@@ -23,12 +24,12 @@ def connect(address: str) -> Any:
         raise click.ClickException(f"no dask scheduler at {address}: {error}") from None
 
 
-def _measure_whole(request: Request, path: Path) -> Outcome | None:
-    return measure_file(request, path, whole=True)
+def _measure_whole(invocation: Invocation, path: Path) -> Outcome | None:
+    return measure_file(invocation, path, whole=True)
 
 
 def measure_on(
-    client: Any, request: Request, inputs: Sequence[Input], progress: Progress
+    client: Any, invocation: Invocation, inputs: Sequence[Input], progress: Report
 ) -> Iterator[tuple[Input, Outcome]]:
     """Outcomes as they come. A file that fits in memory is one task.
 
@@ -37,13 +38,13 @@ def measure_on(
     from distributed import as_completed
 
     futures = {
-        client.submit(_measure_whole, request, each.path, pure=False): each
+        client.submit(_measure_whole, invocation, each.path, pure=False): each
         for each in inputs
     }
     for future in as_completed(futures):
         each = futures.pop(future)
         try:
-            outcome = future.result() or measure_file(request, each.path, progress)
+            outcome = future.result() or measure_file(invocation, each.path, progress)
         except Exception as error:  # It killed its workers, or they lack this package.
             outcome = Outcome(problem=describe(error, each.path))
         assert outcome is not None

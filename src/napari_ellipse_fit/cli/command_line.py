@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..measure.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ..measure.settings import Settings, Source
+from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from .options import flag_name
 
 

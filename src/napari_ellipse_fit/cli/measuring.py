@@ -1,27 +1,25 @@
 """One file measured, here or on a cluster's worker."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..io.images import Image, open_image
-from ..io.pixels import with_imagej_columns
-from ..io.points import read_points
-from ..io.scaling import given_calibration, stored_calibration
-from ..io.stored_image import PixelSize
-from ..io.tables import is_saved_table
+from ..io.export.image_coordinates import with_imagej_columns
+from ..io.images.reader import Image, open_image
+from ..io.images.scaling import given_calibration, stored_calibration
+from ..io.images.stored_image import PixelSize
+from ..io.points.reader import read_points
+from ..io.tables.reader import is_saved_table
 from ..io.units import convert, unit_name
-from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import RECORD
-from ..measure.frames import GROUP_COLUMNS, plane_columns
+from ..measure.named_points import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_image, run_labels, run_points
-from .request import Grouping, Request
-
-Progress = Callable[[float], None]
+from ..table.calibration import PIXEL, Calibration
+from ..table.columns import RECORD
+from ..tiles.progress import Report
+from .invocation import Grouping, Invocation
 
 _LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
 
@@ -47,23 +45,23 @@ def describe(error: Exception, path: Path) -> str:
 
 
 def measure_file(
-    request: Request,
+    invocation: Invocation,
     path: Path,
-    progress: Progress | None = None,
+    progress: Report | None = None,
     *,
     whole: bool = False,
 ) -> Outcome | None:
     """With ``whole``, an image that is read in chunks is left alone, giving None."""
     notes: list[str] = []
     try:
-        if request.source == "points":
-            table = _measure_points(request, path, progress, notes)
+        if invocation.source == "points":
+            table = _measure_points(invocation, path, progress, notes)
         else:
-            image = image_of(request, path)
+            image = image_of(invocation, path)
             if whole and image.is_lazy:
                 return None
-            table = _measure_image(request, image, progress, notes)
-        if request.outputs.imagej_columns:
+            table = _measure_image(invocation, image, progress, notes)
+        if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
         return Outcome(problem=describe(error, path))
@@ -72,23 +70,23 @@ def measure_file(
     return Outcome(table, notes=notes)
 
 
-def image_of(request: Request, path: Path) -> Image:
-    return open_image(path, labels=request.source == "labels", **request.reading)
+def image_of(invocation: Invocation, path: Path) -> Image:
+    return open_image(path, labels=invocation.source == "labels", **invocation.reading)
 
 
 def _given(
-    request: Request, ndim: int, default_unit: str | None = None
+    invocation: Invocation, ndim: int, default_unit: str | None = None
 ) -> tuple[Calibration | None, str | None]:
-    scale = request.scale
+    scale = invocation.scale
     unit = unit_name(scale.unit) if scale.unit else default_unit
     return given_calibration(scale.spacing, scale.affine, unit, ndim), unit
 
 
 def _measure_image(
-    request: Request, image: Image, progress: Progress | None, notes: list[str]
+    invocation: Invocation, image: Image, progress: Report | None, notes: list[str]
 ) -> pd.DataFrame:
     ndim = len(image.axes) + 2
-    calibration, unit = _given(request, ndim)
+    calibration, unit = _given(invocation, ndim)
     if calibration is None:
         size = image.pixel_size
         if isinstance(size, PixelSize) and size.is_print_size:
@@ -98,8 +96,8 @@ def _measure_image(
             )
             size = None
         calibration = stored_calibration(size, unit, ndim)
-    arguments = image.levels[0], request.settings, calibration, progress
-    if request.source == "labels":
+    arguments = image.levels[0], invocation.settings, calibration, progress
+    if invocation.source == "labels":
         table = run_labels(*arguments, keep=False).table
     else:
         table = run_image(*arguments, rgb=image.rgb, keep=False).table
@@ -111,32 +109,32 @@ def _measure_image(
 
 
 def _measure_points(
-    request: Request, path: Path, progress: Progress | None, notes: list[str]
+    invocation: Invocation, path: Path, progress: Report | None, notes: list[str]
 ) -> pd.DataFrame:
-    if request.reading["x_column"] is None and is_saved_table(path):
+    if invocation.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
-    points = read_points(path, **request.reading)
-    planes, group = _grouping(points, request.grouping, notes)
+    points = read_points(path, **invocation.reading)
+    planes, group = _grouping(points, invocation.grouping, notes)
     coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
     ndim = coordinates.shape[1]
     stored_unit = points.attrs.get("unit", PIXEL)
-    in_its_unit = request.scale.spacing and stored_unit != PIXEL
-    calibration, unit = _given(request, ndim, stored_unit if in_its_unit else None)
+    in_its_unit = invocation.scale.spacing and stored_unit != PIXEL
+    calibration, unit = _given(invocation, ndim, stored_unit if in_its_unit else None)
     has_pixels = calibration is not None or stored_unit == PIXEL
     if calibration is None:
         size = None if has_pixels else PixelSize((1, 1), stored_unit)
         calibration = stored_calibration(size, unit, ndim)
-    elif stored_unit != PIXEL and request.scale.affine is None:
+    elif stored_unit != PIXEL and invocation.scale.affine is None:
         # They are physical already, and must not be scaled twice.
         factor = convert(1, stored_unit, calibration.unit)
         coordinates[:, -2:] *= factor / np.diag(calibration.linear)
     groups = None if group is None else points[group].to_numpy()
     table = run_points(
-        coordinates, groups, request.settings, calibration, progress, keep=False
+        coordinates, groups, invocation.settings, calibration, progress, keep=False
     ).table
     if not has_pixels:
         del table.attrs[RECORD]["calibration"]
-    if "axes" in points.attrs and not request.grouping.plane_by:
+    if "axes" in points.attrs and not invocation.grouping.plane_by:
         table.attrs[RECORD]["axes"] = points.attrs["axes"]
     return table
 

@@ -9,7 +9,7 @@ import click
 
 from ..fit.options import POINT_METHODS, REGION_METHODS
 from ..measure.settings import Settings, Source
-from ..outline.options import THRESHOLD_METHODS
+from ..threshold.options import THRESHOLD_METHODS
 
 Decorator = Callable[[Any], Any]
 

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import click
 
-from ..io.file_kinds import IMAGE_SUFFIXES, is_zarr
-from ..io.points import POINT_SUFFIXES
-from ..io.tables import READABLE_SUFFIXES, TABLE_SUFFIXES, is_saved_table
+from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.points.reader import POINT_SUFFIXES
+from ..io.tables.reader import is_saved_table
+from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
-from .request import Input, Outputs
+from .invocation import Input, Outputs
 
 # By option. A later run over the same folder knows these as its own.
 _ENDINGS = {"overlays": ".overlay.png", "rois": ".ellipses.zip", "geojson": ".geojson"}

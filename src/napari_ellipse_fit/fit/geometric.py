@@ -1,7 +1,7 @@
 """Least orthogonal distance, with the two corrections that make it ``auto``.
 
 An ellipse is the unit circle under a symmetric matrix S, plus a centre. A step has five
-coordinates, in the frame of the ellipse's own axes: two move the centre, two change
+coordinates, along the ellipse's own axes: two move the centre, two change
 S's diagonal (the semi-axes), and one its off-diagonal, which is ``(a − b) dphi``.
 Unlike the angle, that one is as well behaved on a circle as anywhere else.
 

@@ -19,7 +19,7 @@ from .geometric import (
     padded,
     refine,
 )
-from .residuals import SECTORS, arc_coverage, tally
+from .residuals import SECTORS, Scatter, arc_coverage, tally
 from .restraint import Restraint, choose_restraint
 from .sets import PointSets
 from .uncertainty import doubts, effective_variance, fill_covariance
@@ -33,6 +33,7 @@ METHOD_CODES = {
 }
 
 # Columns of a result: the five parameters, their standard errors, then these.
+_SEMI_MINOR, ERRORS = 3, 5
 AREA_SE, RMS, COVERAGE, WIDTH = 10, 11, 12, 13
 
 _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
@@ -43,8 +44,37 @@ _OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
 # In RMS radii of the points. Straight rows of pixels fit any ellipse beyond this.
 _LONGEST_OUTLINE = 20.0
 
+# A descent ends at a step of so many standard errors: ``geometric`` is the minimum to
+# many digits, while ``auto`` need only be well within its own error.
+_EXACT, _CLOSE = 1e-6, 0.05
+
+# A free fit this many times as long as the direct one is a poor start to restrain.
+_OVERGROWN = 2.0
+
+# Coordinates up to this, and down to its inverse, can be squared with room to spare.
+_LARGEST = 1e120
+
 # Any other kind of array would be compiled for anew.
 _PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
+
+
+class Origin(NamedTuple):
+    """The centre of a set of points, and their RMS radius."""
+
+    x: float
+    y: float
+    scale: float
+
+
+class Trial(NamedTuple):
+    """An ellipse on its way to be a result, and how it suits the normalised points."""
+
+    pose: Pose
+    cost: float  # The sum of squared distances.
+    noise_share: float  # See ``refine``.
+    settled: bool
+    scatter: Scatter
+    coverage: float
 
 
 class Workspace(NamedTuple):
@@ -90,11 +120,8 @@ def run_kernel(
 @kernel
 def normalise(
     x: Floats, y: Floats, start: int, n: int, to_x: Floats, to_y: Floats
-) -> tuple[float, float, float]:
-    """Copy n points, centred, scaled to an RMS radius of 1, and padded.
-
-    Returns the centre and the scale.
-    """
+) -> Origin:
+    """Copy n points, centred, scaled to an RMS radius of 1, and padded."""
     x, y = x[start : start + n], y[start : start + n]
     x0, y0, reach = x[0], y[0], 0.0
     mean_x = mean_y = 0.0
@@ -112,7 +139,7 @@ def normalise(
         to_x[i], to_y[i] = to_x[i] * factor, to_y[i] * factor
     for i in range(n, padded(n)):
         to_x[i], to_y[i] = to_x[0], to_y[0]
-    return x0, y0, 1 / (inverse * factor)
+    return Origin(x0, y0, 1 / (inverse * factor))
 
 
 @kernel
@@ -146,80 +173,121 @@ def fit_sets(
 
     ``work.covariance`` is left holding that of the last set.
     """
-    u, v, feet, scratch, sectors, covariance = work
-    current, solved = scratch[CURRENT], scratch[SOLVED]
     for k in range(len(offsets) - 1):
-        n = offsets[k + 1] - offsets[k]
-        distinct = _count_distinct(x, y, offsets[k], n, sectors)
+        n, result = offsets[k + 1] - offsets[k], results[k]
+        distinct = _count_distinct(x, y, offsets[k], n, work.sectors)
         if distinct < MIN_POINTS:
-            given = results[k, 3] > 0
-            flags[k] = _TOO_SMALL if given else _TOO_FEW_POINTS
+            flags[k] = _TOO_SMALL if result[_SEMI_MINOR] > 0 else _TOO_FEW_POINTS
             continue
-        x0, y0, scale = normalise(x, y, offsets[k], n, u, v)
-        if not (scale > 1e-120 and scale + abs(x0) + abs(y0) < 1e120):
-            flags[k] = _OUT_OF_RANGE
+        origin = normalise(x, y, offsets[k], n, work.x, work.y)
+        start, flags[k] = _start(n, method, origin, result, work)
+        if flags[k]:
             continue
-        if method == GIVEN:
-            pose = _load(results[k], x0, y0, scale)
-        else:
-            pose = direct_fit(u, v, n)
-        if not pose.b > 0:
-            flags[k] = _COLLINEAR if pose.a == 0 or method == GIVEN else _NO_ELLIPSE
-            continue
-
-        start, settled = pose, True
-        cost = linearise(u, v, n, pose, feet, current)
-        share, tolerance = (0.0, 1e-6) if method == GEOMETRIC else (1.0, 0.05)
-        if method >= GEOMETRIC:
-            pose, cost, settled = refine(
-                u,
-                v,
-                n,
-                pose,
-                cost,
-                share,
-                Restraint(0.0, 1.0),
-                tolerance,
-                feet,
-                scratch,
-            )
-        scatter = tally(n, cost, feet, sectors)
-        coverage = arc_coverage(n, pose, sectors)
-        if method == AUTO and (coverage < 1 or scatter.systematic > 0):
-            share = 1 - scatter.systematic * n / cost if cost > 0 else 0.0
-            restraint = choose_restraint(u, v, n, scatter, coverage, pixel)
-            if pose.a > 2 * start.a and restraint.weight > 0:
-                pose, cost = start, linearise(u, v, n, start, feet, current)
-            pose, cost, settled = refine(
-                u, v, n, pose, cost, share, restraint, 0.05, feet, scratch
-            )
-            scatter = tally(n, cost, feet, sectors)
-            coverage = arc_coverage(n, pose, sectors)
-
-        if pixel > 0 and method >= GEOMETRIC and pose.a > _LONGEST_OUTLINE:
-            settled = False
-        if not settled:
-            pose, cost = start, linearise(u, v, n, start, feet, current)
-            scatter = tally(n, cost, feet, sectors)
-            coverage = arc_coverage(n, pose, sectors)
-            flags[k] = _NOT_CONVERGED
-
-        copy_system(current, share * scatter.white, solved)
-        settled &= invert(solved)
-        variance = effective_variance(scatter, pixel)
-        variance = variance if distinct > MIN_POINTS and settled else math.nan
-        fill_covariance(pose, solved, variance, covariance)
-        flags[k] |= doubts(n, pose, scatter, coverage, covariance, pixel / scale)
-        flags[k] |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
-        flags[k] |= (not settled) * _ILL_DETERMINED
-        if method == GIVEN:
-            covariance[:] = math.nan
-        _store(pose, x0, y0, scale, covariance, results[k])
-        results[k, RMS], results[k, COVERAGE] = scale * math.sqrt(cost / n), coverage
+        trial = _refine(n, method, start, work)
+        if method == AUTO:
+            trial = _restrain(n, start, trial, pixel, work)
+        trial, flags[k] = _judge(n, distinct, method, start, trial, pixel, origin, work)
+        _store(n, trial, origin, work.covariance, result)
 
 
 @kernel
-def _load(result: Floats, x0: float, y0: float, scale: float) -> Pose:
+def _start(
+    n: int, method: int, origin: Origin, result: Floats, work: Workspace
+) -> tuple[Pose, int]:
+    """The direct fit, or the ellipse given in ``result``; and why there is none."""
+    x0, y0, scale = origin
+    if not (scale > 1 / _LARGEST and scale + abs(x0) + abs(y0) < _LARGEST):
+        return Pose(0.0, 0.0, 0.0, 0.0, 1.0, 0.0), _OUT_OF_RANGE
+    pose = _load(result, origin) if method == GIVEN else direct_fit(work.x, work.y, n)
+    if pose.b > 0:
+        return pose, 0
+    return pose, _COLLINEAR if pose.a == 0 or method == GIVEN else _NO_ELLIPSE
+
+
+@kernel
+def _refine(n: int, method: int, start: Pose, work: Workspace) -> Trial:
+    """Descend to the least distances, if the method asks for that."""
+    x, y, feet, scratch = work.x, work.y, work.feet, work.scratch
+    pose, settled = start, True
+    cost = linearise(x, y, n, pose, feet, scratch[CURRENT])
+    share, tolerance = (0.0, _EXACT) if method == GEOMETRIC else (1.0, _CLOSE)
+    if method >= GEOMETRIC:
+        free = Restraint(0.0, 1.0)
+        pose, cost, settled = refine(
+            x, y, n, pose, cost, share, free, tolerance, feet, scratch
+        )
+    return _tallied(n, pose, cost, share, settled, work)
+
+
+@kernel
+def _restrain(
+    n: int, start: Pose, trial: Trial, pixel: float, work: Workspace
+) -> Trial:
+    """Descend again, held back, if points are missing or the misfit is smooth."""
+    pose, cost, _, _, scatter, coverage = trial
+    if not (coverage < 1 or scatter.systematic > 0):
+        return trial
+    x, y, feet, scratch = work.x, work.y, work.feet, work.scratch
+    share = 1 - scatter.systematic * n / cost if cost > 0 else 0.0
+    restraint = choose_restraint(x, y, n, scatter, coverage, pixel)
+    if pose.a > _OVERGROWN * start.a and restraint.weight > 0:
+        pose, cost = start, linearise(x, y, n, start, feet, scratch[CURRENT])
+    pose, cost, settled = refine(
+        x, y, n, pose, cost, share, restraint, _CLOSE, feet, scratch
+    )
+    return _tallied(n, pose, cost, share, settled, work)
+
+
+@kernel
+def _judge(
+    n: int,
+    distinct: int,
+    method: int,
+    start: Pose,
+    trial: Trial,
+    pixel: float,
+    origin: Origin,
+    work: Workspace,
+) -> tuple[Trial, int]:
+    """Fill ``work.covariance``; return the ellipse to report, and its flags.
+
+    That is the start, if the descent has run away.
+    """
+    current, solved = work.scratch[CURRENT], work.scratch[SOLVED]
+    covariance, flags = work.covariance, 0
+    giant = pixel > 0 and method >= GEOMETRIC and trial.pose.a > _LONGEST_OUTLINE
+    if giant or not trial.settled:
+        cost = linearise(work.x, work.y, n, start, work.feet, current)
+        trial = _tallied(n, start, cost, trial.noise_share, False, work)
+        flags = _NOT_CONVERGED
+
+    pose, _, noise_share, settled, scatter, coverage = trial
+    copy_system(current, noise_share * scatter.white, solved)
+    settled &= invert(solved)
+    variance = effective_variance(scatter, pixel)
+    variance = variance if distinct > MIN_POINTS and settled else math.nan
+    fill_covariance(pose, solved, variance, covariance)
+    flags |= doubts(n, pose, scatter, coverage, covariance, pixel / origin.scale)
+    flags |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
+    flags |= (not settled) * _ILL_DETERMINED
+    if method == GIVEN:
+        covariance[:] = math.nan
+    return trial, flags
+
+
+@kernel
+def _tallied(
+    n: int, pose: Pose, cost: float, share: float, settled: bool, work: Workspace
+) -> Trial:
+    """For the ellipse whose feet are in ``work``."""
+    scatter = tally(n, cost, work.feet, work.sectors)
+    coverage = arc_coverage(n, pose, work.sectors)
+    return Trial(pose, cost, share, settled, scatter, coverage)
+
+
+@kernel
+def _load(result: Floats, origin: Origin) -> Pose:
+    x0, y0, scale = origin
     x, y, phi = (result[0] - x0) / scale, (result[1] - y0) / scale, result[4]
     return Pose(
         x, y, result[2] / scale, result[3] / scale, math.cos(phi), math.sin(phi)
@@ -228,15 +296,17 @@ def _load(result: Floats, x0: float, y0: float, scale: float) -> Pose:
 
 @kernel
 def _store(
-    pose: Pose, x0: float, y0: float, scale: float, covariance: Floats, result: Floats
+    n: int, trial: Trial, origin: Origin, covariance: Floats, result: Floats
 ) -> None:
     """Undo the normalisation, in the result and in ``covariance``."""
+    pose, (x0, y0, scale) = trial.pose, origin
     a, b = pose.a, pose.b
+    result[RMS], result[COVERAGE] = scale * math.sqrt(trial.cost / n), trial.coverage
     result[0], result[1] = x0 + scale * pose.x, y0 + scale * pose.y
     result[2], result[3] = scale * a, scale * b
     result[4] = direction(pose.cos, pose.sin)
     for i in range(5):
-        result[5 + i] = math.sqrt(covariance[i, i]) * (scale if i < 4 else 1.0)
+        result[ERRORS + i] = math.sqrt(covariance[i, i]) * (scale if i < 4 else 1.0)
     area = b * b * covariance[2, 2] + a * a * covariance[3, 3]
     area += 2 * a * b * covariance[2, 3]
     result[AREA_SE] = math.pi * scale * scale * math.sqrt(area)

@@ -1,1 +1,1 @@
-"""Points and images in; tables, ROIs and figures out."""
+"""Files in and out. The modules here serve all four subpackages."""

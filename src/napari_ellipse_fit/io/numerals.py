@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .errors import option
 from .workbook import Numeral
@@ -81,3 +85,32 @@ def find_decimal(cells: Iterable[str], separator: str | None) -> tuple[str, bool
         f"{example!r} may be {example.replace(',', '.')} or "
         f"{re.sub('[.,]', '', example)}: give the decimal sign with {option('decimal')}"
     )
+
+
+def inferred(cells: Sequence[str], decimal: str = ".") -> Any:
+    """A column as numbers if all its cells are, and nothing is lost; else as text."""
+    words = [
+        unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
+        for cell in cells
+    ]
+    text = pd.Series(words, dtype=str)
+    text = text.where(text != "")
+    numbers: dict[str, int | float] = {"": np.nan}
+    for cell, word in dict(zip(cells, words, strict=True)).items():
+        if not word:
+            continue
+        plain = plain_number(cell, decimal, grouped=False)
+        if plain is None or re.match(r"0\d", word):
+            return text
+        whole = re.fullmatch(r"([+-]?\d{1,20})(\.0*)?", plain)
+        numbers[word] = int(whole[1]) if whole else float(plain)
+    fractions = [n for n in numbers.values() if isinstance(n, float) and n == n]
+    if len({*fractions}) < len(fractions):  # The groups "1.1" and "1.10" are two.
+        return text
+    values = [numbers[word] for word in words]
+    if all(isinstance(value, int) for value in values):
+        column = pd.Series(values, dtype=None if values else np.int64)
+        return text if column.dtype == object else column
+    if any(isinstance(n, int) and abs(n) > 2**53 for n in numbers.values()):
+        return text
+    return np.array(values, float)

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from ..measure.calibration import PIXEL
+from ..table.calibration import PIXEL
 
 # ImageJ and QuPath count from the corner of the first pixel, and we from its centre.
 CORNER_OFFSET = 0.5

@@ -1,1 +1,1 @@
-"""Planes, groups, chunks and calibration: all between the data and the table."""
+"""The whole ways through: from points, labels or an image to the table."""

@@ -6,14 +6,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..fit.options import Fitting
-from ..outline.options import Thresholding
-from .calibration import PIXEL, Calibration
-from .columns import RECORD
-from .frames import points_of
+from ..table.calibration import PIXEL, Calibration
+from ..table.columns import RECORD
+from ..threshold.options import Thresholding
+from ..tiles.array import TiledArray
+from ..tiles.progress import Report
 from .groups import as_points
-from .pixels import Pixels
-from .progress import Report
-from .run import run_pixels, run_points
+from .named_points import points_of
+from .run import run_array, run_points
 from .settings import Settings
 
 _DEFAULT = Thresholding()
@@ -110,9 +110,9 @@ def measure_labels(
         exclude_border=exclude_border,
         split=split,
     )
-    pixels = Pixels(labels, "labels")
-    calibration = Calibration.from_spacing(spacing, unit, len(pixels.shape))
-    return run_pixels("labels", pixels, settings, calibration, progress, False).table
+    array = TiledArray(labels, "labels")
+    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
+    return run_array("labels", array, settings, calibration, progress, False).table
 
 
 def measure_image(
@@ -166,6 +166,6 @@ def measure_image(
         exclude_border=exclude_border,
         split=split,
     )
-    pixels = Pixels(image, "image", rgb)
-    calibration = Calibration.from_spacing(spacing, unit, len(pixels.shape))
-    return run_pixels("image", pixels, settings, calibration, progress, False).table
+    array = TiledArray(image, "image", rgb)
+    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
+    return run_array("image", array, settings, calibration, progress, False).table

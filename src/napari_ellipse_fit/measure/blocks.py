@@ -2,44 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Floats, Ints
 from ..fit.batch import BatchFit
-from ..fit.pipeline import WIDTH
 from ..fit.sets import PointSets
-
-
-class Rows(NamedTuple):
-    """A row for each ellipse. ``values`` lacks the calibration's offset."""
-
-    labels: NDArray[Any]
-    parts: Ints
-    planes: Ints
-    values: Floats
-    flags: Ints
-    n_points: Ints
-    n_inliers: Ints
-
-    @classmethod
-    def unfitted(cls, labels: NDArray[Any], planes: Ints) -> Rows:
-        parts, flags, n_points, n_inliers = np.zeros((4, len(labels)), np.int64)
-        values = np.full((len(labels), WIDTH), np.nan)
-        return cls(labels, parts, planes, values, flags, n_points, n_inliers)
-
-    @classmethod
-    def joined(cls, parts: Sequence[Rows]) -> Rows:
-        """``values`` is laid out column by column, as the table wants it."""
-        labels, numbers, planes, values, *counts = zip(*parts, strict=True)
-        columns = np.empty((sum(map(len, labels)), WIDTH), order="F")
-        np.concatenate(values, out=columns)
-        before = map(np.concatenate, (labels, numbers, planes))
-        return cls._make([*before, columns, *map(np.concatenate, counts)])
+from ..table.rows import Rows
 
 
 @dataclass(slots=True)

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._jit import Floats, Ints
-from .._threads import map_in_threads
 from ..fit.batch import fit_batch
 from ..fit.options import Fitting
 from ..fit.sets import PointSets, spans
 from ..fit.single import as_coordinates
+from ..tiles.progress import Progress
+from ..tiles.threads import map_in_threads
 from .blocks import Block
-from .progress import Progress
 
 _BLOCK_POINTS = 2**16
 

@@ -12,13 +12,13 @@ from .._jit import Floats, Ints
 from ..ellipse import unit_circle_coordinates
 from ..fit.sets import offsets_of
 from ..outline.objects import Objects
-from ..outline.plane import Box
 from ..outline.regions import bounds, walls
 from ..outline.trace import AREA
-from .calibration import Calibration
-from .columns import axis_column
-from .drawing import ellipses_in_pixels, parameters_of
-from .pixels import TILE_SIDE, Pixels
+from ..table.calibration import Calibration
+from ..table.columns import axis_column
+from ..table.drawing import ellipses_in_pixels, parameters_of
+from ..tiles.array import TILE_SIDE, TiledArray
+from ..tiles.plane import Box
 
 
 class _Drawing(NamedTuple):
@@ -55,14 +55,14 @@ class _Drawing(NamedTuple):
         rows = self.first[owner]
         split = np.flatnonzero((self.stop - self.first)[owner] > 1)
         split = split[np.argsort(owner[split], kind="stable")]
-        for pixels in np.split(split, np.flatnonzero(np.diff(owner[split])) + 1):
-            if not len(pixels):
+        for members in np.split(split, np.flatnonzero(np.diff(owner[split])) + 1):
+            if not len(members):
                 continue
-            parts = np.arange(rows[pixels[0]], self.stop[owner[pixels[0]]])
+            parts = np.arange(rows[members[0]], self.stop[owner[members[0]]])
             parts = parts[np.isfinite(self.ellipses[parts, 2])]
             if len(parts):
-                rows[pixels] = parts[
-                    _deepest(self.ellipses[parts], x[pixels], y[pixels])
+                rows[members] = parts[
+                    _deepest(self.ellipses[parts], x[members], y[members])
                 ]
         return rows
 
@@ -77,21 +77,21 @@ def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
 
 
 def paint(
-    pixels: Pixels,
+    array: TiledArray,
     objects: Mapping[tuple[int, ...], Objects],
     table: pd.DataFrame,
     calibration: Calibration,
     split: bool,
 ) -> Any:
     """See ``Result.label_image``."""
-    axes = [axis_column(axis) for axis in range(len(pixels.shape) - 2)]
+    axes = [axis_column(axis) for axis in range(len(array.shape) - 2)]
     planes = table[axes].to_numpy(np.int64)
     ellipses = ellipses_in_pixels(
         parameters_of(table), planes.astype(float), calibration
     )
     labels = table["label"].to_numpy()
     values = np.arange(1, len(table) + 1) if split else labels
-    rank = np.ravel_multi_index(planes.T, pixels.shape[:-2]) if axes else 0 * values
+    rank = np.ravel_multi_index(planes.T, array.shape[:-2]) if axes else 0 * values
 
     drawings = {}
     for position, (index, found) in enumerate(objects.items()):
@@ -102,18 +102,18 @@ def paint(
         drawings[index] = _Drawing(found, boxes, first, stop, values, ellipses)
     fits = not len(values) or 0 <= values.min() <= values.max() < 2**31
     canvas = _Canvas(
-        drawings, pixels.shape, np.dtype(np.int32) if fits else values.dtype
+        drawings, array.shape, np.dtype(np.int32) if fits else values.dtype
     )
 
-    if pixels.lazy:
+    if array.lazy:
         import dask.array as da
 
         chunks = (1,) * len(axes) + (TILE_SIDE, TILE_SIDE)
         meta = np.empty((0,) * canvas.ndim, canvas.dtype)
         return da.from_array(canvas, chunks, name=False, fancy=False, meta=meta)
-    image = np.zeros(pixels.shape, canvas.dtype)
+    image = np.zeros(array.shape, canvas.dtype)
     for index, drawing in drawings.items():
-        for tile in pixels.tiles:
+        for tile in array.tiles:
             drawing.draw(tile, image[index][tile.slices])
     return image
 
@@ -131,7 +131,7 @@ class _Canvas:
         self.shape, self.ndim, self.dtype = shape, len(shape), dtype
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        picked = [np.arange(n)[part] for n, part in zip(self.shape, key, strict=True)]
+        picked = [np.arange(n)[span] for n, span in zip(self.shape, key, strict=True)]
         *planes, rows, columns = map(np.atleast_1d, picked)
         out = np.zeros((*map(len, planes), len(rows), len(columns)), self.dtype)
         for position in np.ndindex(out.shape[:-2] if out.size else (0,)):
@@ -143,4 +143,4 @@ class _Canvas:
             painted = np.zeros(window.shape, self.dtype)
             self._drawings[index].draw(window, painted)
             out[position] = painted[rows - window.top][:, columns - window.left]
-        return out.reshape([len(part) for part in picked if part.ndim])
+        return out.reshape([len(axis) for axis in picked if axis.ndim])

@@ -11,13 +11,13 @@ from ..fit.flags import Flag
 from ..fit.sets import PointSets, offsets_of
 from ..outline.boundary import BACKGROUND, BORDER, OTHER_LABEL, Outlines
 from ..outline.objects import Objects, as_unsigned
-from ..outline.plane import Box
 from ..outline.split.arcs import STEP, find_notches
 from ..outline.split.clump import Part, Scene, split_clump
 from ..outline.split.grouping import TooTangledError
-from ..outline.threshold import Foreground
 from ..outline.trace import AREA, LENGTH
-from .calibration import Calibration
+from ..table.calibration import Calibration
+from ..threshold.foreground import Foreground
+from ..tiles.plane import Box
 from .settings import Settings
 
 

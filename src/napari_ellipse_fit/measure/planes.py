@@ -13,13 +13,14 @@ from ..fit.flags import Flag
 from ..fit.sets import PointSets, spans
 from ..outline.boundary import outlines_of
 from ..outline.objects import Objects, as_unsigned, connected_objects, labelled_objects
-from ..outline.plane import Box
 from ..outline.regions import bounds, moment_ellipses
 from ..outline.stitch import TracedTile, stitch, trace_tile
-from ..outline.threshold import Foreground, find_foreground
+from ..table.calibration import Calibration
+from ..threshold.foreground import Foreground, find_foreground
+from ..tiles.array import TILE_SIDE, TiledPlane
+from ..tiles.jobs import Job
+from ..tiles.plane import Box
 from .blocks import Block
-from .calibration import Calibration
-from .pixels import TILE_SIDE, Job, TiledPlane
 from .settings import Settings, Source
 
 # Outline points to a block: a cache's worth, or enough to be worth sending away.
@@ -61,7 +62,7 @@ def measure_plane(
     if settings.split:
         jobs, whole = _splitting_jobs(plane, objects, foreground, index, task)
         rest, extra = objects.select(whole), Flag.NOT_SPLIT
-    size = _LAZY_BLOCK_POINTS if plane.pixels.lazy else _BLOCK_POINTS
+    size = _LAZY_BLOCK_POINTS if plane.array.lazy else _BLOCK_POINTS
     size //= 16 if settings.fitting.robust else 1
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
@@ -78,7 +79,7 @@ def _find_objects(
     if foreground is not None:
         return connected_objects(paths, settings.thresholding.min_area)
     holes = settings.fitting.method == "moments"
-    return labelled_objects(paths, plane.pixels.dtype, holes)
+    return labelled_objects(paths, plane.array.dtype, holes)
 
 
 def _trace(
@@ -92,7 +93,7 @@ def _trace(
         return trace_tile(as_unsigned(pixels), tile, shape)
     field = foreground.field(pixels, window)
     if pixels.dtype.kind == "f" and (unknown := np.isnan(pixels)).any():
-        # Regions of NaN cut objects as the frame does; a lone dead pixel does not.
+        # Regions of NaN cut objects as the border does; a lone dead pixel does not.
         rim = np.pad(unknown, 1)
         unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]
         field[unknown & (field <= 0)] = np.nan

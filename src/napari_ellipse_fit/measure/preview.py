@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Bools
-from ..outline.plane import Box
-from ..outline.threshold import Foreground, find_foreground
-from .pixels import Pixels, TiledPlane
-from .progress import Progress, Report
+from ..threshold.foreground import Foreground, find_foreground
+from ..tiles.array import TiledArray, TiledPlane
+from ..tiles.plane import Box
+from ..tiles.progress import Progress, Report
 from .settings import Settings
 
 
@@ -18,12 +18,12 @@ def threshold_mask(
     plane: Any, settings: Settings, rgb: bool = False, progress: Report | None = None
 ) -> Bools:
     """The pixels of a 2D image that pass the threshold, before any least area."""
-    pixels = Pixels(plane, "image", rgb)
-    tiled = TiledPlane(pixels, (), Progress(progress))
+    array = TiledArray(plane, "image", rgb)
+    tiled = TiledPlane(array, (), Progress(progress))
     foreground = find_foreground(tiled, settings.thresholding, settings.split)
     pieces = tiled.map_tiles(partial(_mask, foreground), foreground.margin, 1.0)
     mask = np.empty(tiled.shape, bool)
-    for tile, piece in zip(pixels.tiles, pieces, strict=True):
+    for tile, piece in zip(array.tiles, pieces, strict=True):
         mask[tile.slices] = piece
     return mask
 

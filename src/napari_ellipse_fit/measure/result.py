@@ -13,12 +13,13 @@ from ..fit.flags import FAILURES, Flag
 from ..fit.sets import offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import Objects
-from .blocks import Block, Rows
-from .calibration import Calibration
-from .columns import PARAMETERS, RECORD
-from .pixels import Pixels
+from ..table.build import build_table
+from ..table.calibration import Calibration
+from ..table.columns import PARAMETERS, RECORD
+from ..table.rows import Rows
+from ..tiles.array import TiledArray
+from .blocks import Block
 from .settings import Settings, Source
-from .table import build_table
 
 
 class Result:
@@ -30,21 +31,21 @@ class Result:
         settings: Settings,
         calibration: Calibration,
         blocks: Sequence[Block],
-        pixels: Pixels | None = None,
+        array: TiledArray | None = None,
         objects: Mapping[tuple[int, ...], Objects] | None = None,
     ) -> None:
         self._settings, self._calibration = settings, calibration
-        self._pixels, self._objects = pixels, objects
+        self._array, self._objects = array, objects
         no_planes = np.empty((0, calibration.matrix.shape[1] - 2), np.int64)
-        parts = [block.rows for block in blocks]
-        parts = parts or [Rows.unfitted(np.empty(0, np.int64), no_planes)]
-        rows = Rows.joined(parts)
+        batches = [block.rows for block in blocks]
+        batches = batches or [Rows.unfitted(np.empty(0, np.int64), no_planes)]
+        rows = Rows.joined(batches)
         self._sources = [(block.points, block.outliers) for block in blocks]
-        self._firsts = offsets_of(np.array([len(part.labels) for part in parts]))
+        self._firsts = offsets_of(np.array([len(rows.labels) for rows in batches]))
 
         # For each row of the table, its place among the blocks' rows.
         self._places = np.arange(len(rows.labels))
-        if settings.split and pixels is not None:  # These blocks go tile by tile.
+        if settings.split and array is not None:  # These blocks go tile by tile.
             self._places = np.lexsort((rows.parts, rows.labels, *rows.planes.T[::-1]))
         if settings.exclude_border:
             inner = rows.flags[self._places] & Flag.TOUCHES_BORDER == 0
@@ -75,7 +76,7 @@ class Result:
         fitting, given = self._settings.fitting, None
         if fitting.method == "moments":
             given = self.table[list(PARAMETERS)].to_numpy()[row] - (ox, oy, 0, 0, 0)
-        pixel = 0.0 if self._pixels is None else self._calibration.pixel_side
+        pixel = 0.0 if self._array is None else self._calibration.pixel_side
         fit = fit_one(x, y, fitting, pixel, given)
         moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
         return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
@@ -100,10 +101,10 @@ class Result:
         """
         from .painting import paint
 
-        if self._pixels is None or self._objects is None:
+        if self._array is None or self._objects is None:
             raise ValueError("only a measurement of an image has a label image")
         split = self._settings.split
-        return paint(self._pixels, self._objects, self.table, self._calibration, split)
+        return paint(self._array, self._objects, self.table, self._calibration, split)
 
 
 @cache

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from ..fit.options import Fitting
-from ..outline.options import Thresholding
+from ..threshold.options import Thresholding
 
 Source = Literal["points", "labels", "image"]
 

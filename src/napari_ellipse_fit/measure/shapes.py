@@ -1,6 +1,6 @@
 """Drawn shapes: ellipses as they are, polygons and paths fitted along their edges."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
-from .calibration import Calibration
-from .columns import RECORD
-from .drawing import inscribed_ellipses, to_physical
+from ..table.build import table_from_ellipses
+from ..table.calibration import Calibration
+from ..table.columns import RECORD
+from ..table.drawing import inscribed_ellipses, to_physical
+from ..tiles.progress import Report
 from .run import run_points
 from .settings import Settings
-from .table import table_from_ellipses
 
 _EDGE_SAMPLES = 200
 
@@ -58,7 +59,7 @@ def measure_shapes(
     shapes: Sequence[Shape],
     settings: Settings,
     calibration: Calibration,
-    progress: Callable[[float], None] | None = None,
+    progress: Report | None = None,
 ) -> pd.DataFrame:
     """One row a shape, labelled 1, 2, … in their order.
 

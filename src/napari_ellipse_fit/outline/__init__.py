@@ -1,1 +1,1 @@
-"""Images in, point sets out."""
+"""Labels or masks in, point sets out."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._jit import Ints, kernel
 from ..fit.sets import offsets_of
-from .plane import Box
+from ..tiles.plane import Box
 from .trace import (
     AREA,
     BEGIN,

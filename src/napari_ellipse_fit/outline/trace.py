@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Ints, kernel
-from .plane import Box
+from ..tiles.plane import Box
 
 Codes = NDArray[np.uint8]
 Shifts = NDArray[np.float32]

@@ -13,12 +13,12 @@ from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
 from ..cli.command_line import command_for
-from ..io.tables import write_table
+from ..io.export.formats import write_table
 from .canvas.overlays import OVERLAY
-from .state.frame import is_at
-from .state.ledger import LEDGER, Ledger
+from .state.edited_table import EditedTable, Filter
+from .state.layer_space import is_at
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
-from .state.sheet import Filter, Sheet
+from .state.shape_rows import SHAPE_ROWS, ShapeRows
 from .state.wording import counted
 
 # What the Export dialog offers: the suffix, and whether with ImageJ's columns.
@@ -38,25 +38,25 @@ _ROI_SUFFIXES = (".zip", ".geojson")
 
 
 def exporter(
-    sheet: Sheet,
+    edited: EditedTable,
     path: str | os.PathLike[str],
     viewer: Viewer | None = None,
     *,
     imagej_columns: bool = False,
 ) -> Callable[[], str]:
     """Freeze what the table shows now; the call writes it, and says what it wrote."""
-    table, path = sheet.for_export(), Path(path)
+    table, path = edited.for_export(), Path(path)
     note = f"Wrote {counted(len(table), 'row')} to {path.name}."
     if path.suffix.lower() not in _ROWS_SUFFIXES:
         count = int(table["center_x"].notna().sum())
         note = f"Wrote {counted(count, 'ellipse')} to {path.name}."
-    order = list(sheet.frame.order)
+    order = list(edited.space.order)
     if path.suffix.lower() in _ROI_SUFFIXES and order != sorted(order):
         note += " They fit the image as it was displayed, not as it is stored."
-    if sheet.filter != Filter():
-        hidden = counted(len(sheet.table) - len(table), "row")
-        note += f" A filter is on ({sheet.filter}): {hidden} left out."
-    image = _backdrop(sheet, viewer)
+    if edited.filter != Filter():
+        hidden = counted(len(edited.table) - len(table), "row")
+        note += f" A filter is on ({edited.filter}): {hidden} left out."
+    image = _backdrop(edited, viewer)
     save = partial(write_table, imagej_columns=imagej_columns, image=image)
 
     def export() -> str:
@@ -68,13 +68,13 @@ def exporter(
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari's writer for a result layer: its whole table, drawn or not."""
-    ledger = attributes["metadata"].get(LEDGER)
-    if not isinstance(ledger, Ledger):
+    shape_rows = attributes["metadata"].get(SHAPE_ROWS)
+    if not isinstance(shape_rows, ShapeRows):
         return _pass_on(path, data, attributes)
-    ledger = deepcopy(ledger)
-    ledger.reconcile(data, attributes["shape_type"])
-    note = exporter(ledger.sheet, path)()
-    if ledger.sheet.filter != Filter():
+    shape_rows = deepcopy(shape_rows)
+    shape_rows.reconcile(data, attributes["shape_type"])
+    note = exporter(shape_rows.edited, path)()
+    if shape_rows.edited.filter != Filter():
         show_info(note)
     return [path]
 
@@ -99,27 +99,27 @@ def command_line(source: Layer, request: Request) -> str:
         raise ValueError("the command reads points, labels and images, but no shapes")
     if request.group_by == SELECTED_POINTS:
         raise ValueError("the command cannot select points: fit all, or by a group")
-    if list(request.frame.order) != sorted(request.frame.order):
+    if list(request.space.order) != sorted(request.space.order):
         raise ValueError("the command measures the last two axes: display those")
     return command_for(
         request.kind,
         request.settings,
-        request.frame.calibration,
+        request.space.calibration,
         [source.source.path] if source.source.path else [],
         group_by=None if request.group_by == ALL_POINTS else request.group_by,
     )
 
 
-def _backdrop(sheet: Sheet, viewer: Viewer | None) -> Any:
+def _backdrop(edited: EditedTable, viewer: Viewer | None) -> Any:
     """The topmost image with the table's own pixels, or else what was measured."""
-    request, frame = sheet.request, sheet.frame
+    request, space = edited.request, edited.space
     if request is not None and request.kind == "image":
         return request.data
     measured = request.data if request and request.kind == "labels" else None
     for layer in reversed(viewer.layers) if viewer is not None else ():
         if not isinstance(layer, Image) or OVERLAY in layer.metadata:
             continue
-        if layer.visible and is_at(layer, frame):
+        if layer.visible and is_at(layer, space):
             levels = layer.data if layer.multiscale else [layer.data]
-            return [frame.planes_last(level) for level in levels]
+            return [space.planes_last(level) for level in levels]
     return measured

@@ -12,7 +12,7 @@ from napari.layers import Shapes
 from qtpy.QtCore import QObject, Qt, QTimer, Signal, Slot  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QApplication
 
-from .state.request import Progress
+from ..tiles.progress import Report
 
 
 class _Relay(QObject):
@@ -92,7 +92,7 @@ class Job:
 
     def __init__(
         self,
-        work: Callable[[Progress], Any],
+        work: Callable[[Report], Any],
         on_result: Callable[[Any], None],
         on_error: Callable[[Exception], None],
         on_progress: Callable[[], None] = lambda: None,
@@ -111,7 +111,7 @@ class Job:
 
     def _run(
         self,
-        work: Callable[[Progress], Any],
+        work: Callable[[Report], Any],
         on_result: Callable[[Any], None],
         on_error: Callable[[Exception], None],
     ) -> None:

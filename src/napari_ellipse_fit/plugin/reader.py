@@ -8,22 +8,22 @@ import napari
 import numpy as np
 import pandas as pd
 
-from ..io.points import is_points_file, read_points
-from ..io.record import split_by_image
-from ..io.tables import is_saved_table, read_table
-from ..measure.calibration import PIXEL, Calibration
-from ..measure.columns import RECORD, is_axis_column
-from ..measure.frames import plane_columns, points_of
+from ..io.points.reader import is_points_file, read_points
+from ..io.tables.reader import is_saved_table, read_table
+from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
-from ..measure.table import empty_table
+from ..measure.named_points import plane_columns, points_of
+from ..table.build import empty_table
+from ..table.calibration import PIXEL, Calibration
+from ..table.columns import RECORD, is_axis_column
 from .canvas.colors import color_rows
 from .canvas.result_layer import drawable, layer_options, shapes_of
+from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
-from .canvas.workspace import Workspace
 from .samples import LayerData
-from .state.frame import Frame, known_unit
-from .state.ledger import Ledger, fingerprint
-from .state.sheet import Sheet
+from .state.edited_table import EditedTable
+from .state.layer_space import LayerSpace, known_unit
+from .state.shape_rows import ShapeRows, fingerprint
 
 # A table from a whole folder is one layer an image; this many are still usable.
 _MAX_LAYERS = 50
@@ -74,7 +74,7 @@ def _ellipses(path: Path) -> list[LayerData]:
             f"be a layer: keep the rows of {_MAX_LAYERS} at most"
         )
     if (viewer := napari.current_viewer()) is not None:
-        Workspace.of(viewer)  # It takes charge of the layers as they arrive.
+        ViewerTables.of(viewer)  # It takes charge of the layers as they arrive.
     return [
         _result_layer(table, f"{Path(file).stem} ellipses" if file else path.stem)
         for file, table in tables
@@ -91,26 +91,26 @@ def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
             raise ValueError(f"the table mixes units: {', '.join(map(str, units))}")
         plain = Calibration.from_spacing(1, str(units.pop()), n_leading + 2)
         record["calibration"] = plain.to_record()
-    frame = Frame.from_record(record)
-    sheet = Sheet(frame, _with_all_columns(table, frame))
-    rows = sheet.table[drawable(sheet, sheet.table)]
+    space = LayerSpace.from_record(record)
+    edited = EditedTable(space, _with_all_columns(table, space))
+    rows = edited.table[drawable(edited, edited.table)]
     rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
-    vertices, kinds = shapes_of(sheet, rows)
-    ledger = Ledger(sheet, rows.index.tolist(), [*map(fingerprint, vertices)])
-    options = layer_options(ledger) | {"name": name, "features": rows}
+    vertices, kinds = shapes_of(edited, rows)
+    shape_rows = ShapeRows(edited, rows.index.tolist(), [*map(fingerprint, vertices)])
+    options = layer_options(shape_rows) | {"name": name, "features": rows}
     if len(rows):
-        width = 0.12 * rows["semi_minor"].median() / frame.calibration.pixel_side
+        width = 0.12 * rows["semi_minor"].median() / space.calibration.pixel_side
         colors = color_rows(rows, "status").rgba
         options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
     return vertices, options, "shapes"
 
 
-def _with_all_columns(table: pd.DataFrame, frame: Frame) -> pd.DataFrame:
+def _with_all_columns(table: pd.DataFrame, space: LayerSpace) -> pd.DataFrame:
     """Put back, empty, the columns that someone has cut from the file."""
     blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")
-    blank["unit"] = frame.calibration.unit
-    missing = [name for name in empty_table(frame.ndim - 2) if name not in table]
+    blank["unit"] = space.calibration.unit
+    missing = [name for name in empty_table(space.ndim - 2) if name not in table]
     if axes := [name for name in map(str, missing) if is_axis_column(name)]:
         raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")
     return table.assign(**{str(name): blank.get(str(name), np.nan) for name in missing})

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..._jit import Floats, Ints
 from ...fit.flags import Flag
 from ...fit.sets import PointSets
+from ...tiles.plane import Box
 from ..boundary import BORDER
-from ..plane import Box
 from ..trace import Codes, Paths
 from .arcs import Arcs, Contours
 from .costs import Clump, Costs, Group, area, shown

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import Bools, Floats
+from ...tiles.plane import Box
 from ..boundary import Outlines, outlines_of
 from ..objects import Objects
-from ..plane import Box
 from ..regions import walls
 from ..trace import AREA, LABEL, Paths, X, Y, trace
 

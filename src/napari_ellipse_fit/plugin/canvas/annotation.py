@@ -7,7 +7,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
-from ..state.frame import Frame, placement_of
+from ..state.layer_space import LayerSpace, placement_of
 from .colors import palette_colors
 from .overlays import OVERLAY
 from .viewport import current_plane, screen_pixel
@@ -41,9 +41,9 @@ def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
         border_width=0.15,
         **({} if image is None else placement_of(image)),
     )
-    frame = Frame.of(layer, viewer.dims.order)
-    pixel = frame.calibration.pixel_side
-    layer.current_size = float(9 * screen_pixel(viewer, layer, frame) / pixel)
+    space = LayerSpace.of(layer, viewer.dims.order)
+    pixel = space.calibration.pixel_side
+    layer.current_size = float(9 * screen_pixel(viewer, layer, space) / pixel)
     return layer
 
 
@@ -79,8 +79,8 @@ class Groups:
 
     def key(self) -> tuple[Any, ...]:
         """The plane in view and the current group, as the table has them."""
-        frame = Frame.of(self.layer, self._viewer.dims.order)
-        return *current_plane(self._viewer, self.layer, frame).tolist(), self.current
+        space = LayerSpace.of(self.layer, self._viewer.dims.order)
+        return *current_plane(self._viewer, self.layer, space).tolist(), self.current
 
     def members(self) -> list[int]:
         chosen = self._on_plane() & (self._groups() == self.current)
@@ -120,6 +120,6 @@ class Groups:
     def _on_plane(self) -> Any:
         if self.layer.ndim == 2:
             return np.ones(len(self.layer.data), bool)
-        frame = Frame.of(self.layer, self._viewer.dims.order)
-        planes = np.round(frame.from_layer(self.layer.data)[:, :-2])
-        return (planes == current_plane(self._viewer, self.layer, frame)).all(axis=1)
+        space = LayerSpace.of(self.layer, self._viewer.dims.order)
+        planes = np.round(space.from_layer(self.layer.data)[:, :-2])
+        return (planes == current_plane(self._viewer, self.layer, space)).all(axis=1)

@@ -12,10 +12,11 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from ...measure.preview import threshold_mask
 from ...measure.settings import Settings
+from ...tiles.progress import Report
 from ..connections import Connections, placement_events
 from ..jobs import Job, Later
-from ..state.frame import Frame, place
-from ..state.request import Outcome, Progress
+from ..state.layer_space import LayerSpace, place
+from ..state.request import Outcome
 from .colors import PALETTE
 from .overlays import OVERLAY
 from .viewport import add_quietly, current_plane
@@ -36,19 +37,19 @@ class KeptLabels:
         self._viewer, self._source = viewer, source
         self._layer: Labels | None = None
 
-    def show(self, labels: Any, frame: Frame) -> None:
+    def show(self, labels: Any, space: LayerSpace) -> None:
         lazy = not isinstance(labels, np.ndarray)
         if lazy and math.prod(labels.shape[-2:]) > _MAX_LAZY_PIXELS:
             raise ValueError(
                 "the ellipses are measured, but the labels are too large for a layer"
             )
-        labels, layer = frame.planes_restored(labels), self._layer
+        labels, layer = space.planes_restored(labels), self._layer
         if layer is not None and layer in self._viewer.layers:
             layer.data = labels
-            place(layer, frame.placement)
+            place(layer, space.placement)
             return
         name = f"{self._source.name} labels"
-        layer = Labels(labels, name=name, opacity=0.4, **frame.placement)
+        layer = Labels(labels, name=name, opacity=0.4, **space.placement)
         layer.events.paint.connect(self._release)
         self._layer = layer
         add_quietly(self._viewer, layer, self._viewer.layers.index(self._source) + 1)
@@ -106,21 +107,21 @@ class Preview:
     def _start(self) -> None:
         image = self._image
         try:
-            frame = Frame.of(image, self._viewer.dims.order)
+            space = LayerSpace.of(image, self._viewer.dims.order)
         except ValueError as error:
             self._report(error)
             return
         levels = list(image.data) if image.multiscale else [image.data]
-        levels = [frame.planes_last(level) for level in levels]
-        plane = current_plane(self._viewer, image, frame)
+        levels = [space.planes_last(level) for level in levels]
+        plane = current_plane(self._viewer, image, space)
         work = partial(_threshold, levels, plane, self._settings, image.rgb)
-        self._job = Job(work, partial(self._finish, frame), self._fail)
+        self._job = Job(work, partial(self._finish, space), self._fail)
 
-    def _finish(self, frame: Frame, result: tuple[Any, Any]) -> None:
+    def _finish(self, space: LayerSpace, result: tuple[Any, Any]) -> None:
         self._job, (mask, steps) = None, result
-        scale = frame.placement["scale"] * frame.to_layer(steps)
-        placement = frame.placement | {"scale": scale.tolist()}
-        mask = frame.planes_restored(mask)
+        scale = space.placement["scale"] * space.to_layer(steps)
+        placement = space.placement | {"scale": scale.tolist()}
+        mask = space.planes_restored(mask)
         if self._layer is not None and self._layer in self._viewer.layers:
             self._layer.data = mask
             place(self._layer, placement)
@@ -146,7 +147,7 @@ class Preview:
 
 
 def _threshold(
-    levels: list[Any], plane: Any, settings: Settings, rgb: bool, progress: Progress
+    levels: list[Any], plane: Any, settings: Settings, rgb: bool, progress: Report
 ) -> tuple[Any, Any]:
     """The mask, repeated on every plane at no cost, and its step along each axis."""
     n = len(plane)

@@ -10,9 +10,9 @@ from napari.layers import Layer, Points, Vectors
 from ..._jit import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
-from ...measure.drawing import parameters_of, planes_of, to_indices
-from ..state.frame import place
-from ..state.sheet import Sheet
+from ...table.drawing import parameters_of, planes_of, to_indices
+from ..state.edited_table import EditedTable
+from ..state.layer_space import place
 from .colors import BAND_COLOR, OUTLIER_COLOR
 from .viewport import MAX_SEGMENTS, add_quietly, sliced
 
@@ -25,8 +25,8 @@ _MAX_OUTLIERS = 20_000
 class Overlays:
     """Each is made when it first has something to show, as ``<name> <role>``."""
 
-    def __init__(self, viewer: Viewer, sheet: Sheet, name: str) -> None:
-        self._viewer, self._sheet, self._name = viewer, sheet, name
+    def __init__(self, viewer: Viewer, edited: EditedTable, name: str) -> None:
+        self._viewer, self._edited, self._name = viewer, edited, name
         self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
 
@@ -61,17 +61,17 @@ class Overlays:
         self._show_lines("outlines", starts, ends, colors, width)
 
     def show_band(self, row_id: int | None, width: float) -> None:
-        fit = None if row_id is None else self._sheet.fit(row_id)
+        fit = None if row_id is None else self._edited.fit(row_id)
         if fit is None or not np.isfinite(fit.covariance).all():
             self._clear("band")
             return
-        row = self._sheet.table.loc[[row_id, row_id]]
+        row = self._edited.table.loc[[row_id, row_id]]
         edges = self._indices(row, np.stack(confidence_band(fit))[..., ::-1])
         self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
 
     def show_outliers(self, rows: pd.DataFrame, size: float) -> None:
-        batches = [np.empty((0, self._sheet.frame.ndim))]
-        for ids, yx in self._sheet.outliers():
+        batches = [np.empty((0, self._edited.space.ndim))]
+        for ids, yx in self._edited.outliers():
             drawn = np.isin(ids, rows.index)
             batches.append(self._indices(rows.loc[ids[drawn]], yx[drawn, None])[:, 0])
         points = np.concatenate(batches)
@@ -85,9 +85,9 @@ class Overlays:
             self._add("outliers", Points, points, size=size, **style).editable = False
 
     def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
-        frame = self._sheet.frame
-        planes = planes_of(rows, frame.calibration)
-        return frame.to_layer(to_indices(yx, planes, frame.calibration))
+        space = self._edited.space
+        planes = planes_of(rows, space.calibration)
+        return space.to_layer(to_indices(yx, planes, space.calibration))
 
     def _show_lines(
         self, role: str, starts: Floats, ends: Floats, colors: Any, width: float
@@ -119,7 +119,7 @@ class Overlays:
         layer = self._layers.get(role)
         if layer is None or layer not in self._viewer.layers:
             return None
-        place(layer, self._sheet.frame.placement)
+        place(layer, self._edited.space.placement)
         return layer
 
     def _add(self, role: str, cls: Any, data: Floats, **style: Any) -> Any:
@@ -128,7 +128,7 @@ class Overlays:
             name=f"{self._name} {role}",
             metadata={OVERLAY: role},
             opacity=1.0,
-            **self._sheet.frame.placement,
+            **self._edited.space.placement,
             **style,
         )
         place_in_list = None

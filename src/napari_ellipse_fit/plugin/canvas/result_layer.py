@@ -10,10 +10,10 @@ from napari.layers import Shapes
 from napari.layers.base import ActionType
 
 from ..._jit import Floats
-from ...measure.drawing import box_corners, parameters_of, planes_of
+from ...table.drawing import box_corners, parameters_of, planes_of
 from ..connections import Connections
-from ..state.ledger import LEDGER, Ledger, fingerprint
-from ..state.sheet import Sheet
+from ..state.edited_table import EditedTable
+from ..state.shape_rows import SHAPE_ROWS, ShapeRows, fingerprint
 from .colors import STATUS_COLORS
 
 # Up to this many shapes are redrawn just to keep them in the table's order.
@@ -22,30 +22,32 @@ _TINT = (0.94, 0.89, 0.26, 0.35)
 _INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 
 
-def layer_options(ledger: Ledger) -> dict[str, Any]:
+def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
     """The keyword arguments of every result layer."""
-    return ledger.sheet.frame.placement | {
-        "ndim": ledger.sheet.frame.ndim,
-        "metadata": {LEDGER: ledger},
+    return shape_rows.edited.space.placement | {
+        "ndim": shape_rows.edited.space.ndim,
+        "metadata": {SHAPE_ROWS: shape_rows},
         "face_color": "transparent",
         "edge_color": STATUS_COLORS["ok"],
         "opacity": 1.0,
     }
 
 
-def drawable(sheet: Sheet, rows: pd.DataFrame) -> Any:
+def drawable(edited: EditedTable, rows: pd.DataFrame) -> Any:
     """Which rows have a shape."""
-    return np.isfinite(rows["center_x"].to_numpy()) | rows.index.isin(sheet.shapes)
+    return np.isfinite(rows["center_x"].to_numpy()) | rows.index.isin(edited.shapes)
 
 
-def shapes_of(sheet: Sheet, rows: pd.DataFrame) -> tuple[list[Floats], list[str]]:
+def shapes_of(
+    edited: EditedTable, rows: pd.DataFrame
+) -> tuple[list[Floats], list[str]]:
     """The vertices, in the layer's coordinates, and the shape types of rows."""
-    frame, calibration = sheet.frame, sheet.frame.calibration
+    space, calibration = edited.space, edited.space.calibration
     boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
-    vertices, kinds = list(frame.to_layer(boxes)), ["ellipse"] * len(rows)
-    for position in np.flatnonzero(rows.index.isin(sheet.shapes)).tolist():
-        shape = sheet.shapes[rows.index[position]]
-        vertices[position], kinds[position] = frame.to_layer(shape.vertices), shape.kind
+    vertices, kinds = list(space.to_layer(boxes)), ["ellipse"] * len(rows)
+    for position in np.flatnonzero(rows.index.isin(edited.shapes)).tolist():
+        shape = edited.shapes[rows.index[position]]
+        vertices[position], kinds[position] = space.to_layer(shape.vertices), shape.kind
     return vertices, kinds
 
 
@@ -59,7 +61,7 @@ class ResultLayer:
         on_select: Callable[[list[int]], None],
     ) -> None:
         self.layer = layer
-        self.ledger: Ledger = layer.metadata[LEDGER]
+        self.shape_rows: ShapeRows = layer.metadata[SHAPE_ROWS]
         self.in_flux = False  # napari has announced a change and not finished it.
         self._on_edit, self._on_select = on_edit, on_select
         self._busy = False
@@ -74,16 +76,18 @@ class ResultLayer:
         self._connections.close()
 
     def take_edits(self, removed: Collection[int] = ()) -> bool:
-        return self.ledger.reconcile(self.layer.data, self.layer.shape_type, removed)
+        return self.shape_rows.reconcile(
+            self.layer.data, self.layer.shape_type, removed
+        )
 
     def draw(self, rows: pd.DataFrame, colors: Floats, edge_width: float) -> None:
         """Show these rows, touching only the shapes that differ."""
-        layer, ledger = self.layer, self.ledger
+        layer, shape_rows = self.layer, self.shape_rows
         self._drop_stray_colors()
-        vertices, kinds = shapes_of(ledger.sheet, rows)
+        vertices, kinds = shapes_of(shape_rows.edited, rows)
         prints = [fingerprint(shape) for shape in vertices]
-        kept = _kept(ledger.prints, prints)
-        stale = [i for i in range(len(ledger.prints)) if i not in kept]
+        kept = _kept(shape_rows.prints, prints)
+        stale = [i for i in range(len(shape_rows.prints)) if i not in kept]
         new = sorted(set(range(len(rows))).difference(kept.values()))
         order = [*kept.values(), *new]
         # Each data event makes napari measure every layer, so one is sent, at the end.
@@ -99,8 +103,8 @@ class ResultLayer:
                         shape_type=[kinds[i] for i in new],
                         edge_color=colors[new],
                     )
-            ledger.ids = rows.index[order].tolist()
-            ledger.prints = [prints[i] for i in order]
+            shape_rows.ids = rows.index[order].tolist()
+            shape_rows.prints = [prints[i] for i in order]
             layer.features = rows.take(order)
             if order and not np.allclose(layer.edge_color, colors[order], atol=1e-3):
                 layer.edge_color = colors[order]
@@ -114,7 +118,9 @@ class ResultLayer:
 
     def select(self, ids: Collection[int]) -> None:
         chosen = set(ids)
-        positions = {i for i, row_id in enumerate(self.ledger.ids) if row_id in chosen}
+        positions = {
+            i for i, row_id in enumerate(self.shape_rows.ids) if row_id in chosen
+        }
         if positions != set(self.layer.selected_data):
             with self._own_change():
                 self.layer.selected_data = positions
@@ -136,7 +142,7 @@ class ResultLayer:
         text, templates = self.layer.text, ("{label}", "{label}.{part}")
         current = getattr(text.string, "format", None)
         if shown:
-            template = templates[bool(self.ledger.sheet.table["part"].any())]
+            template = templates[bool(self.shape_rows.edited.table["part"].any())]
             if current != template:
                 self.layer.text = {"string": template, "size": 10, "color": _INK}
         elif current in templates:
@@ -151,7 +157,7 @@ class ResultLayer:
             with self._own_change():
                 self.layer.selected_data = set()
                 self.layer.data = []
-            self.ledger.ids, self.ledger.prints = [], []
+            self.shape_rows.ids, self.shape_rows.prints = [], []
 
     @contextmanager
     def _own_change(self) -> Iterator[None]:
@@ -177,12 +183,14 @@ class ResultLayer:
     def _report_edits(self) -> None:
         # A new shape has inherited another's features, which must go at once.
         with self._own_change():
-            self.layer.features = self.ledger.sheet.table.reindex(self.ledger.ids)
+            self.layer.features = self.shape_rows.edited.table.reindex(
+                self.shape_rows.ids
+            )
         self._on_edit()
         self._on_selection()
 
     def _on_selection(self) -> None:
-        ids = self.ledger.ids
+        ids = self.shape_rows.ids
         if not self._busy and not self.in_flux and len(ids) == self.layer.nshapes:
             self._on_select([ids[i] for i in sorted(self.layer.selected_data)])
 

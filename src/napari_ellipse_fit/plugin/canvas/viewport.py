@@ -10,8 +10,8 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ..._jit import Floats
-from ...measure.drawing import parameters_of, planes_of, to_indices
-from ..state.frame import Frame, unit_ratio
+from ...table.drawing import parameters_of, planes_of, to_indices
+from ..state.layer_space import LayerSpace, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
 MAX_SHAPES = 1000
@@ -27,27 +27,27 @@ class Choice(NamedTuple):
     crowded: bool
 
 
-def current_plane(viewer: Viewer, layer: Layer, frame: Frame) -> Floats:
+def current_plane(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
     """The layer's indices along the axes in front of the plane."""
     point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
-    return np.round(frame.from_layer(layer.world_to_data(point))[:-2])
+    return np.round(space.from_layer(layer.world_to_data(point))[:-2])
 
 
-def screen_pixel(viewer: Viewer, layer: Layer, frame: Frame) -> float:
+def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:
     """The length of one pixel of the screen, in the table's unit."""
-    return 1 / viewer.scene.camera.zoom / _ratios(viewer, layer)[frame.order[-1]]
+    return 1 / viewer.scene.camera.zoom / _ratios(viewer, layer)[space.order[-1]]
 
 
-def look_at(viewer: Viewer, layer: Layer, frame: Frame, row: pd.DataFrame) -> None:
+def look_at(viewer: Viewer, layer: Layer, space: LayerSpace, row: pd.DataFrame) -> None:
     """Go to the plane of a one-row table, and centre on its ellipse if it has one."""
     yx = parameters_of(row)[:, None, 1::-1]
-    planes = planes_of(row, frame.calibration)
-    indices = to_indices(np.nan_to_num(yx), planes, frame.calibration)[0, 0]
+    planes = planes_of(row, space.calibration)
+    indices = to_indices(np.nan_to_num(yx), planes, space.calibration)[0, 0]
     point = np.array(viewer.dims.point)
     first = len(point) - layer.ndim
-    point[first:] = layer.data_to_world(frame.to_layer(indices))
+    point[first:] = layer.data_to_world(space.to_layer(indices))
     point[first:] *= _ratios(viewer, layer)
-    if axes := [first + axis for axis in frame.order[:-2]]:
+    if axes := [first + axis for axis in space.order[:-2]]:
         viewer.dims.set_point(axes, point[axes].tolist())
     if np.isfinite(yx).all():
         viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
@@ -56,7 +56,7 @@ def look_at(viewer: Viewer, layer: Layer, frame: Frame, row: pd.DataFrame) -> No
 def choose_rows(
     viewer: Viewer,
     layer: Layer,
-    frame: Frame,
+    space: LayerSpace,
     rows: pd.DataFrame,
     drawable: Any,
     wanted: Any,
@@ -67,15 +67,15 @@ def choose_rows(
     """
     if drawable.sum() <= MAX_SHAPES:
         return Choice(np.flatnonzero(drawable), np.arange(0), crowded=False)
-    ratios = _ratios(viewer, layer)[list(frame.order[-2:])]
-    to_table = unit_ratio(*(layer.units[axis] for axis in frame.order[-2:]))
+    ratios = _ratios(viewer, layer)[list(space.order[-2:])]
+    to_table = unit_ratio(*(layer.units[axis] for axis in space.order[-2:]))
     centre = np.array(viewer.scene.camera.center[-2:]) / ratios * [to_table, 1]
-    reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, frame)
+    reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, space)
     y, x, size = (rows[n].to_numpy() for n in ("center_y", "center_x", "semi_major"))
     dy, dx = np.abs(y - centre[0]), np.abs(x - centre[1])
-    planes = planes_of(rows, frame.calibration)
+    planes = planes_of(rows, space.calibration)
     seen = (dy <= reach[0] + size) & (dx <= reach[1] + size)
-    seen &= (planes == current_plane(viewer, layer, frame)).all(axis=1)
+    seen &= (planes == current_plane(viewer, layer, space)).all(axis=1)
     nearest = np.flatnonzero(seen)
     distance = dy[nearest] ** 2 + dx[nearest] ** 2
     if len(nearest) > MAX_SHAPES:

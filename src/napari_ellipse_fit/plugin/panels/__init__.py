@@ -1,1 +1,1 @@
-"""The parts of the dock widget."""
+"""The panels of the dock widget."""

@@ -10,13 +10,13 @@ from napari.layers import Layer, Points
 from qtpy.QtWidgets import QApplication
 
 from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
-from ..canvas.workspace import Workspace
+from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections
-from ..state.frame import is_unplaced, place, placement_of
+from ..state.edited_table import EditedTable
+from ..state.layer_space import is_unplaced, place, placement_of
 from ..state.matching import keys_of
-from ..state.sheet import Sheet
 from ..state.wording import counted
-from .parts import button, column, row
+from .controls import button, column, row
 
 NEXT_KEY = "N"
 
@@ -25,9 +25,9 @@ class AnnotationPanel:
     """``report`` gets an error to show, or "" when only ``hint`` has changed."""
 
     def __init__(
-        self, workspace: Workspace, report: Callable[[Exception | str], None]
+        self, tables: ViewerTables, report: Callable[[Exception | str], None]
     ) -> None:
-        self._workspace, self._viewer = workspace, workspace.viewer
+        self._tables, self._viewer = tables, tables.viewer
         self._report = report
         self._source: Any = None
         self._groups: Groups | None = None
@@ -101,15 +101,15 @@ class AnnotationPanel:
         self._bind_key(wanted=False)
         self._groups = self._source = None
 
-    def go_to(self, sheet: Sheet, row_id: int) -> bool:
+    def go_to(self, edited: EditedTable, row_id: int) -> bool:
         """Go back to a row's group, if the user is working on the points."""
         groups = self._groups
         if groups is None or self._viewer.layers.selection.active is not groups.layer:
             return False
-        if sheet.request is None or sheet.request.group_by != GROUP:
+        if edited.request is None or edited.request.group_by != GROUP:
             return False
-        if row_id not in sheet.shapes:
-            groups.current = int(sheet.table.loc[[row_id], "label"].iloc[0])
+        if row_id not in edited.shapes:
+            groups.current = int(edited.table.loc[[row_id], "label"].iloc[0])
         return True
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
@@ -144,11 +144,11 @@ class AnnotationPanel:
     def _delete(self) -> None:
         if self._groups is None:
             return
-        review = self._workspace.review_of(self._groups.layer)
-        if review is not None and review.sheet.shapes:
-            key, edited = self._groups.key(), review.sheet.edited_fits()
-            ids = zip(edited.index, keys_of(edited), strict=True)
-            review.sheet.discard_edits([i for i, its_key in ids if its_key == key])
+        presenter = self._tables.presenter_of(self._groups.layer)
+        if presenter is not None and presenter.edited.shapes:
+            key, fits = self._groups.key(), presenter.edited.edited_fits()
+            ids = zip(fits.index, keys_of(fits), strict=True)
+            presenter.edited.discard_edits([i for i, its_key in ids if its_key == key])
         self._groups.layer.remove(self._groups.members())
 
     def _lacks_scale(self) -> bool:

@@ -6,12 +6,12 @@ from pathlib import Path
 from napari import Viewer
 from qtpy.QtWidgets import QFileDialog
 
-from ...io.tables import TABLE_SUFFIXES
-from ..canvas.review import Review
+from ...io.tables.suffixes import TABLE_SUFFIXES
+from ..canvas.table_presenter import TablePresenter
 from ..export import FORMATS, exporter
 from ..jobs import Job
-from ..state.sheet import Filter
-from .parts import button, row
+from ..state.edited_table import Filter
+from .controls import button, row
 from .table import TableView
 
 
@@ -23,7 +23,7 @@ class ExportPanel:
         report: Callable[[Exception | str], None],
     ) -> None:
         self._viewer, self._report = viewer, report
-        self._review: Review | None = None
+        self._presenter: TablePresenter | None = None
         self._folder, self._format = Path.cwd(), next(iter(FORMATS))
         self.export_button = button(
             "Export…",
@@ -40,18 +40,20 @@ class ExportPanel:
         )
         self.panel = row(self.export_button, self.copy_button, self.discard_button)
 
-    def show_review(self, review: Review | None) -> None:
-        self._review = review
-        self.panel.enabled = review is not None
-        self.discard_button.visible = review is not None and review.sheet.n_edits > 0
-        filtered = review is not None and review.sheet.filter != Filter()
+    def show_table(self, presenter: TablePresenter | None) -> None:
+        self._presenter = presenter
+        self.panel.enabled = presenter is not None
+        self.discard_button.visible = (
+            presenter is not None and presenter.edited.n_edits > 0
+        )
+        filtered = presenter is not None and presenter.edited.filter != Filter()
         self.export_button.text = "Export filtered…" if filtered else "Export…"
 
     def _export(self) -> None:
-        review = self._review
-        if review is None:
+        presenter = self._presenter
+        if presenter is None:
             return
-        name = "ellipses" if review.layer is None else review.layer.name
+        name = "ellipses" if presenter.layer is None else presenter.layer.name
         name = "".join("_" if letter in '/\\:*?"<>|' else letter for letter in name)
         suggestion = self._folder / (name + FORMATS[self._format][0])
         chosen, kind = QFileDialog.getSaveFileName(
@@ -71,11 +73,11 @@ class ExportPanel:
             if path.exists():  # The dialog has not asked about this name.
                 self._report(ValueError(f"{path.name} exists: choose it to replace it"))
                 return
-        export = exporter(review.sheet, path, self._viewer, imagej_columns=imagej)
+        export = exporter(presenter.edited, path, self._viewer, imagej_columns=imagej)
         self._report(f"Writing {path.name}…")
         Job(lambda _: export(), self._report, self._report)
 
     def _discard(self) -> None:
-        if self._review is not None:
-            self._review.sheet.discard_edits()
-            self._review.refresh()
+        if self._presenter is not None:
+            self._presenter.edited.discard_edits()
+            self._presenter.refresh()

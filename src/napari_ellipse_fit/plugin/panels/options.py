@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QSizePolicy
 
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.settings import Settings
-from ...outline.options import THRESHOLD_METHODS, Thresholding
+from ...threshold.options import THRESHOLD_METHODS, Thresholding
 from ..state.request import Kind
-from .parts import ExactSpinBox, choice, column, number_in, row
+from .controls import ExactSpinBox, button, choice, column, number_in, row
 
 _BY_VALUE = "value"
 _AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
@@ -25,7 +25,9 @@ def _check(text: str, tooltip: str, value: bool = False) -> CheckBox:
 class Options:
     """``threshold_row`` belongs in plain sight, and ``panel`` folded away."""
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, on_change: Callable[[], None], copy_command: Callable[[], None]
+    ) -> None:
         self._kind: Kind | None = None
         defaults = Thresholding()
         self.threshold = choice(
@@ -92,6 +94,11 @@ class Options:
             tooltip="Points farther from the ellipse are outliers; in the table's unit",
         )
         self.outlier_distance.native.setPlaceholderText("automatic")
+        self.copy_command_button = button(
+            "Copy the command",
+            "Copy the ellipse-fit command that applies these settings to files",
+            copy_command,
+        )
         shown = self.threshold, self.threshold_value, self.preview
         folded = (
             *(self.split, self.dark_objects, self.exclude_border, self.contact_edges),
@@ -100,7 +107,7 @@ class Options:
             *(self.method, self.robust, self.outlier_distance),
         )
         self.threshold_row = row(*shown, label="Threshold")
-        self.panel = column(*folded)
+        self.panel = column(column(*folded), self.copy_command_button, labels=False)
         for control in (*shown, *folded):
             control.changed.connect(self._show_what_applies)
             control.changed.connect(on_change)

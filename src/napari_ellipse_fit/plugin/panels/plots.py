@@ -9,11 +9,11 @@ from napari.utils.theme import get_theme
 
 from ...ellipse import unit_circle_coordinates
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
-from ..canvas.review import Review
+from ..canvas.table_presenter import TablePresenter
 from ..jobs import Later
 from ..state.wording import heading, unit_of
-from .parts import choice, column, row
-from .reviewing import columns_of, offer
+from .column_choices import columns_of, offer
+from .controls import choice, column, row
 
 _HEIGHT = 190
 
@@ -27,7 +27,7 @@ class PlotPanel:
 
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
-        self._review: Review | None = None
+        self._presenter: TablePresenter | None = None
         self._canvas: Any = None
         self._is_open = False
         self._redraw = Later(self._draw, 60)
@@ -54,9 +54,9 @@ class PlotPanel:
             self._canvas.show()
         self._redraw.now()
 
-    def show_review(self, review: Review | None) -> None:
-        self._review = review
-        offer(self.plot_column, columns_of(review, numeric=True), "area")
+    def show_table(self, presenter: TablePresenter | None) -> None:
+        self._presenter = presenter
+        offer(self.plot_column, columns_of(presenter, numeric=True), "area")
         if self._is_open:
             self._redraw()
 
@@ -74,14 +74,14 @@ class PlotPanel:
         figure.set_facecolor(paper)
         ax = figure.add_subplot(polar=kind == "rose", facecolor=paper)
         try:
-            if self._review is None:
+            if self._presenter is None:
                 raise _NothingToPlot("Fit some ellipses first")
             if kind == "histogram":
-                _histogram(ax, self._review, self.plot_column.value)
+                _histogram(ax, self._presenter, self.plot_column.value)
             elif kind == "rose":
-                _rose(ax, self._review)
+                _rose(ax, self._presenter)
             else:
-                _residuals(ax, self._review, ink)
+                _residuals(ax, self._presenter, ink)
         except _NothingToPlot as why:
             ax.set_axis_off()
             figure.text(0.5, 0.5, str(why), color=ink, ha="center", size=9)
@@ -92,30 +92,30 @@ class PlotPanel:
         self._canvas.draw_idle()
 
 
-def _finite(review: Review, name: str) -> Any:
-    values = review.sheet.shown()[name].to_numpy(float)
+def _finite(presenter: TablePresenter, name: str) -> Any:
+    values = presenter.edited.shown()[name].to_numpy(float)
     values = values[np.isfinite(values)]
     if not len(values):
         raise _NothingToPlot("No row has a value to plot")
     return values
 
 
-def _histogram(ax: Any, review: Review, name: str) -> None:
-    values = _finite(review, name)
+def _histogram(ax: Any, presenter: TablePresenter, name: str) -> None:
+    values = _finite(presenter, name)
     low, high = values.min(), values.max()
     # Values equal to rounding leave no room for bins.
     room = max(1e-6 * max(-low, high) - (high - low), 0) or (0.5 if low == high else 0)
     bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
     ax.hist(values, bins, range=(low - room, high + room), color=PALETTE[0], rwidth=0.9)
-    ax.set_xlabel(heading(name, review.sheet.frame.calibration.unit))
+    ax.set_xlabel(heading(name, presenter.edited.space.calibration.unit))
     ax.set_ylabel("ellipses")
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _rose(ax: Any, review: Review) -> None:
+def _rose(ax: Any, presenter: TablePresenter) -> None:
     """An axis points both ways, so each ellipse counts on both sides."""
-    counts, edges = np.histogram(_finite(review, "angle_deg"), 12, (0, 180))
+    counts, edges = np.histogram(_finite(presenter, "angle_deg"), 12, (0, 180))
     starts = np.radians([*edges[:-1], *(edges[:-1] + 180)])
     ax.bar(starts, np.tile(counts, 2), np.radians(14), align="edge", color=PALETTE[0])
     ax.set_thetagrids(range(0, 360, 45), [f"{a % 180}°" for a in range(0, 360, 45)])
@@ -123,10 +123,10 @@ def _rose(ax: Any, review: Review) -> None:
     ax.grid(alpha=0.3)
 
 
-def _residuals(ax: Any, review: Review, ink: str) -> None:
-    if len(review.selected) != 1:
+def _residuals(ax: Any, presenter: TablePresenter, ink: str) -> None:
+    if len(presenter.selected) != 1:
         raise _NothingToPlot("Select one ellipse")
-    fit = review.sheet.fit(review.selected[0])
+    fit = presenter.edited.fit(presenter.selected[0])
     if fit is None:
         raise _NothingToPlot("This row has no fitted points")
     yx = np.column_stack([fit.y, fit.x])
@@ -136,7 +136,7 @@ def _residuals(ax: Any, review: Review, ink: str) -> None:
     used = fit.inliers
     ax.plot(degrees[used], fit.residuals[used], ".", color=PALETTE[0])
     ax.plot(degrees[~used], fit.residuals[~used], "x", color=OUTLIER_COLOR)
-    unit = unit_of("rms_residual", review.sheet.frame.calibration.unit)
+    unit = unit_of("rms_residual", presenter.edited.space.calibration.unit)
     ax.set(xlim=(-5, 365), xticks=range(0, 361, 90))
     ax.set_xlabel("around the ellipse, from the long axis (°)")
     ax.set_ylabel(f"outside by ({unit})")

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from magicgui.widgets import ProgressBar, Widget
 
-from ..canvas.review import Review
+from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewport import MAX_SHAPES
-from ..fitter import Fitter
+from ..fit_runner import FitRunner
 from ..state.request import kind_of
 from ..state.wording import detail, summary
-from .parts import button, paragraph, row
+from .controls import button, paragraph, row
 
 
 class StatusPanel:
@@ -28,38 +28,42 @@ class StatusPanel:
         self.idle_row = row(self.fit_button, beside_fit)
         self.busy_row = row(self.progress, self.cancel_button)
 
-    def show(self, fitter: Fitter | None, review: Review | None, hint: str) -> None:
-        job = None if fitter is None else fitter.job
+    def show(
+        self, runner: FitRunner | None, presenter: TablePresenter | None, hint: str
+    ) -> None:
+        job = None if runner is None else runner.job
         self.idle_row.visible, self.busy_row.visible = job is None, job is not None
         if job is not None:
             # Until the first report the bar only shows that something is going on.
             self.progress.native.setMaximum(100 if job.fraction else 0)
             self.progress.native.setValue(round(100 * job.fraction))
-        self.message.value = self.note or _message(fitter, review, hint)
+        self.message.value = self.note or _message(runner, presenter, hint)
         self.detail.value = (
-            "" if review is None else detail(review.sheet, review.selected)
+            "" if presenter is None else detail(presenter.edited, presenter.selected)
         )
         self.detail.visible = bool(self.detail.value)
 
 
-def _message(fitter: Fitter | None, review: Review | None, hint: str) -> str:
-    if fitter is None:
+def _message(
+    runner: FitRunner | None, presenter: TablePresenter | None, hint: str
+) -> str:
+    if runner is None:
         return "Open an image, labels or points; or a sample, from the File menu."
-    if fitter.problem:
-        return fitter.problem
-    if fitter.job is not None and not hint:
+    if runner.problem:
+        return runner.problem
+    if runner.job is not None and not hint:
         return "Measuring… The first fit after installing takes longer."
-    if review is None:
-        is_image = kind_of(fitter.source) == "image"
+    if presenter is None:
+        is_image = kind_of(runner.source) == "image"
         return hint or f"Press Fit{', or Annotate to click points' * is_image}."
-    sentences = [hint or summary(review.sheet)]
-    if review.crowded:
+    sentences = [hint or summary(presenter.edited)]
+    if presenter.crowded:
         sentences.append(
             f"Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
             "where they are many. The table is complete."
         )
-    if fitter.is_outdated:
+    if runner.is_outdated:
         sentences.append("The source or the settings have changed: press Fit.")
-    elif review.is_displaced:
+    elif presenter.is_displaced:
         sentences.append("The table does not follow the layer's new scale or place.")
     return " ".join(sentences)

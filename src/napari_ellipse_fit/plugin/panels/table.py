@@ -1,4 +1,4 @@
-"""The table: a model over a sheet's columns, and its view."""
+"""The table: a model over an edited table's columns, and its view."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,9 +17,9 @@ from qtpy.QtGui import QColor, QKeySequence
 from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
 
 from ...io.escapes import escape_formula
-from ...measure.columns import COLUMNS
+from ...table.columns import COLUMNS
 from ..canvas.colors import STATUS_COLORS
-from ..canvas.review import Review
+from ..canvas.table_presenter import TablePresenter
 from ..jobs import Job
 from ..state import wording
 
@@ -98,7 +98,7 @@ class TableModel(QAbstractTableModel):
 
 
 class TableView(QTableView):
-    """Shows one review, and shares its selection."""
+    """Shows one presenter's table, and shares its selection."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class TableView(QTableView):
         report: Callable[[Exception | str], None],
     ) -> None:
         super().__init__()
-        self._review: Review | None = None
+        self._presenter: TablePresenter | None = None
         self._everything = False
         self._on_choose, self._report = on_choose, report
         self._busy = False
@@ -138,20 +138,20 @@ class TableView(QTableView):
         # Qt's own arrow would widen every column; the model writes one instead.
         self._header.setSortIndicatorShown(False)
 
-    def show_review(self, review: Review | None, *, everything: bool) -> None:
-        self._review, self._everything = review, everything
+    def show_table(self, presenter: TablePresenter | None, *, everything: bool) -> None:
+        self._presenter, self._everything = presenter, everything
         model, self._busy = self._model, True
         try:
-            if review is None:
+            if presenter is None:
                 model.load(pd.DataFrame(), [], "")
             else:
-                sheet = review.sheet
-                names = wording.column_order(sheet.table, everything=everything)
-                model.load(sheet.sorted(), names, sheet.frame.calibration.unit)
-                self._mark_sort(*sheet.sort or ("", True))
+                edited = presenter.edited
+                names = wording.column_order(edited.table, everything=everything)
+                model.load(edited.sorted(), names, edited.space.calibration.unit)
+                self._mark_sort(*edited.sort or ("", True))
         finally:
             self._busy = False
-        layout = id(review), model.names, model.unit, model.rows.empty
+        layout = id(presenter), model.names, model.unit, model.rows.empty
         if layout != self._layout:
             self._layout = layout
             self._fit_columns()
@@ -159,7 +159,7 @@ class TableView(QTableView):
 
     def show_selection(self) -> None:
         model = self._model
-        chosen = self._review.selected if self._review is not None else []
+        chosen = self._presenter.selected if self._presenter is not None else []
         rows = np.flatnonzero(model.rows.index.isin(np.array(chosen, np.int64)))
         if np.array_equal(rows, self._selected_rows()):
             return
@@ -198,12 +198,12 @@ class TableView(QTableView):
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)
-        if not self._busy and self._review is not None:
+        if not self._busy and self._presenter is not None:
             self._on_choose(self._model.rows.index[self._selected_rows()].tolist())
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
-        if self._review is not None and len(self._review.selected) == 1:
+        if self._presenter is not None and len(self._presenter.selected) == 1:
             self.scrollTo(self._in_view(self.currentIndex().row()))
 
     def keyPressEvent(self, event: Any) -> None:
@@ -211,8 +211,8 @@ class TableView(QTableView):
             self.copy()
         elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             # Left to napari, these keys would act on the active layer.
-            if self._review is not None and self._review.selected:
-                self._review.delete_selected()
+            if self._presenter is not None and self._presenter.selected:
+                self._presenter.delete_selected()
         elif event.text().isalpha():
             event.ignore()  # Letters are the viewer's shortcuts, not a search.
         else:
@@ -242,9 +242,9 @@ class TableView(QTableView):
         return np.flatnonzero(selected)
 
     def _sort(self, name: str, ascending: bool) -> None:
-        if not self._busy and self._review is not None:
-            self._review.sheet.sort = name, ascending
-            self.show_review(self._review, everything=self._everything)
+        if not self._busy and self._presenter is not None:
+            self._presenter.edited.sort = name, ascending
+            self.show_table(self._presenter, everything=self._everything)
 
     def _mark_sort(self, name: str, ascending: bool) -> None:
         self._model.sorting = name, ascending

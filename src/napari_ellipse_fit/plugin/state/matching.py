@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ...ellipse import unit_circle_coordinates
-from ...measure.calibration import Calibration
-from ...measure.columns import PARAMETERS, is_axis_column
-from ...measure.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
+from ...table.calibration import Calibration
+from ...table.columns import PARAMETERS, is_axis_column
+from ...table.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[Any, ...]]:

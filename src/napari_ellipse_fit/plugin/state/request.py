@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -14,10 +14,10 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from ...measure.run import Result, run_image, run_labels, run_points
 from ...measure.settings import Settings
 from ...measure.shapes import Shape, measure_shapes
-from .frame import Frame
+from ...tiles.progress import Report
+from .layer_space import LayerSpace
 
 Kind = Literal["points", "labels", "image", "shapes"]
-Progress = Callable[[float], None]
 GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
 
 ALL_POINTS = "all points"
@@ -47,7 +47,7 @@ class Request:
     """``data`` has the plane's axes last. Points and shapes are copies."""
 
     kind: Kind
-    frame: Frame
+    space: LayerSpace
     settings: Settings
     data: Any
     group_by: str = ALL_POINTS
@@ -56,24 +56,28 @@ class Request:
 
     @classmethod
     def of(
-        cls, layer: Layer, frame: Frame, settings: Settings, group_by: str = ALL_POINTS
+        cls,
+        layer: Layer,
+        space: LayerSpace,
+        settings: Settings,
+        group_by: str = ALL_POINTS,
     ) -> Request:
         kind = kind_of(layer)
         if kind is None:
             raise ValueError("choose a Points, Labels, Image or Shapes layer")
         if kind == "points":
-            points, groups = _grouped_points(layer, frame, group_by)
-            return cls(kind, frame, settings, points, group_by, groups)
+            points, groups = _grouped_points(layer, space, group_by)
+            return cls(kind, space, settings, points, group_by, groups)
         if kind == "shapes":
-            vertices = map(frame.from_layer, layer.data)
+            vertices = map(space.from_layer, layer.data)
             shapes = list(map(Shape, vertices, layer.shape_type))
-            return cls(kind, frame, settings, shapes)
+            return cls(kind, space, settings, shapes)
         finest = layer.data[0] if layer.multiscale else layer.data
         rgb = kind == "image" and layer.rgb
-        return cls(kind, frame, settings, frame.planes_last(finest), rgb=rgb)
+        return cls(kind, space, settings, space.planes_last(finest), rgb=rgb)
 
-    def run(self, progress: Progress | None = None) -> Outcome:
-        common = self.settings, self.frame.calibration, progress
+    def run(self, progress: Report | None = None) -> Outcome:
+        common = self.settings, self.space.calibration, progress
         if self.kind == "shapes":
             return Outcome(measure_shapes(self.data, *common))
         if self.kind == "points":
@@ -96,8 +100,8 @@ class Request:
         if (
             self.groups is None
             or earlier.groups is None
-            or (self.frame, self.settings, self.group_by, self.groups.dtype)
-            != (earlier.frame, earlier.settings, earlier.group_by, earlier.groups.dtype)
+            or (self.space, self.settings, self.group_by, self.groups.dtype)
+            != (earlier.space, earlier.settings, earlier.group_by, earlier.groups.dtype)
         ):
             return None
         now, before = self._members, earlier._members
@@ -126,8 +130,8 @@ class Request:
         return members
 
 
-def _grouped_points(layer: Points, frame: Frame, group_by: str) -> tuple[Any, Any]:
-    points = frame.from_layer(layer.data)
+def _grouped_points(layer: Points, space: LayerSpace, group_by: str) -> tuple[Any, Any]:
+    points = space.from_layer(layer.data)
     # A point belongs to the plane on which napari shows it.
     points[:, :-2] = np.round(points[:, :-2]) + 0.0
     if group_by == ALL_POINTS:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...fit.flags import explain
-from ...measure.calibration import PIXEL
-from ...measure.columns import COLUMNS, is_axis_column
-from .sheet import Filter, Sheet
+from ...table.calibration import PIXEL
+from ...table.columns import COLUMNS, is_axis_column
+from .edited_table import EditedTable, Filter
 
 _MAIN_COLUMNS = (
     *("semi_major", "semi_minor", "status", "angle_deg", "area"),
@@ -78,20 +78,20 @@ def _about(row: pd.DataFrame) -> str:
     return f"Label {row['label'].iloc[0]}: {reason(row.iloc[0])}"
 
 
-def detail(sheet: Sheet, selected: list[int]) -> str:
+def detail(edited: EditedTable, selected: list[int]) -> str:
     """What is the matter with the one selected row, if anything."""
-    if len(selected) != 1 or selected[0] not in sheet.table.index:
+    if len(selected) != 1 or selected[0] not in edited.table.index:
         return ""
-    row = sheet.table.loc[selected]
+    row = edited.table.loc[selected]
     return _about(row) + "." if row["flags"].iloc[0] else ""
 
 
-def summary(sheet: Sheet) -> str:
-    table = sheet.table
+def summary(edited: EditedTable) -> str:
+    table = edited.table
     status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
-    if table.empty and not sheet.n_edits:
-        points = sheet.request is not None and sheet.request.kind == "points"
+    if table.empty and not edited.n_edits:
+        points = edited.request is not None and edited.request.kind == "points"
         return "0 points: an ellipse needs 5." if points else "No objects found."
     counts = [counted(len(table) - n_failed, "ellipse")]
     counts += [f"{n_check:,} to check"] * bool(n_check)
@@ -102,8 +102,8 @@ def summary(sheet: Sheet) -> str:
         sentences = [why] if n_failed else [f"1 ellipse, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
-    if sheet.n_edits:
-        sentences.append(f"{counted(sheet.n_edits, 'edit')} of yours kept")
-    if sheet.filter != Filter():
-        sentences.append(f"The filter shows {len(sheet.shown()):,} of {len(table):,}")
+    if edited.n_edits:
+        sentences.append(f"{counted(edited.n_edits, 'edit')} of yours kept")
+    if edited.filter != Filter():
+        sentences.append(f"The filter shows {len(edited.shown()):,} of {len(table):,}")
     return ". ".join(sentences) + "."

@@ -1,0 +1,48 @@
+"""What the user asked for, as plain values that can travel to a cluster's workers."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..measure.settings import Settings, Source
+
+
+class Input(NamedTuple):
+    path: Path
+    name: str
+    """For the table's ``file`` column: the path as the user wrote it."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Scale:
+    spacing: tuple[float, ...] | None = None
+    affine: tuple[float, ...] | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Grouping:
+    group_by: str | None = None
+    no_groups: bool = False
+    plane_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Outputs:
+    output: Path | None = None
+    overwrite: bool = False
+    imagej_columns: bool = False
+    overlays: Path | None = None
+    rois: Path | None = None
+    geojson: Path | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Invocation:
+    source: Source
+    settings: Settings
+    scale: Scale
+    grouping: Grouping
+    outputs: Outputs
+    reading: dict[str, Any] = field(default_factory=dict)
+    """Arguments for ``read_points`` or ``open_image``."""

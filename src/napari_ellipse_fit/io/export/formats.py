@@ -1,0 +1,75 @@
+"""Saving a table in any of its formats."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..atomic import replacing
+from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ..tables.writer import write_text, write_workbook
+
+
+def write_table(
+    table: pd.DataFrame,
+    path: str | os.PathLike[str],
+    *,
+    imagej_columns: bool = False,
+    image: Any = None,
+) -> None:
+    """Save a table of ellipses in the format that the suffix names.
+
+    ``.csv``, ``.tsv`` and ``.xlsx`` hold the whole table, with its settings and
+    calibration. ``.zip`` (ImageJ ROIs), ``.geojson`` (QuPath) and ``.png`` or
+    ``.svg`` (an overlay) hold the ellipses of one image, in its pixels; rows that
+    have no ellipse are left out of these.
+
+    An existing file is replaced, but only once the new one is complete.
+
+    Parameters
+    ----------
+    imagej_columns
+        Add ``X``, ``Y``, ``Major``, ``Minor``, ``Angle``, ``AR`` and ``Round``.
+    image
+        The array that was measured, to lie behind an overlay.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise ValueError(
+            f"the file name must end in one of {', '.join(TABLE_SUFFIXES)}; "
+            f"got {path.name!r}"
+        )
+    # After set_index, the labels and the planes are in the index.
+    if any(name and name not in table for name in table.index.names):
+        table = table.reset_index()
+    # Each format's libraries load when it is first asked for.
+    if imagej_columns:
+        from .image_coordinates import with_imagej_columns
+
+        table = with_imagej_columns(table)
+    with replacing(path) as stream:
+        if suffix == ".xlsx":
+            write_workbook(table, stream)
+        elif suffix in READABLE_SUFFIXES:
+            write_text(table, stream, "," if suffix == ".csv" else "\t")
+        else:
+            _write_in_pixels(table, stream, suffix, image)
+
+
+def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, image: Any) -> None:
+    from .image_coordinates import in_pixels
+
+    if suffix == ".zip":
+        from .rois import write_rois
+
+        write_rois(in_pixels(table), stream)
+    elif suffix == ".geojson":
+        from .geojson import write_geojson
+
+        write_geojson(in_pixels(table), stream)
+    else:
+        from .overlay import write_overlay
+
+        write_overlay(in_pixels(table), stream, suffix[1:], image)

@@ -1,0 +1,122 @@
+"""Zarr arrays, and OME-Zarr images with their axes, scale and units."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...table.calibration import UNNAMED_UNIT
+from .. import limits
+from ..units import convert, unit_name
+from .stored_image import PixelSize, StoredImage
+
+_LETTERS = {"time": "T", "channel": "C"}
+
+
+def open_zarr(path: Path, *, labels: bool) -> StoredImage:
+    """With ``labels``, an image that has a label image inside it gives that one."""
+    try:
+        import zarr
+    except ImportError:
+        raise ValueError(
+            "reading zarr needs the extra 'large': pip install zarr"
+        ) from None
+
+    node = zarr.open(path.absolute(), mode="r")
+    if isinstance(node, zarr.Array):
+        names = getattr(node.metadata, "dimension_names", None)
+        names = names or node.attrs.get("_ARRAY_DIMENSIONS")
+        axes = "".join(_letter({"name": name}) for name in names or ())  # type: ignore[union-attr]
+        return StoredImage([_lazy(node)], axes if {*"YX"} <= {*axes} else None)
+    metadata = _metadata(node)
+    inside = []
+    if labels and "labels" in node:
+        inside = [f"labels/{n}" for n in _metadata(node["labels"]).get("labels", [])]
+    if not inside and "multiscales" not in metadata:
+        inside = sorted(entry.name for entry in path.iterdir() if entry.is_dir())
+        inside = [name for name in inside if name != "OME"]
+        if not inside:
+            raise ValueError("the zarr group holds no array")
+    if len(inside) > 1:
+        raise ValueError(
+            f"the group holds {', '.join(inside[:10])}: "
+            f"name one, as in {path / inside[0]}"
+        )
+    if inside:
+        return open_zarr(path / inside[0], labels=labels)
+    try:
+        return _multiscale(node, metadata)
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"the OME-Zarr metadata is damaged ({error!r})") from None
+
+
+def _metadata(node: Any) -> dict[str, Any]:
+    """From version 0.5 on it lies under "ome"."""
+    return dict(node.attrs.get("ome", node.attrs))
+
+
+def _lazy(array: Any) -> Any:
+    import dask.array as da
+
+    size = math.prod(array.chunks) * array.dtype.itemsize
+    limits.check_size(size, limits.BLOCK_BYTES, "one chunk unpacks to")
+    return da.from_array(array, chunks=array.chunks, name=False)
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    name = str(axis["name"]).upper()
+    return _LETTERS.get(axis.get("type", name.lower())) or (
+        name if name in [*"TCZYX"] else "Q"
+    )
+
+
+def _multiscale(group: Any, metadata: dict[str, Any]) -> StoredImage:
+    pyramid = metadata["multiscales"][0]
+    if "coordinateSystems" in pyramid:
+        pyramid = {"axes": pyramid["coordinateSystems"][0]["axes"], **pyramid}
+    datasets = sorted(pyramid["datasets"], key=lambda d: -group[d["path"]].size)
+    levels = [_lazy(group[dataset["path"]]) for dataset in datasets]
+    # Versions 0.1 and 0.2 have no axes, and 0.3 only their names.
+    axes = pyramid.get("axes", "tczyx"[-levels[0].ndim :])
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+    letters = "".join(map(_letter, axes))
+    if not {*"YX"} <= {*letters}:
+        letters = letters[:-2].replace("Y", "Q").replace("X", "Q") + "YX"
+    steps = [
+        step
+        for owner in (datasets[0], pyramid)
+        for transform in owner.get("coordinateTransformations", [])
+        for step in transform.get("transformations", [transform])
+    ]
+    size: PixelSize | ValueError | None
+    try:
+        size = _pixel_size(steps, axes, letters.index("Y"), letters.index("X"))
+    except ValueError as error:
+        size = error
+    channels = metadata.get("omero", {}).get("channels", [])
+    return StoredImage(
+        levels, letters, size, tuple(c.get("label", "") for c in channels)
+    )
+
+
+def _pixel_size(
+    steps: list[dict[str, Any]], axes: list[dict[str, Any]], y: int, x: int
+) -> PixelSize | None:
+    scale, offset = np.ones(len(axes)), np.zeros(len(axes))
+    for step in steps:
+        if "scale" in step:
+            scale, offset = scale * step["scale"], offset * step["scale"]
+        elif "translation" in step:
+            offset = offset + step["translation"]
+        elif step["type"] != "identity":
+            raise ValueError(f"a transformation of type {step['type']!r} is not read")
+    y_unit, x_unit = (unit_name(axes[i].get("unit") or UNNAMED_UNIT) for i in (y, x))
+    if x_unit in (UNNAMED_UNIT, "pixel") and scale[y] == scale[x] == 1:
+        return None
+    factor = convert(1, y_unit, x_unit)
+    return PixelSize(
+        (scale[y] * factor, scale[x]),
+        UNNAMED_UNIT if x_unit == "pixel" else x_unit,
+        (offset[y] * factor, offset[x]),
+    )

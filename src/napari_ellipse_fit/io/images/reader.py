@@ -1,0 +1,205 @@
+"""An image file as the command measures it: one channel, with the plane last."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from .file_kinds import IMAGE_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES, is_zarr
+from .stored_image import PixelSize, StoredImage
+
+ALL_CHANNELS = "all"
+_COLOURS = ("red", "green", "blue", "alpha")
+_PNG_DEPTH_AT = 24
+# An unnamed last axis this short is not the width of a plane.
+_MOST_CHANNELS_LAST = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Image:
+    levels: list[Any]
+    """(..., y, x), or (..., y, x, colour) if ``rgb``; the full resolution first."""
+    axes: str
+    """The letters of the axes before the plane."""
+    rgb: bool
+    pixel_size: PixelSize | ValueError | None
+    channel: int | None
+    """The one that was chosen, from 1, unless it is a colour of an RGB image."""
+
+    @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.levels[0], np.ndarray)
+
+
+def open_image(
+    path: Path,
+    *,
+    labels: bool,
+    axes: str | None = None,
+    channel: str | None = None,
+    series: int | None = None,
+) -> Image:
+    """The arguments are the command's options. Axes of length 1 are dropped."""
+    stored = _open(path, labels, series)
+    shape = stored.levels[0].shape
+    letters = _axes(stored, axes)
+    index: list[int | slice] = [
+        0 if n == 1 and axis not in "YX" else slice(None)
+        for axis, n in zip(letters, shape, strict=True)
+    ]
+    sizes = {a: n for a, n in zip(letters, shape, strict=True) if a in "CS" and n > 1}
+    rgb = "S" in sizes and not labels and (channel is None or "C" in sizes)
+    if rgb and sizes["S"] not in (3, 4):
+        raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {sizes['S']}")
+    chosen = None
+    if labels and "S" in sizes and channel is None:
+        _require_grey(stored.levels[0], letters.index("S"))
+        index[letters.index("S")] = 0
+        del sizes["S"]
+    if rgb:
+        del sizes["S"]
+    if sizes and channel != ALL_CHANNELS:
+        axis = "C" if "C" in sizes else "S"
+        names = stored.channel_names if axis == "C" else _COLOURS
+        number = _channel_number(channel, sizes[axis], names)
+        index[letters.index(axis)] = number - 1
+        chosen = number if axis == "C" else None
+    elif channel not in (None, ALL_CHANNELS):
+        _channel_number(channel, 1, stored.channel_names)
+
+    kept = [axis for axis, i in zip(letters, index, strict=True) if i == slice(None)]
+    last = "YXS" if rgb else "YX"
+    leading = [place for place, axis in enumerate(kept) if axis not in last]
+    order = [*leading, *map(kept.index, last)]
+    # The file's pixel size is that of the axes which it calls y and x.
+    size = stored.pixel_size
+    if (
+        size
+        and stored.axes
+        and any(stored.axes.find(a) != letters.find(a) for a in "YX")
+    ):
+        size = ValueError("--axes has put the plane on other axes")
+    return Image(
+        [level[tuple(index)].transpose(order) for level in stored.levels],
+        "".join(kept[place] for place in leading),
+        rgb,
+        size,
+        chosen,
+    )
+
+
+def _require_grey(labels: Any, axis: int) -> None:
+    """Labels may be grey saved as colour. In one colour alone, they would merge."""
+    red, *others = np.moveaxis(labels, axis, 0)[:3]
+    if any((other != red).any() for other in others):
+        raise ValueError(
+            "this is a colour picture, not a label image: save the labels as numbers, "
+            "or choose with --channel if red, green or blue holds them by itself"
+        )
+
+
+def _open(path: Path, labels: bool, series: int | None) -> StoredImage:
+    suffix = path.suffix.lower()
+    if is_zarr(path):
+        from .ome_zarr import open_zarr
+
+        return open_zarr(path, labels=labels)
+    if path.stat().st_size == 0:
+        raise ValueError("the file is empty")
+    if suffix in TIFF_SUFFIXES:
+        from .tiff import open_tiff
+
+        return open_tiff(path, series)
+    if suffix in PICTURE_SUFFIXES:
+        return _open_picture(path, labels)
+    if suffix == ".npy":
+        return StoredImage([np.lib.format.open_memmap(path, "r")])
+    raise ValueError(f"images are read from {', '.join(IMAGE_SUFFIXES)} and zarr")
+
+
+def _open_picture(path: Path, labels: bool) -> StoredImage:
+    from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
+
+    # Opened by class, since Image.open has a limit of its own, below real mosaics.
+    with path.open("rb") as stream:
+        kind: Any = {
+            b"\x89P": PngImagePlugin.PngImageFile,
+            b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+            b"BM": BmpImagePlugin.BmpImageFile,
+        }.get(stream.read(2))
+        if kind is None:
+            raise ValueError("this is not a PNG, JPEG or BMP file")
+        if labels and kind is JpegImagePlugin.JpegImageFile:
+            raise ValueError("JPEG alters values, so it cannot hold labels")
+        stream.seek(0)
+        try:
+            picture = kind(stream)
+            depth = 1 if picture.mode in "1LP" else 2 if "16" in picture.mode else 4
+            size = picture.width * picture.height * depth
+            limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
+            if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
+                raise ValueError("this is an animation: save it as a TIFF stack")
+            # A label image's palette only colours it; the indices are the labels.
+            if picture.mode == "CMYK" or (picture.mode == "P" and not labels):
+                picture = picture.convert("RGBA")
+            stream.seek(_PNG_DEPTH_AT)
+            if picture.format == "PNG" and stream.read(1) == bytes([16]) and depth == 4:
+                pixels = _deep_colour(path, 2 * size)
+            else:
+                pixels = np.asarray(picture)
+        except (OSError, SyntaxError, RuntimeError) as error:
+            raise ValueError(f"the image is damaged ({error})") from None
+    if pixels.ndim == 3 and pixels.shape[-1] == 2:  # Grey and alpha.
+        pixels = pixels[..., 0]
+    return StoredImage([pixels], "YXS"[: pixels.ndim])
+
+
+def _deep_colour(path: Path, size: int) -> np.ndarray:
+    """Of a colour's 16 bits Pillow would keep only the upper 8."""
+    from imagecodecs import png_decode
+
+    limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
+    return np.asarray(png_decode(path.read_bytes()))
+
+
+def _axes(stored: StoredImage, given: str | None) -> str:
+    shape = stored.levels[0].shape
+    if len(shape) < 2:
+        raise ValueError(f"an image has two axes or more; this has the shape {shape}")
+    if given is not None:
+        if len(given) == len(shape):
+            return given
+        if len(given) == sum(n > 1 for n in shape):
+            letters = iter(given)
+            return "".join(next(letters) if n > 1 else "Q" for n in shape)
+        raise ValueError(
+            f"--axes {given} names {len(given)} axes; the image has the shape {shape}"
+        )
+    if stored.axes and {*"YX"} <= {*stored.axes} and len(stored.axes) == len(shape):
+        return stored.axes
+    last = "YX"
+    if len(shape) > 2 and shape[-1] in (3, 4):
+        last = "YXS"
+    elif len(shape) > 2 and shape[-1] <= _MOST_CHANNELS_LAST < min(shape[-3:-1]):
+        last = "YXC"
+    return last.rjust(len(shape), "Q")
+
+
+def _channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> int:
+    names = names[:count]
+    folded = [name.lower() for name in names]
+    if channel is not None:
+        if channel.isdecimal() and 1 <= int(channel) <= count:
+            return int(channel)
+        if folded.count(channel.lower()) == 1:
+            return folded.index(channel.lower()) + 1
+    listed = f" ({', '.join(names)})" if any(names) else ""
+    has = f"the image has {count} channel{'s' * (count > 1)}{listed}"
+    if channel is not None:
+        raise ValueError(f"there is no channel {channel!r}; {has}, counted from 1")
+    raise ValueError(
+        f"{has}: choose with --channel (1 to {count}, or {ALL_CHANNELS}), or give "
+        "--axes if they are planes"
+    )

@@ -1,0 +1,1 @@
+"""Files of points: text, workbooks and ImageJ's ROIs."""

@@ -1,0 +1,114 @@
+"""The columns of a points file: which are the coordinates, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import option
+from ..units import known_unit, unit_name
+
+# What may stand beside the letter, as in QuPath's "Centroid X µm".
+_FILLERS = {"pos", "position", "coord", "coords", "coordinate", "coordinates", "in"}
+_FILLERS |= {"centroid", "center", "centre", "point", "points", "location", "axis"}
+_OTHER_NAMES = {
+    **dict.fromkeys(("xm", "col", "cols", "column"), "x"),
+    **dict.fromkeys(("ym", "row", "rows"), "y"),
+}
+# napari and scikit-image number their axes, and the last two are y and x.
+_NUMBERED = re.compile(r"(axis|centroid)[-_ ](\d+)")
+
+
+class Heading(NamedTuple):
+    axis: str
+    rank: int
+    """A column named just "X" is preferred to "Centroid X", and that to "XM"."""
+    unit: str | None
+
+
+class Coordinates(NamedTuple):
+    """The places of columns in a row, from 0."""
+
+    x: int
+    y: int
+    leading: tuple[int, ...] = ()
+
+
+def tidy_name(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", cell).lower().split())
+
+
+def _split_unit(cell: str) -> tuple[str, str | None]:
+    text = unicodedata.normalize("NFKC", cell).strip()
+    if bracket := re.search(r"[(\[]([^()\[\]]+)[)\]]$", text):
+        is_remark = bracket[1].lower() in {*_OTHER_NAMES, "x", "y"}  # "x (column)"
+        return text[: bracket.start()], None if is_remark else unit_name(bracket[1])
+    # R turns "X (µm)" into "X..µm."
+    last = re.search(r"[\s_/.,-]+([^\s_/.,-]+)\.?$", text)
+    if last and (unit := known_unit(last[1])):
+        return text[: last.start()], unit
+    return text, None
+
+
+def unit_of(cell: str) -> str | None:
+    return _split_unit(cell)[1]
+
+
+def _heading(cell: str) -> Heading | None:
+    name, unit = _split_unit(cell)
+    words = re.findall(r"[^\W_]+", name.lower())
+    if len(words) == 1 and words[0] in _OTHER_NAMES:
+        return Heading(_OTHER_NAMES[words[0]], 2, unit)
+    for axis in "xy":
+        if words == [axis]:
+            return Heading(axis, 0, unit)
+        joined = {axis + word for word in _FILLERS} | {w + axis for w in _FILLERS}
+        rest = [word for word in words if word not in _FILLERS]
+        if len(rest) == 1 and rest[0] in {axis, *joined}:
+            return Heading(axis, 1, unit)
+    return None
+
+
+def named_coordinates(cells: Sequence[str]) -> list[Coordinates]:
+    """The columns that a header offers as coordinates. Several, if it is unclear."""
+    headings = [_heading(cell) for cell in cells]
+    # In napari's own file, columns named x and y are features and may be out of date.
+    is_naparis = [*cells[:3]] == ["index", "axis-0", "axis-1"]
+    for rank in () if is_naparis else range(3):
+        xs, ys = (
+            [i for i, h in enumerate(headings) if h and h[:2] == (axis, rank)]
+            for axis in "xy"
+        )
+        if xs and ys:
+            # R calls its column of row numbers "X", beside the user's "x" and "y".
+            if [cells[i] for i in xs + ys] == ["X", "x", "y"] and xs[0] == 0:
+                xs = xs[1:]
+            return [Coordinates(x, y) for x in xs for y in ys]
+    for family in ("axis", "centroid"):
+        numbered = sorted(
+            (int(match[2]), index)
+            for index, cell in enumerate(cells)
+            if (match := _NUMBERED.fullmatch(tidy_name(_split_unit(cell)[0])))
+            and match[1] == family
+        )
+        if len(numbered) >= 2 and [n for n, _ in numbered] == [*range(len(numbered))]:
+            *leading, y, x = (index for _, index in numbered)
+            return [Coordinates(x, y, tuple(leading))]
+    return []
+
+
+def chosen_column(choice: str | int, cells: Sequence[str]) -> int | None:
+    """The place of a column given by name, or by number from 1."""
+    if isinstance(choice, int):
+        return choice - 1 if 1 <= choice <= len(cells) else None
+    for spell in (str.strip, tidy_name):
+        names = [*map(spell, cells)]
+        if names.count(spell(choice)) == 1:
+            return names.index(spell(choice))
+    return None
+
+
+def ask_for_columns(problem: str) -> ValueError:
+    return ValueError(
+        f"{problem}: choose with {option('x_column')} and {option('y_column')}"
+    )

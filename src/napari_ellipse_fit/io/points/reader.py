@@ -1,0 +1,282 @@
+"""Points from text files, workbooks and ImageJ's ROIs."""
+
+import os
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ...table.calibration import PIXEL
+from ...table.columns import axis_column
+from .. import limits
+from ..errors import bad_cell, naming, option
+from ..numerals import find_decimal, inferred, plain_number
+from ..tables.reader import is_saved_table
+from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
+from ..units import CORNER_OFFSET, known_unit
+from ..workbook import WORKBOOK_SUFFIXES, open_sheets
+from .columns import tidy_name, unit_of
+from .layout import (
+    HEAD_ROWS,
+    Choice,
+    Layout,
+    data_rows,
+    find_layout,
+    find_separator,
+    looks_like_points,
+)
+from .rois import add_planes, read_rois, roi_entries
+
+_ROI_SUFFIXES = (".roi", ".zip")
+# Older ImageJ saves its Results as tab-separated text under the name ".xls".
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xls")
+POINT_SUFFIXES = (*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES)
+
+_NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def read_points(
+    path: str | os.PathLike[str],
+    *,
+    x_column: str | int | None = None,
+    y_column: str | int | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    origin: Literal["center", "corner"] | None = None,
+) -> pd.DataFrame:
+    """Read points from CSV, TSV, text, xlsx, or ImageJ's .roi or RoiSet.zip.
+
+    The result has the float columns ``x`` and ``y``, then the file's other columns.
+    Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
+    in the header is in ``attrs["unit"]``.
+
+    The layout is found from the file. Where that is not possible, the ``ValueError``
+    names the option that settles it. None of them applies to ROIs.
+
+    Parameters
+    ----------
+    x_column, y_column
+        The coordinates' columns, by name or by number counted from 1.
+    separator
+        One sign, ``"tab"`` or ``"space"``.
+    decimal
+        The decimal sign.
+    encoding
+        Python's name for it, such as ``"cp1251"``.
+    sheet
+        The name of a workbook's sheet.
+    origin
+        Whether the file counts from the first pixel's ``"center"``, as napari does,
+        or from its ``"corner"``; then 0.5 is subtracted.
+    """
+    path = Path(path)
+    choice = None
+    if x_column is not None and y_column is not None:
+        choice = x_column, y_column
+    elif x_column is not None or y_column is not None:
+        raise ValueError(f"give both {option('x_column')} and {option('y_column')}")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ','; got {decimal!r}")
+    if origin not in (None, "center", "corner"):
+        raise ValueError(f"origin must be 'center' or 'corner'; got {origin!r}")
+    with naming(path):
+        if path.suffix.lower() in _ROI_SUFFIXES:
+            return read_rois(path)
+        if path.suffix.lower() in WORKBOOK_SUFFIXES:
+            rows, separator = _workbook_rows(path, sheet, choice), None
+        else:
+            text = _text(path, encoding)
+            separator = separator_named(separator or find_separator(text, choice))
+            rows = list(split_rows(text, separator, by_hand=True))
+        layout = find_layout(rows, choice, separator)
+        points = _points(data_rows(rows, layout), layout, separator, decimal)
+        _apply_conventions(points, layout, origin)
+        return points
+
+
+def is_points_file(path: str | os.PathLike[str]) -> bool:
+    """Whether a file seems to hold points, and is neither napari's nor a saved table.
+
+    Only the start is looked at, so ``read_points`` may still object. Never raises.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in POINT_SUFFIXES or is_saved_table(path):
+        return False
+    try:
+        if suffix == ".zip":
+            with limits.open_zip(path, limits.POINTS_BYTES) as archive:
+                return bool(roi_entries(archive))
+        if suffix in WORKBOOK_SUFFIXES:
+            with open_sheets(path, limits.POINTS_BYTES) as sheets:
+                heads = [list(islice(rows, HEAD_ROWS)) for rows in sheets.values()]
+        else:
+            with path.open("rb") as stream:
+                text = glimpse(stream.read(2**16))
+            if suffix == ".roi" or _NAPARI_HEADER.match(text):
+                return text.startswith("Iout")
+            rows = split_rows(text, find_separator(text, None))
+            heads = [list(islice(rows, HEAD_ROWS))]
+    except (OSError, ValueError):
+        return False
+    return any(looks_like_points(head, None) > (False, 0.5) for head in heads)
+
+
+def _text(path: Path, encoding: str | None) -> str:
+    limits.check_file(path, limits.POINTS_BYTES)
+    data = path.read_bytes()
+    if data.startswith((_OLD_EXCEL, b"PK\3\4")):
+        raise ValueError("this is a workbook, not text: save it as .xlsx or .csv")
+    return decode(data, encoding, f"name its encoding with {option('encoding')}")
+
+
+def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
+    with open_sheets(path, limits.POINTS_BYTES) as sheets:
+        if sheet is not None:
+            if sheet not in sheets:
+                raise ValueError(
+                    f"there is no sheet {sheet!r}, only {', '.join(map(repr, sheets))}"
+                )
+            return list(sheets[sheet])
+        heads = {name: list(islice(rows, HEAD_ROWS)) for name, rows in sheets.items()}
+        scores = {name: looks_like_points(head, choice) for name, head in heads.items()}
+        likely = [name for name in heads if scores[name] > (False, 0.5)]
+        if len(likely) > 1:
+            raise ValueError(
+                f"the sheets {', '.join(map(repr, likely))} all seem to hold points: "
+                f"choose with {option('sheet')}"
+            )
+        if not heads:
+            return []
+        best = max(heads, key=lambda name: (scores[name], len(heads[name])))
+        return [*heads[best], *sheets[best]]
+
+
+def _points(
+    rows: list[Row], layout: Layout, separator: str | None, decimal: str | None
+) -> pd.DataFrame:
+    x, y, leading = layout.columns
+    if x == y:
+        raise ValueError("x and y cannot be the same column")
+    header = [name.strip() for name in layout.header or []]
+    cells = _columns(rows, header, max(x, y) + 1, separator)
+    header += [""] * (len(cells) - len(header))
+    names = [name or f"column_{index}" for index, name in enumerate(header, 1)]
+    units = [unit_of(header[x]), unit_of(header[y])]
+    below = [known_unit(cells[i][0].strip(" ()[]")) if rows else None for i in (x, y)]
+    if all(below):  # The units have a row of their own.
+        units = below
+        rows, cells = rows[1:], [column[1:] for column in cells]
+    if len({*units} - {None}) > 1:
+        raise ValueError(f"x is in {units[0]} and y in {units[1]}: convert one of them")
+
+    grouped = True
+    if decimal is None:
+        decimal, grouped = find_decimal([*cells[x], *cells[y]], separator)
+    columns = {}
+    for name, index in [("x", x), ("y", y)]:
+        values = columns[name] = np.empty(len(rows))
+        for place, cell in enumerate(cells[index]):
+            plain = plain_number(cell, decimal, grouped=grouped)
+            if plain is None:
+                comma = " with a decimal comma" if decimal == "," else ""
+                number = rows[place].number
+                raise bad_cell(number, names[index], cell, "a number" + comma)
+            values[place] = float(plain)
+    for index, name in enumerate(names):
+        # It gives the planes, so its letter case must not matter.
+        if tidy_name(name) == "z" and "z" not in names:
+            names[index] = "z"
+    for axis, index in enumerate(leading):
+        names[index] = axis_column(axis)
+    for index, name in enumerate(names):
+        if index not in (x, y) and (header[index] or any(map(str.strip, cells[index]))):
+            while name in columns:
+                name += f"_{index + 1}"
+            columns[name] = inferred(cells[index], decimal)
+    points = pd.DataFrame(columns)
+    if unit := units[0] or units[1] or _unit_in_a_column(points):
+        points.attrs["unit"] = unit
+    return points
+
+
+def _unit_in_a_column(points: pd.DataFrame) -> str | None:
+    """Imaris repeats the unit in every row."""
+    for name in points.filter(regex=r"(?i)^units?$"):
+        units = {known_unit(str(cell)) for cell in points[name].unique()}
+        if len(units) == 1:
+            return units.pop()
+        if len(units - {None}) > 1:
+            raise ValueError(f"column {name!r} has several units: convert to one")
+    return None
+
+
+def _columns(
+    rows: Sequence[Row], header: list[str], least: int, separator: str | None
+) -> list[list[str]]:
+    """The cells by column, once it is clear that none has slipped sideways."""
+    width = max(len(header) or len(rows[0].cells), least)
+    if separator is None:  # In a workbook they cannot.
+        width = max([width, *(len(row.cells) for row in rows)])
+    for number, cells in rows:
+        too_few = separator == SPACES and len(cells) < width
+        if too_few or any(cell.strip() for cell in cells[width:]):
+            hint = "; decimal commas need another separator" * (separator == ",")
+            raise ValueError(
+                f"row {number} has {len(cells)} cells, and the "
+                f"{'header' if header else 'first row'} {width}{hint}"
+            )
+    return [
+        [cells[index] if index < len(cells) else "" for _, cells in rows]
+        for index in range(width)
+    ]
+
+
+def _apply_conventions(
+    points: pd.DataFrame, layout: Layout, origin: str | None
+) -> None:
+    """Read the planes of ImageJ's Results, and move the origin to a pixel's centre."""
+    whole = {
+        tidy_name(name): column.to_numpy()
+        for name, column in points.items()
+        if isinstance(name, str) and column.dtype.kind == "i"
+    }
+    unit = points.attrs.get("unit", PIXEL)
+    if _is_imagej_results(points, layout):
+        counted = {"T": whole.get("frame"), "Z": whole.get("slice")}
+        add_planes(
+            points, {k: v for k, v in counted.items() if v is not None and v.all()}
+        )
+        # Points have no area. Whole areas are counts of pixels, and their centroids
+        # are counted from the corner.
+        if origin is None and "area" in whole and whole["area"].all():
+            origin = "corner"
+    if origin == "corner":
+        if unit != PIXEL:
+            raise ValueError(
+                f"the points are in {unit}, so half a pixel cannot be taken off: "
+                f"leave out {option('origin')}"
+            )
+        points[["x", "y"]] -= CORNER_OFFSET
+
+
+def _is_imagej_results(points: pd.DataFrame, layout: Layout) -> bool:
+    """Two of its three marks: a capital X, unnamed row numbers, Area with Mean."""
+    if layout.header is None:
+        return False
+    names = [*map(tidy_name, layout.header)]
+    x = layout.header[layout.columns.x].strip()
+    # pandas leaves its row numbers unnamed too, but counts from 0.
+    numbered = any(
+        not name and column in points and points[column].ne(0).all()
+        for name, column in zip(names, ("column_1", "column_2"), strict=False)
+    )
+    marks = x.isupper(), numbered, {"area", "mean"} <= {*names}
+    return x.upper() in ("X", "XM") and sum(marks) >= 2

@@ -1,0 +1,1 @@
+"""Saved tables, written and read back whole."""

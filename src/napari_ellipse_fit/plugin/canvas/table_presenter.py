@@ -1,0 +1,284 @@
+"""One source's table as it stands in the viewer."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Layer, Shapes
+
+from ...ellipse import unit_circle_coordinates
+from ...table.drawing import parameters_of, planes_of, to_physical
+from ..connections import Connections, placement_events
+from ..jobs import Later, dragging
+from ..state.edited_table import EditedTable
+from ..state.layer_space import is_at, place
+from ..state.matching import match_by_label
+from ..state.request import GroupKey, Outcome, Request
+from ..state.shape_rows import ShapeRows
+from . import viewport
+from .colors import color_rows
+from .overlays import Overlays
+from .result_layer import ResultLayer, drawable, layer_options
+
+_SUFFIX = " ellipses"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Style:
+    color_by: str = "status"
+    numbers: bool = False
+    axes: bool = False
+    band: bool = True
+
+
+class TablePresenter:
+    """Holds the selection, and redraws the layers whenever the edited table changes.
+
+    ``source`` is None for a table read from a file, or once its layer is removed.
+    ``notify(presenter, what)`` tells of a change to "table", "selection" or "drawing".
+    """
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        edited: EditedTable,
+        origin: Layer,
+        notify: Callable[["TablePresenter", str], None],
+    ) -> None:
+        self.edited = edited
+        self.source: Layer | None = origin
+        self.style = Style()
+        self.selected: list[int] = []
+        self.legend: list[tuple[str, str]] = []
+        self.crowded = False  # Too many ellipses for all to be shapes.
+        self._viewer, self._notify = viewer, notify
+        self._name = origin.name
+        self._result: ResultLayer | None = None
+        self._plane: list[float] = []
+        self._overlays = Overlays(viewer, edited, self._name)
+        self._redraw = Later(self._draw, busy=self.is_busy)
+        self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
+        self._outline_soon = Later(lambda: None)
+        self._follow_camera = Later(self._draw, 150, self.is_busy)
+        self._connections = Connections()
+        camera, dims = viewer.scene.camera.events, viewer.dims.events
+        self._connections.add(self._on_camera, camera.center, camera.zoom)
+        self._connections.add(self._on_plane, dims.point)
+        self._connections.add(self._on_rename, origin.events.name)
+
+    @property
+    def layer(self) -> Shapes | None:
+        return None if self._result is None else self._result.layer
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether the user has transformed the result layer as a whole."""
+        return self.layer is not None and not is_at(self.layer, self.edited.space)
+
+    def adopt(self, layer: Shapes) -> None:
+        """Take charge of a result layer that was read from a file or duplicated."""
+        self.source = None
+        self._attach(layer).take_edits()
+        self.crowded = len(self.edited.table) > viewport.MAX_SHAPES
+        self._redraw()
+
+    def close(self) -> None:
+        self._connections.close()
+        self._outline_soon.cancel()
+        for pending in (self._redraw, self._mark_soon, self._follow_camera):
+            pending.cancel()
+        if self._result is not None:
+            self._result.close()
+            self._result.layer.mouse_drag_callbacks.remove(self._on_click)
+            self._result = None
+        # napari may be walking its list of layers to remove these too.
+        Later(self._overlays.remove)()
+
+    def take(
+        self,
+        request: Request,
+        outcome: Outcome,
+        groups: Collection[GroupKey] | None,
+        *,
+        even_if_empty: bool,
+    ) -> None:
+        """Show new fits. The layer is made for the first ellipse, or on demand."""
+        edited = self.edited
+        chosen = edited.table.loc[self.selected] if self.selected else None
+        same = edited.request is not None and request.labels_mean_the_same(
+            edited.request
+        )
+        edited.refit(request, outcome, groups)
+        self.selected = []
+        if chosen is not None and same:
+            self.selected = list(match_by_label(chosen, edited.table).values())
+        if self.layer is not None:
+            place(self.layer, edited.space.placement)
+        elif even_if_empty or drawable(edited, edited.table).any():
+            layer = Shapes(
+                name=self._name + _SUFFIX, **layer_options(ShapeRows(edited))
+            )
+            self._attach(layer)
+            viewport.add_quietly(self._viewer, layer)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Bring everything up to date with the edited table and the style."""
+        if self.selected:
+            shown = self.edited.shown().index
+            self.selected = shown.intersection(self.selected).tolist()
+        self._redraw.now()
+        self._notify(self, "table")
+
+    def restyle(self, style: Style) -> None:
+        if style != self.style:
+            self.style = style
+            self._redraw.now()
+
+    def choose(self, ids: list[int]) -> None:
+        """Select rows; a single one is brought into view."""
+        self.selected = ids
+        if self._result is not None:
+            if len(ids) == 1:
+                row, space = self.edited.table.loc[ids], self.edited.space
+                viewport.look_at(self._viewer, self._result.layer, space, row)
+            if self.crowded:
+                self._follow_camera.now()
+            self._result.select(ids)
+            self._mark_soon.now()
+        self._notify(self, "selection")
+
+    def delete_selected(self) -> None:
+        self.edited.edit(deleted=self.selected)
+        self.refresh()
+
+    def _attach(self, layer: Shapes) -> ResultLayer:
+        self._result = ResultLayer(layer, self._on_edit, self._on_select)
+        self._overlays.result_layer = layer
+        layer.mouse_drag_callbacks.append(self._on_click)
+        self._connections.add(self._on_visible, layer.events.visible)
+        self._connections.add(self._on_moved, *placement_events(layer))
+        return self._result
+
+    def is_busy(self) -> bool:
+        """Changing layers now would break a drag, or a shape half drawn."""
+        if self._result is not None and self._result.in_flux:
+            return self._result.layer.mode.startswith("add") or dragging(self._viewer)
+        return dragging(self._viewer)
+
+    def _draw(self) -> None:
+        if self._result is None:
+            return
+        edited, layer, overlays = self.edited, self._result.layer, self._overlays
+        rows = edited.shown()
+        wanted = rows.index.isin(
+            [*self.selected[: viewport.MAX_SHAPES], *edited.shapes]
+        )
+        full, light, self.crowded = viewport.choose_rows(
+            self._viewer, layer, edited.space, rows, drawable(edited, rows), wanted
+        )
+        chosen = np.concatenate([full, light])
+        rgba, self.legend = color_rows(rows, self.style.color_by, chosen)
+        colors, light_colors = np.split(rgba, [len(full)])
+        drawn = rows if len(full) == len(rows) else rows.take(full)
+        width = self._line_width(drawn, 0.2)
+        with viewport.sliced(layer):
+            self._result.draw(drawn, colors, width)
+            self._result.select(self.selected)
+            self._result.show_numbers(self.style.numbers)
+        self._outline_soon.cancel()
+        if self.crowded:
+            bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.
+            show = partial(overlays.show_outlines, rows.take(light), light_colors, bold)
+            # In a turn of their own, so that the window answers in between.
+            self._outline_soon = Later(show, 1, self.is_busy)
+            self._outline_soon()
+        else:
+            overlays.remove("outlines")
+        if self.style.axes:
+            overlays.show_axes(drawn, colors, width / 2)
+        else:
+            overlays.remove("axes")
+        overlays.show_outliers(drawn, 8 * width)
+        self._mark_selection()
+        self._notify(self, "drawing")
+
+    def _mark_selection(self) -> None:
+        if self._result is not None:
+            self._result.tint_selection()
+        if self.layer is None or not self.style.band:
+            self._overlays.remove("band")
+            return
+        row_id = self.selected[0] if len(self.selected) == 1 else None
+        self._overlays.show_band(row_id, self.layer.current_edge_width / 2)
+
+    def _line_width(self, rows: pd.DataFrame, limit: float) -> float:
+        """In data units: visible at this zoom, up to ``limit`` semi-minor axes."""
+        minor = rows["semi_minor"].to_numpy()
+        minor = minor[np.isfinite(minor)]
+        if not len(minor):
+            return 1.0
+        space, size = self.edited.space, np.median(minor)
+        pixel = viewport.screen_pixel(self._viewer, self.layer, space)
+        width = min(max(2 * pixel, 0.02 * size), limit * size)
+        return float(width / space.calibration.pixel_side)
+
+    def _on_edit(self) -> None:
+        self.selected = []
+        self._redraw()
+        self._notify(self, "table")
+
+    def _on_select(self, ids: list[int]) -> None:
+        self.selected = ids
+        self._mark_soon()
+        self._notify(self, "selection")
+
+    def _on_click(self, layer: Shapes, event: Any) -> Iterator[None]:
+        """Select by a click while panning too, and ellipses that are only outlines."""
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        picks = layer.mode == "pan_zoom" or (
+            layer.mode == "select" and not layer.selected_data
+        )
+        if not picks or np.abs(event.pos - start).max() > 3 or self._result is None:
+            return
+        space, rows = self.edited.space, self.edited.shown()
+        at = space.from_layer(layer.world_to_data(event.position))
+        here = planes_of(rows, space.calibration) == np.round(at[:-2])
+        yx = to_physical(at, space.calibration)
+        with np.errstate(invalid="ignore"):
+            radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
+        hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
+        self._on_select(rows.index[hits[np.argsort(radius[hits])[:1]]].tolist())
+        self._redraw()
+
+    def _on_camera(self) -> None:
+        if self.crowded:
+            self._follow_camera()
+
+    def _on_plane(self) -> None:
+        if self.crowded and self.layer is not None:
+            plane = viewport.current_plane(self._viewer, self.layer, self.edited.space)
+            if plane.tolist() != self._plane:
+                self._plane = plane.tolist()
+                self._redraw()
+
+    def _on_moved(self) -> None:
+        self._notify(self, "drawing")
+
+    def _on_visible(self, event: Any) -> None:
+        self._overlays.set_visible(event.source.visible)
+
+    def _on_rename(self, event: Any) -> None:
+        name = event.source.name
+        layer = None if self.source is None else self.layer
+        if layer is not None and layer.name == self._name + _SUFFIX:
+            layer.name = name + _SUFFIX
+        self._name = name
+        self._overlays.rename(name)

@@ -1,0 +1,254 @@
+"""Runs fits, when asked or as points change, and hands them to the viewer's tables."""
+
+import logging
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Points
+
+from ..fit.band import confidence_band
+from ..fit.options import Fitting
+from ..measure.named_points import GROUP_COLUMNS
+from ..measure.run import run_points
+from ..measure.settings import Settings
+from ..table.calibration import Calibration
+from ..tiles.progress import Report
+from .canvas.label_layers import KeptLabels, label_image
+from .canvas.viewer_tables import ViewerTables
+from .connections import Connections
+from .jobs import Job, Later, compile_shapes, dragging
+from .state.layer_space import LayerSpace
+from .state.request import (
+    ALL_POINTS,
+    SELECTED_POINTS,
+    GroupKey,
+    Outcome,
+    Request,
+)
+
+# A live refit this small is quicker than a thread's start, and runs at once.
+_INLINE_POINTS = 500
+_MAX_POINTS_TO_COMPARE = 50_000
+
+_compiled: set[Fitting] = set()
+_log = logging.getLogger(__name__)
+
+
+def in_words(error: Exception) -> str:
+    """An error as a message; the traceback of an unforeseen one goes to the log."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this."
+    if isinstance(error, ValueError | OSError):
+        text = str(error)
+        is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
+        return text[:1].upper() + text[1:] if is_word else text
+    _log.debug("unforeseen error", exc_info=error)
+    return f"This failed: {error} ({type(error).__name__})"
+
+
+class FitRunner:
+    """Watches one source layer and measures it; one job runs at a time.
+
+    ``notify`` is called whenever ``job``, ``problem`` or ``stale`` changes.
+    """
+
+    def __init__(
+        self,
+        tables: ViewerTables,
+        source: Layer,
+        is_live: Callable[[], bool],
+        notify: Callable[[], None],
+    ) -> None:
+        self.source = source
+        self.settings = Settings()
+        self.group_by = _first_grouping(tables, source)
+        self.job: Job | None = None
+        self.problem = ""
+        self._watcher = tables.watcher_of(source)
+        self._tables, self._is_live, self._notify = tables, is_live, notify
+        self._kept_labels = KeptLabels(tables.viewer, source)
+        self._refit = Later(
+            self._refit_now, busy=lambda: bool(self.job) or self._is_busy()
+        )
+        self._connections = Connections()
+        self._connections.add(self._on_change, self._watcher.changed)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the source has changed since it was measured."""
+        return self._watcher.stale
+
+    @stale.setter
+    def stale(self, stale: bool) -> None:
+        self._watcher.stale = stale
+
+    @property
+    def follows_points(self) -> bool:
+        """A new point changes the selection, so a fit of selected points stays put."""
+        points = isinstance(self.source, Points)
+        return points and self._is_live() and self.group_by != SELECTED_POINTS
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the table is of other data or settings than the present ones."""
+        presenter = self._tables.presenter_of(self.source)
+        if presenter is None or presenter.source is None or self.job:
+            return False
+        if (request := presenter.edited.request) is None:
+            return False
+        changed = (request.settings, request.group_by) != (self.settings, self.group_by)
+        return changed or (self.stale and not self.follows_points)
+
+    def snapshot(self) -> Request:
+        """The measurement that Fit would make now; ValueError if there is none."""
+        presenter = self._tables.presenter_of(self.source)
+        if presenter is not None and presenter.source is None:
+            raise ValueError("this table has no source in the viewer to fit again")
+        space = LayerSpace.of(self.source, self._tables.viewer.dims.order)
+        return Request.of(self.source, space, self.settings, self.group_by)
+
+    def fit(self, *, keep_labels: bool = False) -> None:
+        self.cancel()
+        if (request := self._request()) is not None:
+            self._start(request, None, asked=True, keep_labels=keep_labels)
+
+    def refit_soon(self) -> None:
+        if self.follows_points and self._tables.presenter_of(self.source) is not None:
+            self._refit()
+
+    def cancel(self, problem: str = "") -> None:
+        self._refit.cancel()
+        if self.job is not None:
+            self.job.cancel()
+            self.stale = True
+        self.job, self.problem = None, problem
+        self._notify()
+
+    def close(self) -> None:
+        self._connections.close()
+        self._notify = lambda: None
+        self.cancel()
+
+    def _is_busy(self) -> bool:
+        presenter = self._tables.presenter_of(self.source)
+        return presenter.is_busy() if presenter else dragging(self._tables.viewer)
+
+    def _on_change(self) -> None:
+        if self.follows_points:
+            self._refit()
+        else:
+            self._notify()
+
+    def _request(self) -> Request | None:
+        try:
+            request = self.snapshot()
+        except Exception as error:
+            self._fail(error)
+            return None
+        self.stale, self.problem = False, ""
+        return request
+
+    def _refit_now(self) -> None:
+        if (request := self._request()) is None:
+            return
+        presenter = self._tables.presenter_of(self.source)
+        earlier = None if presenter is None else presenter.edited.request
+        groups = None
+        if earlier is not None and len(request.data) <= _MAX_POINTS_TO_COMPARE:
+            groups = request.changed_groups(earlier)
+        if groups is not None and not groups:
+            self._notify()
+            return
+        changed = request if groups is None else request.only(groups)
+        if (
+            request.settings.fitting in _compiled
+            and len(changed.data) <= _INLINE_POINTS
+        ):
+            try:
+                self._finish(request, groups, False, (changed.run(), None))
+            except Exception as error:
+                self._fail(error)
+        else:
+            self._start(request, groups, asked=False)
+
+    def _start(
+        self,
+        request: Request,
+        groups: Collection[GroupKey] | None,
+        *,
+        asked: bool,
+        keep_labels: bool = False,
+    ) -> None:
+        changed = request if groups is None else request.only(groups)
+        self.job = Job(
+            partial(_measure, changed, keep_labels),
+            partial(self._finish, request, groups, asked),
+            self._fail,
+            self._notify,
+            self._is_busy,
+        )
+        self._notify()
+
+    def _finish(
+        self,
+        request: Request,
+        groups: Collection[GroupKey] | None,
+        asked: bool,
+        results: tuple[Outcome, Any],
+    ) -> None:
+        self.job, (outcome, labels) = None, results
+        if groups is not None and self._tables.presenter_of(self.source) is None:
+            self._notify()  # The rest of the table was removed meanwhile.
+            return
+        try:
+            presenter = self._tables.begin(self.source, request, outcome)
+            is_new = presenter.layer is None
+            presenter.take(request, outcome, groups, even_if_empty=asked)
+            selection = self._tables.viewer.layers.selection
+            is_raster = request.kind in ("image", "labels")
+            if is_new and is_raster and selection.active is self.source:
+                selection.active = presenter.layer
+            if labels is not None:
+                self._kept_labels.show(labels, request.space)
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self.job, self.problem, self.stale = None, in_words(error), True
+        self._notify()
+
+
+def _first_grouping(tables: ViewerTables, source: Layer) -> str:
+    presenter = tables.presenter_of(source)
+    if presenter is not None and presenter.edited.request is not None:
+        return presenter.edited.request.group_by
+    names = source.features.columns if isinstance(source, Points) else []
+    usual = (name for name in names if str(name).lower() in GROUP_COLUMNS)
+    return next(usual, ALL_POINTS)
+
+
+def _measure(
+    request: Request, keep_labels: bool, progress: Report
+) -> tuple[Outcome, Any]:
+    """The worker's share, which includes all compiling that the viewer will need."""
+    outcome = request.run(progress)
+    labels = label_image(outcome) if keep_labels else None
+    compile_shapes()
+    if request.kind != "shapes":
+        _compile_inspection(outcome)
+    if request.kind == "points" and request.settings.fitting not in _compiled:
+        t = np.arange(12.0)
+        points = np.column_stack([np.sin(t) + 0.01 * (t % 2), 2 * np.cos(t)])
+        calibration = Calibration.from_spacing(None, None, 2)
+        result = run_points(points, None, request.settings, calibration)
+        _compile_inspection(Outcome(result.table, result))
+        _compiled.add(request.settings.fitting)
+    return outcome, labels
+
+
+def _compile_inspection(outcome: Outcome) -> None:
+    rows = np.flatnonzero(outcome.table["semi_major_se"].notna())
+    if len(rows) and outcome.result and (fit := outcome.result.fit(int(rows[0]))):
+        confidence_band(fit)

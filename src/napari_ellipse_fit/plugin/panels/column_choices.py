@@ -1,0 +1,22 @@
+"""Combo boxes that offer the columns of the table in view."""
+
+from typing import Any
+
+from ...table.columns import column_names
+from ..canvas.table_presenter import TablePresenter
+
+
+def columns_of(presenter: TablePresenter | None, *, numeric: bool) -> list[str]:
+    if presenter is None:
+        return column_names()
+    dtypes = presenter.edited.table.dtypes.items()
+    return [str(name) for name, dtype in dtypes if dtype.kind in "iuf" or not numeric]
+
+
+def offer(box: Any, names: list[str], preferred: str) -> None:
+    """Change a combo box's choices without a signal, keeping its value if possible."""
+    if list(box.choices) != names:
+        value = box.value if box.value in names else preferred
+        with box.changed.blocked():
+            box.choices = names
+            box.value = value

@@ -1,0 +1,40 @@
+"""The controls that say which layer is measured, and how its points are grouped."""
+
+from collections.abc import Callable
+
+from magicgui.widgets import CheckBox
+from napari.layers import Layer, Points
+
+from ..state.request import ALL_POINTS, SELECTED_POINTS
+from .controls import choice, row
+
+
+class SourcePanel:
+    """``layers`` lists all that can be measured, and ``current`` the chosen one."""
+
+    def __init__(
+        self, layers: Callable[[], list[Layer]], current: Callable[[], Layer | None]
+    ) -> None:
+        self._layers, self._current = layers, current
+        self.source = choice("Source", "The layer to measure", self._sources)
+        self.group_by = choice(
+            "Points", "Which points make up each ellipse", self._groupings
+        )
+        self.live = CheckBox(
+            text="Live", tooltip="Fit again whenever the points change", value=True
+        )
+        self.points_row = row(self.group_by, self.live, label="Points")
+
+    def follow_features(self) -> None:
+        """Offer the features that the points have now."""
+        if [*self.group_by.choices] != [name for _, name in self._groupings(None)]:
+            self.group_by.reset_choices()
+
+    def _sources(self, _: object) -> list[tuple[str, Layer]]:
+        return [(layer.name, layer) for layer in self._layers()]
+
+    def _groupings(self, _: object) -> list[tuple[str, str]]:
+        source = self._current()
+        features = source.features.columns if isinstance(source, Points) else []
+        fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
+        return fixed + [(f"by {name}", name) for name in features]

@@ -1,0 +1,185 @@
+"""Where a layer's data lie in the world."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pint
+from napari.layers import Layer
+
+from ..._jit import Floats
+from ...io.units import unit_name
+from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+
+
+@dataclass(frozen=True)
+class LayerSpace:
+    """A layer's transforms, and which two of its axes make the plane.
+
+    ``placement`` holds, as plain data, the keyword arguments that put another layer
+    in the same place. ``order`` lists the layer's axes with the plane's last; the
+    calibration is for data in that order.
+    """
+
+    placement: dict[str, Any]
+    order: tuple[int, ...]
+    calibration_record: dict[str, Any]
+
+    @classmethod
+    def of(cls, layer: Layer, viewer_order: Sequence[int]) -> LayerSpace:
+        """Raises ValueError if lengths on the displayed plane have no meaning."""
+        missing = len(viewer_order) - layer.ndim
+        axes = [int(axis) - missing for axis in viewer_order if axis >= missing]
+        order = (*sorted(axes[:-2]), *axes[-2:])
+        return cls(placement_of(layer), order, _calibrate(layer, order).to_record())
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> LayerSpace:
+        """The space of a saved table; of its layer, if it came from the widget."""
+        calibration = Calibration.from_record(record["calibration"])
+        if layer := record.get("layer"):
+            order = tuple(layer["order"])
+            return cls(layer["placement"], order, calibration.to_record())
+        ndim = calibration.matrix.shape[1]
+        affine = np.eye(ndim + 1)
+        affine[-3:-1] = np.column_stack([calibration.matrix, calibration.offset])
+        # napari steps its sliders by ``scale`` and not by ``affine``.
+        scale = np.linalg.norm(affine[:-1, :-1], axis=0)
+        affine[:, :-1] /= scale
+        placement = {
+            "scale": scale.tolist(),
+            "affine": affine.tolist(),
+            "units": [PIXEL] * (ndim - 2) + [known_unit(calibration.unit)] * 2,
+        }
+        return cls(placement, tuple(range(ndim)), calibration.to_record())
+
+    def to_record(self) -> dict[str, Any]:
+        placement = _without_defaults(self.placement, self.ndim)
+        return {
+            "calibration": self.calibration_record,
+            "layer": {"placement": placement, "order": list(self.order)},
+        }
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return Calibration.from_record(self.calibration_record)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.order)
+
+    def from_layer(self, points: Any) -> Floats:
+        """Layer coordinates, along the last axis, with the plane's put last."""
+        return np.asarray(points, float)[..., list(self.order)]
+
+    def to_layer(self, points: Floats) -> Floats:
+        return points[..., np.argsort(self.order)]
+
+    def planes_last(self, array: Any) -> Any:
+        """An array of the layer with the plane's axes last (but before RGB)."""
+        return _transposed(array, (*self.order, *range(self.ndim, array.ndim)))
+
+    def planes_restored(self, array: Any) -> Any:
+        return _transposed(array, tuple(np.argsort(self.order).tolist()))
+
+
+def placement_of(layer: Layer) -> dict[str, Any]:
+    placement = {
+        name: np.asarray(getattr(layer, name), float).tolist()
+        for name in ("scale", "translate", "rotate", "shear")
+    }
+    return placement | {
+        "affine": layer.affine.affine_matrix.tolist(),
+        "units": [str(unit) for unit in layer.units],
+        "axis_labels": list(layer.axis_labels),
+    }
+
+
+def is_unplaced(layer: Layer) -> bool:
+    """Whether a layer has no transform and no unit."""
+    return _without_defaults(placement_of(layer), layer.ndim).keys() <= {"axis_labels"}
+
+
+def is_at(layer: Layer, space: LayerSpace) -> bool:
+    """Whether a layer has the space's transforms and units."""
+    here, there = (
+        _without_defaults(placement, len(placement.get("scale", space.order)))
+        | {"axis_labels": None}
+        for placement in (placement_of(layer), space.placement)
+    )
+    return layer.ndim == space.ndim and here == there
+
+
+def place(layer: Layer, placement: Mapping[str, Any]) -> None:
+    """Move a layer that already exists."""
+    current = placement_of(layer)
+    for name, value in placement.items():
+        if current[name] != value:
+            setattr(layer, name, np.array(value) if name == "affine" else value)
+
+
+def unit_ratio(unit: Any, target: Any) -> float:
+    """How many ``target`` make one ``unit``."""
+    return 1.0 if unit == target else float((1 * unit).to(target).magnitude)
+
+
+def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
+    # No public attribute holds the whole transform, but its action gives it away.
+    # Long basis vectors keep a large offset from costing digits.
+    reach = 2.0**30
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    ends = np.array([layer.data_to_world(e) for e in reach * np.eye(layer.ndim)])
+    matrix = ((ends - origin).T / reach)[np.ix_(order, order)]
+    if np.abs(matrix[:-2, -2:]).sum() > 1e-9 * np.abs(matrix[-2:, -2:]).sum():
+        raise ValueError(
+            f"the planes of {layer.name!r} are tilted against the displayed axes: "
+            "measure it without that rotation or shear"
+        )
+    y_unit, x_unit = (layer.units[axis] for axis in order[-2:])
+    if y_unit.dimensionality != x_unit.dimensionality:
+        raise ValueError(
+            f"the displayed axes are in {y_unit} and {x_unit}, so lengths across "
+            "them have no unit: display two axes of the same kind"
+        )
+    ratios = np.array([unit_ratio(y_unit, x_unit), 1.0])
+    matrix = matrix[-2:] * ratios[:, None]
+    unit = unit_name(f"{x_unit:~P}")
+    if str(x_unit) in (PIXEL, "dimensionless"):
+        keeps_lengths = np.allclose(matrix[:, -2:].T @ matrix[:, -2:], np.eye(2))
+        unit = PIXEL if keeps_lengths else UNNAMED_UNIT
+    return Calibration(matrix, origin[list(order[-2:])] * ratios, unit)
+
+
+def _without_defaults(placement: dict[str, Any], ndim: int) -> dict[str, Any]:
+    defaults = {
+        "scale": [1] * ndim,
+        "translate": [0] * ndim,
+        "rotate": np.eye(ndim).tolist(),
+        "shear": [0] * (ndim * (ndim - 1) // 2),
+        "affine": np.eye(ndim + 1).tolist(),
+        "units": [PIXEL] * ndim,
+        "axis_labels": [str(axis) for axis in range(-ndim, 0)],
+    }
+    return {name: v for name, v in placement.items() if v != defaults.get(name)}
+
+
+def known_unit(name: str) -> str:
+    """The name if napari can take it for a unit, else "pixel"."""
+    try:
+        return str(pint.get_application_registry().Unit(name))
+    except Exception:  # pint's parser raises many kinds for text that is no unit.
+        return PIXEL
+
+
+def _transposed(array: Any, axes: tuple[int, ...]) -> Any:
+    if axes == tuple(range(len(axes))):
+        return array
+    if not isinstance(array, np.ndarray):
+        import dask.array
+
+        array = dask.array.asarray(array)
+    return array.transpose(axes)

@@ -1,0 +1,87 @@
+"""From fitted values to the table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._jit import Floats, Ints
+from ..ellipse import conics, eccentricities, perimeters
+from ..fit.flags import Flag, flag_names, method_used, status
+from ..fit.pipeline import AREA_SE, COVERAGE, RMS
+from .calibration import PIXEL
+from .columns import PARAMETERS, axis_column, column_names
+from .rows import Rows
+
+
+def build_table(
+    rows: Rows, method: str, unit: str, origins: Floats | None = None
+) -> pd.DataFrame:
+    """``origins`` is the (y, x) to add to each row's centre.
+
+    The table takes over the memory of ``rows``.
+    """
+    values = np.ascontiguousarray(rows.values.T)
+    if origins is not None:
+        values[:2] += origins.T[::-1]
+    ellipses, (a, b, phi) = values[:5].T, values[2:5]
+    columns: dict[str, Any] = {"label": rows.labels, "part": rows.parts}
+    columns |= {axis_column(i): index for i, index in enumerate(rows.planes.T)}
+    names = [*PARAMETERS, *(f"{name}_se" for name in PARAMETERS)]
+    columns |= zip(names, values, strict=False)
+    angle = 180 - np.degrees(phi)
+    with np.errstate(all="ignore"):  # An area may overflow where a length does not.
+        columns |= zip((f"conic_{c}" for c in "abcdef"), conics(ellipses), strict=True)
+        columns |= {
+            "major_length": 2 * a,
+            "minor_length": 2 * b,
+            "angle_deg": np.where(angle == 180, 0.0, angle),
+            "eccentricity": eccentricities(ellipses),
+            "aspect_ratio": a / b,
+            "area": np.pi * a * b,
+            "perimeter": perimeters(ellipses),
+        }
+    codes, distinct = pd.factorize(rows.flags)
+    kinds = distinct.tolist()
+    columns |= {
+        "area_se": values[AREA_SE],
+        "rms_residual": values[RMS],
+        "n_points": rows.n_points,
+        "n_inliers": rows.n_inliers,
+        "arc_coverage": values[COVERAGE],
+        "status": _text([status(bits) for bits in kinds], codes),
+        "flags": _text([";".join(flag_names(bits)) for bits in kinds], codes),
+        "method": _text([method_used(bits, method) for bits in kinds], codes),
+        "unit": _text([unit], 0 * codes),
+    }
+    order = column_names(rows.planes.shape[1])
+    return pd.DataFrame({name: columns[name] for name in order}, copy=False)
+
+
+def _text(words: Sequence[str], codes: Ints) -> Any:
+    """A text column, of whichever dtype this pandas gives text."""
+    return pd.Series([*words, ""]).array.take(codes)
+
+
+def table_from_ellipses(
+    ellipses: ArrayLike,
+    labels: ArrayLike,
+    planes: ArrayLike | None = None,
+    unit: str = PIXEL,
+    method: str = "manual",
+) -> pd.DataFrame:
+    """Rows for (n, 5) ellipses that were not fitted. NaN or a zero axis fails a row."""
+    ellipses = np.asarray(ellipses, float).reshape(-1, 5)
+    planes = np.empty((len(ellipses), 0)) if planes is None else planes
+    rows = Rows.unfitted(np.array(labels), np.array(planes, np.int64))
+    valid = np.isfinite(ellipses).all(axis=1) & (ellipses[:, 3] > 0)
+    rows.values[valid, :5] = ellipses[valid]
+    rows.flags[~valid] = Flag.NO_ELLIPSE
+    return build_table(rows, method, unit)
+
+
+def empty_table(n_leading_axes: int = 0) -> pd.DataFrame:
+    planes = np.empty((0, n_leading_axes))
+    return table_from_ellipses([], np.empty(0, np.int64), planes)

@@ -1,0 +1,1 @@
+"""Which pixels of an intensity image are objects."""

@@ -1,0 +1,123 @@
+"""Pixels of any type as smooth, finite floats in which objects are bright."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..tiles.plane import Box, Plane
+
+Grey = NDArray[np.float64]
+
+
+class Extent(NamedTuple):
+    """The range of the finite pixels, exactly: whole types give Python integers."""
+
+    low: float
+    high: float
+    two_valued: bool
+    all_finite: bool
+    dtype: np.dtype[Any]
+
+
+def find_extent(plane: Plane) -> Extent | None:
+    """None for a plane without a finite pixel."""
+    tiles = plane.map_tiles(_tile_extent)
+    found = [tile for tile in tiles if tile is not None]
+    if not found:
+        return None
+    ends = {end for tile in found for end in (tile.low, tile.high)}
+    return Extent(
+        min(ends),
+        max(ends),
+        len(ends) <= 2 and all(tile.two_valued for tile in found),
+        len(found) == len(tiles) and all(tile.all_finite for tile in found),
+        found[0].dtype,
+    )
+
+
+def _tile_extent(pixels: NDArray[Any], window: Box, tile: Box) -> Extent | None:
+    if pixels.dtype.kind not in "buif":
+        raise ValueError(f"an image must hold real numbers; got {pixels.dtype}")
+    values = pixels
+    if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
+        values = pixels[finite]
+    if not values.size:
+        return None
+    low, high = values.min(), values.max()
+    two_valued = bool(((values == low) | (values == high)).all())
+    number = float if pixels.dtype.kind == "f" else int
+    return Extent(number(low), number(high), two_valued, values is pixels, pixels.dtype)
+
+
+@dataclass(frozen=True, slots=True)
+class Brightness:
+    """``gain * (intensity - origin)``, smoothed by a Gaussian of width ``sigma``.
+
+    The gain is a power of two, negative for dark objects, that brings the range near
+    1. So no digit is lost to a huge offset and nothing overflows. Infinite pixels
+    count as the nearest finite intensity. Smoothing bridges NaN pixels; where most
+    of the neighbours are NaN too, the result is that of the darkest pixel.
+    """
+
+    extent: Extent
+    origin: float
+    dark: bool
+    sigma: float
+
+    @property
+    def gain(self) -> float:
+        low, high = self.extent.low, self.extent.high
+        half_range = (high - low) / 2 if isinstance(low, int) else high / 2 - low / 2
+        exponent = min(max(math.frexp(half_range)[1] + 1, -1000), 1000)
+        return math.ldexp(-1.0 if self.dark else 1.0, -exponent)
+
+    @property
+    def margin(self) -> int:
+        return int(4 * self.sigma + 0.5)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest brightness there can be."""
+        ends = self.of(self.extent.low), self.of(self.extent.high)
+        return min(ends), max(ends)
+
+    def of(self, intensity: float) -> float:
+        if isinstance(intensity, int) and isinstance(self.origin, int):
+            return (intensity - self.origin) * self.gain
+        return intensity * self.gain - self.origin * self.gain
+
+    def __call__(self, pixels: NDArray[Any]) -> Grey:
+        values = self._unsmoothed(pixels)
+        if self.extent.all_finite:
+            return self._smoothed(values)
+        known = ~np.isnan(values)
+        weight = self._smoothed(known.astype(float))
+        total = self._smoothed(np.where(known, values, 0.0))
+        darkest = np.full(values.shape, self.limits[0])
+        return np.divide(total, weight, out=darkest, where=known | (weight > 0.5))
+
+    def _unsmoothed(self, pixels: NDArray[Any]) -> Grey:
+        low, high, origin = self.extent.low, self.extent.high, self.origin
+        if pixels.dtype.kind in "iu" and pixels.dtype.itemsize == 8:
+            pixels = pixels.astype(np.uint64) - np.uint64(int(low) % 2**64)
+            origin -= low
+        values = pixels.astype(np.float64, order="C")
+        if not self.extent.all_finite:
+            np.clip(values, low, high, out=values)
+        values *= self.gain
+        values -= origin * self.gain
+        return values
+
+    def _smoothed(self, values: Grey) -> Grey:
+        if not self.margin:
+            return values
+        from scipy.ndimage import gaussian_filter
+
+        return gaussian_filter(
+            values, self.sigma, output=values, mode="nearest", radius=self.margin
+        )

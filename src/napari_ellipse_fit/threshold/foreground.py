@@ -1,0 +1,141 @@
+"""Which pixels of an intensity image belong to objects."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..tiles.plane import Box, Plane
+from .background import Background, find_background
+from .brightness import Brightness, Grey, find_extent
+from .histogram import Histogram, choose_level, find_histogram
+from .local import MOST_EXTRA_BLUR, LocalLevel, lowest_level, noise_excess
+from .options import Thresholding
+
+_MOST_EXACT_BINS = 1 << 16
+# No brightness is this far from 0.
+_OUT_OF_RANGE = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Foreground:
+    """A plane's threshold, ready to apply to any window of that plane.
+
+    Without a ``brightness`` the plane has no objects.
+    """
+
+    brightness: Brightness | None
+    level: float = 0.0
+    background: Background | None = None
+    local: LocalLevel | None = None
+
+    @property
+    def margin(self) -> int:
+        """How far from a cut side of the window the field is that of the plane."""
+        return sum(step.margin for step in (self.brightness, self.local) if step)
+
+    def field(self, pixels: NDArray[Any], window: Box) -> Grey:
+        """Finite values, above 0 inside objects, for the pixels of ``window``."""
+        if self.brightness is None:
+            return np.full(pixels.shape, -1.0)
+        values = self.brightness(pixels)
+        if self.background:
+            values -= self.background.under(window)
+        values -= self.local(values, self.level) if self.local else self.level
+        return values
+
+
+def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foreground:
+    """Choose the threshold of a whole plane, whatever its tiling."""
+    extent = find_extent(plane)
+    if extent is None:
+        return Foreground(None)
+    dark, threshold = bool(options.dark_objects), options.threshold
+    origin = extent.high if dark else extent.low
+    brightness = Brightness(extent, origin, dark, float(options.smooth))
+    flatten, local = (
+        split and isinstance(threshold, str) if choice is None else choice
+        for choice in (options.flatten_background, options.local_threshold)
+    )
+    constant = extent.low == extent.high
+    if not isinstance(threshold, str):
+        if constant and flatten:
+            return Foreground(None)
+        if constant or not (flatten or local):
+            return _at_intensity(brightness, threshold)
+        return _from_number(plane, brightness, float(threshold), flatten, local)
+    if constant:
+        return Foreground(None)
+    if extent.two_valued:
+        return Foreground(brightness, brightness.limits[1] / 2)
+    return _by_method(plane, brightness, threshold, flatten, local)
+
+
+def _by_method(
+    plane: Plane, brightness: Brightness, method: str, flatten: bool, local: bool
+) -> Foreground:
+    background, histogram = _survey(plane, brightness, flatten)
+    level = choose_level(histogram, method)
+    if not local:
+        return Foreground(brightness, level, background)
+    excess = noise_excess(plane, brightness, histogram, level)
+    if excess > 1:
+        sigma = min(excess, MOST_EXTRA_BLUR) * brightness.sigma
+        brightness = replace(brightness, sigma=sigma)
+        background, histogram = _survey(plane, brightness, flatten)
+        level = choose_level(histogram, method)
+    surface = LocalLevel(histogram.quantile_below(level, 0.5), brightness.sigma)
+    lowest = lowest_level(histogram, level, excess)
+    return Foreground(brightness, lowest, background, surface)
+
+
+def _from_number(
+    plane: Plane, brightness: Brightness, number: float, flatten: bool, local: bool
+) -> Foreground:
+    """The number is the least level, counted from a flattened background."""
+    background, histogram = _survey(plane, brightness, flatten)
+    if flatten:
+        # The background follows the noise's troughs; heights count from its middle.
+        base = histogram.quantile_below(choose_level(histogram, "otsu"), 0.5)
+        level = base + min(number * abs(brightness.gain), _OUT_OF_RANGE)
+    else:
+        level = min(max(brightness.of(number), -_OUT_OF_RANGE), _OUT_OF_RANGE)
+        base = histogram.quantile_below(level, 0.5)
+    surface = LocalLevel(base, brightness.sigma) if local else None
+    return Foreground(brightness, level, background, surface)
+
+
+def _survey(
+    plane: Plane, brightness: Brightness, flatten: bool
+) -> tuple[Background | None, Histogram]:
+    background = find_background(plane, brightness) if flatten else None
+    values = Foreground(brightness, background=background).field
+    top, extent = brightness.limits[1], brightness.extent
+    few_values = (
+        extent.dtype.kind != "f" and extent.high - extent.low < _MOST_EXACT_BINS
+    )
+    exact = few_values and not flatten and not brightness.margin
+    step = abs(brightness.gain) if exact else None
+    limits = -top if flatten else 0.0, top
+    return background, find_histogram(plane, values, brightness.margin, limits, step)
+
+
+def _at_intensity(brightness: Brightness, threshold: float) -> Foreground:
+    """Measure from the threshold itself, so that pixels equal to it give exactly 0."""
+    extent = brightness.extent
+    threshold = int(threshold) if isinstance(threshold, Integral) else float(threshold)
+    if extent.dtype.kind == "f" and abs(threshold) <= float(np.finfo(extent.dtype).max):
+        threshold = float(extent.dtype.type(threshold))  # As NumPy compares them.
+    if not extent.low <= threshold <= extent.high:
+        everything = (threshold > extent.high) == brightness.dark
+        return Foreground(brightness, -1.0) if everything else Foreground(None)
+    if extent.dtype.kind == "f":
+        return Foreground(replace(brightness, origin=threshold))
+    whole = math.floor(threshold)
+    level = (threshold - whole) * brightness.gain
+    return Foreground(replace(brightness, origin=whole), level)

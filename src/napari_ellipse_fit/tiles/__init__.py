@@ -1,0 +1,1 @@
+"""Arrays of any size, visited tile by tile: threads, dask and progress."""
