@@ -14,12 +14,18 @@ if TYPE_CHECKING:
     from .io.export.plot import plot_fit
     from .io.points.reader import read_points
     from .io.tables.reader import read_table
-    from .measure.api import measure_image, measure_labels, measure_points
+    from .measure.api import (
+        find_ellipses,
+        measure_image,
+        measure_labels,
+        measure_points,
+    )
 
 __all__ = [
     "Ellipse",
     "Fit",
     "FitError",
+    "find_ellipses",
     "fit_ellipse",
     "measure_image",
     "measure_labels",
@@ -34,6 +40,7 @@ _HOMES = {
     "Ellipse": ".ellipse",
     "Fit": ".fit.single",
     "FitError": ".fit.single",
+    "find_ellipses": ".measure.api",
     "fit_ellipse": ".fit.single",
     "measure_image": ".measure.api",
     "measure_labels": ".measure.api",

@@ -3,10 +3,18 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ._jit import Floats, kernel
 
 # Rows of the array that ``project`` fills.
 COS, SIN, DISTANCE, SLOWNESS = range(4)
+
+# Points spread evenly over the unit disc, as on a sunflower.
+_DISC = np.sqrt((np.arange(64) + 0.5) / 64) * np.exp(
+    1j * np.pi * (3 - np.sqrt(5)) * np.arange(64)
+)
+DISC_U, DISC_V = _DISC.real.copy(), _DISC.imag.copy()
 
 
 class Pose(NamedTuple):

@@ -24,6 +24,7 @@ class Flag(IntFlag):
     FRAGMENTED = auto()
     NOT_SPLIT = auto()
     ENCLOSED = auto()
+    WEAK_EDGE = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
@@ -44,6 +45,7 @@ _WORDS = {
     "fragmented": "the label is in several pieces",
     "not_split": "the clump is too large to split",
     "enclosed": "the middle of the clump has no outline, so its objects are missing",
+    "weak_edge": "the image has no clear edge along this ellipse",
 }
 
 
@@ -61,6 +63,8 @@ def method_used(bits: int, asked: str) -> str:
 
 def explain(flags: str, n_points: int) -> str:
     """Put the ``flags`` of a table row into plain words."""
+    if flags == "no_ellipse;weak_edge":
+        return "there is no edge around this point"
     if n_points == 0 and "touches_border" in flags:
         too_few = "the object has no outline inside the image"
     elif n_points < MIN_POINTS:

@@ -30,6 +30,10 @@ class PointSets(NamedTuple):
         """The same sets, with only the points to keep."""
         return PointSets(self.x[keep], self.y[keep], offsets_of(keep)[self.offsets])
 
+    def take(self, chosen: Ints) -> PointSets:
+        points, offsets = gather(self.offsets, chosen)
+        return PointSets(self.x[points], self.y[points], offsets)
+
     def between(self, first: int, stop: int) -> PointSets:
         """A view of the sets ``first:stop``."""
         offsets = self.offsets[first : stop + 1]
@@ -52,6 +56,13 @@ def offsets_of(sizes: Ints | Bools) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
+
+
+def gather(offsets: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The members of some sets of a ragged batch, and their new offsets."""
+    sizes = offsets[chosen + 1] - offsets[chosen]
+    new = offsets_of(sizes)
+    return np.repeat(offsets[chosen] - new[:-1], sizes) + np.arange(new[-1]), new
 
 
 def spans(offsets: Ints, points: int) -> list[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """One ellipse from one set of points."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -94,9 +95,12 @@ def fit_one(
     fitting: Fitting,
     pixel: float = 0.0,
     given: Floats | None = None,
+    edge_se: float = math.nan,
 ) -> Fit:
     """A batch of one; the arguments are those of ``fit_batch``."""
-    batch = fit_batch(PointSets(x, y, np.array([0, len(x)])), fitting, pixel, given)
+    sets = PointSets(x, y, np.array([0, len(x)]))
+    common = None if math.isnan(edge_se) else np.array([edge_se])
+    batch = fit_batch(sets, fitting, pixel, given, common)
     bits = int(batch.flags[0])
     if bits & FAILURES:
         flags = ";".join(flag_names(bits))

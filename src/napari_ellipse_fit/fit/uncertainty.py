@@ -18,7 +18,7 @@ _MOST_RESIDUAL = 0.16
 _DEEPEST_WAIST = 0.08
 _OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
 _ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
-_WIDEST_INTERVAL = 0.25
+WIDEST_INTERVAL = 0.25
 _LEAST_SEMI_MINOR_PIXELS = 1.75
 
 
@@ -92,7 +92,7 @@ def doubts(
 
     centre = covariance[0, 0] + covariance[1, 1]
     relative = max(max(covariance[2, 2], centre / 2) / pose.a**2, covariance[3, 3] / b2)
-    if n > 5 and not student_95(n - 5) * math.sqrt(relative) < _WIDEST_INTERVAL:
+    if n > 5 and not student_95(n - 5) * math.sqrt(relative) < WIDEST_INTERVAL:
         flags |= _ILL_DETERMINED
     # A noisy arc may as well be a piece of a far larger ellipse, which the local
     # covariance can't see: a thin one wraps its tips around the ends of the data.

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..edges.options import Finding
 from ..fit.options import Fitting
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import RECORD
@@ -13,7 +14,7 @@ from ..tiles.array import TiledArray
 from ..tiles.progress import Report
 from .groups import as_points
 from .named_points import points_of
-from .run import run_array, run_points
+from .run import run_array, run_find, run_points
 from .settings import Settings
 
 _DEFAULT = Thresholding()
@@ -124,6 +125,7 @@ def measure_image(
     min_area: float = _DEFAULT.min_area,
     flatten_background: bool | None = _DEFAULT.flatten_background,
     local_threshold: bool | None = _DEFAULT.local_threshold,
+    snap: bool | None = None,
     split: bool = False,
     exclude_border: bool = False,
     rgb: bool | None = None,
@@ -136,7 +138,7 @@ def measure_image(
 ) -> pd.DataFrame:
     """Threshold each plane, and fit an ellipse to each connected object.
 
-    The outline lies where the intensity crosses the threshold, between pixel centres.
+    The threshold says where the objects are, and their own edges how large they are.
     Each plane's objects are numbered from 1, from the top.
 
     Args:
@@ -147,6 +149,9 @@ def measure_image(
         min_area: Objects of fewer pixels, holes included, are left out.
         flatten_background: Subtract an uneven background first. None: choose.
         local_threshold: Let the threshold follow the objects' brightness. None: choose.
+        snap: Move each outline to its object's edge. Else it lies where the intensity
+            crosses the threshold. None: snap if the threshold is a method and the
+            image has more than two values.
         rgb: Whether the last axis is colour. By default it is if its length is 3 or 4.
 
     The other arguments, and the result, are those of ``measure_labels``.
@@ -165,7 +170,51 @@ def measure_image(
         ),
         exclude_border=exclude_border,
         split=split,
+        snap=snap,
     )
     array = TiledArray(image, "image", rgb)
     calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
     return run_array("image", array, settings, calibration, progress, False).table
+
+
+def find_ellipses(
+    image: Any,
+    *,
+    seeds: ArrayLike | None = None,
+    diameter: float | tuple[float, float] | None = None,
+    dark_objects: bool | None = None,
+    exclude_border: bool = False,
+    rgb: bool | None = None,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Find the elliptical objects of each plane by their edges, with no threshold.
+
+    Whether they are bright or dark, and their usual size, is decided once for all
+    planes and kept in ``table.attrs["ellipse_fit"]["decision"]``. Each plane's objects
+    are numbered from 1, from the top.
+
+    Args:
+        image: Intensities; the last two axes, colour aside, are the plane.
+        seeds: Array indices inside objects, of shape (n, ndim). Only these objects are
+            measured: a row for each seed, labelled 1 to n. A seed with no edge around
+            it gets a failed row.
+        diameter: That of a circle with an object's area, in the table's unit. A number
+            is the typical one, and admits half to twice as much; ``(least, most)`` are
+            limits. None: decide.
+        dark_objects: Whether the image gets brighter outward across an object's edge.
+            That also chooses between the two edges of a ring. None: decide.
+
+    The other arguments, and the result, are those of ``measure_image``.
+    """
+    finding = Finding(diameter=diameter, dark_objects=dark_objects)
+    settings = Settings(finding=finding, exclude_border=exclude_border)
+    array = TiledArray(image, "image", rgb)
+    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
+    hints = None
+    if seeds is not None:
+        from .picking import as_hints
+
+        hints = as_hints(seeds, array.shape)
+    return run_find(array, settings, calibration, progress, False, hints).table

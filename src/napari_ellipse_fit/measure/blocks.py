@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
+from .._jit import Bools, Floats, Ints
 from ..fit.batch import BatchFit
 from ..fit.sets import PointSets
 from ..table.rows import Rows
@@ -43,3 +44,18 @@ class Block:
         counts = fit.n_points, fit.n_inliers
         rows = Rows(labels, parts, planes, fit.values, fit.flags, *counts)
         return cls(rows, points, outliers)
+
+    def where(self, keep: Bools) -> Block:
+        """The same block with only the rows to keep."""
+        if keep.all():
+            return self
+        points = self.points and partial(_taken, self.points, np.flatnonzero(keep))
+        outliers = None
+        if self.outliers is not None:
+            rows, yx = self.outliers
+            outliers = (np.cumsum(keep) - 1)[rows[keep[rows]]], yx[keep[rows]]
+        return Block(self.rows.take(keep), points, outliers)
+
+
+def _taken(points: Callable[[], PointSets], chosen: Ints) -> PointSets:
+    return points().take(chosen)

@@ -1,6 +1,5 @@
 """Measure the objects of one plane: trace its tiles, join them, fit in blocks."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,13 +14,13 @@ from ..outline.boundary import outlines_of
 from ..outline.objects import Objects, as_unsigned, connected_objects, labelled_objects
 from ..outline.regions import bounds, moment_ellipses
 from ..outline.stitch import TracedTile, stitch, trace_tile
-from ..table.calibration import Calibration
 from ..threshold.foreground import Foreground, find_foreground
-from ..tiles.array import TILE_SIDE, TiledPlane
+from ..tiles.array import TiledPlane
+from ..tiles.bunches import bunches
 from ..tiles.jobs import Job
 from ..tiles.plane import Box
 from .blocks import Block
-from .settings import Settings, Source
+from .settings import Settings, Task
 
 # Outline points to a block: a cache's worth, or enough to be worth sending away.
 _BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
@@ -31,24 +30,13 @@ MAX_CLUMP_PIXELS = 6000**2
 _CLUMP_MARGIN = 8
 
 
-@dataclass(frozen=True, slots=True)
-class Task:
-    """What is the same for all planes. ``keep`` asks for more than the table."""
-
-    source: Source
-    settings: Settings
-    calibration: Calibration
-    shape: tuple[int, int]
-    keep: bool
-
-
 class MeasuredPlane(NamedTuple):
     blocks: list[Block]
     objects: Objects | None
 
 
 def measure_plane(
-    plane: TiledPlane, index: tuple[int, ...], task: Task
+    index: tuple[int, ...], task: Task, plane: TiledPlane
 ) -> MeasuredPlane:
     """``index`` is the plane's place in the table."""
     settings = task.settings
@@ -67,7 +55,18 @@ def measure_plane(
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
         jobs.append(Job(partial(_measure_whole, block, extra, index, task)))
-    return MeasuredPlane(plane.run(jobs, 1.0), objects if task.keep else None)
+    brightness = foreground and foreground.brightness
+    if (
+        brightness is None
+        or not jobs
+        or not settings.snaps(brightness.extent.two_valued)
+    ):
+        blocks = plane.run(jobs, 1.0)
+    else:
+        from .snapping import snap_outlines
+
+        blocks = snap_outlines(plane, plane.run(jobs, 0.3), brightness, task)
+    return MeasuredPlane(blocks, objects if task.keep else None)
 
 
 def _find_objects(
@@ -131,20 +130,12 @@ def _splitting_jobs(
 ) -> tuple[list[Job], Ints]:
     """A job for each bunch of nearby objects, and the objects too large for one."""
     boxes = bounds(objects.paths, objects.firsts)
-    sides = boxes[:, 2:] - boxes[:, :2]
-    huge = sides.prod(axis=1) > MAX_CLUMP_PIXELS
-    # Small objects go by the cell of their corner, large ones by all that they span.
-    cells = boxes // TILE_SIDE
-    cells[sides.max(axis=1) < TILE_SIDE // 2, 2:] = -1
-    order = np.lexsort(cells.T[::-1])
-    order = order[~huge[order]]
-    breaks = np.flatnonzero(np.diff(cells[order], axis=0).any(axis=1)) + 1
-    jobs = []
-    for members in np.split(order, breaks) if len(order) else []:
-        corners = *boxes[members, :2].min(axis=0), *boxes[members, 2:].max(axis=0)
-        inner = Box(*map(int, corners)).grown(_CLUMP_MARGIN, plane.shape)
+    huge = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1) > MAX_CLUMP_PIXELS
+    small, jobs = np.flatnonzero(~huge), []
+    for members, box in bunches(boxes[small]):
+        inner = box.grown(_CLUMP_MARGIN, plane.shape)
         window = inner.grown(foreground.margin if foreground else 0, plane.shape)
-        bunch = objects.select(members)
+        bunch = objects.select(small[members])
         work = partial(_measure_split, bunch, foreground, inner, window, index, task)
         jobs.append(plane.job(work, window))
     return jobs, np.flatnonzero(huge)

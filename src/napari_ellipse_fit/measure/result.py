@@ -10,6 +10,7 @@ import numpy as np
 
 from .._jit import Floats, Ints
 from ..fit.flags import FAILURES, Flag
+from ..fit.pipeline import EDGE_SE
 from ..fit.sets import offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import Objects
@@ -23,7 +24,10 @@ from .settings import Settings, Source
 
 
 class Result:
-    """``table`` has the blocks' rows in order: by plane, then label, then part."""
+    """``table`` has the blocks' rows in order: by plane, then label, then part.
+
+    With ``by_label`` the planes don't count.
+    """
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class Result:
         blocks: Sequence[Block],
         array: TiledArray | None = None,
         objects: Mapping[tuple[int, ...], Objects] | None = None,
+        by_label: bool = False,
     ) -> None:
         self._settings, self._calibration = settings, calibration
         self._array, self._objects = array, objects
@@ -45,15 +50,19 @@ class Result:
 
         # For each row of the table, its place among the blocks' rows.
         self._places = np.arange(len(rows.labels))
-        if settings.split and array is not None:  # These blocks go tile by tile.
-            self._places = np.lexsort((rows.parts, rows.labels, *rows.planes.T[::-1]))
+        # Blocks that needed the pixels again go bunch by bunch.
+        mixed = array is not None and (settings.split or source != "labels")
+        if mixed:
+            planes = () if by_label else rows.planes.T[::-1]
+            self._places = np.lexsort((rows.parts, rows.labels, *planes))
         if settings.exclude_border:
             inner = rows.flags[self._places] & Flag.TOUCHES_BORDER == 0
             self._places = self._places[inner]
-        if settings.split or settings.exclude_border:
-            rows = Rows._make(column[self._places] for column in rows)
+        if mixed or settings.exclude_border:
+            rows = rows.take(self._places)
 
         self._failed = rows.flags & FAILURES != 0
+        self._edge_se = rows.values[:, EDGE_SE].copy() if mixed else None
         self._origins = calibration.origin(rows.planes)
         method, unit = settings.fitting.method, calibration.unit
         self.table = build_table(rows, method, unit, self._origins)
@@ -77,7 +86,8 @@ class Result:
         if fitting.method == "moments":
             given = self.table[list(PARAMETERS)].to_numpy()[row] - (ox, oy, 0, 0, 0)
         pixel = 0.0 if self._array is None else self._calibration.pixel_side
-        fit = fit_one(x, y, fitting, pixel, given)
+        edge_se = np.nan if self._edge_se is None else self._edge_se[row]
+        fit = fit_one(x, y, fitting, pixel, given, edge_se)
         moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
         return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
 

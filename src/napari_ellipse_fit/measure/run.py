@@ -1,26 +1,22 @@
 """Whole measurements, as the API, the widget and the command all run them."""
 
-import math
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._jit import Floats, Ints
 from ..table.calibration import Calibration
-from ..tiles.array import TiledArray, TiledPlane
-from ..tiles.jobs import Job
+from ..table.columns import DECISION, RECORD
+from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
+from ..tiles.stack import map_planes, plane_indices
 from .groups import as_points, measure_groups
-from .planes import MeasuredPlane, Task, measure_plane
+from .planes import measure_plane
 from .result import Result
-from .settings import Settings, Source
+from .settings import Settings, Source, Task
 
-__all__ = ["Result", "run_array", "run_image", "run_labels", "run_points"]
-
-# Planes that share a chunk are read together, up to this many bytes.
-_SLAB_BYTES = 2**27
+__all__ = ["Result", "run_array", "run_find", "run_image", "run_labels", "run_points"]
 
 
 def run_points(
@@ -76,50 +72,51 @@ def run_array(
 ) -> Result:
     _check_axes(calibration, len(array.shape))
     task = Task(source, settings, calibration, array.plane_shape, keep)
-    indices = list(np.ndindex(array.shape[:-2])) if all(array.shape) else []
     whole = Progress(progress)
     whole.at(0)
-    planes = {}
-    if (len(indices) == 1 and not array.lazy) or (indices and len(array.tiles) > 1):
-        for done, index in enumerate(indices):
-            plane = TiledPlane(array, index, whole.take(1 / (len(indices) - done)))
-            planes[index] = measure_plane(plane, index, task)
-    elif indices:
-        jobs = list(_slab_jobs(array, task))
-        for slab in Progress(progress).track(array.run(jobs), len(jobs)):
-            planes |= slab
-    Progress(progress).at(1)
-    blocks = [block for index in indices for block in planes[index].blocks]
-    objects = {i: found for i in indices if (found := planes[i].objects) is not None}
+    work = {
+        index: partial(measure_plane, index, task) for index in plane_indices(array)
+    }
+    planes = map_planes(array, work, whole)
+    whole.at(1)
+    blocks = [block for plane in planes.values() for block in plane.blocks]
+    objects = {
+        i: plane.objects for i, plane in planes.items() if plane.objects is not None
+    }
     return Result(source, settings, calibration, blocks, array, objects)
 
 
-def _slab_jobs(array: TiledArray, task: Task) -> Iterator[Job]:
-    """A job for each small plane, or for a few of them that are stored together."""
-    leading = array.shape[:-2]
-    depths = [max(sizes) if array.lazy else 1 for sizes in array.chunks[:-2]]
-    room = _SLAB_BYTES // (math.prod(array.plane_shape) * array.dtype.itemsize)
-    for axis in reversed(range(len(leading))):
-        depths[axis] = max(min(depths[axis], room), 1)
-        room //= depths[axis]
-    counts = [
-        -(-length // depth) for length, depth in zip(leading, depths, strict=True)
-    ]
-    for place in np.ndindex(*counts):
-        corner = tuple(i * depth for i, depth in zip(place, depths, strict=True))
-        index = tuple(slice(i, i + n) for i, n in zip(corner, depths, strict=True))
-        work = partial(_measure_slab, corner, array.rgb, task)
-        yield Job(work, (*index, slice(None), slice(None)))
+def run_find(
+    array: TiledArray,
+    settings: Settings,
+    calibration: Calibration,
+    progress: Report | None = None,
+    keep: bool = True,
+    hints: tuple[Ints, Floats] | None = None,
+    dark: bool | None = None,
+) -> Result:
+    """With ``hints``, the planes and hints of ``pick_objects``, only those are sought."""
+    from .finding import find_objects
+    from .picking import pick_objects
 
-
-def _measure_slab(
-    corner: tuple[int, ...], rgb: bool, task: Task, slab: NDArray[Any]
-) -> dict[tuple[int, ...], MeasuredPlane]:
-    array, planes = TiledArray(slab, task.source, rgb), {}
-    for place in np.ndindex(array.shape[:-2]):
-        index = tuple(i + j for i, j in zip(corner, place, strict=True))
-        planes[index] = measure_plane(TiledPlane(array, place, Progress()), index, task)
-    return planes
+    _check_axes(calibration, len(array.shape))
+    settings = Settings(
+        finding=settings.finding, exclude_border=settings.exclude_border
+    )
+    task = Task("find", settings, calibration, array.plane_shape, keep)
+    whole = Progress(progress)
+    whole.at(0)
+    if hints is None:
+        blocks, decision = find_objects(array, task, whole)
+    else:
+        blocks, decision = pick_objects(array, *hints, task, whole, dark)
+    whole.at(1)
+    result = Result("find", settings, calibration, blocks, array, by_label=bool(hints))
+    if decision is not None:
+        result.table.attrs[RECORD][DECISION] = decision.to_record(
+            calibration.pixel_side
+        )
+    return result
 
 
 def _check_axes(calibration: Calibration, ndim: int) -> None:

@@ -1,12 +1,17 @@
 """All the choices of one measurement. Quick to import."""
 
+import sys
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from ..edges.options import Finding
 from ..fit.options import Fitting
 from ..threshold.options import Thresholding
 
-Source = Literal["points", "labels", "image"]
+if TYPE_CHECKING:
+    from ..table.calibration import Calibration
+
+Source = Literal["points", "labels", "image", "find"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -18,6 +23,8 @@ class Settings:
     contact_edges: bool = True
     exclude_border: bool = False
     split: bool = False
+    snap: bool | None = None
+    finding: Finding = field(default_factory=Finding)
 
     def __post_init__(self) -> None:
         if self.split and self.fitting.method == "moments":
@@ -25,18 +32,49 @@ class Settings:
                 "split objects are fitted to their outer arcs, but method 'moments' "
                 "needs whole regions: choose another method, or turn split off"
             )
+        if self.snap not in (None, True, False):
+            raise ValueError(f"snap must be True, False or None; got {self.snap!r}")
+        if self.snap and self.fitting.method == "moments":
+            raise ValueError(
+                "snapping moves an outline, but method 'moments' uses the pixels "
+                "inside it: choose another method, or turn snap off"
+            )
+
+    def snaps(self, is_mask: bool = False) -> bool:
+        """Whether a threshold's outlines are moved to their edges."""
+        if self.snap is not None:
+            return bool(self.snap)
+        by_method = isinstance(self.thresholding.threshold, str)
+        return by_method and not is_mask and self.fitting.method != "moments"
 
     def arguments(self, source: Source) -> dict[str, Any]:
         """The settings that apply to a source, by their names in the public API."""
         arguments = asdict(self.fitting)
+        if source == "find":
+            arguments = asdict(self.finding) | {"exclude_border": self.exclude_border}
+            if isinstance(self.finding.diameter, tuple):
+                least, most = self.finding.diameter
+                # JSON has neither tuples nor infinity.
+                arguments["diameter"] = [least, min(most, sys.float_info.max)]
         if source == "labels":
             arguments["contact_edges"] = self.contact_edges
         if source == "image":
-            arguments |= asdict(self.thresholding)
-        if source != "points":
+            arguments |= asdict(self.thresholding) | {"snap": self.snap}
+        if source in ("labels", "image"):
             arguments |= {"exclude_border": self.exclude_border, "split": self.split}
         # NumPy's scalars become Python's, so that the record can be saved as JSON.
         return {
             name: value.item() if hasattr(value, "item") else value
             for name, value in arguments.items()
         }
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """What is the same for all planes. ``keep`` asks for more than the table."""
+
+    source: Source
+    settings: Settings
+    calibration: "Calibration"
+    shape: tuple[int, int]
+    keep: bool

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Bools, Ints
-from ..fit.sets import offsets_of
+from ..fit.sets import gather, offsets_of
 from .regions import nested_pieces
 from .stitch import take
 from .trace import AREA, LABEL, LENGTH, Paths, X, Y
@@ -28,10 +28,8 @@ class Objects(NamedTuple):
         return offsets_of(self.paths.records[:, LENGTH])[self.firsts]
 
     def select(self, indices: Ints) -> Objects:
-        counts = self.firsts[indices + 1] - self.firsts[indices]
-        firsts = offsets_of(counts)
-        contours = np.repeat(self.firsts[indices] - firsts[:-1], counts)
-        paths = take(self.paths, contours + np.arange(firsts[-1]))
+        contours, firsts = gather(self.firsts, indices)
+        paths = take(self.paths, contours)
         return Objects(self.labels[indices], self.fragmented[indices], firsts, paths)
 
 

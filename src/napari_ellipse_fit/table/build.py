@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._jit import Floats, Ints
 from ..ellipse import conics, eccentricities, perimeters
 from ..fit.flags import Flag, flag_names, method_used, status
-from ..fit.pipeline import AREA_SE, COVERAGE, RMS
+from ..fit.pipeline import AREA_SE, COVERAGE, RMS, SUPPORT
 from .calibration import PIXEL
 from .columns import PARAMETERS, axis_column, column_names
 from .rows import Rows
@@ -51,6 +51,7 @@ def build_table(
         "n_points": rows.n_points,
         "n_inliers": rows.n_inliers,
         "arc_coverage": values[COVERAGE],
+        "edge_support": values[SUPPORT],
         "status": _text([status(bits) for bits in kinds], codes),
         "flags": _text([";".join(flag_names(bits)) for bits in kinds], codes),
         "method": _text([method_used(bits, method) for bits in kinds], codes),

@@ -48,12 +48,15 @@ COLUMNS: dict[str, Column] = {
     "flags": Column("text", "Why the status is not ok"),
     "method": Column("text", "The method that gave this row"),
     "unit": Column("text", "The unit of every length"),
+    "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
 PARAMETERS = ("center_x", "center_y", "semi_major", "semi_minor", "phi")
 
 # ``table.attrs[RECORD]`` holds "source", "settings" and "calibration", as plain data.
 RECORD = "ellipse_fit"
+# After a search it also holds, under this key, the "dark_objects" and the "diameter".
+DECISION = "decision"
 
 
 def axis_column(axis: int) -> str:

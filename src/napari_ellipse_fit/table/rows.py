@@ -29,6 +29,9 @@ class Rows(NamedTuple):
         values = np.full((len(labels), WIDTH), np.nan)
         return cls(labels, parts, planes, values, flags, n_points, n_inliers)
 
+    def take(self, which: Any) -> Rows:
+        return Rows._make(column[which] for column in self)
+
     @classmethod
     def joined(cls, batches: Sequence[Rows]) -> Rows:
         """``values`` is laid out column by column, as the table wants it."""

@@ -101,6 +101,10 @@ class Brightness:
         darkest = np.full(values.shape, self.limits[0])
         return np.divide(total, weight, out=darkest, where=known | (weight > 0.5))
 
+    def with_gaps(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
+        """Not smoothed, and NaN where the pixels are."""
+        return self._unsmoothed(pixels).astype(np.float32)
+
     def _unsmoothed(self, pixels: NDArray[Any]) -> Grey:
         low, high, origin = self.extent.low, self.extent.high, self.origin
         if pixels.dtype.kind in "iu" and pixels.dtype.itemsize == 8:

@@ -8,20 +8,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._geometry import DISTANCE, project
+from ..._geometry import DISC_U, DISC_V, DISTANCE, project
 from ..._jit import Bools, Floats, Ints, kernel
 from ...fit.direct import direct_fit
 
 # A longer outline is thinned to this many points, which bounds a trial's time.
 MOST_POINTS = 384
 
-# Points spread evenly over the unit disc, as on a sunflower.
-_SEEDS = 64
-_DISC = np.sqrt((np.arange(_SEEDS) + 0.5) / _SEEDS) * np.exp(
-    1j * np.pi * (3 - np.sqrt(5)) * np.arange(_SEEDS)
-)
-_U, _V = _DISC.real.copy(), _DISC.imag.copy()
-
+_SEEDS = len(DISC_U)
 _STATIONS = 17
 
 
@@ -111,8 +105,8 @@ def compare(
 @kernel
 def _seed(ellipse: Floats, seed: int) -> tuple[float, float]:
     u, v, cos, sin = (
-        _U[seed] * ellipse[2],
-        _V[seed] * ellipse[3],
+        DISC_U[seed] * ellipse[2],
+        DISC_V[seed] * ellipse[3],
         ellipse[4],
         ellipse[5],
     )

@@ -1,0 +1,117 @@
+"""Every ellipse in a plane that may be an object, bright or dark and of any size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Floats
+from ..tiles.array import TiledPlane
+from ..tiles.plane import Box
+from ..tiles.threads import map_in_threads
+from .growth import grow
+from .merit import own_merit
+from .pyramid import Pyramid, blurred
+from .seeds import SIGN, find_seeds
+from .survey import Singles, Survey
+from .traits import Traits, measure_traits
+
+# Tiles are searched for seeds up to this level, which makes objects of up to about
+# 70 pixels across. For larger ones, the tiles' level below it is put together.
+_LAST_TILED = 4
+# How far from its seed an ellipse may look there, and what the blurs add to that.
+_REACH, _MARGIN = 320, 320 + 64
+
+_SEEDS_TO_A_TASK = 512
+
+# A candidate of less merit is hopeless, in any company.
+LEAST_MERIT = -5.0
+
+
+class Candidates(NamedTuple):
+    ellipses: Floats  # As seeds are, with their sign.
+    values: Floats  # A row of ``Traits`` each.
+    merit: Floats  # The log odds of being an object, with no regard to the others.
+
+    @classmethod
+    def joined(cls, batches: Sequence[Candidates]) -> Candidates:
+        none = np.empty((0, 6)), np.empty((0, len(Traits._fields))), np.empty(0)
+        return cls._make(map(np.concatenate, zip(none, *batches, strict=True)))
+
+    @property
+    def traits(self) -> Traits:
+        return Traits._make(self.values.T)
+
+    @property
+    def signs(self) -> Floats:
+        return self.ellipses[:, SIGN]
+
+    @property
+    def radii(self) -> Floats:
+        """Those of circles with the same areas, in pixels."""
+        return np.sqrt(self.ellipses[:, 2] * self.ellipses[:, 3])
+
+    def select(self, which: Any) -> Candidates:
+        return Candidates._make(column[which] for column in self)
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """``linear`` makes pixels physical; only seeds of the given ``signs`` are grown."""
+
+    survey: Survey
+    linear: Floats
+    signs: tuple[int, ...] = (1, -1)
+    least_merit: float = LEAST_MERIT
+
+    def in_plane(self, plane: TiledPlane) -> Candidates:
+        """The same, in the same order, whatever the tiling."""
+        level = _LAST_TILED - 1
+        coarse = np.empty([-(-side >> level) for side in plane.shape], np.float32)
+        margin, batches = _MARGIN + 2**_LAST_TILED, []
+        for found, box, piece in plane.map_tiles(self._in_tile, margin, 0.8):
+            coarse[box.slices] = piece
+            batches.append(found)
+        count = min(coarse.shape).bit_length()
+        pyramid = Pyramid.over(coarse, (0, 0), level, max(count, 2))
+        levels, whole = range(_LAST_TILED + 1, level + count), Box(0, 0, *plane.shape)
+        seeds = [find_seeds(pyramid, k, whole, self.survey.noise) for k in levels]
+        found = Candidates.joined([*batches, self.from_seeds(pyramid, seeds)])
+        return found.select(np.lexsort(found.ellipses.T))
+
+    def from_seeds(
+        self, pyramid: Pyramid, seeds: Sequence[Floats], reach: float = math.inf
+    ) -> Candidates:
+        pool = np.concatenate([np.empty((0, 6)), *seeds])
+        pool = pool[np.isin(pool[:, SIGN], self.signs)]
+        tasks = np.array_split(pool, len(pool) // _SEEDS_TO_A_TASK + 1)
+        work = partial(self._grown, pyramid, reach)
+        return Candidates.joined(list(map_in_threads(work, tasks)))
+
+    def _grown(self, pyramid: Pyramid, reach: float, seeds: Floats) -> Candidates:
+        ellipses = grow(pyramid, seeds, reach)
+        values = measure_traits(pyramid, ellipses)
+        merit = own_merit(ellipses, Traits._make(values.T), self.survey, self.linear)
+        return Candidates(ellipses, values, merit).select(
+            (merit > self.least_merit) & ~np.isnan(values[:, 0])
+        )
+
+    def _in_tile(
+        self, pixels: NDArray[Any], window: Box, tile: Box
+    ) -> tuple[Candidates, Box, Singles]:
+        """Also the tile's piece of the coarse level, and where that belongs."""
+        top, left = (side + -side % 2**_LAST_TILED for side in window[:2])
+        base = blurred(self.survey(pixels[top - window.top :, left - window.left :]))
+        pyramid = Pyramid.over(base, (top, left), 0, _LAST_TILED + 1)
+        levels = range(1, _LAST_TILED + 1)
+        seeds = [find_seeds(pyramid, k, tile, self.survey.noise) for k in levels]
+        coarse, top, left = pyramid.level(_LAST_TILED - 1)
+        box = Box(*(-(-side >> (_LAST_TILED - 1)) for side in tile))
+        piece = coarse[box.within(Box(top, left, top, left))].copy()
+        return self.from_seeds(pyramid, seeds, _REACH), box, piece

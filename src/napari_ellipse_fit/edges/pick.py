@@ -1,0 +1,111 @@
+"""The object under a click, or under a roughly drawn ellipse.
+
+A *hint* is a row (x, y, a, b, phi); that of a click has axes of 0. The search is that of
+a whole plane, but only from the seeds near a hint, so its time doesn't grow with the
+image.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Floats
+from ..ellipse import unit_circle_coordinates
+from ..tiles.plane import Box
+from .candidates import Candidates, Search
+from .company import odds_in_company
+from .decision import Decision, Judge
+from .overlap import likeness
+from .pyramid import Pyramid, blurred
+from .seeds import find_seeds
+from .survey import Survey, survey_window
+
+# The pixels around a hint that are looked at, unless larger objects are expected.
+_AROUND = 640
+# Seeds are taken within so many of their level's steps, as company.
+_NEAR = 24
+# A click is also the centre of seeds of its own, from this radius up by this factor.
+_SMALLEST, _GROWTH = 3.5, math.sqrt(2)
+
+# In log odds: the price of a click on the rim, of the sign that lost, and of having
+# nothing in common with a drawn ellipse.
+_OFF_CENTRE, _OTHER_SIGN, _UNLIKE = 3.0, 3.0, 10.0
+# Below these odds, there is nothing.
+_HOPELESS = -3.5
+
+
+class Surroundings(NamedTuple):
+    survey: Survey | None
+    candidates: Candidates
+
+
+def window_around(hints: Floats, judge: Judge, shape: tuple[int, int]) -> Box:
+    most = judge.finding.limits[1] / judge.pixel
+    margin = max(_AROUND, 4 * hints[:, 2].max(), most if most < math.inf else 0)
+    yx = hints[:, 1::-1]
+    return Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1))).grown(
+        int(margin), shape
+    )
+
+
+def search_around(hints: Floats, judge: Judge, pixels: NDArray[Any]) -> Surroundings:
+    """The hints are in the pixels of this window, as are the candidates."""
+    survey = survey_window(pixels)
+    if survey is None:
+        return Surroundings(None, Candidates.joined([]))
+    count = max(min(pixels.shape).bit_length(), 2)
+    pyramid = Pyramid.over(blurred(survey(pixels)), (0, 0), 0, count)
+    seeds = [_own_seeds(hints, min(min(pixels.shape), _AROUND) / 2)]
+    yx = hints[:, 1::-1]
+    core = Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1)))
+    for level in range(1, count):
+        region = core.grown(_NEAR << level, pixels.shape)
+        seeds.append(find_seeds(pyramid, level, region, survey.noise))
+    search = Search(survey, judge.linear, judge.signs)
+    return Surroundings(survey, search.from_seeds(pyramid, seeds))
+
+
+def _own_seeds(hints: Floats, largest: float) -> Floats:
+    clicks, drawn = hints[hints[:, 3] == 0], hints[hints[:, 3] > 0]
+    steps = math.log(max(largest / _SMALLEST, 1), _GROWTH)
+    radii = _SMALLEST * _GROWTH ** np.arange(int(steps) + 1)
+    seeds = [clicks + np.array([0, 0, radius, radius, 0]) for radius in radii]
+    seeds += [drawn * [1, 1, factor, factor, 1] for factor in (1 / _GROWTH, 1, _GROWTH)]
+    ellipses = np.concatenate(seeds)
+    return np.concatenate([np.insert(ellipses, 5, sign, axis=1) for sign in (1, -1)])
+
+
+def pick(
+    hints: Floats, candidates: Candidates, judge: Judge, favoured: Decision
+) -> tuple[Floats, Floats]:
+    """For each hint a signed ellipse, NaN if there is none, and its log odds."""
+    pools, odds, prices = [], [], []
+    for sign in judge.signs:
+        own = judge.eligible(candidates, sign)
+        wins = sign == favoured.sign
+        pools.append(own.ellipses)
+        odds.append(
+            odds_in_company(own, favoured.size, judge.linear) if wins else own.merit
+        )
+        prices.append(np.full(len(own.merit), 0.0 if wins else _OTHER_SIGN))
+    pool, all_odds, price = map(np.concatenate, (pools, odds, prices))
+    found, found_odds = np.full((len(hints), 6), np.nan), np.full(len(hints), -np.inf)
+    for k, hint in enumerate(hints):
+        near = np.flatnonzero(abs(pool[:, :2] - hint[:2]).max(axis=1) < pool[:, 2])
+        depth = abs(unit_circle_coordinates(pool[near, :5], hint[1::-1]))
+        near, depth = near[depth < 1], depth[depth < 1]
+        score = all_odds[near] - price[near]
+        hopeful = score > _HOPELESS
+        score -= _OFF_CENTRE * depth**2
+        if hint[3] > 0:
+            alike = likeness(pool[near], np.tile(hint, (len(near), 1)))
+            score, hopeful = (
+                score - _UNLIKE * (1 - alike),
+                hopeful & (alike > 0.25),
+            )
+        if hopeful.any():
+            best = near[hopeful][np.argmax(score[hopeful])]
+            found[k], found_odds[k] = pool[best], all_odds[best]
+    return found, found_odds

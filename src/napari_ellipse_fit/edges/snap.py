@@ -1,0 +1,304 @@
+"""From a guess to points on the object's own edge, to a fraction of a pixel.
+
+The edge is where the brightness falls fastest along a normal, moved outward by what
+blur has drawn it in. Neither an object's height nor a sloping background enters that.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._geometry import Pose
+from .._jit import Bools, Floats, Ints, kernel
+from ..fit.direct import direct_fit
+from ..fit.sets import PointSets, offsets_of
+from ..tiles.threads import map_in_threads
+from .blur import MOST_BLUR, deblur, foot, shift_at
+from .growth import pose_of
+from .normals import (
+    MOST_RAYS,
+    OFFSET,
+    ROOM,
+    SOUND,
+    Normals,
+    Picture,
+    locate_edge,
+    quantile,
+    ray_count,
+    skew,
+)
+from .survey import Singles
+
+# With less support than this, an outline is not taken to lie on an edge.
+LEAST_SUPPORT = 0.5
+
+# The smoothing along the normals: at least, in pixels; then as shares of the semi-minor
+# axis, at first and at most. In between it follows the edge's blur and roughness.
+_FINEST, _FIRST, _COARSEST = 1.0, 0.1, 0.3
+_ROUGH, _MOST_ROUNDS = 3.0, 8
+# An ellipse has settled when it moves by less than this share of the edge's width.
+_SETTLED = 0.2
+# How far an edge may lie from its guess: in pixels, plus a share of the semi-major axis.
+_STRAY_PIXELS, _STRAY_SHARE = 10.0, 0.6
+
+# A neighbour disturbs an edge within so many of its widths. Rays are given up for that
+# only while this share of them is left.
+_CLEARANCE, _LEAST_CLEAR = 2.0, 0.55
+# Data must go on beyond an edge for so many times its blur.
+_ROOM = 1.5
+
+# The doubt about the edge's place: a floor in pixels for the interpolation, and a share
+# of what the blur was undone by. That share grows as the blur nears the object's width.
+_LEAST_DOUBT, _DEBLUR_DOUBT = 0.015, 0.05
+
+# Where an object fades toward its rim, that slope skews the gradient inward and drags
+# its peak along, by this multiple of the skew. So many standard errors are let pass.
+_SHADING, _SIGNIFICANT = 0.83, 2.0
+
+_OBJECTS_TO_A_TASK = 64
+
+# Columns of the kernel's results.
+_SUPPORT, _DOUBT, _CUT = range(3)
+
+
+class Snapped(NamedTuple):
+    """For each guess. Without ``LEAST_SUPPORT``, the points are the best near it."""
+
+    sets: PointSets
+    support: Floats  # The share of the perimeter in view that has an edge.
+    doubt: Floats  # The standard error of a shift of the whole edge, in pixels.
+    cut: Bools  # Whether the ellipse reaches where the image has no data.
+
+
+def reach_of(guesses: Floats) -> Floats:
+    """How far from its centre the image is looked at."""
+    return (2 + _STRAY_SHARE) * guesses[:, 2] + 2 * _STRAY_PIXELS
+
+
+def snap(
+    image: Singles, guesses: Floats, others: Floats, offsets: Ints, leeway: float
+) -> Snapped:
+    """Objects are bright in ``image``, and all ellipses are in its pixels.
+
+    The neighbours of guess k are ``others[offsets[k]:offsets[k + 1]]``. An edge's area
+    may differ from its guess's by the factor ``leeway``.
+    """
+    spare = np.zeros(image.shape[1] + 2, np.float32)
+    picture = Picture(np.concatenate([image.ravel(), spare]), *image.shape)
+    guesses, others = (np.array(each, float, order="C") for each in (guesses, others))
+    points = np.full((len(guesses), 2, MOST_RAYS), np.nan)
+    results = np.zeros((len(guesses), 3))
+    work = partial(
+        _snap_some, picture, guesses, others, offsets, leeway, points, results
+    )
+    list(map_in_threads(work, range(0, len(guesses), _OBJECTS_TO_A_TASK)))
+    used = ~np.isnan(points[:, 0])
+    sets = PointSets(
+        points[:, 0][used], points[:, 1][used], offsets_of(used.sum(axis=1))
+    )
+    return Snapped(sets, results[:, _SUPPORT], results[:, _DOUBT], results[:, _CUT] > 0)
+
+
+def _snap_some(
+    picture: Picture,
+    guesses: Floats,
+    others: Floats,
+    offsets: Ints,
+    leeway: float,
+    points: Floats,
+    results: Floats,
+    first: int,
+) -> None:
+    some = slice(first, first + _OBJECTS_TO_A_TASK)
+    room = Normals.empty(), np.empty((4, MOST_RAYS))
+    inputs = picture, guesses[some], others, offsets[first:], float(leeway)
+    _snap_all(*inputs, *room, points[some], results[some])
+
+
+@kernel
+def _snap_all(
+    picture: Picture,
+    guesses: Floats,
+    others: Floats,
+    offsets: Ints,
+    leeway: float,
+    work: Normals,
+    room: Floats,
+    points: Floats,
+    results: Floats,
+) -> None:
+    for k in range(len(guesses)):
+        guess, neighbours = pose_of(guesses[k]), others[offsets[k] : offsets[k + 1]]
+        pose, smoothing = guess, max(_FIRST * guess.b, 1.2 * _FINEST)
+        results[k, _CUT] = _is_cut(picture, guess)
+        for turn in range(_MOST_ROUNDS):
+            rays = ray_count(pose)
+            width = locate_edge(picture, pose, rays, smoothing, work)
+            if turn == 0:
+                _keep_rough(pose, rays, work, points[k])
+                results[k, _DOUBT] = smoothing
+            if math.isnan(width):
+                break
+            blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
+            support = _choose_rays(pose, rays, width, blur, neighbours, work, room)
+            seen, roughness = _refitted(pose, rays, work, room)
+            if not _is_near(seen, guess, leeway, neighbours):
+                break
+            wanted = max(
+                min(max(blur, _ROUGH * roughness), _COARSEST * seen.b), _FINEST
+            )
+            moved = math.hypot(seen.x - pose.x, seen.y - pose.y)
+            moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
+            steady = moved < _SETTLED * width and 0.7 < wanted / smoothing < 1.4
+            if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
+                # A blob has a steepest ring too, but no edge.
+                support *= blur < 1.15 * MOST_BLUR * seen.b
+                results[k, _SUPPORT] = support
+                if support >= LEAST_SUPPORT:
+                    results[k, _CUT] = _is_cut(picture, seen)
+                    results[k, _DOUBT] = _keep_deblurred(
+                        pose, seen, rays, width, smoothing, work, points[k]
+                    )
+                break
+            pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
+
+
+@kernel
+def _beyond(ellipse: Pose, x: float, y: float) -> float:
+    """About the distance of a point from an ellipse, negative inside."""
+    dx, dy = x - ellipse.x, y - ellipse.y
+    u = (dx * ellipse.cos + dy * ellipse.sin) / ellipse.a
+    v = (dy * ellipse.cos - dx * ellipse.sin) / ellipse.b
+    radius = math.sqrt(u * u + v * v) + 1e-12
+    slope = math.sqrt((u / ellipse.a) ** 2 + (v / ellipse.b) ** 2) + 1e-12 / ellipse.b
+    return (radius - 1) * radius / slope
+
+
+@kernel
+def _choose_rays(
+    pose: Pose,
+    rays: int,
+    width: float,
+    blur: float,
+    neighbours: Floats,
+    work: Normals,
+    room: Floats,
+) -> float:
+    """Leave those rays sound that are to be fitted, and return the support.
+
+    What the border or a neighbour hides counts neither for an ellipse nor against it.
+    """
+    found, clearance, depth = work.found, room[0], room[1]
+    for ray in range(rays):
+        clearance[ray] = depth[ray] = math.inf
+    for other in range(len(neighbours)):
+        neighbour = pose_of(neighbours[other])
+        for ray in range(rays):
+            x, y, nx, ny = foot(pose, ray / rays)
+            offset = found[OFFSET, ray]
+            apart = abs(_beyond(neighbour, x + offset * nx, y + offset * ny))
+            clearance[ray] = min(clearance[ray], apart)
+            depth[ray] = min(depth[ray], _beyond(neighbour, x, y))
+    sound = counted = 0
+    for ray in range(rays):
+        in_view = found[ROOM, ray] > _ROOM * blur
+        found[SOUND, ray] *= in_view
+        if found[SOUND, ray]:
+            work.spare[sound] = clearance[ray]
+            sound += 1
+        counted += found[SOUND, ray] > 0 or (in_view and depth[ray] > width)
+    needless = 1 - _LEAST_CLEAR * rays / max(sound, 1)
+    least = min(_CLEARANCE * width, quantile(work.spare, sound, max(needless, 0.0)))
+    for ray in range(rays):
+        found[SOUND, ray] *= clearance[ray] >= least
+    return sound / max(counted, rays // 3)
+
+
+@kernel
+def _refitted(pose: Pose, rays: int, work: Normals, room: Floats) -> tuple[Pose, float]:
+    """The ellipse through the sound rays' edges, and their RMS distance from it.
+
+    While they are few, some points of the old ellipse stand in for the others.
+    """
+    found, x, y, n = work.found, room[0], room[1], 0
+    for ray in range(rays):
+        if found[SOUND, ray]:
+            px, py, nx, ny = foot(pose, ray / rays)
+            x[n], y[n] = px + found[OFFSET, ray] * nx, py + found[OFFSET, ray] * ny
+            n += 1
+    count = n
+    for ray in range(0, rays if n < _LEAST_CLEAR * rays else 0, 4):
+        if not found[SOUND, ray]:
+            x[count], y[count], _, _ = foot(pose, ray / rays)
+            count += 1
+    seen, squares = direct_fit(x, y, count), 0.0
+    for i in range(n):
+        squares += _beyond(seen, x[i], y[i]) ** 2
+    return seen, math.sqrt(squares / max(n, 1))
+
+
+@kernel
+def _is_near(seen: Pose, guess: Pose, leeway: float, neighbours: Floats) -> bool:
+    """Whether an ellipse can still be the guess's object, and no other's."""
+    strayed = math.hypot(seen.x - guess.x, seen.y - guess.y) + seen.a - guess.a
+    growth = seen.a * seen.b / (guess.a * guess.b)
+    near = 1 / leeway < growth < leeway and seen.b > 0.5
+    near &= strayed < _STRAY_PIXELS + _STRAY_SHARE * guess.a
+    near &= _beyond(seen, guess.x, guess.y) < 0
+    for other in range(len(neighbours)):
+        x, y = neighbours[other, 0], neighbours[other, 1]
+        near &= _beyond(seen, x, y) > 0 or _beyond(guess, x, y) < 0
+    return near
+
+
+@kernel
+def _is_cut(picture: Picture, pose: Pose) -> bool:
+    values, height, width = picture
+    for ray in range(MOST_RAYS):
+        x, y, _, _ = foot(pose, ray / MOST_RAYS)
+        if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
+            return True
+        if math.isnan(values[int(y + 0.5) * width + int(x + 0.5)]):
+            return True
+    return False
+
+
+@kernel
+def _keep_rough(pose: Pose, rays: int, work: Normals, points: Floats) -> None:
+    for ray in range(rays):
+        x, y, nx, ny = foot(pose, ray / rays)
+        if work.found[ROOM, ray] > 0:
+            offset = work.found[OFFSET, ray]
+            points[0, ray], points[1, ray] = x + offset * nx, y + offset * ny
+
+
+@kernel
+def _keep_deblurred(
+    pose: Pose,
+    seen: Pose,
+    rays: int,
+    width: float,
+    smoothing: float,
+    work: Normals,
+    points: Floats,
+) -> float:
+    """Store the sound rays' points on the true edge, and return the doubt about it."""
+    expected = deblur(seen.a, seen.b, width, smoothing, work.spare)
+    lopsided, error = skew(rays, smoothing, width, work)
+    lopsided -= expected
+    unshading = min(_SHADING * max(-lopsided - _SIGNIFICANT * error, 0.0), width / 2)
+    shifts, n = 0.0, 0
+    for ray in range(MOST_RAYS):
+        points[0, ray] = points[1, ray] = math.nan
+        if ray < rays and work.found[SOUND, ray]:
+            x, y, nx, ny = foot(pose, ray / rays)
+            shift = shift_at(work.spare, ray / rays)
+            offset = work.found[OFFSET, ray] + shift + unshading
+            points[0, ray], points[1, ray] = x + offset * nx, y + offset * ny
+            shifts, n = shifts + shift, n + 1
+    share = _DEBLUR_DOUBT + max(width**2 - smoothing**2, 0.0) / seen.b**2 / 2
+    return math.sqrt(_LEAST_DOUBT**2 + (share * shifts / n) ** 2 + lopsided**2)

@@ -1,0 +1,102 @@
+"""A plane's brightness and noise, from an even sample of its pixels."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import Floats
+from ..tiles.plane import Box, Plane
+
+Singles = NDArray[np.float32]
+
+_SAMPLES = 2**15
+_LAGS = 1, 3  # Those of the noise and of the grain, in pixels.
+# No image is taken to be cleaner than this share of its range.
+_LEAST_NOISE = 1 / 600
+# Squares of normalised values must fit in single precision.
+_BRIGHTEST = 1e15
+
+
+class Survey(NamedTuple):
+    """``scale`` is the range of all but the outermost pixels; the rest is in its unit.
+
+    ``spread`` is that between the 5th and the 95th percentile. ``noise`` is the standard
+    deviation from one pixel to the next, and ``grain`` that over a few pixels.
+    """
+
+    median: float
+    scale: float
+    spread: float
+    noise: float
+    grain: float
+
+    def __call__(self, pixels: NDArray[Any]) -> Singles:
+        """Pixels counted from the median, in units of ``scale``; NaN if not finite."""
+        with np.errstate(all="ignore"):
+            values = np.subtract(pixels, self.median, dtype=_working_type(pixels))
+            values /= self.scale
+        if pixels.dtype.kind == "f":
+            values[np.isinf(pixels)] = np.nan
+        np.clip(values, -_BRIGHTEST, _BRIGHTEST, out=values)
+        return values.astype(np.float32, order="C", copy=False)
+
+
+def _working_type(pixels: NDArray[Any]) -> type:
+    return np.float32 if pixels.dtype.itemsize <= 2 else np.float64
+
+
+def survey_plane(plane: Plane) -> Survey | None:
+    """The same whatever the tiling; None for a plane without two different values."""
+    stride = math.ceil(math.sqrt(math.prod(plane.shape) / _SAMPLES))
+    return _summed(plane.map_tiles(partial(_sample, stride), _LAGS[-1]))
+
+
+def survey_window(pixels: NDArray[Any]) -> Survey | None:
+    whole = Box(0, 0, *pixels.shape)
+    stride = math.ceil(math.sqrt(pixels.size / _SAMPLES))
+    return _summed([_sample(stride, pixels, whole, whole)])
+
+
+def _sample(
+    stride: int, pixels: NDArray[Any], window: Box, tile: Box
+) -> tuple[Floats, Floats, Floats]:
+    """Values and their kinks on the plane's grid, and the tile's extremes.
+
+    A kink is the second difference along both axes. No slope and no edge along an
+    axis has any, and noise of unit variance gives it a standard deviation of 6.
+    """
+    rows, columns = (
+        np.arange(start + -start % stride, stop, stride) - origin
+        for start, stop, origin in zip(tile[:2], tile[2:], window[:2], strict=True)
+    )
+    kinks = np.zeros((len(rows), len(columns), len(_LAGS)))
+    with np.errstate(all="ignore"):
+        for k, dy in np.ndindex(len(_LAGS), 3):
+            lines = pixels.take(rows + (dy - 1) * _LAGS[k], 0, mode="clip")
+            for dx in range(3):
+                near = lines.take(columns + (dx - 1) * _LAGS[k], 1, mode="clip")
+                kinks[..., k] += (1, -2, 1)[dy] * (1, -2, 1)[dx] * near.astype(float)
+    own = pixels[tile.within(window)]
+    if own.dtype.kind == "f" and not (finite := np.isfinite(own)).all():
+        own = own[finite]
+    ends = np.array([own.min(), own.max()] if own.size else [], float)
+    values = pixels[np.ix_(rows, columns)].astype(float)
+    return values.ravel(), kinks.reshape(-1, len(_LAGS)), ends
+
+
+def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Survey | None:
+    values, kinks, ends = (np.concatenate(each) for each in zip(*tiles, strict=True))
+    if not len(ends) or ends.min() == ends.max():
+        return None
+    values, kinks = values[np.isfinite(values)], kinks[np.isfinite(kinks).all(axis=1)]
+    levels = np.quantile(
+        values if len(values) else ends, [0.001, 0.05, 0.5, 0.95, 0.999], method="lower"
+    )
+    least, low, median, high, most = levels.tolist()
+    scale = most - least or float(ends.max() - ends.min())
+    typical = np.median(np.abs(kinks), axis=0) if len(kinks) else np.zeros(len(_LAGS))
+    noise, grain = np.maximum(typical / scale / (6 * 0.6745), _LEAST_NOISE).tolist()
+    return Survey(median, scale, (high - low) / scale, noise, grain)

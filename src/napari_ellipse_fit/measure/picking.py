@@ -1,0 +1,116 @@
+"""Measure the objects under some clicks, or under roughly drawn ellipses."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._jit import Floats, Ints
+from ..edges.decision import Judge
+from ..edges.pick import Surroundings, pick, search_around, window_around
+from ..fit.flags import Flag
+from ..fit.single import as_coordinates
+from ..table.rows import Rows
+from ..tiles.array import TiledArray, TiledPlane
+from ..tiles.bunches import bunches
+from ..tiles.progress import Progress
+from ..tiles.stack import Index, map_planes
+from .blocks import Block
+from .finding import SEARCHING, Found, measure_signed
+from .settings import Task
+
+
+def as_hints(seeds: ArrayLike, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
+    """The planes of (n, ndim) array indices, and the hints of clicks on them."""
+    places = as_coordinates(seeds, "seeds")
+    places = (
+        places.reshape(-1, len(shape))
+        if places.shape in ((0,), (len(shape),))
+        else places
+    )
+    if places.ndim != 2 or places.shape[1] != len(shape):
+        raise ValueError(
+            f"seeds must have the shape (n, {len(shape)}): an index for each axis of "
+            f"the image, with y and x last; got {places.shape}"
+        )
+    outside = ~((places >= -0.5) & (places <= np.array(shape) - 0.5)).all(axis=1)
+    if outside.any():
+        first = int(np.argmax(outside))
+        raise ValueError(
+            f"seed {first + 1}, at {places[first].tolist()}, lies outside the image, "
+            f"whose shape is {shape}; seeds are array indices, with y before x"
+        )
+    planes = np.minimum(np.rint(places[:, :-2]), np.array(shape[:-2]) - 1)
+    hints = np.column_stack([places[:, :-3:-1], np.zeros((len(places), 3))])
+    return planes.astype(np.int64), hints
+
+
+def pick_objects(
+    array: TiledArray,
+    planes: Ints,
+    hints: Floats,
+    task: Task,
+    progress: Progress,
+    dark: bool | None = None,
+) -> Found:
+    """A row for each hint, labelled by its place. ``dark`` is favoured, not forced."""
+    judge = Judge(task.settings.finding, task.calibration.linear)
+    on_plane: dict[Index, list[int]] = {}
+    for k, index in enumerate(map(tuple, planes.tolist())):
+        on_plane.setdefault(index, []).append(k)
+    work: dict[Index, Callable[[TiledPlane], Any]] = {
+        index: partial(_search_near, hints[members], judge)
+        for index, members in on_plane.items()
+    }
+    searched = map_planes(array, work, progress.take(SEARCHING))
+    pools = [near.candidates for plane in searched.values() for _, near in plane]
+    decision = None if dark is None else judge.weigh(pools, -1 if dark else 1)[1]
+    if decision is None or decision.sign not in judge.signs:
+        decision = judge.decide(pools)
+
+    work = {}
+    for index, plane in searched.items() if decision is not None else ():
+        picks = []
+        for members, (survey, candidates) in plane:
+            places = np.array(on_plane[index])[members]
+            ellipses, odds = pick(hints[places], candidates, judge, decision)
+            picks.append(
+                partial(measure_signed, index, survey, ellipses, odds, places + 1, task)
+            )
+        work[index] = partial(_each, picks)
+    blocks = [b for plane in map_planes(array, work, progress).values() for b in plane]
+
+    missed = np.ones(len(hints), bool)
+    for block in blocks:
+        missed[block.rows.labels - 1] = False
+    rows = Rows.unfitted(np.flatnonzero(missed) + 1, planes[missed])
+    rows.flags[:] = Flag.NO_ELLIPSE | Flag.WEAK_EDGE
+    return [*blocks, Block(rows, None, None)], None if missed.all() else decision
+
+
+def _search_near(
+    hints: Floats, judge: Judge, plane: TiledPlane
+) -> list[tuple[Ints, Surroundings]]:
+    """For each bunch of hints, its members and their surroundings."""
+    spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
+        np.int64
+    )
+    groups = [members for members, _ in bunches(spots)]
+    windows = [window_around(hints[members], judge, plane.shape) for members in groups]
+    corners = [np.array([box.left, box.top, 0, 0, 0]) for box in windows]
+    jobs = [
+        plane.job(partial(search_around, hints[members] - corner, judge), window)
+        for members, corner, window in zip(groups, corners, windows, strict=True)
+    ]
+    found: list[Surroundings] = plane.run(jobs, 1.0)
+    for near, corner in zip(found, corners, strict=True):
+        near.candidates.ellipses[:, :5] += corner
+    return list(zip(groups, found, strict=True))
+
+
+def _each(
+    functions: list[Callable[[TiledPlane], list[Block]]], plane: TiledPlane
+) -> list[Block]:
+    return [block for function in functions for block in function(plane)]

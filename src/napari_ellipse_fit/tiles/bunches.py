@@ -1,0 +1,24 @@
+"""Objects that lie near each other, so that one window of the plane serves them all."""
+
+import numpy as np
+
+from .._jit import Ints
+from .array import TILE_SIDE
+from .plane import Box
+
+
+def bunches(boxes: Ints) -> list[tuple[Ints, Box]]:
+    """The members of each bunch, and the box around theirs, whatever the tiling.
+
+    ``boxes`` has a row (top, left, bottom, right) for each object.
+    """
+    # Small objects go by the cell of their corner, large ones by all that they span.
+    cells = boxes // TILE_SIDE
+    cells[(boxes[:, 2:] - boxes[:, :2]).max(axis=1) < TILE_SIDE // 2, 2:] = -1
+    order = np.lexsort(cells.T[::-1])
+    breaks = np.flatnonzero(np.diff(cells[order], axis=0).any(axis=1)) + 1
+    found = []
+    for members in np.split(order, breaks) if len(order) else []:
+        corners = *boxes[members, :2].min(axis=0), *boxes[members, 2:].max(axis=0)
+        found.append((members, Box(*map(int, corners))))
+    return found

@@ -1,0 +1,71 @@
+"""Work on every plane of an array: large ones tile by tile, small ones side by side."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .array import TiledArray, TiledPlane
+from .jobs import Job
+from .progress import Progress
+
+T = TypeVar("T")
+Index = tuple[int, ...]
+
+# Planes that share a chunk are read together, up to this many bytes.
+_SLAB_BYTES = 2**27
+
+
+def plane_indices(array: TiledArray) -> list[Index]:
+    return list(np.ndindex(array.shape[:-2])) if all(array.shape) else []
+
+
+def map_planes(
+    array: TiledArray,
+    work: Mapping[Index, Callable[[TiledPlane], T]],
+    progress: Progress,
+) -> dict[Index, T]:
+    """Call each plane's function, which must pickle. The order is that of ``work``."""
+    done: dict[Index, T] = {}
+    if (len(work) == 1 and not array.lazy) or (work and len(array.tiles) > 1):
+        for index, function in work.items():
+            share = progress.take(1 / (len(work) - len(done)))
+            done[index] = function(TiledPlane(array, index, share))
+    elif work:
+        jobs = list(_slab_jobs(array, work))
+        for slab in progress.track(array.run(jobs), len(jobs)):
+            done |= slab
+    return {index: done[index] for index in work}
+
+
+def _slab_jobs(array: TiledArray, work: Mapping[Index, Any]) -> Iterator[Job]:
+    """A job for each small plane, or for a few of them that are stored together."""
+    depths = [max(sizes) if array.lazy else 1 for sizes in array.chunks[:-2]]
+    room = _SLAB_BYTES // (math.prod(array.plane_shape) * array.dtype.itemsize)
+    for axis in reversed(range(len(depths))):
+        depths[axis] = max(min(depths[axis], room), 1)
+        room //= depths[axis]
+    slabs: dict[Index, dict[Index, Any]] = {}
+    for index, function in work.items():
+        corner = tuple(i - i % depth for i, depth in zip(index, depths, strict=True))
+        slabs.setdefault(corner, {})[index] = function
+    for corner, functions in slabs.items():
+        key = tuple(slice(i, i + n) for i, n in zip(corner, depths, strict=True))
+        call = partial(_on_slab, corner, array.rgb, functions)
+        yield Job(call, (*key, slice(None), slice(None)))
+
+
+def _on_slab(
+    corner: Index,
+    rgb: bool,
+    functions: Mapping[Index, Callable[[TiledPlane], T]],
+    slab: NDArray[Any],
+) -> dict[Index, T]:
+    array, done = TiledArray(slab, "the image", rgb), {}
+    for index, function in functions.items():
+        place = tuple(i - first for i, first in zip(index, corner, strict=True))
+        done[index] = function(TiledPlane(array, place, Progress()))
+    return done
