@@ -31,9 +31,11 @@ from napari_ellipse_fit.tiles.progress import Progress
 SHARES = {
     **{"nuclei": 1.3, "nuclei-hard": 1.0, "histology": 1.4, "particles": 1.2},
     **{"axons": 0.5, "plain": 0.7, "mixed": 0.4, "textured": 0.2, "empty": 0.4},
-    **{"bright field": 0.4, "pale centres": 0.4, "shells": 0.15},
+    **{"bright field": 0.4, "pale centres": 0.4, "shells": 0.15, "clumps": 0.5},
 }
 SCENES = 30
+# Letters are few, but taking one for an object is a gross mistake.
+CAPTION_STAKES = 12
 SQUARE = np.eye(2)
 
 
@@ -44,9 +46,10 @@ class Example:
     survey: Any
     candidates: Any
     truth: np.ndarray  # From 0 at an IoU of 0.4 to 1 at 0.7.
+    stakes: np.ndarray  # What a mistake costs.
 
     @classmethod
-    def of(cls, kind, image, labels):
+    def of(cls, kind, image, labels, ink=None):
         plane = TiledPlane(TiledArray(image, "image", None), (), Progress())
         survey = survey_plane(plane)
         candidates = Search(survey, SQUARE, least_merit=-np.inf).in_plane(plane)
@@ -57,14 +60,21 @@ class Example:
         iou, near = np.zeros(len(radii)), plausible(ellipses, labels)
         iou[near] = best_matches(ellipses[near], labels, most=8)[1]
         count = (np.bincount(labels.ravel())[1:] >= LEAST_AREA).sum()
-        return cls(kind, count, survey, candidates, np.clip((iou - 0.4) / 0.3, 0, 1))
+        truth, stakes = np.clip((iou - 0.4) / 0.3, 0, 1), np.ones(len(iou))
+        if ink is not None:
+            stakes[under_centres(ellipses, ink) & (truth == 0)] = CAPTION_STAKES
+        return cls(kind, count, survey, candidates, truth, stakes)
 
 
-def plausible(ellipses, labels):
+def under_centres(ellipses, labels):
     x, y = (
         np.rint(ellipses[:, :2]).clip(0, np.array(labels.shape[::-1]) - 1).astype(int).T
     )
-    label = labels[y, x]
+    return labels[y, x]
+
+
+def plausible(ellipses, labels):
+    label = under_centres(ellipses, labels)
     ratio = np.pi * ellipses[:, 2] * ellipses[:, 3] / np.bincount(labels.ravel())[label]
     return (label > 0) & (ratio > 0.35) & (ratio < 10)
 
@@ -77,7 +87,9 @@ def examples_in(folder):
     ]
     for k, kind in enumerate(KINDS):
         scenes = (random_scene(kind, [k, number]) for number in range(SCENES))
-        found += [Example.of(kind, scene.image, scene.labels) for scene in scenes]
+        found += [
+            Example.of(kind, scene.image, scene.labels, scene.ink) for scene in scenes
+        ]
     return found
 
 
@@ -96,7 +108,7 @@ def regress(rows):
     names = list(rows[0][0])
     x = np.concatenate([np.column_stack(list(terms.values())) for terms, _, _ in rows])
     y = np.concatenate([truth for _, truth, _ in rows])
-    w = np.concatenate([np.full(len(truth), weight) for _, truth, weight in rows])
+    w = np.concatenate([weight for _, _, weight in rows])
     w, factors, ridge = w / w.sum(), np.zeros(len(names)), 2e-5
     for _ in range(30):
         p = expit(x @ factors)
@@ -109,7 +121,10 @@ def regress(rows):
 
 
 def fit(examples):
-    counts = image_weights(examples)
+    counts = [
+        weight * example.stakes
+        for weight, example in zip(image_weights(examples), examples, strict=True)
+    ]
     terms = [
         own_terms(each.candidates.ellipses, each.candidates.traits, each.survey, SQUARE)
         for each in examples
@@ -122,8 +137,8 @@ def fit(examples):
         hopeful = merit > LEAST_MERIT
         if decision := judge.decide([candidates.select(hopeful)]):
             hopeful &= candidates.signs == decision.sign
-            company = company_terms(candidates.select(hopeful), decision.size, SQUARE)
-            rows.append((company, example.truth[hopeful], count))
+            company = company_terms(candidates.select(hopeful), decision.radius, SQUARE)
+            rows.append((company, example.truth[hopeful], count[hopeful]))
     return own, regress(rows)
 
 

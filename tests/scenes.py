@@ -14,6 +14,7 @@ KINDS = (
     "shells",
     "mixed",
     "empty",
+    "clumps",
 )
 
 
@@ -21,6 +22,7 @@ class Scene(NamedTuple):
     image: np.ndarray
     labels: np.ndarray
     ellipses: np.ndarray
+    ink: np.ndarray | None = None  # Where a caption is, with its letters' insides.
 
 
 def _radius(ellipse, shape, margin, samples=1):
@@ -120,7 +122,7 @@ def random_scene(kind, rng, shape=(320, 320)):
         image += rng.choice([0, 10]) * _grain(shape, shape[0] / 4, rng)
         image += rng.choice([0, -30, 30]) * caption(shape, rng)
         return Scene(image, np.zeros(shape, np.int32), np.empty((0, 5)))
-    solid = kind in ("plain", "textured", "mixed")
+    solid = kind in ("plain", "textured", "mixed", "clumps")
     radius = np.exp(rng.uniform(*np.log((3.5, 45) if solid else (9, 28))))
     spread = rng.choice([0.03, 0.15, 0.3, 0.6] if solid else [0.06, 0.12, 0.25])
     aspect = rng.choice([1.2, 2, 3, 5] if solid else [1.15, 1.4])
@@ -133,9 +135,13 @@ def random_scene(kind, rng, shape=(320, 320)):
     if kind == "mixed":  # Equal objects apart, and a few of quite another size.
         sizes = [*np.exp(rng.uniform(*np.log((3, 70)), 4)), *[radius / 2] * 30]
         ellipses = scatter(shape, sizes, aspect, 0, rng)
+    if kind == "clumps":  # Of one brightness, so that no edge shows within them.
+        radii = max(radius, 8) * np.exp(rng.normal(0, 0.2, 1500))
+        ellipses = scatter(shape, radii, min(aspect, 2), rng.uniform(0.1, 0.3), rng)
+        ellipses = ellipses[: int(len(ellipses) * rng.uniform(0.3, 1)) + 1]
     labels = label_image(ellipses, shape)
     if solid:
-        dimmest = rng.choice([1, 0.6, 0.2])
+        dimmest = 1 if kind == "clumps" else rng.choice([1, 0.6, 0.2])
         heights = rng.uniform(dimmest, 1, len(ellipses))
         image = render(ellipses, shape, heights, blur=0)
     else:
@@ -150,10 +156,14 @@ def random_scene(kind, rng, shape=(320, 320)):
     image += rng.choice([0, 0.15]) * _grain(shape, shape[0] / 4, rng)
     if solid and rng.random() < 0.5:
         image = -image
-    if rng.random() < 0.35:
-        ink = rng.choice([image.max() + 0.2, image.min() - 0.2])
-        image += caption(shape, rng) * (ink - image)
-    return Scene(image, labels, ellipses)
+    if rng.random() < 0.5:
+        return Scene(image, labels, ellipses)
+    letters, shade = (
+        caption(shape, rng),
+        rng.choice([image.max() + 0.2, image.min() - 0.2]),
+    )
+    ink = ndimage.binary_fill_holes(ndimage.binary_dilation(letters > 0, iterations=2))
+    return Scene(image + letters * (shade - image), labels, ellipses, ink)
 
 
 def _rings(kind, ellipses, labels, rng):

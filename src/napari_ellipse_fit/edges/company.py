@@ -13,16 +13,14 @@ from .._jit import Floats, Ints
 from . import weights
 from .candidates import Candidates
 from .merit import Terms, elongation, weighed
-from .overlap import choose
+from .overlap import choose, contact
 
 # Only candidates of this merit have a say, or those near the best if none has as much.
 _A_SAY, _NEAR_BEST = -2.0, 0.5
-# An ellipse's worth grows with its radius, but far more slowly than its area.
-_SIZE_POWER = 0.3
 # An ellipse whose conformity falls short of 1 by this much gets no benefit of the doubt.
 _FLAWED = 0.12
-# The least spread of the logarithm of the radius.
-LEAST_SIZE_SPREAD = 0.15
+# A neighbour within this many radii may hide some of an edge.
+_TOUCHING = 1.35
 
 
 class Usual(NamedTuple):
@@ -48,11 +46,13 @@ def chance(log_odds: Floats | float) -> Floats:
 
 
 def best_set(candidates: Candidates, log_odds: Floats, least: float) -> Ints:
-    """Those with odds above the least, and no rival among them."""
+    """Those with odds above the least, and no rival among them.
+
+    An ellipse is worth the surprise that it would be if it were no object. So a few
+    doubtful pieces don't outweigh a certain whole.
+    """
     fit = np.flatnonzero(log_odds > least)
-    worth = (chance(log_odds[fit]) - chance(least)) * candidates.radii[
-        fit
-    ] ** _SIZE_POWER
+    worth = np.logaddexp(0, log_odds[fit]) - np.logaddexp(0, least)
     return fit[choose(candidates.ellipses[fit], worth)]
 
 
@@ -63,14 +63,14 @@ def leaders(candidates: Candidates) -> tuple[Ints, Floats]:
     return chosen, chance(candidates.merit[chosen]) ** 2 * candidates.radii[chosen]
 
 
-def odds_in_company(candidates: Candidates, size: Usual, linear: Floats) -> Floats:
-    """``size`` is that of the log radius. All candidates have the same sign."""
+def odds_in_company(candidates: Candidates, radius: float, linear: Floats) -> Floats:
+    """``radius`` is the usual one, in pixels. All candidates have the same sign."""
     if not len(candidates.merit):
         return np.empty(0)
-    return weighed(company_terms(candidates, size, linear), weights.COMPANY)
+    return weighed(company_terms(candidates, radius, linear), weights.COMPANY)
 
 
-def company_terms(candidates: Candidates, size: Usual, linear: Floats) -> Terms:
+def company_terms(candidates: Candidates, radius: float, linear: Floats) -> Terms:
     traits, (chosen, says) = candidates.traits, leaders(candidates)
 
     def usual(values: Floats, least_spread: float = 0.0) -> Usual:
@@ -82,7 +82,7 @@ def company_terms(candidates: Candidates, size: Usual, linear: Floats) -> Terms:
 
     # A flawless ellipse may have any size and shape.
     flaw = np.clip((1 - traits.conformity) / _FLAWED, 0, 1)
-    larger = np.log(candidates.radii) - size.middle
+    larger = np.log(candidates.radii / radius)
     contrast, shape = (
         usual(traits.contrast).middle,
         elongation(candidates.ellipses, linear),
@@ -100,20 +100,27 @@ def company_terms(candidates: Candidates, size: Usual, linear: Floats) -> Terms:
         # What counts for less, or more, once it is known that there are objects.
         "cut": (traits.visible < 1).astype(float),
         "visible": traits.visible,
+        "hidden": np.sqrt(_contact(candidates, chosen)),
         "unevenness": np.log(traits.unevenness + 0.1),
         "elongation": shape,
         "above_median": np.clip(traits.inside / traits.contrast, -1, 1),
         "contrast": np.clip(np.log(traits.contrast), -4, 0),
         # How it differs from the others.
         "smaller": flaw * np.clip(-larger, 0, 3),
-        "oddly_small": flaw * size.surprise(-larger),
         "larger": flaw * np.clip(larger, 0, 2),
         "longer": less(-shape, 0.12),
         "fainter": fainter,
         "fainter_and_flawed": flaw * fainter,
         "brighter": np.clip(brighter, 0, 1),
         "emptier": less(fullness, 0.1),
+        "hollower": np.clip(usual(traits.core).middle - traits.core, 0, 1),
         "smoother": less(np.log(traits.mottle + 0.05), 0.2),
         "sharper": less(blur, 0.1),
         "lonelier": less(np.log(traits.rebound + 0.1), 0.2),
     }
+
+
+def _contact(candidates: Candidates, chosen: Ints) -> Floats:
+    halos = candidates.ellipses[:, :5] * [1, 1, _TOUCHING, _TOUCHING, 1]
+    chances = chance(candidates.merit[chosen])
+    return contact(candidates.ellipses, halos, candidates.ellipses[chosen], chances)

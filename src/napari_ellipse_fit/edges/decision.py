@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import Floats
 from .candidates import Candidates
 from .company import (
-    LEAST_SIZE_SPREAD,
     Usual,
     best_set,
     chance,
@@ -28,11 +27,7 @@ _SLACK = 1.25
 
 class Decision(NamedTuple):
     sign: int  # +1 for bright objects.
-    size: Usual  # Of the log of the radius, in pixels.
-
-    def to_record(self, pixel: float) -> dict[str, Any]:
-        diameter = float(f"{2 * math.exp(self.size.middle) * pixel:.3g}")
-        return {"dark_objects": self.sign < 0, "diameter": diameter}
+    radius: float  # The usual one, in pixels.
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +53,7 @@ class Judge:
         return candidates.select(sized & (candidates.signs == sign))
 
     def decide(self, planes: Sequence[Candidates]) -> Decision | None:
-        """One decision for all planes: the sign with more length of convincing edge."""
+        """One decision for all planes: the sign with the more convincing objects."""
         options = [self.weigh(planes, sign) for sign in self.signs]
         return max(options, key=lambda option: option[0])[1]
 
@@ -66,24 +61,38 @@ class Judge:
         self, planes: Sequence[Candidates], sign: int
     ) -> tuple[float, Decision | None]:
         """The evidence for one sign, and the decision if it wins."""
-        radii, merits, says = [np.empty(0)], [np.empty(0)], [np.empty(0)]
+        evidence, radii, says = 0.0, [np.empty(0)], [np.empty(0)]
         for plane in planes:
             own = self.eligible(plane, sign)
             chosen, say = leaders(own)
+            evidence += _evidence(own.select(chosen))
             radii.append(own.radii[chosen])
-            merits.append(own.merit[chosen])
             says.append(say)
-        radius, merit, say = map(np.concatenate, (radii, merits, says))
+        radius, say = np.concatenate(radii), np.concatenate(says)
         if not len(radius):
             return 0.0, None
-        size = Usual.of(np.log(radius), say, LEAST_SIZE_SPREAD)
-        if (typical := self.finding.typical) is not None:
-            size = size._replace(middle=math.log(typical / self.pixel / 2))
-        return float(say @ chance(merit)), Decision(sign, size)
+        typical = self.finding.typical
+        usual = (
+            Usual.of(radius, say).middle
+            if typical is None
+            else typical / self.pixel / 2
+        )
+        return evidence, Decision(sign, usual)
 
     def objects(self, plane: Candidates, decision: Decision) -> tuple[Floats, Floats]:
         """The ellipses of a plane's objects, and the log odds of each."""
         own = self.eligible(plane, decision.sign)
-        odds = odds_in_company(own, decision.size, self.linear)
+        odds = odds_in_company(own, decision.radius, self.linear)
         chosen = best_set(own, odds, LEAST_ODDS)
         return own.ellipses[chosen], odds[chosen]
+
+
+def _evidence(objects: Candidates) -> float:
+    """Sure, large and steep-edged objects count most.
+
+    Size keeps the gaps between crowded objects from winning, and steepness the pale
+    middles of cells, or the spaces between sparse ones.
+    """
+    traits, radii = objects.traits, objects.radii
+    steepness = np.minimum(traits.contrast, 1) / np.maximum(traits.softness * radii, 2)
+    return float(np.sum(chance(objects.merit) ** 2.5 * radii**1.5 * steepness))

@@ -43,6 +43,7 @@ def own_terms(
         "alignment": traits.alignment,
         "perfection": -np.log(1.02 - traits.alignment),
         "conformity": traits.conformity,
+        "purity": -np.log(1.02 - traits.purity),
         "gap": traits.gap,
         # Sharper than a level's own blur, it is a speck or a pen's stroke.
         "hairline": np.clip(1 - np.log(traits.softness) - size, 0, 1),

@@ -29,11 +29,14 @@ _NEAR = 24
 # A click is also the centre of seeds of its own, from this radius up by this factor.
 _SMALLEST, _GROWTH = 3.5, math.sqrt(2)
 
-# In log odds: the price of a click on the rim, of the sign that lost, and of having
-# nothing in common with a drawn ellipse.
-_OFF_CENTRE, _OTHER_SIGN, _UNLIKE = 3.0, 3.0, 10.0
+# In log odds, the prices of: a click's squared distance from the centre, in radii, and
+# the most for that; each factor e in size, as a click may fall anywhere in a large
+# object; the sign that lost; and having nothing in common with a drawn ellipse.
+_OFF_CENTRE, _MOST_OFF_CENTRE, _LARGE, _OTHER_SIGN, _UNLIKE = 12.0, 3.5, 3.0, 6.0, 12.0
 # Below these odds, there is nothing.
 _HOPELESS = -3.5
+# A drawn ellipse has at least this IoU with its object.
+_LEAST_LIKENESS = 0.25
 
 
 class Surroundings(NamedTuple):
@@ -81,31 +84,27 @@ def pick(
     hints: Floats, candidates: Candidates, judge: Judge, favoured: Decision
 ) -> tuple[Floats, Floats]:
     """For each hint a signed ellipse, NaN if there is none, and its log odds."""
-    pools, odds, prices = [], [], []
-    for sign in judge.signs:
-        own = judge.eligible(candidates, sign)
-        wins = sign == favoured.sign
-        pools.append(own.ellipses)
-        odds.append(
-            odds_in_company(own, favoured.size, judge.linear) if wins else own.merit
-        )
-        prices.append(np.full(len(own.merit), 0.0 if wins else _OTHER_SIGN))
-    pool, all_odds, price = map(np.concatenate, (pools, odds, prices))
+    pool = Candidates.joined([judge.eligible(candidates, sign) for sign in judge.signs])
+    wins, odds = pool.signs == favoured.sign, pool.merit.copy()
+    odds[wins] = odds_in_company(pool.select(wins), favoured.radius, judge.linear)
+    hopeful = np.maximum(odds, pool.merit) > _HOPELESS
+    pool, odds, wins = pool.select(hopeful), odds[hopeful], wins[hopeful]
+    ellipses, sizes = pool.ellipses, np.log(pool.radii / favoured.radius).clip(-1, 1.5)
+
     found, found_odds = np.full((len(hints), 6), np.nan), np.full(len(hints), -np.inf)
     for k, hint in enumerate(hints):
-        near = np.flatnonzero(abs(pool[:, :2] - hint[:2]).max(axis=1) < pool[:, 2])
-        depth = abs(unit_circle_coordinates(pool[near, :5], hint[1::-1]))
-        near, depth = near[depth < 1], depth[depth < 1]
-        score = all_odds[near] - price[near]
-        hopeful = score > _HOPELESS
-        score -= _OFF_CENTRE * depth**2
+        near = np.flatnonzero(
+            abs(ellipses[:, :2] - hint[:2]).max(axis=1) < ellipses[:, 2]
+        )
         if hint[3] > 0:
-            alike = likeness(pool[near], np.tile(hint, (len(near), 1)))
-            score, hopeful = (
-                score - _UNLIKE * (1 - alike),
-                hopeful & (alike > 0.25),
-            )
-        if hopeful.any():
-            best = near[hopeful][np.argmax(score[hopeful])]
-            found[k], found_odds[k] = pool[best], all_odds[best]
+            alike = likeness(ellipses[near], np.tile(hint, (len(near), 1)))
+            fits, price = alike > _LEAST_LIKENESS, _UNLIKE * (1 - alike)
+        else:
+            depth = abs(unit_circle_coordinates(ellipses[near, :5], hint[1::-1]))
+            price = np.minimum(_OFF_CENTRE * depth**2, _MOST_OFF_CENTRE)
+            fits, price = depth < 1, price + _LARGE * sizes[near]
+        if fits.any():
+            score = odds[near] - price - _OTHER_SIGN * ~wins[near]
+            best = near[fits][np.argmax(score[fits])]
+            found[k], found_odds[k] = ellipses[best], odds[best]
     return found, found_odds

@@ -262,7 +262,11 @@ def _is_cut(picture: Picture, pose: Pose) -> bool:
         x, y, _, _ = foot(pose, ray / MOST_RAYS)
         if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
             return True
-        if math.isnan(values[int(y + 0.5) * width + int(x + 0.5)]):
+        # A dead pixel by itself cuts nothing.
+        at, missing = int(y) * width + int(x), 0
+        for near in (at, at + 1, at + width, at + width + 1):
+            missing += math.isnan(values[near])
+        if missing > 2:
             return True
     return False
 

@@ -40,7 +40,8 @@ class Traits(NamedTuple):
     outside: Floats  # and just beyond the edge.
     visible: Floats  # The share of the rays whose edge is in the image.
     alignment: Floats  # The mean cubed cosine between gradient and ray, on the edge,
-    conformity: Floats  # and on the ellipse.
+    conformity: Floats  # and on the ellipse,
+    purity: Floats  # where a ray may also count by its gradient's size.
     unevenness: Floats  # The edge's standard deviation in strength, over its mean.
     gap: Floats  # The longest share of a turn without an edge.
     softness: Floats  # The edge's width, over the radius.
@@ -72,7 +73,7 @@ def _measure_all(
         if trace_edge(weights, web) == 0:
             continue
         n, contrast, outside, spill = _across_edge(web, strengths)
-        strength, alignment, conformity, spread = _along_edge(web, strengths)
+        strength, alignment, conformity, purity, spread = _along_edge(web, strengths)
         if not (n >= _LEAST_RAYS and contrast > 0 and strength > 0):
             continue
         inside, mottle, clutter = _interior(web)
@@ -89,6 +90,7 @@ def _measure_all(
             n / RAYS,
             alignment,
             conformity,
+            purity,
             spread / strength,
             _gap(strengths, strength),
             contrast / strength,
@@ -164,9 +166,11 @@ def _across_edge(web: Web, strengths: Floats) -> tuple[int, float, float, float]
 
 
 @kernel
-def _along_edge(web: Web, strengths: Floats) -> tuple[float, float, float, float]:
-    """The means of strength, alignment and conformity, and the strength's spread."""
-    n = total = squares = alignment = conformity = 0.0
+def _along_edge(
+    web: Web, strengths: Floats
+) -> tuple[float, float, float, float, float]:
+    """The means of strength, alignment, conformity, purity, and the strength's spread."""
+    n = total = squares = alignment = conformity = pure = sizes = 0.0
     for ray in range(RAYS):
         strength = strengths[ray]
         if strength == strength:
@@ -174,9 +178,14 @@ def _along_edge(web: Web, strengths: Floats) -> tuple[float, float, float, float
             alignment += _cubed_cosine(strength, _slant(web, ray, _edge_ring(web, ray)))
             fall = _fall(web, ray, _ON - 2, _ON + 1)
             slant = (_slant(web, ray, _ON - 1) + _slant(web, ray, _ON)) / 2
-            conformity += _cubed_cosine(fall, slant)
+            cosine, size = _cubed_cosine(fall, slant), math.sqrt(fall**2 + slant**2)
+            conformity, pure, sizes = (
+                conformity + cosine,
+                pure + size * cosine,
+                sizes + size,
+            )
     spread = _deviation(total, squares, n)
-    return total / n, alignment / n, conformity / n, spread
+    return total / n, alignment / n, conformity / n, pure / (sizes + 1e-60), spread
 
 
 @kernel

@@ -51,7 +51,7 @@ def find_objects(array: TiledArray, task: Task, progress: Progress) -> Found:
     }
     planes = map_planes(array, measuring, progress)
     blocks = [block for plane in planes.values() for block in plane]
-    return blocks, decision if any(len(block.rows.labels) for block in blocks) else None
+    return blocks, decision
 
 
 def _search(judge: Judge, plane: TiledPlane) -> Surroundings:
@@ -77,7 +77,11 @@ def _measure_found(
     least, most = task.settings.finding.limits
     for k, block in enumerate(blocks):
         diameters = 2 * np.sqrt(block.rows.values[:, 2] * block.rows.values[:, 3])
-        blocks[k] = block.where((diameters >= least) & (diameters <= most))
+        # A slope that runs out of the image is no object.
+        slope = (block.rows.values[:, SUPPORT] == 0) & (
+            block.rows.flags & Flag.TOUCHES_BORDER != 0
+        )
+        blocks[k] = block.where((diameters >= least) & (diameters <= most) & ~slope)
     if blocks:
         centres = np.concatenate([block.rows.values[:, :2] for block in blocks])
         heights = (centres[:, ::-1] @ np.linalg.inv(task.calibration.linear).T)[:, 0]

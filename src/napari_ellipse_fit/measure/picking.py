@@ -87,7 +87,7 @@ def pick_objects(
         missed[block.rows.labels - 1] = False
     rows = Rows.unfitted(np.flatnonzero(missed) + 1, planes[missed])
     rows.flags[:] = Flag.NO_ELLIPSE | Flag.WEAK_EDGE
-    return [*blocks, Block(rows, None, None)], None if missed.all() else decision
+    return [*blocks, Block(rows, None, None)], decision
 
 
 def _search_near(

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Floats, Ints
@@ -112,10 +113,12 @@ def run_find(
         blocks, decision = pick_objects(array, *hints, task, whole, dark)
     whole.at(1)
     result = Result("find", settings, calibration, blocks, array, by_label=bool(hints))
-    if decision is not None:
-        result.table.attrs[RECORD][DECISION] = decision.to_record(
-            calibration.pixel_side
-        )
+    diameters = 2 * np.sqrt(result.table["area"].dropna().to_numpy() / np.pi)
+    if decision is not None and len(diameters):
+        result.table.attrs[RECORD][DECISION] = {
+            "dark_objects": decision.sign < 0,
+            "diameter": float(f"{np.median(diameters):.3g}"),
+        }
     return result
 
 
