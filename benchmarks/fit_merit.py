@@ -144,7 +144,7 @@ def fit(examples):
 
 def write(own, company):
     text = '"""The weights of the terms of ``merit`` and ``company``.\n\n'
-    text += 'Written by ``benchmarks/fit_merit.py``: run that, rather than edit them.\n"""\n'
+    text += 'Written by ``benchmarks/fit_merit.py``: run that, and edit nothing.\n"""\n'
     for name, factors in ("OWN", own), ("COMPANY", company):
         lines = [f'    "{term}": {factor},\n' for term, factor in factors.items()]
         text += f"\n{name} = {{\n{''.join(lines)}}}\n"

@@ -1,7 +1,7 @@
 """Images with reference labels: which of them may choose constants, and their score.
 
-A folder of kinds holds ``KIND/images/`` and ``KIND/labels/``, with the same file names in
-each. Every third image of a kind is set aside for figures, as are all of ``LEFT_OUT``.
+A folder of kinds holds ``KIND/images/`` and ``KIND/labels/``, with the same file names.
+Every third image of a kind is set aside for figures, as is all of ``LEFT_OUT``.
 """
 
 from collections import Counter

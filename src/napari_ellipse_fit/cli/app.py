@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from ..edges.options import Finding
 from ..fit.options import Fitting
 from ..measure.settings import Settings, Source
 from ..threshold.options import Thresholding
@@ -37,6 +38,14 @@ _HELP: dict[Source, str] = {
     \b
     Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/
     """,
+    "find": """Find the objects of images by their edges, with no settings.
+
+    Decides for each file whether they are bright or dark, and how large, and says so.
+    Reads what 'image' reads.
+
+    \b
+    Example: ellipse-fit find nuclei/ -o results.csv --overlays pictures/
+    """,
 }
 
 T = TypeVar("T")
@@ -60,9 +69,11 @@ def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
 
 def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     try:
+        finding = _take(Finding, values) if source == "find" else Finding()
         settings = _take(
             Settings,
             values,
+            finding=finding,
             fitting=_take(Fitting, values),
             thresholding=_take(Thresholding, values),
         )

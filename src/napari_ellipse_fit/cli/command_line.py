@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..edges.options import diameter_words
 from ..measure.settings import Settings, Source
 from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from .options import flag_name
@@ -30,7 +31,8 @@ def command_for(
         if isinstance(value, bool):
             words.append(flag_name(name if value else f"no_{name}"))
         else:
-            words += [flag_name(name), _word(value)]
+            text = diameter_words(value) if name == "diameter" else _word(value)
+            words += [flag_name(name), text]
     if source == "points":
         words += ["--no-groups"] if group_by is None else ["--group-by", group_by]
     words += [*_scale_words(source, calibration), "-o", "results.csv"]

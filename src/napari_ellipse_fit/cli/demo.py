@@ -21,7 +21,7 @@ def demo() -> None:
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):
         raise click.ClickException(
             "there is no display for napari's window; "
-            "the commands points, labels and image need none"
+            "the commands points, labels, image and find need none"
         )
     from ..plugin.demo import run_demo
 

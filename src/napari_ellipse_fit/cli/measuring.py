@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..edges.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
 from ..io.images.reader import Image, open_image
 from ..io.images.scaling import given_calibration, stored_calibration
@@ -15,9 +16,9 @@ from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..io.units import convert, unit_name
 from ..measure.named_points import GROUP_COLUMNS, plane_columns
-from ..measure.run import run_image, run_labels, run_points
+from ..measure.run import run_find, run_image, run_labels, run_points
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD
+from ..table.columns import DECISION, RECORD
 from ..tiles.progress import Report
 from .invocation import Grouping, Invocation
 
@@ -99,6 +100,10 @@ def _measure_image(
     arguments = image.levels[0], invocation.settings, calibration, progress
     if invocation.source == "labels":
         table = run_labels(*arguments, keep=False).table
+    elif invocation.source == "find":
+        table = run_find(*arguments, rgb=image.rgb, keep=False).table
+        if decision := table.attrs[RECORD].get(DECISION):
+            notes.append(f"found {decision_words(decision, calibration.unit)}")
     else:
         table = run_image(*arguments, rgb=image.rgb, keep=False).table
     if image.axes and {*image.axes} <= {*"TZC"}:

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from ..edges.options import diameter_in
 from ..fit.options import POINT_METHODS, REGION_METHODS
 from ..measure.settings import Settings, Source
 from ..threshold.options import THRESHOLD_METHODS
@@ -54,6 +55,13 @@ def _threshold(_: object, __: object, text: str) -> str | float:
         return float(text)
     except ValueError:
         return text.lower()
+
+
+def _diameter(_: object, __: object, text: str | None) -> Any:
+    try:
+        return diameter_in(text or "")
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def _column(_: object, __: object, text: str | None) -> str | int | None:
@@ -107,9 +115,22 @@ def setting_options(source: Source) -> list[Decorator]:
         "local_threshold": {
             "help": "Follow each object's brightness.  [default: with --split]"
         },
+        "snap": {
+            "help": "Move each outline to its object's edge.  [default: unless the "
+            "threshold is a value or the image a mask]"
+        },
+        "diameter": {
+            "type": str,
+            "callback": _diameter,
+            "metavar": "SIZE|LEAST-MOST",
+            "help": "The objects' typical diameter, or its limits. In the table's "
+            "unit.  [default: from the image]",
+        },
         "exclude_border": {"help": "Leave out objects that touch the image's border."},
         "split": {"help": "Give touching objects an ellipse each."},
     }
+    if source == "find":
+        described["dark_objects"]["help"] += "  [default: from the image]"
     options = []
     for name, default in Settings().arguments(source).items():
         details, flag = described[name], flag_name(name)

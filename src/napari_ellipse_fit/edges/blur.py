@@ -42,7 +42,7 @@ def foot(pose: Pose, turn: float) -> tuple[float, float, float, float]:
 
 @kernel
 def deblur(a: float, b: float, width: float, smoothing: float, shifts: Floats) -> float:
-    """Fill ``shifts`` with how far the true edge lies outside the seen one, at the nodes.
+    """Fill ``shifts`` with how far the true edge lies outside the seen one, by node.
 
     The edge was seen at the semi-axes a and b. Its gradient has the mean ``width``
     after a ``smoothing`` along the normals. Returns the skew that it should have.

@@ -17,7 +17,7 @@ from .overlap import choose, contact
 
 # Only candidates of this merit have a say, or those near the best if none has as much.
 _A_SAY, _NEAR_BEST = -2.0, 0.5
-# An ellipse whose conformity falls short of 1 by this much gets no benefit of the doubt.
+# With a conformity this far short of 1, an ellipse gets no benefit of the doubt.
 _FLAWED = 0.12
 # A neighbour within this many radii may hide some of an edge.
 _TOUCHING = 1.35

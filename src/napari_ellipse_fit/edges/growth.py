@@ -1,4 +1,4 @@
-"""From a seed to an ellipse: trace the edge around it, refit, and again more closely."""
+"""From a seed to an ellipse: trace the edge around it, refit, and repeat."""
 
 import math
 
@@ -80,7 +80,7 @@ def _grow_all(
 
 @kernel
 def _refitted(pose: Pose, gain: float, web: Web, points: Floats) -> Pose:
-    """Where there is no edge the path runs on along a ring: a few such rays steady it."""
+    """Without an edge the path follows its ring; a few such rays steady the fit."""
     x, y, n = points[0], points[1], 0
     for ray in range(RAYS):
         ring = web.path[ray]

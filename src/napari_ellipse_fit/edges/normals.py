@@ -116,10 +116,10 @@ def locate_edge(
 def skew(
     rays: int, smoothing: float, width: float, work: Normals
 ) -> tuple[float, float]:
-    """How far the middle of the gradient's peak, at its flanks, lies outside its top.
+    """How far the middle between the gradient's flanks lies outside its peak.
 
-    That is 0 for a straight, blurred step. For an object that fades toward its rim, or has a
-    halo, it is about how much the edge's place depends on how an edge is defined.
+    That is 0 for a straight, blurred step. For an object that fades toward its rim, or
+    has a halo, it is about how much the edge's place depends on how one is defined.
     Comes with its standard error.
     """
     step, found = smoothing / 2, work.found
@@ -217,7 +217,7 @@ def _differentiate(rays: int, work: Normals) -> None:
 def _follow(rays: int, work: Normals) -> None:
     """Choose the edge by the mean over all rays, and then follow it from ray to ray.
 
-    A gain levels off at that edge's strength, so that a stronger one can't lure it away.
+    A gain levels off at that edge's strength, so no stronger one can lure it away.
     """
     gradients, gains, mean = work.gradients, work.gains, work.spare
     for stop in range(_STOPS):

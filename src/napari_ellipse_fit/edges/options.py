@@ -1,6 +1,8 @@
 """The choices that overrule what a search would decide. Quick to import."""
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -35,6 +37,30 @@ class Finding:
         if self.diameter is None:
             return 0.0, math.inf
         return self.diameter / _LATITUDE, self.diameter * _LATITUDE
+
+
+def diameter_in(text: str) -> Any:
+    """For ``Finding``, from "", "20" or a range such as "10-30" or "10 to 30"."""
+    words = re.split(r"(?<![eE])[-–]|to|\.\.|:", text.strip())
+    try:
+        numbers = tuple(float(word) for word in words) if text.strip() else (None,)
+    except ValueError:
+        raise ValueError(
+            f"the diameter must be a number, or a range such as 10-30; got {text!r}"
+        ) from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def diameter_words(diameter: Any) -> str:
+    """The inverse of ``diameter_in``."""
+    numbers = diameter if isinstance(diameter, list | tuple) else [diameter]
+    return "-".join(repr(n).removesuffix(".0") for n in numbers if n is not None)
+
+
+def decision_words(decision: Mapping[str, Any], unit: str) -> str:
+    shade = "dark" if decision["dark_objects"] else "bright"
+    unit = "pixels" if unit == "pixel" else unit
+    return f"{shade} objects, about {decision['diameter']:g} {unit} across"
 
 
 def _checked(diameter: Any) -> float | tuple[float, float] | None:

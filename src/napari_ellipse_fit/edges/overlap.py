@@ -47,7 +47,8 @@ def by_owner(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints]:
 def shared(large: Floats, small: Floats) -> Floats:
     """The share of each small ellipse that lies in its large one, to about 0.02."""
     shares = np.empty(len(small))
-    _share_all(*(np.ascontiguousarray(each[:, :5]) for each in (large, small)), shares)
+    large, small = (np.array(each[:, :5], float, order="C") for each in (large, small))
+    _share_all(large, small, shares)
     return shares
 
 

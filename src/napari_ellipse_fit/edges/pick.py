@@ -1,7 +1,7 @@
 """The object under a click, or under a roughly drawn ellipse.
 
-A *hint* is a row (x, y, a, b, phi); that of a click has axes of 0. The search is that of
-a whole plane, but only from the seeds near a hint, so its time doesn't grow with the
+A *hint* is a row (x, y, a, b, phi); that of a click has axes of 0. The search is that
+of a whole plane, but only from the seeds near a hint, so its time doesn't grow with the
 image.
 """
 
@@ -16,7 +16,7 @@ from ..ellipse import unit_circle_coordinates
 from ..tiles.plane import Box
 from .candidates import Candidates, Search
 from .company import odds_in_company
-from .decision import Decision, Judge
+from .decision import LEAST_ODDS, Decision, Judge
 from .overlap import likeness
 from .pyramid import Pyramid, blurred
 from .seeds import find_seeds
@@ -33,7 +33,7 @@ _SMALLEST, _GROWTH = 3.5, math.sqrt(2)
 # the most for that; each factor e in size, as a click may fall anywhere in a large
 # object; the sign that lost; and having nothing in common with a drawn ellipse.
 _OFF_CENTRE, _MOST_OFF_CENTRE, _LARGE, _OTHER_SIGN, _UNLIKE = 12.0, 3.5, 3.0, 6.0, 12.0
-# Below these odds, there is nothing.
+# Below these odds there is nothing, even of the sign that won.
 _HOPELESS = -3.5
 # A drawn ellipse has at least this IoU with its object.
 _LEAST_LIKENESS = 0.25
@@ -87,7 +87,7 @@ def pick(
     pool = Candidates.joined([judge.eligible(candidates, sign) for sign in judge.signs])
     wins, odds = pool.signs == favoured.sign, pool.merit.copy()
     odds[wins] = odds_in_company(pool.select(wins), favoured.radius, judge.linear)
-    hopeful = np.maximum(odds, pool.merit) > _HOPELESS
+    hopeful = np.maximum(odds, pool.merit) > np.where(wins, _HOPELESS, LEAST_ODDS)
     pool, odds, wins = pool.select(hopeful), odds[hopeful], wins[hopeful]
     ellipses, sizes = pool.ellipses, np.log(pool.radii / favoured.radius).clip(-1, 1.5)
 

@@ -89,7 +89,7 @@ def _blur(values: Singles, line: Floats, result: Singles) -> None:
 
 @kernel
 def interpolate(values: Singles, origin: int, width: int, x: float, y: float) -> float:
-    """Bilinear, at x and y of 0 or more, in rows whose (0, 0) would be at ``origin``."""
+    """Bilinear, for x, y ≥ 0, in rows whose (0, 0) would be at ``origin``."""
     column, row = int(x), int(y)
     right, down = np.float32(x - column), np.float32(y - row)
     # Unsigned indices spare the test for negative ones.
@@ -108,6 +108,6 @@ def look_up(
     top, left, height, width = box
     right, bottom = left + width - 1, top + height - 1
     if not (left - 0.5 <= x <= right + 0.5 and top - 0.5 <= y <= bottom + 0.5):
-        return np.float32(np.nan)
+        return np.float32(np.nan)  # type: ignore[return-value]
     x, y = max(min(x, right - 1e-6), left), max(min(y, bottom - 1e-6), top)
     return interpolate(values, origin, width, x, y)

@@ -42,7 +42,7 @@ _FINEST, _FIRST, _COARSEST = 1.0, 0.1, 0.3
 _ROUGH, _MOST_ROUNDS = 3.0, 8
 # An ellipse has settled when it moves by less than this share of the edge's width.
 _SETTLED = 0.2
-# How far an edge may lie from its guess: in pixels, plus a share of the semi-major axis.
+# How far an edge may lie from its guess: pixels, plus a share of the semi-major axis.
 _STRAY_PIXELS, _STRAY_SHARE = 10.0, 0.6
 
 # A neighbour disturbs an edge within so many of its widths. Rays are given up for that

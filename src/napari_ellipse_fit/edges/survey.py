@@ -23,8 +23,8 @@ _BRIGHTEST = 1e15
 class Survey(NamedTuple):
     """``scale`` is the range of all but the outermost pixels; the rest is in its unit.
 
-    ``spread`` is that between the 5th and the 95th percentile. ``noise`` is the standard
-    deviation from one pixel to the next, and ``grain`` that over a few pixels.
+    ``spread`` is that between the 5th and the 95th percentile. ``noise`` is the
+    standard deviation from one pixel to the next, and ``grain`` that over a few pixels.
     """
 
     median: float

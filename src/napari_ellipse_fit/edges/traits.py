@@ -169,7 +169,7 @@ def _across_edge(web: Web, strengths: Floats) -> tuple[int, float, float, float]
 def _along_edge(
     web: Web, strengths: Floats
 ) -> tuple[float, float, float, float, float]:
-    """The means of strength, alignment, conformity, purity, and the strength's spread."""
+    """The mean strength, alignment, conformity and purity; the strength's spread."""
     n = total = squares = alignment = conformity = pure = sizes = 0.0
     for ray in range(RAYS):
         strength = strengths[ray]

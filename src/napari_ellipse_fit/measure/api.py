@@ -217,4 +217,6 @@ def find_ellipses(
         from .picking import as_hints
 
         hints = as_hints(seeds, array.shape)
-    return run_find(array, settings, calibration, progress, False, hints).table
+    return run_find(
+        array.data, settings, calibration, progress, array.rgb, False, hints
+    ).table

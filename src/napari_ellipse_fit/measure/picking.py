@@ -1,6 +1,6 @@
 """Measure the objects under some clicks, or under roughly drawn ellipses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Floats, Ints
-from ..edges.decision import Judge
+from ..edges.decision import LEAST_ODDS, Judge
 from ..edges.pick import Surroundings, pick, search_around, window_around
+from ..edges.snap import LEAST_SUPPORT
+from ..edges.survey import Survey
 from ..fit.flags import Flag
+from ..fit.pipeline import SUPPORT
 from ..fit.single import as_coordinates
 from ..table.rows import Rows
 from ..tiles.array import TiledArray, TiledPlane
@@ -71,13 +74,15 @@ def pick_objects(
         decision = judge.decide(pools)
 
     work = {}
-    for index, plane in searched.items() if decision is not None else ():
+    for index, plane in searched.items():
         picks = []
         for members, (survey, candidates) in plane:
+            if survey is None or decision is None:
+                continue
             places = np.array(on_plane[index])[members]
             ellipses, odds = pick(hints[places], candidates, judge, decision)
             picks.append(
-                partial(measure_signed, index, survey, ellipses, odds, places + 1, task)
+                partial(_measure, index, survey, ellipses, odds, places + 1, task)
             )
         work[index] = partial(_each, picks)
     blocks = [b for plane in map_planes(array, work, progress).values() for b in plane]
@@ -110,7 +115,24 @@ def _search_near(
     return list(zip(groups, found, strict=True))
 
 
+def _measure(
+    index: Index,
+    survey: Survey,
+    ellipses: Floats,
+    odds: Floats,
+    labels: Ints,
+    task: Task,
+    plane: TiledPlane,
+) -> list[Block]:
+    """What a search of the whole plane would pass over must at least lie on an edge."""
+    doubtful, blocks = labels[odds < LEAST_ODDS], []
+    for block in measure_signed(index, survey, ellipses, odds, labels, task, plane):
+        edgeless = block.rows.values[:, SUPPORT] < LEAST_SUPPORT
+        blocks.append(block.where(~(edgeless & np.isin(block.rows.labels, doubtful))))
+    return blocks
+
+
 def _each(
-    functions: list[Callable[[TiledPlane], list[Block]]], plane: TiledPlane
+    functions: Sequence[Callable[[TiledPlane], list[Block]]], plane: TiledPlane
 ) -> list[Block]:
     return [block for function in functions for block in function(plane)]

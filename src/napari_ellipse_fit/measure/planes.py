@@ -55,7 +55,7 @@ def measure_plane(
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
         jobs.append(Job(partial(_measure_whole, block, extra, index, task)))
-    brightness = foreground and foreground.brightness
+    brightness = None if foreground is None else foreground.brightness
     if (
         brightness is None
         or not jobs

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,15 @@ from ..table.rows import Rows
 from ..tiles.array import TiledArray
 from .blocks import Block
 from .settings import Settings, Source
+
+
+class Edge(NamedTuple):
+    """Points on an object's edge, which can be fitted again at another scale."""
+
+    points: Floats  # (y, x); none if the edge was too little to fit.
+    support: float
+    doubt: float  # See ``Snapped``.
+    flags: int
 
 
 class Result:
@@ -90,6 +99,16 @@ class Result:
         fit = fit_one(x, y, fitting, pixel, given, edge_se)
         moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
         return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
+
+    def edge(self, row: int) -> Edge:
+        """What a row of a search rests on, in the plane's pixels."""
+        fit, calibration = self.fit(row), self._calibration
+        yx = np.empty((0, 2)) if fit is None else np.column_stack([fit.y, fit.x])
+        points = (yx - self._origins[row]) @ np.linalg.inv(calibration.linear).T
+        support, names = self.table[["edge_support", "flags"]].iloc[row]
+        flags = sum(Flag[name.upper()] for name in names.split(";") if name)
+        doubt = np.nan if self._edge_se is None else self._edge_se[row]
+        return Edge(points, support, doubt / calibration.pixel_side, flags)
 
     def outliers(self) -> tuple[Ints, Floats]:
         """The row and the physical (y, x) of each point that a robust fit set aside."""

@@ -88,18 +88,20 @@ def run_array(
 
 
 def run_find(
-    array: TiledArray,
+    image: Any,
     settings: Settings,
     calibration: Calibration,
     progress: Report | None = None,
+    rgb: bool | None = False,
     keep: bool = True,
     hints: tuple[Ints, Floats] | None = None,
     dark: bool | None = None,
 ) -> Result:
-    """With ``hints``, the planes and hints of ``pick_objects``, only those are sought."""
+    """Search the whole image, or only at the planes and hints of ``pick_objects``."""
     from .finding import find_objects
     from .picking import pick_objects
 
+    array = TiledArray(image, "image", rgb)
     _check_axes(calibration, len(array.shape))
     settings = Settings(
         finding=settings.finding, exclude_border=settings.exclude_border

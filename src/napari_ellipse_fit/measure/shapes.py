@@ -8,22 +8,39 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
-from ..table.build import table_from_ellipses
+from ..fit.flags import FAILURES
+from ..fit.options import Fitting
+from ..fit.sets import PointSets, offsets_of
+from ..fit.single import Fit, fit_one
+from ..table.build import build_table, table_from_ellipses
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
-from ..table.drawing import inscribed_ellipses, to_physical
+from ..table.drawing import (
+    box_corners,
+    inscribed_ellipses,
+    parameters_of,
+    planes_of,
+    to_physical,
+)
 from ..tiles.progress import Report
+from .blocks import Block
+from .result import Edge, Result
 from .run import run_points
 from .settings import Settings
+from .snapping import fit_edges
 
 _EDGE_SAMPLES = 200
 
 
 class Shape(NamedTuple):
-    """Vertices in index coordinates; those of an ellipse are its box's corners."""
+    """Vertices in index coordinates; those of an ellipse are its box's corners.
+
+    One that was picked or snapped is measured by its ``edge``.
+    """
 
     vertices: Floats
     kind: str = "ellipse"
+    edge: Edge | None = None
 
     @property
     def plane(self) -> Floats:
@@ -52,7 +69,54 @@ def measure_as_drawn(
     table.loc[failed, "status"] = "failed"
     table.loc[failed, "flags"] = "not_an_ellipse"
     table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
-    return table
+    edges = {i: shape.edge for i, shape in enumerate(shapes) if shape.edge is not None}
+    if not edges:
+        return table
+    on_edges = _on_edges(table.loc[list(edges)], list(edges.values()), calibration)
+    rest = table.drop(list(edges))
+    return pd.concat([rest, on_edges]).sort_index() if len(rest) else on_edges
+
+
+def _on_edges(
+    drawn: pd.DataFrame, edges: Sequence[Edge], calibration: Calibration
+) -> pd.DataFrame:
+    points, support, doubt, flags = zip(*edges, strict=True)
+    y, x = np.concatenate(points).T
+    sets = PointSets(x, y, offsets_of(np.array([len(each) for each in points])))
+    sets = sets.transformed(calibration.linear)
+    fit = fit_edges(sets, np.array(support), np.array(doubt), Fitting(), calibration)
+    planes = planes_of(drawn, calibration).astype(np.int64)
+    fit.values[:, :2] += calibration.origin(planes)[:, ::-1]
+    unfitted = fit.flags & FAILURES != 0
+    fit.values[unfitted, :5], fit.flags[unfitted] = parameters_of(drawn)[unfitted], 0
+    fit.flags[:] |= flags
+    block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)
+    return build_table(block.rows, Fitting().method, calibration.unit).set_axis(
+        drawn.index
+    )
+
+
+def fit_on_edge(shape: Shape, calibration: Calibration) -> Fit | None:
+    """The physical fit of a shape that has points on an edge."""
+    if shape.edge is None or not len(shape.edge.points):
+        return None
+    y, x = (
+        shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
+    ).T
+    pixel = calibration.pixel_side
+    return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, shape.edge.doubt * pixel)
+
+
+def shapes_on_edges(result: Result, calibration: Calibration) -> list[Shape | None]:
+    """A shape for each row of a search; None for one that has failed."""
+    table = result.table
+    boxes = box_corners(
+        parameters_of(table), planes_of(table, calibration), calibration
+    )
+    return [
+        None if np.isnan(box).any() else Shape(box, edge=result.edge(row))
+        for row, box in enumerate(boxes)
+    ]
 
 
 def measure_shapes(

@@ -117,7 +117,7 @@ def fit_edges(
 def snap_outlines(
     plane: TiledPlane, blocks: Sequence[Block], brightness: Brightness, task: Task
 ) -> list[Block]:
-    """Move a threshold's rows to their edges. One that has none stays, and is flagged."""
+    """Move a threshold's rows to their edges. One without stays, and is flagged."""
     rows = Rows.joined([block.rows for block in blocks])
     guesses = transform_ellipses(
         rows.values[:, :5], np.linalg.inv(task.calibration.linear)

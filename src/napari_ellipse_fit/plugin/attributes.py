@@ -18,6 +18,7 @@ from .panels.annotating import AnnotationPanel
 from .panels.display import DisplayPanel
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel
+from .panels.finding import FindPanel
 from .panels.options import Options
 from .panels.plots import PlotPanel
 from .panels.source import SourcePanel
@@ -31,6 +32,7 @@ class PublicControls(Container[Any]):
         self,
         source: SourcePanel,
         options: Options,
+        finding: FindPanel,
         status: StatusPanel,
         annotating: AnnotationPanel,
         exporting: ExportPanel,
@@ -50,6 +52,9 @@ class PublicControls(Container[Any]):
         self.min_area: SpinBox = options.min_area
         self.flatten_background: ComboBox = options.flatten_background
         self.local_threshold: ComboBox = options.local_threshold
+        self.snap: ComboBox = options.snap
+        self.objects: ComboBox = options.objects
+        self.diameter: LineEdit = options.diameter
         self.split: CheckBox = options.split
         self.exclude_border: CheckBox = options.exclude_border
         self.contact_edges: CheckBox = options.contact_edges
@@ -58,6 +63,11 @@ class PublicControls(Container[Any]):
         self.robust: CheckBox = options.robust
         self.outlier_distance: LineEdit = options.outlier_distance
         self.copy_command_button: PushButton = options.copy_command_button
+
+        self.find_button: PushButton = finding.find_button
+        self.pick_button: PushButton = finding.pick_button
+        self.snap_button: PushButton = finding.snap_button
+        self.more_button: PushButton = finding.more_button
 
         self.fit_button: PushButton = status.fit_button
         self.cancel_button: PushButton = status.cancel_button

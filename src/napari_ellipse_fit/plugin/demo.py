@@ -9,11 +9,10 @@ _PLUGIN = "napari-ellipse-fit"
 
 
 def open_demo(viewer: napari.Viewer) -> Any:
-    """Add the sample and the widget, start the fit, and return the widget."""
+    """Add the sample and the widget, start the search, and return the widget."""
     viewer.open_sample(_PLUGIN, "nuclei")
     _, widget = viewer.window.add_plugin_dock_widget(_PLUGIN, "Fit ellipses")
-    widget.split.value = True
-    widget.fit()
+    widget.find()
     QTimer.singleShot(200, viewer.reset_view)  # Once the dock has taken its room.
     return widget
 

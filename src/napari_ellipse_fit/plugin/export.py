@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
 from ..cli.command_line import command_for
 from ..io.export.formats import write_table
-from .canvas.overlays import OVERLAY
+from .canvas.viewport import image_at
 from .state.edited_table import EditedTable, Filter
-from .state.layer_space import is_at
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.shape_rows import SHAPE_ROWS, ShapeRows
 from .state.wording import counted
@@ -102,7 +101,7 @@ def command_line(source: Layer, request: Request) -> str:
     if list(request.space.order) != sorted(request.space.order):
         raise ValueError("the command measures the last two axes: display those")
     return command_for(
-        request.kind,
+        request.source,
         request.settings,
         request.space.calibration,
         [source.source.path] if source.source.path else [],
@@ -115,11 +114,7 @@ def _backdrop(edited: EditedTable, viewer: Viewer | None) -> Any:
     request, space = edited.request, edited.space
     if request is not None and request.kind == "image":
         return request.data
-    measured = request.data if request and request.kind == "labels" else None
-    for layer in reversed(viewer.layers) if viewer is not None else ():
-        if not isinstance(layer, Image) or OVERLAY in layer.metadata:
-            continue
-        if layer.visible and is_at(layer, space):
-            levels = layer.data if layer.multiscale else [layer.data]
-            return [space.planes_last(level) for level in levels]
-    return measured
+    if viewer is not None and (image := image_at(viewer, space)) is not None:
+        levels = image.data if image.multiscale else [image.data]
+        return [space.planes_last(level) for level in levels]
+    return request.data if request and request.kind == "labels" else None

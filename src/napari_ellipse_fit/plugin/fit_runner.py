@@ -26,6 +26,7 @@ from .state.request import (
     GroupKey,
     Outcome,
     Request,
+    Way,
 )
 
 # A live refit this small is quicker than a thread's start, and runs at once.
@@ -64,6 +65,10 @@ class FitRunner:
         self.source = source
         self.settings = Settings()
         self.group_by = _first_grouping(tables, source)
+        self.way: Way = "fit"
+        presenter = tables.presenter_of(source)
+        if presenter is not None and (last := presenter.edited.request) is not None:
+            self.way = "find" if last.way == "find" else "fit"
         self.job: Job | None = None
         self.problem = ""
         self._watcher = tables.watcher_of(source)
@@ -98,20 +103,29 @@ class FitRunner:
             return False
         if (request := presenter.edited.request) is None:
             return False
-        changed = (request.settings, request.group_by) != (self.settings, self.group_by)
+        then, now = (
+            s.arguments(request.source) for s in (request.settings, self.settings)
+        )
+        changed = request.way != "pick" and (then, request.group_by) != (
+            now,
+            self.group_by,
+        )
         return changed or (self.stale and not self.follows_points)
 
     def snapshot(self) -> Request:
-        """The measurement that Fit would make now; ValueError if there is none."""
+        """The measurement that would be made now; ValueError if there is none."""
         presenter = self._tables.presenter_of(self.source)
         if presenter is not None and presenter.source is None:
             raise ValueError("this table has no source in the viewer to fit again")
         space = LayerSpace.of(self.source, self._tables.viewer.dims.order)
-        return Request.of(self.source, space, self.settings, self.group_by)
+        return Request.of(self.source, space, self.settings, self.group_by, self.way)
 
-    def fit(self, *, keep_labels: bool = False) -> None:
+    def fit(self, way: Way, *, keep_labels: bool = False) -> None:
         self.cancel()
-        if (request := self._request()) is not None:
+        earlier, self.way = self.way, way
+        if (request := self._request()) is None:
+            self.way = earlier
+        else:
             self._start(request, None, asked=True, keep_labels=keep_labels)
 
     def refit_soon(self) -> None:

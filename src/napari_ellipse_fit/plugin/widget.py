@@ -19,12 +19,13 @@ from .panels.controls import DockWatcher, Folds, column
 from .panels.display import DisplayPanel
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel
+from .panels.finding import FindPanel
 from .panels.options import Options
 from .panels.plots import PlotPanel
 from .panels.source import SourcePanel
 from .panels.status import StatusPanel
 from .panels.table import TableView, copy_text
-from .state.request import kind_of
+from .state.request import Way, kind_of
 
 
 class FitEllipses(PublicControls):
@@ -46,12 +47,11 @@ class FitEllipses(PublicControls):
 
     def fit(self) -> None:
         """Start measuring the source; the result layer and the table follow."""
-        if self._runner is None:
-            self._report("Choose a Points, Labels, Image or Shapes layer first.")
-        elif self._pass_settings():
-            self._status.note = ""
-            keep = self.keep_labels.value and self._options.makes_labels
-            self._runner.fit(keep_labels=keep)
+        self._measure("fit")
+
+    def find(self) -> None:
+        """Start searching the source image for its objects, with no threshold."""
+        self._measure("find")
 
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
@@ -81,10 +81,22 @@ class FitEllipses(PublicControls):
     def _presenter(self) -> TablePresenter | None:
         return self._tables.presenter_of(self._layer)
 
+    def _measure(self, way: Way) -> None:
+        if self._runner is None:
+            kinds = "an Image" if way == "find" else "a Points, Labels, Image or Shapes"
+            self._report(f"Choose {kinds} layer first.")
+        elif self._pass_settings():
+            self._status.note = ""
+            keep = (
+                self.keep_labels.value and self._options.makes_labels and way == "fit"
+            )
+            self._runner.fit(way, keep_labels=keep)
+
     def _make_controls(self) -> None:
         self._sources = SourcePanel(self._tables.sources, lambda: self._layer)
         self._table = TableView(self._on_choose, self._report)
         self._options = Options(self._on_settings, self._copy_command)
+        self._finding = FindPanel(self._tables, self._options, self.find, self._report)
         self._annotating = AnnotationPanel(self._tables, self._report)
         self._status = StatusPanel(
             self.fit, self.cancel, self._annotating.annotate_button
@@ -93,8 +105,15 @@ class FitEllipses(PublicControls):
         self._filter, self._display = FilterPanel(self._report), DisplayPanel()
         self._plots = PlotPanel(self._viewer)
         self._publish(
-            *(self._sources, self._options, self._status, self._annotating),
-            *(self._exporting, self._filter, self._display, self._plots),
+            self._sources,
+            self._options,
+            self._finding,
+            self._status,
+            self._annotating,
+            self._exporting,
+            self._filter,
+            self._display,
+            self._plots,
         )
         self.source.changed.connect(self._on_source)
         self.group_by.changed.connect(self._on_settings)
@@ -111,11 +130,13 @@ class FitEllipses(PublicControls):
             },
             self._on_fold,
         )
-        top = column(self.source, self._sources.points_row, self._options.threshold_row)
+        top = column(self.source, self._sources.points_row)
+        self.extend([top, self._finding.top_row, column(self._options.threshold_row)])
         self.extend(
-            [top, self._status.idle_row, self._status.busy_row, self._annotating.panel]
+            [self._status.idle_row, self._status.busy_row, self._annotating.panel]
         )
-        self.extend([self.message, self._status.detail, self._exporting.panel])
+        self.extend([self.message, self._status.detail, self._finding.selection_row])
+        self.append(self._exporting.panel)
         self.append(self._folds.buttons)
         layout = self.native.layout()
         layout.insertWidget(self.index(self.message) + 1, self._table, 1)
@@ -144,6 +165,7 @@ class FitEllipses(PublicControls):
         self._preview.hide()
         self._plots.set_open(False)
         self._annotating.close()
+        self._finding.close()
         while self._runners:
             self._runners.popitem()[1].close()
         self._runner = None
@@ -275,4 +297,9 @@ class FitEllipses(PublicControls):
             panel.show_table(presenter)
 
     def _show_status(self) -> None:
-        self._status.show(self._runner, self._presenter, self._annotating.hint())
+        busy = self._runner is not None and self._runner.job is not None
+        self._finding.show(self._layer, self._presenter, busy=busy)
+        hint = self._annotating.hint()
+        if self._finding.is_picking and self._presenter is None:
+            hint = "Click inside an object."
+        self._status.show(self._runner, self._presenter, hint)

@@ -1,6 +1,6 @@
 """One source's table as it stands in the viewer."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from napari import Viewer
 from napari.layers import Layer, Shapes
 
 from ...ellipse import unit_circle_coordinates
+from ...measure.shapes import Shape
 from ...table.drawing import parameters_of, planes_of, to_physical
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
@@ -152,6 +153,17 @@ class TablePresenter:
             self._mark_soon.now()
         self._notify(self, "selection")
 
+    def select(self, ids: list[int]) -> None:
+        """Select rows, and leave the view where it is."""
+        self._on_select(ids)
+        self._redraw()
+
+    def enter(self, shapes: Sequence[tuple[int | None, Shape]]) -> None:
+        """Add shapes, or put them in the place of rows, and select them."""
+        self.selected = self.edited.edit(shapes)
+        self.refresh()
+        self._notify(self, "selection")
+
     def delete_selected(self) -> None:
         self.edited.edit(deleted=self.selected)
         self.refresh()
@@ -255,8 +267,7 @@ class TablePresenter:
         with np.errstate(invalid="ignore"):
             radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
         hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
-        self._on_select(rows.index[hits[np.argsort(radius[hits])[:1]]].tolist())
-        self._redraw()
+        self.select(rows.index[hits[np.argsort(radius[hits])[:1]]].tolist())
 
     def _on_camera(self) -> None:
         if self.crowded:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from ..._jit import Floats
 from ...table.drawing import parameters_of, planes_of, to_indices
-from ..state.layer_space import LayerSpace, unit_ratio
+from ..state.layer_space import LayerSpace, is_at, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
 MAX_SHAPES = 1000
@@ -31,6 +31,12 @@ def current_plane(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
     """The layer's indices along the axes in front of the plane."""
     point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
     return np.round(space.from_layer(layer.world_to_data(point))[:-2])
+
+
+def image_at(viewer: Viewer, space: LayerSpace) -> Image | None:
+    """The topmost visible image whose pixels are those of a space."""
+    images = (layer for layer in reversed(viewer.layers) if isinstance(layer, Image))
+    return next((each for each in images if each.visible and is_at(each, space)), None)
 
 
 def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:

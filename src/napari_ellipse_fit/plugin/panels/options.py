@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
 from napari.layers import Image
 from qtpy.QtWidgets import QSizePolicy
 
+from ...edges.options import Finding, diameter_in, diameter_words
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.settings import Settings
 from ...threshold.options import THRESHOLD_METHODS, Thresholding
@@ -20,6 +21,10 @@ _AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
 
 def _check(text: str, tooltip: str, value: bool = False) -> CheckBox:
     return CheckBox(text=text, tooltip=tooltip, value=value)
+
+
+def _chosen(box: Any) -> bool | None:
+    return None if box.value == "automatic" else box.value
 
 
 class Options:
@@ -68,6 +73,22 @@ class Options:
             "Let the threshold follow the brightness nearby, to find dim objects",
             _AUTOMATIC_OR_SET,
         )
+        self.snap = choice(
+            "Snap to edges",
+            "Move each outline from the threshold to its object's own edge",
+            _AUTOMATIC_OR_SET,
+        )
+        self.objects = choice(
+            "Objects",
+            "For Find and Pick: whether they are brighter or darker than around them",
+            ["automatic", "bright", "dark"],
+        )
+        self.diameter = LineEdit(
+            label="Diameter",
+            tooltip="For Find and Pick: the typical one, or a range such as 10-30; "
+            "in the table's unit",
+        )
+        self.diameter.native.setPlaceholderText("automatic")
         self.split = _check(
             "Split touching objects", "Give each object in a clump its own ellipse"
         )
@@ -99,11 +120,13 @@ class Options:
             "Copy the ellipse-fit command that applies these settings to files",
             copy_command,
         )
+        self._for_threshold = Label(value="For the threshold:")
         shown = self.threshold, self.threshold_value, self.preview
         folded = (
-            *(self.split, self.dark_objects, self.exclude_border, self.contact_edges),
+            *(self.objects, self.diameter, self.exclude_border, self._for_threshold),
+            *(self.split, self.dark_objects, self.contact_edges),
             *(self.keep_labels, self.smooth, self.min_area),
-            *(self.flatten_background, self.local_threshold),
+            *(self.flatten_background, self.local_threshold, self.snap),
             *(self.method, self.robust, self.outlier_distance),
         )
         self.threshold_row = row(*shown, label="Threshold")
@@ -136,27 +159,39 @@ class Options:
             contact_edges=self.contact_edges.value or self._kind == "image",
             exclude_border=self.exclude_border.value,
             split=self.split.value,
+            snap=_chosen(self.snap) if self._kind == "image" else None,
+            finding=self._finding(),
         )
 
     @property
     def makes_labels(self) -> bool:
         return self._kind == "image" or (self._kind == "labels" and self.split.value)
 
+    def set_finding(self, finding: Finding) -> None:
+        shades = {None: "automatic", False: "bright", True: "dark"}
+        self.objects.value = shades[finding.dark_objects]
+        self.diameter.value = diameter_words(finding.diameter)
+
+    def _finding(self) -> Finding:
+        """Who has said that the threshold's objects are dark need not say it twice."""
+        if self._kind != "image":
+            return Finding()
+        unsaid = self.dark_objects.value or None
+        dark = {"bright": False, "dark": True}.get(self.objects.value, unsaid)
+        diameter = diameter_in(self.diameter.value.replace(",", "."))
+        return Finding(diameter=diameter, dark_objects=dark)
+
     def _thresholding(self) -> Thresholding:
         if self._kind != "image":
             return Thresholding()
         by_value = self.threshold.value == _BY_VALUE
-        flatten, local = (
-            None if box.value == "automatic" else box.value
-            for box in (self.flatten_background, self.local_threshold)
-        )
         return Thresholding(
             threshold=self.threshold_value.value if by_value else self.threshold.value,
             dark_objects=self.dark_objects.value,
             smooth=self.smooth.value,
             min_area=self.min_area.value,
-            flatten_background=flatten,
-            local_threshold=local,
+            flatten_background=_chosen(self.flatten_background),
+            local_threshold=_chosen(self.local_threshold),
         )
 
     def _methods(self, _: object) -> tuple[str, ...]:
@@ -182,6 +217,7 @@ class Options:
         rules: list[tuple[bool, list[Any]]] = [
             (image, [self.threshold_row, self.dark_objects, self.smooth]),
             (image, [self.min_area, self.flatten_background, self.local_threshold]),
+            (image, [self.objects, self.diameter, self.snap, self._for_threshold]),
             (self.threshold.value == _BY_VALUE, [self.threshold_value]),
             (image or labels, [self.split, self.exclude_border]),
             (labels, [self.contact_edges]),

@@ -11,6 +11,8 @@ from ..state.request import kind_of
 from ..state.wording import detail, summary
 from .controls import button, paragraph, row
 
+_FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
+
 
 class StatusPanel:
     """``note``, a remark on the last action, stands in for the usual message."""
@@ -52,10 +54,10 @@ def _message(
     if runner.problem:
         return runner.problem
     if runner.job is not None and not hint:
-        return "Measuring… The first fit after installing takes longer."
+        return "Measuring… The first time after installing takes longer."
     if presenter is None:
         is_image = kind_of(runner.source) == "image"
-        return hint or f"Press Fit{', or Annotate to click points' * is_image}."
+        return hint or (_FOR_AN_IMAGE if is_image else "Press Fit.")
     sentences = [hint or summary(presenter.edited)]
     if presenter.crowded:
         sentences.append(
@@ -63,7 +65,9 @@ def _message(
             "where they are many. The table is complete."
         )
     if runner.is_outdated:
-        sentences.append("The source or the settings have changed: press Fit.")
+        request = presenter.edited.request
+        again = "Fit" if request is None or request.way == "fit" else "Find"
+        sentences.append(f"The source or the settings have changed: press {again}.")
     elif presenter.is_displaced:
         sentences.append("The table does not follow the layer's new scale or place.")
     return " ".join(sentences)

@@ -13,10 +13,10 @@ import pandas as pd
 from ..._jit import Floats
 from ...fit.single import Fit
 from ...measure.run import Result
-from ...measure.shapes import Shape, measure_as_drawn
-from ...table.columns import RECORD
+from ...measure.shapes import Shape, fit_on_edge, measure_as_drawn
+from ...table.columns import DECISION, RECORD
 from .layer_space import LayerSpace
-from .matching import keys_of, match_by_label, match_by_place, recalibrated
+from .matching import covering, keys_of, match_by_label, match_by_place, recalibrated
 from .request import GroupKey, Outcome, Request
 
 
@@ -61,6 +61,8 @@ class EditedTable:
         self._fitted = self._with_ids(table)
         self._overruled = self._fitted.iloc[:0]  # Fitted rows edited or deleted.
         self._own_labels: dict[int, Any] = {}  # For shapes without a fitted row.
+        # Fitted rows that a refit has put under a shape, and that shape.
+        self._covered: dict[int, int] = {}
         self._results: list[tuple[range, Result]] = []
         self.table = self._fitted
         self._shown = self.table, self.filter, self.table
@@ -94,7 +96,13 @@ class EditedTable:
         self._results = [p for p in self._results if not alive.isdisjoint(p[0])]
         if outcome.result is not None:
             self._results.append((range(first_id, self._next_id), outcome.result))
+        self._covered = {}
         self._rebuild()
+        if self.shapes and request.kind in ("image", "labels"):
+            own = self.table.index.isin(list(self.shapes))
+            calibration = self.space.calibration
+            self._covered = covering(self.table[own], self.table[~own], calibration)
+            self._rebuild()
 
     def edit(
         self,
@@ -129,6 +137,16 @@ class EditedTable:
         overruled = self._overruled.index.intersection(self._fitted.index)
         return len({*self.shapes, *overruled})
 
+    @property
+    def decision(self) -> dict[str, Any] | None:
+        """What a search has decided, if the table comes from one."""
+        return self._record.get(DECISION)
+
+    @property
+    def dark_objects(self) -> bool | None:
+        """Whether the objects are darker than their surroundings, if that is known."""
+        return (self.decision or self._record.get("settings", {})).get("dark_objects")
+
     def edited_fits(self) -> pd.DataFrame:
         """The fitted rows that a shape of the user's has replaced."""
         return self._fitted[self._fitted.index.isin(self.shapes)]
@@ -162,11 +180,12 @@ class EditedTable:
         return table
 
     def fit(self, row_id: int) -> Fit | None:
-        """The fit behind a row, unless the row was edited or read from a file."""
-        if row_id not in self.shapes:
-            for ids, result in self._results:
-                if row_id in ids:
-                    return result.fit(row_id - ids.start)
+        """The fit behind a row, unless the row was drawn or read from a file."""
+        if row_id in self.shapes:
+            return fit_on_edge(self.shapes[row_id], self.space.calibration)
+        for ids, result in self._results:
+            if row_id in ids:
+                return result.fit(row_id - ids.start)
         return None
 
     def outliers(self) -> Iterator[tuple[Any, Floats]]:
@@ -226,7 +245,8 @@ class EditedTable:
         if self._overruled.empty and not self.shapes:
             self.table = fitted
             return
-        kept = fitted[~fitted.index.isin(self._overruled.index)]
+        covered = [i for i, shape in self._covered.items() if shape in self.shapes]
+        kept = fitted[~fitted.index.isin([*self._overruled.index, *covered])]
         if not self.shapes:
             self.table = kept
             return

@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ...ellipse import unit_circle_coordinates
+from ..._geometry import DISC_U, DISC_V
+from ..._jit import Floats
+from ...ellipse import ellipse_axes, unit_circle_coordinates
 from ...table.calibration import Calibration
 from ...table.columns import PARAMETERS, is_axis_column
 from ...table.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
+
+# The log of the ratio of areas from which one ellipse is another's content.
+_NESTED = np.log(6)
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[Any, ...]]:
@@ -46,6 +51,37 @@ def match_by_place(
     rows = [row for row in np.argsort(-distance) if same[row]]
     winners = dict(zip(later.index[nearest[rows]], earlier.index[rows], strict=True))
     return {old_id: new_id for new_id, old_id in winners.items()}
+
+
+def covering(
+    shapes: pd.DataFrame, rows: pd.DataFrame, calibration: Calibration
+) -> dict[int, int]:
+    """Map each of the ``rows`` that is one of the ``shapes`` over again to that shape.
+
+    That is so if most of the smaller lies in the larger, unless it is so much smaller
+    as to be something within it, like a nucleolus.
+    """
+    shapes, rows = (t[t["center_x"].notna()] for t in (shapes, rows))
+    ellipses, planes = parameters_of(rows), planes_of(rows, calibration)
+    covered: dict[int, int] = {}
+    for shape_id, shape, plane in zip(
+        shapes.index, parameters_of(shapes), planes_of(shapes, calibration), strict=True
+    ):
+        near = abs(ellipses[:, :2] - shape[:2]).max(axis=1) < ellipses[:, 2] + shape[2]
+        near = np.flatnonzero(near & (planes == plane).all(axis=1))
+        ratio = ellipses[near, 2] * ellipses[near, 3] / (shape[2] * shape[3])
+        pairs = np.stack([ellipses[near], np.tile(shape, (len(near), 1))])
+        large, small = np.where((ratio > 1)[:, None], pairs, pairs[::-1])
+        inside = unit_circle_coordinates(large, _discs(small).swapaxes(0, 1))
+        same = ((abs(inside) < 1).mean(axis=0) > 0.5) & (abs(np.log(ratio)) < _NESTED)
+        covered |= dict.fromkeys(rows.index[near[same]].tolist(), shape_id)
+    return covered
+
+
+def _discs(ellipses: Floats) -> Floats:
+    """(n, k, 2) points (y, x), spread evenly over each ellipse."""
+    centres, u, v = (each[:, None] for each in ellipse_axes(ellipses))
+    return centres + u * DISC_U[:, None] + v * DISC_V[:, None]
 
 
 def recalibrated(

@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ...measure.run import Result, run_image, run_labels, run_points
-from ...measure.settings import Settings
-from ...measure.shapes import Shape, measure_shapes
+from ...measure.run import Result, run_find, run_image, run_labels, run_points
+from ...measure.settings import Settings, Source
+from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
+from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
 from .layer_space import LayerSpace
 
 Kind = Literal["points", "labels", "image", "shapes"]
+# How an image is measured: by a threshold, by a search, or by clicks alone.
+Way = Literal["fit", "find", "pick"]
 GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
 
 ALL_POINTS = "all points"
@@ -42,6 +45,14 @@ class Outcome(NamedTuple):
     result: Result | None = None
 
 
+class Picked(NamedTuple):
+    """A row and a shape for each hint, and whether the objects were dark."""
+
+    table: pd.DataFrame
+    shapes: list[Shape | None]
+    dark: bool | None
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """``data`` has the plane's axes last. Points and shapes are copies."""
@@ -53,6 +64,7 @@ class Request:
     group_by: str = ALL_POINTS
     groups: Any = None
     rgb: bool = False
+    way: Way = "fit"
 
     @classmethod
     def of(
@@ -61,10 +73,13 @@ class Request:
         space: LayerSpace,
         settings: Settings,
         group_by: str = ALL_POINTS,
+        way: Way = "fit",
     ) -> Request:
         kind = kind_of(layer)
         if kind is None:
             raise ValueError("choose a Points, Labels, Image or Shapes layer")
+        if way != "fit" and kind != "image":
+            raise ValueError("objects are found in an Image layer: choose one, or Fit")
         if kind == "points":
             points, groups = _grouped_points(layer, space, group_by)
             return cls(kind, space, settings, points, group_by, groups)
@@ -74,7 +89,7 @@ class Request:
             return cls(kind, space, settings, shapes)
         finest = layer.data[0] if layer.multiscale else layer.data
         rgb = kind == "image" and layer.rgb
-        return cls(kind, space, settings, space.planes_last(finest), rgb=rgb)
+        return cls(kind, space, settings, space.planes_last(finest), rgb=rgb, way=way)
 
     def run(self, progress: Report | None = None) -> Outcome:
         common = self.settings, self.space.calibration, progress
@@ -84,9 +99,36 @@ class Request:
             result = run_points(self.data, self.groups, *common)
         elif self.kind == "labels":
             result = run_labels(self.data, *common)
+        elif self.way == "find":
+            result = run_find(self.data, *common, rgb=self.rgb)
         else:
             result = run_image(self.data, *common, rgb=self.rgb)
         return Outcome(result.table, result)
+
+    def pick(
+        self, planes: Any, hints: Any, dark: bool | None, progress: Report | None = None
+    ) -> Picked:
+        """See ``pick_objects``. An object on the border was asked for, so it stays."""
+        calibration = self.space.calibration
+        settings = replace(self.settings, exclude_border=False)
+        result = run_find(
+            self.data,
+            settings,
+            calibration,
+            progress,
+            self.rgb,
+            hints=(planes, hints),
+            dark=dark,
+        )
+        dark = result.table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
+        return Picked(result.table, shapes_on_edges(result, calibration), dark)
+
+    @property
+    def source(self) -> Source:
+        """Whose arguments the settings are."""
+        if self.way != "fit":
+            return "find"
+        return "points" if self.kind == "shapes" else self.kind
 
     def labels_mean_the_same(self, other: Request) -> bool:
         """Whether a label names the same object in both. A threshold renumbers."""

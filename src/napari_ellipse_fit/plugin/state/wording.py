@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...edges.options import decision_words
 from ...fit.flags import explain
 from ...table.calibration import PIXEL
 from ...table.columns import COLUMNS, is_axis_column
@@ -102,6 +103,9 @@ def summary(edited: EditedTable) -> str:
         sentences = [why] if n_failed else [f"1 ellipse, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
+    if edited.decision and edited.request and edited.request.way == "find":
+        found = decision_words(edited.decision, edited.space.calibration.unit)
+        sentences.append(f"Found {found}")
     if edited.n_edits:
         sentences.append(f"{counted(edited.n_edits, 'edit')} of yours kept")
     if edited.filter != Filter():

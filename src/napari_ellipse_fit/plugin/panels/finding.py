@@ -1,0 +1,134 @@
+"""The buttons that find objects in an image: all of them, or one click at a time."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from ...edges.options import Finding
+from ..canvas.table_presenter import TablePresenter
+from ..canvas.viewer_tables import ViewerTables
+from ..picker import Picker
+from .controls import button, row
+from .options import Options
+
+# A press that moves further than this, in the screen's pixels, pans the view.
+_CLICK = 3
+
+
+class FindPanel:
+    """``top_row`` is for an image, and ``selection_row`` for rows that lie on one."""
+
+    def __init__(
+        self,
+        tables: ViewerTables,
+        options: Options,
+        find: Callable[[], None],
+        report: Callable[[Exception | str], None],
+    ) -> None:
+        self._viewer, self._options = tables.viewer, options
+        self._find, self._report = find, report
+        self._picker = Picker(tables, report)
+        self._image: Image | None = None
+        self._presenter: TablePresenter | None = None
+        self.find_button = button(
+            "Find", "Find all objects by their edges; it needs no settings", find
+        )
+        self.pick_button = button(
+            "Pick",
+            "While this is on, a click inside an object adds its ellipse",
+            self._toggle,
+        )
+        self.snap_button = button(
+            "Snap to the edge",
+            "Move the selected ellipses, or all that you drew, to their objects' edges",
+            partial(self._attempt, self._snap),
+        )
+        self.more_button = button(
+            "Find more like these",
+            "Find again, with the size and brightness of the selected ellipses",
+            partial(self._attempt, self._more),
+        )
+        self.top_row = row(self.find_button, self.pick_button)
+        self.selection_row = row(self.snap_button, self.more_button)
+
+    @property
+    def is_picking(self) -> bool:
+        return self._on_press in self._viewer.mouse_drag_callbacks
+
+    def show(
+        self, source: Layer | None, presenter: TablePresenter | None, *, busy: bool
+    ) -> None:
+        image = source if isinstance(source, Image) else None
+        if image is not self._image:
+            self._set_picking(False)
+        self._image, self._presenter = image, presenter
+        self.top_row.visible = image is not None
+        self.find_button.enabled = not busy
+        self.selection_row.visible = bool(
+            presenter and self._to_snap() and self._picker.image_under(presenter)
+        )
+        self.more_button.visible = bool(image and presenter and presenter.selected)
+
+    def close(self) -> None:
+        self._set_picking(False)
+        self._picker.close()
+        self._image = self._presenter = None
+
+    def _attempt(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except ValueError as error:
+            self._report(error)
+
+    def _toggle(self) -> None:
+        self._set_picking(not self.is_picking)
+        active = self._viewer.layers.selection.active
+        if self.is_picking and active is not None:
+            active.mode = "pan_zoom"  # In other modes, clicks are the layer's.
+        self._report("")
+
+    def _set_picking(self, wanted: bool) -> None:
+        if wanted != self.is_picking:
+            callbacks = self._viewer.mouse_drag_callbacks
+            (callbacks.append if wanted else callbacks.remove)(self._on_press)
+        self.pick_button.text = "Stop picking" if wanted else "Pick"
+
+    def _on_press(self, _viewer: object, event: Any) -> Iterator[None]:
+        start, active = np.array(event.pos), self._viewer.layers.selection.active
+        if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
+            return
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.abs(event.pos - start).max() <= _CLICK:
+            self._attempt(partial(self._pick, event.position))
+
+    def _pick(self, position: Any) -> None:
+        if self._viewer.dims.ndisplay == 3:
+            raise ValueError("picking needs the 2D view")
+        if self._image is not None:
+            self._picker.pick(self._image, position, self._options.settings())
+
+    def _to_snap(self) -> list[int]:
+        if self._presenter is None:
+            return []
+        shapes = self._presenter.edited.shapes.items()
+        return self._presenter.selected or [i for i, s in shapes if s.edge is None]
+
+    def _snap(self) -> None:
+        if self._presenter is not None:
+            dark = self._options.settings().finding.dark_objects
+            self._picker.snap(self._presenter, self._to_snap(), dark)
+
+    def _more(self) -> None:
+        if self._presenter is not None:
+            then = partial(self._find_like, self._image)
+            self._picker.study(self._presenter, self._presenter.selected, then)
+
+    def _find_like(self, image: Image | None, finding: Finding) -> None:
+        if image is self._image:
+            self._options.set_finding(finding)
+            self._find()
