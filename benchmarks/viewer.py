@@ -99,6 +99,35 @@ def live(window):
     print_table(title, ["points", "median (ms)", "longest (ms)"], rows)
 
 
+def pick(window):
+    from qtpy.QtTest import QTest
+    from scenes import lattice, render
+    from widget_driver import Driver
+
+    ellipses, shape = lattice(36, 36)
+    image = window.viewer.add_image(render(ellipses, shape, noise=0.03))
+    app = Driver.__new__(Driver)
+    app.viewer, app.dock, app.settle = window.viewer, window.dock, lambda: None
+    window.widget.pick_button.native.click()
+    times = []
+    for count, ellipse in enumerate(ellipses[::53], 1):
+        window.viewer.scene.camera.center = tuple(ellipse[1::-1])
+        window.viewer.scene.camera.zoom = 2
+        window.longest_pause(seconds=0.2)
+        app.click(ellipse[1::-1])
+        start = time.perf_counter()
+        while window.view.model().rowCount() < count:
+            QTest.qWait(1)
+        times.append(time.perf_counter() - start)
+    median, most = 1e3 * np.percentile(times[1:], [50, 100])
+    title = (
+        f"From a click to its row, in an image of {image.data.shape} (target 100 ms)"
+    )
+    print_table(
+        title, ["median (ms)", "longest (ms)"], [[f"{median:.0f}", f"{most:.0f}"]]
+    )
+
+
 def table(window):
     from qtpy.QtCore import Qt
 
@@ -160,13 +189,23 @@ def main():
     if sys.argv[1:2] == ["--one"]:
         name, *arguments = sys.argv[2].split(":")
         window = Window()
-        {f.__name__: f for f in (live, table, freeze, cold)}[name](window, *arguments)
+        {f.__name__: f for f in (live, pick, table, freeze, cold)}[name](
+            window, *arguments
+        )
         window.viewer.close()
         return
     if lack_of_gl := start_display():
         raise SystemExit(lack_of_gl)
-    chosen = sys.argv[1:] or ["live", "table", "freeze", "cold"]
-    for case in ("live", "table", "freeze:31", "freeze:100", "freeze:317", "cold"):
+    chosen = sys.argv[1:] or ["live", "pick", "table", "freeze", "cold"]
+    for case in (
+        "live",
+        "pick",
+        "table",
+        "freeze:31",
+        "freeze:100",
+        "freeze:317",
+        "cold",
+    ):
         if case.partition(":")[0] in chosen:
             with tempfile.TemporaryDirectory() as empty:
                 cache = {"NUMBA_CACHE_DIR": empty} if case == "cold" else {}

@@ -51,7 +51,7 @@ def test_every_setting_is_an_option_with_its_default():
         field.name: getattr(kind(), field.name)
         for kind in (Fitting, Thresholding, Settings)
         for field in fields(kind)
-        if field.name not in ("fitting", "thresholding")
+        if field.name not in ("fitting", "thresholding", "finding")
     }
     options = {
         option.name: option.default
@@ -59,6 +59,8 @@ def test_every_setting_is_an_option_with_its_default():
         for option in main.commands[source].params
     }
     assert {name: options[name] for name in defaults} == defaults
+    options = {option.name: option.default for option in main.commands["find"].params}
+    assert (options["diameter"], options["dark_objects"]) == (None, None)
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from file_helpers import run, write_imagej_tiff
+from scenes import lattice, render
 from synthetic import arc_points, label_grid
 
 from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli.command_line import _windows_quote, command_for
+from napari_ellipse_fit.edges.options import Finding
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.measure.run import run_image, run_labels, run_points
+from napari_ellipse_fit.measure.run import run_find, run_image, run_labels, run_points
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 from napari_ellipse_fit.threshold.options import Thresholding
@@ -82,3 +84,34 @@ def test_quoting_for_windows():
     assert _windows_quote(r"C:\data\a.tif") == r"C:\data\a.tif"
     assert _windows_quote(r"C:\R&D\a b.tif") == r'"C:\R&D\a b.tif"'
     assert _windows_quote("0.5,0.2") == '"0.5,0.2"'
+
+
+@pytest.mark.parametrize(
+    "finding",
+    [
+        Finding(),
+        Finding(diameter=1.5e-5, dark_objects=True),
+        Finding(diameter=(1e-5, np.inf), dark_objects=False),
+    ],
+)
+def test_the_copied_search_gives_the_same_table(finding):
+    ellipses, shape = lattice(1, 4)
+    image = render(ellipses, shape, [1, 1, 1, -1], noise=0.02).astype("f4")
+    np.save("a.npy", image)
+    settings, calibration = (
+        Settings(finding=finding),
+        Calibration.from_spacing(1e-6, "m", 2),
+    )
+    expected = run_find(image, settings, calibration).table
+    assert len(expected) == (1 if finding.dark_objects else 3)
+    assert_repeats(command_for("find", settings, calibration, ["a.npy"]), expected)
+
+
+def test_find_says_what_it_decided():
+    np.save("a.npy", -render(*lattice(1, 4), noise=0.01))
+    result = run("find", "a.npy", "--overlays", "pictures")
+    assert "a.npy: found dark objects, about 22.5 pixels across" in result.stderr
+    assert len(result.stdout.splitlines()) == 5
+    refused = run("find", "a.npy", "--diameter", "10,30")
+    assert refused.exit_code == 2
+    assert "such as 10-30" in refused.stderr

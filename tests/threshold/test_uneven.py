@@ -66,9 +66,9 @@ def test_with_flattening_a_number_is_a_height_above_the_background():
 
 def test_a_local_threshold_gives_dim_and_bright_objects_their_size():
     image = picture([100, 200])
-    plain = nearest_rows(measure_image(image), ELLIPSES)
+    plain = nearest_rows(measure_image(image, snap=False), ELLIPSES)
     assert plain[1::2, 3].mean() - plain[::2, 3].mean() > 0.5
-    assert_measured(measure_image(image, local_threshold=True), pixels=0.15)
+    assert_measured(measure_image(image, local_threshold=True, snap=False), pixels=0.15)
 
 
 def test_with_a_local_threshold_a_number_is_the_least_level():

@@ -15,8 +15,8 @@ from .._jit import Floats, kernel
 NODES, _TERMS = 7, 48
 _ROUNDS = 4
 
-# An edge can't be told from a blob once the blur is this share of the semi-minor axis.
-MOST_BLUR = 0.7
+# Beyond this share of the semi-minor axis, more blur can't be told from less size.
+_MOST_BLUR = 0.7
 # The pixels' own area and the interpolation between them give at least this variance.
 _LEAST_VARIANCE = 0.15
 
@@ -50,7 +50,7 @@ def deblur(a: float, b: float, width: float, smoothing: float, shifts: Floats) -
     seen, true_a, true_b = Pose(0.0, 0.0, a, b, 1.0, 0.0), a, b
     variance, skew, heights = width**2 - smoothing**2, 0.0, 1.0
     for left in range(_ROUNDS - 1, -1, -1):
-        variance = min(max(variance, _LEAST_VARIANCE), (MOST_BLUR * b) ** 2)
+        variance = min(max(variance, _LEAST_VARIANCE), (_MOST_BLUR * b) ** 2)
         model = true_a, true_b, variance, variance + smoothing**2
         aa = ab = bb = to_a = to_b = heights = bends = 0.0
         for node in range(NODES):

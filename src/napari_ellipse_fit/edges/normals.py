@@ -79,11 +79,11 @@ def ray_count(pose: Pose) -> int:
 @kernel
 def locate_edge(
     picture: Picture, pose: Pose, rays: int, smoothing: float, work: Normals
-) -> float:
-    """Fill ``work.found`` with the edge nearest to an ellipse; return its width.
+) -> tuple[float, float]:
+    """Fill ``work.found`` with the edge nearest to an ellipse.
 
-    The width is the standard deviation of the smoothed gradient's peak; NaN if no
-    ray has an edge.
+    Returns the standard deviation of the smoothed gradient's peak, NaN if no ray has
+    an edge; and the usual height of that peak, per pixel.
     """
     step, found, gradients = smoothing / 2, work.found, work.gradients
     _sample(picture, pose, rays, step, work)
@@ -109,7 +109,32 @@ def locate_edge(
         found[STRENGTH, ray], found[BEND, ray] = peak, bend
         # Until now, these two held where the ray's data begin and end.
         found[ROOM, ray] = min(offset - found[SOUND, ray], found[ROOM, ray] - offset)
-    return _judge(rays, work)
+    width, usual = _judge(rays, work)
+    return width, usual / step
+
+
+@kernel
+def gradient_noise(picture: Picture, pose: Pose, work: Normals) -> float:
+    """What the pixels' noise around an ellipse gives a gradient at a smoothing of 1.
+
+    It falls with the smoothing's power of 1.5. The kinks are those of ``survey``.
+    """
+    values, height, width = picture
+    n = 0
+    for ray in range(0, MOST_RAYS, 2):
+        x, y, nx, ny = foot(pose, ray / MOST_RAYS)
+        column, row, kink = int(x + 3 * nx), int(y + 3 * ny), 0.0
+        if 0 < column < width - 1 and 0 < row < height - 1:
+            for dy in range(-1, 2):
+                at = (row + dy) * width + column
+                kink += (1 if dy else -2) * (
+                    values[at - 1] - 2 * values[at] + values[at + 1]
+                )
+            work.spare[n] = abs(kink)
+            n += kink == kink
+    return (
+        quantile(work.spare, n, 0.5) / (6 * 0.6745) / math.sqrt(4 * math.sqrt(math.pi))
+    )
 
 
 @kernel
@@ -241,8 +266,8 @@ def _follow(rays: int, work: Normals) -> None:
 
 
 @kernel
-def _judge(rays: int, work: Normals) -> float:
-    """Mark the rays whose peak is an edge, and return the width of those peaks.
+def _judge(rays: int, work: Normals) -> tuple[float, float]:
+    """Mark the rays whose peak is an edge, and sum them up for ``locate_edge``.
 
     The noise is what differs from ray to ray, outside the edge. An edge must stand
     clear of it together with those on its two neighbours.
@@ -271,4 +296,4 @@ def _judge(rays: int, work: Normals) -> float:
             weight + sound * strength,
             bend + sound * strength * found[BEND, ray],
         )
-    return math.sqrt(weight / bend)
+    return math.sqrt(weight / bend), usual

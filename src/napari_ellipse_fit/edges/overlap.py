@@ -78,7 +78,7 @@ def choose(ellipses: Floats, worth: Floats) -> Ints:
     Offered from small to large, a clump then has to beat all its members together, and
     an object all its spots. Later rounds, best first, fill the holes that this leaves.
     """
-    large, small = nearby(ellipses, 0.75 * ellipses[:, 2])
+    large, small = nearby(ellipses, ellipses[:, 2])
     rival = shared(ellipses[large], ellipses[small]) > _MOST_SHARED
     rivals, offsets = by_owner(large[rival], small[rival], len(worth))
     by_size = np.argsort(ellipses[:, 2] * ellipses[:, 3], kind="stable")

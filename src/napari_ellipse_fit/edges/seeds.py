@@ -13,9 +13,9 @@ from .survey import Singles
 
 SIGN = 5
 
-# The least response, over the noise, at level 0. Each level halves the noise's variance
-# at least.
-_LEAST_RESPONSE = 1.8
+# The least response over the noise, which halves with each level: about five times
+# the response to the noise itself.
+_LEAST_RESPONSE = 1.7
 # A blob's radius over the blur at which it responds most: √2, and a start from outside.
 _RADIUS = 1.8
 # From a blob's anisotropy, 0 if round and 1 on a ridge, to the log of its aspect ratio.
@@ -30,7 +30,7 @@ def find_seeds(pyramid: Pyramid, level: int, region: Box, noise: float) -> Float
     steps = Box(*(-(-side >> level) for side in region))
     inner = Box(*(np.subtract(steps, (top, left) * 2).clip(0, values.shape * 2)))
     window = inner.grown(4, values.shape)  # The second blur, the peak and the kink.
-    values, least = values[window.slices], _LEAST_RESPONSE * noise / 2 ** (level / 2)
+    values, least = values[window.slices], _LEAST_RESPONSE * noise / 2**level
     if 0 in inner.shape:
         return np.empty((0, 6))
     seeds = []

@@ -17,7 +17,7 @@ from .._jit import Bools, Floats, Ints, kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
 from ..tiles.threads import map_in_threads
-from .blur import MOST_BLUR, deblur, foot, shift_at
+from .blur import deblur, foot, shift_at
 from .growth import pose_of
 from .normals import (
     MOST_RAYS,
@@ -26,6 +26,7 @@ from .normals import (
     SOUND,
     Normals,
     Picture,
+    gradient_noise,
     locate_edge,
     quantile,
     ray_count,
@@ -36,10 +37,15 @@ from .survey import Singles
 # With less support than this, an outline is not taken to lie on an edge.
 LEAST_SUPPORT = 0.5
 
-# The smoothing along the normals: at least, in pixels; then as shares of the semi-minor
-# axis, at first and at most. In between it follows the edge's blur and roughness.
-_FINEST, _FIRST, _COARSEST = 1.0, 0.1, 0.3
-_ROUGH, _MOST_ROUNDS = 3.0, 8
+# The smoothing along the normals is at least a pixel, and starts at a share of the
+# semi-minor axis. It follows the edge's blur, or a multiple of its roughness, up to
+# another share; and up to a greater one while the noise exceeds this share.
+_FINEST, _FIRST = 1.0, 0.1
+_ROUGH, _COARSEST = 3.0, 0.3
+_NOISY, _COARSEST_IN_NOISE = 0.03, 0.45
+_MOST_ROUNDS = 8
+# A Gaussian blob has a steepest ring too, but no edge: the ring is 0.71 radii wide.
+_WIDEST = 0.68
 # An ellipse has settled when it moves by less than this share of the edge's width.
 _SETTLED = 0.2
 # How far an edge may lie from its guess: pixels, plus a share of the semi-major axis.
@@ -135,9 +141,10 @@ def _snap_all(
         guess, neighbours = pose_of(guesses[k]), others[offsets[k] : offsets[k + 1]]
         pose, smoothing = guess, max(_FIRST * guess.b, 1.2 * _FINEST)
         results[k, _CUT] = _is_cut(picture, guess)
+        noise = gradient_noise(picture, guess, work)
         for turn in range(_MOST_ROUNDS):
             rays = ray_count(pose)
-            width = locate_edge(picture, pose, rays, smoothing, work)
+            width, height = locate_edge(picture, pose, rays, smoothing, work)
             if turn == 0:
                 _keep_rough(pose, rays, work, points[k])
                 results[k, _DOUBT] = smoothing
@@ -148,15 +155,12 @@ def _snap_all(
             seen, roughness = _refitted(pose, rays, work, room)
             if not _is_near(seen, guess, leeway, neighbours):
                 break
-            wanted = max(
-                min(max(blur, _ROUGH * roughness), _COARSEST * seen.b), _FINEST
-            )
+            wanted = _smoothing_for(seen.b, blur, roughness, noise / height, smoothing)
             moved = math.hypot(seen.x - pose.x, seen.y - pose.y)
             moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
-            steady = moved < _SETTLED * width and 0.7 < wanted / smoothing < 1.4
+            steady = moved < _SETTLED * width and 0.8 < wanted / smoothing < 1.25
             if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
-                # A blob has a steepest ring too, but no edge.
-                support *= blur < 1.15 * MOST_BLUR * seen.b
+                support *= width < _WIDEST * seen.b
                 results[k, _SUPPORT] = support
                 if support >= LEAST_SUPPORT:
                     results[k, _CUT] = _is_cut(picture, seen)
@@ -165,6 +169,18 @@ def _snap_all(
                     )
                 break
             pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
+
+
+@kernel
+def _smoothing_for(
+    b: float, blur: float, roughness: float, noise: float, now: float
+) -> float:
+    for_shape = min(max(blur, _ROUGH * roughness), _COARSEST * b)
+    for_noise = now * math.sqrt(abs(noise) / now**1.5 / _NOISY)
+    for_noise = min(
+        for_noise, min(2 * blur, _COARSEST_IN_NOISE * b)
+    )  # Beyond, no gain.
+    return max(max(for_shape, for_noise), _FINEST)
 
 
 @kernel
@@ -304,5 +320,6 @@ def _keep_deblurred(
             offset = work.found[OFFSET, ray] + shift + unshading
             points[0, ray], points[1, ray] = x + offset * nx, y + offset * ny
             shifts, n = shifts + shift, n + 1
+    typical = (shifts / n + work.spare[0]) / 2  # Halfway to that at the tips.
     share = _DEBLUR_DOUBT + max(width**2 - smoothing**2, 0.0) / seen.b**2 / 2
-    return math.sqrt(_LEAST_DOUBT**2 + (share * shifts / n) ** 2 + lopsided**2)
+    return math.sqrt(_LEAST_DOUBT**2 + (share * typical) ** 2 + lopsided**2)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._jit import Floats, Ints
 from ..edges.decision import LEAST_ODDS, Judge
 from ..edges.pick import Surroundings, pick, search_around, window_around
+from ..edges.seeds import SIGN
 from ..edges.snap import LEAST_SUPPORT
 from ..edges.survey import Survey
 from ..fit.flags import Flag
@@ -73,7 +74,7 @@ def pick_objects(
     if decision is None or decision.sign not in judge.signs:
         decision = judge.decide(pools)
 
-    work = {}
+    work, signs = {}, np.zeros(len(hints))
     for index, plane in searched.items():
         picks = []
         for members, (survey, candidates) in plane:
@@ -81,6 +82,7 @@ def pick_objects(
                 continue
             places = np.array(on_plane[index])[members]
             ellipses, odds = pick(hints[places], candidates, judge, decision)
+            signs[places] = ellipses[:, SIGN]
             picks.append(
                 partial(_measure, index, survey, ellipses, odds, places + 1, task)
             )
@@ -92,6 +94,8 @@ def pick_objects(
         missed[block.rows.labels - 1] = False
     rows = Rows.unfitted(np.flatnonzero(missed) + 1, planes[missed])
     rows.flags[:] = Flag.NO_ELLIPSE | Flag.WEAK_EDGE
+    if decision is not None and (most := signs[~missed].sum()):
+        decision = decision._replace(sign=int(np.sign(most)))
     return [*blocks, Block(rows, None, None)], decision
 
 

@@ -18,7 +18,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
 
 _Policy = QSizePolicy.Policy
-_PANEL_HEIGHT = 250
+_PANEL_HEIGHT = 190
 
 
 def column(*widgets: Widget, labels: bool = True) -> Container[Any]:

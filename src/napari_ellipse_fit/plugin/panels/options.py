@@ -120,7 +120,7 @@ class Options:
             "Copy the ellipse-fit command that applies these settings to files",
             copy_command,
         )
-        self._for_threshold = Label(value="For the threshold:")
+        self._for_threshold = Label(label="For the threshold:")
         shown = self.threshold, self.threshold_value, self.preview
         folded = (
             *(self.objects, self.diameter, self.exclude_border, self._for_threshold),

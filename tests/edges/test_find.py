@@ -1,0 +1,214 @@
+"""``find_ellipses``, with no settings unless a test is about one."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+import skimage
+from scenes import caption, lattice, random_scene, render
+from segment_helpers import nearest_rows
+
+from napari_ellipse_fit import find_ellipses, measure_labels, read_table, write_table
+from napari_ellipse_fit.tiles import array as tiling
+
+ELLIPSES, SHAPE = lattice(3, 4, (20, 15), pitch=60)
+IMAGE = render(ELLIPSES, SHAPE, noise=0.03)
+TWO_SIZES = np.array(
+    [(x, 25, 7, 5, x) for x in range(20, 240, 40)]
+    + [(x, 100, 26, 20, x) for x in range(40, 240, 75)]
+)
+
+
+def assert_finds(table, ellipses, within=0.15):
+    assert len(table) == len(ellipses)
+    assert abs(nearest_rows(table, ellipses) - ellipses)[:, :4].max() < within
+
+
+def decision(table):
+    return table.attrs["ellipse_fit"]["decision"]
+
+
+@pytest.mark.parametrize("dark", [False, True])
+def test_it_decides_and_records(dark, tmp_path):
+    table = find_ellipses(-IMAGE if dark else IMAGE, spacing=0.5, unit="µm")
+    assert_finds(table, ELLIPSES * [0.5, 0.5, 0.5, 0.5, 1], 0.04)
+    assert (table["status"] == "ok").all()
+    assert table["edge_support"].min() > 0.95
+    assert table["label"].tolist() == list(range(1, 13))
+    assert table["center_y"].is_monotonic_increasing
+    assert decision(table) == {"dark_objects": dark, "diameter": 17.3}  # √(20 × 15)
+    write_table(table, tmp_path / "found.csv")
+    assert read_table(tmp_path / "found.csv").attrs == table.attrs
+
+
+@pytest.mark.parametrize("axes", [(3, 3), (15, 3), (50, 10), (300, 200)], ids=str)
+def test_sizes_and_shapes(axes):
+    ellipses, shape = lattice(1, 3, axes, pitch=2 * axes[0] + 24)
+    table = find_ellipses(render(ellipses, shape, blur=0.7, noise=0.02))
+    assert_finds(table, ellipses, 0.2)
+
+
+def test_clean_objects_of_any_size_and_height_side_by_side():
+    ellipses = np.array(
+        [
+            (30, 30, 4, 3, 0),
+            (90, 40, 12, 8, 2),
+            (60, 150, 30, 18, 1),
+            (250, 130, 90, 70, 2),
+        ]
+    )
+    assert_finds(find_ellipses(render(ellipses, (260, 370), noise=0.02)), ellipses)
+    image = render(ELLIPSES, SHAPE, np.resize([1, 0.6, 0.2], 12), 1.5, 0.015)
+    assert_finds(find_ellipses(image + np.linspace(0, 1, SHAPE[1])), ELLIPSES, 0.3)
+
+
+def test_overlapping_objects_come_out_whole():
+    pair = np.array([(36.2, 35.4, 22, 13, 0.4), (62.7, 55.1, 20, 14, 2.0)])
+    assert_finds(find_ellipses(render(pair, (95, 100), noise=0.02)), pair, 0.25)
+
+
+def test_the_border():
+    ellipses = np.array([(4, 40, 20, 13, 1), (60, 5, 20, 13, 0.4), (70, 70, 20, 13, 2)])
+    image = render(ellipses, (110, 110), noise=0.01)
+    table = find_ellipses(image)
+    assert_finds(table, ellipses, 0.4)
+    assert table["flags"].tolist() == ["touches_border", "touches_border", ""]
+    assert_finds(find_ellipses(image, exclude_border=True), ellipses[2:])
+
+
+def test_a_ring_s_edge_goes_by_the_sign():
+    inner = ELLIPSES - [0, 0, 6, 6, 0]
+    rings = IMAGE - render(inner, SHAPE)
+    assert_finds(find_ellipses(rings, dark_objects=False), ELLIPSES, 0.3)
+    assert_finds(find_ellipses(rings, dark_objects=True), inner, 0.3)
+    table = find_ellipses(rings)
+    assert_finds(table, inner if decision(table)["dark_objects"] else ELLIPSES, 0.3)
+
+
+def test_crowded_cells_in_bright_field():
+    image, _, ellipses, _ = random_scene("bright field", 12)
+    table = find_ellipses(image)
+    inside = ellipses[(abs(ellipses[:, :2] - 160) < 160 - ellipses[:, 2:3]).all(axis=1)]
+    off = np.linalg.norm((nearest_rows(table, inside) - inside)[:, :2], axis=1)
+    assert len(inside) > 20
+    assert (off < 0.2 * inside[:, 3]).mean() > 0.95
+    assert len(table) == pytest.approx(len(ellipses), rel=0.05)
+
+
+def test_colour_and_unequal_pixel_sides():
+    colour = np.array([230, 210, 225]) - IMAGE[::2, :, None] * [110, 160, 60]
+    table = find_ellipses(colour.astype(np.uint8), spacing=(2, 1))
+    assert_finds(table, ELLIPSES, 0.2)
+    assert decision(table)["dark_objects"]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda image: image * 1e300,
+        lambda image: image.astype(">f4")[::-1][::-1],
+        lambda image: (image * 1000).astype(np.int64) + 2**40,
+        lambda image: image > 0.5,
+        lambda image: np.where(
+            np.random.default_rng(0).random(SHAPE) < 0.002, np.nan, image
+        ),
+    ],
+)
+def test_any_kind_of_pixel(convert):
+    table = find_ellipses(convert(IMAGE))
+    assert_finds(table, ELLIPSES, 0.25)
+    assert (table["status"] == "ok").all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_caption_and_a_scale_bar_are_no_objects(seed):
+    ellipses = lattice(3, 6, (14, 12), 50, seed)[0] + [0, 60, 0, 0, 0]
+    image = render(ellipses, (300, 300), noise=0.03)
+    image += caption(image.shape, np.random.default_rng(seed)) * (1.3 - image)
+    assert_finds(find_ellipses(image), ellipses)
+
+
+def test_the_coins():
+    table = find_ellipses(skimage.data.coins())
+    assert table["status"].tolist() == ["ok"] * 24
+    assert table["aspect_ratio"].max() < 1.2
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        np.random.default_rng(0).normal(size=(300, 300)),
+        np.random.default_rng(0).poisson(0.3, (300, 300)),
+        np.full((40, 40), np.nan),
+        np.zeros((40, 40), np.uint8),
+        np.eye(2, 50),
+        np.zeros((0, 4)),
+    ],
+)
+def test_nothing_there(image):
+    table = find_ellipses(image)
+    assert table.empty
+    assert list(table) == list(measure_labels(np.eye(2, dtype=int)))
+    assert "decision" not in table.attrs["ellipse_fit"]
+
+
+@pytest.mark.parametrize(
+    ("diameter", "rows"),
+    [
+        (None, np.s_[:]),
+        (24, np.s_[:6]),
+        ((60, np.inf), np.s_[6:]),
+        ([0, 30], np.s_[:6]),
+    ],
+)
+def test_the_diameter_is_in_the_table_s_unit(diameter, rows):
+    image = render(TWO_SIZES, (140, 240), noise=0.02)
+    table = find_ellipses(image, diameter=diameter, spacing=2)
+    assert_finds(table, TWO_SIZES[rows] * [2, 2, 2, 2, 1], 0.2)
+
+
+def test_a_stack_gets_one_decision():
+    """Alone, the second plane's dark objects would win there."""
+    both = render(ELLIPSES[:1], SHAPE, noise=0.03) - render(ELLIPSES[1:4], SHAPE)
+    assert decision(find_ellipses(both))["dark_objects"]
+    noise = np.random.default_rng(0).normal(0, 0.03, SHAPE)
+    table = find_ellipses(np.stack([IMAGE, both, noise, 0 * noise]), rgb=False)
+    assert table.groupby("axis_0").size().to_dict() == {0: 12, 1: 1}
+
+
+def test_chunks_give_the_same_rows(monkeypatch):
+    small = lattice(3, 18, (12, 7), pitch=61)[0]
+    large = [(200, 300, 110, 60, 0.3), (560, 290, 60, 35, 1), (880, 300, 150, 30, 0.2)]
+    image = render(np.vstack([small, large]), (430, 1100), noise=0.04)
+    whole = find_ellipses(image)
+    assert len(whole) == 57
+    monkeypatch.setattr(tiling, "TILE_SIDE", 100)
+    chunked = find_ellipses(da.from_array(image, (233, 181)))
+    pd.testing.assert_frame_equal(chunked, whole, check_exact=True)
+
+
+def test_progress_rises_to_one_and_can_cancel():
+    seen = []
+    find_ellipses(np.stack([IMAGE] * 2), progress=seen.append)
+    assert seen == sorted(seen)
+    assert (seen[0], seen[-1]) == (0, 1)
+    with pytest.raises(ZeroDivisionError):
+        find_ellipses(IMAGE, progress=lambda done: done > 0.5 and 1 / 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"diameter": 0}, "above 0"),
+        ({"diameter": np.nan}, "above 0"),
+        ({"diameter": (30, 10)}, "in that order"),
+        ({"diameter": "20"}, "a number"),
+        ({"dark_objects": "yes"}, "True, False or None"),
+        ({"seeds": [[1, 2, 3]]}, r"\(n, 2\)"),
+        ({"seeds": [[5, 5], [200, 30]]}, "seed 2.*outside"),
+        ({"seeds": [[np.nan, 3]]}, "seed 1"),
+    ],
+)
+def test_bad_calls_name_their_cause(options, message):
+    with pytest.raises(ValueError, match=message):
+        find_ellipses(IMAGE, **options)
