@@ -4,7 +4,8 @@
 
 FOLDER is described in labelled.py; only the images that are not set aside are read.
 Synthetic scenes stand in for the kinds that it lacks. Both sums are logistic
-regressions on whether a candidate matches a reference object.
+regressions on whether a candidate matches a reference object. The present weights
+choose which candidates seed a ring's outer edge, so after a large change run it twice.
 """
 
 import argparse

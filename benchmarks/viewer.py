@@ -25,7 +25,7 @@ class Window:
         self.viewer = napari.Viewer()
         self.viewer.window.set_geometry(0, 0, 1366, 768)
         add = self.viewer.window.add_plugin_dock_widget
-        _, self.widget = add("napari-ellipse-fit", "Fit ellipses")
+        self.dock, self.widget = add("napari-ellipse-fit", "Fit ellipses")
         self.view = self.widget.native.findChild(QTableView)
         self.turn = QApplication.processEvents
 

@@ -101,6 +101,15 @@ def points(scene):
         scene.wait()
 
 
+def find(scene):
+    from skimage import data
+
+    scene.viewer.add_image(data.coins(), name="coins")
+    scene.widget.find()
+    scene.wait()
+    scene.viewer.layers["coins ellipses"].selected_data = {8}
+
+
 def labels(scene):
     from scipy import ndimage
     from skimage.morphology import remove_small_objects
@@ -132,7 +141,9 @@ def review(scene):
 
 
 def main():
-    pictures = {f.__name__: f for f in (screenshot, points, labels, threshold, review)}
+    pictures = {
+        f.__name__: f for f in (screenshot, find, points, labels, threshold, review)
+    }
     if sys.argv[1:]:
         scene = Scene()
         pictures[sys.argv[1]](scene)

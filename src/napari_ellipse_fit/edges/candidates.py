@@ -15,7 +15,7 @@ from .._jit import Floats
 from ..tiles.array import TiledPlane
 from ..tiles.plane import Box
 from ..tiles.threads import map_in_threads
-from .growth import grow
+from .growth import MOST_DRIFT, grow
 from .merit import own_merit
 from .pyramid import Pyramid, blurred
 from .seeds import SIGN, find_seeds
@@ -25,10 +25,15 @@ from .traits import Traits, measure_traits
 # Tiles are searched for seeds up to this level, which makes objects of up to about
 # 70 pixels across. For larger ones, the tiles' level below it is put together.
 _LAST_TILED = 4
-# How far from its seed an ellipse may look there, and what the blurs add to that.
-_REACH, _MARGIN = 320, 320 + 64
+# How far from its seed an ellipse may look there. A tile's margin also has room for the
+# way from a first seed to a second, and for the blurs.
+_REACH = 320
+_MARGIN = _REACH + MOST_DRIFT + 64
 
-_SEEDS_TO_A_TASK = 512
+# A candidate of this merit may be the inside of a ring, so many times as large.
+_RING_MERIT, _RING = -2.0, 1.4
+
+_SEEDS_TO_A_TASK = 256
 
 # A candidate of less merit is hopeless, in any company.
 LEAST_MERIT = -5.0
@@ -63,11 +68,10 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Search:
-    """``linear`` makes pixels physical; only seeds of the given ``signs`` are grown."""
+    """``linear`` makes pixels physical."""
 
     survey: Survey
     linear: Floats
-    signs: tuple[int, ...] = (1, -1)
     least_merit: float = LEAST_MERIT
 
     def in_plane(self, plane: TiledPlane) -> Candidates:
@@ -89,13 +93,19 @@ class Search:
         self, pyramid: Pyramid, seeds: Sequence[Floats], reach: float = math.inf
     ) -> Candidates:
         pool = np.concatenate([np.empty((0, 6)), *seeds])
-        pool = pool[np.isin(pool[:, SIGN], self.signs)]
         tasks = np.array_split(pool, len(pool) // _SEEDS_TO_A_TASK + 1)
         work = partial(self._grown, pyramid, reach)
         return Candidates.joined(list(map_in_threads(work, tasks)))
 
     def _grown(self, pyramid: Pyramid, reach: float, seeds: Floats) -> Candidates:
-        ellipses = grow(pyramid, seeds, reach)
+        """A ring is a blob only from within: its outer edge grows from its inner."""
+        inner = self._judged(pyramid, grow(pyramid, seeds, reach))
+        outer = inner.ellipses[inner.merit > _RING_MERIT] * [1, 1, _RING, _RING, 1, -1]
+        return Candidates.joined(
+            [inner, self._judged(pyramid, grow(pyramid, outer, reach))]
+        )
+
+    def _judged(self, pyramid: Pyramid, ellipses: Floats) -> Candidates:
         values = measure_traits(pyramid, ellipses)
         merit = own_merit(ellipses, Traits._make(values.T), self.survey, self.linear)
         return Candidates(ellipses, values, merit).select(

@@ -95,4 +95,4 @@ def _evidence(objects: Candidates) -> float:
     """
     traits, radii = objects.traits, objects.radii
     steepness = np.minimum(traits.contrast, 1) / np.maximum(traits.softness * radii, 2)
-    return float(np.sum(chance(objects.merit) ** 2.5 * radii**1.5 * steepness))
+    return float(np.sum(chance(objects.merit) ** 3 * radii**1.25 * steepness))

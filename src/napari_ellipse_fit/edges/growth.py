@@ -31,7 +31,9 @@ _SETTLED = 0.08
 _SOUND = 0.7
 
 # No sample lies further from an ellipse's centre than this many semi-major axes.
-WEB_RADIUS = 2.6
+_WEB_RADIUS = 2.6
+# With a finite reach, a centre moves no further from its seed, in pixels.
+MOST_DRIFT = 64
 
 
 def grow(pyramid: Pyramid, seeds: Floats, reach: float) -> Floats:
@@ -59,7 +61,7 @@ def _grow_all(
     for k in range(len(seeds)):
         seed = seeds[k]
         pose = pose_of(seed)
-        alive = WEB_RADIUS * pose.a < reach
+        alive = _WEB_RADIUS * pose.a < reach
         for turn in range(len(rounds) if alive else 0):
             spin(pyramid, pose, seed[SIGN], rounds[turn], web)
             gain = trace_edge(rounds[turn], web)
@@ -69,7 +71,8 @@ def _grow_all(
             last, pose = pose, _refitted(pose, gain, web, points)
             strayed = max(abs(pose.x - seed[0]), abs(pose.y - seed[1]))
             alive = pose.b > _LEAST_SEMI_MINOR and pose.a < _MOST_ASPECT * pose.b
-            alive &= strayed + WEB_RADIUS * pose.a < reach
+            alive &= strayed + _WEB_RADIUS * pose.a < reach
+            alive &= strayed < MOST_DRIFT or reach == math.inf
             moved = math.sqrt((pose.x - last.x) ** 2 + (pose.y - last.y) ** 2)
             moved += abs(pose.a - last.a) + abs(pose.b - last.b)
             if not alive or (turn > 0 and moved < _SETTLED * pose.b):

@@ -23,9 +23,9 @@ from .seeds import find_seeds
 from .survey import Survey, survey_window
 
 # The pixels around a hint that are looked at, unless larger objects are expected.
-_AROUND = 640
+_AROUND = 512
 # Seeds are taken within so many of their level's steps, as company.
-_NEAR = 24
+_NEAR = 20
 # A click is also the centre of seeds of its own, from this radius up by this factor.
 _SMALLEST, _GROWTH = 3.5, math.sqrt(2)
 
@@ -60,13 +60,13 @@ def search_around(hints: Floats, judge: Judge, pixels: NDArray[Any]) -> Surround
         return Surroundings(None, Candidates.joined([]))
     count = max(min(pixels.shape).bit_length(), 2)
     pyramid = Pyramid.over(blurred(survey(pixels)), (0, 0), 0, count)
-    seeds = [_own_seeds(hints, min(min(pixels.shape), _AROUND) / 2)]
+    seeds = [_own_seeds(hints, min(min(pixels.shape) / 2, 0.7 * _AROUND))]
     yx = hints[:, 1::-1]
     core = Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1)))
     for level in range(1, count):
         region = core.grown(_NEAR << level, pixels.shape)
         seeds.append(find_seeds(pyramid, level, region, survey.noise))
-    search = Search(survey, judge.linear, judge.signs)
+    search = Search(survey, judge.linear)
     return Surroundings(survey, search.from_seeds(pyramid, seeds))
 
 

@@ -12,7 +12,7 @@ from ..tiles.plane import Box, Plane
 
 Singles = NDArray[np.float32]
 
-_SAMPLES = 2**15
+_SAMPLES, _WINDOW_SAMPLES = 2**15, 2**13
 _LAGS = 1, 3  # Those of the noise and of the grain, in pixels.
 # No image is taken to be cleaner than this share of its range.
 _LEAST_NOISE = 1 / 600
@@ -56,7 +56,7 @@ def survey_plane(plane: Plane) -> Survey | None:
 
 def survey_window(pixels: NDArray[Any]) -> Survey | None:
     whole = Box(0, 0, *pixels.shape)
-    stride = math.ceil(math.sqrt(pixels.size / _SAMPLES))
+    stride = math.ceil(math.sqrt(pixels.size / _WINDOW_SAMPLES))
     return _summed([_sample(stride, pixels, whole, whole)])
 
 
@@ -80,9 +80,10 @@ def _sample(
                 near = lines.take(columns + (dx - 1) * _LAGS[k], 1, mode="clip")
                 kinks[..., k] += (1, -2, 1)[dy] * (1, -2, 1)[dx] * near.astype(float)
     own = pixels[tile.within(window)]
-    if own.dtype.kind == "f" and not (finite := np.isfinite(own)).all():
-        own = own[finite]
-    ends = np.array([own.min(), own.max()] if own.size else [], float)
+    ends = np.array([own.min(), own.max()], float)
+    if not np.isfinite(ends).all():
+        own = own[np.isfinite(own)]
+        ends = np.array([own.min(), own.max()] if own.size else [], float)
     values = pixels[np.ix_(rows, columns)].astype(float)
     return values.ravel(), kinks.reshape(-1, len(_LAGS)), ends
 

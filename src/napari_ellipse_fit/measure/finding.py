@@ -58,9 +58,7 @@ def _search(judge: Judge, plane: TiledPlane) -> Surroundings:
     survey = survey_plane(plane)
     if survey is None:
         return Surroundings(None, Candidates.joined([]))
-    return Surroundings(
-        survey, Search(survey, judge.linear, judge.signs).in_plane(plane)
-    )
+    return Surroundings(survey, Search(survey, judge.linear).in_plane(plane))
 
 
 def _measure_found(

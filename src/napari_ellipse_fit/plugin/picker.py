@@ -137,13 +137,14 @@ class Picker:
             raise ValueError("there is no edge around that click, so nothing was added")
         presenter = self._tables.presenter_of(image)
         earlier = None if presenter is None else presenter.edited.request
-        if presenter is None or earlier is None or earlier.way == "pick":
+        moved = earlier is None or earlier.space != request.space
+        if presenter is None or earlier is None or (moved and earlier.way == "pick"):
             # A table of picks alone has no fit to wait for, and follows its image now.
             nothing = Outcome(picked.table.iloc[:0])
             presenter = self._tables.begin(image, request, nothing)
             presenter.take(request, nothing, None, even_if_empty=True)
             self._tables.watcher_of(image).stale = False
-        elif earlier.space != request.space:
+        elif moved:
             raise ValueError("the image's scale or axes have changed: measure it again")
         edited = presenter.edited
         if there := covering(picked.table, edited.table, edited.space.calibration):

@@ -216,7 +216,7 @@ class TablePresenter:
         else:
             overlays.remove("axes")
         overlays.show_outliers(drawn, 8 * width)
-        self._mark_selection()
+        self._mark_soon()
         self._notify(self, "drawing")
 
     def _mark_selection(self) -> None:
