@@ -33,6 +33,9 @@ _MARGIN = _REACH + MOST_DRIFT + 64
 # A candidate of this merit may be the inside of a ring, so many times as large.
 _RING_MERIT, _RING = -2.0, 1.4
 
+# Over the noise, contrast times radius stays below this in the noise's own blobs.
+_BEYOND_CHANCE = 4.0
+
 _SEEDS_TO_A_TASK = 256
 
 # A candidate of less merit is hopeless, in any company.
@@ -108,9 +111,9 @@ class Search:
     def _judged(self, pyramid: Pyramid, ellipses: Floats) -> Candidates:
         values = measure_traits(pyramid, ellipses)
         merit = own_merit(ellipses, Traits._make(values.T), self.survey, self.linear)
-        return Candidates(ellipses, values, merit).select(
-            (merit > self.least_merit) & ~np.isnan(values[:, 0])
-        )
+        found = Candidates(ellipses, values, merit)
+        real = found.traits.contrast * found.radii > _BEYOND_CHANCE * self.survey.noise
+        return found.select(real & (merit > self.least_merit))
 
     def _in_tile(
         self, pixels: NDArray[Any], window: Box, tile: Box

@@ -56,6 +56,7 @@ class TablePresenter:
         self.selected: list[int] = []
         self.legend: list[tuple[str, str]] = []
         self.crowded = False  # Too many ellipses for all to be shapes.
+        self.takes_clicks = True  # Off while clicks pick new objects.
         self._viewer, self._notify = viewer, notify
         self._name = origin.name
         self._result: ResultLayer | None = None
@@ -251,6 +252,8 @@ class TablePresenter:
 
     def _on_click(self, layer: Shapes, event: Any) -> Iterator[None]:
         """Select by a click while panning too, and ellipses that are only outlines."""
+        if not self.takes_clicks:
+            return
         start = np.array(event.pos)
         yield
         while event.type == "mouse_move":

@@ -65,6 +65,7 @@ class FindPanel:
         if image is not self._image:
             self._set_picking(False)
         self._image, self._presenter = image, presenter
+        self._set_picking(self.is_picking)
         self.top_row.visible = image is not None
         self.find_button.enabled = not busy
         self.selection_row.visible = bool(
@@ -94,6 +95,8 @@ class FindPanel:
         if wanted != self.is_picking:
             callbacks = self._viewer.mouse_drag_callbacks
             (callbacks.append if wanted else callbacks.remove)(self._on_press)
+        if self._presenter is not None:
+            self._presenter.takes_clicks = not wanted
         self.pick_button.text = "Stop picking" if wanted else "Pick"
 
     def _on_press(self, _viewer: object, event: Any) -> Iterator[None]:
