@@ -3,12 +3,17 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
 
 HEADER = "from napari_ellipse_fit._jit import kernel\n"
+CALL = "import outer; print(outer.f(1))"
 
 
-def run(folder, **environment):
-    command = [sys.executable, "-B", "-c", "import outer; print(outer.f(1))"]
+def run(folder, code=CALL, **environment):
+    command = [sys.executable, "-B", "-c", code]
     return int(
         subprocess.check_output(command, cwd=folder, env=os.environ | environment)
     )
@@ -29,6 +34,38 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
         write(tmp_path, factor, constant)
         assert run(tmp_path, NUMBA_CACHE_DIR="cache") == factor + constant
     assert list(tmp_path.glob("cache/**/outer*.nbc"))
+
+
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda b: b[:-9], lambda b: b[::-1]])
+def test_a_damaged_cache_mends_itself(tmp_path, damage):
+    write(tmp_path, 2, 10)
+    run(tmp_path, NUMBA_CACHE_DIR="cache")
+    files = [path for path in tmp_path.glob("cache/**/*") if path.is_file()]
+    for path in files:
+        path.write_bytes(damage(path.read_bytes()))
+    assert run(tmp_path, NUMBA_CACHE_DIR="cache") == 12
+    mended = [path.stat().st_mtime_ns for path in files]
+    assert run(tmp_path, NUMBA_CACHE_DIR="cache") == 12
+    assert [path.stat().st_mtime_ns for path in files] == mended
+    assert min(path.stat().st_size for path in files) > 1000
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it needs a limit on the size of files")
+def test_a_full_quota(tmp_path):
+    write(tmp_path, 2, 10)
+    limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (500, 500)); "
+    assert run(tmp_path, limit + CALL, NUMBA_CACHE_DIR="cache") == 12
+    assert not [path for path in tmp_path.glob("cache/**/*") if path.is_file()]
+
+
+def test_first_runs_at_once_each_keep_their_own_code(tmp_path):
+    write(tmp_path, 2, 10)
+    calls = [f"import outer; print(int(outer.f({x})))" for x in ("1", "2.5", "True")]
+    with ThreadPoolExecutor() as pool:
+        for _ in "12":
+            results = pool.map(partial(run, tmp_path, NUMBA_CACHE_DIR="cache"), calls)
+            assert list(results) == [12, 15, 12]
+    assert len(list(tmp_path.glob("cache/**/outer*.nbc"))) == 3
 
 
 def test_nowhere_to_cache(tmp_path):

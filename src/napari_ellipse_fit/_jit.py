@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -9,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ._cache import ForgivingCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -38,10 +41,10 @@ def kernel(function: _Function) -> _Function:
     abort the process when two threads enter it at once, as napari's and dask's do.
     """
     function.__qualname__ += _imports_digest(function)
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install nor the user's cache is writable.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(Exception):  # Neither the install nor the user's cache is writable.
+        dispatcher._cache = ForgivingCache(function)
+    return cast(_Function, dispatcher)
 
 
 def _imports_digest(function: Callable[..., Any]) -> str:

@@ -14,8 +14,9 @@ from .canvas.viewer_tables import ViewerTables
 from .connections import Connections
 from .export import command_line, exporter
 from .fit_runner import FitRunner, in_words
+from .lifetime import DockWatcher
 from .panels.annotating import AnnotationPanel
-from .panels.controls import DockWatcher, Folds, column
+from .panels.controls import Folds, column
 from .panels.display import DisplayPanel
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel

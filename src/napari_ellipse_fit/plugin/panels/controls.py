@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
-from weakref import WeakMethod
 
 import numpy as np
 from magicgui.widgets import (
@@ -14,7 +13,7 @@ from magicgui.widgets import (
     PushButton,
     Widget,
 )
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
 
 _Policy = QSizePolicy.Policy
@@ -139,22 +138,3 @@ class Folds:
     def _toggle(self, name: str) -> None:
         self.show(None if name == self.open else name)
         self._on_change()
-
-
-class DockWatcher(QObject):
-    """napari closes a dock by taking its widget out, with no signal for it."""
-
-    def __init__(self, native: Any, set_open: Callable[[bool], None]) -> None:
-        super().__init__(native)
-        self._set_open = set_open
-        native.installEventFilter(self)
-        # Weakly: the garbage collector may take the widget apart before its window.
-        weak = WeakMethod(set_open)
-        native.destroyed.connect(lambda: (method := weak()) and method(False))
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange:
-            self._set_open(watched.parent() is not None)
-        elif event.type() in (QEvent.Type.Close, QEvent.Type.Show):
-            self._set_open(event.type() == QEvent.Type.Show)
-        return False
