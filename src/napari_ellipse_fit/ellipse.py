@@ -214,6 +214,17 @@ def perimeter_points(ellipses: Floats, count: int) -> Floats:
     return centres + u * np.cos(t) + v * np.sin(t)
 
 
+def along_edges(
+    vertices: Floats, *, closed: bool, places: Floats | None = None
+) -> Floats:
+    """Points at equal steps along a path, as measured between its ``places``."""
+    order = np.arange(len(vertices) + closed) % len(vertices)
+    places = (vertices if places is None else places)[order]
+    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1)))
+    at = np.linspace(0, lengths[-1], max(200, len(order)), endpoint=not closed)
+    return np.column_stack([np.interp(at, lengths, row) for row in vertices[order].T])
+
+
 def unit_circle_coordinates(ellipses: Floats, yx: Floats) -> NDArray[np.complex128]:
     """Where points lie once their ellipse is made the unit circle.
 

@@ -30,7 +30,8 @@ contributions:
   readers:
     - command: napari-ellipse-fit.read
       filename_patterns:
-        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.roi", "*.zip"]
+        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.roi", "*.zip",
+         "*.geojson"]
       accepts_directories: false
   writers:
     - command: napari-ellipse-fit.write

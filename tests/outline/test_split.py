@@ -109,11 +109,25 @@ def test_edges_shared_with_another_label_can_be_left_out():
     assert_found(table[table["label"] == 1], PAIR, pixels=1)
 
 
-def test_each_piece_of_a_mask_is_a_part():
+def test_each_piece_of_a_label_is_a_part():
     ellipses = [*PAIR, (15, 75, 9, 6, 0)]
-    table = measure_labels(union(ellipses, SHAPE), split=True)
+    table = measure_labels(union(ellipses, SHAPE), split=True, binary=False)
     assert table["part"].tolist() == [1, 2, 3]
     assert_found(table, ellipses)
+
+
+@pytest.mark.parametrize("measure", [measure_labels, measure_image])
+def test_a_raft_with_a_rough_edge(measure):
+    rows, columns = np.indices((5, 5)).reshape(2, -1)
+    y, x = 45 + 33 * rows, 45 + 38 * columns + 19 * (rows % 2)
+    yy, xx = np.ogrid[:225, :265]
+    depth = 20 - np.hypot(yy[..., None] - y, xx[..., None] - x).min(axis=2)
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=depth.shape), 1
+    )
+    table = measure(depth + noise / noise.std() > 0, split=True)
+    assert len(table) == pytest.approx(25, abs=1)
+    assert np.sqrt(table["area"].median() / np.pi) == pytest.approx(20, rel=0.05)
 
 
 def test_parts_under_the_least_area_are_left_out():

@@ -112,14 +112,19 @@ def test_the_columns_of_a_file_of_points_are_taken_by_name(app, tmp_path):
     assert layer.features.to_dict("list") == {"weight": [0.5, 0.25]}
 
 
-def test_naparis_own_files_are_left_to_it(app, tmp_path):
+def test_naparis_own_files_open_with_this_reader_too(app, tmp_path):
     points = app.viewer.add_points(ring(ELLIPSE))
     shapes = app.viewer.add_shapes([[0, 0], [5, 5]])
     points.save(tmp_path / "points.csv")
     shapes.save(tmp_path / "shapes.csv", plugin=PLUGIN)
     assert (tmp_path / "shapes.csv").read_text().startswith("index,shape-type")
-    assert get_reader(str(tmp_path / "points.csv")) is None
-    assert get_reader(str(tmp_path / "shapes.csv")) is None
+    for saved in (points, shapes):
+        path = tmp_path / f"{type(saved).__name__.lower()}.csv"
+        (layer,) = app.viewer.open(path, plugin=PLUGIN)
+        assert type(layer) is type(saved)
+        np.testing.assert_allclose(layer.data, saved.data)
+    (tmp_path / "other.csv").write_text("name,colour\ncell,red\n")
+    assert get_reader(str(tmp_path / "other.csv")) is None
 
 
 def test_the_copied_command_gives_the_same_numbers(app, tmp_path):

@@ -19,7 +19,7 @@ _INTERRUPTED = 130
 _HELP: dict[Source, str] = {
     "points": """Fit ellipses to files of points.
 
-    Reads CSV, TSV, text, xlsx, and ImageJ's .roi and RoiSet.zip.
+    Reads CSV, TSV, text, xlsx, GeoJSON, and ImageJ's .roi and RoiSet.zip.
 
     \b
     Example: ellipse-fit points clicks.csv --group-by cell -o results.csv
@@ -33,7 +33,7 @@ _HELP: dict[Source, str] = {
     """,
     "image": """Threshold images and fit an ellipse to each object.
 
-    Reads TIFF, PNG, JPEG, BMP, npy, zarr and OME-Zarr.
+    Reads TIFF, PNG, JPEG, BMP, CZI, ND2, LIF, npy, zarr and OME-Zarr.
 
     \b
     Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -27,7 +28,7 @@ def run_batch(
     quiet: bool,
 ) -> bool:
     """Return whether every file was measured and every output written."""
-    inputs, problems = find_inputs(paths, invocation.source, recursive)
+    inputs, problems, unread = find_inputs(paths, invocation.source, recursive)
     exports = plan_exports(inputs, invocation.outputs)
     check_outputs(
         inputs, invocation.outputs, (p for ps in exports.values() for p in ps)
@@ -40,6 +41,8 @@ def run_batch(
     ):
         for problem in problems:
             reporter.problem(*problem)
+        for path in unread:
+            reporter.note(str(path), "passed over, as this format is not read")
         outcomes = (
             _measure_here(invocation, inputs, reporter.progress)
             if client is None
@@ -100,7 +103,8 @@ def _save(
     try:
         image = None
         if target.suffix.lower() in (".png", ".svg") and invocation.source != "points":
-            image = image_of(invocation, source.path).levels
+            whole = replace(invocation, reading=invocation.reading | {"crop": (0,) * 4})
+            image = image_of(whole, source.path).levels
         target.parent.mkdir(parents=True, exist_ok=True)
         write_table(table, target, image=image)
     except (OSError, ValueError, MemoryError) as error:

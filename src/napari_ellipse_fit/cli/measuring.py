@@ -1,7 +1,7 @@
 """One file measured, here or on a cluster's worker."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +15,17 @@ from ..io.images.stored_image import PixelSize
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..io.units import convert, unit_name
+from ..measure.appearance import glimpse, look_of, objects_seem_dark
 from ..measure.named_points import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_find, run_image, run_labels, run_points
+from ..table.build import forget_errors
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import DECISION, RECORD
+from ..table.columns import DECISION, RECORD, SAMPLED
 from ..tiles.progress import Report
 from .invocation import Grouping, Invocation
 
 _LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+_NO_GROUPS = ("bodypart", "likelihood")
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +100,9 @@ def _measure_image(
             )
             size = None
         calibration = stored_calibration(size, unit, ndim)
+    whole = calibration
+    calibration = replace(whole, offset=whole.offset + whole.linear @ image.corner)
+    notes += _remarks(invocation, image)
     arguments = image.levels[0], invocation.settings, calibration, progress
     if invocation.source == "labels":
         table = run_labels(*arguments, keep=False).table
@@ -109,8 +115,31 @@ def _measure_image(
     if image.axes and {*image.axes} <= {*"TZC"}:
         table.attrs[RECORD]["axes"] = image.axes
     if image.channel:
-        table.attrs[RECORD]["channel"] = image.channel
+        table.attrs[RECORD] |= {
+            "channel": image.channel,
+            "channel_axis": image.channel_axis,
+        }
+    if image.imagej_origin:
+        table.attrs[RECORD]["imagej_origin"] = image.imagej_origin
+    table.attrs[RECORD]["calibration"] = whole.to_record()
     return table
+
+
+def _remarks(invocation: Invocation, image: Image) -> list[str]:
+    """Signs that this is the wrong command or setting for the image."""
+    pixels, source = glimpse(image.levels[0], image.rgb), invocation.source
+    look, dark = look_of(pixels), invocation.settings.thresholding.dark_objects
+    if source == "labels":
+        wrong = (
+            "this looks like intensities, not labels: 'ellipse-fit find' measures those"
+        )
+        return [wrong] * (look == "intensities")
+    if look == "labels" and not image.rgb:
+        return ["this looks like a label image: give it to 'ellipse-fit labels'"]
+    if source == "image" and objects_seem_dark(pixels) is (not dark):
+        shade, advice = ("dark", "leave out") if dark else ("bright", "give")
+        return [f"the background looks {shade}: if so, {advice} --dark-objects"]
+    return []
 
 
 def _measure_points(
@@ -137,6 +166,8 @@ def _measure_points(
     table = run_points(
         coordinates, groups, invocation.settings, calibration, progress, keep=False
     ).table
+    if sampled := points.attrs.get(SAMPLED):
+        forget_errors(table, sampled if group == "roi" else table["label"])
     if not has_pixels:
         del table.attrs[RECORD]["calibration"]
     if "axes" in points.attrs and not invocation.grouping.plane_by:
@@ -175,6 +206,8 @@ def _grouping(
             notes.append(
                 f"column {name!r} is ignored; --plane-by fits each plane apart"
             )
+        elif name in _NO_GROUPS:
+            continue
         elif group is None and not grouping.no_groups and sets <= len(points) / 5:
             notes.append(
                 f"column {name!r} is ignored; --group-by fits each value apart"

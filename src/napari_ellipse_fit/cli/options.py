@@ -68,6 +68,16 @@ def _column(_: object, __: object, text: str | None) -> str | int | None:
     return int(text) if text and text.isdecimal() else text
 
 
+def _crop(_: object, __: object, text: str | None) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    words = text.split(",")
+    if len(words) not in (1, 4) or not all(word.strip().isdecimal() for word in words):
+        raise click.BadParameter(f"expected 60, or four such as 0,0,60,0; got {text!r}")
+    sides = tuple(map(int, words))
+    return sides if len(sides) == 4 else (0, 0, *sides, 0)
+
+
 def _axes(_: object, __: object, text: str | None) -> str | None:
     if text is None:
         return None
@@ -92,6 +102,10 @@ def setting_options(source: Source) -> list[Decorator]:
             "table's unit.  [default: from the data]",
         },
         "contact_edges": {"help": "Use the edges that a label shares with another."},
+        "binary": {
+            "help": "Measure a mask's pieces, a row each.  [default: if the image has "
+            "one value besides 0]"
+        },
         "threshold": {
             "type": str,
             "callback": _threshold,
@@ -182,7 +196,14 @@ IMAGE_READING = [
         "--series",
         type=click.IntRange(min=1),
         metavar="N",
-        help="Which image of a TIFF file that holds several, from 1.",
+        help="Which image of a file that holds several, from 1.",
+    ),
+    click.option(
+        "--crop",
+        metavar="BOTTOM|T,R,B,L",
+        callback=_crop,
+        help="Leave out so many pixels at the bottom, as of a data bar; or at the top, "
+        "right, bottom and left. Places still count from the whole image's corner.",
     ),
 ]
 
@@ -216,6 +237,17 @@ POINT_READING = [
         "--origin",
         type=click.Choice(["center", "corner"]),
         help="The place in the first pixel from which the file counts.",
+    ),
+    click.option(
+        "--vertices",
+        is_flag=True,
+        help="Fit a polygon's own vertices, not points along its edges.",
+    ),
+    click.option(
+        "--min-likelihood",
+        type=click.FloatRange(0, 1),
+        metavar="P",
+        help="Leave out points whose likelihood, as from DeepLabCut, is lower.",
     ),
 ]
 

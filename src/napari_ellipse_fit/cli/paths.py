@@ -5,13 +5,15 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PurePath
 
 import click
 
-from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.images.file_kinds import IMAGE_SUFFIXES, UNREAD_SUFFIXES, fields_of, is_zarr
 from ..io.points.reader import POINT_SUFFIXES
 from ..io.tables.reader import is_saved_table
+from ..io.tables.record import RECORD_PREFIX
 from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
 from .invocation import Input, Outputs
@@ -22,16 +24,21 @@ _ENDINGS = {"overlays": ".overlay.png", "rois": ".ellipses.zip", "geojson": ".ge
 
 def find_inputs(
     paths: Sequence[str], source: Source, recursive: bool
-) -> tuple[list[Input], list[tuple[str, str]]]:
-    """The files, each once; and the folders that gave none, with the reason."""
-    suffixes = POINT_SUFFIXES if source == "points" else IMAGE_SUFFIXES
+) -> tuple[list[Input], list[tuple[str, str]], list[Path]]:
+    """The files, each once; the folders that gave none, and why; and unread images."""
+    images, unread = source != "points", []
+    suffixes = IMAGE_SUFFIXES if images else POINT_SUFFIXES
     found: dict[str, Input] = {}
     problems = []
     for path in map(Path, paths):
         files = [path]
         try:
             if path.is_dir() and not is_zarr(path):
-                files = list(_files_in(path, suffixes, recursive, source != "points"))
+                sought = (*suffixes, *UNREAD_SUFFIXES) if images else suffixes
+                files = list(_files_in(path, sought, recursive, images))
+                unread += [f for f in files if f.suffix.lower() in UNREAD_SUFFIXES]
+                files = [f for f in files if f.suffix.lower() not in UNREAD_SUFFIXES]
+            files = [field for file in files for field in fields_of(file)]
         except OSError as error:
             problems.append((str(error.filename or path), str(error.strerror)))
             continue
@@ -41,7 +48,7 @@ def find_inputs(
         for file in files:
             entry = Input(file.absolute(), file.as_posix())
             found.setdefault(os.path.realpath(file), entry)
-    return [*found.values()], problems
+    return [*found.values()], problems, unread
 
 
 def _files_in(
@@ -49,9 +56,7 @@ def _files_in(
 ) -> Iterator[Path]:
     for path in sorted(folder.iterdir(), key=_natural_order):
         # Hidden files, Excel's lock files and our own outputs.
-        if path.name.startswith((".", "~$")) or path.name.endswith(
-            (*_ENDINGS.values(),)
-        ):
+        if path.name.startswith((".", "~$")) or _is_our_export(path):
             continue
         if not path.is_dir():
             if path.suffix.lower() in suffixes and not _is_our_table(path):
@@ -61,6 +66,15 @@ def _files_in(
                 yield path
         elif recursive and not path.is_symlink():
             yield from _files_in(path, suffixes, recursive, zarr)
+
+
+def _is_our_export(path: Path) -> bool:
+    """Other programs' GeoJSON has the same ending, but no record."""
+    if path.suffix != ".geojson":
+        return path.name.endswith((*_ENDINGS.values(),))
+    with suppress(OSError), path.open("rb") as stream:
+        return RECORD_PREFIX.encode() in stream.read(64)
+    return False
 
 
 def _is_our_table(path: Path) -> bool:
@@ -81,10 +95,7 @@ def plan_exports(inputs: Sequence[Input], outputs: Outputs) -> dict[Input, list[
     """Each input's own outputs. Inputs of one name keep their folders and suffixes."""
     names = [Path(each.path.stem) for each in inputs]
     if len({str(name).lower() for name in names}) < len(names):
-        paths = [Path(os.path.abspath(each.path)) for each in inputs]
-        names = [Path(*path.parts[1:]) for path in paths]
-        shared = len(Path(os.path.commonpath([name.parent for name in names])).parts)
-        names = [Path(*name.parts[shared:]) for name in names]
+        names = distinct_names([Path(os.path.abspath(each.path)) for each in inputs])
     return {
         each: [
             folder / f"{name}{ending}"
@@ -93,6 +104,16 @@ def plan_exports(inputs: Sequence[Input], outputs: Outputs) -> dict[Input, list[
         ]
         for each, name in zip(inputs, names, strict=True)
     }
+
+
+def distinct_names(paths: Sequence[PurePath]) -> list[Path]:
+    """Absolute paths without the folders that they share; a drive is a folder too."""
+    steps = [
+        (re.sub(r"\W+", "_", path.drive).strip("_"), *path.parts[1:]) for path in paths
+    ]
+    levels = zip(*(each[:-1] for each in steps), strict=False)
+    shared = len(list(takewhile(lambda names: len({*names}) == 1, levels)))
+    return [Path(*each[shared:]) for each in steps]
 
 
 def check_outputs(
@@ -119,6 +140,14 @@ def check_outputs(
             raise click.UsageError(f"{target} would overwrite an input")
         if place.exists() and not outputs.overwrite:
             raise click.UsageError(f"{target} exists; --overwrite replaces it")
+        if place.is_file():
+            try:  # Windows lets no one write to a file that Excel has open.
+                place.open("r+b").close()
+            except OSError as error:
+                raise click.UsageError(
+                    f"{target} cannot be replaced ({error.strerror}): is it read-only, "
+                    "or open in another program?"
+                ) from None
         folder = next(parent for parent in place.parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise click.UsageError(f"{target} cannot be written in {folder}")

@@ -12,8 +12,8 @@ _SPELLINGS = {
     "pm": "pm picometer",
     "Å": "å angstrom ångström",
     "nm": "nm nanometer",
-    # Normalisation turns the micro sign into a Greek mu; ImageJ writes an escape.
-    "µm": "μm um micron micrometer \\u00b5m",
+    # Normalisation turns the micro sign into a Greek mu; pint calls a micron µ.
+    "µm": "μm μ um micron micrometer",
     "mm": "mm millimeter",
     "cm": "cm centimeter",
     "m": "m meter",

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from ..edges.options import Finding
 from ..fit.options import Fitting
+from ..table.build import forget_errors
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD
+from ..table.columns import RECORD, SAMPLED
 from ..threshold.options import Thresholding
 from ..tiles.array import TiledArray
 from ..tiles.progress import Report
@@ -56,8 +57,9 @@ def measure_points(
     [[20.0, 20.0, 'ok']]
     """
     fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
-    own_unit = PIXEL
+    own_unit, sampled = PIXEL, []
     if isinstance(points, pd.DataFrame):
+        sampled = points.attrs.get(SAMPLED, [])
         points, own_groups, own_unit = points_of(points)
         groups = own_groups if groups is None else groups
     if own_unit != PIXEL:
@@ -71,6 +73,8 @@ def measure_points(
     calibration = Calibration.from_spacing(spacing, unit, array.shape[1])
     settings = Settings(fitting=fitting)
     table = run_points(array, groups, settings, calibration, progress, keep=False).table
+    if sampled:
+        forget_errors(table, table["label"] if len(table) == 1 else sampled)
     if own_unit != PIXEL:  # The size of a pixel is unknown.
         del table.attrs[RECORD]["calibration"]
     return table
@@ -84,6 +88,7 @@ def measure_labels(
     method: str = "auto",
     robust: bool = False,
     contact_edges: bool = True,
+    binary: bool | None = None,
     split: bool = False,
     exclude_border: bool = False,
     outlier_distance: float | None = None,
@@ -99,6 +104,9 @@ def measure_labels(
             A NumPy, dask or zarr array, or a list of multiscale levels.
         method: As in ``fit_ellipse``, or ``"moments"``: scikit-image's ``regionprops``.
         contact_edges: Whether edges shared with another label count.
+        binary: Take all but 0 for a mask, whose pieces are the objects, numbered from
+            the top. None: do so if there is one value besides 0, unless its pieces lie
+            along one ellipse.
         split: Divide clumps into one ellipse for each object.
         exclude_border: Leave out the objects that the image's border cuts.
 
@@ -108,6 +116,7 @@ def measure_labels(
     settings = Settings(
         fitting=fitting,
         contact_edges=contact_edges,
+        binary=binary,
         exclude_border=exclude_border,
         split=split,
     )

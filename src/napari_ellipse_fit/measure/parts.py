@@ -10,7 +10,7 @@ from ..fit.batch import BatchFit, fit_batch
 from ..fit.flags import Flag
 from ..fit.sets import PointSets, offsets_of
 from ..outline.boundary import BACKGROUND, BORDER, OTHER_LABEL, Outlines
-from ..outline.objects import Objects, as_unsigned
+from ..outline.objects import Objects
 from ..outline.split.arcs import STEP, find_notches
 from ..outline.split.clump import Part, Scene, split_clump
 from ..outline.split.grouping import TooTangledError
@@ -32,7 +32,7 @@ def measure_parts(
 ) -> tuple[BatchFit, PointSets, Ints, Ints]:
     """The fit, the fitted points, and each row's object and part number.
 
-    ``pixels`` holds ``box``: the foreground's field, or labels if there is none.
+    ``pixels`` holds ``box``: the foreground's field, or else unsigned labels.
     Splitting is done in pixels, where the noise is the same in every direction; an
     ellipse is one under any calibration. Each piece of a label is split by itself.
     """
@@ -43,7 +43,6 @@ def measure_parts(
     whole = points.where(usable)
     radii = 2 * records[:, AREA] / (STEP * np.maximum(whole.sizes, 1))
     contours = find_notches(points, usable, radii)
-    pixels = pixels if foreground else as_unsigned(pixels)
     scene = Scene(objects.paths, contours, outlines.beyond, most_beyond, pixels, box)
 
     flags = (contours.counts(outlines.beyond == BORDER) > 0) * int(Flag.TOUCHES_BORDER)

@@ -11,9 +11,11 @@ from ..fit.batch import fit_batch
 from ..fit.flags import Flag
 from ..fit.sets import PointSets, spans
 from ..outline.boundary import outlines_of
+from ..outline.masks import along_one_ellipse
 from ..outline.objects import Objects, as_unsigned, connected_objects, labelled_objects
 from ..outline.regions import bounds, moment_ellipses
 from ..outline.stitch import TracedTile, stitch, trace_tile
+from ..outline.trace import Paths
 from ..threshold.foreground import Foreground, find_foreground
 from ..tiles.array import TiledPlane
 from ..tiles.bunches import bunches
@@ -33,6 +35,8 @@ _CLUMP_MARGIN = 8
 class MeasuredPlane(NamedTuple):
     blocks: list[Block]
     objects: Objects | None
+    values: tuple[Any, ...] = ()  # Up to two of the labels, as the plane has them.
+    is_mask: bool = False  # Whether its pieces were taken for the objects.
 
 
 def measure_plane(
@@ -43,7 +47,13 @@ def measure_plane(
     foreground = None
     if task.source == "image":
         foreground = find_foreground(plane, settings.thresholding, settings.split)
-    objects = _find_objects(plane, foreground, settings)
+    paths = _traced(plane, foreground, bool(settings.binary))
+    values: tuple[Any, ...] = ()
+    is_mask = False
+    if foreground is not None:
+        objects = connected_objects(paths, settings.thresholding.min_area)
+    else:
+        objects, values, is_mask = _labels_or_pieces(paths, plane, settings)
 
     jobs: list[Job] = []
     rest, extra = objects, 0
@@ -66,30 +76,40 @@ def measure_plane(
         from .snapping import snap_outlines
 
         blocks = snap_outlines(plane, plane.run(jobs, 0.3), brightness, task)
-    return MeasuredPlane(blocks, objects if task.keep else None)
+    return MeasuredPlane(blocks, objects if task.keep else None, values, is_mask)
 
 
-def _find_objects(
-    plane: TiledPlane, foreground: Foreground | None, settings: Settings
-) -> Objects:
+def _traced(plane: TiledPlane, foreground: Foreground | None, binary: bool) -> Paths:
     margin = 0 if foreground is None else max(foreground.margin, 1)
-    tiles = plane.map_tiles(partial(_trace, foreground, plane.shape), margin, 0.55)
-    paths = stitch(tiles, plane.shape)
-    if foreground is not None:
-        return connected_objects(paths, settings.thresholding.min_area)
+    trace = partial(_trace, foreground, binary, plane.shape)
+    return stitch(plane.map_tiles(trace, margin, 0.55), plane.shape)
+
+
+def _labels_or_pieces(
+    paths: Paths, plane: TiledPlane, settings: Settings
+) -> tuple[Objects, tuple[Any, ...], bool]:
+    """The objects, and what ``MeasuredPlane`` says of them."""
+    if settings.binary:
+        return connected_objects(paths, 0), (), True
     holes = settings.fitting.method == "moments"
-    return labelled_objects(paths, plane.array.dtype, holes)
+    objects = labelled_objects(paths, plane.array.dtype, holes)
+    values = tuple(objects.labels[:2].tolist())
+    is_mask = settings.binary is None and len(values) == 1 and objects.fragmented[0]
+    if is_mask and not along_one_ellipse(objects, plane.shape):
+        return connected_objects(paths, 0), values, True
+    return objects, values, False
 
 
 def _trace(
     foreground: Foreground | None,
+    binary: bool,
     shape: tuple[int, int],
     pixels: NDArray[Any],
     window: Box,
     tile: Box,
 ) -> TracedTile:
     if foreground is None:
-        return trace_tile(as_unsigned(pixels), tile, shape)
+        return trace_tile(_as_labels(pixels, binary), tile, shape)
     field = foreground.field(pixels, window)
     if pixels.dtype.kind == "f" and (unknown := np.isnan(pixels)).any():
         # Regions of NaN cut objects as the border does; a lone dead pixel does not.
@@ -97,6 +117,11 @@ def _trace(
         unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]
         field[unknown & (field <= 0)] = np.nan
     return trace_tile(field[tile.within(window)], tile, shape)
+
+
+def _as_labels(pixels: NDArray[Any], binary: bool) -> NDArray[Any]:
+    labels = as_unsigned(pixels)
+    return (labels != 0).view(np.uint8) if binary else labels
 
 
 def _measure_whole(
@@ -154,6 +179,8 @@ def _measure_split(
 
     if foreground is not None:
         pixels = foreground.field(pixels, window)[inner.within(window)]
+    else:
+        pixels = _as_labels(pixels, bool(task.settings.binary))
     outlines = outlines_of(objects, task.shape)
     fit, sets, owners, parts = measure_parts(
         objects, outlines, pixels, inner, foreground, task.settings, task.calibration

@@ -1,5 +1,6 @@
 """Whole measurements, as the API, the widget and the command all run them."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -79,6 +80,17 @@ def run_array(
         index: partial(measure_plane, index, task) for index in plane_indices(array)
     }
     planes = map_planes(array, work, whole)
+    if any(plane.is_mask for plane in planes.values()) and settings.binary is None:
+        # Each plane went by itself, but an image is a mask as a whole or not at all.
+        binary = (
+            len({value for plane in planes.values() for value in plane.values}) == 1
+        )
+        task = replace(task, settings=replace(settings, binary=binary))
+        again = [
+            i for i, plane in planes.items() if plane.is_mask != binary and plane.values
+        ]
+        work = {index: partial(measure_plane, index, task) for index in again}
+        planes |= map_planes(array, work, Progress(progress, 1.0, 1.0))
     whole.at(1)
     blocks = [block for plane in planes.values() for block in plane.blocks]
     objects = {

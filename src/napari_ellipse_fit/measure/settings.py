@@ -21,6 +21,7 @@ class Settings:
     fitting: Fitting = field(default_factory=Fitting)
     thresholding: Thresholding = field(default_factory=Thresholding)
     contact_edges: bool = True
+    binary: bool | None = None
     exclude_border: bool = False
     split: bool = False
     snap: bool | None = None
@@ -32,8 +33,9 @@ class Settings:
                 "split objects are fitted to their outer arcs, but method 'moments' "
                 "needs whole regions: choose another method, or turn split off"
             )
-        if self.snap not in (None, True, False):
-            raise ValueError(f"snap must be True, False or None; got {self.snap!r}")
+        for name in ("snap", "binary"):
+            if (value := getattr(self, name)) not in (None, True, False):
+                raise ValueError(f"{name} must be True, False or None; got {value!r}")
         if self.snap and self.fitting.method == "moments":
             raise ValueError(
                 "snapping moves an outline, but method 'moments' uses the pixels "
@@ -57,7 +59,7 @@ class Settings:
                 # JSON has neither tuples nor infinity.
                 arguments["diameter"] = [least, min(most, sys.float_info.max)]
         if source == "labels":
-            arguments["contact_edges"] = self.contact_edges
+            arguments |= {"contact_edges": self.contact_edges, "binary": self.binary}
         if source == "image":
             arguments |= asdict(self.thresholding) | {"snap": self.snap}
         if source in ("labels", "image"):

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
+from ..ellipse import along_edges
 from ..fit.flags import FAILURES
 from ..fit.options import Fitting
 from ..fit.sets import PointSets, offsets_of
 from ..fit.single import Fit, fit_one
-from ..table.build import build_table, table_from_ellipses
+from ..table.build import build_table, forget_errors, table_from_ellipses
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
 from ..table.drawing import (
@@ -28,8 +29,6 @@ from .result import Edge, Result
 from .run import run_points
 from .settings import Settings
 from .snapping import fit_edges
-
-_EDGE_SAMPLES = 200
 
 
 class Shape(NamedTuple):
@@ -139,7 +138,7 @@ def measure_shapes(
         groups = np.repeat(labels[traced], [len(edge) for edge in edges])
         points = np.concatenate(edges)
         fitted = run_points(points, groups, settings, calibration, progress).table
-        fitted[[name for name in fitted.columns if name.endswith("_se")]] = np.nan
+        forget_errors(fitted, labels)
         table = pd.concat([table, fitted]) if drawn else fitted
         table = table.sort_values("label", ignore_index=True)
     table.attrs[RECORD] = {
@@ -155,10 +154,6 @@ def _along_edges(shape: Shape, calibration: Calibration) -> Floats:
     vertices = np.array(shape.vertices, float)
     vertices[:, :-2] = shape.plane
     closed = shape.kind in ("polygon", "rectangle")
-    if closed:
-        vertices = np.vstack([vertices, vertices[:1]])
-    steps = np.linalg.norm(np.diff(to_physical(vertices, calibration), axis=0), axis=1)
-    lengths = np.concatenate([[0], np.cumsum(steps)])
-    count = max(_EDGE_SAMPLES, len(vertices))
-    at = np.linspace(0, lengths[-1], count, endpoint=not closed)
-    return np.column_stack([np.interp(at, lengths, column) for column in vertices.T])
+    return along_edges(
+        vertices, closed=closed, places=to_physical(vertices, calibration)
+    )

@@ -19,6 +19,7 @@ from .panels.display import DisplayPanel
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel
 from .panels.finding import FindPanel
+from .panels.labels_offer import LabelsOffer
 from .panels.options import Options
 from .panels.plots import PlotPanel
 from .panels.source import SourcePanel
@@ -32,6 +33,7 @@ class PublicControls(Container[Any]):
         self,
         source: SourcePanel,
         options: Options,
+        as_labels: LabelsOffer,
         finding: FindPanel,
         status: StatusPanel,
         annotating: AnnotationPanel,
@@ -58,12 +60,14 @@ class PublicControls(Container[Any]):
         self.split: CheckBox = options.split
         self.exclude_border: CheckBox = options.exclude_border
         self.contact_edges: CheckBox = options.contact_edges
+        self.binary: ComboBox = options.binary
         self.keep_labels: CheckBox = options.keep_labels
         self.method: ComboBox = options.method
         self.robust: CheckBox = options.robust
         self.outlier_distance: LineEdit = options.outlier_distance
         self.copy_command_button: PushButton = options.copy_command_button
 
+        self.as_labels_button: PushButton = as_labels.as_labels_button
         self.find_button: PushButton = finding.find_button
         self.pick_button: PushButton = finding.pick_button
         self.snap_button: PushButton = finding.snap_button

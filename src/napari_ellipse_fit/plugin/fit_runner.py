@@ -112,6 +112,21 @@ class FitRunner:
         )
         return changed or (self.stale and not self.follows_points)
 
+    def require_present_scale(self) -> None:
+        """A table in the source's earlier scale must not leave the viewer."""
+        presenter = self._tables.presenter_of(self.source)
+        if presenter is None or presenter.source is None or not self.stale:
+            return
+        space = presenter.edited.space
+        if (
+            LayerSpace.of(self.source, space.order).calibration_record
+            != space.calibration_record
+        ):
+            raise ValueError(
+                "the source's scale or place has changed since it was measured, so "
+                "nothing was exported: measure it again"
+            )
+
     def snapshot(self) -> Request:
         """The measurement that would be made now; ValueError if there is none."""
         presenter = self._tables.presenter_of(self.source)

@@ -1,9 +1,9 @@
 """When a dock widget is open, and who may destroy it.
 
-napari closes a dock by taking its widget out and dropping it. The widget is then a cycle
-that the garbage collector takes apart in any order and in any thread, while Qt still
-calls into it: that crashes the process. So each widget is held here until Qt itself has
-destroyed it, on the main thread.
+napari closes a dock by taking its widget out and dropping it. The widget is then a
+cycle that the garbage collector takes apart in any order and in any thread, while Qt
+still calls into it: that crashes the process. So each widget is held here until Qt
+itself has destroyed it, on the main thread.
 """
 
 from collections.abc import Callable

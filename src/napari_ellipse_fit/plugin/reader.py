@@ -5,18 +5,21 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import npe2
 import numpy as np
 import pandas as pd
+from napari.utils.notifications import show_warning
 
-from ..io.points.reader import is_points_file, read_points
+from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, points_of
 from ..table.build import empty_table
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD, is_axis_column
+from ..table.columns import RECORD, axis_column, axis_columns, is_axis_column
 from .canvas.colors import color_rows
+from .canvas.placing import pictures, space_on
 from .canvas.result_layer import drawable, layer_options, shapes_of
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
@@ -24,14 +27,16 @@ from .samples import LayerData
 from .state.edited_table import EditedTable
 from .state.layer_space import LayerSpace, known_unit
 from .state.shape_rows import ShapeRows, fingerprint
+from .state.wording import counted
 
 # A table from a whole folder is one layer an image; this many are still usable.
 _MAX_LAYERS = 50
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    """None for any other file, napari's own CSV among them."""
-    ours = all(is_saved_table(p) or is_points_file(p) for p in _paths(path))
+    """napari offers this reader for its own CSV files too, so it must open them."""
+    tests = is_saved_table, is_points_file, is_napari_file
+    ours = all(any(test(file) for test in tests) for file in _paths(path))
     return _read if ours else None
 
 
@@ -40,19 +45,26 @@ def _paths(path: str | list[str]) -> list[Path]:
 
 
 def _read(path: str | list[str]) -> list[LayerData]:
-    layers = []
+    layers: list[Any] = []
     for file in _paths(path):
-        layers += _ellipses(file) if is_saved_table(file) else [_points(file)]
+        if is_saved_table(file):
+            layers += _ellipses(file)
+        elif is_napari_file(file):
+            layers += npe2.read([str(file)], stack=False, plugin_name="napari")
+        else:
+            layers.append(_points(file))
     return layers
 
 
 def _points(path: Path) -> LayerData:
     table = read_points(path)
     points = as_points(points_of(table).coordinates)
-    if not np.isfinite(points).all():
+    known = np.isfinite(points).all(axis=1)
+    if not known.all():
         # One such point would spoil the viewer's extent; none may vanish unsaid.
-        place = np.flatnonzero(~np.isfinite(points).all(axis=1))[0] + 1
-        raise ValueError(f"{path.name}: point {place} has no finite coordinates")
+        missing = counted(int((~known).sum()), "point")
+        show_warning(f"{path.name}: left out {missing} without coordinates")
+        points, table = points[known], table[known].reset_index(drop=True)
     features = table.drop(columns=["x", "y", *plane_columns(table.columns)])
     extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
     options = {
@@ -76,12 +88,16 @@ def _ellipses(path: Path) -> list[LayerData]:
     if (viewer := napari.current_viewer()) is not None:
         ViewerTables.of(viewer)  # It takes charge of the layers as they arrive.
     return [
-        _result_layer(table, f"{Path(file).stem} ellipses" if file else path.stem)
+        _result_layer(
+            table,
+            f"{Path(file).stem} ellipses" if file else path.stem,
+            [] if viewer is None else pictures(viewer, file),
+        )
         for file, table in tables
     ]
 
 
-def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
+def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData:
     n_leading = sum(is_axis_column(name) for name in table.columns)
     record = dict(table.attrs.get(RECORD, {}))
     if not record.get("calibration"):
@@ -91,8 +107,18 @@ def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
             raise ValueError(f"the table mixes units: {', '.join(map(str, units))}")
         plain = Calibration.from_spacing(1, str(units.pop()), n_leading + 2)
         record["calibration"] = plain.to_record()
+    if (
+        under
+        and under[0].ndim == n_leading + 3
+        and record.get("channel_axis") is not None
+    ):
+        table, record = _with_channel_axis(table, record)
     space = LayerSpace.from_record(record)
-    edited = EditedTable(space, _with_all_columns(table, space))
+    table = _with_all_columns(table, space)
+    placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
+    space = placed or space
+    edited = EditedTable(space, table)
+    edited.seeks_image = placed is None
     rows = edited.table[drawable(edited, edited.table)]
     rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
     vertices, kinds = shapes_of(edited, rows)
@@ -103,6 +129,23 @@ def _result_layer(table: pd.DataFrame, name: str) -> LayerData:
         colors = color_rows(rows, "status").rgba
         options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
     return vertices, options, "shapes"
+
+
+def _with_channel_axis(
+    table: pd.DataFrame, record: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The command measured one channel, where napari shows an axis of them all."""
+    record, axes = dict(record), axis_columns(table)
+    axis, channel = record.pop("channel_axis"), record.pop("channel")
+    later = {name: axis_column(i + 1) for i, name in enumerate(axes) if i >= axis}
+    table = table.rename(columns=later).assign(**{axis_column(axis): channel - 1})
+    matrix = np.insert(record["calibration"]["matrix"], axis, 0, axis=1).tolist()
+    record["calibration"] = record["calibration"] | {"matrix": matrix}
+    letters = record.get("axes", "")
+    if len(letters) == len(axes):
+        record["axes"] = f"{letters[:axis]}C{letters[axis:]}"
+    table.attrs = {RECORD: record}
+    return table, record
 
 
 def _with_all_columns(table: pd.DataFrame, space: LayerSpace) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from .panels.display import DisplayPanel
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel
 from .panels.finding import FindPanel
+from .panels.labels_offer import LabelsOffer
 from .panels.options import Options
 from .panels.plots import PlotPanel
 from .panels.source import SourcePanel
@@ -70,6 +71,7 @@ class FitEllipses(PublicControls):
         """Write ``table`` in the format that the suffix names."""
         if self._presenter is None:
             raise ValueError("there is nothing to export yet: fit first")
+        self._check_export()
         edited = self._presenter.edited
         export = exporter(edited, path, self._viewer, imagej_columns=imagej_columns)
         self._report(export())
@@ -81,6 +83,10 @@ class FitEllipses(PublicControls):
     @property
     def _presenter(self) -> TablePresenter | None:
         return self._tables.presenter_of(self._layer)
+
+    def _check_export(self) -> None:
+        if self._runner is not None:
+            self._runner.require_present_scale()
 
     def _measure(self, way: Way) -> None:
         if self._runner is None:
@@ -98,16 +104,20 @@ class FitEllipses(PublicControls):
         self._table = TableView(self._on_choose, self._report)
         self._options = Options(self._on_settings, self._copy_command)
         self._finding = FindPanel(self._tables, self._options, self.find, self._report)
-        self._annotating = AnnotationPanel(self._tables, self._report)
+        self._annotating = AnnotationPanel(self._tables, self.fit, self._report)
+        self._as_labels = LabelsOffer(self._viewer, self.fit)
         self._status = StatusPanel(
             self.fit, self.cancel, self._annotating.annotate_button
         )
-        self._exporting = ExportPanel(self._viewer, self._table, self._report)
+        self._exporting = ExportPanel(
+            self._viewer, self._table, self._check_export, self._report
+        )
         self._filter, self._display = FilterPanel(self._report), DisplayPanel()
         self._plots = PlotPanel(self._viewer)
         self._publish(
             self._sources,
             self._options,
+            self._as_labels,
             self._finding,
             self._status,
             self._annotating,
@@ -132,7 +142,14 @@ class FitEllipses(PublicControls):
             self._on_fold,
         )
         top = column(self.source, self._sources.points_row)
-        self.extend([top, self._finding.top_row, column(self._options.threshold_row)])
+        self.extend(
+            [
+                top,
+                self._as_labels.panel,
+                self._finding.top_row,
+                column(self._options.threshold_row),
+            ]
+        )
         self.extend(
             [self._status.idle_row, self._status.busy_row, self._annotating.panel]
         )
@@ -167,6 +184,7 @@ class FitEllipses(PublicControls):
         self._plots.set_open(False)
         self._annotating.close()
         self._finding.close()
+        self._as_labels.set_source(None)
         while self._runners:
             self._runners.popitem()[1].close()
         self._runner = None
@@ -200,6 +218,7 @@ class FitEllipses(PublicControls):
         runner = self._runners.get(source)
         if runner is not self._runner or runner is None:
             self._runner, self._status.note, self._is_switching = runner, "", True
+            self._as_labels.set_source(source)
             self._options.set_source(kind_of(source), source)
             self.group_by.reset_choices()
             if runner is not None and runner.group_by in self.group_by.choices:

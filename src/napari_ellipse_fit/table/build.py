@@ -86,3 +86,9 @@ def table_from_ellipses(
 def empty_table(n_leading_axes: int = 0) -> pd.DataFrame:
     planes = np.empty((0, n_leading_axes))
     return table_from_ellipses([], np.empty(0, np.int64), planes)
+
+
+def forget_errors(table: pd.DataFrame, labels: Any) -> None:
+    """For points sampled from a drawn outline, whose number is arbitrary."""
+    errors = [name for name in table.columns if name.endswith("_se")]
+    table.loc[table["label"].isin(labels), errors] = np.nan

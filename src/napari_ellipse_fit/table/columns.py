@@ -58,6 +58,9 @@ RECORD = "ellipse_fit"
 # After a search it also holds, under this key, the "dark_objects" and the "diameter".
 DECISION = "decision"
 
+# ``points.attrs[SAMPLED]`` names the groups that were sampled from a drawn outline.
+SAMPLED = "sampled"
+
 
 def axis_column(axis: int) -> str:
     return f"axis_{axis}"

@@ -20,6 +20,8 @@ from .options import Thresholding
 _MOST_EXACT_BINS = 1 << 16
 # No brightness is this far from 0.
 _OUT_OF_RANGE = 4.0
+# A mask's background stays at least this share of the level below it.
+_NEARLY = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,7 @@ class Foreground:
     level: float = 0.0
     background: Background | None = None
     local: LocalLevel | None = None
+    is_mask: bool = False
 
     @property
     def margin(self) -> int:
@@ -47,6 +50,9 @@ class Foreground:
         if self.background:
             values -= self.background.under(window)
         values -= self.local(values, self.level) if self.local else self.level
+        if self.is_mask:  # The blur may smooth an outline, but not close a cut.
+            gaps = replace(self.brightness, sigma=0.0)(pixels) <= self.level
+            values[gaps] = np.minimum(values[gaps], -_NEARLY * self.level)
         return values
 
 
@@ -72,7 +78,7 @@ def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foregro
     if constant:
         return Foreground(None)
     if extent.two_valued:
-        return Foreground(brightness, brightness.limits[1] / 2)
+        return Foreground(brightness, brightness.limits[1] / 2, is_mask=True)
     return _by_method(plane, brightness, threshold, flatten, local)
 
 

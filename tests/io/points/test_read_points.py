@@ -129,12 +129,10 @@ def test_ambiguity_names_the_option(saved, content, message, options, first):
             "Title\n\nX,Y\n1,2\n3,4o\n",
             "row 5, column 'Y': expected a number, found '4o'",
         ),
-        ("x,y\n1,2\n,4\n", "row 3, column 'x'.*empty"),
-        ("x,y\n1,2\n#N/A,4\n", "row 3, column 'x'.*#N/A"),
+        ("x,y\n1,2\n#REF!,4\n", "row 3, column 'x'.*#REF"),
         ("x,y\n1,2\n3\n", "row 3, column 'y'.*empty"),
         ("x,y\n1,1_0\n", "row 2, column 'y'"),
         ("1o,2\n3,4\n5,6\n", "row 1, column 'column_1'"),
-        (",2\n3,4\n5,6\n", "row 1, column 'column_1'"),
         ("x;y\n1,5;2,5\n3.5;4,5\n", "row 3, column 'x'.*decimal comma"),
         ("x,y\n1,5,2,5\n", "row 2 has 4 cells.*decimal commas"),
         ("id x y\n1 2 3\n4 5\n", "row 3 has 2 cells"),
@@ -269,7 +267,7 @@ def test_a_workbook_with_two_tables_or_a_bad_cell(tmp_path):
 
 
 def test_imagejs_own_rois_all_lie_on_the_same_ellipse():
-    points = read_points(DATA / "imagej" / "RoiSet.zip")
+    points = read_points(DATA / "imagej" / "RoiSet.zip", vertices=True)
     table = measure_points(points, points["roi"], method="direct").set_index("label")
     drawn = table.drop("wand")
     assert {*drawn.index} == {"points", "polyline", "polygon", "oval", "ellipse"}

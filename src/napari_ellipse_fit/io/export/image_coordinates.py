@@ -145,6 +145,10 @@ def with_imagej_columns(table: pd.DataFrame) -> pd.DataFrame:
         corner = back @ calibration.linear @ np.full(2, CORNER_OFFSET)
         params = transform_ellipses(_from_first_pixel(rows, calibration), back, corner)
         x, y, a, b, phi = params.T
+        if origin := record.get("imagej_origin"):
+            height, width = np.linalg.norm(calibration.linear, axis=0)
+            x, y = x - origin["x"] * width, y - origin["y"] * height
+            y = -y if origin["upward"] else y
         angle = (180 - np.degrees(phi)) % 180
         values[chosen] = np.column_stack([x, y, 2 * a, 2 * b, angle, a / b, b / a])
     return table.assign(**dict(zip(IMAGEJ_COLUMNS, values.T, strict=True)))

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...table.calibration import UNNAMED_UNIT
+from ...table.calibration import PIXEL, UNNAMED_UNIT
 from .. import limits
 from ..units import convert, unit_name
-from .stored_image import PixelSize, StoredImage
+from .file_kinds import ome_metadata
+from .stored_image import PixelSize, StoredImage, chosen_series
 
 _LETTERS = {"time": "T", "channel": "C"}
 
 
-def open_zarr(path: Path, *, labels: bool) -> StoredImage:
+def open_zarr(path: Path, *, labels: bool, series: int | None = None) -> StoredImage:
     """With ``labels``, an image that has a label image inside it gives that one."""
     try:
         import zarr
@@ -23,21 +24,27 @@ def open_zarr(path: Path, *, labels: bool) -> StoredImage:
             "reading zarr needs the extra 'large': pip install zarr"
         ) from None
 
+    if int(zarr.__version__.partition(".")[0]) < 3:
+        raise ValueError(f"reading zarr needs zarr 3, not {zarr.__version__}")
+
+    # Only the node's own metadata is used: a consolidated copy may be out of date.
     node = zarr.open(path.absolute(), mode="r")
     if isinstance(node, zarr.Array):
+        chosen_series([""], series)
         names = getattr(node.metadata, "dimension_names", None)
         names = names or node.attrs.get("_ARRAY_DIMENSIONS")
         axes = "".join(_letter({"name": name}) for name in names or ())  # type: ignore[union-attr]
         return StoredImage([_lazy(node)], axes if {*"YX"} <= {*axes} else None)
     metadata = _metadata(node)
-    inside = []
-    if labels and "labels" in node:
-        inside = [f"labels/{n}" for n in _metadata(node["labels"]).get("labels", [])]
-    if not inside and "multiscales" not in metadata:
-        inside = sorted(entry.name for entry in path.iterdir() if entry.is_dir())
-        inside = [name for name in inside if name != "OME"]
-        if not inside:
-            raise ValueError("the zarr group holds no array")
+    if "multiscales" in metadata:
+        chosen_series([""], series)
+        inside = [f"labels/{name}" for name in _label_images(path / "labels")] * labels
+    elif not (inside := _children(path)):
+        raise ValueError("the zarr group holds no array")
+    elif series is not None:
+        inside = [inside[chosen_series(inside, series)]]
+    elif labels and "labels" in inside:
+        inside = ["labels"]
     if len(inside) > 1:
         raise ValueError(
             f"the group holds {', '.join(inside[:10])}: "
@@ -46,9 +53,27 @@ def open_zarr(path: Path, *, labels: bool) -> StoredImage:
     if inside:
         return open_zarr(path / inside[0], labels=labels)
     try:
-        return _multiscale(node, metadata)
+        return _multiscale(
+            zarr.open_group(node.store_path, mode="r", use_consolidated=False), metadata
+        )
     except (KeyError, IndexError, TypeError) as error:
         raise ValueError(f"the OME-Zarr metadata is damaged ({error!r})") from None
+
+
+def _children(path: Path) -> list[str]:
+    """As they are on disk, listed or not; 2 comes before 10."""
+    entries = path.iterdir() if path.is_dir() else ()
+    names = [entry.name for entry in entries if entry.is_dir() and entry.name != "OME"]
+    return sorted(names, key=lambda name: (len(name) * name.isdecimal(), name))
+
+
+def _label_images(path: Path) -> list[str]:
+    """Those that the folder lists or, failing that, all that it has."""
+    present = _children(path)
+    listed = [
+        name for name in ome_metadata(path).get("labels", []) if (path / name).is_dir()
+    ]
+    return listed or present
 
 
 def _metadata(node: Any) -> dict[str, Any]:
@@ -113,7 +138,8 @@ def _pixel_size(
             raise ValueError(f"a transformation of type {step['type']!r} is not read")
     y_unit, x_unit = (unit_name(axes[i].get("unit") or UNNAMED_UNIT) for i in (y, x))
     if x_unit in (UNNAMED_UNIT, "pixel") and scale[y] == scale[x] == 1:
-        return None
+        moved = offset[y] or offset[x]
+        return PixelSize((1, 1), PIXEL, (offset[y], offset[x])) if moved else None
     factor = convert(1, y_unit, x_unit)
     return PixelSize(
         (scale[y] * factor, scale[x]),

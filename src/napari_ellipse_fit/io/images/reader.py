@@ -1,20 +1,31 @@
 """An image file as the command measures it: one channel, with the plane last."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from .file_kinds import IMAGE_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES, is_zarr
-from .stored_image import PixelSize, StoredImage
+from .file_kinds import (
+    IMAGE_SUFFIXES,
+    MICROSCOPE_SUFFIXES,
+    PICTURE_SUFFIXES,
+    TIFF_SUFFIXES,
+    is_zarr,
+)
+from .stored_image import PixelSize, StoredImage, chosen_series
 
 ALL_CHANNELS = "all"
 _COLOURS = ("red", "green", "blue", "alpha")
 _PNG_DEPTH_AT = 24
+_LOOKUP_STEP = 12
 # An unnamed last axis this short is not the width of a plane.
 _MOST_CHANNELS_LAST = 8
+
+# The pixels to cut off at the top, right, bottom and left.
+Crop = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +38,11 @@ class Image:
     pixel_size: PixelSize | ValueError | None
     channel: int | None
     """The one that was chosen, from 1, unless it is a colour of an RGB image."""
+    channel_axis: int | None = None
+    """Where it lay among the axes before the plane."""
+    corner: tuple[int, int] = (0, 0)
+    """The row and column in the file of the first pixel."""
+    imagej_origin: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_lazy(self) -> bool:
@@ -40,6 +56,7 @@ def open_image(
     axes: str | None = None,
     channel: str | None = None,
     series: int | None = None,
+    crop: Crop | None = None,
 ) -> Image:
     """The arguments are the command's options. Axes of length 1 are dropped."""
     stored = _open(path, labels, series)
@@ -81,13 +98,31 @@ def open_image(
         and any(stored.axes.find(a) != letters.find(a) for a in "YX")
     ):
         size = ValueError("--axes has put the plane on other axes")
+    levels = [level[tuple(index)].transpose(order) for level in stored.levels]
+    height = shape[letters.index("Y")]
+    if crop is None and stored.rows is not None and stored.rows < height:
+        crop = 0, 0, height - stored.rows, 0
+    if crop is not None and any(crop):
+        levels = [_cropped(levels[0], crop, len(leading))]
+    before = [a for a in letters[: letters.find("C")] if a in kept and a not in last]
     return Image(
-        [level[tuple(index)].transpose(order) for level in stored.levels],
+        levels,
         "".join(kept[place] for place in leading),
         rgb,
         size,
         chosen,
+        len(before) if chosen else None,
+        (0, 0) if crop is None else (crop[0], crop[3]),
+        stored.imagej_origin,
     )
+
+
+def _cropped(array: Any, crop: Crop, leading: int) -> Any:
+    (top, right, bottom, left), (height, width) = crop, array.shape[leading:][:2]
+    if top + bottom >= height or left + right >= width:
+        raise ValueError(f"--crop leaves nothing of {height} rows and {width} columns")
+    plane = slice(top, height - bottom), slice(left, width - right)
+    return array[(slice(None),) * leading + plane]
 
 
 def _require_grey(labels: Any, axis: int) -> None:
@@ -105,18 +140,34 @@ def _open(path: Path, labels: bool, series: int | None) -> StoredImage:
     if is_zarr(path):
         from .ome_zarr import open_zarr
 
-        return open_zarr(path, labels=labels)
+        return open_zarr(path, labels=labels, series=series)
     if path.stat().st_size == 0:
         raise ValueError("the file is empty")
     if suffix in TIFF_SUFFIXES:
         from .tiff import open_tiff
 
-        return open_tiff(path, series)
+        return open_tiff(path, series, labels)
+    if suffix in MICROSCOPE_SUFFIXES:
+        from .microscopes import open_microscope_file
+
+        return open_microscope_file(path, series)
+    chosen_series([""], series)
     if suffix in PICTURE_SUFFIXES:
         return _open_picture(path, labels)
     if suffix == ".npy":
-        return StoredImage([np.lib.format.open_memmap(path, "r")])
+        return _open_array(path)
     raise ValueError(f"images are read from {', '.join(IMAGE_SUFFIXES)} and zarr")
+
+
+def _open_array(path: Path) -> StoredImage:
+    with path.open("rb") as stream:
+        header = stream.read(128)
+    if re.search(rb"'descr': '\|O", header):  # Unpickling would run the file's code.
+        raise ValueError(
+            "this holds pickled Python objects, as Cellpose's _seg.npy does, and is "
+            "not opened: use the _masks file that Cellpose saves, as PNG or TIFF"
+        )
+    return StoredImage([np.lib.format.open_memmap(path, "r")])
 
 
 def _open_picture(path: Path, labels: bool) -> StoredImage:
@@ -141,8 +192,7 @@ def _open_picture(path: Path, labels: bool) -> StoredImage:
             limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
             if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
                 raise ValueError("this is an animation: save it as a TIFF stack")
-            # A label image's palette only colours it; the indices are the labels.
-            if picture.mode == "CMYK" or (picture.mode == "P" and not labels):
+            if picture.mode == "CMYK" or not (labels or _holds_values(picture)):
                 picture = picture.convert("RGBA")
             stream.seek(_PNG_DEPTH_AT)
             if picture.format == "PNG" and stream.read(1) == bytes([16]) and depth == 4:
@@ -154,6 +204,19 @@ def _open_picture(path: Path, labels: bool) -> StoredImage:
     if pixels.ndim == 3 and pixels.shape[-1] == 2:  # Grey and alpha.
         pixels = pixels[..., 0]
     return StoredImage([pixels], "YXS"[: pixels.ndim])
+
+
+def _holds_values(picture: Any) -> bool:
+    """Whether its numbers are the data. ImageJ saves a lookup table as the palette.
+
+    Such a table, inverted or coloured, has 256 entries that change step by step. The
+    palette of a picture reduced to few colours does not, and there the colours count.
+    """
+    if picture.mode != "P":
+        return True
+    colours = np.reshape(picture.getpalette(), (-1, 3))
+    steps = np.abs(np.diff(colours, axis=0)).max(axis=1)
+    return len(colours) == 256 and steps.max() <= _LOOKUP_STEP and steps.mean() > 0.5
 
 
 def _deep_colour(path: Path, size: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """An image as its file describes it, before any choice of the user's."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..units import METRES, convert
@@ -43,3 +44,19 @@ class StoredImage:
     pixel_size: PixelSize | ValueError | None = None
     """An error if the file's cannot be used, which matters only if none is given."""
     channel_names: tuple[str, ...] = ()
+    rows: int | None = None
+    """How many belong to the image, if a data bar lies below them."""
+    imagej_origin: dict[str, Any] = field(default_factory=dict)
+
+
+def chosen_series(names: Sequence[str], series: int | None) -> int:
+    """The index of one of a file's images; ``series`` counts from 1."""
+    if series is None and len(names) == 1:
+        return 0
+    if series is None or not 1 <= series <= len(names):
+        listed = [f"{n}: {name}" for n, name in enumerate(names[:20], 1) if name]
+        raise ValueError(
+            f"the file holds {len(names)} image(s): choose one with --series"
+            + (f" ({', '.join(listed)})" if listed else "")
+        )
+    return series - 1

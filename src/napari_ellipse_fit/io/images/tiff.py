@@ -1,4 +1,4 @@
-"""TIFF files, with the metadata of OME and ImageJ, read lazily when large."""
+"""TIFF files, read lazily when large."""
 
 import logging
 import math
@@ -7,28 +7,28 @@ import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from ...table.calibration import PIXEL
 from .. import limits
-from ..units import unit_name
 from . import stored_image
-from .stored_image import PixelSize, StoredImage
+from .stored_image import PixelSize, StoredImage, chosen_series
+from .tiff_metadata import imagej_origin, ome_pixels, pixel_size, rows_above_data_bar
 
 _SIDE_PICTURES = ("thumbnail", "label", "macro", "label image", "macro image")
+_MASK = re.compile("label|mask|segment")
 _CHUNK_BYTES = 32 * 2**20
 
 
-def open_tiff(path: Path, series: int | None) -> StoredImage:
+def open_tiff(path: Path, series: int | None, labels: bool = False) -> StoredImage:
     """``series`` counts from 1."""
     with _damage_raised(), _open(path, series is None) as file:
-        index = _series_index(file, series)
+        index = _series_index(file, series, labels)
         image = file.series[index]
         if file.is_ome and any(page is None for page in image):
             raise ValueError("planes are missing: is a file of this OME set absent?")
@@ -40,7 +40,7 @@ def open_tiff(path: Path, series: int | None) -> StoredImage:
             levels += [
                 _lazy(path, index, number, level)
                 for number, level in enumerate(image.levels)
-                if number and find_spec("zarr")
+                if number and _has_zarr()
             ]
         axes = image.axes
         page = image.keyframe
@@ -52,16 +52,16 @@ def open_tiff(path: Path, series: int | None) -> StoredImage:
             axes = axes.replace("S", "C")
         if file.is_shaped and axes.endswith("QYX"):  # tifffile has only guessed.
             axes = ""
-        pixels = _ome_pixels(file, index)
+        pixels = ome_pixels(file, image)
         size: PixelSize | ValueError | None
         try:
-            size = _imagej_size(file) if pixels is None else _ome_size(pixels)
+            size = pixel_size(file, pixels)
         except (ValueError, ArithmeticError) as error:
             size = ValueError(str(error))
         channels = [] if pixels is None else pixels.findall("{*}Channel")
-        return StoredImage(
-            levels, axes, size, tuple(c.get("Name", "") for c in channels)
-        )
+        names = tuple(each.get("Name", "") for each in channels)
+        rows = rows_above_data_bar(file)
+        return StoredImage(levels, axes, size, names, rows, imagej_origin(file))
 
 
 def _open(path: Path, as_stack: bool) -> tifffile.TiffFile:
@@ -93,22 +93,26 @@ def _damage_raised() -> Iterator[None]:
         raise ValueError(f"the TIFF file is damaged ({errors[0]})")
 
 
-def _series_index(file: Any, series: int | None) -> int:
-    images = [
-        index
-        for index, image in enumerate(file.series)
-        if index == 0
-        or not (image.keyframe.is_reduced or image.name.lower() in _SIDE_PICTURES)
-    ]
-    if not images:
+def _series_index(file: Any, series: int | None, labels: bool) -> int:
+    """A slide's label is a picture of its sticker; one of the image's size is not."""
+    if not file.series:
         raise ValueError("the TIFF file holds no image")
-    if series is None and len(images) == 1:
-        return images[0]
-    if series is None or not 1 <= series <= len(file.series):
-        raise ValueError(
-            f"the file holds {len(file.series)} image(s): choose one with --series"
-        )
-    return series - 1
+    first, *others = file.series
+    sides = first.keyframe.imagelength, first.keyframe.imagewidth
+    images, masks = [0], []
+    for index, image in enumerate(others, 1):
+        name, page = image.name.lower(), image.keyframe
+        if (
+            labels
+            and _MASK.search(name)
+            and (page.imagelength, page.imagewidth) == sides
+        ):
+            masks.append(index)
+        elif not (page.is_reduced or name in _SIDE_PICTURES):
+            images.append(index)
+    if series is None and len(images) == 1 and len(masks) <= 1:
+        return (masks or images)[0]
+    return chosen_series([image.name for image in file.series], series)
 
 
 def _read(path: Path, file: Any, index: int) -> Any:
@@ -119,13 +123,18 @@ def _read(path: Path, file: Any, index: int) -> Any:
         return image.asarray()
     if _is_mappable(image):
         return _lazy(path, index, 0, image)
-    if find_spec("zarr"):
+    if _has_zarr():
         piece = math.prod(image.keyframe.chunks) * image.dtype.itemsize
         limits.check_size(piece, limits.BLOCK_BYTES, "one strip or tile unpacks to")
         return _lazy(path, index, 0, image)
-    what = "without the extra 'large' (zarr) this is read whole, and it unpacks to"
+    what = "without the extra 'large' (zarr 3) this is read whole, and it unpacks to"
     limits.check_size(image.nbytes, limits.BLOCK_BYTES, what)
     return image.asarray()
+
+
+def _has_zarr() -> bool:
+    """tifffile can't use a zarr before 3."""
+    return bool(find_spec("zarr")) and int(version("zarr").partition(".")[0]) >= 3
 
 
 def _is_cut_short(image: Any) -> bool:
@@ -193,38 +202,3 @@ class _TiffArray:
             store = file.series[self._series].aszarr(level=self._level)
             self._opened = zarr.open(store, mode="r")
         return np.asarray(self._opened[index])
-
-
-def _ome_pixels(file: Any, index: int) -> ElementTree.Element | None:
-    if not file.is_ome:
-        return None
-    found = ElementTree.fromstring(file.ome_metadata).findall("{*}Image/{*}Pixels")
-    return found[index] if index < len(found) else None
-
-
-def _ome_size(pixels: ElementTree.Element) -> PixelSize | None:
-    y, x = (pixels.get(f"PhysicalSize{axis}") for axis in "YX")
-    if y is None and x is None:
-        return None
-    if y is None or x is None:
-        raise ValueError("it is given for only one of x and y")
-    y_unit, x_unit = (unit_name(pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "YX")
-    if x_unit in (PIXEL, "reference frame"):
-        return None
-    return PixelSize.from_sides(float(y), y_unit, float(x), x_unit)
-
-
-def _imagej_size(file: Any) -> PixelSize | None:
-    """The resolution tags count only where ImageJ has named their unit."""
-    metadata = file.imagej_metadata or {}
-    x_unit = unit_name(str(metadata.get("unit", PIXEL)))
-    if x_unit in (PIXEL, ""):
-        return None
-    tags = file.pages.first.tags
-    y, x = (
-        length / pixels
-        for pixels, length in (tags.valueof(f"{a}Resolution", (1, 1)) for a in "YX")
-    )
-    return PixelSize.from_sides(
-        y, unit_name(str(metadata.get("yunit", x_unit))), x, x_unit
-    )

@@ -1,12 +1,16 @@
 """The columns of a points file: which are the coordinates, and in what unit."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import option
+from ..errors import bad_cell, option
+from ..numerals import plain_number
 from ..units import known_unit, unit_name
+
+_MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
 
 # What may stand beside the letter, as in QuPath's "Centroid X µm".
 _FILLERS = {"pos", "position", "coord", "coords", "coordinate", "coordinates", "in"}
@@ -112,3 +116,14 @@ def ask_for_columns(problem: str) -> ValueError:
     return ValueError(
         f"{problem}: choose with {option('x_column')} and {option('y_column')}"
     )
+
+
+def coordinate(cell: str, decimal: str, grouped: bool, row: int, column: str) -> float:
+    """NaN for a cell that is empty or says so, as pandas, R and Excel write it."""
+    if cell.strip().lower() in _MISSING:
+        return math.nan
+    plain = plain_number(cell, decimal, grouped=grouped)
+    if plain is None:
+        comma = " with a decimal comma" if decimal == "," else ""
+        raise bad_cell(row, column, cell, "a number" + comma)
+    return float(plain)

@@ -14,12 +14,13 @@ from ...table.calibration import PIXEL
 from ...table.columns import axis_column
 from .. import limits
 from ..errors import bad_cell, naming, option
-from ..numerals import find_decimal, inferred, plain_number
+from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
 from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
 from ..units import CORNER_OFFSET, known_unit
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
-from .columns import tidy_name, unit_of
+from .columns import coordinate, tidy_name, unit_of
+from .drawings import SHAPE_COLUMNS, from_geojson, from_napari_shapes
 from .layout import (
     HEAD_ROWS,
     Choice,
@@ -30,11 +31,12 @@ from .layout import (
     looks_like_points,
 )
 from .rois import add_planes, read_rois, roi_entries
+from .tracked import from_tracked, is_tracked
 
 _ROI_SUFFIXES = (".roi", ".zip")
 # Older ImageJ saves its Results as tab-separated text under the name ".xls".
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xls")
-POINT_SUFFIXES = (*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES)
+POINT_SUFFIXES = (*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES, ".geojson")
 
 _NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -50,8 +52,10 @@ def read_points(
     encoding: str | None = None,
     sheet: str | None = None,
     origin: Literal["center", "corner"] | None = None,
+    vertices: bool = False,
+    min_likelihood: float | None = None,
 ) -> pd.DataFrame:
-    """Read points from CSV, TSV, text, xlsx, or ImageJ's .roi or RoiSet.zip.
+    """Read points from CSV, TSV, text, xlsx, GeoJSON, or ImageJ's .roi or RoiSet.zip.
 
     The result has the float columns ``x`` and ``y``, then the file's other columns.
     Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
@@ -75,6 +79,10 @@ def read_points(
     origin
         Whether the file counts from the first pixel's ``"center"``, as napari does,
         or from its ``"corner"``; then 0.5 is subtracted.
+    vertices
+        Take a polygon's own vertices, not points evenly along its edges.
+    min_likelihood
+        Leave out the points whose column ``likelihood`` is below this.
     """
     path = Path(path)
     choice = None
@@ -88,17 +96,41 @@ def read_points(
         raise ValueError(f"origin must be 'center' or 'corner'; got {origin!r}")
     with naming(path):
         if path.suffix.lower() in _ROI_SUFFIXES:
-            return read_rois(path)
+            return read_rois(path, vertices)
+        if path.suffix.lower() == ".geojson":
+            return from_geojson(_text(path, encoding), vertices)
         if path.suffix.lower() in WORKBOOK_SUFFIXES:
             rows, separator = _workbook_rows(path, sheet, choice), None
         else:
             text = _text(path, encoding)
             separator = separator_named(separator or find_separator(text, choice))
             rows = list(split_rows(text, separator, by_hand=True))
+        if is_tracked(rows):
+            return _likely(from_tracked(rows, separator, decimal), min_likelihood)
         layout = find_layout(rows, choice, separator)
         points = _points(data_rows(rows, layout), layout, separator, decimal)
         _apply_conventions(points, layout, origin)
+        if {*SHAPE_COLUMNS} <= {*points.columns}:
+            return from_napari_shapes(points, vertices)
+        return _likely(points, min_likelihood)
+
+
+def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
+    if least is None:
         return points
+    if "likelihood" not in points or points["likelihood"].dtype.kind not in "iuf":
+        raise ValueError(f"{option('min_likelihood')} needs a column 'likelihood'")
+    return points[points["likelihood"] >= least].reset_index(drop=True)
+
+
+def is_napari_file(path: Path) -> bool:
+    """Whether it is a Points or Shapes layer as napari itself saves one."""
+    try:
+        with path.open("rb") as stream:
+            header = glimpse(stream.read(256))
+    except OSError:
+        return False
+    return path.suffix.lower() == ".csv" and bool(_NAPARI_HEADER.match(header))
 
 
 def is_points_file(path: str | os.PathLike[str]) -> bool:
@@ -111,6 +143,8 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
     if suffix not in POINT_SUFFIXES or is_saved_table(path):
         return False
     try:
+        if suffix == ".geojson":
+            return path.is_file()
         if suffix == ".zip":
             with limits.open_zip(path, limits.POINTS_BYTES) as archive:
                 return bool(roi_entries(archive))
@@ -126,7 +160,10 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
             heads = [list(islice(rows, HEAD_ROWS))]
     except (OSError, ValueError):
         return False
-    return any(looks_like_points(head, None) > (False, 0.5) for head in heads)
+    return any(
+        is_tracked(head) or looks_like_points(head, None) > (False, 0.5)
+        for head in heads
+    )
 
 
 def _text(path: Path, encoding: str | None) -> str:
@@ -182,14 +219,16 @@ def _points(
         decimal, grouped = find_decimal([*cells[x], *cells[y]], separator)
     columns = {}
     for name, index in [("x", x), ("y", y)]:
-        values = columns[name] = np.empty(len(rows))
-        for place, cell in enumerate(cells[index]):
-            plain = plain_number(cell, decimal, grouped=grouped)
-            if plain is None:
-                comma = " with a decimal comma" if decimal == "," else ""
-                number = rows[place].number
-                raise bad_cell(number, names[index], cell, "a number" + comma)
-            values[place] = float(plain)
+        for row in rows if separator else ():
+            if len(row.cells) <= index:  # The line was cut short, not left blank.
+                raise bad_cell(row.number, names[index], "", "a number")
+        columns[name] = np.array(
+            [
+                coordinate(cell, decimal, grouped, row.number, names[index])
+                for row, cell in zip(rows, cells[index], strict=True)
+            ],
+            float,
+        )
     for index, name in enumerate(names):
         # It gives the planes, so its letter case must not matter.
         if tidy_name(name) == "z" and "z" not in names:

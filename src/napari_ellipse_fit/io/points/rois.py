@@ -8,15 +8,13 @@ from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 import pandas as pd
-from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
+from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
-from ...table.calibration import PIXEL
 from ...table.columns import axis_column
 from .. import limits
 from ..errors import naming
 from ..units import CORNER_OFFSET
-
-ROI_COLUMN = "roi"
+from .outlines import around_ellipse, opened, points_table, traced
 
 # ImageJ counts these from the centre of a pixel, and areas from its corner.
 _CENTRED = (
@@ -26,7 +24,6 @@ _CENTRED = (
     ROI_TYPE.FREELINE,
     ROI_TYPE.ANGLE,
 )
-_TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)[:, None]
 _LONGEST_TRACE = 10**7
 # The ROI Manager's name on a stack: slice, y and x, all of one width.
 _NAMED_SLICE = re.compile("|".join(rf"\d{{{n}}}(-\d{{{n}}}){{2}}" for n in (4, 5, 6)))
@@ -42,33 +39,35 @@ def roi_entries(archive: ZipFile) -> list[ZipInfo]:
     ]
 
 
-def read_rois(path: Path) -> pd.DataFrame:
+def read_rois(path: Path, vertices: bool) -> pd.DataFrame:
     if path.suffix.lower() == ".roi":
         limits.check_file(path, limits.POINTS_BYTES)
-        found = [(path.stem, *_decoded(path.read_bytes()))]
+        found = [(path.stem, *_decoded(path.read_bytes(), vertices))]
     else:
         found = []
         with limits.open_zip(path, limits.POINTS_BYTES) as archive:
             for entry in roi_entries(archive):
                 with naming(Path(entry.filename)):
-                    found.append((entry.filename[:-4], *_decoded(archive.read(entry))))
+                    found.append(
+                        (entry.filename[:-4], *_decoded(archive.read(entry), vertices))
+                    )
         if not found:
             raise ValueError("the archive holds no ImageJ ROIs")
-    stored = Counter(roi.name for _, roi, _ in found)
-    names: list[str] = []
+    stored = Counter(roi.name for _, roi, *_ in found)
+    names: list[list[str]] = []
     frames, slices = [], []
-    for entry_name, roi, xy in found:
+    for entry_name, roi, xy, _ in found:
         name = roi.name if roi.name and stored[roi.name] == 1 else entry_name
         if roi.counters is not None and len({*roi.counters}) > 1:
-            names += [f"{name}:{counter}" for counter in roi.counters]
+            names.append([f"{name}:{counter}" for counter in roi.counters])
         else:
-            names += [name] * len(xy)
+            names.append([name] * len(xy))
         frame, place = _position(roi, roi.name or PurePosixPath(entry_name).name)
         frames.append(np.full(len(xy), frame))
         slices.append(np.full(len(xy), place))
-    points = pd.DataFrame(np.concatenate([xy for *_, xy in found]), columns=["x", "y"])
-    points[ROI_COLUMN] = pd.Series(names, dtype=str)
-    points.attrs["unit"] = PIXEL
+    points = points_table(
+        [each[2] for each in found], names, [each[3] for each in found]
+    )
     add_planes(points, {"T": np.concatenate(frames), "Z": np.concatenate(slices)})
     return points
 
@@ -95,44 +94,85 @@ def add_planes(points: pd.DataFrame, positions: dict[str, np.ndarray]) -> None:
         points.attrs["axes"] = "".join(used)
 
 
-def _decoded(data: bytes) -> tuple[ImagejRoi, np.ndarray]:
+def _decoded(data: bytes, vertices: bool) -> tuple[ImagejRoi, np.ndarray, bool]:
+    """The ROI, its points, and whether those were sampled from its outline."""
     try:
         roi = ImagejRoi.frombytes(data)
-        xy = _points(roi, data)
+        xy, sampled = _points(roi, data, vertices)
     except (ValueError, TypeError, IndexError, RuntimeError, struct.error) as error:
         raise ValueError(f"this is not a readable ImageJ ROI ({error})") from None
     if len(xy) == 0:
         raise ValueError("this ROI has no points")
-    return roi, xy - (0 if roi.roitype in _CENTRED else CORNER_OFFSET)
+    return roi, xy - (0 if roi.roitype in _CENTRED else CORNER_OFFSET), sampled
 
 
-def _points(roi: ImagejRoi, data: bytes) -> np.ndarray:
-    if roi.roitype == ROI_TYPE.OVAL:
+def _points(roi: ImagejRoi, data: bytes, vertices: bool) -> tuple[np.ndarray, bool]:
+    rounded = roi.roitype == ROI_TYPE.RECT and roi.rounded_rect_arc_size > 0
+    if roi.roitype == ROI_TYPE.OVAL or (rounded and not roi.composite):
         corner, size = np.array(
             [[roi.xd, roi.yd], [roi.widthd, roi.heightd]]
             if roi.subpixelrect
             else [[roi.left, roi.top], [roi.right - roi.left, roi.bottom - roi.top]],
             float,
         )
-        return corner + size / 2 * (1 + np.hstack([np.cos(_TURN), np.sin(_TURN)]))
+        arcs = np.minimum(size, roi.rounded_rect_arc_size) if rounded else size
+        oval = around_ellipse(np.zeros(2), *np.diag(arcs / 2))
+        # A rounded rectangle is an oval whose quarters are drawn apart.
+        xy = corner + size / 2 + oval + np.copysign((size - arcs) / 2, oval)
+        return traced(xy, closed=True, vertices=not rounded), True
     if roi.subtype == ROI_SUBTYPE.ELLIPSE:
         (ratio,) = struct.unpack_from(">f", data, 52)
         ends = np.array([[roi.x1, roi.y1], [roi.x2, roi.y2]])
         u = (ends[1] - ends[0]) / 2
-        v = ratio * np.array([-u[1], u[0]])
         if ratio > 0:
-            return ends.mean(axis=0) + u * np.cos(_TURN) + v * np.sin(_TURN)
+            v = ratio * np.array([-u[1], u[0]])
+            return around_ellipse(ends.mean(axis=0), u, v), True
     paths = [np.asarray(path, float) for path in roi.coordinates(multi=True)]
-    if roi.composite:
-        return np.concatenate([_edge_midpoints(_open(p)) for p in _outer(paths)])
-    if roi.roitype == ROI_TYPE.TRACED:
-        return _edge_midpoints(paths[0])
-    return np.concatenate(paths if roi.roitype in _CENTRED else [*map(_open, paths)])
+    if roi.roitype == ROI_TYPE.POINT:
+        return np.concatenate(paths), False
+    if roi.composite or roi.roitype == ROI_TYPE.TRACED:
+        return np.concatenate(
+            [_edge_midpoints(opened(p)) for p in _outer(paths)]
+        ), False
+    path, closed = paths[0], roi.roitype not in _CENTRED
+    if closed and not vertices and _is_pixel_chain(path):
+        return _around_chain(path) + CORNER_OFFSET, False
+    if roi.options & ROI_OPTIONS.SPLINE_FIT and not vertices:
+        path = _spline(opened(path) if closed else path, closed)
+    elif roi.roitype == ROI_TYPE.POLYLINE:  # It bounds no area: it is a row of clicks.
+        vertices = True
+    return traced(path, closed=closed, vertices=vertices), not vertices
 
 
-def _open(path: np.ndarray) -> np.ndarray:
-    """A closed path may repeat its first point."""
-    return path[:-1] if len(path) > 1 and (path[0] == path[-1]).all() else path
+def _spline(knots: np.ndarray, closed: bool) -> np.ndarray:
+    """ImageJ stores only the knots of its cubic spline, which runs by root distance."""
+    from scipy.interpolate import CubicSpline
+
+    knots = np.vstack([knots, knots[:1]]) if closed else knots
+    steps = np.sqrt(np.linalg.norm(np.diff(knots, axis=0), axis=1))
+    places = np.append(0, np.cumsum(np.maximum(steps, 1e-3)))
+    spline = CubicSpline(places, knots, bc_type="periodic" if closed else "natural")
+    return spline(np.linspace(0, places[-1], max(400, 8 * len(knots))))
+
+
+def _is_pixel_chain(path: np.ndarray) -> bool:
+    """Cellpose and OpenCV list every border pixel's index, where ImageJ has corners."""
+    path = opened(path)
+    steps = np.abs(np.roll(path, -1, axis=0) - path)
+    whole = len(path) >= 8 and not (path % 1).any()
+    return bool(whole and (steps.max(axis=1) == 1).all() and steps.all(axis=1).any())
+
+
+def _around_chain(chain: np.ndarray) -> np.ndarray:
+    """The outline of the label whose border pixels these are."""
+    from skimage.measure import find_contours
+
+    corner = chain.min(axis=0) - 1
+    places = (chain - corner).astype(int)
+    mask = np.zeros(places.max(axis=0) + 2)
+    mask[tuple(places.T)] = 1
+    contours = find_contours(mask, 0.5, fully_connected="high")
+    return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) + corner
 
 
 def _outer(paths: list[np.ndarray]) -> list[np.ndarray]:

@@ -54,6 +54,18 @@ class Contours(NamedTuple):
         runs = np.flatnonzero(ends - cuts > 1)
         return [start + np.arange(cuts[k] + 1, ends[k]) % (stop - start) for k in runs]
 
+    def coarser(self, contour: int, sigma: float) -> Contours:
+        """One contour, with only the notches that outlast a blur of so many points."""
+        from scipy.ndimage import gaussian_filter1d
+
+        raw = self.raw.between(contour, contour + 1)
+        start, stop = self.raw.offsets[contour : contour + 2]
+        x, y = gaussian_filter1d([raw.x, raw.y], sigma, mode="wrap")
+        radii, usable = self.radii[contour : contour + 1], self.usable[start:stop]
+        return find_notches(PointSets(x, y, raw.offsets), usable, radii)._replace(
+            raw=raw
+        )
+
     def arcs(self, runs: list[Ints]) -> Arcs:
         points = np.concatenate(runs)
         offsets = offsets_of(np.array([len(run) for run in runs]))

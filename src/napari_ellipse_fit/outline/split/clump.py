@@ -27,6 +27,9 @@ _CROWDED, _HEAP_WEIGHT = 0.8, 4.0
 _RING = 4
 # Shares of a typical part's area: of such gaps, and of a piece that no part explains.
 _GAPS, _MISSING = 0.02, 0.2
+# An outline of this many arcs is rough. It is blurred by so many points, and a member's
+# radius must then be so many times as large.
+_RAGGED, _BLURS, _BULGE = 16, (2.0, 4.0), 4.0
 # A part that shows less of its perimeter than this is in doubt.
 _LEAST_SHOWN = 0.55
 
@@ -64,6 +67,8 @@ def split_clump(scene: Scene, contour: int) -> list[Part]:
     crop = Crop.around(path, scene.pixels, scene.box)
     outer, radius = scene.contours.arcs(runs), float(scene.contours.radii[contour])
     found = _choose_and_solve(outer, crop, radius, scene.most_beyond)
+    if found is None and len(runs) >= _RAGGED:
+        found, runs = _as_rough_heap(scene, contour, crop, radius)
     if found is None:
         return []
 
@@ -105,6 +110,24 @@ def _choose_and_solve(
         member = math.sqrt(found.typical_area / math.pi)
     arcs, start = add_inner_arcs(outer, crop, member, most_beyond)
     return _solve(arcs, start, crop, member / _HEAP_WEIGHT, heap=True)
+
+
+def _as_rough_heap(
+    scene: Scene, contour: int, crop: Crop, radius: float
+) -> tuple[_Solution | None, list[Ints]]:
+    """A rough edge hides the members' bulges among its own, until it is blurred."""
+    for sigma in _BLURS:
+        coarse = scene.contours.coarser(contour, sigma)
+        runs = coarse.runs(0)
+        member = member_radius(coarse.arcs(runs).smooth) if runs else None
+        if member and member > _BULGE * sigma and is_heap(crop, radius, member):
+            arcs, start = add_inner_arcs(
+                coarse.arcs(runs), crop, member, scene.most_beyond
+            )
+            first = scene.contours.raw.offsets[contour]
+            found = _solve(arcs, start, crop, member / _HEAP_WEIGHT, heap=True)
+            return found, [run + first for run in runs]
+    return None, []
 
 
 def _solve(

@@ -77,6 +77,11 @@ class Groups:
             for name in defaults
         }
 
+    @property
+    def is_begun(self) -> bool:
+        """False for points that were read from a file, until they are annotated."""
+        return bool(self.layer.metadata.get(_COLORED))
+
     def key(self) -> tuple[Any, ...]:
         """The plane in view and the current group, as the table has them."""
         space = LayerSpace.of(self.layer, self._viewer.dims.order)

@@ -64,7 +64,7 @@ class ResultLayer:
         self.shape_rows: ShapeRows = layer.metadata[SHAPE_ROWS]
         self.in_flux = False  # napari has announced a change and not finished it.
         self._on_edit, self._on_select = on_edit, on_select
-        self._busy = False
+        self._busy = self._is_numbered = False
         self._connections = Connections()
         self._connections.add(self._on_data, layer.events.data)
         self._connections.add(self._on_features, layer.events.features)
@@ -139,14 +139,16 @@ class ResultLayer:
 
     def show_numbers(self, shown: bool) -> None:
         """Label the shapes, unless the user has given them a text of their own."""
-        text, templates = self.layer.text, ("{label}", "{label}.{part}")
-        current = getattr(text.string, "format", None)
         if shown:
-            template = templates[bool(self.shape_rows.edited.table["part"].any())]
-            if current != template:
-                self.layer.text = {"string": template, "size": 10, "color": _INK}
-        elif current in templates:
+            rows = self.shape_rows.edited.table.reindex(self.shape_rows.ids)
+            names = zip(rows["label"].tolist(), rows["part"].tolist(), strict=True)
+            texts = [
+                f"{label}.{part:g}" if part > 0 else str(label) for label, part in names
+            ]
+            self.layer.text = {"string": {"array": texts}, "size": 10, "color": _INK}
+        elif self._is_numbered and hasattr(self.layer.text.string, "array"):
             self.layer.text = {"string": {"constant": ""}}
+        self._is_numbered = shown
 
     def _drop_stray_colors(self) -> None:
         """napari keeps the colours of a polygon that was given up half drawn.

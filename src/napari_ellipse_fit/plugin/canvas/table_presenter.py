@@ -16,7 +16,7 @@ from ...table.drawing import parameters_of, planes_of, to_physical
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.edited_table import EditedTable
-from ..state.layer_space import is_at, place
+from ..state.layer_space import LayerSpace, is_at, place
 from ..state.matching import match_by_label
 from ..state.request import GroupKey, Outcome, Request
 from ..state.shape_rows import ShapeRows
@@ -126,6 +126,15 @@ class TablePresenter:
             )
             self._attach(layer)
             viewport.add_quietly(self._viewer, layer)
+        self.refresh()
+
+    def move_to(self, space: LayerSpace) -> None:
+        """Show the same array indices at another place in the world."""
+        ndim = space.ndim
+        origin = {"translate": [0.0] * ndim, "affine": np.eye(ndim + 1).tolist()}
+        self.edited.space = space
+        if self.layer is not None:
+            place(self.layer, origin | space.placement)
         self.refresh()
 
     def refresh(self) -> None:

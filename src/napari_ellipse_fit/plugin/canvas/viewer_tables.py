@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 from napari import Viewer
-from napari.layers import Layer, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
+from ..jobs import soon
 from ..state.edited_table import EditedTable
 from ..state.request import Outcome, Request, kind_of
 from ..state.shape_rows import SHAPE_ROWS, ShapeRows
 from ..state.source_watcher import SourceWatcher
 from .overlays import OVERLAY
+from .placing import space_on
 from .table_presenter import TablePresenter
 
 
@@ -89,6 +92,8 @@ class ViewerTables:
         return presenter
 
     def _adopt(self, layer: Any) -> None:
+        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata:
+            soon(partial(self._lay_tables_on, layer))
         shape_rows = (
             layer.metadata.get(SHAPE_ROWS) if isinstance(layer, Shapes) else None
         )
@@ -105,6 +110,15 @@ class ViewerTables:
         )
         self._presenters.append(presenter)
         presenter.adopt(layer)
+
+    def _lay_tables_on(self, picture: Layer) -> None:
+        for presenter in self._presenters if picture in self.viewer.layers else ():
+            edited = presenter.edited
+            if edited.seeks_image and (
+                space := space_on(picture, edited.space, edited.table)
+            ):
+                edited.seeks_image = False
+                presenter.move_to(space)
 
     def _forget(self, layer: Layer) -> None:
         if layer in self._watchers:

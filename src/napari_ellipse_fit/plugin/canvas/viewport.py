@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ..._jit import Floats
-from ...table.drawing import parameters_of, planes_of, to_indices
+from ...table.drawing import parameters_of, planes_of, to_indices, to_physical
 from ..state.layer_space import LayerSpace, is_at, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
@@ -41,7 +41,11 @@ def image_at(viewer: Viewer, space: LayerSpace) -> Image | None:
 
 def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:
     """The length of one pixel of the screen, in the table's unit."""
-    return 1 / viewer.scene.camera.zoom / _ratios(viewer, layer)[space.order[-1]]
+    across = np.eye(layer.ndim)[space.order[-1]]
+    step = np.subtract(layer.data_to_world(across), layer.data_to_world(0 * across))
+    in_world = np.linalg.norm(step * _ratios(viewer, layer))
+    in_table = np.linalg.norm(space.calibration.linear[:, 1])
+    return float(in_table / in_world / viewer.scene.camera.zoom)
 
 
 def look_at(viewer: Viewer, layer: Layer, space: LayerSpace, row: pd.DataFrame) -> None:
@@ -73,9 +77,10 @@ def choose_rows(
     """
     if drawable.sum() <= MAX_SHAPES:
         return Choice(np.flatnonzero(drawable), np.arange(0), crowded=False)
-    ratios = _ratios(viewer, layer)[list(space.order[-2:])]
-    to_table = unit_ratio(*(layer.units[axis] for axis in space.order[-2:]))
-    centre = np.array(viewer.scene.camera.center[-2:]) / ratios * [to_table, 1]
+    point = np.array(viewer.dims.point)
+    point[list(viewer.dims.displayed[-2:])] = viewer.scene.camera.center[-2:]
+    index = layer.world_to_data(point[-layer.ndim :] / _ratios(viewer, layer))
+    centre = to_physical(space.from_layer(index), space.calibration)
     reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, space)
     y, x, size = (rows[n].to_numpy() for n in ("center_y", "center_x", "semi_major"))
     dy, dx = np.abs(y - centre[0]), np.abs(x - centre[1])

@@ -9,6 +9,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Layer, Points
 from qtpy.QtWidgets import QApplication
 
+from ...fit.flags import MIN_POINTS
 from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
 from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections
@@ -25,10 +26,13 @@ class AnnotationPanel:
     """``report`` gets an error to show, or "" when only ``hint`` has changed."""
 
     def __init__(
-        self, tables: ViewerTables, report: Callable[[Exception | str], None]
+        self,
+        tables: ViewerTables,
+        fit: Callable[[], None],
+        report: Callable[[Exception | str], None],
     ) -> None:
         self._tables, self._viewer = tables, tables.viewer
-        self._report = report
+        self._fit, self._report = fit, report
         self._source: Any = None
         self._groups: Groups | None = None
         self._has_key = False
@@ -127,8 +131,13 @@ class AnnotationPanel:
             layer = self._viewer.add_layer(new_points_layer(self._viewer, image))
             Groups(self._viewer, layer).resume()
         else:
+            if not self._groups.is_begun and len(self._groups.members()) >= MIN_POINTS:
+                self._groups.start_next()
             self._groups.color()
             self._groups.resume()
+            layer = self._groups.layer
+            if len(layer.data) and self._tables.presenter_of(layer) is None:
+                self._fit()
 
     def _next(self) -> None:
         if self._groups is not None:

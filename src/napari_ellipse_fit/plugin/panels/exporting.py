@@ -16,13 +16,16 @@ from .table import TableView
 
 
 class ExportPanel:
+    """``check`` raises ValueError if the table is not fit to be exported."""
+
     def __init__(
         self,
         viewer: Viewer,
         table: TableView,
+        check: Callable[[], None],
         report: Callable[[Exception | str], None],
     ) -> None:
-        self._viewer, self._report = viewer, report
+        self._viewer, self._check, self._report = viewer, check, report
         self._presenter: TablePresenter | None = None
         self._folder, self._format = Path.cwd(), next(iter(FORMATS))
         self.export_button = button(
@@ -52,6 +55,11 @@ class ExportPanel:
     def _export(self) -> None:
         presenter = self._presenter
         if presenter is None:
+            return
+        try:
+            self._check()
+        except ValueError as error:
+            self._report(error)
             return
         name = "ellipses" if presenter.layer is None else presenter.layer.name
         name = "".join("_" if letter in '/\\:*?"<>|' else letter for letter in name)

@@ -100,6 +100,11 @@ class Options:
             "Turn off where those edges are cut lines rather than true outlines",
             value=True,
         )
+        self.binary = choice(
+            "A mask",
+            "Measure each piece by itself; automatic: if there is one value besides 0",
+            _AUTOMATIC_OR_SET,
+        )
         self.keep_labels = _check(
             "Add the labels as a layer", "Fit also adds the objects that it found"
         )
@@ -124,7 +129,7 @@ class Options:
         shown = self.threshold, self.threshold_value, self.preview
         folded = (
             *(self.objects, self.diameter, self.exclude_border, self._for_threshold),
-            *(self.split, self.dark_objects, self.contact_edges),
+            *(self.split, self.dark_objects, self.contact_edges, self.binary),
             *(self.keep_labels, self.smooth, self.min_area),
             *(self.flatten_background, self.local_threshold, self.snap),
             *(self.method, self.robust, self.outlier_distance),
@@ -160,6 +165,7 @@ class Options:
             exclude_border=self.exclude_border.value,
             split=self.split.value,
             snap=_chosen(self.snap) if self._kind == "image" else None,
+            binary=_chosen(self.binary) if self._kind == "labels" else None,
             finding=self._finding(),
         )
 
@@ -220,7 +226,7 @@ class Options:
             (image, [self.objects, self.diameter, self.snap, self._for_threshold]),
             (self.threshold.value == _BY_VALUE, [self.threshold_value]),
             (image or labels, [self.split, self.exclude_border]),
-            (labels, [self.contact_edges]),
+            (labels, [self.contact_edges, self.binary]),
             (self.makes_labels, [self.keep_labels]),
             (robust, [self.robust]),
             (robust and self.robust.value, [self.outlier_distance]),

@@ -39,7 +39,8 @@ class StatusPanel:
             # Until the first report the bar only shows that something is going on.
             self.progress.native.setMaximum(100 if job.fraction else 0)
             self.progress.native.setValue(round(100 * job.fraction))
-        self.message.value = self.note or _message(runner, presenter, hint)
+        words = self.note or _message(runner, presenter, hint)
+        self.message.value = f"{words} {_warning(runner, presenter)}".strip()
         self.detail.value = (
             "" if presenter is None else detail(presenter.edited, presenter.selected)
         )
@@ -64,10 +65,17 @@ def _message(
             f"Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
             "where they are many. The table is complete."
         )
+    return " ".join(sentences)
+
+
+def _warning(runner: FitRunner | None, presenter: TablePresenter | None) -> str:
+    """It outlasts any note, for as long as it is true."""
+    if runner is None or presenter is None or runner.problem or runner.job:
+        return ""
     if runner.is_outdated:
         request = presenter.edited.request
         again = "Fit" if request is None or request.way == "fit" else "Find"
-        sentences.append(f"The source or the settings have changed: press {again}.")
-    elif presenter.is_displaced:
-        sentences.append("The table does not follow the layer's new scale or place.")
-    return " ".join(sentences)
+        return f"The source or the settings have changed: press {again}."
+    if presenter.is_displaced:
+        return "The table does not follow the layer's new scale or place."
+    return ""

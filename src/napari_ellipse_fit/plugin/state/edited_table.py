@@ -53,6 +53,7 @@ class EditedTable:
     def __init__(self, space: LayerSpace, table: pd.DataFrame) -> None:
         self.space = space
         self.request: Request | None = None
+        self.seeks_image = False  # It was read from a file before its image was.
         self.filter = Filter()
         self.sort: tuple[str, bool] | None = None  # The column, and whether ascending.
         self.shapes: dict[int, Shape] = {}  # As the user drew or reshaped them.

@@ -148,7 +148,7 @@ def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
     ratios = np.array([unit_ratio(y_unit, x_unit), 1.0])
     matrix = matrix[-2:] * ratios[:, None]
     unit = unit_name(f"{x_unit:~P}")
-    if str(x_unit) in (PIXEL, "dimensionless"):
+    if unit == PIXEL or str(x_unit) in (PIXEL, "dimensionless"):
         keeps_lengths = np.allclose(matrix[:, -2:].T @ matrix[:, -2:], np.eye(2))
         unit = PIXEL if keeps_lengths else UNNAMED_UNIT
     return Calibration(matrix, origin[list(order[-2:])] * ratios, unit)

@@ -1,0 +1,92 @@
+"""Shapes that other programs saved: napari's Shapes CSV, and QuPath's GeoJSON."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...table.columns import axis_column
+from ..units import CORNER_OFFSET
+from .outlines import around_ellipse, points_table, traced
+from .rois import add_planes
+
+# The columns by which napari's Shapes CSV is known.
+SHAPE_COLUMNS = ("index", "shape-type", "vertex-index")
+
+
+def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
+    """An ellipse is stored as the corners of its box."""
+    axes = [name for name in map(axis_column, range(9)) if name in corners]
+    outlines, names, sampled, planes = [], [], [], []
+    for index, shape in corners.groupby("index", sort=False):
+        xy = shape.sort_values("vertex-index")[["x", "y"]].to_numpy()
+        kind = shape["shape-type"].iloc[0]
+        if (shape[axes].round().nunique() > 1).any():
+            raise ValueError(f"shape {index} does not lie in one plane")
+        if kind == "ellipse" and len(xy) == 4:
+            xy = around_ellipse(
+                xy.mean(axis=0), (xy[1] - xy[0]) / 2, (xy[2] - xy[1]) / 2
+            )
+        else:
+            xy = traced(xy, closed=kind in ("polygon", "rectangle"), vertices=vertices)
+        outlines.append(xy)
+        names.append([str(index)] * len(xy))
+        sampled.append(kind == "ellipse" or not vertices)
+        planes.append(shape[axes].iloc[0])
+    if not outlines:
+        raise ValueError("the file holds no shapes")
+    others = {axis: [plane[axis] for plane in planes] for axis in axes}
+    return points_table(outlines, names, sampled, others)
+
+
+def from_geojson(text: str, vertices: bool) -> pd.DataFrame:
+    """A group for each feature, counted from a pixel's corner. Holes are left out."""
+    try:
+        features = list(_features(json.loads(text)))
+        given = [
+            str((each.get("properties") or {}).get("name") or "") for each in features
+        ]
+        counts = Counter(given)
+        outlines, names, sampled, planes = [], [], [], []
+        for number, (feature, name) in enumerate(zip(features, given, strict=True), 1):
+            geometry = feature["geometry"]
+            outlines.append(_outline(geometry, vertices) - CORNER_OFFSET)
+            name = name if name and counts[name] == 1 else f"{name} {number}".strip()
+            names.append([name] * len(outlines[-1]))
+            sampled.append("Point" not in geometry["type"] and not vertices)
+            planes.append(
+                [int(geometry.get("plane", {}).get(axis, 0)) for axis in "tz"]
+            )
+    except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
+        raise ValueError(f"this is not readable GeoJSON ({error})") from None
+    if not outlines:
+        raise ValueError("the file holds no shapes")
+    points = points_table(outlines, names, sampled)
+    frames, slices = np.repeat(planes, [len(xy) for xy in outlines], axis=0).T + 1
+    add_planes(points, {"T": frames, "Z": slices})
+    return points
+
+
+def _features(node: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(node, list) or node["type"] == "FeatureCollection":
+        for child in node if isinstance(node, list) else node["features"]:
+            yield from _features(child)
+    elif node["type"] != "Feature":
+        yield {"geometry": node}
+    elif node["geometry"] is not None:
+        yield node
+
+
+def _outline(geometry: dict[str, Any], vertices: bool) -> Any:
+    kind, pieces = geometry["type"], geometry["coordinates"]
+    pieces = pieces if kind.startswith("Multi") else [pieces]
+    if kind.endswith("Point"):
+        return np.array(pieces, float)[:, :2]
+    closed = kind.endswith("Polygon")
+    paths = [np.array(piece[0] if closed else piece, float)[:, :2] for piece in pieces]
+    return np.concatenate(
+        [traced(xy, closed=closed, vertices=vertices) for xy in paths]
+    )

@@ -1,0 +1,66 @@
+"""Laying a table that was read from a file on its image.
+
+napari shows a calibrated TIFF in pixels, and a table knows no step in z. But a table
+does know its ellipses' array indices, so it can take the image's place as it is.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Image, Labels, Layer
+
+from ...io.units import METRES
+from ...table.calibration import PIXEL, Calibration
+from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..state.layer_space import LayerSpace, is_unplaced, placement_of
+from .overlays import OVERLAY
+
+
+def pictures(viewer: Viewer, file: str) -> list[Layer]:
+    """The layers that a table may be of, first that of its file, then from the top."""
+    layers = [
+        layer
+        for layer in reversed(viewer.layers)
+        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
+    ]
+    name = Path(file).name
+    return sorted(layers, key=lambda layer: Path(layer.source.path or "?").name != name)
+
+
+def space_on(
+    picture: Layer, space: LayerSpace, table: pd.DataFrame
+) -> LayerSpace | None:
+    """The table's space at the picture's place; None if it can't be of those pixels."""
+    extra = picture.ndim - space.ndim
+    if extra < 0 or not _same_pixels(picture, space):
+        return None
+    shape = np.array(picture.level_shapes[0][extra : picture.ndim])[list(space.order)]
+    planes = planes_of(table, space.calibration)
+    ellipses = ellipses_in_pixels(parameters_of(table), planes, space.calibration)
+    nearest = np.column_stack([planes, ellipses[:, 1::-1] - ellipses[:, 2:3]])
+    if (nearest >= shape).any():
+        return None
+    placement = placement_of(picture)
+    if extra:
+        names = "scale", "translate", "units", "axis_labels"
+        placement = {name: placement[name][extra:] for name in names}
+    return replace(space, placement=placement)
+
+
+def _same_pixels(picture: Layer, space: LayerSpace) -> bool:
+    """If both know a pixel's size, it must agree: else one is a reduced copy."""
+    if is_unplaced(picture) or space.calibration.unit == PIXEL:
+        return True
+    try:
+        own = LayerSpace.of(picture, range(picture.ndim)).calibration
+    except ValueError:
+        return False
+    return bool(np.allclose(_sides(own), _sides(space.calibration), rtol=1e-3, atol=0))
+
+
+def _sides(calibration: Calibration) -> np.ndarray:
+    sides = np.sort(np.linalg.norm(calibration.linear, axis=0))
+    return sides * METRES.get(calibration.unit, METRES["µm"])
