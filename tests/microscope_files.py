@@ -68,7 +68,13 @@ def _variant(name, value):
 def write_nd2(path, array, side):
     """Named chunks, then a map of them."""
     frames, channels, height, width = array.shape
-    planes = {f"a{k}": {"sDescription": name} for k, name in enumerate(CHANNELS)}
+    light = {
+        "pFluorescentProbe": {"m_sName": ""},
+        "pFilterPath": {"m_pFilter": {"f": {"m_sName": ""}}},
+    }
+    planes = {
+        f"a{k}": {"sDescription": name, **light} for k, name in enumerate(CHANNELS)
+    }
     attributes = {
         **{"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * channels * width},
         **{"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiComp": channels},

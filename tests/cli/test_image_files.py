@@ -43,14 +43,19 @@ def write_imagej(description, resolution=2, unit=1):
 
 @pytest.mark.parametrize(
     "elsewhere",
-    ["<MetadataOnly/>", '<TiffData><UUID FileName="gone.tif">u:1</UUID></TiffData>'],
+    [
+        "<MetadataOnly/>",
+        '<TiffData PlaneCount="1"><UUID FileName="gone.tif">u:1</UUID></TiffData>',
+    ],
 )
 def test_ome_xml_that_lists_an_image_which_is_not_there(elsewhere):
     images = "".join(
-        f'<Image ID="Image:{k}"><Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="128" '
-        f'SizeY="96" SizeZ="1" SizeC="1" SizeT="1" PhysicalSizeX="{side}" '
+        f'<Image ID="Image:{k}"><Pixels DimensionOrder="XYZCT" Type="uint8" '
+        f'SizeX="128" SizeY="96" SizeZ="1" SizeC="1" SizeT="1" PhysicalSizeX="{side}" '
         f'PhysicalSizeY="{side}"><Channel SamplesPerPixel="1"/>{data}</Pixels></Image>'
-        for k, (side, data) in enumerate([(1.3, elsewhere), (0.1, "<TiffData/>")])
+        for k, (side, data) in enumerate(
+            [(1.3, elsewhere), (0.1, '<TiffData IFD="0" PlaneCount="1"/>')]
+        )
     )
     schema = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
     xml = f'<?xml version="1.0"?><OME xmlns="{schema}" UUID="u:2">{images}</OME>'

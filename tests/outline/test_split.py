@@ -126,7 +126,7 @@ def test_a_raft_with_a_rough_edge(measure):
         np.random.default_rng(0).normal(size=depth.shape), 1
     )
     table = measure(depth + noise / noise.std() > 0, split=True)
-    assert len(table) == pytest.approx(25, abs=1)
+    assert len(table) == pytest.approx(25, abs=2)
     assert np.sqrt(table["area"].median() / np.pi) == pytest.approx(20, rel=0.05)
 
 

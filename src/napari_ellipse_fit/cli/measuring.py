@@ -15,7 +15,7 @@ from ..io.images.stored_image import PixelSize
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..io.units import convert, unit_name
-from ..measure.appearance import glimpse, look_of, objects_seem_dark
+from ..measure.appearance import middle_of, look_of, objects_seem_dark
 from ..measure.named_points import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_find, run_image, run_labels, run_points
 from ..table.build import forget_errors
@@ -102,7 +102,6 @@ def _measure_image(
         calibration = stored_calibration(size, unit, ndim)
     whole = calibration
     calibration = replace(whole, offset=whole.offset + whole.linear @ image.corner)
-    notes += _remarks(invocation, image)
     arguments = image.levels[0], invocation.settings, calibration, progress
     if invocation.source == "labels":
         table = run_labels(*arguments, keep=False).table
@@ -112,6 +111,7 @@ def _measure_image(
             notes.append(f"found {decision_words(decision, calibration.unit)}")
     else:
         table = run_image(*arguments, rgb=image.rgb, keep=False).table
+    notes += _remarks(invocation, image, table)
     if image.axes and {*image.axes} <= {*"TZC"}:
         table.attrs[RECORD]["axes"] = image.axes
     if image.channel:
@@ -125,15 +125,19 @@ def _measure_image(
     return table
 
 
-def _remarks(invocation: Invocation, image: Image) -> list[str]:
+def _remarks(invocation: Invocation, image: Image, table: pd.DataFrame) -> list[str]:
     """Signs that this is the wrong command or setting for the image."""
-    pixels, source = glimpse(image.levels[0], image.rgb), invocation.source
+    pixels, source = middle_of(image.levels[0], image.rgb), invocation.source
     look, dark = look_of(pixels), invocation.settings.thresholding.dark_objects
     if source == "labels":
         wrong = (
             "this looks like intensities, not labels: 'ellipse-fit find' measures those"
         )
-        return [wrong] * (look == "intensities")
+        # Grey levels are scattered all over, however smooth or dark the image is.
+        scattered = (
+            len(table) >= 5 and table["flags"].str.contains("fragmented").mean() > 0.5
+        )
+        return [wrong] * bool(look == "intensities" or scattered)
     if look == "labels" and not image.rgb:
         return ["this looks like a label image: give it to 'ellipse-fit labels'"]
     if source == "image" and objects_seem_dark(pixels) is (not dark):

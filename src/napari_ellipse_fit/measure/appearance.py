@@ -15,7 +15,7 @@ _FLAT, _ROUGH = 0.75, 0.4
 _LEAST_PAIRS = 50
 
 
-def glimpse(array: Any, rgb: bool = False) -> NDArray[Any]:
+def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
     """The middle of the middle plane; of colours, their mean."""
     shape = array.shape[: array.ndim - rgb]
     middle = [slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in shape[-2:]]

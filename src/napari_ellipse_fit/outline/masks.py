@@ -14,7 +14,7 @@ from .trace import AREA, LENGTH
 _ON_HULL = 1.0
 # The points on the hull cover so much of one ellipse, and stray from it by no more than
 # half a pixel or a share of its semi-minor axis.
-_LEAST_COVERAGE, _ROUGHNESS, _MISFIT = 0.6, 0.5, 0.025
+_LEAST_COVERAGE, _ROUGHNESS, _MISFIT = 0.8, 0.5, 0.025
 _MOST_PIECES = 1000
 
 

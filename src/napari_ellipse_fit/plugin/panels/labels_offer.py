@@ -6,7 +6,7 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
-from ...measure.appearance import Look, glimpse, look_of
+from ...measure.appearance import Look, middle_of, look_of
 from ..jobs import Job
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
@@ -37,7 +37,7 @@ class LabelsOffer:
         if isinstance(source, Image) and not source.rgb:
             data = source.data[0] if source.multiscale else source.data
             self._job = Job(
-                lambda _: look_of(glimpse(data)), self._show, lambda _: None
+                lambda _: look_of(middle_of(data)), self._show, lambda _: None
             )
 
     def _show(self, look: Look) -> None:
