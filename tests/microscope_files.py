@@ -104,6 +104,6 @@ def write_nd2(path, array, side):
     places = b""
     for name, data in chunks.items():
         places += name + struct.pack("<QQ", len(content), len(data))
-        content += chunk(name, data)
+        content += chunk(name.ljust(4072, b"\0"), data)  # Data begin on a page.
     places += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(content))
     path.write_bytes(content + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", places))

@@ -15,7 +15,7 @@ from ..io.images.stored_image import PixelSize
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..io.units import convert, unit_name
-from ..measure.appearance import middle_of, look_of, objects_seem_dark
+from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.named_points import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_find, run_image, run_labels, run_points
 from ..table.build import forget_errors

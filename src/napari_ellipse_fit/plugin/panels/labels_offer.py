@@ -6,7 +6,7 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
-from ...measure.appearance import Look, middle_of, look_of
+from ...measure.appearance import Look, look_of, middle_of
 from ..jobs import Job
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
