@@ -64,6 +64,12 @@ def write_imagej_tiff(path, array, side, unit="um", axes="YX"):
     tifffile.imwrite(path, array, imagej=True, resolution=resolution, metadata=metadata)
 
 
+def add_array(group, name, data, chunks):
+    group.create_array(name, shape=data.shape, dtype=data.dtype, chunks=chunks)[:] = (
+        data
+    )
+
+
 def write_ome_zarr(path, array, axes, spacing, offset=(0, 0), version="0.4", chunk=32):
     """Two levels, in micrometres."""
     group = zarr.open_group(path, mode="w", zarr_format=2 if version == "0.4" else 3)
@@ -71,7 +77,7 @@ def write_ome_zarr(path, array, axes, spacing, offset=(0, 0), version="0.4", chu
     datasets = []
     for level, step in enumerate([1, 2]):
         data = array[..., ::step, ::step]
-        group.create_array(str(level), data=data, chunks=(*ones, chunk, chunk))
+        add_array(group, str(level), data, (*ones, chunk, chunk))
         transforms = [
             {"type": "scale", "scale": [*ones, *(step * side for side in spacing)]},
             {"type": "translation", "translation": [*ones, *offset]},

@@ -252,3 +252,11 @@ def test_a_locked_output_is_noticed_before_any_work(monkeypatch):
     assert result.exit_code == 2
     assert "open in another program" in result.stderr
     assert not Path("rois").exists()
+
+
+def test_files_with_and_without_edges_share_a_table():
+    np.save("a.npy", np.stack([MASK] * 2))
+    np.save("b.npy", GREY)
+    table = run("image", ".").table
+    assert table["edge_support"].fillna(-1).tolist() == [-1, -1, 1]
+    assert table["axis_0"].fillna(-1).tolist() == [0, 1, -1]

@@ -57,7 +57,7 @@ def test_without_snapping_dim_objects_are_small():
     table = measure_image(render(ELLIPSES, SHAPE, HEIGHTS, 1.5, 0.015), snap=False)
     medians = (table["area"] / AREA).groupby(heights_under(table)).median()
     assert medians[1] - medians[0.6] > 0.1
-    assert table["edge_support"].isna().all()
+    assert "edge_support" not in table
 
 
 @pytest.mark.parametrize("split", [False, True])
@@ -90,6 +90,12 @@ def test_the_blur_s_pull_is_undone(axes, blur):
     ellipses, shape = lattice(1, 4, axes, pitch=2 * axes[0] + 30)
     table = measure_image(render(ellipses, shape, blur=blur))
     assert abs(errors(nearest_rows(table, ellipses), ellipses)[:, :4]).max() < 0.07
+
+
+def test_a_row_that_is_ok_has_no_empty_cell():
+    image = render(ONE, (70, 80), noise=0.01)
+    for table in map(measure_image, (image, image > 0.5)):
+        assert len(table.dropna()) == 1
 
 
 def test_dark_objects_at_unequal_pixel_sides():

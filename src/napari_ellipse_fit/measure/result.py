@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import Floats, Ints
 from ..fit.flags import FAILURES, Flag
-from ..fit.pipeline import EDGE_SE
+from ..fit.pipeline import EDGE_SE, SUPPORT
 from ..fit.sets import offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import Objects
@@ -74,7 +74,10 @@ class Result:
         self._edge_se = rows.values[:, EDGE_SE].copy() if mixed else None
         self._origins = calibration.origin(rows.planes)
         method, unit = settings.fitting.method, calibration.unit
-        self.table = build_table(rows, method, unit, self._origins)
+        edges = source == "find" or (source == "image" and settings.snaps())
+        if edges and not self._failed.all():  # A mask is not snapped after all.
+            edges = not np.isnan(rows.values[:, SUPPORT]).all()
+        self.table = build_table(rows, method, unit, self._origins, edges)
         self.table.attrs[RECORD] = {
             "package_version": _version(),
             "source": source,

@@ -90,9 +90,8 @@ def _on_edges(
     fit.values[unfitted, :5], fit.flags[unfitted] = parameters_of(drawn)[unfitted], 0
     fit.flags[:] |= flags
     block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)
-    return build_table(block.rows, Fitting().method, calibration.unit).set_axis(
-        drawn.index
-    )
+    table = build_table(block.rows, Fitting().method, calibration.unit, edges=True)
+    return table.set_axis(drawn.index)
 
 
 def fit_on_edge(shape: Shape, calibration: Calibration) -> Fit | None:

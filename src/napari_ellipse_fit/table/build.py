@@ -17,9 +17,13 @@ from .rows import Rows
 
 
 def build_table(
-    rows: Rows, method: str, unit: str, origins: Floats | None = None
+    rows: Rows,
+    method: str,
+    unit: str,
+    origins: Floats | None = None,
+    edges: bool = False,
 ) -> pd.DataFrame:
-    """``origins`` is the (y, x) to add to each row's centre.
+    """``origins`` is the (y, x) to add to each row's centre. ``edges`` adds their column.
 
     The table takes over the memory of ``rows``.
     """
@@ -57,7 +61,7 @@ def build_table(
         "method": _text([method_used(bits, method) for bits in kinds], codes),
         "unit": _text([unit], 0 * codes),
     }
-    order = column_names(rows.planes.shape[1])
+    order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
     return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
 

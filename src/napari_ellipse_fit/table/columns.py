@@ -77,6 +77,10 @@ def axis_columns(names: Container[str]) -> list[str]:
 
 
 def column_names(n_leading_axes: int = 0) -> list[str]:
-    """All columns in order, for data with that many axes in front of the plane."""
-    names = list(COLUMNS)
+    """The columns of every table in order, with that many axes in front of the plane.
+
+    ``edge_support`` follows only where edges were sought: an empty column would make
+    ``dropna`` drop every row.
+    """
+    names = [name for name in COLUMNS if name != "edge_support"]
     return [*names[:2], *map(axis_column, range(n_leading_axes)), *names[2:]]

@@ -6,7 +6,7 @@ import PIL.Image
 import pytest
 import tifffile
 import zarr
-from file_helpers import write_ome_zarr
+from file_helpers import add_array, write_ome_zarr
 
 from napari_ellipse_fit.io import limits
 from napari_ellipse_fit.io.images import stored_image, tiff
@@ -281,7 +281,7 @@ def test_the_labels_inside_an_ome_zarr(tmp_path):
 
 def test_plain_zarr(tmp_path):
     group = zarr.open_group(tmp_path / "a.zarr", mode="w")
-    group.create_array("masks", data=STACK[0], chunks=(1, 1, 16, 16))
+    add_array(group, "masks", STACK[0], (1, 1, 16, 16))
     for path in tmp_path / "a.zarr", tmp_path / "a.zarr" / "masks":
         image = opened(path, labels=True)
         assert_pixels(image, STACK[0])

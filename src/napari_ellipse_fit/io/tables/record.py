@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...table.columns import RECORD
+from ...table.columns import RECORD, axis_columns
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "ellipse_fit_v"
@@ -111,7 +111,8 @@ def join_files(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     tables = [pair for pair in tables if len(pair[1])] or tables[:1]
     pieces = [table for _, table in tables]
     records = [dict(piece.attrs.get(RECORD, {})) for piece in pieces]
-    columns = list(max(pieces, key=lambda piece: len(piece.columns)).columns)
+    widest = max(pieces, key=lambda piece: len(axis_columns(piece.columns)))
+    columns = list(dict.fromkeys(name for each in (widest, *pieces) for name in each))
     # pandas would join int64 with uint64, or with gaps, as floats and lose digits.
     types: dict[str, Any] = {}
     dtypes = [{name: t.name for name, t in piece.dtypes.items()} for piece in pieces]
