@@ -108,7 +108,8 @@ def cold_starts():
     for name, call in {
         "measure_points": f"measure_points(np.argwhere({DISC}))",
         "measure_labels": f"measure_labels({DISC})",
-        "measure_image, split": f"measure_image(1.0 * ({DISC}), split=True)",
+        "measure_image, split": f"measure_image({DISC}, split=True, snap=True)",
+        "find_ellipses": f"find_ellipses({DISC})",
     }.items():
         with tempfile.TemporaryDirectory() as cache:
             command = sys.executable, "-c", FIRST_RESULT.format(call)

@@ -87,6 +87,11 @@ def test_napari_s_shapes():
     table = measured("shapes.csv")
     assert table[["label", "axis_0"]].values.tolist() == [["1", 0], ["0", 3]]
     assert abs(errors(table[PARAMETERS], ELLIPSE)).max() < 0.02
+    text = Path("shapes.csv").read_text()
+    Path("shapes.csv").write_text(text.upper())
+    assert measured("shapes.csv")[PARAMETERS].equals(table[PARAMETERS])
+    Path("shapes.csv").write_text(text.replace("ellipse", "oval"))
+    assert "shape 0 must have one of the types" in run("points", "shapes.csv").stderr
 
 
 def test_geojson():

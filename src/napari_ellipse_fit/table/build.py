@@ -23,7 +23,7 @@ def build_table(
     origins: Floats | None = None,
     edges: bool = False,
 ) -> pd.DataFrame:
-    """``origins`` is the (y, x) to add to each row's centre. ``edges`` adds their column.
+    """``origins`` is the (y, x) to add to each centre; ``edges`` adds their support.
 
     The table takes over the memory of ``rows``.
     """

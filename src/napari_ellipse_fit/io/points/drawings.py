@@ -1,6 +1,7 @@
 """Shapes that other programs saved: napari's Shapes CSV, and QuPath's GeoJSON."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -13,17 +14,33 @@ from ..units import CORNER_OFFSET
 from .outlines import around_ellipse, points_table, traced
 from .rois import add_planes
 
-# The columns by which napari's Shapes CSV is known.
-SHAPE_COLUMNS = ("index", "shape-type", "vertex-index")
+_CLOSED, _OPEN = ("ellipse", "polygon", "rectangle"), ("line", "path")
+
+
+def is_napari_shapes(points: pd.DataFrame) -> bool:
+    return "vertex-index" in map(_plain, points.columns)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_]+", "-", name.strip().lower())
 
 
 def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
     """An ellipse is stored as the corners of its box."""
     axes = [name for name in map(axis_column, range(9)) if name in corners]
+    corners = corners.rename(columns=_plain).assign(**corners[axes])
+    if missing := {"index", "shape-type"} - {*corners.columns}:
+        raise ValueError(
+            f"these are napari's shapes, but lack the column {min(missing)}"
+        )
     outlines, names, sampled, planes = [], [], [], []
     for index, shape in corners.groupby("index", sort=False):
         xy = shape.sort_values("vertex-index")[["x", "y"]].to_numpy()
-        kind = shape["shape-type"].iloc[0]
+        kind, *others = {_plain(str(each)) for each in shape["shape-type"]}
+        if others or kind not in _CLOSED + _OPEN:
+            raise ValueError(
+                f"shape {index} must have one of the types {', '.join(_CLOSED + _OPEN)}"
+            )
         if (shape[axes].round().nunique() > 1).any():
             raise ValueError(f"shape {index} does not lie in one plane")
         if kind == "ellipse" and len(xy) == 4:
@@ -31,15 +48,15 @@ def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
                 xy.mean(axis=0), (xy[1] - xy[0]) / 2, (xy[2] - xy[1]) / 2
             )
         else:
-            xy = traced(xy, closed=kind in ("polygon", "rectangle"), vertices=vertices)
+            xy = traced(xy, closed=kind in _CLOSED, vertices=vertices)
         outlines.append(xy)
         names.append([str(index)] * len(xy))
         sampled.append(kind == "ellipse" or not vertices)
         planes.append(shape[axes].iloc[0])
     if not outlines:
         raise ValueError("the file holds no shapes")
-    others = {axis: [plane[axis] for plane in planes] for axis in axes}
-    return points_table(outlines, names, sampled, others)
+    places = {axis: [plane[axis] for plane in planes] for axis in axes}
+    return points_table(outlines, names, sampled, places)
 
 
 def from_geojson(text: str, vertices: bool) -> pd.DataFrame:
@@ -82,6 +99,8 @@ def _features(node: Any) -> Iterator[dict[str, Any]]:
 
 def _outline(geometry: dict[str, Any], vertices: bool) -> Any:
     kind, pieces = geometry["type"], geometry["coordinates"]
+    if kind.removeprefix("Multi") not in ("Point", "LineString", "Polygon"):
+        raise ValueError(f"it has a geometry of the type {kind!r}")
     pieces = pieces if kind.startswith("Multi") else [pieces]
     if kind.endswith("Point"):
         return np.array(pieces, float)[:, :2]

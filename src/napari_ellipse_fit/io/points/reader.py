@@ -20,7 +20,7 @@ from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
 from ..units import CORNER_OFFSET, known_unit
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .columns import coordinate, tidy_name, unit_of
-from .drawings import SHAPE_COLUMNS, from_geojson, from_napari_shapes
+from .drawings import from_geojson, from_napari_shapes, is_napari_shapes
 from .layout import (
     HEAD_ROWS,
     Choice,
@@ -110,7 +110,7 @@ def read_points(
         layout = find_layout(rows, choice, separator)
         points = _points(data_rows(rows, layout), layout, separator, decimal)
         _apply_conventions(points, layout, origin)
-        if {*SHAPE_COLUMNS} <= {*points.columns}:
+        if is_napari_shapes(points):
             return from_napari_shapes(points, vertices)
         return _likely(points, min_likelihood)
 

@@ -1,6 +1,7 @@
 """DeepLabCut's table: a row a frame, with x, y and likelihood of each marker."""
 
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,15 @@ import pandas as pd
 
 from ...table.columns import axis_column
 from ..numerals import find_decimal, inferred
-from ..text import Row
+from ..text import Row, refuse_summary
 from .columns import coordinate
 
 _HEADERS = ("scorer", "individuals", "bodyparts", "coords")
+_HEAD_ROWS = 20
 
 
 def is_tracked(rows: Sequence[Row]) -> bool:
-    firsts = [row.cells[0].strip().lower() for row in rows[: len(_HEADERS)]]
+    firsts = [row.cells[0].strip().lower() for row in rows[:_HEAD_ROWS]]
     return "bodyparts" in firsts and "coords" in firsts
 
 
@@ -23,12 +25,19 @@ def from_tracked(
     rows: Sequence[Row], separator: str | None, decimal: str | None
 ) -> pd.DataFrame:
     """A row for each point. Individuals are groups, and frames are planes."""
+    rows = list(
+        dropwhile(lambda row: row.cells[0].strip().lower() not in _HEADERS, rows)
+    )
     header = {}
     for row in rows:
         if (name := row.cells[0].strip().lower()) not in _HEADERS:
             break
         header[name] = [cell.strip() for cell in row.cells]
+    if not {"bodyparts", "coords"} <= header.keys():
+        raise ValueError("the rows 'bodyparts' and 'coords' must follow each other")
     body, kinds = rows[len(header) :], [kind.lower() for kind in header["coords"]]
+    body = [row for row in body if not row.cells[0].startswith("#")]
+    refuse_summary(body)
     if longer := [row for row in body if any(row.cells[len(kinds) :])]:
         raise ValueError(f"row {longer[0].number} has more cells than the header")
     cells = [[*row.cells, *[""] * len(kinds)] for row in body]

@@ -17,7 +17,7 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
 
 _Policy = QSizePolicy.Policy
-_PANEL_HEIGHT = 190
+_PANEL_HEIGHT = 250
 
 
 def column(*widgets: Widget, labels: bool = True) -> Container[Any]:

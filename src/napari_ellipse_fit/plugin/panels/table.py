@@ -117,7 +117,7 @@ class TableView(QTableView):
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
         self.setIconSize(QSize(8, 8))
-        self.setMinimumHeight(110)
+        self.setMinimumHeight(70)
         self.setToolTip(
             "Click a row to go to its ellipse, or a header to sort.\n"
             "Ctrl+C copies the selected rows, and Delete removes them."
