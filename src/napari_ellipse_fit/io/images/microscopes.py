@@ -181,9 +181,8 @@ def _lif_plane(number: int, axes: tuple[str, ...], path: Path, index: Index) -> 
     from liffile import LifFile
 
     with LifFile(path) as file:
-        return file.images[number].frame(
-            **dict(zip(axes, map(int, index), strict=True))
-        )
+        image: Any = file.images[number]
+        return image.frame(**dict(zip(axes, map(int, index), strict=True)))
 
 
 _FORMATS = {

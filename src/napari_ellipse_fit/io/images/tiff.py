@@ -80,8 +80,11 @@ def _damage_raised() -> Iterator[None]:
     thread, errors = threading.get_ident(), []
 
     def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.ERROR:
-            errors.append(re.sub(r"<[^>]*> ", "", record.getMessage()))
+        message = re.sub(r"<[^>]*> ", "", record.getMessage())
+        # A missing companion file may belong to another image; _read checks ours.
+        harmful = record.levelno >= logging.ERROR and "OME series failed" not in message
+        if record.thread == thread and harmful:
+            errors.append(message)
         return record.thread != thread
 
     tifffile.logger().addFilter(collect)

@@ -112,7 +112,7 @@ def join_files(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     pieces = [table for _, table in tables]
     records = [dict(piece.attrs.get(RECORD, {})) for piece in pieces]
     widest = max(pieces, key=lambda piece: len(axis_columns(piece.columns)))
-    columns = list(dict.fromkeys(name for each in (widest, *pieces) for name in each))
+    columns = list(dict.fromkeys(c for each in (widest, *pieces) for c in each.columns))
     # pandas would join int64 with uint64, or with gaps, as floats and lose digits.
     types: dict[str, Any] = {}
     dtypes = [{name: t.name for name, t in piece.dtypes.items()} for piece in pieces]
