@@ -47,10 +47,12 @@ class Surroundings(NamedTuple):
 def window_around(hints: Floats, judge: Judge, shape: tuple[int, int]) -> Box:
     most = judge.finding.limits[1] / judge.pixel
     margin = max(_AROUND, 4 * hints[:, 2].max(), most if most < math.inf else 0)
+    return _box_of_centres(hints).grown(int(margin), shape)
+
+
+def _box_of_centres(hints: Floats) -> Box:
     yx = hints[:, 1::-1]
-    return Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1))).grown(
-        int(margin), shape
-    )
+    return Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1)))
 
 
 def search_around(hints: Floats, judge: Judge, pixels: NDArray[Any]) -> Surroundings:
@@ -61,8 +63,7 @@ def search_around(hints: Floats, judge: Judge, pixels: NDArray[Any]) -> Surround
     count = max(min(pixels.shape).bit_length(), 2)
     pyramid = Pyramid.over(blurred(survey(pixels)), (0, 0), 0, count)
     seeds = [_own_seeds(hints, min(min(pixels.shape) / 2, 0.7 * _AROUND))]
-    yx = hints[:, 1::-1]
-    core = Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1)))
+    core = _box_of_centres(hints)
     for level in range(1, count):
         region = core.grown(_NEAR << level, pixels.shape)
         seeds.append(find_seeds(pyramid, level, region, survey.noise))

@@ -11,19 +11,9 @@ MICROSCOPE_SUFFIXES = (".czi", ".nd2", ".lif")
 IMAGE_SUFFIXES = (*TIFF_SUFFIXES, *PICTURE_SUFFIXES, *MICROSCOPE_SUFFIXES, ".npy")
 # Images all the same, which must not be passed over without a word.
 UNREAD_SUFFIXES = (
-    *(
-        ".lsm",
-        ".stk",
-        ".svs",
-        ".ndpi",
-        ".scn",
-        ".qptiff",
-        ".oib",
-        ".oif",
-        ".oir",
-        ".vsi",
-    ),
-    *(".ims", ".dv", ".zvi", ".mrc", ".dm3", ".dm4", ".emd", ".mrxs", ".gif", ".webp"),
+    *(".lsm", ".stk", ".svs", ".ndpi", ".scn", ".qptiff", ".oib", ".oif"),
+    *(".oir", ".vsi", ".ims", ".dv", ".zvi", ".mrc", ".dm3", ".dm4", ".emd"),
+    *(".mrxs", ".gif", ".webp"),
 )
 
 

@@ -38,7 +38,8 @@ def open_zarr(path: Path, *, labels: bool, series: int | None = None) -> StoredI
     metadata = _metadata(node)
     if "multiscales" in metadata:
         chosen_series([""], series)
-        inside = [f"labels/{name}" for name in _label_images(path / "labels")] * labels
+        label_images = _label_images(path / "labels") if labels else []
+        inside = [f"labels/{name}" for name in label_images]
     elif not (inside := _children(path)):
         raise ValueError("the zarr group holds no array")
     elif series is not None:
@@ -69,11 +70,10 @@ def _children(path: Path) -> list[str]:
 
 def _label_images(path: Path) -> list[str]:
     """Those that the folder lists or, failing that, all that it has."""
-    present = _children(path)
     listed = [
         name for name in ome_metadata(path).get("labels", []) if (path / name).is_dir()
     ]
-    return listed or present
+    return listed or _children(path)
 
 
 def _metadata(node: Any) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def _damage_raised() -> Iterator[None]:
 
     def collect(record: logging.LogRecord) -> bool:
         message = re.sub(r"<[^>]*> ", "", record.getMessage())
-        # A missing companion file may belong to another image; _read checks ours.
+        # A missing companion file may be another image's; open_tiff checks ours.
         harmful = record.levelno >= logging.ERROR and "OME series failed" not in message
         if record.thread == thread and harmful:
             errors.append(message)
