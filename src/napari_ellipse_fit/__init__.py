@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .fit.single import Fit, FitError, fit_ellipse
     from .io.export.formats import write_table
     from .io.export.plot import plot_fit
+    from .io.export.table_plots import plot_table
     from .io.points.reader import read_points
     from .io.tables.reader import read_table
     from .measure.api import (
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
         measure_labels,
         measure_points,
     )
+    from .table.intensity import measure_intensity
+    from .table.summary import summarize
+    from .table.tracks import link_tracks
 
 __all__ = [
     "Ellipse",
@@ -27,12 +31,16 @@ __all__ = [
     "FitError",
     "find_ellipses",
     "fit_ellipse",
+    "link_tracks",
     "measure_image",
+    "measure_intensity",
     "measure_labels",
     "measure_points",
     "plot_fit",
+    "plot_table",
     "read_points",
     "read_table",
+    "summarize",
     "write_table",
 ]
 
@@ -42,12 +50,16 @@ _HOMES = {
     "FitError": ".fit.single",
     "find_ellipses": ".measure.api",
     "fit_ellipse": ".fit.single",
+    "link_tracks": ".table.tracks",
     "measure_image": ".measure.api",
+    "measure_intensity": ".table.intensity",
     "measure_labels": ".measure.api",
     "measure_points": ".measure.api",
     "plot_fit": ".io.export.plot",
+    "plot_table": ".io.export.table_plots",
     "read_points": ".io.points.reader",
     "read_table": ".io.tables.reader",
+    "summarize": ".table.summary",
     "write_table": ".io.export.formats",
 }
 

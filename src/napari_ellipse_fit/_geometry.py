@@ -29,6 +29,12 @@ class Pose(NamedTuple):
 
 
 @kernel
+def pose_of(ellipse: Floats) -> Pose:
+    x, y, a, b, phi = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
+    return Pose(x, y, a, b, math.cos(phi), math.sin(phi))
+
+
+@kernel
 def pose_from_axes(
     x: float, y: float, ux: float, uy: float, vx: float, vy: float
 ) -> Pose:

@@ -12,7 +12,7 @@ from ..measure.settings import Settings, Source
 from ..threshold.options import Thresholding
 from . import options
 from .demo import demo
-from .invocation import Grouping, Invocation, Outputs, Scale
+from .invocation import Additions, Grouping, Invocation, Outputs, Scale
 
 _INTERRUPTED = 130
 
@@ -86,13 +86,20 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
         raise click.UsageError("give --group-by or --no-groups, not both")
     if (values.get("x_column") is None) != (values.get("y_column") is None):
         raise click.UsageError("give both --x-column and --y-column")
-    outputs = _take(Outputs, values)
+    outputs, additions = _take(Outputs, values), _take(Additions, values)
+    if source == "labels" and additions.intensity and not additions.intensity_image:
+        raise click.UsageError("labels have no brightness: give --intensity-image")
+    limits = additions.max_distance, additions.max_gap
+    linked = "track" in outputs.summary_by or limits != (None, Additions().max_gap)
+    if linked and not additions.track:
+        raise click.UsageError("options about tracks need --track")
     return Invocation(
         source=source,
         settings=settings,
         scale=scale,
         grouping=grouping,
         outputs=outputs,
+        additions=additions,
         reading=values,
     )
 
@@ -121,6 +128,8 @@ def _command(source: Source) -> click.Command:
         *options.setting_options(source),
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),
+        *([] if source == "points" else [*options.INTENSITY, *options.FIGURE]),
+        *options.ANALYSIS,
         *options.RUNNING,
     ]
     for decorator in reversed(decorators):

@@ -1,20 +1,25 @@
 """A whole run: find the files, measure each, write one table."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import click
 import pandas as pd
 
+from ..io.atomic import replacing
 from ..io.export.formats import write_table
+from ..io.export.table_plots import plot_table, save_plot, usual_kind
 from ..io.tables.record import join_files
-from ..io.tables.writer import write_text
+from ..io.tables.writer import write_summary, write_text
+from ..table.summary import summarize
 from ..tiles.progress import Report
 from .cluster import connect, measure_on
-from .invocation import Input, Invocation
+from .invocation import Input, Invocation, Outputs
 from .measuring import Outcome, describe, image_of, measure_file
 from .paths import check_outputs, find_inputs, plan_exports
 from .reporting import Reporter, mixed_units, summary
@@ -30,9 +35,7 @@ def run_batch(
     """Return whether every file was measured and every output written."""
     inputs, problems, unread = find_inputs(paths, invocation.source, recursive)
     exports = plan_exports(inputs, invocation.outputs)
-    check_outputs(
-        inputs, invocation.outputs, (p for ps in exports.values() for p in ps)
-    )
+    check_outputs(inputs, invocation.outputs, chain(*exports.values()))
 
     tables: dict[Input, pd.DataFrame] = {}
     with (
@@ -68,6 +71,9 @@ def run_batch(
         _print(table)
     elif problem_text := _save(table, output, invocation, inputs[0]):
         raise click.ClickException(f"{output}: {problem_text}")
+    for target, save in _reports(table, invocation.outputs):
+        if problem_text := _attempt(save, target):
+            reporter.problem(str(target), problem_text)
     if warning := mixed_units(table):
         click.echo(warning, err=True)
     if not quiet:
@@ -100,13 +106,52 @@ def _save(
     table: pd.DataFrame, target: Path, invocation: Invocation, source: Input
 ) -> str:
     """Write one output, and return the problem if there is one."""
-    try:
+    outputs, suffix = invocation.outputs, target.suffix.lower()
+
+    def save() -> None:
         image = None
-        if target.suffix.lower() in (".png", ".svg") and invocation.source != "points":
+        if suffix in (".png", ".svg") and invocation.source != "points":
             whole = replace(invocation, reading=invocation.reading | {"crop": (0,) * 4})
             image = image_of(whole, source.path).levels
+        write_table(
+            table,
+            target,
+            image=image,
+            colormap=outputs.colormap,
+            contrast_limits=outputs.contrast,
+            summary=_summary(table, outputs) if suffix == ".xlsx" else None,
+        )
+
+    return _attempt(save, target)
+
+
+def _reports(
+    table: pd.DataFrame, outputs: Outputs
+) -> Iterator[tuple[Path, Callable[[], None]]]:
+    """The summary and the plots: each file, and what writes it."""
+    if (target := outputs.summary) is not None:
+        yield target, partial(_save_summary, table, outputs, target)
+    for column, target in outputs.plot:
+        polar = usual_kind(table, column) == "rose"
+        draw = partial(plot_table, table, column)
+        yield target, partial(save_plot, draw, target, polar=polar)
+
+
+def _summary(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
+    by = [word for word in outputs.summary_by or ["image"] if word != "all"]
+    return summarize(table, by, statuses=["ok", *["check"] * outputs.summary_all])
+
+
+def _save_summary(table: pd.DataFrame, outputs: Outputs, target: Path) -> None:
+    separator = "," if target.suffix.lower() == ".csv" else "\t"
+    with replacing(target) as stream:
+        write_summary(_summary(table, outputs), stream, separator)
+
+
+def _attempt(save: Callable[[], None], target: Path) -> str:
+    try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        write_table(table, target, image=image)
+        save()
     except (OSError, ValueError, MemoryError) as error:
         return describe(error, target)
     return ""

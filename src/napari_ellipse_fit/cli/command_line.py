@@ -19,6 +19,7 @@ def command_for(
     calibration: Calibration,
     files: Iterable[str | os.PathLike[str]],
     group_by: str | None = None,
+    more: Iterable[str] = (),
 ) -> str:
     """One line for this system's shell. Without files it has a word in their place."""
     paths = [os.fspath(file) for file in files] or ["FILES_OR_FOLDERS"]
@@ -35,7 +36,7 @@ def command_for(
             words += [flag_name(name), text]
     if source == "points":
         words += ["--no-groups"] if group_by is None else ["--group-by", group_by]
-    words += [*_scale_words(source, calibration), "-o", "results.csv"]
+    words += [*more, *_scale_words(source, calibration), "-o", "results.csv"]
     return " ".join(map(_windows_quote if os.name == "nt" else shlex.quote, words))
 
 

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from ..measure.settings import Settings, Source
 
+# For --intensity: the channel that the objects are measured in.
+MEASURED = "measured"
+
 
 class Input(NamedTuple):
     path: Path
@@ -35,6 +38,23 @@ class Outputs:
     overlays: Path | None = None
     rois: Path | None = None
     geojson: Path | None = None
+    colormap: str = "gray"
+    contrast: tuple[float, float] | None = None
+    summary: Path | None = None
+    summary_by: tuple[str, ...] = ()
+    summary_all: bool = False
+    plot: tuple[tuple[str, Path], ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Additions:
+    """The columns that are added to each file's table."""
+
+    intensity: tuple[str, ...] = ()
+    intensity_image: Path | None = None
+    track: bool = False
+    max_distance: float | None = None
+    max_gap: int = 1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,5 +64,6 @@ class Invocation:
     scale: Scale
     grouping: Grouping
     outputs: Outputs
+    additions: Additions = field(default_factory=Additions)
     reading: dict[str, Any] = field(default_factory=dict)
     """Arguments for ``read_points`` or ``open_image``."""

@@ -14,14 +14,15 @@ from ..io.images.scaling import given_calibration, stored_calibration
 from ..io.images.stored_image import PixelSize
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
-from ..io.units import convert, unit_name
 from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.named_points import GROUP_COLUMNS, plane_columns
 from ..measure.run import run_find, run_image, run_labels, run_points
 from ..table.build import forget_errors
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import DECISION, RECORD, SAMPLED
+from ..table.units import convert, unit_name
 from ..tiles.progress import Report
+from .additions import with_intensity, with_tracks
 from .invocation import Grouping, Invocation
 
 _LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
@@ -64,7 +65,9 @@ def measure_file(
             image = image_of(invocation, path)
             if whole and image.is_lazy:
                 return None
-            table = _measure_image(invocation, image, progress, notes)
+            table = _measure_image(invocation, path, image, progress, notes)
+        if invocation.additions.track:
+            table = with_tracks(table, invocation.additions, notes)
         if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
@@ -87,7 +90,11 @@ def _given(
 
 
 def _measure_image(
-    invocation: Invocation, image: Image, progress: Report | None, notes: list[str]
+    invocation: Invocation,
+    path: Path,
+    image: Image,
+    progress: Report | None,
+    notes: list[str],
 ) -> pd.DataFrame:
     ndim = len(image.axes) + 2
     calibration, unit = _given(invocation, ndim)
@@ -112,6 +119,7 @@ def _measure_image(
     else:
         table = run_image(*arguments, rgb=image.rgb, keep=False).table
     notes += _remarks(invocation, image, table)
+    table = with_intensity(table, invocation, path, image, notes)
     if image.axes and {*image.axes} <= {*"TZC"}:
         table.attrs[RECORD]["axes"] = image.axes
     if image.channel:

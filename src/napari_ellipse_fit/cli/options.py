@@ -11,9 +11,11 @@ from ..edges.options import diameter_in
 from ..fit.options import POINT_METHODS, REGION_METHODS
 from ..measure.settings import Settings, Source
 from ..threshold.options import THRESHOLD_METHODS
+from .invocation import MEASURED
 
 Decorator = Callable[[Any], Any]
 
+_FILE = click.Path(dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -47,6 +49,13 @@ def _spacing(_: object, __: object, text: str | None) -> tuple[float, ...] | Non
     ):
         y, x = numbers  # It may have been meant as one number with a decimal comma.
         click.echo(f"Note: --spacing {text} is {y:g} in y and {x:g} in x", err=True)
+    return numbers
+
+
+def _contrast(_: object, __: object, text: str | None) -> tuple[float, ...] | None:
+    numbers = _numbers(_, __, text)
+    if numbers and not (len(numbers) == 2 and numbers[0] < numbers[1]):
+        raise click.BadParameter(f"expected a low and a high value; got {text!r}")
     return numbers
 
 
@@ -255,7 +264,7 @@ OUTPUT = [
     click.option(
         "-o",
         "--output",
-        type=click.Path(dir_okay=False, path_type=Path),
+        type=_FILE,
         help="The table: .csv, .tsv or .xlsx. For one input also .zip, .geojson, "
         ".png or .svg.  [default: CSV on standard output]",
     ),
@@ -272,6 +281,78 @@ OUTPUT = [
             ("--rois", "each file's ImageJ ROIs"),
             ("--geojson", "each file's QuPath annotations"),
         ]
+    ),
+]
+
+FIGURE = [
+    click.option(
+        "--colormap",
+        default="gray",
+        metavar="NAME",
+        help="The colours of the image behind an overlay, as matplotlib names them.",
+    ),
+    click.option(
+        "--contrast",
+        metavar="LOW,HIGH",
+        callback=_contrast,
+        help="The values at its two ends.  [default: from the image]",
+    ),
+]
+
+INTENSITY = [
+    click.option(
+        "--intensity",
+        metavar=f"N|NAME|all|{MEASURED}",
+        multiple=True,
+        help="Add the brightness in this channel; may be repeated.",
+    ),
+    click.option(
+        "--intensity-image",
+        type=click.Path(exists=True, path_type=Path),
+        metavar="FILE|FOLDER",
+        help="Take it from this image; of a folder, from the one named like the input.",
+    ),
+]
+
+ANALYSIS = [
+    click.option(
+        "--track", is_flag=True, help="Follow the objects through the frames."
+    ),
+    click.option(
+        "--max-distance",
+        type=click.FloatRange(0, min_open=True),
+        metavar="LENGTH",
+        help="The most that one moves in a frame.  [default: to its neighbour]",
+    ),
+    click.option(
+        "--max-gap",
+        type=click.IntRange(0),
+        default=1,
+        show_default=True,
+        metavar="FRAMES",
+        help="In how many frames running it may be missing.",
+    ),
+    click.option(
+        "--summary",
+        type=_FILE,
+        help="Save each column's statistics as .csv or .tsv. An .xlsx table has them.",
+    ),
+    click.option(
+        "--summary-by",
+        metavar="image|plane|track|COLUMN|all",
+        multiple=True,
+        help="The groups of the summary; may be repeated.  [default: image]",
+    ),
+    click.option(
+        "--summary-all", is_flag=True, help="Sum up the rows marked 'check' too."
+    ),
+    click.option(
+        "--plot",
+        type=(str, _FILE),
+        multiple=True,
+        metavar="COLUMN FILE",
+        help="Save a column's histogram as .svg, .png or .pdf; of an angle its rose, "
+        "and with --track its course over time. May be repeated.",
     ),
 ]
 

@@ -14,7 +14,7 @@ from ..io.images.file_kinds import IMAGE_SUFFIXES, UNREAD_SUFFIXES, fields_of, i
 from ..io.points.reader import POINT_SUFFIXES
 from ..io.tables.reader import is_saved_table
 from ..io.tables.record import RECORD_PREFIX
-from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ..io.tables.suffixes import PLOT_SUFFIXES, READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
 from .invocation import Input, Outputs
 
@@ -119,19 +119,25 @@ def distinct_names(paths: Sequence[PurePath]) -> list[Path]:
 def check_outputs(
     inputs: Sequence[Input], outputs: Outputs, exports: Iterable[Path]
 ) -> None:
-    targets = list(exports)
-    if (output := outputs.output) is not None:
-        targets.insert(0, output)
-        suffix = output.suffix.lower()
-        if suffix not in TABLE_SUFFIXES:
+    named = [
+        ("-o", outputs.output, TABLE_SUFFIXES),
+        ("--summary", outputs.summary, (".csv", ".tsv")),
+        *(("--plot's file", file, PLOT_SUFFIXES) for _, file in outputs.plot),
+    ]
+    for option, file, suffixes in named:
+        if file is not None and file.suffix.lower() not in suffixes:
             raise click.UsageError(
-                f"-o must end in one of {', '.join(TABLE_SUFFIXES)}; got '{output}'"
+                f"{option} must end in one of {', '.join(suffixes)}; got '{file}'"
             )
-        if suffix not in READABLE_SUFFIXES and len(inputs) > 1:
-            raise click.UsageError(
-                f"a {suffix} file is for one image, and there are {len(inputs)}: "
-                "--overlays, --rois and --geojson take a folder"
-            )
+    targets = [*(file for _, file, _ in named if file is not None), *exports]
+    if len({os.path.realpath(target) for target in targets}) < len(targets):
+        raise click.UsageError("two outputs have the same name")
+    suffix = ".csv" if outputs.output is None else outputs.output.suffix.lower()
+    if suffix not in READABLE_SUFFIXES and len(inputs) > 1:
+        raise click.UsageError(
+            f"a {suffix} file is for one image, and there are {len(inputs)}: "
+            "--overlays, --rois and --geojson take a folder"
+        )
     sources = {_identity(each.path) for each in inputs} - {None}
     for target in targets:
         place = Path(os.path.realpath(target))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._geometry import Pose
+from .._geometry import Pose, pose_of
 from .._jit import Floats, kernel
 from ..fit.direct import direct_fit
 from .pyramid import Pyramid
@@ -41,12 +41,6 @@ def grow(pyramid: Pyramid, seeds: Floats, reach: float) -> Floats:
     grown = np.array(seeds, float, order="C")
     _grow_all(pyramid, grown, float(reach), _ROUNDS, Web.empty(), np.empty((2, RAYS)))
     return grown[grown[:, 3] > 0]
-
-
-@kernel
-def pose_of(ellipse: Floats) -> Pose:
-    x, y, a, b, phi = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
-    return Pose(x, y, a, b, math.cos(phi), math.sin(phi))
 
 
 @kernel

@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry import Pose
+from .._geometry import Pose, pose_of
 from .._jit import Bools, Floats, Ints, kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
 from ..tiles.threads import map_in_threads
 from .blur import deblur, foot, shift_at
-from .growth import pose_of
 from .normals import (
     MOST_RAYS,
     OFFSET,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry import pose_of
 from .._jit import Floats, kernel
-from .growth import pose_of
 from .pyramid import Pyramid
 from .seeds import SIGN
 from .survey import Singles

@@ -21,7 +21,7 @@ from ..table.calibration import Calibration
 from ..table.rows import Rows
 from ..threshold.brightness import Brightness
 from ..tiles.array import TiledPlane
-from ..tiles.bunches import bunches
+from ..tiles.bunches import boxes_around, bunches
 from ..tiles.plane import Box
 from .blocks import Block
 from .settings import Task
@@ -60,11 +60,9 @@ def measure_edges(
     guesses = guesses[known]
     pairs = nearby(guesses, guesses[:, 2] + _NEIGHBOURLY / 2)
     partners, offsets = by_owner(*pairs, len(guesses))
-    yx, reach = guesses[:, 1::-1], reach_of(guesses)[:, None]
-    last = np.array(plane.shape) - 1
-    boxes = np.hstack([(yx - reach).clip(0, last), (yx + reach).clip(0, last) + 1])
+    boxes = boxes_around(guesses[:, 1::-1], reach_of(guesses), plane.shape)
     jobs, places = [], []
-    for members, window in bunches(boxes.astype(np.int64)):
+    for members, window in bunches(boxes):
         (near, firsts), corner = (
             gather(offsets, members),
             (window.left, window.top, 0, 0, 0),

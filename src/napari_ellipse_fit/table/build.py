@@ -30,23 +30,11 @@ def build_table(
     values = np.ascontiguousarray(rows.values.T)
     if origins is not None:
         values[:2] += origins.T[::-1]
-    ellipses, (a, b, phi) = values[:5].T, values[2:5]
     columns: dict[str, Any] = {"label": rows.labels, "part": rows.parts}
     columns |= {axis_column(i): index for i, index in enumerate(rows.planes.T)}
     names = [*PARAMETERS, *(f"{name}_se" for name in PARAMETERS)]
     columns |= zip(names, values, strict=False)
-    angle = 180 - np.degrees(phi)
-    with np.errstate(all="ignore"):  # An area may overflow where a length does not.
-        columns |= zip((f"conic_{c}" for c in "abcdef"), conics(ellipses), strict=True)
-        columns |= {
-            "major_length": 2 * a,
-            "minor_length": 2 * b,
-            "angle_deg": np.where(angle == 180, 0.0, angle),
-            "eccentricity": eccentricities(ellipses),
-            "aspect_ratio": a / b,
-            "area": np.pi * a * b,
-            "perimeter": perimeters(ellipses),
-        }
+    columns |= derived_columns(values[:5].T)
     codes, distinct = pd.factorize(rows.flags)
     kinds = distinct.tolist()
     columns |= {
@@ -63,6 +51,23 @@ def build_table(
     }
     order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
     return pd.DataFrame({name: columns[name] for name in order}, copy=False)
+
+
+def derived_columns(ellipses: Floats) -> dict[str, Floats]:
+    """All that follows from the five parameters alone."""
+    _, _, a, b, phi = ellipses.T
+    angle = 180 - np.degrees(phi)
+    with np.errstate(all="ignore"):  # An area may overflow where a length does not.
+        conic = zip((f"conic_{c}" for c in "abcdef"), conics(ellipses), strict=True)
+        return dict(conic) | {
+            "major_length": 2 * a,
+            "minor_length": 2 * b,
+            "angle_deg": np.where(angle == 180, 0.0, angle),
+            "eccentricity": eccentricities(ellipses),
+            "aspect_ratio": a / b,
+            "area": np.pi * a * b,
+            "perimeter": perimeters(ellipses),
+        }
 
 
 def _text(words: Sequence[str], codes: Ints) -> Any:

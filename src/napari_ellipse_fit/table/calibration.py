@@ -70,6 +70,17 @@ class Calibration:
         (a, b), (c, d) = self.linear.tolist()
         return float(abs(a * d - b * c) ** 0.5)
 
+    @property
+    def sides(self) -> NDArray[np.float64]:
+        """A pixel's height and width."""
+        return np.linalg.norm(self.linear, axis=0)
+
+    def magnification(self, other: Calibration) -> float | None:
+        """The factor on all lengths in the other; None if shapes or angles change."""
+        factor = other.pixel_side / self.pixel_side
+        error = np.abs(other.linear - factor * self.linear).max()
+        return factor if error < 1e-12 * other.pixel_side else None
+
     def origin(self, plane: ArrayLike) -> NDArray[np.float64]:
         """The physical (y, x) of the first pixel of a plane, or of each in a list."""
         return np.asarray(plane, float) @ self.matrix[:, :-2].T + self.offset

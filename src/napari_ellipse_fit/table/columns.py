@@ -1,7 +1,7 @@
 """The table's columns: their names, order and dimensions. Quick to import."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from itertools import count, takewhile
 from typing import Literal, NamedTuple
 
@@ -51,15 +51,63 @@ COLUMNS: dict[str, Column] = {
     "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
+# ``measure_intensity`` adds these as ``intensity_mean``, or ``intensity_mean_<name>``.
+INTENSITIES = {
+    "mean": "Mean brightness inside the ellipse",
+    "std": "Standard deviation of the brightness inside",
+    "min": "The darkest pixel inside",
+    "max": "The brightest pixel inside",
+    "sum": "Sum of the pixels inside",
+    "background": "Median of a ring outside, without other objects",
+    "saturated": "Share of the area whose pixels are saturated",
+}
+_INTENSITY = re.compile(rf"intensity_({'|'.join(INTENSITIES)})(?:_(.+))?", re.DOTALL)
+
+TRACK, FILE_COLUMN = "track", "file"
+IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
+
 PARAMETERS = ("center_x", "center_y", "semi_major", "semi_minor", "phi")
 
 # ``table.attrs[RECORD]`` holds "source", "settings" and "calibration", as plain data.
 RECORD = "ellipse_fit"
 # After a search it also holds, under this key, the "dark_objects" and the "diameter".
 DECISION = "decision"
+# After ``link_tracks`` it holds those arguments, and from the widget the user's edits.
+LINKING, EDITS = "tracks", "edits"
 
 # ``points.attrs[SAMPLED]`` names the groups that were sampled from a drawn outline.
 SAMPLED = "sampled"
+
+
+def column_of(name: object) -> Column | None:
+    """What is known of any column that this package makes."""
+    if name == TRACK:
+        return Column("count", "The same for one object in all its frames")
+    if match := _INTENSITY.fullmatch(str(name)):
+        return Column("number", INTENSITIES[match[1]])
+    return COLUMNS.get(str(name))
+
+
+def intensity_column(statistic: str, name: str | None) -> str:
+    return f"intensity_{statistic}_{name}" if name else f"intensity_{statistic}"
+
+
+def intensity_columns(names: Iterable[object], statistic: str = "") -> list[str]:
+    """Those of the names that hold one statistic, or any, of some channel."""
+    matches = filter(None, (_INTENSITY.fullmatch(str(name)) for name in names))
+    return [match[0] for match in matches if statistic in ("", match[1])]
+
+
+def unit_of(name: str, unit: str) -> str:
+    """The unit of a column, in a table whose lengths are in ``unit``."""
+    unit = "px" if unit == "pixel" else unit
+    units = {"length": unit, "area": f"{unit}²", "radian": "rad", "degree": "°"}
+    return units.get(COLUMNS[name].dimension, "") if name in COLUMNS else ""
+
+
+def heading(name: str, unit: str) -> str:
+    unit = unit_of(name, unit)
+    return f"{name} ({unit})" if unit else name
 
 
 def axis_column(axis: int) -> str:

@@ -3,10 +3,12 @@
 Index coordinates are ``(..., row, column)``; physical ones are ``(y, x)``.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._jit import Floats, Ints
 from ..ellipse import ellipse_axes, ellipses_from_axes, transform_ellipses
 from .calibration import Calibration
 from .columns import PARAMETERS, axis_column
@@ -65,3 +67,13 @@ def inscribed_ellipses(corners: Floats, calibration: Calibration) -> Floats:
 def _on_planes(points: Floats, planes: Floats) -> Floats:
     leading = np.repeat(planes[:, None], points.shape[1], axis=1)
     return np.concatenate([leading, points], axis=2)
+
+
+def groups_of(rows: Ints, keys: Any) -> list[Ints]:
+    """Divide rows by their (n, k) keys, such as their planes. Each keeps its order."""
+    if not len(rows):
+        return []
+    order = np.lexsort((rows, *keys.T[::-1]))
+    return np.split(
+        rows[order], np.flatnonzero(np.diff(keys[order], axis=0).any(1)) + 1
+    )

@@ -138,11 +138,30 @@ def _on_tile(function: Callable[..., T], window: Box, tile: Box, pixels: Any) ->
 
 
 def _on_grey(function: Callable[[NDArray[Any]], T], colour: NDArray[Any]) -> T:
-    """Luminance on the channels' own scale, exact where they all agree."""
+    return function(luminance(colour))
+
+
+def luminance(colour: NDArray[Any]) -> NDArray[np.float64]:
+    """On the channels' own scale, and exact where they all agree."""
     red, green, blue = (colour[..., channel].astype(float) for channel in range(3))
     with np.errstate(invalid="ignore"):
-        grey = green + _RED * (red - green) + _BLUE * (blue - green)
-    return function(grey)
+        return green + _RED * (red - green) + _BLUE * (blue - green)
+
+
+def transposed(array: Any, axes: tuple[int, ...]) -> Any:
+    """Without reading an array that is read on demand."""
+    if axes == tuple(range(len(axes))):
+        return array
+    return sliceable(array).transpose(axes)
+
+
+def sliceable(array: Any) -> Any:
+    """An array whose slices cost nothing: NumPy's, or else dask's."""
+    if isinstance(array, np.ndarray):
+        return array
+    import dask.array
+
+    return dask.array.asarray(array)
 
 
 def _full_resolution(data: Any, what: str) -> Any:

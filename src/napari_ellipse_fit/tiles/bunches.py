@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from .._jit import Ints
+from .._jit import Floats, Ints
 from .array import TILE_SIDE
 from .plane import Box
+
+
+def boxes_around(yx: Floats, reach: Floats, shape: tuple[int, int]) -> Ints:
+    """The pixels within reach of each centre, as far as a plane of that shape goes."""
+    last, reach = np.array(shape) - 1, reach[:, None]
+    corners = (yx - reach).clip(0, last), (yx + reach).clip(0, last) + 1
+    return np.hstack(corners).astype(np.int64)
 
 
 def bunches(boxes: Ints) -> list[tuple[Ints, Box]]:

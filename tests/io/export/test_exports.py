@@ -17,7 +17,14 @@ from scipy import ndimage
 from skimage.measure import regionprops
 from synthetic import arc_points, rasterise
 
-from napari_ellipse_fit import fit_ellipse, plot_fit, read_table, write_table
+from napari_ellipse_fit import (
+    fit_ellipse,
+    link_tracks,
+    plot_fit,
+    plot_table,
+    read_table,
+    write_table,
+)
 from napari_ellipse_fit.io.export import overlay
 from napari_ellipse_fit.io.tables.record import join_files
 
@@ -283,3 +290,26 @@ def test_labels_and_planes_in_the_index_reach_the_rois(tmp_path):
     write_table(table.set_index(["axis_0", "label"]), tmp_path / "a.zip")
     rois = roiread(tmp_path / "a.zip")
     assert [(roi.name, roi.position) for roi in rois] == [("7@2", 3), ("4@1", 2)]
+
+
+@pytest.mark.parametrize("sides", [(0.5, 0.5), (1.0, 0.5)])
+def test_the_scale_bar_is_as_long_as_it_says(tmp_path, sides):
+    table = table_of([[90, 60, 25, 25, 0]], matrix=np.diag(sides), unit="µm")
+    for name in "a.svg", "a.png":
+        write_table(table, tmp_path / name, image=np.zeros((300, 500)))
+    assert "50 µm" in (tmp_path / "a.svg").read_text("utf-8")
+    white = ndimage.label(iio.imread(tmp_path / "a.png")[..., 0] > 200)[0]
+    bar = sorted(regionprops(white), key=lambda region: region.area)[-2]
+    height, width = np.ptp(blue_pixels(tmp_path / "a.png"), axis=1)
+    assert [height, width] == pytest.approx([bar.image.shape[1]] * 2, abs=4)
+
+
+def test_a_plot_over_time_has_a_line_for_the_chosen_track():
+    rows = [[x, 0, 5 + t, 4, 0] for t in range(3) for x in (0, 50)]
+    table = link_tracks(table_of(rows, planes=np.arange(6)[:, None] // 2))
+    ax = Figure().add_subplot()
+    plot_table(table[::-1], "semi_major", tracks=[2], interval=(5, "min"), ax=ax)
+    assert ax.lines[1].get_xydata().tolist() == [[0, 5], [5, 6], [10, 7]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time (min)", "semi_major (px)")
+    with pytest.raises(ValueError, match="different units"):
+        plot_table(table.assign(unit=["µm", "nm"] * 3), ax=ax)

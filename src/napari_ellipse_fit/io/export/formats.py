@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...table.summary import summarize
 from ..atomic import replacing
 from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
@@ -17,6 +18,9 @@ def write_table(
     *,
     imagej_columns: bool = False,
     image: Any = None,
+    colormap: Any = "gray",
+    contrast_limits: tuple[float, float] | None = None,
+    summary: pd.DataFrame | None = None,
 ) -> None:
     """Save a table of ellipses in the format that the suffix names.
 
@@ -33,6 +37,11 @@ def write_table(
         Add ``X``, ``Y``, ``Major``, ``Minor``, ``Angle``, ``AR`` and ``Round``.
     image
         The array that was measured, to lie behind an overlay.
+    colormap, contrast_limits
+        Its colours, as matplotlib knows them, and the values at their two ends. By
+        default those span all but the darkest and brightest thousandth.
+    summary
+        The second sheet of an xlsx file; by default ``summarize(table, "image")``.
     """
     path = Path(path)
     suffix = path.suffix.lower()
@@ -51,14 +60,15 @@ def write_table(
         table = with_imagej_columns(table)
     with replacing(path) as stream:
         if suffix == ".xlsx":
-            write_workbook(table, stream)
+            summary = summarize(table, "image") if summary is None else summary
+            write_workbook(table, stream, summary)
         elif suffix in READABLE_SUFFIXES:
             write_text(table, stream, "," if suffix == ".csv" else "\t")
         else:
-            _write_in_pixels(table, stream, suffix, image)
+            _write_in_pixels(table, stream, suffix, (image, colormap, contrast_limits))
 
 
-def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, image: Any) -> None:
+def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Any) -> None:
     from .image_coordinates import in_pixels
 
     if suffix == ".zip":
@@ -70,6 +80,7 @@ def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, image: Any) 
 
         write_geojson(in_pixels(table), stream)
     else:
+        from .backdrop import Backdrop
         from .overlay import write_overlay
 
-        write_overlay(in_pixels(table), stream, suffix[1:], image)
+        write_overlay(in_pixels(table), stream, suffix[1:], Backdrop.of(*look))

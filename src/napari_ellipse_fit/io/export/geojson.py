@@ -5,8 +5,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...table.units import CORNER_OFFSET
 from ..tables.record import RECORD_COLUMN, stamped, to_json
-from ..units import CORNER_OFFSET
 from .image_coordinates import PixelEllipses
 
 # The polygon's area is then within 0.05% of the ellipse's.

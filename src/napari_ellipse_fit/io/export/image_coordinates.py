@@ -6,12 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ...ellipse import perimeter_points, transform_ellipses
-from ...table.calibration import PIXEL, Calibration
-from ...table.columns import PARAMETERS, RECORD, axis_columns
+from ...table.calibration import Calibration
+from ...table.columns import EDITS, IMAGEJ_COLUMNS, RECORD
+from ...table.recorded import (
+    from_first_pixel,
+    pixel_parameters,
+    recorded_calibration,
+    stated_parameters,
+    stated_planes,
+)
+from ...table.units import CORNER_OFFSET
 from ..tables.record import Record, row_records, split_by_image
-from ..units import CORNER_OFFSET, unit_name
-
-IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
 
 class PixelEllipses(NamedTuple):
@@ -23,6 +28,7 @@ class PixelEllipses(NamedTuple):
     planes: np.ndarray
     """(n, leading axes), whole numbers."""
     record: Record
+    calibration: Calibration
 
     def names(self) -> list[str]:
         """``7``; ``7.2`` for a part; ``7@3`` on a plane. No two are the same."""
@@ -65,53 +71,6 @@ class PixelEllipses(NamedTuple):
         return perimeter_points(self.params, vertices)[..., ::-1]
 
 
-def _parameters(table: pd.DataFrame) -> np.ndarray:
-    if missing := [name for name in PARAMETERS if name not in table]:
-        raise ValueError(f"this needs the table's columns {', '.join(missing)}")
-    return table[[*PARAMETERS]].to_numpy(float, na_value=np.nan)
-
-
-def _planes(table: pd.DataFrame) -> np.ndarray:
-    return table[axis_columns(table)].to_numpy(float, na_value=np.nan)
-
-
-def _calibration(table: pd.DataFrame, record: Record) -> Calibration:
-    """What leads from the image's pixels to these rows. Never a guess."""
-    units = {unit_name(str(unit)) for unit in pd.unique(table.get("unit", pd.Series()))}
-    if record.get("calibration") is None:
-        if units == {PIXEL} or len(table) == 0:
-            return Calibration.from_spacing(None, None, _planes(table).shape[1] + 2)
-        raise ValueError(
-            f"the table is in {' and '.join(sorted(units)) or 'an unknown unit'} and "
-            "does not record the size of a pixel, which ROIs, overlays and ImageJ's "
-            "columns need: measure with a spacing or, if pandas dropped the record, "
-            "put it back with table.attrs = original.attrs"
-        )
-    try:
-        calibration = Calibration.from_record(record["calibration"])
-    except (KeyError, TypeError, IndexError):
-        raise ValueError("the table's recorded calibration is damaged") from None
-    if units - {unit_name(calibration.unit)}:
-        raise ValueError(
-            f"the table has rows in {' and '.join(sorted(units))} but a calibration "
-            f"in {calibration.unit}, so their place in the image is unknown"
-        )
-    return calibration
-
-
-def _from_first_pixel(table: pd.DataFrame, calibration: Calibration) -> np.ndarray:
-    """The physical ellipses, counted from the first pixel of each one's plane."""
-    params = _parameters(table).copy()
-    params[:, :2] -= calibration.offset[::-1]
-    shift = calibration.matrix[::-1, :-2]
-    if shift.any():
-        planes = _planes(table)
-        if planes.shape[1] < shift.shape[1]:
-            raise ValueError("the planes are shifted, so this needs the axis_ columns")
-        params[:, :2] -= planes[:, : shift.shape[1]] @ shift.T
-    return params
-
-
 def in_pixels(table: pd.DataFrame) -> PixelEllipses:
     (_, table), *others = split_by_image(table)
     if others:
@@ -119,31 +78,29 @@ def in_pixels(table: pd.DataFrame) -> PixelEllipses:
             f"the table joins {len(others) + 1} files or measurements, and this "
             "format is for one image: write the rows of each by themselves"
         )
-    record = table.attrs.get(RECORD, {})
-    rows = table[np.isfinite(_parameters(table)).all(axis=1)]
-    calibration = _calibration(rows, record)
-    params = transform_ellipses(
-        _from_first_pixel(rows, calibration),
-        np.linalg.inv(calibration.linear),
-        np.zeros(2),
+    record = {k: v for k, v in table.attrs.get(RECORD, {}).items() if k != EDITS}
+    rows = table[np.isfinite(stated_parameters(table)).all(axis=1)]
+    calibration = recorded_calibration(rows, record)
+    params = pixel_parameters(rows, calibration)
+    return PixelEllipses(
+        rows, params, np.rint(stated_planes(rows)).astype(int), record, calibration
     )
-    return PixelEllipses(rows, params, np.rint(_planes(rows)).astype(int), record)
 
 
 def with_imagej_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Add what ImageJ would report: the table's unit, but the image's own axes."""
     records, which = row_records(table)
     values = np.full((len(table), len(IMAGEJ_COLUMNS)), np.nan)
-    fitted = np.isfinite(_parameters(table)).all(axis=1)
+    fitted = np.isfinite(stated_parameters(table)).all(axis=1)
     for index, record in enumerate(records):
         chosen = fitted & (which == index)
         rows = table[chosen]
-        calibration = _calibration(rows, record)
+        calibration = recorded_calibration(rows, record)
         # Undo a layer's turn or mirroring, which leaves every length as it is.
         turn, upright = np.linalg.qr(calibration.linear[::-1, ::-1])
         back = (turn * np.sign(np.diag(upright))).T[::-1, ::-1]
         corner = back @ calibration.linear @ np.full(2, CORNER_OFFSET)
-        params = transform_ellipses(_from_first_pixel(rows, calibration), back, corner)
+        params = transform_ellipses(from_first_pixel(rows, calibration), back, corner)
         x, y, a, b, phi = params.T
         if origin := record.get("imagej_origin"):
             height, width = np.linalg.norm(calibration.linear, axis=0)

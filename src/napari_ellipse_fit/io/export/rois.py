@@ -8,8 +8,8 @@ from typing import BinaryIO
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ImagejRoi
 
+from ...table.units import CORNER_OFFSET
 from ..tables.record import RECORD_COLUMN, stamped, to_json
-from ..units import CORNER_OFFSET
 from .image_coordinates import PixelEllipses
 
 # ImageJ rebuilds an ellipse with this many; other readers use the ones stored.

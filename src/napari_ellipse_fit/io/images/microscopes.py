@@ -28,7 +28,9 @@ class _Contents(NamedTuple):
     channel_names: tuple[str, ...]
 
 
-def open_microscope_file(path: Path, series: int | None) -> StoredImage:
+def open_microscope_file(
+    path: Path, series: int | None, *, lazy: bool = False
+) -> StoredImage:
     suffix = path.suffix.lower()
     package, describe = _FORMATS[suffix]
     try:
@@ -43,13 +45,14 @@ def open_microscope_file(path: Path, series: int | None) -> StoredImage:
     except (RuntimeError, KeyError, IndexError, EOFError) as error:
         raise ValueError(f"the {suffix} file cannot be read ({error})") from None
     axes = "".join(axis if axis in (*"TZCYXS",) else "Q" for axis in contents.sizes)
-    array = _array(path.absolute(), contents)
+    array = _array(path.absolute(), contents, lazy)
     return StoredImage([array], axes, contents.pixel_size, contents.channel_names)
 
 
-def _array(path: Path, contents: _Contents) -> Any:
+def _array(path: Path, contents: _Contents, lazy: bool) -> Any:
     shape, leading = tuple(contents.sizes.values()), list(contents.sizes).index("Y")
-    if math.prod(shape) * np.dtype(contents.dtype).itemsize <= stored_image.EAGER_BYTES:
+    size = math.prod(shape) * np.dtype(contents.dtype).itemsize
+    if size <= stored_image.EAGER_BYTES and not lazy:
         planes = [contents.read(path, index) for index in np.ndindex(shape[:leading])]
         return np.reshape(planes, shape)
     import dask.array as da

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...table.calibration import PIXEL, UNNAMED_UNIT
+from ...table.units import convert, unit_name
 from .. import limits
-from ..units import convert, unit_name
 from .file_kinds import ome_metadata
 from .stored_image import PixelSize, StoredImage, chosen_series
 

@@ -1,6 +1,7 @@
 """An image file as the command measures it: one channel, with the plane last."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from .file_kinds import (
 from .stored_image import PixelSize, StoredImage, chosen_series
 
 ALL_CHANNELS = "all"
-_COLOURS = ("red", "green", "blue", "alpha")
+COLOURS = ("red", "green", "blue", "alpha")
 _PNG_DEPTH_AT = 24
 _LOOKUP_STEP = 12
 # An unnamed last axis this short is not the width of a plane.
@@ -43,6 +44,10 @@ class Image:
     corner: tuple[int, int] = (0, 0)
     """The row and column in the file of the first pixel."""
     imagej_origin: dict[str, Any] = field(default_factory=dict)
+    channels: tuple[str, ...] = ()
+    """The names of all the file's channels or colours, if it has several."""
+    name: str | None = None
+    """That of the one that was chosen."""
 
     @property
     def is_lazy(self) -> bool:
@@ -70,7 +75,10 @@ def open_image(
     rgb = "S" in sizes and not labels and (channel is None or "C" in sizes)
     if rgb and sizes["S"] not in (3, 4):
         raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {sizes['S']}")
-    chosen = None
+    chosen = name = None
+    channels = channel_names(sizes.get("C", 0), stored.channel_names)
+    if "S" in sizes and not channels:
+        channels = COLOURS[: min(sizes["S"], 3)]
     if labels and "S" in sizes and channel is None:
         _require_grey(stored.levels[0], letters.index("S"))
         index[letters.index("S")] = 0
@@ -79,8 +87,9 @@ def open_image(
         del sizes["S"]
     if sizes and channel != ALL_CHANNELS:
         axis = "C" if "C" in sizes else "S"
-        names = stored.channel_names if axis == "C" else _COLOURS
+        names = stored.channel_names if axis == "C" else COLOURS
         number = _channel_number(channel, sizes[axis], names)
+        name = (channels if axis == "C" else COLOURS)[number - 1]
         index[letters.index(axis)] = number - 1
         chosen = number if axis == "C" else None
     elif channel not in (None, ALL_CHANNELS):
@@ -114,7 +123,23 @@ def open_image(
         len(before) if chosen else None,
         (0, 0) if crop is None else (crop[0], crop[3]),
         stored.imagej_origin,
+        channels,
+        name,
     )
+
+
+def channel_names(count: int, given: Sequence[str] = ()) -> tuple[str, ...]:
+    """For the ends of columns' names: the file's own, or else c1, c2, …"""
+    names = tuple(name.strip() for name in given[:count])
+    usable = len({name.lower() for name in names} - {""}) == count
+    return names if usable else tuple(f"c{number + 1}" for number in range(count))
+
+
+def describe_image(path: Path) -> StoredImage:
+    """What a file says of its image, whose pixels are not read."""
+    if path.suffix.lower() in PICTURE_SUFFIXES:
+        raise ValueError("a picture has neither a pixel size nor named axes")
+    return _open(path, False, None, lazy=True)
 
 
 def _cropped(array: Any, crop: Crop, leading: int) -> Any:
@@ -135,7 +160,9 @@ def _require_grey(labels: Any, axis: int) -> None:
         )
 
 
-def _open(path: Path, labels: bool, series: int | None) -> StoredImage:
+def _open(
+    path: Path, labels: bool, series: int | None, *, lazy: bool = False
+) -> StoredImage:
     suffix = path.suffix.lower()
     if is_zarr(path):
         from .ome_zarr import open_zarr
@@ -146,11 +173,11 @@ def _open(path: Path, labels: bool, series: int | None) -> StoredImage:
     if suffix in TIFF_SUFFIXES:
         from .tiff import open_tiff
 
-        return open_tiff(path, series, labels)
+        return open_tiff(path, series, labels, lazy=lazy)
     if suffix in MICROSCOPE_SUFFIXES:
         from .microscopes import open_microscope_file
 
-        return open_microscope_file(path, series)
+        return open_microscope_file(path, series, lazy=lazy)
     chosen_series([""], series)
     if suffix in PICTURE_SUFFIXES:
         return _open_picture(path, labels)

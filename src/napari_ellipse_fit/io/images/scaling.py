@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
-from ..units import convert
+from ...table.units import convert
 from .stored_image import PixelSize
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..units import METRES, convert
+from ...table.units import METRES, convert
 
 # Larger images are read piece by piece.
 EAGER_BYTES = 128 * 2**20

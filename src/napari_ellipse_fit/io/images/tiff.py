@@ -25,8 +25,10 @@ _MASK = re.compile("label|mask|segment")
 _CHUNK_BYTES = 32 * 2**20
 
 
-def open_tiff(path: Path, series: int | None, labels: bool = False) -> StoredImage:
-    """``series`` counts from 1."""
+def open_tiff(
+    path: Path, series: int | None, labels: bool = False, *, lazy: bool = False
+) -> StoredImage:
+    """``series`` counts from 1. With ``lazy``, no pixel is read or checked yet."""
     with _damage_raised(), _open(path, series is None) as file:
         index = _series_index(file, series, labels)
         image = file.series[index]
@@ -35,7 +37,7 @@ def open_tiff(path: Path, series: int | None, labels: bool = False) -> StoredIma
         # Each file of a set opens as the whole set, and a folder has them all.
         if (first := image[0].parent.filename) != file.filename:  # type: ignore[union-attr]
             raise ValueError(f"it belongs to the OME set of {first}: give only that")
-        levels = [_read(path, file, index)]
+        levels = [_lazy(path, index, 0, image) if lazy else _read(path, file, index)]
         if not isinstance(levels[0], np.ndarray):
             levels += [
                 _lazy(path, index, number, level)

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from ...table.calibration import PIXEL
-from ..units import convert, unit_name
+from ...table.units import convert, unit_name
 from .stored_image import PixelSize
 
 

@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...table.units import known_unit, unit_name
 from ..errors import bad_cell, option
 from ..numerals import plain_number
-from ..units import known_unit, unit_name
 
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
 

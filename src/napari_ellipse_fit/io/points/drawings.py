@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...table.columns import axis_column
-from ..units import CORNER_OFFSET
+from ...table.units import CORNER_OFFSET
 from .outlines import around_ellipse, points_table, traced
 from .rois import add_planes
 

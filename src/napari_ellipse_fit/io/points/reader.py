@@ -12,12 +12,12 @@ import pandas as pd
 
 from ...table.calibration import PIXEL
 from ...table.columns import axis_column
+from ...table.units import CORNER_OFFSET, known_unit
 from .. import limits
 from ..errors import bad_cell, naming, option
 from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
 from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
-from ..units import CORNER_OFFSET, known_unit
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .columns import coordinate, tidy_name, unit_of
 from .drawings import from_geojson, from_napari_shapes, is_napari_shapes

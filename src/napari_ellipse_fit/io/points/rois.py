@@ -11,9 +11,9 @@ import pandas as pd
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from ...table.columns import axis_column
+from ...table.units import CORNER_OFFSET
 from .. import limits
 from ..errors import naming
-from ..units import CORNER_OFFSET
 from .outlines import around_ellipse, opened, points_table, traced
 
 # ImageJ counts these from the centre of a pixel, and areas from its corner.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...table.columns import PARAMETERS
+from ...table.columns import FILE_COLUMN, PARAMETERS
 from .. import limits
 from ..errors import naming
 from ..escapes import unescape_formula
@@ -19,8 +19,8 @@ from ..numerals import inferred, plain_number
 from ..text import Row, decode, glimpse, refuse_summary, split_rows
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .cell_types import FLOAT, TEXT, TEXT_OR_MISSING, restored, usual_type
+from .edits import gather_edits
 from .record import (
-    FILE_COLUMN,
     FORMAT_VERSION,
     RECORD_COLUMN,
     RECORD_PREFIX,
@@ -175,7 +175,8 @@ def _parse(stored: StoredTable) -> pd.DataFrame:
             columns[name] = (
                 _typed(column, kind, name, numbers) if kind else inferred(column)
             )
-    return with_records(pd.DataFrame(columns), records, which)
+    table = pd.DataFrame(columns)
+    return with_records(table, *gather_edits(table, records, which))
 
 
 def _columns(header: list[str]) -> tuple[dict[str, int], str]:

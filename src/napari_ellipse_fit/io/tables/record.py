@@ -14,12 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...table.columns import RECORD, axis_columns
+from ...table.columns import FILE_COLUMN, RECORD, axis_columns
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "ellipse_fit_v"
 RECORD_COLUMN = f"{RECORD_PREFIX}{FORMAT_VERSION}"
-FILE_COLUMN = "file"
 
 Record = dict[str, Any]
 

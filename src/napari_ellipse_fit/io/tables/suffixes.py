@@ -2,3 +2,4 @@
 
 READABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 TABLE_SUFFIXES = (*READABLE_SUFFIXES, ".zip", ".geojson", ".png", ".svg")
+PLOT_SUFFIXES = (".svg", ".png", ".pdf")

@@ -3,6 +3,7 @@
 import codecs
 import errno
 import os
+from collections.abc import Mapping
 from contextlib import closing
 from typing import Any, BinaryIO
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ..escapes import escape_formula, escape_xml, looks_like_formula
 from .cell_types import TEXT, TEXT_OR_MISSING, settled, usual_type
+from .edits import spread_edits
 from .record import RECORD_COLUMN, row_records, stamped, to_json
 
 _EXCEL_ROWS = 2**20 - 1
@@ -30,6 +32,7 @@ def _sheet(table: pd.DataFrame) -> tuple[dict[str, pd.Series], list[str]]:
             raise ValueError(f"the table has two columns named {name!r}")
         columns[str(name)], types[str(name)] = settled(column)
     unusual = {name: kind for name, kind in types.items() if kind != usual_type(name)}
+    records, which = spread_edits(table, records, which)
     texts = [to_json(stamped(record) | {"types": unusual}) for record in records]
     # With no row to hold it, the record goes in the header.
     name = RECORD_COLUMN if len(table) else f"{RECORD_COLUMN} {texts[0]}"
@@ -42,7 +45,24 @@ def write_text(
     table: pd.DataFrame, stream: BinaryIO, separator: str, *, piped: bool = False
 ) -> None:
     """``piped`` suits line-based tools: no byte-order mark, no carriage returns."""
-    columns, text = _sheet(table)
+    _write_columns(*_sheet(table), stream, separator, piped)
+
+
+def write_summary(summary: pd.DataFrame, stream: BinaryIO, separator: str) -> None:
+    """It is not read back, and so needs no record."""
+    typed = {str(name): settled(column) for name, column in summary.items()}
+    columns = {name: column for name, (column, _) in typed.items()}
+    text = [name for name, (_, kind) in typed.items() if kind.startswith(TEXT)]
+    _write_columns(columns, text, stream, separator, False)
+
+
+def _write_columns(
+    columns: dict[str, pd.Series],
+    text: list[str],
+    stream: BinaryIO,
+    separator: str,
+    piped: bool,
+) -> None:
     words = {*columns}
     for name in text:
         escaped = {word: escape_formula(word) for word in columns[name].unique()}
@@ -59,7 +79,9 @@ def write_text(
     )
 
 
-def write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
+def write_workbook(
+    table: pd.DataFrame, stream: BinaryIO, summary: pd.DataFrame
+) -> None:
     from openpyxl import Workbook
 
     if len(table) > _EXCEL_ROWS:
@@ -74,7 +96,13 @@ def write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
                 f"column {name!r} has more text than a cell of Excel holds"
             )
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("ellipses")
+    _add_sheet(book, "ellipses", columns)
+    _add_sheet(book, "summary", dict(summary.iloc[:_EXCEL_ROWS].items()))
+    book.save(stream)
+
+
+def _add_sheet(book: Any, title: str, columns: Mapping[Any, pd.Series]) -> None:
+    sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     try:
         with closing(sheet):
@@ -86,7 +114,6 @@ def write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
         if code := getattr(errno, str(error).removeprefix("IO_"), None):
             raise OSError(code, os.strerror(code)) from error
         raise
-    book.save(stream)
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -12,9 +12,9 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
-from ...io.units import METRES
 from ...table.calibration import PIXEL, Calibration
 from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ...table.units import METRES
 from ..state.layer_space import LayerSpace, is_unplaced, placement_of
 from .overlays import OVERLAY
 

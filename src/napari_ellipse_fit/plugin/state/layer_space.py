@@ -12,8 +12,9 @@ import pint
 from napari.layers import Layer
 
 from ..._jit import Floats
-from ...io.units import unit_name
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ...table.units import unit_name
+from ...tiles.array import transposed
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,10 @@ class LayerSpace:
 
     def planes_last(self, array: Any) -> Any:
         """An array of the layer with the plane's axes last (but before RGB)."""
-        return _transposed(array, (*self.order, *range(self.ndim, array.ndim)))
+        return transposed(array, (*self.order, *range(self.ndim, array.ndim)))
 
     def planes_restored(self, array: Any) -> Any:
-        return _transposed(array, tuple(np.argsort(self.order).tolist()))
+        return transposed(array, tuple(np.argsort(self.order).tolist()))
 
 
 def placement_of(layer: Layer) -> dict[str, Any]:
@@ -173,13 +174,3 @@ def known_unit(name: str) -> str:
         return str(pint.get_application_registry().Unit(name))
     except Exception:  # pint's parser raises many kinds for text that is no unit.
         return PIXEL
-
-
-def _transposed(array: Any, axes: tuple[int, ...]) -> Any:
-    if axes == tuple(range(len(axes))):
-        return array
-    if not isinstance(array, np.ndarray):
-        import dask.array
-
-        array = dask.array.asarray(array)
-    return array.transpose(axes)

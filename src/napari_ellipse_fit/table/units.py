@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from ..table.calibration import PIXEL
+from .calibration import PIXEL
 
 # ImageJ and QuPath count from the corner of the first pixel, and we from its centre.
 CORNER_OFFSET = 0.5

@@ -1,0 +1,67 @@
+"""Where a user's table lies on its image, by its own columns and its record."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..ellipse import transform_ellipses
+from .calibration import PIXEL, Calibration
+from .columns import PARAMETERS, axis_columns
+from .units import unit_name
+
+
+def stated_parameters(table: pd.DataFrame) -> np.ndarray:
+    if missing := [name for name in PARAMETERS if name not in table]:
+        raise ValueError(f"this needs the table's columns {', '.join(missing)}")
+    return table[[*PARAMETERS]].to_numpy(float, na_value=np.nan)
+
+
+def stated_planes(table: pd.DataFrame) -> np.ndarray:
+    return table[axis_columns(table)].to_numpy(float, na_value=np.nan)
+
+
+def recorded_calibration(table: pd.DataFrame, record: Mapping[str, Any]) -> Calibration:
+    """What leads from the image's pixels to these rows. Never a guess."""
+    units = {unit_name(str(unit)) for unit in pd.unique(table.get("unit", pd.Series()))}
+    if record.get("calibration") is None:
+        if units == {PIXEL} or len(table) == 0:
+            return Calibration.from_spacing(
+                None, None, stated_planes(table).shape[1] + 2
+            )
+        raise ValueError(
+            f"the table is in {' and '.join(sorted(units)) or 'an unknown unit'} and "
+            "does not record the size of a pixel, which places its ellipses on the "
+            "image: measure with a spacing or, if pandas dropped the record, "
+            "put it back with table.attrs = original.attrs"
+        )
+    try:
+        calibration = Calibration.from_record(record["calibration"])
+    except (KeyError, TypeError, IndexError):
+        raise ValueError("the table's recorded calibration is damaged") from None
+    if units - {unit_name(calibration.unit)}:
+        raise ValueError(
+            f"the table has rows in {' and '.join(sorted(units))} but a calibration "
+            f"in {calibration.unit}, so their place in the image is unknown"
+        )
+    return calibration
+
+
+def from_first_pixel(table: pd.DataFrame, calibration: Calibration) -> np.ndarray:
+    """The physical ellipses, counted from the first pixel of each one's plane."""
+    params = stated_parameters(table).copy()
+    params[:, :2] -= calibration.offset[::-1]
+    shift = calibration.matrix[::-1, :-2]
+    if shift.any():
+        planes = stated_planes(table)
+        if planes.shape[1] < shift.shape[1]:
+            raise ValueError("the planes are shifted, so this needs the axis_ columns")
+        params[:, :2] -= planes[:, : shift.shape[1]] @ shift.T
+    return params
+
+
+def pixel_parameters(table: pd.DataFrame, calibration: Calibration) -> np.ndarray:
+    """The (n, 5) ellipses in the rows and columns of their planes."""
+    inverse = np.linalg.inv(calibration.linear)
+    return transform_ellipses(from_first_pixel(table, calibration), inverse)
