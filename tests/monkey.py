@@ -13,7 +13,7 @@ import time
 import napari
 import numpy as np
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication, QDockWidget, QPushButton, QTableView
+from qtpy.QtWidgets import QApplication, QCheckBox, QDockWidget, QPushButton, QTableView
 from scenes import lattice, render
 from synthetic import label_grid
 from widget_driver import PLUGIN, ring
@@ -60,7 +60,7 @@ class Monkey:
         self.open()
 
     def measure(self):
-        self.press("Fit", "Find")
+        self.press("Fit", "threshold", "Find")
         self.wait(self.random.choice([0, 0.4]))
 
     def cancel(self):
@@ -68,7 +68,20 @@ class Monkey:
         self.press("Cancel")
 
     def fiddle(self):
-        self.press("Plot", "Options", "Pick", "Annotate", "edits", "edge", "these")
+        self.press("Plot", "Options", "Summary", "Pick", "Annotate", "bar…")
+
+    def mend(self):
+        self.press("edits", "Snap", "these", "picks", "Undo", "Redo")
+
+    def analyse(self):
+        boxes = self.dock.findChildren(QCheckBox) if self.dock else []
+        for box in boxes:
+            if box.text().startswith(("Image", "Follow")):
+                box.click()
+
+    def rescale(self):
+        layer = self.random.choice(self.viewer.layers)
+        layer.scale = self.random.choices([1, 2], k=layer.ndim)
 
     def add(self):
         kind = self.random.randrange(3)
@@ -114,6 +127,7 @@ def main(seed, steps):
     actions = [
         *("reopen", "reopen", "close", "open", "measure", "measure", "measure"),
         *("cancel", "fiddle", "fiddle", "add", "remove", "choose", "edit", "turn"),
+        *("mend", "mend", "analyse", "rescale"),
     ]
     first = ["add", "open", "reopen", "measure"]
     for name in first + monkey.random.choices(actions, k=steps):

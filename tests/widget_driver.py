@@ -3,7 +3,7 @@
 import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QOpenGLWidget, QPushButton, QTableView
+from qtpy.QtWidgets import QApplication, QLabel, QOpenGLWidget, QPushButton, QTableView
 from synthetic import arc_points, label_grid
 
 PLUGIN = "napari-ellipse-fit"
@@ -13,6 +13,12 @@ LEFT = Qt.MouseButton.LeftButton
 def ring(ellipse, n=12, noise=0.0, rng=0):
     """(y, x) points around an ellipse (x0, y0, a, b, phi)."""
     return np.column_stack(arc_points(ellipse, n, noise=noise, rng=rng)[::-1])
+
+
+def box(y, x, height, width):
+    """The corners of an upright ellipse."""
+    signs = np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])
+    return np.add([y, x], signs * [height, width])
 
 
 def drawn_in_world(layer):
@@ -49,6 +55,18 @@ class Driver:
             self.qtbot.wait(5)
             self.until(lambda: not self.shows(self.widget.cancel_button))
 
+    def answered(self):
+        """Wait for a pick, a snap or a merge, and for what is analysed after it."""
+        self.settle()
+        self.until(lambda: "…" not in self.message)
+        self.settle()
+
+    def pick(self, *places):
+        for place in places:
+            self.viewer.reset_view()
+            self.click(place)
+            self.answered()
+
     def fit(self):
         """Fit, and return the result layer if there is one."""
         name = f"{self.widget.source.value.name} ellipses"
@@ -69,6 +87,10 @@ class Driver:
     @property
     def names(self):
         return [layer.name for layer in self.viewer.layers]
+
+    @property
+    def texts(self):
+        return [label.text() for label in self.widget.native.findChildren(QLabel)]
 
     def shows(self, control):
         return control.native.isVisibleTo(self.widget.native)
@@ -94,6 +116,11 @@ class Driver:
 
     def press(self, button):
         QTest.mouseClick(button.native, LEFT)
+        self.settle()
+
+    def press_text(self, text):
+        buttons = self.widget.native.findChildren(QPushButton)
+        next(button for button in buttons if button.text() == text).click()
         self.settle()
 
     def click_row(self, row):

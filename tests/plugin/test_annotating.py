@@ -7,7 +7,7 @@ from widget_driver import drawn_in_world, ring
 from napari_ellipse_fit.plugin.state.request import Request
 
 FIRST, SECOND = (30, 30, 20, 10, 0.6), (70, 65, 18, 12, 2.2)
-RESULT = "image points ellipses"
+RESULT = "image ellipses"
 
 
 def annotate(app, shape=(200, 200)):

@@ -92,7 +92,7 @@ def test_a_table_cut_down_to_five_columns_opens(app, tmp_path):
     pd.DataFrame([ELLIPSE], columns=PARAMETERS).to_csv(tmp_path / "t.csv", index=False)
     (layer,) = app.viewer.open(tmp_path / "t.csv", plugin=PLUGIN)
     np.testing.assert_allclose(drawn_in_world(layer), [ELLIPSE], atol=1e-4)
-    assert app.cells("semi_major") == ["30.00"]
+    assert app.cells("major_length") == ["60.00"]
 
 
 def test_a_file_of_points_opens_ready_to_fit(app, tmp_path):

@@ -5,33 +5,13 @@ import pandas as pd
 import pytest
 from scenes import lattice, render
 from synthetic import PARAMETERS, errors
-from widget_driver import drawn_in_world
+from widget_driver import box, drawn_in_world
 
 from napari_ellipse_fit import find_ellipses
 
 ELLIPSES, SHAPE = lattice(2, 3, (20, 12), pitch=70)
 IMAGE = render(ELLIPSES, SHAPE, noise=0.02)
 CENTRES = ELLIPSES[:, 1::-1]
-
-
-def box(y, x, height, width):
-    return np.array([y, x]) + np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]]) * [
-        height,
-        width,
-    ]
-
-
-def answered(app):
-    app.settle()
-    app.until(lambda: not app.message.startswith("Looking"))
-    app.settle()
-
-
-def pick(app, *places):
-    for place in places:
-        app.viewer.reset_view()
-        app.click(place)
-        answered(app)
 
 
 @pytest.fixture
@@ -71,7 +51,7 @@ def test_find_needs_an_image(app):
 
 def test_clicks_make_a_table_with_error_bars(picking):
     assert picking.message == "Click inside an object."
-    pick(picking, CENTRES[4] + 3, CENTRES[0])
+    picking.pick(CENTRES[4] + 3, CENTRES[0])
     table = picking.widget.table
     expected = find_ellipses(IMAGE, seeds=CENTRES[[4, 0]])
     assert table[["label", "status", "method"]].values.tolist() == [
@@ -84,9 +64,9 @@ def test_clicks_make_a_table_with_error_bars(picking):
 
 
 def test_a_click_on_nothing_or_on_a_known_object_adds_nothing(picking):
-    pick(picking, (70, 70))
+    picking.pick((70, 70))
     assert "no edge around that click" in picking.message
-    pick(picking, CENTRES[1], CENTRES[1] + 2)
+    picking.pick(CENTRES[1], CENTRES[1] + 2)
     assert "label 1 already" in picking.message
     picking.drag(CENTRES[2], CENTRES[2] + 15)
     picking.press(picking.widget.pick_button)
@@ -95,7 +75,7 @@ def test_a_click_on_nothing_or_on_a_known_object_adds_nothing(picking):
 
 
 def test_picks_outlast_find_and_a_new_scale_and_count_once(picking):
-    pick(picking, CENTRES[2])
+    picking.pick(CENTRES[2])
     before = picking.widget.table.iloc[0]
     picking.viewer.layers["cells"].scale = (2, 2)
     picking.press(picking.widget.find_button)
@@ -111,7 +91,7 @@ def test_a_pick_joins_a_threshold_s_table(screen):
     screen.viewer.add_image(render(ELLIPSES, SHAPE, [1] * 5 + [0.15], noise=0.01))
     assert screen.fit().nshapes == 5
     screen.press(screen.widget.pick_button)
-    pick(screen, CENTRES[5])
+    screen.pick(CENTRES[5])
     assert abs(errors(screen.widget.table[PARAMETERS].iloc[5], ELLIPSES[5])).max() < 0.2
 
 
@@ -128,7 +108,7 @@ def test_rough_ellipses_snap_and_keep_their_labels(gl, app):
     layer = app.fit()
     layer.selected_data = {0, 1, 2}
     app.press(app.widget.snap_button)
-    answered(app)
+    app.answered()
     assert app.message == "Snapped 2 ellipses. 1 had no edge nearby, and stayed."
     table = app.widget.table
     assert table["label"].tolist() == [1, 2, 3]
@@ -140,9 +120,9 @@ def test_more_like_these_takes_size_and_sign(screen):
     small = np.array([(x, 70, 6, 5, 1) for x in (15, 70, 140, 195)], float)
     screen.viewer.add_image(IMAGE - render(small, SHAPE), name="cells")
     screen.press(screen.widget.pick_button)
-    pick(screen, (70, 70))
+    screen.pick((70, 70))
     screen.press(screen.widget.more_button)
-    answered(screen)
+    screen.answered()
     assert screen.widget.objects.value == "dark"
     least, most = map(float, screen.widget.diameter.value.split("-"))
     assert 6 < least < 11 < most < 20

@@ -87,7 +87,7 @@ def test_labels_give_the_rows_of_the_api(app):
     pd.testing.assert_frame_equal(layer.features, expected)
     centres = np.mean(layer.data, axis=1)
     np.testing.assert_allclose(centres[:, ::-1], truth[:, :2], atol=0.3)
-    assert "semi_major (µm)" in app.headers()
+    assert "major_length (µm)" in app.headers()
     assert "area (µm²)" in app.headers()
 
 

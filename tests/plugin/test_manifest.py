@@ -4,7 +4,7 @@ import pytest
 from magicgui.widgets import Container
 from magicgui.widgets.bases import ValueWidget
 from npe2 import PluginManifest
-from qtpy.QtWidgets import QAbstractButton, QComboBox
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QTableView
 from widget_driver import PLUGIN
 
 from napari_ellipse_fit import measure_image, measure_points
@@ -52,6 +52,8 @@ def test_every_control_has_a_tooltip(app):
     natives = [control.native for control in controls]
     for kind in (QComboBox, QAbstractButton):
         natives += app.widget.native.findChildren(kind)
-    unexplained = [w for w in natives if not w.toolTip() and w.parent() is not app.view]
+    unexplained = [
+        w for w in natives if not (w.toolTip() or isinstance(w.parent(), QTableView))
+    ]
     assert len(controls) > 30
     assert not unexplained

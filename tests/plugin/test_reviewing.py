@@ -228,7 +228,7 @@ def test_a_duplicated_result_has_a_table_of_its_own(app):
 def test_columns_on_demand_and_the_clipboard(app):
     app.fit_grid()
     table = app.widget.table
-    assert app.cells("semi_major") == [f"{a:.2f}" for a in table["semi_major"]]
+    assert app.cells("major_length") == [f"{2 * a:.2f}" for a in table["semi_major"]]
     assert "conic_a" not in app.headers()
     app.widget.all_columns.value = True
     assert len(app.headers()) == len(table.columns)
@@ -348,15 +348,18 @@ def test_a_long_stack_draws_the_plane_in_view(app):
     assert layer.nshapes < 20
 
 
-@pytest.mark.parametrize("panel", ["Options", "Filter", "Display", "Plot"])
+@pytest.mark.parametrize("panel", ["Options", "View", "Analyse", "Summary", "Plot"])
 def test_it_fits_a_laptop_with_any_panel_open(screen, panel):
-    screen.viewer.add_image(np.eye(50))
+    screen.viewer.window.set_geometry(0, 0, 1280, 720)
+    screen.viewer.add_image(label_grid(2, 3)[0][None].repeat(2, 0) > 0)
     screen.widget.threshold.value = "value"
+    screen.fit()
+    screen.viewer.layers[-1].remove([0])
     screen.press(screen.widget.annotate_button)
     screen.unfold(panel)
     screen.settle()
     window = screen.dock.window()
-    assert (window.width(), window.height()) == (1366, 768)
+    assert (window.width(), window.height()) == (1280, 720)
     assert screen.widget.native.width() < 420
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
 from ..io.images.reader import ALL_CHANNELS, Image, open_image
-from ..table.columns import RECORD, axis_columns
+from ..table.columns import RECORD, axis_columns, time_axis
 from ..table.intensity import measure_intensity, saturation_words
 from ..table.tracks import link_tracks
 from .invocation import MEASURED, Additions, Invocation
@@ -70,19 +70,13 @@ def _bare(path: Path) -> str:
 def with_tracks(
     table: pd.DataFrame, additions: Additions, notes: list[str]
 ) -> pd.DataFrame:
-    """Along the axis that the file calls time, or else the first but channels."""
-    letters = table.attrs[RECORD].get("axes") or "Q" * len(axis_columns(table))
-    axes = (
-        [letters.find("T")]
-        if "T" in letters
-        else [axis for axis, letter in enumerate(letters) if letter != "C"]
-    )
-    if not axes:
+    axis = time_axis(table.attrs[RECORD].get("axes") or "Q" * len(axis_columns(table)))
+    if axis is None:
         notes.append("it has a single frame, so no tracks")
         return table
     return link_tracks(
         table,
-        axis=axes[0],
+        axis=axis,
         max_distance=additions.max_distance,
         max_gap=additions.max_gap,
     )

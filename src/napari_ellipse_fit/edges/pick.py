@@ -37,6 +37,8 @@ _OFF_CENTRE, _MOST_OFF_CENTRE, _LARGE, _OTHER_SIGN, _UNLIKE = 12.0, 3.5, 3.0, 6.
 _HOPELESS = -3.5
 # A drawn ellipse has at least this IoU with its object.
 _LEAST_LIKENESS = 0.25
+# From this IoU on, an ellipse is no alternative to another.
+_THE_SAME = 0.7
 
 
 class Surroundings(NamedTuple):
@@ -79,6 +81,14 @@ def _own_seeds(hints: Floats, largest: float) -> Floats:
     seeds += [drawn * [1, 1, factor, factor, 1] for factor in (1 / _GROWTH, 1, _GROWTH)]
     ellipses = np.concatenate(seeds)
     return np.concatenate([np.insert(ellipses, 5, sign, axis=1) for sign in (1, -1)])
+
+
+def without(candidates: Candidates, rejected: Floats) -> Candidates:
+    """Those that are not one of the rejected ellipses over again."""
+    for ellipse in rejected:
+        twins = np.tile(ellipse, (len(candidates.merit), 1))
+        candidates = candidates.select(likeness(candidates.ellipses, twins) < _THE_SAME)
+    return candidates
 
 
 def pick(

@@ -94,7 +94,8 @@ def paint(
     rank = np.ravel_multi_index(planes.T, array.shape[:-2]) if axes else 0 * values
 
     drawings = {}
-    for position, (index, found) in enumerate(objects.items()):
+    for index, found in objects.items():
+        position = int(np.ravel_multi_index(index, array.shape[:-2])) if axes else 0
         start, end = np.searchsorted(rank, [position, position + 1])
         first = start + np.searchsorted(labels[start:end], found.labels, "left")
         stop = start + np.searchsorted(labels[start:end], found.labels, "right")
@@ -141,6 +142,7 @@ class _Canvas:
                 int(axis[i]) for axis, i in zip(planes, position, strict=True)
             )
             painted = np.zeros(window.shape, self.dtype)
-            self._drawings[index].draw(window, painted)
+            if index in self._drawings:
+                self._drawings[index].draw(window, painted)
             out[position] = painted[rows - window.top][:, columns - window.left]
         return out.reshape([len(axis) for axis in picked if axis.ndim])

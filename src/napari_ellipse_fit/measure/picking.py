@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._jit import Floats, Ints
 from ..edges.decision import LEAST_ODDS, Judge
-from ..edges.pick import Surroundings, pick, search_around, window_around
+from ..edges.pick import Surroundings, pick, search_around, window_around, without
 from ..edges.seeds import SIGN
 from ..edges.snap import LEAST_SUPPORT
 from ..edges.survey import Survey
@@ -23,10 +23,10 @@ from ..tiles.progress import Progress
 from ..tiles.stack import Index, map_planes
 from .blocks import Block
 from .finding import SEARCHING, Found, measure_signed
-from .settings import Task
+from .settings import Hints, Task
 
 
-def as_hints(seeds: ArrayLike, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
+def as_hints(seeds: ArrayLike, shape: tuple[int, ...]) -> Hints:
     """The planes of (n, ndim) array indices, and the hints of clicks on them."""
     places = as_coordinates(seeds, "seeds")
     places = (
@@ -48,18 +48,14 @@ def as_hints(seeds: ArrayLike, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
         )
     planes = np.minimum(np.rint(places[:, :-2]), np.array(shape[:-2]) - 1)
     hints = np.column_stack([places[:, :-3:-1], np.zeros((len(places), 3))])
-    return planes.astype(np.int64), hints
+    return Hints(planes.astype(np.int64), hints)
 
 
 def pick_objects(
-    array: TiledArray,
-    planes: Ints,
-    hints: Floats,
-    task: Task,
-    progress: Progress,
-    dark: bool | None = None,
+    array: TiledArray, where: Hints, task: Task, progress: Progress
 ) -> Found:
-    """A row for each hint, labelled by its place. ``dark`` is favoured, not forced."""
+    """A row for each hint, labelled by its place."""
+    planes, hints, dark, rejected = where
     judge = Judge(task.settings.finding, task.calibration.linear)
     on_plane: dict[Index, list[int]] = {}
     for k, index in enumerate(map(tuple, planes.tolist())):
@@ -81,6 +77,8 @@ def pick_objects(
             if survey is None or decision is None:
                 continue
             places = np.array(on_plane[index])[members]
+            if rejected is not None:
+                candidates = without(candidates, rejected)
             ellipses, odds = pick(hints[places], candidates, judge, decision)
             signs[places] = ellipses[:, SIGN]
             picks.append(

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Floats, Ints
+from ..ellipse import transform_ellipses
 from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import EDGE_SE, SUPPORT
-from ..fit.sets import offsets_of
+from ..fit.sets import PointSets, offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import Objects
 from ..table.build import build_table
@@ -48,7 +49,7 @@ class Result:
         objects: Mapping[tuple[int, ...], Objects] | None = None,
         by_label: bool = False,
     ) -> None:
-        self._settings, self._calibration = settings, calibration
+        self._settings, self.calibration = settings, calibration
         self._array, self._objects = array, objects
         no_planes = np.empty((0, calibration.matrix.shape[1] - 2), np.int64)
         batches = [block.rows for block in blocks]
@@ -72,12 +73,14 @@ class Result:
 
         self._failed = rows.flags & FAILURES != 0
         self._edge_se = rows.values[:, EDGE_SE].copy() if mixed else None
-        self._origins = calibration.origin(rows.planes)
+        self._planes = rows.planes.copy()
         method, unit = settings.fitting.method, calibration.unit
         edges = source == "find" or (source == "image" and settings.snaps())
         if edges and not self._failed.all():  # A mask is not snapped after all.
             edges = not np.isnan(rows.values[:, SUPPORT]).all()
-        self.table = build_table(rows, method, unit, self._origins, edges)
+        self.table = build_table(
+            rows, method, unit, calibration.origin(rows.planes), edges
+        )
         self.table.attrs[RECORD] = {
             "package_version": _version(),
             "source": source,
@@ -85,35 +88,46 @@ class Result:
             "calibration": calibration.to_record(),
         }
 
-    def fit(self, row: int) -> Fit | None:
-        """A row's points, residuals and covariance, in physical coordinates."""
-        block = int(np.searchsorted(self._firsts, self._places[row], "right")) - 1
-        points = self._sources[block][0]
-        if points is None or self._failed[row]:
+    def fit(self, row: int, calibration: Calibration | None = None) -> Fit | None:
+        """A row's points, residuals and covariance, in these or its own coordinates."""
+        if (points := self._points(row)) is None:
             return None
-        k = self._places[row] - self._firsts[block]
-        x, y, _ = points().between(k, k + 1)
-        oy, ox = self._origins[row]
-        fitting, given = self._settings.fitting, None
+        then, now = self.calibration, calibration or self.calibration
+        change = then.change_to(now)
+        x, y, _ = points.transformed(change)
+        factor = now.pixel_side / then.pixel_side
+        oy, ox = now.origin(self._planes[row])
+        fitting, given = self._settings.magnified(factor).fitting, None
         if fitting.method == "moments":
-            given = self.table[list(PARAMETERS)].to_numpy()[row] - (ox, oy, 0, 0, 0)
-        pixel = 0.0 if self._array is None else self._calibration.pixel_side
-        edge_se = np.nan if self._edge_se is None else self._edge_se[row]
+            given = self.table[list(PARAMETERS)].to_numpy()[row]
+            given = given - (*then.origin(self._planes[row])[::-1], 0, 0, 0)
+            given = transform_ellipses(given, change)
+        pixel = 0.0 if self._array is None else now.pixel_side
+        edge_se = np.nan if self._edge_se is None else factor * self._edge_se[row]
         fit = fit_one(x, y, fitting, pixel, given, edge_se)
         moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
         return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
 
     def edge(self, row: int) -> Edge:
-        """What a row of a search rests on, in the plane's pixels."""
-        fit, calibration = self.fit(row), self._calibration
-        yx = np.empty((0, 2)) if fit is None else np.column_stack([fit.y, fit.x])
-        points = (yx - self._origins[row]) @ np.linalg.inv(calibration.linear).T
-        support, names = self.table[["edge_support", "flags"]].iloc[row]
-        flags = sum(Flag[name.upper()] for name in names.split(";") if name)
+        """What a row rests on, in the plane's pixels."""
+        sets, calibration = self._points(row), self.calibration
+        yx = np.empty((0, 2)) if sets is None else np.column_stack([sets.y, sets.x])
+        points = yx @ np.linalg.inv(calibration.linear).T
+        values = self.table.iloc[row]
+        flags = sum(Flag[name.upper()] for name in values["flags"].split(";") if name)
         doubt = np.nan if self._edge_se is None else self._edge_se[row]
+        support = values.get("edge_support", np.nan)
         return Edge(points, support, doubt / calibration.pixel_side, flags)
 
-    def outliers(self) -> tuple[Ints, Floats]:
+    def _points(self, row: int) -> PointSets | None:
+        block = int(np.searchsorted(self._firsts, self._places[row], "right")) - 1
+        points = self._sources[block][0]
+        if points is None or self._failed[row]:
+            return None
+        k = self._places[row] - self._firsts[block]
+        return points().between(k, k + 1)
+
+    def outliers(self, calibration: Calibration | None = None) -> tuple[Ints, Floats]:
         """The row and the physical (y, x) of each point that a robust fit set aside."""
         places, points = [np.empty(0, np.int64)], [np.empty((0, 2))]
         for first, (_, outliers) in zip(self._firsts, self._sources, strict=False):
@@ -124,7 +138,9 @@ class Result:
         row_at[self._places] = np.arange(len(self._places))
         rows = row_at[np.concatenate(places)]
         rows, yx = rows[rows >= 0], np.concatenate(points)[rows >= 0]
-        return rows, yx + self._origins[rows]
+        now = calibration or self.calibration
+        yx = yx @ self.calibration.change_to(now).T
+        return rows, yx + now.origin(self._planes[rows])
 
     def label_image(self) -> Any:
         """The table's objects with their holes filled; lazy if the source is.
@@ -136,7 +152,7 @@ class Result:
         if self._array is None or self._objects is None:
             raise ValueError("only a measurement of an image has a label image")
         split = self._settings.split
-        return paint(self._array, self._objects, self.table, self._calibration, split)
+        return paint(self._array, self._objects, self.table, self.calibration, split)
 
 
 @cache

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import Floats, Ints
 from ..table.calibration import Calibration
 from ..table.columns import DECISION, RECORD
 from ..tiles.array import TiledArray
@@ -16,7 +15,7 @@ from ..tiles.stack import map_planes, plane_indices
 from .groups import as_points, measure_groups
 from .planes import measure_plane
 from .result import Result
-from .settings import Settings, Source, Task
+from .settings import Hints, Settings, Source, Task
 
 __all__ = ["Result", "run_array", "run_find", "run_image", "run_labels", "run_points"]
 
@@ -59,8 +58,9 @@ def run_image(
     progress: Report | None = None,
     rgb: bool = False,
     keep: bool = True,
+    channel: tuple[int, int] | None = None,
 ) -> Result:
-    array = TiledArray(image, "image", rgb)
+    array = TiledArray(image, "image", rgb, channel)
     return run_array("image", array, settings, calibration, progress, keep)
 
 
@@ -106,14 +106,14 @@ def run_find(
     progress: Report | None = None,
     rgb: bool | None = False,
     keep: bool = True,
-    hints: tuple[Ints, Floats] | None = None,
-    dark: bool | None = None,
+    hints: Hints | None = None,
+    channel: tuple[int, int] | None = None,
 ) -> Result:
-    """Search the whole image, or only at the planes and hints of ``pick_objects``."""
+    """Search the whole image, or only at some hints."""
     from .finding import find_objects
     from .picking import pick_objects
 
-    array = TiledArray(image, "image", rgb)
+    array = TiledArray(image, "image", rgb, channel)
     _check_axes(calibration, len(array.shape))
     settings = Settings(
         finding=settings.finding, exclude_border=settings.exclude_border
@@ -124,7 +124,7 @@ def run_find(
     if hints is None:
         blocks, decision = find_objects(array, task, whole)
     else:
-        blocks, decision = pick_objects(array, *hints, task, whole, dark)
+        blocks, decision = pick_objects(array, hints, task, whole)
     whole.at(1)
     result = Result("find", settings, calibration, blocks, array, by_label=bool(hints))
     diameters = 2 * np.sqrt(result.table["area"].dropna().to_numpy() / np.pi)

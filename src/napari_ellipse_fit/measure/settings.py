@@ -1,14 +1,15 @@
 """All the choices of one measurement. Quick to import."""
 
 import sys
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..edges.options import Finding
 from ..fit.options import Fitting
 from ..threshold.options import Thresholding
 
 if TYPE_CHECKING:
+    from .._jit import Floats, Ints
     from ..table.calibration import Calibration
 
 Source = Literal["points", "labels", "image", "find"]
@@ -49,6 +50,21 @@ class Settings:
         by_method = isinstance(self.thresholding.threshold, str)
         return by_method and not is_mask and self.fitting.method != "moments"
 
+    def magnified(self, factor: float) -> "Settings":
+        """The same in another unit, to as many digits as one would type."""
+
+        def scaled(length: Any) -> Any:
+            if isinstance(length, tuple):
+                return tuple(map(scaled, length))
+            return length if factor == 1 else length and float(f"{length * factor:.6g}")
+
+        distance, diameter = self.fitting.outlier_distance, self.finding.diameter
+        return replace(
+            self,
+            fitting=replace(self.fitting, outlier_distance=scaled(distance)),
+            finding=replace(self.finding, diameter=scaled(diameter)),
+        )
+
     def arguments(self, source: Source) -> dict[str, Any]:
         """The settings that apply to a source, by their names in the public API."""
         arguments = asdict(self.fitting)
@@ -80,3 +96,12 @@ class Task:
     calibration: "Calibration"
     shape: tuple[int, int]
     keep: bool
+
+
+class Hints(NamedTuple):
+    """Where to look: at clicks or rough ellipses, as ``edges.pick`` has them."""
+
+    planes: "Ints"
+    ellipses: "Floats"
+    dark: bool | None = None  # This is favoured, not forced.
+    rejected: "Floats | None" = None  # Ellipses that must not be found again.

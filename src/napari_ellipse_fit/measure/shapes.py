@@ -30,16 +30,20 @@ from .run import run_points
 from .settings import Settings
 from .snapping import fit_edges
 
+CLICKS = "clicks"
+
 
 class Shape(NamedTuple):
     """Vertices in index coordinates; those of an ellipse are its box's corners.
 
-    One that was picked or snapped is measured by its ``edge``.
+    One that was picked, snapped or merged is measured by its ``edge``. The vertices of
+    the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``.
     """
 
     vertices: Floats
     kind: str = "ellipse"
     edge: Edge | None = None
+    fitting: Fitting = Fitting()
 
     @property
     def plane(self) -> Floats:
@@ -53,7 +57,7 @@ class Shape(NamedTuple):
 def measure_as_drawn(
     shapes: Sequence[Shape], labels: Any, calibration: Calibration
 ) -> pd.DataFrame:
-    """A ``manual`` row for each shape; a failed one unless it is a true ellipse."""
+    """A row for each shape. A plain ellipse is ``manual``; other drawings fail."""
     params = np.full((len(shapes), 5), np.nan)
     drawn = [i for i, s in enumerate(shapes) if s.kind == "ellipse" and s.is_flat]
     if drawn:
@@ -69,11 +73,21 @@ def measure_as_drawn(
     table.loc[failed, "flags"] = "not_an_ellipse"
     table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
     edges = {i: shape.edge for i, shape in enumerate(shapes) if shape.edge is not None}
-    if not edges:
+    fitted = []
+    if edges:
+        fitted.append(_on_edges(table.loc[list(edges)], [*edges.values()], calibration))
+    clicked = {i: shape for i, shape in enumerate(shapes) if shape.kind == CLICKS}
+    for fitting in {shape.fitting for shape in clicked.values()}:
+        some = {i: s.vertices for i, s in clicked.items() if s.fitting == fitting}
+        groups = np.repeat(list(some), [len(points) for points in some.values()])
+        points, settings = np.concatenate([*some.values()]), Settings(fitting=fitting)
+        rows = run_points(points, groups, settings, calibration, keep=False).table
+        rows = rows.set_axis(rows["label"].to_numpy())
+        fitted.append(rows.assign(label=table["label"]))
+    if not fitted:
         return table
-    on_edges = _on_edges(table.loc[list(edges)], list(edges.values()), calibration)
-    rest = table.drop(list(edges))
-    return pd.concat([rest, on_edges]).sort_index() if len(rest) else on_edges
+    rest = table.drop(np.concatenate([rows.index for rows in fitted]))
+    return pd.concat([rest, *fitted] if len(rest) else fitted).sort_index()
 
 
 def _on_edges(
@@ -94,20 +108,21 @@ def _on_edges(
     return table.set_axis(drawn.index)
 
 
-def fit_on_edge(shape: Shape, calibration: Calibration) -> Fit | None:
-    """The physical fit of a shape that has points on an edge."""
+def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
+    """The physical fit of a shape that rests on points."""
+    if shape.kind == CLICKS:
+        settings = Settings(fitting=shape.fitting)
+        return run_points(shape.vertices, None, settings, calibration).fit(0)
     if shape.edge is None or not len(shape.edge.points):
         return None
-    y, x = (
-        shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
-    ).T
-    pixel = calibration.pixel_side
+    yx = shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
+    (y, x), pixel = yx.T, calibration.pixel_side
     return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, shape.edge.doubt * pixel)
 
 
-def shapes_on_edges(result: Result, calibration: Calibration) -> list[Shape | None]:
+def shapes_on_edges(result: Result) -> list[Shape | None]:
     """A shape for each row of a search; None for one that has failed."""
-    table = result.table
+    table, calibration = result.table, result.calibration
     boxes = box_corners(
         parameters_of(table), planes_of(table, calibration), calibration
     )

@@ -14,37 +14,29 @@ from magicgui.widgets import (
     SpinBox,
 )
 
-from .panels.annotating import AnnotationPanel
-from .panels.display import DisplayPanel
-from .panels.exporting import ExportPanel
-from .panels.filter import FilterPanel
-from .panels.finding import FindPanel
-from .panels.labels_offer import LabelsOffer
-from .panels.options import Options
-from .panels.plots import PlotPanel
-from .panels.source import SourcePanel
-from .panels.status import StatusPanel
+from .panels.controls import Ticks
+from .panels.dock import Dock
 
 
 class PublicControls(Container[Any]):
     """Each control of the dock as an attribute, whose ``value`` a script may set."""
 
-    def _publish(
-        self,
-        source: SourcePanel,
-        options: Options,
-        as_labels: LabelsOffer,
-        finding: FindPanel,
-        status: StatusPanel,
-        annotating: AnnotationPanel,
-        exporting: ExportPanel,
-        filtering: FilterPanel,
-        display: DisplayPanel,
-        plots: PlotPanel,
-    ) -> None:
+    def _publish(self, dock: Dock) -> None:
+        source, scale, options = dock.sources, dock.scale, dock.options
+        finding, status, annotating = dock.finding, dock.status, dock.annotating
+        exporting, filtering, display = dock.exporting, dock.filter, dock.display
+
         self.source: ComboBox = source.source
         self.group_by: ComboBox = source.group_by
         self.live: CheckBox = source.live
+        self.channel: ComboBox = dock.channels.channel
+        self.channel_axis: ComboBox = dock.channels.channel_axis
+
+        self.pixel_size: FloatSpinBox = scale.pixel_size
+        self.pixel_height: FloatSpinBox = scale.pixel_height
+        self.separate_sides: CheckBox = scale.separate_sides
+        self.unit: ComboBox = scale.unit
+        self.file_size_button: PushButton = scale.file_size_button
 
         self.threshold: ComboBox = options.threshold
         self.threshold_value: FloatSpinBox = options.threshold_value
@@ -67,11 +59,13 @@ class PublicControls(Container[Any]):
         self.outlier_distance: LineEdit = options.outlier_distance
         self.copy_command_button: PushButton = options.copy_command_button
 
-        self.as_labels_button: PushButton = as_labels.as_labels_button
+        self.as_labels_button: PushButton = dock.as_labels.as_labels_button
         self.find_button: PushButton = finding.find_button
         self.pick_button: PushButton = finding.pick_button
         self.snap_button: PushButton = finding.snap_button
         self.more_button: PushButton = finding.more_button
+        self.merge_button: PushButton = finding.merge_button
+        self.replace_button: PushButton = finding.replace_button
 
         self.fit_button: PushButton = status.fit_button
         self.cancel_button: PushButton = status.cancel_button
@@ -88,7 +82,9 @@ class PublicControls(Container[Any]):
 
         self.export_button: PushButton = exporting.export_button
         self.copy_button: PushButton = exporting.copy_button
-        self.discard_button: PushButton = exporting.discard_button
+        self.discard_button: PushButton = dock.undoing.discard_button
+        self.undo_button: PushButton = dock.undoing.undo_button
+        self.redo_button: PushButton = dock.undoing.redo_button
 
         self.filter_status: ComboBox = filtering.filter_status
         self.filter_column: ComboBox = filtering.filter_column
@@ -101,5 +97,12 @@ class PublicControls(Container[Any]):
         self.show_band: CheckBox = display.show_band
         self.all_columns: CheckBox = display.all_columns
 
-        self.plot: ComboBox = plots.plot
-        self.plot_column: ComboBox = plots.plot_column
+        self.plot: ComboBox = dock.plots.plot
+        self.plot_column: ComboBox = dock.plots.plot_column
+
+        self.intensity: Ticks = dock.analysis.intensity
+        self.link_tracks: CheckBox = dock.analysis.link_tracks
+        self.max_distance: LineEdit = dock.analysis.max_distance
+        self.max_gap: SpinBox = dock.analysis.max_gap
+        self.summary_by: ComboBox = dock.summary.summary_by
+        self.summary_all: CheckBox = dock.summary.summary_all

@@ -1,6 +1,7 @@
 """Event connections that end together."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 
@@ -18,6 +19,26 @@ class Connections:
         while self._pairs:
             emitter, callback = self._pairs.pop()
             emitter.disconnect(callback)
+
+
+class Key:
+    """A shortcut of the viewer, unless the user has given the key another job."""
+
+    def __init__(self, viewer: Any, key: str, action: Callable[[], None]) -> None:
+        self._viewer, self._key, self._action = viewer, key, action
+        self._is_bound = False
+
+    def set_bound(self, wanted: bool) -> None:
+        if wanted and not self._is_bound:
+            with suppress(ValueError):
+                self._viewer.bind_key(self._key, self._on_key)
+                self._is_bound = True
+        elif self._is_bound and not wanted:
+            self._viewer.bind_key(self._key, None)
+            self._is_bound = False
+
+    def _on_key(self, _viewer: object) -> None:
+        self._action()
 
 
 def placement_events(layer: Any) -> list[Any]:

@@ -1,22 +1,26 @@
-"""Tables on their way out: files, napari's writer, and the equivalent command."""
+"""Tables on their way out: files, and napari's writer."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from napari import Viewer
-from napari.layers import Layer
+import napari
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
-from ..cli.command_line import command_for
 from ..io.export.formats import write_table
-from .canvas.viewport import image_at
+from ..io.tables.record import join_files
+from ..io.tables.suffixes import READABLE_SUFFIXES
+from ..table.columns import FILE_COLUMN, RECORD
+from .canvas.placing import IMAGE_NAME, name_of
+from .canvas.table_presenter import TablePresenter
+from .canvas.viewer_tables import ViewerTables
 from .state.edited_table import EditedTable, Filter
-from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.shape_rows import SHAPE_ROWS, ShapeRows
 from .state.wording import counted
 
@@ -32,34 +36,93 @@ FORMATS = {
     "Overlay figure (*.png)": (".png", False),
     "Overlay figure (*.svg)": (".svg", False),
 }
-_ROWS_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _ROI_SUFFIXES = (".zip", ".geojson")
 
 
+class Exported(NamedTuple):
+    """A table, the layer that it is of, and the image to put behind its figure."""
+
+    edited: EditedTable
+    source: Layer | None = None
+    image: Image | None = None
+    fallback_name: str = ""
+
+    @classmethod
+    def of(cls, tables: ViewerTables, presenter: TablePresenter) -> "Exported":
+        """Raises ValueError if the table can't follow its source's scale."""
+        if presenter.edited.home is None:
+            tables.follow(presenter)
+        name = "" if presenter.layer is None else presenter.layer.name
+        return cls(presenter.edited, presenter.source, tables.image_of(presenter), name)
+
+    def table(self) -> pd.DataFrame:
+        table = self.edited.for_export()
+        if isinstance(self.source, Image | Labels):
+            table.attrs[RECORD][IMAGE_NAME] = Path(name_of(self.source)).name
+        return table
+
+
+def joined(exports: Sequence[Exported]) -> pd.DataFrame:
+    """One table whose column ``file`` names each row's image."""
+    tables = [each.table() for each in exports]
+    names = [_name(each, table) for each, table in zip(exports, tables, strict=True)]
+    # Two layers of one file, such as its channels, go by their own names.
+    names = [
+        name
+        if names.count(name) == 1
+        else (each.source and each.source.name) or each.fallback_name
+        for name, each in zip(names, exports, strict=True)
+    ]
+    plain = (table.drop(columns=FILE_COLUMN, errors="ignore") for table in tables)
+    return join_files(list(zip(names, plain, strict=True)))
+
+
+def _name(exported: Exported, table: pd.DataFrame) -> str:
+    if exported.source is not None:
+        return name_of(exported.source)
+    if FILE_COLUMN in table and len(table):
+        return str(table[FILE_COLUMN].iloc[0])
+    return table.attrs[RECORD].get(IMAGE_NAME, exported.fallback_name)
+
+
 def exporter(
-    edited: EditedTable,
+    exports: Sequence[Exported],
     path: str | os.PathLike[str],
-    viewer: Viewer | None = None,
     *,
+    named: bool = False,
     imagej_columns: bool = False,
+    summary: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
 ) -> Callable[[], str]:
-    """Freeze what the table shows now; the call writes it, and says what it wrote."""
-    table, path = edited.for_export(), Path(path)
-    note = f"Wrote {counted(len(table), 'row')} to {path.name}."
-    if path.suffix.lower() not in _ROWS_SUFFIXES:
-        count = int(table["center_x"].notna().sum())
-        note = f"Wrote {counted(count, 'ellipse')} to {path.name}."
-    order = list(edited.space.order)
-    if path.suffix.lower() in _ROI_SUFFIXES and order != sorted(order):
+    """Freeze what the tables show now; the call writes it, and says what it wrote.
+
+    ``named`` adds the column that names each row's image, as several tables need.
+    """
+    path, (first, *others) = Path(path), exports
+    suffix = path.suffix.lower()
+    if others and suffix not in READABLE_SUFFIXES:
+        raise ValueError("several images go in one file only as CSV, TSV or xlsx")
+    table = joined(exports) if named else first.table()
+    note = f"Wrote {counted(len(table), 'row')}"
+    if suffix not in READABLE_SUFFIXES:
+        note = f"Wrote {counted(int(table['center_x'].notna().sum()), 'ellipse')}"
+    note += f" of {len(exports):,} images" * bool(others) + f" to {path.name}."
+    order = list(first.edited.space.order)
+    if suffix in _ROI_SUFFIXES and order != sorted(order):
         note += " They fit the image as it was displayed, not as it is stored."
-    if edited.filter != Filter():
-        hidden = counted(len(edited.table) - len(table), "row")
-        note += f" A filter is on ({edited.filter}): {hidden} left out."
-    image = _backdrop(edited, viewer)
-    save = partial(write_table, imagej_columns=imagej_columns, image=image)
+    if filters := {
+        str(e.edited.filter) for e in exports if e.edited.filter != Filter()
+    }:
+        hidden = counted(sum(len(e.edited.table) for e in exports) - len(table), "row")
+        note += f" A filter is on ({'; '.join(sorted(filters))}): {hidden} left out."
+    if others and table["unit"].nunique() > 1:
+        note += f" They are in different units: {', '.join(table['unit'].unique())}."
+    if suffix in READABLE_SUFFIXES and any(e.edited.n_unsaved_edits for e in exports):
+        note += " It has too few rows to remember all that you deleted."
+    look = _look(first) if suffix in (".png", ".svg") else {}
 
     def export() -> str:
-        save(table, path)
+        sheet = summary(table) if summary and suffix == ".xlsx" else None
+        write_table(table, path, imagej_columns=imagej_columns, summary=sheet, **look)
         return note
 
     return export
@@ -70,9 +133,14 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     shape_rows = attributes["metadata"].get(SHAPE_ROWS)
     if not isinstance(shape_rows, ShapeRows):
         return _pass_on(path, data, attributes)
+    exported = Exported(shape_rows.edited)
+    if (viewer := napari.current_viewer()) is not None:
+        tables = ViewerTables.of(viewer)
+        ours = (each for each in tables.presenters if each.edited is shape_rows.edited)
+        exported = next((Exported.of(tables, each) for each in ours), exported)
     shape_rows = deepcopy(shape_rows)
     shape_rows.reconcile(data, attributes["shape_type"])
-    note = exporter(shape_rows.edited, path)()
+    note = exporter([exported._replace(edited=shape_rows.edited)], path)()
     if shape_rows.edited.filter != Filter():
         show_info(note)
     return [path]
@@ -92,29 +160,18 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     )
 
 
-def command_line(source: Layer, request: Request) -> str:
-    """The ``ellipse-fit`` command that makes the same measurement from a file."""
-    if request.kind == "shapes":
-        raise ValueError("the command reads points, labels and images, but no shapes")
-    if request.group_by == SELECTED_POINTS:
-        raise ValueError("the command cannot select points: fit all, or by a group")
-    if list(request.space.order) != sorted(request.space.order):
-        raise ValueError("the command measures the last two axes: display those")
-    return command_for(
-        request.source,
-        request.settings,
-        request.space.calibration,
-        [source.source.path] if source.source.path else [],
-        group_by=None if request.group_by == ALL_POINTS else request.group_by,
-    )
+def _look(exported: Exported) -> dict[str, Any]:
+    """The image as napari shows it, or else the labels that were measured."""
+    image, edited = exported.image, exported.edited
+    if image is None:
+        is_labels = edited.request is not None and edited.request.kind == "labels"
+        return {"image": edited.request.data} if edited.request and is_labels else {}
+    from matplotlib.colors import ListedColormap
 
-
-def _backdrop(edited: EditedTable, viewer: Viewer | None) -> Any:
-    """The topmost image with the table's own pixels, or else what was measured."""
-    request, space = edited.request, edited.space
-    if request is not None and request.kind == "image":
-        return request.data
-    if viewer is not None and (image := image_at(viewer, space)) is not None:
-        levels = image.data if image.multiscale else [image.data]
-        return [space.planes_last(level) for level in levels]
-    return request.data if request and request.kind == "labels" else None
+    levels = image.data if image.multiscale else [image.data]
+    colours = image.colormap.map(np.linspace(0, 1, 256) ** image.gamma)
+    return {
+        "image": [edited.space.planes_last(level) for level in levels],
+        "colormap": ListedColormap(colours[:, :3]),
+        "contrast_limits": tuple(image.contrast_limits),
+    }

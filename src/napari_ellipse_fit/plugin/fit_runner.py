@@ -1,7 +1,7 @@
 """Runs fits, when asked or as points change, and hands them to the viewer's tables."""
 
-import logging
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,10 @@ from ..table.calibration import Calibration
 from ..tiles.progress import Report
 from .canvas.label_layers import KeptLabels, label_image
 from .canvas.viewer_tables import ViewerTables
+from .canvas.viewport import current_plane
 from .connections import Connections
 from .jobs import Job, Later, compile_shapes, dragging
+from .state.layer_axes import channel_axis, shape_of
 from .state.layer_space import LayerSpace
 from .state.request import (
     ALL_POINTS,
@@ -28,25 +30,13 @@ from .state.request import (
     Request,
     Way,
 )
+from .state.wording import in_words
 
 # A live refit this small is quicker than a thread's start, and runs at once.
 _INLINE_POINTS = 500
 _MAX_POINTS_TO_COMPARE = 50_000
 
 _compiled: set[Fitting] = set()
-_log = logging.getLogger(__name__)
-
-
-def in_words(error: Exception) -> str:
-    """An error as a message; the traceback of an unforeseen one goes to the log."""
-    if isinstance(error, MemoryError):
-        return "There is not enough memory for this."
-    if isinstance(error, ValueError | OSError):
-        text = str(error)
-        is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
-        return text[:1].upper() + text[1:] if is_word else text
-    _log.debug("unforeseen error", exc_info=error)
-    return f"This failed: {error} ({type(error).__name__})"
 
 
 class FitRunner:
@@ -64,21 +54,23 @@ class FitRunner:
     ) -> None:
         self.source = source
         self.settings = Settings()
-        self.group_by = _first_grouping(tables, source)
-        self.way: Way = "fit"
         presenter = tables.presenter_of(source)
-        if presenter is not None and (last := presenter.edited.request) is not None:
-            self.way = "find" if last.way == "find" else "fit"
+        last = None if presenter is None else presenter.edited.request
+        self.group_by = _usual_grouping(source) if last is None else last.group_by
+        self.way: Way = "find" if last is not None and last.way == "find" else "fit"
+        self.all_channels = False
         self.job: Job | None = None
         self.problem = ""
         self._watcher = tables.watcher_of(source)
         self._tables, self._is_live, self._notify = tables, is_live, notify
-        self._kept_labels = KeptLabels(tables.viewer, source)
+        self._kept_labels = KeptLabels(tables.viewer, source, self._watcher)
         self._refit = Later(
             self._refit_now, busy=lambda: bool(self.job) or self._is_busy()
         )
         self._connections = Connections()
         self._connections.add(self._on_change, self._watcher.changed)
+        self._connections.add(self.catch_up, self._watcher.moved)
+        self._remeasure = Later(self._remeasure_now, busy=lambda: bool(self.job))
 
     @property
     def stale(self) -> bool:
@@ -110,30 +102,23 @@ class FitRunner:
             now,
             self.group_by,
         )
-        return changed or (self.stale and not self.follows_points)
-
-    def require_present_scale(self) -> None:
-        """A table in the source's earlier scale must not leave the viewer."""
-        presenter = self._tables.presenter_of(self.source)
-        if presenter is None or presenter.source is None or not self.stale:
-            return
-        space = presenter.edited.space
-        if (
-            LayerSpace.of(self.source, space.order).calibration_record
-            != space.calibration_record
-        ):
-            raise ValueError(
-                "the source's scale or place has changed since it was measured, so "
-                "nothing was exported: measure it again"
-            )
+        stale = self.stale and request.way != "pick" and not self.follows_points
+        return changed or stale
 
     def snapshot(self) -> Request:
         """The measurement that would be made now; ValueError if there is none."""
         presenter = self._tables.presenter_of(self.source)
         if presenter is not None and presenter.source is None:
             raise ValueError("this table has no source in the viewer to fit again")
-        space = LayerSpace.of(self.source, self._tables.viewer.dims.order)
-        return Request.of(self.source, space, self.settings, self.group_by, self.way)
+        viewer = self._tables.viewer
+        space = LayerSpace.of(self.source, viewer.dims.order)
+        request = Request.of(self.source, space, self.settings, self.group_by, self.way)
+        axis = None if self.all_channels else channel_axis(self.source)
+        if axis not in space.order[:-2]:
+            return request
+        place, count = space.order.index(axis), shape_of(self.source)[axis]
+        shown = np.clip(current_plane(viewer, self.source, space)[place], 0, count - 1)
+        return replace(request, channel=(place, int(shown)))
 
     def fit(self, way: Way, *, keep_labels: bool = False) -> None:
         self.cancel()
@@ -147,8 +132,15 @@ class FitRunner:
         if self.follows_points and self._tables.presenter_of(self.source) is not None:
             self._refit()
 
+    def catch_up(self) -> None:
+        """Points may have changed unseen, or pixels their shape."""
+        if self.stale:
+            self.refit_soon()
+        self._remeasure()
+
     def cancel(self, problem: str = "") -> None:
         self._refit.cancel()
+        self._remeasure.cancel()
         if self.job is not None:
             self.job.cancel()
             self.stale = True
@@ -172,6 +164,7 @@ class FitRunner:
 
     def _request(self) -> Request | None:
         try:
+            self._tables.settle(self.source)
             request = self.snapshot()
         except Exception as error:
             self._fail(error)
@@ -179,11 +172,19 @@ class FitRunner:
         self.stale, self.problem = False, ""
         return request
 
+    def _remeasure_now(self) -> None:
+        """Errors can't be carried over to pixels of another shape."""
+        presenter = self._tables.presenter_of(self.source)
+        edited = None if presenter is None else presenter.edited
+        if edited is not None and edited.is_stretched and edited.request is not None:
+            self._start(edited.request, None, asked=False)
+
     def _refit_now(self) -> None:
         if (request := self._request()) is None:
             return
         presenter = self._tables.presenter_of(self.source)
-        earlier = None if presenter is None else presenter.edited.request
+        is_exact = presenter is not None and not presenter.edited.is_stretched
+        earlier = presenter.edited.request if presenter and is_exact else None
         groups = None
         if earlier is not None and len(request.data) <= _MAX_POINTS_TO_COMPARE:
             groups = request.changed_groups(earlier)
@@ -192,7 +193,7 @@ class FitRunner:
             return
         changed = request if groups is None else request.only(groups)
         if (
-            request.settings.fitting in _compiled
+            can_fit_at_once(request.settings.fitting)
             and len(changed.data) <= _INLINE_POINTS
         ):
             try:
@@ -232,6 +233,8 @@ class FitRunner:
             self._notify()  # The rest of the table was removed meanwhile.
             return
         try:
+            if asked and self._tables.presenter_of(self.source) is not None:
+                self._tables.history_of(self.source).remember()
             presenter = self._tables.begin(self.source, request, outcome)
             is_new = presenter.layer is None
             presenter.take(request, outcome, groups, even_if_empty=asked)
@@ -241,18 +244,19 @@ class FitRunner:
                 selection.active = presenter.layer
             if labels is not None:
                 self._kept_labels.show(labels, request.space)
+            self._tables.follow(presenter)  # The scale may have changed meanwhile.
         except Exception as error:
             self._fail(error)
+        else:
+            self._remeasure()
+            self._notify()
 
     def _fail(self, error: Exception) -> None:
         self.job, self.problem, self.stale = None, in_words(error), True
         self._notify()
 
 
-def _first_grouping(tables: ViewerTables, source: Layer) -> str:
-    presenter = tables.presenter_of(source)
-    if presenter is not None and presenter.edited.request is not None:
-        return presenter.edited.request.group_by
+def _usual_grouping(source: Layer) -> str:
     names = source.features.columns if isinstance(source, Points) else []
     usual = (name for name in names if str(name).lower() in GROUP_COLUMNS)
     return next(usual, ALL_POINTS)
@@ -267,14 +271,25 @@ def _measure(
     compile_shapes()
     if request.kind != "shapes":
         _compile_inspection(outcome)
-    if request.kind == "points" and request.settings.fitting not in _compiled:
+    if request.kind == "points":
+        compile_points(request.settings.fitting)
+    return outcome, labels
+
+
+def can_fit_at_once(fitting: Fitting) -> bool:
+    return fitting in _compiled
+
+
+def compile_points(fitting: Fitting) -> None:
+    """After this, points may be fitted on the main thread."""
+    if fitting not in _compiled:
         t = np.arange(12.0)
         points = np.column_stack([np.sin(t) + 0.01 * (t % 2), 2 * np.cos(t)])
         calibration = Calibration.from_spacing(None, None, 2)
-        result = run_points(points, None, request.settings, calibration)
+        result = run_points(points, None, Settings(fitting=fitting), calibration)
         _compile_inspection(Outcome(result.table, result))
-        _compiled.add(request.settings.fitting)
-    return outcome, labels
+        compile_shapes()
+        _compiled.add(fitting)
 
 
 def _compile_inspection(outcome: Outcome) -> None:

@@ -2,26 +2,40 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image
 
+from .._jit import Floats
 from ..edges.options import Finding
-from ..measure.settings import Settings
+from ..measure.merging import merged
+from ..measure.settings import Hints, Settings
 from ..measure.shapes import Shape
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..table.rescaling import recalibrated
+from ..tiles.progress import Report
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
-from .canvas.viewport import image_at
 from .jobs import Job, compile_shapes
 from .state.layer_space import LayerSpace
 from .state.matching import covering
-from .state.request import Outcome, Picked, Request
+from .state.request import Picked, Request
 from .state.wording import counted
 
 # "Like these" admits diameters this many times beyond those of the examples.
 _LIKE = 1.5
+
+
+class Replaced(NamedTuple):
+    """Rows that give way to the next pick, and their ellipses in pixels."""
+
+    ids: list[int]
+    ellipses: Floats
+
+    @classmethod
+    def of(cls, presenter: TablePresenter, ids: list[int]) -> "Replaced":
+        return cls(ids, _in_pixels(presenter, ids)[2])
 
 
 class Picker:
@@ -36,18 +50,42 @@ class Picker:
         self._tables, self._report = tables, report
         self._jobs: list[Job] = []
 
-    def pick(self, image: Image, position: Any, settings: Settings) -> None:
+    def pick(
+        self, image: Image, position: Any, settings: Settings, instead: Replaced | None
+    ) -> None:
         """``position`` is in the viewer's world. Raises ValueError off the image."""
+        place = image.world_to_data(position)
+        self._tables.settle(image)
         space = LayerSpace.of(image, self._tables.viewer.dims.order)
         request = Request.of(image, space, settings, way="pick")
-        place = space.from_layer(image.world_to_data(position))
+        place = space.from_layer(place)
         shape = np.array(request.data.shape[: space.ndim])
         if not ((place >= -0.5) & (place < shape - 0.5)).all():
             raise ValueError(f"that click is outside {image.name!r}")
-        hint = np.array([[place[-1], place[-2], 0, 0, 0]])
-        planes = np.rint(place[None, :-2]).astype(np.int64)
-        dark = _darkness(self._tables.presenter_of(image))
-        self._start(request, planes, hint, dark, partial(self._add, image, request))
+        hints = Hints(
+            np.rint(place[None, :-2]).astype(np.int64),
+            np.array([[place[-1], place[-2], 0, 0, 0]]),
+            _darkness(self._tables.presenter_of(image)),
+            instead and instead.ellipses,
+        )
+        self._search(request, hints, partial(self._add, image, request, instead))
+
+    def merge(self, presenter: TablePresenter, ids: list[int]) -> None:
+        """Put one ellipse in the place of those rows, under the first one's name."""
+        edited = presenter.edited
+        rows, planes, ellipses = _in_pixels(presenter, ids)
+        if len(rows) < 2 or (planes != planes[0]).any():
+            raise ValueError("select two or more ellipses on one plane")
+        first, *others = rows.index
+        edges = [edited.edge(row_id) for row_id in rows.index]
+
+        def enter(shape: Shape) -> None:
+            if not _unchanged(presenter, rows).all():
+                raise ValueError("the ellipses changed meanwhile: nothing was merged")
+            presenter.enter([(first, shape)], others)
+            self._report(f"Merged {len(rows):,} ellipses.")
+
+        self._start("Merging…", lambda _: merged(ellipses, edges, planes[0]), enter)
 
     def snap(
         self, presenter: TablePresenter, ids: list[int], dark: bool | None
@@ -75,11 +113,6 @@ class Picker:
         while self._jobs:
             self._jobs.pop().cancel()
 
-    def image_under(self, presenter: TablePresenter) -> Layer | None:
-        if isinstance(presenter.source, Image):
-            return presenter.source
-        return image_at(self._tables.viewer, presenter.edited.space)
-
     def _search_rows(
         self,
         presenter: TablePresenter,
@@ -87,36 +120,31 @@ class Picker:
         dark: bool | None,
         then: Callable[[Any, Picked], None],
     ) -> None:
-        image, space = self.image_under(presenter), presenter.edited.space
-        rows = presenter.edited.table.loc[ids].dropna(subset="semi_minor")
+        image, space = self._tables.image_of(presenter), presenter.edited.space
+        rows, planes, ellipses = _in_pixels(presenter, ids)
         if image is None:
             raise ValueError("there is no image under these ellipses")
-        if rows.empty:
-            raise ValueError("select an ellipse first")
         request = Request.of(image, space, Settings(finding=Finding(dark_objects=dark)))
-        planes = planes_of(rows, space.calibration)
         if not ((planes >= 0) & (planes < request.data.shape[: space.ndim - 2])).all():
             raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
-        hints = ellipses_in_pixels(parameters_of(rows), planes, space.calibration)
-        favoured = _darkness(presenter)
-        self._start(
-            request, planes.astype(np.int64), hints, favoured, partial(then, rows)
-        )
+        hints = Hints(planes.astype(np.int64), ellipses, _darkness(presenter))
+        self._search(request, hints, partial(then, rows))
+
+    def _search(
+        self, request: Request, hints: Hints, then: Callable[[Picked], None]
+    ) -> None:
+        words = "Looking for the edge… The first time takes longer."
+        self._start(words, partial(request.pick, hints), then)
 
     def _start(
-        self,
-        request: Request,
-        planes: Any,
-        hints: Any,
-        dark: bool | None,
-        then: Callable[[Picked], None],
+        self, words: str, search: Callable[[Report], Any], then: Callable[[Any], None]
     ) -> None:
-        def work(progress: Any) -> Picked:
-            picked = request.pick(planes, hints, dark, progress)
+        def work(progress: Report) -> Any:
+            found = search(progress)
             compile_shapes()
-            return picked
+            return found
 
-        def finish(outcome: Picked | Exception) -> None:
+        def finish(outcome: Any) -> None:
             self._jobs.remove(job)
             try:
                 if isinstance(outcome, Exception):
@@ -125,43 +153,34 @@ class Picker:
             except Exception as error:
                 self._report(error)
 
-        self._report("Looking for the edge… The first time takes longer.")
+        self._report(words)
         job = Job(work, finish, finish)
         self._jobs.append(job)
 
-    def _add(self, image: Image, request: Request, picked: Picked) -> None:
+    def _add(
+        self, image: Image, request: Request, instead: Replaced | None, picked: Picked
+    ) -> None:
         (shape,) = picked.shapes
         if image not in self._tables.viewer.layers:
             return
         if shape is None:
             raise ValueError("there is no edge around that click, so nothing was added")
-        presenter = self._tables.presenter_of(image)
-        earlier = None if presenter is None else presenter.edited.request
-        moved = earlier is None or earlier.space != request.space
-        if presenter is None or earlier is None or (moved and earlier.way == "pick"):
-            # A table of picks alone has no fit to wait for, and follows its image now.
-            nothing = Outcome(picked.table.iloc[:0])
-            presenter = self._tables.begin(image, request, nothing)
-            presenter.take(request, nothing, None, even_if_empty=True)
-            self._tables.watcher_of(image).stale = False
-        elif moved:
-            raise ValueError("the image's scale or axes have changed: measure it again")
-        edited = presenter.edited
-        if there := covering(picked.table, edited.table, edited.space.calibration):
+        presenter = self._tables.begin_edits(image, request, picked.table)
+        self._tables.follow(presenter)
+        edited, calibration = presenter.edited, presenter.edited.space.calibration
+        found = recalibrated(picked.table, request.space.calibration, calibration)
+        gone = edited.table.index.intersection(instead.ids if instead else [])
+        if there := covering(found, edited.table.drop(gone), calibration):
             ids = list(there)
             label = edited.table.loc[ids, "label"].iloc[0]
             presenter.select(ids[:1])
-            self._report(
-                f"That is label {label} already. Delete it first to pick anew."
-            )
+            self._report(f"That is label {label} already.")
         else:
-            presenter.enter([(None, shape)])
+            presenter.enter([(None, shape)], gone)
 
     def _replace(self, presenter: TablePresenter, rows: Any, picked: Picked) -> None:
-        edited = presenter.edited
         # Rows that were changed or deleted meanwhile stay as the user left them.
-        now = parameters_of(edited.table.reindex(rows.index))
-        same = (now == parameters_of(rows)).all(axis=1)
+        same = _unchanged(presenter, rows)
         moved: list[tuple[int | None, Shape]] = [
             (row_id, shape)
             for row_id, shape, unchanged in zip(
@@ -174,6 +193,21 @@ class Picker:
         if lost := sum(shape is None for shape in picked.shapes):
             note += f" {lost:,} had no edge nearby, and stayed."
         self._report(note)
+
+
+def _in_pixels(presenter: TablePresenter, ids: list[int]) -> tuple[Any, Floats, Floats]:
+    """Those of the rows that have an ellipse, their planes, and the ellipses."""
+    rows = presenter.edited.table.loc[ids].dropna(subset="semi_minor")
+    if rows.empty:
+        raise ValueError("select an ellipse first")
+    calibration = presenter.edited.space.calibration
+    planes = planes_of(rows, calibration)
+    return rows, planes, ellipses_in_pixels(parameters_of(rows), planes, calibration)
+
+
+def _unchanged(presenter: TablePresenter, rows: Any) -> Any:
+    now = parameters_of(presenter.edited.table.reindex(rows.index))
+    return (now == parameters_of(rows)).all(axis=1)
 
 
 def _darkness(presenter: TablePresenter | None) -> bool | None:

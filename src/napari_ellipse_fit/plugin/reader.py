@@ -19,7 +19,7 @@ from ..table.build import empty_table
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import RECORD, axis_column, axis_columns, is_axis_column
 from .canvas.colors import color_rows
-from .canvas.placing import pictures, space_on
+from .canvas.placing import IMAGE_NAME, pictures, space_on
 from .canvas.result_layer import drawable, layer_options, shapes_of
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
@@ -90,11 +90,21 @@ def _ellipses(path: Path) -> list[LayerData]:
     return [
         _result_layer(
             table,
-            f"{Path(file).stem} ellipses" if file else path.stem,
-            [] if viewer is None else pictures(viewer, file),
+            _layer_name(path, file, table),
+            [] if viewer is None else pictures(viewer, file or _image_name(table)),
         )
         for file, table in tables
     ]
+
+
+def _layer_name(path: Path, file: str, table: pd.DataFrame) -> str:
+    """It must leave the image's own name free."""
+    is_taken = path.stem == Path(_image_name(table)).stem
+    return f"{Path(file or path).stem} ellipses" if file or is_taken else path.stem
+
+
+def _image_name(table: pd.DataFrame) -> str:
+    return str(table.attrs.get(RECORD, {}).get(IMAGE_NAME, ""))
 
 
 def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData:
@@ -115,10 +125,11 @@ def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData
         table, record = _with_channel_axis(table, record)
     space = LayerSpace.from_record(record)
     table = _with_all_columns(table, space)
+    home = space
     placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
     space = placed or space
     edited = EditedTable(space, table)
-    edited.seeks_image = placed is None
+    edited.seeks_image, edited.home = placed is None, home
     rows = edited.table[drawable(edited, edited.table)]
     rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
     vertices, kinds = shapes_of(edited, rows)

@@ -1,6 +1,8 @@
 """The dock widget: it joins the panels to the layer that is the source."""
 
 import os
+from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 from napari import Viewer
@@ -11,23 +13,32 @@ from .canvas.annotation import GROUP
 from .canvas.label_layers import Preview
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
+from .command import command_line
 from .connections import Connections
-from .export import command_line, exporter
-from .fit_runner import FitRunner, in_words
+from .export import Exported, joined
 from .lifetime import DockWatcher
+from .panels.analysis import AnalysisPanel
 from .panels.annotating import AnnotationPanel
-from .panels.controls import Folds, column
+from .panels.channels import ChannelPanel
 from .panels.display import DisplayPanel
+from .panels.dock import Dock
 from .panels.exporting import ExportPanel
 from .panels.filter import FilterPanel
 from .panels.finding import FindPanel
 from .panels.labels_offer import LabelsOffer
 from .panels.options import Options
 from .panels.plots import PlotPanel
+from .panels.scale import ScalePanel
+from .panels.shapes_offer import ShapesOffer
 from .panels.source import SourcePanel
 from .panels.status import StatusPanel
+from .panels.summary import SummaryPanel
 from .panels.table import TableView, copy_text
+from .panels.undoing import UndoPanel
+from .runners import Runners
+from .state.analysis import Analysis
 from .state.request import Way, kind_of
+from .state.wording import in_words
 
 
 class FitEllipses(PublicControls):
@@ -37,166 +48,176 @@ class FitEllipses(PublicControls):
         super().__init__(labels=False)
         self._tables = ViewerTables.of(napari_viewer)
         self._viewer = self._tables.viewer
-        self._runners: dict[Layer, FitRunner] = {}
-        self._runner: FitRunner | None = None
+        self._runners = Runners(
+            self._tables, lambda: self.live.value, self._on_runner, self._report
+        )
         self._is_open = self._is_switching = False
         self._connections = Connections()
         self._preview = Preview(self._viewer, self._report)
-        self._make_controls()
-        self._lay_out()
+        self._dock = self._make_dock()
+        self._publish(self._dock)
+        self._dock.lay_out(self)
+        self.source.changed.connect(self._on_source)
+        self.group_by.changed.connect(self._on_settings)
+        self.live.changed.connect(self._catch_up)
+        self.all_columns.changed.connect(self._show_table)
         self._watcher = DockWatcher(self.native, self._set_open)
         self._set_open(True)
 
-    def fit(self) -> None:
-        """Start measuring the source; the result layer and the table follow."""
-        self._measure("fit")
+    def fit(self, layers: Iterable[Layer] | None = None) -> None:
+        """Start measuring the source, or those layers; their tables follow."""
+        self._measure("fit", layers)
 
-    def find(self) -> None:
-        """Start searching the source image for its objects, with no threshold."""
-        self._measure("find")
+    def find(self, layers: Iterable[Layer] | None = None) -> None:
+        """Start searching the source image, or those, for objects by their edges."""
+        self._measure("find", layers)
 
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
-        if self._runner is not None and self._runner.job is not None:
-            self._runner.cancel("Cancelled.")
+        self._runners.cancel()
+
+    def undo(self) -> None:
+        """Take back the last change to the source's table or points."""
+        self._dock.undoing.travel(back=True)
+
+    def redo(self) -> None:
+        self._dock.undoing.travel(back=False)
 
     @property
     def table(self) -> pd.DataFrame | None:
         """The source's rows as shown, with all columns; None before a fit."""
-        return None if self._presenter is None else self._presenter.edited.for_export()
+        if self._presenter is None:
+            return None
+        return Exported(self._presenter.edited, self._layer).table()
+
+    @property
+    def summary(self) -> pd.DataFrame | None:
+        """Their statistics, by the groups that are chosen."""
+        rows = self._dock.summary.rows()
+        return None if rows is None else self._dock.summary.summarizer()(rows)
 
     def export(
-        self, path: str | os.PathLike[str], *, imagej_columns: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        imagej_columns: bool = False,
+        all_images: bool = False,
     ) -> None:
-        """Write ``table`` in the format that the suffix names."""
-        if self._presenter is None:
-            raise ValueError("there is nothing to export yet: fit first")
-        self._check_export()
-        edited = self._presenter.edited
-        export = exporter(edited, path, self._viewer, imagej_columns=imagej_columns)
+        """Write ``table``, or all the viewer's tables, as the suffix says."""
+        export = self._dock.exporting.exporter(
+            path, imagej_columns=imagej_columns, everything=all_images
+        )
         self._report(export())
+
+    def export_plot(self, path: str | os.PathLike[str]) -> None:
+        """Write the plot that is chosen, as SVG, PNG or PDF."""
+        self._dock.plots.save(path)
 
     @property
     def _layer(self) -> Layer | None:
-        return None if self._runner is None else self._runner.source
+        return None if self._runners.current is None else self._runners.current.source
 
     @property
     def _presenter(self) -> TablePresenter | None:
         return self._tables.presenter_of(self._layer)
 
-    def _check_export(self) -> None:
-        if self._runner is not None:
-            self._runner.require_present_scale()
+    def _chosen(self) -> list[Layer]:
+        """The source, and the layers of its kind that are selected along with it."""
+        source, layers = self._layer, self._viewer.layers
+        if source not in layers.selection:
+            return [] if source is None else [source]
+        alike = [
+            x for x in layers if x in layers.selection and kind_of(x) == kind_of(source)
+        ]
+        return [
+            source,
+            *(x for x in alike if self._tables.source_for(x) is x is not source),
+        ]
 
-    def _measure(self, way: Way) -> None:
-        if self._runner is None:
+    def _measure(self, way: Way, layers: Iterable[Layer] | None) -> None:
+        if self._layer is None:
             kinds = "an Image" if way == "find" else "a Points, Labels, Image or Shapes"
             self._report(f"Choose {kinds} layer first.")
-        elif self._pass_settings():
-            self._status.note = ""
-            keep = (
-                self.keep_labels.value and self._options.makes_labels and way == "fit"
-            )
-            self._runner.fit(way, keep_labels=keep)
+            return
+        chosen = [self._layer] if layers is None else list(layers)
+        if chosen and kind_of(chosen[0]) != kind_of(self._layer):
+            self.source.value = chosen[0]  # The controls are those of its kind.
+        if self._pass_settings():
+            self._dock.status.note = ""
+            keep = self.keep_labels.value and self._dock.options.makes_labels
+            self._runners.measure(chosen, way, keep_labels=keep and way == "fit")
 
-    def _make_controls(self) -> None:
-        self._sources = SourcePanel(self._tables.sources, lambda: self._layer)
-        self._table = TableView(self._on_choose, self._report)
-        self._options = Options(self._on_settings, self._copy_command)
-        self._finding = FindPanel(self._tables, self._options, self.find, self._report)
-        self._annotating = AnnotationPanel(self._tables, self.fit, self._report)
-        self._as_labels = LabelsOffer(self._viewer, self.fit)
-        self._status = StatusPanel(
-            self.fit, self.cancel, self._annotating.annotate_button
+    def _make_dock(self) -> Dock:
+        tables, viewer, report = self._tables, self._viewer, self._report
+        table = TableView(self._on_choose, report)
+        channels = ChannelPanel(viewer, self._on_settings)
+        scale = ScalePanel(tables, self._chosen, self._magnify, report)
+        extras = scale.separate_sides, channels.channel_axis
+        options = Options(self._on_settings, self._copy_command, extras)
+        summary = SummaryPanel(lambda: joined(exporting.exports(everything=True)))
+        exporting: ExportPanel = ExportPanel(tables, table, summary.summarizer, report)
+        return Dock(
+            sources=SourcePanel(tables.sources, lambda: self._layer, tables.source_for),
+            channels=channels,
+            scale=scale,
+            options=options,
+            as_labels=LabelsOffer(viewer, self.fit),
+            as_rows=ShapesOffer(tables, report),
+            finding=FindPanel(
+                tables, options, lambda: self.find(self._chosen()), report
+            ),
+            annotating=AnnotationPanel(tables, self.fit, report),
+            status=StatusPanel(lambda: self.fit(self._chosen()), self.cancel),
+            table=table,
+            undoing=UndoPanel(tables, self._catch_up),
+            exporting=exporting,
+            filter=FilterPanel(report),
+            display=DisplayPanel(),
+            analysis=AnalysisPanel(
+                tables, partial(self._set_plot, "over time"), report
+            ),
+            summary=summary,
+            plots=PlotPanel(tables, report),
         )
-        self._exporting = ExportPanel(
-            self._viewer, self._table, self._check_export, self._report
-        )
-        self._filter, self._display = FilterPanel(self._report), DisplayPanel()
-        self._plots = PlotPanel(self._viewer)
-        self._publish(
-            self._sources,
-            self._options,
-            self._as_labels,
-            self._finding,
-            self._status,
-            self._annotating,
-            self._exporting,
-            self._filter,
-            self._display,
-            self._plots,
-        )
-        self.source.changed.connect(self._on_source)
-        self.group_by.changed.connect(self._on_settings)
-        self.live.changed.connect(self._catch_up)
-        self.all_columns.changed.connect(self._show_table)
 
-    def _lay_out(self) -> None:
-        self._folds = Folds(
-            {
-                "Options": (self._options.panel, "How objects are found and fitted"),
-                "Filter": (self._filter.panel, "Show only some of the rows"),
-                "Display": (self._display.panel, "Colours, marks and columns"),
-                "Plot": (self._plots.panel, "Histogram, angles or residuals"),
-            },
-            self._on_fold,
-        )
-        top = column(self.source, self._sources.points_row)
-        self.extend(
-            [
-                top,
-                self._as_labels.panel,
-                self._finding.top_row,
-                column(self._options.threshold_row),
-            ]
-        )
-        self.extend(
-            [self._status.idle_row, self._status.busy_row, self._annotating.panel]
-        )
-        self.extend([self.message, self._status.detail, self._finding.selection_row])
-        self.append(self._exporting.panel)
-        self.append(self._folds.buttons)
-        layout = self.native.layout()
-        layout.insertWidget(self.index(self.message) + 1, self._table, 1)
-        layout.addWidget(self._folds.area)
-        layout.setSpacing(4)
-        self.margins = (4, 4, 4, 4)
-        self.min_width = 370
+    def _magnify(self, factor: float) -> None:
+        self._dock.options.magnify(factor)
+
+    def _set_plot(self, kind: str) -> None:
+        self.plot.value = kind
 
     def _set_open(self, is_open: bool) -> None:
         """Listen to the viewer only while the widget is there to show the outcome."""
         if is_open == self._is_open:
             return
         self._is_open = is_open
-        if is_open:
-            layers, add = self._viewer.layers, self._connections.add
-            events = layers.events
-            add(self._on_layers, events.inserted, events.removed, events.renamed)
-            add(self._on_active, layers.selection.events.active)
-            add(self._on_presenter, self._tables.changed)
-            add(self._on_fold, self._viewer.events.theme)
-            self._on_layers()
-            self._on_active()
-            self._on_source()
+        if not is_open:
+            self._connections.close()
+            self._preview.hide()
+            self._dock.close()
+            self._runners.close()
             return
-        self._connections.close()
-        self._preview.hide()
-        self._plots.set_open(False)
-        self._annotating.close()
-        self._finding.close()
-        self._as_labels.set_source(None)
-        while self._runners:
-            self._runners.popitem()[1].close()
-        self._runner = None
+        layers, add = self._viewer.layers, self._connections.add
+        events = layers.events
+        add(self._on_layers, events.inserted, events.removed, events.renamed)
+        add(self._on_layers, self._tables.sources_changed)
+        add(self._on_active, layers.selection.events.active)
+        add(self._show_status, layers.selection.events.changed)
+        add(self._on_presenter, self._tables.changed)
+        add(self._dock.show_folds, self._viewer.events.theme)
+        self._on_layers()
+        self._on_active()
+        self._dock.show_folds()
 
     def _on_layers(self) -> None:
-        gone = [layer for layer in self._runners if layer not in self._viewer.layers]
-        for layer in gone:
-            self._runners.pop(layer).close()
+        is_any_gone = self._runners.drop_removed()
         self.source.reset_choices()
-        if gone:
+        if is_any_gone or self.source.value is not self._layer:
             self._on_active()
         self._on_source()
+        self._dock.scale.show()
+        self._dock.analysis.show_table(self._presenter)
+        self._dock.exporting.show_table(self._presenter)
 
     def _on_active(self) -> None:
         source = self._tables.source_for(self._viewer.layers.selection.active)
@@ -204,44 +225,44 @@ class FitEllipses(PublicControls):
             if source not in self.source.choices:
                 self.source.reset_choices()
             self.source.value = source
+        self._on_source()
 
     def _on_source(self) -> None:
         if not self._is_open:
             return
-        source = self.source.value
+        source, dock = self.source.value, self._dock
         if source not in self._viewer.layers:
             source = None
-        if source is not None and source not in self._runners:
-            self._runners[source] = FitRunner(
-                self._tables, source, lambda: self.live.value, self._on_runner
-            )
-        runner = self._runners.get(source)
-        if runner is not self._runner or runner is None:
-            self._runner, self._status.note, self._is_switching = runner, "", True
-            self._as_labels.set_source(source)
-            self._options.set_source(kind_of(source), source)
+        self._tables.release(source)  # Points that are chosen get a table of their own.
+        if self._runners.choose(source):
+            dock.status.note, self._is_switching = "", True
+            dock.options.set_source(kind_of(source), source)
+            for panel in (dock.as_labels, dock.channels, dock.scale):
+                panel.set_source(source)
             self.group_by.reset_choices()
+            runner = self._runners.current
             if runner is not None and runner.group_by in self.group_by.choices:
                 self.group_by.value = runner.group_by
             self._is_switching = False
-            self._sources.points_row.visible = isinstance(source, Points)
+            dock.sources.points_row.visible = isinstance(source, Points)
             if self._pass_settings():
                 self._catch_up()
             self._show_table()
-        self._annotating.set_source(source, grouped=self.group_by.value == GROUP)
+        dock.annotating.set_source(source, grouped=self.group_by.value == GROUP)
         self._show_status()
 
     def _pass_settings(self) -> bool:
         """Give the controls' values to the runner and the preview, if valid."""
-        source = self._layer
+        source, runner = self._layer, self._runners.current
         try:
-            settings = self._options.settings()
+            settings = self._dock.options.settings()
         except ValueError as error:
             self._report(error)
             return False
-        if self._runner is not None:
-            self._runner.settings = settings
-            self._runner.group_by = self.group_by.value
+        if runner is not None:
+            runner.settings, runner.group_by = settings, self.group_by.value
+            has_channels = len(self.channel.choices) > 1
+            runner.all_channels = has_channels and self._dock.channels.measures_all
         if isinstance(source, Image) and self.preview.value:
             self._preview.show(source, settings)
         else:
@@ -251,33 +272,35 @@ class FitEllipses(PublicControls):
     def _on_settings(self) -> None:
         if self._is_switching or not self._is_open:
             return
-        self._status.note = ""
-        if self._pass_settings() and self._runner is not None:
-            self._runner.refit_soon()
+        self._dock.status.note = ""
+        if self._pass_settings() and self._layer is not None:
+            self._runners.refit_soon()
             self._on_source()
 
     def _catch_up(self) -> None:
         """Points may have changed while Live was off or the widget was closed."""
-        if self._runner is not None and self._runner.stale:
-            self._runner.refit_soon()
+        self._runners.catch_up()
         self._show_status()
 
     def _on_runner(self) -> None:
-        self._sources.follow_features()
+        self._dock.sources.follow_features()
         self._show_status()
 
     def _on_presenter(self, presenter: TablePresenter, what: str) -> None:
+        dock = self._dock
         if presenter is not self._presenter and self._presenter is not None:
+            dock.exporting.show_table(self._presenter)
+            dock.summary.show_table(self._presenter)
             return
-        if what == "table":
-            self._status.note = ""
+        if what in ("table", "selection"):
+            dock.status.note = ""
+        if what in ("table", "analysis"):
             self._show_table()
         elif what == "selection":
-            self._status.note = ""
-            self._table.show_selection()
-            self._plots.show_table(self._presenter)
+            dock.table.show_selection()
+            dock.plots.show_table(self._presenter)
         else:
-            self._display.show_legend()
+            dock.display.show_legend()
         self._show_status()
 
     def _on_choose(self, ids: list[int]) -> None:
@@ -285,41 +308,45 @@ class FitEllipses(PublicControls):
         if presenter is None:
             return
         presenter.choose(ids)
-        if len(ids) == 1 and self._annotating.go_to(presenter.edited, ids[0]):
+        if len(ids) == 1 and self._dock.annotating.go_to(presenter.edited, ids[0]):
             return
         if ids and presenter.layer is not None:  # napari marks only the active layer's.
             self._viewer.layers.selection.active = presenter.layer
 
-    def _on_fold(self) -> None:
-        self._plots.set_open(self._folds.open == "Plot")
-
     def _copy_command(self) -> None:
-        if self._runner is None or not self._pass_settings():
+        runner, presenter = self._runners.current, self._presenter
+        if runner is None or not self._pass_settings():
             return
+        analysis = Analysis() if presenter is None else presenter.edited.analysis
         try:
-            command = command_line(self._runner.source, self._runner.snapshot())
+            self._tables.settle(runner.source)
+            command, remark = command_line(runner.source, runner.snapshot(), analysis)
         except ValueError as error:
             self._report(error)
         else:
             copy_text(command)
-            self._report(f"Copied: {command}")
+            self._report(f"Copied: {command}\n{remark}".strip())
 
     def _report(self, note: Exception | str) -> None:
         """Show a remark or an error until the table or the settings change."""
         if self._is_open:
-            self._status.note = in_words(note) if isinstance(note, Exception) else note
+            self._dock.status.note = (
+                in_words(note) if isinstance(note, Exception) else note
+            )
             self._show_status()
 
     def _show_table(self) -> None:
-        presenter = self._presenter
-        self._table.show_table(presenter, everything=self.all_columns.value)
-        for panel in (self._filter, self._display, self._plots, self._exporting):
-            panel.show_table(presenter)
+        self._dock.show_table(self._presenter)
 
     def _show_status(self) -> None:
-        busy = self._runner is not None and self._runner.job is not None
-        self._finding.show(self._layer, self._presenter, busy=busy)
-        hint = self._annotating.hint()
-        if self._finding.is_picking and self._presenter is None:
-            hint = "Click inside an object."
-        self._status.show(self._runner, self._presenter, hint)
+        dock, source, presenter = self._dock, self._layer, self._presenter
+        fraction, count = self._runners.fraction, len(self._chosen())
+        dock.finding.show(source, presenter, busy=fraction is not None)
+        dock.show_tools(idle=fraction is None)
+        dock.undoing.show(source)
+        dock.as_rows.show(source)
+        hint = self._runners.hint or dock.scale.hint or dock.finding.hint
+        hint = hint or dock.annotating.hint()
+        if count > 1 and not hint and fraction is None:
+            hint = f"{count} layers are selected, to be scaled and measured alike."
+        dock.status.show(self._runners.current, presenter, hint, fraction)

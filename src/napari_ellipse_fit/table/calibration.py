@@ -75,6 +75,12 @@ class Calibration:
         """A pixel's height and width."""
         return np.linalg.norm(self.linear, axis=0)
 
+    def change_to(self, other: Calibration) -> NDArray[np.float64]:
+        """The matrix that takes a step (y, x) here to the same step there."""
+        if np.array_equal(self.linear, other.linear):
+            return np.eye(2)
+        return other.linear @ np.linalg.inv(self.linear)
+
     def magnification(self, other: Calibration) -> float | None:
         """The factor on all lengths in the other; None if shapes or angles change."""
         factor = other.pixel_side / self.pixel_side

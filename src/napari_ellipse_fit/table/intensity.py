@@ -78,8 +78,10 @@ def measure_intensity(
 
 def saturation_words(table: pd.DataFrame) -> str:
     """A warning, if one is due."""
-    shares = table[intensity_columns(table, "saturated")]
-    count = int((shares > 0).any(axis=1).sum())
+    shares = [
+        table[name].to_numpy(float) for name in intensity_columns(table, "saturated")
+    ]
+    count = int((np.array(shares) > 0).any(axis=0).sum())
     if not count:
         return ""
     objects = "1 object has" if count == 1 else f"{count:,} objects have"

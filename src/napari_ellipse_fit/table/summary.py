@@ -145,6 +145,8 @@ def _axial_statistics(angles: Floats, codes: Any, half_turn: float) -> pd.DataFr
     found = found % half_turn % half_turn  # The first can round up to the half turn.
     found.loc[alignment < 1e-12] = np.nan
     with np.errstate(divide="ignore"):
-        spread = np.sqrt(np.abs(2 * np.log(alignment))).where(means.size() > 1)
+        spread = pd.Series(np.sqrt(np.abs(2 * np.log(alignment)))).where(
+            means.size() > 1
+        )
     error = pd.Series(np.sin(away)).groupby(codes).sem() / alignment
     return found.assign(sd=spread / per_unit, sem=error / per_unit, alignment=alignment)

@@ -29,9 +29,19 @@ _RED, _BLUE = 0.2125, 0.0721  # Their shares of luminance; the rest is green.
 
 
 class TiledArray:
-    """An array whose last two axes, colour aside, are the plane."""
+    """An array whose last two axes, colour aside, are the plane.
 
-    def __init__(self, data: Any, what: str, rgb: bool | None = False) -> None:
+    ``channel`` is an axis, and the one index along it whose planes are to be measured.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        what: str,
+        rgb: bool | None = False,
+        channel: tuple[int, int] | None = None,
+    ) -> None:
+        self.channel = channel
         self.data = _full_resolution(data, what)
         shape = tuple(self.data.shape)
         self.dtype: np.dtype[Any] = np.dtype(self.data.dtype)

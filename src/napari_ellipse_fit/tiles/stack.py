@@ -20,7 +20,11 @@ _SLAB_BYTES = 2**27
 
 
 def plane_indices(array: TiledArray) -> list[Index]:
-    return list(np.ndindex(array.shape[:-2])) if all(array.shape) else []
+    indices = list(np.ndindex(array.shape[:-2])) if all(array.shape) else []
+    if array.channel is None:
+        return indices
+    axis, number = array.channel
+    return [index for index in indices if index[axis] == number]
 
 
 def map_planes(

@@ -26,6 +26,11 @@ class PixelSize:
         return cls((convert(y, y_unit, x_unit), x), x_unit)
 
     @property
+    def is_usable(self) -> bool:
+        positive = all(0 < side < float("inf") for side in self.spacing)
+        return positive and self.unit in METRES and not self.is_print_size
+
+    @property
     def is_print_size(self) -> bool:
         if self.unit not in METRES:
             return False

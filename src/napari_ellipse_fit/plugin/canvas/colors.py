@@ -8,6 +8,7 @@ from napari.utils.color import ColorArray
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 from ..._jit import Floats
+from ...table.columns import TRACK
 
 # Okabe and Ito's palette, without its black.
 PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#d55e00")
@@ -29,8 +30,8 @@ def color_rows(table: pd.DataFrame, column: str, rows: Any = slice(None)) -> Col
     if column not in table:
         column = "status"
     values = table[column]
-    if values.dtype.kind in "iuf" and column not in ("label", "part"):
-        return _by_scale(values.to_numpy(float), rows)
+    if values.dtype.kind in "iuf" and column not in ("label", "part", TRACK):
+        return _by_scale(values.to_numpy(float, na_value=np.nan), rows)
     codes, names = pd.factorize(np.asarray(values), use_na_sentinel=False)
     if column == "status":
         colors = [STATUS_COLORS.get(name, _MISSING) for name in names]

@@ -17,6 +17,7 @@ from ..connections import Connections, placement_events
 from ..jobs import Job, Later
 from ..state.layer_space import LayerSpace, place
 from ..state.request import Outcome
+from ..state.source_watcher import SourceWatcher
 from .colors import PALETTE
 from .overlays import OVERLAY
 from .viewport import add_quietly, current_plane
@@ -33,8 +34,8 @@ def label_image(outcome: Outcome) -> Any:
 class KeptLabels:
     """``<source> labels``. Once painted on it is the user's, and the next is new."""
 
-    def __init__(self, viewer: Viewer, source: Layer) -> None:
-        self._viewer, self._source = viewer, source
+    def __init__(self, viewer: Viewer, source: Layer, watcher: SourceWatcher) -> None:
+        self._viewer, self._source, self._watcher = viewer, source, watcher
         self._layer: Labels | None = None
 
     def show(self, labels: Any, space: LayerSpace) -> None:
@@ -52,6 +53,7 @@ class KeptLabels:
         layer = Labels(labels, name=name, opacity=0.4, **space.placement)
         layer.events.paint.connect(self._release)
         self._layer = layer
+        self._watcher.followers.append(layer)
         add_quietly(self._viewer, layer, self._viewer.layers.index(self._source) + 1)
 
     def _release(self, event: Any) -> None:

@@ -1,18 +1,19 @@
-"""Layers that only illustrate a table: axes, outliers, the band, light outlines."""
+"""Layers that only illustrate a table: axes, outliers, the band, outlines, tracks."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Layer, Points, Vectors
+from napari.layers import Layer, Points, Tracks, Vectors
 
 from ..._jit import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
+from ...table.columns import TRACK
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ..state.edited_table import EditedTable
-from ..state.layer_space import place
+from ..state.layer_space import LayerSpace, last_axes, place
 from .colors import BAND_COLOR, OUTLIER_COLOR
 from .viewport import MAX_SEGMENTS, add_quietly, sliced
 
@@ -22,6 +23,11 @@ OVERLAY = "ellipse_fit_overlay"
 _MAX_OUTLIERS = 20_000
 
 
+def can_show_tracks(space: LayerSpace, axis: int) -> bool:
+    first = space.order[axis]
+    return space.ndim - first <= 4 and first < min(space.order[-2:])
+
+
 class Overlays:
     """Each is made when it first has something to show, as ``<name> <role>``."""
 
@@ -29,12 +35,18 @@ class Overlays:
         self._viewer, self._edited, self._name = viewer, edited, name
         self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
+        self._tracks: Any = None
 
     def rename(self, name: str) -> None:
         for role, layer in self._layers.items():
             if layer.name == f"{self._name} {role}":
                 layer.name = f"{name} {role}"
         self._name = name
+
+    def move(self) -> None:
+        """Those that are showing nothing must keep to the table's place too."""
+        for layer in self._layers.values():
+            place(layer, last_axes(self._edited.space.placement, layer.ndim))
 
     def set_visible(self, visible: bool) -> None:
         for layer in self._layers.values():
@@ -84,6 +96,33 @@ class Overlays:
             style = {"symbol": "x", "face_color": OUTLIER_COLOR, "border_width": 0}
             self._add("outliers", Points, points, size=size, **style).editable = False
 
+    def show_tracks(self, rows: pd.DataFrame) -> None:
+        """napari wants time first, and at most three axes after it."""
+        linking, space = self._edited.analysis.linking, self._edited.space
+        if linking is None or not can_show_tracks(space, linking.axis):
+            self.remove("tracks")
+            return
+        rows = rows[rows[TRACK].notna()] if TRACK in rows else rows.iloc[:0]
+        if rows.empty:
+            self.remove("tracks")
+            return
+        first = space.order[linking.axis]
+        centres = self._indices(rows, parameters_of(rows)[:, None, 1::-1])[:, 0, first:]
+        data = np.column_stack([rows[TRACK].to_numpy(float), centres])
+        placement = last_axes(space.placement, space.ndim - first)
+        layer = self._layers.get("tracks")
+        if (
+            layer is None
+            or layer not in self._viewer.layers
+            or layer.ndim != len(centres.T)
+        ):
+            self.remove("tracks")
+            self._add("tracks", Tracks, data, placement, blending="translucent")
+        else:
+            if not np.array_equal(data, self._tracks):
+                _update(layer, data=data)
+        self._tracks = data
+
     def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
         space = self._edited.space
         planes = planes_of(rows, space.calibration)
@@ -122,13 +161,15 @@ class Overlays:
         place(layer, self._edited.space.placement)
         return layer
 
-    def _add(self, role: str, cls: Any, data: Floats, **style: Any) -> Any:
+    def _add(
+        self, role: str, cls: Any, data: Floats, placement: Any = None, **style: Any
+    ) -> Any:
         layer = self._layers[role] = cls(
             data,
             name=f"{self._name} {role}",
             metadata={OVERLAY: role},
             opacity=1.0,
-            **self._edited.space.placement,
+            **placement or self._edited.space.placement,
             **style,
         )
         place_in_list = None

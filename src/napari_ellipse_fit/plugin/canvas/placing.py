@@ -5,7 +5,7 @@ does know its ellipses' array indices, so it can take the image's place as it is
 """
 
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,15 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from ...table.calibration import PIXEL, Calibration
+from ...table.columns import FILE_COLUMN
 from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ...table.units import METRES
-from ..state.layer_space import LayerSpace, is_unplaced, placement_of
+from ..state.edited_table import EditedTable
+from ..state.layer_space import LayerSpace, is_unplaced, last_axes, placement_of
 from .overlays import OVERLAY
+
+# A table from the widget has the name of its image in its record, under this key.
+IMAGE_NAME = "image"
 
 
 def pictures(viewer: Viewer, file: str) -> list[Layer]:
@@ -27,7 +32,7 @@ def pictures(viewer: Viewer, file: str) -> list[Layer]:
         if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
     ]
     name = Path(file).name
-    return sorted(layers, key=lambda layer: Path(layer.source.path or "?").name != name)
+    return sorted(layers, key=lambda layer: Path(name_of(layer)).name != name)
 
 
 def space_on(
@@ -43,11 +48,28 @@ def space_on(
     nearest = np.column_stack([planes, ellipses[:, 1::-1] - ellipses[:, 2:3]])
     if (nearest >= shape).any():
         return None
-    placement = placement_of(picture)
-    if extra:
-        names = "scale", "translate", "units", "axis_labels"
-        placement = {name: placement[name][extra:] for name in names}
-    return replace(space, placement=placement)
+    return replace(space, placement=last_axes(placement_of(picture), space.ndim))
+
+
+def is_source_of(picture: Layer, edited: EditedTable) -> bool:
+    """Whether a table that lies on a picture was measured in it, by all signs."""
+    record, table = edited.record, edited.table
+    name = record.get(IMAGE_NAME)
+    if FILE_COLUMN in table and len(table):
+        name = table[FILE_COLUMN].iloc[0]
+    if picture.ndim != edited.space.ndim:
+        return False
+    if name is None:
+        kinds = ("labels",) if isinstance(picture, Labels) else ("image", "find")
+        return record.get("source") in kinds
+    own = picture.name, PureWindowsPath(name_of(picture)).name
+    is_kind = isinstance(picture, Labels) == (record.get("source") == "labels")
+    return PureWindowsPath(str(name)).name in own and (is_kind or "layer" in record)
+
+
+def name_of(layer: Layer) -> str:
+    """What a table calls its image: its file, or else its layer."""
+    return Path(layer.source.path).as_posix() if layer.source.path else layer.name
 
 
 def _same_pixels(picture: Layer, space: LayerSpace) -> bool:
@@ -62,5 +84,4 @@ def _same_pixels(picture: Layer, space: LayerSpace) -> bool:
 
 
 def _sides(calibration: Calibration) -> np.ndarray:
-    sides = np.sort(np.linalg.norm(calibration.linear, axis=0))
-    return sides * METRES.get(calibration.unit, METRES["µm"])
+    return np.sort(calibration.sides) * METRES.get(calibration.unit, METRES["µm"])

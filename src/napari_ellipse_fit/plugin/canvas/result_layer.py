@@ -10,6 +10,7 @@ from napari.layers import Shapes
 from napari.layers.base import ActionType
 
 from ..._jit import Floats
+from ...measure.shapes import CLICKS
 from ...table.drawing import box_corners, parameters_of, planes_of
 from ..connections import Connections
 from ..state.edited_table import EditedTable
@@ -35,7 +36,11 @@ def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
 
 def drawable(edited: EditedTable, rows: pd.DataFrame) -> Any:
     """Which rows have a shape."""
-    return np.isfinite(rows["center_x"].to_numpy()) | rows.index.isin(edited.shapes)
+    return np.isfinite(rows["center_x"].to_numpy()) | _is_drawn(edited, rows)
+
+
+def _is_drawn(edited: EditedTable, rows: pd.DataFrame) -> Any:
+    return rows.index.isin([i for i, s in edited.shapes.items() if s.kind != CLICKS])
 
 
 def shapes_of(
@@ -45,7 +50,7 @@ def shapes_of(
     space, calibration = edited.space, edited.space.calibration
     boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
     vertices, kinds = list(space.to_layer(boxes)), ["ellipse"] * len(rows)
-    for position in np.flatnonzero(rows.index.isin(edited.shapes)).tolist():
+    for position in np.flatnonzero(_is_drawn(edited, rows)).tolist():
         shape = edited.shapes[rows.index[position]]
         vertices[position], kinds[position] = space.to_layer(shape.vertices), shape.kind
     return vertices, kinds

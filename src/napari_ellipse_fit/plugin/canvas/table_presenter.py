@@ -10,17 +10,16 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer, Shapes
 
-from ...ellipse import unit_circle_coordinates
 from ...measure.shapes import Shape
-from ...table.drawing import parameters_of, planes_of, to_physical
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.edited_table import EditedTable
-from ..state.layer_space import LayerSpace, is_at, place
+from ..state.layer_space import LayerSpace, is_at, place, whole_placement
 from ..state.matching import match_by_label
 from ..state.request import GroupKey, Outcome, Request
 from ..state.shape_rows import ShapeRows
 from . import viewport
+from .analyst import Analyst
 from .colors import color_rows
 from .overlays import Overlays
 from .result_layer import ResultLayer, drawable, layer_options
@@ -40,7 +39,8 @@ class TablePresenter:
     """Holds the selection, and redraws the layers whenever the edited table changes.
 
     ``source`` is None for a table read from a file, or once its layer is removed.
-    ``notify(presenter, what)`` tells of a change to "table", "selection" or "drawing".
+    ``notify(presenter, what)`` tells of a change to "table", "analysis", "selection" or
+    "drawing".
     """
 
     def __init__(
@@ -62,6 +62,7 @@ class TablePresenter:
         self._result: ResultLayer | None = None
         self._plane: list[float] = []
         self._overlays = Overlays(viewer, edited, self._name)
+        self.analyst = Analyst(edited, self._on_analysis, self.is_busy)
         self._redraw = Later(self._draw, busy=self.is_busy)
         self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
         self._outline_soon = Later(lambda: None)
@@ -85,11 +86,13 @@ class TablePresenter:
         """Take charge of a result layer that was read from a file or duplicated."""
         self.source = None
         self._attach(layer).take_edits()
+        self.analyst.catch_up()
         self.crowded = len(self.edited.table) > viewport.MAX_SHAPES
         self._redraw()
 
     def close(self) -> None:
         self._connections.close()
+        self.analyst.close()
         self._outline_soon.cancel()
         for pending in (self._redraw, self._mark_soon, self._follow_camera):
             pending.cancel()
@@ -118,30 +121,25 @@ class TablePresenter:
         self.selected = []
         if chosen is not None and same:
             self.selected = list(match_by_label(chosen, edited.table).values())
-        if self.layer is not None:
-            place(self.layer, edited.space.placement)
-        elif even_if_empty or drawable(edited, edited.table).any():
-            layer = Shapes(
-                name=self._name + _SUFFIX, **layer_options(ShapeRows(edited))
-            )
-            self._attach(layer)
-            viewport.add_quietly(self._viewer, layer)
+        if even_if_empty:
+            self._make_layer()
+        self._place_layers()
         self.refresh()
 
     def move_to(self, space: LayerSpace) -> None:
         """Show the same array indices at another place in the world."""
-        ndim = space.ndim
-        origin = {"translate": [0.0] * ndim, "affine": np.eye(ndim + 1).tolist()}
-        self.edited.space = space
-        if self.layer is not None:
-            place(self.layer, origin | space.placement)
+        self.edited.move_to(space)
+        self._place_layers()
         self.refresh()
 
     def refresh(self) -> None:
         """Bring everything up to date with the edited table and the style."""
+        if self.layer is None and drawable(self.edited, self.edited.table).any():
+            self._make_layer()
         if self.selected:
             shown = self.edited.shown().index
             self.selected = shown.intersection(self.selected).tolist()
+        self.analyst.catch_up()
         self._redraw.now()
         self._notify(self, "table")
 
@@ -168,15 +166,29 @@ class TablePresenter:
         self._on_select(ids)
         self._redraw()
 
-    def enter(self, shapes: Sequence[tuple[int | None, Shape]]) -> None:
+    def enter(
+        self, shapes: Sequence[tuple[int | None, Shape]], deleted: Collection[int] = ()
+    ) -> None:
         """Add shapes, or put them in the place of rows, and select them."""
-        self.selected = self.edited.edit(shapes)
+        self.selected = self.edited.edit(shapes, deleted)
         self.refresh()
         self._notify(self, "selection")
 
     def delete_selected(self) -> None:
         self.edited.edit(deleted=self.selected)
         self.refresh()
+
+    def _make_layer(self) -> None:
+        if self.layer is None:
+            options = layer_options(ShapeRows(self.edited))
+            layer = Shapes(name=self._name + _SUFFIX, **options)
+            self._attach(layer)
+            viewport.add_quietly(self._viewer, layer)
+
+    def _place_layers(self) -> None:
+        if self.layer is not None:
+            place(self.layer, whole_placement(self.edited.space))
+        self._overlays.move()
 
     def _attach(self, layer: Shapes) -> ResultLayer:
         self._result = ResultLayer(layer, self._on_edit, self._on_select)
@@ -226,6 +238,8 @@ class TablePresenter:
         else:
             overlays.remove("axes")
         overlays.show_outliers(drawn, 8 * width)
+        if self.analyst.job is None:
+            overlays.show_tracks(rows)
         self._mark_soon()
         self._notify(self, "drawing")
 
@@ -251,8 +265,14 @@ class TablePresenter:
 
     def _on_edit(self) -> None:
         self.selected = []
+        self.analyst.catch_up()
         self._redraw()
         self._notify(self, "table")
+
+    def _on_analysis(self) -> None:
+        self.analyst.catch_up()
+        self._redraw.now()
+        self._notify(self, "analysis")
 
     def _on_select(self, ids: list[int]) -> None:
         self.selected = ids
@@ -272,14 +292,10 @@ class TablePresenter:
         )
         if not picks or np.abs(event.pos - start).max() > 3 or self._result is None:
             return
-        space, rows = self.edited.space, self.edited.shown()
-        at = space.from_layer(layer.world_to_data(event.position))
-        here = planes_of(rows, space.calibration) == np.round(at[:-2])
-        yx = to_physical(at, space.calibration)
-        with np.errstate(invalid="ignore"):
-            radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
-        hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
-        self.select(rows.index[hits[np.argsort(radius[hits])[:1]]].tolist())
+        edited = self.edited
+        self.select(
+            viewport.row_at(layer, edited.space, edited.shown(), event.position)
+        )
 
     def _on_camera(self) -> None:
         if self.crowded:

@@ -10,6 +10,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ..._jit import Floats
+from ...ellipse import unit_circle_coordinates
 from ...table.drawing import parameters_of, planes_of, to_indices, to_physical
 from ..state.layer_space import LayerSpace, is_at, unit_ratio
 
@@ -61,6 +62,19 @@ def look_at(viewer: Viewer, layer: Layer, space: LayerSpace, row: pd.DataFrame) 
         viewer.dims.set_point(axes, point[axes].tolist())
     if np.isfinite(yx).all():
         viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
+
+
+def row_at(
+    layer: Layer, space: LayerSpace, rows: pd.DataFrame, position: Any
+) -> list[int]:
+    """The id of the ellipse that a place in the world lies deepest in, if any."""
+    at = space.from_layer(layer.world_to_data(position))
+    here = planes_of(rows, space.calibration) == np.round(at[:-2])
+    yx = to_physical(at, space.calibration)
+    with np.errstate(invalid="ignore"):
+        radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
+    hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
+    return rows.index[hits[np.argsort(radius[hits])[:1]]].tolist()
 
 
 def choose_rows(

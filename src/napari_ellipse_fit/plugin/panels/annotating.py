@@ -1,7 +1,6 @@
 """The controls for clicking points, one ellipse after another."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 from ...fit.flags import MIN_POINTS
 from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
 from ..canvas.viewer_tables import ViewerTables
-from ..connections import Connections
+from ..connections import Connections, Key
 from ..state.edited_table import EditedTable
 from ..state.layer_space import is_unplaced, place, placement_of
 from ..state.matching import keys_of
@@ -35,7 +34,7 @@ class AnnotationPanel:
         self._fit, self._report = fit, report
         self._source: Any = None
         self._groups: Groups | None = None
-        self._has_key = False
+        self._key = Key(self._viewer, NEXT_KEY, partial(self._attempt, self._next))
         self._connections = Connections()
         self.annotate_button = self._button(
             "Annotate", "Click points around objects; ellipses follow", self._annotate
@@ -70,24 +69,33 @@ class AnnotationPanel:
 
     def set_source(self, source: Layer | None, *, grouped: bool) -> None:
         """``grouped``: whether the fit goes by the group feature."""
-        self._source = source
-        layer = source if grouped and has_groups(source) else None
+        self._source, joined = source, self._tables.points_of(source)
+        layer = joined or (source if grouped and has_groups(source) else None)
         if layer is not (self._groups and self._groups.layer):
             self._connections.close()
             self._groups = None if layer is None else Groups(self._viewer, layer)
-            self._bind_key(wanted=layer is not None)
             if layer is not None:
                 events = layer.events.feature_defaults, self._viewer.dims.events.point
                 self._connections.add(self._on_group, *events)
                 self._connections.add(self._on_features, layer.events.features)
                 self._show_group()
-        self._group_controls.visible = layer is not None
+        self._key.set_bound(self.is_at_work)
+        self._group_controls.visible = self.is_at_work
         self.calibrate_button.visible = lacks_scale = self._lacks_scale()
-        self.panel.visible = layer is not None or lacks_scale
+        self.panel.visible = self.is_at_work or lacks_scale
+
+    @property
+    def is_at_work(self) -> bool:
+        """A picture's points are one of its tools, in use while they are active."""
+        layer = self._groups and self._groups.layer
+        return layer is not None and layer in (
+            self._source,
+            self._viewer.layers.selection.active,
+        )
 
     def hint(self) -> str:
         """How many points the current group lacks."""
-        if self._groups is None or not has_groups(self._groups.layer):
+        if not (self._groups and self.is_at_work and has_groups(self._groups.layer)):
             return ""
         try:
             count = len(self._groups.members())
@@ -102,7 +110,7 @@ class AnnotationPanel:
 
     def close(self) -> None:
         self._connections.close()
-        self._bind_key(wanted=False)
+        self._key.set_bound(False)
         self._groups = self._source = None
 
     def go_to(self, edited: EditedTable, row_id: int) -> bool:
@@ -110,6 +118,12 @@ class AnnotationPanel:
         groups = self._groups
         if groups is None or self._viewer.layers.selection.active is not groups.layer:
             return False
+        rows = {row: key for key, (row, _) in edited.version.clicked.items()}
+        if groups.layer is not self._source:
+            is_ours = row_id in rows and rows[row_id][0] == groups.layer.unique_id
+            if is_ours:
+                groups.current = int(rows[row_id][-1])
+            return is_ours
         if edited.request is None or edited.request.group_by != GROUP:
             return False
         if row_id not in edited.shapes:
@@ -126,18 +140,27 @@ class AnnotationPanel:
             self._report(error)
 
     def _annotate(self) -> None:
-        if self._groups is None:
-            image = backdrop(self._viewer, self._source)
-            layer = self._viewer.add_layer(new_points_layer(self._viewer, image))
-            Groups(self._viewer, layer).resume()
-        else:
-            if not self._groups.is_begun and len(self._groups.members()) >= MIN_POINTS:
-                self._groups.start_next()
-            self._groups.color()
-            self._groups.resume()
-            layer = self._groups.layer
-            if len(layer.data) and self._tables.presenter_of(layer) is None:
-                self._fit()
+        groups, source = self._groups, self._source
+        if groups is None:
+            image = backdrop(self._viewer, source)
+            if image is not None:
+                self._tables.settle(image)
+            layer = new_points_layer(self._viewer, image)
+            if image is not None:
+                self._tables.join(layer, image)
+            Groups(self._viewer, self._viewer.add_layer(layer)).resume()
+            return
+        is_fresh = groups.is_begun and self.is_at_work
+        if not is_fresh and len(groups.members()) >= MIN_POINTS:
+            groups.start_next()
+        groups.color()
+        groups.resume()
+        if (
+            groups.layer is source
+            and len(source.data)
+            and not self._tables.presenter_of(source)
+        ):
+            self._fit()
 
     def _next(self) -> None:
         if self._groups is not None:
@@ -154,11 +177,13 @@ class AnnotationPanel:
         if self._groups is None:
             return
         presenter = self._tables.presenter_of(self._groups.layer)
-        if presenter is not None and presenter.edited.shapes:
-            key, fits = self._groups.key(), presenter.edited.edited_fits()
-            ids = zip(fits.index, keys_of(fits), strict=True)
-            presenter.edited.discard_edits([i for i, its_key in ids if its_key == key])
-        self._groups.layer.remove(self._groups.members())
+        with self._tables.history_of(self._source).one_step():
+            if presenter is not None and presenter.edited.shapes:
+                key, fits = self._groups.key(), presenter.edited.edited_fits()
+                keys = zip(fits.index, keys_of(fits), strict=True)
+                if ids := [i for i, its_key in keys if its_key == key]:
+                    presenter.edited.discard_edits(ids)
+            self._groups.layer.remove(self._groups.members())
 
     def _lacks_scale(self) -> bool:
         source, image = self._source, backdrop(self._viewer, None)
@@ -170,18 +195,6 @@ class AnnotationPanel:
         if self._lacks_scale():
             place(self._source, placement_of(backdrop(self._viewer, None)))
         self.set_source(self._source, grouped=self._groups is not None)
-
-    def _bind_key(self, *, wanted: bool) -> None:
-        if wanted and not self._has_key:
-            with suppress(ValueError):  # The user has given the key another job.
-                self._viewer.bind_key(NEXT_KEY, self._on_key)
-                self._has_key = True
-        elif self._has_key and not wanted:
-            self._viewer.bind_key(NEXT_KEY, None)
-            self._has_key = False
-
-    def _on_key(self, _viewer: object) -> None:
-        self._attempt(self._next)
 
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:

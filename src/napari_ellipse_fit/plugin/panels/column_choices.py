@@ -18,5 +18,7 @@ def offer(box: Any, names: list[str], preferred: str) -> None:
     if list(box.choices) != names:
         value = box.value if box.value in names else preferred
         with box.changed.blocked():
-            box.choices = names
+            box.choices = []  # Else those that stay would keep their places.
+            # Only a function outlasts the reset that napari makes at each new layer.
+            box.choices = lambda _: names
             box.value = value

@@ -1,11 +1,13 @@
 """Small building blocks shared by the panels."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import (
+    CheckBox,
     ComboBox,
     Container,
     FloatSpinBox,
@@ -13,11 +15,21 @@ from magicgui.widgets import (
     PushButton,
     Widget,
 )
-from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QComboBox, QFrame, QLabel, QScrollArea, QSizePolicy
+from qtpy.QtCore import QEvent, QLocale, Qt
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QFrame,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+)
 
 _Policy = QSizePolicy.Policy
 _PANEL_HEIGHT = 250
+_FLAT = (
+    "QPushButton:!hover { background: transparent; } QPushButton { padding: 3px 0; }"
+)
 
 
 def column(*widgets: Widget, labels: bool = True) -> Container[Any]:
@@ -48,9 +60,9 @@ def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButto
     return widget
 
 
-def choice(label: str, tooltip: str, choices: Any) -> ComboBox:
+def choice(label: str, tooltip: str, choices: Any, kind: Any = ComboBox) -> ComboBox:
     """A combo box that a long entry cannot widen."""
-    box = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    box = kind(label=label, tooltip=tooltip, choices=choices)
     policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     box.native.setSizeAdjustPolicy(policy)
     box.native.setMinimumContentsLength(6)
@@ -91,6 +103,64 @@ class ExactSpinBox(FloatSpinBox):
         FloatSpinBox.value.fset(self, value)  # type: ignore[attr-defined]
 
 
+class LengthBox(FloatSpinBox):
+    """For a typed number: it shows no idle zeros, and counts once it is entered."""
+
+    def __init__(self, tooltip: str) -> None:
+        super().__init__(value=1, max=1e12, tooltip=tooltip)
+        box = self.native
+        box.textFromValue = _short
+        box.setLocale(QLocale.c())
+        box.setDecimals(15)
+        box.setKeyboardTracking(False)
+        box.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+        box.wheelEvent = _ignore  # A scroll in passing must not change it.
+        box.setSizePolicy(_Policy.Ignored, _Policy.Fixed)
+        box.setMinimumWidth(64)
+
+
+def _short(value: float) -> str:
+    return np.format_float_positional(value, 9, fractional=False, trim="-")
+
+
+def _ignore(event: QEvent) -> None:
+    event.ignore()
+
+
+class Ticks(Container[CheckBox]):
+    """A check box for each of ``choices``; ``value`` lists those that are ticked."""
+
+    def __init__(self, label: str, tooltip: str) -> None:
+        super().__init__(label=label, tooltip=tooltip, labels=False)
+        _tight(self)
+
+    @property
+    def choices(self) -> list[str]:
+        return [box.text for box in self if box.text]
+
+    @choices.setter
+    def choices(self, texts: list[str]) -> None:
+        # Boxes are reused, so that none is left to the garbage collector.
+        self.extend(
+            CheckBox(tooltip=self.tooltip) for _ in range(len(texts) - len(self))
+        )
+        for box, text in zip(self, chain(texts, repeat("")), strict=False):
+            box.text, box.visible = text, bool(text)
+
+    @property
+    def value(self) -> list[str]:
+        return [box.text for box in self if box.value and box.text]
+
+    @value.setter
+    def value(self, texts: list[str]) -> None:
+        if unknown := [text for text in texts if text not in self.choices]:
+            raise ValueError(f"{unknown[0]!r} is not among {self.choices}")
+        with self.changed.blocked():
+            for box in self:
+                box.value = box.text in texts
+        self.changed.emit(self)
+
+
 class _SnugArea(QScrollArea):
     """As high as its content, up to a limit beyond which it scrolls."""
 
@@ -124,6 +194,7 @@ class Folds:
             for name, (_, tooltip) in panels.items()
         }
         self.buttons = row(*self._buttons.values())
+        self.buttons.native.setStyleSheet(_FLAT)
         self._content = column(*self._panels.values(), labels=False)
         self.area = _SnugArea(self._content.native)
         self.show(None)
@@ -134,6 +205,13 @@ class Folds:
             panel.visible = key == name
             self._buttons[key].text = f"{'▾' if key == name else '▸'} {key}"
         self.area.setVisible(name is not None)
+
+    def offer(self, names: Collection[str]) -> None:
+        """The other panels have nothing to work on yet."""
+        for name, control in self._buttons.items():
+            control.visible = name in names
+        if self.open is not None and self.open not in names:
+            self._toggle(self.open)
 
     def _toggle(self, name: str) -> None:
         self.show(None if name == self.open else name)

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox
 
 from ..canvas.table_presenter import Style, TablePresenter
 from .column_choices import columns_of, offer
-from .controls import choice, column, paragraph, row
+from .controls import choice, paragraph, row
 
 
 class DisplayPanel:
@@ -26,9 +26,7 @@ class DisplayPanel:
             text="All columns", tooltip="Show standard errors, the conic and the rest"
         )
         marks = row(self.show_numbers, self.show_axes, self.show_band, label="Draw")
-        self.panel = column(
-            self.color_by, self._legend, marks, row(self.all_columns, label="Table")
-        )
+        self.rows = self.color_by, self._legend, marks
         for control in (
             self.color_by,
             self.show_numbers,

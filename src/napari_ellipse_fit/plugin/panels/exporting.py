@@ -1,91 +1,96 @@
 """The buttons that take a table elsewhere."""
 
+import os
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 
-from napari import Viewer
-from qtpy.QtWidgets import QFileDialog
+import pandas as pd
 
-from ...io.tables.suffixes import TABLE_SUFFIXES
+from ...io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..canvas.table_presenter import TablePresenter
-from ..export import FORMATS, exporter
+from ..canvas.viewer_tables import ViewerTables
+from ..export import FORMATS, Exported, exporter
 from ..jobs import Job
 from ..state.edited_table import Filter
 from .controls import button, row
+from .dialogs import SaveDialog
 from .table import TableView
 
 
 class ExportPanel:
-    """``check`` raises ValueError if the table is not fit to be exported."""
+    """``summarizer`` gives what makes a table's summary, as it is chosen now."""
 
     def __init__(
         self,
-        viewer: Viewer,
+        tables: ViewerTables,
         table: TableView,
-        check: Callable[[], None],
+        summarizer: Callable[[], Callable[[pd.DataFrame], pd.DataFrame]],
         report: Callable[[Exception | str], None],
     ) -> None:
-        self._viewer, self._check, self._report = viewer, check, report
+        self._tables, self._summarizer, self._report = tables, summarizer, report
         self._presenter: TablePresenter | None = None
-        self._folder, self._format = Path.cwd(), next(iter(FORMATS))
+        suffixes = {name: suffix for name, (suffix, _) in FORMATS.items()}
+        of_rows = {name: s for name, s in suffixes.items() if s in READABLE_SUFFIXES}
+        self._dialogs = [
+            SaveDialog(each, TABLE_SUFFIXES) for each in (suffixes, of_rows)
+        ]
         self.export_button = button(
             "Export…",
             "Save the rows shown, with all columns: as a table, ROIs or a figure",
-            self._export,
+            partial(self._export, everything=False),
+        )
+        self.export_all_button = button(
+            "Export all…",
+            "Save all the viewer's tables as one, which names each row's image",
+            partial(self._export, everything=True),
         )
         self.copy_button = button(
             "Copy", "Copy the selected rows, or all, for a spreadsheet", table.copy
         )
-        self.discard_button = button(
-            "Discard edits",
-            "Undo all moving, drawing and deleting of ellipses",
-            self._discard,
-        )
-        self.panel = row(self.export_button, self.copy_button, self.discard_button)
+        self.panel = row(self.export_button, self.export_all_button)
 
     def show_table(self, presenter: TablePresenter | None) -> None:
-        self._presenter = presenter
-        self.panel.enabled = presenter is not None
-        self.discard_button.visible = (
-            presenter is not None and presenter.edited.n_edits > 0
-        )
+        self._presenter, count = presenter, len(self._tables.presenters)
+        self.panel.enabled = self.copy_button.enabled = presenter is not None
+        self.panel.visible = presenter is not None
         filtered = presenter is not None and presenter.edited.filter != Filter()
         self.export_button.text = "Export filtered…" if filtered else "Export…"
+        self.export_all_button.text = f"Export all {count}…"
+        self.export_all_button.visible = count > 1
 
-    def _export(self) -> None:
-        presenter = self._presenter
+    def exports(self, *, everything: bool) -> list[Exported]:
+        if self._presenter is None:
+            raise ValueError("there is nothing to export yet: fit first")
+        chosen = (self._tables.presenters if everything else []) or [self._presenter]
+        return [Exported.of(self._tables, each) for each in chosen]
+
+    def exporter(
+        self, path: str | os.PathLike[str], *, imagej_columns: bool, everything: bool
+    ) -> Callable[[], str]:
+        return exporter(
+            self.exports(everything=everything),
+            path,
+            named=everything,
+            imagej_columns=imagej_columns,
+            summary=self._summarizer(),
+        )
+
+    def _export(self, *, everything: bool) -> None:
+        presenter, dialog = self._presenter, self._dialogs[everything]
         if presenter is None:
             return
+        name = "ellipses" if everything or not presenter.layer else presenter.layer.name
         try:
-            self._check()
-        except ValueError as error:
+            self.exports(everything=everything)
+            path = dialog.ask(
+                self.panel.native, name, self._tables.folder_of(presenter)
+            )
+            if path is None:
+                return
+            imagej = FORMATS[dialog.format][1]
+            export = self.exporter(path, imagej_columns=imagej, everything=everything)
+        except Exception as error:
             self._report(error)
             return
-        name = "ellipses" if presenter.layer is None else presenter.layer.name
-        name = "".join("_" if letter in '/\\:*?"<>|' else letter for letter in name)
-        suggestion = self._folder / (name + FORMATS[self._format][0])
-        chosen, kind = QFileDialog.getSaveFileName(
-            self.panel.native,
-            "Export",
-            str(suggestion),
-            ";;".join(FORMATS),
-            self._format,
-        )
-        if not chosen:
-            return
-        self._format = kind if kind in FORMATS else self._format
-        path, (suffix, imagej) = Path(chosen), FORMATS[self._format]
-        self._folder = path.parent
-        if path.suffix.lower() not in TABLE_SUFFIXES:
-            path = path.with_name(path.name + suffix)
-            if path.exists():  # The dialog has not asked about this name.
-                self._report(ValueError(f"{path.name} exists: choose it to replace it"))
-                return
-        export = exporter(presenter.edited, path, self._viewer, imagej_columns=imagej)
         self._report(f"Writing {path.name}…")
         Job(lambda _: export(), self._report, self._report)
-
-    def _discard(self) -> None:
-        if self._presenter is not None:
-            self._presenter.edited.discard_edits()
-            self._presenter.refresh()

@@ -8,7 +8,7 @@ from magicgui.widgets import LineEdit
 from ..canvas.table_presenter import TablePresenter
 from ..state.edited_table import Filter
 from .column_choices import columns_of, offer
-from .controls import button, choice, column, number_in, row
+from .controls import button, choice, number_in, row
 
 _STATUSES = {
     "any": None,
@@ -27,10 +27,10 @@ class FilterPanel:
         self._presenter: TablePresenter | None = None
         self._report = report
         self.filter_status = choice(
-            "Status", "Show the rows of this status", [*_STATUSES]
+            "Show status", "Show the rows of this status", [*_STATUSES]
         )
         self.filter_column = choice(
-            "Column", "The column that the range is for", ["area"]
+            "Filter by", "The column that the range is for", ["area"]
         )
         self.filter_min = LineEdit(tooltip="The least value shown; empty for no limit")
         self.filter_max = LineEdit(
@@ -39,7 +39,7 @@ class FilterPanel:
         self.filter_min.native.setPlaceholderText("from")
         self.filter_max.native.setPlaceholderText("to")
         clear = button("Clear", "Show all rows again", self._clear)
-        self.panel = column(
+        self.rows = (
             self.filter_status,
             self.filter_column,
             row(self.filter_min, self.filter_max, clear, label="Range"),
@@ -54,7 +54,6 @@ class FilterPanel:
 
     def show_table(self, presenter: TablePresenter | None) -> None:
         offer(self.filter_column, columns_of(presenter, numeric=True), "area")
-        self.panel.enabled = presenter is not None
         if presenter is not self._presenter:
             self._presenter = None
             self._load(Filter() if presenter is None else presenter.edited.filter)

@@ -31,14 +31,18 @@ class LabelsOffer:
 
     def set_source(self, source: Layer | None) -> None:
         """The pixels may be slow to come, so another thread looks at them."""
-        if self._job is not None:
-            self._job.cancel()
-        self.panel.visible, self._image, self._job = False, source, None
+        self.close()
+        self.panel.visible, self._image = False, source
         if isinstance(source, Image) and not source.rgb:
             data = source.data[0] if source.multiscale else source.data
             self._job = Job(
                 lambda _: look_of(middle_of(data)), self._show, lambda _: None
             )
+
+    def close(self) -> None:
+        if self._job is not None:
+            self._job.cancel()
+        self._image = self._job = None
 
     def _show(self, look: Look) -> None:
         self._words.value = _WORDS.get(look, "")

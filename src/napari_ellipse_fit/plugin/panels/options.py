@@ -1,10 +1,11 @@
 """The controls that make up the settings of a measurement."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, LineEdit, SpinBox, Widget
 from napari.layers import Image
 from qtpy.QtWidgets import QSizePolicy
 
@@ -28,10 +29,13 @@ def _chosen(box: Any) -> bool | None:
 
 
 class Options:
-    """``threshold_row`` belongs in plain sight, and ``panel`` folded away."""
+    """``last`` are controls of others that belong at the end of ``panel``."""
 
     def __init__(
-        self, on_change: Callable[[], None], copy_command: Callable[[], None]
+        self,
+        on_change: Callable[[], None],
+        copy_command: Callable[[], None],
+        last: Sequence[Widget],
     ) -> None:
         self._kind: Kind | None = None
         defaults = Thresholding()
@@ -125,18 +129,18 @@ class Options:
             "Copy the ellipse-fit command that applies these settings to files",
             copy_command,
         )
-        self._for_threshold = Label(label="For the threshold:")
         shown = self.threshold, self.threshold_value, self.preview
+        for_all = self.objects, self.diameter, self.exclude_border
         folded = (
-            *(self.objects, self.diameter, self.exclude_border, self._for_threshold),
             *(self.split, self.dark_objects, self.contact_edges, self.binary),
             *(self.keep_labels, self.smooth, self.min_area),
             *(self.flatten_background, self.local_threshold, self.snap),
             *(self.method, self.robust, self.outlier_distance),
         )
         self.threshold_row = row(*shown, label="Threshold")
-        self.panel = column(column(*folded), self.copy_command_button, labels=False)
-        for control in (*shown, *folded):
+        rows = column(*for_all, self.threshold_row, *folded, *last)
+        self.panel = column(rows, self.copy_command_button, labels=False)
+        for control in (*for_all, *shown, *folded):
             control.changed.connect(self._show_what_applies)
             control.changed.connect(on_change)
 
@@ -172,6 +176,14 @@ class Options:
     @property
     def makes_labels(self) -> bool:
         return self._kind == "image" or (self._kind == "labels" and self.split.value)
+
+    def magnify(self, factor: float) -> None:
+        """Keep the typed lengths to as many pixels as they were."""
+        with suppress(ValueError):
+            settings = self.settings().magnified(factor)
+            self.diameter.value = diameter_words(settings.finding.diameter)
+            if (distance := settings.fitting.outlier_distance) is not None:
+                self.outlier_distance.value = repr(distance)
 
     def set_finding(self, finding: Finding) -> None:
         shades = {None: "automatic", False: "bright", True: "dark"}
@@ -223,7 +235,7 @@ class Options:
         rules: list[tuple[bool, list[Any]]] = [
             (image, [self.threshold_row, self.dark_objects, self.smooth]),
             (image, [self.min_area, self.flatten_background, self.local_threshold]),
-            (image, [self.objects, self.diameter, self.snap, self._for_threshold]),
+            (image, [self.objects, self.diameter, self.snap]),
             (self.threshold.value == _BY_VALUE, [self.threshold_value]),
             (image or labels, [self.split, self.exclude_border]),
             (labels, [self.contact_edges, self.binary]),

@@ -1,32 +1,43 @@
-"""A histogram, a rose of the angles, or one ellipse's residuals."""
+"""A plot of the rows that are shown, or of one ellipse's residuals."""
 
+import os
+from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari import Viewer
+import pint
 from napari.utils.theme import get_theme
 
 from ...ellipse import unit_circle_coordinates
+from ...io.export.table_plots import KINDS, plot_table, save_plot
+from ...io.tables.suffixes import PLOT_SUFFIXES
+from ...table.columns import LINKING, RECORD, TRACK, unit_of
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
 from ..canvas.table_presenter import TablePresenter
+from ..canvas.viewer_tables import ViewerTables
 from ..jobs import Later
-from ..state.wording import heading, unit_of
+from ..state.layer_space import LayerSpace, whole_placement
+from ..state.wording import in_words
 from .column_choices import columns_of, offer
-from .controls import choice, column, row
+from .controls import button, choice, column, row
+from .dialogs import SaveDialog
 
 _HEIGHT = 190
-
-
-class _NothingToPlot(Exception):
-    pass
+_MOST_TRACKS = 50
+_FORMATS = {f"{suffix[1:].upper()} (*{suffix})": suffix for suffix in PLOT_SUFFIXES}
 
 
 class PlotPanel:
     """matplotlib is loaded, and draws, only while the panel is open."""
 
-    def __init__(self, viewer: Viewer) -> None:
-        self._viewer = viewer
+    def __init__(
+        self, tables: ViewerTables, report: Callable[[Exception | str], None]
+    ) -> None:
+        self._tables, self._report = tables, report
+        self._dialog = SaveDialog(_FORMATS, PLOT_SUFFIXES)
         self._presenter: TablePresenter | None = None
         self._canvas: Any = None
         self._is_open = False
@@ -34,11 +45,16 @@ class PlotPanel:
         self.plot = choice(
             "Plot",
             "histogram: of a column\nrose: of the angles\n"
+            "over time: a column of the selected object\n"
             "residuals: around the selected ellipse",
-            ["histogram", "rose", "residuals"],
+            [*KINDS, "residuals"],
         )
-        self.plot_column = choice("Column", "The column to count", ["area"])
-        self.panel = column(row(self.plot, self.plot_column), labels=False)
+        self.plot_column = choice("Column", "The column to plot", ["area"])
+        self.save_plot_button = button(
+            "Save…", "As SVG, PNG or PDF", self._ask_and_save
+        )
+        top = row(self.plot, self.plot_column, self.save_plot_button)
+        self.panel = column(top, labels=False)
         self.plot.changed.connect(self._on_choice)
         self.plot_column.changed.connect(self._on_choice)
 
@@ -54,81 +70,98 @@ class PlotPanel:
             self._canvas.show()
         self._redraw.now()
 
+    def close(self) -> None:
+        self._redraw.cancel()
+        self._is_open, self._presenter = False, None
+
     def show_table(self, presenter: TablePresenter | None) -> None:
         self._presenter = presenter
         offer(self.plot_column, columns_of(presenter, numeric=True), "area")
         if self._is_open:
             self._redraw()
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        draw = partial(self._plot, ink="black")
+        save_plot(draw, Path(path), polar=self.plot.value == "rose")
+        self._report(f"Wrote the plot to {Path(path).name}.")
+
+    def _ask_and_save(self) -> None:
+        presenter = self._presenter
+        if presenter is None or presenter.layer is None:
+            return
+        name = f"{presenter.layer.name} {self.plot.value}"
+        try:
+            home = self._tables.folder_of(presenter)
+            if path := self._dialog.ask(self.panel.native, name, home):
+                self.save(path)
+        except (ValueError, OSError) as error:
+            self._report(error)
+
     def _on_choice(self) -> None:
-        self.plot_column.visible = self.plot.value == "histogram"
+        self.plot_column.visible = self.plot.value in ("histogram", "over time")
         self._redraw.now()
 
     def _draw(self) -> None:
         if not self._is_open:
             return
-        theme = get_theme(self._viewer.theme)
+        theme = get_theme(self._tables.viewer.theme)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
-        figure, kind = self._canvas.figure, self.plot.value
+        figure = self._canvas.figure
         figure.clear()
         figure.set_facecolor(paper)
-        ax = figure.add_subplot(polar=kind == "rose", facecolor=paper)
+        ax = figure.add_subplot(polar=self.plot.value == "rose", facecolor=paper)
         try:
-            if self._presenter is None:
-                raise _NothingToPlot("Fit some ellipses first")
-            if kind == "histogram":
-                _histogram(ax, self._presenter, self.plot_column.value)
-            elif kind == "rose":
-                _rose(ax, self._presenter)
-            else:
-                _residuals(ax, self._presenter, ink)
-        except _NothingToPlot as why:
+            self._plot(ax, ink)
+        except ValueError as why:
             ax.set_axis_off()
-            figure.text(0.5, 0.5, str(why), color=ink, ha="center", size=9)
+            figure.text(0.5, 0.5, in_words(why), color=ink, ha="center", size=9)
         ax.tick_params(colors=ink, labelsize=8)
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set(color=ink, size=8, parse_math=False)
         ax.spines[:].set_color(theme.secondary.as_hex())
         self._canvas.draw_idle()
 
+    def _plot(self, ax: Any, ink: str) -> None:
+        presenter, kind = self._presenter, self.plot.value
+        if presenter is None:
+            raise ValueError("fit some ellipses first")
+        if kind == "residuals":
+            _residuals(ax, presenter, ink)
+            return
+        edited, tracks, interval = presenter.edited, [], None
+        rows = edited.shown().copy(deep=False)
+        if kind == "over time":
+            if (linking := edited.analysis.linking) is None:
+                raise ValueError("first turn on Analyse › Follow objects over time")
+            rows.attrs = {RECORD: {LINKING: {"axis": linking.axis}}}
+            if TRACK in rows:
+                tracks = [*rows.loc[presenter.selected, TRACK].dropna().unique()]
+            interval = _interval(edited.space, linking.axis)
+        name = self.plot_column.value
+        plot_table(
+            rows,
+            name,
+            kind=kind,
+            tracks=tracks[:_MOST_TRACKS],
+            interval=interval,
+            ax=ax,
+        )
 
-def _finite(presenter: TablePresenter, name: str) -> Any:
-    values = presenter.edited.shown()[name].to_numpy(float)
-    values = values[np.isfinite(values)]
-    if not len(values):
-        raise _NothingToPlot("No row has a value to plot")
-    return values
 
-
-def _histogram(ax: Any, presenter: TablePresenter, name: str) -> None:
-    values = _finite(presenter, name)
-    low, high = values.min(), values.max()
-    # Values equal to rounding leave no room for bins.
-    room = max(1e-6 * max(-low, high) - (high - low), 0) or (0.5 if low == high else 0)
-    bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
-    ax.hist(values, bins, range=(low - room, high + room), color=PALETTE[0], rwidth=0.9)
-    ax.set_xlabel(heading(name, presenter.edited.space.calibration.unit))
-    ax.set_ylabel("ellipses")
-    ax.yaxis.get_major_locator().set_params(integer=True)
-    ax.spines[["top", "right"]].set_visible(False)
-
-
-def _rose(ax: Any, presenter: TablePresenter) -> None:
-    """An axis points both ways, so each ellipse counts on both sides."""
-    counts, edges = np.histogram(_finite(presenter, "angle_deg"), 12, (0, 180))
-    starts = np.radians([*edges[:-1], *(edges[:-1] + 180)])
-    ax.bar(starts, np.tile(counts, 2), np.radians(14), align="edge", color=PALETTE[0])
-    ax.set_thetagrids(range(0, 360, 45), [f"{a % 180}°" for a in range(0, 360, 45)])
-    ax.set_yticks([counts.max()])
-    ax.grid(alpha=0.3)
+def _interval(space: LayerSpace, axis: int) -> tuple[float, str] | None:
+    """The time from frame to frame, if the layer knows it."""
+    placement, axis = whole_placement(space), space.order[axis]
+    unit = pint.get_application_registry().Unit(placement["units"][axis])
+    is_time = "[time]" in unit.dimensionality
+    return (placement["scale"][axis], f"{unit:~P}") if is_time else None
 
 
 def _residuals(ax: Any, presenter: TablePresenter, ink: str) -> None:
     if len(presenter.selected) != 1:
-        raise _NothingToPlot("Select one ellipse")
+        raise ValueError("Select one ellipse")
     fit = presenter.edited.fit(presenter.selected[0])
     if fit is None:
-        raise _NothingToPlot("This row has no fitted points")
+        raise ValueError("This row has no fitted points")
     yx = np.column_stack([fit.y, fit.x])
     around = unit_circle_coordinates(np.array(astuple(fit.ellipse)), yx)
     degrees = -np.angle(around, deg=True) % 360

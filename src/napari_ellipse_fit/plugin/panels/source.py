@@ -1,22 +1,45 @@
 """The controls that say which layer is measured, and how its points are grouped."""
 
 from collections.abc import Callable
+from typing import Any
 
-from magicgui.widgets import CheckBox
-from napari.layers import Layer, Points
+from magicgui.widgets import CheckBox, ComboBox
+from napari.layers import Layer, Points, Shapes
 
 from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
+
+
+class _SourceBox(ComboBox):
+    """A layer of ellipses may be chosen for the layer whose table it is."""
+
+    stands_for: Any = None
+
+    @property
+    def value(self) -> Any:
+        return ComboBox.value.fget(self)  # type: ignore[attr-defined]
+
+    @value.setter
+    def value(self, layer: Any) -> None:
+        if isinstance(layer, Shapes):
+            layer = self.stands_for(layer) or layer
+        ComboBox.value.fset(self, layer)  # type: ignore[attr-defined]
 
 
 class SourcePanel:
     """``layers`` lists all that can be measured, and ``current`` the chosen one."""
 
     def __init__(
-        self, layers: Callable[[], list[Layer]], current: Callable[[], Layer | None]
+        self,
+        layers: Callable[[], list[Layer]],
+        current: Callable[[], Layer | None],
+        stands_for: Callable[[Layer], Layer | None],
     ) -> None:
         self._layers, self._current = layers, current
-        self.source = choice("Source", "The layer to measure", self._sources)
+        self.source = choice(
+            "Source", "The layer to measure", self._sources, _SourceBox
+        )
+        self.source.stands_for = stands_for  # type: ignore[attr-defined]
         self.group_by = choice(
             "Points", "Which points make up each ellipse", self._groupings
         )

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from magicgui.widgets import ProgressBar, Widget
+from magicgui.widgets import ProgressBar
 
 from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewport import MAX_SHAPES
 from ..fit_runner import FitRunner
 from ..state.request import kind_of
-from ..state.wording import detail, summary
+from ..state.wording import detail, in_words, summary
 from .controls import button, paragraph, row
 
 _FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
@@ -17,9 +17,7 @@ _FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
 class StatusPanel:
     """``note``, a remark on the last action, stands in for the usual message."""
 
-    def __init__(
-        self, fit: Callable[[], None], cancel: Callable[[], None], beside_fit: Widget
-    ) -> None:
+    def __init__(self, fit: Callable[[], None], cancel: Callable[[], None]) -> None:
         self.note = ""
         self.fit_button = button("Fit", "Measure the source's ellipses", fit)
         self.cancel_button = button("Cancel", "Stop measuring", cancel)
@@ -27,18 +25,23 @@ class StatusPanel:
         self.message = paragraph("What happened, and what to do about it")
         # Below the table, whose rows would otherwise shift under the pointer.
         self.detail = paragraph("Why the selected row is not ok")
-        self.idle_row = row(self.fit_button, beside_fit)
         self.busy_row = row(self.progress, self.cancel_button)
 
     def show(
-        self, runner: FitRunner | None, presenter: TablePresenter | None, hint: str
+        self,
+        runner: FitRunner | None,
+        presenter: TablePresenter | None,
+        hint: str,
+        fraction: float | None,
     ) -> None:
-        job = None if runner is None else runner.job
-        self.idle_row.visible, self.busy_row.visible = job is None, job is not None
-        if job is not None:
+        """``fraction`` is how far the work has come, if any is going on."""
+        self.busy_row.visible = fraction is not None
+        if fraction is not None:
             # Until the first report the bar only shows that something is going on.
-            self.progress.native.setMaximum(100 if job.fraction else 0)
-            self.progress.native.setValue(round(100 * job.fraction))
+            self.progress.native.setMaximum(100 if fraction else 0)
+            self.progress.native.setValue(round(100 * fraction))
+        is_image = runner is not None and kind_of(runner.source) == "image"
+        self.fit_button.text = "Fit by threshold" if is_image else "Fit"
         words = self.note or _message(runner, presenter, hint)
         self.message.value = f"{words} {_warning(runner, presenter)}".strip()
         self.detail.value = (
@@ -60,6 +63,8 @@ def _message(
         is_image = kind_of(runner.source) == "image"
         return hint or (_FOR_AN_IMAGE if is_image else "Press Fit.")
     sentences = [hint or summary(presenter.edited)]
+    if presenter.analyst.job is not None:
+        sentences.append("Analysing…")
     if presenter.crowded:
         sentences.append(
             f"Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
@@ -76,6 +81,10 @@ def _warning(runner: FitRunner | None, presenter: TablePresenter | None) -> str:
         request = presenter.edited.request
         again = "Fit" if request is None or request.way == "fit" else "Find"
         return f"The source or the settings have changed: press {again}."
+    if presenter.analyst.problem is not None:
+        return f"No brightness or tracks: {in_words(presenter.analyst.problem)}."
+    if presenter.edited.is_stretched:
+        return "The pixels' shape has changed, so there are no errors: measure again."
     if presenter.is_displaced:
         return "The table does not follow the layer's new scale or place."
     return ""

@@ -17,7 +17,7 @@ from qtpy.QtGui import QColor, QKeySequence
 from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
 
 from ...io.escapes import escape_formula
-from ...table.columns import COLUMNS
+from ...table.columns import column_of, heading, intensity_columns, unit_of
 from ..canvas.colors import STATUS_COLORS
 from ..canvas.table_presenter import TablePresenter
 from ..jobs import Job
@@ -83,10 +83,10 @@ class TableModel(QAbstractTableModel):
         name = self.names[section]
         if role == _Role.DisplayRole:
             arrow = {(name, True): "▴", (name, False): "▾"}.get(self.sorting, "")
-            unit = wording.unit_of(name, self.unit)
-            return f"{name}\n{unit and f'({unit})'}{arrow}"
-        if role == _Role.ToolTipRole and name in COLUMNS:
-            return COLUMNS[name].meaning
+            unit = unit_of(name, self.unit)
+            return "\n".join(_two_lines(name, unit)) + arrow
+        if role == _Role.ToolTipRole and (column := column_of(name)):
+            return column.meaning
         return None
 
     def _column(self, section: int) -> tuple[Any, Callable[[Any], str]]:
@@ -184,7 +184,7 @@ class TableView(QTableView):
         """Put the selected rows, or all, on the clipboard."""
         model, chosen = self._model, self._selected_rows()
         rows = (model.rows.take(chosen) if len(chosen) else model.rows)[model.names]
-        header = [wording.heading(name, model.unit) for name in model.names]
+        header = [heading(name, model.unit) for name in model.names]
 
         def finish(text: str) -> None:
             copy_text(text)
@@ -223,7 +223,10 @@ class TableView(QTableView):
         model, width = self._model, self.fontMetrics().horizontalAdvance
         rows = range(0, model.rowCount(), model.rowCount() // 30 + 1)
         for column, name in enumerate(model.names):
-            texts = [name, *(model.data(model.index(row, column)) for row in rows)]
+            texts = [
+                *_two_lines(name, ""),
+                *(model.data(model.index(row, column)) for row in rows),
+            ]
             # Leave room for the rows that annotating will add.
             texts.append({"status": "check", "flags": "m" * 16}.get(name, "000"))
             texts += ["0000.00"] * (model.rows[name].dtype.kind == "f")
@@ -253,6 +256,12 @@ class TableView(QTableView):
             names.index(name) if name in names else -1,
             orders.AscendingOrder if ascending else orders.DescendingOrder,
         )
+
+
+def _two_lines(name: str, unit: str) -> tuple[str, str]:
+    if intensity_columns([name]):
+        return "intensity", name.removeprefix("intensity")
+    return name, unit and f"({unit})"
 
 
 def copy_text(text: str) -> None:

@@ -1,23 +1,27 @@
-"""One source's table: the fitted rows, the user's edits, and what is shown of them."""
+"""One source's table: its present version, at its present scale, and what is shown."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._jit import Floats
+from ...fit.options import Fitting
 from ...fit.single import Fit
-from ...measure.run import Result
-from ...measure.shapes import Shape, fit_on_edge, measure_as_drawn
-from ...table.columns import DECISION, RECORD
+from ...io.tables.edits import ENTRIES_TO_A_ROW
+from ...measure.result import Edge, Result
+from ...measure.shapes import CLICKS, Shape, fit_of
+from ...table.columns import DECISION, EDITS, LINKING, RECORD, TRACK
+from .analysis import Added, Analysis, analyse
 from .layer_space import LayerSpace
-from .matching import covering, keys_of, match_by_label, match_by_place, recalibrated
 from .request import GroupKey, Outcome, Request
+from .saved_edits import entries_of, with_saved_edits
+from .version import Version
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +37,7 @@ class Filter:
         if self.statuses is not None:
             table = table[table["status"].isin(self.statuses)]
         if self.column is not None and self.column in table:
-            table = table[table[self.column].between(self.low, self.high)]
+            table = table[table[self.column].astype(float).between(self.low, self.high)]
         return table
 
     def __str__(self) -> str:
@@ -44,35 +48,53 @@ class Filter:
 
 
 class EditedTable:
-    """Rows are known by their ids, the index of every table here.
+    """``rows`` is the version at the scale of ``space``; ``table`` adds the analysis.
 
-    An id is never reused, and a refitted row gets a new one. Edits lie over the
-    fitted rows and outlast a refit. Tables are replaced, never changed in place.
+    An id is never reused, and a refitted row gets a new one. ``before_edit`` is called
+    ahead of each change that the user may want to undo.
     """
 
     def __init__(self, space: LayerSpace, table: pd.DataFrame) -> None:
         self.space = space
-        self.request: Request | None = None
+        self.home: LayerSpace | None = None  # Where a file has it, until it is settled.
         self.seeks_image = False  # It was read from a file before its image was.
         self.filter = Filter()
         self.sort: tuple[str, bool] | None = None  # The column, and whether ascending.
-        self.shapes: dict[int, Shape] = {}  # As the user drew or reshaped them.
+        self.analysis = Analysis()
+        self.before_edit: Callable[[], None] = lambda: None
         self._next_id = 0
-        self._record = table.attrs.get(RECORD, {})
-        self._fitted = self._with_ids(table)
-        self._overruled = self._fitted.iloc[:0]  # Fitted rows edited or deleted.
-        self._own_labels: dict[int, Any] = {}  # For shapes without a fitted row.
-        # Fitted rows that a refit has put under a shape, and that shape.
-        self._covered: dict[int, int] = {}
-        self._results: list[tuple[range, Result]] = []
-        self.table = self._fitted
+        self._added: Added | None = None
+        self._analysed_columns: frozenset[str] = frozenset()
+        record, fitted = dict(table.attrs.get(RECORD, {})), self._with_ids(table)
+        entries = record.pop(EDITS, [])
+        version = Version(space, fitted, fitted.iloc[:0], record)
+        self.restore(with_saved_edits(version, entries, iter(self._new_id, None)))
         self._shown = self.table, self.filter, self.table
 
     def __deepcopy__(self, memo: object) -> EditedTable:
         """napari copies a duplicated layer's metadata; the pixels must stay out."""
         twin = copy(self)
-        twin.shapes, twin._own_labels = dict(self.shapes), dict(self._own_labels)
+        twin.before_edit, twin.home = lambda: None, None
         return twin
+
+    def restore(self, version: Version) -> None:
+        if version.space.order != self.space.order:
+            self.space = version.space
+        self.version = version
+        self.request = version.request and version.request.moved_to(self.space)
+        self.rows = version.rows(self.space.calibration)
+        self._join()
+
+    def move_to(self, space: LayerSpace) -> None:
+        """Keep to the same pixels, which have another size or place now."""
+        factor = space.calibration.pixel_side / self.space.calibration.pixel_side
+        if (linking := self.analysis.linking) and linking.max_distance:
+            distance = float(f"{linking.max_distance * factor:.6g}")
+            linking = replace(linking, max_distance=distance)
+            self.analysis = replace(self.analysis, linking=linking)
+        earlier, self.space = self.space, space
+        if earlier.calibration_record != space.calibration_record:
+            self.restore(self.version)
 
     def refit(
         self,
@@ -81,29 +103,16 @@ class EditedTable:
         groups: Collection[GroupKey] | None = None,
     ) -> None:
         """Take new fits for all rows, or only for ``groups`` of points."""
-        if request.space.order != self.space.order and self.n_edits:
-            raise ValueError(
-                "your edits were made with other axes displayed: "
-                "display those again, or discard the edits"
-            )
         first_id = self._next_id
-        fitted = self._with_ids(outcome.table)
-        if groups is not None:
-            fitted = self._merged(fitted, groups)
-        self._carry_edits(request, fitted)
-        self.request, self.space, self._fitted = request, request.space, fitted
-        self._record = outcome.table.attrs[RECORD]
-        alive = set(fitted.index) if groups is not None else set()
-        self._results = [p for p in self._results if not alive.isdisjoint(p[0])]
+        version = self.version.refitted(request, self._with_ids(outcome.table), groups)
+        alive = set(version.fitted.index) if groups is not None else set()
+        results = [pair for pair in version.results if not alive.isdisjoint(pair[0])]
         if outcome.result is not None:
-            self._results.append((range(first_id, self._next_id), outcome.result))
-        self._covered = {}
-        self._rebuild()
-        if self.shapes and request.kind in ("image", "labels"):
-            own = self.table.index.isin(list(self.shapes))
-            calibration = self.space.calibration
-            self._covered = covering(self.table[own], self.table[~own], calibration)
-            self._rebuild()
+            results.append((range(first_id, self._next_id), outcome.result))
+        if request.space.order != self.space.order:
+            self.analysis, self._added = Analysis(), None
+        self.space, record = request.space, outcome.table.attrs[RECORD]
+        self.restore(replace(version, results=tuple(results), record=record))
 
     def edit(
         self,
@@ -111,46 +120,106 @@ class EditedTable:
         deleted: Collection[int] = (),
     ) -> list[int]:
         """Record edits and return the ids in ``changed``, where None asks for one."""
-        ids = []
-        for row_id, shape in changed:
-            if row_id is None:
-                row_id, self._next_id = self._next_id, self._next_id + 1
-            self.shapes[row_id] = shape
-            ids.append(row_id)
-        for row_id in deleted:
-            self.shapes.pop(row_id, None)
-        fresh = self._fitted.index.intersection([*ids, *deleted])
-        fresh = fresh.difference(self._overruled.index)
-        self._overruled = _stacked(self._overruled, self._fitted.loc[fresh])
-        self._rebuild()
-        return ids
+        shapes = {self._new_id() if i is None else i: shape for i, shape in changed}
+        if shapes or len(deleted):
+            self.before_edit()
+            self.restore(self.version.edited(shapes, deleted))
+        return list(shapes)
 
     def discard_edits(self, ids: Collection[int] | None = None) -> None:
-        ids = {*self.shapes, *self._overruled.index} if ids is None else set(ids)
-        self.shapes = {i: shape for i, shape in self.shapes.items() if i not in ids}
-        self._overruled = self._overruled[~self._overruled.index.isin(ids)]
-        self._rebuild()
+        self.before_edit()
+        self.restore(self.version.without_edits(ids))
+
+    def take_clicks(
+        self, layer: object, groups: Mapping[GroupKey, Floats], fitting: Fitting
+    ) -> None:
+        """Bring a row for each group of a layer's points up to date.
+
+        A row that was reshaped or deleted since stays so until its points change.
+        """
+        version, changed = self.version, {}
+        now = {(layer, *key): points for key, points in groups.items()}
+        clicked, labels = dict(version.clicked), dict(version.own_labels)
+        gone = [clicked.pop(k)[0] for k in [*clicked] if k[0] == layer and k not in now]
+        for key, points in now.items():
+            row_id, known = clicked.get(key) or (self._new_id(), b"")
+            shape = version.shapes.get(row_id)
+            unlike = shape and shape.kind == CLICKS and shape.fitting != fitting
+            if known != points.tobytes() or unlike:
+                changed[row_id] = Shape(points, CLICKS, fitting=fitting)
+                clicked[key] = row_id, points.tobytes()
+                labels.setdefault(row_id, key[-1])
+        if changed or gone:
+            version = replace(version, clicked=clicked, own_labels=labels)
+            self.restore(version.edited(changed, gone).covering(changed))
+
+    def set_analysis(self, analysis: Analysis, *, as_saved: bool = False) -> None:
+        """``as_saved``: the rows came from a file that has its columns."""
+        self.analysis = analysis
+        if as_saved:
+            self._added = Added.as_saved(self.rows, self.space, analysis)
+        self._analysed_columns |= {*analysis.columns}
+        self._join()
+
+    def pending_analysis(self) -> Callable[..., Added] | None:
+        """The work, for any thread, that the added columns are waiting for."""
+        added, analysis, rows, space = self._added, self.analysis, self.rows, self.space
+        done = added is not None and added.rows is rows and added.analysis == analysis
+        if done or not analysis.columns:
+            return None
+        return lambda progress=None: analyse(rows, space, analysis, added, progress)
+
+    def take_analysis(self, added: Added | None) -> None:
+        """None forgets the last one, whose pixels have changed."""
+        self._added = added
+        self._join()
+
+    @property
+    def shapes(self) -> Mapping[int, Shape]:
+        """As the user drew, picked or reshaped them."""
+        return self.version.shapes
 
     @property
     def n_edits(self) -> int:
-        if self._overruled.empty:
-            return len(self.shapes)
-        overruled = self._overruled.index.intersection(self._fitted.index)
-        return len({*self.shapes, *overruled})
+        return self.version.n_edits
+
+    @property
+    def n_unsaved_edits(self) -> int:
+        """Each row of a file has room for only so many."""
+        count = len(self.shapes) + len(self.version.hidden())
+        return max(count - ENTRIES_TO_A_ROW * max(len(self.shown()), 1), 0)
+
+    @property
+    def is_stretched(self) -> bool:
+        """Whether the pixels' shape has changed since the fit, leaving no errors."""
+        then = self.version.space.calibration
+        same = then.magnification(self.space.calibration) is not None
+        return not same and len(self.version.fitted) > 0
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """That of the measurement, in the present unit."""
+        record, then = dict(self.version.record), self.version.space.calibration
+        factor = self.space.calibration.pixel_side / then.pixel_side
+        for key in ("settings", DECISION) if factor != 1 else ():
+            if key in record:
+                record[key] = _magnified(record[key], factor, 3 + 3 * (key != DECISION))
+        return record | self.space.to_record()
 
     @property
     def decision(self) -> dict[str, Any] | None:
         """What a search has decided, if the table comes from one."""
-        return self._record.get(DECISION)
+        return self.record.get(DECISION)
 
     @property
     def dark_objects(self) -> bool | None:
         """Whether the objects are darker than their surroundings, if that is known."""
-        return (self.decision or self._record.get("settings", {})).get("dark_objects")
+        return (self.decision or self.record.get("settings", {})).get("dark_objects")
 
     def edited_fits(self) -> pd.DataFrame:
         """The fitted rows that a shape of the user's has replaced."""
-        return self._fitted[self._fitted.index.isin(self.shapes)]
+        fitted = self.version.fitted
+        return fitted[fitted.index.isin(self.shapes)]
 
     def shown(self) -> pd.DataFrame:
         """The filtered rows, in the table's own order."""
@@ -173,29 +242,67 @@ class EditedTable:
             return table.loc[text.sort_values(ascending=ascending, kind="stable").index]
 
     def for_export(self) -> pd.DataFrame:
-        table = self.sorted().reset_index(drop=True)
-        record = self._record | self.space.to_record()
+        if (work := self.pending_analysis()) is not None:
+            self.take_analysis(work())
+        rows, record = self.sorted(), self.record
         if self.filter != Filter():
             record["filter"] = str(self.filter)
+        if entries := entries_of(self.version, rows, self.space.calibration):
+            record[EDITS] = entries[: ENTRIES_TO_A_ROW * max(len(rows), 1)]
+        if self.analysis.linking is not None:
+            record[LINKING] = asdict(self.analysis.linking)
+        elif TRACK not in rows:
+            record.pop(LINKING, None)
+        table = rows.reset_index(drop=True)
         table.attrs = {RECORD: record}
         return table
 
     def fit(self, row_id: int) -> Fit | None:
         """The fit behind a row, unless the row was drawn or read from a file."""
         if row_id in self.shapes:
-            return fit_on_edge(self.shapes[row_id], self.space.calibration)
-        for ids, result in self._results:
-            if row_id in ids:
-                return result.fit(row_id - ids.start)
-        return None
+            return fit_of(self.shapes[row_id], self.space.calibration)
+        result, row = self._result_of(row_id)
+        return result.fit(row, self.space.calibration) if result else None
+
+    def edge(self, row_id: int) -> Edge | None:
+        """The points behind a row, in pixels."""
+        if (shape := self.shapes.get(row_id)) is None:
+            result, row = self._result_of(row_id)
+            return result.edge(row) if result else None
+        if shape.kind == CLICKS:
+            return Edge(shape.vertices[:, -2:], np.nan, 0.0, 0)
+        return shape.edge
 
     def outliers(self) -> Iterator[tuple[Any, Floats]]:
         """Batches of row ids and physical (y, x), a pair for each outlier."""
         if self.request is not None and self.request.settings.fitting.robust:
-            for ids, result in self._results:
-                rows, yx = result.outliers()
+            for ids, result in self.version.results:
+                rows, yx = result.outliers(self.space.calibration)
                 fitted = ~np.isin(rows + ids.start, list(self.shapes))
                 yield rows[fitted] + ids.start, yx[fitted]
+        for row_id, shape in self.shapes.items():
+            if shape.fitting.robust and (fit := self.fit(row_id)) is not None:
+                yx = np.column_stack([fit.y, fit.x])[~fit.inliers]
+                yield np.full(len(yx), row_id), yx
+
+    def _result_of(self, row_id: int) -> tuple[Result | None, int]:
+        for ids, result in self.version.results:
+            if row_id in ids:
+                return result, row_id - ids.start
+        return None, 0
+
+    def _join(self) -> None:
+        table = self.rows
+        if outdated := [name for name in self._analysed_columns if name in table]:
+            table = table.drop(columns=outdated)
+        if self._added is not None and self.analysis.columns:
+            columns = self._added.columns_for(self.rows, self.space, self.analysis)
+            table = table.assign(**columns)
+        self.table = table
+
+    def _new_id(self) -> int:
+        self._next_id += 1
+        return self._next_id - 1
 
     def _with_ids(self, table: pd.DataFrame) -> pd.DataFrame:
         first, self._next_id = self._next_id, self._next_id + len(table)
@@ -203,100 +310,12 @@ class EditedTable:
         table.attrs = {}
         return table
 
-    def _merged(self, new: pd.DataFrame, groups: Collection[GroupKey]) -> pd.DataFrame:
-        keys = keys_of(self._fitted)
-        stale = np.array([key in groups for key in keys], bool)
-        # New points for a deleted ellipse ask for it back.
-        revived = [i for i in self._fitted.index[stale] if i not in self.shapes]
-        if not self._overruled.empty:
-            self._overruled = self._overruled.drop(revived, errors="ignore")
-        merged = _stacked(self._fitted, new)
-        keys += keys_of(new)
-        rows = [*np.flatnonzero(~stale), *range(len(stale), len(keys))]
-        try:
-            rows = sorted(rows, key=keys.__getitem__)
-        except TypeError:  # Groups named by numbers and by text.
-            rows = sorted(rows, key=lambda row: keys[row][:-1])
-        return merged.take(rows)
 
-    def _carry_edits(self, request: Request, fitted: pd.DataFrame) -> None:
-        """Move each edit to the row that the same object has in the new table."""
-        overruled, calibration = self._overruled, request.space.calibration
-        if overruled.empty or request.space.order != self.space.order:
-            self._overruled = fitted.iloc[:0]
-            return
-        if request.space != self.space:
-            overruled = recalibrated(overruled, self.space.calibration, calibration)
-        if self.request is not None and request.labels_mean_the_same(self.request):
-            moves = match_by_label(overruled, fitted)
-            # A label that is gone may be given to another object later.
-            lost = overruled.index.isin(list(self.shapes))
-        else:
-            moves = match_by_place(overruled, fitted, calibration)
-            lost = np.ones(len(overruled), bool)
-        lost = lost & ~overruled.index.isin(list(moves))
-        self._own_labels |= zip(
-            overruled.index[lost], overruled["label"][lost], strict=True
-        )
-        self._overruled = _stacked(fitted.loc[list(moves.values())], overruled[lost])
-        self.shapes = {moves.get(i, i): shape for i, shape in self.shapes.items()}
+def _magnified(values: Mapping[str, Any], factor: float, digits: int) -> dict[str, Any]:
+    def scaled(length: Any) -> Any:
+        if isinstance(length, list):
+            return [*map(scaled, length)]
+        return length and float(f"{min(length * factor, 1e300):.{digits}g}")
 
-    def _rebuild(self) -> None:
-        fitted = self._fitted
-        if self._overruled.empty and not self.shapes:
-            self.table = fitted
-            return
-        covered = [i for i, shape in self._covered.items() if shape in self.shapes]
-        kept = fitted[~fitted.index.isin([*self._overruled.index, *covered])]
-        if not self.shapes:
-            self.table = kept
-            return
-        ids = pd.Index(list(self.shapes))
-        reshaped = ids[ids.isin(fitted.index)]
-        drawn = ids[~ids.isin(fitted.index)]
-        table = _stacked(
-            kept,
-            self._manual_rows(reshaped, fitted.loc[reshaped]),
-            self._manual_rows(drawn, self._identities(drawn)),
-        )
-        order = fitted.index[fitted.index.isin(table.index)].append(drawn)
-        self.table = table.loc[order]
-
-    def _manual_rows(self, ids: pd.Index, identities: pd.DataFrame) -> pd.DataFrame:
-        """Measure the user's shapes; names and any further columns are carried over."""
-        if ids.empty:
-            return self._fitted.iloc[:0]
-        shapes = [self.shapes[row_id] for row_id in ids]
-        rows = measure_as_drawn(shapes, np.zeros(len(ids), int), self.space.calibration)
-        rows = rows.set_axis(ids)
-        rows.attrs = {}
-        for name in identities.columns:
-            if name in ("label", "part") or name not in rows:
-                rows[name] = identities[name]
-        return rows.reindex(columns=self._fitted.columns)
-
-    def _identities(self, drawn: pd.Index) -> pd.DataFrame:
-        """Labels for the shapes without a fitted row, which no other row has."""
-        column = self._fitted["label"]
-        taken = set(column.tolist())
-        numeric = column.empty or column.dtype.kind in "iuf"
-        for row_id in drawn:
-            label = self._own_labels.get(row_id)
-            number = 0
-            if numeric and (label is None or label in taken or isinstance(label, str)):
-                label = max((n for n in taken if n == n), default=0) + 1
-            while label is None or label in taken:
-                label = f"manual {(number := number + 1)}"
-            taken.add(label)
-            self._own_labels[row_id] = label
-        labels = pd.Series([self._own_labels[row_id] for row_id in drawn], drawn)
-        # pandas would join signed and unsigned 64-bit labels as floats.
-        if column.dtype == np.uint64:
-            labels = labels.astype(np.uint64)
-        return pd.DataFrame({"label": labels})
-
-
-def _stacked(*tables: pd.DataFrame) -> pd.DataFrame:
-    """Concatenate, with no say in the dtypes for empty tables."""
-    filled = [table for table in tables if len(table)] or [tables[0]]
-    return filled[0] if len(filled) == 1 else pd.concat(filled)
+    lengths = {"diameter", "outlier_distance"} & values.keys()
+    return {**values, **{name: scaled(values[name]) for name in lengths}}

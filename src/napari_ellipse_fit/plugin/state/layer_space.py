@@ -16,6 +16,9 @@ from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ...table.units import unit_name
 from ...tiles.array import transposed
 
+# Long basis vectors keep a large offset from costing digits.
+_REACH = 2.0**30
+
 
 @dataclass(frozen=True)
 class LayerSpace:
@@ -100,6 +103,19 @@ def placement_of(layer: Layer) -> dict[str, Any]:
     }
 
 
+def whole_placement(space: LayerSpace) -> dict[str, Any]:
+    """A saved one leaves out what is as by default."""
+    return _defaults(space.ndim) | space.placement
+
+
+def last_axes(placement: dict[str, Any], count: int) -> dict[str, Any]:
+    """The placement of a layer that has only so many of the axes."""
+    if len(placement.get("scale", [0] * count)) == count:
+        return placement
+    names = "scale", "translate", "units", "axis_labels"
+    return {name: placement[name][-count:] for name in names if name in placement}
+
+
 def is_unplaced(layer: Layer) -> bool:
     """Whether a layer has no transform and no unit."""
     return _without_defaults(placement_of(layer), layer.ndim).keys() <= {"axis_labels"}
@@ -123,6 +139,25 @@ def place(layer: Layer, placement: Mapping[str, Any]) -> None:
             setattr(layer, name, np.array(value) if name == "affine" else value)
 
 
+def set_pixel_size(
+    layer: Layer, axes: Sequence[int], sides: Any, unit: str, corner: Any = None
+) -> None:
+    """Along those axes. The layer keeps its shift, in pixels, unless given a corner."""
+    axes, scale, shift = list(axes), np.array(layer.scale), np.array(layer.translate)
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    steps = [layer.data_to_world(_REACH * np.eye(layer.ndim)[axis]) for axis in axes]
+    lengths = np.linalg.norm(steps - origin, axis=1) / _REACH
+    # What the other transforms add to the scale; as a rule exactly 1.
+    further = np.array([float(f"{x:.12g}") for x in lengths / np.abs(scale[axes])])
+    wanted = np.copysign(sides / further, scale[axes])
+    shift[axes] = shift[axes] * wanted / scale[axes] if corner is None else corner
+    scale[axes] = wanted
+    units = [
+        known_unit(unit) if i in axes else str(u) for i, u in enumerate(layer.units)
+    ]
+    place(layer, {"scale": scale.tolist(), "translate": shift.tolist(), "units": units})
+
+
 def unit_ratio(unit: Any, target: Any) -> float:
     """How many ``target`` make one ``unit``."""
     return 1.0 if unit == target else float((1 * unit).to(target).magnitude)
@@ -130,11 +165,9 @@ def unit_ratio(unit: Any, target: Any) -> float:
 
 def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
     # No public attribute holds the whole transform, but its action gives it away.
-    # Long basis vectors keep a large offset from costing digits.
-    reach = 2.0**30
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    ends = np.array([layer.data_to_world(e) for e in reach * np.eye(layer.ndim)])
-    matrix = ((ends - origin).T / reach)[np.ix_(order, order)]
+    ends = np.array([layer.data_to_world(e) for e in _REACH * np.eye(layer.ndim)])
+    matrix = ((ends - origin).T / _REACH)[np.ix_(order, order)]
     if np.abs(matrix[:-2, -2:]).sum() > 1e-9 * np.abs(matrix[-2:, -2:]).sum():
         raise ValueError(
             f"the planes of {layer.name!r} are tilted against the displayed axes: "
@@ -156,7 +189,12 @@ def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
 
 
 def _without_defaults(placement: dict[str, Any], ndim: int) -> dict[str, Any]:
-    defaults = {
+    defaults = _defaults(ndim)
+    return {name: v for name, v in placement.items() if v != defaults.get(name)}
+
+
+def _defaults(ndim: int) -> dict[str, Any]:
+    return {
         "scale": [1] * ndim,
         "translate": [0] * ndim,
         "rotate": np.eye(ndim).tolist(),
@@ -165,7 +203,6 @@ def _without_defaults(placement: dict[str, Any], ndim: int) -> dict[str, Any]:
         "units": [PIXEL] * ndim,
         "axis_labels": [str(axis) for axis in range(-ndim, 0)],
     }
-    return {name: v for name, v in placement.items() if v != defaults.get(name)}
 
 
 def known_unit(name: str) -> str:

@@ -10,8 +10,8 @@ from ..._geometry import DISC_U, DISC_V
 from ..._jit import Floats
 from ...ellipse import ellipse_axes, unit_circle_coordinates
 from ...table.calibration import Calibration
-from ...table.columns import PARAMETERS, is_axis_column
-from ...table.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
+from ...table.columns import is_axis_column
+from ...table.drawing import parameters_of, planes_of
 
 # The log of the ratio of areas from which one ellipse is another's content.
 _NESTED = np.log(6)
@@ -82,12 +82,3 @@ def _discs(ellipses: Floats) -> Floats:
     """(n, k, 2) points (y, x), spread evenly over each ellipse."""
     centres, u, v = (each[:, None] for each in ellipse_axes(ellipses))
     return centres + u * DISC_U[:, None] + v * DISC_V[:, None]
-
-
-def recalibrated(
-    table: pd.DataFrame, before: Calibration, after: Calibration
-) -> pd.DataFrame:
-    """The table with its five parameters, and no more, under another calibration."""
-    corners = box_corners(parameters_of(table), planes_of(table, before), before)
-    params = inscribed_ellipses(corners, after)
-    return table.assign(**dict(zip(PARAMETERS, params.T, strict=True)))

@@ -12,7 +12,7 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ...measure.run import Result, run_find, run_image, run_labels, run_points
-from ...measure.settings import Settings, Source
+from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
@@ -65,6 +65,7 @@ class Request:
     groups: Any = None
     rgb: bool = False
     way: Way = "fit"
+    channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
 
     @classmethod
     def of(
@@ -78,7 +79,7 @@ class Request:
         kind = kind_of(layer)
         if kind is None:
             raise ValueError("choose a Points, Labels, Image or Shapes layer")
-        if way != "fit" and kind != "image":
+        if way == "find" and kind != "image":
             raise ValueError("objects are found in an Image layer: choose one, or Fit")
         if kind == "points":
             points, groups = _grouped_points(layer, space, group_by)
@@ -100,42 +101,42 @@ class Request:
         elif self.kind == "labels":
             result = run_labels(self.data, *common)
         elif self.way == "find":
-            result = run_find(self.data, *common, rgb=self.rgb)
+            result = run_find(self.data, *common, rgb=self.rgb, channel=self.channel)
         else:
-            result = run_image(self.data, *common, rgb=self.rgb)
+            result = run_image(self.data, *common, rgb=self.rgb, channel=self.channel)
         return Outcome(result.table, result)
 
-    def pick(
-        self, planes: Any, hints: Any, dark: bool | None, progress: Report | None = None
-    ) -> Picked:
+    def pick(self, hints: Hints, progress: Report | None = None) -> Picked:
         """See ``pick_objects``. An object on the border was asked for, so it stays."""
         calibration = self.space.calibration
         settings = replace(self.settings, exclude_border=False)
         result = run_find(
-            self.data,
-            settings,
-            calibration,
-            progress,
-            self.rgb,
-            hints=(planes, hints),
-            dark=dark,
+            self.data, settings, calibration, progress, self.rgb, hints=hints
         )
         dark = result.table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
-        return Picked(result.table, shapes_on_edges(result, calibration), dark)
+        return Picked(result.table, shapes_on_edges(result), dark)
 
     @property
     def source(self) -> Source:
         """Whose arguments the settings are."""
-        if self.way != "fit":
+        if self.way != "fit" and self.kind == "image":
             return "find"
         return "points" if self.kind == "shapes" else self.kind
+
+    def moved_to(self, space: LayerSpace) -> Request:
+        """The same measurement of a layer that has another scale or place by now."""
+        if space == self.space:
+            return self
+        factor = space.calibration.pixel_side / self.space.calibration.pixel_side
+        return replace(self, space=space, settings=self.settings.magnified(factor))
 
     def labels_mean_the_same(self, other: Request) -> bool:
         """Whether a label names the same object in both. A threshold renumbers."""
         if self.kind == "points":
             return self.group_by == other.group_by != SELECTED_POINTS
         split = self.settings.split or other.settings.split
-        return self.kind == "labels" and self.data is other.data and not split
+        is_same = self.data is other.data and self.way == other.way
+        return self.kind == "labels" and is_same and not split
 
     def changed_groups(self, earlier: Request) -> set[GroupKey] | None:
         """The groups of points that differ, or None if all must be fitted anew."""
@@ -146,7 +147,7 @@ class Request:
             != (earlier.space, earlier.settings, earlier.group_by, earlier.groups.dtype)
         ):
             return None
-        now, before = self._members, earlier._members
+        now, before = self.members, earlier.members
         if now is None or before is None:
             return None
         changed = now.keys() ^ before.keys()
@@ -156,12 +157,13 @@ class Request:
         return changed
 
     def only(self, keys: Collection[GroupKey]) -> Request:
-        members = self._members or {}
+        members = self.members or {}
         rows = sorted(row for key in keys for row in members.get(key, ()))
         return replace(self, data=self.data[rows], groups=self.groups[rows])
 
     @cached_property
-    def _members(self) -> dict[GroupKey, list[int]] | None:
+    def members(self) -> dict[GroupKey, list[int]] | None:
+        """The points of each group; None if some belong to none."""
         planes = self.data[:, :-2]
         if pd.isna(self.groups).any() or not np.isfinite(planes).all():
             return None

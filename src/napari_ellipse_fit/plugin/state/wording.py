@@ -1,5 +1,6 @@
 """A table in words: headers, digits, and the summary under the Fit button."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -8,13 +9,16 @@ import pandas as pd
 
 from ...edges.options import decision_words
 from ...fit.flags import explain
-from ...table.calibration import PIXEL
-from ...table.columns import COLUMNS, is_axis_column
+from ...io.images.stored_image import PixelSize
+from ...table.columns import COLUMNS, TRACK, intensity_columns, is_axis_column
+from ...table.intensity import saturation_words
 from .edited_table import EditedTable, Filter
 
+_log = logging.getLogger(__name__)
+
 _MAIN_COLUMNS = (
-    *("semi_major", "semi_minor", "status", "angle_deg", "area"),
-    *("eccentricity", "center_x", "center_y", "flags"),
+    ("major_length", "minor_length", "status", "area"),
+    ("angle_deg", "eccentricity", "center_x", "center_y", "flags"),
 )
 _SHAPE_FLAGS = {
     "not_an_ellipse": "this shape is not an ellipse",
@@ -22,32 +26,43 @@ _SHAPE_FLAGS = {
 }
 
 
+def in_words(error: Exception) -> str:
+    """An error as a message; the traceback of an unforeseen one goes to the log."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this."
+    if isinstance(error, ValueError | OSError):
+        text = str(error)
+        is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
+        return text[:1].upper() + text[1:] if is_word else text
+    _log.debug("unforeseen error", exc_info=error)
+    return f"This failed: {error} ({type(error).__name__})"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def size_words(size: PixelSize) -> str:
+    sides = dict.fromkeys(f"{side:.5g}" for side in size.spacing[::-1])
+    return f"{' × '.join(sides)} {size.unit}"
 
 
 def column_order(table: pd.DataFrame, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
     names = ["label", *["part"] * bool(table["part"].any())]
     names += [name for name in table.columns if is_axis_column(name)]
-    names += _MAIN_COLUMNS
+    names += [*[TRACK] * (TRACK in table), *_MAIN_COLUMNS[0]]
+    for statistic in ("mean", "background", "saturated"):
+        own = intensity_columns(table, statistic)
+        names += [n for n in own if statistic != "saturated" or (table[n] > 0).any()]
+    names += _MAIN_COLUMNS[1]
     return names + [name for name in table.columns if everything and name not in names]
-
-
-def unit_of(name: str, unit: str) -> str:
-    """The unit of a column, in a table whose lengths are in ``unit``."""
-    unit = "px" if unit == PIXEL else unit
-    units = {"length": unit, "area": f"{unit}²", "radian": "rad", "degree": "°"}
-    return units.get(COLUMNS[name].dimension, "") if name in COLUMNS else ""
-
-
-def heading(name: str, unit: str) -> str:
-    unit = unit_of(name, unit)
-    return f"{name} ({unit})" if unit else name
 
 
 def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
     """About four digits for a typical value, with the decimal points in line."""
+    if name == TRACK:
+        return lambda value: "" if pd.isna(value) else str(value).removesuffix(".0")
     if table[name].dtype.kind != "f" or name == "label":
         return lambda value: "" if pd.isna(value) else str(value)
     spec = {"angle_deg": ".1f", "arc_coverage": ".2f", "phi": ".3f"}.get(name, ".5g")
@@ -106,6 +121,9 @@ def summary(edited: EditedTable) -> str:
     if edited.decision and edited.request and edited.request.way == "find":
         found = decision_words(edited.decision, edited.space.calibration.unit)
         sentences.append(f"Found {found}")
+    if edited.request and edited.request.channel:
+        sentences.append(f"Measured in channel {edited.request.channel[1] + 1}")
+    sentences += filter(None, [saturation_words(table)])
     if edited.n_edits:
         sentences.append(f"{counted(edited.n_edits, 'edit')} of yours kept")
     if edited.filter != Filter():

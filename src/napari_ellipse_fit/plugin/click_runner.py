@@ -1,0 +1,92 @@
+"""Enters the points that are clicked around a picture's objects in its table."""
+
+from collections.abc import Callable
+
+from napari.layers import Points
+
+from ..fit.options import Fitting
+from ..measure.settings import Settings
+from ..table.build import empty_table
+from ..table.columns import RECORD
+from .canvas.annotation import GROUP
+from .canvas.viewer_tables import ViewerTables
+from .connections import Connections
+from .fit_runner import FitRunner, can_fit_at_once, compile_points
+from .jobs import Job, Later, dragging
+from .state.layer_space import LayerSpace
+from .state.request import Request
+
+
+class ClickRunner:
+    """``runner`` is the picture's, and has the settings."""
+
+    def __init__(
+        self,
+        tables: ViewerTables,
+        runner: FitRunner,
+        points: Points,
+        is_live: Callable[[], bool],
+        report: Callable[[Exception | str], None],
+    ) -> None:
+        self.points = points
+        self.job: Job | None = None
+        self._tables, self._runner, self._report = tables, runner, report
+        self._is_live = is_live
+        self.enter = Later(self._enter, busy=lambda: dragging(tables.viewer))
+        self._connections = Connections()
+        self._connections.add(self.follow, tables.watcher_of(points).changed)
+
+    def follow(self) -> None:
+        if self._is_live():
+            self.enter()
+
+    def close(self) -> None:
+        self._connections.close()
+        self.enter.cancel()
+        if self.job is not None:
+            self.job.cancel()
+
+    def _enter(self) -> None:
+        fitting = self._runner.settings.fitting
+        fitting = Fitting() if fitting.method == "moments" else fitting
+        if self.job is not None:
+            return
+        if not can_fit_at_once(fitting):
+            self.job = Job(
+                lambda _: compile_points(fitting), self._resume, self._resume
+            )
+            self._report("")
+            return
+        try:
+            self._take(fitting)
+        except Exception as error:
+            self._report(error)
+
+    def _resume(self, error: Exception | None) -> None:
+        self.job = None
+        self._report(error or "")
+        if error is None:
+            self.enter.now()
+
+    def _take(self, fitting: Fitting) -> None:
+        picture, settings = self._runner.source, Settings(fitting=fitting)
+        presenter = self._tables.presenter_of(picture)
+        if presenter is None and not len(self.points.data):
+            return
+        self._tables.settle(picture)
+        space = LayerSpace.of(picture, self._tables.viewer.dims.order)
+        clicks = Request.of(self.points, space, settings, GROUP)
+        if clicks.members is None:
+            raise ValueError(
+                f"a point of {self.points.name!r} has no group or no place"
+            )
+        like = empty_table(space.ndim - 2)
+        like.attrs[RECORD] = {
+            "source": "points",
+            "settings": settings.arguments("points"),
+        }
+        request = Request.of(picture, space, settings, way="pick")
+        presenter = self._tables.begin_edits(picture, request, like)
+        groups = {key: clicks.data[rows] for key, rows in clicks.members.items()}
+        presenter.edited.take_clicks(self.points.unique_id, groups, fitting)
+        presenter.refresh()

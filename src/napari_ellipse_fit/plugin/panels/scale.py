@@ -1,0 +1,270 @@
+"""The controls for the size of a pixel."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, Label
+from napari.layers import Image, Labels, Layer
+
+from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ...table.units import METRES, unit_name
+from ..canvas.overlays import OVERLAY
+from ..canvas.ruler import Ruler
+from ..canvas.viewer_tables import ViewerTables
+from ..canvas.viewport import image_at
+from ..connections import Connections, placement_events
+from ..state.layer_axes import file_facts, shape_of
+from ..state.layer_space import LayerSpace, is_at, set_pixel_size
+from ..state.wording import counted, size_words
+from .column_choices import offer
+from .controls import LengthBox, button, choice, column, row
+
+_USUAL_UNIT = "µm"
+
+
+class _UnitBox(ComboBox):
+    """Takes any spelling of its units."""
+
+    @property
+    def value(self) -> str:
+        return ComboBox.value.fget(self)  # type: ignore[attr-defined]
+
+    @value.setter
+    def value(self, unit: str) -> None:
+        ComboBox.value.fset(self, unit_name(unit))  # type: ignore[attr-defined]
+
+
+class ScalePanel:
+    """It sets the layers that are ``chosen``; whatever else follows goes by theirs.
+
+    ``magnify`` gets the factor by which the source's lengths have changed.
+    """
+
+    def __init__(
+        self,
+        tables: ViewerTables,
+        chosen: Callable[[], list[Layer]],
+        magnify: Callable[[float], None],
+        report: Callable[[Exception | str], None],
+    ) -> None:
+        self._tables, self._viewer = tables, tables.viewer
+        self._chosen, self._magnify, self._report = chosen, magnify, report
+        self._source: Any = None
+        self._shown: Calibration | None = None
+        self._left_behind: list[Layer] = []
+        self._is_showing = False
+        self._ruler = Ruler(self._viewer, self._on_line)
+        self._connections = Connections()
+        self.pixel_size = LengthBox("A pixel's width: type it, and press Enter")
+        self.pixel_height = LengthBox("A pixel's height")
+        self.separate_sides = CheckBox(
+            text="Pixels are not square", tooltip="Give their width and their height"
+        )
+        self.unit = choice("Unit", "That of every length", [PIXEL, *METRES], _UnitBox)
+        self.scale_bar_button = button(
+            "Scale bar…", "Take the size from a line along a scale bar", self._measure
+        )
+        self.file_size_button = self._button("The file records it", self._use_file)
+        self.share_size_button = self._button("They lay in the same place", self._share)
+        self.bar_length = LengthBox("The length that the scale bar stands for")
+        self.bar_unit = choice("Unit", "That of its length", [*METRES], _UnitBox)
+        self.bar_unit.value = _USUAL_UNIT
+        self.bar_button = self._button("Set the pixel size", self._use_line)
+        self.bar_button.text = "Set"
+        self._times = Label(value="×")
+        sides = self.pixel_size, self._times, self.pixel_height
+        self.row = row(*sides, self.unit, self.scale_bar_button, label="Pixel size")
+        self.bar_row = row(self.bar_length, self.bar_unit, self.bar_button, label="Bar")
+        self.offers = column(
+            self.file_size_button, self.share_size_button, labels=False
+        )
+        for control in (self.pixel_size, self.pixel_height, self.separate_sides):
+            control.changed.connect(partial(self._attempt, self._on_size))
+        self.unit.changed.connect(partial(self._attempt, self._on_unit))
+        self.bar_length.native.lineEdit().returnPressed.connect(
+            self.bar_button.native.click
+        )
+
+    @property
+    def hint(self) -> str:
+        if self._ruler.layer is None:
+            return ""
+        return "Drag along the scale bar, type its length, and press Set."
+
+    def set_source(self, source: Layer | None) -> None:
+        self.close()
+        self._source = source
+        if source is not None:
+            self._connections.add(self.show, *placement_events(source))
+        self.show()
+
+    def close(self) -> None:
+        self._connections.close()
+        self._ruler.remove()
+        self._source, self._shown, self._left_behind = None, None, []
+
+    def show(self) -> None:
+        earlier, calibration = self._shown, self._calibration()
+        self._shown, self._is_showing = calibration, True
+        try:
+            self._load(calibration or Calibration.from_spacing(None, None, 2), earlier)
+        finally:
+            self._is_showing = False
+        in_pixels = calibration is not None and calibration.unit == PIXEL
+        size = file_facts(self._source).pixel_size if in_pixels else None
+        if size is not None:
+            self.file_size_button.text = (
+                f"Use the file's pixel size, {size_words(size)}"
+            )
+        self._left_behind = [x for x in self._left_behind if x in self._viewer.layers]
+        others = counted(len(self._left_behind), "other layer")
+        self.share_size_button.text = f"Give this size to the {others} too"
+        self.file_size_button.visible = size is not None
+        self.share_size_button.visible = bool(self._left_behind)
+        self.offers.visible = size is not None or bool(self._left_behind)
+        is_measuring = self._ruler.layer is not None
+        self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
+        self.scale_bar_button.text = "Cancel" if is_measuring else "Scale bar…"
+        if earlier and calibration and earlier.pixel_side != calibration.pixel_side:
+            self._magnify(calibration.pixel_side / earlier.pixel_side)
+
+    def _load(self, calibration: Calibration, earlier: Calibration | None) -> None:
+        height, width = calibration.sides.tolist()
+        offer(self.unit, [*dict.fromkeys([PIXEL, *METRES, calibration.unit])], PIXEL)
+        if earlier is None or not np.isclose(height, width, 1e-9, 0):
+            self.separate_sides.value = not np.isclose(height, width, 1e-9, 0)
+        self.pixel_size.value, self.pixel_height.value = width, height
+        self.unit.value = calibration.unit
+        self._times.visible = self.pixel_height.visible = self.separate_sides.value
+
+    def _calibration(self) -> Calibration | None:
+        """That of the table, which may have come from a file and know better."""
+        presenter = self._tables.presenter_of(self._source)
+        if presenter and (
+            presenter.source is None or presenter.edited.home is not None
+        ):
+            return presenter.edited.space.calibration if presenter.source else None
+        try:
+            return self._source and self._space(self._source).calibration
+        except ValueError:
+            return None
+
+    def _space(self, layer: Layer) -> LayerSpace:
+        return LayerSpace.of(layer, self._viewer.dims.order)
+
+    def _button(self, tooltip: str, action: Callable[[], None]) -> Any:
+        return button("", tooltip, partial(self._attempt, action))
+
+    def _attempt(self, action: Callable[[], None], *_: object) -> None:
+        if self._is_showing or self._shown is None:
+            return
+        try:
+            action()
+        except ValueError as error:
+            self._report(error)
+        self.show()
+
+    def _sides(self) -> Any:
+        height = self.pixel_height if self.separate_sides.value else self.pixel_size
+        return np.array([height.value, self.pixel_size.value])
+
+    def _on_size(self) -> None:
+        if self._shown and np.allclose(self._sides(), self._shown.sides, 1e-8, 0):
+            return
+        is_named = self.unit.value != PIXEL or (self._sides() == 1).all()
+        self._apply(self._sides(), self.unit.value if is_named else _USUAL_UNIT)
+
+    def _on_unit(self) -> None:
+        in_pixels = self.unit.value == PIXEL
+        self._apply(np.ones(2) if in_pixels else self._sides(), self.unit.value)
+
+    def _use_file(self) -> None:
+        for layer in self._chosen():
+            if (size := file_facts(layer).pixel_size) is not None:
+                self._set([layer], np.array(size.spacing), size.unit, size.offset)
+
+    def _share(self) -> None:
+        layers, self._left_behind = self._left_behind, []
+        for layer in layers:
+            self._set_one(layer, self._sides(), self.unit.value, None)
+
+    def _apply(self, sides: Any, unit: str) -> None:
+        if not (sides > 0).all():
+            raise ValueError("a pixel's size must be above 0")
+        self._set(self._chosen(), sides, unit, None)
+
+    def _set(self, chosen: list[Layer], sides: Any, unit: str, corner: Any) -> None:
+        layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
+        alike = [each for each in self._alike(self._source) if each not in layers]
+        self._left_behind = [
+            each
+            for each in dict.fromkeys(self._left_behind + alike)
+            if each not in layers
+        ]
+        for layer in layers:
+            self._set_one(layer, sides, unit, corner)
+        self._viewer.reset_view()
+
+    def _set_one(self, layer: Layer, sides: Any, unit: str, corner: Any) -> None:
+        unit = PIXEL if unit == UNNAMED_UNIT else unit
+        set_pixel_size(layer, self._space(layer).order[-2:], sides, unit, corner)
+        if (presenter := self._tables.presenter_of(layer)) is not None:
+            self._tables.follow(presenter)
+
+    def _kin(self, layer: Layer) -> list[Layer]:
+        """A picture and the other layers of its file; or points, and their image."""
+        if not isinstance(layer, Image | Labels):
+            image = image_at(self._viewer, self._space(layer))
+            return [layer] if image is None else [layer, *self._kin(image)]
+        path = layer.source.path
+        return [
+            layer,
+            *(x for x in self._alike(layer) if path and x.source.path == path),
+        ]
+
+    def _alike(self, layer: Layer) -> list[Layer]:
+        """The user's layers in the same place; pictures only if they are as large."""
+        space, is_picture = self._space(layer), isinstance(layer, Image | Labels)
+        return [
+            each
+            for each in self._viewer.layers
+            if OVERLAY not in each.metadata
+            and self._tables.source_for(each) is each
+            and each not in self._tables.watcher_of(layer).followers
+            and is_at(each, space)
+            and not (
+                is_picture
+                and isinstance(each, Image | Labels)
+                and shape_of(each) != shape_of(layer)
+            )
+        ]
+
+    def _measure(self) -> None:
+        if self._ruler.layer is None and self._source is not None:
+            self._ruler.add(self._source)
+        else:
+            self._ruler.remove()
+        self.show()
+        self._report("")
+
+    def _on_line(self, is_drawn: bool) -> None:
+        if is_drawn:
+            self.bar_length.native.setFocus()
+            self.bar_length.native.selectAll()
+        self.show()
+        self._report("")
+
+    def _use_line(self) -> None:
+        self.bar_length.native.interpretText()
+        if self._shown is None or (step := self._ruler.step()) is None:
+            raise ValueError("drag a line along the scale bar first")
+        axes = list(self._space(self._source).order[-2:])
+        length = np.linalg.norm(self._shown.linear @ step[axes])
+        sides = self._shown.sides * self.bar_length.value / length
+        self._apply(
+            np.array([float(f"{side:.6g}") for side in sides]), self.bar_unit.value
+        )
+        self._ruler.remove()
+        self._report(f"The line was {np.linalg.norm(step[axes]):.1f} pixels long.")

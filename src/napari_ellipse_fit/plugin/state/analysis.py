@@ -1,0 +1,204 @@
+"""The columns that are worked out from a table's rows: brightness and tracks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Layer
+from scipy.spatial import KDTree
+
+from ..._jit import Bools, Floats
+from ...io.images.reader import COLOURS
+from ...table.columns import INTENSITIES, TRACK, intensity_column
+from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ...table.intensity import intensities
+from ...table.photometry import reach_of
+from ...table.tracks import link_tracks
+from ...tiles.array import TiledArray, sliceable, transposed
+from ...tiles.progress import Progress, Report
+from .layer_axes import channel_axis, names_of_channels, shape_of
+from .layer_space import LayerSpace
+
+# An unnamed axis that an image has in front of its labels' is channels, if this short.
+_MOST_CHANNELS = 8
+
+
+@dataclass(frozen=True)
+class Channel:
+    """``name`` ends its columns' names. ``index`` is an axis and a place along it."""
+
+    layer: Image
+    title: str
+    name: str | None
+    index: tuple[int, int] | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [intensity_column(statistic, self.name) for statistic in INTENSITIES]
+
+    def array(self, order: Iterable[int]) -> TiledArray:
+        data = self.layer.data[0] if self.layer.multiscale else self.layer.data
+        if self.index is not None:
+            data = sliceable(data)[(slice(None),) * self.index[0] + (self.index[1],)]
+        axes = tuple(np.argsort(np.argsort([*order])).tolist())
+        data = transposed(data, (*axes, *range(len(axes), data.ndim)))
+        return TiledArray(data, "the image", rgb=data.ndim > len(axes))
+
+
+def channels_for(picture: Layer, layers: Iterable[Layer]) -> list[Channel]:
+    """Those of the images that have the picture's pixels, its own first."""
+    wanted, found = _without(shape_of(picture), channel_axis(picture)), []
+    for layer in sorted(layers, key=lambda layer: layer is not picture):
+        if not isinstance(layer, Image):
+            continue
+        axis, shape = channel_axis(layer), shape_of(layer)
+        if axis is None and shape[1:] == wanted and shape[0] <= _MOST_CHANNELS:
+            axis = 0
+        if _without(shape, axis) != wanted:
+            continue
+        own = "" if layer is picture else layer.name
+        if axis is None:
+            found.append(Channel(layer, layer.name, own or None))
+        names = () if axis is None else names_of_channels(layer, axis)
+        if axis is None and layer.rgb:
+            axis, names = layer.ndim, COLOURS[:3]
+        for number, name in enumerate(names):
+            title = f"{own} {name}".strip()
+            found.append(Channel(layer, title, title, (axis or 0, number)))
+    return found
+
+
+def _without(shape: tuple[int, ...], axis: int | None) -> tuple[int, ...]:
+    return tuple(n for each, n in enumerate(shape) if each != axis)
+
+
+@dataclass(frozen=True, slots=True)
+class Linking:
+    """The arguments of ``link_tracks``."""
+
+    axis: int = 0
+    max_distance: float | None = None
+    max_gap: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    """``channel_axis`` is the one of the table's layer that the channels lack."""
+
+    channels: tuple[Channel, ...] = ()
+    channel_axis: int | None = None
+    linking: Linking | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        names = [name for channel in self.channels for name in channel.columns]
+        return names + [TRACK] * (self.linking is not None)
+
+
+class _Places(NamedTuple):
+    """Rows in pixels, where a new scale leaves them as they are."""
+
+    ids: pd.Index
+    ellipses: Floats
+    planes: Floats
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, space: LayerSpace) -> _Places:
+        planes = planes_of(rows, space.calibration)
+        ellipses = ellipses_in_pixels(parameters_of(rows), planes, space.calibration)
+        return cls(rows.index, ellipses, planes)
+
+    def among(self, others: _Places) -> Any:
+        """Each row's position among the others; -1 if it is not there as it is."""
+        at = others.ids.get_indexer(self.ids)
+        here, there = np.c_[self.ellipses, self.planes], np.c_[others[1], others[2]]
+        there = np.vstack([there, np.full(there.shape[1], np.inf)])[at]
+        same = np.isclose(here, there, 1e-9, 1e-9, equal_nan=True).all(axis=1)
+        return np.where(same, at, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Added:
+    """An analysis of one state of the rows."""
+
+    rows: pd.DataFrame
+    analysis: Analysis
+    places: _Places
+    brightness: Mapping[Channel, Floats] = field(default_factory=dict)
+    tracks: Any = None
+
+    @classmethod
+    def as_saved(cls, rows: pd.DataFrame, space: LayerSpace, wanted: Analysis) -> Added:
+        """From the rows' own columns."""
+        values = {c: rows[c.columns].to_numpy(float) for c in wanted.channels}
+        tracks = None if wanted.linking is None else rows[TRACK].array
+        return cls(rows, wanted, _Places.of(rows, space), values, tracks)
+
+    def columns_for(
+        self, rows: pd.DataFrame, space: LayerSpace, wanted: Analysis
+    ) -> dict[str, Any]:
+        """Empty where a row has changed since."""
+        at = np.arange(len(rows))
+        if rows is not self.rows:
+            at = _Places.of(rows, space).among(self.places)
+        columns: dict[str, Any] = {}
+        for channel in wanted.channels:
+            values = _taken(self.brightness.get(channel), at)
+            columns |= zip(channel.columns, values.T, strict=True)
+        if wanted.linking is not None and self.tracks is not None:
+            tracks = pd.array(self.tracks, "Int64").take(at, allow_fill=True)
+            columns[TRACK] = tracks if tracks.isna().any() else tracks.to_numpy("int64")
+        return columns
+
+
+def analyse(
+    rows: pd.DataFrame,
+    space: LayerSpace,
+    analysis: Analysis,
+    earlier: Added | None,
+    progress: Report | None = None,
+) -> Added:
+    """Pixels are read only around what has changed since the earlier analysis."""
+    places, whole, brightness = _Places.of(rows, space), Progress(progress), {}
+    order = [axis for axis in space.order if axis != analysis.channel_axis]
+    planes = places.planes[:, [axis in order for axis in space.order[:-2]]]
+    at = places.among(earlier.places) if earlier else np.full(len(rows), -1)
+    for done, channel in enumerate(analysis.channels):
+        known = earlier.brightness.get(channel) if earlier else None
+        wanted = np.ones(len(rows), bool)
+        if earlier is not None and known is not None:
+            wanted = _disturbed(places, at, earlier.places)
+        share = whole.take(1 / (len(analysis.channels) - done))
+        found = intensities(
+            channel.array(order), places.ellipses, planes, wanted, share
+        )
+        brightness[channel] = np.where(wanted[:, None], found, _taken(known, at))
+    tracks = None
+    if analysis.linking is not None:
+        tracks = link_tracks(rows, **asdict(analysis.linking))[TRACK].array
+    return Added(rows, analysis, places, brightness, tracks)
+
+
+def _taken(values: Floats | None, at: Any) -> Floats:
+    empty = np.full((1, len(INTENSITIES)), np.nan)
+    return empty[0 * at] if values is None else np.vstack([values, empty])[at]
+
+
+def _disturbed(places: _Places, at: Any, earlier: _Places) -> Bools:
+    """The rows that have changed, and those whose ring a change may reach."""
+    wanted, gone = at < 0, np.ones(len(earlier.ids), bool)
+    gone[at[at >= 0]] = False
+    if wanted.all() or not (wanted.any() or gone.any()):
+        return wanted
+    changes = np.vstack([places.ellipses[wanted], earlier.ellipses[gone]])
+    known = np.flatnonzero(np.isfinite(places.ellipses).all(axis=1))
+    changes = changes[np.isfinite(changes).all(axis=1)]
+    if len(known) and len(changes):
+        ellipses = places.ellipses[known]
+        distances = KDTree(changes[:, :2]).query(ellipses[:, :2])[0]
+        wanted[known] |= distances < reach_of(ellipses) + reach_of(changes).max()
+    return wanted
