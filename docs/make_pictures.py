@@ -1,4 +1,4 @@
-"""Make the pictures of the README and the how-tos: python docs/make_pictures.py
+"""Make the pictures of the README and the manual: python docs/make_pictures.py
 
 Each is taken in a napari of its own, on a virtual display where Xvfb is installed.
 """
@@ -26,7 +26,7 @@ class Scene:
 
         self.viewer = napari.Viewer()
         self.viewer.theme = "dark"
-        self.viewer.window.set_geometry(0, 0, 1366, 768)
+        self.viewer.window.set_geometry(0, 0, 1280, 720)
         add = self.viewer.window.add_plugin_dock_widget
         self.dock, self.widget = add(PLUGIN, "Fit ellipses")
         self.table = self.widget.native.findChild(QTableView)
@@ -78,6 +78,10 @@ def screenshot(scene):
     open_demo(scene.viewer)
     scene.viewer.dims.set_current_step(0, 0)
     scene.wait()
+    scene.widget.link_tracks.value = True
+    scene.viewer.dims.set_current_step(0, 2)
+    scene.wait()
+    scene.viewer.layers["nuclei ellipses"].selected_data = {90}
     scene.unfold("Plot")
 
 
@@ -101,32 +105,13 @@ def points(scene):
         scene.wait()
 
 
-def find(scene):
-    from skimage import data
-
-    scene.viewer.add_image(data.coins(), name="coins")
+def figure(scene):
+    scene.nuclei().colormap = "green"
     scene.widget.find()
     scene.wait()
-    scene.viewer.layers["coins ellipses"].selected_data = {8}
-
-
-def labels(scene):
-    from scipy import ndimage
-    from skimage.morphology import remove_small_objects
-
-    image = scene.nuclei()
-    found = remove_small_objects(ndimage.label(image.data > 70)[0])
-    place = {"scale": image.scale, "units": image.units}
-    scene.viewer.add_labels(found, name="masks", opacity=0.3, **place)
-    scene.fit()
-    scene.unfold("Options")
-
-
-def threshold(scene):
-    scene.nuclei()
-    scene.widget.split.value = scene.widget.preview.value = True
-    scene.fit()
-    scene.unfold("Options")
+    path = DOCS / "images" / "figure.png"
+    scene.widget.export(path)
+    Image.open(path).reduce(2).convert("RGB").quantize(256).save(path, optimize=True)
 
 
 def review(scene):
@@ -141,13 +126,12 @@ def review(scene):
 
 
 def main():
-    pictures = {
-        f.__name__: f for f in (screenshot, find, points, labels, threshold, review)
-    }
+    pictures = {f.__name__: f for f in (screenshot, points, figure, review)}
     if sys.argv[1:]:
         scene = Scene()
         pictures[sys.argv[1]](scene)
-        scene.save(sys.argv[1])
+        if sys.argv[1] != "figure":
+            scene.save(sys.argv[1])
         scene.viewer.close()
     elif lack_of_gl := start_display():
         raise SystemExit(lack_of_gl)

@@ -206,3 +206,11 @@ def test_a_table_does_not_become_that_of_another_image(gl, app, tmp_path):
     app.viewer.open(tmp_path / "a.csv", plugin=PLUGIN)
     app.widget.source.value = other
     assert app.widget.table is None
+
+
+def test_two_whole_objects_merge_into_one_to_check(gl, app):
+    app.viewer.add_image(render([(30, 30, 15, 15, 0), (63, 30, 15, 15, 0)], (60, 95)))
+    app.fit().selected_data = {0, 1}
+    app.press(app.widget.merge_button)
+    app.answered()
+    assert "poor_fit" in app.widget.table["flags"].item()

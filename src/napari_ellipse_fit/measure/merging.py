@@ -23,6 +23,8 @@ _RIM = 0.1
 # The cut's ends are then trimmed: what lies so many standard deviations inside the fit.
 _STRAY, _LEAST_STRAY_PIXELS, _TRIMS = 2.5, 0.5, 2
 _SAMPLES = 100
+# Pieces with less than this share of the merged area have a waist or a gap.
+_FILLED = 0.85
 
 
 def merged(ellipses: Floats, edges: Sequence[Edge | None], plane: Floats) -> Shape:
@@ -42,8 +44,10 @@ def merged(ellipses: Floats, edges: Sequence[Edge | None], plane: Floats) -> Sha
         return Shape(box)
     support = float(np.mean([edge.support for edge in known]))
     doubt = float(np.nan_to_num([edge.doubt for edge in known]).max())
-    cut = max(edge.flags & Flag.TOUCHES_BORDER for edge in known)
-    return Shape(box, edge=Edge(np.c_[fit.y, fit.x], support, doubt, int(cut)))
+    flags = max(edge.flags & Flag.TOUCHES_BORDER for edge in known)
+    if np.pi * (ellipses[:, 2] * ellipses[:, 3]).sum() < _FILLED * fit.ellipse.area:
+        flags |= Flag.POOR_FIT
+    return Shape(box, edge=Edge(np.c_[fit.y, fit.x], support, doubt, int(flags)))
 
 
 def _outer_fit(yx: Floats) -> Fit:

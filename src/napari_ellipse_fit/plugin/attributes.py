@@ -14,7 +14,7 @@ from magicgui.widgets import (
     SpinBox,
 )
 
-from .panels.controls import Ticks
+from .panels.controls import LengthBox, Ticks
 from .panels.dock import Dock
 
 
@@ -32,8 +32,8 @@ class PublicControls(Container[Any]):
         self.channel: ComboBox = dock.channels.channel
         self.channel_axis: ComboBox = dock.channels.channel_axis
 
-        self.pixel_size: FloatSpinBox = scale.pixel_size
-        self.pixel_height: FloatSpinBox = scale.pixel_height
+        self.pixel_size: LengthBox = scale.pixel_size
+        self.pixel_height: LengthBox = scale.pixel_height
         self.separate_sides: CheckBox = scale.separate_sides
         self.unit: ComboBox = scale.unit
         self.file_size_button: PushButton = scale.file_size_button

@@ -58,6 +58,9 @@ class FitEllipses(PublicControls):
         self._publish(self._dock)
         self._dock.lay_out(self)
         self.source.changed.connect(self._on_source)
+        self.source.native.activated.connect(
+            lambda: self._tables.show_alone(self._layer)
+        )
         self.group_by.changed.connect(self._on_settings)
         self.live.changed.connect(self._catch_up)
         self.all_columns.changed.connect(self._show_table)
@@ -179,6 +182,12 @@ class FitEllipses(PublicControls):
             summary=summary,
             plots=PlotPanel(tables, report),
         )
+
+    def _bring_forward(self) -> None:
+        """The user has chosen the source from the list."""
+        if self._layer is not None:
+            self._tables.show_alone(self._layer)
+            self._viewer.layers.selection.active = self._layer
 
     def _magnify(self, factor: float) -> None:
         self._dock.options.magnify(factor)

@@ -67,12 +67,9 @@ def write_overlay(
             ax.set_title(f"plane {', '.join(map(str, plane))}", fontsize=11)
     if count > len(shown):
         figure.suptitle(f"{len(shown)} of the {count} planes that have ellipses")
-    figure.legend(
-        handles=[Line2D([], [], color=c, label=name) for name, c in _COLOURS.items()],
-        loc="outside lower center",
-        ncols=2,
-        frameon=False,
-    )
+    keys = _COLOURS | ({"numbered by track": "none"} if TRACK in ellipses.rows else {})
+    handles = [Line2D([], [], color=colour, label=key) for key, colour in keys.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     description = f"{RECORD_COLUMN} {to_json(stamped(ellipses.record))}"
     figure.savefig(stream, format=kind, metadata={"Description": description})
 

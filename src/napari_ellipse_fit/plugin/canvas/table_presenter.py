@@ -292,10 +292,11 @@ class TablePresenter:
         )
         if not picks or np.abs(event.pos - start).max() > 3 or self._result is None:
             return
-        edited = self.edited
-        self.select(
-            viewport.row_at(layer, edited.space, edited.shown(), event.position)
+        hit = viewport.row_at(
+            layer, self.edited.space, self.edited.shown(), event.position
         )
+        adds = "Shift" in event.modifiers
+        self.select(sorted({*self.selected} ^ {*hit}) if adds else hit)
 
     def _on_camera(self) -> None:
         if self.crowded:

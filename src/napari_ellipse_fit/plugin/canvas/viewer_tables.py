@@ -127,6 +127,15 @@ class ViewerTables:
         paths = (Path(x.source.path) for x in layers if x is not None and x.source.path)
         return next((p.absolute().parent for p in paths if p.parent.is_dir()), None)
 
+    def show_alone(self, source: Layer | None) -> None:
+        """Hide the other measured images, and their ellipses, which would cover it."""
+        images = [each for each in self.presenters if isinstance(each.source, Image)]
+        if isinstance(source, Image) and source.blending != "additive":
+            source.visible = True
+            for each in images:
+                for layer in filter(None, (each.source, each.layer)):
+                    layer.visible = each.source is source
+
     def join(self, points: Points, picture: Layer) -> None:
         """From now on the points' groups are rows of the picture's table."""
         self._joined[points] = picture

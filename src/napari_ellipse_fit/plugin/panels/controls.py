@@ -12,12 +12,13 @@ from magicgui.widgets import (
     Container,
     FloatSpinBox,
     Label,
+    LineEdit,
     PushButton,
     Widget,
 )
-from qtpy.QtCore import QEvent, QLocale, Qt
+from psygnal import Signal
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
-    QAbstractSpinBox,
     QComboBox,
     QFrame,
     QLabel,
@@ -103,28 +104,33 @@ class ExactSpinBox(FloatSpinBox):
         FloatSpinBox.value.fset(self, value)  # type: ignore[attr-defined]
 
 
-class LengthBox(FloatSpinBox):
-    """For a typed number: it shows no idle zeros, and counts once it is entered."""
+class LengthBox(LineEdit):
+    """Its ``value`` is a number, NaN if the text is none, and counts once ``entered``.
+
+    A spin box would pad it with zeros or cut its digits, and change at a scroll.
+    """
+
+    entered = Signal()
 
     def __init__(self, tooltip: str) -> None:
-        super().__init__(value=1, max=1e12, tooltip=tooltip)
-        box = self.native
-        box.textFromValue = _short
-        box.setLocale(QLocale.c())
-        box.setDecimals(15)
-        box.setKeyboardTracking(False)
-        box.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
-        box.wheelEvent = _ignore  # A scroll in passing must not change it.
-        box.setSizePolicy(_Policy.Ignored, _Policy.Fixed)
-        box.setMinimumWidth(64)
+        super().__init__(tooltip=tooltip)
+        self.value = 1
+        self.native.setMaximumWidth(84)
+        self.native.editingFinished.connect(lambda: self.entered.emit())
+        self.native.returnPressed.connect(self.native.clearFocus)
 
+    @property  # type: ignore[override]
+    def value(self) -> float:
+        try:
+            return float(self.native.text().replace(",", "."))
+        except ValueError:
+            return np.nan
 
-def _short(value: float) -> str:
-    return np.format_float_positional(value, 9, fractional=False, trim="-")
-
-
-def _ignore(event: QEvent) -> None:
-    event.ignore()
+    @value.setter
+    def value(self, value: float) -> None:
+        self.native.setText(f"{float(value):.15g}")
+        self.native.setCursorPosition(0)
+        self.entered.emit()
 
 
 class Ticks(Container[CheckBox]):

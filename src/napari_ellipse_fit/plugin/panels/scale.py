@@ -80,12 +80,11 @@ class ScalePanel:
         self.offers = column(
             self.file_size_button, self.share_size_button, labels=False
         )
-        for control in (self.pixel_size, self.pixel_height, self.separate_sides):
-            control.changed.connect(partial(self._attempt, self._on_size))
+        typed = self.pixel_size.entered, self.pixel_height.entered
+        for signal in (*typed, self.separate_sides.changed):
+            signal.connect(partial(self._attempt, self._on_size))
         self.unit.changed.connect(partial(self._attempt, self._on_unit))
-        self.bar_length.native.lineEdit().returnPressed.connect(
-            self.bar_button.native.click
-        )
+        self.bar_length.native.returnPressed.connect(self.bar_button.native.click)
 
     @property
     def hint(self) -> str:
@@ -191,8 +190,8 @@ class ScalePanel:
             self._set_one(layer, self._sides(), self.unit.value, None)
 
     def _apply(self, sides: Any, unit: str) -> None:
-        if not (sides > 0).all():
-            raise ValueError("a pixel's size must be above 0")
+        if not ((sides > 1e-30) & (sides < 1e30)).all():
+            raise ValueError("a length must be a number above 0")
         self._set(self._chosen(), sides, unit, None)
 
     def _set(self, chosen: list[Layer], sides: Any, unit: str, corner: Any) -> None:
@@ -257,7 +256,6 @@ class ScalePanel:
         self._report("")
 
     def _use_line(self) -> None:
-        self.bar_length.native.interpretText()
         if self._shown is None or (step := self._ruler.step()) is None:
             raise ValueError("drag a line along the scale bar first")
         axes = list(self._space(self._source).order[-2:])

@@ -23,7 +23,7 @@ from .column_choices import offer
 from .controls import choice, column, paragraph, row
 from .table import TableModel
 
-_HEIGHT = 150
+_HEIGHT = 160
 _ALL = "all rows"
 _MAIN = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
 
@@ -63,6 +63,7 @@ class SummaryPanel:
             text="Doubtful too", tooltip="Count the rows to check"
         )
         self._left_out = paragraph("Only rows whose status is ok are counted")
+        self._left_out.native.setWordWrap(False)
         top = row(self.summary_by, self.summary_column, self.summary_all)
         self.panel = column(top, self._left_out, labels=False)
         self._view = QTableView(self.panel.native)
@@ -80,7 +81,7 @@ class SummaryPanel:
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         rows.setDefaultSectionSize(self._view.fontMetrics().height() + 4)
         self._view.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
-        self.panel.native.layout().insertWidget(1, self._view)
+        self.panel.native.layout().addWidget(self._view)
         for control in (self.summary_by, self.summary_column, self.summary_all):
             control.changed.connect(self._update.now)
 

@@ -141,12 +141,13 @@ class TableView(QTableView):
     def show_table(self, presenter: TablePresenter | None, *, everything: bool) -> None:
         self._presenter, self._everything = presenter, everything
         model, self._busy = self._model, True
+        earlier = model.names if self._layout[:1] == (id(presenter),) else None
         try:
             if presenter is None:
                 model.load(pd.DataFrame(), [], "")
             else:
                 edited = presenter.edited
-                names = wording.column_order(edited.table, everything=everything)
+                names = wording.column_order(edited, everything=everything)
                 model.load(edited.sorted(), names, edited.space.calibration.unit)
                 self._mark_sort(*edited.sort or ("", True))
         finally:
@@ -155,6 +156,11 @@ class TableView(QTableView):
         if layout != self._layout:
             self._layout = layout
             self._fit_columns()
+            added = intensity_columns(model.names, "mean")
+            if earlier and (new := [name for name in added if name not in earlier]):
+                column, row = model.names.index(new[0]), max(self.rowAt(0), 0)
+                self.updateGeometries()
+                self.scrollTo(model.index(row, column + 1))
         self.show_selection()
 
     def show_selection(self) -> None:

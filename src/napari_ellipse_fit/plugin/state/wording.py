@@ -10,7 +10,13 @@ import pandas as pd
 from ...edges.options import decision_words
 from ...fit.flags import explain
 from ...io.images.stored_image import PixelSize
-from ...table.columns import COLUMNS, TRACK, intensity_columns, is_axis_column
+from ...table.columns import (
+    COLUMNS,
+    TRACK,
+    axis_column,
+    intensity_columns,
+    is_axis_column,
+)
 from ...table.intensity import saturation_words
 from .edited_table import EditedTable, Filter
 
@@ -47,10 +53,13 @@ def size_words(size: PixelSize) -> str:
     return f"{' × '.join(sides)} {size.unit}"
 
 
-def column_order(table: pd.DataFrame, *, everything: bool) -> list[str]:
+def column_order(edited: EditedTable, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
+    table, channel = edited.table, edited.request.channel if edited.request else None
     names = ["label", *["part"] * bool(table["part"].any())]
     names += [name for name in table.columns if is_axis_column(name)]
+    if channel and (table[axis_column(channel[0])] == channel[1]).all():
+        names.remove(axis_column(channel[0]))
     names += [*[TRACK] * (TRACK in table), *_MAIN_COLUMNS[0]]
     for statistic in ("mean", "background", "saturated"):
         own = intensity_columns(table, statistic)
