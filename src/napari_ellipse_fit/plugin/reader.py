@@ -15,9 +15,10 @@ from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, points_of
-from ..table.build import empty_table
+from ..table.build import derived_columns, empty_table
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import RECORD, axis_column, axis_columns, is_axis_column
+from ..table.recorded import stated_parameters
 from .canvas.colors import color_rows
 from .canvas.placing import IMAGE_NAME, pictures, space_on
 from .canvas.result_layer import drawable, layer_options, shapes_of
@@ -160,10 +161,11 @@ def _with_channel_axis(
 
 
 def _with_all_columns(table: pd.DataFrame, space: LayerSpace) -> pd.DataFrame:
-    """Put back, empty, the columns that someone has cut from the file."""
+    """Put back the columns that someone has cut from the file, or else empty ones."""
     blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")
     blank["unit"] = space.calibration.unit
+    blank |= derived_columns(stated_parameters(table))
     missing = [name for name in empty_table(space.ndim - 2) if name not in table]
     if axes := [name for name in map(str, missing) if is_axis_column(name)]:
         raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")

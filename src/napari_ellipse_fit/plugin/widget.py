@@ -58,9 +58,7 @@ class FitEllipses(PublicControls):
         self._publish(self._dock)
         self._dock.lay_out(self)
         self.source.changed.connect(self._on_source)
-        self.source.native.activated.connect(
-            lambda: self._tables.show_alone(self._layer)
-        )
+        self.source.native.activated.connect(lambda: self._bring_forward())
         self.group_by.changed.connect(self._on_settings)
         self.live.changed.connect(self._catch_up)
         self.all_columns.changed.connect(self._show_table)

@@ -17,7 +17,7 @@ from magicgui.widgets import (
     Widget,
 )
 from psygnal import Signal
-from qtpy.QtCore import QEvent, Qt
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
     QComboBox,
     QFrame,
@@ -168,7 +168,7 @@ class Ticks(Container[CheckBox]):
 
 
 class _SnugArea(QScrollArea):
-    """As high as its content, up to a limit beyond which it scrolls."""
+    """As high as its content, where there is room and up to a limit; else it scrolls."""
 
     def __init__(self, content: Any) -> None:
         super().__init__()
@@ -182,8 +182,13 @@ class _SnugArea(QScrollArea):
         if changed and watched == self.widget():
             wrapped = watched.heightForWidth(watched.width())
             height = max(watched.sizeHint().height(), wrapped) + 2
-            self.setFixedHeight(min(height, _PANEL_HEIGHT))
+            self.setMaximumHeight(min(height, _PANEL_HEIGHT))
         return super().eventFilter(watched, event)
+
+    def sizeHint(self) -> QSize:
+        return QSize(
+            super().sizeHint().width(), min(self.maximumHeight(), _PANEL_HEIGHT)
+        )
 
 
 class Folds:

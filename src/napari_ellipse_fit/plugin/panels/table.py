@@ -14,7 +14,7 @@ from qtpy.QtCore import (
     Qt,
 )
 from qtpy.QtGui import QColor, QKeySequence
-from qtpy.QtWidgets import QApplication, QHeaderView, QTableView
+from qtpy.QtWidgets import QApplication, QHeaderView, QSizePolicy, QTableView
 
 from ...io.escapes import escape_formula
 from ...table.columns import column_of, heading, intensity_columns, unit_of
@@ -118,6 +118,7 @@ class TableView(QTableView):
         self.setWordWrap(False)
         self.setIconSize(QSize(8, 8))
         self.setMinimumHeight(70)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.setToolTip(
             "Click a row to go to its ellipse, or a header to sort.\n"
             "Ctrl+C copies the selected rows, and Delete removes them."
