@@ -1,15 +1,9 @@
-"""Speed beside the peers, warm and from a cold start.
+"""Speed beside the peers.
 
 python benchmarks/speed.py
 """
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from functools import partial
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -24,12 +18,6 @@ from napari_ellipse_fit.outline.objects import labelled_objects
 from napari_ellipse_fit.outline.stitch import trace_tile
 from napari_ellipse_fit.table.build import table_from_ellipses
 from napari_ellipse_fit.tiles.plane import Box
-
-FIRST_RESULT = """
-import numpy as np, napari_ellipse_fit as nef
-nef.{}
-"""
-DISC = "np.hypot(*np.mgrid[-20:20, -20:20]) < 9"
 
 
 def report(title, times, baseline):
@@ -95,36 +83,8 @@ def points():
     report("10,000 sets of 100 points", times, next(iter(calls)))
 
 
-def seconds_of(*command, **environment):
-    start = time.perf_counter()
-    subprocess.run(
-        command, check=True, capture_output=True, env=os.environ | environment
-    )
-    return f"{time.perf_counter() - start:.2f}"
-
-
-def cold_starts():
-    rows = []
-    for name, call in {
-        "measure_points": f"measure_points(np.argwhere({DISC}))",
-        "measure_labels": f"measure_labels({DISC})",
-        "measure_image, split": f"measure_image({DISC}, split=True, snap=True)",
-        "find_ellipses": f"find_ellipses({DISC})",
-    }.items():
-        with tempfile.TemporaryDirectory() as cache:
-            command = sys.executable, "-c", FIRST_RESULT.format(call)
-            rows.append(
-                [name, *(seconds_of(*command, NUMBA_CACHE_DIR=cache) for _ in "12")]
-            )
-    command = Path(sys.executable).with_name("ellipse-fit")
-    rows.append(["ellipse-fit --help", "", seconds_of(command, "--help")])
-    header = ["", "the very first time, s", "once compiled, s"]
-    print_table("From a new process to the first result", header, rows)
-
-
 if __name__ == "__main__":
     with peers.real_eigenvectors():
         labels()
         points()
     stages()
-    cold_starts()

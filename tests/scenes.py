@@ -96,6 +96,16 @@ def label_image(ellipses, shape):
     return labels
 
 
+def diagonal_labels(count, pitch=10, roughness=1.0, rng=0):
+    """Stripes that cross a square image from corner to corner, with ragged edges."""
+    side = count * pitch // 2
+    y, x = np.ogrid[:side, :side]
+    noise = np.random.default_rng(rng).normal(0, 1, (side, side)).astype(np.float32)
+    wobble = ndimage.gaussian_filter(noise, 2)
+    number, across = np.divmod(x + y + roughness * wobble / wobble.std(), pitch)
+    return np.where(across < 0.6 * pitch, number.clip(0, count - 1) + 1, 0).astype("i4")
+
+
 def caption(shape, rng):
     """A mask of a figure's letter and of a scale bar with its length."""
     picture = Image.new("L", shape[::-1])

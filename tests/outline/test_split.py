@@ -2,6 +2,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from scenes import diagonal_labels, label_image
 from scipy import ndimage
 from segment_helpers import nearest_rows, raft, random_clump, union
 from synthetic import PARAMETERS, label_grid
@@ -207,3 +208,21 @@ def test_chunks_give_the_same_rows(measure):
     assert (expected["part"] > 0).sum() >= 45
     found = measure(da.from_array(image, (64, 100)), split=True)
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def chain(count, a, b, step):
+    """Ellipses end to end along the diagonal, as one label."""
+    places = a + 4 + np.arange(count) * step / np.sqrt(2)
+    side = int(places[-1] + a + 5)
+    return label_image([(p, p, a, b, np.pi / 4) for p in places], (side, side)) > 0
+
+
+@pytest.mark.parametrize("member", [(8, 8, 13), (5, 5, 9), (20, 6, 34), (14, 4, 25)])
+def test_a_long_chain_is_split_into_its_members(member):
+    assert len(measure_labels(chain(40, *member), split=True)) == 40
+
+
+def test_ragged_ribbons_are_left_whole_and_say_so():
+    table = measure_labels(diagonal_labels(60, 16), split=True).iloc[25:35]
+    assert table["part"].eq(0).all()
+    assert table["flags"].str.contains("not_split").all()

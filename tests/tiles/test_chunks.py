@@ -51,7 +51,7 @@ def test_tangled_labels(chunks, options):
 def test_bands_of_rows(monkeypatch):
     labels, _ = label_grid(5, 5)
     whole = measure_labels(labels)
-    monkeypatch.setattr(tiling, "BAND_PIXELS", (1000, 1000))
+    monkeypatch.setattr(tiling, "BAND_PIXELS", 1000)
     assert_same(measure_labels(labels), whole)
 
 

@@ -11,6 +11,7 @@ from ..fit.options import Fitting
 from ..measure.settings import Settings, Source
 from ..threshold.options import Thresholding
 from . import options
+from .compile import compile_kernels
 from .demo import demo
 from .invocation import Additions, Grouping, Invocation, Outputs, Scale
 
@@ -140,3 +141,4 @@ def _command(source: Source) -> click.Command:
 for _source in _HELP:
     main.add_command(_command(_source))
 main.add_command(demo)
+main.add_command(compile_kernels)

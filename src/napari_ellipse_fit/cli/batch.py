@@ -16,6 +16,8 @@ from ..io.export.formats import write_table
 from ..io.export.table_plots import plot_table, save_plot, usual_kind
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
+from ..measure import compiling
+from ..measure.run import pieces_for
 from ..table.summary import summarize
 from ..tiles.progress import Report
 from .cluster import connect, measure_on
@@ -42,6 +44,11 @@ def run_batch(
         nullcontext() if scheduler is None else connect(scheduler) as client,
         Reporter(len(inputs), quiet) as reporter,
     ):
+        if client is None and invocation.source != "points":
+            pieces = pieces_for(invocation.source, invocation.settings)
+            compiling.start(pieces)
+            if compiling.is_under_way(pieces):
+                reporter.remark(compiling.WORDS)
         for problem in problems:
             reporter.problem(*problem)
         for path in unread:

@@ -6,6 +6,8 @@ from importlib.util import find_spec
 
 import click
 
+from ..measure import compiling
+
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
@@ -23,6 +25,7 @@ def demo() -> None:
             "there is no display for napari's window; "
             "the commands points, labels, image and find need none"
         )
+    compiling.start(compiling.PIECES["find"])  # It takes longer than napari to start.
     from ..plugin.demo import run_demo
 
     run_demo()

@@ -46,6 +46,11 @@ class Reporter(ExitStack):
     def note(self, name: str, text: str) -> None:
         self._say(f"Note: {name}: {text}")
 
+    def remark(self, line: str) -> None:
+        """Only for someone who is watching the bar."""
+        if self._shows_bar:
+            self._say(line)
+
     def _say(self, line: str) -> None:
         click.echo("\r\x1b[K" * self._shows_bar + line, err=True)
 

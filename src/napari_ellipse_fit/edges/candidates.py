@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +35,7 @@ _RING_MERIT, _RING = -2.0, 1.4
 # Over the noise, contrast times radius stays below this in the noise's own blobs.
 _BEYOND_CHANCE = 4.0
 
-_SEEDS_TO_A_TASK = 256
+_SEEDS_TO_A_TASK, _FEW_SEEDS = 512, 48
 
 # A candidate of less merit is hopeless, in any company.
 LEAST_MERIT = -5.0
@@ -96,20 +95,21 @@ class Search:
         self, pyramid: Pyramid, seeds: Sequence[Floats], reach: float = math.inf
     ) -> Candidates:
         pool = np.concatenate([np.empty((0, 6)), *seeds])
-        tasks = np.array_split(pool, len(pool) // _SEEDS_TO_A_TASK + 1)
-        work = partial(self._grown, pyramid, reach)
-        return Candidates.joined(list(map_in_threads(work, tasks)))
+        inner = self._grown(pyramid, pool, reach)
+        # A ring is a blob only from within: its outer edge grows from its inner.
+        rings = inner.ellipses[inner.merit > _RING_MERIT] * [1, 1, _RING, _RING, 1, -1]
+        return Candidates.joined([inner, self._grown(pyramid, rings, reach)])
 
-    def _grown(self, pyramid: Pyramid, reach: float, seeds: Floats) -> Candidates:
-        """A ring is a blob only from within: its outer edge grows from its inner."""
-        inner = self._judged(pyramid, grow(pyramid, seeds, reach))
-        outer = inner.ellipses[inner.merit > _RING_MERIT] * [1, 1, _RING, _RING, 1, -1]
-        return Candidates.joined(
-            [inner, self._judged(pyramid, grow(pyramid, outer, reach))]
-        )
+    def _grown(self, pyramid: Pyramid, seeds: Floats, reach: float) -> Candidates:
+        def work(some: Floats) -> tuple[Floats, Floats]:
+            ellipses = grow(pyramid, some, reach)
+            return ellipses, measure_traits(pyramid, ellipses)
 
-    def _judged(self, pyramid: Pyramid, ellipses: Floats) -> Candidates:
-        values = measure_traits(pyramid, ellipses)
+        if not len(seeds):
+            return Candidates.joined([])
+        count = max(len(seeds) // _SEEDS_TO_A_TASK, 1 + (len(seeds) > _FEW_SEEDS))
+        done = map_in_threads(work, [seeds[k::count] for k in range(count)])
+        ellipses, values = map(np.concatenate, zip(*done, strict=True))
         merit = own_merit(ellipses, Traits._make(values.T), self.survey, self.linear)
         found = Candidates(ellipses, values, merit)
         real = found.traits.contrast * found.radii > _BEYOND_CHANCE * self.survey.noise

@@ -21,6 +21,8 @@ _A_SAY, _NEAR_BEST = -2.0, 0.5
 _FLAWED = 0.12
 # A neighbour within this many radii may hide some of an edge.
 _TOUCHING = 1.35
+# A normal distribution's middle, and one standard deviation to either side.
+_SHARES = np.array([0.16, 0.5, 0.84])
 
 
 class Usual(NamedTuple):
@@ -31,9 +33,9 @@ class Usual(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, says: Floats, least_spread: float = 0.0) -> "Usual":
-        low, middle, high = np.quantile(
-            values, [0.16, 0.5, 0.84], weights=says, method="inverted_cdf"
-        )
+        order = np.argsort(values)
+        below = np.cumsum(says[order])
+        low, middle, high = values[order[np.searchsorted(below, _SHARES * below[-1])]]
         return cls(float(middle), math.hypot((high - low) / 2, least_spread))
 
     def surprise(self, departures: Floats) -> Floats:

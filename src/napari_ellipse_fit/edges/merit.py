@@ -26,7 +26,9 @@ def weighed(terms: Terms, factors: dict[str, float]) -> Floats:
 
 def elongation(ellipses: Floats, linear: Floats) -> Floats:
     """The log of the physical aspect ratio."""
-    physical = transform_ellipses(ellipses[:, :5], linear)
+    (a, b), (c, d) = linear.tolist()
+    is_even = a == d and b == -c
+    physical = ellipses if is_even else transform_ellipses(ellipses[:, :5], linear)
     return np.log(physical[:, 2] / physical[:, 3])
 
 

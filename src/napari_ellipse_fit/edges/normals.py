@@ -15,11 +15,14 @@ from .._geometry import Pose
 from .._jit import Floats, Ints, kernel
 from .blur import FLANK, foot
 from .path import RUN_UP, best_path, vertex
-from .pyramid import interpolate, look_up
+from .sampling import Probes, interpolate
 from .survey import Singles
 
 MOST_RAYS = 64
 _LEAST_RAYS, _RAY_SPACING, _MOST_STRANDS = 20, 1.8, 6
+# The parameters of 4k rays begin at ``k * MOST_RAYS``.
+_TURNS = np.arange(MOST_RAYS) / np.arange(0, MOST_RAYS + 1, 4).clip(1)[:, None]
+_COS, _SIN = (f(2 * np.pi * _TURNS).ravel() for f in (np.cos, np.sin))
 
 # The derivative of a Gaussian of two samples, which gives a fall as a positive number.
 _TAPS = 7
@@ -30,6 +33,9 @@ _FILTER = (_FILTER / (2 * _FILTER @ _OFFSETS)).astype(np.float32)
 # The gradient is known at so many stops of a ray; the middle one is on the ellipse.
 _STOPS, _MIDDLE = 29, 14
 _SAMPLES = _STOPS + 2 * _TAPS
+_ALONG = np.arange(_SAMPLES, dtype=np.float32) - (_MIDDLE + _TAPS)
+_STOP_AT = np.tile(np.arange(_STOPS, dtype=np.float32), MOST_RAYS)
+_WIDE = 32  # A loop over the stops goes this far, to be whole vectors.
 
 # A peak of the mean gradient counts half if it lies this many stops from the ellipse.
 _NEAR = 4.0
@@ -49,12 +55,16 @@ class Picture(NamedTuple):
     values: Singles  # Flat, with a spare row at the end.
     height: int
     width: int
+    has_gaps: bool
 
 
 class Normals(NamedTuple):
-    """Room for one ellipse at a time."""
+    """Room for one ellipse at a time. ``feet`` are those of its rays."""
 
+    feet: Floats
+    probes: Probes
     samples: Singles
+    strand: Singles
     gradients: Singles
     gains: Singles
     totals: Singles
@@ -64,10 +74,23 @@ class Normals(NamedTuple):
 
     @classmethod
     def empty(cls) -> Normals:
-        rays = MOST_RAYS + RUN_UP + 1
-        samples, gradients, gains, totals = np.zeros((4, rays * _SAMPLES), np.float32)
-        path, found = np.zeros(MOST_RAYS, np.int64), np.zeros((5, MOST_RAYS))
-        return cls(samples, gradients, gains, totals, path, found, np.zeros(MOST_RAYS))
+        size = (MOST_RAYS + RUN_UP + 1) * _SAMPLES
+        feet, found = np.zeros((4, MOST_RAYS)), np.zeros((5, MOST_RAYS))
+        lines, path = np.zeros((5, size), np.float32), np.zeros(MOST_RAYS, np.int64)
+        spare = np.zeros(MOST_RAYS)
+        return cls._make([feet, Probes.empty(size), *lines, path, found, spare])
+
+
+@kernel
+def cast_rays(pose: Pose, rays: int, phase: float, feet: Floats) -> None:
+    """Fill ``feet`` with x, y and the normal, from that share of a ray's spacing on."""
+    turn = 2 * math.pi * phase / rays
+    ahead, aside = (math.cos(turn), math.sin(turn)) if phase else (1.0, 0.0)
+    first = np.uint64(rays // 4 * MOST_RAYS)
+    for ray in range(np.uint64(rays)):
+        cos, sin = _COS[first + ray], _SIN[first + ray]
+        x, y, nx, ny = foot(pose, cos * ahead - sin * aside, sin * ahead + cos * aside)
+        feet[0, ray], feet[1, ray], feet[2, ray], feet[3, ray] = x, y, nx, ny
 
 
 @kernel
@@ -93,12 +116,10 @@ def locate_edge(
         stop = work.path[ray]
         at = ray * _STOPS + stop
         # The path is smooth; the ray's own peak may lie a stop to either side.
-        if (
-            1 < stop < _STOPS - 2
-            and max(gradients[at - 1], gradients[at + 1]) > gradients[at]
-        ):
-            move = 1 if gradients[at + 1] > gradients[at - 1] else -1
-            stop, at = stop + move, at + move
+        before, peak, after = gradients[at - 1], gradients[at], gradients[at + 1]
+        moves = (stop > 1) & (stop < _STOPS - 2) & ((before > peak) | (after > peak))
+        move = moves * (2 * (after > before) - 1)
+        stop, at = stop + move, at + move
         before, peak, after = gradients[at - 1], gradients[at], gradients[at + 1]
         shift = bend = 0.0
         if min(before, after) > 0 and max(before, after) <= peak:
@@ -119,11 +140,11 @@ def gradient_noise(picture: Picture, pose: Pose, work: Normals) -> float:
 
     It falls with the smoothing's power of 1.5. The kinks are those of ``survey``.
     """
-    values, height, width = picture
-    n = 0
-    for ray in range(0, MOST_RAYS, 2):
-        x, y, nx, ny = foot(pose, ray / MOST_RAYS)
-        column, row, kink = int(x + 3 * nx), int(y + 3 * ny), 0.0
+    (values, height, width, _), feet, n = picture, work.feet, 0
+    cast_rays(pose, MOST_RAYS // 2, 0.0, feet)
+    for ray in range(MOST_RAYS // 2):
+        column, kink = int(feet[0, ray] + 3 * feet[2, ray]), 0.0
+        row = int(feet[1, ray] + 3 * feet[3, ray])
         if 0 < column < width - 1 and 0 < row < height - 1:
             for dy in range(-1, 2):
                 at = (row + dy) * width + column
@@ -173,13 +194,17 @@ def _gradient(work: Normals, ray: int, stop: float) -> float:
 
 @kernel
 def quantile(values: Floats, n: int, share: float) -> float:
-    """Of the first n values, which get sorted; 0 of none."""
-    for i in range(1, n):
-        value, j = values[i], i
-        while j > 0 and values[j - 1] > value:
-            values[j], j = values[j - 1], j - 1
-        values[j] = value
-    return values[min(int(share * n), n - 1)] if n else 0.0
+    """Of the first n values; 0 of none. Counting has no branches to mispredict."""
+    rank, low, high = min(int(share * n), n - 1), -math.inf, math.inf
+    for i in range(n):
+        value, below, same = values[i], 0, 0
+        if low < value < high:
+            for j in range(n):
+                below, same = below + (values[j] < value), same + (values[j] == value)
+            if below <= rank < below + same:
+                return value
+            low, high = (value, high) if below <= rank else (low, value)
+    return high if n else 0.0
 
 
 @kernel
@@ -187,55 +212,70 @@ def _sample(
     picture: Picture, pose: Pose, rays: int, step: float, work: Normals
 ) -> None:
     """Where a ray has no data, it keeps the nearest value that it has."""
-    values, height, width = picture
-    samples, centre = work.samples, _MIDDLE + _TAPS
+    values, height, width, has_gaps = picture
+    samples, feet, (xs, ys, _) = work.samples[: rays * _SAMPLES], work.feet, work.probes
     spacing = math.pi * (pose.a + pose.b) / rays
     strands = min(max(int(spacing / _RAY_SPACING), 1), _MOST_STRANDS)
     beads = max(math.ceil(step - 0.5), 1)
-    reach = pose.a + (centre + 1) * step
-    inside = reach < min(
-        min(pose.x, width - 1 - pose.x), min(pose.y, height - 1 - pose.y)
-    )
-    weight = np.float32(1 / (strands * beads))
+    row, column, box = int(pose.y), int(pose.x), (0, 0, height, width)
+    for each in range(strands * beads):
+        cast_rays(pose, rays, (each // beads + 0.5) / strands - 0.5, feet)
+        first = ((each % beads + 0.5) / beads - 0.5) * step
+        for ray in range(rays):
+            x = np.float32(feet[0, ray] - column + first * feet[2, ray])
+            y = np.float32(feet[1, ray] - row + first * feet[3, ray])
+            dx, dy = np.float32(step * feet[2, ray]), np.float32(step * feet[3, ray])
+            line = np.uint64(ray * _SAMPLES)
+            for k in range(np.uint64(_SAMPLES)):
+                xs[line + k] = x + _ALONG[k] * dx
+            for k in range(np.uint64(_SAMPLES)):
+                ys[line + k] = y + _ALONG[k] * dy
+        out = work.strand[: len(samples)] if each else samples
+        interpolate(values, 0, box, row, column, work.probes, out)
+        for k in range(len(samples) if each else 0):
+            samples[k] += out[k]
+    if strands > 1:
+        cast_rays(pose, rays, 0.0, feet)
+    for k in range(len(samples) if strands * beads > 1 else 0):
+        samples[k] /= np.float32(strands * beads)
+
+    centre, room = _MIDDLE + _TAPS, min(pose.x, width - 1 - pose.x)
+    room = min(room, min(pose.y, height - 1 - pose.y))
+    is_whole = not has_gaps and pose.a + (centre + 1) * step < room
     for ray in range(rays):
-        line = samples[ray * _SAMPLES : (ray + 1) * _SAMPLES]
-        for k in range(_SAMPLES):
-            line[k] = 0
-        for strand in range(strands):
-            x, y, nx, ny = foot(pose, (ray + (strand + 0.5) / strands - 0.5) / rays)
-            for bead in range(beads):
-                first = (bead + 0.5) / beads - 0.5 - centre
-                for k in range(_SAMPLES):
-                    px, py = x + (first + k) * step * nx, y + (first + k) * step * ny
-                    if inside:
-                        line[k] += weight * interpolate(values, 0, width, px, py)
-                    else:
-                        line[k] += weight * look_up(
-                            values, 0, (0, 0, height, width), px, py
-                        )
-        begin, end = _SAMPLES, -1
-        for k in range(_SAMPLES):
-            if line[k] == line[k]:
-                begin, end = min(begin, k), k
-            elif end >= 0:
-                line[k] = line[end]
-        for k in range(begin):
-            line[k] = line[begin] if end >= 0 else 0
+        begin, end = (0, _SAMPLES - 1) if is_whole else _fill_gaps(samples, ray)
         work.found[SOUND, ray] = (begin - centre) * step
         work.found[ROOM, ray] = (end - centre) * step
 
 
 @kernel
+def _fill_gaps(samples: Singles, ray: int) -> tuple[int, int]:
+    """Returns the first and the last sample that a ray has."""
+    line, begin, end = samples[ray * _SAMPLES : (ray + 1) * _SAMPLES], _SAMPLES, -1
+    for k in range(_SAMPLES):
+        if line[k] == line[k]:
+            begin, end = min(begin, k), k
+        elif end >= 0:
+            line[k] = line[end]
+    for k in range(begin):
+        line[k] = line[begin] if end >= 0 else 0
+    return begin, end
+
+
+@kernel
 def _differentiate(rays: int, work: Normals) -> None:
+    """All rays in one run; what straddles two of them is then left behind."""
+    samples, falls, gradients = work.samples, work.strand, work.gradients
+    for k in range(np.uint64(rays * _SAMPLES)):
+        total = np.float32(0)
+        for tap in range(_TAPS):
+            inner, outer = np.uint64(_TAPS - 1 - tap), np.uint64(_TAPS + 1 + tap)
+            total += _FILTER[tap] * (samples[k + inner] - samples[k + outer])
+        falls[k] = total
     for ray in range(rays):
-        line = work.samples[ray * _SAMPLES : (ray + 1) * _SAMPLES]
-        gradient = work.gradients[ray * _STOPS : (ray + 1) * _STOPS]
-        for k in range(np.uint64(_STOPS)):
-            total = np.float32(0)
-            for tap in range(_TAPS):
-                inner, outer = np.uint64(_TAPS - 1 - tap), np.uint64(_TAPS + 1 + tap)
-                total += _FILTER[tap] * (line[k + inner] - line[k + outer])
-            gradient[k] = total
+        source, target = np.uint64(ray * _SAMPLES), np.uint64(ray * _STOPS)
+        for k in range(np.uint64(_WIDE)):
+            gradients[target + k] = falls[source + k]
 
 
 @kernel
@@ -244,24 +284,23 @@ def _follow(rays: int, work: Normals) -> None:
 
     A gain levels off at that edge's strength, so no stronger one can lure it away.
     """
-    gradients, gains, mean = work.gradients, work.gains, work.spare
-    for stop in range(_STOPS):
-        mean[stop] = 0.0
+    gradients, gains, total = work.gradients, work.gains, work.totals
+    for stop in range(_WIDE):
+        total[stop] = 0
     for ray in range(rays):
-        for stop in range(_STOPS):
-            mean[stop] += gradients[ray * _STOPS + stop] / rays
+        line = np.uint64(ray * _STOPS)
+        for k in range(np.uint64(_WIDE)):
+            total[k] += gradients[line + k]
     chosen, best = _MIDDLE, 0.0
     for stop in range(1, _STOPS - 1):
-        peak = mean[stop] >= mean[stop - 1]
-        peak &= mean[stop] >= mean[stop + 1] or stop == _STOPS - 2
-        worth = peak * mean[stop] / (1 + ((stop - _MIDDLE) / _NEAR) ** 2)
+        peak = total[stop] >= total[stop - 1]
+        peak &= total[stop] >= total[stop + 1] or stop == _STOPS - 2
+        worth = peak * total[stop] / (1 + ((stop - _MIDDLE) / _NEAR) ** 2)
         chosen, best = (stop, worth) if worth > best else (chosen, best)
-    usual = np.float32(abs(mean[chosen]) + 1e-30)
-    for ray in range(rays):
-        for stop in range(_STOPS):
-            gradient = gradients[np.uint64(ray * _STOPS + stop)]
-            gain = 2 * gradient / (abs(gradient) + usual)
-            gains[np.uint64(ray * _STOPS + stop)] = gain - _PULL * abs(stop - chosen)
+    usual, home = np.float32(abs(total[chosen]) / rays + 1e-30), np.float32(chosen)
+    for k in range(rays * _STOPS):
+        gain = (gradients[k] + gradients[k]) / (abs(gradients[k]) + usual)
+        gains[k] = gain - np.float32(_PULL) * abs(_STOP_AT[k] - home)
     best_path(gains, rays, _STOPS, _BEND, work.totals, work.path)
 
 
@@ -276,7 +315,9 @@ def _judge(rays: int, work: Normals) -> tuple[float, float]:
     for ray in range(rays):
         stop = min(work.path[ray] + 8, _STOPS - 1)
         here = gradients[ray * _STOPS + stop]
-        spare[ray] = abs(here - gradients[(ray + 2) % rays * _STOPS + stop])
+        spare[ray] = abs(
+            here - gradients[(ray + 2 - rays * (ray + 2 >= rays)) * _STOPS + stop]
+        )
     noise = quantile(spare, rays, 0.5) / (0.6745 * math.sqrt(2))
     n = 0
     for ray in range(rays):
@@ -288,7 +329,7 @@ def _judge(rays: int, work: Normals) -> tuple[float, float]:
     for ray in range(rays):
         strength = found[STRENGTH, ray]
         three = strength + found[STRENGTH, ray - 1 + rays * (ray == 0)]
-        three += found[STRENGTH, (ray + 1) % rays]
+        three += found[STRENGTH, (ray + 1) * (ray + 1 < rays)]
         sound = found[BEND, ray] > 0 and found[ROOM, ray] > 0
         sound &= strength > _SHARE * usual and three > _CLEAR * math.sqrt(3) * noise
         found[SOUND, ray] = sound

@@ -10,30 +10,31 @@ from ..fit.sets import offsets_of
 
 # Two ellipses are rivals if more than this share of the smaller lies in the larger.
 _MOST_SHARED = 0.45
+# The height of a band, in mean radii.
+_BAND = 6.0
 
 
 def nearby(ellipses: Floats, radii: Floats) -> tuple[Ints, Ints]:
     """Pairs (larger, smaller) of ellipses whose centres are within their two radii."""
-    from scipy.spatial import KDTree
-
-    # Octave by octave, so that one giant doesn't make every pair a near one.
-    octaves = np.frexp(radii)[1]
-    groups = [np.flatnonzero(octaves == octave) for octave in np.unique(octaves)]
-    trees = [KDTree(ellipses[group, :2]) for group in groups]
-    pairs = [np.empty((2, 0), np.int64)]
-    for k, (group, tree) in enumerate(zip(groups, trees, strict=True)):
-        for others, other_tree in zip(groups[: k + 1], trees, strict=False):
-            reach = radii[group].max() + radii[others].max()
-            found = tree.sparse_distance_matrix(
-                other_tree, reach, output_type="ndarray"
-            )
-            i, j = group[found["i"]], others[found["j"]]
-            near = (found["v"] < radii[i] + radii[j]) & (
-                (i > j) | (others is not group)
-            )
-            pairs.append(np.array([i[near], j[near]]))
-    i, j = np.concatenate(pairs, axis=1)
-    swap = ellipses[i, 2] * ellipses[i, 3] < ellipses[j, 2] * ellipses[j, 3]
+    if len(radii) < 2:
+        return np.arange(0), np.arange(0)
+    # Each is listed in every band of rows that it reaches, and a band is swept in x.
+    x, y, height = ellipses[:, 0], ellipses[:, 1], _BAND * radii.mean() + 1e-9
+    first, last = ((y + side * radii) // height for side in (-1, 1))
+    offsets = offsets_of((last - first + 1).astype(np.int64))
+    owners = np.repeat(np.arange(len(radii)), np.diff(offsets))
+    bands = (first - offsets[:-1])[owners] + np.arange(len(owners))
+    order = np.lexsort(((x - radii)[owners], bands))
+    owners = owners[order]
+    entries = np.column_stack(
+        [bands[order], *(v[owners] for v in (first, x, y, radii))]
+    )
+    pairs = np.empty((16 * len(owners), 2), np.int64)
+    if (count := _sweep(entries, pairs)) > len(pairs):
+        _sweep(entries, pairs := np.empty((count, 2), np.int64))
+    i, j = owners[pairs[:count].T]
+    areas = ellipses[:, 2] * ellipses[:, 3]
+    swap = areas[i] < areas[j]
     return np.where(swap, j, i), np.where(swap, i, j)
 
 
@@ -86,6 +87,24 @@ def choose(ellipses: Floats, worth: Floats) -> Ints:
     taken = np.zeros(len(worth), bool)
     _offer(np.concatenate([by_size, by_worth, by_worth]), worth, rivals, offsets, taken)
     return np.flatnonzero(taken)
+
+
+@kernel
+def _sweep(entries: Floats, pairs: Ints) -> int:
+    """Count the pairs, each in the first band that has both; and keep what fits."""
+    count = 0
+    for i in range(len(entries)):
+        band, first, x = entries[i, 0], entries[i, 1], entries[i, 2]
+        y, radius = entries[i, 3], entries[i, 4]
+        for j in range(i + 1, len(entries)):
+            dx, dy, reach = entries[j, 2] - x, entries[j, 3] - y, entries[j, 4] + radius
+            if entries[j, 0] != band or dx >= reach:
+                break
+            if count < len(pairs):
+                pairs[count, 0], pairs[count, 1] = i, j
+            is_first = (first == band) | (entries[j, 1] == band)
+            count += is_first & (dx * dx + dy * dy < reach * reach)
+    return count
 
 
 @kernel

@@ -22,27 +22,32 @@ def best_path(
     """
     price, row = np.float32(bend), np.uint64(stops)
     one, two = np.uint64(1), np.uint64(2)
+    lap, own, again = rays * stops, totals[stops:], totals[(rays + 1) * stops :]
     for stop in range(stops):
         totals[stop] = 0
+    for k in range(lap):
+        own[k] = gains[k]
+    for k in range(RUN_UP * stops):
+        again[k] = gains[k]
+    # With a single array in this loop, the compiler can tell that it may vectorise.
     for turn in range(rays + RUN_UP):
-        before, here = np.uint64(turn * stops), np.uint64(turn % rays * stops)
-        totals[before + row] = totals[before + row + row - one] = NEVER
+        before = np.uint64(turn * stops)
         for k in range(row - two):
             inner, outer = totals[before + k], totals[before + k + two]
             moved = (inner if inner > outer else outer) - price
             straight = totals[before + k + one]
-            best = moved if moved > straight else straight
-            totals[before + row + k + one] = best + gains[here + k + one]
+            totals[before + row + k + one] += moved if moved > straight else straight
+        totals[before + row] = totals[before + row + row - one] = NEVER
 
     end, stop = (rays + RUN_UP) * stops, 1
     for other in range(2, stops - 1):
         stop = other if totals[end + other] > totals[end + stop] else stop
     for turn in range(rays + RUN_UP - 1, RUN_UP // 2 - 1, -1):
-        path[turn % rays] = stop
-        at = turn * stops + stop
-        inner, outer = totals[at - 1] - price, totals[at + 1] - price
-        if max(inner, outer) > totals[at]:
-            stop += 1 if outer >= inner else -1
+        path[np.uint64(turn - rays if turn >= rays else turn)] = stop
+        at = np.uint64(turn * stops + stop)
+        inner, outer = totals[at - one] - price, totals[at + one] - price
+        moves = (inner > totals[at]) | (outer > totals[at])
+        stop += moves * (2 * (outer >= inner) - 1)
 
 
 @kernel

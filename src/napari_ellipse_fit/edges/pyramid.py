@@ -85,29 +85,3 @@ def _blur(values: Singles, line: Floats, result: Singles) -> None:
         for x in range(width):
             outer, inner = line[x] + line[x + 4], line[x + 1] + line[x + 3]
             row[x] = (outer + 4 * inner + 6 * line[x + 2]) / 256
-
-
-@kernel
-def interpolate(values: Singles, origin: int, width: int, x: float, y: float) -> float:
-    """Bilinear, for x, y ≥ 0, in rows whose (0, 0) would be at ``origin``."""
-    column, row = int(x), int(y)
-    right, down = np.float32(x - column), np.float32(y - row)
-    # Unsigned indices spare the test for negative ones.
-    at, one = np.uint64(origin + row * width + column), np.uint64(1)
-    below = at + np.uint64(width)
-    upper = values[at] + (values[at + one] - values[at]) * right
-    lower = values[below] + (values[below + one] - values[below]) * right
-    return upper + (lower - upper) * down
-
-
-@kernel
-def look_up(
-    values: Singles, origin: int, box: tuple[int, int, int, int], x: float, y: float
-) -> float:
-    """The same anywhere: NaN outside the rows' (top, left, height, width)."""
-    top, left, height, width = box
-    right, bottom = left + width - 1, top + height - 1
-    if not (left - 0.5 <= x <= right + 0.5 and top - 0.5 <= y <= bottom + 0.5):
-        return np.float32(np.nan)  # type: ignore[return-value]
-    x, y = max(min(x, right - 1e-6), left), max(min(y, bottom - 1e-6), top)
-    return interpolate(values, origin, width, x, y)

@@ -17,7 +17,7 @@ from .._jit import Bools, Floats, Ints, kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
 from ..tiles.threads import map_in_threads
-from .blur import deblur, foot, shift_at
+from .blur import deblur, shift_at
 from .normals import (
     MOST_RAYS,
     OFFSET,
@@ -25,6 +25,7 @@ from .normals import (
     SOUND,
     Normals,
     Picture,
+    cast_rays,
     gradient_noise,
     locate_edge,
     quantile,
@@ -64,7 +65,7 @@ _LEAST_DOUBT, _DEBLUR_DOUBT = 0.015, 0.05
 # its peak along, by this multiple of the skew. So many standard errors are let pass.
 _SHADING, _SIGNIFICANT = 0.83, 2.0
 
-_OBJECTS_TO_A_TASK = 64
+_OBJECTS_TO_A_TASK = 128
 
 # Columns of the kernel's results.
 _SUPPORT, _DOUBT, _CUT = range(3)
@@ -93,7 +94,8 @@ def snap(
     may differ from its guess's by the factor ``leeway``.
     """
     spare = np.zeros(image.shape[1] + 2, np.float32)
-    picture = Picture(np.concatenate([image.ravel(), spare]), *image.shape)
+    values, has_gaps = np.concatenate([image.ravel(), spare]), math.isnan(image.min())
+    picture = Picture(values, image.shape[0], image.shape[1], has_gaps)
     guesses, others = (np.array(each, float, order="C") for each in (guesses, others))
     points = np.full((len(guesses), 2, MOST_RAYS), np.nan)
     results = np.zeros((len(guesses), 3))
@@ -139,19 +141,19 @@ def _snap_all(
     for k in range(len(guesses)):
         guess, neighbours = pose_of(guesses[k]), others[offsets[k] : offsets[k + 1]]
         pose, smoothing = guess, max(_FIRST * guess.b, 1.2 * _FINEST)
-        results[k, _CUT] = _is_cut(picture, guess)
+        results[k, _CUT] = _is_cut(picture, guess, room)
         noise = gradient_noise(picture, guess, work)
         for turn in range(_MOST_ROUNDS):
             rays = ray_count(pose)
             width, height = locate_edge(picture, pose, rays, smoothing, work)
             if turn == 0:
-                _keep_rough(pose, rays, work, points[k])
+                _keep_rough(rays, work, points[k])
                 results[k, _DOUBT] = smoothing
             if math.isnan(width):
                 break
             blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
-            support = _choose_rays(pose, rays, width, blur, neighbours, work, room)
-            seen, roughness = _refitted(pose, rays, work, room)
+            support = _choose_rays(rays, width, blur, neighbours, work, room)
+            seen, roughness = _refitted(rays, work, room)
             if not _is_near(seen, guess, leeway, neighbours):
                 break
             wanted = _smoothing_for(seen.b, blur, roughness, noise / height, smoothing)
@@ -162,9 +164,9 @@ def _snap_all(
                 support *= width < _WIDEST * seen.b
                 results[k, _SUPPORT] = support
                 if support >= LEAST_SUPPORT:
-                    results[k, _CUT] = _is_cut(picture, seen)
+                    results[k, _CUT] = _is_cut(picture, seen, room)
                     results[k, _DOUBT] = _keep_deblurred(
-                        pose, seen, rays, width, smoothing, work, points[k]
+                        seen, rays, width, smoothing, work, room, points[k]
                     )
                 break
             pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
@@ -185,17 +187,16 @@ def _smoothing_for(
 @kernel
 def _beyond(ellipse: Pose, x: float, y: float) -> float:
     """About the distance of a point from an ellipse, negative inside."""
-    dx, dy = x - ellipse.x, y - ellipse.y
-    u = (dx * ellipse.cos + dy * ellipse.sin) / ellipse.a
-    v = (dy * ellipse.cos - dx * ellipse.sin) / ellipse.b
+    dx, dy, per_a, per_b = x - ellipse.x, y - ellipse.y, 1 / ellipse.a, 1 / ellipse.b
+    u = (dx * ellipse.cos + dy * ellipse.sin) * per_a
+    v = (dy * ellipse.cos - dx * ellipse.sin) * per_b
     radius = math.sqrt(u * u + v * v) + 1e-12
-    slope = math.sqrt((u / ellipse.a) ** 2 + (v / ellipse.b) ** 2) + 1e-12 / ellipse.b
+    slope = math.sqrt((u * per_a) ** 2 + (v * per_b) ** 2) + 1e-12 * per_b
     return (radius - 1) * radius / slope
 
 
 @kernel
 def _choose_rays(
-    pose: Pose,
     rays: int,
     width: float,
     blur: float,
@@ -210,14 +211,15 @@ def _choose_rays(
     found, clearance, depth = work.found, room[0], room[1]
     for ray in range(rays):
         clearance[ray] = depth[ray] = math.inf
+        room[2, ray], room[3, ray] = _on_ray(work.feet, ray, found[OFFSET, ray])
     for other in range(len(neighbours)):
         neighbour = pose_of(neighbours[other])
         for ray in range(rays):
-            x, y, nx, ny = foot(pose, ray / rays)
-            offset = found[OFFSET, ray]
-            apart = abs(_beyond(neighbour, x + offset * nx, y + offset * ny))
-            clearance[ray] = min(clearance[ray], apart)
-            depth[ray] = min(depth[ray], _beyond(neighbour, x, y))
+            apart = abs(_beyond(neighbour, room[2, ray], room[3, ray]))
+            clearance[ray] = apart if apart < clearance[ray] else clearance[ray]
+        for ray in range(rays):
+            apart = _beyond(neighbour, work.feet[0, ray], work.feet[1, ray])
+            depth[ray] = apart if apart < depth[ray] else depth[ray]
     sound = counted = 0
     for ray in range(rays):
         in_view = found[ROOM, ray] > _ROOM * blur
@@ -234,7 +236,7 @@ def _choose_rays(
 
 
 @kernel
-def _refitted(pose: Pose, rays: int, work: Normals, room: Floats) -> tuple[Pose, float]:
+def _refitted(rays: int, work: Normals, room: Floats) -> tuple[Pose, float]:
     """The ellipse through the sound rays' edges, and their RMS distance from it.
 
     While they are few, some points of the old ellipse stand in for the others.
@@ -242,13 +244,12 @@ def _refitted(pose: Pose, rays: int, work: Normals, room: Floats) -> tuple[Pose,
     found, x, y, n = work.found, room[0], room[1], 0
     for ray in range(rays):
         if found[SOUND, ray]:
-            px, py, nx, ny = foot(pose, ray / rays)
-            x[n], y[n] = px + found[OFFSET, ray] * nx, py + found[OFFSET, ray] * ny
+            x[n], y[n] = _on_ray(work.feet, ray, found[OFFSET, ray])
             n += 1
     count = n
     for ray in range(0, rays if n < _LEAST_CLEAR * rays else 0, 4):
         if not found[SOUND, ray]:
-            x[count], y[count], _, _ = foot(pose, ray / rays)
+            x[count], y[count] = _on_ray(work.feet, ray, 0.0)
             count += 1
     seen, squares = direct_fit(x, y, count), 0.0
     for i in range(n):
@@ -271,10 +272,14 @@ def _is_near(seen: Pose, guess: Pose, leeway: float, neighbours: Floats) -> bool
 
 
 @kernel
-def _is_cut(picture: Picture, pose: Pose) -> bool:
-    values, height, width = picture
+def _is_cut(picture: Picture, pose: Pose, feet: Floats) -> bool:
+    values, height, width, has_gaps = picture
+    is_inside = pose.a < pose.x < width - 1 - pose.a
+    if is_inside and pose.a < pose.y < height - 1 - pose.a and not has_gaps:
+        return False
+    cast_rays(pose, MOST_RAYS, 0.0, feet)
     for ray in range(MOST_RAYS):
-        x, y, _, _ = foot(pose, ray / MOST_RAYS)
+        x, y = feet[0, ray], feet[1, ray]
         if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
             return True
         # A dead pixel by itself cuts nothing.
@@ -287,26 +292,30 @@ def _is_cut(picture: Picture, pose: Pose) -> bool:
 
 
 @kernel
-def _keep_rough(pose: Pose, rays: int, work: Normals, points: Floats) -> None:
+def _on_ray(feet: Floats, ray: int, offset: float) -> tuple[float, float]:
+    return feet[0, ray] + offset * feet[2, ray], feet[1, ray] + offset * feet[3, ray]
+
+
+@kernel
+def _keep_rough(rays: int, work: Normals, points: Floats) -> None:
     for ray in range(rays):
-        x, y, nx, ny = foot(pose, ray / rays)
         if work.found[ROOM, ray] > 0:
             offset = work.found[OFFSET, ray]
-            points[0, ray], points[1, ray] = x + offset * nx, y + offset * ny
+            points[0, ray], points[1, ray] = _on_ray(work.feet, ray, offset)
 
 
 @kernel
 def _keep_deblurred(
-    pose: Pose,
     seen: Pose,
     rays: int,
     width: float,
     smoothing: float,
     work: Normals,
+    room: Floats,
     points: Floats,
 ) -> float:
     """Store the sound rays' points on the true edge, and return the doubt about it."""
-    expected = deblur(seen.a, seen.b, width, smoothing, work.spare)
+    expected = deblur(seen.a, seen.b, width, smoothing, work.spare, room)
     lopsided, error = skew(rays, smoothing, width, work)
     lopsided -= expected
     unshading = min(_SHADING * max(-lopsided - _SIGNIFICANT * error, 0.0), width / 2)
@@ -314,10 +323,9 @@ def _keep_deblurred(
     for ray in range(MOST_RAYS):
         points[0, ray] = points[1, ray] = math.nan
         if ray < rays and work.found[SOUND, ray]:
-            x, y, nx, ny = foot(pose, ray / rays)
             shift = shift_at(work.spare, ray / rays)
             offset = work.found[OFFSET, ray] + shift + unshading
-            points[0, ray], points[1, ray] = x + offset * nx, y + offset * ny
+            points[0, ray], points[1, ray] = _on_ray(work.feet, ray, offset)
             shifts, n = shifts + shift, n + 1
     typical = (shifts / n + work.spare[0]) / 2  # Halfway to that at the tips.
     share = _DEBLUR_DOUBT + max(width**2 - smoothing**2, 0.0) / seen.b**2 / 2

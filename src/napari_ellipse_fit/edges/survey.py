@@ -13,6 +13,7 @@ from ..tiles.plane import Box, Plane
 Singles = NDArray[np.float32]
 
 _SAMPLES, _WINDOW_SAMPLES = 2**15, 2**13
+_SHARES = 0.001, 0.05, 0.5, 0.95, 0.999
 _LAGS = 1, 3  # Those of the noise and of the grain, in pixels.
 # No image is taken to be cleaner than this share of its range.
 _LEAST_NOISE = 1 / 600
@@ -72,32 +73,42 @@ def _sample(
         np.arange(start + -start % stride, stop, stride) - origin
         for start, stop, origin in zip(tile[:2], tile[2:], window[:2], strict=True)
     )
-    kinks = np.zeros((len(rows), len(columns), len(_LAGS)))
+    kinks = np.empty((len(_LAGS), len(rows), len(columns)))
     with np.errstate(all="ignore"):
-        for k, dy in np.ndindex(len(_LAGS), 3):
-            lines = pixels.take(rows + (dy - 1) * _LAGS[k], 0, mode="clip")
-            for dx in range(3):
-                near = lines.take(columns + (dx - 1) * _LAGS[k], 1, mode="clip")
-                kinks[..., k] += (1, -2, 1)[dy] * (1, -2, 1)[dx] * near.astype(float)
+        for k, lag in enumerate(_LAGS):
+            kinks[k] = _bent(_bent(pixels, rows, lag, 0), columns, lag, 1)
     own = pixels[tile.within(window)]
     ends = np.array([own.min(), own.max()], float)
     if not np.isfinite(ends).all():
         own = own[np.isfinite(own)]
         ends = np.array([own.min(), own.max()] if own.size else [], float)
-    values = pixels[np.ix_(rows, columns)].astype(float)
-    return values.ravel(), kinks.reshape(-1, len(_LAGS)), ends
+    values = pixels.take(rows, 0).take(columns, 1).astype(float)
+    return values.ravel(), kinks.reshape(len(_LAGS), -1), ends
+
+
+def _bent(values: NDArray[Any], places: NDArray[Any], lag: int, axis: int) -> Floats:
+    """The second difference at some places along an axis."""
+    before, here, after = (
+        values.take(places + d, axis, mode="clip") for d in (-lag, 0, lag)
+    )
+    return np.add(before, after, dtype=float) - 2 * here.astype(float)
 
 
 def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Survey | None:
-    values, kinks, ends = (np.concatenate(each) for each in zip(*tiles, strict=True))
+    values, kinks, ends = (
+        np.concatenate(each, -1) for each in zip(*tiles, strict=True)
+    )
     if not len(ends) or ends.min() == ends.max():
         return None
-    values, kinks = values[np.isfinite(values)], kinks[np.isfinite(kinks).all(axis=1)]
-    levels = np.quantile(
-        values if len(values) else ends, [0.001, 0.05, 0.5, 0.95, 0.999], method="lower"
-    )
-    least, low, median, high, most = levels.tolist()
+    values = values[np.isfinite(values)]
+    kinks = kinks.compress(np.isfinite(kinks).all(axis=0), axis=1)
+    values, shares = np.sort(values if len(values) else ends), np.array(_SHARES)
+    least, low, median, high, most = values[
+        (shares * (len(values) - 1)).astype(int)
+    ].tolist()
     scale = most - least or float(ends.max() - ends.min())
-    typical = np.median(np.abs(kinks), axis=0) if len(kinks) else np.zeros(len(_LAGS))
+    typical = np.zeros(len(_LAGS))
+    if count := kinks.shape[1]:
+        typical = np.sort(np.abs(kinks))[:, [(count - 1) // 2, count // 2]].mean(axis=1)
     noise, grain = np.maximum(typical / scale / (6 * 0.6745), _LEAST_NOISE).tolist()
     return Survey(median, scale, (high - low) / scale, noise, grain)

@@ -15,7 +15,8 @@ import numpy as np
 from .._geometry import Pose
 from .._jit import Floats, Ints, kernel
 from .path import NEVER, RUN_UP, best_path, vertex
-from .pyramid import HEIGHT, LEFT, START, TOP, WIDTH, Pyramid, interpolate, look_up
+from .pyramid import HEIGHT, LEFT, START, TOP, WIDTH, Pyramid
+from .sampling import Probes, interpolate
 from .survey import Singles
 
 RAYS, RINGS = 32, 18
@@ -31,8 +32,9 @@ _WRONG_SIGN = 0.5
 # How much of the gradient along a ring counts against an edge, and the price of a bend.
 _OBLIQUE, _BEND = 0.5, 0.05
 
-# Rows of a web's weights, which have a value for each ray and ring.
-_RADIUS, _PER_RADIUS, _PER_ARC, _WORTH, _PRICE = range(5)
+# Rows of a web's weights, which have a value for each ray and ring. The last two are
+# the place along the ellipse's axes.
+_RADIUS, _PER_RADIUS, _PER_ARC, _WORTH, _PRICE, _U, _V = range(7)
 
 
 def web_weights(radii: Floats, outward: float, pull: float) -> Singles:
@@ -40,7 +42,8 @@ def web_weights(radii: Floats, outward: float, pull: float) -> Singles:
     worth, price = radii**outward, pull * abs(radii - 1)
     worth[[0, -1]], price[[0, -1]] = 0, -NEVER
     rows = radii, 0.5 / np.gradient(radii), 1 / (ACROSS * radii), worth, price
-    return np.tile(rows, RAYS).astype(np.float32)
+    places = np.outer(COS, radii).ravel(), np.outer(SIN, radii).ravel()
+    return np.vstack([np.tile(rows, RAYS), *places]).astype(np.float32)
 
 
 class Web(NamedTuple):
@@ -51,13 +54,15 @@ class Web(NamedTuple):
     totals: Singles
     path: Ints  # The edge's ring on each ray,
     radii: Floats  # and its radius, between the rings.
+    probes: Probes
 
     @classmethod
     def empty(cls) -> Web:
         samples, gains, totals = (
             np.empty((RAYS + more) * RINGS, np.float32) for more in (2, 0, RUN_UP + 1)
         )
-        return cls(samples, gains, totals, np.empty(RAYS, np.int64), np.empty(RAYS))
+        edge = np.empty(RAYS, np.int64), np.empty(RAYS)
+        return cls(samples, gains, totals, *edge, Probes.empty(RAYS * RINGS))
 
 
 @kernel
@@ -67,22 +72,21 @@ def spin(pyramid: Pyramid, pose: Pose, sign: float, weights: Singles, web: Web) 
     level = math.floor(math.log2(thickness / _THICKNESS)) - pyramid.finest
     level = min(max(level, 0), len(pyramid.layout) - 2)
     values, layout = pyramid.values, pyramid.layout[level]
-    top, left, height, width = layout[TOP], layout[LEFT], layout[HEIGHT], layout[WIDTH]
-    origin, shrink = layout[START] - top * width - left, 0.5 ** (level + pyramid.finest)
-    x, y, a, b = pose.x * shrink, pose.y * shrink, pose.a * shrink, pose.b * shrink
-    radii, samples, factor = weights[_RADIUS], web.samples, np.float32(sign)
-    room = min(min(x - left, left + width - 1 - x), min(y - top, top + height - 1 - y))
-    inside = a * radii[RINGS - 1] < room
-    for ray in range(RAYS):
-        u, v = a * COS[ray], b * SIN[ray]
-        dx, dy = u * pose.cos - v * pose.sin, u * pose.sin + v * pose.cos
-        for ring in range(RINGS):
-            px, py = x + radii[ring] * dx, y + radii[ring] * dy
-            if inside:
-                value = interpolate(values, origin, width, px, py)
-            else:
-                value = look_up(values, origin, (top, left, height, width), px, py)
-            samples[np.uint64((ray + 1) * RINGS + ring)] = factor * value
+    box = layout[TOP], layout[LEFT], layout[HEIGHT], layout[WIDTH]
+    shrink = 1 / (1 << (level + pyramid.finest))
+    row, column = int(pose.y * shrink), int(pose.x * shrink)
+    x, y = np.float32(pose.x * shrink - column), np.float32(pose.y * shrink - row)
+    a, b, cos, sin = pose.a * shrink, pose.b * shrink, pose.cos, pose.sin
+    ux, uy = np.float32(a * cos), np.float32(a * sin)
+    vx, vy = np.float32(-b * sin), np.float32(b * cos)
+    (xs, ys, _), samples = web.probes, web.samples
+    for k in range(RAYS * RINGS):
+        u, v = weights[_U, k], weights[_V, k]
+        xs[k], ys[k] = x + (u * ux + v * vx), y + (u * uy + v * vy)
+    own = samples[RINGS : (RAYS + 1) * RINGS]
+    interpolate(values, layout[START], box, row, column, web.probes, own)
+    for k in range(RAYS * RINGS if sign < 0 else 0):
+        own[k] = -own[k]
     for ring in range(RINGS):
         samples[ring] = samples[RAYS * RINGS + ring]
         samples[(RAYS + 1) * RINGS + ring] = samples[RINGS + ring]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import Floats
+from .._jit import Floats, at_once
 from .single import Fit
 from .uncertainty import student_95
 
@@ -24,7 +24,8 @@ def confidence_band(fit: Fit, n: int = 128) -> tuple[Floats, Floats]:
         [normal.real, normal.imag, own.real * cos, own.imag * sin, turning]
     )
     variance = np.einsum("in,ij,jn->n", outward, fit.covariance, outward)
-    factor = student_95(max(float(fit.inliers.sum()) - 5, 1.0))
+    with at_once(always=True):
+        factor = student_95(max(float(fit.inliers.sum()) - 5, 1.0))
     width = factor * np.sqrt(np.maximum(variance, 0))
     shift = np.column_stack([normal.real, normal.imag]) * width[:, None]
     curve = np.column_stack(ellipse.sample(n))

@@ -43,7 +43,7 @@ _WORDS = {
     "too_small": "the object is only a few pixels wide",
     "touches_border": "the image's border cuts the object",
     "fragmented": "the label is in several pieces",
-    "not_split": "the clump is too large to split",
+    "not_split": "the clump is too large or too ragged to split",
     "enclosed": "the middle of the clump has no outline, so its objects are missing",
     "weak_edge": "the image has no clear edge along this ellipse",
 }

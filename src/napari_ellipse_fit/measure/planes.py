@@ -111,7 +111,8 @@ def _trace(
     if foreground is None:
         return trace_tile(_as_labels(pixels, binary), tile, shape)
     field = foreground.field(pixels, window)
-    if pixels.dtype.kind == "f" and (unknown := np.isnan(pixels)).any():
+    if pixels.dtype.kind == "f" and np.isnan(pixels.min()):
+        unknown = np.isnan(pixels)
         # Regions of NaN cut objects as the border does; a lone dead pixel does not.
         rim = np.pad(unknown, 1)
         unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]

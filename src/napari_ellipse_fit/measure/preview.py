@@ -23,7 +23,7 @@ def threshold_mask(
     foreground = find_foreground(tiled, settings.thresholding, settings.split)
     pieces = tiled.map_tiles(partial(_mask, foreground), foreground.margin, 1.0)
     mask = np.empty(tiled.shape, bool)
-    for tile, piece in zip(array.tiles, pieces, strict=True):
+    for tile, piece in zip(array.tiles_for(foreground.margin), pieces, strict=True):
         mask[tile.slices] = piece
     return mask
 

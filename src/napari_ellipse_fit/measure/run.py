@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._jit import load_numba
 from ..table.calibration import Calibration
 from ..table.columns import DECISION, RECORD
 from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 from ..tiles.stack import map_planes, plane_indices
+from . import compiling
 from .groups import as_points, measure_groups
 from .planes import measure_plane
 from .result import Result
 from .settings import Hints, Settings, Source, Task
 
 __all__ = ["Result", "run_array", "run_find", "run_image", "run_labels", "run_points"]
+
+# Its share of the way, the one time that it is needed.
+_COMPILING = 0.9
 
 
 def run_points(
@@ -74,8 +79,7 @@ def run_array(
 ) -> Result:
     _check_axes(calibration, len(array.shape))
     task = Task(source, settings, calibration, array.plane_shape, keep)
-    whole = Progress(progress)
-    whole.at(0)
+    whole = _once_compiled(pieces_for(source, settings), progress)
     work = {
         index: partial(measure_plane, index, task) for index in plane_indices(array)
     }
@@ -119,8 +123,7 @@ def run_find(
         finding=settings.finding, exclude_border=settings.exclude_border
     )
     task = Task("find", settings, calibration, array.plane_shape, keep)
-    whole = Progress(progress)
-    whole.at(0)
+    whole = _once_compiled(pieces_for("find", settings), progress)
     if hints is None:
         blocks, decision = find_objects(array, task, whole)
     else:
@@ -134,6 +137,23 @@ def run_find(
             "diameter": float(f"{np.median(diameters):.3g}"),
         }
     return result
+
+
+def pieces_for(source: Source, settings: Settings) -> tuple[str, ...]:
+    """The kernels that a measurement needs, as ``compiling`` knows them."""
+    is_plain = source == "image" and not settings.snaps()
+    return compiling.PIECES["labels" if is_plain else source]
+
+
+def _once_compiled(pieces: tuple[str, ...], progress: Report | None) -> Progress:
+    """Wait for the kernels, and return what is left of the way."""
+    whole = Progress(progress)
+    whole.at(0)
+    compiling.start(pieces)
+    if compiling.is_under_way(pieces):
+        load_numba()
+        compiling.wait_for(pieces, whole.take(_COMPILING).at)
+    return whole
 
 
 def _check_axes(calibration: Calibration, ndim: int) -> None:

@@ -65,7 +65,7 @@ def trace(values: NDArray[Any], origin: tuple[int, int], vertices: Box) -> Paths
     """
     is_field = values.dtype.kind == "f"
     values = np.ascontiguousarray(values)
-    labels = (values > 0).view(np.uint8) if is_field else values.view()
+    labels = _as_words(values > 0 if is_field else values)
     labels.flags.writeable = False  # Else read-only input would be compiled for anew.
     height, width = labels.shape
     starts = np.zeros((_AHEAD, width // 8 + 1), np.uint64)
@@ -87,6 +87,12 @@ def trace(values: NDArray[Any], origin: tuple[int, int], vertices: Box) -> Paths
             np.require(values, float, ("C", "A", "W")), origin, records, codes, shifts
         )
     return Paths(records, codes, shifts)
+
+
+def _as_words(labels: NDArray[Any]) -> NDArray[Any]:
+    """As 32 bits wherever that is enough, so that one compiled kernel serves them."""
+    is_wide = labels.itemsize == 8 and labels.max(initial=0) >= 2**32
+    return (labels if is_wide else labels.astype(np.uint32, copy=False)).view()
 
 
 @kernel

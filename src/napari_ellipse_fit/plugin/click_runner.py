@@ -1,6 +1,7 @@
 """Enters the points that are clicked around a picture's objects in its table."""
 
 from collections.abc import Callable
+from functools import partial
 
 from napari.layers import Points
 
@@ -11,10 +12,11 @@ from ..table.columns import RECORD
 from .canvas.annotation import GROUP
 from .canvas.viewer_tables import ViewerTables
 from .connections import Connections
-from .fit_runner import FitRunner, can_fit_at_once, compile_points
+from .fit_runner import FitRunner
 from .jobs import Job, Later, dragging
 from .state.layer_space import LayerSpace
 from .state.request import Request
+from .warming import can_fit_at_once, load_fit
 
 
 class ClickRunner:
@@ -51,9 +53,9 @@ class ClickRunner:
         fitting = Fitting() if fitting.method == "moments" else fitting
         if self.job is not None:
             return
-        if not can_fit_at_once(fitting):
+        if not can_fit_at_once(fitting, len(self.points.data)):
             self.job = Job(
-                lambda _: compile_points(fitting), self._resume, self._resume
+                partial(load_fit, fitting.robust), self._resume, self._resume
             )
             self._report("")
             return

@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer, Points
 
-from ..fit.band import confidence_band
-from ..fit.options import Fitting
+from .._jit import at_once
 from ..measure.named_points import GROUP_COLUMNS
-from ..measure.run import run_points
+from ..measure.run import pieces_for
 from ..measure.settings import Settings
-from ..table.calibration import Calibration
 from ..tiles.progress import Report
 from .canvas.label_layers import KeptLabels, label_image
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import current_plane
 from .connections import Connections
-from .jobs import Job, Later, compile_shapes, dragging
+from .jobs import Job, Later, dragging
 from .state.layer_axes import channel_axis, shape_of
 from .state.layer_space import LayerSpace
 from .state.request import (
@@ -29,14 +27,14 @@ from .state.request import (
     Outcome,
     Request,
     Way,
+    kind_of,
 )
 from .state.wording import in_words
+from .warming import can_fit_at_once, load_fit
 
 # A live refit this small is quicker than a thread's start, and runs at once.
 _INLINE_POINTS = 500
 _MAX_POINTS_TO_COMPARE = 50_000
-
-_compiled: set[Fitting] = set()
 
 
 class FitRunner:
@@ -104,6 +102,16 @@ class FitRunner:
         )
         stale = self.stale and request.way != "pick" and not self.follows_points
         return changed or stale
+
+    @property
+    def pieces(self) -> tuple[str, ...]:
+        """The kernels that are needed now, or likely next."""
+        kind = kind_of(self.source)
+        if kind == "image" and not (self.job and self.way == "fit"):
+            return pieces_for("find", self.settings)
+        return pieces_for(
+            kind if kind in ("image", "labels") else "points", self.settings
+        )
 
     def snapshot(self) -> Request:
         """The measurement that would be made now; ValueError if there is none."""
@@ -192,12 +200,12 @@ class FitRunner:
             self._notify()
             return
         changed = request if groups is None else request.only(groups)
-        if (
-            can_fit_at_once(request.settings.fitting)
-            and len(changed.data) <= _INLINE_POINTS
-        ):
+        count = len(changed.data)
+        if count <= _INLINE_POINTS and can_fit_at_once(request.settings.fitting, count):
             try:
-                self._finish(request, groups, False, (changed.run(), None))
+                with at_once():
+                    outcome = changed.run()
+                self._finish(request, groups, False, (outcome, None))
             except Exception as error:
                 self._fail(error)
         else:
@@ -265,34 +273,13 @@ def _usual_grouping(source: Layer) -> str:
 def _measure(
     request: Request, keep_labels: bool, progress: Report
 ) -> tuple[Outcome, Any]:
-    """The worker's share, which includes all compiling that the viewer will need."""
-    outcome = request.run(progress)
-    labels = label_image(outcome) if keep_labels else None
-    compile_shapes()
-    if request.kind != "shapes":
-        _compile_inspection(outcome)
-    if request.kind == "points":
-        compile_points(request.settings.fitting)
-    return outcome, labels
-
-
-def can_fit_at_once(fitting: Fitting) -> bool:
-    return fitting in _compiled
-
-
-def compile_points(fitting: Fitting) -> None:
-    """After this, points may be fitted on the main thread."""
-    if fitting not in _compiled:
-        t = np.arange(12.0)
-        points = np.column_stack([np.sin(t) + 0.01 * (t % 2), 2 * np.cos(t)])
-        calibration = Calibration.from_spacing(None, None, 2)
-        result = run_points(points, None, Settings(fitting=fitting), calibration)
-        _compile_inspection(Outcome(result.table, result))
-        compile_shapes()
-        _compiled.add(fitting)
-
-
-def _compile_inspection(outcome: Outcome) -> None:
-    rows = np.flatnonzero(outcome.table["semi_major_se"].notna())
-    if len(rows) and outcome.result and (fit := outcome.result.fit(int(rows[0]))):
-        confidence_band(fit)
+    """The worker's share."""
+    if request.kind != "points":
+        outcome = request.run(progress)
+        return outcome, label_image(outcome) if keep_labels else None
+    fitting = request.settings.fitting
+    if can_fit_at_once(fitting, len(request.data)):
+        with at_once():
+            return request.run(progress), None
+    load_fit(fitting.robust, progress)
+    return request.run(progress), None

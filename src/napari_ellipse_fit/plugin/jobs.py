@@ -6,9 +6,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 from napari import Viewer
-from napari.layers import Shapes
 from qtpy.QtCore import QObject, Qt, QTimer, Signal, Slot  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QApplication
 
@@ -135,23 +133,3 @@ class Job:
                 function()
 
         Later(deliver, busy=lambda: not self._cancelled and self._busy())()
-
-
-_compiling = threading.Lock()
-
-
-@cache
-def _draw_once() -> None:
-    square = np.array([[0, 0], [0, 9], [9, 9], [9, 0]], float)
-    layer = Shapes(ndim=2)
-    layer.add([square, square], shape_type=["ellipse", "polygon"])
-    layer.selected_data = {0, 1}
-
-
-def compile_shapes() -> None:
-    """Have napari compile its own numba code for Shapes, which takes seconds.
-
-    Called from a worker, this spares the main thread the wait.
-    """
-    with _compiling:
-        _draw_once()

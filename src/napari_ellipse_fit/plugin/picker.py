@@ -9,6 +9,7 @@ from napari.layers import Image
 
 from .._jit import Floats
 from ..edges.options import Finding
+from ..measure import compiling
 from ..measure.merging import merged
 from ..measure.settings import Hints, Settings
 from ..measure.shapes import Shape
@@ -17,7 +18,7 @@ from ..table.rescaling import recalibrated
 from ..tiles.progress import Report
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
-from .jobs import Job, compile_shapes
+from .jobs import Job
 from .state.layer_space import LayerSpace
 from .state.matching import covering
 from .state.request import Picked, Request
@@ -133,17 +134,11 @@ class Picker:
     def _search(
         self, request: Request, hints: Hints, then: Callable[[Picked], None]
     ) -> None:
-        words = "Looking for the edge… The first time takes longer."
-        self._start(words, partial(request.pick, hints), then)
+        self._start("Looking for the edge…", partial(request.pick, hints), then)
 
     def _start(
         self, words: str, search: Callable[[Report], Any], then: Callable[[Any], None]
     ) -> None:
-        def work(progress: Report) -> Any:
-            found = search(progress)
-            compile_shapes()
-            return found
-
         def finish(outcome: Any) -> None:
             self._jobs.remove(job)
             try:
@@ -153,8 +148,12 @@ class Picker:
             except Exception as error:
                 self._report(error)
 
+        def tell() -> None:
+            if compiling.is_under_way(compiling.PIECES["find"]):
+                self._report(f"{compiling.WORDS} {job.fraction:.0%}")
+
         self._report(words)
-        job = Job(work, finish, finish)
+        job = Job(search, finish, finish, tell)
         self._jobs.append(job)
 
     def _add(

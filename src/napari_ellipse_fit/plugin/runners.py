@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from napari.layers import Layer
 
+from ..measure import compiling
 from .batch import Batch
 from .canvas.viewer_tables import ViewerTables
 from .click_runner import ClickRunner
@@ -38,11 +39,20 @@ class Runners:
 
     @property
     def hint(self) -> str:
+        runner = (self._batch and self._batch.current) or self.current
+        if (
+            runner
+            and self.fraction is not None
+            and compiling.is_under_way(runner.pieces)
+        ):
+            return compiling.WORDS
         return self._batch.words if self._batch and self._batch.current else ""
 
     def choose(self, source: Layer | None) -> bool:
         """Whether that is another source than before."""
         earlier, self.current = self.current, source and self._runner_of(source)
+        if self.current is not None:
+            compiling.start(self.current.pieces)
         points = self._tables.points_of(source)
         if points is not (self._clicks and self._clicks.points):
             self._stop_clicks()

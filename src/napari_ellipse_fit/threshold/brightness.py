@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..tiles.plane import Box, Plane
+from .smoothing import smoothed
 
 Grey = NDArray[np.float64]
 
@@ -44,12 +45,14 @@ def _tile_extent(pixels: NDArray[Any], window: Box, tile: Box) -> Extent | None:
     if pixels.dtype.kind not in "buif":
         raise ValueError(f"an image must hold real numbers; got {pixels.dtype}")
     values = pixels
-    if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
-        values = pixels[finite]
-    if not values.size:
-        return None
     low, high = values.min(), values.max()
-    two_valued = bool(((values == low) | (values == high)).all())
+    if not (np.isfinite(low) and np.isfinite(high)):
+        if not (values := pixels[np.isfinite(pixels)]).size:
+            return None
+        low, high = values.min(), values.max()
+    # As a rule the first few tell.
+    samples = values[:1], values
+    two_valued = all(((some == low) | (some == high)).all() for some in samples)
     number = float if pixels.dtype.kind == "f" else int
     return Extent(number(low), number(high), two_valued, values is pixels, pixels.dtype)
 
@@ -92,6 +95,10 @@ class Brightness:
         return intensity * self.gain - self.origin * self.gain
 
     def __call__(self, pixels: NDArray[Any]) -> Grey:
+        if self.margin and self._is_plain(pixels):
+            values = pixels.astype(float, order="C")
+            values -= self.origin
+            return smoothed(values, self.sigma, self.margin, self.gain)
         values = self._unsmoothed(pixels)
         if self.extent.all_finite:
             return self._smoothed(values)
@@ -103,7 +110,15 @@ class Brightness:
 
     def with_gaps(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
         """Not smoothed, and NaN where the pixels are."""
+        if self._is_plain(pixels) and pixels.dtype.itemsize <= 2:
+            values = pixels.astype(np.float32, order="C")
+            values -= self.origin
+            return np.multiply(values, self.gain, out=values)
         return self._unsmoothed(pixels).astype(np.float32)
+
+    def _is_plain(self, pixels: NDArray[Any]) -> bool:
+        """Whether no difference of two can overflow or lose a digit."""
+        return self.extent.all_finite and pixels.dtype.itemsize <= 4
 
     def _unsmoothed(self, pixels: NDArray[Any]) -> Grey:
         low, high, origin = self.extent.low, self.extent.high, self.origin
@@ -118,10 +133,4 @@ class Brightness:
         return values
 
     def _smoothed(self, values: Grey) -> Grey:
-        if not self.margin:
-            return values
-        from scipy.ndimage import gaussian_filter
-
-        return gaussian_filter(
-            values, self.sigma, output=values, mode="nearest", radius=self.margin
-        )
+        return smoothed(values, self.sigma, self.margin) if self.margin else values

@@ -49,7 +49,8 @@ class Foreground:
         values = self.brightness(pixels)
         if self.background:
             values -= self.background.under(window)
-        values -= self.local(values, self.level) if self.local else self.level
+        if self.local or self.level:
+            values -= self.local(values, self.level) if self.local else self.level
         if self.is_mask:  # The blur may smooth an outline, but not close a cut.
             gaps = replace(self.brightness, sigma=0.0)(pixels) <= self.level
             values[gaps] = np.minimum(values[gaps], -_NEARLY * self.level)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._jit import Ints, kernel
 from ..tiles.plane import Box, Plane
 from .brightness import Grey
 
@@ -72,15 +73,43 @@ def _count_tile(
     window: Box,
     tile: Box,
 ) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
-    inner = tile.within(window)
-    position = values(pixels, window)[inner] / step
-    position += 0.5 - low / step
-    bins = np.clip(position, 0, n_bins - 1, out=position).astype(np.intp)
-    if pixels.dtype.kind == "f":
-        bins = bins[~np.isnan(pixels[inner])]
-    counts = np.bincount(bins.ravel())
+    found = values(pixels, window)
+    if pixels.dtype.kind == "f" and np.isnan(pixels.min()):
+        found[np.isnan(pixels)] = np.nan
+    (rows, columns), counts = tile.within(window), np.zeros(n_bins + 1, np.int64)
+    inner = Box(*map(int, (rows.start, columns.start, rows.stop, columns.stop)))
+    _count(
+        found,
+        inner,
+        0.5 - low / step,
+        1 / step,
+        np.empty(tile.shape[1], np.uint32),
+        counts,
+    )
+    counts = counts[:-1]
     used = np.flatnonzero(counts)
     return used.astype(np.int32), counts[used]
+
+
+@kernel
+def _count(
+    values: Grey,
+    inner: Box,
+    shift: float,
+    per_step: float,
+    bins: NDArray[np.uint32],
+    counts: Ints,
+) -> None:
+    """NaN goes to an extra bin at the end."""
+    last = len(counts) - 2.0
+    for y in range(inner.top, inner.bottom):
+        row = values[y, inner.left :]
+        for x in range(len(bins)):
+            place = row[x] * per_step + shift
+            place = 0.0 if place < 0 else last if place > last else place
+            bins[x] = np.int32(place if place == place else last + 1)
+        for x in range(len(bins)):
+            counts[bins[x]] += 1
 
 
 def choose_level(histogram: Histogram, method: str) -> float:

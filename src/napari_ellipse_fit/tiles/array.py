@@ -19,8 +19,8 @@ from .threads import map_in_threads, thread_count
 
 T = TypeVar("T")
 
-# In memory a tile is a band of rows, of between so many pixels.
-BAND_PIXELS = (2**19, 2**22)
+# In memory a tile is a band of rows, of so many pixels or so many margins.
+BAND_PIXELS, _MARGINS_TO_A_BAND = 2**19, 6
 # Chunks are joined into tiles of at least this side. A plane of up to four such
 # tiles is read whole.
 TILE_SIDE = 1024
@@ -84,11 +84,17 @@ class TiledArray:
 
     @cached_property
     def tiles(self) -> list[Box]:
+        return self.tiles_for(0)
+
+    def tiles_for(self, margin: int) -> list[Box]:
+        """In memory they stay in the cache, unless much of each would be margin."""
         height, width = self.plane_shape
         rows, columns = [0, height], [0, width]
         if not self.lazy:
-            size = np.clip(height * width / (2 * thread_count()), *BAND_PIXELS)
-            count = min(max(round(height * width / size), 1), height)
+            size = (
+                min(_MARGINS_TO_A_BAND * margin, height / (2 * thread_count())) * width
+            )
+            count = min(max(round(height * width / max(size, BAND_PIXELS)), 1), height)
             rows = [height * band // count for band in range(count + 1)]
         elif height * width > 4 * TILE_SIDE**2:
             rows, columns = map(_joined, self.chunks[-2:])
@@ -127,7 +133,7 @@ class TiledPlane:
         share: float = 0.12,
     ) -> list[T]:
         jobs = []
-        for tile in self.array.tiles:
+        for tile in self.array.tiles_for(margin):
             window = tile.grown(margin, self.shape)
             jobs.append(self.job(partial(_on_tile, function, window, tile), window))
         return self.run(jobs, share)

@@ -18,8 +18,9 @@ from ..trace import Codes, Paths
 from .arcs import Arcs, Contours
 from .costs import Clump, Costs, Group, area, shown
 from .crop import Crop
-from .grouping import group_arcs
+from .grouping import TooTangledError, group_arcs
 from .heap import NOISE_RADIUS, add_inner_arcs, is_heap, member_radius
+from .ribbon import is_ragged_ribbon
 
 # Crowded members show little of their outline, so each stretch of it counts for more.
 _CROWDED, _HEAP_WEIGHT = 0.8, 4.0
@@ -60,6 +61,8 @@ def split_clump(scene: Scene, contour: int) -> list[Part]:
     A last part without points stands for members that have no outline of their own.
     Raises TooTangledError rather than take unbounded time.
     """
+    if is_ragged_ribbon(scene.contours, contour):
+        raise TooTangledError
     runs = scene.contours.runs(contour)
     if len(runs) < 2:
         return []

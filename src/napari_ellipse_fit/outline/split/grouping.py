@@ -20,7 +20,7 @@ _MOST_EFFORT = 400
 
 
 class TooTangledError(Exception):
-    """The search has used up its allowance."""
+    """The search has used up its allowance, or would."""
 
 
 def group_arcs(costs: Costs, start: list[Group] | None = None) -> list[Group]:

@@ -11,6 +11,7 @@ from ..._jit import Floats
 from ..connections import Connections
 from ..jobs import Later, dragging
 from ..state.layer_space import LayerSpace, placement_of
+from ..warming import empty_shapes
 from .colors import BAND_COLOR
 from .overlays import OVERLAY
 from .viewport import screen_pixel
@@ -28,7 +29,7 @@ class Ruler:
 
     def add(self, under: Layer) -> None:
         options = {"name": "scale bar", "metadata": {OVERLAY: "ruler"}}
-        layer = Shapes(ndim=under.ndim, **options, **placement_of(under))
+        layer = empty_shapes(ndim=under.ndim, **options, **placement_of(under))
         self.layer, self._under = self._viewer.add_layer(layer), under
         space = LayerSpace.of(layer, self._viewer.dims.order)
         pixel = screen_pixel(self._viewer, layer, space) / space.calibration.pixel_side

@@ -18,6 +18,7 @@ from ..state.layer_space import LayerSpace, is_at, place, whole_placement
 from ..state.matching import match_by_label
 from ..state.request import GroupKey, Outcome, Request
 from ..state.shape_rows import ShapeRows
+from ..warming import empty_shapes, load_the_rest
 from . import viewport
 from .analyst import Analyst
 from .colors import color_rows
@@ -181,7 +182,7 @@ class TablePresenter:
     def _make_layer(self) -> None:
         if self.layer is None:
             options = layer_options(ShapeRows(self.edited))
-            layer = Shapes(name=self._name + _SUFFIX, **options)
+            layer = empty_shapes(name=self._name + _SUFFIX, **options)
             self._attach(layer)
             viewport.add_quietly(self._viewer, layer)
 
@@ -193,6 +194,7 @@ class TablePresenter:
     def _attach(self, layer: Shapes) -> ResultLayer:
         self._result = ResultLayer(layer, self._on_edit, self._on_select)
         self._overlays.result_layer = layer
+        Later(load_the_rest, 300)()
         layer.mouse_drag_callbacks.append(self._on_click)
         self._connections.add(self._on_visible, layer.events.visible)
         self._connections.add(self._on_moved, *placement_events(layer))

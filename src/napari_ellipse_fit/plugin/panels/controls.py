@@ -168,7 +168,7 @@ class Ticks(Container[CheckBox]):
 
 
 class _SnugArea(QScrollArea):
-    """As high as its content, where there is room and up to a limit; else it scrolls."""
+    """As high as its content, within limits beyond which it scrolls."""
 
     def __init__(self, content: Any) -> None:
         super().__init__()

@@ -58,7 +58,7 @@ def _message(
     if runner.problem:
         return runner.problem
     if runner.job is not None and not hint:
-        return "Measuring… The first time after installing takes longer."
+        return "Measuring…"
     if presenter is None:
         is_image = kind_of(runner.source) == "image"
         return hint or (_FOR_AN_IMAGE if is_image else "Press Fit.")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats
+from ..._jit import Floats, at_once
 from ...fit.options import Fitting
 from ...fit.single import Fit
 from ...io.tables.edits import ENTRIES_TO_A_ROW
@@ -82,7 +82,8 @@ class EditedTable:
             self.space = version.space
         self.version = version
         self.request = version.request and version.request.moved_to(self.space)
-        self.rows = version.rows(self.space.calibration)
+        with at_once():
+            self.rows = version.rows(self.space.calibration)
         self._join()
 
     def move_to(self, space: LayerSpace) -> None:
@@ -259,10 +260,11 @@ class EditedTable:
 
     def fit(self, row_id: int) -> Fit | None:
         """The fit behind a row, unless the row was drawn or read from a file."""
-        if row_id in self.shapes:
-            return fit_of(self.shapes[row_id], self.space.calibration)
         result, row = self._result_of(row_id)
-        return result.fit(row, self.space.calibration) if result else None
+        with at_once():
+            if row_id in self.shapes:
+                return fit_of(self.shapes[row_id], self.space.calibration)
+            return result.fit(row, self.space.calibration) if result else None
 
     def edge(self, row_id: int) -> Edge | None:
         """The points behind a row, in pixels."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._jit import at_once
 from ...measure.run import Result
 from ...measure.shapes import Shape, measure_as_drawn
 from ...table.calibration import Calibration
@@ -108,9 +109,10 @@ class Version:
             return self
         calibration = self.space.calibration
         covered = {row: own for row, own in self.covered.items() if own not in ids}
-        own = self._own_rows(
-            pd.Index([i for i in self.shapes if i in ids]), calibration
-        )
+        with at_once():
+            own = self._own_rows(
+                pd.Index([i for i in self.shapes if i in ids]), calibration
+            )
         others = self.fitted[~self.fitted.index.isin(self.overruled.index)]
         return replace(self, covered=covered | covering(own, others, calibration))
 

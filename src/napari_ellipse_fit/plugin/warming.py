@@ -1,0 +1,72 @@
+"""Having code compiled and loaded before the main thread needs it.
+
+Run as a program, this compiles napari's own numba code for Shapes.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes
+
+from ..ellipse import Ellipse
+from ..fit.options import Fitting
+from ..fit.single import fit_one
+from ..measure import compiling
+from ..measure.rehearsals import rehearse
+from ..tiles.progress import Report
+from .jobs import Job
+
+_SHAPES = "shapes"
+_SQUARE = np.array([[0, 0], [0, 9], [9, 9], [9, 0]], float)
+# So many points take a fraction of a second without compiled code.
+_FEW_POINTS = 100
+
+_loaded: set[bool] = set()  # Whether robust, for each kind of fit that is ready.
+
+
+def can_fit_at_once(fitting: Fitting, n_points: int) -> bool:
+    """Whether to fit them within ``at_once``, with no wait for the compiler."""
+    return fitting.robust in _loaded or (not fitting.robust and n_points <= _FEW_POINTS)
+
+
+def load_fit(robust: bool, progress: Report) -> None:
+    """For a worker."""
+    if robust not in _loaded:
+        pieces = compiling.PIECES["points"]
+        compiling.start(pieces)
+        compiling.wait_for(pieces, progress)
+        x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
+        fit_one(x, y + 0.01 * (np.arange(12) % 2), Fitting(robust=robust))
+        _loaded.add(robust)
+
+
+@cache
+def load_the_rest() -> None:
+    """Once the first ellipses are shown: what selecting and editing them needs."""
+
+    def work(progress: Report) -> None:
+        load_fit(False, progress)
+        compiling.start([_SHAPES], __name__)
+        compiling.wait_for([_SHAPES], progress)
+        _draw()
+
+    Job(work, lambda _: None, lambda _: None)
+
+
+def empty_shapes(ndim: int, **options: Any) -> Shapes:
+    """napari compiles for seconds on making an empty layer, but not on emptying one."""
+    square = np.pad(_SQUARE, [(0, 0), (ndim - 2, 0)])
+    layer = Shapes([square], ndim=ndim, shape_type="ellipse", **options)
+    layer.remove([0])
+    return layer
+
+
+def _draw() -> None:
+    layer = Shapes(ndim=2)
+    layer.add([_SQUARE, _SQUARE], shape_type=["ellipse", "polygon"])
+    layer.selected_data = {0, 1}
+
+
+if __name__ == "__main__":
+    rehearse(_SHAPES, _draw, 20)
