@@ -6,7 +6,15 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from synthetic import NOISY_ARCS, arc_points
+
+from napari_ellipse_fit import measure_points
+from napari_ellipse_fit._jit import at_once
 
 HEADER = "from napari_ellipse_fit._jit import kernel\n"
 CALL = "import outer; print(outer.f(1))"
@@ -89,3 +97,65 @@ def test_compiled_and_loaded_code_agree_to_the_bit(tmp_path):
     command = [sys.executable, "-c", code]
     fresh, loaded = (subprocess.check_output(command, env=environment) for _ in "12")
     assert fresh == loaded
+
+
+def test_kernels_still_compile_if_numba_s_internals_change(tmp_path):
+    write(tmp_path, 2, 10)
+    broken = "import napari_ellipse_fit._linking as k; del k._Unoptimised.__init__; "
+    assert run(tmp_path, broken + CALL, NUMBA_CACHE_DIR="cache") == 12
+
+
+def test_at_once_waits_for_no_compiler_but_uses_what_is_loaded(tmp_path):
+    write(tmp_path, 2, 10)
+    code = """
+import sys, outer
+from napari_ellipse_fit._jit import at_once
+with at_once():
+    assert outer.f(2**70) == 2**71 + 10 and "numba" not in sys.modules
+outer.f(1)
+with at_once():
+    print(outer.f(2**62))
+"""
+    assert run(tmp_path, code, NUMBA_CACHE_DIR="cache") == -(2**63) + 10
+
+
+def both_ways(points, **options):
+    with at_once(always=True):
+        plain = measure_points(points, **options)
+    return plain, measure_points(points, **options)
+
+
+@pytest.mark.parametrize("method", ["auto", "direct", "geometric"])
+@pytest.mark.parametrize("case", NOISY_ARCS)
+def test_uncompiled_kernels_give_the_same_rows(case, method):
+    ellipse, _, arc, noise = NOISY_ARCS[case]
+    points = arc_points(ellipse, 12, arc, noise / 3).T
+    pd.testing.assert_frame_equal(*both_ways(points, method=method), rtol=1e-7)
+
+
+@given(
+    st.lists(st.tuples(*[st.sampled_from([0, 1, 2, 3, 1e200, np.nan])] * 2), max_size=9)
+)
+def test_uncompiled_kernels_fail_on_the_same_points(points):
+    plain, compiled = both_ways(np.reshape(points, (-1, 2)))
+    assert (
+        plain["status"].eq("failed").tolist()
+        == compiled["status"].eq("failed").tolist()
+    )
+
+
+def test_other_processes_compile_all_that_a_search_needs(tmp_path):
+    """Meanwhile the progress moves on steadily. A second run starts none of them."""
+    code = """
+import numpy as np, napari_ellipse_fit as nef
+from numba.core import event
+shares = []
+disc = np.hypot(*np.mgrid[-20:20, -20:20]) < 9
+with event.install_recorder("numba:compile") as own:
+    table = nef.find_ellipses(disc, progress=shares.append)
+assert len(table) == 1 and not own.buffer and shares == sorted(shares)
+print(len({int(10 * share) for share in shares if 0 < share < 0.9}))
+"""
+    assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 9
+    alone = "import subprocess; del subprocess.Popen\n" + code
+    assert run(tmp_path, alone, NUMBA_CACHE_DIR=str(tmp_path)) < 4

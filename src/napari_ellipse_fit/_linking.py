@@ -19,6 +19,9 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher, cpu_target
 
+# Passes for what kernels don't have: array expressions, `with` and literal unrolling.
+_IDLE = "NopythonRewrites", "WithLifting", "LiteralUnroll", "FindLiterallyCalls"
+
 
 def part_of(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """A dispatcher that only other kernels can call."""
@@ -99,13 +102,19 @@ class _WholeLibrary(_Unoptimised):
 
 
 class _PartCompiler(Compiler):
+    library: type[_Unoptimised] = _PartLibrary
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.state.library = _PartLibrary(self.state.targetctx.codegen(), "part")
-
-
-class _WholeCompiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _WholeLibrary(self.state.targetctx.codegen(), "whole")
+        self.state.library = self.library(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [p for p in pipeline.passes if p[0].__name__ not in _IDLE]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _WholeCompiler(_PartCompiler):
+    library = _WholeLibrary

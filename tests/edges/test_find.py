@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 import skimage
 from scenes import caption, lattice, random_scene, render
+from scipy.spatial.distance import pdist, squareform
 from segment_helpers import nearest_rows
 
 from napari_ellipse_fit import find_ellipses, measure_labels, read_table, write_table
+from napari_ellipse_fit.edges.overlap import nearby
 from napari_ellipse_fit.tiles import array as tiling
 
 ELLIPSES, SHAPE = lattice(3, 4, (20, 15), pitch=60)
@@ -212,3 +214,12 @@ def test_progress_rises_to_one_and_can_cancel():
 def test_bad_calls_name_their_cause(options, message):
     with pytest.raises(ValueError, match=message):
         find_ellipses(IMAGE, **options)
+
+
+def test_all_near_pairs_are_listed_once():
+    rng = np.random.default_rng(0)
+    ellipses = rng.uniform(-200, 200, (600, 5)) ** [1, 1, 2, 2, 1]
+    radii = rng.lognormal(2, 1.2, 600)
+    near = squareform(pdist(ellipses[:, :2])) < radii + radii[:, None]
+    pairs = np.sort(nearby(ellipses, radii), axis=0).T.tolist()
+    assert sorted(pairs) == np.argwhere(np.triu(near, 1)).tolist()

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import Qt
@@ -216,3 +220,24 @@ def test_new_points_revive_a_deleted_ellipse_of_all_points(app):
     source.data = ring(SECOND)
     app.settle()
     np.testing.assert_allclose(layer.features[PARAMETERS], [SECOND], atol=1e-6)
+
+
+def test_the_fifth_click_waits_for_no_compiler(gl, tmp_path):
+    code = """
+import os, napari, numpy as np
+from numba.core import event
+from qtpy.QtWidgets import QApplication
+viewer = napari.Viewer()
+viewer.add_image(np.eye(50))
+_, widget = viewer.window.add_plugin_dock_widget("napari-ellipse-fit", "Fit ellipses")
+with event.install_recorder("numba:compile") as compiled:
+    widget.annotate_button.native.click()
+    for point in (10, 25), (20, 45), (35, 35), (35, 15), (20, 5):
+        viewer.layers["Image points"].add(point)
+        QApplication.processEvents()
+print(viewer.layers["Image ellipses"].nshapes, len(compiled.buffer), flush=True)
+os._exit(0)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    said = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert said.split() == [b"1", b"0"]

@@ -87,7 +87,7 @@ def test_a_failing_read_is_a_message(app, gate):
     assert app.shows(app.widget.fit_button)
 
 
-def test_a_first_live_fit_leaves_the_main_thread_free(app, monkeypatch):
+def test_a_first_robust_live_fit_leaves_the_main_thread_free(app, monkeypatch):
     threads, run = [], Request.run
 
     def spy(*arguments):
@@ -95,8 +95,8 @@ def test_a_first_live_fit_leaves_the_main_thread_free(app, monkeypatch):
         return run(*arguments)
 
     monkeypatch.setattr(Request, "run", spy)
+    monkeypatch.setattr("napari_ellipse_fit.plugin.warming._loaded", set())
     app.widget.robust.value = True
-    app.widget.outlier_distance.value = "1,234"  # Settings that no other test has.
     app.viewer.add_points(name="p").add(ring((50, 50, 30, 10, 1)))
     app.until(lambda: "p ellipses" in app.names)
     assert threading.main_thread() not in threads

@@ -5,6 +5,7 @@ from segment_helpers import field_of
 from skimage import data, filters
 
 from napari_ellipse_fit.threshold.options import THRESHOLD_METHODS
+from napari_ellipse_fit.threshold.smoothing import smoothed
 
 COINS = data.coins()
 methods = pytest.mark.parametrize("method", THRESHOLD_METHODS)
@@ -132,3 +133,11 @@ def test_tiling_changes_no_bit(method, split, with_nan):
 def test_complex_pixels_are_refused():
     with pytest.raises(ValueError, match="real numbers; got complex128"):
         field_of(np.zeros((4, 4), complex))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 70), (45, 37)])
+@pytest.mark.parametrize("sigma", [0.2, 0.8, 1, 3.3])
+def test_the_blur_is_scipy_s(shape, sigma):
+    values, radius = np.random.default_rng(0).random(shape), int(4 * sigma + 0.5)
+    expected = ndimage.gaussian_filter(values, sigma, mode="nearest", radius=radius)
+    np.testing.assert_allclose(smoothed(values, sigma, radius), expected, rtol=1e-13)

@@ -7,15 +7,18 @@ its outline.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._geometry import Pose
 from .._jit import Floats, kernel
+from .survey import Singles
 
 # The edge is worked out at so many places of a quadrant, from so many of its outline.
 NODES, _TERMS = 7, 48
 _ROUNDS = 4
+_SERIES = np.array([1 / math.factorial(n) for n in range(8, -1, -1)], np.float32)
 _COS, _SIN = (f(np.linspace(0, np.pi / 2, NODES)) for f in (np.cos, np.sin))
 
 # Beyond this share of the semi-minor axis, more blur can't be told from less size.
@@ -44,13 +47,13 @@ def foot(pose: Pose, cos: float, sin: float) -> tuple[float, float, float, float
 
 @kernel
 def deblur(
-    a: float, b: float, width: float, smoothing: float, shifts: Floats, terms: Floats
+    a: float, b: float, width: float, smoothing: float, shifts: Floats, terms: Singles
 ) -> float:
     """Fill ``shifts`` with how far the true edge lies outside the seen one, by node.
 
     The edge was seen at the semi-axes a and b. Its gradient has the mean ``width``
     after a ``smoothing`` along the normals. Returns the skew that it should have.
-    ``terms`` is room for two rows of them.
+    ``terms`` is room for two numbers a term.
     """
     seen, true_a, true_b = Pose(0.0, 0.0, a, b, 1.0, 0.0), a, b
     variance, skew, heights = width**2 - smoothing**2, 0.0, 1.0
@@ -92,22 +95,25 @@ def shift_at(shifts: Floats, turn: float) -> float:
 
 
 @kernel
-def _space_terms(step: float, terms: Floats) -> None:
+def _space_terms(step: float, terms: Singles) -> None:
     """The cosines and sines of parameters that far apart, either side of 0."""
     cos, sin = math.cos(step / 2), math.sin(step / 2)
     ahead, aside = cos * cos - sin * sin, 2 * cos * sin
     for k in range(0, _TERMS, 2):
-        terms[0, k], terms[1, k], terms[0, k + 1], terms[1, k + 1] = cos, sin, cos, -sin
+        terms[k], terms[_TERMS + k] = cos, sin
+        terms[k + 1], terms[_TERMS + k + 1] = cos, -sin
         cos, sin = cos * ahead - sin * aside, sin * ahead + cos * aside
 
 
 @kernel
-def _decay(exponent: float) -> float:
-    """exp(−exponent) to 1e-8, and 0 from 10 on; as a series, which vectorises."""
-    t = exponent * (-1 / 32)
-    root = 1 / 24 + t * (1 / 120 + t * (1 / 720))
-    root = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * root)))
-    return root**32 if exponent < 10 else 0.0
+def _decay(exponent: Any) -> Any:
+    """exp(−exponent), and 0 from 10 on; as a series, which vectorises."""
+    t, root = exponent * np.float32(-1 / 8), np.float32(0)
+    for n in range(len(_SERIES)):
+        root = root * t + _SERIES[n]
+    root *= root
+    root *= root
+    return root * root if exponent < np.float32(10) else np.float32(0)
 
 
 @kernel
@@ -116,26 +122,32 @@ def _gradient(
     node: int,
     ray: tuple[float, float, float, float],
     offset: float,
-    terms: Floats,
+    terms: Singles,
 ) -> tuple[float, float, float]:
     """The fall along a ray, and its logarithm's slope and negative second derivative.
 
     The model is the semi-axes, and the blur's variance across the ray and along it.
     """
+    # In single precision, twice as many terms go at once.
     a, b, across, along = model
     x, y, nx, ny = ray
-    per_along, per_across = 1 / along, 1 / across
-    value = slope = curve = 0.0
+    c, s, single = _COS[node], _SIN[node], np.float32
+    u0, v0 = single(-x * nx - y * ny - offset), single(x * ny - y * nx)
+    u_cos, u_sin = single(a * c * nx + b * s * ny), single(b * c * ny - a * s * nx)
+    v_cos, v_sin = single(b * s * nx - a * c * ny), single(b * c * nx + a * s * ny)
+    w_cos, w_sin = single(b * c * nx + a * s * ny), single(a * c * ny - b * s * nx)
+    per_along, per_across = single(0.5 / along), single(0.5 / across)
+    total = first = second = single(0)
     for k in range(_TERMS):
-        cos = _COS[node] * terms[0, k] - _SIN[node] * terms[1, k]
-        sin = _SIN[node] * terms[0, k] + _COS[node] * terms[1, k]
-        dx, dy = a * cos - x, b * sin - y
-        u, v = dx * nx + dy * ny - offset, dy * nx - dx * ny
-        weight = _decay((u * u * per_along + v * v * per_across) / 2)
-        weight *= b * cos * nx + a * sin * ny
-        value, slope = value + weight, slope + weight * u * per_along
-        curve += weight * (u * u * per_along - 1) * per_along
-    slope = slope / value if value > 0 else 0.0
+        cos, sin = terms[k], terms[_TERMS + k]
+        u, v = u0 + u_cos * cos + u_sin * sin, v0 + v_cos * cos + v_sin * sin
+        weight = _decay(u * u * per_along + v * v * per_across)
+        weight *= w_cos * cos + w_sin * sin
+        total += weight
+        first += weight * u
+        second += weight * u * u
+    value, curve = np.float64(total), (second / along - total) / along
+    slope = np.float64(first) / along / value if value > 0 else 0.0
     bend = slope * slope - curve / value if value > 0 else 0.0
     return value, slope, max(bend, 0.5 / along)
 

@@ -52,7 +52,7 @@ OFFSET, STRENGTH, BEND, ROOM, SOUND = range(5)
 class Picture(NamedTuple):
     """A window of the plane in which objects are bright; NaN where it has no data."""
 
-    values: Singles  # Flat, with a spare row at the end.
+    values: Singles  # Flat.
     height: int
     width: int
     has_gaps: bool
@@ -213,7 +213,8 @@ def _sample(
 ) -> None:
     """Where a ray has no data, it keeps the nearest value that it has."""
     values, height, width, has_gaps = picture
-    samples, feet, (xs, ys, _) = work.samples[: rays * _SAMPLES], work.feet, work.probes
+    samples, feet = work.samples[: rays * _SAMPLES], work.feet
+    xs, ys, _, _ = work.probes
     spacing = math.pi * (pose.a + pose.b) / rays
     strands = min(max(int(spacing / _RAY_SPACING), 1), _MOST_STRANDS)
     beads = max(math.ceil(step - 0.5), 1)

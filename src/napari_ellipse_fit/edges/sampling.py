@@ -1,6 +1,6 @@
 """An image between its pixels, at many places in one go.
 
-Finding the pixels and weighing them are separate loops, so that the first vectorises.
+Finding, fetching and weighing the pixels are separate loops, and two vectorise.
 """
 
 from __future__ import annotations
@@ -22,11 +22,12 @@ class Probes(NamedTuple):
     x: Singles
     y: Singles
     at: NDArray[np.int32]
+    corners: Singles
 
     @classmethod
     def empty(cls, count: int) -> Probes:
         x, y = np.zeros((2, count), np.float32)
-        return cls(x, y, np.zeros(count, np.int32))
+        return cls(x, y, np.zeros(count, np.int32), np.zeros(4 * count, np.float32))
 
 
 @kernel
@@ -42,10 +43,10 @@ def interpolate(
     """Fill ``out`` bilinearly, using up as many probes. It is NaN beyond the pixels.
 
     The probes count from (row, column). The pixels of (top, left, height, width) begin
-    at ``values[start]``, and are followed by one row at least.
+    at ``values[start]``, and are followed by a spare row if they are a single line.
     """
     top, left, height, width = box
-    xs, ys, at = probes
+    xs, ys, at, corners = probes
     west, east = np.float32(left - column), np.float32(left + width - 1 - column)
     north, south = np.float32(top - row), np.float32(top + height - 1 - row)
     last_x = east - _ONE if width > 1 else west
@@ -67,6 +68,11 @@ def interpolate(
     for k in range(len(out)):
         above = np.uint64(origin + at[k])
         below = above + np.uint64(width)
-        upper = values[above] + (values[above + one] - values[above]) * xs[k]
-        lower = values[below] + (values[below + one] - values[below]) * xs[k]
+        a, b = values[above], values[above + one]
+        c, d = values[below], values[below + one]
+        corners[4 * k], corners[4 * k + 1] = a, b
+        corners[4 * k + 2], corners[4 * k + 3] = c, d
+    for k in range(len(out)):
+        upper = corners[4 * k] + (corners[4 * k + 1] - corners[4 * k]) * xs[k]
+        lower = corners[4 * k + 2] + (corners[4 * k + 3] - corners[4 * k + 2]) * xs[k]
         out[k] = upper + (lower - upper) * ys[k]

@@ -93,8 +93,10 @@ def snap(
     The neighbours of guess k are ``others[offsets[k]:offsets[k + 1]]``. An edge's area
     may differ from its guess's by the factor ``leeway``.
     """
-    spare = np.zeros(image.shape[1] + 2, np.float32)
-    values, has_gaps = np.concatenate([image.ravel(), spare]), math.isnan(image.min())
+    values = np.require(image, np.float32, ["C", "A", "W"]).ravel()
+    has_gaps = math.isnan(image.min())
+    if min(image.shape) == 1:  # Interpolation reads a row and a column ahead.
+        values = np.pad(values, (0, image.shape[1] + 1))
     picture = Picture(values, image.shape[0], image.shape[1], has_gaps)
     guesses, others = (np.array(each, float, order="C") for each in (guesses, others))
     points = np.full((len(guesses), 2, MOST_RAYS), np.nan)
@@ -166,7 +168,7 @@ def _snap_all(
                 if support >= LEAST_SUPPORT:
                     results[k, _CUT] = _is_cut(picture, seen, room)
                     results[k, _DOUBT] = _keep_deblurred(
-                        seen, rays, width, smoothing, work, room, points[k]
+                        seen, rays, width, smoothing, work, points[k]
                     )
                 break
             pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
@@ -283,7 +285,8 @@ def _is_cut(picture: Picture, pose: Pose, feet: Floats) -> bool:
         if not (0 <= x <= width - 1 and 0 <= y <= height - 1):
             return True
         # A dead pixel by itself cuts nothing.
-        at, missing = int(y) * width + int(x), 0
+        at = max(min(int(y), height - 2), 0) * width + max(min(int(x), width - 2), 0)
+        missing = 0
         for near in (at, at + 1, at + width, at + width + 1):
             missing += math.isnan(values[near])
         if missing > 2:
@@ -311,11 +314,10 @@ def _keep_deblurred(
     width: float,
     smoothing: float,
     work: Normals,
-    room: Floats,
     points: Floats,
 ) -> float:
     """Store the sound rays' points on the true edge, and return the doubt about it."""
-    expected = deblur(seen.a, seen.b, width, smoothing, work.spare, room)
+    expected = deblur(seen.a, seen.b, width, smoothing, work.spare, work.strand)
     lopsided, error = skew(rays, smoothing, width, work)
     lopsided -= expected
     unshading = min(_SHADING * max(-lopsided - _SIGNIFICANT * error, 0.0), width / 2)

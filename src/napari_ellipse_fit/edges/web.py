@@ -79,7 +79,7 @@ def spin(pyramid: Pyramid, pose: Pose, sign: float, weights: Singles, web: Web) 
     a, b, cos, sin = pose.a * shrink, pose.b * shrink, pose.cos, pose.sin
     ux, uy = np.float32(a * cos), np.float32(a * sin)
     vx, vy = np.float32(-b * sin), np.float32(b * cos)
-    (xs, ys, _), samples = web.probes, web.samples
+    (xs, ys, _, _), samples = web.probes, web.samples
     for k in range(RAYS * RINGS):
         u, v = weights[_U, k], weights[_V, k]
         xs[k], ys[k] = x + (u * ux + v * vx), y + (u * uy + v * vy)

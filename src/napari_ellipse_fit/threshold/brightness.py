@@ -109,11 +109,11 @@ class Brightness:
         return np.divide(total, weight, out=darkest, where=known | (weight > 0.5))
 
     def with_gaps(self, pixels: NDArray[Any]) -> NDArray[np.float32]:
-        """Not smoothed, and NaN where the pixels are."""
+        """Not smoothed, and NaN where the pixels are. The gain may be left out."""
         if self._is_plain(pixels) and pixels.dtype.itemsize <= 2:
             values = pixels.astype(np.float32, order="C")
             values -= self.origin
-            return np.multiply(values, self.gain, out=values)
+            return np.negative(values, out=values) if self.dark else values
         return self._unsmoothed(pixels).astype(np.float32)
 
     def _is_plain(self, pixels: NDArray[Any]) -> bool:
