@@ -1,4 +1,4 @@
-"""Measure ellipses in points, label images and intensity images.
+"""Measure ellipses in points, label images and intensity images; and ellipsoids.
 
 The names in ``__all__`` are the public API; the modules behind them are not. Each
 loads on first use, so that importing the package costs next to nothing.
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io.tables.reader import read_table
     from .measure.api import (
         find_ellipses,
+        measure_ellipsoids,
         measure_image,
         measure_labels,
         measure_points,
@@ -32,6 +33,7 @@ __all__ = [
     "find_ellipses",
     "fit_ellipse",
     "link_tracks",
+    "measure_ellipsoids",
     "measure_image",
     "measure_intensity",
     "measure_labels",
@@ -51,6 +53,7 @@ _HOMES = {
     "find_ellipses": ".measure.api",
     "fit_ellipse": ".fit.single",
     "link_tracks": ".table.tracks",
+    "measure_ellipsoids": ".measure.api",
     "measure_image": ".measure.api",
     "measure_intensity": ".table.intensity",
     "measure_labels": ".measure.api",

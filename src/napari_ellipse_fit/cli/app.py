@@ -8,6 +8,7 @@ import click
 
 from ..edges.options import Finding
 from ..fit.options import Fitting
+from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source
 from ..threshold.options import Thresholding
 from . import options
@@ -88,6 +89,8 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     if (values.get("x_column") is None) != (values.get("y_column") is None):
         raise click.UsageError("give both --x-column and --y-column")
     outputs, additions = _take(Outputs, values), _take(Additions, values)
+    if settings.ellipsoids:
+        _check_for_ellipsoids(outputs, additions)
     if source == "labels" and additions.intensity and not additions.intensity_image:
         raise click.UsageError("labels have no brightness: give --intensity-image")
     limits = additions.max_distance, additions.max_gap
@@ -103,6 +106,21 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
         additions=additions,
         reading=values,
     )
+
+
+def _check_for_ellipsoids(outputs: Outputs, additions: Additions) -> None:
+    suffix = outputs.output.suffix.lower() if outputs.output else ".csv"
+    in_planes = {
+        f"a {suffix} file": suffix in {*TABLE_SUFFIXES} - {*READABLE_SUFFIXES},
+        "--imagej-columns": outputs.imagej_columns,
+        "--overlays": outputs.overlays,
+        "--rois": outputs.rois,
+        "--geojson": outputs.geojson,
+        "--intensity": additions.intensity or additions.intensity_image,
+    }
+    for what, is_asked in in_planes.items():
+        if is_asked:
+            raise click.UsageError(f"{what} is for ellipses, and not for ellipsoids")
 
 
 def _command(source: Source) -> click.Command:

@@ -25,6 +25,7 @@ def command_for(
     paths = [os.fspath(file) for file in files] or ["FILES_OR_FOLDERS"]
     words = ["ellipse-fit", source]
     words += [os.path.join(".", p) if p.startswith("-") else p for p in paths]
+    words += ["--ellipsoids"] * settings.ellipsoids
     defaults = Settings().arguments(source)
     for name, value in settings.arguments(source).items():
         if value == defaults[name]:
@@ -42,16 +43,17 @@ def command_for(
 
 def _scale_words(source: Source, calibration: Calibration) -> list[str]:
     """Always spelled out for images, since a file's own pixel size may differ."""
-    linear, shifted = calibration.linear, calibration.matrix[:, :-2].any()
-    y, x = np.diag(linear)
+    linear, steps = calibration.linear, np.diag(calibration.linear)
+    shifted = calibration.matrix[:, : calibration.n_leading_axes].any()
     unit = [] if calibration.unit == UNNAMED_UNIT else ["--unit", calibration.unit]
-    turned = linear[0, 1] or linear[1, 0] or min(y, x) < 0
+    turned = (linear != np.diag(np.abs(steps))).any()
     if shifted or turned or calibration.offset.any():
         rows = np.c_[calibration.matrix if shifted else linear, calibration.offset]
         return [f"--affine={','.join(map(_word, rows.ravel()))}", *unit]
-    if y == x == 1 and calibration.unit == PIXEL:
+    if (steps == 1).all() and calibration.unit == PIXEL:
         return [] if source == "points" else unit
-    return ["--spacing", _word(x) if y == x else f"{_word(y)},{_word(x)}", *unit]
+    is_square = len(steps) == 2 and steps[0] == steps[1]
+    return ["--spacing", ",".join(map(_word, steps[:1] if is_square else steps)), *unit]
 
 
 def _word(value: str | float) -> str:

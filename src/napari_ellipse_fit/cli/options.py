@@ -165,15 +165,22 @@ def setting_options(source: Source) -> list[Decorator]:
         options.append(
             click.option(flag, default=default, show_default=shown, **details)
         )
-    return options
+    return options + [_ELLIPSOIDS] * (source in ("points", "labels"))
+
+
+_ELLIPSOIDS = click.option(
+    "--ellipsoids",
+    is_flag=True,
+    help="Fit an ellipsoid to each object of a z-stack, not an ellipse to each slice.",
+)
 
 
 SCALE = [
     click.option(
         "--spacing",
-        metavar="SIZE|Y,X",
+        metavar="SIZE|Y,X|Z,Y,X",
         callback=_spacing,
-        help="The size of a pixel.  [default: from the file]",
+        help="The size of a pixel, or of a voxel.  [default: from the file]",
     ),
     click.option(
         "--unit",

@@ -2,7 +2,7 @@
 
 from enum import IntFlag, auto
 
-MIN_POINTS = 5
+MIN_POINTS, MIN_POINTS_3D = 5, 9
 
 
 class Flag(IntFlag):
@@ -25,9 +25,12 @@ class Flag(IntFlag):
     NOT_SPLIT = auto()
     ENCLOSED = auto()
     WEAK_EDGE = auto()
+    TOO_FEW_PLANES = auto()
+    ONLY_NINE_POINTS = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
+FAILURES |= Flag.TOO_FEW_PLANES
 
 _WORDS = {
     "collinear": "the points lie on a line",
@@ -46,6 +49,9 @@ _WORDS = {
     "not_split": "the clump is too large or too ragged to split",
     "enclosed": "the middle of the clump has no outline, so its objects are missing",
     "weak_edge": "the image has no clear edge along this ellipse",
+    "too_few_planes": "points in only one or two planes do not determine an "
+    "ellipse: it takes a third",
+    "only_nine_points": "nine points always fit exactly: add more for error bars",
 }
 
 
@@ -61,15 +67,28 @@ def method_used(bits: int, asked: str) -> str:
     return "direct" if bits & Flag.NOT_CONVERGED else asked
 
 
-def explain(flags: str, n_points: int) -> str:
+def least_points(ellipsoid: bool) -> int:
+    return MIN_POINTS_3D if ellipsoid else MIN_POINTS
+
+
+def noun(ellipsoid: bool) -> str:
+    return "ellipsoid" if ellipsoid else "ellipse"
+
+
+def needs(ellipsoid: bool) -> str:
+    return f"an {noun(ellipsoid)} needs {least_points(ellipsoid)}"
+
+
+def explain(flags: str, n_points: int, *, ellipsoid: bool = False) -> str:
     """Put the ``flags`` of a table row into plain words."""
     if flags == "no_ellipse;weak_edge":
         return "there is no edge around this point"
     if n_points == 0 and "touches_border" in flags:
         too_few = "the object has no outline inside the image"
-    elif n_points < MIN_POINTS:
-        too_few = f"{n_points} point{'' if n_points == 1 else 's'}: an ellipse needs 5"
+    elif n_points < least_points(ellipsoid):
+        too_few = f"{n_points} point{'' if n_points == 1 else 's'}: {needs(ellipsoid)}"
     else:
-        too_few = f"{n_points} points, but too few distinct ones: an ellipse needs 5"
+        too_few = f"{n_points} points, but too few distinct ones: {needs(ellipsoid)}"
     words = {"too_few_points": too_few, **_WORDS}
-    return "; ".join(words.get(name, name) for name in flags.split(";") if name)
+    text = "; ".join(words.get(name, name) for name in flags.split(";") if name)
+    return text.replace("ellipse", noun(ellipsoid))

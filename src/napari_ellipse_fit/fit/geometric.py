@@ -4,9 +4,6 @@ An ellipse is the unit circle under a symmetric matrix S, plus a centre. A step 
 coordinates, along the ellipse's own axes: two move the centre, two change
 S's diagonal (the semi-axes), and one its off-diagonal, which is ``(a − b) dphi``.
 Unlike the angle, that one is as well behaved on a circle as anywhere else.
-
-A *system* is an array of shape (ROWS, 5): the Gauss-Newton matrix H, then the rows
-named below.
 """
 
 import math
@@ -14,26 +11,21 @@ import math
 from .._geometry import COS, DISTANCE, SIN, SLOWNESS, Pose, pose_from_axes, project
 from .._jit import Floats, kernel
 from .restraint import Restraint, add_penalty, penalty
+from .system import (
+    CURRENT,
+    MAX_STEPS,
+    MOST_BIAS,
+    RUNAWAY,
+    SOLVED,
+    TRIAL,
+    arrival,
+    copy_system,
+    invert,
+    padded,
+    promise,
+)
 
-GRADIENT, BIAS, ROWS = 5, 6, 7
-
-# The systems in ``scratch``: that of the current ellipse, and two to work in.
-CURRENT, TRIAL, SOLVED = range(3)
-
-# The mean distance that noise gives levels off, at about this many standard
-# deviations, where the noise exceeds the radius of curvature.
-_MOST_BIAS = 0.55
-
-# Semi-major axis, over the points' RMS radius, at which a fit has run away.
-_RUNAWAY = 1e3
-
-_MAX_STEPS = 100
-
-
-@kernel
-def padded(n: int) -> int:
-    """The length to which a set of n points is padded, so that loops have no tail."""
-    return (n + 7) & -8
+ROWS = 7  # Of a system.
 
 
 @kernel
@@ -43,8 +35,8 @@ def linearise(
     """Fill ``feet`` and ``system`` for an ellipse; return the sum of squared distances.
 
     A step moves the curve outward at a foot by ``J · step``, the foot's own motion
-    along the normal. BIAS is the gradient of the distances that noise of unit variance
-    gives: a point scattered along the tangent ends up outside, by κ / 2 on average.
+    along the normal. The bias is that of points scattered along the tangent, which end
+    up outside, by κ / 2 on average.
     """
     project(x, y, padded(n), pose, feet)
     for i in range(n, padded(n)):
@@ -52,7 +44,7 @@ def linearise(
     cost = 0.0
     for i in range(padded(n)):
         cost += feet[DISTANCE, i] ** 2
-    most = _MOST_BIAS * math.sqrt(n / cost)
+    most = MOST_BIAS * math.sqrt(n / cost)
     h00 = h01 = h02 = h03 = h04 = h11 = h12 = h13 = h14 = 0.0
     h22 = h23 = h24 = h33 = h34 = h44 = g0 = g1 = g2 = g3 = g4 = 0.0
     k0 = k1 = k2 = k3 = k4 = 0.0
@@ -88,25 +80,6 @@ def linearise(
 
 
 @kernel
-def invert(system: Floats) -> bool:
-    """Replace H by its inverse and GRADIENT by the step; False if H is singular."""
-    for pivot in range(5):
-        if not system[pivot, pivot] > 0:
-            return False
-        inverse = 1 / system[pivot, pivot]
-        for row in range(GRADIENT + 1):
-            if row != pivot:
-                factor = system[row, pivot] * inverse
-                for column in range(5):
-                    system[row, column] -= factor * system[pivot, column]
-                system[row, pivot] = factor
-        for column in range(5):
-            system[pivot, column] *= -inverse
-        system[pivot, pivot] = inverse
-    return True
-
-
-@kernel
 def refine(
     x: Floats,
     y: Floats,
@@ -126,50 +99,35 @@ def refine(
     a step is below ``tolerance`` standard errors.
     """
     current, trial, solved = scratch[CURRENT], scratch[TRIAL], scratch[SOLVED]
-    step = solved[GRADIENT]
+    step = solved[5]
     length, stale, settled = 1.0, False, False
-    for taken in range(_MAX_STEPS):
+    for taken in range(MAX_STEPS):
         noise = noise_share * cost / max(n - 5, 1)
-        copy_system(current, noise, solved)
+        copy_system(current, noise, solved, 5)
         if restraint.weight > 0:
-            add_penalty(pose, restraint, solved, step)
-        gradient = (step[0], step[1], step[2], step[3], step[4])
-        if not invert(solved):
+            add_penalty((pose.a, pose.b), restraint, solved, step)
+        if not invert(solved, 5):
             break
-        gain = drift = 0.0
-        for i in range(5):
-            gain += step[i] * gradient[i]
-            drift += step[i] * noise * current[BIAS, i]
-        # A slow descent means misfit, and then more points give no more precision.
-        variance = cost / (n if taken < 10 else min(n, 200))
-        if length * gain <= tolerance**2 * variance + n * 1e-28:
-            settled = gain <= variance + n * 1e-20
+        gain, drift = promise(current, solved, noise, 5)
+        is_over, settled = arrival(n, cost, gain, length, taken, tolerance)
+        if is_over:
             break
         moved = _stepped(pose, step, length)
-        if 0 < moved.b <= moved.a < _RUNAWAY:
+        if 0 < moved.b <= moved.a < RUNAWAY:
             moved_cost = linearise(x, y, n, moved, feet, trial)
             change = moved_cost - cost + 2 * length * drift
             if restraint.weight > 0:
-                change += penalty(moved, restraint) - penalty(pose, restraint)
+                change += penalty((moved.a, moved.b), restraint)
+                change -= penalty((pose.a, pose.b), restraint)
             stale = not change < -0.1 * length * gain
             if not stale:
                 pose, cost, length = moved, moved_cost, min(2 * length, 1.0)
-                copy_system(trial, 0.0, current)
+                copy_system(trial, 0.0, current, 5)
                 continue
         length *= 0.4
     if stale:
         linearise(x, y, n, pose, feet, current)
-    return pose, cost, settled and pose.a < _RUNAWAY / 2
-
-
-@kernel
-def copy_system(source: Floats, noise: float, target: Floats) -> None:
-    """Copy, taking the bias of that much noise out of the gradient."""
-    for row in range(ROWS):
-        for column in range(5):
-            target[row, column] = source[row, column]
-    for column in range(5):
-        target[GRADIENT, column] -= noise * source[BIAS, column]
+    return pose, cost, settled and pose.a < RUNAWAY / 2
 
 
 @kernel

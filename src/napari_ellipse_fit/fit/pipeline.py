@@ -9,20 +9,12 @@ from .._geometry import Pose, direction
 from .._jit import Floats, Ints, kernel
 from .direct import direct_fit
 from .flags import MIN_POINTS, Flag
-from .geometric import (
-    CURRENT,
-    ROWS,
-    SOLVED,
-    copy_system,
-    invert,
-    linearise,
-    padded,
-    refine,
-)
+from .geometric import ROWS, linearise, refine
 from .residuals import SECTORS, Scatter, arc_coverage, tally
 from .restraint import Restraint, choose_restraint
 from .sets import PointSets
-from .uncertainty import doubts, effective_variance, fill_covariance
+from .system import CURRENT, SOLVED, copy_system, invert, padded
+from .uncertainty import doubts, effective_variance, fill_covariance, relative_variance
 
 GIVEN, DIRECT, GEOMETRIC, AUTO = range(4)
 METHOD_CODES = {
@@ -44,17 +36,17 @@ _ONLY_FIVE_POINTS, _TOO_SMALL = int(Flag.ONLY_FIVE_POINTS), int(Flag.TOO_SMALL)
 _OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
 
 # In RMS radii of the points. Straight rows of pixels fit any ellipse beyond this.
-_LONGEST_OUTLINE = 20.0
+LONGEST_OUTLINE = 20.0
 
 # A descent ends at a step of so many standard errors: ``geometric`` is the minimum to
 # many digits, while ``auto`` need only be well within its own error.
-_EXACT, _CLOSE = 1e-6, 0.05
+EXACT, CLOSE = 1e-6, 0.05
 
 # A free fit this many times as long as the direct one is a poor start to restrain.
-_OVERGROWN = 2.0
+OVERGROWN = 2.0
 
 # Coordinates up to this, and down to its inverse, can be squared with room to spare.
-_LARGEST = 1e120
+LARGEST = 1e120
 
 # Any other kind of array would be compiled for anew.
 _PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
@@ -198,7 +190,7 @@ def _start(
 ) -> tuple[Pose, int]:
     """The direct fit, or the ellipse given in ``result``; and why there is none."""
     x0, y0, scale = origin
-    if not (scale > 1 / _LARGEST and scale + abs(x0) + abs(y0) < _LARGEST):
+    if not (scale > 1 / LARGEST and scale + abs(x0) + abs(y0) < LARGEST):
         return Pose(0.0, 0.0, 0.0, 0.0, 1.0, 0.0), _OUT_OF_RANGE
     pose = _load(result, origin) if method == GIVEN else direct_fit(work.x, work.y, n)
     if pose.b > 0:
@@ -212,7 +204,7 @@ def _refine(n: int, method: int, start: Pose, work: Workspace) -> Trial:
     x, y, feet, scratch = work.x, work.y, work.feet, work.scratch
     pose, settled = start, True
     cost = linearise(x, y, n, pose, feet, scratch[CURRENT])
-    share, tolerance = (0.0, _EXACT) if method == GEOMETRIC else (1.0, _CLOSE)
+    share, tolerance = (0.0, EXACT) if method == GEOMETRIC else (1.0, CLOSE)
     if method >= GEOMETRIC:
         free = Restraint(0.0, 1.0)
         pose, cost, settled = refine(
@@ -232,10 +224,10 @@ def _restrain(
     x, y, feet, scratch = work.x, work.y, work.feet, work.scratch
     share = 1 - scatter.systematic * n / cost if cost > 0 else 0.0
     restraint = choose_restraint(x, y, n, scatter, coverage, pixel)
-    if pose.a > _OVERGROWN * start.a and restraint.weight > 0:
+    if pose.a > OVERGROWN * start.a and restraint.weight > 0:
         pose, cost = start, linearise(x, y, n, start, feet, scratch[CURRENT])
     pose, cost, settled = refine(
-        x, y, n, pose, cost, share, restraint, _CLOSE, feet, scratch
+        x, y, n, pose, cost, share, restraint, CLOSE, feet, scratch
     )
     return _tallied(n, pose, cost, share, settled, work)
 
@@ -257,19 +249,20 @@ def _judge(
     """
     current, solved = work.scratch[CURRENT], work.scratch[SOLVED]
     covariance, flags = work.covariance, 0
-    giant = pixel > 0 and method >= GEOMETRIC and trial.pose.a > _LONGEST_OUTLINE
+    giant = pixel > 0 and method >= GEOMETRIC and trial.pose.a > LONGEST_OUTLINE
     if giant or not trial.settled:
         cost = linearise(work.x, work.y, n, start, work.feet, current)
         trial = _tallied(n, start, cost, trial.noise_share, False, work)
         flags = _NOT_CONVERGED
 
     pose, _, noise_share, settled, scatter, coverage = trial
-    copy_system(current, noise_share * scatter.white, solved)
-    settled &= invert(solved)
+    copy_system(current, noise_share * scatter.white, solved, 5)
+    settled &= invert(solved, 5)
     variance = effective_variance(scatter, pixel)
     variance = variance if distinct > MIN_POINTS and settled else math.nan
     fill_covariance(pose, solved, variance, covariance)
-    flags |= doubts(n, pose, scatter, coverage, covariance, pixel / origin.scale)
+    relative = relative_variance(pose, covariance)
+    flags |= doubts(n, 5, pose.b, scatter, coverage, relative, pixel / origin.scale)
     flags |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
     flags |= (not settled) * _ILL_DETERMINED
     if method == GIVEN:

@@ -27,9 +27,7 @@ class Scatter(NamedTuple):
     chance: float  # How many times ``white`` chance alone can make ``long_run``.
     systematic: float  # The part of the mean square that is smooth along the curve.
     worst: float  # The largest squared residual.
-    waist: (
-        float  # No variance: how far inside both ends of the minor axis the data lie.
-    )
+    waist: float  # No variance: how far inside the data lie, all around the middle.
 
 
 @kernel
@@ -71,8 +69,22 @@ def tally(n: int, cost: float, feet: Floats, sectors: Floats) -> Scatter:
         total = sectors[end - 1, _SUM] + sectors[end, _SUM]
         waist = min(waist, -total / max(count, 1.0))
 
-    white = cost / max(n - 5, 1)
-    free_between, free_within = max(blocks - 5, 2.0), n - blocks
+    return scatter_of(n, 5, cost, between, blocks, worst, waist)
+
+
+@kernel
+def scatter_of(
+    n: int,
+    p: int,
+    cost: float,
+    between: float,
+    blocks: float,
+    worst: float,
+    waist: float,
+) -> Scatter:
+    """After a fit of p parameters; ``between`` is the cost of the blocks' means."""
+    white = cost / max(n - p, 1)
+    free_between, free_within = max(blocks - p, 2.0), n - blocks
     if free_within < 3:
         return Scatter(white, white, 1.0, 0.0, worst, 0.0)
     within = (cost - between) / free_within

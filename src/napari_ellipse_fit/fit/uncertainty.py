@@ -5,8 +5,8 @@ import math
 from .._geometry import Pose
 from .._jit import Floats, kernel
 from .flags import Flag
-from .geometric import GRADIENT
 from .residuals import Scatter
+from .system import step_covariance
 
 _SHORT_ARC, _POOR_FIT = int(Flag.SHORT_ARC), int(Flag.POOR_FIT)
 _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
@@ -19,7 +19,7 @@ _DEEPEST_WAIST = 0.08
 _OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
 _ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
 WIDEST_INTERVAL = 0.25
-_LEAST_SEMI_MINOR_PIXELS = 1.75
+LEAST_SEMI_MINOR_PIXELS = 1.75
 
 
 @kernel
@@ -38,16 +38,8 @@ def effective_variance(scatter: Scatter, pixel: float) -> float:
 def fill_covariance(
     pose: Pose, solved: Floats, variance: float, covariance: Floats
 ) -> None:
-    """The covariance of (x0, y0, a, b, phi), from an inverted system.
-
-    That of the geometric fit is ``variance × H⁻¹``. No fit is more efficient, so the
-    way from it to another one, direct or restrained, is an independent, further error.
-    The Gauss-Newton step estimates that way, bias and all.
-    """
-    for i in range(5):
-        for j in range(5):
-            step = solved[GRADIENT, i] * solved[GRADIENT, j]
-            covariance[i, j] = variance * solved[i, j] + step
+    """The covariance of (x0, y0, a, b, phi), from an inverted system."""
+    step_covariance(solved, variance, covariance, 5)
     # An angle can't be more wrong than a right angle, which is the case of a circle.
     spread = math.sqrt(covariance[4, 4]) / (math.pi / 2)
     per_turn = 1 / max(pose.a - pose.b, spread, 1e-100)
@@ -66,33 +58,39 @@ def fill_covariance(
 
 
 @kernel
+def relative_variance(pose: Pose, covariance: Floats) -> float:
+    """The greatest of a semi-axis over itself, and of the centre over the longest."""
+    centre = (covariance[0, 0] + covariance[1, 1]) / 2
+    return max(max(covariance[2, 2], centre) / pose.a**2, covariance[3, 3] / pose.b**2)
+
+
+@kernel
 def doubts(
     n: int,
-    pose: Pose,
+    p: int,
+    semi_minor: float,
     scatter: Scatter,
     coverage: float,
-    covariance: Floats,
+    relative: float,
     pixel: float,
 ) -> int:
-    """The flags that a fitted ellipse earns."""
+    """The flags that a fit of p parameters earns; see ``relative_variance``."""
     flags = 0
     if coverage < _LEAST_COVERAGE:
         flags |= _SHORT_ARC
-    if pose.b < _LEAST_SEMI_MINOR_PIXELS * pixel:
+    if semi_minor < LEAST_SEMI_MINOR_PIXELS * pixel:
         flags |= _TOO_SMALL
 
-    cost, b2 = scatter.white * (n - 5), pose.b**2
-    others = (cost - scatter.worst) / max(n - 6, 1)
-    stray = n >= 12 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
+    cost, b2 = scatter.white * (n - p), semi_minor**2
+    others = (cost - scatter.worst) / max(n - p - 1, 1)
+    stray = n >= p + 7 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
     rough = (_ROUGHNESS_PIXELS * pixel) ** 2
     most = _MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
     pinched = scatter.waist > math.sqrt(_DEEPEST_WAIST**2 * b2 + rough)
     if stray or pinched or cost / n > most**2 * b2 + rough:
         flags |= _POOR_FIT
 
-    centre = covariance[0, 0] + covariance[1, 1]
-    relative = max(max(covariance[2, 2], centre / 2) / pose.a**2, covariance[3, 3] / b2)
-    if n > 5 and not student_95(n - 5) * math.sqrt(relative) < WIDEST_INTERVAL:
+    if n > p and not student_95(n - p) * math.sqrt(relative) < WIDEST_INTERVAL:
         flags |= _ILL_DETERMINED
     # A noisy arc may as well be a piece of a far larger ellipse, which the local
     # covariance can't see: a thin one wraps its tips around the ends of the data.

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -14,7 +15,7 @@ from ..threshold.options import Thresholding
 from ..tiles.array import TiledArray
 from ..tiles.progress import Report
 from .groups import as_points
-from .named_points import points_of
+from .named_points import are_points, points_in_space, points_of
 from .run import run_array, run_find, run_points
 from .settings import Settings
 
@@ -62,15 +63,8 @@ def measure_points(
         sampled = points.attrs.get(SAMPLED, [])
         points, own_groups, own_unit = points_of(points)
         groups = own_groups if groups is None else groups
-    if own_unit != PIXEL:
-        if spacing is not None or unit not in (None, own_unit):
-            raise ValueError(
-                f"the points are in {own_unit} already, by their attrs['unit']: "
-                "leave out spacing and unit"
-            )
-        spacing, unit = 1, own_unit
     array = as_points(points)
-    calibration = Calibration.from_spacing(spacing, unit, array.shape[1])
+    calibration = _calibration(own_unit, spacing, unit, array.shape[1], 2)
     settings = Settings(fitting=fitting)
     table = run_points(array, groups, settings, calibration, progress, keep=False).table
     if sampled:
@@ -229,3 +223,84 @@ def find_ellipses(
     return run_find(
         array.data, settings, calibration, progress, array.rgb, False, hints
     ).table
+
+
+def measure_ellipsoids(
+    data: Any,
+    groups: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    method: str = "auto",
+    binary: bool | None = None,
+    exclude_border: bool = False,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Fit an ellipsoid to each label of a z-stack, or to each group of points in one.
+
+    A label's points are the midpoints of the voxel faces around its outside. Cavities
+    and faces on the stack's border don't count.
+
+    Args:
+        data: Labels with the axes ``(..., z, y, x)``, which may be chunked. Or points
+            of the shape (n, ndim) in that order, or as a DataFrame with the columns
+            ``x``, ``y`` and ``z``. Further leading axes are frames.
+        groups: For points; see ``measure_points``.
+        spacing: A voxel's size (z, y, x), or one number if it is a cube.
+        method: ``"auto"``, ``"direct"`` or ``"geometric"``; see ``fit_ellipse``.
+        binary: Take all but 0 for a mask, whose pieces in space are the objects.
+            None: do so if there is one value besides 0.
+
+    The other arguments are those of ``measure_labels``.
+
+    Returns:
+        A row for each ellipsoid, sorted by frame and label. One that can't be fitted,
+        as to points in only two planes, has NaN and the reason in ``flags``.
+
+    >>> import numpy as np
+    >>> z, y, x = np.ogrid[-6:7, -20:21, -25:26]
+    >>> nucleus = (z / 4.2) ** 2 + (y / 16) ** 2 + (x / 22) ** 2 < 1
+    >>> table = measure_ellipsoids(nucleus, spacing=(1, 0.5, 0.5), unit="µm")
+    >>> table[["semi_major", "semi_middle", "semi_minor"]].round(1).values.tolist()
+    [[11.0, 8.0, 4.2]]
+    """
+    from .ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
+
+    settings = Settings(
+        fitting=Fitting(method=method),
+        binary=binary,
+        exclude_border=exclude_border,
+        ellipsoids=True,
+    )
+    if not are_points(data):
+        if groups is not None:
+            raise ValueError("groups are for points, and these are labels")
+        array = TiledArray(data, "labels")
+        calibration = Calibration.from_spacing(spacing, unit, len(array.shape), 3)
+        return labels_to_ellipsoids(array.data, settings, calibration, progress)
+    if binary is not None or exclude_border:
+        raise ValueError("binary and exclude_border are for labels, not for points")
+    own_unit = PIXEL
+    if isinstance(data, pd.DataFrame):
+        data, own_groups, own_unit = points_in_space(data)
+        groups = own_groups if groups is None else groups
+    points = as_points(data) if len(data) else np.empty((0, max(np.shape(data)[-1], 3)))
+    calibration = _calibration(own_unit, spacing, unit, points.shape[1], 3)
+    table = points_to_ellipsoids(points, groups, settings, calibration, progress)
+    if own_unit != PIXEL:
+        del table.attrs[RECORD]["calibration"]
+    return table
+
+
+def _calibration(
+    own_unit: str, spacing: ArrayLike | None, unit: str | None, ndim: int, rank: int
+) -> Calibration:
+    """For points that may be in a unit already."""
+    if own_unit == PIXEL:
+        return Calibration.from_spacing(spacing, unit, ndim, rank)
+    if spacing is not None or unit not in (None, own_unit):
+        raise ValueError(
+            f"the points are in {own_unit} already, by their attrs['unit']: "
+            "leave out spacing and unit"
+        )
+    return Calibration.from_spacing(1, own_unit, ndim, rank)

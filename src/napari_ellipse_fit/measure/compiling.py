@@ -19,7 +19,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
-_WITH_KERNELS = "_*.py", "fit/*.py", "edges/*.py", "outline/**/*.py", "threshold/*.py"
+_WITH_KERNELS = (
+    *("_*.py", "fit/*.py", "ellipsoid/*.py"),
+    *("edges/*.py", "outline/**/*.py", "threshold/*.py"),
+)
 
 # What each way of measuring needs.
 PIECES = {
@@ -27,6 +30,8 @@ PIECES = {
     "labels": ("fit", "trace"),
     "image": ("fit", "trace", "snap"),
     "find": ("fit", "search", "snap"),
+    "points in space": ("ellipsoid",),
+    "volume": ("ellipsoid", "faces"),
 }
 WORDS = "Compiling the code for this computer, which is needed only once…"
 # A child that says nothing for so many seconds is not waited for.

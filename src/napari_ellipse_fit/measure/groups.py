@@ -16,7 +16,7 @@ from ..tiles.progress import Progress
 from ..tiles.threads import map_in_threads
 from .blocks import Block
 
-_BLOCK_POINTS = 2**16
+BLOCK_POINTS = 2**16
 
 
 def as_points(points: Any) -> Floats:
@@ -43,7 +43,7 @@ def measure_groups(
     keep: bool,
 ) -> list[Block]:
     fitting.require_point_method()
-    labels, planes, offsets, order = _group(points, groups)
+    labels, planes, offsets, order = grouped(points, groups, 2)
 
     def measure(span: tuple[int, int]) -> Block:
         first, stop = span
@@ -59,14 +59,17 @@ def measure_groups(
         rows = slice(first, stop)
         return Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)
 
-    blocks = spans(offsets, _BLOCK_POINTS // (16 if fitting.robust else 1))
+    blocks = spans(offsets, BLOCK_POINTS // (16 if fitting.robust else 1))
     return list(progress.track(map_in_threads(measure, blocks), len(blocks)))
 
 
-def _group(
-    points: Floats, groups: ArrayLike | None
+def grouped(
+    points: Floats, groups: ArrayLike | None, rank: int
 ) -> tuple[NDArray[Any], Ints, Ints, Ints | None]:
-    """Each set's label and plane, the offsets, and the points' order if it changes."""
+    """Each set's label and plane, the offsets, and the points' order if it changes.
+
+    All but the last ``rank`` coordinates tell planes apart.
+    """
     names = np.ones(len(points), np.int64) if groups is None else _as_names(groups)
     if names.shape != (len(points),):
         raise ValueError(
@@ -74,7 +77,7 @@ def _group(
             f"got shape {names.shape}"
         )
     ranks = names if names.dtype.kind in "biu" else _ranks(names)
-    planes = _planes(points[:, :-2], ranks)
+    planes = _planes(points[:, :-rank], ranks)
     keys = [ranks, *planes.T[::-1]]
     order, starts = None, _run_starts(keys)
     # Sorting runs of like points is enough to tell whether the points need it.

@@ -1,17 +1,23 @@
 """Points given as a DataFrame, whose columns have names and maybe a unit."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..table.calibration import PIXEL
-from ..table.columns import axis_columns
+from ..table.columns import axis_columns, depth_axis
+from ..table.units import convert, known_unit
 
 # Columns that divide the points into groups unless the caller says otherwise.
 GROUP_COLUMNS = ("group", "roi")
+
+_WORD = r"(?:pos|position|coord|coordinate|centroid|cent(?:er|re)|location)"
+_Z = re.compile(rf"(?:{_WORD}[\W_]*)?z(?:[\W_]*{_WORD})?(?:[\W_]+([^\W_]+))?\W*", re.I)
+# An array of two axes that is wider than this is a picture, and no list of points.
+_MOST_AXES = 8
 
 
 class NamedPoints(NamedTuple):
@@ -39,3 +45,64 @@ def points_of(table: pd.DataFrame) -> NamedPoints:
     columns = [names[name] for name in (*plane_columns(names), "y", "x")]
     groups = next((table[names[name]] for name in names if name in GROUP_COLUMNS), None)
     return NamedPoints(table[columns].to_numpy(na_value=np.nan), groups, unit)
+
+
+def are_points(data: Any) -> bool:
+    """Of what may be points in space, or a stack of labels."""
+    if isinstance(data, pd.DataFrame):
+        return True
+    first = data[0] if isinstance(data, Sequence) and len(data) else None
+    shape = np.shape(data) if first is None else (len(data), *np.shape(first))
+    if len(shape) == 2 and shape[1] > _MOST_AXES:
+        raise ValueError(
+            "ellipsoids need labels with the axes z, y and x, or points one to a row; "
+            f"got the shape {shape}"
+        )
+    return len(shape) <= 2
+
+
+def points_in_space(
+    table: pd.DataFrame, frames: Sequence[str] = (), step: float | None = None
+) -> NamedPoints:
+    """With z in the unit of x and y. ``step`` is that between slices, in that unit.
+
+    ``frames`` are the columns of the leading axes, if not the usual ones.
+    """
+    names = {str(name).strip().lower(): name for name in table.columns}
+    coordinates, groups, unit = points_of(table)
+    if not {"x", "y"} <= names.keys():
+        return NamedPoints(coordinates, groups, unit)
+    name, z_unit = z_column(table)
+    frames = frames or [names[axis] for axis in axis_columns(names) if axis != name]
+    try:
+        leading = table[[*frames, name]].to_numpy(float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError):
+        raise ValueError(f"{' and '.join([*frames, name])} must be numbers") from None
+    z = leading[:, -1]
+    if z_unit is not None:
+        z *= convert(1, z_unit, unit)
+    elif unit != PIXEL and not (z[np.isfinite(z)] % 1).any():
+        if step is None:
+            raise ValueError(
+                f"x and y are in {unit}, but column {name!r} may count slices: put it "
+                f"in {unit}, and name it 'z ({unit})'"
+            )
+        z *= step
+    return NamedPoints(np.hstack([leading, coordinates[:, -2:]]), groups, unit)
+
+
+def z_column(table: pd.DataFrame) -> tuple[str, str | None]:
+    """Its name, and the unit that this states."""
+    axes = axis_columns(table.columns)
+    axis = depth_axis(table.attrs.get("axes") or "Q" * len(axes))
+    named = [
+        (match[0], match[1] and known_unit(match[1]))
+        for match in filter(None, (_Z.fullmatch(str(name)) for name in table.columns))
+        if not match[1] or known_unit(match[1])
+    ]
+    if axis is not None and axis < len(axes):
+        return axes[axis], None
+    if len(named) != 1:
+        found = ", ".join(map(str, table.columns))
+        raise ValueError(f"ellipsoids need one column z, and the points have {found}")
+    return named[0]

@@ -127,11 +127,33 @@ def _search() -> None:
     choose(found.ellipses[[0, 0]], found.merit[[0, 0]])
 
 
+def _ellipsoid() -> None:
+    import numpy as np
+
+    from ..ellipsoid.batch import fit_ellipsoids
+
+    fit_ellipsoids(np.empty((4, 0)), np.zeros(1, np.int64), "auto")
+
+
+def _faces() -> None:
+    import numpy as np
+
+    from ..outline.volume.faces import faces_of
+    from ..outline.volume.pieces import pieces_of
+    from ..outline.volume.runs import runs_in
+
+    shape = 1, 32, 32
+    pieces = pieces_of(runs_in(shape, (0, 0, 0), _disc()[None]), shape)
+    faces_of(pieces, np.arange(1), shape, np.eye(3))
+
+
 REHEARSALS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
     "snap": (_snap, 44),
     "search": (_search, 36),
+    "ellipsoid": (_ellipsoid, 50),
+    "faces": (_faces, 9),
 }
 
 

@@ -81,12 +81,7 @@ class Result:
         self.table = build_table(
             rows, method, unit, calibration.origin(rows.planes), edges
         )
-        self.table.attrs[RECORD] = {
-            "package_version": _version(),
-            "source": source,
-            "settings": settings.arguments(source),
-            "calibration": calibration.to_record(),
-        }
+        self.table.attrs[RECORD] = record_of(source, settings, calibration)
 
     def fit(self, row: int, calibration: Calibration | None = None) -> Fit | None:
         """A row's points, residuals and covariance, in these or its own coordinates."""
@@ -153,6 +148,17 @@ class Result:
             raise ValueError("only a measurement of an image has a label image")
         split = self._settings.split
         return paint(self._array, self._objects, self.table, self.calibration, split)
+
+
+def record_of(
+    source: Source, settings: Settings, calibration: Calibration
+) -> dict[str, Any]:
+    return {
+        "package_version": _version(),
+        "source": source,
+        "settings": settings.arguments(source),
+        "calibration": calibration.to_record(),
+    }
 
 
 @cache

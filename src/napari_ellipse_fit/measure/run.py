@@ -38,7 +38,7 @@ def run_points(
     Without ``keep`` the result holds its table and nothing more.
     """
     array = as_points(points)
-    _check_axes(calibration, array.shape[1])
+    check_axes(calibration, array.shape[1])
     blocks = measure_groups(
         array, groups, settings.fitting, calibration.linear, Progress(progress), keep
     )
@@ -77,9 +77,9 @@ def run_array(
     progress: Report | None,
     keep: bool,
 ) -> Result:
-    _check_axes(calibration, len(array.shape))
+    check_axes(calibration, len(array.shape))
     task = Task(source, settings, calibration, array.plane_shape, keep)
-    whole = _once_compiled(pieces_for(source, settings), progress)
+    whole = once_compiled(pieces_for(source, settings), progress)
     work = {
         index: partial(measure_plane, index, task) for index in plane_indices(array)
     }
@@ -118,12 +118,12 @@ def run_find(
     from .picking import pick_objects
 
     array = TiledArray(image, "image", rgb, channel)
-    _check_axes(calibration, len(array.shape))
+    check_axes(calibration, len(array.shape))
     settings = Settings(
         finding=settings.finding, exclude_border=settings.exclude_border
     )
     task = Task("find", settings, calibration, array.plane_shape, keep)
-    whole = _once_compiled(pieces_for("find", settings), progress)
+    whole = once_compiled(pieces_for("find", settings), progress)
     if hints is None:
         blocks, decision = find_objects(array, task, whole)
     else:
@@ -141,11 +141,13 @@ def run_find(
 
 def pieces_for(source: Source, settings: Settings) -> tuple[str, ...]:
     """The kernels that a measurement needs, as ``compiling`` knows them."""
+    if settings.ellipsoids:
+        return compiling.PIECES["volume" if source == "labels" else "points in space"]
     is_plain = source == "image" and not settings.snaps()
     return compiling.PIECES["labels" if is_plain else source]
 
 
-def _once_compiled(pieces: tuple[str, ...], progress: Report | None) -> Progress:
+def once_compiled(pieces: tuple[str, ...], progress: Report | None) -> Progress:
     """Wait for the kernels, and return what is left of the way."""
     whole = Progress(progress)
     whole.at(0)
@@ -156,7 +158,7 @@ def _once_compiled(pieces: tuple[str, ...], progress: Report | None) -> Progress
     return whole
 
 
-def _check_axes(calibration: Calibration, ndim: int) -> None:
+def check_axes(calibration: Calibration, ndim: int) -> None:
     if calibration.matrix.shape[1] != ndim:
         raise ValueError(
             f"the data have {ndim} axes, but the calibration has "

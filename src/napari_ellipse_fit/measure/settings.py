@@ -27,8 +27,18 @@ class Settings:
     split: bool = False
     snap: bool | None = None
     finding: Finding = field(default_factory=Finding)
+    ellipsoids: bool = False
 
     def __post_init__(self) -> None:
+        only_in_planes = {
+            "the method 'moments'": self.fitting.method == "moments",
+            "ignoring outliers": self.fitting.robust,
+            "splitting": self.split,
+            "leaving out shared edges": not self.contact_edges,
+        }
+        for what, is_asked in only_in_planes.items():
+            if is_asked and self.ellipsoids:
+                raise ValueError(f"{what} is for ellipses, and not for ellipsoids")
         if self.split and self.fitting.method == "moments":
             raise ValueError(
                 "split objects are fitted to their outer arcs, but method 'moments' "
@@ -42,6 +52,11 @@ class Settings:
                 "snapping moves an outline, but method 'moments' uses the pixels "
                 "inside it: choose another method, or turn snap off"
             )
+
+    @property
+    def rank(self) -> int:
+        """How many axes an object spans."""
+        return 3 if self.ellipsoids else 2
 
     def snaps(self, is_mask: bool = False) -> bool:
         """Whether a threshold's outlines are moved to their edges."""
@@ -80,6 +95,9 @@ class Settings:
             arguments |= asdict(self.thresholding) | {"snap": self.snap}
         if source in ("labels", "image"):
             arguments |= {"exclude_border": self.exclude_border, "split": self.split}
+        if self.ellipsoids:
+            kept = "method", "binary", "exclude_border"
+            arguments = {name: arguments[name] for name in kept if name in arguments}
         # NumPy's scalars become Python's, so that the record can be saved as JSON.
         return {
             name: value.item() if hasattr(value, "item") else value

@@ -29,12 +29,14 @@ class PublicControls(Container[Any]):
         self.source: ComboBox = source.source
         self.group_by: ComboBox = source.group_by
         self.live: CheckBox = source.live
+        self.ellipsoids: CheckBox = options.ellipsoids
         self.channel: ComboBox = dock.channels.channel
         self.channel_axis: ComboBox = dock.channels.channel_axis
 
         self.pixel_size: LengthBox = scale.pixel_size
         self.pixel_height: LengthBox = scale.pixel_height
         self.separate_sides: CheckBox = scale.separate_sides
+        self.z_step: LengthBox = scale.z_step
         self.unit: ComboBox = scale.unit
         self.file_size_button: PushButton = scale.file_size_button
 

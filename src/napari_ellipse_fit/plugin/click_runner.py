@@ -16,7 +16,7 @@ from .fit_runner import FitRunner
 from .jobs import Job, Later, dragging
 from .state.layer_space import LayerSpace
 from .state.request import Request
-from .warming import can_fit_at_once, load_fit
+from .warming import can_fit_at_once, fit_kind, load_fit
 
 
 class ClickRunner:
@@ -39,7 +39,7 @@ class ClickRunner:
         self._connections.add(self.follow, tables.watcher_of(points).changed)
 
     def follow(self) -> None:
-        if self._is_live():
+        if self._is_live() and not self._runner.settings.ellipsoids:
             self.enter()
 
     def close(self) -> None:
@@ -53,10 +53,9 @@ class ClickRunner:
         fitting = Fitting() if fitting.method == "moments" else fitting
         if self.job is not None:
             return
-        if not can_fit_at_once(fitting, len(self.points.data)):
-            self.job = Job(
-                partial(load_fit, fitting.robust), self._resume, self._resume
-            )
+        kind = fit_kind(Settings(fitting=fitting))
+        if not can_fit_at_once(kind, len(self.points.data)):
+            self.job = Job(partial(load_fit, kind), self._resume, self._resume)
             self._report("")
             return
         try:

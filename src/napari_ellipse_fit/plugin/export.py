@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
-from ..io.export.formats import write_table
+from ..io.export.formats import check_format, write_table
 from ..io.tables.record import join_files
 from ..io.tables.suffixes import READABLE_SUFFIXES
 from ..table.columns import FILE_COLUMN, RECORD
@@ -99,6 +99,7 @@ def exporter(
     """
     path, (first, *others) = Path(path), exports
     suffix = path.suffix.lower()
+    check_format(path, imagej_columns, ellipsoids=first.edited.space.rank == 3)
     if others and suffix not in READABLE_SUFFIXES:
         raise ValueError("several images go in one file only as CSV, TSV or xlsx")
     table = joined(exports) if named else first.table()
@@ -139,7 +140,8 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         ours = (each for each in tables.presenters if each.edited is shape_rows.edited)
         exported = next((Exported.of(tables, each) for each in ours), exported)
     shape_rows = deepcopy(shape_rows)
-    shape_rows.reconcile(data, attributes["shape_type"])
+    if shape_rows.edited.space.rank == 2:  # Sections are no edits.
+        shape_rows.reconcile(data, attributes["shape_type"])
     note = exporter([exported._replace(edited=shape_rows.edited)], path)()
     if shape_rows.edited.filter != Filter():
         show_info(note)

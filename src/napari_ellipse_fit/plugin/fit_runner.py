@@ -6,19 +6,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Points
+from napari.layers import Image, Layer, Points
 
 from .._jit import at_once
 from ..measure.named_points import GROUP_COLUMNS
 from ..measure.run import pieces_for
 from ..measure.settings import Settings
 from ..tiles.progress import Report
-from .canvas.label_layers import KeptLabels, label_image
+from .canvas.label_layers import BY_PLANE, KeptLabels, label_image
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import current_plane
 from .connections import Connections
 from .jobs import Job, Later, dragging
-from .state.layer_axes import channel_axis, shape_of
+from .state.layer_axes import channel_axis, shape_of, volume_order
 from .state.layer_space import LayerSpace
 from .state.request import (
     ALL_POINTS,
@@ -30,7 +30,7 @@ from .state.request import (
     kind_of,
 )
 from .state.wording import in_words
-from .warming import can_fit_at_once, load_fit
+from .warming import can_fit_at_once, fit_kind, load_fit
 
 # A live refit this small is quicker than a thread's start, and runs at once.
 _INLINE_POINTS = 500
@@ -94,7 +94,7 @@ class FitRunner:
         if (request := presenter.edited.request) is None:
             return False
         then, now = (
-            s.arguments(request.source) for s in (request.settings, self.settings)
+            s.arguments(request.source) for s in (request.settings, self._settings())
         )
         changed = request.way != "pick" and (then, request.group_by) != (
             now,
@@ -118,6 +118,8 @@ class FitRunner:
         presenter = self._tables.presenter_of(self.source)
         if presenter is not None and presenter.source is None:
             raise ValueError("this table has no source in the viewer to fit again")
+        if self.settings.ellipsoids:
+            return self._ellipsoids()
         viewer = self._tables.viewer
         space = LayerSpace.of(self.source, viewer.dims.order)
         request = Request.of(self.source, space, self.settings, self.group_by, self.way)
@@ -160,6 +162,24 @@ class FitRunner:
         self._notify = lambda: None
         self.cancel()
 
+    def _settings(self) -> Settings:
+        """In space a threshold's labels are a mask: their numbers mean nothing."""
+        is_mask = self.settings.ellipsoids and BY_PLANE in self.source.metadata
+        is_unsaid = self.settings.binary is None
+        return (
+            replace(self.settings, binary=True)
+            if is_mask and is_unsaid
+            else self.settings
+        )
+
+    def _ellipsoids(self) -> Request:
+        source, settings = self.source, self._settings()
+        if (order := volume_order(source)) is None or isinstance(source, Image):
+            raise ValueError("ellipsoids need a z-stack of labels, or points in one")
+        return Request.of(
+            source, LayerSpace.of(source, order, 3), settings, self.group_by
+        )
+
     def _is_busy(self) -> bool:
         presenter = self._tables.presenter_of(self.source)
         return presenter.is_busy() if presenter else dragging(self._tables.viewer)
@@ -172,7 +192,7 @@ class FitRunner:
 
     def _request(self) -> Request | None:
         try:
-            self._tables.settle(self.source)
+            self._tables.settle(self.source, self.settings.rank)
             request = self.snapshot()
         except Exception as error:
             self._fail(error)
@@ -201,7 +221,9 @@ class FitRunner:
             return
         changed = request if groups is None else request.only(groups)
         count = len(changed.data)
-        if count <= _INLINE_POINTS and can_fit_at_once(request.settings.fitting, count):
+        if count <= _INLINE_POINTS and can_fit_at_once(
+            fit_kind(request.settings), count
+        ):
             try:
                 with at_once():
                     outcome = changed.run()
@@ -277,9 +299,9 @@ def _measure(
     if request.kind != "points":
         outcome = request.run(progress)
         return outcome, label_image(outcome) if keep_labels else None
-    fitting = request.settings.fitting
-    if can_fit_at_once(fitting, len(request.data)):
+    kind = fit_kind(request.settings)
+    if can_fit_at_once(kind, len(request.data)):
         with at_once():
             return request.run(progress), None
-    load_fit(fitting.robust, progress)
+    load_fit(kind, progress)
     return request.run(progress), None

@@ -10,18 +10,27 @@ import numpy as np
 import pandas as pd
 from napari.utils.notifications import show_warning
 
+from ..fit.flags import noun
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, points_of
+from ..table import ellipsoids
 from ..table.build import derived_columns, empty_table
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD, axis_column, axis_columns, is_axis_column
+from ..table.columns import (
+    RECORD,
+    axis_column,
+    axis_columns,
+    is_axis_column,
+    of_ellipsoids,
+)
 from ..table.recorded import stated_parameters
 from .canvas.colors import color_rows
 from .canvas.placing import IMAGE_NAME, pictures, space_on
-from .canvas.result_layer import drawable, layer_options, shapes_of
+from .canvas.result_layer import Drawing, drawable, layer_options, shapes_of
+from .canvas.sections import Solids
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
 from .samples import LayerData
@@ -101,7 +110,8 @@ def _ellipses(path: Path) -> list[LayerData]:
 def _layer_name(path: Path, file: str, table: pd.DataFrame) -> str:
     """It must leave the image's own name free."""
     is_taken = path.stem == Path(_image_name(table)).stem
-    return f"{Path(file or path).stem} ellipses" if file or is_taken else path.stem
+    kind = noun(of_ellipsoids(table))
+    return f"{Path(file or path).stem} {kind}s" if file or is_taken else path.stem
 
 
 def _image_name(table: pd.DataFrame) -> str:
@@ -110,37 +120,48 @@ def _image_name(table: pd.DataFrame) -> str:
 
 def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData:
     n_leading = sum(is_axis_column(name) for name in table.columns)
-    record = dict(table.attrs.get(RECORD, {}))
+    record, rank = dict(table.attrs.get(RECORD, {})), 2 + of_ellipsoids(table)
     if not record.get("calibration"):
         # With no record, the table's own coordinates are all there is to go by.
         units = {*table.get("unit", [])} or {PIXEL}
         if len(units) > 1:
             raise ValueError(f"the table mixes units: {', '.join(map(str, units))}")
-        plain = Calibration.from_spacing(1, str(units.pop()), n_leading + 2)
+        plain = Calibration.from_spacing(1, str(units.pop()), n_leading + rank, rank)
         record["calibration"] = plain.to_record()
     if (
         under
-        and under[0].ndim == n_leading + 3
+        and under[0].ndim == n_leading + rank + 1
         and record.get("channel_axis") is not None
     ):
         table, record = _with_channel_axis(table, record)
     space = LayerSpace.from_record(record)
+    if space.rank != rank:
+        raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
     table = _with_all_columns(table, space)
     home = space
     placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
     space = placed or space
     edited = EditedTable(space, table)
     edited.seeks_image, edited.home = placed is None, home
-    rows = edited.table[drawable(edited, edited.table)]
-    rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
-    vertices, kinds = shapes_of(edited, rows)
+    rows, (vertices, kinds) = _first_drawing(edited)
     shape_rows = ShapeRows(edited, rows.index.tolist(), [*map(fingerprint, vertices)])
     options = layer_options(shape_rows) | {"name": name, "features": rows}
     if len(rows):
-        width = 0.12 * rows["semi_minor"].median() / space.calibration.pixel_side
+        width = 0.12 * rows["semi_minor"].median() / space.calibration.sides[-2:].mean()
         colors = color_rows(rows, "status").rgba
         options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
     return vertices, options, "shapes"
+
+
+def _first_drawing(edited: EditedTable) -> tuple[pd.DataFrame, Drawing]:
+    """Of some of the rows, if they are many, until the viewer's table takes over."""
+    rows = edited.table[drawable(edited, edited.table)]
+    rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
+    if edited.space.rank == 2:
+        return rows, shapes_of(edited, rows)
+    solids = Solids(rows, edited.space)
+    found = solids.all_sections(0) or solids.middle_sections()
+    return rows.take(found.rows), found.drawing
 
 
 def _with_channel_axis(
@@ -165,8 +186,13 @@ def _with_all_columns(table: pd.DataFrame, space: LayerSpace) -> pd.DataFrame:
     blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")
     blank["unit"] = space.calibration.unit
-    blank |= derived_columns(stated_parameters(table))
-    missing = [name for name in empty_table(space.ndim - 2) if name not in table]
+    if space.rank == 3:
+        blank |= ellipsoids.pose_columns(ellipsoids.poses_of(table))
+        whole = ellipsoids.empty_table(space.calibration)
+    else:
+        blank |= derived_columns(stated_parameters(table))
+        whole = empty_table(space.ndim - 2)
+    missing = [name for name in whole if name not in table]
     if axes := [name for name in map(str, missing) if is_axis_column(name)]:
         raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")
     return table.assign(**{str(name): blank.get(str(name), np.nan) for name in missing})

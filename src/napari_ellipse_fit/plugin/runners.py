@@ -51,8 +51,7 @@ class Runners:
     def choose(self, source: Layer | None) -> bool:
         """Whether that is another source than before."""
         earlier, self.current = self.current, source and self._runner_of(source)
-        if self.current is not None:
-            compiling.start(self.current.pieces)
+        self.prepare()
         points = self._tables.points_of(source)
         if points is not (self._clicks and self._clicks.points):
             self._stop_clicks()
@@ -62,6 +61,11 @@ class Runners:
                 )
                 self._clicks.follow()
         return self.current is not earlier or source is None
+
+    def prepare(self) -> None:
+        """Have the code compiled that the source is likely to need."""
+        if self.current is not None:
+            compiling.start(self.current.pieces)
 
     def measure(self, layers: Sequence[Layer], way: Way, *, keep_labels: bool) -> None:
         """All with the settings of the current runner."""

@@ -4,7 +4,7 @@ Run as a program, this compiles napari's own numba code for Shapes.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from napari.layers import Shapes
@@ -13,7 +13,8 @@ from ..ellipse import Ellipse
 from ..fit.options import Fitting
 from ..fit.single import fit_one
 from ..measure import compiling
-from ..measure.rehearsals import rehearse
+from ..measure.rehearsals import REHEARSALS, rehearse
+from ..measure.settings import Settings
 from ..tiles.progress import Report
 from .jobs import Job
 
@@ -22,23 +23,34 @@ _SQUARE = np.array([[0, 0], [0, 9], [9, 9], [9, 0]], float)
 # So many points take a fraction of a second without compiled code.
 _FEW_POINTS = 100
 
-_loaded: set[bool] = set()  # Whether robust, for each kind of fit that is ready.
+FitKind = Literal["plain", "robust", "ellipsoids"]
+_loaded: set[FitKind] = set()
 
 
-def can_fit_at_once(fitting: Fitting, n_points: int) -> bool:
+def fit_kind(settings: Settings) -> FitKind:
+    if settings.ellipsoids:
+        return "ellipsoids"
+    return "robust" if settings.fitting.robust else "plain"
+
+
+def can_fit_at_once(kind: FitKind, n_points: int) -> bool:
     """Whether to fit them within ``at_once``, with no wait for the compiler."""
-    return fitting.robust in _loaded or (not fitting.robust and n_points <= _FEW_POINTS)
+    return kind in _loaded or (kind != "robust" and n_points <= _FEW_POINTS)
 
 
-def load_fit(robust: bool, progress: Report) -> None:
+def load_fit(kind: FitKind, progress: Report) -> None:
     """For a worker."""
-    if robust not in _loaded:
-        pieces = compiling.PIECES["points"]
-        compiling.start(pieces)
-        compiling.wait_for(pieces, progress)
+    if kind in _loaded:
+        return
+    pieces = compiling.PIECES["points in space" if kind == "ellipsoids" else "points"]
+    compiling.start(pieces)
+    compiling.wait_for(pieces, progress)
+    if kind == "ellipsoids":
+        REHEARSALS["ellipsoid"][0]()
+    else:
         x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
-        fit_one(x, y + 0.01 * (np.arange(12) % 2), Fitting(robust=robust))
-        _loaded.add(robust)
+        fit_one(x, y + 0.01 * (np.arange(12) % 2), Fitting(robust=kind == "robust"))
+    _loaded.add(kind)
 
 
 @cache
@@ -46,7 +58,7 @@ def load_the_rest() -> None:
     """Once the first ellipses are shown: what selecting and editing them needs."""
 
     def work(progress: Report) -> None:
-        load_fit(False, progress)
+        load_fit("plain", progress)
         compiling.start([_SHAPES], __name__)
         compiling.wait_for([_SHAPES], progress)
         _draw()

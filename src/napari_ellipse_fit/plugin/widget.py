@@ -40,6 +40,11 @@ from .state.analysis import Analysis
 from .state.request import Way, kind_of
 from .state.wording import in_words
 
+_FROM_AN_IMAGE = (
+    "Ellipsoids are fitted to points or labels. Press Annotate; or Fit by threshold, "
+    "and then choose the labels that it adds."
+)
+
 
 class FitEllipses(PublicControls):
     """Measure ellipses on the active layer; its controls are in ``PublicControls``."""
@@ -145,7 +150,8 @@ class FitEllipses(PublicControls):
             self.source.value = chosen[0]  # The controls are those of its kind.
         if self._pass_settings():
             self._dock.status.note = ""
-            keep = self.keep_labels.value and self._dock.options.makes_labels
+            options = self._dock.options
+            keep = (self.keep_labels.value or options.in_space) and options.makes_labels
             self._runners.measure(chosen, way, keep_labels=keep and way == "fit")
 
     def _make_dock(self) -> Dock:
@@ -244,6 +250,8 @@ class FitEllipses(PublicControls):
         if self._runners.choose(source):
             dock.status.note, self._is_switching = "", True
             dock.options.set_source(kind_of(source), source)
+            if self._presenter is not None and not isinstance(source, Image):
+                self.ellipsoids.value = self._presenter.edited.space.rank == 3
             for panel in (dock.as_labels, dock.channels, dock.scale):
                 panel.set_source(source)
             self.group_by.reset_choices()
@@ -255,7 +263,9 @@ class FitEllipses(PublicControls):
             if self._pass_settings():
                 self._catch_up()
             self._show_table()
-        dock.annotating.set_source(source, grouped=self.group_by.value == GROUP)
+        in_space, grouped = dock.options.in_space, self.group_by.value == GROUP
+        dock.scale.set_in_space(in_space)
+        dock.annotating.set_source(source, grouped=grouped, ellipsoids=in_space)
         self._show_status()
 
     def _pass_settings(self) -> bool:
@@ -281,6 +291,7 @@ class FitEllipses(PublicControls):
             return
         self._dock.status.note = ""
         if self._pass_settings() and self._layer is not None:
+            self._runners.prepare()
             self._runners.refit_soon()
             self._on_source()
 
@@ -326,7 +337,7 @@ class FitEllipses(PublicControls):
             return
         analysis = Analysis() if presenter is None else presenter.edited.analysis
         try:
-            self._tables.settle(runner.source)
+            self._tables.settle(runner.source, runner.settings.rank)
             command, remark = command_line(runner.source, runner.snapshot(), analysis)
         except ValueError as error:
             self._report(error)
@@ -348,12 +359,17 @@ class FitEllipses(PublicControls):
     def _show_status(self) -> None:
         dock, source, presenter = self._dock, self._layer, self._presenter
         fraction, count = self._runners.fraction, len(self._chosen())
-        dock.finding.show(source, presenter, busy=fraction is not None)
+        in_space = dock.options.in_space
+        dock.finding.show(
+            None if in_space else source, presenter, busy=fraction is not None
+        )
         dock.show_tools(idle=fraction is None)
         dock.undoing.show(source)
         dock.as_rows.show(source)
         hint = self._runners.hint or dock.scale.hint or dock.finding.hint
         hint = hint or dock.annotating.hint()
+        if in_space and isinstance(source, Image) and fraction is None:
+            hint = hint or _FROM_AN_IMAGE
         if count > 1 and not hint and fraction is None:
             hint = f"{count} layers are selected, to be scaled and measured alike."
         dock.status.show(self._runners.current, presenter, hint, fraction)

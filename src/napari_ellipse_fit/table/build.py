@@ -35,8 +35,6 @@ def build_table(
     names = [*PARAMETERS, *(f"{name}_se" for name in PARAMETERS)]
     columns |= zip(names, values, strict=False)
     columns |= derived_columns(values[:5].T)
-    codes, distinct = pd.factorize(rows.flags)
-    kinds = distinct.tolist()
     columns |= {
         "area_se": values[AREA_SE],
         "rms_residual": values[RMS],
@@ -44,13 +42,22 @@ def build_table(
         "n_inliers": rows.n_inliers,
         "arc_coverage": values[COVERAGE],
         "edge_support": values[SUPPORT],
+        **verdicts(rows.flags, method, unit),
+    }
+    order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
+    return pd.DataFrame({name: columns[name] for name in order}, copy=False)
+
+
+def verdicts(flags: Ints, method: str, unit: str) -> dict[str, Any]:
+    """The columns of text."""
+    codes, distinct = pd.factorize(flags)
+    kinds = distinct.tolist()
+    return {
         "status": _text([status(bits) for bits in kinds], codes),
         "flags": _text([";".join(flag_names(bits)) for bits in kinds], codes),
         "method": _text([method_used(bits, method) for bits in kinds], codes),
         "unit": _text([unit], 0 * codes),
     }
-    order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
-    return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
 
 def derived_columns(ellipses: Floats) -> dict[str, Floats]:

@@ -18,7 +18,8 @@ class Calibration:
     """``(y, x) = matrix @ index + offset``, for an index ``(..., row, column)``.
 
     ``matrix`` has the shape (2, ndim). Its leading columns are zero unless the planes
-    of a stack are shifted against each other.
+    of a stack are shifted against each other. For ellipsoids it has a row for z too,
+    and all that is said here of a plane holds for a frame's three axes.
     """
 
     matrix: NDArray[np.float64]
@@ -27,8 +28,7 @@ class Calibration:
 
     def __post_init__(self) -> None:
         finite = np.isfinite(self.matrix).all() and np.isfinite(self.offset).all()
-        (a, b), (c, d) = self.linear
-        if not finite or a * d == b * c:
+        if not finite or self._determinant == 0:
             raise ValueError(
                 "the calibration must be finite and must not flatten the plane; "
                 f"got the matrix {self.linear.tolist()}"
@@ -36,9 +36,11 @@ class Calibration:
 
     @classmethod
     def from_spacing(
-        cls, spacing: ArrayLike | None, unit: str | None, ndim: int
+        cls, spacing: ArrayLike | None, unit: str | None, ndim: int, rank: int = 2
     ) -> Calibration:
         """``spacing`` is one number, one per axis, or one per axis of the plane."""
+        if ndim < rank:
+            raise ValueError(f"ellipsoids need the axes z, y and x; there are {ndim}")
         if spacing is None and unit not in (None, PIXEL):
             raise ValueError(
                 f"the unit {unit!r} needs a spacing: the size of one pixel in {unit}"
@@ -47,28 +49,43 @@ class Calibration:
             steps = np.atleast_1d(np.asarray(1 if spacing is None else spacing, float))
         except (TypeError, ValueError):
             raise ValueError(f"spacing must be numbers; got {spacing!r}") from None
-        if steps.ndim != 1 or len(steps) not in (1, 2, ndim):
+        if steps.ndim != 1 or len(steps) not in (1, rank, ndim):
             raise ValueError(
                 f"spacing must be one number or one for each of the {ndim} axes; "
                 f"got {spacing!r}"
             )
         if not (np.isfinite(steps) & (steps > 0)).all():
             raise ValueError(f"spacing must be finite and above 0; got {spacing!r}")
-        matrix = np.zeros((2, ndim))
-        matrix[[0, 1], [-2, -1]] = steps[-2:]
-        scaled = (steps[-2:] != 1).any()
-        return cls(matrix, np.zeros(2), unit or (UNNAMED_UNIT if scaled else PIXEL))
+        matrix = np.zeros((rank, ndim))
+        matrix[range(rank), range(-rank, 0)] = steps[-rank:]
+        scaled = (steps[-rank:] != 1).any()
+        return cls(matrix, np.zeros(rank), unit or (UNNAMED_UNIT if scaled else PIXEL))
+
+    @property
+    def rank(self) -> int:
+        """How many axes have a length: 2 for ellipses, and 3 for ellipsoids."""
+        return len(self.matrix)
+
+    @property
+    def n_leading_axes(self) -> int:
+        return self.matrix.shape[1] - self.rank
 
     @property
     def linear(self) -> NDArray[np.float64]:
-        """The 2 × 2 part that acts on (row, column)."""
-        return self.matrix[:, -2:]
+        """The square part that acts on (row, column)."""
+        return self.matrix[:, -self.rank :]
 
     @property
     def pixel_side(self) -> float:
         """The side of a square with a pixel's area."""
+        return float(abs(self._determinant) ** (1 / self.rank))
+
+    @property
+    def _determinant(self) -> float:
+        if self.rank == 3:
+            return float(np.linalg.det(self.linear))
         (a, b), (c, d) = self.linear.tolist()
-        return float(abs(a * d - b * c) ** 0.5)
+        return a * d - b * c
 
     @property
     def sides(self) -> NDArray[np.float64]:
@@ -78,7 +95,7 @@ class Calibration:
     def change_to(self, other: Calibration) -> NDArray[np.float64]:
         """The matrix that takes a step (y, x) here to the same step there."""
         if np.array_equal(self.linear, other.linear):
-            return np.eye(2)
+            return np.eye(self.rank)
         return other.linear @ np.linalg.inv(self.linear)
 
     def magnification(self, other: Calibration) -> float | None:
@@ -89,7 +106,7 @@ class Calibration:
 
     def origin(self, plane: ArrayLike) -> NDArray[np.float64]:
         """The physical (y, x) of the first pixel of a plane, or of each in a list."""
-        return np.asarray(plane, float) @ self.matrix[:, :-2].T + self.offset
+        return np.asarray(plane, float) @ self.matrix[:, : -self.rank].T + self.offset
 
     def to_record(self) -> dict[str, Any]:
         return {

@@ -5,7 +5,9 @@ from collections.abc import Container, Iterable
 from itertools import count, takewhile
 from typing import Literal, NamedTuple
 
-Dimension = Literal["length", "area", "radian", "degree", "number", "count", "text"]
+Dimension = Literal[
+    "length", "area", "volume", "radian", "degree", "number", "count", "text"
+]
 
 
 class Column(NamedTuple):
@@ -51,6 +53,57 @@ COLUMNS: dict[str, Column] = {
     "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
+AXIS_NAMES = ("major", "middle", "minor")
+_AXIS_WORDS = dict(zip(AXIS_NAMES, ("long", "middle", "short"), strict=True))
+DIRECTIONS = {name: tuple(f"{name}_dir_{c}" for c in "xyz") for name in AXIS_NAMES}
+
+_MEASURES = {
+    "center_x": COLUMNS["center_x"],
+    "center_y": COLUMNS["center_y"],
+    "center_z": Column("length", "Centre, across the slices"),
+    **{
+        f"semi_{name}": Column("length", f"Half the {word} axis")
+        for name, word in _AXIS_WORDS.items()
+    },
+}
+_SIZES = {
+    "volume": Column("volume", "Volume of the ellipsoid"),
+    "surface_area": Column("area", "Exact surface area of the ellipsoid"),
+}
+ELLIPSOID_COLUMNS: dict[str, Column] = {
+    "label": COLUMNS["label"],
+    **_MEASURES,
+    **{
+        f"{name}_length": Column("length", f"The whole {word} axis")
+        for name, word in _AXIS_WORDS.items()
+    },
+    **{
+        column: Column("number", f"{column[-1]} of the {word} axis's unit vector")
+        for name, word in _AXIS_WORDS.items()
+        for column in DIRECTIONS[name]
+    },
+    "aspect_ratio": COLUMNS["aspect_ratio"],
+    **_SIZES,
+    **{
+        f"{name}_se": Column(column.dimension, f"Standard error of {name}")
+        for name, column in (_MEASURES | _SIZES).items()
+    },
+    **{
+        f"{name}_dir_se": Column("radian", f"RMS error of the {word} axis's direction")
+        for name, word in _AXIS_WORDS.items()
+    },
+    "rms_residual": Column("length", "RMS distance of the points from the ellipsoid"),
+    "n_points": COLUMNS["n_points"],
+    "surface_coverage": Column("number", "Share of the surface that has data"),
+    **{name: COLUMNS[name] for name in ("status", "flags", "method", "unit")},
+}
+# The numbers of a pose, row by row.
+POSE_COLUMNS = (
+    *("center_z", "center_y", "center_x"),
+    *(f"semi_{name}" for name in AXIS_NAMES),
+    *(column for columns in DIRECTIONS.values() for column in columns[::-1]),
+)
+
 # ``measure_intensity`` adds these as ``intensity_mean``, or ``intensity_mean_<name>``.
 INTENSITIES = {
     "mean": "Mean brightness inside the ellipse",
@@ -79,13 +132,32 @@ LINKING, EDITS = "tracks", "edits"
 SAMPLED = "sampled"
 
 
-def column_of(name: object) -> Column | None:
-    """What is known of any column that this package makes."""
+def of_ellipsoids(names: Container[object]) -> bool:
+    """Whether these are the columns of a table of ellipsoids."""
+    return "semi_middle" in names and "phi" not in names
+
+
+def own_columns(names: Container[object]) -> dict[str, Column]:
+    """Ours, for a table with these. Beside ellipses, a ``volume`` is the user's."""
+    return ELLIPSOID_COLUMNS if of_ellipsoids(names) else COLUMNS
+
+
+def size_column(names: Container[object]) -> str:
+    return "volume" if of_ellipsoids(names) else "area"
+
+
+def defining_columns(names: Container[object]) -> tuple[str, ...]:
+    """Those from which all the geometry follows."""
+    return POSE_COLUMNS if of_ellipsoids(names) else PARAMETERS
+
+
+def column_of(name: object, names: Container[object] = ()) -> Column | None:
+    """What is known of any column that this package makes, in a table with those."""
     if name == TRACK:
         return Column("count", "The same for one object in all its frames")
     if match := _INTENSITY.fullmatch(str(name)):
         return Column("number", INTENSITIES[match[1]])
-    return COLUMNS.get(str(name))
+    return own_columns(names).get(str(name))
 
 
 def intensity_column(statistic: str, name: str | None) -> str:
@@ -98,15 +170,16 @@ def intensity_columns(names: Iterable[object], statistic: str = "") -> list[str]
     return [match[0] for match in matches if statistic in ("", match[1])]
 
 
-def unit_of(name: str, unit: str) -> str:
-    """The unit of a column, in a table whose lengths are in ``unit``."""
-    unit = "px" if unit == "pixel" else unit
-    units = {"length": unit, "area": f"{unit}²", "radian": "rad", "degree": "°"}
-    return units.get(COLUMNS[name].dimension, "") if name in COLUMNS else ""
+def unit_of(name: str, unit: str, names: Container[object] = ()) -> str:
+    """The unit of a column, in a table with those whose lengths are in ``unit``."""
+    unit, column = "px" if unit == "pixel" else unit, own_columns(names).get(name)
+    units = {"length": unit, "area": f"{unit}²", "volume": f"{unit}³"}
+    units |= {"radian": "rad", "degree": "°"}
+    return units.get(column.dimension, "") if column else ""
 
 
-def heading(name: str, unit: str) -> str:
-    unit = unit_of(name, unit)
+def heading(name: str, unit: str, names: Container[object] = ()) -> str:
+    unit = unit_of(name, unit, names)
     return f"{name} ({unit})" if unit else name
 
 
@@ -138,3 +211,10 @@ def time_axis(letters: str) -> int | None:
     """Of axes with these letters: that of time, or else the first but channels."""
     others = (axis for axis, letter in enumerate(letters) if letter != "C")
     return letters.find("T") if "T" in letters else next(others, None)
+
+
+def depth_axis(letters: str) -> int | None:
+    """Of axes before the plane: that of z, or else the last if it may be that."""
+    if "Z" in letters:
+        return letters.rfind("Z")
+    return len(letters) - 1 if letters and letters[-1] not in "TC" else None

@@ -21,7 +21,7 @@ def parameters_of(table: pd.DataFrame) -> Floats:
 
 def planes_of(table: pd.DataFrame, calibration: Calibration) -> Floats:
     """The (n, leading axes) plane indices of a table."""
-    planes = np.empty((len(table), calibration.matrix.shape[1] - 2))
+    planes = np.empty((len(table), calibration.n_leading_axes))
     for axis in range(planes.shape[1]):
         planes[:, axis] = table[axis_column(axis)]
     return planes

@@ -21,7 +21,12 @@ from .columns import (
 )
 from .drawing import groups_of
 from .photometry import measure_window, reach_of
-from .recorded import pixel_parameters, recorded_calibration, stated_planes
+from .recorded import (
+    pixel_parameters,
+    recorded_calibration,
+    require_ellipses,
+    stated_planes,
+)
 
 # An ellipse whose box has more pixels than this is not measured: it must fit in memory.
 _MOST_PIXELS = 10**8
@@ -58,6 +63,7 @@ def measure_intensity(
     >>> table[["intensity_max_gfp", "intensity_background_gfp"]].values.tolist()
     [[90.0, 10.0]]
     """
+    require_ellipses(table, "measuring brightness")
     if FILE_COLUMN in table and (count := table[FILE_COLUMN].nunique()) > 1:
         raise ValueError(
             f"the table is of {count} images: give the rows of each with its own image"

@@ -8,8 +8,13 @@ import pandas as pd
 
 from ..ellipse import transform_ellipses
 from .calibration import PIXEL, Calibration
-from .columns import PARAMETERS, axis_columns
+from .columns import PARAMETERS, axis_columns, of_ellipsoids
 from .units import unit_name
+
+
+def require_ellipses(table: pd.DataFrame, what: str) -> None:
+    if of_ellipsoids(table.columns):
+        raise ValueError(f"{what} is for ellipses, and the table is of ellipsoids")
 
 
 def stated_parameters(table: pd.DataFrame) -> np.ndarray:

@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from .._jit import Floats
+from ..ellipsoid.geometry import transformed
+from ..ellipsoid.pose import AXES, CENTRE
 from .build import derived_columns
 from .calibration import Calibration
-from .columns import COLUMNS, IMAGEJ_COLUMNS, PARAMETERS
+from .columns import IMAGEJ_COLUMNS, PARAMETERS, own_columns
 from .drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
+from .ellipsoids import pose_columns, poses_of
 
 
 def recalibrated(
@@ -19,19 +23,39 @@ def recalibrated(
     """
     if before.to_record() == after.to_record():
         return table
-    params, planes = parameters_of(table), planes_of(table, before)
-    factor = before.magnification(after)
+    planes, factor = planes_of(table, before), before.magnification(after)
+    moved = _ellipsoids if before.rank == 3 else _ellipses
+    columns = moved(table, planes, before, after)
+    for name, column in own_columns(table.columns).items():
+        if name.endswith(("_se", "_residual")):
+            power = {"length": 1, "area": 2, "volume": 3}.get(column.dimension, 0)
+            scale = np.nan if factor is None else factor**power
+            columns[name] = table[name].to_numpy(float) * scale
+    table = table.drop(columns=[*IMAGEJ_COLUMNS], errors="ignore")
+    return table.assign(**columns, unit=after.unit)
+
+
+def _ellipses(
+    table: pd.DataFrame, planes: Floats, before: Calibration, after: Calibration
+) -> dict[str, Floats]:
+    params, factor = parameters_of(table), before.magnification(after)
     if factor is None:
         params = inscribed_ellipses(box_corners(params, planes, before), after)
     else:
         params[:, :2] -= before.origin(planes)[:, ::-1]
         params[:, :4] *= factor
         params[:, :2] += after.origin(planes)[:, ::-1]
-    columns = dict(zip(PARAMETERS, params.T, strict=True)) | derived_columns(params)
-    for name in COLUMNS:
-        if name.endswith(("_se", "_residual")):
-            power = {"length": 1, "area": 2}.get(COLUMNS[name].dimension, 0)
-            scale = np.nan if factor is None else factor**power
-            columns[name] = table[name].to_numpy(float) * scale
-    table = table.drop(columns=[*IMAGEJ_COLUMNS], errors="ignore")
-    return table.assign(**columns, unit=after.unit)
+    return dict(zip(PARAMETERS, params.T, strict=True)) | derived_columns(params)
+
+
+def _ellipsoids(
+    table: pd.DataFrame, frames: Floats, before: Calibration, after: Calibration
+) -> dict[str, Floats]:
+    poses, factor = poses_of(table), before.magnification(after)
+    poses[:, CENTRE] -= before.origin(frames)
+    if factor is None:
+        poses = transformed(poses, before.change_to(after))
+    else:
+        poses[:, :AXES] *= factor
+    poses[:, CENTRE] += after.origin(frames)
+    return pose_columns(poses)

@@ -8,13 +8,25 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
-from .columns import FILE_COLUMN, IMAGEJ_COLUMNS, TRACK, axis_columns, is_axis_column
+from .columns import (
+    DIRECTIONS,
+    FILE_COLUMN,
+    IMAGEJ_COLUMNS,
+    TRACK,
+    axis_columns,
+    is_axis_column,
+    of_ellipsoids,
+)
 
 GROUPINGS = ("image", "plane", TRACK)
 STATISTICS = ("mean", "sd", "sem", "median", "q25", "q75", "alignment")
 
 _STATUSES = ("ok", "check", "failed")
-_FIRST = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
+_OF_ELLIPSES = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
+_OF_ELLIPSOIDS = (
+    *("major_length", "middle_length", "minor_length"),
+    *("volume", "surface_area", "aspect_ratio"),
+)
 _NO_MEASURES = ("label", "part", TRACK, "n_points", "n_inliers", *IMAGEJ_COLUMNS)
 # After how much of its unit an axis points the same way again.
 _HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
@@ -29,7 +41,7 @@ def summarize(
     """Sum up each measurement of a table.
 
     Args:
-        table: Ellipses, of one image or of many.
+        table: Ellipses or ellipsoids, of one image or of many.
         by: ``"image"``, ``"plane"``, ``"track"`` or any column, or a list of them.
             The planes and tracks of different files are kept apart, as are rows in
             different units.
@@ -40,6 +52,7 @@ def summarize(
         ``median``, ``q25`` and ``q75``; ``left_out``; and ``unit``, that of lengths.
         An angle is axial, so that 179° and 1° average 0°. Its statistics are circular,
         and its ``alignment`` runs from 0 for no common direction to 1 for a single one.
+        So is an ellipsoid's direction, whose three columns have the mean axis.
 
     >>> table = pd.DataFrame({"angle_deg": [175.0, 15.0], "area": [3.0, 5.0]})
     >>> summarize(table)[["column", "mean"]].round(6).values.tolist()
@@ -64,7 +77,12 @@ def summarize(
     for name in names:
         values = table[name].to_numpy(float, na_value=np.nan)
         used = kept & np.isfinite(values)
-        found = _statistics(values[used], codes[used], _HALF_TURNS.get(name))
+        if direction := _direction_of(name, table):
+            vectors = table[direction].to_numpy(float, na_value=np.nan)
+            used &= np.isfinite(vectors).all(axis=1)
+            found = _mean_axes(vectors[used], codes[used], direction.index(name))
+        else:
+            found = _statistics(values[used], codes[used], _HALF_TURNS.get(name))
         found = found.reindex(index=groups.index, columns=[*STATISTICS])
         counts = np.bincount(codes[used], minlength=len(groups))
         pieces.append(groups.assign(column=name, n=counts).join(found))
@@ -86,7 +104,12 @@ def measured_columns(table: pd.DataFrame) -> list[str]:
         and not (name in _NO_MEASURES or is_axis_column(name))
         and not (name.endswith("_se") or name.startswith("conic_"))
     ]
-    return sorted(names, key=lambda n: _FIRST.index(n) if n in _FIRST else len(_FIRST))
+    first = main_columns(table)
+    return sorted(names, key=lambda n: first.index(n) if n in first else len(first))
+
+
+def main_columns(table: pd.DataFrame) -> tuple[str, ...]:
+    return _OF_ELLIPSOIDS if of_ellipsoids(table.columns) else _OF_ELLIPSES
 
 
 def _keys(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[str]:
@@ -150,3 +173,29 @@ def _axial_statistics(angles: Floats, codes: Any, half_turn: float) -> pd.DataFr
         )
     error = pd.Series(np.sin(away)).groupby(codes).sem() / alignment
     return found.assign(sd=spread / per_unit, sem=error / per_unit, alignment=alignment)
+
+
+def _direction_of(name: str, table: pd.DataFrame) -> list[str]:
+    """The three columns of the unit vector that a column is a part of, if it is."""
+    for names in DIRECTIONS.values() if "phi" not in table else ():
+        if name in names and all(each in table for each in names):
+            return [*names]
+    return []
+
+
+def _mean_axes(vectors: Floats, codes: Any, part: int) -> pd.DataFrame:
+    """One part of the principal axis of each group's mean ``v vᵀ``.
+
+    For its eigenvalue λ, the alignment is the nematic order (3λ − 1) / 2.
+    """
+    products = (vectors[:, :, None] * vectors[:, None]).reshape(-1, 9)
+    tensors = pd.DataFrame(products).groupby(codes).mean()
+    values, axes = np.linalg.eigh(tensors.to_numpy().reshape(-1, 3, 3))
+    means = axes[:, :, 2]
+    means = (
+        means
+        * np.sign(means[np.arange(len(means)), np.abs(means).argmax(axis=1)])[:, None]
+    )
+    mean = np.where(values[:, 2] - values[:, 1] > 1e-12, means[:, part], np.nan)
+    alignment = np.clip((3 * values[:, 2] - 1) / 2, 0, 1)
+    return pd.DataFrame({"mean": mean, "alignment": alignment}, tensors.index)

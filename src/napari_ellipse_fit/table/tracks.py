@@ -17,8 +17,18 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from .._jit import Floats, Ints
-from .columns import FILE_COLUMN, LINKING, RECORD, TRACK, axis_column, axis_columns
+from ..ellipsoid.pose import AXES, CENTRE, SEMI
+from .columns import (
+    FILE_COLUMN,
+    LINKING,
+    RECORD,
+    TRACK,
+    axis_column,
+    axis_columns,
+    of_ellipsoids,
+)
 from .drawing import groups_of
+from .ellipsoids import poses_of
 from .recorded import stated_parameters
 
 _CANDIDATES = 8
@@ -57,7 +67,7 @@ def link_tracks(
     divides, one daughter keeps its track.
 
     Args:
-        table: The ellipses of a stack.
+        table: The ellipses of a stack, or its ellipsoids.
         axis: Which of ``axis_0``, ``axis_1``, … counts the frames.
         max_distance: The most that an object moves from one frame to the next, in the
             table's unit. None: as far as its nearest neighbour is.
@@ -100,6 +110,14 @@ def link_tracks(
 
 def _places_and_shapes(table: pd.DataFrame) -> tuple[Floats, Floats]:
     """A shape is the logarithm of the matrix that makes a circle the ellipse."""
+    if of_ellipsoids(table.columns):
+        poses = poses_of(table)
+        with np.errstate(all="ignore"):
+            logs = np.log(poses[:, SEMI])
+        matrices = np.einsum("nki,nk,nkj->nij", poses[:, AXES:], logs, poses[:, AXES:])
+        rows, columns = np.triu_indices(3)
+        weights = np.sqrt(np.where(rows == columns, 1 / 3, 2 / 3))
+        return poses[:, CENTRE], matrices[:, rows, columns] * weights
     x, y, a, b, phi = stated_parameters(table).T
     with np.errstate(all="ignore"):
         size, stretch = np.log(a * b) / 2, np.log(a / b) / 2

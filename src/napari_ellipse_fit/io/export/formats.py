@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...table.columns import of_ellipsoids
 from ...table.summary import summarize
 from ..atomic import replacing
 from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
@@ -27,7 +28,7 @@ def write_table(
     ``.csv``, ``.tsv`` and ``.xlsx`` hold the whole table, with its settings and
     calibration. ``.zip`` (ImageJ ROIs), ``.geojson`` (QuPath) and ``.png`` or
     ``.svg`` (an overlay) hold the ellipses of one image, in its pixels; rows that
-    have no ellipse are left out of these.
+    have no ellipse are left out of these, and ellipsoids are refused.
 
     An existing file is replaced, but only once the new one is complete.
 
@@ -45,11 +46,7 @@ def write_table(
     """
     path = Path(path)
     suffix = path.suffix.lower()
-    if suffix not in TABLE_SUFFIXES:
-        raise ValueError(
-            f"the file name must end in one of {', '.join(TABLE_SUFFIXES)}; "
-            f"got {path.name!r}"
-        )
+    check_format(path, imagej_columns, ellipsoids=of_ellipsoids(table.columns))
     # After set_index, the labels and the planes are in the index.
     if any(name and name not in table for name in table.index.names):
         table = table.reset_index()
@@ -66,6 +63,22 @@ def write_table(
             write_text(table, stream, "," if suffix == ".csv" else "\t")
         else:
             _write_in_pixels(table, stream, suffix, (image, colormap, contrast_limits))
+
+
+def check_format(path: Path, imagej_columns: bool, *, ellipsoids: bool) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise ValueError(
+            f"the file name must end in one of {', '.join(TABLE_SUFFIXES)}; "
+            f"got {path.name!r}"
+        )
+    if ellipsoids and suffix not in READABLE_SUFFIXES:
+        raise ValueError(
+            f"a {suffix} file cannot hold ellipsoids: save them as "
+            + ", ".join(READABLE_SUFFIXES)
+        )
+    if ellipsoids and imagej_columns:
+        raise ValueError("ImageJ's columns are for ellipses, and not for ellipsoids")
 
 
 def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Any) -> None:

@@ -16,7 +16,9 @@ from ...table.columns import (
     TRACK,
     axis_column,
     heading,
+    size_column,
 )
+from ...table.recorded import require_ellipses
 from ..atomic import replacing
 from ..tables.suffixes import PLOT_SUFFIXES
 
@@ -31,7 +33,7 @@ _MOST_NAMED_TRACKS = 7
 
 def plot_table(
     table: pd.DataFrame,
-    column: str = "area",
+    column: str | None = None,
     *,
     kind: str | None = None,
     tracks: Collection[int] = (),
@@ -41,16 +43,20 @@ def plot_table(
     """Plot a column of all the table's rows, and return the axes.
 
     Args:
+        column: By default the area, or the volume of ellipsoids.
         kind: ``"histogram"``, ``"rose"`` (of the angles) or ``"over time"``. By default
             an angle gets a rose, and a table with tracks is plotted over time.
         tracks: Those to stand out from the rest, over time.
         interval: The time from one frame to the next, and its unit.
         ax: Polar axes for a rose. By default a new pyplot figure's.
     """
+    column = column or size_column(table.columns)
     kind = kind or usual_kind(table, column)
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}")
-    column = "angle_deg" if kind == "rose" else column
+    if kind == "rose":
+        require_ellipses(table, "a rose")
+        column = "angle_deg"
     if column not in table or table[column].dtype.kind not in "iuf":
         raise ValueError(f"the table has no column of numbers named {column!r}")
     values = table[column].to_numpy(float, na_value=np.nan)
@@ -59,7 +65,7 @@ def plot_table(
     units = [str(unit) for unit in pd.unique(table.get("unit", pd.Series()))] or [
         "unit"
     ]
-    if len({heading(column, unit) for unit in units}) > 1:
+    if len({heading(column, unit, table) for unit in units}) > 1:
         raise ValueError(f"the rows are in different units: {', '.join(units)}")
     if kind == "over time" and TRACK not in table:
         raise ValueError("link the tracks first")
@@ -75,7 +81,7 @@ def plot_table(
     else:
         _over_time(ax, table, values, tracks, interval)
     axis = ax.xaxis if kind == "histogram" else ax.yaxis
-    axis.set_label_text(heading(column, units[0]), parse_math=False)
+    axis.set_label_text(heading(column, units[0], table), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

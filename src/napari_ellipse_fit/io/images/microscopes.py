@@ -73,10 +73,10 @@ def _block(
     return read(path, block_id[:leading]).reshape((1,) * leading + shape[leading:])
 
 
-def _micrometres(y: float, x: float) -> PixelSize | None:
+def _micrometres(z: float, y: float, x: float) -> PixelSize | None:
     """From metres; a size of 0 is none."""
-    sides = float(f"{abs(y) * 1e6:.12g}"), float(f"{abs(x) * 1e6:.12g}")
-    return PixelSize(sides, "µm") if any(sides) else None
+    z, y, x = (float(f"{abs(side) * 1e6:.12g}") for side in (z, y, x))
+    return PixelSize((y, x), "µm").with_depth(z, "µm") if y or x else None
 
 
 def _listed(entries: Any) -> list[Any]:
@@ -117,7 +117,7 @@ def _czi(path: Path, series: int | None) -> _Contents:
         metadata, "Information", "Image", "Dimensions", "Channels", "Channel"
     )
     names = tuple(each.get("@Name", "") for each in _listed(channels))
-    size = _micrometres(metres.get("Y", 0), metres.get("X", 0))
+    size = _micrometres(*(metres.get(axis, 0) for axis in "ZYX"))
     return _Contents(sizes, dtype, read, size, names)
 
 
@@ -142,8 +142,9 @@ def _nd2(path: Path, series: int | None) -> _Contents:
         channels = getattr(file.metadata, "channels", None) or []
         size = None
         if channels and all(channels[0].volume.axesCalibrated[:2]):
-            x, y, _ = channels[0].volume.axesCalibration
-            size = PixelSize((y, x), "µm")
+            x, y, z = channels[0].volume.axesCalibration
+            has_depth = channels[0].volume.axesCalibrated[2]
+            size = PixelSize((y, x), "µm").with_depth(z * has_depth, "µm")
         names = tuple(each.channel.name for each in channels)
         sizes = dict(file.sizes)
         return _Contents(sizes, file.dtype, partial(_nd2_plane, sizes), size, names)
@@ -170,14 +171,14 @@ def _lif(path: Path, series: int | None) -> _Contents:
         image = file.images[number]
         if not {"Y", "X"} <= {*image.dims}:
             raise ValueError(f"its image {image.name!r} has no axes x and y")
-        y, x = (np.diff(image.coords.get(axis, [0, 0])[:2])[0] for axis in "YX")
+        steps = [np.diff(image.coords.get(axis, [0, 0])[:2]).sum() for axis in "ZYX"]
         last = [axis for axis in "YXS" if axis in image.dims]
         leading = [axis for axis in image.dims if axis not in last]
         sizes = {axis: image.sizes[axis] for axis in leading + last}
         colours = image.xml_element.findall("Data/Image/ImageDescription/Channels/*")
         names = tuple(each.get("LUTName", "") for each in colours)
         read = partial(_lif_plane, number, tuple(leading))
-        return _Contents(sizes, image.dtype, read, _micrometres(y, x), names)
+        return _Contents(sizes, image.dtype, read, _micrometres(*steps), names)
 
 
 def _lif_plane(number: int, axes: tuple[str, ...], path: Path, index: Index) -> Any:

@@ -116,7 +116,7 @@ def _multiscale(group: Any, metadata: dict[str, Any]) -> StoredImage:
     ]
     size: PixelSize | ValueError | None
     try:
-        size = _pixel_size(steps, axes, letters.index("Y"), letters.index("X"))
+        size = _pixel_size(steps, axes, letters)
     except ValueError as error:
         size = error
     channels = metadata.get("omero", {}).get("channels", [])
@@ -126,8 +126,9 @@ def _multiscale(group: Any, metadata: dict[str, Any]) -> StoredImage:
 
 
 def _pixel_size(
-    steps: list[dict[str, Any]], axes: list[dict[str, Any]], y: int, x: int
+    steps: list[dict[str, Any]], axes: list[dict[str, Any]], letters: str
 ) -> PixelSize | None:
+    z, y, x = map(letters.find, "ZYX")
     scale, offset = np.ones(len(axes)), np.zeros(len(axes))
     for step in steps:
         if "scale" in step:
@@ -141,8 +142,10 @@ def _pixel_size(
         moved = offset[y] or offset[x]
         return PixelSize((1, 1), PIXEL, (offset[y], offset[x])) if moved else None
     factor = convert(1, y_unit, x_unit)
-    return PixelSize(
+    size = PixelSize(
         (scale[y] * factor, scale[x]),
         UNNAMED_UNIT if x_unit == "pixel" else x_unit,
         (offset[y] * factor, offset[x]),
     )
+    z_unit = unit_name(axes[z].get("unit") or UNNAMED_UNIT)
+    return size if z < 0 else size.with_depth(scale[z], z_unit, offset[z])

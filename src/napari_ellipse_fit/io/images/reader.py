@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...table.columns import depth_axis
 from .. import limits
 from .file_kinds import (
     IMAGE_SUFFIXES,
@@ -126,6 +127,20 @@ def open_image(
         channels,
         name,
     )
+
+
+def as_z_stack(image: Image) -> Image:
+    """With its slices just before the plane."""
+    z, count = depth_axis(image.axes), len(image.axes)
+    if z is None:
+        kind = {"T": "times", "C": "channels"}.get(image.axes[-1:])
+        advice = f"its planes are {kind}; if they are slices, say so with --axes"
+        raise ValueError(
+            f"ellipsoids need a z-stack, and {advice if kind else 'this is one plane'}"
+        )
+    order = [axis for axis in range(count) if axis != z] + [z]
+    levels = [level.transpose([*order, count, count + 1]) for level in image.levels]
+    return replace(image, levels=levels, axes="".join(image.axes[i] for i in order))
 
 
 def channel_names(count: int, given: Sequence[str] = ()) -> tuple[str, ...]:

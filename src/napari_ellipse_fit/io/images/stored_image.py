@@ -1,7 +1,7 @@
 """An image as its file describes it, before any choice of the user's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...table.units import METRES, convert
@@ -15,15 +15,31 @@ _PRINT_DPI = (72, 96, 300)
 
 @dataclass(frozen=True, slots=True)
 class PixelSize:
-    """Both pairs are (y, x), in ``unit``."""
+    """Both pairs are (y, x), in ``unit``; ``depth`` is the step between slices."""
 
     spacing: tuple[float, float]
     unit: str
     offset: tuple[float, float] = (0.0, 0.0)
+    depth: float | None = None
+    depth_offset: float = 0.0
 
     @classmethod
     def from_sides(cls, y: float, y_unit: str, x: float, x_unit: str) -> "PixelSize":
         return cls((convert(y, y_unit, x_unit), x), x_unit)
+
+    def with_depth(self, step: Any, unit: str, offset: float = 0.0) -> "PixelSize":
+        """A step that makes no sense is none, and does the planes no harm."""
+        try:
+            factor = convert(1, unit, self.unit)
+            depth = abs(float(step)) * factor
+        except (TypeError, ValueError):
+            return self
+        is_usable = 0 < depth < float("inf")
+        return (
+            replace(self, depth=depth, depth_offset=offset * factor)
+            if is_usable
+            else self
+        )
 
     @property
     def is_usable(self) -> bool:

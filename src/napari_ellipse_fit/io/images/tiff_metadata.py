@@ -62,7 +62,9 @@ def _ome_size(pixels: ElementTree.Element) -> PixelSize | None:
     y_unit, x_unit = (unit_name(pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "YX")
     if x_unit in (PIXEL, "reference frame"):
         return None
-    return PixelSize.from_sides(float(y), y_unit, float(x), x_unit)
+    z, z_unit = pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "µm")
+    size = PixelSize.from_sides(float(y), y_unit, float(x), x_unit)
+    return size.with_depth(z, unit_name(z_unit))
 
 
 def _imagej_size(file: Any) -> PixelSize | None:
@@ -81,9 +83,9 @@ def _imagej_size(file: Any) -> PixelSize | None:
         if x_unit != "µm":
             raise ValueError(f"its tags are per cm, but ImageJ's unit is {x_unit}")
         y, x = (convert(side, "cm", x_unit) for side in (y, x))
-    return PixelSize.from_sides(
-        y, _imagej_unit(metadata.get("yunit", x_unit)), x, x_unit
-    )
+    y_unit, z_unit = (_imagej_unit(metadata.get(f"{a}unit", x_unit)) for a in "yz")
+    size = PixelSize.from_sides(y, y_unit, x, x_unit)
+    return size.with_depth(metadata.get("spacing"), z_unit)
 
 
 def _imagej_unit(text: object) -> str:

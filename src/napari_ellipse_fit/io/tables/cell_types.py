@@ -1,14 +1,14 @@
 """The types of a saved table's columns, so that the label "007" comes back as text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...table.columns import COLUMNS
+from ...table.columns import own_columns
 from ..errors import bad_cell
 
 TEXT = "text"
@@ -20,13 +20,13 @@ _NUMERIC = re.compile(r"[uU]?[iI]nt(8|16|32|64)|[fF]loat(32|64)|bool(ean)?")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
-def usual_type(name: str) -> str | None:
-    """The type that a column of ours has unless the record says otherwise."""
+def usual_type(name: str, names: Container[object] = ()) -> str | None:
+    """That of a column of ours among those, unless the record says otherwise."""
     if re.fullmatch(r"axis_\d+", name):
         return "int64"
-    if name not in COLUMNS:
+    if (column := own_columns(names).get(name)) is None:
         return None
-    return {"count": "int64", "text": TEXT}.get(COLUMNS[name].dimension, FLOAT)
+    return {"count": "int64", "text": TEXT}.get(column.dimension, FLOAT)
 
 
 def settled(column: pd.Series) -> tuple[pd.Series, str]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...table.columns import FILE_COLUMN, PARAMETERS
+from ...table.columns import FILE_COLUMN, PARAMETERS, defining_columns
 from .. import limits
 from ..errors import naming
 from ..escapes import unescape_formula
@@ -73,22 +73,27 @@ def is_saved_table(path: str | os.PathLike[str]) -> bool:
         return False
     try:
         with _open_table(path, header_only=True) as stored:
-            return stored is not None and {*PARAMETERS} <= {*stored.header}
+            return stored is not None and _is_complete(stored.header)
     except (OSError, ValueError):
         return False
 
 
-def _name(cell: str) -> str:
+def _is_complete(names: list[str]) -> bool:
+    return {*defining_columns(names)} <= {*names}
+
+
+def _name(cell: str, tidy_names: list[str]) -> str:
     """Our own columns are known in any letter case and with spaces around them."""
     tidy = cell.strip().lower()
-    ours = usual_type(tidy) or tidy in (FILE_COLUMN, RECORD_COLUMN)
+    ours = usual_type(tidy, tidy_names) or tidy in (FILE_COLUMN, RECORD_COLUMN)
     return tidy if ours else cell
 
 
 def _find_header(rows: Iterator[Row]) -> list[str] | None:
     for row in islice(rows, _HEAD_ROWS):
-        names = [_name(cell) for cell in row.cells]
-        if {*PARAMETERS} <= {*names} or any(map(_RECORD_HEADER.fullmatch, names[1:])):
+        tidy = [cell.strip().lower() for cell in row.cells]
+        names = [_name(cell, tidy) for cell in row.cells]
+        if _is_complete(names) or any(map(_RECORD_HEADER.fullmatch, names[1:])):
             # A column of the user's may be "Area", beside our "area".
             return [
                 name if names.count(name) == 1 else cell
@@ -137,7 +142,9 @@ def _open_table(
 def _parse(stored: StoredTable) -> pd.DataFrame:
     names, header_record = _columns(stored.header)
     numbers: list[int] = []
-    floats: dict[str, list[Any]] = {n: [] for n in names if usual_type(n) == FLOAT}
+    floats: dict[str, list[Any]] = {
+        n: [] for n in names if usual_type(n, names) == FLOAT
+    }
     texts: dict[str, list[str]] = {n: [] for n in names if n not in floats}
     seen: dict[str, str] = {}
     while block := list(islice(stored.rows, _BLOCK_ROWS)):
@@ -169,7 +176,9 @@ def _parse(stored: StoredTable) -> pd.DataFrame:
             column = texts[name]
             if stored.is_text:
                 column = [*map(unescape_formula, column)]
-            if usual_type(name) == TEXT:  # R writes NA for a column of empty flags.
+            if (
+                usual_type(name, names) == TEXT
+            ):  # R writes NA for a column of empty flags.
                 column = ["" if cell == "NA" else cell.strip() for cell in column]
             kind = types.get(name) or _undeclared_type(name, declared=bool(types))
             columns[name] = (

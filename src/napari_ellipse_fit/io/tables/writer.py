@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from ...table.columns import of_ellipsoids
 from ..escapes import escape_formula, escape_xml, looks_like_formula
 from .cell_types import TEXT, TEXT_OR_MISSING, settled, usual_type
 from .edits import spread_edits
@@ -31,7 +32,9 @@ def _sheet(table: pd.DataFrame) -> tuple[dict[str, pd.Series], list[str]]:
         if str(name) in columns:
             raise ValueError(f"the table has two columns named {name!r}")
         columns[str(name)], types[str(name)] = settled(column)
-    unusual = {name: kind for name, kind in types.items() if kind != usual_type(name)}
+    unusual = {
+        name: kind for name, kind in types.items() if kind != usual_type(name, types)
+    }
     records, which = spread_edits(table, records, which)
     texts = [to_json(stamped(record) | {"types": unusual}) for record in records]
     # With no row to hold it, the record goes in the header.
@@ -96,7 +99,7 @@ def write_workbook(
                 f"column {name!r} has more text than a cell of Excel holds"
             )
     book = Workbook(write_only=True)
-    _add_sheet(book, "ellipses", columns)
+    _add_sheet(book, "ellipsoids" if of_ellipsoids(columns) else "ellipses", columns)
     _add_sheet(book, "summary", dict(summary.iloc[:_EXCEL_ROWS].items()))
     book.save(stream)
 

@@ -66,7 +66,9 @@ def resume_analysis(
     if TRACK in rows and LINKING in edited.record:
         with suppress(TypeError):  # The record is not ours.
             linking = Linking(**edited.record[LINKING])
-    offered = [] if picture is None else channels_for(picture, layers)
+    offered = (
+        channels_for(picture, layers) if picture and edited.space.rank == 2 else []
+    )
     channels = tuple(c for c in offered if {*c.columns} <= {*rows.columns})
     analysis = Analysis(channels, channel_axis(picture), linking)
     edited.set_analysis(analysis, as_saved=True)

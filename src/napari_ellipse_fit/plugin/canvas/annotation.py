@@ -7,6 +7,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
+from ..state.layer_axes import volume_order
 from ..state.layer_space import LayerSpace, placement_of
 from .colors import palette_colors
 from .overlays import OVERLAY
@@ -59,10 +60,14 @@ def has_groups(layer: Layer | None) -> bool:
 
 
 class Groups:
-    """The groups of a layer on the plane in view. New points join ``current``."""
+    """The groups of a layer on the plane in view. New points join ``current``.
+
+    The groups of ``ellipsoids`` span all the slices of a frame.
+    """
 
     def __init__(self, viewer: Viewer, layer: Points) -> None:
         self._viewer, self.layer = viewer, layer
+        self.ellipsoids = False
 
     @property
     def current(self) -> int:
@@ -123,8 +128,16 @@ class Groups:
         return self.layer.features[GROUP].to_numpy()
 
     def _on_plane(self) -> Any:
-        if self.layer.ndim == 2:
+        if self.layer.ndim == 2 + self.ellipsoids:
             return np.ones(len(self.layer.data), bool)
-        space = LayerSpace.of(self.layer, self._viewer.dims.order)
-        planes = np.round(space.from_layer(self.layer.data)[:, :-2])
-        return (planes == current_plane(self._viewer, self.layer, space)).all(axis=1)
+        order = (
+            self.ellipsoids and volume_order(self.layer)
+        ) or self._viewer.dims.order
+        space, count = (
+            LayerSpace.of(self.layer, order),
+            self.layer.ndim - 2 - self.ellipsoids,
+        )
+        planes = np.round(space.from_layer(self.layer.data)[:, :count])
+        return (planes == current_plane(self._viewer, self.layer, space)[:count]).all(
+            axis=1
+        )

@@ -43,13 +43,17 @@ def color_rows(table: pd.DataFrame, column: str, rows: Any = slice(None)) -> Col
     return Coloring(rgba[codes[rows] % len(rgba)], legend)
 
 
+def rgba_of(color: str) -> Floats:
+    return np.asarray(ColorArray.validate(color), float)
+
+
 def palette_colors(numbers: Any) -> Floats:
     return np.asarray(ColorArray.validate(list(PALETTE)), float)[numbers % len(PALETTE)]
 
 
 def _by_scale(column: Floats, rows: Any) -> Coloring:
     finite, values = column[np.isfinite(column)], column[rows]
-    rgba = np.tile(np.asarray(ColorArray.validate(_MISSING), float), (len(values), 1))
+    rgba = np.tile(rgba_of(_MISSING), (len(values), 1))
     if not len(finite):
         return Coloring(rgba, [("no value", _MISSING)])
     low, high, known = finite.min(), finite.max(), np.isfinite(values)

@@ -22,6 +22,9 @@ from .colors import PALETTE
 from .overlays import OVERLAY
 from .viewport import add_quietly, current_plane
 
+# In the metadata of labels whose numbers begin anew on each plane.
+BY_PLANE = "ellipse_fit_by_plane"
+
 _MAX_PREVIEW_PIXELS = 4096**2
 # napari reads a whole plane of a lazy layer on its main thread.
 _MAX_LAZY_PIXELS = 4096**2
@@ -50,7 +53,9 @@ class KeptLabels:
             place(layer, space.placement)
             return
         name = f"{self._source.name} labels"
-        layer = Labels(labels, name=name, opacity=0.4, **space.placement)
+        layer = Labels(
+            labels, name=name, opacity=0.4, metadata={BY_PLANE: True}, **space.placement
+        )
         layer.events.paint.connect(self._release)
         self._layer = layer
         self._watcher.followers.append(layer)

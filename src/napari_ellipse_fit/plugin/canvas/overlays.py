@@ -1,17 +1,18 @@
-"""Layers that only illustrate a table: axes, outliers, the band, outlines, tracks."""
+"""Layers that only illustrate a table: axes, outliers, the band, tracks, surfaces."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Layer, Points, Tracks, Vectors
+from napari.layers import Layer, Points, Surface, Tracks, Vectors
 
 from ..._jit import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
 from ...table.columns import TRACK
 from ...table.drawing import parameters_of, planes_of, to_indices
+from ...table.places import indices_of
 from ..state.edited_table import EditedTable
 from ..state.layer_space import LayerSpace, last_axes, place
 from .colors import BAND_COLOR, OUTLIER_COLOR
@@ -25,7 +26,7 @@ _MAX_OUTLIERS = 20_000
 
 def can_show_tracks(space: LayerSpace, axis: int) -> bool:
     first = space.order[axis]
-    return space.ndim - first <= 4 and first < min(space.order[-2:])
+    return space.ndim - first <= 4 and first < min(space.order[-space.rank :])
 
 
 class Overlays:
@@ -48,9 +49,16 @@ class Overlays:
         for layer in self._layers.values():
             place(layer, last_axes(self._edited.space.placement, layer.ndim))
 
-    def set_visible(self, visible: bool) -> None:
-        for layer in self._layers.values():
-            layer.visible = visible
+    def set_visible(self, visible: bool, *roles: str) -> None:
+        """Of those overlays, or all. In 2D, napari would draw scraps of a surface."""
+        is_3d = self._viewer.dims.ndisplay == 3
+        for role, layer in self._layers.items():
+            wanted = visible and (role != "surfaces" or is_3d)
+            if (role in roles or not roles) and layer.visible != wanted:
+                layer.visible = wanted
+
+    def has(self, role: str) -> bool:
+        return self._existing(role) is not None
 
     def remove(self, *roles: str) -> None:
         """Remove those overlays, or all."""
@@ -107,7 +115,7 @@ class Overlays:
             self.remove("tracks")
             return
         first = space.order[linking.axis]
-        centres = self._indices(rows, parameters_of(rows)[:, None, 1::-1])[:, 0, first:]
+        centres = space.to_layer(indices_of(rows, space.calibration))[:, first:]
         data = np.column_stack([rows[TRACK].to_numpy(float), centres])
         placement = last_axes(space.placement, space.ndim - first)
         layer = self._layers.get("tracks")
@@ -122,6 +130,21 @@ class Overlays:
             if not np.array_equal(data, self._tracks):
                 _update(layer, data=data)
         self._tracks = data
+
+    def show_surfaces(
+        self, vertices: Floats, faces: Any, colors: Floats, on_click: Any
+    ) -> None:
+        if not len(faces):
+            self.remove("surfaces")
+        elif (layer := self._existing("surfaces")) is not None:
+            is_same = np.array_equal(layer.vertices, vertices)
+            if not is_same:
+                _update(layer, vertex_colors=None, data=(vertices, faces))
+            _update(layer, vertex_colors=colors)
+        else:
+            style = {"vertex_colors": colors, "shading": "smooth"}
+            layer = self._add("surfaces", Surface, (vertices, faces), **style)
+            layer.mouse_drag_callbacks.append(on_click)
 
     def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
         space = self._edited.space
@@ -162,7 +185,7 @@ class Overlays:
         return layer
 
     def _add(
-        self, role: str, cls: Any, data: Floats, placement: Any = None, **style: Any
+        self, role: str, cls: Any, data: Any, placement: Any = None, **style: Any
     ) -> Any:
         layer = self._layers[role] = cls(
             data,

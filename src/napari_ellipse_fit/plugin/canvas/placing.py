@@ -14,9 +14,10 @@ from napari.layers import Image, Labels, Layer
 
 from ...table.calibration import PIXEL, Calibration
 from ...table.columns import FILE_COLUMN
-from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ...table.places import indices_of
 from ...table.units import METRES
 from ..state.edited_table import EditedTable
+from ..state.layer_axes import volume_order
 from ..state.layer_space import LayerSpace, is_unplaced, last_axes, placement_of
 from .overlays import OVERLAY
 
@@ -43,9 +44,8 @@ def space_on(
     if extra < 0 or not _same_pixels(picture, space):
         return None
     shape = np.array(picture.level_shapes[0][extra : picture.ndim])[list(space.order)]
-    planes = planes_of(table, space.calibration)
-    ellipses = ellipses_in_pixels(parameters_of(table), planes, space.calibration)
-    nearest = np.column_stack([planes, ellipses[:, 1::-1] - ellipses[:, 2:3]])
+    nearest, sides = indices_of(table, space.calibration), space.calibration.sides
+    nearest[:, -space.rank :] -= table[["semi_major"]].to_numpy(float) / sides
     if (nearest >= shape).any():
         return None
     return replace(space, placement=last_axes(placement_of(picture), space.ndim))
@@ -76,8 +76,9 @@ def _same_pixels(picture: Layer, space: LayerSpace) -> bool:
     """If both know a pixel's size, it must agree: else one is a reduced copy."""
     if is_unplaced(picture) or space.calibration.unit == PIXEL:
         return True
+    order = (space.rank == 3 and volume_order(picture)) or range(picture.ndim)
     try:
-        own = LayerSpace.of(picture, range(picture.ndim)).calibration
+        own = LayerSpace.of(picture, order, space.rank).calibration
     except ValueError:
         return False
     return bool(np.allclose(_sides(own), _sides(space.calibration), rtol=1e-3, atol=0))

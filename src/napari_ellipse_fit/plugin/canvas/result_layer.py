@@ -22,6 +22,9 @@ _CHEAP_REDRAW = 12
 _TINT = (0.94, 0.89, 0.26, 0.35)
 _INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 
+# Each shape's vertices, in the layer's coordinates, and its type.
+Drawing = tuple[list[Floats], list[str]]
+
 
 def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
     """The keyword arguments of every result layer."""
@@ -43,10 +46,7 @@ def _is_drawn(edited: EditedTable, rows: pd.DataFrame) -> Any:
     return rows.index.isin([i for i, s in edited.shapes.items() if s.kind != CLICKS])
 
 
-def shapes_of(
-    edited: EditedTable, rows: pd.DataFrame
-) -> tuple[list[Floats], list[str]]:
-    """The vertices, in the layer's coordinates, and the shape types of rows."""
+def shapes_of(edited: EditedTable, rows: pd.DataFrame) -> Drawing:
     space, calibration = edited.space, edited.space.calibration
     boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
     vertices, kinds = list(space.to_layer(boxes)), ["ellipse"] * len(rows)
@@ -85,11 +85,13 @@ class ResultLayer:
             self.layer.data, self.layer.shape_type, removed
         )
 
-    def draw(self, rows: pd.DataFrame, colors: Floats, edge_width: float) -> None:
-        """Show these rows, touching only the shapes that differ."""
+    def draw(
+        self, rows: pd.DataFrame, shapes: Drawing, colors: Floats, edge_width: float
+    ) -> None:
+        """Show a shape for each row, touching only the shapes that differ."""
         layer, shape_rows = self.layer, self.shape_rows
         self._drop_stray_colors()
-        vertices, kinds = shapes_of(shape_rows.edited, rows)
+        vertices, kinds = shapes
         prints = [fingerprint(shape) for shape in vertices]
         kept = _kept(shape_rows.prints, prints)
         stale = [i for i in range(len(shape_rows.prints)) if i not in kept]
@@ -146,7 +148,8 @@ class ResultLayer:
         """Label the shapes, unless the user has given them a text of their own."""
         if shown:
             rows = self.shape_rows.edited.table.reindex(self.shape_rows.ids)
-            names = zip(rows["label"].tolist(), rows["part"].tolist(), strict=True)
+            parts = rows["part"].tolist() if "part" in rows else [0] * len(rows)
+            names = zip(rows["label"].tolist(), parts, strict=True)
             texts = [
                 f"{label}.{part:g}" if part > 0 else str(label) for label, part in names
             ]
@@ -199,7 +202,8 @@ class ResultLayer:
     def _on_selection(self) -> None:
         ids = self.shape_rows.ids
         if not self._busy and not self.in_flux and len(ids) == self.layer.nshapes:
-            self._on_select([ids[i] for i in sorted(self.layer.selected_data)])
+            chosen = (ids[i] for i in sorted(self.layer.selected_data))
+            self._on_select([*dict.fromkeys(chosen)])
 
 
 def _kept(drawn: list[bytes], wanted: list[bytes]) -> dict[int, int]:

@@ -10,7 +10,9 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer, Shapes
 
+from ..._jit import Floats
 from ...measure.shapes import Shape
+from ...table.places import indices_of
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.edited_table import EditedTable
@@ -23,9 +25,7 @@ from . import viewport
 from .analyst import Analyst
 from .colors import color_rows
 from .overlays import Overlays
-from .result_layer import ResultLayer, drawable, layer_options
-
-_SUFFIX = " ellipses"
+from .result_layer import Drawing, ResultLayer, drawable, layer_options, shapes_of
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,6 +43,9 @@ class TablePresenter:
     ``notify(presenter, what)`` tells of a change to "table", "analysis", "selection" or
     "drawing".
     """
+
+    suffix = " ellipses"
+    layer_kind = ResultLayer
 
     def __init__(
         self,
@@ -154,8 +157,7 @@ class TablePresenter:
         self.selected = ids
         if self._result is not None:
             if len(ids) == 1:
-                row, space = self.edited.table.loc[ids], self.edited.space
-                viewport.look_at(self._viewer, self._result.layer, space, row)
+                self._look_at(self._result.layer, self.edited.table.loc[ids])
             if self.crowded:
                 self._follow_camera.now()
             self._result.select(ids)
@@ -182,7 +184,7 @@ class TablePresenter:
     def _make_layer(self) -> None:
         if self.layer is None:
             options = layer_options(ShapeRows(self.edited))
-            layer = empty_shapes(name=self._name + _SUFFIX, **options)
+            layer = empty_shapes(name=self._name + self.suffix, **options)
             self._attach(layer)
             viewport.add_quietly(self._viewer, layer)
 
@@ -192,7 +194,7 @@ class TablePresenter:
         self._overlays.move()
 
     def _attach(self, layer: Shapes) -> ResultLayer:
-        self._result = ResultLayer(layer, self._on_edit, self._on_select)
+        self._result = self.layer_kind(layer, self._on_edit, self._on_select)
         self._overlays.result_layer = layer
         Later(load_the_rest, 300)()
         layer.mouse_drag_callbacks.append(self._on_click)
@@ -222,10 +224,7 @@ class TablePresenter:
         colors, light_colors = np.split(rgba, [len(full)])
         drawn = rows if len(full) == len(rows) else rows.take(full)
         width = self._line_width(drawn, 0.2)
-        with viewport.sliced(layer):
-            self._result.draw(drawn, colors, width)
-            self._result.select(self.selected)
-            self._result.show_numbers(self.style.numbers)
+        self._draw_shapes(drawn, shapes_of(edited, drawn), colors, width)
         self._outline_soon.cancel()
         if self.crowded:
             bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.
@@ -245,6 +244,25 @@ class TablePresenter:
         self._mark_soon()
         self._notify(self, "drawing")
 
+    def _draw_shapes(
+        self, rows: pd.DataFrame, shapes: Drawing, colors: Floats, width: float
+    ) -> None:
+        if self._result is not None:
+            with viewport.sliced(self._result.layer):
+                self._result.draw(rows, shapes, colors, width)
+                self._result.select(self.selected)
+                self._result.show_numbers(self.style.numbers)
+
+    def _look_at(self, layer: Shapes, row: pd.DataFrame) -> None:
+        space = self.edited.space
+        index = space.to_layer(indices_of(row, space.calibration)[0])
+        viewport.go_to(self._viewer, layer, index, space.leading)
+
+    def _row_at(self, layer: Any, event: Any) -> list[int]:
+        space = self.edited.space
+        index = space.from_layer(layer.world_to_data(event.position))
+        return viewport.row_at(space, self.edited.shown(), index)
+
     def _mark_selection(self) -> None:
         if self._result is not None:
             self._result.tint_selection()
@@ -263,7 +281,7 @@ class TablePresenter:
         space, size = self.edited.space, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self.layer, space)
         width = min(max(2 * pixel, 0.02 * size), limit * size)
-        return float(width / space.calibration.pixel_side)
+        return float(width / np.sqrt(space.calibration.sides[-2:].prod()))
 
     def _on_edit(self) -> None:
         self.selected = []
@@ -294,10 +312,7 @@ class TablePresenter:
         )
         if not picks or np.abs(event.pos - start).max() > 3 or self._result is None:
             return
-        hit = viewport.row_at(
-            layer, self.edited.space, self.edited.shown(), event.position
-        )
-        adds = "Shift" in event.modifiers
+        hit, adds = self._row_at(layer, event), "Shift" in event.modifiers
         self.select(sorted({*self.selected} ^ {*hit}) if adds else hit)
 
     def _on_camera(self) -> None:
@@ -320,7 +335,7 @@ class TablePresenter:
     def _on_rename(self, event: Any) -> None:
         name = event.source.name
         layer = None if self.source is None else self.layer
-        if layer is not None and layer.name == self._name + _SUFFIX:
-            layer.name = name + _SUFFIX
+        if layer is not None and layer.name == self._name + self.suffix:
+            layer.name = name + self.suffix
         self._name = name
         self._overlays.rename(name)

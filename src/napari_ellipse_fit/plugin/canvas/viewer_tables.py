@@ -23,6 +23,7 @@ from ..state.request import Outcome, Request, kind_of
 from ..state.shape_rows import SHAPE_ROWS, ShapeRows
 from ..state.source_watcher import SourceWatcher
 from .analyst import resume_analysis
+from .ellipsoid_presenter import EllipsoidPresenter
 from .overlays import OVERLAY
 from .placing import is_source_of, pictures, space_on
 from .table_presenter import TablePresenter
@@ -156,6 +157,9 @@ class ViewerTables:
     ) -> TablePresenter:
         """The presenter of a source, made now with an empty table if it has none."""
         presenter = self.presenter_of(source)
+        if presenter is not None and presenter.edited.space.rank != request.space.rank:
+            self._set_aside(presenter, source)
+            presenter = None
         if presenter is None:
             edited = EditedTable(request.space, outcome.table.iloc[:0])
             presenter = self._present(edited, source)
@@ -171,11 +175,13 @@ class ViewerTables:
             presenter = self.begin(source, request, nothing)
             presenter.take(request, nothing, None, even_if_empty=False)
             self.watcher_of(source).stale = False
+        elif presenter.edited.space.rank != request.space.rank:
+            raise ValueError(f"the table of {source.name!r} is of ellipsoids")
         elif presenter.edited.space.order != request.space.order:
             raise ValueError("the table was measured with other axes displayed")
         return presenter
 
-    def settle(self, source: Layer) -> None:
+    def settle(self, source: Layer, rank: int = 2) -> None:
         """Before measuring: have a layer and its table agree on the scale.
 
         A table from a file knows the size of pixels that napari opened without one.
@@ -189,25 +195,45 @@ class ViewerTables:
                 edited.home.calibration,
                 edited.home.calibration.offset,
             )
-            sides, axes = calibration.sides, edited.home.order[-2:]
+            sides, axes = calibration.sides, edited.home.order[-calibration.rank :]
             set_pixel_size(source, axes, sides, calibration.unit, corner)
             self.viewer.reset_view()
-        self.follow(presenter)
+        if edited.space.rank <= rank:  # Ellipses are measured without a z step too.
+            self.follow(presenter)
 
     def follow(self, presenter: TablePresenter) -> None:
         """Raises ValueError if the source's new place gives lengths no meaning."""
         edited = presenter.edited
         if presenter.source is not None:
             edited.home = None
-            space = LayerSpace.of(presenter.source, edited.space.order)
+            space = LayerSpace.of(
+                presenter.source, edited.space.order, edited.space.rank
+            )
             if space != edited.space:
                 presenter.move_to(space)
 
     def _present(self, edited: EditedTable, origin: Layer) -> TablePresenter:
-        presenter = TablePresenter(self.viewer, edited, origin, self.changed.emit)
+        kind = EllipsoidPresenter if edited.space.rank == 3 else TablePresenter
+        presenter = kind(self.viewer, edited, origin, self.changed.emit)
         self._presenters.append(presenter)
         self.history_of(origin).follow(edited)
         return presenter
+
+    def _set_aside(self, presenter: TablePresenter, source: Layer) -> None:
+        """For rows of the other kind. A table with edits stays, hidden."""
+        layer, layers = presenter.layer, self.viewer.layers
+        if layer is None:
+            self._presenters.remove(presenter)
+            presenter.close()
+            return
+        if layers.selection.active is layer:
+            layers.selection.active = source
+        if presenter.edited.n_edits:
+            presenter.source, layer.visible = None, False
+            self._histories[layer] = self._histories.pop(source)
+            self.sources_changed.emit()
+        else:
+            layers.remove(layer)
 
     def _on_moved(self, source: Layer) -> None:
         if (presenter := self.presenter_of(source)) and presenter.source is source:

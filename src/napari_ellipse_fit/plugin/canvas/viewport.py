@@ -1,6 +1,6 @@
 """What the viewer is looking at, and how to make it look elsewhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -10,8 +10,8 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ..._jit import Floats
-from ...ellipse import unit_circle_coordinates
-from ...table.drawing import parameters_of, planes_of, to_indices, to_physical
+from ...table.drawing import planes_of, to_physical
+from ...table.places import radii_in
 from ..state.layer_space import LayerSpace, is_at, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
@@ -31,7 +31,7 @@ class Choice(NamedTuple):
 def current_plane(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
     """The layer's indices along the axes in front of the plane."""
     point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
-    return np.round(space.from_layer(layer.world_to_data(point))[:-2])
+    return np.round(space.from_layer(layer.world_to_data(point))[: -space.rank])
 
 
 def image_at(viewer: Viewer, space: LayerSpace) -> Image | None:
@@ -45,34 +45,35 @@ def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:
     across = np.eye(layer.ndim)[space.order[-1]]
     step = np.subtract(layer.data_to_world(across), layer.data_to_world(0 * across))
     in_world = np.linalg.norm(step * _ratios(viewer, layer))
-    in_table = np.linalg.norm(space.calibration.linear[:, 1])
+    in_table = np.linalg.norm(space.calibration.linear[:, -1])
     return float(in_table / in_world / viewer.scene.camera.zoom)
 
 
-def look_at(viewer: Viewer, layer: Layer, space: LayerSpace, row: pd.DataFrame) -> None:
-    """Go to the plane of a one-row table, and centre on its ellipse if it has one."""
-    yx = parameters_of(row)[:, None, 1::-1]
-    planes = planes_of(row, space.calibration)
-    indices = to_indices(np.nan_to_num(yx), planes, space.calibration)[0, 0]
+def middle_of_view(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
+    """As an index, in the space's order."""
+    point = np.array(viewer.dims.point)
+    point[list(viewer.dims.displayed[-2:])] = viewer.scene.camera.center[-2:]
+    return space.from_layer(
+        layer.world_to_data(point[-layer.ndim :] / _ratios(viewer, layer))
+    )
+
+
+def go_to(viewer: Viewer, layer: Layer, index: Floats, axes: Sequence[int]) -> None:
+    """Move those axes' sliders to a layer's index, and centre on it if it is known."""
     point = np.array(viewer.dims.point)
     first = len(point) - layer.ndim
-    point[first:] = layer.data_to_world(space.to_layer(indices))
+    point[first:] = layer.data_to_world(np.nan_to_num(index))
     point[first:] *= _ratios(viewer, layer)
-    if axes := [first + axis for axis in space.order[:-2]]:
-        viewer.dims.set_point(axes, point[axes].tolist())
-    if np.isfinite(yx).all():
+    if sliders := [first + axis for axis in axes]:
+        viewer.dims.set_point(sliders, point[sliders].tolist())
+    if np.isfinite(index).all():
         viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
 
 
-def row_at(
-    layer: Layer, space: LayerSpace, rows: pd.DataFrame, position: Any
-) -> list[int]:
-    """The id of the ellipse that a place in the world lies deepest in, if any."""
-    at = space.from_layer(layer.world_to_data(position))
-    here = planes_of(rows, space.calibration) == np.round(at[:-2])
-    yx = to_physical(at, space.calibration)
-    with np.errstate(invalid="ignore"):
-        radius = np.abs(unit_circle_coordinates(parameters_of(rows), yx))
+def row_at(space: LayerSpace, rows: pd.DataFrame, index: Floats) -> list[int]:
+    """The id of the row that an index lies deepest in, if any."""
+    here = planes_of(rows, space.calibration) == np.round(index[: -space.rank])
+    radius = radii_in(rows, to_physical(index, space.calibration))
     hits = np.flatnonzero(here.all(axis=1) & (radius <= 1))
     return rows.index[hits[np.argsort(radius[hits])[:1]]].tolist()
 
@@ -91,10 +92,7 @@ def choose_rows(
     """
     if drawable.sum() <= MAX_SHAPES:
         return Choice(np.flatnonzero(drawable), np.arange(0), crowded=False)
-    point = np.array(viewer.dims.point)
-    point[list(viewer.dims.displayed[-2:])] = viewer.scene.camera.center[-2:]
-    index = layer.world_to_data(point[-layer.ndim :] / _ratios(viewer, layer))
-    centre = to_physical(space.from_layer(index), space.calibration)
+    centre = to_physical(middle_of_view(viewer, layer, space), space.calibration)
     reach = 0.6 * np.array(viewer.canvas.size) * screen_pixel(viewer, layer, space)
     y, x, size = (rows[n].to_numpy() for n in ("center_y", "center_x", "semi_major"))
     dy, dx = np.abs(y - centre[0]), np.abs(x - centre[1])

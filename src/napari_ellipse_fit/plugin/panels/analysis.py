@@ -46,7 +46,9 @@ class AnalysisPanel:
             value=Linking().max_gap,
         )
         self._nothing = paragraph("What can be added")
-        self._nothing.value = "Brightness needs an image, and tracks a stack."
+        self._nothing.value = (
+            "Brightness needs ellipses on an image, and tracks a series of frames."
+        )
         controls = self.intensity, self.link_tracks, self.max_distance, self.max_gap
         self.panel = column(column(*controls), self._nothing, labels=False)
         for control in controls:
@@ -58,7 +60,8 @@ class AnalysisPanel:
         self._presenter, self._shown = None, analysis
         self._picture = picture = presenter and self._tables.picture_of(presenter)
         layers = self._tables.viewer.layers
-        offered = [] if picture is None else channels_for(picture, layers)
+        is_flat = presenter is None or presenter.edited.space.rank == 2
+        offered = channels_for(picture, layers) if picture and is_flat else []
         # One that is measured keeps its name, whatever becomes of its layer.
         taken = {(each.layer, each.index): each for each in analysis.channels}
         channels = {(each.layer, each.index): each for each in offered} | taken
@@ -107,4 +110,4 @@ def _time_axis(presenter: TablePresenter, picture: Layer | None) -> int | None:
     """Its place among the table's ``axis_`` columns."""
     layer, space = picture or presenter.layer, presenter.edited.space
     letters = "Q" * space.ndim if layer is None else axis_letters(layer)
-    return time_axis("".join(letters[axis] for axis in space.order[:-2]))
+    return time_axis("".join(letters[axis] for axis in space.leading))

@@ -8,7 +8,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Layer, Points
 from qtpy.QtWidgets import QApplication
 
-from ...fit.flags import MIN_POINTS
+from ...fit.flags import least_points, needs
 from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
 from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections, Key
@@ -34,6 +34,7 @@ class AnnotationPanel:
         self._fit, self._report = fit, report
         self._source: Any = None
         self._groups: Groups | None = None
+        self._ellipsoids = False
         self._key = Key(self._viewer, NEXT_KEY, partial(self._attempt, self._next))
         self._connections = Connections()
         self.annotate_button = self._button(
@@ -67,9 +68,15 @@ class AnnotationPanel:
         self.panel = column(self._group_controls, self.calibrate_button, labels=False)
         self.group.changed.connect(self._on_number)
 
-    def set_source(self, source: Layer | None, *, grouped: bool) -> None:
-        """``grouped``: whether the fit goes by the group feature."""
-        self._source, joined = source, self._tables.points_of(source)
+    def set_source(
+        self, source: Layer | None, *, grouped: bool, ellipsoids: bool
+    ) -> None:
+        """``grouped``: whether the fit goes by the group feature.
+
+        The points of ``ellipsoids`` never join a picture's table.
+        """
+        self._source, self._ellipsoids = source, ellipsoids
+        joined = None if ellipsoids else self._tables.points_of(source)
         layer = joined or (source if grouped and has_groups(source) else None)
         if layer is not (self._groups and self._groups.layer):
             self._connections.close()
@@ -79,6 +86,8 @@ class AnnotationPanel:
                 self._connections.add(self._on_group, *events)
                 self._connections.add(self._on_features, layer.events.features)
                 self._show_group()
+        if self._groups is not None:
+            self._groups.ellipsoids = ellipsoids
         self._key.set_bound(self.is_at_work)
         self._group_controls.visible = self.is_at_work
         self.calibrate_button.visible = lacks_scale = self._lacks_scale()
@@ -101,11 +110,12 @@ class AnnotationPanel:
             count = len(self._groups.members())
         except ValueError:
             return ""
-        if count >= 5:
+        if (missing := least_points(self._ellipsoids) - count) <= 0:
             return ""
         return (
             f"Group {self._groups.current} has {counted(count, 'point')}: "
-            f"an ellipse needs 5. Click {5 - count} more."
+            f"{needs(self._ellipsoids)}. Click {missing} more"
+            + (", on three slices or views in all." if self._ellipsoids else ".")
         )
 
     def close(self) -> None:
@@ -146,12 +156,12 @@ class AnnotationPanel:
             if image is not None:
                 self._tables.settle(image)
             layer = new_points_layer(self._viewer, image)
-            if image is not None:
+            if image is not None and not self._ellipsoids:
                 self._tables.join(layer, image)
             Groups(self._viewer, self._viewer.add_layer(layer)).resume()
             return
         is_fresh = groups.is_begun and self.is_at_work
-        if not is_fresh and len(groups.members()) >= MIN_POINTS:
+        if not is_fresh and len(groups.members()) >= least_points(self._ellipsoids):
             groups.start_next()
         groups.color()
         groups.resume()
@@ -194,7 +204,9 @@ class AnnotationPanel:
     def _calibrate(self) -> None:
         if self._lacks_scale():
             place(self._source, placement_of(backdrop(self._viewer, None)))
-        self.set_source(self._source, grouped=self._groups is not None)
+        self.set_source(
+            self._source, grouped=self._groups is not None, ellipsoids=self._ellipsoids
+        )
 
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:

@@ -128,7 +128,7 @@ class LengthBox(LineEdit):
 
     @value.setter
     def value(self, value: float) -> None:
-        self.native.setText(f"{float(value):.15g}")
+        self.native.setText("" if np.isnan(value) else f"{float(value):.15g}")
         self.native.setCursorPosition(0)
         self.entered.emit()
 

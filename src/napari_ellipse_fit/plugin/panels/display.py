@@ -38,6 +38,8 @@ class DisplayPanel:
     def show_table(self, presenter: TablePresenter | None) -> None:
         self._presenter = presenter
         offer(self.color_by, columns_of(presenter, numeric=False), "status")
+        is_flat = presenter is None or presenter.edited.space.rank == 2
+        self.show_axes.visible = self.show_band.visible = is_flat
         self._apply()
         self.show_legend()
 

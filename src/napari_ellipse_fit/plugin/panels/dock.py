@@ -75,11 +75,12 @@ class Dock:
             self.status.fit_button,
         )
         top = column(
-            self.sources.source,
+            row(self.sources.source, self.options.ellipsoids, label="Source"),
             self.channels.channel,
             self.sources.points_row,
             self.scale.row,
             self.scale.bar_row,
+            self.scale.depth_row,
         )
         box.extend([top, self.scale.offers, self.as_labels.panel, self._tools])
         box.extend(

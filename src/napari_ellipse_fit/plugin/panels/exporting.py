@@ -31,8 +31,9 @@ class ExportPanel:
         self._presenter: TablePresenter | None = None
         suffixes = {name: suffix for name, (suffix, _) in FORMATS.items()}
         of_rows = {name: s for name, s in suffixes.items() if s in READABLE_SUFFIXES}
+        plain = {name: s for name, s in of_rows.items() if not FORMATS[name][1]}
         self._dialogs = [
-            SaveDialog(each, TABLE_SUFFIXES) for each in (suffixes, of_rows)
+            SaveDialog(each, TABLE_SUFFIXES) for each in (suffixes, of_rows, plain)
         ]
         self.export_button = button(
             "Export…",
@@ -50,7 +51,8 @@ class ExportPanel:
         self.panel = row(self.export_button, self.export_all_button)
 
     def show_table(self, presenter: TablePresenter | None) -> None:
-        self._presenter, count = presenter, len(self._tables.presenters)
+        self._presenter = presenter
+        count = len(self._alike())
         self.panel.enabled = self.copy_button.enabled = presenter is not None
         self.panel.visible = presenter is not None
         filtered = presenter is not None and presenter.edited.filter != Filter()
@@ -61,7 +63,7 @@ class ExportPanel:
     def exports(self, *, everything: bool) -> list[Exported]:
         if self._presenter is None:
             raise ValueError("there is nothing to export yet: fit first")
-        chosen = (self._tables.presenters if everything else []) or [self._presenter]
+        chosen = (self._alike() if everything else []) or [self._presenter]
         return [Exported.of(self._tables, each) for each in chosen]
 
     def exporter(
@@ -75,11 +77,20 @@ class ExportPanel:
             summary=self._summarizer(),
         )
 
+    def _alike(self) -> list[TablePresenter]:
+        """Ellipses and ellipsoids have other columns, and don't go in one file."""
+        rank = self._presenter and self._presenter.edited.space.rank
+        return [p for p in self._tables.presenters if p.edited.space.rank == rank]
+
     def _export(self, *, everything: bool) -> None:
-        presenter, dialog = self._presenter, self._dialogs[everything]
-        if presenter is None:
+        if (presenter := self._presenter) is None:
             return
-        name = "ellipses" if everything or not presenter.layer else presenter.layer.name
+        dialog = self._dialogs[2 if presenter.edited.space.rank == 3 else everything]
+        name = (
+            presenter.suffix.strip()
+            if everything or not presenter.layer
+            else presenter.layer.name
+        )
         try:
             self.exports(everything=everything)
             path = dialog.ask(

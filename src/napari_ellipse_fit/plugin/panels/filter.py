@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from magicgui.widgets import LineEdit
 
+from ...table.columns import size_column
 from ..canvas.table_presenter import TablePresenter
 from ..state.edited_table import Filter
 from .column_choices import columns_of, offer
@@ -53,7 +54,8 @@ class FilterPanel:
             control.changed.connect(self._apply)
 
     def show_table(self, presenter: TablePresenter | None) -> None:
-        offer(self.filter_column, columns_of(presenter, numeric=True), "area")
+        names = columns_of(presenter, numeric=True)
+        offer(self.filter_column, names, size_column(names))
         if presenter is not self._presenter:
             self._presenter = None
             self._load(Filter() if presenter is None else presenter.edited.filter)

@@ -93,6 +93,8 @@ class FindPanel:
         active = self._viewer.layers.selection.active
         if image is not self._image or (active and active.mode.startswith("add")):
             self._set_picking(False)
+        if presenter is not None and presenter.edited.space.rank == 3:
+            presenter = None  # Ellipsoids are not snapped or merged.
         self._image, self._presenter = image, presenter
         self._set_picking(self.is_picking)
         self.find_button.visible = self.pick_button.visible = image is not None

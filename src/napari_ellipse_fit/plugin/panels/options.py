@@ -13,6 +13,7 @@ from ...edges.options import Finding, diameter_in, diameter_words
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.settings import Settings
 from ...threshold.options import THRESHOLD_METHODS, Thresholding
+from ..state.layer_axes import volume_order
 from ..state.request import Kind
 from .controls import ExactSpinBox, button, choice, column, number_in, row
 
@@ -39,6 +40,10 @@ class Options:
     ) -> None:
         self._kind: Kind | None = None
         defaults = Thresholding()
+        self.ellipsoids = _check(
+            "Ellipsoids", "One for each object of a z-stack, not an ellipse a slice"
+        )
+        self._has_depth = False
         self.threshold = choice(
             "Threshold",
             "How objects are told from the background, on each plane",
@@ -140,19 +145,34 @@ class Options:
         self.threshold_row = row(*shown, label="Threshold")
         rows = column(*for_all, self.threshold_row, *folded, *last)
         self.panel = column(rows, self.copy_command_button, labels=False)
-        for control in (*for_all, *shown, *folded):
+        self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
+        for control in (self.ellipsoids, *for_all, *shown, *folded):
             control.changed.connect(self._show_what_applies)
             control.changed.connect(on_change)
 
     def set_source(self, kind: Kind | None, layer: Any) -> None:
         self._kind = kind
+        self._has_depth = kind != "shapes" and volume_order(layer) is not None
         self.method.reset_choices()
         if isinstance(layer, Image):
             self._suit_value_to(*layer.contrast_limits)
         self._show_what_applies()
 
+    @property
+    def in_space(self) -> bool:
+        """Whether ellipsoids are wanted; for an image, by way of points or labels."""
+        return self.ellipsoids.value and self._has_depth
+
     def settings(self) -> Settings:
         """Raises ValueError for a value that makes no sense."""
+        if self._fits_ellipsoids:
+            is_labels = self._kind == "labels"
+            return Settings(
+                fitting=Fitting(method=self.method.value),
+                exclude_border=is_labels and self.exclude_border.value,
+                binary=_chosen(self.binary) if is_labels else None,
+                ellipsoids=True,
+            )
         robust = self.robust.value and self.method.value != "moments"
         distance = None
         if robust:
@@ -175,7 +195,12 @@ class Options:
 
     @property
     def makes_labels(self) -> bool:
-        return self._kind == "image" or (self._kind == "labels" and self.split.value)
+        splits = self.split.value and not self.in_space
+        return self._kind == "image" or (self._kind == "labels" and splits)
+
+    @property
+    def _fits_ellipsoids(self) -> bool:
+        return self.in_space and self._kind != "image"
 
     def magnify(self, factor: float) -> None:
         """Keep the typed lengths to as many pixels as they were."""
@@ -213,7 +238,8 @@ class Options:
         )
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        return REGION_METHODS if self._kind in ("labels", "image") else POINT_METHODS
+        has_regions = self._kind in ("labels", "image") and not self._fits_ellipsoids
+        return REGION_METHODS if has_regions else POINT_METHODS
 
     def _suit_value_to(self, low: float, high: float) -> None:
         """Steps and digits for this image; a value in use is left as it is."""
@@ -231,14 +257,18 @@ class Options:
 
     def _show_what_applies(self) -> None:
         image, labels = self._kind == "image", self._kind == "labels"
-        robust = self.method.value != "moments"
+        flat = not self._fits_ellipsoids
+        robust = self.method.value != "moments" and flat
         rules: list[tuple[bool, list[Any]]] = [
             (image, [self.threshold_row, self.dark_objects, self.smooth]),
             (image, [self.min_area, self.flatten_background, self.local_threshold]),
             (image, [self.objects, self.diameter, self.snap]),
             (self.threshold.value == _BY_VALUE, [self.threshold_value]),
-            (image or labels, [self.split, self.exclude_border]),
-            (labels, [self.contact_edges, self.binary]),
+            (image or labels, [self.exclude_border]),
+            ((image or labels) and flat, [self.split]),
+            (labels and flat, [self.contact_edges]),
+            (labels, [self.binary]),
+            (self._has_depth, [self.ellipsoids]),
             (self.makes_labels, [self.keep_labels]),
             (robust, [self.robust]),
             (robust and self.robust.value, [self.outlier_distance]),

@@ -14,7 +14,8 @@ from napari.utils.theme import get_theme
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, plot_table, save_plot
 from ...io.tables.suffixes import PLOT_SUFFIXES
-from ...table.columns import LINKING, RECORD, TRACK, unit_of
+from ...table.columns import LINKING, RECORD, TRACK, size_column, unit_of
+from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
 from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewer_tables import ViewerTables
@@ -76,7 +77,8 @@ class PlotPanel:
 
     def show_table(self, presenter: TablePresenter | None) -> None:
         self._presenter = presenter
-        offer(self.plot_column, columns_of(presenter, numeric=True), "area")
+        names = columns_of(presenter, numeric=True)
+        offer(self.plot_column, names, size_column(names))
         if self._is_open:
             self._redraw()
 
@@ -157,6 +159,7 @@ def _interval(space: LayerSpace, axis: int) -> tuple[float, str] | None:
 
 
 def _residuals(ax: Any, presenter: TablePresenter, ink: str) -> None:
+    require_ellipses(presenter.edited.table, "this plot")
     if len(presenter.selected) != 1:
         raise ValueError("Select one ellipse")
     fit = presenter.edited.fit(presenter.selected[0])

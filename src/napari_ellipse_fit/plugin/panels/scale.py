@@ -1,8 +1,9 @@
 """The controls for the size of a pixel."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label
@@ -15,11 +16,11 @@ from ..canvas.ruler import Ruler
 from ..canvas.viewer_tables import ViewerTables
 from ..canvas.viewport import image_at
 from ..connections import Connections, placement_events
-from ..state.layer_axes import file_facts, shape_of
+from ..state.layer_axes import file_facts, shape_of, volume_order
 from ..state.layer_space import LayerSpace, is_at, set_pixel_size
 from ..state.wording import counted, size_words
 from .column_choices import offer
-from .controls import LengthBox, button, choice, column, row
+from .controls import LengthBox, button, choice, column, paragraph, row
 
 _USUAL_UNIT = "µm"
 
@@ -34,6 +35,20 @@ class _UnitBox(ComboBox):
     @value.setter
     def value(self, unit: str) -> None:
         ComboBox.value.fset(self, unit_name(unit))  # type: ignore[attr-defined]
+
+
+class _Voxel(NamedTuple):
+    """``sides`` are a pixel's. Without a ``depth`` or a ``corner``, those stay."""
+
+    sides: Any
+    unit: str
+    depth: float | None = None
+    corner: tuple[float, ...] | None = None
+
+
+def _require_lengths(lengths: Any) -> None:
+    if not np.all((lengths > 1e-30) & (lengths < 1e30)):
+        raise ValueError("a length must be a number above 0")
 
 
 class ScalePanel:
@@ -54,7 +69,7 @@ class ScalePanel:
         self._source: Any = None
         self._shown: Calibration | None = None
         self._left_behind: list[Layer] = []
-        self._is_showing = False
+        self._is_showing = self._in_space = False
         self._ruler = Ruler(self._viewer, self._on_line)
         self._connections = Connections()
         self.pixel_size = LengthBox("A pixel's width: type it, and press Enter")
@@ -77,6 +92,10 @@ class ScalePanel:
         sides = self.pixel_size, self._times, self.pixel_height
         self.row = row(*sides, self.unit, self.scale_bar_button, label="Pixel size")
         self.bar_row = row(self.bar_length, self.bar_unit, self.bar_button, label="Bar")
+        self.z_step = LengthBox("The distance from one slice to the next")
+        self._z_unit = paragraph("That of the pixel size")
+        self.depth_row = row(self.z_step, self._z_unit, label="Z step")
+        self.z_step.entered.connect(partial(self._attempt, self._on_z_step))
         self.offers = column(
             self.file_size_button, self.share_size_button, labels=False
         )
@@ -98,6 +117,12 @@ class ScalePanel:
         if source is not None:
             self._connections.add(self.show, *placement_events(source))
         self.show()
+
+    def set_in_space(self, in_space: bool) -> None:
+        """Then the pixel is that of y and x, whichever axes are displayed."""
+        if in_space != self._in_space:
+            self._in_space, self._shown = in_space, None
+            self.show()
 
     def close(self) -> None:
         self._connections.close()
@@ -125,12 +150,21 @@ class ScalePanel:
         self.offers.visible = size is not None or bool(self._left_behind)
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
+        self.depth_row.visible = calibration is not None and self._in_space
         self.scale_bar_button.text = "Cancel" if is_measuring else "Scale bar…"
-        if earlier and calibration and earlier.pixel_side != calibration.pixel_side:
+        is_flat = earlier and calibration and earlier.rank == calibration.rank == 2
+        if (
+            earlier
+            and calibration
+            and is_flat
+            and earlier.pixel_side != calibration.pixel_side
+        ):
             self._magnify(calibration.pixel_side / earlier.pixel_side)
 
     def _load(self, calibration: Calibration, earlier: Calibration | None) -> None:
-        height, width = calibration.sides.tolist()
+        height, width = calibration.sides[-2:].tolist()
+        self.z_step.value = self._depth(calibration)
+        self._z_unit.value = calibration.unit
         offer(self.unit, [*dict.fromkeys([PIXEL, *METRES, calibration.unit])], PIXEL)
         if earlier is None or not np.isclose(height, width, 1e-9, 0):
             self.separate_sides.value = not np.isclose(height, width, 1e-9, 0)
@@ -151,7 +185,16 @@ class ScalePanel:
             return None
 
     def _space(self, layer: Layer) -> LayerSpace:
-        return LayerSpace.of(layer, self._viewer.dims.order)
+        order = volume_order(layer) if self._in_space else None
+        return LayerSpace.of(layer, order or self._viewer.dims.order)
+
+    def _depth(self, calibration: Calibration) -> float:
+        """The z step; NaN if the source has none in the unit of its pixels."""
+        order = volume_order(self._source)
+        if calibration.rank == 2 and order is not None:
+            with suppress(ValueError):
+                calibration = LayerSpace.of(self._source, order, 3).calibration
+        return calibration.sides[0] if calibration.rank == 3 else np.nan
 
     def _button(self, tooltip: str, action: Callable[[], None]) -> Any:
         return button("", tooltip, partial(self._attempt, action))
@@ -170,10 +213,19 @@ class ScalePanel:
         return np.array([height.value, self.pixel_size.value])
 
     def _on_size(self) -> None:
-        if self._shown and np.allclose(self._sides(), self._shown.sides, 1e-8, 0):
+        if self._shown and np.allclose(self._sides(), self._shown.sides[-2:], 1e-8, 0):
             return
         is_named = self.unit.value != PIXEL or (self._sides() == 1).all()
         self._apply(self._sides(), self.unit.value if is_named else _USUAL_UNIT)
+
+    def _on_z_step(self) -> None:
+        step, shown = self.z_step.value, self._shown
+        if shown is None or np.isclose(
+            step, self._depth(shown), 1e-8, 0, equal_nan=True
+        ):
+            return
+        _require_lengths(step)
+        self._set(self._chosen(), _Voxel(self._sides(), self.unit.value, step))
 
     def _on_unit(self) -> None:
         in_pixels = self.unit.value == PIXEL
@@ -182,19 +234,28 @@ class ScalePanel:
     def _use_file(self) -> None:
         for layer in self._chosen():
             if (size := file_facts(layer).pixel_size) is not None:
-                self._set([layer], np.array(size.spacing), size.unit, size.offset)
+                depth = size.depth if "Z" in file_facts(layer).letters else None
+                corner = size.depth_offset, *size.offset
+                self._set([layer], _Voxel(size.spacing, size.unit, depth, corner))
 
     def _share(self) -> None:
         layers, self._left_behind = self._left_behind, []
         for layer in layers:
-            self._set_one(layer, self._sides(), self.unit.value, None)
+            self._set_one(layer, self._voxel(self._sides(), self.unit.value))
 
     def _apply(self, sides: Any, unit: str) -> None:
-        if not ((sides > 1e-30) & (sides < 1e30)).all():
-            raise ValueError("a length must be a number above 0")
-        self._set(self._chosen(), sides, unit, None)
+        _require_lengths(sides)
+        self._set(self._chosen(), self._voxel(sides, unit))
 
-    def _set(self, chosen: list[Layer], sides: Any, unit: str, corner: Any) -> None:
+    def _voxel(self, sides: Any, unit: str) -> _Voxel:
+        """The z step keeps its number, unless that is the 1 of an unscaled layer."""
+        step, shown = self.z_step.value, self._shown
+        is_blank = shown is None or (step == 1 and shown.unit == PIXEL)
+        if np.isnan(step) or is_blank:
+            return _Voxel(sides, unit)
+        return _Voxel(sides, unit, 1.0 if unit == PIXEL else step)
+
+    def _set(self, chosen: list[Layer], voxel: _Voxel) -> None:
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
         alike = [each for each in self._alike(self._source) if each not in layers]
         self._left_behind = [
@@ -203,14 +264,22 @@ class ScalePanel:
             if each not in layers
         ]
         for layer in layers:
-            self._set_one(layer, sides, unit, corner)
+            self._set_one(layer, voxel)
         self._viewer.reset_view()
 
-    def _set_one(self, layer: Layer, sides: Any, unit: str, corner: Any) -> None:
-        unit = PIXEL if unit == UNNAMED_UNIT else unit
-        set_pixel_size(layer, self._space(layer).order[-2:], sides, unit, corner)
+    def _set_one(self, layer: Layer, voxel: _Voxel) -> None:
+        unit = PIXEL if voxel.unit == UNNAMED_UNIT else voxel.unit
+        axes, sides = [*self._space(layer).order[-2:]], [*voxel.sides]
+        order = volume_order(layer)
+        if voxel.depth is not None and order is not None and order[-3] not in axes:
+            axes, sides = [order[-3], *axes], [voxel.depth, *sides]
+        corner = voxel.corner and voxel.corner[-len(axes) :]
+        set_pixel_size(layer, axes, np.array(sides), unit, corner)
         if (presenter := self._tables.presenter_of(layer)) is not None:
-            self._tables.follow(presenter)
+            try:
+                self._tables.follow(presenter)
+            except ValueError as error:  # The other layers must get their size too.
+                self._report(error)
 
     def _kin(self, layer: Layer) -> list[Layer]:
         """A picture and the other layers of its file; or points, and their image."""
@@ -259,8 +328,8 @@ class ScalePanel:
         if self._shown is None or (step := self._ruler.step()) is None:
             raise ValueError("drag a line along the scale bar first")
         axes = list(self._space(self._source).order[-2:])
-        length = np.linalg.norm(self._shown.linear @ step[axes])
-        sides = self._shown.sides * self.bar_length.value / length
+        length = np.linalg.norm(self._shown.linear[-2:, -2:] @ step[axes])
+        sides = self._shown.sides[-2:] * self.bar_length.value / length
         self._apply(
             np.array([float(f"{side:.6g}") for side in sides]), self.bar_unit.value
         )

@@ -29,7 +29,8 @@ class ShapesOffer:
         is_drawing = isinstance(source, Shapes) and (
             presenter is None or presenter.source
         )
-        if is_drawing and picture and self._tables.presenter_of(picture):
+        table = self._tables.presenter_of(picture)
+        if is_drawing and picture and table and table.edited.space.rank == 2:
             self._layers = source, picture
             self.add_button.text = f"Add to the table of {picture.name[:28]}"
         self.add_button.visible = self._layers is not None

@@ -12,10 +12,13 @@ from ...table.columns import (
     FILE_COLUMN,
     TRACK,
     axis_columns,
+    defining_columns,
     heading,
     intensity_columns,
+    of_ellipsoids,
+    size_column,
 )
-from ...table.summary import STATISTICS, measured_columns, summarize
+from ...table.summary import STATISTICS, main_columns, measured_columns, summarize
 from ..canvas.table_presenter import TablePresenter
 from ..jobs import Later
 from ..state.wording import counted
@@ -25,7 +28,6 @@ from .table import TableModel
 
 _HEIGHT = 160
 _ALL = "all rows"
-_MAIN = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
 
 
 class _Model(TableModel):
@@ -117,7 +119,7 @@ class SummaryPanel:
             table, analysis = presenter.edited.table, presenter.edited.analysis
             groups = [_ALL, "image", *["plane"] * bool(axis_columns(table))]
             offer(self.summary_by, groups + [TRACK] * bool(analysis.linking), _ALL)
-            offer(self.summary_column, measured_columns(table), "area")
+            offer(self.summary_column, measured_columns(table), size_column(table))
         self._update()
 
     def _show(self) -> None:
@@ -131,16 +133,19 @@ class SummaryPanel:
         if table is None:
             self._model.load(pd.DataFrame(), [], "")
             return
-        wanted = [*_MAIN, *intensity_columns(table, "mean")]
+        wanted = [*main_columns(table), *intensity_columns(table, "mean")]
         wanted = [self.summary_column.value] if is_grouped else wanted
         unwanted = [name for name in measured_columns(table) if name not in wanted]
-        summary = self.summarizer()(table.drop(columns=unwanted))
-        self._left_out.value = _left_out(summary, len(wanted))
+        needed = defining_columns(table) if of_ellipsoids(table) else ()
+        summary = self.summarizer()(table.drop(columns=[*{*unwanted} - {*needed}]))
+        summary = summary[summary["column"].isin(wanted)].reset_index(drop=True)
+        units = zip(summary["column"], summary["unit"], strict=True)
+        summary["column"] = [heading(name, unit, table) for name, unit in units]
+        self._left_out.value = _left_out(summary, len({*wanted} & {*table}))
         self._load(summary, is_grouped)
 
     def _load(self, summary: pd.DataFrame, is_grouped: bool) -> None:
         keys = list(summary.columns[: list(summary).index("column")])
-        summary["column"] = [*map(heading, summary["column"], summary["unit"])]
         if not is_grouped or self.summary_by.value != "image":
             keys = [key for key in keys if key != FILE_COLUMN]
         is_mixed = summary["column"].nunique() > 1
@@ -159,12 +164,12 @@ class SummaryPanel:
 
 
 def _left_out(summary: pd.DataFrame, n_columns: int) -> str:
-    first = summary[summary["column"].isin(summary["column"][:1])]
+    first = summary.iloc[::n_columns]
     count = int(first["left_out"].sum())
     words = (
         f"{counted(count, 'doubtful row')} left out."
         if count
         else "No row is left out."
     )
-    units = {*map(heading, first["column"], first["unit"])}
+    units = {*first["column"]}
     return f"Of {', '.join(sorted(units))}. {words}" if n_columns == 1 else words

@@ -83,9 +83,9 @@ class TableModel(QAbstractTableModel):
         name = self.names[section]
         if role == _Role.DisplayRole:
             arrow = {(name, True): "▴", (name, False): "▾"}.get(self.sorting, "")
-            unit = unit_of(name, self.unit)
+            unit = unit_of(name, self.unit, self.rows)
             return "\n".join(_two_lines(name, unit)) + arrow
-        if role == _Role.ToolTipRole and (column := column_of(name)):
+        if role == _Role.ToolTipRole and (column := column_of(name, self.rows)):
             return column.meaning
         return None
 
@@ -191,7 +191,7 @@ class TableView(QTableView):
         """Put the selected rows, or all, on the clipboard."""
         model, chosen = self._model, self._selected_rows()
         rows = (model.rows.take(chosen) if len(chosen) else model.rows)[model.names]
-        header = [heading(name, model.unit) for name in model.names]
+        header = [heading(name, model.unit, model.rows) for name in model.names]
 
         def finish(text: str) -> None:
             copy_text(text)

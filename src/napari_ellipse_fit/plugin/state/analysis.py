@@ -17,6 +17,7 @@ from ...table.columns import INTENSITIES, TRACK, intensity_column
 from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ...table.intensity import intensities
 from ...table.photometry import reach_of
+from ...table.places import indices_of
 from ...table.tracks import link_tracks
 from ...tiles.array import TiledArray, sliceable, transposed
 from ...tiles.progress import Progress, Report
@@ -109,6 +110,8 @@ class _Places(NamedTuple):
     @classmethod
     def of(cls, rows: pd.DataFrame, space: LayerSpace) -> _Places:
         planes = planes_of(rows, space.calibration)
+        if space.rank == 3:  # Only tracks are added to ellipsoids.
+            return cls(rows.index, indices_of(rows, space.calibration), planes)
         ellipses = ellipses_in_pixels(parameters_of(rows), planes, space.calibration)
         return cls(rows.index, ellipses, planes)
 
@@ -165,7 +168,7 @@ def analyse(
     """Pixels are read only around what has changed since the earlier analysis."""
     places, whole, brightness = _Places.of(rows, space), Progress(progress), {}
     order = [axis for axis in space.order if axis != analysis.channel_axis]
-    planes = places.planes[:, [axis in order for axis in space.order[:-2]]]
+    planes = places.planes[:, [axis in order for axis in space.leading]]
     at = places.among(earlier.places) if earlier else np.full(len(rows), -1)
     for done, channel in enumerate(analysis.channels):
         known = earlier.brightness.get(channel) if earlier else None

@@ -8,6 +8,7 @@ from napari.layers import Image, Labels, Layer
 
 from ...io.images.reader import channel_names, describe_image
 from ...io.images.stored_image import PixelSize, StoredImage
+from ...table.columns import depth_axis
 
 _LETTERS = {
     **dict.fromkeys(("c", "ch", "channel", "channels"), "C"),
@@ -72,6 +73,14 @@ def axis_letters(layer: Layer) -> str:
         _LETTERS.get(label.lower(), "T" if "[time]" in unit.dimensionality else letter)
         for label, unit, letter in facts
     )
+
+
+def volume_order(layer: Layer | None) -> tuple[int, ...] | None:
+    """Its axes with z, y and x last, whichever are displayed; None if it has no z."""
+    if layer is None or (z := depth_axis(axis_letters(layer)[:-2])) is None:
+        return None
+    *others, y, x = (axis for axis in range(layer.ndim) if axis != z)
+    return *others, z, y, x
 
 
 def channel_axis(layer: Layer | None) -> int | None:

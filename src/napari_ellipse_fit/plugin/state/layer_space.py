@@ -26,7 +26,7 @@ class LayerSpace:
 
     ``placement`` holds, as plain data, the keyword arguments that put another layer
     in the same place. ``order`` lists the layer's axes with the plane's last; the
-    calibration is for data in that order.
+    calibration is for data in that order. For ellipsoids, z, y and x are last.
     """
 
     placement: dict[str, Any]
@@ -34,12 +34,14 @@ class LayerSpace:
     calibration_record: dict[str, Any]
 
     @classmethod
-    def of(cls, layer: Layer, viewer_order: Sequence[int]) -> LayerSpace:
+    def of(cls, layer: Layer, viewer_order: Sequence[int], rank: int = 2) -> LayerSpace:
         """Raises ValueError if lengths on the displayed plane have no meaning."""
         missing = len(viewer_order) - layer.ndim
         axes = [int(axis) - missing for axis in viewer_order if axis >= missing]
-        order = (*sorted(axes[:-2]), *axes[-2:])
-        return cls(placement_of(layer), order, _calibrate(layer, order).to_record())
+        order = (*sorted(axes[:-rank]), *axes[-rank:])
+        return cls(
+            placement_of(layer), order, _calibrate(layer, order, rank).to_record()
+        )
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> LayerSpace:
@@ -48,16 +50,18 @@ class LayerSpace:
         if layer := record.get("layer"):
             order = tuple(layer["order"])
             return cls(layer["placement"], order, calibration.to_record())
-        ndim = calibration.matrix.shape[1]
+        rank, ndim = calibration.matrix.shape
         affine = np.eye(ndim + 1)
-        affine[-3:-1] = np.column_stack([calibration.matrix, calibration.offset])
+        affine[-rank - 1 : -1] = np.column_stack(
+            [calibration.matrix, calibration.offset]
+        )
         # napari steps its sliders by ``scale`` and not by ``affine``.
         scale = np.linalg.norm(affine[:-1, :-1], axis=0)
         affine[:, :-1] /= scale
         placement = {
             "scale": scale.tolist(),
             "affine": affine.tolist(),
-            "units": [PIXEL] * (ndim - 2) + [known_unit(calibration.unit)] * 2,
+            "units": [PIXEL] * (ndim - rank) + [known_unit(calibration.unit)] * rank,
         }
         return cls(placement, tuple(range(ndim)), calibration.to_record())
 
@@ -75,6 +79,15 @@ class LayerSpace:
     @property
     def ndim(self) -> int:
         return len(self.order)
+
+    @property
+    def rank(self) -> int:
+        return self.calibration.rank
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The layer's axes that the table has as ``axis_0``, ``axis_1``, …"""
+        return self.order[: -self.rank]
 
     def from_layer(self, points: Any) -> Floats:
         """Layer coordinates, along the last axis, with the plane's put last."""
@@ -163,29 +176,34 @@ def unit_ratio(unit: Any, target: Any) -> float:
     return 1.0 if unit == target else float((1 * unit).to(target).magnitude)
 
 
-def _calibrate(layer: Layer, order: tuple[int, ...]) -> Calibration:
+def _calibrate(layer: Layer, order: tuple[int, ...], rank: int) -> Calibration:
     # No public attribute holds the whole transform, but its action gives it away.
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     ends = np.array([layer.data_to_world(e) for e in _REACH * np.eye(layer.ndim)])
     matrix = ((ends - origin).T / _REACH)[np.ix_(order, order)]
-    if np.abs(matrix[:-2, -2:]).sum() > 1e-9 * np.abs(matrix[-2:, -2:]).sum():
+    if (
+        np.abs(matrix[:-rank, -rank:]).sum()
+        > 1e-9 * np.abs(matrix[-rank:, -rank:]).sum()
+    ):
         raise ValueError(
             f"the planes of {layer.name!r} are tilted against the displayed axes: "
             "measure it without that rotation or shear"
         )
-    y_unit, x_unit = (layer.units[axis] for axis in order[-2:])
+    units = [layer.units[axis] for axis in order[-rank:]]
+    y_unit, x_unit = units[-2:]
     if y_unit.dimensionality != x_unit.dimensionality:
         raise ValueError(
             f"the displayed axes are in {y_unit} and {x_unit}, so lengths across "
             "them have no unit: display two axes of the same kind"
         )
-    ratios = np.array([unit_ratio(y_unit, x_unit), 1.0])
-    matrix = matrix[-2:] * ratios[:, None]
-    unit = unit_name(f"{x_unit:~P}")
+    if units[0].dimensionality != x_unit.dimensionality:
+        raise ValueError("ellipsoids need the step between the slices: give the z step")
+    ratios = np.array([unit_ratio(unit, x_unit) for unit in units])
+    matrix = matrix[-rank:] * ratios[:, None]
+    unit, linear = unit_name(f"{x_unit:~P}"), matrix[:, -rank:]
     if unit == PIXEL or str(x_unit) in (PIXEL, "dimensionless"):
-        keeps_lengths = np.allclose(matrix[:, -2:].T @ matrix[:, -2:], np.eye(2))
-        unit = PIXEL if keeps_lengths else UNNAMED_UNIT
-    return Calibration(matrix, origin[list(order[-2:])] * ratios, unit)
+        unit = PIXEL if np.allclose(linear.T @ linear, np.eye(rank)) else UNNAMED_UNIT
+    return Calibration(matrix, origin[list(order[-rank:])] * ratios, unit)
 
 
 def _without_defaults(placement: dict[str, Any], ndim: int) -> dict[str, Any]:

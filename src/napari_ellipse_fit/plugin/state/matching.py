@@ -12,6 +12,7 @@ from ...ellipse import ellipse_axes, unit_circle_coordinates
 from ...table.calibration import Calibration
 from ...table.columns import is_axis_column
 from ...table.drawing import parameters_of, planes_of
+from ...table.places import centres_of, radii_in
 
 # The log of the ratio of areas from which one ellipse is another's content.
 _NESTED = np.log(6)
@@ -37,15 +38,15 @@ def match_by_place(
     earlier, later = (t[t["center_x"].notna()] for t in (earlier, later))
     if earlier.empty or later.empty:
         return {}
-    old, new = parameters_of(earlier), parameters_of(later)
+    old, new = centres_of(earlier), centres_of(later)
     old_planes, new_planes = (planes_of(t, calibration) for t in (earlier, later))
-    apart = 4 * max(old[:, 2].max(), new[:, 2].max())
-    tree = KDTree(np.hstack([new_planes * apart, new[:, :2]]))
-    distance, nearest = tree.query(np.hstack([old_planes * apart, old[:, :2]]))
+    apart = 4 * max(earlier["semi_major"].max(), later["semi_major"].max())
+    tree = KDTree(np.hstack([new_planes * apart, new]))
+    distance, nearest = tree.query(np.hstack([old_planes * apart, old]))
     same = (
         (old_planes == new_planes[nearest]).all(axis=1)
-        & (abs(unit_circle_coordinates(old, new[nearest, 1::-1])) < 1)
-        & (abs(unit_circle_coordinates(new[nearest], old[:, 1::-1])) < 1)
+        & (radii_in(earlier, new[nearest]) < 1)
+        & (radii_in(later.take(nearest), old) < 1)
     )
     # Where two earlier ellipses have become one, the closer is written last and wins.
     rows = [row for row in np.argsort(-distance) if same[row]]

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
+from ...fit.flags import needs
+from ...measure.ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
 from ...measure.run import Result, run_find, run_image, run_labels, run_points
 from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
@@ -39,7 +41,7 @@ def kind_of(layer: Layer | None) -> Kind | None:
 
 
 class Outcome(NamedTuple):
-    """``result`` has the points behind each row; drawn shapes have none."""
+    """``result`` has the points behind each row; shapes and ellipsoids have none."""
 
     table: pd.DataFrame
     result: Result | None = None
@@ -96,6 +98,10 @@ class Request:
         common = self.settings, self.space.calibration, progress
         if self.kind == "shapes":
             return Outcome(measure_shapes(self.data, *common))
+        if self.settings.ellipsoids and self.kind == "points":
+            return Outcome(points_to_ellipsoids(self.data, self.groups, *common))
+        if self.settings.ellipsoids:
+            return Outcome(labels_to_ellipsoids(self.data, *common))
         if self.kind == "points":
             result = run_points(self.data, self.groups, *common)
         elif self.kind == "labels":
@@ -164,7 +170,7 @@ class Request:
     @cached_property
     def members(self) -> dict[GroupKey, list[int]] | None:
         """The points of each group; None if some belong to none."""
-        planes = self.data[:, :-2]
+        planes = self.data[:, : -self.space.rank]
         if pd.isna(self.groups).any() or not np.isfinite(planes).all():
             return None
         members: dict[GroupKey, list[int]] = {}
@@ -177,12 +183,12 @@ class Request:
 def _grouped_points(layer: Points, space: LayerSpace, group_by: str) -> tuple[Any, Any]:
     points = space.from_layer(layer.data)
     # A point belongs to the plane on which napari shows it.
-    points[:, :-2] = np.round(points[:, :-2]) + 0.0
+    points[:, : -space.rank] = np.round(points[:, : -space.rank]) + 0.0
     if group_by == ALL_POINTS:
         return points, np.ones(len(points), np.int64)
     if group_by == SELECTED_POINTS:
         if not layer.selected_data:
-            raise ValueError("no points are selected: an ellipse needs 5")
+            raise ValueError(f"no points are selected: {needs(space.rank == 3)}")
         return points[sorted(layer.selected_data)], None
     if group_by not in layer.features:
         raise ValueError(f"{layer.name!r} has no feature {group_by!r} any more")

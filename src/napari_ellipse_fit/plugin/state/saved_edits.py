@@ -15,7 +15,7 @@ import pandas as pd
 from ...io.tables.edits import naming_columns
 from ...measure.shapes import Shape
 from ...table.calibration import Calibration
-from ...table.columns import COLUMNS, FILE_COLUMN, PARAMETERS
+from ...table.columns import FILE_COLUMN, defining_columns, own_columns
 from ...table.drawing import box_corners, parameters_of, planes_of
 from ...table.rescaling import recalibrated
 from .version import Saved, Version, stacked
@@ -30,7 +30,7 @@ def entries_of(version: Version, rows: pd.DataFrame, now: Calibration) -> list[E
     names = naming_columns(rows)
     entries = _plain(rows.loc[rows.index.isin(version.shapes), names], "own")
     hidden = recalibrated(version.hidden(), version.space.calibration, now)
-    hidden = hidden[[name for name in hidden if name in COLUMNS or name in names]]
+    hidden = hidden[[n for n in hidden if n in own_columns(rows) or n in names]]
     is_replaced = hidden.index.isin(version.shapes)
     entries += _plain(hidden[is_replaced & hidden.index.isin(rows.index)], "replaced")
     return entries + _plain(hidden[~is_replaced], "removed")
@@ -59,7 +59,7 @@ def with_saved_edits(
         row_id = ids.get(tuple(str(entry.get(name)) for name in names))
         if entry.get("edit") == "own":
             own |= {row_id} - {None}
-        elif {*PARAMETERS, *names} <= entry.keys():
+        elif {*defining_columns(table), *names} <= entry.keys():
             replaced = entry.get("edit") == "replaced" and row_id is not None
             hidden[row_id if replaced else next(new_ids)] = entry  # type: ignore[index]
     rows = table[table.index.isin([*own, *hidden]) & table["center_x"].notna()]
@@ -69,8 +69,11 @@ def with_saved_edits(
     if rows.empty and not hidden:
         return version
 
-    boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
-    shapes = dict(zip(rows.index.tolist(), map(Shape, boxes), strict=True))
+    shapes = {}
+    if len(rows):
+        planes = planes_of(rows, calibration)
+        boxes = box_corners(parameters_of(rows), planes, calibration)
+        shapes = dict(zip(rows.index.tolist(), map(Shape, boxes), strict=True))
     overruled = _rows_like(table, hidden)
     fitted = stacked(table.drop(rows.index), overruled).sort_index()
     return replace(

@@ -8,24 +8,34 @@ import numpy as np
 import pandas as pd
 
 from ...edges.options import decision_words
-from ...fit.flags import explain
+from ...fit.flags import explain, least_points, needs, noun
 from ...io.images.stored_image import PixelSize
+from ...table.calibration import PIXEL
 from ...table.columns import (
-    COLUMNS,
     TRACK,
     axis_column,
     intensity_columns,
     is_axis_column,
+    of_ellipsoids,
+    own_columns,
 )
+from ...table.ellipsoids import seem_numbered_by_slice
 from ...table.intensity import saturation_words
 from .edited_table import EditedTable, Filter
 
 _log = logging.getLogger(__name__)
 
-_MAIN_COLUMNS = (
-    ("major_length", "minor_length", "status", "area"),
-    ("angle_deg", "eccentricity", "center_x", "center_y", "flags"),
-)
+# Those before any brightness, and those after it; of ellipses, and of ellipsoids.
+_MAIN_COLUMNS = {
+    2: (
+        ("major_length", "minor_length", "status", "area"),
+        ("angle_deg", "eccentricity", "center_x", "center_y", "flags"),
+    ),
+    3: (
+        ("volume", "status", "major_length", "middle_length", "minor_length"),
+        ("surface_area", "center_x", "center_y", "center_z", "flags"),
+    ),
+}
 _SHAPE_FLAGS = {
     "not_an_ellipse": "this shape is not an ellipse",
     "not_in_a_plane": "this shape does not lie in one plane",
@@ -56,15 +66,16 @@ def size_words(size: PixelSize) -> str:
 def column_order(edited: EditedTable, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
     table, channel = edited.table, edited.request.channel if edited.request else None
-    names = ["label", *["part"] * bool(table["part"].any())]
+    before, after = _MAIN_COLUMNS[edited.space.rank]
+    names = ["label", *["part"] * bool("part" in table and table["part"].any())]
     names += [name for name in table.columns if is_axis_column(name)]
     if channel and (table[axis_column(channel[0])] == channel[1]).all():
         names.remove(axis_column(channel[0]))
-    names += [*[TRACK] * (TRACK in table), *_MAIN_COLUMNS[0]]
+    names += [*[TRACK] * (TRACK in table), *before]
     for statistic in ("mean", "background", "saturated"):
         own = intensity_columns(table, statistic)
         names += [n for n in own if statistic != "saturated" or (table[n] > 0).any()]
-    names += _MAIN_COLUMNS[1]
+    names += after
     return names + [name for name in table.columns if everything and name not in names]
 
 
@@ -75,12 +86,16 @@ def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
     if table[name].dtype.kind != "f" or name == "label":
         return lambda value: "" if pd.isna(value) else str(value)
     spec = {"angle_deg": ".1f", "arc_coverage": ".2f", "phi": ".3f"}.get(name, ".5g")
-    if name in ("eccentricity", "aspect_ratio"):
+    column = own_columns(table.columns).get(name)
+    if (
+        name in ("eccentricity", "aspect_ratio", "surface_coverage")
+        or name[-6:-1] == "_dir_"
+    ):
         spec = ".3f"
     elif name.endswith("_se") or name == "rms_residual":
         spec = ".2g"
-    elif name in COLUMNS and COLUMNS[name].dimension in ("length", "area"):
-        sizes = table["area" if name == "area" else "semi_major"].to_numpy()
+    elif column and column.dimension in ("length", "area", "volume"):
+        sizes = table["semi_major" if column.dimension == "length" else name].to_numpy()
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         exponent = int(np.floor(np.log10(np.median(sizes)))) if len(sizes) else 1
         if -4 < exponent < 8:
@@ -93,9 +108,10 @@ def reason(row: Any) -> str:
     if row["flags"] in _SHAPE_FLAGS:
         return _SHAPE_FLAGS[row["flags"]]
     n_points = 0 if pd.isna(row["n_points"]) else int(row["n_points"])
-    words = explain(str(row["flags"]), n_points)
-    if row["flags"] == "too_few_points" and 0 < n_points < 5:
-        words += f" ({5 - n_points} more)"
+    ellipsoid = of_ellipsoids(row.index)
+    words = explain(str(row["flags"]), n_points, ellipsoid=ellipsoid)
+    if row["flags"] == "too_few_points" and 0 < n_points < least_points(ellipsoid):
+        words += f" ({least_points(ellipsoid) - n_points} more)"
     return words
 
 
@@ -112,19 +128,19 @@ def detail(edited: EditedTable, selected: list[int]) -> str:
 
 
 def summary(edited: EditedTable) -> str:
-    table = edited.table
+    table, ellipsoids = edited.table, edited.space.rank == 3
     status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
     if table.empty and not edited.n_edits:
         points = edited.request is not None and edited.request.kind == "points"
-        return "0 points: an ellipse needs 5." if points else "No objects found."
-    counts = [counted(len(table) - n_failed, "ellipse")]
+        return f"0 points: {needs(ellipsoids)}." if points else "No objects found."
+    counts = [counted(len(table) - n_failed, noun(ellipsoids))]
     counts += [f"{n_check:,} to check"] * bool(n_check)
     counts += [f"{n_failed:,} failed"] * bool(n_failed)
     sentences = [", ".join(counts)]
     if len(table) == 1 and status[0] != "ok":
         why = reason(table.iloc[0])
-        sentences = [why] if n_failed else [f"1 ellipse, to check: {why}"]
+        sentences = [why] if n_failed else [f"1 {noun(ellipsoids)}, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
     if edited.decision and edited.request and edited.request.way == "find":
@@ -133,6 +149,15 @@ def summary(edited: EditedTable) -> str:
     if edited.request and edited.request.channel:
         sentences.append(f"Measured in channel {edited.request.channel[1] + 1}")
     sentences += filter(None, [saturation_words(table)])
+    if ellipsoids and edited.space.calibration.unit == PIXEL:
+        sentences.append(
+            "Voxels are taken as cubes: give the pixel size and the z step"
+        )
+    if ellipsoids and seem_numbered_by_slice(table):
+        sentences.append(
+            "Most labels are in several pieces. If each slice was numbered by itself, "
+            "turn on Options › A mask"
+        )
     if edited.n_edits:
         sentences.append(f"{counted(edited.n_edits, 'edit')} of yours kept")
     if edited.filter != Filter():

@@ -1,0 +1,153 @@
+"""One file of points measured."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..io.images.scaling import stored_calibration
+from ..io.images.stored_image import PixelSize
+from ..io.points.reader import read_points
+from ..io.tables.reader import is_saved_table
+from ..measure.ellipsoids import points_to_ellipsoids
+from ..measure.named_points import (
+    GROUP_COLUMNS,
+    plane_columns,
+    points_in_space,
+    z_column,
+)
+from ..measure.run import run_points
+from ..table.build import forget_errors
+from ..table.calibration import PIXEL
+from ..table.columns import RECORD, SAMPLED, axis_columns
+from ..table.units import convert
+from ..tiles.progress import Report
+from .invocation import Grouping, Invocation
+from .scales import ellipsoid_remarks, given_scale
+
+_LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+_NO_GROUPS = ("bodypart", "likelihood")
+
+
+def measure_point_file(
+    invocation: Invocation, path: Path, progress: Report | None, notes: list[str]
+) -> pd.DataFrame:
+    if invocation.reading["x_column"] is None and is_saved_table(path):
+        raise ValueError("this is a table of ellipses, not of points")
+    points = read_points(path, **invocation.reading)
+    if invocation.settings.ellipsoids:
+        return _measure_points_in_space(invocation, points, progress, notes)
+    planes, group = _grouping(points, invocation.grouping, notes)
+    coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
+    ndim = coordinates.shape[1]
+    stored_unit = points.attrs.get("unit", PIXEL)
+    in_its_unit = invocation.scale.spacing and stored_unit != PIXEL
+    calibration, unit = given_scale(
+        invocation, ndim, stored_unit if in_its_unit else None
+    )
+    has_pixels = calibration is not None or stored_unit == PIXEL
+    if calibration is None:
+        size = None if has_pixels else PixelSize((1, 1), stored_unit)
+        calibration = stored_calibration(size, unit, ndim)
+    elif stored_unit != PIXEL and invocation.scale.affine is None:
+        # They are physical already, and must not be scaled twice.
+        factor = convert(1, stored_unit, calibration.unit)
+        coordinates[:, -2:] *= factor / np.diag(calibration.linear)
+    groups = None if group is None else points[group].to_numpy()
+    table = run_points(
+        coordinates, groups, invocation.settings, calibration, progress, keep=False
+    ).table
+    if sampled := points.attrs.get(SAMPLED):
+        forget_errors(table, sampled if group == "roi" else table["label"])
+    if not has_pixels:
+        del table.attrs[RECORD]["calibration"]
+    if "axes" in points.attrs and not invocation.grouping.plane_by:
+        table.attrs[RECORD]["axes"] = points.attrs["axes"]
+    return table
+
+
+def _measure_points_in_space(
+    invocation: Invocation,
+    points: pd.DataFrame,
+    progress: Report | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    z, scale = z_column(points)[0], invocation.scale
+    frames, group = _grouping(points.drop(columns=z), invocation.grouping, notes)
+    if not invocation.grouping.plane_by:
+        frames = [name for name in axis_columns(points.columns) if name != z]
+    ndim, stored_unit = len(frames) + 3, points.attrs.get("unit", PIXEL)
+    is_scaled = bool(scale.spacing) and stored_unit != PIXEL
+    calibration, unit = given_scale(
+        invocation, ndim, stored_unit if is_scaled else None
+    )
+    has_voxels = calibration is not None or stored_unit == PIXEL
+    if calibration is None:
+        size = None if has_voxels else PixelSize((1, 1), stored_unit, depth=1)
+        calibration = stored_calibration(size, unit, ndim, 3)
+    # Physical points must not be scaled twice.
+    voxel = np.ones(3)
+    if is_scaled:
+        voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
+    coordinates = points_in_space(points, frames, voxel[0] if is_scaled else None)[0]
+    coordinates[:, -3:] /= voxel
+    groups = None if group is None else points[group].to_numpy()
+    table = points_to_ellipsoids(
+        coordinates, groups, invocation.settings, calibration, progress
+    )
+    notes += ellipsoid_remarks(table, invocation, calibration)
+    if points.attrs.get(SAMPLED):
+        forget_errors(
+            table, points.attrs[SAMPLED] if group == "roi" else table["label"]
+        )
+    if not has_voxels:
+        del table.attrs[RECORD]["calibration"]
+    return table
+
+
+def _grouping(
+    points: pd.DataFrame, grouping: Grouping, notes: list[str]
+) -> tuple[list[str], str | None]:
+    """The columns of the planes and of the groups."""
+    planes = [_column(points, name) for name in grouping.plane_by]
+    planes = planes or plane_columns(points.columns)
+    for name in planes:
+        if points[name].dtype.kind not in "iuf":
+            raise ValueError(f"the planes in column {name!r} must be numbers")
+        values = points[name].dropna()
+        if values.round().nunique() < values.nunique():
+            if grouping.plane_by:
+                raise ValueError(f"the planes in column {name!r} must be whole numbers")
+            notes.append(f"column {name!r} is rounded to whole planes")
+    group = None
+    if grouping.group_by is not None:
+        group = _column(points, grouping.group_by)
+    elif not grouping.no_groups:
+        group = next(
+            (name for name in points.columns if name.lower() in GROUP_COLUMNS), None
+        )
+    # Points of several objects give one wrong ellipse, so say what may divide them.
+    keys = [*planes, *([] if group is None else [group])]
+    for name in points.columns.difference(["x", "y", *keys], sort=False):
+        sets = len(points[[*keys, name]].drop_duplicates())
+        if sets <= (len(points[keys].drop_duplicates()) if keys else 1):
+            continue
+        if _LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
+            notes.append(
+                f"column {name!r} is ignored; --plane-by fits each plane apart"
+            )
+        elif name in _NO_GROUPS:
+            continue
+        elif group is None and not grouping.no_groups and sets <= len(points) / 5:
+            notes.append(
+                f"column {name!r} is ignored; --group-by fits each value apart"
+            )
+    return planes, group
+
+
+def _column(points: pd.DataFrame, name: str) -> str:
+    alike = [column for column in points.columns if column.lower() == name.lower()]
+    if name in points or len(alike) == 1:
+        return name if name in points else alike[0]
+    raise ValueError(f"there is no column {name!r}, only {', '.join(points.columns)}")

@@ -1,0 +1,1 @@
+"""Point sets in three dimensions to ellipsoids, errors and flags."""

@@ -1,0 +1,1 @@
+"""Labels in three dimensions to the faces of their objects."""

@@ -1,0 +1,112 @@
+"""The ellipses in which a table's ellipsoids meet the slices, and their layer."""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from napari.layers import Shapes
+
+from ..._jit import Floats, Ints
+from ...ellipsoid.geometry import half_extents, sections
+from ...ellipsoid.pose import CENTRE
+from ...table.drawing import planes_of
+from ...table.ellipsoids import poses_in_voxels
+from ..state.layer_space import LayerSpace
+from ..state.shape_rows import fingerprint
+from .result_layer import Drawing, ResultLayer
+from .viewport import MAX_SHAPES
+
+# A section that is narrower than this, in voxels, is lost in napari's single precision.
+_THINNEST = 1e-2
+
+
+class Sections(NamedTuple):
+    """For each, the position of its row and the (4, ndim) corners in the layer."""
+
+    rows: Ints
+    corners: Floats
+
+    @property
+    def drawing(self) -> Drawing:
+        return [*self.corners], ["ellipse"] * len(self.rows)
+
+
+class Solids:
+    """The rows that have an ellipsoid, in voxels. An ``axis`` is 0 for z, 1 or 2."""
+
+    def __init__(self, table: pd.DataFrame, space: LayerSpace) -> None:
+        self.table, self.space = table, space
+        poses = poses_in_voxels(table, space.calibration)
+        self.rows = np.flatnonzero(np.isfinite(poses).all(axis=(1, 2)))
+        self.poses = poses[self.rows]
+        self.frames = planes_of(table, space.calibration)[self.rows]
+
+    def all_sections(self, axis: int) -> Sections | None:
+        """With every slice across an axis; None if those are too many to draw."""
+        middle, reach = self.poses[:, CENTRE, axis], half_extents(self.poses)[:, axis]
+        first = np.ceil(middle - reach)
+        counts = np.floor(middle + reach) - first + 1
+        if counts.sum() > MAX_SHAPES:
+            return None
+        chosen = np.repeat(np.arange(len(counts)), counts.astype(int))
+        before = (np.cumsum(counts) - counts)[chosen]
+        return self._cut(chosen, axis, first[chosen] + np.arange(len(chosen)) - before)
+
+    def middle_sections(self) -> Sections:
+        """Of each, with the slice in z that is nearest to its centre."""
+        levels = np.round(self.poses[:, CENTRE, 0])
+        return self._cut(np.arange(len(levels)), 0, levels)
+
+    def sections_at(self, axis: int, place: Floats) -> Sections:
+        """With the slice through an index; of too many, those nearest to it."""
+        away = self.poses[:, CENTRE] - place[-3:]
+        is_cut = np.abs(away[:, axis]) < half_extents(self.poses)[:, axis]
+        chosen = np.flatnonzero(is_cut & (self.frames == place[:-3]).all(axis=1))
+        if len(chosen) > MAX_SHAPES:
+            distances = np.linalg.norm(
+                away[chosen] @ self.space.calibration.linear.T, axis=1
+            )
+            chosen = np.sort(
+                chosen[np.argpartition(distances, MAX_SHAPES)[:MAX_SHAPES]]
+            )
+        return self._cut(chosen, axis, np.full(len(chosen), place[axis - 3]))
+
+    def in_layer(self, chosen: Any, points: Floats) -> Floats:
+        """(n, k, 3) points of the chosen ones, as indices of the layer."""
+        frames = np.repeat(self.frames[chosen, None], points.shape[1], axis=1)
+        return self.space.to_layer(np.concatenate([frames, points], axis=2))
+
+    def _cut(self, chosen: Ints, axis: int, levels: Floats) -> Sections:
+        centres, u, v = sections(self.poses[chosen], axis, levels)
+        corners = centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)
+        kept = np.linalg.norm(v, axis=1) > _THINNEST
+        return Sections(self.rows[chosen[kept]], self.in_layer(chosen, corners)[kept])
+
+
+class SectionLayer(ResultLayer):
+    """A section can be selected, or deleted with its row. Other changes are undone."""
+
+    def __init__(
+        self,
+        layer: Shapes,
+        on_edit: Callable[[], None],
+        on_select: Callable[[list[int]], None],
+    ) -> None:
+        super().__init__(layer, on_edit, on_select)
+        self._connections.add(self._on_mode, layer.events.mode)
+
+    def take_edits(self, removed: Collection[int] = ()) -> bool:
+        shape_rows, prints = self.shape_rows, [*map(fingerprint, self.layer.data)]
+        is_removal = len(shape_rows.ids) - len(set(removed)) == len(prints)
+        deleted = set(shape_rows.forget(removed) if is_removal else ())
+        if prints == shape_rows.prints and not deleted:
+            return False
+        shape_rows.edited.edit(deleted=deleted - {-1})
+        ids = dict(zip(shape_rows.prints, shape_rows.ids, strict=True))
+        shape_rows.ids, shape_rows.prints = [ids.get(p, -1) for p in prints], prints
+        return True
+
+    def _on_mode(self) -> None:
+        if self.layer.mode.startswith(("add", "vertex")):
+            self.layer.mode = "select"
