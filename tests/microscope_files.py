@@ -7,19 +7,22 @@ from pylibCZIrw import czi
 CHANNELS = "Blue", "Green"
 
 
-def write_czi(path, array, side):
+def write_czi(path, array, side, step=0):
     with czi.create_czi(str(path)) as file:
         for t, frame in enumerate(array):
             for c, plane in enumerate(frame):
-                file.write(plane[..., None].copy(), plane={"T": t, "C": c})
+                file.write(
+                    plane[..., None].copy(), plane={"Z" if step else "T": t, "C": c}
+                )
         file.write_metadata(
             channel_names=dict(enumerate(CHANNELS)),
             scale_x=side * 1e-6,
             scale_y=side * 1e-6,
+            scale_z=step * 1e-6,
         )
 
 
-def write_lif(path, array, side):
+def write_lif(path, array, side, step=0):
     """An XML header, then a block of memory. A length runs from centre to centre."""
     t, c, y, x = array.strides
     channels = "".join(
@@ -30,10 +33,12 @@ def write_lif(path, array, side):
     )
     dimensions = "".join(
         f'<DimensionDescription DimID="{kind}" NumberOfElements="{n}" Origin="0" '
-        f'Length="{(n - 1) * side * 1e-6}" Unit="m" BytesInc="{step}" BitInc="0"/>'
-        for kind, n, step in zip(
-            (1, 2, 4), (*array.shape[:1:-1], len(array)), (x, y, t), strict=True
-        )
+        f'Length="{(n - 1) * size * 1e-6}" Unit="m" BytesInc="{skip}" BitInc="0"/>'
+        for kind, n, size, skip in [
+            (1, array.shape[3], side, x),
+            (2, array.shape[2], side, y),
+            (3 if step else 4, len(array), step or side, t),
+        ]
     )
     xml = (
         '<LMSDataContainerHeader Version="2"><Element Name="project"><Data>'
@@ -65,7 +70,7 @@ def _variant(name, value):
     return head + struct.pack({1: "<?", 3: "<I", 6: "<d"}[kind], value)
 
 
-def write_nd2(path, array, side):
+def write_nd2(path, array, side, step=0):
     """Named chunks, then a map of them."""
     frames, channels, height, width = array.shape
     light = {
@@ -85,11 +90,16 @@ def write_nd2(path, array, side):
         "sPicturePlanes": {"uiCount": channels, "sPlaneNew": planes},
     }
     times = {"uiCount": frames, "dStart": 0.0, "dPeriod": 1.0, "dDuration": 0.0}
+    slices = {"uiCount": frames, "dZLow": 0.0, "dZHigh": step * (frames - 1.0)}
+    slices |= {"dZStep": float(step), "dZHome": 0.0, "iType": 0, "bZInverted": False}
     chunks = {
         b"ImageAttributesLV!": _variant("SLxImageAttributes", attributes),
         b"ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
         b"ImageMetadataLV!": _variant(
-            "SLxExperiment", {"eType": 1, "uLoopPars": times}
+            "SLxExperiment",
+            {"eType": 4, "uLoopPars": slices}
+            if step
+            else {"eType": 1, "uLoopPars": times},
         ),
         **{
             b"ImageDataSeq|%d!" % t: bytes(8) + frame.transpose(1, 2, 0).tobytes()

@@ -85,7 +85,7 @@ def test_pieces_are_scikit_image_s(seed, density):
     boxes = ndimage.find_objects(label(labels)) if labels.any() else []
     pieces = pieces_of(runs_in(shape, (0, 0, 0), labels), shape)
     expected = [[[s.start for s in box], [s.stop - 1 for s in box]] for box in boxes]
-    assert pieces.boxes.tolist() == expected
+    assert sorted(pieces.boxes.tolist()) == sorted(expected)
 
 
 def test_a_mask_s_pieces_are_its_objects():

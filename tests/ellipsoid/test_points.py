@@ -169,13 +169,7 @@ def test_bad_groups_keep_their_rows():
         assert flag in table.loc[flag, "flags"].split(";")
     assert table["status"].value_counts().to_dict() == {"check": 5, "failed": 3}
     assert_is(table.loc["non_finite_points"], SOLID)
-    assert (
-        table.loc["only_nine_points"]
-        .filter(like="_se")
-        .drop(SEMI_AXES, errors="ignore")
-        .isna()
-        .all()
-    )
+    assert table.loc["only_nine_points"].filter(regex="_se$").isna().all()
 
 
 @pytest.mark.parametrize("above", [-1, 0, 0.6])
@@ -204,9 +198,9 @@ def test_a_lumpy_cap_is_held_back():
     for _ in range(40):
         directions = on_sphere(1500, rng)
         lumps = np.cos(directions @ (4 * on_sphere(6, rng)).T + rng.uniform(0, 7, 6))
-        points = SOLID.at(directions * (1 + 0.02 * lumps.sum(axis=1, keepdims=True)))
+        points = SOLID.at(directions * (1 + 0.04 * lumps.sum(axis=1, keepdims=True)))
         for method, found in volumes.items():
-            found.append(only_row(points[points[:, 0] > 21], method=method)["volume"])
+            found.append(only_row(points[points[:, 0] > 19], method=method)["volume"])
     auto, free = (np.log(np.divide(v, 5529)) for v in volumes.values())
     assert abs(auto).max() < np.log(2)
     assert np.sqrt(np.mean(auto**2)) < 0.6 * np.sqrt(np.mean(free**2))

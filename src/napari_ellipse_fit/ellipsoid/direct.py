@@ -10,7 +10,7 @@ ridge rises from nothing until the quadric is an ellipsoid, as with D = 0 it mus
 import math
 
 from .._jit import Floats, kernel
-from ..fit.system import CURRENT, SOLVED, copy_system, invert, padded
+from ..fit.system import CURRENT, SOLVED, copy_system, invert, padded, promise
 from .pose import AXES, CENTRE, cholesky, make_principal
 from .sums import BLOCK, ROOT_WEIGHT, TARGET, P, add_block, clear, mirror
 
@@ -44,13 +44,18 @@ def direct_fit(
 ) -> bool:
     """Fill ``pose``, for centred points that have that ``whitening``."""
     current, solved = scratch[CURRENT], scratch[SOLVED]
-    _regress(points, n, factor, block, current)
+    cost = _regress(points, n, factor, block, current)
     ridge, least = 1e-15 * n, _FREE
-    for _ in range(40):
+    for attempt in range(60):
         copy_system(current, 0.0, solved, P)
         for term in range(4, P):
             solved[term, term] += ridge
-        if invert(solved, P) and _to_pose(solved[P], least, factor, pose):
+        is_solved = invert(solved, P)
+        if is_solved and attempt == 0:
+            cost -= promise(current, solved, 0.0, P)[0]
+        # It may come only as near to a paraboloid as the residuals are small.
+        least = min(max(least, math.sqrt(max(cost, 0.0) / n)), _HELD)
+        if is_solved and _to_pose(solved[P], least, factor, pose):
             return True
         ridge, least = max(2 * ridge, 1e-5 * n), _HELD
     return False
@@ -59,10 +64,12 @@ def direct_fit(
 @kernel
 def _regress(
     points: Floats, n: int, factor: Triangle, block: Floats, system: Floats
-) -> None:
+) -> float:
+    """Fill the system, and return the sum of the squared targets."""
     l00, l10, l11, l20, l21, l22 = factor
     per_00, per_11, per_22 = 1 / l00, 1 / l11, 1 / l22
     clear(system)
+    total = 0.0
     for first in range(0, n, BLOCK):
         count = min(padded(n) - first, BLOCK)
         zs, ys, xs = points[0][first:], points[1][first:], points[2][first:]
@@ -80,8 +87,9 @@ def _regress(
             block[8 * BLOCK + i] = root * v * w * _ROOT_2
             block[TARGET * BLOCK + i] = root * (u * u + v * v + w * w)
             block[(TARGET + 1) * BLOCK + i] = 0.0
-        add_block(block, count, system)
+        total += add_block(block, count, system)
     mirror(system)
+    return total
 
 
 @kernel

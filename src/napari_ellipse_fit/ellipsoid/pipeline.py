@@ -224,8 +224,12 @@ def _judge(
     step_covariance(solved, variance, covariance, P)
     relative = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
     relative /= 3 * pose[SEMI, 0] ** 2
+    of_volume = 0.0
     for i in range(3):
         relative = max(relative, covariance[3 + i, 3 + i] / pose[SEMI, i] ** 2)
+        for j in range(3):
+            of_volume += covariance[3 + i, 3 + j] / (pose[SEMI, i] * pose[SEMI, j])
+    relative = max(relative, of_volume)
     flags |= doubts(n, P, pose[SEMI, 2], scatter, coverage, relative, voxel)
     flags |= (distinct == MIN_POINTS_3D) * _ONLY_NINE
     return trial, flags | (not settled) * _ILL_DETERMINED

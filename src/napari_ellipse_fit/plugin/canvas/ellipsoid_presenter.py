@@ -70,9 +70,8 @@ class EllipsoidPresenter(TablePresenter):
         stepped = [*range(len(index) - 3)]
         if axis is not None:
             is_whole = abs(index[axis - 3] - round(index[axis - 3])) < 1e-4
-            stepped += [axis - 3] * (
-                is_whole or self.edited.record.get("source") != "points"
-            )
+            if is_whole or self.edited.record.get("source") != "points":
+                stepped.append(axis - 3)
         index[stepped] = np.round(index[stepped])
         return index
 
@@ -175,7 +174,7 @@ class EllipsoidPresenter(TablePresenter):
 
     def _on_plane(self) -> None:
         layer, axis = self.layer, self._sliced_axis()
-        if layer is None:
+        if layer is None or layer not in self._viewer.layers:
             return
         if axis is not None:
             index = viewport.middle_of_view(self._viewer, layer, self.edited.space)
@@ -186,4 +185,6 @@ class EllipsoidPresenter(TablePresenter):
         self._mark_soon()
 
     def _on_view(self) -> None:
+        if not self._is_3d:
+            self._overlays.set_visible(False, "surfaces")
         self._redraw()

@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from file_helpers import run, write_ome_zarr
+from microscope_files import write_czi, write_lif, write_nd2
+from solids import CENTRE, SEMI_AXES, Solid, stack
+
+import napari_ellipse_fit as nef
+
+SPACING = 2, 0.5, 0.5
+LABELS = stack(spacing=SPACING)[0].astype(np.uint16)
+SOLID = Solid.turned((15, 11, 8), 3, (20, 30, 40))
+
+
+def assert_as_the_api(table, labels=LABELS, spacing=SPACING):
+    expected = nef.measure_ellipsoids(labels, spacing=spacing, unit="µm")
+    pd.testing.assert_frame_equal(table.drop(columns="file"), expected, rtol=1e-6)
+
+
+def imagej(path, array=LABELS, **metadata):
+    metadata = {"axes": "ZYX", "unit": "um"} | metadata
+    tifffile.imwrite(path, array, imagej=True, resolution=(2, 2), metadata=metadata)
+
+
+def test_the_step_comes_from_imagej_and_ome():
+    imagej("a.tif", spacing=2)
+    sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2000}
+    metadata = {"axes": "ZTYX", "PhysicalSizeZUnit": "nm", **sizes}
+    tifffile.imwrite("b.ome.tif", np.stack([LABELS] * 2, 1), metadata=metadata)
+    write_ome_zarr("c.zarr", LABELS, "zyx", (0.5, 0.5))
+    assert_as_the_api(run("labels", "a.tif", "--ellipsoids").table)
+    table = run("labels", "b.ome.tif", "--ellipsoids", "--track").table
+    assert table.pop("track").tolist() == [*range(1, 7)] * 2
+    assert_as_the_api(table, np.stack([LABELS] * 2))
+    table = run("labels", "c.zarr", "--ellipsoids").table
+    table["center_z"] -= 1  # The file's translation.
+    assert_as_the_api(table, spacing=(1, 0.5, 0.5))
+
+
+@pytest.mark.parametrize("write", [write_czi, write_lif, write_nd2])
+def test_the_step_comes_from_microscopes(write, tmp_path):
+    path = tmp_path / f"a.{write.__name__[-3:]}"
+    write(path, np.stack([LABELS] * 2, 1), 0.5, step=2)
+    assert_as_the_api(run("labels", path, "--ellipsoids", "--channel", 1).table)
+
+
+def test_a_step_is_never_guessed():
+    imagej("a.tif")
+    result = run("labels", "a.tif", "--ellipsoids")
+    assert result.exit_code == 1
+    assert "no step between its slices" in result.stderr
+    words = "labels a.tif --ellipsoids --spacing 2,0.5,0.5 --unit um --crop 1,0,0,2"
+    assert_as_the_api(run(*words.split()).table)
+    np.save("b.npy", LABELS)
+    assert "taken as cubes" in run("labels", "b.npy", "--ellipsoids").stderr
+
+
+def test_what_is_no_z_stack_is_named():
+    imagej("t.tif", axes="TYX", spacing=2)
+    imagej("flat.tif", LABELS[4], axes="YX")
+    result = run("labels", "t.tif", "flat.tif", "--ellipsoids")
+    assert "its planes are times" in result.stderr
+    assert "this is one plane" in result.stderr
+    assert_as_the_api(run("labels", "t.tif", "--ellipsoids", "--axes", "ZYX").table)
+
+
+@pytest.mark.parametrize(
+    "words", ["-o a.zip", "--rois r", "--imagej-columns", "--split", "--robust"]
+)
+def test_options_for_ellipses_are_refused_before_any_work(words):
+    result = run("labels", "missing.tif", "--ellipsoids", *words.split())
+    assert result.exit_code == 2
+    assert "not for ellipsoids" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("names", "steps", "words"),
+    [
+        (["z", "y", "x"], SPACING, "--spacing 2,0.5,0.5 --unit um"),
+        (["axis-0", "axis-1", "axis-2"], SPACING, "--spacing 2,0.5,0.5 --unit um"),
+        (["Z (nm)", "Y (µm)", "X (µm)"], (1e-3, 1, 1), ""),
+        (["Z (µm)", "Y (µm)", "X (µm)"], 1, "--spacing 2,0.5,0.5"),
+        (["z", "Y (µm)", "X (µm)"], (2, 1, 1), "--spacing 2,0.5,0.5"),
+    ],
+)
+def test_points_in_any_unit(names, steps, words):
+    points = np.vstack([SOLID.section(0, z) for z in (16, 20, 26)])
+    table = pd.DataFrame(np.vstack([points, points[:16]]) / steps, columns=names)
+    table.assign(group=[1] * 24 + [2] * 16).to_csv("p.csv", index=False)
+    table = run("points", "p.csv", "--ellipsoids", *words.split()).table
+    np.testing.assert_allclose(table[CENTRE + SEMI_AXES][:1], [[20, 30, 40, 15, 11, 8]])
+    assert table["flags"].tolist() == ["", "too_few_planes"]
+    assert table["unit"][0] == "µm"
+
+
+def test_a_workbook_a_summary_and_a_plot():
+    imagej("a.tif", spacing=2)
+    words = "labels a.tif --ellipsoids -o a.xlsx --summary s.csv --plot volume v.svg"
+    assert run(*words.split()).exit_code == 0
+    assert_as_the_api(table := nef.read_table("a.xlsx"))
+    for summary in pd.read_csv("s.csv"), pd.read_excel("a.xlsx", "summary"):
+        mean = summary.set_index("column")["mean"]["volume"]
+        assert mean == pytest.approx(table["volume"].mean())
