@@ -15,6 +15,7 @@ import numpy as np
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication, QCheckBox, QDockWidget, QPushButton, QTableView
 from scenes import lattice, render
+from solids import Solid, stack
 from synthetic import label_grid
 from widget_driver import PLUGIN, ring
 
@@ -76,7 +77,7 @@ class Monkey:
     def analyse(self):
         boxes = self.dock.findChildren(QCheckBox) if self.dock else []
         for box in boxes:
-            if box.text().startswith(("Image", "Follow")):
+            if box.text().startswith(("Image", "Follow", "Ellipsoids")):
                 box.click()
 
     def rescale(self):
@@ -84,11 +85,15 @@ class Monkey:
         layer.scale = self.random.choices([1, 2], k=layer.ndim)
 
     def add(self):
-        kind = self.random.randrange(3)
+        kind = self.random.randrange(5)
         if kind == 0:
             self.viewer.add_image(render(*lattice(2, 2), noise=0.02))
         elif kind == 1:
             self.viewer.add_labels(np.stack([label_grid(2, 2)[0]] * 2))
+        elif kind == 2:
+            self.viewer.add_labels(stack((1, 1, 2))[0][:-5])
+        elif kind == 3:
+            self.viewer.add_points(Solid.turned((9, 7, 5), 0, (9, 20, 20)).points(20))
         else:
             self.viewer.add_points(ring((40, 40, 20, 12, 1), noise=0.3))
 
@@ -103,11 +108,14 @@ class Monkey:
 
     def edit(self):
         for layer in self.viewer.layers:
-            if layer.name.endswith("ellipses") and layer.nshapes:
+            if layer.name.endswith(("ellipses", "ellipsoids")) and layer.nshapes:
                 if self.random.random() < 0.5:
                     layer.remove([0])
                 elif self.viewer.dims.ndisplay == 2:
                     layer.add_ellipses([layer.data[0] * 1.0])
+
+    def roll(self):
+        self.viewer.dims.roll()
 
     def turn(self):
         self.viewer.dims.ndisplay = 5 - self.viewer.dims.ndisplay
@@ -127,7 +135,7 @@ def main(seed, steps):
     actions = [
         *("reopen", "reopen", "close", "open", "measure", "measure", "measure"),
         *("cancel", "fiddle", "fiddle", "add", "remove", "choose", "edit", "turn"),
-        *("mend", "mend", "analyse", "rescale"),
+        *("mend", "mend", "analyse", "rescale", "roll"),
     ]
     first = ["add", "open", "reopen", "measure"]
     for name in first + monkey.random.choices(actions, k=steps):

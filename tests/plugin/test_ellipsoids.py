@@ -10,6 +10,7 @@ from solids import CENTRE, SEMI_AXES, Solid, stack
 from widget_driver import PLUGIN
 
 import napari_ellipse_fit as nef
+from napari_ellipse_fit.plugin.canvas import ellipsoid_presenter
 
 SPACING = 2, 0.5, 0.5
 LABELS, TRUTHS = stack((1, 2, 2), spacing=SPACING)
@@ -41,7 +42,8 @@ def assert_on_the_surfaces(app, layer, axis):
     return found
 
 
-def test_every_slice_of_every_view_has_its_section(app):
+def test_every_slice_of_every_view_has_its_section(app, monkeypatch):
+    monkeypatch.setattr(ellipsoid_presenter, "_OF_ALL_SLICES", 200)
     layer = fit(app)
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
     assert app.message == "4 ellipsoids."
@@ -60,14 +62,31 @@ def test_every_slice_of_every_view_has_its_section(app):
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
 
 
+def test_cut_objects_leave_the_sliders_as_they_are(app):
+    fit(app, LABELS[3:-3, 8:, 8:])
+    views = {"ndisplay": 3}, {"ndisplay": 2}, {"order": (2, 0, 1)}, {"order": (0, 1, 2)}
+    for view in views:
+        app.viewer.dims.update(view)
+        app.settle()
+        for axis in app.viewer.dims.not_displayed:
+            assert app.viewer.dims.range[axis].start == 0
+            assert app.viewer.dims.point[axis] % SPACING[axis] == 0
+
+
 def test_of_many_only_the_slice_in_view_is_drawn(app, monkeypatch):
-    monkeypatch.setattr("napari_ellipse_fit.plugin.canvas.sections.MAX_SHAPES", 5)
+    monkeypatch.setattr(ellipsoid_presenter, "_OF_ALL_SLICES", 5)
     layer = fit(app, np.stack([LABELS * (LABELS < 2), LABELS]), (1, *SPACING))
     for frame, level, count in (1, 4, 4), (1, 5, 4), (0, 5, 1):
         app.viewer.dims.set_current_step([0, 1], [frame, level])
         app.settle()
         found = assert_on_the_surfaces(app, layer, 1)
         assert found == [(label + 1, level) for label in range(count)]
+    monkeypatch.setattr(ellipsoid_presenter, "_OF_ONE_SLICE", 3)
+    app.viewer.dims.set_current_step(0, 1)
+    app.settle()
+    (label,) = {1, 2, 3, 4} - {*layer.features["label"]}
+    corners = app.viewer.layers["n outlines"].data[:, 0, 1:] * SPACING
+    np.testing.assert_allclose(solids_of(app)[label].radii(corners), 1, atol=1e-6)
 
 
 def test_the_surfaces_lie_on_the_objects_and_can_be_clicked(screen):
@@ -86,7 +105,7 @@ def test_the_surfaces_lie_on_the_objects_and_can_be_clicked(screen):
     assert colors[0] == colors[1] == colors[3] != colors[2]
     screen.viewer.dims.ndisplay = 2
     screen.settle()
-    assert not surfaces.visible
+    assert surfaces not in screen.viewer.layers
     assert {*layer.features["label"][[*layer.selected_data]]} == {3}
 
 
@@ -159,7 +178,9 @@ def test_a_file_s_voxel_and_the_command(app, tmp_path):
     sizes = {f"PhysicalSize{a}": n for a, n in zip("ZYX", SPACING, strict=True)}
     tifffile.imwrite(tmp_path / "n.ome.tif", LABELS, metadata={"axes": "ZYX", **sizes})
     app.viewer.open(tmp_path / "n.ome.tif", plugin="napari")
+    app.viewer.dims.set_current_step(0, 7)
     app.press(app.widget.file_size_button)
+    assert app.viewer.dims.point[0] == 14
     app.widget.ellipsoids.value = True
     app.fit()
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
@@ -248,3 +269,14 @@ def test_the_panels_work_on_ellipsoids(app, tmp_path):
     assert "volume (µm³)" in (tmp_path / "plot.svg").read_text("utf-8")
     widget.filter_min.value = str(EXPECTED["volume"].median())
     assert len(widget.table) == 4
+
+
+def test_a_saved_table_stays_on_an_image_that_gets_its_scale(app, tmp_path):
+    nef.write_table(EXPECTED, tmp_path / "t.csv")
+    image = app.viewer.add_image(1.0 * LABELS)
+    (layer,) = app.viewer.open(tmp_path / "t.csv", plugin=PLUGIN)
+    app.viewer.layers.selection.active = image
+    app.widget.z_step.value, app.widget.pixel_size.value = 2, 0.5
+    app.viewer.layers.selection.active = layer
+    app.settle()
+    assert assert_on_the_surfaces(app, layer, 0)

@@ -9,12 +9,10 @@ class Connections:
     def __init__(self) -> None:
         self._pairs: list[tuple[Any, Callable[..., None]]] = []
 
-    def add(
-        self, callback: Callable[..., None], *emitters: Any, first: bool = False
-    ) -> None:
-        """Connect to napari events or psygnal signals; ``first`` is for the former."""
+    def add(self, callback: Callable[..., None], *emitters: Any) -> None:
+        """Connect to napari events or psygnal signals."""
         for emitter in emitters:
-            emitter.connect(callback, **{"position": "first"} if first else {})
+            emitter.connect(callback)
             self._pairs.append((emitter, callback))
 
     def close(self) -> None:

@@ -159,8 +159,7 @@ def _first_drawing(edited: EditedTable) -> tuple[pd.DataFrame, Drawing]:
     rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
     if edited.space.rank == 2:
         return rows, shapes_of(edited, rows)
-    solids = Solids(rows, edited.space)
-    found = solids.all_sections(0) or solids.middle_sections()
+    found = Solids(rows, edited.space).middle_sections()
     return rows.take(found.rows), found.drawing
 
 

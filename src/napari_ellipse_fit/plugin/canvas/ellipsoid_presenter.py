@@ -10,7 +10,7 @@ from napari.layers import Shapes
 from ..._jit import Floats
 from ...ellipsoid.geometry import entries, meshes
 from ...table.places import indices_of
-from ..jobs import Job, Later
+from ..jobs import Job
 from ..warming import load_fit
 from . import viewport
 from .colors import BAND_COLOR, color_rows, rgba_of
@@ -18,12 +18,15 @@ from .result_layer import ResultLayer
 from .sections import SectionLayer, Sections, Solids
 from .table_presenter import TablePresenter
 
+# napari takes 13 ms to make a tube of each shape on the way to a 3D view. So there are
+# at most so many for all slices together, or else for the one in view.
+_OF_ALL_SLICES, _OF_ONE_SLICE = 100, 250
 # The vertices of all surfaces together, and the least and most of one.
 _VERTICES, _COARSEST, _FINEST = 150_000, 12, 400
 
 
 class EllipsoidPresenter(TablePresenter):
-    """All slices have their sections if those are few; else only the one in view."""
+    """Sections that are too many for shapes become light outlines."""
 
     suffix = " ellipsoids"
     layer_kind = SectionLayer
@@ -32,16 +35,9 @@ class EllipsoidPresenter(TablePresenter):
         super().__init__(*arguments)
         self._solids: Solids | None = None
         self._meshed: tuple[Any, ...] = ()
-        self._is_partial = False
-        self._mesh_soon = Later(self._show_surfaces, 150, self.is_busy)
+        self._is_partial = self._has_turned = False
         events = self._viewer.dims.events
-        # Before napari would work out every section anew, for a view that lacks them.
-        self._connections.add(self._clear, events.ndisplay, events.order, first=True)
         self._connections.add(self._on_view, events.ndisplay, events.order)
-
-    def close(self) -> None:
-        self._mesh_soon.cancel()
-        super().close()
 
     def _attach(self, layer: Shapes) -> ResultLayer:
         if self.edited.request is not None and self.edited.request.kind == "points":
@@ -75,84 +71,97 @@ class EllipsoidPresenter(TablePresenter):
         index[stepped] = np.round(index[stepped])
         return index
 
-    def _sections(self, layer: Shapes) -> Sections:
+    def _in_view(self, layer: Shapes, axis: int) -> tuple[Floats, list[float]]:
+        """The index in the middle of the view; and of that, the frame and the slice."""
+        index = viewport.middle_of_view(self._viewer, layer, self.edited.space)
+        place = self._on_slice(index, axis)
+        return place, [*place[:-3], place[axis - 3]]
+
+    def _sections(self, layer: Shapes) -> tuple[Sections, Sections]:
+        """Those to be shapes, and those to be outlines."""
         solids, axis, space = self._shown(), self._sliced_axis(), self.edited.space
-        self._is_partial = self.crowded = False
-        if axis is None:
-            return Sections(np.arange(0), np.empty((0, 4, space.ndim)))
-        place = self._on_slice(
-            viewport.middle_of_view(self._viewer, layer, space), axis
-        )
-        self._plane = [*place[:-3], place[axis - 3]]
-        if (
-            place[axis - 3] % 1 == 0
-            and (found := solids.all_sections(axis)) is not None
-        ):
-            return found
-        found = solids.sections_at(axis, place)
-        self._is_partial, self.crowded = True, len(found.rows) >= viewport.MAX_SHAPES
-        return found
+        none = Sections(np.arange(0), np.empty((0, 4, space.ndim)))
+        self._is_partial = False
+        if axis is None or not len(solids.rows):
+            return none, none
+        place, self._plane = self._in_view(layer, axis)
+        limits = viewport.pictured_range(self._viewer, layer, space)[:, axis - 3]
+        is_few = solids.count_sections(axis, limits) <= _OF_ALL_SLICES
+        if is_few and place[axis - 3] % 1 == 0:
+            return solids.all_sections(axis, limits), none
+        self._is_partial, found = True, solids.sections_at(axis, place)
+        is_selected = solids.table.index[found.rows].isin(self.selected)
+        order = np.argsort(~is_selected, kind="stable")
+        full, light = np.split(order, [_OF_ONE_SLICE])
+        shapes = found.take(full[np.argsort(found.rows[full])])
+        if np.isinf(limits).all() and self.source is None:
+            ends = solids.outermost_sections(axis)
+            shapes = Sections._make(map(np.concatenate, zip(shapes, ends, strict=True)))
+        return shapes, found.take(light[: viewport.MAX_SEGMENTS // 8])
 
     def _draw(self) -> None:
         if self._result is None:
             return
-        rows, layer = self.edited.shown(), self._result.layer
-        found = self._sections(layer)
-        colors, self.legend = color_rows(rows, self.style.color_by, found.rows)
-        width = self._line_width(rows, 0.2)
-        self._draw_shapes(rows.take(found.rows), found.drawing, colors, width)
+        if not self._is_3d:  # napari would draw scraps, and shift its sliders' steps.
+            self._overlays.remove("surfaces")
+        if self._has_turned:
+            self._overlays.remove("outlines")
+        rows, (shapes, light) = self.edited.shown(), self._sections(self._result.layer)
+        chosen = np.append(shapes.rows, light.rows)
+        rgba, self.legend = color_rows(rows, self.style.color_by, chosen)
+        colors, light_colors = np.split(rgba, [len(shapes.rows)])
+        width, self.crowded = self._line_width(rows, 0.2), len(light.rows) > 0
+        self._draw_shapes(rows.take(shapes.rows), shapes.drawing, colors, width)
+        if self.crowded:
+            corners = light.polygons(min(viewport.MAX_SEGMENTS // len(light.rows), 32))
+            self._overlays.show_polygons(corners, light_colors, width)
+        else:
+            self._overlays.remove("outlines")
         if self.analyst.job is None:
             self._overlays.show_tracks(rows)
+        if self._has_turned:
+            self._has_turned, dims = False, self._viewer.dims
+            # Shapes beyond the image may have left a slider between two slices.
+            for axis in dims.not_displayed:
+                dims.set_current_step(axis, dims.current_step[axis])
         self._mark_soon()
         self._notify(self, "drawing")
-
-    def _clear(self) -> None:
-        if self._result is not None and not self._result.in_flux:
-            self._draw_shapes(self.edited.table.iloc[:0], ([], []), np.empty((0, 4)), 1)
 
     def _mark_selection(self) -> None:
         if self._result is not None:
             self._result.tint_selection()
-            (self._mesh_soon.now if self._is_3d else self._mesh_soon)()
+            if self._is_3d:
+                self._show_surfaces(self._result.layer)
 
-    def _show_surfaces(self) -> None:
-        solids, layer = self._shown(), self.layer
-        if layer is None:
-            return
+    def _show_surfaces(self, layer: Shapes) -> None:
+        solids, column = self._shown(), self.style.color_by
         chosen, frame = np.arange(len(solids.rows)), []
         if len(chosen) * _FINEST > _VERTICES:
             frame = viewport.current_plane(self._viewer, layer, solids.space).tolist()
             chosen = chosen[(solids.frames == frame).all(axis=1)]
         is_selected = solids.table.index[solids.rows].isin(self.selected)
-        state = (
-            solids,
-            self.style.color_by,
-            frame,
-            self._is_3d and is_selected.tobytes(),
-        )
-        if state != self._meshed or not self._overlays.has("surfaces"):
-            self._meshed, count = state, _VERTICES // max(len(chosen), 1)
-            if count < _COARSEST:
-                chosen = chosen[np.argsort(~is_selected[chosen], kind="stable")]
-                chosen = chosen[: _VERTICES // _COARSEST]
-            count = min(max(count, _COARSEST), _FINEST)
-            colors = color_rows(
-                solids.table, self.style.color_by, solids.rows[chosen]
-            ).rgba
-            colors[is_selected[chosen]] = rgba_of(BAND_COLOR)
-            vertices, faces = meshes(solids.poses[chosen], count)
-            vertices = solids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
-            self._overlays.show_surfaces(
-                vertices, faces, np.repeat(colors, count, axis=0), self._on_click
-            )
-        self._overlays.set_visible(layer.visible, "surfaces")
+        state = solids, column, frame, is_selected.tobytes()
+        if state == self._meshed and self._overlays.has("surfaces"):
+            return
+        self._meshed, count = state, _VERTICES // max(len(chosen), 1)
+        if count < _COARSEST:
+            chosen = chosen[np.argsort(~is_selected[chosen], kind="stable")]
+            chosen = chosen[: _VERTICES // _COARSEST]
+        count = min(max(count, _COARSEST), _FINEST)
+        colors = color_rows(solids.table, column, solids.rows[chosen]).rgba
+        colors[is_selected[chosen]] = rgba_of(BAND_COLOR)
+        vertices, faces = meshes(solids.poses[chosen], count)
+        vertices = solids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
+        colors = np.repeat(colors, count, axis=0)
+        self._overlays.show_surfaces(vertices, faces, colors, self._on_click)
 
     def _look_at(self, layer: Shapes, row: pd.DataFrame) -> None:
         space, axis = self.edited.space, self._sliced_axis()
         index = indices_of(row, space.calibration)[0]
         axes = [*space.leading]
         if axis is not None and np.isfinite(index).all():
-            index[axis - 3] = np.round(index[axis - 3])
+            limits = viewport.pictured_range(self._viewer, layer, space)[:, axis - 3]
+            index[axis - 3] = np.clip(np.round(index[axis - 3]), *limits)
             axes.append(space.order[axis - 3])
         viewport.go_to(self._viewer, layer, space.to_layer(index), axes)
 
@@ -161,13 +170,11 @@ class EllipsoidPresenter(TablePresenter):
         space, solids = self.edited.space, self._shown()
         index = space.from_layer(layer.world_to_data(event.position))
         if not self._is_3d:
-            return viewport.row_at(
-                space, solids.table, self._on_slice(index, self._sliced_axis())
-            )
+            index = self._on_slice(index, self._sliced_axis())
+            return viewport.row_at(space, solids.table, index)
         ahead = layer.world_to_data(np.add(event.position, event.view_direction))
-        depths = entries(
-            solids.poses, index[-3:], (space.from_layer(ahead) - index)[-3:]
-        )
+        step = space.from_layer(ahead) - index
+        depths = entries(solids.poses, index[-3:], step[-3:])
         depths[(solids.frames != np.round(index[:-3])).any(axis=1)] = np.nan
         hits = np.argsort(depths)[: min(np.isfinite(depths).sum(), 1)]
         return solids.table.index[solids.rows[hits]].tolist()
@@ -176,15 +183,13 @@ class EllipsoidPresenter(TablePresenter):
         layer, axis = self.layer, self._sliced_axis()
         if layer is None or layer not in self._viewer.layers:
             return
-        if axis is not None:
-            index = viewport.middle_of_view(self._viewer, layer, self.edited.space)
-            place = self._on_slice(index, axis)
-            has_moved = [*place[:-3], place[axis - 3]] != self._plane
-            if has_moved and (self._is_partial or place[axis - 3] % 1):
-                self._redraw()
-        self._mark_soon()
+        if axis is None:
+            self._mark_soon()
+        elif (plane := self._in_view(layer, axis)[1]) != self._plane and (
+            self._is_partial or plane[-1] % 1
+        ):
+            self._redraw()
 
     def _on_view(self) -> None:
-        if not self._is_3d:
-            self._overlays.set_visible(False, "surfaces")
+        self._has_turned = True
         self._redraw()

@@ -49,13 +49,9 @@ class Overlays:
         for layer in self._layers.values():
             place(layer, last_axes(self._edited.space.placement, layer.ndim))
 
-    def set_visible(self, visible: bool, *roles: str) -> None:
-        """Of those overlays, or all. In 2D, napari would draw scraps of a surface."""
-        is_3d = self._viewer.dims.ndisplay == 3
-        for role, layer in self._layers.items():
-            wanted = visible and (role != "surfaces" or is_3d)
-            if (role in roles or not roles) and layer.visible != wanted:
-                layer.visible = wanted
+    def set_visible(self, visible: bool) -> None:
+        for layer in self._layers.values():
+            layer.visible = visible
 
     def has(self, role: str) -> bool:
         return self._existing(role) is not None
@@ -76,7 +72,10 @@ class Overlays:
         count = min(MAX_SEGMENTS // max(len(rows), 1), 16)
         count = count if count >= 6 else 2
         corners = self._indices(rows, perimeter_points(parameters_of(rows), count))
-        starts = corners if count > 2 else corners[:, :1]
+        self.show_polygons(corners, colors, width)
+
+    def show_polygons(self, corners: Floats, colors: Floats, width: float) -> None:
+        starts = corners if corners.shape[1] > 2 else corners[:, :1]
         ends = np.roll(corners, -1, axis=1)[:, : starts.shape[1]]
         self._show_lines("outlines", starts, ends, colors, width)
 

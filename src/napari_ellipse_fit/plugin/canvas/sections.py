@@ -15,10 +15,10 @@ from ...table.ellipsoids import poses_in_voxels
 from ..state.layer_space import LayerSpace
 from ..state.shape_rows import fingerprint
 from .result_layer import Drawing, ResultLayer
-from .viewport import MAX_SHAPES
 
 # A section that is narrower than this, in voxels, is lost in napari's single precision.
 _THINNEST = 1e-2
+_ANYWHERE = -np.inf, np.inf
 
 
 class Sections(NamedTuple):
@@ -26,6 +26,16 @@ class Sections(NamedTuple):
 
     rows: Ints
     corners: Floats
+
+    def take(self, chosen: Ints) -> "Sections":
+        return Sections(self.rows[chosen], self.corners[chosen])
+
+    def polygons(self, count: int) -> Floats:
+        """(n, count, ndim) points around each."""
+        t = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
+        first, second, third, _ = self.corners.swapaxes(0, 1)[:, :, None]
+        u, v = (second - first) / 2, (third - second) / 2
+        return (first + third) / 2 + u * np.cos(t) + v * np.sin(t)
 
     @property
     def drawing(self) -> Drawing:
@@ -42,16 +52,26 @@ class Solids:
         self.poses = poses[self.rows]
         self.frames = planes_of(table, space.calibration)[self.rows]
 
-    def all_sections(self, axis: int) -> Sections | None:
-        """With every slice across an axis; None if those are too many to draw."""
-        middle, reach = self.poses[:, CENTRE, axis], half_extents(self.poses)[:, axis]
-        first = np.ceil(middle - reach)
-        counts = np.floor(middle + reach) - first + 1
-        if counts.sum() > MAX_SHAPES:
-            return None
+    def count_sections(self, axis: int, limits: Any) -> float:
+        first, last = self._slices(axis, limits)
+        return np.maximum(last - first + 1, 0).sum()
+
+    def all_sections(self, axis: int, limits: Any) -> Sections:
+        """Those beyond the ``limits`` of the stack would renumber napari's slider."""
+        first, last = self._slices(axis, limits)
+        counts = np.maximum(last - first + 1, 0)
         chosen = np.repeat(np.arange(len(counts)), counts.astype(int))
         before = (np.cumsum(counts) - counts)[chosen]
         return self._cut(chosen, axis, first[chosen] + np.arange(len(chosen)) - before)
+
+    def outermost_sections(self, axis: int) -> Sections:
+        """With no image there, these keep the sliders' ranges whole."""
+        first, last = self._slices(axis, _ANYWHERE)
+        ends = [f(each) for each in self.frames.T for f in (np.argmin, np.argmax)]
+        chosen = np.array([*ends, first.argmin(), last.argmax()])
+        levels = np.round(self.poses[chosen, CENTRE, axis])
+        levels[-2:] = first.min(), last.max()
+        return self._cut(chosen, axis, levels)
 
     def middle_sections(self) -> Sections:
         """Of each, with the slice in z that is nearest to its centre."""
@@ -59,23 +79,24 @@ class Solids:
         return self._cut(np.arange(len(levels)), 0, levels)
 
     def sections_at(self, axis: int, place: Floats) -> Sections:
-        """With the slice through an index; of too many, those nearest to it."""
+        """With the slice through an index; those nearest to that come first."""
         away = self.poses[:, CENTRE] - place[-3:]
         is_cut = np.abs(away[:, axis]) < half_extents(self.poses)[:, axis]
         chosen = np.flatnonzero(is_cut & (self.frames == place[:-3]).all(axis=1))
-        if len(chosen) > MAX_SHAPES:
-            distances = np.linalg.norm(
-                away[chosen] @ self.space.calibration.linear.T, axis=1
-            )
-            chosen = np.sort(
-                chosen[np.argpartition(distances, MAX_SHAPES)[:MAX_SHAPES]]
-            )
+        distances = np.linalg.norm(away[chosen] * self.space.calibration.sides, axis=1)
+        chosen = chosen[np.argsort(distances)]
         return self._cut(chosen, axis, np.full(len(chosen), place[axis - 3]))
 
     def in_layer(self, chosen: Any, points: Floats) -> Floats:
         """(n, k, 3) points of the chosen ones, as indices of the layer."""
         frames = np.repeat(self.frames[chosen, None], points.shape[1], axis=1)
         return self.space.to_layer(np.concatenate([frames, points], axis=2))
+
+    def _slices(self, axis: int, limits: Any) -> tuple[Floats, Floats]:
+        """The first that meets each, and the last."""
+        middle, reach = self.poses[:, CENTRE, axis], half_extents(self.poses)[:, axis]
+        first, last = np.ceil(middle - reach), np.floor(middle + reach)
+        return np.maximum(first, limits[0]), np.minimum(last, limits[1])
 
     def _cut(self, chosen: Ints, axis: int, levels: Floats) -> Sections:
         centres, u, v = sections(self.poses[chosen], axis, levels)

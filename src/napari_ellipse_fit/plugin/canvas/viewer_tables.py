@@ -18,7 +18,7 @@ from vispy.gloo import get_current_canvas
 from ..jobs import soon
 from ..state.edited_table import EditedTable
 from ..state.history import History, PointsState
-from ..state.layer_space import LayerSpace, is_unplaced, set_pixel_size
+from ..state.layer_space import LayerSpace, is_at, is_unplaced, set_pixel_size
 from ..state.request import Outcome, Request, kind_of
 from ..state.shape_rows import SHAPE_ROWS, ShapeRows
 from ..state.source_watcher import SourceWatcher
@@ -121,6 +121,17 @@ class ViewerTables:
         if isinstance(presenter.source, Image):
             return presenter.source
         return image_at(self.viewer, presenter.edited.space)
+
+    def lying_on(self, picture: Layer) -> list[TablePresenter]:
+        """Tables from files that have taken a picture's place, but are not its own."""
+        return [
+            each
+            for each in self.presenters
+            if each.source is None
+            and each.edited.home is not None
+            and isinstance(picture, Image | Labels)
+            and is_at(picture, each.edited.space)
+        ]
 
     def folder_of(self, presenter: TablePresenter) -> Path | None:
         """That of a table's image, or else of its source or of its own file."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from ..._jit import Floats
 from ...table.drawing import planes_of, to_physical
@@ -28,10 +29,32 @@ class Choice(NamedTuple):
     crowded: bool
 
 
+def current_index(viewer: Viewer, layer: Layer) -> Floats:
+    """Where the sliders are, in the layer's coordinates."""
+    point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
+    return np.array(layer.world_to_data(point))
+
+
 def current_plane(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
     """The layer's indices along the axes in front of the plane."""
-    point = np.array(viewer.dims.point[-layer.ndim :]) / _ratios(viewer, layer)
-    return np.round(space.from_layer(layer.world_to_data(point))[: -space.rank])
+    return np.round(space.from_layer(current_index(viewer, layer))[: -space.rank])
+
+
+def pictured_range(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
+    """The least and the greatest index at which there is an image; infinite if none."""
+    pictures = [
+        x
+        for x in viewer.layers
+        if isinstance(x, Image | Labels) and x.ndim >= space.rank
+    ]
+    if not pictures:
+        return np.outer([-np.inf, np.inf], np.ones(layer.ndim))
+    ends = viewer.layers.get_extent(pictures).world[:, -layer.ndim :]
+    ends = np.pad(ends, [(0, 0), (layer.ndim - ends.shape[1], 0)]) / _ratios(
+        viewer, layer
+    )
+    box = space.from_layer([*map(layer.world_to_data, product(*ends.T))])
+    return np.round([box.min(axis=0), box.max(axis=0)])
 
 
 def image_at(viewer: Viewer, space: LayerSpace) -> Image | None:

@@ -1,6 +1,6 @@
 """The controls for the size of a pixel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,9 +12,10 @@ from napari.layers import Image, Labels, Layer
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ...table.units import METRES, unit_name
 from ..canvas.overlays import OVERLAY
+from ..canvas.placing import space_on
 from ..canvas.ruler import Ruler
 from ..canvas.viewer_tables import ViewerTables
-from ..canvas.viewport import image_at
+from ..canvas.viewport import current_index, go_to, image_at
 from ..connections import Connections, placement_events
 from ..state.layer_axes import file_facts, shape_of, volume_order
 from ..state.layer_space import LayerSpace, is_at, set_pixel_size
@@ -240,8 +241,7 @@ class ScalePanel:
 
     def _share(self) -> None:
         layers, self._left_behind = self._left_behind, []
-        for layer in layers:
-            self._set_one(layer, self._voxel(self._sides(), self.unit.value))
+        self._set_all(layers, self._voxel(self._sides(), self.unit.value))
 
     def _apply(self, sides: Any, unit: str) -> None:
         _require_lengths(sides)
@@ -257,15 +257,30 @@ class ScalePanel:
 
     def _set(self, chosen: list[Layer], voxel: _Voxel) -> None:
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
-        alike = [each for each in self._alike(self._source) if each not in layers]
+        riders = self._tables.lying_on(self._source)
+        taken = {*layers, *(each.layer for each in riders)}
+        alike = [each for each in self._alike(self._source) if each not in taken]
         self._left_behind = [
             each
             for each in dict.fromkeys(self._left_behind + alike)
             if each not in layers
         ]
+        self._set_all(layers, voxel)
+        for presenter in riders:
+            edited = presenter.edited
+            presenter.move_to(
+                space_on(self._source, edited.space, edited.table) or edited.space
+            )
+        self._viewer.reset_view()
+
+    def _set_all(self, layers: Iterable[Layer], voxel: _Voxel) -> None:
+        """The source's slice stays in view."""
+        viewer, source = self._viewer, self._source
+        index = current_index(viewer, source)
         for layer in layers:
             self._set_one(layer, voxel)
-        self._viewer.reset_view()
+        go_to(viewer, source, index, range(source.ndim))
+        viewer.reset_view()
 
     def _set_one(self, layer: Layer, voxel: _Voxel) -> None:
         unit = PIXEL if voxel.unit == UNNAMED_UNIT else voxel.unit

@@ -65,9 +65,7 @@ def _message(
     sentences = [hint or summary(presenter.edited)]
     if presenter.analyst.job is not None:
         sentences.append("Analysing…")
-    if presenter.crowded and presenter.edited.space.rank == 3:
-        sentences.append(f"Only the {MAX_SHAPES:,} nearest sections are drawn.")
-    elif presenter.crowded:
+    if presenter.crowded and presenter.edited.space.rank == 2:
         sentences.append(
             f"Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
             "where they are many. The table is complete."

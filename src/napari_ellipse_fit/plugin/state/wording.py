@@ -140,7 +140,8 @@ def summary(edited: EditedTable) -> str:
     sentences = [", ".join(counts)]
     if len(table) == 1 and status[0] != "ok":
         why = reason(table.iloc[0])
-        sentences = [why] if n_failed else [f"1 {noun(ellipsoids)}, to check: {why}"]
+        alone = why[:1].upper() + why[1:] if ellipsoids else why
+        sentences = [alone] if n_failed else [f"1 {noun(ellipsoids)}, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
     if edited.decision and edited.request and edited.request.way == "find":
