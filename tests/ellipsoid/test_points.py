@@ -151,6 +151,15 @@ def test_two_planes_in_any_order_and_with_any_counts(seed, n_first, n_second):
     assert only_row(rng.permutation(points))["flags"] == "too_few_planes"
 
 
+@pytest.mark.parametrize("planes", [[(0, 17), (0, 24)], [(0, 20), (1, -29)]])
+@pytest.mark.parametrize("noise", [0.001, 0.3])
+def test_noise_across_two_planes_is_no_third(planes, noise):
+    rings = np.vstack([SOLID.section(*plane, 40) for plane in planes])
+    assert (repeated(rings, noise, 200)["status"] != "ok").all()
+    third = np.vstack([rings, SOLID.section(2, 41, 40)])
+    assert (repeated(third, noise, 200)["status"] == "ok").all()
+
+
 def test_bad_groups_keep_their_rows():
     good, line = SOLID.points(30), np.outer(np.arange(12), [1, 2, 3])
     cases = {

@@ -62,6 +62,48 @@ def direct_fit(
 
 
 @kernel
+def has_rival(
+    points: Floats,
+    n: int,
+    factor: Triangle,
+    variance: float,
+    block: Floats,
+    system: Floats,
+) -> bool:
+    """Whether another quadric comes within that mean squared distance of the points.
+
+    Then so does every blend of the two, as for noisy points near two planes. One such
+    blend is traceless, and its distance is about its value over its gradient.
+    """
+    _regress(points, n, factor, block, system)
+    l00, l10, l11, l20, l21, l22 = factor
+    # Gradients are linear, so six places have the mean square that all points have.
+    for place in range(6):
+        reach = math.sqrt(3) * (1 - 2 * (place % 2))
+        u, v, w = reach * (place < 2), reach * (2 <= place < 4), reach * (place >= 4)
+        for axis in range(3):
+            du = (axis == 0) / l00
+            dv = ((axis == 1) - l10 * du) / l11
+            dw = ((axis == 2) - l20 * du - l21 * dv) / l22
+            ahead, behind = (
+                _terms(u + du, v + dv, w + dw),
+                _terms(u - du, v - dv, w - dw),
+            )
+            for i in range(P):
+                for j in range(P):
+                    slopes = (ahead[i] - behind[i]) * (ahead[j] - behind[j]) / 4
+                    system[i, j] -= variance * n / 6 * slopes
+    return not invert(system, P)
+
+
+@kernel
+def _terms(u: float, v: float, w: float) -> tuple[float, ...]:
+    """The five quadratic ones are orthonormal as matrices."""
+    p, q = (u * u - v * v) * (1 / _ROOT_2), (u * u + v * v - 2 * w * w) * (1 / _ROOT_6)
+    return 1.0, u, v, w, p, q, u * v * _ROOT_2, u * w * _ROOT_2, v * w * _ROOT_2
+
+
+@kernel
 def _regress(
     points: Floats, n: int, factor: Triangle, block: Floats, system: Floats
 ) -> float:
@@ -78,13 +120,9 @@ def _regress(
             root, u = roots[i], zs[i] * per_00
             v = (ys[i] - l10 * u) * per_11
             w = (xs[i] - l20 * u - l21 * v) * per_22
-            block[i], block[BLOCK + i] = root, root * u
-            block[2 * BLOCK + i], block[3 * BLOCK + i] = root * v, root * w
-            block[4 * BLOCK + i] = root * (u * u - v * v) * (1 / _ROOT_2)
-            block[5 * BLOCK + i] = root * (u * u + v * v - 2 * w * w) * (1 / _ROOT_6)
-            block[6 * BLOCK + i] = root * u * v * _ROOT_2
-            block[7 * BLOCK + i] = root * u * w * _ROOT_2
-            block[8 * BLOCK + i] = root * v * w * _ROOT_2
+            terms = _terms(u, v, w)
+            for k in range(P):
+                block[k * BLOCK + i] = root * terms[k]
             block[TARGET * BLOCK + i] = root * (u * u + v * v + w * w)
             block[(TARGET + 1) * BLOCK + i] = 0.0
         total += add_block(block, count, system)

@@ -26,7 +26,7 @@ from ..fit.system import (
     step_covariance,
 )
 from ..fit.uncertainty import doubts, effective_variance
-from .direct import Triangle, direct_fit, whitening
+from .direct import Triangle, direct_fit, has_rival, whitening
 from .feet import DISTANCE, linearise
 from .geometric import refine
 from .planes import count_distinct, count_planes
@@ -45,6 +45,8 @@ _USUAL_EXCESS = 0.6
 # Faces are many, and their first descent only has to show how they scatter. It ends at
 # a step that moves them by this share of their residuals.
 _ROUGH = 0.2
+# Points determine no ellipsoid if another quadric has at most this times its cost.
+_RIVAL = 3.0
 
 _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
 _TOO_FEW_PLANES, _ONLY_NINE = int(Flag.TOO_FEW_PLANES), int(Flag.ONLY_NINE_POINTS)
@@ -91,6 +93,10 @@ def fit_sets(
         if method == AUTO:
             trial = _restrain(n, trial, factor, voxel, work)
         trial, flags[k] = _judge(n, distinct, method, trial, voxel / scale, work)
+        if voxel == 0 and distinct > MIN_POINTS_3D:
+            near, room = _RIVAL * trial.scatter.white, work.scratch[SOLVED]
+            if has_rival(work.points, n, factor, near, work.block, room):
+                flags[k] |= _ILL_DETERMINED
         _store(n, trial, origin, scale, work, result)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,13 +13,12 @@ from napari.layers import Image, Labels, Layer
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ...table.units import METRES, unit_name
 from ..canvas.overlays import OVERLAY
-from ..canvas.placing import space_on
 from ..canvas.ruler import Ruler
 from ..canvas.viewer_tables import ViewerTables
 from ..canvas.viewport import current_index, go_to, image_at
 from ..connections import Connections, placement_events
 from ..state.layer_axes import file_facts, shape_of, volume_order
-from ..state.layer_space import LayerSpace, is_at, set_pixel_size
+from ..state.layer_space import LayerSpace, is_at, placement_of, set_pixel_size
 from ..state.wording import counted, size_words
 from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
@@ -267,10 +267,8 @@ class ScalePanel:
         ]
         self._set_all(layers, voxel)
         for presenter in riders:
-            edited = presenter.edited
-            presenter.move_to(
-                space_on(self._source, edited.space, edited.table) or edited.space
-            )
+            placement = placement_of(self._source)
+            presenter.move_to(replace(presenter.edited.space, placement=placement))
         self._viewer.reset_view()
 
     def _set_all(self, layers: Iterable[Layer], voxel: _Voxel) -> None:
