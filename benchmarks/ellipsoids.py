@@ -132,24 +132,24 @@ def overlap(solid, mask, spacing):
 
 
 def nuclei(files, spacing):
-    rows = []
-    for file in files:
-        masks = list(whole_nuclei(tifffile.imread(file)))
-        for left in 1, 0.75, 0.55:
-            cut = [m if left == 1 else m[: slices_left(m, left)] for m in masks]
-            found = [[by_moments(mask, spacing) for mask in cut]]
-            for method in METHODS:
-                table = pd.concat(by_fit(mask, spacing, method)[:1] for mask in cut)
-                found.append([Solid.of_row(row) for _, row in table.iterrows()])
-            means = (
-                np.mean([*map(partial(overlap, spacing=spacing), solids, masks)])
-                for solids in found
-            )
-            rows.append([file.rpartition("/")[2], len(masks), f"{left:.0%}"])
-            rows[-1] += [f"{mean:.3f}" for mean in means]
-            rows[-1].append(f"{(table['status'] == 'ok').mean():.0%}")
-    header = ["", "nuclei", "slices left", "regionprops", *METHODS, "ok"]
-    print_table("Mean IoU with the whole nucleus", header, rows)
+    """Each is cut from above, and from below."""
+    rows, whole = [], [m for f in files for m in whole_nuclei(tifffile.imread(f))]
+    masks = [*whole, *(mask[::-1] for mask in whole)]
+    for left in 1, 0.75, 0.55:
+        cut = [m if left == 1 else m[: slices_left(m, left)] for m in masks]
+        found = [[by_moments(mask, spacing) for mask in cut]]
+        for method in METHODS:
+            table = pd.concat(by_fit(mask, spacing, method)[:1] for mask in cut)
+            found.append([Solid.of_row(row) for _, row in table.iterrows()])
+        means = (
+            np.mean([*map(partial(overlap, spacing=spacing), solids, masks)])
+            for solids in found
+        )
+        rows.append([f"{left:.0%}"])
+        rows[-1] += [f"{mean:.3f}" for mean in means]
+        rows[-1].append(f"{(table['status'] == 'ok').mean():.0%}")
+    header = ["slices left", "regionprops", *METHODS, "ok"]
+    print_table(f"{len(whole)} nuclei: mean IoU with the whole one", header, rows)
 
 
 def speed(files, spacing):

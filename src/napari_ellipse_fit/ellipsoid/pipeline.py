@@ -181,7 +181,7 @@ def _tallied(
     n: int, cost: float, share: float, settled: bool, work: Workspace
 ) -> Trial:
     scatter = tally(n, cost, work)
-    coverage = surface_coverage(n, work.poses[BEST], work.cells)
+    coverage = surface_coverage(n, work.poses[BEST], work)
     return Trial(cost, share, settled, scatter, coverage)
 
 

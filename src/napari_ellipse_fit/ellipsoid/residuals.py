@@ -16,11 +16,11 @@ from .sums import BLOCK, ROOT_WEIGHT, P
 from .workspace import CELLS, SIDE, Workspace
 
 # Columns of the tally.
-_WEIGHT, _SUM, _IS_GAP = range(3)
+_WEIGHT, _SUM = range(2)
 
-# A gap holds an empty disc. Its radius is this over the root of the number of points,
-# which evenly strewn ones seldom leave, within limits.
-_GAP, _LEAST_GAP, _MOST_GAP = 6.0, math.radians(28), math.radians(60)
+# A gap holds an empty disc. Its radius, within limits, is so many degrees over the root
+# of the number of points. Evenly strewn ones seldom leave that.
+_GAP, _LEAST_GAP, _MOST_GAP, _GAP_STEP = 340, 28, 60, 4
 # The waist is where the coordinate along the longest axis is below this.
 _WAIST = 0.2
 
@@ -38,10 +38,13 @@ def _cells() -> tuple[Floats, Floats]:
 
 
 _MIDDLES, _SHARES = _cells()
-_ANGLES = np.arccos(np.clip(_MIDDLES @ _MIDDLES.T, -1, 1)).round(9)
-# For each cell the nearest ones in turn, as far as any gap's radius goes.
-_NEAREST = np.argsort(_ANGLES, kind="stable")[:, :72].astype(np.int16)
-_REACH = np.take_along_axis(_ANGLES, _NEAREST, 1).astype(np.float32)
+_ANGLES = np.degrees(np.arccos(np.clip(_MIDDLES @ _MIDDLES.T, -1, 1)))
+# A set of cells is four words of bits. These are the discs, by radius and middle.
+_WORD = CELLS // 4
+_RADII = np.arange(_LEAST_GAP, _MOST_GAP + 1, _GAP_STEP)[:, None, None]
+_DISCS = (_ANGLES < _RADII - 1e-6).reshape(-1, CELLS, 4, _WORD) @ 2 ** np.arange(
+    _WORD, dtype=np.int64
+)
 
 
 @kernel
@@ -56,7 +59,7 @@ def tally(n: int, cost: float, work: Workspace) -> Scatter:
     """Fill ``work.cells``, and compare the scatter between blocks and within them."""
     cells, feet, places = work.cells, work.feet, work.indices
     for cell in range(CELLS):
-        cells[cell, _WEIGHT] = cells[cell, _SUM] = cells[cell, _IS_GAP] = 0.0
+        cells[cell, _WEIGHT] = cells[cell, _SUM] = 0.0
     worst = 0.0
     for first in range(0, n, BLOCK):
         count = min(n - first, BLOCK)
@@ -90,22 +93,31 @@ def tally(n: int, cost: float, work: Workspace) -> Scatter:
 
 
 @kernel
-def surface_coverage(n: int, pose: Floats, cells: Floats) -> float:
+def surface_coverage(n: int, pose: Floats, work: Workspace) -> float:
     """The share of the surface outside the gaps in the data, after ``tally``."""
     radius = min(max(_GAP / math.sqrt(n), _LEAST_GAP), _MOST_GAP)
-    has_gaps = False
+    size, seen, gaps = (
+        int(radius - _LEAST_GAP) // _GAP_STEP,
+        work.indices,
+        work.indices[4:],
+    )
+    for word in range(4):
+        seen[word] = gaps[word] = 0
+        for bit in range(_WORD):
+            seen[word] |= int(work.cells[word * _WORD + bit, _WEIGHT] > 0) << bit
     for cell in range(CELLS):
-        k = 0
-        while _REACH[cell, k] < radius and cells[_NEAREST[cell, k], _WEIGHT] == 0:
-            k += 1
-        for near in range(k if _REACH[cell, k] >= radius else 0):
-            cells[_NEAREST[cell, near], _IS_GAP], has_gaps = 1.0, True
-    if not has_gaps:
+        shared = 0
+        for word in range(4):
+            shared |= _DISCS[size, cell, word] & seen[word]
+        for word in range(4 if shared == 0 else 0):
+            gaps[word] |= _DISCS[size, cell, word]
+    if gaps[0] | gaps[1] | gaps[2] | gaps[3] == 0:
         return 1.0
     a, b, c = semi_axes(pose)
     missing = whole = 0.0
     for cell in range(CELLS):
         u, v, w = _MIDDLES[cell, 0] / a, _MIDDLES[cell, 1] / b, _MIDDLES[cell, 2] / c
         area = _SHARES[cell] * math.sqrt(u * u + v * v + w * w)
-        missing, whole = missing + area * cells[cell, _IS_GAP], whole + area
+        missing += area * (gaps[cell // _WORD] >> cell % _WORD & 1)
+        whole += area
     return 1 - missing / whole

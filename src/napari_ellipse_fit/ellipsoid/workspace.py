@@ -32,6 +32,6 @@ def workspace(most_points: int) -> Workspace:
         np.zeros(BLOCK_ROWS * BLOCK),
         np.zeros((3, 5, 3)),
         np.empty((3, P + 2, P)),
-        np.empty((CELLS, 3)),
+        np.empty((CELLS, 2)),
         np.zeros(BLOCK, np.int64),
     )

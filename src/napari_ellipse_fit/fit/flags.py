@@ -1,6 +1,7 @@
 """The reasons why a row is not ``ok``. Quick to import."""
 
 from enum import IntFlag, auto
+from functools import cache
 
 MIN_POINTS, MIN_POINTS_3D = 5, 9
 
@@ -55,6 +56,7 @@ _WORDS = {
 }
 
 
+@cache
 def flag_names(bits: int) -> tuple[str, ...]:
     return tuple(str(flag.name).lower() for flag in Flag(bits))
 

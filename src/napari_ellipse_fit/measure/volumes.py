@@ -133,7 +133,7 @@ def _fit_all(
         return Measured(values[leaders], keys[leaders], fits)
 
     lines = offsets_of(count_lines(pieces)[chosen])[firsts]
-    size = np.clip(lines[-1] // (2 * thread_count()) + 1, _LEAST_LINES, _MOST_LINES)
+    size = np.clip(lines[-1] // thread_count() + 1, _LEAST_LINES, _MOST_LINES)
     blocks = spans(lines, size)
     for done, block in enumerate(map_in_threads(measure, blocks), 1):
         yield done / len(blocks), block

@@ -1,6 +1,5 @@
 """From fitted values to the table."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,12 +51,15 @@ def verdicts(flags: Ints, method: str, unit: str) -> dict[str, Any]:
     """The columns of text."""
     codes, distinct = pd.factorize(flags)
     kinds = distinct.tolist()
-    return {
-        "status": _text([status(bits) for bits in kinds], codes),
-        "flags": _text([";".join(flag_names(bits)) for bits in kinds], codes),
-        "method": _text([method_used(bits, method) for bits in kinds], codes),
-        "unit": _text([unit], 0 * codes),
-    }
+    words = [
+        *(status(bits) for bits in kinds),
+        *(";".join(flag_names(bits)) for bits in kinds),
+        *(method_used(bits, method) for bits in kinds),
+        *[unit] * len(kinds),
+    ]
+    text = pd.Series([*words, ""]).array  # Of whichever dtype this pandas gives text.
+    names = "status", "flags", "method", "unit"
+    return {name: text.take(codes + k * len(kinds)) for k, name in enumerate(names)}
 
 
 def derived_columns(ellipses: Floats) -> dict[str, Floats]:
@@ -75,11 +77,6 @@ def derived_columns(ellipses: Floats) -> dict[str, Floats]:
             "area": np.pi * a * b,
             "perimeter": perimeters(ellipses),
         }
-
-
-def _text(words: Sequence[str], codes: Ints) -> Any:
-    """A text column, of whichever dtype this pandas gives text."""
-    return pd.Series([*words, ""]).array.take(codes)
 
 
 def table_from_ellipses(

@@ -39,9 +39,8 @@ def faces_of(
     """
     lines = count_lines(pieces._replace(boxes=pieces.boxes[chosen]))
     sides = np.linalg.norm(linear, axis=0)
-    thickness = sides / sides.min()
-    grid = np.floor(np.sqrt(thickness) + 0.6) * (thickness > 1.3 * np.median(thickness))
-    grid = np.maximum(grid, 1)
+    thickness, is_thick = sides / sides.min(), sides > 1.3 * np.sort(sides)[1]
+    grid = np.where(is_thick, np.floor(np.sqrt(thickness) + 0.6), 1)
     moves = np.vstack([linear, grid * thickness**-1.5, grid])
     points, offsets = np.empty((4, 2 * lines.sum())), np.zeros(len(lines) + 1, np.int64)
     depths: Any = np.empty((2, lines.max(initial=0)), np.int32)

@@ -40,9 +40,9 @@ def pieces_of(runs: Runs, shape: Triple) -> Pieces:
     owners, ahead = np.arange(len(runs.starts)), np.zeros(5, np.int64)
     count = _connect(*runs, *strides_of(shape), ahead, owners)
     offsets, boxes = np.zeros(count + 2, np.int64), np.empty((count, 2, 3), np.int64)
-    ordered = Runs._make(np.empty((3, len(owners)), np.int64))
-    _sort(runs, owners, *strides_of(shape), ordered, offsets, boxes)
-    return Pieces(ordered, offsets[:-1], boxes)
+    ordered = np.empty((3, len(owners)), np.int64)
+    _sort(*runs, owners, *strides_of(shape), ordered, offsets, boxes)
+    return Pieces(Runs._make(ordered), offsets[:-1], boxes)
 
 
 @kernel
@@ -99,11 +99,13 @@ def place_of(key: int, to_slice: int, to_row: int) -> tuple[int, int, int]:
 
 @kernel
 def _sort(
-    runs: Runs,
+    starts: Ints,
+    stops: Ints,
+    values: Ints,
     owners: Ints,
     to_slice: int,
     to_row: int,
-    ordered: Runs,
+    ordered: Ints,
     offsets: Ints,
     boxes: Ints,
 ) -> None:
@@ -115,11 +117,10 @@ def _sort(
         for axis in range(3):
             boxes[piece, 0, axis], boxes[piece, 1, axis] = 2**62, 0
     for run in range(len(owners)):
-        piece, start, stop = owners[run], runs.starts[run], runs.stops[run]
+        piece, start, stop = owners[run], starts[run], stops[run]
         to = offsets[piece + 1]
         offsets[piece + 1] += 1
-        ordered.starts[to], ordered.stops[to] = start, stop
-        ordered.values[to] = runs.values[run]
+        ordered[0, to], ordered[1, to], ordered[2, to] = start, stop, values[run]
         z, y, x = place_of(start, to_slice, to_row)
         first, last = (z, y, x), (z, y, x + stop - start - 1)
         for axis in range(3):
