@@ -28,7 +28,7 @@ def rehearse(piece: str, play: Callable[[], object], n_functions: int) -> None:
         return
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # Some shares have no locks.
-            held.enter_context(FileLock(note.with_suffix(".lock"), poll_interval=0.1))
+            held.enter_context(FileLock(note.with_suffix(".lock")))
         if is_compiled(piece):
             return
         if hasattr(os, "nice"):
