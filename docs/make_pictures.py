@@ -30,6 +30,7 @@ class Scene:
         add = self.viewer.window.add_plugin_dock_widget
         self.dock, self.widget = add(PLUGIN, "Fit ellipses")
         self.table = self.widget.native.findChild(QTableView)
+        self.beside = None  # A picture to take the place of napari's own docks.
         self.wait()
 
     def wait(self):
@@ -67,6 +68,12 @@ class Scene:
         path = DOCS / "images" / f"{name}.png"
         window.screen().grabWindow(window.winId()).save(str(path))
         picture = Image.open(path).convert("RGB")
+        if self.beside is not None:
+            canvas = self.viewer.screenshot(flash=False).shape[1] + self.dock.width()
+            right = picture.crop((picture.width - canvas - 16, 0, *picture.size))
+            picture = Image.new("RGB", (self.beside.width + right.width, right.height))
+            picture.paste(self.beside, (0, 24))
+            picture.paste(right, (self.beside.width, 0))
         picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=0).save(
             path, optimize=True
         )
@@ -125,8 +132,34 @@ def review(scene):
     scene.unfold("Plot")
 
 
+def ellipsoids(scene):
+    """A slice, with the 3D view of the same stack pasted beside it."""
+    from solids import Solid
+
+    rng, voxel = np.random.default_rng(3), np.array([1, 0.3, 0.3])
+    labels = np.zeros((14, 170, 150), np.int32)
+    for number, (y, x) in enumerate(np.ndindex(4, 3), 1):
+        centre = rng.uniform(1, 9), 5 + 14 * y + rng.normal(), 5 + 15 * x + 3 * (y % 2)
+        semi = np.array([7, 5.3, 4]) * rng.uniform(0.85, 1.05)
+        labels[Solid.turned(semi, rng, centre).mask(labels.shape, voxel)] = number
+    viewer = scene.viewer
+    layer = viewer.add_labels(labels, name="nuclei", scale=voxel, units="µm")
+    scene.widget.ellipsoids.value = True
+    scene.fit()
+    scene.table.selectRow(4)
+    viewer.dims.ndisplay, layer.visible = 3, False
+    scene.wait()
+    viewer.reset_view()
+    viewer.scene.camera.set_view_direction((-1, 0.5, 0.3), (0, -1, 0))
+    scene.wait()
+    scene.beside = Image.fromarray(viewer.screenshot(flash=False))
+    viewer.dims.ndisplay, layer.visible = 2, True
+    scene.wait()
+    viewer.reset_view()
+
+
 def main():
-    pictures = {f.__name__: f for f in (screenshot, points, figure, review)}
+    pictures = {f.__name__: f for f in (screenshot, points, figure, review, ellipsoids)}
     if sys.argv[1:]:
         scene = Scene()
         pictures[sys.argv[1]](scene)

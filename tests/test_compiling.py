@@ -157,5 +157,5 @@ assert len(table) == 1 and not own.buffer and shares == sorted(shares)
 print(len({int(10 * share) for share in shares if 0 < share < 0.9}))
 """
     assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 9
-    alone = "import subprocess; del subprocess.Popen\n" + code
+    alone = "import napari_ellipse_fit.measure.compiling as c; del c.subprocess" + code
     assert run(tmp_path, alone, NUMBA_CACHE_DIR=str(tmp_path)) < 4

@@ -159,12 +159,11 @@ def test_chunks_change_no_bit(chunks, binary, request):
 def test_memory_does_not_follow_the_volume(monkeypatch):
     monkeypatch.setattr(volumes, "PILE_RUNS", 5000)
     monkeypatch.setattr(volume, "BRICK_VOXELS", 2**17)
-    peaks = []
-    for count in 8, 8, 80:
-        numbers = 12 * np.arange(count, dtype=np.int32)[:, None, None, None]
-        labels = np.concatenate(LABELS + numbers * (LABELS > 0))
-        tracemalloc.start()
-        assert len(measure_ellipsoids(labels)) == 12 * count
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 2 * peaks[1]
+    numbers = 12 * np.arange(80, dtype=np.int32)[:, None, None, None]
+    labels = np.concatenate(LABELS + numbers * (LABELS > 0))
+    measure_ellipsoids(LABELS)
+    tracemalloc.start()
+    assert len(measure_ellipsoids(labels)) == 960
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < labels.nbytes / 8  # All its runs at once take a quarter.

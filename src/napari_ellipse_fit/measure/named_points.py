@@ -44,7 +44,9 @@ def points_of(table: pd.DataFrame) -> NamedPoints:
         return NamedPoints(table, None, unit)
     columns = [names[name] for name in (*plane_columns(names), "y", "x")]
     groups = next((table[names[name]] for name in names if name in GROUP_COLUMNS), None)
-    return NamedPoints(table[columns].to_numpy(na_value=np.nan), groups, unit)
+    chosen = table[columns]  # pandas 2 refuses NaN for whole numbers, even with no gap.
+    gaps: Any = {"na_value": np.nan} if chosen.isna().to_numpy().any() else {}
+    return NamedPoints(chosen.to_numpy(**gaps), groups, unit)
 
 
 def are_points(data: Any) -> bool:
