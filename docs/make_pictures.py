@@ -137,9 +137,9 @@ def ellipsoids(scene):
     from solids import Solid
 
     rng, voxel = np.random.default_rng(3), np.array([1, 0.3, 0.3])
-    labels = np.zeros((14, 170, 150), np.int32)
+    labels = np.zeros((17, 175, 160), np.int32)
     for number, (y, x) in enumerate(np.ndindex(4, 3), 1):
-        centre = rng.uniform(1, 9), 5 + 14 * y + rng.normal(), 5 + 15 * x + 3 * (y % 2)
+        centre = rng.uniform(4, 11), 6 + 14 * y + rng.normal(), 5 + 15 * x + 3 * (y % 2)
         semi = np.array([7, 5.3, 4]) * rng.uniform(0.85, 1.05)
         labels[Solid.turned(semi, rng, centre).mask(labels.shape, voxel)] = number
     viewer = scene.viewer

@@ -166,4 +166,4 @@ def test_memory_does_not_follow_the_volume(monkeypatch):
     assert len(measure_ellipsoids(labels)) == 960
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < labels.nbytes / 8  # All its runs at once take a quarter.
+    assert peak < labels.nbytes / 8  # All its runs at once take a third.
