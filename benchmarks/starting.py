@@ -20,6 +20,7 @@ CALLS = {
     "measure_labels": f"measure_labels({DISC})",
     "measure_image, split": f"measure_image({DISC}, split=True, snap=True)",
     "find_ellipses": f"find_ellipses({DISC})",
+    "measure_ellipsoids": f"measure_ellipsoids(np.stack([{DISC}] * 5))",
 }
 
 

@@ -181,6 +181,11 @@ def test_a_file_s_voxel_and_the_command(app, tmp_path):
     app.viewer.dims.set_current_step(0, 7)
     app.press(app.widget.file_size_button)
     assert app.viewer.dims.point[0] == 14
+    app.widget.unit.value, app.viewer.dims.order = "pixel", (2, 0, 1)
+    layer = app.viewer.layers[0]
+    layer.scale, layer.units = (1, 1, 1), "pixel"
+    app.press(app.widget.file_size_button)  # From the side, it is the same voxel.
+    assert layer.scale.tolist() == [*SPACING]
     app.widget.ellipsoids.value = True
     app.fit()
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)

@@ -1,24 +1,22 @@
 """The controls for the size of a pixel."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label
-from napari.layers import Image, Labels, Layer
+from napari.layers import Layer
 
-from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ...table.calibration import PIXEL, Calibration
 from ...table.units import METRES, unit_name
-from ..canvas.overlays import OVERLAY
 from ..canvas.ruler import Ruler
+from ..canvas.scaling import Scaler, Voxel
 from ..canvas.viewer_tables import ViewerTables
-from ..canvas.viewport import current_index, go_to, image_at
 from ..connections import Connections, placement_events
-from ..state.layer_axes import file_facts, shape_of, volume_order
-from ..state.layer_space import LayerSpace, is_at, placement_of, set_pixel_size
+from ..state.layer_axes import file_facts, volume_order
+from ..state.layer_space import LayerSpace
 from ..state.wording import counted, size_words
 from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
@@ -36,15 +34,6 @@ class _UnitBox(ComboBox):
     @value.setter
     def value(self, unit: str) -> None:
         ComboBox.value.fset(self, unit_name(unit))  # type: ignore[attr-defined]
-
-
-class _Voxel(NamedTuple):
-    """``sides`` are a pixel's. Without a ``depth`` or a ``corner``, those stay."""
-
-    sides: Any
-    unit: str
-    depth: float | None = None
-    corner: tuple[float, ...] | None = None
 
 
 def _require_lengths(lengths: Any) -> None:
@@ -69,8 +58,8 @@ class ScalePanel:
         self._chosen, self._magnify, self._report = chosen, magnify, report
         self._source: Any = None
         self._shown: Calibration | None = None
-        self._left_behind: list[Layer] = []
-        self._is_showing = self._in_space = False
+        self._scaler = Scaler(tables, report)
+        self._is_showing = False
         self._ruler = Ruler(self._viewer, self._on_line)
         self._connections = Connections()
         self.pixel_size = LengthBox("A pixel's width: type it, and press Enter")
@@ -120,15 +109,14 @@ class ScalePanel:
         self.show()
 
     def set_in_space(self, in_space: bool) -> None:
-        """Then the pixel is that of y and x, whichever axes are displayed."""
-        if in_space != self._in_space:
-            self._in_space, self._shown = in_space, None
+        if in_space != self._scaler.in_space:
+            self._scaler.in_space, self._shown = in_space, None
             self.show()
 
     def close(self) -> None:
         self._connections.close()
         self._ruler.remove()
-        self._source, self._shown, self._left_behind = None, None, []
+        self._source, self._shown, self._scaler.left_behind = None, None, []
 
     def show(self) -> None:
         earlier, calibration = self._shown, self._calibration()
@@ -143,24 +131,21 @@ class ScalePanel:
             self.file_size_button.text = (
                 f"Use the file's pixel size, {size_words(size)}"
             )
-        self._left_behind = [x for x in self._left_behind if x in self._viewer.layers]
-        others = counted(len(self._left_behind), "other layer")
+        left_behind = self._scaler.left_behind
+        left_behind[:] = [x for x in left_behind if x in self._viewer.layers]
+        others = counted(len(left_behind), "other layer")
         self.share_size_button.text = f"Give this size to the {others} too"
         self.file_size_button.visible = size is not None
-        self.share_size_button.visible = bool(self._left_behind)
-        self.offers.visible = size is not None or bool(self._left_behind)
+        self.share_size_button.visible = bool(left_behind)
+        self.offers.visible = size is not None or bool(left_behind)
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
-        self.depth_row.visible = calibration is not None and self._in_space
+        self.depth_row.visible = calibration is not None and self._scaler.in_space
         self.scale_bar_button.text = "Cancel" if is_measuring else "Scale bar…"
-        is_flat = earlier and calibration and earlier.rank == calibration.rank == 2
-        if (
-            earlier
-            and calibration
-            and is_flat
-            and earlier.pixel_side != calibration.pixel_side
-        ):
-            self._magnify(calibration.pixel_side / earlier.pixel_side)
+        if earlier and calibration and earlier.rank == calibration.rank == 2:
+            factor = calibration.pixel_side / earlier.pixel_side
+            if factor != 1:
+                self._magnify(factor)
 
     def _load(self, calibration: Calibration, earlier: Calibration | None) -> None:
         height, width = calibration.sides[-2:].tolist()
@@ -181,13 +166,9 @@ class ScalePanel:
         ):
             return presenter.edited.space.calibration if presenter.source else None
         try:
-            return self._source and self._space(self._source).calibration
+            return self._source and self._scaler.space_of(self._source).calibration
         except ValueError:
             return None
-
-    def _space(self, layer: Layer) -> LayerSpace:
-        order = volume_order(layer) if self._in_space else None
-        return LayerSpace.of(layer, order or self._viewer.dims.order)
 
     def _depth(self, calibration: Calibration) -> float:
         """The z step; NaN if the source has none in the unit of its pixels."""
@@ -226,7 +207,9 @@ class ScalePanel:
         ):
             return
         _require_lengths(step)
-        self._set(self._chosen(), _Voxel(self._sides(), self.unit.value, step))
+        self._scaler.scale(
+            self._source, self._chosen(), Voxel(self._sides(), self.unit.value, step)
+        )
 
     def _on_unit(self) -> None:
         in_pixels = self.unit.value == PIXEL
@@ -237,90 +220,28 @@ class ScalePanel:
             if (size := file_facts(layer).pixel_size) is not None:
                 depth = size.depth if "Z" in file_facts(layer).letters else None
                 corner = size.depth_offset, *size.offset
-                self._set([layer], _Voxel(size.spacing, size.unit, depth, corner))
+                self._scaler.scale(
+                    self._source, [layer], Voxel(size.spacing, size.unit, depth, corner)
+                )
 
     def _share(self) -> None:
-        layers, self._left_behind = self._left_behind, []
-        self._set_all(layers, self._voxel(self._sides(), self.unit.value))
+        voxel = self._voxel(self._sides(), self.unit.value)
+        self._scaler.scale_the_rest(self._source, voxel)
 
     def _apply(self, sides: Any, unit: str) -> None:
         _require_lengths(sides)
-        self._set(self._chosen(), self._voxel(sides, unit))
+        voxel = (
+            self._voxel(sides, unit) if self._scaler.in_space else Voxel(sides, unit)
+        )
+        self._scaler.scale(self._source, self._chosen(), voxel)
 
-    def _voxel(self, sides: Any, unit: str) -> _Voxel:
+    def _voxel(self, sides: Any, unit: str) -> Voxel:
         """The z step keeps its number, unless that is the 1 of an unscaled layer."""
         step, shown = self.z_step.value, self._shown
         is_blank = shown is None or (step == 1 and shown.unit == PIXEL)
         if np.isnan(step) or is_blank:
-            return _Voxel(sides, unit)
-        return _Voxel(sides, unit, 1.0 if unit == PIXEL else step)
-
-    def _set(self, chosen: list[Layer], voxel: _Voxel) -> None:
-        layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
-        riders = self._tables.lying_on(self._source)
-        taken = {*layers, *(each.layer for each in riders)}
-        alike = [each for each in self._alike(self._source) if each not in taken]
-        self._left_behind = [
-            each
-            for each in dict.fromkeys(self._left_behind + alike)
-            if each not in layers
-        ]
-        self._set_all(layers, voxel)
-        for presenter in riders:
-            placement = placement_of(self._source)
-            presenter.move_to(replace(presenter.edited.space, placement=placement))
-        self._viewer.reset_view()
-
-    def _set_all(self, layers: Iterable[Layer], voxel: _Voxel) -> None:
-        """The source's slice stays in view."""
-        viewer, source = self._viewer, self._source
-        index = current_index(viewer, source)
-        for layer in layers:
-            self._set_one(layer, voxel)
-        go_to(viewer, source, index, range(source.ndim))
-        viewer.reset_view()
-
-    def _set_one(self, layer: Layer, voxel: _Voxel) -> None:
-        unit = PIXEL if voxel.unit == UNNAMED_UNIT else voxel.unit
-        axes, sides = [*self._space(layer).order[-2:]], [*voxel.sides]
-        order = volume_order(layer)
-        if voxel.depth is not None and order is not None and order[-3] not in axes:
-            axes, sides = [order[-3], *axes], [voxel.depth, *sides]
-        corner = voxel.corner and voxel.corner[-len(axes) :]
-        set_pixel_size(layer, axes, np.array(sides), unit, corner)
-        if (presenter := self._tables.presenter_of(layer)) is not None:
-            try:
-                self._tables.follow(presenter)
-            except ValueError as error:  # The other layers must get their size too.
-                self._report(error)
-
-    def _kin(self, layer: Layer) -> list[Layer]:
-        """A picture and the other layers of its file; or points, and their image."""
-        if not isinstance(layer, Image | Labels):
-            image = image_at(self._viewer, self._space(layer))
-            return [layer] if image is None else [layer, *self._kin(image)]
-        path = layer.source.path
-        return [
-            layer,
-            *(x for x in self._alike(layer) if path and x.source.path == path),
-        ]
-
-    def _alike(self, layer: Layer) -> list[Layer]:
-        """The user's layers in the same place; pictures only if they are as large."""
-        space, is_picture = self._space(layer), isinstance(layer, Image | Labels)
-        return [
-            each
-            for each in self._viewer.layers
-            if OVERLAY not in each.metadata
-            and self._tables.source_for(each) is each
-            and each not in self._tables.watcher_of(layer).followers
-            and is_at(each, space)
-            and not (
-                is_picture
-                and isinstance(each, Image | Labels)
-                and shape_of(each) != shape_of(layer)
-            )
-        ]
+            return Voxel(sides, unit)
+        return Voxel(sides, unit, 1.0 if unit == PIXEL else step)
 
     def _measure(self) -> None:
         if self._ruler.layer is None and self._source is not None:
@@ -340,7 +261,7 @@ class ScalePanel:
     def _use_line(self) -> None:
         if self._shown is None or (step := self._ruler.step()) is None:
             raise ValueError("drag a line along the scale bar first")
-        axes = list(self._space(self._source).order[-2:])
+        axes = list(self._scaler.space_of(self._source).order[-2:])
         length = np.linalg.norm(self._shown.linear[-2:, -2:] @ step[axes])
         sides = self._shown.sides[-2:] * self.bar_length.value / length
         self._apply(
