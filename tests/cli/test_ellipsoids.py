@@ -4,6 +4,7 @@ import pytest
 import tifffile
 from file_helpers import run, write_ome_zarr
 from microscope_files import write_czi, write_lif, write_nd2
+from roifile import ImagejRoi, roiwrite
 from solids import CENTRE, SEMI_AXES, Solid, stack
 
 import napari_ellipse_fit as nef
@@ -102,3 +103,16 @@ def test_a_workbook_a_summary_and_a_plot():
     for summary in pd.read_csv("s.csv"), pd.read_excel("a.xlsx", "summary"):
         mean = summary.set_index("column")["mean"]["volume"]
         assert mean == pytest.approx(table["volume"].mean())
+
+
+def test_outlines_drawn_on_slices_give_an_ellipsoid_without_errors():
+    rois = []
+    for z in 16, 20, 26:
+        rois.append(ImagejRoi.frompoints(SOLID.section(0, z, 90)[:, :0:-1] + 0.5, z=z))
+    roiwrite("set.zip", rois)
+    by_command = run("points", "set.zip", "--ellipsoids", "--no-groups").table
+    points = nef.read_points("set.zip")
+    for table in by_command, nef.measure_ellipsoids(points, np.ones(len(points))):
+        found = table[CENTRE + SEMI_AXES]
+        np.testing.assert_allclose(found, [[20, 30, 40, 15, 11, 8]], atol=0.03)
+        assert table["volume_se"].isna().all()

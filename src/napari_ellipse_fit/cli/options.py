@@ -171,6 +171,7 @@ def setting_options(source: Source) -> list[Decorator]:
 _ELLIPSOIDS = click.option(
     "--ellipsoids",
     is_flag=True,
+    default=False,
     help="Fit an ellipsoid to each object of a z-stack, not an ellipse to each slice.",
 )
 

@@ -98,9 +98,7 @@ def _measure_points_in_space(
     )
     notes += ellipsoid_remarks(table, invocation, calibration)
     if points.attrs.get(SAMPLED):
-        forget_errors(
-            table, points.attrs[SAMPLED] if group == "roi" else table["label"]
-        )
+        forget_errors(table, table["label"])
     if not has_voxels:
         del table.attrs[RECORD]["calibration"]
     return table

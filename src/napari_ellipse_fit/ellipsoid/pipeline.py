@@ -255,11 +255,8 @@ def _store(
     copy_pose(pose, result)
     for k in range(3):
         result[CENTRE, k] = origin[k] + scale * pose[CENTRE, k]
-        result[SEMI, k], result[DIRECTION_SE, k], variance = (
-            scale * pose[SEMI, k],
-            0,
-            0.0,
-        )
+        result[SEMI, k] = scale * pose[SEMI, k]
+        result[DIRECTION_SE, k] = variance = 0.0
         for i in range(3):
             result[COVARIANCE + k, i] = scale * scale * covariance[3 + k, 3 + i]
             for j in range(3):

@@ -280,13 +280,16 @@ def measure_ellipsoids(
         return labels_to_ellipsoids(array.data, settings, calibration, progress)
     if binary is not None or exclude_border:
         raise ValueError("binary and exclude_border are for labels, not for points")
-    own_unit = PIXEL
+    own_unit, is_sampled = PIXEL, False
     if isinstance(data, pd.DataFrame):
+        is_sampled = bool(data.attrs.get(SAMPLED))
         data, own_groups, own_unit = points_in_space(data)
         groups = own_groups if groups is None else groups
     points = as_points(data) if len(data) else np.empty((0, max(np.shape(data)[-1], 3)))
     calibration = _calibration(own_unit, spacing, unit, points.shape[1], 3)
     table = points_to_ellipsoids(points, groups, settings, calibration, progress)
+    if is_sampled:
+        forget_errors(table, table["label"])
     if own_unit != PIXEL:
         del table.attrs[RECORD]["calibration"]
     return table

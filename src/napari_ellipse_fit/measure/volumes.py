@@ -63,9 +63,8 @@ def measure_volume(volume: Volume, way: Way, progress: Progress) -> Measured:
         return found
     # Some labels came up again after they had been fitted.
     scattered = values[counts > 1]
-    again = _sweep(
-        volume, way, scattered, Progress(progress.report, *[progress.stop] * 2)
-    )
+    standing = Progress(progress.report, progress.stop, progress.stop)
+    again = _sweep(volume, way, scattered, standing)
     return _joined([found.take(~np.isin(found.values, scattered)), again])
 
 
@@ -104,9 +103,8 @@ def _sweep(volume: Volume, way: Way, only: Ints | None, progress: Progress) -> M
         is_open = volume.bricks_at(pieces.boxes[:, 1] + 1) > brick
         if not way.by_piece:
             is_open = np.isin(pieces.values, pieces.values[is_open])
-        for done, block in _fit_all(
-            pieces, np.flatnonzero(~is_open), volume.shape, way
-        ):
+        closed = np.flatnonzero(~is_open)
+        for done, block in _fit_all(pieces, closed, volume.shape, way):
             found.append(block)
             progress.at((reported + done * (brick + 1 - reported)) / len(volume))
         pile, reported = [pieces.take(np.flatnonzero(is_open)).runs], brick + 1
