@@ -20,7 +20,8 @@ from .threads import map_in_threads, thread_count
 T = TypeVar("T")
 
 # In memory a tile is a band of rows, of so many pixels or so many margins.
-BAND_PIXELS, _MARGINS_TO_A_BAND = 2**19, 6
+# On a wider plane than usual it gets no lower, or most objects would need stitching.
+BAND_PIXELS, _MARGINS_TO_A_BAND, _USUAL_WIDTH = 2**19, 6, 4096
 # Chunks are joined into tiles of at least this side. A plane of up to four such
 # tiles is read whole.
 TILE_SIDE = 1024
@@ -91,9 +92,8 @@ class TiledArray:
         height, width = self.plane_shape
         rows, columns = [0, height], [0, width]
         if not self.lazy:
-            size = (
-                min(_MARGINS_TO_A_BAND * margin, height / (2 * thread_count())) * width
-            )
+            tall = max(_MARGINS_TO_A_BAND * margin, BAND_PIXELS // _USUAL_WIDTH)
+            size = min(tall, height / (2 * thread_count())) * width
             count = min(max(round(height * width / max(size, BAND_PIXELS)), 1), height)
             rows = [height * band // count for band in range(count + 1)]
         elif height * width > 4 * TILE_SIDE**2:
