@@ -1,5 +1,6 @@
 """Tables and files for the tests of reading, writing and the command."""
 
+from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -59,7 +60,9 @@ def format_1_table():
 
 def write_imagej_tiff(path, array, side, unit="um", axes="YX"):
     metadata = {"unit": unit, "axes": axes}
-    resolution = 1 / side, 1 / side
+    # As a ratio, which tifffile's versions would each round in their own way.
+    per_unit = Fraction(1 / side).limit_denominator().as_integer_ratio()
+    resolution = per_unit, per_unit
     array = array.astype(np.uint16)
     tifffile.imwrite(path, array, imagej=True, resolution=resolution, metadata=metadata)
 

@@ -19,7 +19,7 @@ from ..measure.named_points import (
 )
 from ..measure.run import run_points
 from ..table.build import forget_errors
-from ..table.calibration import PIXEL
+from ..table.calibration import PIXEL, Calibration
 from ..table.columns import RECORD, SAMPLED, axis_columns
 from ..table.units import convert
 from ..tiles.progress import Report
@@ -40,17 +40,11 @@ def measure_point_file(
         return _measure_points_in_space(invocation, points, progress, notes)
     planes, group = _grouping(points, invocation.grouping, notes)
     coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
-    ndim = coordinates.shape[1]
     stored_unit = points.attrs.get("unit", PIXEL)
-    in_its_unit = invocation.scale.spacing and stored_unit != PIXEL
-    calibration, unit = given_scale(
-        invocation, ndim, stored_unit if in_its_unit else None
+    calibration, has_pixels = _calibration(
+        invocation, coordinates.shape[1], stored_unit
     )
-    has_pixels = calibration is not None or stored_unit == PIXEL
-    if calibration is None:
-        size = None if has_pixels else PixelSize((1, 1), stored_unit)
-        calibration = stored_calibration(size, unit, ndim)
-    elif stored_unit != PIXEL and invocation.scale.affine is None:
+    if has_pixels and stored_unit != PIXEL and invocation.scale.affine is None:
         # They are physical already, and must not be scaled twice.
         factor = convert(1, stored_unit, calibration.unit)
         coordinates[:, -2:] *= factor / np.diag(calibration.linear)
@@ -77,15 +71,9 @@ def _measure_points_in_space(
     frames, group = _grouping(points.drop(columns=z), invocation.grouping, notes)
     if not invocation.grouping.plane_by:
         frames = [name for name in axis_columns(points.columns) if name != z]
-    ndim, stored_unit = len(frames) + 3, points.attrs.get("unit", PIXEL)
+    stored_unit = points.attrs.get("unit", PIXEL)
+    calibration, has_voxels = _calibration(invocation, len(frames) + 3, stored_unit)
     is_scaled = bool(scale.spacing) and stored_unit != PIXEL
-    calibration, unit = given_scale(
-        invocation, ndim, stored_unit if is_scaled else None
-    )
-    has_voxels = calibration is not None or stored_unit == PIXEL
-    if calibration is None:
-        size = None if has_voxels else PixelSize((1, 1), stored_unit, depth=1)
-        calibration = stored_calibration(size, unit, ndim, 3)
     # Physical points must not be scaled twice.
     voxel = np.ones(3)
     if is_scaled:
@@ -102,6 +90,20 @@ def _measure_points_in_space(
     if not has_voxels:
         del table.attrs[RECORD]["calibration"]
     return table
+
+
+def _calibration(
+    invocation: Invocation, ndim: int, stored_unit: str
+) -> tuple[Calibration, bool]:
+    """And whether it leads from an image's pixels, or only from the points' unit."""
+    is_physical = stored_unit != PIXEL
+    in_its_unit = invocation.scale.spacing and is_physical
+    given, unit = given_scale(invocation, ndim, stored_unit if in_its_unit else None)
+    if given is not None:
+        return given, True
+    size = PixelSize((1, 1), stored_unit, depth=1) if is_physical else None
+    rank = invocation.settings.rank
+    return stored_calibration(size, unit, ndim, rank), not is_physical
 
 
 def _grouping(

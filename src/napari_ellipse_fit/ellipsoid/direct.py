@@ -11,10 +11,8 @@ import math
 
 from .._jit import Floats, kernel
 from ..fit.system import CURRENT, SOLVED, copy_system, invert, padded, promise
-from .pose import AXES, CENTRE, cholesky, make_principal
-from .sums import BLOCK, ROOT_WEIGHT, TARGET, P, add_block, clear, mirror
-
-Triangle = tuple[float, float, float, float, float, float]
+from .pose import AXES, CENTRE, Triangle, cholesky, make_principal
+from .sums import BIAS, BLOCK, ROOT_WEIGHT, TARGET, P, add_block, clear, mirror
 
 _ROOT_2, _ROOT_6 = math.sqrt(2), math.sqrt(6)
 # The least pivot of I − D: for the free quadric, and for one that the ridge holds.
@@ -124,7 +122,7 @@ def _regress(
             for k in range(P):
                 block[k * BLOCK + i] = root * terms[k]
             block[TARGET * BLOCK + i] = root * (u * u + v * v + w * w)
-            block[(TARGET + 1) * BLOCK + i] = 0.0
+            block[BIAS * BLOCK + i] = 0.0
         total += add_block(block, count, system)
     mirror(system)
     return total

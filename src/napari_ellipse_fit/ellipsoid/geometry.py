@@ -13,6 +13,12 @@ def semi_diameters(poses: Floats) -> Floats:
     return poses[:, SEMI, :, None] * poses[:, AXES:]
 
 
+def signed(directions: Floats) -> Floats:
+    """Of the two ways along each (..., 3) axis, that whose largest part is positive."""
+    largest = np.abs(directions).argmax(axis=-1, keepdims=True)
+    return directions * np.sign(np.take_along_axis(directions, largest, -1)) + 0.0
+
+
 def transformed(poses: Floats, linear: Floats, shift: Floats | float = 0.0) -> Floats:
     """Under ``p -> linear @ p + shift``."""
     moved = np.full(poses.shape, np.nan)

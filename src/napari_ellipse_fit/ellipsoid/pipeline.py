@@ -26,11 +26,11 @@ from ..fit.system import (
     step_covariance,
 )
 from ..fit.uncertainty import doubts, effective_variance
-from .direct import Triangle, direct_fit, has_rival, whitening
+from .direct import direct_fit, has_rival, whitening
 from .feet import DISTANCE, linearise
 from .geometric import refine
 from .planes import count_distinct, count_planes
-from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, copy_pose, semi_axes
+from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, Triangle, copy_pose, semi_axes
 from .residuals import surface_coverage, tally
 from .sums import ROOT_WEIGHT, P
 from .workspace import BEST, START, Workspace

@@ -13,6 +13,9 @@ CENTRE, SEMI, AXES = range(3)
 # The pairs of axes, in the order in which a step turns them.
 FIRST, SECOND = (0, 0, 1), (1, 2, 2)
 
+# The lower half of a 3 by 3 matrix.
+Triangle = tuple[float, float, float, float, float, float]
+
 
 @kernel
 def semi_axes(pose: Floats) -> tuple[float, float, float]:
@@ -65,9 +68,7 @@ def make_principal(pose: Floats) -> None:
 
 
 @kernel
-def cholesky(
-    matrix: tuple[float, float, float, float, float, float], least: float
-) -> tuple[bool, tuple[float, float, float, float, float, float]]:
+def cholesky(matrix: Triangle, least: float) -> tuple[bool, Triangle]:
     """Whether each pivot exceeds ``least``, and the factor. Both go row by row."""
     m00, m10, m11, m20, m21, m22 = matrix
     l00 = math.sqrt(m00)

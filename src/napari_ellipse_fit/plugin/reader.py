@@ -147,7 +147,7 @@ def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData
     shape_rows = ShapeRows(edited, rows.index.tolist(), [*map(fingerprint, vertices)])
     options = layer_options(shape_rows) | {"name": name, "features": rows}
     if len(rows):
-        width = 0.12 * rows["semi_minor"].median() / space.calibration.sides[-2:].mean()
+        width = 0.12 * rows["semi_minor"].median() / space.calibration.side_in_slice
         colors = color_rows(rows, "status").rgba
         options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
     return vertices, options, "shapes"

@@ -81,6 +81,13 @@ class Calibration:
         return float(abs(self._determinant) ** (1 / self.rank))
 
     @property
+    def side_in_slice(self) -> float:
+        """The same, whatever the step between the slices."""
+        if self.rank == 2:
+            return self.pixel_side
+        return float(np.sqrt(self.sides[1:].prod()))
+
+    @property
     def _determinant(self) -> float:
         if self.rank == 3:
             return float(np.linalg.det(self.linear))

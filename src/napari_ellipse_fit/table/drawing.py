@@ -35,7 +35,7 @@ def to_indices(yx: Floats, planes: Floats, calibration: Calibration) -> Floats:
     """(n, k, 2) physical points, on n planes, as (n, k, ndim) indices."""
     inverse = np.linalg.inv(calibration.linear)
     in_plane = (yx - calibration.origin(planes)[:, None]) @ inverse.T
-    return _on_planes(in_plane, planes)
+    return on_planes(in_plane, planes)
 
 
 def ellipses_in_pixels(
@@ -53,8 +53,12 @@ def box_corners(params: Floats, planes: Floats, calibration: Calibration) -> Flo
     parallelograms there and could not be resized by their handles.
     """
     centres, u, v = ellipse_axes(ellipses_in_pixels(params, planes, calibration))
-    corners = centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)
-    return _on_planes(corners, planes)
+    return on_planes(corners_around(centres, u, v), planes)
+
+
+def corners_around(centres: Floats, u: Floats, v: Floats) -> Floats:
+    """Of the boxes with these semi-axes, in the order that napari's ellipses have."""
+    return centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)
 
 
 def inscribed_ellipses(corners: Floats, calibration: Calibration) -> Floats:
@@ -64,7 +68,7 @@ def inscribed_ellipses(corners: Floats, calibration: Calibration) -> Floats:
     return ellipses_from_axes(yx.mean(axis=1), u, v)
 
 
-def _on_planes(points: Floats, planes: Floats) -> Floats:
+def on_planes(points: Floats, planes: Floats) -> Floats:
     leading = np.repeat(planes[:, None], points.shape[1], axis=1)
     return np.concatenate([leading, points], axis=2)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._jit import Floats, Ints
 from ..ellipsoid.batch import Fits
-from ..ellipsoid.geometry import surface_areas, transformed
+from ..ellipsoid.geometry import signed, surface_areas, transformed
 from ..ellipsoid.pipeline import (
     CENTRE_SE,
     COVARIANCE,
@@ -22,6 +22,7 @@ from .build import verdicts
 from .calibration import Calibration
 from .columns import AXIS_NAMES, ELLIPSOID_COLUMNS, POSE_COLUMNS, axis_column
 from .drawing import planes_of
+from .recorded import require_columns
 
 
 def build_table(
@@ -57,10 +58,9 @@ def empty_table(calibration: Calibration) -> pd.DataFrame:
 
 
 def pose_columns(poses: Floats) -> dict[str, Floats]:
-    """All that follows from the poses alone. A direction's largest part is positive."""
-    poses, axes = poses.copy(), poses[:, AXES:]
-    largest = np.take_along_axis(axes, np.abs(axes).argmax(axis=2)[..., None], 2)
-    poses[:, AXES:] = axes * np.sign(largest) + 0.0
+    """All that follows from the poses alone."""
+    poses = poses.copy()
+    poses[:, AXES:] = signed(poses[:, AXES:])
     columns = dict(zip(POSE_COLUMNS, poses.reshape(-1, 15).T, strict=True))
     a, b, c = poses[:, SEMI].T
     with np.errstate(all="ignore"):  # A volume may overflow where a length does not.
@@ -76,8 +76,7 @@ def pose_columns(poses: Floats) -> dict[str, Floats]:
 
 def poses_of(table: pd.DataFrame) -> Floats:
     """The (n, 5, 3) ellipsoids of a table; NaN where a fit failed."""
-    if missing := [name for name in POSE_COLUMNS if name not in table]:
-        raise ValueError(f"this needs the table's columns {', '.join(missing)}")
+    require_columns(table, POSE_COLUMNS)
     columns = [table[name].to_numpy(float, na_value=np.nan) for name in POSE_COLUMNS]
     return np.column_stack(columns).reshape(-1, 5, 3)
 

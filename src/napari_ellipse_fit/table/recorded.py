@@ -1,6 +1,6 @@
 """Where a user's table lies on its image, by its own columns and its record."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,13 @@ def require_ellipses(table: pd.DataFrame, what: str) -> None:
         raise ValueError(f"{what} is for ellipses, and the table is of ellipsoids")
 
 
-def stated_parameters(table: pd.DataFrame) -> np.ndarray:
-    if missing := [name for name in PARAMETERS if name not in table]:
+def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
+    if missing := [name for name in names if name not in table]:
         raise ValueError(f"this needs the table's columns {', '.join(missing)}")
+
+
+def stated_parameters(table: pd.DataFrame) -> np.ndarray:
+    require_columns(table, PARAMETERS)
     return table[[*PARAMETERS]].to_numpy(float, na_value=np.nan)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
+from ..ellipsoid.geometry import signed
 from .columns import (
     DIRECTIONS,
     FILE_COLUMN,
@@ -191,11 +192,7 @@ def _mean_axes(vectors: Floats, codes: Any, part: int) -> pd.DataFrame:
     products = (vectors[:, :, None] * vectors[:, None]).reshape(-1, 9)
     tensors = pd.DataFrame(products).groupby(codes).mean()
     values, axes = np.linalg.eigh(tensors.to_numpy().reshape(-1, 3, 3))
-    means = axes[:, :, 2]
-    means = (
-        means
-        * np.sign(means[np.arange(len(means)), np.abs(means).argmax(axis=1)])[:, None]
-    )
+    means = signed(axes[:, :, 2])
     mean = np.where(values[:, 2] - values[:, 1] > 1e-12, means[:, part], np.nan)
     alignment = np.clip((3 * values[:, 2] - 1) / 2, 0, 1)
     return pd.DataFrame({"mean": mean, "alignment": alignment}, tensors.index)

@@ -176,9 +176,8 @@ def _parse(stored: StoredTable) -> pd.DataFrame:
             column = texts[name]
             if stored.is_text:
                 column = [*map(unescape_formula, column)]
-            if (
-                usual_type(name, names) == TEXT
-            ):  # R writes NA for a column of empty flags.
+            if usual_type(name, names) == TEXT:
+                # R writes NA for a column of empty flags.
                 column = ["" if cell == "NA" else cell.strip() for cell in column]
             kind = types.get(name) or _undeclared_type(name, declared=bool(types))
             columns[name] = (

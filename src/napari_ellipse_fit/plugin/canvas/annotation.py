@@ -128,16 +128,11 @@ class Groups:
         return self.layer.features[GROUP].to_numpy()
 
     def _on_plane(self) -> Any:
-        if self.layer.ndim == 2 + self.ellipsoids:
+        n_leading = self.layer.ndim - (3 if self.ellipsoids else 2)
+        if n_leading == 0:
             return np.ones(len(self.layer.data), bool)
-        order = (
-            self.ellipsoids and volume_order(self.layer)
-        ) or self._viewer.dims.order
-        space, count = (
-            LayerSpace.of(self.layer, order),
-            self.layer.ndim - 2 - self.ellipsoids,
-        )
-        planes = np.round(space.from_layer(self.layer.data)[:, :count])
-        return (planes == current_plane(self._viewer, self.layer, space)[:count]).all(
-            axis=1
-        )
+        order = volume_order(self.layer) if self.ellipsoids else None
+        space = LayerSpace.of(self.layer, order or self._viewer.dims.order)
+        planes = np.round(space.from_layer(self.layer.data)[:, :n_leading])
+        shown = current_plane(self._viewer, self.layer, space)[:n_leading]
+        return (planes == shown).all(axis=1)

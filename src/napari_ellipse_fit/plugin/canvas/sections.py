@@ -10,7 +10,7 @@ from napari.layers import Shapes
 from ..._jit import Floats, Ints
 from ...ellipsoid.geometry import half_extents, sections
 from ...ellipsoid.pose import CENTRE
-from ...table.drawing import planes_of
+from ...table.drawing import corners_around, on_planes, planes_of
 from ...table.ellipsoids import poses_in_voxels
 from ..state.layer_space import LayerSpace
 from ..state.shape_rows import fingerprint
@@ -89,8 +89,7 @@ class Solids:
 
     def in_layer(self, chosen: Any, points: Floats) -> Floats:
         """(n, k, 3) points of the chosen ones, as indices of the layer."""
-        frames = np.repeat(self.frames[chosen, None], points.shape[1], axis=1)
-        return self.space.to_layer(np.concatenate([frames, points], axis=2))
+        return self.space.to_layer(on_planes(points, self.frames[chosen]))
 
     def _slices(self, axis: int, limits: Any) -> tuple[Floats, Floats]:
         """The first that meets each, and the last."""
@@ -100,7 +99,7 @@ class Solids:
 
     def _cut(self, chosen: Ints, axis: int, levels: Floats) -> Sections:
         centres, u, v = sections(self.poses[chosen], axis, levels)
-        corners = centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)
+        corners = corners_around(centres, u, v)
         kept = np.linalg.norm(v, axis=1) > _THINNEST
         return Sections(self.rows[chosen[kept]], self.in_layer(chosen, corners)[kept])
 

@@ -281,7 +281,7 @@ class TablePresenter:
         space, size = self.edited.space, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self.layer, space)
         width = min(max(2 * pixel, 0.02 * size), limit * size)
-        return float(width / np.sqrt(space.calibration.sides[-2:].prod()))
+        return float(width / space.calibration.side_in_slice)
 
     def _on_edit(self) -> None:
         self.selected = []

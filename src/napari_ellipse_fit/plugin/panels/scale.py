@@ -217,8 +217,9 @@ class ScalePanel:
 
     def _use_file(self) -> None:
         for layer in self._chosen():
-            if (size := file_facts(layer).pixel_size) is not None:
-                depth = size.depth if "Z" in file_facts(layer).letters else None
+            facts = file_facts(layer)
+            if (size := facts.pixel_size) is not None:
+                depth = size.depth if "Z" in facts.letters else None
                 corner = size.depth_offset, *size.offset
                 self._scaler.scale(
                     self._source, [layer], Voxel(size.spacing, size.unit, depth, corner)
