@@ -227,8 +227,9 @@ IMAGE_READING = [
 POINT_READING = [
     click.option(
         "--group-by",
-        metavar="COLUMN",
-        help="One ellipse for each value.  [default: group or roi, if there is one]",
+        metavar="COLUMN|auto",
+        help="One ellipse for each value; 'auto' tells the objects apart by itself.  "
+        "[default: group or roi, if there is one]",
     ),
     click.option("--no-groups", is_flag=True, help="One ellipse for all the points."),
     click.option(

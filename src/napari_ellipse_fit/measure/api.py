@@ -1,6 +1,6 @@
 """The public measuring functions."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ _DEFAULT = Thresholding()
 
 def measure_points(
     points: ArrayLike | pd.DataFrame,
-    groups: ArrayLike | None = None,
+    groups: ArrayLike | Literal["auto"] | None = None,
     *,
     spacing: ArrayLike | None = None,
     unit: str | None = None,
@@ -39,8 +39,9 @@ def measure_points(
         points: Shape (n, ndim), in napari's order ``(..., y, x)``. Leading coordinates
             are rounded to the nearest plane. A DataFrame with the columns ``x`` and
             ``y``, as from ``read_points``, is taken by name, in its own unit.
-        groups: A name or number for each point. By default a DataFrame's column
-            ``group`` or ``roi``; without one, all are group 1.
+        groups: A name or number for each point, or ``"auto"``, which tells the objects
+            apart by itself. By default a DataFrame's column ``group`` or ``roi``;
+            without one, all are group 1.
         spacing: A pixel's size: one number, or one for each axis in array order.
         unit: The name of the spacing's unit.
         method, robust: See ``fit_ellipse``.
@@ -227,7 +228,7 @@ def find_ellipses(
 
 def measure_ellipsoids(
     data: Any,
-    groups: ArrayLike | None = None,
+    groups: ArrayLike | Literal["auto"] | None = None,
     *,
     spacing: ArrayLike | None = None,
     unit: str | None = None,
@@ -245,7 +246,8 @@ def measure_ellipsoids(
         data: Labels with the axes ``(..., z, y, x)``, which may be chunked. Or points
             of the shape (n, ndim) in that order, or as a DataFrame with the columns
             ``x``, ``y`` and ``z``. Further leading axes are frames.
-        groups: For points; see ``measure_points``.
+        groups: For points; see ``measure_points``. ``"auto"`` tells apart objects
+            that don't touch.
         spacing: A voxel's size (z, y, x), or one number if it is a cube.
         method: ``"auto"``, ``"direct"`` or ``"geometric"``; see ``fit_ellipse``.
         binary: Take all but 0 for a mask, whose pieces in space are the objects.
