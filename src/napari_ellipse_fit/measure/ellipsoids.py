@@ -109,7 +109,7 @@ def _fit_points(
     rows = np.ones((4, len(points)))
     with np.errstate(invalid="ignore", over="ignore"):
         rows[:3] = np.einsum("ij,nj->in", calibration.linear, points[:, -3:])
-    is_finite = np.isfinite(rows).all(axis=0) & np.isfinite(points).all(axis=1)
+    is_finite = np.all(np.isfinite(rows), axis=0) & np.all(np.isfinite(points), axis=1)
     kept = offsets_of(is_finite)[offsets]
     fits = fit_ellipsoids(rows[:, is_finite], kept, settings.fitting.method)
     fits.flags[fits.n_points < np.diff(offsets)] |= Flag.NON_FINITE_POINTS

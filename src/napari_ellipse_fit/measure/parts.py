@@ -72,7 +72,7 @@ def measure_parts(
     fit = fit_batch(sets, settings.fitting, calibration.pixel_side)
     fit.flags[:] |= flags
 
-    owners = np.searchsorted(objects.firsts, sources, side="right") - 1
+    owners = np.searchsorted(objects.firsts, np.asarray(sources), side="right") - 1
     numbers = np.arange(1, len(owners) + 1) - np.searchsorted(owners, owners)
     divided = objects.fragmented[owners] | ~unsplit[sources]
     return fit, sets, owners, numbers * divided

@@ -94,8 +94,10 @@ def _close(paths: Paths) -> Paths:
     if not len(indices):
         return paths
     indices = indices[np.argsort(paths.records[indices, ENTRY])]
-    following = np.searchsorted(*paths.records[indices][:, [ENTRY, EXIT]].T)
-    order, first = np.empty_like(following), np.zeros(len(following), bool)
+    following = np.searchsorted(
+        paths.records[indices, ENTRY], paths.records[indices, EXIT]
+    )
+    order, first = np.empty_like(following), np.zeros(len(following), np.bool_)
     _order_cycles(following, order, first)
 
     pieces = take(paths, indices[order])

@@ -74,7 +74,10 @@ def _points(path: Path) -> LayerData:
         # One such point would spoil the viewer's extent; none may vanish unsaid.
         missing = counted(int((~known).sum()), "point")
         show_warning(f"{path.name}: left out {missing} without coordinates")
-        points, table = points[known], table[known].reset_index(drop=True)
+        points, table = (
+            points[known],
+            table.iloc[np.flatnonzero(known)].reset_index(drop=True),
+        )
     features = table.drop(columns=["x", "y", *plane_columns(table.columns)])
     extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
     options = {

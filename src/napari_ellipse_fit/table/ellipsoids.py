@@ -83,7 +83,7 @@ def poses_of(table: pd.DataFrame) -> Floats:
 
 def poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
     """In the slices, rows and columns of their frames."""
-    inverse = np.linalg.inv(calibration.linear)
+    inverse = np.asarray(np.linalg.inv(calibration.linear), np.float64)
     origins = calibration.origin(planes_of(table, calibration))
     return transformed(poses_of(table), inverse, -origins @ inverse.T)
 

@@ -217,4 +217,4 @@ def _numbered(before: Ints) -> Ints:
     first = np.where(before < 0, np.arange(len(before)), before)
     while (first != first[first]).any():
         first = first[first]
-    return np.cumsum(before < 0)[first]
+    return np.cumsum(before < 0, dtype=np.int64)[first]
