@@ -1,13 +1,14 @@
 """One file of points measured."""
 
-import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..io.images.scaling import stored_calibration
 from ..io.images.stored_image import PixelSize
+from ..io.points.columns import LIKE_A_PLANE, NOTES
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..measure.ellipsoids import points_to_ellipsoids
@@ -26,7 +27,7 @@ from ..tiles.progress import Report
 from .invocation import Grouping, Invocation
 from .scales import ellipsoid_remarks, given_scale
 
-_LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+_AUTO = "auto"
 _NO_GROUPS = ("bodypart", "likelihood")
 
 
@@ -36,6 +37,7 @@ def measure_point_file(
     if invocation.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
     points = read_points(path, **invocation.reading)
+    notes += _reading_remarks(points, invocation.grouping)
     if invocation.settings.ellipsoids:
         return _measure_points_in_space(invocation, points, progress, notes)
     planes, group = _grouping(points, invocation.grouping, notes)
@@ -48,10 +50,11 @@ def measure_point_file(
         # They are physical already, and must not be scaled twice.
         factor = convert(1, stored_unit, calibration.unit)
         coordinates[:, -2:] *= factor / np.diag(calibration.linear)
-    groups = None if group is None else points[group].to_numpy()
+    groups = _groups(points, group)
     table = run_points(
         coordinates, groups, invocation.settings, calibration, progress, keep=False
     ).table
+    notes += _pooling_remarks(table, invocation.grouping)
     if sampled := points.attrs.get(SAMPLED):
         forget_errors(table, sampled if group == "roi" else table["label"])
     if not has_pixels:
@@ -80,10 +83,10 @@ def _measure_points_in_space(
         voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
     coordinates = points_in_space(points, frames, voxel[0] if is_scaled else None)[0]
     coordinates[:, -3:] /= voxel
-    groups = None if group is None else points[group].to_numpy()
     table = points_to_ellipsoids(
-        coordinates, groups, invocation.settings, calibration, progress
+        coordinates, _groups(points, group), invocation.settings, calibration, progress
     )
+    notes += _pooling_remarks(table, invocation.grouping)
     notes += ellipsoid_remarks(table, invocation, calibration)
     if points.attrs.get(SAMPLED):
         forget_errors(table, table["label"])
@@ -109,7 +112,7 @@ def _calibration(
 def _grouping(
     points: pd.DataFrame, grouping: Grouping, notes: list[str]
 ) -> tuple[list[str], str | None]:
-    """The columns of the planes and of the groups."""
+    """The columns of the planes, and that of the groups or else "auto"."""
     planes = [_column(points, name) for name in grouping.plane_by]
     planes = planes or plane_columns(points.columns)
     for name in planes:
@@ -121,19 +124,21 @@ def _grouping(
                 raise ValueError(f"the planes in column {name!r} must be whole numbers")
             notes.append(f"column {name!r} is rounded to whole planes")
     group = None
-    if grouping.group_by is not None:
+    if grouping.group_by == _AUTO and _AUTO not in map(str.lower, points.columns):
+        group = _AUTO
+    elif grouping.group_by is not None:
         group = _column(points, grouping.group_by)
     elif not grouping.no_groups:
         group = next(
             (name for name in points.columns if name.lower() in GROUP_COLUMNS), None
         )
     # Points of several objects give one wrong ellipse, so say what may divide them.
-    keys = [*planes, *([] if group is None else [group])]
+    keys = [*planes, *([group] if group in points else [])]
     for name in points.columns.difference(["x", "y", *keys], sort=False):
         sets = len(points[[*keys, name]].drop_duplicates())
         if sets <= (len(points[keys].drop_duplicates()) if keys else 1):
             continue
-        if _LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
+        if LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
             notes.append(
                 f"column {name!r} is ignored; --plane-by fits each plane apart"
             )
@@ -144,6 +149,27 @@ def _grouping(
                 f"column {name!r} is ignored; --group-by fits each value apart"
             )
     return planes, group
+
+
+def _groups(points: pd.DataFrame, group: str | None) -> Any:
+    return points[group].to_numpy() if group in points else group
+
+
+def _reading_remarks(points: pd.DataFrame, grouping: Grouping) -> list[str]:
+    """What the reader says of its groups is idle once the user has chosen."""
+    notes = points.attrs.get(NOTES, [])
+    if grouping.group_by is None and not grouping.no_groups:
+        return notes
+    return [n for n in notes if "--group-by" not in n and "--no-groups" not in n]
+
+
+def _pooling_remarks(table: pd.DataFrame, grouping: Grouping) -> list[str]:
+    if grouping.group_by or not table["flags"].str.contains("several_objects").any():
+        return []
+    return [
+        "the points seem to lie around several objects; "
+        "--group-by auto tells them apart"
+    ]
 
 
 def _column(points: pd.DataFrame, name: str) -> str:

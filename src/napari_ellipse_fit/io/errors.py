@@ -17,7 +17,7 @@ def bad_cell(row: int, column: str, text: str, expected: str) -> ValueError:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name in front of any complaint about its content."""
     try:
         yield

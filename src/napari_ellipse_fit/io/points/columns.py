@@ -6,9 +6,20 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
+from ...fit.flags import MIN_POINTS
+from ...table.columns import is_axis_column
 from ...table.units import known_unit, unit_name
 from ..errors import bad_cell, option
 from ..numerals import plain_number
+
+GROUP, ROI_COLUMN = "group", "roi"
+# The file's own blocks of rows, where they are not all groups.
+BLOCK = "block"
+# ``points.attrs[NOTES]`` says what the reader decided, where there could be doubt.
+NOTES = "notes"
+LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
 
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
 
@@ -21,6 +32,12 @@ _OTHER_NAMES = {
 }
 # napari and scikit-image number their axes, and the last two are y and x.
 _NUMBERED = re.compile(r"(axis|centroid)[-_ ](\d+)")
+
+# How pandas and R keep apart the columns of one name: X.1, X...3.
+_REPEAT = re.compile(r"\.+\d+$")
+_AXIS_LETTER = re.compile(r"(?<![^\W\d_])[xyz](?![^\W\d_])", re.I)
+# These belong to one thing in each row, such as its box, and name no objects.
+_NO_OBJECT = re.compile(r"min|max|start|end|err(or)?|s[de]|std|raw|fit", re.I)
 
 
 class Heading(NamedTuple):
@@ -101,6 +118,31 @@ def named_coordinates(cells: Sequence[str]) -> list[Coordinates]:
     return []
 
 
+def repeated_columns(cells: Sequence[str]) -> tuple[list[str], list[str]] | None:
+    """If a header has x and y once for each object: the columns' common names, and
+    what tells each object apart, such as "outer" in "outer_x", or else "".
+    """
+    stems = [_REPEAT.sub("", cell.strip()) for cell in cells]
+    tags = [""] * len(cells)
+    if not named_coordinates(stems):
+        for index, cell in enumerate(cells):
+            name, unit = _split_unit(cell)
+            if len(letters := _AXIS_LETTER.findall(name)) == 1:
+                stems[index] = letters[0].lower() + (f" ({unit})" if unit else "")
+                tags[index] = _AXIS_LETTER.sub("", name).strip(" _-.:")
+    offers = named_coordinates(stems)
+    xs, ys = sorted({each.x for each in offers}), sorted({each.y for each in offers})
+    names = [tags[i] for i in xs]
+    if (
+        len(xs) < 2
+        or len({stems[i] for i in xs + ys}) > 2
+        or names != [tags[i] for i in ys]
+        or any(map(_NO_OBJECT.fullmatch, names))
+    ):
+        return None
+    return stems, names
+
+
 def chosen_column(choice: str | int, cells: Sequence[str]) -> int | None:
     """The place of a column given by name, or by number from 1."""
     if isinstance(choice, int):
@@ -118,9 +160,35 @@ def ask_for_columns(problem: str) -> ValueError:
     )
 
 
+def is_like_z(name: str) -> bool:
+    return "z" in _AXIS_LETTER.findall(name.lower())
+
+
+def layer_columns(points: pd.DataFrame) -> list[str]:
+    """Those that seem to tell slices or frames apart, whether or not they are used."""
+    return [
+        name
+        for name in map(str, points.select_dtypes("number"))
+        if is_axis_column(name) or is_like_z(name) or LIKE_A_PLANE.fullmatch(name)
+        if points[name].nunique() <= len(points) / MIN_POINTS
+    ]
+
+
+def group_columns(points: pd.DataFrame) -> list[str]:
+    return [name for name in points.columns if name.lower() in (GROUP, ROI_COLUMN)]
+
+
+def add_note(points: pd.DataFrame, note: str) -> None:
+    points.attrs[NOTES] = [*points.attrs.get(NOTES, ()), note]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
 def coordinate(cell: str, decimal: str, grouped: bool, row: int, column: str) -> float:
     """NaN for a cell that is empty or says so, as pandas, R and Excel write it."""
-    if cell.strip().lower() in _MISSING:
+    if is_missing(cell):
         return math.nan
     plain = plain_number(cell, decimal, grouped=grouped)
     if plain is None:

@@ -1,6 +1,7 @@
-"""Finding the points in a file: the separator, the header and the rows of data."""
+"""Finding the points in a file: the separator, the header and their columns."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 from ..errors import option
 from ..numerals import is_number
-from ..text import SEPARATORS, SPACES, Row, refuse_summary, split_rows
+from ..text import SEPARATORS, SPACES, Row, split_rows
 from .columns import (
     Coordinates,
     ask_for_columns,
@@ -34,12 +35,12 @@ class Layout(NamedTuple):
     columns: Coordinates
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     first = row.cells[0]
     return bool(_COMMENT.match(first)) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
-def _numbers_in(row: Row) -> list[int]:
+def numbers_in(row: Row) -> list[int]:
     return [index for index, cell in enumerate(row.cells) if is_number(cell)]
 
 
@@ -47,7 +48,7 @@ def _filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row.cells)
 
 
-def _without_marker(row: Row) -> list[str]:
+def without_marker(row: Row) -> list[str]:
     """NumPy writes its header as a comment."""
     marker = _COMMENT.match(row.cells[0])
     if marker is None or row.cells[0].strip() == marker[1]:
@@ -62,7 +63,7 @@ def _offered(cells: Sequence[str], choice: Choice) -> list[Coordinates]:
     return [] if x is None or y is None else [Coordinates(x, y)]
 
 
-def _named_header(rows: Sequence[Row], choice: Choice) -> int | None:
+def named_header(rows: Sequence[Row], choice: Choice) -> int | None:
     """The last row that names the coordinates before the numbers begin.
 
     A title or a comment further up may mention x and y as well.
@@ -71,23 +72,23 @@ def _named_header(rows: Sequence[Row], choice: Choice) -> int | None:
         return None
     found = None
     for index, row in enumerate(rows[:HEAD_ROWS]):
-        if _offered(_without_marker(row), choice):
-            if found is None or not _is_comment(row) or _is_comment(rows[found]):
+        if _offered(without_marker(row), choice):
+            if found is None or not is_comment(row) or is_comment(rows[found]):
                 found = index
-        elif found is not None and not _is_comment(row):
+        elif found is not None and not is_comment(row):
             break
     return found
 
 
 def looks_like_points(rows: Sequence[Row], choice: Choice) -> tuple[bool, float]:
     """A score: whether there is a header, then the share of cells that are numbers."""
-    header = _named_header(rows, choice)
+    header = named_header(rows, choice)
     body = [
         row
         for row in rows[0 if header is None else header + 1 : HEAD_ROWS]
-        if not _is_comment(row)
+        if not is_comment(row)
     ]
-    shares = [n / _filled(row) for row in body if (n := len(_numbers_in(row))) >= 2]
+    shares = [n / _filled(row) for row in body if (n := len(numbers_in(row))) >= 2]
     share = sum(shares) / max(len(body), 1)
     return header is not None and (share > 0 or not body), share
 
@@ -102,9 +103,9 @@ def find_separator(text: str, choice: Choice) -> str:
         with suppress(ValueError):
             head.extend(islice(split_rows(text, separator, by_hand=True), HEAD_ROWS))
         named, share = looks_like_points(head, choice)
-        header = _named_header(head, choice)
+        header = named_header(head, choice)
         # A comment need not have the separator of the data.
-        has_names = header is not None and (named or not _is_comment(head[header]))
+        has_names = header is not None and (named or not is_comment(head[header]))
         # Words in a title pass for a header too easily, if spaces divide them.
         if separator == SPACES:
             scores[separator] = (False, named, share)
@@ -116,22 +117,23 @@ def find_separator(text: str, choice: Choice) -> str:
 def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> Layout:
     if not rows:
         raise ValueError("the file is empty")
-    index = _named_header(rows, choice)
+    index = named_header(rows, choice)
     if index is not None:
-        header = _without_marker(rows[index])
+        header = without_marker(rows[index])
         if separator == SPACES and _COMMENT.fullmatch(header[0]):
             following = next(iter(rows[index + 1 :]), None)
             if following is None or len(following.cells) < len(header):
                 header = header[1:]
-        if separator == SPACES and _is_comment(rows[index]):
-            body = [row for row in rows[index:HEAD_ROWS] if not _is_comment(row)]
+        if separator == SPACES and is_comment(rows[index]):
+            body = [row for row in rows[index:HEAD_ROWS] if not is_comment(row)]
             if body and all(len(row.cells) < len(header) for row in body):
                 return _unnamed_layout(rows, choice)  # It is a sentence.
         if _has_row_names(header, rows[index + 1 :]):
             header = ["", *header]
         offers = _offered(header, choice)
         if len(offers) > 1:
-            names = dict.fromkeys(header[i].strip() for o in offers for i in o[:2])
+            places = sorted({place for offer in offers for place in offer[:2]})
+            names = [f"{header[i].strip()} in column {i + 1}" for i in places]
             raise ask_for_columns(
                 f"row {rows[index].number} has more than one pair of coordinates "
                 f"({', '.join(names)})"
@@ -142,16 +144,17 @@ def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> L
 
 def _has_row_names(header: list[str], rows: Sequence[Row]) -> bool:
     """R's write.table, and ImageJ once split at spaces, do not name the row numbers."""
-    body = [row.cells for row in rows if not _is_comment(row)]
+    body = [row.cells for row in rows if not is_comment(row) and row.cells != header]
     if not body or any(len(c) != len(header) + 1 or not c[-1].strip() for c in body):
         return False
     numbers = [cells[0].strip() for cells in body]
-    return all(n.isdecimal() for n in numbers) and len({*numbers}) == len(numbers)
+    tables = 1 + sum(row.cells == header for row in rows)
+    return all(map(str.isdecimal, numbers)) and max(Counter(numbers).values()) <= tables
 
 
 def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
-    head = [(i, row) for i, row in enumerate(rows[:HEAD_ROWS]) if not _is_comment(row)]
-    numeric = [(i, row) for i, row in head if len(_numbers_in(row)) >= 2]
+    head = [(i, row) for i, row in enumerate(rows[:HEAD_ROWS]) if not is_comment(row)]
+    numeric = [(i, row) for i, row in head if len(numbers_in(row)) >= 2]
     if not numeric:
         raise ValueError(
             "found no columns named x and y, and no rows of numbers: if the file has "
@@ -160,17 +163,17 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
     start, first = numeric[0]
     header = None
     for index, row in reversed([(i, row) for i, row in head if i < start]):
-        if _filled(row) < max(_filled(first) - 1, 2) and not _numbers_in(row):
+        if _filled(row) < max(_filled(first) - 1, 2) and not numbers_in(row):
             break  # A title.
-        if not _numbers_in(row):
+        if not numbers_in(row):
             header = row.cells
             break
         if _filled(row) > _filled(first) and len(row.cells) > len(first.cells):
             break  # A title of several words, one of them a number.
         start = index  # A point with a bad cell, which must not pass for a title.
-    if header is None and start and _is_comment(rows[start - 1]):
+    if header is None and start and is_comment(rows[start - 1]):
         # NumPy's header is one string, whatever divides the numbers.
-        line = " ".join(_without_marker(rows[start - 1]))
+        line = " ".join(without_marker(rows[start - 1]))
         words = re.findall(r"[^\s,;|#%]+(?: [(\[]\S+[)\]])?", line)
         if len(words) == len(first.cells) and len(_offered(words, choice)) == 1:
             return Layout(words, start, _offered(words, choice)[0])
@@ -181,6 +184,11 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
             chosen_column(name, header or [""] * len(first.cells)) for name in choice
         )
         if x is None or y is None:
+            if words_in(header or []).count(str(choice[x is not None]).lower()) > 1:
+                raise ValueError(
+                    f"several columns are named {choice[x is not None]!r}: give the "
+                    "number of one, counted from 1"
+                )
             raise ValueError(
                 f"there is no column {choice[x is not None]!r}: "
                 + _columns_found(header, first)
@@ -190,7 +198,7 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
         raise ask_for_columns(
             f"no columns are named x and y; {_columns_found(header, first)}"
         )
-    places = _numbers_in(first)
+    places = numbers_in(first)
     if _may_be_pandas_header([row for _, row in numeric]):
         raise ask_for_columns(
             f"row {first.number} may be pandas' header (then delete it) or a point"
@@ -200,14 +208,16 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
             f"there is no header, and row {first.number} has {len(places)} numbers"
         )
     for row in rows[:start]:
-        if _Y_BEFORE_X.search(" ".join(row.cells)):
-            raise ask_for_columns(f"row {row.number} is no header, but has y before x")
+        if _Y_BEFORE_X.search(title := " ".join(row.cells).strip()):
+            raise ask_for_columns(
+                f"the title {title!r} is no header, but has y before x"
+            )
     return Layout(None, start, Coordinates(places[0], places[1]))
 
 
 def _may_be_pandas_header(rows: Sequence[Row]) -> bool:
     """0, 1, … is a likely point only among other small whole numbers."""
-    first, *others = ([row.cells[i].strip() for i in _numbers_in(row)] for row in rows)
+    first, *others = ([row.cells[i].strip() for i in numbers_in(row)] for row in rows)
     if first != [*map(str, range(len(first)))] or not others:
         return False
     cells = [cell.lstrip("-") for row in others for cell in row]
@@ -222,31 +232,7 @@ def _columns_found(header: list[str] | None, first: Row) -> str:
     return "the header has " + ", ".join(repr(name.strip()) for name in header[:20])
 
 
-def data_rows(rows: Sequence[Row], layout: Layout) -> list[Row]:
-    """The rows below the header, less comments and repeats of the header."""
-    header = _stripped(layout.header or [])
-    body = [row for row in rows[layout.start :] if _stripped(row.cells) != header]
-    marked = [row for row in body if _is_comment(row)]
-    x, y = layout.columns[:2]
-    # A first column of names such as "#1" must not be lost as comments.
-    named = [
-        row
-        for row in marked
-        if 0 not in (x, y)
-        and re.match(r"\s*(#+|%+|//)[^\s#%]", row.cells[0])
-        and {x, y} <= {*_numbers_in(row)}
-    ]
-    if named and len(marked) == len(body):
-        return named
-    if named:
-        raise ValueError(
-            f"row {named[0].number} begins with {named[0].cells[0]!r} and may be a "
-            "comment or a point: put a space after the mark, or take the mark away"
-        )
-    body = [row for row in body if not _is_comment(row)]
-    refuse_summary(body)
-    return body
-
-
-def _stripped(cells: Iterable[str]) -> list[str]:
-    return [word for cell in cells if (word := cell.strip())]
+def words_in(cells: Iterable[str]) -> list[str]:
+    """For comparing headers. Joined files may each bring a byte-order mark."""
+    words = (cell.strip().strip('\ufeff"#% ').lower() for cell in cells)
+    return [word for word in words if word]

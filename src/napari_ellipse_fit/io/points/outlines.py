@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats
+from ..._jit import Floats, Ints
 from ...ellipse import along_edges
 from ...table.calibration import PIXEL
 from ...table.columns import SAMPLED
-
-ROI_COLUMN = "roi"
+from .columns import ROI_COLUMN
 
 _TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)[:, None]
 
@@ -27,6 +26,18 @@ def opened(path: Floats) -> Floats:
 def traced(path: Floats, *, closed: bool, vertices: bool) -> Floats:
     path = opened(path) if closed else path
     return path if vertices or len(path) < 3 else along_edges(path, closed=closed)
+
+
+def around_pixels(pixels: Floats | Ints) -> Floats:
+    """The outline of the label that has these pixels, or these on its border."""
+    from skimage.measure import find_contours
+
+    corner = pixels.min(axis=0) - 1
+    places = (pixels - corner).astype(int)
+    mask = np.zeros(places.max(axis=0) + 2)
+    mask[tuple(places.T)] = 1
+    contours = find_contours(mask, 0.5, fully_connected="high")
+    return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) + corner
 
 
 def points_table(

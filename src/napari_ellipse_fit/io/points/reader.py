@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 from typing import Literal
@@ -19,18 +20,21 @@ from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
 from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
-from .columns import coordinate, tidy_name, unit_of
+from .blocks import group_by_blocks, group_by_counter
+from .body import carried_down, find_body
+from .columns import add_note, coordinate, repeated_columns, tidy_name, unit_of
 from .drawings import from_geojson, from_napari_shapes, is_napari_shapes
 from .layout import (
     HEAD_ROWS,
     Choice,
     Layout,
-    data_rows,
     find_layout,
     find_separator,
     looks_like_points,
 )
+from .regions import outline_regions
 from .rois import add_planes, read_rois, roi_entries
+from .sideways import stacked, turned
 from .tracked import from_tracked, is_tracked
 
 _ROI_SUFFIXES = (".roi", ".zip")
@@ -39,6 +43,9 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xls")
 POINT_SUFFIXES = (*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES, ".geojson")
 
 _NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
+_WHICH_ROW = (
+    f"; {option('x_column')} and {option('y_column')} choose the rows of x and y"
+)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -59,7 +66,9 @@ def read_points(
 
     The result has the float columns ``x`` and ``y``, then the file's other columns.
     Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
-    in the header is in ``attrs["unit"]``.
+    in the header is in ``attrs["unit"]``. Outlines that stand side by side, in blocks
+    of rows or under ImageJ's counters get a column ``group``, and a region's pixels
+    give way to their outline; ``attrs["notes"]`` says so where there could be doubt.
 
     The layout is found from the file. Where that is not possible, the ``ValueError``
     names the option that settles it. None of them applies to ROIs.
@@ -80,7 +89,8 @@ def read_points(
         Whether the file counts from the first pixel's ``"center"``, as napari does,
         or from its ``"corner"``; then 0.5 is subtracted.
     vertices
-        Take a polygon's own vertices, not points evenly along its edges.
+        Take a polygon's own vertices, not points evenly along its edges; and all of
+        a region's pixels, not its outline.
     min_likelihood
         Leave out the points whose column ``likelihood`` is below this.
     """
@@ -107,12 +117,41 @@ def read_points(
             rows = list(split_rows(text, separator, by_hand=True))
         if is_tracked(rows):
             return _likely(from_tracked(rows, separator, decimal), min_likelihood)
-        layout = find_layout(rows, choice, separator)
-        points = _points(data_rows(rows, layout), layout, separator, decimal)
-        _apply_conventions(points, layout, origin)
+        upright = turned(rows, choice)
+        across = None if choice or upright else stacked(rows, separator)
+        with naming("reading its rows as columns") if upright else nullcontext():
+            points = _table(
+                upright or across or rows, choice, separator, decimal, origin
+            )
+        if upright:
+            add_note(points, "each column is a point" + _WHICH_ROW * (choice is None))
         if is_napari_shapes(points):
             return from_napari_shapes(points, vertices)
-        return _likely(points, min_likelihood)
+        points = _likely(points, min_likelihood)
+        return points if vertices else outline_regions(points)
+
+
+def _table(
+    rows: Sequence[Row],
+    choice: Choice,
+    separator: str | None,
+    decimal: str | None,
+    origin: str | None,
+) -> pd.DataFrame:
+    layout = find_layout(rows, choice, separator)
+    body = find_body(rows, layout, separator)
+    points, numbers = _points(body.rows, layout, separator, decimal)
+    _apply_conventions(points, layout, origin)
+    if body.titles:
+        number, cells = body.titles[0]
+        add_note(
+            points,
+            f"rows such as {number} ({' '.join(cells).strip()!r}) are taken for titles",
+        )
+    group_by_counter(points, _is_imagej_results(points, layout))
+    if not is_napari_shapes(points):
+        group_by_blocks(points, body, numbers)
+    return points
 
 
 def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
@@ -198,7 +237,8 @@ def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
 
 def _points(
     rows: list[Row], layout: Layout, separator: str | None, decimal: str | None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[int]]:
+    """And the number of each point's row."""
     x, y, leading = layout.columns
     if x == y:
         raise ValueError("x and y cannot be the same column")
@@ -213,6 +253,19 @@ def _points(
         rows, cells = rows[1:], [column[1:] for column in cells]
     if len({*units} - {None}) > 1:
         raise ValueError(f"x is in {units[0]} and y in {units[1]}: convert one of them")
+
+    # Rows without coordinates are no points if they only give a name to those below,
+    # or if they belong to another object that lies beside this one.
+    whole = [own if i in (x, y) else carried_down(own) for i, own in enumerate(cells)]
+    carried = [i for i, own in enumerate(cells) if whole[i] is not own]
+    is_shared = repeated_columns(header) is not None
+    kept = [
+        k
+        for k in range(len(rows))
+        if (cells[x][k] + cells[y][k]).strip()
+        or not (is_shared or any(cells[i][k].strip() for i in carried))
+    ]
+    rows, cells = [rows[k] for k in kept], [[own[k] for k in kept] for own in whole]
 
     grouped = True
     if decimal is None:
@@ -243,7 +296,7 @@ def _points(
     points = pd.DataFrame(columns)
     if unit := units[0] or units[1] or _unit_in_a_column(points):
         points.attrs["unit"] = unit
-    return points
+    return points, [row.number for row in rows]
 
 
 def _unit_in_a_column(points: pd.DataFrame) -> str | None:

@@ -14,7 +14,7 @@ from ...table.columns import axis_column
 from ...table.units import CORNER_OFFSET
 from .. import limits
 from ..errors import naming
-from .outlines import around_ellipse, opened, points_table, traced
+from .outlines import around_ellipse, around_pixels, opened, points_table, traced
 
 # ImageJ counts these from the centre of a pixel, and areas from its corner.
 _CENTRED = (
@@ -136,7 +136,7 @@ def _points(roi: ImagejRoi, data: bytes, vertices: bool) -> tuple[np.ndarray, bo
         ), False
     path, closed = paths[0], roi.roitype not in _CENTRED
     if closed and not vertices and _is_pixel_chain(path):
-        return _around_chain(path) + CORNER_OFFSET, False
+        return around_pixels(path) + CORNER_OFFSET, False
     if roi.options & ROI_OPTIONS.SPLINE_FIT and not vertices:
         path = _spline(opened(path) if closed else path, closed)
     elif roi.roitype == ROI_TYPE.POLYLINE:  # It bounds no area: it is a row of clicks.
@@ -161,18 +161,6 @@ def _is_pixel_chain(path: np.ndarray) -> bool:
     steps = np.abs(np.roll(path, -1, axis=0) - path)
     whole = len(path) >= 8 and not (path % 1).any()
     return bool(whole and (steps.max(axis=1) == 1).all() and steps.all(axis=1).any())
-
-
-def _around_chain(chain: np.ndarray) -> np.ndarray:
-    """The outline of the label whose border pixels these are."""
-    from skimage.measure import find_contours
-
-    corner = chain.min(axis=0) - 1
-    places = (chain - corner).astype(int)
-    mask = np.zeros(places.max(axis=0) + 2)
-    mask[tuple(places.T)] = 1
-    contours = find_contours(mask, 0.5, fully_connected="high")
-    return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) + corner
 
 
 def _outer(paths: list[np.ndarray]) -> list[np.ndarray]:

@@ -1,0 +1,134 @@
+"""The rows below the header: which are points, and what stands between them."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from ..text import SPACES, Row, refuse_summary
+from .columns import is_missing
+from .layout import Layout, is_comment, numbers_in, without_marker, words_in
+
+# How strongly a break divides. Empty rows count by their number, below these.
+_COMMENT, _HEADER = 2**30, 2**31
+# A value that holds for fewer rows is no object's name, but a column with gaps.
+_FEWEST_UNDER_A_NAME = 4
+
+
+class Break(NamedTuple):
+    """What interrupts the points: empty rows, a comment, a title or the header."""
+
+    strength: int
+    title: str
+
+
+class Body(NamedTuple):
+    rows: list[Row]
+    breaks: dict[int, Break]
+    """By the number of the row that follows."""
+    titles: list[Row]
+    """Lines of words between the points, which had no mark of a comment."""
+
+
+def find_body(rows: Sequence[Row], layout: Layout, separator: str | None) -> Body:
+    header = words_in(layout.header or [])
+    below = rows[layout.start :]
+    headers = {r.number for r in rows if header and words_in(r.cells) == header}
+    if header and below and not numbers_in(below[0]):  # Such as a row of units.
+        headers |= {
+            row.number
+            for above, row in pairwise(below)
+            if above.number in headers and row.cells == below[0].cells
+        }
+    kept = _without_comments([r for r in below if r.number not in headers], layout)
+    titles = _titles(below, headers, layout, separator)
+    numbers = {row.number for row in kept} - {row.number for row in titles}
+    breaks, strength, title, expected = {}, 0, "", 1
+    for row in rows:
+        strength = max(strength, row.number - expected)
+        expected = _next_number(row, separator)
+        if row.number in numbers:
+            if strength:
+                breaks[row.number] = Break(strength, title)
+            strength, title = 0, ""
+        elif row.number in headers:
+            strength = _HEADER
+        else:
+            strength = max(strength, _COMMENT)
+            title = " ".join(" ".join(without_marker(row)).split()).strip("#%/: ")
+    return Body([row for row in kept if row.number in numbers], breaks, titles)
+
+
+def _next_number(row: Row, separator: str | None) -> int:
+    """In a text file, a quoted cell may take several lines."""
+    return row.number + 1 + (0 if separator is None else "".join(row.cells).count("\n"))
+
+
+def _without_comments(body: list[Row], layout: Layout) -> list[Row]:
+    marked = [row for row in body if is_comment(row)]
+    x, y = layout.columns[:2]
+    # A first column of names such as "#1" must not be lost as comments.
+    named = [
+        row
+        for row in marked
+        if 0 not in (x, y)
+        and re.match(r"\s*(#+|%+|//)[^\s#%]", row.cells[0])
+        and {x, y} <= {*numbers_in(row)}
+    ]
+    if named and len(marked) == len(body):
+        return named
+    if named:
+        raise ValueError(
+            f"row {named[0].number} begins with {named[0].cells[0]!r} and may be a "
+            "comment or a point: put a space after the mark, or take the mark away"
+        )
+    body = [row for row in body if not is_comment(row)]
+    refuse_summary(body)
+    return body
+
+
+def _titles(
+    rows: Sequence[Row], headers: set[int], layout: Layout, separator: str | None
+) -> list[Row]:
+    """Words after an empty row or above a header. Elsewhere they are a bad point."""
+
+    def is_words(row: Row) -> bool:
+        words = [cell.strip() for cell in row.cells if cell.strip()]
+        if not words[0][0].isalpha() or row.number in headers:
+            return False
+        cells = [row.cells[i] for i in layout.columns[:2] if i < len(row.cells)]
+        if len(cells) == 2 and all(map(is_missing, cells)):
+            return False
+        if separator == SPACES:
+            return words[0][:2].isalpha() and numbers_in(row) in ([], [len(words) - 1])
+        return len(words) == 1 and not numbers_in(row)
+
+    titles = [
+        row
+        for above, row, under in zip(rows, rows[1:], rows[2:], strict=False)
+        if row.number > _next_number(above, separator) or under.number in headers
+        if is_words(row)
+    ]
+    return [rows[0], *titles] if titles and is_words(rows[0]) else titles
+
+
+def carried_down(cells: list[str]) -> list[str]:
+    """A column in which a name given once, or a merged cell, holds for the rows below.
+
+    Any other column comes back as it is: one whose first cell is empty, or where a
+    value that was being repeated stops.
+    """
+    given = [index for index, cell in enumerate(cells) if cell.strip()]
+    runs = [(a, b) for a, b in pairwise([*given, len(cells)]) if b - a > 1]
+    if (
+        not runs
+        or given[0] > 0
+        or any(start and cells[start - 1] == cells[start] for start, _ in runs)
+        or median(stop - start for start, stop in runs) < _FEWEST_UNDER_A_NAME
+    ):
+        return cells
+    carried = cells.copy()
+    for start, stop in runs:
+        carried[start:stop] = [cells[start]] * (stop - start)
+    return carried
