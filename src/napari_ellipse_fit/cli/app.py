@@ -28,7 +28,8 @@ _HELP: dict[Source, str] = {
     """,
     "labels": """Fit an ellipse to each object of label images.
 
-    Reads TIFF, PNG, BMP, npy, zarr and OME-Zarr.
+    Decides for each file whether it holds labels, a mask, classes, colours or drawn
+    lines, and which value is the background, and says so. Reads what 'image' reads.
 
     \b
     Example: ellipse-fit labels masks/ -o results.csv --overlays pictures/

@@ -57,7 +57,9 @@ def _scale_words(source: Source, calibration: Calibration) -> list[str]:
 
 
 def _word(value: str | float) -> str:
-    return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, str | int):
+        return str(value)
+    return repr(float(value)).removesuffix(".0")
 
 
 def _windows_quote(word: str) -> str:

@@ -12,11 +12,14 @@ from ..io.images.scaling import stored_calibration
 from ..io.images.stored_image import PixelSize
 from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.ellipsoids import labels_to_ellipsoids
+from ..measure.remarks import note_of
 from ..measure.run import run_find, run_image, run_labels
 from ..table.columns import DECISION, RECORD
+from ..tiles.array import luminance
 from ..tiles.progress import Report
 from .additions import with_intensity, with_tracks
 from .invocation import Invocation
+from .options import flag_name
 from .point_files import measure_point_file
 from .scales import ellipsoid_remarks, given_scale
 
@@ -124,22 +127,20 @@ def _measure_image(
 
 
 def _remarks(invocation: Invocation, image: Image, table: pd.DataFrame) -> list[str]:
-    """Signs that this is the wrong command or setting for the image."""
+    """How labels were read; or signs of the wrong command or setting for an image."""
+    if invocation.source == "labels":
+        return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]
     pixels, source = middle_of(image.levels[0], image.rgb), invocation.source
-    look, dark = look_of(pixels), invocation.settings.thresholding.dark_objects
-    if source == "labels":
-        is_flat = not invocation.settings.ellipsoids
-        wrong = (
-            "this looks like intensities, not labels: 'ellipse-fit find' measures those"
-        )
-        # Grey levels are scattered all over, however smooth or dark the image is.
-        scattered = (
-            len(table) >= 5 and table["flags"].str.contains("fragmented").mean() > 0.5
-        )
-        return [wrong] * bool(look == "intensities" or (scattered and is_flat))
-    if look == "labels" and not image.rgb:
+    dark = invocation.settings.thresholding.dark_objects
+    if look_of(pixels, image.rgb) == "labels":
         return ["this looks like a label image: give it to 'ellipse-fit labels'"]
+    pixels = luminance(pixels) if image.rgb else pixels
     if source == "image" and objects_seem_dark(pixels) is (not dark):
         shade, advice = ("dark", "leave out") if dark else ("bright", "give")
         return [f"the background looks {shade}: if so, {advice} --dark-objects"]
     return []
+
+
+def _as_flag(name: str, value: str) -> str:
+    switches = {"True": flag_name(name), "False": flag_name(f"no_{name}")}
+    return switches.get(value, f"{flag_name(name)} {value}")

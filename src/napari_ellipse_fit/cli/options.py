@@ -112,8 +112,14 @@ def setting_options(source: Source) -> list[Decorator]:
         },
         "contact_edges": {"help": "Use the edges that a label shares with another."},
         "binary": {
-            "help": "Measure a mask's pieces, a row each.  [default: if the image has "
-            "one value besides 0]"
+            "help": "Each piece is an object, as in a mask; or each value is.  "
+            "[default: from the image]"
+        },
+        "background": {
+            "type": str,
+            "metavar": "VALUE|R,G,B|nan",
+            "help": "What is no object; nan is also transparency.  [default: from the "
+            "image]",
         },
         "threshold": {
             "type": str,

@@ -12,7 +12,7 @@ from ..table.build import forget_errors
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import RECORD, SAMPLED
 from ..threshold.options import Thresholding
-from ..tiles.array import TiledArray
+from ..tiles.array import TiledArray, full_resolution
 from ..tiles.progress import Report
 from .groups import as_points
 from .named_points import are_points, points_in_space, points_of
@@ -84,6 +84,7 @@ def measure_labels(
     robust: bool = False,
     contact_edges: bool = True,
     binary: bool | None = None,
+    background: Any = None,
     split: bool = False,
     exclude_border: bool = False,
     outlier_distance: float | None = None,
@@ -94,14 +95,20 @@ def measure_labels(
     The outline is the midpoints of the pixel edges around the label's outside. Holes
     and edges on the image's border don't count.
 
+    Whether the image holds instances, a mask, classes or drawn lines, and which value
+    is its background, is decided once for all planes. That is kept in
+    ``table.attrs["ellipse_fit"]["decision"]``, with a ``"note"`` unless they are plain
+    labels on 0.
+
     Args:
-        labels: Whole numbers, 0 being background; the last two axes are the plane.
-            A NumPy, dask or zarr array, or a list of multiscale levels.
+        labels: Whole numbers, or RGB or RGBA colours on the last axis; the two axes
+            before are the plane. A NumPy, dask or zarr array, or multiscale levels.
         method: As in ``fit_ellipse``, or ``"moments"``: scikit-image's ``regionprops``.
         contact_edges: Whether edges shared with another label count.
-        binary: Take all but 0 for a mask, whose pieces are the objects, numbered from
-            the top. None: do so if there is one value besides 0, unless its pieces lie
-            along one ellipse.
+        binary: True: all but the background is a mask, whose pieces are the objects,
+            numbered from the top. False: each value is one object. None: decide.
+        background: The value that is no object, a colour (red, green, blue), or NaN,
+            which stands for transparency too. None: decide.
         split: Divide clumps into one ellipse for each object.
         exclude_border: Leave out the objects that the image's border cuts.
 
@@ -112,10 +119,11 @@ def measure_labels(
         fitting=fitting,
         contact_edges=contact_edges,
         binary=binary,
+        background=background,
         exclude_border=exclude_border,
         split=split,
     )
-    array = TiledArray(labels, "labels")
+    array = _labels(labels)
     calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
     return run_array("labels", array, settings, calibration, progress, False).table
 
@@ -234,6 +242,7 @@ def measure_ellipsoids(
     unit: str | None = None,
     method: str = "auto",
     binary: bool | None = None,
+    background: Any = None,
     exclude_border: bool = False,
     progress: Report | None = None,
 ) -> pd.DataFrame:
@@ -250,8 +259,7 @@ def measure_ellipsoids(
             that don't touch.
         spacing: A voxel's size (z, y, x), or one number if it is a cube.
         method: ``"auto"``, ``"direct"`` or ``"geometric"``; see ``fit_ellipse``.
-        binary: Take all but 0 for a mask, whose pieces in space are the objects.
-            None: do so if there is one value besides 0.
+        binary, background: As for ``measure_labels``, but pieces are joined in space.
 
     The other arguments are those of ``measure_labels``.
 
@@ -271,17 +279,20 @@ def measure_ellipsoids(
     settings = Settings(
         fitting=Fitting(method=method),
         binary=binary,
+        background=background,
         exclude_border=exclude_border,
         ellipsoids=True,
     )
     if not are_points(data):
         if groups is not None:
             raise ValueError("groups are for points, and these are labels")
-        array = TiledArray(data, "labels")
+        array = _labels(data)
         calibration = Calibration.from_spacing(spacing, unit, len(array.shape), 3)
         return labels_to_ellipsoids(array.data, settings, calibration, progress)
-    if binary is not None or exclude_border:
-        raise ValueError("binary and exclude_border are for labels, not for points")
+    if binary is not None or background is not None or exclude_border:
+        raise ValueError(
+            "background, binary and exclude_border are for labels, not for points"
+        )
     own_unit, is_sampled = PIXEL, False
     if isinstance(data, pd.DataFrame):
         is_sampled = bool(data.attrs.get(SAMPLED))
@@ -295,6 +306,14 @@ def measure_ellipsoids(
     if own_unit != PIXEL:
         del table.attrs[RECORD]["calibration"]
     return table
+
+
+def _labels(labels: Any) -> TiledArray:
+    """A last axis of 3 or 4 holds colours, unless a stack is that narrow all over."""
+    data = full_resolution(labels, "labels")
+    shape = data.shape
+    is_colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-3] > 4
+    return TiledArray(data, "labels", is_colour and data.dtype != bool)
 
 
 def _calibration(

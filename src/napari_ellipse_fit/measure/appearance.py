@@ -6,39 +6,42 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Look = Literal["mask", "labels", "intensities", "unclear"]
+from ..outline.reading.coding import VOID, Coding
+
+Look = Literal["mask", "labels", "intensities"]
 
 # The side of the middle of a plane that is looked at.
 _SIDE = 1024
-# Of the neighbours within objects, so many agree in labels, and so few in intensities.
-_FLAT, _ROUGH = 0.75, 0.4
+# Of the neighbours within objects, so many agree in labels.
+_FLAT = 0.75
 _LEAST_PAIRS = 50
 
 
 def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
-    """The middle of the middle plane; of colours, their mean."""
+    """The middle of the middle plane."""
     shape = array.shape[: array.ndim - rgb]
     middle = [slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in shape[-2:]]
     if not math.prod(shape):
-        return np.zeros((1, 1))
-    pixels = np.asarray(array[(*(n // 2 for n in shape[:-2]), *middle)])
-    return pixels[..., :3].mean(axis=-1) if rgb else pixels
+        return np.zeros((1, 1, 3)[: 2 + rgb])
+    return np.asarray(array[(*(n // 2 for n in shape[:-2]), *middle)])
 
 
-def look_of(pixels: NDArray[Any]) -> Look:
-    """Labels are whole numbers that stay the same from pixel to pixel, on 0."""
-    objects = pixels != 0
-    pairs = objects[:, 1:] & objects[:, :-1]
-    if pairs.sum() < _LEAST_PAIRS:
-        return "unclear"
-    same = (pixels[:, 1:] == pixels[:, :-1])[pairs].mean()
-    if same < _ROUGH:
+def look_of(pixels: NDArray[Any], rgb: bool = False) -> Look:
+    """Whether values stay the same from pixel to pixel, the commonest one aside.
+
+    That says only that these are labels; ``outline.reading`` decides of what kind.
+    """
+    try:
+        values = Coding(pixels.dtype, rgb, VOID, voids=True)(pixels)
+    except ValueError:
         return "intensities"
-    with np.errstate(invalid="ignore"):
-        whole = pixels.dtype.kind != "f" or bool((pixels % 1 == 0).all())
-    if not whole or same < _FLAT or objects.all():
-        return "unclear"
-    return "mask" if len(np.unique(pixels[objects])) == 1 else "labels"
+    distinct, counts = np.unique(values, return_counts=True)
+    objects = values != distinct[counts.argmax()]
+    pairs = objects[:, 1:] & objects[:, :-1]
+    same = (values[:, 1:] == values[:, :-1])[pairs]
+    if len(same) < _LEAST_PAIRS or same.mean() < _FLAT:
+        return "intensities"
+    return "mask" if len(distinct) == 2 else "labels"
 
 
 def objects_seem_dark(pixels: NDArray[Any]) -> bool | None:

@@ -7,23 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._jit import Floats, Ints
+from .._jit import Bools, Floats, Ints
 from ..ellipsoid.batch import Fits, fit_ellipsoids
 from ..fit.flags import Flag
 from ..fit.sets import offsets_of, spans
-from ..outline.objects import label_values
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
 from ..table.ellipsoids import build_table
-from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 from ..tiles.threads import map_in_threads
-from ..tiles.volume import Volume
 from .groups import BLOCK_POINTS, as_points, grouped
+from .label_volumes import measure_label_volumes
+from .remarks import record_reading
 from .result import record_of
-from .run import check_axes, once_compiled, pieces_for
+from .run import check_axes, label_array, once_compiled, pieces_for
 from .settings import Settings, Source
-from .volumes import Way, measure_volume, values_in
 
 
 class _Rows(NamedTuple):
@@ -62,45 +60,28 @@ def labels_to_ellipsoids(
     calibration: Calibration,
     progress: Report | None = None,
 ) -> pd.DataFrame:
-    """A row for each label in each frame; or for each piece of a mask."""
-    array = TiledArray(labels, "labels")
+    """A row for each label in each frame; or for each piece of a mask or of classes."""
+    array = label_array(labels, calibration)
     check_axes(calibration, len(array.shape))
     whole = once_compiled(pieces_for("labels", settings), progress)
     frames = list(product(*map(range, array.shape[:-3])))
-    volumes = [Volume(array, frame) for frame in frames]
-    is_mask = (
-        _has_one_value(volumes, whole) if settings.binary is None else settings.binary
-    )
-    way = Way(
-        calibration.linear, settings.fitting.method, is_mask, bool(settings.binary)
-    )
-    found = [
-        measure_volume(volume, way, whole.take(1 / (len(volumes) - done)))
-        for done, volume in enumerate(volumes)
-    ]
-    is_numbered = way.binary or (is_mask and any(len(f.values) > 1 for f in found))
-    names, fits = [label_values(np.empty(0, np.int64), array.dtype)], []
+    reading, found = measure_label_volumes(array, frames, settings, calibration, whole)
+    values, names, fits = [reading.coding.values(np.empty(0, np.int64))], [], []
     for each in found:
-        values = label_values(each.values, array.dtype)
-        order = np.argsort(each.first_keys if is_numbered else values)
-        numbers = np.arange(1, len(order) + 1, dtype=values.dtype)
-        names.append(numbers if is_numbered else values[order])
+        own = reading.coding.values(each.values)
+        order = np.argsort(each.first_keys if reading.is_numbered else own)
+        values.append(own[order])
+        names.append(np.arange(1, len(order) + 1))
         fits.append(each.take(order).fits)
     places = np.array(frames, np.int64).reshape(len(frames), len(array.shape) - 3)
     places = np.repeat(places, [len(each.values) for each in found], axis=0)
     whole.at(1)
+    names = names if reading.is_numbered and names else values
     rows = _Rows(np.concatenate(names), places, Fits.joined(fits))
-    return _table("labels", rows, settings, calibration)
-
-
-def _has_one_value(volumes: list[Volume], progress: Progress) -> bool:
-    seen: set[Any] = set()
-    for volume in volumes:
-        for values in values_in(volume):
-            progress.at(0)
-            if len(seen := seen | values) > 1:
-                return False
-    return True
+    table = _table("labels", rows, settings, calibration)
+    kept = _kept(rows, settings)
+    record_reading(table, reading, settings, lambda: np.concatenate(values)[kept])
+    return table
 
 
 def _fit_points(
@@ -121,7 +102,11 @@ def _table(
 ) -> pd.DataFrame:
     table = build_table(*rows, settings.fitting.method, calibration)
     if settings.exclude_border:
-        inner = rows.fits.flags & Flag.TOUCHES_BORDER == 0
-        table = table[inner].reset_index(drop=True)
+        table = table[_kept(rows, settings)].reset_index(drop=True)
     table.attrs[RECORD] = record_of(source, settings, calibration)
     return table
+
+
+def _kept(rows: _Rows, settings: Settings) -> Bools:
+    is_cut = rows.fits.flags & Flag.TOUCHES_BORDER != 0
+    return np.asarray(~(is_cut & settings.exclude_border))

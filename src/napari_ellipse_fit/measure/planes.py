@@ -1,5 +1,6 @@
 """Measure the objects of one plane: trace its tiles, join them, fit in blocks."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,18 +12,16 @@ from ..fit.batch import fit_batch
 from ..fit.flags import Flag
 from ..fit.sets import PointSets, spans
 from ..outline.boundary import outlines_of
-from ..outline.masks import along_one_ellipse
-from ..outline.objects import Objects, as_unsigned, connected_objects, labelled_objects
+from ..outline.objects import Objects, connected_objects
 from ..outline.regions import bounds, moment_ellipses
 from ..outline.stitch import TracedTile, stitch, trace_tile
-from ..outline.trace import Paths
 from ..threshold.foreground import Foreground, find_foreground
 from ..tiles.array import TiledPlane
 from ..tiles.bunches import bunches
 from ..tiles.jobs import Job
 from ..tiles.plane import Box
 from .blocks import Block
-from .settings import Settings, Task
+from .settings import Task
 
 # Outline points to a block: a cache's worth, or enough to be worth sending away.
 _BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
@@ -31,41 +30,46 @@ _BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
 MAX_CLUMP_PIXELS = 6000**2
 _CLUMP_MARGIN = 8
 
+# What made objects of the pixels: a threshold, or a function that gives their labels.
+Origin = Foreground | Callable[[NDArray[Any]], NDArray[Any]]
+
 
 class MeasuredPlane(NamedTuple):
     blocks: list[Block]
     objects: Objects | None
-    values: tuple[Any, ...] = ()  # Up to two of the labels, as the plane has them.
-    is_mask: bool = False  # Whether its pieces were taken for the objects.
 
 
-def measure_plane(
+def measure_image_plane(
     index: tuple[int, ...], task: Task, plane: TiledPlane
 ) -> MeasuredPlane:
     """``index`` is the plane's place in the table."""
-    settings = task.settings
-    foreground = None
-    if task.source == "image":
-        foreground = find_foreground(plane, settings.thresholding, settings.split)
-    paths = _traced(plane, foreground, bool(settings.binary))
-    values: tuple[Any, ...] = ()
-    is_mask = False
-    if foreground is not None:
-        objects = connected_objects(paths, settings.thresholding.min_area)
-    else:
-        objects, values, is_mask = _labels_or_pieces(paths, plane, settings)
+    options = task.settings.thresholding
+    foreground = find_foreground(plane, options, task.settings.split)
+    trace = partial(_trace, foreground, plane.shape)
+    tiles = plane.map_tiles(trace, max(foreground.margin, 1), 0.55)
+    objects = connected_objects(stitch(tiles, plane.shape), options.min_area)
+    return measure_objects(index, task, plane, objects, foreground)
 
+
+def measure_objects(
+    index: tuple[int, ...],
+    task: Task,
+    plane: TiledPlane,
+    objects: Objects,
+    origin: Origin,
+) -> MeasuredPlane:
+    settings = task.settings
     jobs: list[Job] = []
     rest, extra = objects, 0
     if settings.split:
-        jobs, whole = _splitting_jobs(plane, objects, foreground, index, task)
+        jobs, whole = _splitting_jobs(plane, objects, origin, index, task)
         rest, extra = objects.select(whole), Flag.NOT_SPLIT
     size = _LAZY_BLOCK_POINTS if plane.array.lazy else _BLOCK_POINTS
     size //= 16 if settings.fitting.robust else 1
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
         jobs.append(Job(partial(_measure_whole, block, extra, index, task)))
-    brightness = None if foreground is None else foreground.brightness
+    brightness = origin.brightness if isinstance(origin, Foreground) else None
     if (
         brightness is None
         or not jobs
@@ -76,40 +80,16 @@ def measure_plane(
         from .snapping import snap_outlines
 
         blocks = snap_outlines(plane, plane.run(jobs, 0.3), brightness, task)
-    return MeasuredPlane(blocks, objects if task.keep else None, values, is_mask)
-
-
-def _traced(plane: TiledPlane, foreground: Foreground | None, binary: bool) -> Paths:
-    margin = 0 if foreground is None else max(foreground.margin, 1)
-    trace = partial(_trace, foreground, binary, plane.shape)
-    return stitch(plane.map_tiles(trace, margin, 0.55), plane.shape)
-
-
-def _labels_or_pieces(
-    paths: Paths, plane: TiledPlane, settings: Settings
-) -> tuple[Objects, tuple[Any, ...], bool]:
-    """The objects, and what ``MeasuredPlane`` says of them."""
-    if settings.binary:
-        return connected_objects(paths, 0), (), True
-    holes = settings.fitting.method == "moments"
-    objects = labelled_objects(paths, plane.array.dtype, holes)
-    values = tuple(objects.labels[:2].tolist())
-    is_mask = settings.binary is None and len(values) == 1 and objects.fragmented[0]
-    if is_mask and not along_one_ellipse(objects, plane.shape):
-        return connected_objects(paths, 0), values, True
-    return objects, values, False
+    return MeasuredPlane(blocks, objects if task.keep else None)
 
 
 def _trace(
-    foreground: Foreground | None,
-    binary: bool,
+    foreground: Foreground,
     shape: tuple[int, int],
     pixels: NDArray[Any],
     window: Box,
     tile: Box,
 ) -> TracedTile:
-    if foreground is None:
-        return trace_tile(_as_labels(pixels, binary), tile, shape)
     field = foreground.field(pixels, window)
     if pixels.dtype.kind == "f" and np.isnan(pixels.min()):
         unknown = np.isnan(pixels)
@@ -118,11 +98,6 @@ def _trace(
         unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]
         field[unknown & (field <= 0)] = np.nan
     return trace_tile(field[tile.within(window)], tile, shape)
-
-
-def _as_labels(pixels: NDArray[Any], binary: bool) -> NDArray[Any]:
-    labels = as_unsigned(pixels)
-    return (labels != 0).view(np.uint8) if binary else labels
 
 
 def _measure_whole(
@@ -150,7 +125,7 @@ def _outline_points(objects: Objects, task: Task) -> PointSets:
 def _splitting_jobs(
     plane: TiledPlane,
     objects: Objects,
-    foreground: Foreground | None,
+    origin: Origin,
     index: tuple[int, ...],
     task: Task,
 ) -> tuple[list[Job], Ints]:
@@ -158,18 +133,19 @@ def _splitting_jobs(
     boxes = bounds(objects.paths, objects.firsts)
     huge = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1) > MAX_CLUMP_PIXELS
     small, jobs = np.flatnonzero(~huge), []
+    margin = origin.margin if isinstance(origin, Foreground) else 0
     for members, box in bunches(boxes[small]):
         inner = box.grown(_CLUMP_MARGIN, plane.shape)
-        window = inner.grown(foreground.margin if foreground else 0, plane.shape)
+        window = inner.grown(margin, plane.shape)
         bunch = objects.select(small[members])
-        work = partial(_measure_split, bunch, foreground, inner, window, index, task)
+        work = partial(_measure_split, bunch, origin, inner, window, index, task)
         jobs.append(plane.job(work, window))
     return jobs, np.flatnonzero(huge)
 
 
 def _measure_split(
     objects: Objects,
-    foreground: Foreground | None,
+    origin: Origin,
     inner: Box,
     window: Box,
     index: tuple[int, ...],
@@ -178,10 +154,10 @@ def _measure_split(
 ) -> Block:
     from .parts import measure_parts
 
-    if foreground is not None:
-        pixels = foreground.field(pixels, window)[inner.within(window)]
+    if isinstance(origin, Foreground):
+        foreground, pixels = origin, origin.field(pixels, window)[inner.within(window)]
     else:
-        pixels = _as_labels(pixels, bool(task.settings.binary))
+        foreground, pixels = None, origin(pixels)
     outlines = outlines_of(objects, task.shape)
     fit, sets, owners, parts = measure_parts(
         objects, outlines, pixels, inner, foreground, task.settings, task.calibration

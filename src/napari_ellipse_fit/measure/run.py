@@ -1,6 +1,5 @@
 """Whole measurements, as the API, the widget and the command all run them."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +9,14 @@ from numpy.typing import ArrayLike
 from .._jit import load_numba
 from ..table.calibration import Calibration
 from ..table.columns import DECISION, RECORD
-from ..tiles.array import TiledArray
+from ..tiles.array import TiledArray, full_resolution
 from ..tiles.progress import Progress, Report
 from ..tiles.stack import map_planes, plane_indices
 from . import compiling
 from .groups import as_points, measure_groups
-from .planes import measure_plane
+from .labels import measure_label_planes
+from .planes import measure_image_plane
+from .remarks import record_reading
 from .result import Result
 from .settings import Hints, Settings, Source, Task
 
@@ -52,8 +53,14 @@ def run_labels(
     progress: Report | None = None,
     keep: bool = True,
 ) -> Result:
-    array = TiledArray(labels, "labels")
+    array = label_array(labels, calibration)
     return run_array("labels", array, settings, calibration, progress, keep)
+
+
+def label_array(labels: Any, calibration: Calibration) -> TiledArray:
+    """An axis beyond the calibration's holds colours."""
+    ndim = len(full_resolution(labels, "labels").shape)
+    return TiledArray(labels, "labels", ndim == calibration.matrix.shape[1] + 1)
 
 
 def run_image(
@@ -80,27 +87,23 @@ def run_array(
     check_axes(calibration, len(array.shape))
     task = Task(source, settings, calibration, array.plane_shape, keep)
     whole = once_compiled(pieces_for(source, settings), progress)
-    work = {
-        index: partial(measure_plane, index, task) for index in plane_indices(array)
-    }
-    planes = map_planes(array, work, whole)
-    if any(plane.is_mask for plane in planes.values()) and settings.binary is None:
-        # Each plane went by itself, but an image is a mask as a whole or not at all.
-        binary = (
-            len({value for plane in planes.values() for value in plane.values}) == 1
-        )
-        task = replace(task, settings=replace(settings, binary=binary))
-        again = [
-            i for i, plane in planes.items() if plane.is_mask != binary and plane.values
-        ]
-        work = {index: partial(measure_plane, index, task) for index in again}
-        planes |= map_planes(array, work, Progress(progress, 1.0, 1.0))
+    labels = None
+    if source == "labels":
+        labels = measure_label_planes(array, task, whole)
+        planes = labels.planes
+    else:
+        work = {i: partial(measure_image_plane, i, task) for i in plane_indices(array)}
+        planes = map_planes(array, work, whole)
     whole.at(1)
     blocks = [block for plane in planes.values() for block in plane.blocks]
     objects = {
         i: plane.objects for i, plane in planes.items() if plane.objects is not None
     }
-    return Result(source, settings, calibration, blocks, array, objects)
+    result = Result(source, settings, calibration, blocks, array, objects)
+    if labels is not None:
+        values = partial(labels.values_of, result.table)
+        record_reading(result.table, labels.reading, settings, values)
+    return result
 
 
 def run_find(

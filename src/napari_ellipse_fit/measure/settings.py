@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..edges.options import Finding
 from ..fit.options import Fitting
+from ..outline.reading.options import Background, as_background, background_words
 from ..threshold.options import Thresholding
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ class Settings:
     thresholding: Thresholding = field(default_factory=Thresholding)
     contact_edges: bool = True
     binary: bool | None = None
+    background: Background | None = None
     exclude_border: bool = False
     split: bool = False
     snap: bool | None = None
@@ -30,6 +32,7 @@ class Settings:
     ellipsoids: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "background", as_background(self.background))
         only_in_planes = {
             "the method 'moments'": self.fitting.method == "moments",
             "ignoring outliers": self.fitting.robust,
@@ -91,12 +94,15 @@ class Settings:
                 arguments["diameter"] = [least, min(most, sys.float_info.max)]
         if source == "labels":
             arguments |= {"contact_edges": self.contact_edges, "binary": self.binary}
+            is_colour = isinstance(self.background, tuple)  # JSON has no tuples.
+            words = background_words(self.background)
+            arguments["background"] = words if is_colour else self.background
         if source == "image":
             arguments |= asdict(self.thresholding) | {"snap": self.snap}
         if source in ("labels", "image"):
             arguments |= {"exclude_border": self.exclude_border, "split": self.split}
         if self.ellipsoids:
-            kept = "method", "binary", "exclude_border"
+            kept = "method", "binary", "background", "exclude_border"
             arguments = {name: arguments[name] for name in kept if name in arguments}
         # NumPy's scalars become Python's, so that the record can be saved as JSON.
         return {

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
+from .._jit import Bools, Floats, Ints
 from ..ellipsoid.batch import Fits, fit_ellipsoids
 from ..ellipsoid.geometry import semi_diameters
 from ..fit.flags import Flag
 from ..fit.sets import offsets_of, spans
 from ..fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
+from ..outline.reading.coding import Coding
 from ..outline.volume.faces import count_lines, faces_of
 from ..outline.volume.pieces import Pieces, pieces_of
 from ..outline.volume.runs import Runs, runs_in
@@ -27,32 +28,38 @@ from ..tiles.volume import Triple, Volume
 PILE_RUNS = 2**18
 # Blocks are large, so that their kernels outweigh the GIL; but each core gets some.
 _LEAST_LINES, _MOST_LINES = 2**12, 2**17
+_SPANNING = 0.9
 
 
 class Measured(NamedTuple):
-    """An entry for each object: its value, the key of its first voxel, and its fit."""
+    """An entry for each object: its value, the key of its first voxel, and its fit.
+
+    ``spanning`` ones are nearly as high and as wide as the volume.
+    """
 
     values: Ints
     first_keys: Ints
+    spanning: Bools
     fits: Fits
 
     def take(self, which: Any) -> "Measured":
         fits = Fits._make(column[which] for column in self.fits)
-        return Measured(self.values[which], self.first_keys[which], fits)
+        return Measured._make([*(column[which] for column in self[:-1]), fits])
 
 
 class Way(NamedTuple):
-    """With ``by_piece`` each piece is an object; with ``binary`` all but 0 is 1."""
+    """With ``by_piece`` each piece is an object; with ``binary`` all objects are 1."""
 
+    coding: Coding
     linear: Floats
     method: str
     by_piece: bool
     binary: bool
 
 
-def values_in(volume: Volume) -> Iterator[set[Any]]:
-    """For each brick, up to two of its values besides 0."""
-    return volume.map_bricks(_two_values)
+def values_in(volume: Volume, coding: Coding) -> Iterator[set[Any]]:
+    """For each brick, up to two of its labels."""
+    return volume.map_bricks(partial(_two_values, coding))
 
 
 def measure_volume(volume: Volume, way: Way, progress: Progress) -> Measured:
@@ -68,9 +75,9 @@ def measure_volume(volume: Volume, way: Way, progress: Progress) -> Measured:
     return _joined([found.take(~np.isin(found.values, scattered)), again])
 
 
-def _two_values(_: Triple, voxels: NDArray[Any]) -> set[Any]:
+def _two_values(coding: Coding, _: Triple, voxels: NDArray[Any]) -> set[Any]:
     """A sample shows two in most labels."""
-    for some in (voxels[::3, ::5, ::5], voxels):
+    for some in map(coding, (voxels[::3, ::5, ::5], voxels)):
         values = some[some != 0]
         ends = {values.min().item(), values.max().item()} if len(values) else set()
         if len(ends) > 1:
@@ -79,10 +86,10 @@ def _two_values(_: Triple, voxels: NDArray[Any]) -> set[Any]:
 
 
 def _read(
-    shape: Triple, binary: bool, only: Ints | None, corner: Triple, voxels: NDArray[Any]
+    shape: Triple, way: Way, only: Ints | None, corner: Triple, voxels: NDArray[Any]
 ) -> Runs:
-    runs = runs_in(shape, corner, voxels)
-    if binary:
+    runs = runs_in(shape, corner, way.coding(voxels))
+    if way.binary:
         runs.values[:] = 1
     return runs if only is None else runs.take(np.isin(runs.values, only))
 
@@ -91,7 +98,7 @@ def _sweep(volume: Volume, way: Way, only: Ints | None, progress: Progress) -> M
     """If ``only`` some values are wanted, they are all kept to the end."""
     pile: list[Runs] = []
     found, count, enough, reported = [], 0, PILE_RUNS, 0
-    read = partial(_read, volume.shape, way.binary, only)
+    read = partial(_read, volume.shape, way, only)
     for brick, runs in enumerate(volume.map_bricks(read)):
         pile.append(runs)
         count += len(runs.starts)
@@ -128,7 +135,12 @@ def _fit_all(
         bounds = firsts[span[0] : span[1] + 1]
         members, leaders = chosen[bounds[0] : bounds[-1]], chosen[bounds[:-1]]
         fits = _fit(pieces, members, bounds - bounds[0], shape, way)
-        return Measured(values[leaders], keys[leaders], fits)
+        least = np.minimum.reduceat(pieces.boxes[members, 0], bounds[:-1] - bounds[0])
+        most = np.maximum.reduceat(pieces.boxes[members, 1], bounds[:-1] - bounds[0])
+        spanning = ((most + 1 - least) >= _SPANNING * np.array(shape))[:, 1:].all(
+            axis=1
+        )
+        return Measured(values[leaders], keys[leaders], spanning, fits)
 
     lines = offsets_of(count_lines(pieces)[chosen])[firsts]
     size = np.clip(lines[-1] // thread_count() + 1, _LEAST_LINES, _MOST_LINES)
@@ -158,7 +170,6 @@ def _fit(pieces: Pieces, members: Ints, firsts: Ints, shape: Triple, way: Way) -
 
 def _joined(blocks: list[Measured]) -> Measured:
     nothing = np.empty(0, np.int64)
-    values, keys, fits = zip(
-        Measured(nothing, nothing, Fits.none()), *blocks, strict=True
-    )
-    return Measured(np.concatenate(values), np.concatenate(keys), Fits.joined(fits))
+    empty = Measured(nothing, nothing, nothing < 0, Fits.none())
+    *columns, fits = zip(empty, *blocks, strict=True)
+    return Measured._make([*map(np.concatenate, columns), Fits.joined(fits)])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit import Bools, Floats, Ints, kernel
 from ..fit.sets import PointSets, offsets_of
@@ -14,6 +15,8 @@ BACKGROUND, OTHER_LABEL, BORDER, BAY = range(4)
 
 # By direction: the step in y and in x. Outward is the step turned to the left.
 _DY, _DX = np.array([0.0, 1, 0, -1]), np.array([1.0, 0, -1, 0])
+# So many steps each way even out a contour's stairs.
+_REACH = 4
 
 
 class Outlines(NamedTuple):
@@ -40,7 +43,23 @@ def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
     beyond, touching = np.empty(len(x), np.uint8), np.zeros(len(records), bool)
     _decode(records, codes, shifts, shape, offsets, x, y, beyond, touching)
     touches = np.diff(offsets_of(touching)[objects.firsts]) > 0
-    return Outlines(PointSets(x, y, offsets[objects.firsts]), beyond, touches)
+    sets = PointSets(x, y, offsets[objects.firsts])
+    if objects.margins is not None:
+        # The contour is a hole's, and has the line on its right.
+        ahead = tangents(sets)
+        moves = (
+            1j * np.exp(1j * np.angle(ahead)) * np.repeat(objects.margins, sets.sizes)
+        )
+        sets = PointSets(x + moves.real, y + moves.imag, sets.offsets)
+    return Outlines(sets, beyond, touches)
+
+
+def tangents(loops: PointSets) -> NDArray[np.complex128]:
+    """The mean step, as x + iy, around each point of closed contours."""
+    starts, sizes = loops.offsets[loops.owners], loops.sizes[loops.owners]
+    points, places = loops.x + 1j * loops.y, np.arange(len(loops.x)) - starts
+    after, before = (starts + (places + k) % sizes for k in (_REACH, -_REACH))
+    return np.asarray((points[after] - points[before]) / (2 * _REACH))
 
 
 @kernel

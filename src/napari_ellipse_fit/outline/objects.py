@@ -7,20 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Bools, Ints
+from .._jit import Bools, Floats, Ints
 from ..fit.sets import gather, offsets_of
 from .regions import nested_pieces
 from .stitch import take
-from .trace import AREA, LABEL, LENGTH, Paths, X, Y
+from .trace import AREA, LENGTH, Paths, X, Y
 
 
 class Objects(NamedTuple):
-    """Object k has the contours ``firsts[k]:firsts[k + 1]`` of ``paths``."""
+    """Object k has the contours ``firsts[k]:firsts[k + 1]`` of ``paths``.
+
+    One that a drawn line encloses reaches ``margins[k]`` beyond its contour.
+    """
 
     labels: NDArray[Any]
     fragmented: Bools
     firsts: Ints
     paths: Paths
+    margins: Floats | None = None
 
     @property
     def offsets(self) -> Ints:
@@ -30,37 +34,20 @@ class Objects(NamedTuple):
     def select(self, indices: Ints) -> Objects:
         contours, firsts = gather(self.firsts, indices)
         paths = take(self.paths, contours)
-        return Objects(self.labels[indices], self.fragmented[indices], firsts, paths)
+        labels, fragmented = self.labels[indices], self.fragmented[indices]
+        margins = None if self.margins is None else self.margins[indices]
+        return Objects(labels, fragmented, firsts, paths, margins)
 
 
-def as_unsigned(labels: NDArray[Any]) -> NDArray[Any]:
-    """Labels as unsigned integers of the same bits: tracing only compares them."""
-    if labels.dtype.kind == "b":
-        return labels.astype(np.uint8)
-    if labels.dtype.kind == "f":
-        with np.errstate(invalid="ignore"):
-            whole = labels.astype(np.int64)
-        if not (whole == labels).all():
-            raise ValueError(
-                f"labels must be whole numbers; found {labels[whole != labels][0]}. "
-                "If this is an intensity image, measure it with a threshold instead"
-            )
-        labels = whole
-    return labels.view(f"u{labels.itemsize}")
+def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> Objects:
+    """One object for each of the contours' labels, in ascending order.
 
-
-def label_values(bits: Ints, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Undo ``as_unsigned``, giving 64-bit integers."""
-    if dtype.kind in "bf":
-        return bits
-    values = bits.astype(f"u{dtype.itemsize}").view(dtype)
-    return values.astype(np.uint64 if dtype.str[1:] == "u8" else np.int64)
-
-
-def labelled_objects(paths: Paths, dtype: np.dtype[Any], holes: bool) -> Objects:
-    """One object for each label, in ascending order; ``holes`` keeps inner contours."""
-    records = paths.records if holes else paths.records[paths.records[:, AREA] > 0]
-    labels = label_values(records[:, LABEL], dtype)
+    ``holes`` keeps inner contours.
+    """
+    records = paths.records
+    if not holes:
+        is_outer = records[:, AREA] > 0
+        records, labels = records[is_outer], labels[is_outer]
     order = np.argsort(labels, kind="stable")
     labels = labels[order]
     first = np.ones(len(labels), bool)
@@ -87,6 +74,21 @@ def connected_objects(paths: Paths, min_area: float) -> Objects:
     """One object for each outer contour, numbered from 1 in raster order."""
     records = paths.records[paths.records[:, AREA] >= max(min_area, 1)]
     records = records[np.lexsort((records[:, X], records[:, Y]))]
+    return single_contours(paths._replace(records=records))
+
+
+def numbered(objects: Objects) -> tuple[Objects, NDArray[Any]]:
+    """The same labelled from 1 in raster order, and the labels that they had."""
+    corners = objects.paths.records[objects.firsts[:-1]]
+    order = np.lexsort((corners[:, X], corners[:, Y]))
+    if (np.diff(order) != 1).any():
+        objects = objects.select(order)
+    return objects._replace(labels=np.arange(1, len(order) + 1)), objects.labels
+
+
+def single_contours(paths: Paths) -> Objects:
+    """An object for each contour, even for a hole's."""
+    records = paths.records.copy()
+    records[:, AREA] = abs(records[:, AREA])
     firsts = np.arange(len(records) + 1)
-    whole = np.zeros(len(records), bool)
-    return Objects(firsts[1:], whole, firsts, paths._replace(records=records))
+    return Objects(firsts[1:], firsts[1:] < 0, firsts, paths._replace(records=records))

@@ -116,14 +116,15 @@ INTENSITIES = {
 }
 _INTENSITY = re.compile(rf"intensity_({'|'.join(INTENSITIES)})(?:_(.+))?", re.DOTALL)
 
-TRACK, FILE_COLUMN = "track", "file"
+TRACK, FILE_COLUMN, CLASS = "track", "file", "class"
 IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
 PARAMETERS = ("center_x", "center_y", "semi_major", "semi_minor", "phi")
 
 # ``table.attrs[RECORD]`` holds "source", "settings" and "calibration", as plain data.
 RECORD = "ellipse_fit"
-# After a search it also holds, under this key, the "dark_objects" and the "diameter".
+# After a search it also holds, under this key, the "dark_objects" and the "diameter";
+# and for labels their "kind", their "background" and any "note".
 DECISION = "decision"
 # After ``link_tracks`` it holds those arguments, and from the widget the user's edits.
 LINKING, EDITS = "tracks", "edits"

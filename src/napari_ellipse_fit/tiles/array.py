@@ -43,7 +43,7 @@ class TiledArray:
         channel: tuple[int, int] | None = None,
     ) -> None:
         self.channel = channel
-        self.data = _full_resolution(data, what)
+        self.data = full_resolution(data, what)
         shape = tuple(self.data.shape)
         self.dtype: np.dtype[Any] = np.dtype(self.data.dtype)
         could_be_rgb = len(shape) > 2 and shape[-1] in (3, 4)
@@ -116,11 +116,12 @@ class TiledArray:
 
 @dataclass(slots=True)
 class TiledPlane:
-    """One plane of a ``TiledArray``, as a ``Plane``."""
+    """One plane of a ``TiledArray``, as a ``Plane``; ``as_grey`` is for colours."""
 
     array: TiledArray
     index: tuple[int, ...]
     progress: Progress
+    as_grey: bool = True
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -140,7 +141,7 @@ class TiledPlane:
 
     def job(self, function: Callable[[NDArray[Any]], Any], window: Box) -> Job:
         """Call the function with a window's grey values or labels."""
-        if self.array.rgb:
+        if self.array.rgb and self.as_grey:
             function = partial(_on_grey, function)
         return Job(function, (*self.index, *window.slices))
 
@@ -180,7 +181,7 @@ def sliceable(array: Any) -> Any:
     return dask.array.asarray(array)
 
 
-def _full_resolution(data: Any, what: str) -> Any:
+def full_resolution(data: Any, what: str) -> Any:
     """An array that is read on demand, or else a NumPy array."""
     if isinstance(data, Sequence) and len(data) and hasattr(data[0], "shape"):
         sizes = [math.prod(level.shape) for level in data]

@@ -25,6 +25,13 @@ class Progress:
         self.start += share * (self.stop - start)
         return Progress(self.report, start, self.start)
 
+    def standing(self) -> Progress:
+        """For unforeseen work, which can be cancelled but moves nothing on."""
+        return Progress(self._stand)
+
+    def _stand(self, _: float) -> None:
+        self.at(0)
+
     def at(self, fraction: float) -> None:
         if self.report is not None:
             self.report(min(self.start + fraction * (self.stop - self.start), 1.0))

@@ -110,8 +110,7 @@ def test_colour(tmp_path, name):
     assert opened(tmp_path / name).rgb
     assert_pixels(opened(tmp_path / name), COLOUR)
     assert_pixels(opened(tmp_path / name, channel="blue"), COLOUR[..., 2])
-    with pytest.raises(ValueError, match="--channel"):
-        opened(tmp_path / name, labels=True)
+    assert_pixels(opened(tmp_path / name, labels=True), COLOUR)
 
 
 def test_three_planes_are_not_taken_for_colours(tmp_path):
@@ -126,7 +125,6 @@ def test_labels_in_pictures(tmp_path):
     labels = COLOUR[..., 0]
     picture = PIL.Image.fromarray(labels)
     picture.convert("RGB").save(tmp_path / "grey.png")
-    picture.save(tmp_path / "a.jpg")
     picture.putpalette([*range(255, -1, -1)] * 3)
     picture.save(tmp_path / "palette.png")
     PIL.Image.fromarray(PLANE).save(tmp_path / "deep.png")
@@ -134,8 +132,6 @@ def test_labels_in_pictures(tmp_path):
     assert_pixels(opened(tmp_path / "palette.png", labels=True), labels)
     assert_pixels(opened(tmp_path / "deep.png", labels=True), PLANE)
     assert opened(tmp_path / "palette.png").rgb
-    with pytest.raises(ValueError, match="JPEG"):
-        opened(tmp_path / "a.jpg", labels=True)
 
 
 def test_a_file_of_several_images_needs_a_choice(tmp_path):
@@ -324,5 +320,4 @@ def test_a_short_last_axis_is_not_the_width_of_the_plane(tmp_path, name):
     save(path, np.dstack([COLOUR[..., 0]] * 3))
     assert_pixels(opened(path, labels=True), COLOUR[..., 0])
     save(path, COLOUR)
-    with pytest.raises(ValueError, match="colour picture, not a label image"):
-        opened(path, labels=True)
+    assert opened(path, labels=True).rgb

@@ -73,19 +73,18 @@ def open_image(
         for axis, n in zip(letters, shape, strict=True)
     ]
     sizes = {a: n for a, n in zip(letters, shape, strict=True) if a in "CS" and n > 1}
-    rgb = "S" in sizes and not labels and (channel is None or "C" in sizes)
-    if rgb and sizes["S"] not in (3, 4):
+    rgb = "S" in sizes and (channel is None or "C" in sizes)
+    is_grey = labels and rgb and _is_opaque_grey(stored.levels[0], letters.index("S"))
+    if rgb and not is_grey and sizes["S"] not in (3, 4):
         raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {sizes['S']}")
     chosen = name = None
     channels = channel_names(sizes.get("C", 0), stored.channel_names)
     if "S" in sizes and not channels:
         channels = COLOURS[: min(sizes["S"], 3)]
-    if labels and "S" in sizes and channel is None:
-        _require_grey(stored.levels[0], letters.index("S"))
-        index[letters.index("S")] = 0
-        del sizes["S"]
     if rgb:
         del sizes["S"]
+    if is_grey:
+        index[letters.index("S")], rgb = 0, False
     if sizes and channel != ALL_CHANNELS:
         axis = "C" if "C" in sizes else "S"
         names = stored.channel_names if axis == "C" else COLOURS
@@ -139,7 +138,9 @@ def as_z_stack(image: Image) -> Image:
             f"ellipsoids need a z-stack, and {advice if kind else 'this is one plane'}"
         )
     order = [axis for axis in range(count) if axis != z] + [z]
-    levels = [level.transpose([*order, count, count + 1]) for level in image.levels]
+    levels = [
+        each.transpose([*order, *range(count, each.ndim)]) for each in image.levels
+    ]
     return replace(image, levels=levels, axes="".join(image.axes[i] for i in order))
 
 
@@ -165,14 +166,12 @@ def _cropped(array: Any, crop: Crop, leading: int) -> Any:
     return array[(slice(None),) * leading + plane]
 
 
-def _require_grey(labels: Any, axis: int) -> None:
-    """Labels may be grey saved as colour. In one colour alone, they would merge."""
-    red, *others = np.moveaxis(labels, axis, 0)[:3]
-    if any((other != red).any() for other in others):
-        raise ValueError(
-            "this is a colour picture, not a label image: save the labels as numbers, "
-            "or choose with --channel if red, green or blue holds them by itself"
-        )
+def _is_opaque_grey(labels: Any, axis: int) -> bool:
+    """Whether numbers were saved as colours. An even alpha says nothing."""
+    red, *others = np.moveaxis(labels, axis, 0)
+    if any((other != red).any() for other in others[:2]):
+        return False
+    return all(alpha.min() == alpha.max() for alpha in others[2:])
 
 
 def _open(
@@ -224,8 +223,6 @@ def _open_picture(path: Path, labels: bool) -> StoredImage:
         }.get(stream.read(2))
         if kind is None:
             raise ValueError("this is not a PNG, JPEG or BMP file")
-        if labels and kind is JpegImagePlugin.JpegImageFile:
-            raise ValueError("JPEG alters values, so it cannot hold labels")
         stream.seek(0)
         try:
             picture = kind(stream)
@@ -244,7 +241,7 @@ def _open_picture(path: Path, labels: bool) -> StoredImage:
         except (OSError, SyntaxError, RuntimeError) as error:
             raise ValueError(f"the image is damaged ({error})") from None
     if pixels.ndim == 3 and pixels.shape[-1] == 2:  # Grey and alpha.
-        pixels = pixels[..., 0]
+        pixels = pixels[..., [0, 0, 0, 1] if labels else 0]
     return StoredImage([pixels], "YXS"[: pixels.ndim])
 
 

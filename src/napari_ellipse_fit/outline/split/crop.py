@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..._jit import Bools, Floats
 from ...tiles.plane import Box
 from ..boundary import Outlines, outlines_of
-from ..objects import Objects
+from ..objects import single_contours
 from ..regions import walls
 from ..trace import AREA, LABEL, Paths, X, Y, trace
 
@@ -61,11 +61,7 @@ class Crop(NamedTuple):
         records = paths.records
         records = records[(records[:, AREA] < 0) & (records[:, LABEL] == self.label)]
         records = records[self.filled[records[:, Y] - top, records[:, X] - left]]
-        records[:, AREA] *= -1
-        firsts = np.arange(len(records) + 1)
-        holes = Objects(
-            firsts[1:], firsts[1:] < 0, firsts, paths._replace(records=records)
-        )
+        holes = single_contours(paths._replace(records=records))
         return outlines_of(holes, (bottom, right))
 
     def crosses_border(self, ellipse: Floats) -> bool:

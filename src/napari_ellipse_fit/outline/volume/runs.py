@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from ..._jit import Ints
 from ...tiles.volume import Triple
-from ..objects import as_unsigned
 
 
 class Runs(NamedTuple):
-    """The keys ``starts:stops`` hold ``values``, which are as from ``as_unsigned``."""
+    """The keys ``starts:stops`` hold ``values``, the bits of unsigned labels."""
 
     starts: Ints
     stops: Ints
@@ -43,7 +42,7 @@ def strides_of(shape: Triple) -> tuple[int, int]:
 def runs_in(shape: Triple, corner: Triple, voxels: NDArray[Any]) -> Runs:
     """Of the voxels that lie from a corner on, in a volume of that shape."""
     _, height, width = voxels.shape
-    flat = as_unsigned(np.ascontiguousarray(voxels)).ravel()
+    flat = voxels.ravel()
     begins = np.empty(len(flat), bool)
     np.not_equal(flat[1:], flat[:-1], out=begins[1:])
     begins[::width] = True

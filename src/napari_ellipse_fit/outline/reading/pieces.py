@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..fit.batch import fit_batch
-from ..fit.options import Fitting
-from ..fit.pipeline import COVERAGE, RMS
-from ..fit.sets import PointSets
-from .boundary import outlines_of
-from .objects import Objects
-from .trace import AREA, LENGTH
+from ...fit.batch import fit_batch
+from ...fit.options import Fitting
+from ...fit.pipeline import COVERAGE, RMS
+from ...fit.sets import PointSets
+from ..boundary import outlines_of
+from ..objects import Objects
+from ..trace import AREA, LENGTH
 
 # A point this many pixels inside the convex hull still lies on it.
 _ON_HULL = 1.0

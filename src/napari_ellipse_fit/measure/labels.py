@@ -1,0 +1,137 @@
+"""Measure the planes of a label image, read as ``outline.reading`` decides."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..outline.objects import numbered
+from ..outline.reading.census import (
+    Census,
+    Layout,
+    census_of,
+    objects_by_piece,
+    objects_by_value,
+)
+from ..outline.reading.coding import Coding
+from ..outline.reading.contours import as_labels
+from ..outline.reading.decision import (
+    Question,
+    Reading,
+    Sighting,
+    has_colours,
+    layout_of,
+    reading_of,
+    settle_coding,
+    sight,
+)
+from ..outline.reading.lines import drawing_in
+from ..table.columns import axis_columns
+from ..tiles.array import TiledArray, TiledPlane
+from ..tiles.progress import Progress
+from ..tiles.stack import Index, map_planes, plane_indices
+from .planes import MeasuredPlane, measure_objects
+from .settings import Task
+
+
+class _Way(NamedTuple):
+    """All that a plane's rows depend on."""
+
+    coding: Coding
+    layout: Layout
+    colours: bool
+
+
+class _Plane(NamedTuple):
+    """Without a ``way`` it is not measured yet. ``values`` are those of its objects."""
+
+    sighting: Sighting
+    census: Census = Census()
+    way: _Way | None = None
+    measured: MeasuredPlane = MeasuredPlane([], None)
+    values: NDArray[Any] | None = None
+
+
+class MeasuredLabels(NamedTuple):
+    planes: dict[Index, MeasuredPlane]
+    reading: Reading
+    values: dict[Index, NDArray[Any]]
+
+    def values_of(self, table: pd.DataFrame) -> NDArray[Any]:
+        """The value of each row's pixels, if the objects are numbered."""
+        starts = np.cumsum([0, *map(len, self.values.values())])
+        start_of = dict(zip(self.values, starts, strict=False))
+        planes = table[axis_columns(table)].to_numpy().tolist()
+        places = np.array([start_of[*plane] for plane in planes], np.int64)
+        values = np.concatenate([*self.values.values()] or [places])
+        return np.asarray(values[places + table["label"].to_numpy(np.int64) - 1])
+
+
+def measure_label_planes(
+    array: TiledArray, task: Task, progress: Progress
+) -> MeasuredLabels:
+    """Each plane goes by itself first; those that differ from the whole go again."""
+    binary = task.settings.binary
+    planes: dict[Index, _Plane] = {}
+
+    def visit(indices: Iterable[Index], question: Question, way: _Way | None) -> None:
+        work = {i: partial(_measure_plane, i, task, question, way) for i in indices}
+        planes.update(map_planes(array, work, progress.take(0.95)))
+
+    def look(question: Question) -> list[Sighting]:
+        visit(plane_indices(array), question, None)
+        return [plane.sighting for plane in planes.values()]
+
+    background = task.settings.background
+    coding, seen = settle_coding(array, background, binary, look, progress.standing())
+    settled = Question(coding, binary)
+    stale = [i for i, p in planes.items() if p.way is None or p.way.coding != coding]
+    visit(stale, settled, None)
+    census = Census.total(plane.census for plane in planes.values())
+    reading = reading_of(coding, binary, census, seen)
+    way = _Way(coding, reading.layout, reading.colours)
+    visit(
+        [i for i, p in planes.items() if p.way != way and p.census.values], settled, way
+    )
+    return MeasuredLabels(
+        {index: plane.measured for index, plane in planes.items()},
+        reading,
+        {i: plane.values for i, plane in planes.items() if plane.values is not None},
+    )
+
+
+def _measure_plane(
+    index: Index, task: Task, question: Question, way: _Way | None, plane: TiledPlane
+) -> _Plane:
+    contours, sighting = sight(plane, question)
+    coding, binary = contours.coding, question.binary
+    if sighting.is_speckled and question.blend_is_open:
+        return _Plane(sighting)
+    moments = task.settings.fitting.method == "moments"
+    drawing, census = None, Census()
+    if binary is None and not moments:
+        drawing = drawing_in(contours.paths, contours.shape)
+    if not binary:
+        objects = objects_by_value(contours, moments)
+        census = census_of(contours, objects, drawing)
+    if way is None:
+        layout = layout_of(coding, binary, census)
+        way = _Way(coding, layout, has_colours(coding, census))
+    kind, lines = way.layout
+    if kind != "instances" or (lines and drawing is not None):
+        objects = objects_by_piece(contours, drawing if lines else None)
+    values = None
+    if kind != "instances" or way.colours:
+        objects, values = numbered(objects)
+    elif lines:
+        objects = objects.select(np.argsort(objects.labels))
+    if lines:  # A loop is one object.
+        task = replace(task, settings=replace(task.settings, split=False))
+    plane = replace(plane, as_grey=False)
+    labels_of = partial(as_labels, coding, bool(binary))
+    measured = measure_objects(index, task, plane, objects, labels_of)
+    return _Plane(sighting, census, way, measured, values)
