@@ -28,6 +28,8 @@ class Flag(IntFlag):
     WEAK_EDGE = auto()
     TOO_FEW_PLANES = auto()
     ONLY_NINE_POINTS = auto()
+    DOUBTFUL_GROUP = auto()
+    SEVERAL_OBJECTS = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
@@ -53,6 +55,9 @@ _WORDS = {
     "too_few_planes": "points in only one or two planes do not determine an "
     "ellipse: it takes a third",
     "only_nine_points": "nine points always fit exactly: add more for error bars",
+    "doubtful_group": "the points could as well be grouped another way",
+    "several_objects": "the points lie around several objects: groups='auto' tells "
+    "them apart",
 }
 
 

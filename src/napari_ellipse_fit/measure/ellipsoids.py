@@ -16,7 +16,7 @@ from ..table.columns import RECORD
 from ..table.ellipsoids import build_table
 from ..tiles.progress import Progress, Report
 from ..tiles.threads import map_in_threads
-from .groups import BLOCK_POINTS, as_points, grouped
+from .groups import BLOCK_POINTS, add_doubts, as_points, grouped
 from .label_volumes import measure_label_volumes
 from .remarks import record_reading
 from .result import record_of
@@ -40,7 +40,10 @@ def points_to_ellipsoids(
     """A row for each group in each frame."""
     array = as_points(points)
     check_axes(calibration, array.shape[1])
-    labels, frames, offsets, order = grouped(array, groups, 3)
+    whole = Progress(progress)
+    labels, frames, offsets, order, doubts = grouped(
+        array, groups, calibration.linear, whole
+    )
 
     def measure(span: tuple[int, int]) -> Fits:
         bounds = offsets[span[0] : span[1] + 1]
@@ -49,8 +52,9 @@ def points_to_ellipsoids(
         return _fit_points(chosen, bounds - bounds[0], settings, calibration)
 
     blocks = spans(offsets, BLOCK_POINTS)
-    fits = [*Progress(progress).track(map_in_threads(measure, blocks), len(blocks))]
+    fits = [*whole.track(map_in_threads(measure, blocks), len(blocks))]
     rows = _Rows(labels, frames, Fits.joined(fits))
+    add_doubts(rows.fits.flags, doubts)
     return _table("points", rows, settings, calibration)
 
 

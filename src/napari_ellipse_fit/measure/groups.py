@@ -1,7 +1,7 @@
 """Measure points: one ellipse for each group in each plane."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._jit import Floats, Ints
 from ..fit.batch import fit_batch
+from ..fit.flags import FAILURES, Flag
 from ..fit.options import Fitting
 from ..fit.sets import PointSets, spans
 from ..fit.single import as_coordinates
+from ..grouping.objects import Grouping, tell_apart
+from ..grouping.pooling import are_pooled
 from ..tiles.progress import Progress
 from ..tiles.threads import map_in_threads
 from .blocks import Block
 
+AUTO = "auto"
 BLOCK_POINTS = 2**16
+# The share of the way that it takes to tell objects apart.
+_GROUPING = 0.9
+
+
+class Sets(NamedTuple):
+    """The points of each row: a group in a plane."""
+
+    labels: NDArray[Any]
+    planes: Ints
+    offsets: Ints
+    order: Ints | None  # That of the points, if it changes.
+    doubts: Ints  # Flags about which points belong together.
 
 
 def as_points(points: Any) -> Floats:
@@ -43,7 +59,7 @@ def measure_groups(
     keep: bool,
 ) -> list[Block]:
     fitting.require_point_method()
-    labels, planes, offsets, order = grouped(points, groups, 2)
+    labels, planes, offsets, order, doubts = grouped(points, groups, linear, progress)
 
     def measure(span: tuple[int, int]) -> Block:
         first, stop = span
@@ -57,6 +73,7 @@ def measure_groups(
         source = partial(PointSets, *sets) if keep else None
         fit = fit_batch(sets, fitting)
         rows = slice(first, stop)
+        add_doubts(fit.flags, doubts[rows])
         return Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)
 
     blocks = spans(offsets, BLOCK_POINTS // (16 if fitting.robust else 1))
@@ -64,12 +81,57 @@ def measure_groups(
 
 
 def grouped(
-    points: Floats, groups: ArrayLike | None, rank: int
-) -> tuple[NDArray[Any], Ints, Ints, Ints | None]:
-    """Each set's label and plane, the offsets, and the points' order if it changes.
+    points: Floats, groups: ArrayLike | None, linear: Floats, progress: Progress
+) -> Sets:
+    """``linear`` calibrates the last two or three axes; the rest tell planes apart."""
+    rank = len(linear)
+    if isinstance(groups, str):
+        if groups != AUTO:
+            raise ValueError(
+                f"groups must be {AUTO!r}, or a value for each point; got {groups!r}"
+            )
+        groups = objects_of(points, linear, progress.take(_GROUPING))
+    if isinstance(groups, Grouping):
+        sets = _sets(points, groups.labels, rank)
+        is_doubtful = groups.is_doubtful[_members(sets)[sets.offsets[:-1]]]
+        sets.doubts[is_doubtful] = Flag.DOUBTFUL_GROUP
+        return sets
+    sets = _sets(points, groups, rank)
+    if groups is None:
+        places = _calibrated(points[_members(sets)], linear)
+        is_pooled = are_pooled(places, sets.offsets, progress.take(_GROUPING))
+        sets.doubts[is_pooled] = Flag.SEVERAL_OBJECTS
+    return sets
 
-    All but the last ``rank`` coordinates tell planes apart.
-    """
+
+def objects_of(points: Floats, linear: Floats, progress: Progress) -> Grouping:
+    """Tell the objects of each plane apart."""
+    sets = _sets(points, None, len(linear))
+    planes = np.empty(len(points), np.int64)
+    planes[_members(sets)] = np.repeat(
+        np.arange(len(sets.labels)), np.diff(sets.offsets)
+    )
+    return tell_apart(_calibrated(points, linear), planes, progress)
+
+
+def add_doubts(flags: Ints, doubts: Ints) -> None:
+    """A row without numbers has its reason already."""
+    flags |= doubts * (flags & FAILURES == 0)
+
+
+def _calibrated(points: Floats, linear: Floats) -> Floats:
+    """Points of an unknown plane have no place."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        places = np.einsum("ij,nj->ni", linear, points[:, -len(linear) :])
+    places[~np.isfinite(points).all(axis=1)] = np.nan
+    return places
+
+
+def _members(sets: Sets) -> Ints:
+    return np.arange(sets.offsets[-1]) if sets.order is None else sets.order
+
+
+def _sets(points: Floats, groups: ArrayLike | None, rank: int) -> Sets:
     names = np.ones(len(points), np.int64) if groups is None else _as_names(groups)
     if names.shape != (len(points),):
         raise ValueError(
@@ -85,7 +147,8 @@ def grouped(
         order = np.lexsort(keys)
         starts = _run_starts([key[order] for key in keys])
     leaders = starts if order is None else order[starts]
-    return names[leaders], planes[leaders], np.append(starts, len(points)), order
+    offsets, doubts = np.append(starts, len(points)), np.zeros(len(starts), np.int64)
+    return Sets(names[leaders], planes[leaders], offsets, order, doubts)
 
 
 def _as_names(groups: ArrayLike) -> NDArray[Any]:

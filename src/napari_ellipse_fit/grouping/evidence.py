@@ -1,0 +1,155 @@
+"""The one measure of a grouping: the odds that each subset outlines an object.
+
+They are odds against its points being strays, as natural logarithms, so that those of
+a grouping are the sum over its groups. An object's points lie near an ellipse, are
+spread around it, enclose no others, and may follow each other in the list. Each of
+these habits is a mixture with its absence, so that none is required.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._jit import Floats, Ints
+from .cloud import Cloud, Subsets
+from .ovals import Ovals, fit_ovals, products
+
+# What an object and a stray point cost.
+_OBJECT, _STRAY = 20.0, 3.0
+# The usual scatter about an outline, as a share of the size; how many points' worth of
+# belief that has; and the scatter below which no outline is better than another.
+_NOISE, _NOISE_WEIGHT, _LEAST_NOISE = 0.025, 2.0, 0.008
+# The usual logarithm of an aspect ratio.
+_ELONGATION = 0.5
+# The shapes of the gamma distributions of the gaps between clicks; 1 is at random.
+_EVENNESS = np.array([1.0, 3.0, 8.0, 30.0])[:, None]
+# The cost of being an arc; of a point deep inside; and of any number of these.
+_ARC, _INTRUDER, _NESTING = 4.0, 3.0, 7.0
+# What each point pays on the least part of an outline, and in a blur without a hollow.
+_OPEN, _BLUR = 3.0, 2.0
+# A plane's points are of one object until much speaks against it.
+_ALONE = 4.0
+# The next point in an ordered list is chosen among so many.
+_CHOICES, _BREAK = 40, 2.0
+
+
+class Evidence(NamedTuple):
+    odds: Floats
+    # The part of those that speaks for a ring of points, however sparse all others are.
+    clarity: Floats
+
+
+def weigh(cloud: Cloud, subsets: Subsets) -> Evidence:
+    parts = [_weigh(cloud, batch) for batch in subsets.batches()]
+    return Evidence(*np.hstack([np.empty((2, 0)), *parts]))
+
+
+def _weigh(cloud: Cloud, subsets: Subsets) -> Floats:
+    n, rank = subsets.sizes, cloud.rank
+    ovals = fit_ovals(cloud, subsets)
+    size, thickness = ovals.size, ovals.radii[:, -1]
+    unit, distance, slope = ovals.locate(cloud, subsets)
+    squares = subsets.sum(distance**2)
+    spare = (n - rank * (rank + 3) // 2).clip(0)
+    blur = (squares / spare.clip(1) + (0.015 * ovals.radii[:, 0]) ** 2) / thickness**2
+    if rank == 2:
+        turn = _Turn(subsets, unit)
+        spacing, missing = turn.spacing()
+        steps = turn.steps()
+        # A real outline strays from its ellipse smoothly: that is no scatter.
+        jumps = subsets.sum((distance[turn.order] - distance[turn.following]) ** 2)
+        squares = np.minimum(squares, 1.5 * jumps + squares * np.minimum(8 / n, 1) ** 2)
+    else:
+        missing = np.linalg.norm(subsets.sum(unit), axis=0) / n
+        spacing, steps = np.zeros(len(n)), subsets.spread(n)
+        depth = np.linalg.eigvalsh(products(subsets, unit))[:, 0] / n
+        missing = np.maximum(missing - n**-0.5, 1 - depth / 0.05).clip(0)
+
+    freedom = spare + _NOISE_WEIGHT
+    variance = (squares / size**2 + _NOISE_WEIGHT * _NOISE**2) / freedom
+    closeness = -freedom / 2 * np.log((variance + _LEAST_NOISE**2) / _NOISE**2)
+    # The shell in which a point is expected, against the room that it has as a stray.
+    shell = 2 * (rank - 1) * np.pi * _NOISE * np.sqrt(2 * np.pi * np.e)
+    room = rank * np.log(cloud.room[subsets.members] / subsets.spread(size))
+    room = subsets.sum(room)
+    slopes = subsets.sum(np.log(slope * subsets.spread(size)))
+    density = gammaln(n + 1) - n * np.log(shell) - slopes + room * (1 - 1 / n)
+
+    aspect = np.log(ovals.radii[:, 0] / thickness) / _ELONGATION
+    form = 3 * np.log1p(aspect**2 / 4)
+    in_plane = cloud.wholes.sizes[cloud.planes[subsets.members[subsets.offsets[:-1]]]]
+    # A piece of an outline is no object, unless there is nothing else.
+    is_all, is_arc = n == in_plane, missing > 0.15
+    flaws = n * (_OPEN * missing + _BLUR * blur / (blur + 0.25**2))
+    form += flaws * ~(is_all & is_arc) - _ALONE * is_all
+    form += np.minimum(_INTRUDER * _intruders(cloud, ovals), _NESTING)
+    habits = closeness + spacing + _order(subsets, steps, in_plane) - form
+    odds = habits + density + n * _STRAY - _OBJECT
+    clarity = np.where((blur < 0.12**2) & (missing < 0.3), habits, -np.inf)
+    return np.array([odds, clarity])
+
+
+class _Turn:
+    """Each subset's members in their order around its ellipse."""
+
+    def __init__(self, subsets: Subsets, unit: Floats) -> None:
+        self._subsets = subsets
+        self._angle = np.arctan2(unit[1], unit[0]) / (2 * np.pi)
+        self.order = np.argsort(self._angle + 2 * subsets.owners)
+        self.following = np.roll(self.order, -1)
+        self.following[subsets.offsets[1:] - 1] = self.order[subsets.offsets[:-1]]
+
+    def spacing(self) -> tuple[Floats, Floats]:
+        """The odds of the gaps against random ones, and the share that has no points.
+
+        The gaps follow Dirichlet's distribution: all of them, or all but an arc's.
+        """
+        subsets, n = self._subsets, self._subsets.sizes
+        gaps = (self._angle[self.following] - self._angle[self.order]) % 1
+        gaps = np.maximum(gaps, subsets.spread(0.05 / n))
+        gaps /= subsets.spread(subsets.sum(gaps))
+        logs, widest = subsets.sum(np.log(gaps)), subsets.reduce(np.maximum, gaps)
+        covered = np.log1p(-widest)
+        whole = _evenness(n, logs)
+        arc = _evenness(n - 1, logs - np.log(widest) - (n - 1) * covered)
+        arc -= (n - 2) * covered + np.log(n * (n - 1)) + _ARC
+        return np.maximum(whole, arc), (widest - 2 / n).clip(0)
+
+    def steps(self) -> Ints:
+        """How many places on the next member lies, in the subset's usual sense."""
+        subsets = self._subsets
+        place = np.empty_like(self.order)
+        place[self.order] = np.arange(len(place))
+        n = subsets.spread(subsets.sizes)
+        step = (np.roll(place, -1) - place + n // 2) % n - n // 2
+        return step * subsets.spread(np.where(subsets.sum(np.sign(step)) < 0, -1, 1))
+
+
+def _evenness(n: Ints, logs: Floats) -> Floats:
+    """For n shares whose logarithms sum to ``logs``. Many say no more than a few."""
+    odds = gammaln(n * _EVENNESS) - n * gammaln(_EVENNESS) + (_EVENNESS - 1) * logs
+    return ((odds - gammaln(n)).max(axis=0) * np.minimum(16 / n, 1)) - 1
+
+
+def _order(subsets: Subsets, steps: Ints, in_plane: Ints) -> Floats:
+    """The odds of the members' places in the list, against a shuffled one."""
+    n = subsets.sizes
+    is_linked = np.diff(subsets.members, append=-1) == 1
+    is_linked[subsets.offsets[1:] - 1] = False
+    links, onward = subsets.sum(is_linked), subsets.sum(is_linked & (steps == 1))
+    choices = np.minimum(in_plane, _CHOICES)
+    stride = subsets.sum(is_linked * np.abs(steps)) / links.clip(1)
+    reach = np.minimum(n, 4 * stride.clip(1))
+    together = links * np.log(choices / reach).clip(0) - _BREAK * (n - 1 - links)
+    around = onward * np.log(choices / np.e) - _BREAK * (n - 1 - onward)
+    return np.maximum(np.maximum(together, around), 0)
+
+
+def _intruders(cloud: Cloud, ovals: Ovals) -> Ints:
+    """About how many points lie deep inside: in three balls along the longest axis."""
+    long, short = ovals.radii[:, 0], ovals.radii[:, -1]
+    shift = ovals.axes[:, :, 0] * (0.6 * (long - short))[:, None]
+    centres = np.stack([ovals.centre, ovals.centre - shift, ovals.centre + shift])
+    radii = np.minimum(np.outer([0.8, 0.65, 0.65], short), 2)
+    return cloud.tree.query_ball_point(centres, radii, return_length=True).max(axis=0)

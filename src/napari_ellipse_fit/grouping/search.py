@@ -1,0 +1,137 @@
+"""The search for the grouping of a cloud that has the greatest odds."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+
+from .._jit import Bools, Floats, Ints
+from ..fit.flags import least_points
+from ..tiles.progress import Progress
+from . import proposals
+from .cloud import Cloud, Subsets
+from .evidence import weigh
+from .packing import better_of, common_points, greedily, shares
+
+# The clarity of a ring of points that need not be searched for any further.
+_CLEAR = 6.0
+_POLISHES = 3
+# So much of a subset may be taken by better ones before it stops being their rival.
+_SHARED = 0.4
+# A subset that falls so far short of what its points earn now is not considered.
+_SHORTFALL = 20.0
+# Subsets with this share of their points in common mean the same object. A group is in
+# doubt unless these have ``_SURE`` of the mixed choice between them.
+_ALIKE, _SURE = 0.75, 0.7
+# The best rings in a random scatter reach these odds a point, and this clarity.
+_CHANCE, _FAINT = 4.1, 1.0
+# So many members are collected before they are weighed.
+_AT_ONCE = 2**18
+
+
+class Search:
+    """Proposes subsets, keeps those that are better than strays, and chooses."""
+
+    def __init__(self, cloud: Cloud, progress: Progress) -> None:
+        self._cloud, self._least = cloud, least_points(cloud.rank == 3)
+        self._progress, self._done = progress, 0.0
+        self._subsets = Subsets.of([])
+        self._odds: Floats = np.empty(0)
+        self._clarity: Floats = np.empty(0)
+        self._shares: Floats = np.empty(0)
+        self._chosen: Ints = np.empty(0, np.int64)
+        self._seen: set[int] = set()
+
+    def run(self) -> tuple[Subsets, Bools]:
+        """The objects, and which of them are in doubt."""
+        self._propose()
+        self._choose()
+        for self._done in np.linspace(0.8, 0.95, _POLISHES):
+            earlier = self._chosen
+            self._add(proposals.variations(self._cloud, self._subsets.take(earlier)))
+            self._choose()
+            if np.array_equal(earlier, self._chosen):
+                break
+        return self._subsets.take(self._chosen), self._doubts()
+
+    def _propose(self) -> None:
+        """The dearer a kind of proposal, the fewer points are left to need it."""
+        cloud, least, is_flat = self._cloud, self._least, self._cloud.rank == 2
+        runs = proposals.runs(cloud, np.arange(len(cloud)))
+        self._add([cloud.wholes, runs, proposals.clusters(cloud, cloud.simplices)])
+        self._add([proposals.short_runs(cloud, self._unclear(), least)])
+
+        self._done = 0.2
+        seeds = cloud.simplices[np.isin(cloud.simplices, self._unclear()).any(axis=1)]
+        self._add(proposals.banded(cloud, seeds, least))
+        if is_flat:
+            self._add(proposals.grown(cloud, seeds, proposals.off_outline))
+
+        # With the clear objects out of the way, what lay around them stands apart.
+        self._done, rest = 0.5, self._unclear()
+        seeds = cloud.simplices_of(rest)
+        self._add([proposals.runs(cloud, rest), proposals.clusters(cloud, seeds)])
+        if len(rest) < len(cloud):
+            self._add(proposals.banded(cloud, seeds, least))
+        for remoteness in (proposals.off_outline, proposals.off_middle) * is_flat:
+            self._add(proposals.grown(cloud, seeds, remoteness))
+
+    def _add(self, proposed: Iterable[Subsets]) -> None:
+        waiting: list[Subsets] = []
+        for part in chain(proposed, [None]):
+            self._progress.at(self._done)
+            if part is not None:
+                waiting.append(part.take(part.sizes >= self._least))
+            if part is None or sum(len(w.members) for w in waiting) > _AT_ONCE:
+                self._weigh(Subsets.joined(waiting))
+                waiting = []
+
+    def _weigh(self, subsets: Subsets) -> None:
+        prints, firsts = np.unique(subsets.fingerprints, return_index=True)
+        is_new = [mark not in self._seen for mark in prints.tolist()]
+        self._seen.update(prints.tolist())
+        subsets = subsets.take(firsts[np.array(is_new, bool)])
+        odds, clarity = weigh(self._cloud, subsets)
+        if (is_kept := odds > 0).any():
+            self._subsets = Subsets.joined([self._subsets, subsets.take(is_kept)])
+            self._odds = np.append(self._odds, odds[is_kept])
+            self._clarity = np.append(self._clarity, clarity[is_kept])
+
+    def _unclear(self) -> Ints:
+        is_clear = self._clarity > _CLEAR
+        clear = self._subsets.take(is_clear)
+        return self._cloud.without(clear.take(greedily(clear, self._odds[is_clear])))
+
+    def _choose(self) -> None:
+        """Improve on the choice so far in two ways, each where it is the better."""
+        best = greedily(self._subsets, self._odds / self._subsets.sizes, _SHARED)
+        settled = proposals.reconciled(self._cloud, self._subsets.take(best))
+        self._add([settled])
+        subsets, odds = self._subsets, self._odds
+        rivals = np.flatnonzero(np.isin(subsets.fingerprints, settled.fingerprints))
+        chosen = better_of(subsets, odds, self._chosen, rivals)
+
+        groups, prices = subsets.take(chosen), np.zeros(len(self._cloud))
+        prices[groups.members] = groups.spread(odds[chosen] / groups.sizes)
+        rivals = np.flatnonzero(
+            odds > subsets.sum(prices[subsets.members]) - _SHORTFALL
+        )
+        self._shares = np.zeros(len(odds))
+        self._shares[rivals] = shares(subsets.take(rivals), odds[rivals])
+        rivals = rivals[greedily(subsets.take(rivals), self._shares[rivals])]
+        self._chosen = better_of(subsets, odds, chosen, rivals)
+
+    def _doubts(self) -> Bools:
+        held = np.flatnonzero(self._shares > 1e-4)
+        groups, rivals = self._subsets.take(self._chosen), self._subsets.take(held)
+        group, rival, common = common_points(groups, rivals)
+        is_alike = common >= _ALIKE * np.maximum(
+            groups.sizes[group], rivals.sizes[rival]
+        )
+        share = common * self._shares[held][rival]
+        alike, every = (
+            np.bincount(group, s, len(groups)) for s in (share * is_alike, share)
+        )
+        odds, clarity = self._odds[self._chosen], self._clarity[self._chosen]
+        is_weak = (odds < _CHANCE * groups.sizes) & (clarity < _FAINT)
+        return is_weak | (alike < _SURE * every)
