@@ -75,6 +75,7 @@ def assert_gives(path, ellipses, labels=None, atol=1e-4):
     [
         ["x,y"],
         ["X, Y"],
+        ["x,y,second cell"],
         ["\ufeffx,y"],
         [""],
         ["", "", ""],

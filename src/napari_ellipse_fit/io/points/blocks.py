@@ -16,6 +16,7 @@ from .columns import (
     group_columns,
     is_like_z,
     layer_columns,
+    numbered_by,
     tidy_name,
 )
 from .continuity import are_two_outlines
@@ -104,10 +105,7 @@ def _places(points: pd.DataFrame) -> tuple[Floats, Ints]:
     layers = layer_columns(points)
     depth = [n for n in points.select_dtypes("number") if is_like_z(str(n))][:1]
     axes = ["x", "y", *(name for name in depth if name not in layers)]
-    planes = np.zeros(len(points), np.int64)
-    if layers:
-        planes += points.groupby(layers, sort=False, dropna=False).ngroup().to_numpy()
-    return points[axes].to_numpy(float), planes
+    return points[axes].to_numpy(float), numbered_by(points, layers)
 
 
 def _outline_starts(coordinates: Floats, planes: Ints, starts: list[int]) -> list[int]:

@@ -34,7 +34,7 @@ class Body(NamedTuple):
 def find_body(rows: Sequence[Row], layout: Layout, separator: str | None) -> Body:
     header = words_in(layout.header or [])
     below = rows[layout.start :]
-    headers = {r.number for r in rows if header and words_in(r.cells) == header}
+    headers = {row.number for row in rows if _is_header(row, header, layout)}
     if header and below and not numbers_in(below[0]):  # Such as a row of units.
         headers |= {
             row.number
@@ -58,6 +58,18 @@ def find_body(rows: Sequence[Row], layout: Layout, separator: str | None) -> Bod
             strength = max(strength, _COMMENT)
             title = " ".join(" ".join(without_marker(row)).split()).strip("#%/: ")
     return Body([row for row in kept if row.number in numbers], breaks, titles)
+
+
+def _is_header(row: Row, words: list[str], layout: Layout) -> bool:
+    """All of it again, or the names of the coordinates in their places."""
+    if layout.header is None:
+        return False
+    return words_in(row.cells) == words or all(
+        i < len(row.cells)
+        and row.cells[i] == layout.header[i]
+        and row.cells[i].isalpha()
+        for i in layout.columns[:2]
+    )
 
 
 def _next_number(row: Row, separator: str | None) -> int:

@@ -6,8 +6,10 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ..._jit import Ints
 from ...fit.flags import MIN_POINTS
 from ...table.columns import is_axis_column
 from ...table.units import known_unit, unit_name
@@ -176,6 +178,13 @@ def layer_columns(points: pd.DataFrame) -> list[str]:
 
 def group_columns(points: pd.DataFrame) -> list[str]:
     return [name for name in points.columns if name.lower() in (GROUP, ROI_COLUMN)]
+
+
+def numbered_by(points: pd.DataFrame, keys: list[str]) -> Ints:
+    """Rows that agree in these columns get one number, in the order they first come."""
+    if not keys:
+        return np.zeros(len(points), np.int64)
+    return np.asarray(points.groupby(keys, sort=False, dropna=False).ngroup(), np.int64)
 
 
 def add_note(points: pd.DataFrame, note: str) -> None:

@@ -296,6 +296,11 @@ def _points(
     points = pd.DataFrame(columns)
     if unit := units[0] or units[1] or _unit_in_a_column(points):
         points.attrs["unit"] = unit
+    for index in carried:
+        add_note(
+            points,
+            f"in column {names[index]!r}, a value holds for the empty cells below it",
+        )
     return points, [row.number for row in rows]
 
 

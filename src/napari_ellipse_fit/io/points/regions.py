@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._jit import Floats, Ints
 from ..errors import option
-from .columns import BLOCK, GROUP, add_note, group_columns, layer_columns
+from .columns import BLOCK, GROUP, add_note, group_columns, layer_columns, numbered_by
 from .outlines import around_pixels
 
 _FEWEST_PIXELS = 12
@@ -39,12 +39,13 @@ def outline_regions(points: pd.DataFrame) -> pd.DataFrame:
     if len(points) < max(_FEWEST_PIXELS, 2 * points["x"].nunique()):
         return points
     xy, layers = points[["x", "y"]].to_numpy(), layer_columns(points)
+    planes = numbered_by(points, layers)
     for keys in _possible_objects(points, layers):
-        sets = _divided(points, keys, np.arange(len(points)))
+        sets = _split(np.arange(len(points)), numbered_by(points, keys))
         objects = [
             [
                 _Piece(plane[piece.members], *piece[1:])
-                for plane in _divided(points, layers, members)
+                for plane in _split(members, planes[members])
                 for piece in _pieces(xy[plane])
             ]
             for members in sets
@@ -102,13 +103,6 @@ def _possible_objects(points: pd.DataFrame, layers: list[str]) -> list[list[str]
     ] + [[]]
 
 
-def _divided(points: pd.DataFrame, keys: list[str], members: Ints) -> list[Ints]:
-    if not keys:
-        return [members]
-    numbers = points[keys].iloc[members].groupby(keys, dropna=False).ngroup()
-    return _split(members, np.asarray(numbers, np.int64))
-
-
 def _split(members: Ints, numbers: Ints) -> list[Ints]:
     order = np.argsort(numbers, kind="stable")
     return np.split(members[order], np.flatnonzero(np.diff(numbers[order])) + 1)
@@ -128,9 +122,11 @@ def _on_grid(values: Floats) -> tuple[Ints, float] | None:
 
 def _pieces(xy: Floats) -> list[_Piece]:
     """None, unless these are pixels, each listed once, and many have all neighbours."""
+    if len(xy) < _FEWEST_PIXELS:
+        return []
     known = np.flatnonzero(np.isfinite(xy).all(axis=1))
     across, down = (_on_grid(values) for values in xy[known].T)
-    if len(known) < _FEWEST_PIXELS or across is None or down is None:
+    if across is None or down is None:
         return []
     width = across[0].max() + 2
     keys = pd.Index(down[0] * width + across[0])
