@@ -136,3 +136,42 @@ def test_a_missing_coordinate_is_left_out_with_the_flag(word):
     table = measured("a.csv")
     assert table[["n_points", "flags"]].values.tolist() == [[10, "non_finite_points"]]
     assert abs(errors(table[PARAMETERS], ELLIPSE)).max() < 1e-8
+
+
+def write_rings(*ellipses, **columns):
+    xy = np.vstack([arc_points(each, 10).T for each in ellipses])
+    pd.DataFrame(xy, columns=["x", "y"]).assign(**columns).to_csv("a.csv", index=False)
+
+
+@pytest.mark.parametrize("other", [(130, 60, 25, 20, 1), (60, 50, 24, 12, 0.5)])
+def test_pooled_outlines_name_the_option_that_tells_them_apart(other):
+    write_rings(ELLIPSE, other)
+    pooled = run("points", "a.csv")
+    assert pooled.table["status"].tolist() == ["check"]
+    assert "--group-by auto" in pooled.stderr
+    apart = run("points", "a.csv", "--group-by", "auto")
+    assert abs(errors(apart.table[PARAMETERS], np.array([ELLIPSE, other]))).max() < 1e-8
+    assert "Note" not in apart.stderr
+
+
+def test_one_outline_gets_no_advice_on_groups():
+    write_rings(ELLIPSE)
+    assert "Note" not in run("points", "a.csv").stderr
+
+
+@pytest.mark.parametrize("name", ["auto", "Auto"])
+def test_a_column_named_auto_comes_first(name):
+    write_rings(ELLIPSE, **{name: ["a", "b"] * 5})
+    assert measured("a.csv", "--group-by", "auto")["label"].tolist() == ["a", "b"]
+
+
+def test_ellipsoids_are_told_apart():
+    sphere = np.random.default_rng(0).normal(size=(60, 3))
+    cloud = sphere / np.linalg.norm(sphere, axis=1)[:, None] * [20, 12, 8]
+    both = np.vstack([cloud, cloud / 2 + [70, 0, 0]])
+    pd.DataFrame(both, columns=["x", "y", "z"]).to_csv("a.csv", index=False)
+    pooled = run("points", "a.csv", "--ellipsoids")
+    assert pooled.table["status"].tolist() == ["check"]
+    assert "--group-by auto" in pooled.stderr
+    volumes = measured("a.csv", "--ellipsoids", "--group-by", "auto")["volume"]
+    np.testing.assert_allclose(volumes, 4 / 3 * np.pi * np.array([1920, 240]))
