@@ -57,7 +57,7 @@ def _go_round_twice(before: Floats, after: Floats) -> bool:
     if not all(len(path) >= MIN_POINTS and _is_in_order(path) for path in paths):
         return False
     length = sum(_steps(path).sum() for path in paths)
-    return length > _TWICE_AROUND * hull_measures(np.vstack(paths))[0]
+    return bool(length > _TWICE_AROUND * hull_measures(np.vstack(paths))[0])
 
 
 def _steps(path: Floats) -> Floats:
@@ -75,7 +75,7 @@ def _corners(path: Floats) -> Floats:
 
 def _is_in_order(path: Floats) -> bool:
     length = _steps(np.vstack([path, path[:1]])).sum()
-    return length <= _ONCE_AROUND * hull_measures(path)[0]
+    return bool(length <= _ONCE_AROUND * hull_measures(path)[0])
 
 
 def _fit_better_apart(before: Floats, after: Floats) -> bool:
