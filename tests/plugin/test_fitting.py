@@ -35,6 +35,8 @@ def test_it_starts_on_the_active_layer(app):
 def test_all_selected_or_grouped_points(app):
     points = np.vstack([ring(ELLIPSE), ring(OTHER)])
     source = app.viewer.add_points(points, features={"cell": ["a"] * 12 + ["b"] * 12})
+    assert app.fit().features["n_points"].tolist() == [12, 12]
+    app.widget.group_by.value = "all points"
     assert app.fit().features["n_points"].tolist() == [24]
     app.widget.group_by.value = "cell"
     layer = app.fit()

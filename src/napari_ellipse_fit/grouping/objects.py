@@ -22,7 +22,6 @@ class Grouping(NamedTuple):
 
     labels: Ints  # From 1 in each plane, in the order of the list.
     is_doubtful: Bools
-    is_stray: Bools  # It lies on no outline, and is grouped with those near it.
 
 
 def tell_apart(points: Floats, planes: Ints, progress: Progress) -> Grouping:
@@ -31,19 +30,19 @@ def tell_apart(points: Floats, planes: Ints, progress: Progress) -> Grouping:
     A point without a place goes with the one before it, whose row then says so.
     """
     cloud, places = cloud_of(points, planes)
-    found = np.full((len(cloud) + 1, 3), np.nan)
+    found = np.full((len(cloud) + 1, 2), np.nan)
     if len(cloud):
         found[:-1] = np.column_stack(_group(cloud, progress))
     filled = pd.DataFrame(found[places]).groupby(planes).ffill().groupby(planes).bfill()
-    owners, is_doubtful, is_stray = filled.fillna(0).to_numpy(np.int64).T
+    owners, is_doubtful = filled.fillna(0).to_numpy(np.int64).T
     firsts = (
         pd.Series(np.arange(len(points))).groupby([planes, owners]).transform("min")
     )
     labels = firsts.groupby(planes).rank(method="dense").to_numpy(np.int64)
-    return Grouping(labels, is_doubtful > 0, is_stray > 0)
+    return Grouping(labels, is_doubtful > 0)
 
 
-def _group(cloud: Cloud, progress: Progress) -> tuple[Ints, Bools, Bools]:
+def _group(cloud: Cloud, progress: Progress) -> tuple[Ints, Bools]:
     # SciPy is slow to load, and points that come with groups need none of it.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -68,7 +67,7 @@ def _group(cloud: Cloud, progress: Progress) -> tuple[Ints, Bools, Bools]:
     first = owners[cloud.wholes.offsets[cloud.planes]]
     is_divided = cloud.wholes.reduce(np.logical_or, owners != first)[cloud.planes]
     is_doubtful = np.append(is_doubtful, np.ones(len(cloud), bool))[owners]
-    return owners, is_doubtful & is_divided, is_stray
+    return owners, is_doubtful & is_divided
 
 
 def _nearest_outlines(

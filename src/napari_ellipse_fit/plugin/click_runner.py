@@ -9,13 +9,12 @@ from ..fit.options import Fitting
 from ..measure.settings import Settings
 from ..table.build import empty_table
 from ..table.columns import RECORD
-from .canvas.annotation import GROUP
 from .canvas.viewer_tables import ViewerTables
 from .connections import Connections
 from .fit_runner import FitRunner
 from .jobs import Job, Later, dragging
 from .state.layer_space import LayerSpace
-from .state.request import Request
+from .state.request import GROUP, Request
 from .warming import can_fit_at_once, fit_kind, load_fit
 
 
@@ -81,6 +80,12 @@ class ClickRunner:
             raise ValueError(
                 f"a point of {self.points.name!r} has no group or no place"
             )
+        clicked = {} if presenter is None else presenter.edited.version.clicked
+        ours = {key[1:] for key in clicked if key[0] == self.points.unique_id}
+        clicks = clicks.without_beginnings(ours)
+        if presenter is None and not len(clicks.data):
+            self._report("")
+            return
         like = empty_table(space.ndim - 2)
         like.attrs[RECORD] = {
             "source": "points",
@@ -88,6 +93,8 @@ class ClickRunner:
         }
         request = Request.of(picture, space, settings, way="pick")
         presenter = self._tables.begin_edits(picture, request, like)
-        groups = {key: clicks.data[rows] for key, rows in clicks.members.items()}
+        groups = {
+            key: clicks.data[rows] for key, rows in (clicks.members or {}).items()
+        }
         presenter.edited.take_clicks(self.points.unique_id, groups, fitting)
         presenter.refresh()

@@ -1,6 +1,7 @@
 """Tables on their way out: files, and napari's writer."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from pathlib import Path
@@ -21,6 +22,7 @@ from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
 from .state.edited_table import EditedTable, Filter
+from .state.matching import keys_of
 from .state.shape_rows import SHAPE_ROWS, ShapeRows
 from .state.wording import counted
 
@@ -46,6 +48,7 @@ class Exported(NamedTuple):
     source: Layer | None = None
     image: Image | None = None
     fallback_name: str = ""
+    picture: Layer | None = None  # The one under a source of points.
 
     @classmethod
     def of(cls, tables: ViewerTables, presenter: TablePresenter) -> "Exported":
@@ -53,12 +56,13 @@ class Exported(NamedTuple):
         if presenter.edited.home is None:
             tables.follow(presenter)
         name = "" if presenter.layer is None else presenter.layer.name
-        return cls(presenter.edited, presenter.source, tables.image_of(presenter), name)
+        source, image = presenter.source, tables.image_of(presenter)
+        return cls(presenter.edited, source, image, name, tables.under(source))
 
     def table(self) -> pd.DataFrame:
         table = self.edited.for_export()
-        if isinstance(self.source, Image | Labels):
-            table.attrs[RECORD][IMAGE_NAME] = Path(name_of(self.source)).name
+        if isinstance(picture := self.picture or self.source, Image | Labels):
+            table.attrs[RECORD][IMAGE_NAME] = Path(name_of(picture)).name
         return table
 
 
@@ -66,10 +70,16 @@ def joined(exports: Sequence[Exported]) -> pd.DataFrame:
     """One table whose column ``file`` names each row's image."""
     tables = [each.table() for each in exports]
     names = [_name(each, table) for each, table in zip(exports, tables, strict=True)]
-    # Two layers of one file, such as its channels, go by their own names.
+    # Tables of one file go by their layers' names, unless they are of one picture and
+    # their labels tell their rows apart.
+    pictures: dict[str, set[int]] = {}
+    keys: dict[str, Counter[Any]] = {}
+    for name, each, table in zip(names, exports, tables, strict=True):
+        pictures.setdefault(name, set()).add(id(each.picture or each))
+        keys.setdefault(name, Counter()).update({*keys_of(table)})
     names = [
         name
-        if names.count(name) == 1
+        if len(pictures[name]) == 1 and max(keys[name].values(), default=1) == 1
         else (each.source and each.source.name) or each.fallback_name
         for name, each in zip(names, exports, strict=True)
     ]
@@ -79,7 +89,7 @@ def joined(exports: Sequence[Exported]) -> pd.DataFrame:
 
 def _name(exported: Exported, table: pd.DataFrame) -> str:
     if exported.source is not None:
-        return name_of(exported.source)
+        return name_of(exported.picture or exported.source)
     if FILE_COLUMN in table and len(table):
         return str(table[FILE_COLUMN].iloc[0])
     return table.attrs[RECORD].get(IMAGE_NAME, exported.fallback_name)
@@ -106,7 +116,11 @@ def exporter(
     note = f"Wrote {counted(len(table), 'row')}"
     if suffix not in READABLE_SUFFIXES:
         note = f"Wrote {counted(int(table['center_x'].notna().sum()), 'ellipse')}"
-    note += f" of {len(exports):,} images" * bool(others) + f" to {path.name}."
+    if others:
+        count = len({id(each.picture or each) for each in exports})
+        are_pictures = all(each.picture or not each.source for each in exports)
+        note += f" of {counted(count, 'image' if are_pictures else 'table')}"
+    note += f" to {path.name}."
     order = list(first.edited.space.order)
     if suffix in _ROI_SUFFIXES and order != sorted(order):
         note += " They fit the image as it was displayed, not as it is stored."

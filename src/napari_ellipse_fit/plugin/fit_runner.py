@@ -9,6 +9,7 @@ import numpy as np
 from napari.layers import Image, Layer, Points
 
 from .._jit import at_once
+from ..measure.groups import AUTO
 from ..measure.named_points import GROUP_COLUMNS
 from ..measure.run import pieces_for
 from ..measure.settings import Settings
@@ -18,12 +19,13 @@ from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import current_plane
 from .connections import Connections
 from .jobs import Job, Later, dragging
+from .state.auto_groups import GIVEN, can_be_grouped
 from .state.layer_axes import channel_axis, shape_of, volume_order
-from .state.layer_space import LayerSpace
+from .state.layer_space import GroupKey, LayerSpace
+from .state.matching import keys_of
 from .state.request import (
     ALL_POINTS,
     SELECTED_POINTS,
-    GroupKey,
     Outcome,
     Request,
     Way,
@@ -33,7 +35,7 @@ from .state.wording import in_words
 from .warming import can_fit_at_once, fit_kind, load_fit
 
 # A live refit this small is quicker than a thread's start, and runs at once.
-_INLINE_POINTS = 500
+_INLINE_POINTS, _INLINE_GROUPING = 500, 200
 _MAX_POINTS_TO_COMPARE = 50_000
 
 
@@ -118,11 +120,14 @@ class FitRunner:
         presenter = self._tables.presenter_of(self.source)
         if presenter is not None and presenter.source is None:
             raise ValueError("this table has no source in the viewer to fit again")
+        viewer, space = self._tables.viewer, self._space()
+        way = "fit" if self.settings.ellipsoids else self.way
+        request = Request.of(self.source, space, self._settings(), self.group_by, way)
+        if self._groups_by_itself:
+            doubtful = self._tables.auto_groups_of(self.source).doubtful(space)
+            return replace(request, doubtful=doubtful)
         if self.settings.ellipsoids:
-            return self._ellipsoids()
-        viewer = self._tables.viewer
-        space = LayerSpace.of(self.source, viewer.dims.order)
-        request = Request.of(self.source, space, self.settings, self.group_by, self.way)
+            return request
         axis = None if self.all_channels else channel_axis(self.source)
         if axis not in space.order[:-2]:
             return request
@@ -132,6 +137,8 @@ class FitRunner:
 
     def fit(self, way: Way, *, keep_labels: bool = False) -> None:
         self.cancel()
+        if not self._is_grouped(partial(self.fit, way)):
+            return
         earlier, self.way = self.way, way
         if (request := self._request()) is None:
             self.way = earlier
@@ -172,13 +179,42 @@ class FitRunner:
             else self.settings
         )
 
-    def _ellipsoids(self) -> Request:
-        source, settings = self.source, self._settings()
+    @property
+    def _groups_by_itself(self) -> bool:
+        return self.group_by == AUTO and isinstance(self.source, Points)
+
+    def _space(self) -> LayerSpace:
+        source = self.source
+        if not self.settings.ellipsoids:
+            return LayerSpace.of(source, self._tables.viewer.dims.order)
         if (order := volume_order(source)) is None or isinstance(source, Image):
             raise ValueError("ellipsoids need a z-stack of labels, or points in one")
-        return Request.of(
-            source, LayerSpace.of(source, order, 3), settings, self.group_by
-        )
+        return LayerSpace.of(source, order, 3)
+
+    def _is_grouped(self, resume: Callable[[], None]) -> bool:
+        """Tell the objects apart. If that takes a job, it ends in ``resume``."""
+        if not self._groups_by_itself:
+            return True
+        groups = self._tables.auto_groups_of(self.source)
+        try:
+            plan = groups.plan(self._space())
+            if plan is None:
+                return True
+            if len(plan.rows) <= _INLINE_GROUPING:
+                groups.take(plan, plan.run())
+                return True
+        except Exception as error:
+            self._fail(error)
+            return False
+
+        def finish(found: Any) -> None:
+            self.job = None
+            groups.take(plan, found)
+            resume()
+
+        self.job = Job(plan.run, finish, self._fail, self._notify, self._is_busy)
+        self._notify()
+        return False
 
     def _is_busy(self) -> bool:
         presenter = self._tables.presenter_of(self.source)
@@ -208,9 +244,19 @@ class FitRunner:
             self._start(edited.request, None, asked=False)
 
     def _refit_now(self) -> None:
-        if (request := self._request()) is None:
+        if (
+            not self._is_grouped(self._refit_now)
+            or (request := self._request()) is None
+        ):
             return
         presenter = self._tables.presenter_of(self.source)
+        fitted = (
+            set() if presenter is None else {*keys_of(presenter.edited.version.fitted)}
+        )
+        request = request.without_beginnings(fitted)
+        if presenter is None and not len(request.data):
+            self._notify()
+            return
         is_exact = presenter is not None and not presenter.edited.is_stretched
         earlier = presenter.edited.request if presenter and is_exact else None
         groups = None
@@ -289,7 +335,9 @@ class FitRunner:
 def _usual_grouping(source: Layer) -> str:
     names = source.features.columns if isinstance(source, Points) else []
     usual = (name for name in names if str(name).lower() in GROUP_COLUMNS)
-    return next(usual, ALL_POINTS)
+    if GIVEN in names and can_be_grouped(source):
+        return AUTO
+    return next(usual, AUTO if can_be_grouped(source) else ALL_POINTS)
 
 
 def _measure(

@@ -8,9 +8,10 @@ import napari
 import npe2
 import numpy as np
 import pandas as pd
-from napari.utils.notifications import show_warning
+from napari.utils.notifications import show_info, show_warning
 
 from ..fit.flags import noun
+from ..io.points.columns import NOTES
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
@@ -68,6 +69,8 @@ def _read(path: str | list[str]) -> list[LayerData]:
 
 def _points(path: Path) -> LayerData:
     table = read_points(path)
+    for note in table.attrs.get(NOTES, ()):
+        show_info(f"{path.name}: {note}")
     points = as_points(points_of(table).coordinates)
     known = np.isfinite(points).all(axis=1)
     if not known.all():

@@ -9,7 +9,6 @@ from napari import Viewer
 from napari.layers import Image, Layer, Points
 
 from .attributes import PublicControls
-from .canvas.annotation import GROUP
 from .canvas.label_layers import Preview
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
@@ -94,7 +93,8 @@ class FitEllipses(PublicControls):
         """The source's rows as shown, with all columns; None before a fit."""
         if self._presenter is None:
             return None
-        return Exported(self._presenter.edited, self._layer).table()
+        picture = self._tables.under(self._layer)
+        return Exported(self._presenter.edited, self._layer, picture=picture).table()
 
     @property
     def summary(self) -> pd.DataFrame | None:
@@ -247,6 +247,8 @@ class FitEllipses(PublicControls):
         if source not in self._viewer.layers:
             source = None
         self._tables.release(source)  # Points that are chosen get a table of their own.
+        if isinstance(source, Points):
+            self._tables.settle_points(source)
         if self._runners.choose(source):
             dock.status.note, self._is_switching = "", True
             dock.options.set_source(kind_of(source), source)
@@ -263,9 +265,9 @@ class FitEllipses(PublicControls):
             if self._pass_settings():
                 self._catch_up()
             self._show_table()
-        in_space, grouped = dock.options.in_space, self.group_by.value == GROUP
+        in_space, group_by = dock.options.in_space, self.group_by.value
         dock.scale.set_in_space(in_space)
-        dock.annotating.set_source(source, grouped=grouped, ellipsoids=in_space)
+        dock.annotating.set_source(source, group_by=group_by, ellipsoids=in_space)
         self._show_status()
 
     def _pass_settings(self) -> bool:

@@ -1,22 +1,21 @@
-"""Points clicked around objects, a numbered group for each ellipse."""
+"""Layers of points that are clicked on a picture, and which picture that is."""
 
-from typing import Any
+import re
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
-from ..state.layer_axes import volume_order
-from ..state.layer_space import LayerSpace, placement_of
-from .colors import palette_colors
+from ...table.calibration import PIXEL
+from ..state.layer_space import LayerSpace, place, placement_of
+from ..state.request import GROUP
+from .groups import BEGUN
 from .overlays import OVERLAY
-from .viewport import current_plane, screen_pixel
+from .viewport import screen_pixel
 
-GROUP = "group"
-
-# In the metadata of the layers that the user has asked to annotate.
-_COLORED = "ellipse_fit_colored"
+# What napari calls a new layer, after the one that was active.
+_NAPARIS_NAME = re.compile(r"(.* - )?Points( \[?\d+\]?)*")
 
 
 def backdrop(viewer: Viewer, source: Layer | None) -> Layer | None:
@@ -31,108 +30,58 @@ def backdrop(viewer: Viewer, source: Layer | None) -> Layer | None:
     return min(pictures, key=lambda layer: not layer.visible, default=None)
 
 
+def picture_under(viewer: Viewer, points: Points) -> Layer | None:
+    """The nearest below them in the list: rather a visible one, and an image."""
+    layers = list(viewer.layers)
+    place = layers.index(points) if points in layers else len(layers)
+    pictures = [
+        layer
+        for layer in (*reversed(layers[:place]), *layers[place:])
+        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
+    ]
+    return min(
+        pictures, key=lambda x: (not x.visible, isinstance(x, Labels)), default=None
+    )
+
+
 def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
     layer = Points(
         name="points" if image is None else f"{image.name} points",
         ndim=viewer.dims.ndim if image is None else image.ndim,
         features={GROUP: np.empty(0, np.int64)},
         feature_defaults={GROUP: 1},
-        metadata={_COLORED: True},
-        border_color="black",
-        border_width=0.15,
+        metadata={BEGUN: True},
         **({} if image is None else placement_of(image)),
     )
-    space = LayerSpace.of(layer, viewer.dims.order)
-    pixel = space.calibration.pixel_side
-    layer.current_size = float(9 * screen_pixel(viewer, layer, space) / pixel)
+    _style(viewer, layer)
     return layer
 
 
-def has_groups(layer: Layer | None) -> bool:
-    """Whether a layer is of points in numbered groups, made here or read back."""
-    if not isinstance(layer, Points) or GROUP not in layer.features:
-        return False
-    groups = layer.features[GROUP]
-    if groups.dtype.kind not in "iuf":
-        return False
-    values = groups.to_numpy(float)
-    return bool(((values >= 0) & (values < 2**31 - 1) & (values % 1 == 0)).all())
+def settle_on(viewer: Viewer, layer: Points, picture: Layer) -> None:
+    """Give a layer that napari has just made what Annotate's has of its picture.
 
-
-class Groups:
-    """The groups of a layer on the plane in view. New points join ``current``.
-
-    The groups of ``ellipsoids`` span all the slices of a frame.
+    Points that are there already stay where they are: they get only the unit.
     """
+    if layer.ndim != picture.ndim:
+        return
+    own, wanted = placement_of(layer), placement_of(picture)
+    is_shifted = any(own[k] != wanted[k] for k in own.keys() - {"units", "axis_labels"})
+    if len(layer.data):
+        if not is_shifted and set(own["units"]) == {PIXEL} and not layer.source.path:
+            place(layer, wanted)
+        return
+    # Without an active layer, napari gives it no more than a scale and a unit.
+    if set(own["scale"]) == {1} or np.allclose(own["scale"], np.abs(wanted["scale"])):
+        place(layer, wanted)
+    if _NAPARIS_NAME.fullmatch(layer.name):
+        layer.name = f"{picture.name} points"
+        with suppress(ValueError):
+            _style(viewer, layer)
 
-    def __init__(self, viewer: Viewer, layer: Points) -> None:
-        self._viewer, self.layer = viewer, layer
-        self.ellipsoids = False
 
-    @property
-    def current(self) -> int:
-        value = self.layer.feature_defaults[GROUP].iloc[0]
-        return 1 if pd.isna(value) else int(value)
-
-    @current.setter
-    def current(self, group: int) -> None:
-        defaults = self.layer.feature_defaults
-        self.layer.feature_defaults = {
-            name: group if name == GROUP else defaults[name].iloc[0]
-            for name in defaults
-        }
-
-    @property
-    def is_begun(self) -> bool:
-        """False for points that were read from a file, until they are annotated."""
-        return bool(self.layer.metadata.get(_COLORED))
-
-    def key(self) -> tuple[Any, ...]:
-        """The plane in view and the current group, as the table has them."""
-        space = LayerSpace.of(self.layer, self._viewer.dims.order)
-        return *current_plane(self._viewer, self.layer, space).tolist(), self.current
-
-    def members(self) -> list[int]:
-        chosen = self._on_plane() & (self._groups() == self.current)
-        return np.flatnonzero(chosen).tolist()
-
-    def resume(self) -> None:
-        """Make clicks add points."""
-        self._viewer.layers.selection.active = self.layer
-        self.layer.visible = True
-        self.layer.mode = "add"
-
-    def color(self) -> None:
-        """Give each group its colour from now on."""
-        self.layer.metadata[_COLORED] = True
-        self.update_colors()
-
-    def update_colors(self) -> None:
-        if self.layer.metadata.get(_COLORED) and len(self.layer.data):
-            colors = palette_colors(self._groups().astype(int) - 1)
-            if not np.allclose(self.layer.face_color, colors):
-                self.layer.face_color = colors
-
-    def start_next(self) -> None:
-        self.layer.selected_data = set()
-        self.current = int(self._groups()[self._on_plane()].max(initial=0)) + 1
-
-    def take_selected(self) -> None:
-        """Move the selected points to the current group."""
-        current, features = self.current, self.layer.features.copy()
-        features.loc[sorted(self.layer.selected_data), GROUP] = current
-        self.layer.features = features
-        self.current = current
-
-    def _groups(self) -> Any:
-        return self.layer.features[GROUP].to_numpy()
-
-    def _on_plane(self) -> Any:
-        n_leading = self.layer.ndim - (3 if self.ellipsoids else 2)
-        if n_leading == 0:
-            return np.ones(len(self.layer.data), bool)
-        order = volume_order(self.layer) if self.ellipsoids else None
-        space = LayerSpace.of(self.layer, order or self._viewer.dims.order)
-        planes = np.round(space.from_layer(self.layer.data)[:, :n_leading])
-        shown = current_plane(self._viewer, self.layer, space)[:n_leading]
-        return (planes == shown).all(axis=1)
+def _style(viewer: Viewer, layer: Points) -> None:
+    """Points that are small on the screen, whatever the size of the picture."""
+    space = LayerSpace.of(layer, viewer.dims.order)
+    pixel = space.calibration.pixel_side
+    layer.current_size = float(9 * screen_pixel(viewer, layer, space) / pixel)
+    layer.current_border_color, layer.current_border_width = "black", 0.15

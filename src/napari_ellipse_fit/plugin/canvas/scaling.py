@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points
 
 from ...table.calibration import PIXEL, UNNAMED_UNIT
 from ..state.layer_axes import shape_of, volume_order
@@ -83,15 +83,16 @@ class Scaler:
                 self._report(error)
 
     def _kin(self, layer: Layer) -> list[Layer]:
-        """A picture and the other layers of its file; or points, and their image."""
+        """A picture, the other layers of its file, and the points that lie on it."""
         if not isinstance(layer, Image | Labels):
-            image = image_at(self._viewer, self.space_of(layer))
+            image = self._tables.under(layer)
+            image = image or image_at(self._viewer, self.space_of(layer))
             return [layer] if image is None else [layer, *self._kin(image)]
         path = layer.source.path
-        return [
-            layer,
-            *(x for x in self._alike(layer) if path and x.source.path == path),
-        ]
+        files = [x for x in self._alike(layer) if path and x.source.path == path]
+        points = [x for x in self._viewer.layers if isinstance(x, Points)]
+        points = [x for x in points if self._tables.source_for(x) is x]
+        return [layer, *files, *(x for x in points if self._tables.under(x) is layer)]
 
     def _alike(self, layer: Layer) -> list[Layer]:
         """The user's layers in the same place; pictures only if they are as large."""

@@ -16,9 +16,9 @@ from ...table.places import indices_of
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.edited_table import EditedTable
-from ..state.layer_space import LayerSpace, is_at, place, whole_placement
+from ..state.layer_space import GroupKey, LayerSpace, is_at, place, whole_placement
 from ..state.matching import match_by_label
-from ..state.request import GroupKey, Outcome, Request
+from ..state.request import Outcome, Request
 from ..state.shape_rows import ShapeRows
 from ..warming import empty_shapes, load_the_rest
 from . import viewport

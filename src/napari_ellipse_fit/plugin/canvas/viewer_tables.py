@@ -16,13 +16,23 @@ from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
 from ..jobs import soon
+from ..state.auto_groups import AutoGroups
 from ..state.edited_table import EditedTable
 from ..state.history import History, PointsState
-from ..state.layer_space import LayerSpace, is_at, is_unplaced, set_pixel_size
+from ..state.layer_space import (
+    GroupKey,
+    LayerSpace,
+    is_at,
+    is_placed_alike,
+    is_unplaced,
+    set_pixel_size,
+)
+from ..state.matching import keys_of
 from ..state.request import Outcome, Request, kind_of
 from ..state.shape_rows import SHAPE_ROWS, ShapeRows
 from ..state.source_watcher import SourceWatcher
 from .analyst import resume_analysis
+from .annotation import picture_under, settle_on
 from .ellipsoid_presenter import EllipsoidPresenter
 from .overlays import OVERLAY
 from .placing import is_source_of, pictures, space_on
@@ -53,6 +63,8 @@ class ViewerTables:
         self._watchers: dict[Layer, SourceWatcher] = {}
         self._histories: dict[Layer, History] = {}
         self._joined: dict[Points, Layer] = {}
+        self._under: dict[Layer, Layer] = {}  # The picture that points were made on.
+        self._auto_groups: dict[Layer, AutoGroups] = {}
         # napari holds methods weakly but lambdas strongly: these keep us alive.
         events = viewer.layers.events
         events.inserted.connect(lambda e: self._adopt(e.value), position="first")
@@ -83,6 +95,43 @@ class ViewerTables:
 
     def history_of(self, source: Layer) -> History:
         return self._histories.setdefault(source, History())
+
+    def auto_groups_of(self, points: Any) -> AutoGroups:
+        if points not in self._auto_groups:
+            taken = partial(self.rows_beside, points)
+            self._auto_groups[points] = AutoGroups(
+                points, self.watcher_of(points), taken
+            )
+        return self._auto_groups[points]
+
+    def under(self, source: Layer | None) -> Layer | None:
+        """The picture that a table is named after: its source, or its points'."""
+        if not isinstance(source, Points):
+            return source if isinstance(source, Image | Labels) else None
+        picture = self._under.get(source) or picture_under(self.viewer, source)
+        return picture if picture and is_placed_alike(source, picture) else None
+
+    def rows_beside(self, points: Points) -> list[GroupKey]:
+        """The planes and labels that the other tables of the points' picture have."""
+        picture = self.under(points)
+        return [
+            key
+            for each in self._presenters
+            if each.source not in (None, points)
+            and self.under(each.source) is picture
+            and is_at(points, each.edited.space)
+            for key in keys_of(each.edited.table)
+        ]
+
+    def settle_points(self, points: Points) -> None:
+        """Points that are the source belong to the picture under them from now on."""
+        picture = picture_under(self.viewer, points)
+        if points in self._under or picture is None:
+            return
+        settle_on(self.viewer, points, picture)
+        if is_placed_alike(points, picture):
+            self._under[points] = picture
+            self.watcher_of(picture).followers.append(points)
 
     def travel(self, source: Layer, *, back: bool) -> None:
         """Undo or redo a step."""
@@ -307,6 +356,10 @@ class ViewerTables:
         for points, picture in list(self._joined.items()):
             if layer is points or layer is picture:
                 self.release(points)
+        self._under = {
+            p: its for p, its in self._under.items() if layer not in (p, its)
+        }
+        self._auto_groups.pop(layer, None)
         if layer in self._watchers:
             self._watchers.pop(layer).close()
         for watcher in self._watchers.values():

@@ -1,6 +1,7 @@
 """The controls for clicking points, one ellipse after another."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -9,12 +10,16 @@ from napari.layers import Layer, Points
 from qtpy.QtWidgets import QApplication
 
 from ...fit.flags import least_points, needs
-from ..canvas.annotation import GROUP, Groups, backdrop, has_groups, new_points_layer
+from ...measure.groups import AUTO
+from ..canvas.annotation import backdrop, new_points_layer
+from ..canvas.groups import FoundGroups, Groups, color_groups
 from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections, Key
+from ..state.auto_groups import are_numbers
 from ..state.edited_table import EditedTable
 from ..state.layer_space import is_unplaced, place, placement_of
 from ..state.matching import keys_of
+from ..state.request import GROUP
 from ..state.wording import counted
 from .controls import button, column, row
 
@@ -34,7 +39,8 @@ class AnnotationPanel:
         self._fit, self._report = fit, report
         self._source: Any = None
         self._groups: Groups | None = None
-        self._ellipsoids = False
+        self._group_by, self._ellipsoids = GROUP, False
+        self._followed: tuple[Any, str] = None, GROUP
         self._key = Key(self._viewer, NEXT_KEY, partial(self._attempt, self._next))
         self._connections = Connections()
         self.annotate_button = self._button(
@@ -69,25 +75,18 @@ class AnnotationPanel:
         self.group.changed.connect(self._on_number)
 
     def set_source(
-        self, source: Layer | None, *, grouped: bool, ellipsoids: bool
+        self, source: Layer | None, *, group_by: str, ellipsoids: bool
     ) -> None:
-        """``grouped``: whether the fit goes by the group feature.
-
-        The points of ``ellipsoids`` never join a picture's table.
-        """
-        self._source, self._ellipsoids = source, ellipsoids
+        """The points of ``ellipsoids`` never join a picture's table."""
+        self._source, self._group_by, self._ellipsoids = source, group_by, ellipsoids
         joined = None if ellipsoids else self._tables.points_of(source)
-        layer = joined or (source if grouped and has_groups(source) else None)
-        if layer is not (self._groups and self._groups.layer):
-            self._connections.close()
-            self._groups = None if layer is None else Groups(self._viewer, layer)
-            if layer is not None:
-                events = layer.events.feature_defaults, self._viewer.dims.events.point
-                self._connections.add(self._on_group, *events)
-                self._connections.add(self._on_features, layer.events.features)
-                self._show_group()
+        layer = joined or (source if isinstance(source, Points) else None)
+        followed = layer, GROUP if joined else group_by
+        if followed != self._followed or self._groups is None:
+            self._follow(*followed)
         if self._groups is not None:
             self._groups.ellipsoids = ellipsoids
+            self._show_group()
         self._key.set_bound(self.is_at_work)
         self._group_controls.visible = self.is_at_work
         self.calibrate_button.visible = lacks_scale = self._lacks_scale()
@@ -104,11 +103,21 @@ class AnnotationPanel:
 
     def hint(self) -> str:
         """How many points the current group lacks."""
-        if not (self._groups and self.is_at_work and has_groups(self._groups.layer)):
+        layer = self._followed[0]
+        if (
+            layer is not None
+            and not len(layer.data)
+            and (self.is_at_work or layer is self._source)
+        ):
+            first = "Click" if layer.mode == "add" else "Press Annotate, and click"
+            return f"{first} points around an object: {needs(self._ellipsoids)}."
+        if not (self._groups and self.is_at_work and self._groups.is_valid):
             return ""
         try:
             count = len(self._groups.members())
         except ValueError:
+            return ""
+        if isinstance(self._groups, FoundGroups) and not self._groups.is_up_to_date:
             return ""
         if (missing := least_points(self._ellipsoids) - count) <= 0:
             return ""
@@ -122,6 +131,7 @@ class AnnotationPanel:
         self._connections.close()
         self._key.set_bound(False)
         self._groups = self._source = None
+        self._followed = None, GROUP
 
     def go_to(self, edited: EditedTable, row_id: int) -> bool:
         """Go back to a row's group, if the user is working on the points."""
@@ -132,13 +142,28 @@ class AnnotationPanel:
         if groups.layer is not self._source:
             is_ours = row_id in rows and rows[row_id][0] == groups.layer.unique_id
             if is_ours:
-                groups.current = int(rows[row_id][-1])
+                groups.look_at(int(rows[row_id][-1]))
             return is_ours
-        if edited.request is None or edited.request.group_by != GROUP:
+        if edited.request is None or edited.request.group_by != self._group_by:
             return False
         if row_id not in edited.shapes:
-            groups.current = int(edited.table.loc[[row_id], "label"].iloc[0])
+            groups.look_at(int(edited.table.loc[[row_id], "label"].iloc[0]))
         return True
+
+    def _follow(self, layer: Any, group_by: str) -> None:
+        self._connections.close()
+        self._followed, self._groups = (layer, group_by), None
+        if layer is None:
+            return
+        if group_by == AUTO:
+            found = self._tables.auto_groups_of(layer)
+            self._groups = FoundGroups(self._viewer, layer, found)
+        elif are_numbers(layer, group_by):
+            self._groups = Groups(self._viewer, layer, group_by)
+        events = layer.events.feature_defaults, layer.events.mode
+        self._connections.add(self._on_group, *events, self._viewer.dims.events.point)
+        self._connections.add(self._on_features, layer.events.features)
+        self._on_features()
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
         return button(text, tooltip, partial(self._attempt, action))
@@ -151,6 +176,9 @@ class AnnotationPanel:
 
     def _annotate(self) -> None:
         groups, source = self._groups, self._source
+        if groups is None and isinstance(source, Points) and not len(source.data):
+            Groups(self._viewer, source).resume()
+            return
         if groups is None:
             image = backdrop(self._viewer, source)
             if image is not None:
@@ -160,10 +188,12 @@ class AnnotationPanel:
                 self._tables.join(layer, image)
             Groups(self._viewer, self._viewer.add_layer(layer)).resume()
             return
-        is_fresh = groups.is_begun and self.is_at_work
+        is_fresh = isinstance(groups, FoundGroups) or (
+            groups.is_begun and self.is_at_work
+        )
         if not is_fresh and len(groups.members()) >= least_points(self._ellipsoids):
             groups.start_next()
-        groups.color()
+        groups.begin()
         groups.resume()
         if (
             groups.layer is source
@@ -205,26 +235,27 @@ class AnnotationPanel:
         if self._lacks_scale():
             place(self._source, placement_of(backdrop(self._viewer, None)))
         self.set_source(
-            self._source, grouped=self._groups is not None, ellipsoids=self._ellipsoids
+            self._source, group_by=self._group_by, ellipsoids=self._ellipsoids
         )
 
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:
-            self._groups.current = number
+            self._attempt(partial(self._groups.choose, number))
 
     def _on_features(self) -> None:
-        if self._groups is not None and has_groups(self._groups.layer):
-            self._groups.update_colors()
+        layer, group_by = self._followed
+        color_groups(layer, GROUP if group_by == AUTO else group_by)
 
     def _on_group(self) -> None:
         self._show_group()
         self._report("")
 
     def _show_group(self) -> None:
-        if self._groups is not None and has_groups(self._groups.layer):
+        if self._groups is not None and self._groups.is_valid:
             # A new value makes the box grab the keyboard, which the canvas needs.
             focused = QApplication.focusWidget()
-            self.group.value = self._groups.current
+            with suppress(ValueError):  # The layer has no planes in this view.
+                self.group.value = self._groups.current
             if focused is None:
                 self.group.native.clearFocus()
             else:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
+from napari.layers import Points
 
 from ...io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..canvas.table_presenter import TablePresenter
@@ -82,15 +83,26 @@ class ExportPanel:
         rank = self._presenter and self._presenter.edited.space.rank
         return [p for p in self._tables.presenters if p.edited.space.rank == rank]
 
+    def _file_name(self, presenter: TablePresenter, *, everything: bool) -> str:
+        """After the picture, if the rows are all that one has."""
+        under, alike = self._tables.under, self._alike()
+        picture = under(presenter.source)
+        its = [each for each in alike if under(each.source) is picture]
+        if (
+            picture
+            and isinstance(presenter.source, Points)
+            and its == (alike if everything else [presenter])
+        ):
+            return picture.name + presenter.suffix
+        if everything or not presenter.layer:
+            return presenter.suffix.strip()
+        return presenter.layer.name
+
     def _export(self, *, everything: bool) -> None:
         if (presenter := self._presenter) is None:
             return
         dialog = self._dialogs[2 if presenter.edited.space.rank == 3 else everything]
-        name = (
-            presenter.suffix.strip()
-            if everything or not presenter.layer
-            else presenter.layer.name
-        )
+        name = self._file_name(presenter, everything=everything)
         try:
             self.exports(everything=everything)
             path = dialog.ask(

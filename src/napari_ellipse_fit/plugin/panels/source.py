@@ -6,6 +6,8 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer, Points, Shapes
 
+from ...measure.groups import AUTO
+from ..state.auto_groups import GIVEN, can_be_grouped
 from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
 
@@ -60,4 +62,5 @@ class SourcePanel:
         source = self._current()
         features = source.features.columns if isinstance(source, Points) else []
         fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
-        return fixed + [(f"by {name}", name) for name in features]
+        fixed = [("grouped automatically", AUTO)] * can_be_grouped(source) + fixed
+        return fixed + [(f"by {n}", n) for n in features if n not in (GIVEN, AUTO)]

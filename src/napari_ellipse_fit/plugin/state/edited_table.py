@@ -18,8 +18,8 @@ from ...measure.result import Edge, Result
 from ...measure.shapes import CLICKS, Shape, fit_of
 from ...table.columns import DECISION, EDITS, LINKING, RECORD, TRACK
 from .analysis import Added, Analysis, analyse
-from .layer_space import LayerSpace
-from .request import GroupKey, Outcome, Request
+from .layer_space import GroupKey, LayerSpace
+from .request import Outcome, Request
 from .saved_edits import entries_of, with_saved_edits
 from .version import Version
 

@@ -19,6 +19,8 @@ from ...tiles.array import transposed
 # Long basis vectors keep a large offset from costing digits.
 _REACH = 2.0**30
 
+GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
+
 
 @dataclass(frozen=True)
 class LayerSpace:
@@ -93,6 +95,12 @@ class LayerSpace:
         """Layer coordinates, along the last axis, with the plane's put last."""
         return np.asarray(points, float)[..., list(self.order)]
 
+    def points_of(self, layer: Layer) -> Floats:
+        """Those of a Points layer, each on the plane on which napari shows it."""
+        points = self.from_layer(layer.data)
+        points[:, : -self.rank] = np.round(points[:, : -self.rank]) + 0.0
+        return points
+
     def to_layer(self, points: Floats) -> Floats:
         return points[..., np.argsort(self.order)]
 
@@ -136,12 +144,19 @@ def is_unplaced(layer: Layer) -> bool:
 
 def is_at(layer: Layer, space: LayerSpace) -> bool:
     """Whether a layer has the space's transforms and units."""
+    return layer.ndim == space.ndim and _has_placement(layer, space.placement)
+
+
+def is_placed_alike(layer: Layer, other: Layer) -> bool:
+    return layer.ndim == other.ndim and _has_placement(layer, placement_of(other))
+
+
+def _has_placement(layer: Layer, placement: dict[str, Any]) -> bool:
     here, there = (
-        _without_defaults(placement, len(placement.get("scale", space.order)))
-        | {"axis_labels": None}
-        for placement in (placement_of(layer), space.placement)
+        _without_defaults(each, layer.ndim) | {"axis_labels": None}
+        for each in (placement_of(layer), placement)
     )
-    return layer.ndim == space.ndim and here == there
+    return here == there
 
 
 def place(layer: Layer, placement: Mapping[str, Any]) -> None:

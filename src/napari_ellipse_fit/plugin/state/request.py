@@ -11,20 +11,22 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ...fit.flags import needs
+from ...fit.flags import least_points, needs
+from ...grouping.objects import Grouping
 from ...measure.ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
+from ...measure.groups import AUTO
 from ...measure.run import Result, run_find, run_image, run_labels, run_points
 from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
-from .layer_space import LayerSpace
+from .layer_space import GroupKey, LayerSpace
 
 Kind = Literal["points", "labels", "image", "shapes"]
 # How an image is measured: by a threshold, by a search, or by clicks alone.
 Way = Literal["fit", "find", "pick"]
-GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
 
+GROUP = "group"  # The feature that numbers clicked points.
 ALL_POINTS = "all points"
 SELECTED_POINTS = "selected points"
 
@@ -68,6 +70,7 @@ class Request:
     rgb: bool = False
     way: Way = "fit"
     channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
+    doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
 
     @classmethod
     def of(
@@ -99,11 +102,11 @@ class Request:
         if self.kind == "shapes":
             return Outcome(measure_shapes(self.data, *common))
         if self.settings.ellipsoids and self.kind == "points":
-            return Outcome(points_to_ellipsoids(self.data, self.groups, *common))
+            return Outcome(points_to_ellipsoids(self.data, self._grouping(), *common))
         if self.settings.ellipsoids:
             return Outcome(labels_to_ellipsoids(self.data, *common))
         if self.kind == "points":
-            result = run_points(self.data, self.groups, *common)
+            result = run_points(self.data, self._grouping(), *common)
         elif self.kind == "labels":
             result = run_labels(self.data, *common)
         elif self.way == "find":
@@ -156,7 +159,7 @@ class Request:
         now, before = self.members, earlier.members
         if now is None or before is None:
             return None
-        changed = now.keys() ^ before.keys()
+        changed = (now.keys() ^ before.keys()) | (self.doubtful ^ earlier.doubtful)
         for key in now.keys() & before.keys():
             if self.data[now[key]].tobytes() != earlier.data[before[key]].tobytes():
                 changed.add(key)
@@ -166,6 +169,24 @@ class Request:
         members = self.members or {}
         rows = sorted(row for key in keys for row in members.get(key, ()))
         return replace(self, data=self.data[rows], groups=self.groups[rows])
+
+    def without_beginnings(self, fitted: Collection[GroupKey]) -> Request:
+        """Less the groups that are being clicked: too small, and with no row yet."""
+        members = {} if self.groups is None else self.members or {}
+        least = least_points(self.space.rank == 3)
+        keys = [k for k, rows in members.items() if len(rows) >= least or k in fitted]
+        return self if len(keys) == len(members) else self.only(keys)
+
+    def _grouping(self) -> Any:
+        """As the measuring functions take it, so that they raise the same flags."""
+        if self.group_by == ALL_POINTS:
+            return None
+        if not self.doubtful:
+            return self.groups
+        is_doubtful = np.zeros(len(self.data), bool)
+        for key, rows in (self.members or {}).items():
+            is_doubtful[rows] = key in self.doubtful
+        return Grouping(self.groups, is_doubtful)
 
     @cached_property
     def members(self) -> dict[GroupKey, list[int]] | None:
@@ -181,15 +202,16 @@ class Request:
 
 
 def _grouped_points(layer: Points, space: LayerSpace, group_by: str) -> tuple[Any, Any]:
-    points = space.from_layer(layer.data)
-    # A point belongs to the plane on which napari shows it.
-    points[:, : -space.rank] = np.round(points[:, : -space.rank]) + 0.0
+    points = space.points_of(layer)
     if group_by == ALL_POINTS:
         return points, np.ones(len(points), np.int64)
     if group_by == SELECTED_POINTS:
         if not layer.selected_data:
             raise ValueError(f"no points are selected: {needs(space.rank == 3)}")
         return points[sorted(layer.selected_data)], None
+    if group_by == AUTO and GROUP not in layer.features:  # They are not grouped yet.
+        return points, np.ones(len(points), np.int64)
+    group_by = GROUP if group_by == AUTO else group_by
     if group_by not in layer.features:
         raise ValueError(f"{layer.name!r} has no feature {group_by!r} any more")
     groups = np.array(layer.features[group_by])

@@ -1,5 +1,7 @@
 """Noticing that a source layer is no longer what was measured."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from napari.layers import Labels, Layer, Points
@@ -24,7 +26,7 @@ class SourceWatcher:
         self.stale = False
         self.followers: list[Layer] = []
         self._layer: Any = layer
-        self._is_in_flux = False
+        self._is_in_flux = self._is_amending = False
         self._connections = Connections()
         events = [layer.events.data]
         if isinstance(layer, Points):
@@ -39,6 +41,16 @@ class SourceWatcher:
     def close(self) -> None:
         self._connections.close()
 
+    @contextmanager
+    def amending(self) -> Iterator[None]:
+        """A change to points within this is part of the user's last step."""
+        self._is_amending = True
+        try:
+            yield
+        finally:
+            self._is_amending = False
+            self._seen = self._settled = PointsState.of(self._layer)
+
     def _on_event(self, event: Any) -> None:
         if event.type == "data":
             self._is_in_flux = str(getattr(event, "action", "")).endswith("ing")
@@ -51,6 +63,8 @@ class SourceWatcher:
             self._on_change()
 
     def _on_change(self) -> None:
+        if self._is_amending:
+            return
         if isinstance(self._layer, Points):
             self._seen = PointsState.of(self._layer)
             if not self._is_in_flux and not self._settled.is_current():

@@ -15,9 +15,9 @@ from ...measure.shapes import Shape, measure_as_drawn
 from ...table.calibration import Calibration
 from ...table.columns import FILE_COLUMN, IMAGEJ_COLUMNS, intensity_columns
 from ...table.rescaling import recalibrated
-from .layer_space import LayerSpace
+from .layer_space import GroupKey, LayerSpace
 from .matching import covering, keys_of, match_by_label, match_by_place
-from .request import GroupKey, Request
+from .request import Request
 
 
 class Saved(NamedTuple):
