@@ -126,6 +126,13 @@ def test_strays_and_an_object_just_begun_keep_rows_of_their_own():
     assert table["flags"].tolist() == [""] * 3 + ["too_few_points"] * 2
 
 
+def test_a_robust_fit_gets_the_strays_as_outliers():
+    points = np.r_[yx(THREE[0], 20), [[30, 42], [0, 0]], yx(THREE[1], 20), [[99, 120]]]
+    table = measure_points(points, "auto", robust=True)
+    assert table[["n_points", "n_inliers"]].values.tolist() == [[22, 20], [21, 20]]
+    assert abs(errors(table[PARAMETERS], THREE[:2])).max() < 1e-6
+
+
 def test_a_point_well_off_its_outline_is_never_passed_over_in_silence():
     for off in 4, 8, 16:
         points = np.r_[

@@ -24,15 +24,18 @@ class Grouping(NamedTuple):
     is_doubtful: Bools
 
 
-def tell_apart(points: Floats, planes: Ints, progress: Progress) -> Grouping:
+def tell_apart(
+    points: Floats, planes: Ints, progress: Progress, *, robust: bool = False
+) -> Grouping:
     """Group calibrated points of the shape (n, 2) or (n, 3); ``planes`` numbers theirs.
 
     A point without a place goes with the one before it, whose row then says so.
+    For a ``robust`` fit strays go with the nearest object, to be its outliers.
     """
     cloud, places = cloud_of(points, planes)
     found = np.full((len(cloud) + 1, 2), np.nan)
     if len(cloud):
-        found[:-1] = np.column_stack(_group(cloud, progress))
+        found[:-1] = np.column_stack(_group(cloud, progress, robust))
     filled = pd.DataFrame(found[places]).groupby(planes).ffill().groupby(planes).bfill()
     owners, is_doubtful = filled.fillna(0).to_numpy(np.int64).T
     firsts = (
@@ -42,15 +45,21 @@ def tell_apart(points: Floats, planes: Ints, progress: Progress) -> Grouping:
     return Grouping(labels, is_doubtful > 0)
 
 
-def _group(cloud: Cloud, progress: Progress) -> tuple[Ints, Bools]:
+def _group(cloud: Cloud, progress: Progress, robust: bool) -> tuple[Ints, Bools]:
     # SciPy is slow to load, and points that come with groups need none of it.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
 
     from .search import Search
 
     groups, is_doubtful = Search(cloud, progress).run()
     owners = cloud.owners(groups)
+    if robust and len(groups):
+        nearest = groups.members[
+            KDTree(cloud.points[groups.members]).query(cloud.points)[1]
+        ]
+        owners = np.where(cloud.planes[nearest] == cloud.planes, owners[nearest], -1)
     strays, beside, off, size = _nearest_outlines(cloud, groups, owners)
     owners[strays[off < _NEAR]] = beside[off < _NEAR]
     is_doubtful[beside[(off > _ON) & (off < _NEAR)]] = True

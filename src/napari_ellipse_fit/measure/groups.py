@@ -59,7 +59,9 @@ def measure_groups(
     keep: bool,
 ) -> list[Block]:
     fitting.require_point_method()
-    labels, planes, offsets, order, doubts = grouped(points, groups, linear, progress)
+    labels, planes, offsets, order, doubts = grouped(
+        points, groups, linear, progress, robust=fitting.robust
+    )
 
     def measure(span: tuple[int, int]) -> Block:
         first, stop = span
@@ -81,7 +83,12 @@ def measure_groups(
 
 
 def grouped(
-    points: Floats, groups: ArrayLike | None, linear: Floats, progress: Progress
+    points: Floats,
+    groups: ArrayLike | None,
+    linear: Floats,
+    progress: Progress,
+    *,
+    robust: bool = False,
 ) -> Sets:
     """``linear`` calibrates the last two or three axes; the rest tell planes apart."""
     rank = len(linear)
@@ -90,7 +97,7 @@ def grouped(
             raise ValueError(
                 f"groups must be {AUTO!r}, or a value for each point; got {groups!r}"
             )
-        groups = objects_of(points, linear, progress.take(_GROUPING))
+        groups = objects_of(points, linear, progress.take(_GROUPING), robust=robust)
     if isinstance(groups, Grouping):
         sets = _sets(points, groups.labels, rank)
         is_doubtful = groups.is_doubtful[_members(sets)[sets.offsets[:-1]]]
@@ -104,14 +111,16 @@ def grouped(
     return sets
 
 
-def objects_of(points: Floats, linear: Floats, progress: Progress) -> Grouping:
+def objects_of(
+    points: Floats, linear: Floats, progress: Progress, *, robust: bool
+) -> Grouping:
     """Tell the objects of each plane apart."""
     sets = _sets(points, None, len(linear))
     planes = np.empty(len(points), np.int64)
     planes[_members(sets)] = np.repeat(
         np.arange(len(sets.labels)), np.diff(sets.offsets)
     )
-    return tell_apart(_calibrated(points, linear), planes, progress)
+    return tell_apart(_calibrated(points, linear), planes, progress, robust=robust)
 
 
 def add_doubts(flags: Ints, doubts: Ints) -> None:

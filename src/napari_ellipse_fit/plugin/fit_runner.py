@@ -196,6 +196,7 @@ class FitRunner:
         if not self._groups_by_itself:
             return True
         groups = self._tables.auto_groups_of(self.source)
+        groups.robust = self.settings.fitting.robust
         try:
             plan = groups.plan(self._space())
             if plan is None:

@@ -7,7 +7,7 @@ changes ``group``, by a button, in a script or in napari's table, has the last w
 
 from collections import Counter
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,12 +77,15 @@ class Plan:
     groups: Ints
     given: Ints
     space: LayerSpace
+    robust: bool
     rows: Ints
 
     def run(self, progress: Report | None = None) -> Grouping:
         """For any thread."""
         linear = self.space.calibration.linear
-        return objects_of(self.points[self.rows], linear, Progress(progress))
+        return objects_of(
+            self.points[self.rows], linear, Progress(progress), robust=self.robust
+        )
 
     def keys(self, labels: Ints, rows: Any = slice(None)) -> list[GroupKey]:
         planes = self.points[rows, : -self.space.rank]
@@ -104,6 +107,7 @@ class AutoGroups:
         taken: Callable[[], Collection[GroupKey]],
     ) -> None:
         self._layer, self._watcher, self._taken = layer, watcher, taken
+        self.robust = False  # Whether the fit sets outliers aside.
         self._last: Plan | None = None
         self._doubtful: set[GroupKey] = set()
 
@@ -119,11 +123,11 @@ class AutoGroups:
             raise ValueError(f"the points' {GROUP!r} holds names: group them by that")
         now, last = self._now(space), self._last
         is_open = (now.given != CLOSED) & np.isfinite(now.points).all(axis=1)
-        if last is not None and _is_alike(last.space, space):
+        if last and last.robust == now.robust and _is_alike(last.space, space):
             if now.has_points_of(last) and GIVEN in self._layer.features:
                 return None
             is_open &= _around_changes(now, last)
-        return Plan(now.points, now.groups, now.given, space, np.flatnonzero(is_open))
+        return replace(now, rows=np.flatnonzero(is_open))
 
     def take(self, plan: Plan, found: Grouping) -> None:
         """Write the outcome into the layer, unless its points have changed since."""
@@ -140,7 +144,7 @@ class AutoGroups:
         self._doubtful |= {
             *plan.keys(numbers[found.is_doubtful], rows[found.is_doubtful])
         }
-        self._last = Plan(plan.points, groups, given, plan.space, rows)
+        self._last = replace(plan, groups=groups, given=given)
 
         defaults = self._layer.feature_defaults
         is_chosen = GIVEN in defaults and (defaults[GROUP] != defaults[GIVEN]).all()
@@ -153,7 +157,9 @@ class AutoGroups:
 
     def _now(self, space: LayerSpace) -> Plan:
         points = space.points_of(self._layer)
-        return Plan(points, *numbers_of(self._layer), space, np.empty(0, np.int64))
+        return Plan(
+            points, *numbers_of(self._layer), space, self.robust, np.empty(0, np.int64)
+        )
 
     def _numbers(self, plan: Plan, found: Grouping) -> Ints:
         """Each object gets the number that most of its points had, or else a new one.
