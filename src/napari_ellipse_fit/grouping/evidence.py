@@ -6,6 +6,7 @@ spread around it, enclose no others, and may follow each other in the list. Each
 these habits is a mixture with its absence, so that none is required.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +26,11 @@ _ELONGATION = 0.5
 # The shapes of the gamma distributions of the gaps between clicks; 1 is at random.
 _EVENNESS = np.array([1.0, 3.0, 8.0, 30.0])[:, None]
 # The cost of being an arc; of a point deep inside; and of any number of these.
-_ARC, _INTRUDER, _NESTING = 4.0, 3.0, 7.0
+_ARC, _INTRUDER, _NESTING = 4.0, 3.0, 6.0
 # What each point pays on the least part of an outline, and in a blur without a hollow.
 _OPEN, _BLUR = 3.0, 2.0
 # A plane's points are of one object until much speaks against it.
-_ALONE = 4.0
+_ALONE = 6.0
 # The next point in an ordered list is chosen among so many.
 _CHOICES, _BREAK = 40, 2.0
 
@@ -70,7 +71,7 @@ def _weigh(cloud: Cloud, subsets: Subsets) -> Floats:
     variance = (squares / size**2 + _NOISE_WEIGHT * _NOISE**2) / freedom
     closeness = -freedom / 2 * np.log((variance + _LEAST_NOISE**2) / _NOISE**2)
     # The shell in which a point is expected, against the room that it has as a stray.
-    shell = 2 * (rank - 1) * np.pi * _NOISE * np.sqrt(2 * np.pi * np.e)
+    shell = 2 * (rank - 1) * np.pi * _NOISE * np.sqrt(2 * np.pi * math.e)
     room = rank * np.log(cloud.room[subsets.members] / subsets.spread(size))
     room = subsets.sum(room)
     slopes = subsets.sum(np.log(slope * subsets.spread(size)))
@@ -142,7 +143,7 @@ def _order(subsets: Subsets, steps: Ints, in_plane: Ints) -> Floats:
     stride = subsets.sum(is_linked * np.abs(steps)) / links.clip(1)
     reach = np.minimum(n, 4 * stride.clip(1))
     together = links * np.log(choices / reach).clip(0) - _BREAK * (n - 1 - links)
-    around = onward * np.log(choices / np.e) - _BREAK * (n - 1 - onward)
+    around = onward * np.log(choices / math.e) - _BREAK * (n - 1 - onward)
     return np.maximum(np.maximum(together, around), 0)
 
 

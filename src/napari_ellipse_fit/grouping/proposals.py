@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._jit import Bools, Floats, Ints
 from ..fit.sets import offsets_of
 from .cloud import Cloud, Subsets, edges_of
 from .ovals import Ovals, fit_ovals
@@ -54,7 +54,9 @@ def grown(cloud: Cloud, triangles: Ints, remoteness: Remoteness) -> Iterator[Sub
         near = np.where(
             cloud.planes[near] == cloud.planes[members[:, :1]], near, members[:, :1]
         )
-        gaps = np.min([_distances(cloud, near, corner) for corner in members.T], axis=0)
+        gaps: Floats = np.min(
+            [_distances(cloud, near, corner) for corner in members.T], axis=0
+        )
         while len(members) and members.shape[1] < _MOST_CLICKS:
             remote = np.where(gaps > 0, remoteness(cloud, members, near, gaps), np.inf)
             best = near[np.arange(len(near)), remote.argmin(axis=1)]
@@ -110,10 +112,17 @@ def banded(cloud: Cloud, simplices: Ints, least: int) -> Iterator[Subsets]:
 
 
 def variations(cloud: Cloud, groups: Subsets) -> Iterator[Subsets]:
-    """Each group in two layers, with points less or more, and with a neighbour."""
+    """What may improve on a choice of groups."""
     yield clusters(cloud, cloud.simplices_of(cloud.without(groups)))
     yield reconciled(cloud, groups)
     ovals = fit_ovals(cloud, groups)
+    yield from _smaller(cloud, groups, ovals)
+    yield from _larger(cloud, groups, ovals)
+    yield from _joined(cloud, groups)
+
+
+def _smaller(cloud: Cloud, groups: Subsets, ovals: Ovals) -> Iterator[Subsets]:
+    """The outer and the inner layer; without the two worst points, or without one."""
     distance = ovals.locate(cloud, groups)[1]
     yield from (groups.where(distance > 0), groups.where(distance < 0))
     places = _places(groups, -np.abs(distance))
@@ -122,6 +131,9 @@ def variations(cloud: Cloud, groups: Subsets) -> Iterator[Subsets]:
     copies = few.take(few.owners)
     yield copies.where(copies.members != copies.spread(few.members))
 
+
+def _larger(cloud: Cloud, groups: Subsets, ovals: Ovals) -> Iterator[Subsets]:
+    """With the points that are nearest to the outline."""
     owner = cloud.owners(groups)
     near, off = around(cloud, groups, ovals)
     yield from (near.where(off < band) for band in _BANDS)
@@ -131,6 +143,19 @@ def variations(cloud: Cloud, groups: Subsets) -> Iterator[Subsets]:
     for added in (places == 0, places == 1, places < 2, places >= 0):
         owners = np.append(groups.owners, near.owners[added])
         yield Subsets.from_pairs(owners, np.append(groups.members, near.members[added]))
+
+
+def _joined(cloud: Cloud, groups: Subsets) -> Iterator[Subsets]:
+    """With the strays beside it, or with a neighbour."""
+    owner = cloud.owners(groups)
+    ends = np.vstack([cloud.links, cloud.links[:, ::-1]])
+    ends = ends[(owner[ends[:, 0]] >= 0) & (owner[ends[:, 1]] < 0)]
+    ends = ends[np.argsort(cloud.lengths(ends))]
+    for which in [1], [0, 1]:  # Each stray with the nearest group, or all beside it.
+        pairs = np.column_stack([owner[ends[:, 0]], ends[:, 1]])
+        pairs = pairs[np.unique(pairs[:, which], axis=0, return_index=True)[1]]
+        members = np.append(groups.members, pairs[:, 1])
+        yield Subsets.from_pairs(np.append(groups.owners, pairs[:, 0]), members)
 
     pairs = edges_of(np.sort(owner[cloud.links], axis=1) + 1) - 1
     both = groups.take(pairs[(pairs[:, 0] >= 0) & (pairs[:, 0] != pairs[:, 1])].ravel())
@@ -143,6 +168,13 @@ def reconciled(cloud: Cloud, rivals: Subsets) -> Subsets:
     order = np.argsort(off)[: np.count_nonzero(off < _BANDS[-1])]
     nearest = order[np.unique(near.members[order], return_index=True)[1]]
     return Subsets.from_pairs(near.owners[nearest], near.members[nearest])
+
+
+def are_crowded(cloud: Cloud, groups: Subsets) -> Bools:
+    """Whether others' points lie near each group's outline."""
+    near, off = around(cloud, groups, fit_ovals(cloud, groups))
+    is_other = (cloud.owners(groups)[near.members] != near.owners) & (off < _REACH)
+    return near.where(is_other).sizes > 0
 
 
 def around(cloud: Cloud, subsets: Subsets, ovals: Ovals) -> tuple[Subsets, Floats]:

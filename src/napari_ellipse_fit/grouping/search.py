@@ -134,4 +134,5 @@ class Search:
         )
         odds, clarity = self._odds[self._chosen], self._clarity[self._chosen]
         is_weak = (odds < _CHANCE * groups.sizes) & (clarity < _FAINT)
+        is_weak &= proposals.are_crowded(self._cloud, groups)
         return is_weak | (alike < _SURE * every)

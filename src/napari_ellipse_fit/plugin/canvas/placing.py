@@ -17,7 +17,7 @@ from ...table.columns import FILE_COLUMN
 from ...table.places import indices_of
 from ...table.units import METRES
 from ..state.edited_table import EditedTable
-from ..state.layer_axes import volume_order
+from ..state.layer_axes import path_of, volume_order
 from ..state.layer_space import LayerSpace, is_unplaced, last_axes, placement_of
 from .overlays import OVERLAY
 
@@ -69,7 +69,7 @@ def is_source_of(picture: Layer, edited: EditedTable) -> bool:
 
 def name_of(layer: Layer) -> str:
     """What a table calls its image: its file, or else its layer."""
-    return Path(layer.source.path).as_posix() if layer.source.path else layer.name
+    return Path(path_of(layer)).as_posix() if path_of(layer) else layer.name
 
 
 def _same_pixels(picture: Layer, space: LayerSpace) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from ...table.calibration import PIXEL, UNNAMED_UNIT
-from ..state.layer_axes import shape_of, volume_order
+from ..state.layer_axes import path_of, shape_of, volume_order
 from ..state.layer_space import LayerSpace, is_at, placement_of, set_pixel_size
 from .overlays import OVERLAY
 from .viewer_tables import ViewerTables
@@ -88,8 +88,8 @@ class Scaler:
             image = self._tables.under(layer)
             image = image or image_at(self._viewer, self.space_of(layer))
             return [layer] if image is None else [layer, *self._kin(image)]
-        path = layer.source.path
-        files = [x for x in self._alike(layer) if path and x.source.path == path]
+        path = path_of(layer)
+        files = [x for x in self._alike(layer) if path and path_of(x) == path]
         points = [x for x in self._viewer.layers if isinstance(x, Points)]
         points = [x for x in points if self._tables.source_for(x) is x]
         return [layer, *files, *(x for x in points if self._tables.under(x) is layer)]

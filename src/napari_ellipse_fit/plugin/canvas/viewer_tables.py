@@ -19,6 +19,7 @@ from ..jobs import soon
 from ..state.auto_groups import AutoGroups
 from ..state.edited_table import EditedTable
 from ..state.history import History, PointsState
+from ..state.layer_axes import path_of
 from ..state.layer_space import (
     GroupKey,
     LayerSpace,
@@ -185,7 +186,7 @@ class ViewerTables:
     def folder_of(self, presenter: TablePresenter) -> Path | None:
         """That of a table's image, or else of its source or of its own file."""
         layers = presenter.source, self.image_of(presenter), presenter.layer
-        paths = (Path(x.source.path) for x in layers if x is not None and x.source.path)
+        paths = (Path(path_of(x)) for x in layers if x is not None and path_of(x))
         return next((p.absolute().parent for p in paths if p.parent.is_dir()), None)
 
     def show_alone(self, source: Layer | None) -> None:

@@ -15,6 +15,8 @@ _LETTERS = {
     **dict.fromkeys(("t", "time", "frame", "frames"), "T"),
     "z": "Z",
 }
+# In the metadata of a layer that was made from a file's.
+PATH = "ellipse_fit_path"
 
 
 class FileFacts(NamedTuple):
@@ -30,12 +32,17 @@ def shape_of(layer: Layer) -> tuple[int, ...]:
     return tuple(int(n) for n in layer.level_shapes[0][: layer.ndim])
 
 
+def path_of(layer: Layer) -> str:
+    """The file that a layer came from, or "" if none."""
+    return layer.source.path or layer.metadata.get(PATH, "")
+
+
 def file_facts(layer: Layer) -> FileFacts:
     """They hold only while the layer has the shape of the file, or of one channel."""
     nothing = FileFacts("Q" * layer.ndim)
-    if not isinstance(layer, Image | Labels) or not layer.source.path:
+    if not isinstance(layer, Image | Labels) or not path_of(layer):
         return nothing
-    path = Path(layer.source.path)
+    path = Path(path_of(layer))
     try:
         stored = _described(path, path.stat().st_mtime_ns)
     except OSError:
