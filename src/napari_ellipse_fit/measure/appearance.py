@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..outline.reading.coding import VOID, Coding
+from ..threshold.histogram import Histogram, choose_level
+from ..tiles.array import luminance
 
 Look = Literal["mask", "labels", "intensities"]
 
 # The side of the middle of a plane that is looked at.
 _SIDE = 1024
+_SAMPLED_PIXELS = 256**2
 # Of the neighbours within objects, so many agree in labels.
 _FLAT = 0.75
 _LEAST_PAIRS = 50
@@ -44,15 +47,30 @@ def look_of(pixels: NDArray[Any], rgb: bool = False) -> Look:
     return "mask" if len(distinct) == 2 else "labels"
 
 
+def level_in(array: Any, rgb: bool) -> float | None:
+    """Otsu's, of a sample; None if that has no contrast."""
+    if isinstance(array, np.ndarray):
+        axes = array.shape[: array.ndim - rgb]
+        step = math.ceil(math.sqrt(math.prod(axes[-2:]) / _SAMPLED_PIXELS)) or 1
+        planes = (slice(n // 10, None, n // 5 + 1) for n in axes[:-2])
+        pixels = array[(*planes, slice(None, None, step), slice(None, None, step))]
+    else:
+        pixels = middle_of(array, rgb)
+    values = luminance(pixels) if rgb else pixels.astype(float)
+    values = values[np.isfinite(values)]
+    if not len(values) or not 0 < values.max() / 2 - values.min() / 2 < 1e150:
+        return None
+    least = values.min()
+    counts, edges = np.histogram(values - least, 1024)
+    histogram = Histogram(counts.astype(float), (edges[1:] + edges[:-1]) / 2)
+    return float(least + choose_level(histogram, "otsu"))
+
+
 def objects_seem_dark(pixels: NDArray[Any]) -> bool | None:
     """By which side of a threshold holds most of the image and of its rim."""
-    from skimage.filters import threshold_otsu
-
-    values = pixels.astype(float)
-    finite = values[np.isfinite(values)]
-    if not len(finite) or not 0 < finite.max() / 2 - finite.min() / 2 < 1e150:
+    if (level := level_in(pixels, rgb=False)) is None:
         return None
-    bright = values > threshold_otsu(finite)
+    bright = pixels > level
     rim = np.concatenate([bright[0], bright[-1], bright[:, 0], bright[:, -1]]).mean()
     if bright.mean() > 0.5 and rim > 0.75:
         return True

@@ -65,7 +65,7 @@ def labels_to_ellipsoids(
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """A row for each label in each frame; or for each piece of a mask or of classes."""
-    array = label_array(labels, calibration)
+    array = label_array(labels, settings, calibration)
     check_axes(calibration, len(array.shape))
     whole = once_compiled(pieces_for("labels", settings), progress)
     frames = list(product(*map(range, array.shape[:-3])))

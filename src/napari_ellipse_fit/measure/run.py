@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import load_numba
+from ..outline.reading.coding import unpacked
 from ..table.calibration import Calibration
 from ..table.columns import DECISION, RECORD
-from ..tiles.array import TiledArray, full_resolution
+from ..tiles.array import TiledArray, full_resolution, sliceable
 from ..tiles.progress import Progress, Report
 from ..tiles.stack import map_planes, plane_indices
 from . import compiling
@@ -53,14 +54,19 @@ def run_labels(
     progress: Report | None = None,
     keep: bool = True,
 ) -> Result:
-    array = label_array(labels, calibration)
+    array = label_array(labels, settings, calibration)
     return run_array("labels", array, settings, calibration, progress, keep)
 
 
-def label_array(labels: Any, calibration: Calibration) -> TiledArray:
+def label_array(
+    labels: Any, settings: Settings, calibration: Calibration
+) -> TiledArray:
     """An axis beyond the calibration's holds colours."""
-    ndim = len(full_resolution(labels, "labels").shape)
-    return TiledArray(labels, "labels", ndim == calibration.matrix.shape[1] + 1)
+    data = full_resolution(labels, "labels")
+    data = unpacked(sliceable(data)) if settings.packed_colours else data
+    return TiledArray(
+        data, "labels", len(data.shape) == calibration.matrix.shape[1] + 1
+    )
 
 
 def run_image(

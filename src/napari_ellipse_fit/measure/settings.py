@@ -30,6 +30,7 @@ class Settings:
     snap: bool | None = None
     finding: Finding = field(default_factory=Finding)
     ellipsoids: bool = False
+    packed_colours: bool = False  # The labels are colours, as a Labels layer can hold.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))

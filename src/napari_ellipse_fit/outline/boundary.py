@@ -56,10 +56,15 @@ def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
 
 def tangents(loops: PointSets) -> NDArray[np.complex128]:
     """The mean step, as x + iy, around each point of closed contours."""
+    points = loops.x + 1j * loops.y
+    steps = points[further(loops, _REACH)] - points[further(loops, -_REACH)]
+    return np.asarray(steps / (2 * _REACH))
+
+
+def further(loops: PointSets, steps: Ints | int) -> Ints:
+    """For each point of closed contours, the index of the one so many steps on."""
     starts, sizes = loops.offsets[loops.owners], loops.sizes[loops.owners]
-    points, places = loops.x + 1j * loops.y, np.arange(len(loops.x)) - starts
-    after, before = (starts + (places + k) % sizes for k in (_REACH, -_REACH))
-    return np.asarray((points[after] - points[before]) / (2 * _REACH))
+    return np.asarray(starts + (np.arange(len(starts)) - starts + steps) % sizes)
 
 
 @kernel

@@ -55,6 +55,7 @@ class PublicControls(Container[Any]):
         self.exclude_border: CheckBox = options.exclude_border
         self.contact_edges: CheckBox = options.contact_edges
         self.binary: ComboBox = options.binary
+        self.background: LineEdit = options.background
         self.keep_labels: CheckBox = options.keep_labels
         self.method: ComboBox = options.method
         self.robust: CheckBox = options.robust

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._jit import Bools, Floats
 from ...fit.sets import PointSets
-from ..boundary import BORDER, outlines_of
+from ..boundary import BORDER, further, outlines_of
 from ..objects import single_contours
 from ..trace import AREA
 from .contours import SOME_BORDER, Contours
@@ -91,10 +91,8 @@ def _bulge(loops: PointSets, is_inner: Bools, weights: Floats, depth: float) -> 
     is that of what lies beside the contours, and sets the scale.
     """
     owners = loops.owners
-    starts, sizes = loops.offsets[owners], loops.sizes[owners]
-    reach = np.minimum(max(round(depth), 4), sizes // 6 + 1)
-    places = np.arange(len(owners)) - starts
-    before, after = (starts + (places + k * reach) % sizes for k in (-1, 1))
+    reach = np.minimum(max(round(depth), 4), loops.sizes[owners] // 6 + 1)
+    before, after = further(loops, -reach), further(loops, reach)
     points = loops.x + 1j * loops.y
     turns = ((points[after] - points) * (points - points[before]).conj()).imag
     weights = weights[owners] * (is_inner & is_inner[before] & is_inner[after])

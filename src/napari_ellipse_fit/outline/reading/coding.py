@@ -175,3 +175,17 @@ def shades(values: NDArray[Any], rgb: bool) -> Floats:
     vectors[is_grey, 0], vectors[is_grey, 1:] = 255, values[is_grey, None]
     vectors[:, 1:] *= vectors[:, :1] / 255
     return vectors
+
+
+def packed(colours: Any) -> Any:
+    """RGB or RGBA bytes as one number each, lazily if they are lazy; black is 0."""
+    red, green, blue, *alpha = (
+        colours[..., k].astype(np.uint32) for k in range(colours.shape[-1])
+    )
+    numbers = red << 16 | green << 8 | blue
+    return numbers | (255 - alpha[0]) << 24 if alpha else numbers
+
+
+def unpacked(numbers: Any) -> Any:
+    channels = numbers >> 16, numbers >> 8, numbers, ~numbers >> 24
+    return np.stack([channel.astype(np.uint8) for channel in channels], axis=-1)

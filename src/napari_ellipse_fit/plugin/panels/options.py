@@ -1,21 +1,25 @@
 """The controls that make up the settings of a measurement."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox, Widget
 from napari.layers import Image
 from qtpy.QtWidgets import QSizePolicy
 
 from ...edges.options import Finding, diameter_in, diameter_words
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
+from ...measure.appearance import level_in
 from ...measure.settings import Settings
 from ...threshold.options import THRESHOLD_METHODS, Thresholding
 from ..state.layer_axes import volume_order
 from ..state.request import Kind
 from .controls import ExactSpinBox, button, choice, column, number_in, row
+from .labels_offer import PACKED_COLOURS
 
 _BY_VALUE = "value"
 _AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
@@ -39,6 +43,8 @@ class Options:
         last: Sequence[Widget],
     ) -> None:
         self._kind: Kind | None = None
+        self._image: Callable[[], Image | None] = lambda: None
+        self._has_packed_colours = False
         defaults = Thresholding()
         self.ellipsoids = _check(
             "Ellipsoids", "One for each object of a z-stack, not an ellipse a slice"
@@ -51,12 +57,15 @@ class Options:
         )
         self.threshold.value = defaults.threshold
         self.threshold_value = ExactSpinBox(
-            min=-1e15, max=1e15, tooltip="The intensity at the objects' edge"
+            label="Value",
+            min=-1e15,
+            max=1e15,
+            tooltip="The intensity at the objects' edge",
         )
         self.threshold_value.native.setSizePolicy(
             QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
         )
-        self.threshold_value.min_width = 110
+        self._suggested = self.threshold_value.value
         self.preview = _check("Preview", "Show what the threshold takes for objects")
         self.dark_objects = _check("Dark objects", "On a bright background")
         self.smooth = ExactSpinBox(
@@ -111,9 +120,15 @@ class Options:
         )
         self.binary = choice(
             "A mask",
-            "Measure each piece by itself; automatic: if there is one value besides 0",
+            "on: each piece is an object\noff: each value is one",
             _AUTOMATIC_OR_SET,
         )
+        self.background = LineEdit(
+            label="Background",
+            tooltip="The value that is no object; of colours red, green and blue, as "
+            "255,0,0, or nan for transparency",
+        )
+        self.background.native.setPlaceholderText("automatic")
         self.keep_labels = _check(
             "Add the labels as a layer", "Fit also adds the objects that it found"
         )
@@ -137,15 +152,19 @@ class Options:
         shown = self.threshold, self.threshold_value, self.preview
         for_all = self.objects, self.diameter, self.exclude_border
         folded = (
-            *(self.split, self.dark_objects, self.contact_edges, self.binary),
+            *(self.split, self.dark_objects, self.contact_edges),
+            *(self.binary, self.background),
             *(self.keep_labels, self.smooth, self.min_area),
             *(self.flatten_background, self.local_threshold, self.snap),
             *(self.method, self.robust, self.outlier_distance),
         )
-        self.threshold_row = row(*shown, label="Threshold")
-        rows = column(*for_all, self.threshold_row, *folded, *last)
+        self.threshold_row = row(self.threshold, self.preview, label="Threshold")
+        rows = column(
+            *for_all, self.threshold_row, self.threshold_value, *folded, *last
+        )
         self.panel = column(rows, self.copy_command_button, labels=False)
         self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
+        self.threshold.changed.connect(self._suggest_value)
         for control in (self.ellipsoids, *for_all, *shown, *folded):
             control.changed.connect(self._show_what_applies)
             control.changed.connect(on_change)
@@ -154,8 +173,15 @@ class Options:
         self._kind = kind
         self._has_depth = kind != "shapes" and volume_order(layer) is not None
         self.method.reset_choices()
+        self._has_packed_colours = kind == "labels" and bool(
+            layer.metadata.get(PACKED_COLOURS)
+        )
+        self._image = weakref.ref(layer) if isinstance(layer, Image) else lambda: None
         if isinstance(layer, Image):
-            self._suit_value_to(*layer.contrast_limits)
+            self._suit_steps_to(*layer.contrast_limits)
+            if self.threshold.value != _BY_VALUE:
+                self._suggested = self.threshold_value.value
+            self._suggest_value()
         self._show_what_applies()
 
     @property
@@ -170,8 +196,8 @@ class Options:
             return Settings(
                 fitting=Fitting(method=self.method.value),
                 exclude_border=is_labels and self.exclude_border.value,
-                binary=_chosen(self.binary) if is_labels else None,
                 ellipsoids=True,
+                **self._reading(),
             )
         robust = self.robust.value and self.method.value != "moments"
         distance = None
@@ -189,8 +215,8 @@ class Options:
             exclude_border=self.exclude_border.value,
             split=self.split.value,
             snap=_chosen(self.snap) if self._kind == "image" else None,
-            binary=_chosen(self.binary) if self._kind == "labels" else None,
             finding=self._finding(),
+            **self._reading(),
         )
 
     @property
@@ -214,6 +240,15 @@ class Options:
         shades = {None: "automatic", False: "bright", True: "dark"}
         self.objects.value = shades[finding.dark_objects]
         self.diameter.value = diameter_words(finding.diameter)
+
+    def _reading(self) -> dict[str, Any]:
+        if self._kind != "labels":
+            return {}
+        return {
+            "binary": _chosen(self.binary),
+            "background": self.background.value,
+            "packed_colours": self._has_packed_colours,
+        }
 
     def _finding(self) -> Finding:
         """Who has said that the threshold's objects are dark need not say it twice."""
@@ -241,19 +276,29 @@ class Options:
         has_regions = self._kind in ("labels", "image") and not self._fits_ellipsoids
         return REGION_METHODS if has_regions else POINT_METHODS
 
-    def _suit_value_to(self, low: float, high: float) -> None:
-        """Steps and digits for this image; a value in use is left as it is."""
+    def _suit_steps_to(self, low: float, high: float) -> None:
         if not 0 < high - low < math.inf:
             return
-        exponent = math.floor(math.log10((high - low) / 100))
-        box, decimals = self.threshold_value, max(1 - exponent, 1)
+        box, exponent = self.threshold_value, math.floor(math.log10((high - low) / 100))
         value = box.value
-        if self.threshold.value != _BY_VALUE:
-            value = round(min(max((low + high) / 2, -1e15), 1e15), decimals)
         with box.changed.blocked():
             box.step = 10.0**exponent
-            box.native.setDecimals(decimals)
+            box.native.setDecimals(max(1 - exponent, 1))
             box.value = value
+
+    def _suggest_value(self) -> None:
+        """Start from the image's own level; a value of the user's is left as it is."""
+        box, image = self.threshold_value, self._image()
+        if image is None or box.value != self._suggested:
+            return
+        pixels = image.data[-1] if image.multiscale else image.data
+        if self.threshold.value != _BY_VALUE and not isinstance(pixels, np.ndarray):
+            return  # They may be slow to come.
+        if (level := level_in(pixels, image.rgb)) is not None:
+            digits = 1 - round(math.log10(box.step))
+            with box.changed.blocked():
+                box.value = round(min(max(level, -1e15), 1e15), digits)
+            self._suggested = box.value
 
     def _show_what_applies(self) -> None:
         image, labels = self._kind == "image", self._kind == "labels"
@@ -263,11 +308,11 @@ class Options:
             (image, [self.threshold_row, self.dark_objects, self.smooth]),
             (image, [self.min_area, self.flatten_background, self.local_threshold]),
             (image, [self.objects, self.diameter, self.snap]),
-            (self.threshold.value == _BY_VALUE, [self.threshold_value]),
+            (image and self.threshold.value == _BY_VALUE, [self.threshold_value]),
             (image or labels, [self.exclude_border]),
             ((image or labels) and flat, [self.split]),
             (labels and flat, [self.contact_edges]),
-            (labels, [self.binary]),
+            (labels, [self.binary, self.background]),
             (self._has_depth, [self.ellipsoids]),
             (self.makes_labels, [self.keep_labels]),
             (robust, [self.robust]),

@@ -10,8 +10,10 @@ import pandas as pd
 from ...edges.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
 from ...io.images.stored_image import PixelSize
+from ...measure.remarks import note_of
 from ...table.calibration import PIXEL
 from ...table.columns import (
+    CLASS,
     TRACK,
     axis_column,
     intensity_columns,
@@ -35,6 +37,11 @@ _MAIN_COLUMNS = {
         ("volume", "status", "major_length", "middle_length", "minor_length"),
         ("surface_area", "center_x", "center_y", "center_z", "flags"),
     ),
+}
+_CONTROLS = {
+    "background": "Background",
+    "binary": "A mask",
+    "split": "Split touching objects",
 }
 _SHAPE_FLAGS = {
     "not_an_ellipse": "this shape is not an ellipse",
@@ -68,7 +75,7 @@ def column_order(edited: EditedTable, *, everything: bool) -> list[str]:
     table, channel = edited.table, edited.request.channel if edited.request else None
     before, after = _MAIN_COLUMNS[edited.space.rank]
     names = ["label", *["part"] * bool("part" in table and table["part"].any())]
-    names += [name for name in table.columns if is_axis_column(name)]
+    names += [name for name in table.columns if is_axis_column(name) or name == CLASS]
     if channel and (table[axis_column(channel[0])] == channel[1]).all():
         names.remove(axis_column(channel[0]))
     names += [*[TRACK] * (TRACK in table), *before]
@@ -81,7 +88,7 @@ def column_order(edited: EditedTable, *, everything: bool) -> list[str]:
 
 def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
     """About four digits for a typical value, with the decimal points in line."""
-    if name == TRACK:
+    if name in (TRACK, CLASS):
         return lambda value: "" if pd.isna(value) else str(value).removesuffix(".0")
     if table[name].dtype.kind != "f" or name == "label":
         return lambda value: "" if pd.isna(value) else str(value)
@@ -127,6 +134,11 @@ def detail(edited: EditedTable, selected: list[int]) -> str:
     return _about(row) + "." if row["flags"].iloc[0] else ""
 
 
+def _as_control(name: str, value: str) -> str:
+    value = {"True": "on", "False": "off"}.get(value, value)
+    return f"Options › {_CONTROLS[name]}: {value}"
+
+
 def summary(edited: EditedTable) -> str:
     table, ellipsoids = edited.table, edited.space.rank == 3
     status = np.asarray(table["status"])
@@ -147,6 +159,8 @@ def summary(edited: EditedTable) -> str:
     if edited.decision and edited.request and edited.request.way == "find":
         found = decision_words(edited.decision, edited.space.calibration.unit)
         sentences.append(f"Found {found}")
+    if note := note_of(edited.record, _as_control):
+        sentences.append(note[:1].upper() + note[1:])
     if edited.request and edited.request.channel:
         sentences.append(f"Measured in channel {edited.request.channel[1] + 1}")
     sentences += filter(None, [saturation_words(table)])
