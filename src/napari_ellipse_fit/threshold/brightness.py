@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,11 @@ from .smoothing import smoothed
 
 Grey = NDArray[np.float64]
 
+# In a noisy plane, neighbours differ nearly as much as pixels so far apart do.
+_FAR, _NEARLY = 8, 0.7
+# About so many rows are asked.
+_ROWS = 48
+
 
 class Extent(NamedTuple):
     """The range of the finite pixels, exactly: whole types give Python integers."""
@@ -23,11 +29,18 @@ class Extent(NamedTuple):
     two_valued: bool
     all_finite: bool
     dtype: np.dtype[Any]
+    # Sums of the squared differences of some neighbours, and of pixels further apart.
+    near: float
+    far: float
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.near >= _NEARLY * self.far
 
 
 def find_extent(plane: Plane) -> Extent | None:
     """None for a plane without a finite pixel."""
-    tiles = plane.map_tiles(_tile_extent)
+    tiles = plane.map_tiles(partial(_tile_extent, plane.shape[0] // _ROWS + 1), _FAR)
     found = [tile for tile in tiles if tile is not None]
     if not found:
         return None
@@ -38,13 +51,25 @@ def find_extent(plane: Plane) -> Extent | None:
         len(ends) <= 2 and all(tile.two_valued for tile in found),
         len(found) == len(tiles) and all(tile.all_finite for tile in found),
         found[0].dtype,
+        sum(tile.near for tile in found),
+        sum(tile.far for tile in found),
     )
 
 
-def _tile_extent(pixels: NDArray[Any], window: Box, tile: Box) -> Extent | None:
+def _tile_extent(
+    step: int, pixels: NDArray[Any], window: Box, tile: Box
+) -> Extent | None:
     if pixels.dtype.kind not in "buif":
         raise ValueError(f"an image must hold real numbers; got {pixels.dtype}")
-    values = pixels
+    rows, columns = tile.within(window)
+    some = pixels[rows][-tile.top % step :: step, columns.start :].astype(float)
+    with np.errstate(all="ignore"):
+        starts = some[:, :-_FAR]
+        near, far = (
+            float(np.nansum((some[:, k : k + starts.shape[1]] - starts) ** 2))
+            for k in (1, _FAR)
+        )
+    values = pixels = pixels[rows, columns]
     low, high = values.min(), values.max()
     if not (np.isfinite(low) and np.isfinite(high)):
         if not (values := pixels[np.isfinite(pixels)]).size:
@@ -54,7 +79,8 @@ def _tile_extent(pixels: NDArray[Any], window: Box, tile: Box) -> Extent | None:
     samples = values[:1], values
     two_valued = all(((some == low) | (some == high)).all() for some in samples)
     number = float if pixels.dtype.kind == "f" else int
-    return Extent(number(low), number(high), two_valued, values is pixels, pixels.dtype)
+    ends = number(low), number(high)
+    return Extent(*ends, two_valued, values is pixels, pixels.dtype, near, far)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +97,7 @@ class Brightness:
     origin: float
     dark: bool
     sigma: float
+    is_mirrored: bool = False  # At the border, whose noise a wide blur would stress.
 
     @property
     def gain(self) -> float:
@@ -95,6 +122,10 @@ class Brightness:
         return intensity * self.gain - self.origin * self.gain
 
     def __call__(self, pixels: NDArray[Any]) -> Grey:
+        if self.is_mirrored and self.margin:
+            padded = np.pad(pixels, self.margin, "symmetric")
+            inner = slice(self.margin, -self.margin)
+            return replace(self, is_mirrored=False)(padded)[inner, inner].copy()
         if self.margin and self._is_plain(pixels):
             values = pixels.astype(float, order="C")
             values -= self.origin

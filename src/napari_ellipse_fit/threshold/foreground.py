@@ -15,6 +15,7 @@ from .background import Background, find_background
 from .brightness import Brightness, Grey, find_extent
 from .histogram import Histogram, choose_level, find_histogram
 from .local import MOST_EXTRA_BLUR, LocalLevel, lowest_level, noise_excess
+from .noise import Noise, survey_noise
 from .options import Thresholding
 
 _MOST_EXACT_BINS = 1 << 16
@@ -78,18 +79,33 @@ def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foregro
         return _from_number(plane, brightness, float(threshold), flatten, local)
     if constant:
         return Foreground(None)
+    survey = survey_noise(plane, brightness)
+    if survey is not None and survey.blur is None:
+        return Foreground(None)
     if extent.two_valued:
         return Foreground(brightness, brightness.limits[1] / 2, is_mask=True)
-    return _by_method(plane, brightness, threshold, flatten, local)
+    found, histogram = _by_method(plane, brightness, threshold, flatten, local)
+    if survey is None or survey.noise is None:
+        return found
+    least = _above_noise(found, histogram, survey.noise, options.min_area)
+    if least <= found.level < histogram.centres[-1]:
+        return found
+    # There are objects, but the method's level lies in the noise.
+    blur = max(survey.blur or 0, brightness.sigma)
+    brightness = replace(brightness, sigma=blur, is_mirrored=True)
+    background, histogram = _survey(plane, brightness, flatten)
+    found = Foreground(brightness, choose_level(histogram, threshold), background)
+    least = _above_noise(found, histogram, survey.noise, options.min_area)
+    return replace(found, level=max(found.level, least))
 
 
 def _by_method(
     plane: Plane, brightness: Brightness, method: str, flatten: bool, local: bool
-) -> Foreground:
+) -> tuple[Foreground, Histogram]:
     background, histogram = _survey(plane, brightness, flatten)
     level = choose_level(histogram, method)
     if not local:
-        return Foreground(brightness, level, background)
+        return Foreground(brightness, level, background), histogram
     excess = noise_excess(plane, brightness, histogram, level)
     if excess > 1:
         sigma = min(excess, MOST_EXTRA_BLUR) * brightness.sigma
@@ -98,7 +114,17 @@ def _by_method(
         level = choose_level(histogram, method)
     surface = LocalLevel(histogram.quantile_below(level, 0.5), brightness.sigma)
     lowest = lowest_level(histogram, level, excess)
-    return Foreground(brightness, lowest, background, surface)
+    return Foreground(brightness, lowest, background, surface), histogram
+
+
+def _above_noise(
+    found: Foreground, histogram: Histogram, noise: Noise, area: float
+) -> float:
+    """The least level at which noise makes no object of that area."""
+    sigma = found.brightness.sigma if found.brightness else 0.0
+    # Objects may lift the median, but hardly the dark side.
+    median, low = (histogram.quantile_below(math.inf, share) for share in (0.5, 0.16))
+    return min(median, low + noise.spread(sigma)) + noise.reach(sigma, area=area)
 
 
 def _from_number(
