@@ -234,8 +234,8 @@ POINT_READING = [
     click.option(
         "--group-by",
         metavar="COLUMN|auto",
-        help="One ellipse for each value; 'auto' tells the objects apart by itself.  "
-        "[default: group or roi, if there is one]",
+        help="One ellipse for each value; 'auto' tells the objects apart by the "
+        "points' places and order.  [default: group or roi, if there is one]",
     ),
     click.option("--no-groups", is_flag=True, help="One ellipse for all the points."),
     click.option(
@@ -265,7 +265,8 @@ POINT_READING = [
     click.option(
         "--vertices",
         is_flag=True,
-        help="Fit a polygon's own vertices, not points along its edges.",
+        help="Fit a polygon's own vertices, not points along its edges; or all of a "
+        "region's pixels, not its outline.",
     ),
     click.option(
         "--min-likelihood",

@@ -40,8 +40,8 @@ def measure_points(
             are rounded to the nearest plane. A DataFrame with the columns ``x`` and
             ``y``, as from ``read_points``, is taken by name, in its own unit.
         groups: A name or number for each point, or ``"auto"``, which tells the objects
-            apart by itself. By default a DataFrame's column ``group`` or ``roi``;
-            without one, all are group 1.
+            apart by the points' places and order. By default a DataFrame's column
+            ``group`` or ``roi``; without one, all are group 1.
         spacing: A pixel's size: one number, or one for each axis in array order.
         unit: The name of the spacing's unit.
         method, robust: See ``fit_ellipse``.

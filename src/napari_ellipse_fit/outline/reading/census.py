@@ -90,10 +90,10 @@ def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) ->
     """``labelled`` has an object for each value."""
     values, count = some_of(labelled.labels), len(labelled.labels)
     if drawing is not None and drawing.n_loops > drawing.n_solids:
-        pieces = np.unique(drawing.labels, return_counts=True)[1]
-        pieces = pieces[pieces > 1]
-        n, drawn = int(pieces.sum()), (drawing.n_loops, drawing.n_solids)
-        return Census(values, count, len(pieces), n, n, *drawn)
+        loops = np.unique(drawing.labels, return_counts=True)[1]
+        loops = loops[loops > 1]
+        n, drawn = int(loops.sum()), (drawing.n_loops, drawing.n_solids)
+        return Census(values, count, len(loops), n, n, *drawn)
     census = Census(values, count, n_solids=count)
     is_few = count <= MOST_CLASSES or contours.coding.rgb
     if not (is_few and labelled.fragmented.any()):
@@ -127,7 +127,7 @@ def _round_share(pieces: Paths) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         ellipses = moment_ellipses(pieces, firsts, np.eye(2))
     is_round = areas > _ROUND * np.pi * ellipses[:, 2] * ellipses[:, 3]
-    return float(areas[is_round].sum() / max(areas.sum(), 1))
+    return int(areas[is_round].sum()) / max(int(areas.sum()), 1)
 
 
 def objects_by_value(contours: Contours, holes: bool) -> Objects:

@@ -295,7 +295,7 @@ class Options:
         if self.threshold.value != _BY_VALUE and not isinstance(pixels, np.ndarray):
             return  # They may be slow to come.
         if (level := level_in(pixels, image.rgb)) is not None:
-            digits = 1 - round(math.log10(box.step))
+            digits = 1 - round(math.log10(box.native.singleStep()))
             with box.changed.blocked():
                 box.value = round(min(max(level, -1e15), 1e15), digits)
             self._suggested = box.value

@@ -40,14 +40,18 @@ class StatusPanel:
             # Until the first report the bar only shows that something is going on.
             self.progress.native.setMaximum(100 if fraction else 0)
             self.progress.native.setValue(round(100 * fraction))
-        is_image = runner is not None and kind_of(runner.source) == "image"
-        self.fit_button.text = "Fit by threshold" if is_image else "Fit"
+        self.fit_button.text = _fit_text(runner)
         words = self.note or _message(runner, presenter, hint)
         self.message.value = f"{words} {_warning(runner, presenter)}".strip()
         self.detail.value = (
             "" if presenter is None else detail(presenter.edited, presenter.selected)
         )
         self.detail.visible = bool(self.detail.value)
+
+
+def _fit_text(runner: FitRunner | None) -> str:
+    is_image = runner is not None and kind_of(runner.source) == "image"
+    return "Fit by threshold" if is_image else "Fit"
 
 
 def _message(
@@ -79,7 +83,7 @@ def _warning(runner: FitRunner | None, presenter: TablePresenter | None) -> str:
         return ""
     if runner.is_outdated:
         request = presenter.edited.request
-        again = "Fit" if request is None or request.way == "fit" else "Find"
+        again = _fit_text(runner) if request is None or request.way == "fit" else "Find"
         return f"The source or the settings have changed: press {again}."
     if presenter.analyst.problem is not None:
         return f"No brightness or tracks: {in_words(presenter.analyst.problem)}."
