@@ -68,6 +68,7 @@ def _decided(reading: Reading, settings: Settings) -> list[str]:
         advice = " (background=0 if 0 is too)" * has_zero
         remarks.append(f"the background is {void}{advice}")
     elif settings.background is None and coding.background != 0:
+        name = "white" if coding.rgb and name == "255" else name
         remarks.append(f"the background is {name} (background=0 if not)")
     elif settings.background is None and coding.voids:
         remarks.append(f"the background is 0 and {void} ({_option('nan')} if 0 is not)")

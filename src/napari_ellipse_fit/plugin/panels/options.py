@@ -56,14 +56,12 @@ class Options:
             [*THRESHOLD_METHODS, _BY_VALUE],
         )
         self.threshold.value = defaults.threshold
+        self.threshold.native.setMinimumContentsLength(5)
         self.threshold_value = ExactSpinBox(
             label="Value",
             min=-1e15,
             max=1e15,
             tooltip="The intensity at the objects' edge",
-        )
-        self.threshold_value.native.setSizePolicy(
-            QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
         )
         self._suggested = self.threshold_value.value
         self.preview = _check("Preview", "Show what the threshold takes for objects")
@@ -81,6 +79,11 @@ class Options:
             value=int(defaults.min_area),
             max=10**9,
         )
+        # Else their widest numbers would push the panel over the dock's edge.
+        for box in self.threshold_value, self.smooth, self.min_area:
+            box.native.setSizePolicy(
+                QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
+            )
         self.flatten_background = choice(
             "Flatten background",
             "Take out uneven illumination before the threshold",

@@ -159,6 +159,9 @@ def summary(edited: EditedTable) -> str:
     if edited.decision and edited.request and edited.request.way == "find":
         found = decision_words(edited.decision, edited.space.calibration.unit)
         sentences.append(f"Found {found}")
+    # The option stays as it is from layer to layer, and is easily forgotten.
+    if (background := edited.record.get("settings", {}).get("background")) is not None:
+        sentences.append(f"The background is set to {background}")
     if note := note_of(edited.record, _as_control):
         sentences.append(note[:1].upper() + note[1:])
     if edited.request and edited.request.channel:
