@@ -96,3 +96,9 @@ def test_pictures_and_probabilities_are_sent_to_the_threshold():
     Image.fromarray(np.uint8(np.dstack([LABELS, 255 * noise[..., 1:]]))).save("red.png")
     assert "--channel" in run("labels", "red.png").stderr
     assert len(run("labels", "red.png", "--channel", "red").table) == 3
+
+
+def test_a_smooth_image_is_not_taken_for_labels():
+    y, x = np.ogrid[-100:100, -100:100]
+    np.save("a.npy", np.uint8(12 * np.exp(-(x * x + y * y) / 5000)))
+    assert "label" not in run("image", "a.npy").stderr

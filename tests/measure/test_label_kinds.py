@@ -172,6 +172,7 @@ def test_classes_are_named_and_saved(tmp_path):
         write_table(table, tmp_path / "a.csv")
         assert read_table(tmp_path / "a.csv")["class"].tolist() == [*table["class"]]
         assert {*summarize(table, by="class")["class"]} == {*names[1:]}
+        assert "class" not in summarize(table)["column"].tolist()
 
 
 def test_a_disc_and_its_cup():
@@ -288,6 +289,15 @@ def test_advice_on_soft_colours_that_touch():
 def test_blended_labels_are_not_taken_for_a_mask():
     blurred = ndimage.uniform_filter(40 * LABELS, 3)
     assert "blended" in decision(measure_labels(blurred))["note"]
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [np.full((9, 9), np.nan), np.zeros((9, 9, 4), "u1"), np.zeros((0, 9, 9, 3), "u1")],
+)
+def test_nothing_but_background(pixels):
+    table = measure_labels(pixels)
+    assert (len(table), decision(table)["kind"]) == (0, "instances")
 
 
 def test_a_photograph_is_refused():

@@ -18,6 +18,8 @@ _SAMPLED_PIXELS = 256**2
 # Of the neighbours within objects, so many agree in labels.
 _FLAT = 0.75
 _LEAST_PAIRS = 50
+# Between more than a few labels, this share of the changes are by more than one level.
+_FEW, _JUMPS = 4, 0.2
 
 
 def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
@@ -43,6 +45,9 @@ def look_of(pixels: NDArray[Any], rgb: bool = False) -> Look:
     pairs = objects[:, 1:] & objects[:, :-1]
     same = (values[:, 1:] == values[:, :-1])[pairs]
     if len(same) < _LEAST_PAIRS or same.mean() < _FLAT:
+        return "intensities"
+    steps = abs(np.diff(luminance(pixels) if rgb else pixels.astype(float)))
+    if len(distinct) > _FEW and (steps > 1).sum() < _JUMPS * (steps > 0).sum():
         return "intensities"
     return "mask" if len(distinct) == 2 else "labels"
 

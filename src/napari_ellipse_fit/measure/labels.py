@@ -131,7 +131,6 @@ def _measure_plane(
         objects = objects.select(np.argsort(objects.labels))
     if lines:  # A loop is one object.
         task = replace(task, settings=replace(task.settings, split=False))
-    plane = replace(plane, as_grey=False)
     labels_of = partial(as_labels, coding, bool(binary))
-    measured = measure_objects(index, task, plane, objects, labels_of)
+    measured = measure_objects(index, task, plane.raw, objects, labels_of)
     return _Plane(sighting, census, way, measured, values)

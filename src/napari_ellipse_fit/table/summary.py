@@ -10,6 +10,7 @@ import pandas as pd
 from .._jit import Floats
 from ..ellipsoid.geometry import signed
 from .columns import (
+    CLASS,
     DIRECTIONS,
     FILE_COLUMN,
     IMAGEJ_COLUMNS,
@@ -28,7 +29,7 @@ _OF_ELLIPSOIDS = (
     *("major_length", "middle_length", "minor_length"),
     *("volume", "surface_area", "aspect_ratio"),
 )
-_NO_MEASURES = ("label", "part", TRACK, "n_points", "n_inliers", *IMAGEJ_COLUMNS)
+_NO_MEASURES = ("label", "part", CLASS, TRACK, "n_points", "n_inliers", *IMAGEJ_COLUMNS)
 # After how much of its unit an axis points the same way again.
 _HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
 

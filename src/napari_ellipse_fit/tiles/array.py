@@ -116,7 +116,7 @@ class TiledArray:
 
 @dataclass(slots=True)
 class TiledPlane:
-    """One plane of a ``TiledArray``, as a ``Plane``; ``as_grey`` is for colours."""
+    """One plane of a ``TiledArray``, as a ``Plane``."""
 
     array: TiledArray
     index: tuple[int, ...]
@@ -126,6 +126,11 @@ class TiledPlane:
     @property
     def shape(self) -> tuple[int, int]:
         return self.array.plane_shape
+
+    @property
+    def raw(self) -> TiledPlane:
+        """The same with its colours as they are."""
+        return TiledPlane(self.array, self.index, self.progress, as_grey=False)
 
     def map_tiles(
         self,

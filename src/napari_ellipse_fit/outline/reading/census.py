@@ -22,6 +22,8 @@ Kind = Literal["instances", "mask", "classes"]
 MOST_CLASSES = 32
 # A piece with a smaller share of its value's largest is a crumb of that.
 _CRUMB = 0.1
+# With fewer pieces to a value, there is no need to ask how they lie.
+_REPEATS = 1.5
 # A round piece has this share of the area of the ellipse with its moments.
 _ROUND = 0.8
 
@@ -58,7 +60,7 @@ class Census(NamedTuple):
         objects = self.n_values - self.n_scattered + self.n_pieces
         if len(self.values) == 1:
             return Layout("mask" if self.n_scattered else "instances", lines)
-        if lines or colours:
+        if lines or colours or not self.n_scattered:
             return Layout("classes" if self.n_scattered else "instances", lines)
         is_likely = 2 * self.n_scattered > self.n_values or not on_zero
         are_classes = (
@@ -99,6 +101,8 @@ def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) ->
     if not (is_few and labelled.fragmented.any()):
         return census
     areas = labelled.paths.records[:, AREA]
+    if count > 1 and len(areas) < _REPEATS * count and not contours.coding.rgb:
+        return census
     owners = np.repeat(np.arange(count), np.diff(labelled.firsts))
     is_piece = are_sizeable(areas, owners)
     pieces = np.bincount(owners, is_piece)
@@ -107,7 +111,7 @@ def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) ->
             return census
         n = int(pieces[0])
         return Census(values, count, 1, n, n, n_solids=n)
-    if pieces.sum() < 1.5 * count and not contours.coding.rgb:
+    if pieces.sum() < _REPEATS * count and not contours.coding.rgb:
         return census
     scattered = [
         k

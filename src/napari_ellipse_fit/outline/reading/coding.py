@@ -7,6 +7,7 @@ its bytes (alpha, red, green, blue), or ``VOID`` if it is NaN or transparent.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Blend(NamedTuple):
         return along[places].reshape(pixels.shape[: pixels.ndim - rgb])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Coding:
     """With ``voids``, NaN is background too, and no error; transparency always is."""
 
@@ -89,7 +90,7 @@ class Coding:
         kind = self._whole_type
         undo = np.add if self.background < 0 else np.bitwise_xor
         values = undo(labels.astype(f"u{kind.itemsize}"), self._offset).view(kind)
-        return values.astype(np.uint64 if kind == np.uint64 else np.int64)
+        return values.astype(np.uint64 if kind == np.uint64 else np.int64, copy=False)
 
     def are_colours(self, values: NDArray[Any]) -> Bools:
         return (values > VOID) & self.rgb
@@ -101,7 +102,7 @@ class Coding:
             return value >> 16 & 255, value >> 8 & 255, value & 255
         return value
 
-    @property
+    @cached_property
     def _whole_type(self) -> np.dtype[Any]:
         """One that holds the values and the background's."""
         if self.rgb:
@@ -113,7 +114,7 @@ class Coding:
                 return np.dtype(kind)
         return np.dtype(np.int64)
 
-    @property
+    @cached_property
     def _offset(self) -> Any:
         size = self._whole_type.itemsize
         return np.dtype(f"u{size}").type(self.background % 256**size)

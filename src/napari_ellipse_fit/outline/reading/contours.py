@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,7 +31,7 @@ class Contours(NamedTuple):
         """With ``binary``, all but the background is 1."""
         height, width = shape = plane.shape
         trace = partial(_trace, coding, binary, shape)
-        tiles = replace(plane, as_grey=False).map_tiles(trace, 0, 0.55)
+        tiles = plane.raw.map_tiles(trace, 0, 0.55)
         sides = [
             side
             for box, _, rows, columns in tiles
@@ -56,14 +55,14 @@ class Contours(NamedTuple):
     @property
     def is_crowded(self) -> bool:
         """Whether objects hold much of the border."""
-        return bool((self.border != 0).mean() >= SOME_BORDER)
+        return int(np.count_nonzero(self.border)) >= SOME_BORDER * len(self.border)
 
     @property
     def has_specks(self) -> bool:
         """Whether most pieces are only a pixel or two wide."""
         areas, lengths = self.paths.records[:, AREA], self.paths.records[:, LENGTH]
-        is_outer = areas > 0
-        return bool(2 * (is_outer & (2 * areas <= lengths)).sum() > is_outer.sum())
+        n_solid = np.count_nonzero(2 * areas > lengths)
+        return bool(2 * n_solid < np.count_nonzero(areas > 0))
 
     @property
     def is_speckled(self) -> bool:

@@ -119,7 +119,7 @@ def settle_coding(
     def ask(coding: Coding) -> Sequence[Sighting]:
         return look(Question(coding, binary, not is_given, may_blend))
 
-    if array.rgb:
+    if array.rgb and all(array.shape):
         coding = with_voids(coding, tally(), is_given)
     while True:
         try:

@@ -130,4 +130,4 @@ def _of_all_tiles(
 def _of_tiles(
     function: Callable[..., Any], margin: int, plane: TiledPlane
 ) -> list[Any]:
-    return replace(plane, as_grey=False).map_tiles(function, margin, 1.0)
+    return plane.raw.map_tiles(function, margin, 1.0)
