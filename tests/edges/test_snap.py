@@ -135,7 +135,8 @@ def test_a_hill_has_no_edge_and_keeps_its_level():
 
 
 def test_noise_has_no_edges():
-    table = measure_image(np.random.default_rng(0).normal(size=(200, 200)))
+    noise = np.random.default_rng(0).normal(size=(200, 200))
+    table = measure_image(noise, threshold=0, snap=True)
     assert len(table) > 10
     assert table["flags"].str.contains("weak_edge").mean() > 0.9
     assert (table["status"] != "ok").all()

@@ -19,7 +19,7 @@ from .labels import measure_label_planes
 from .planes import measure_image_plane
 from .remarks import record_reading
 from .result import Result
-from .settings import Hints, Settings, Source, Task
+from .settings import ForPackedColours, Hints, Settings, Source, Task
 
 __all__ = ["Result", "run_array", "run_find", "run_image", "run_labels", "run_points"]
 
@@ -63,7 +63,8 @@ def label_array(
 ) -> TiledArray:
     """An axis beyond the calibration's holds colours."""
     data = full_resolution(labels, "labels")
-    data = unpacked(sliceable(data)) if settings.packed_colours else data
+    if isinstance(settings, ForPackedColours):
+        data = unpacked(sliceable(data))
     return TiledArray(
         data, "labels", len(data.shape) == calibration.matrix.shape[1] + 1
     )

@@ -30,7 +30,6 @@ class Settings:
     snap: bool | None = None
     finding: Finding = field(default_factory=Finding)
     ellipsoids: bool = False
-    packed_colours: bool = False  # The labels are colours, as a Labels layer can hold.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
@@ -110,6 +109,12 @@ class Settings:
             name: value.item() if hasattr(value, "item") else value
             for name, value in arguments.items()
         }
+
+
+class ForPackedColours(Settings):
+    """For colours that were packed into numbers, as a Labels layer must hold them."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, slots=True)

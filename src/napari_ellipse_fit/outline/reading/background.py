@@ -24,6 +24,8 @@ _CURVED = 0.15
 # In pixels. The contours of pinholes and specks, being narrower, count for less.
 _FULL_WEIGHT = 50
 _MANY_LABELS = 6
+# Holes of fewer pixels may as well be flaws in one large object.
+_PINHOLE = 50
 
 
 class Candidate(NamedTuple):
@@ -78,7 +80,9 @@ def _judged(contours: Contours, value: int, share: float) -> Candidate | None:
             or (share > _MOST_BORDER and contours.border.all())
         )
     else:
-        is_sure = share > _MOST_BORDER
+        holes = -areas[areas < 0].astype(float)
+        are_pinholes = holes @ holes < _PINHOLE * holes.sum() and share < 1
+        is_sure = share > _MOST_BORDER and not are_pinholes
     if (surrounds and is_sure) or share > _MOST_BORDER or (surrounds and not others):
         return Candidate(value, bool(surrounds and is_sure))
     return None

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QSizePolicy
 from ...edges.options import Finding, diameter_in, diameter_words
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.appearance import level_in
-from ...measure.settings import Settings
+from ...measure.settings import ForPackedColours, Settings
 from ...threshold.options import THRESHOLD_METHODS, Thresholding
 from ..state.layer_axes import volume_order
 from ..state.request import Kind
@@ -194,9 +194,10 @@ class Options:
 
     def settings(self) -> Settings:
         """Raises ValueError for a value that makes no sense."""
+        make = ForPackedColours if self._has_packed_colours else Settings
         if self._fits_ellipsoids:
             is_labels = self._kind == "labels"
-            return Settings(
+            return make(
                 fitting=Fitting(method=self.method.value),
                 exclude_border=is_labels and self.exclude_border.value,
                 ellipsoids=True,
@@ -211,7 +212,7 @@ class Options:
         )
         if self._kind not in ("labels", "image"):
             return Settings(fitting=fitting)
-        return Settings(
+        return make(
             fitting=fitting,
             thresholding=self._thresholding(),
             contact_edges=self.contact_edges.value or self._kind == "image",
@@ -250,7 +251,6 @@ class Options:
         return {
             "binary": _chosen(self.binary),
             "background": self.background.value,
-            "packed_colours": self._has_packed_colours,
         }
 
     def _finding(self) -> Finding:
