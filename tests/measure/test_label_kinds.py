@@ -340,6 +340,19 @@ def test_a_line_of_single_pixels_and_a_soft_one():
     assert_ellipses(measure_labels(np.uint8(255 * (outer - inner))), [LOOP], 0.15)
 
 
+def test_a_solid_object_beside_a_line_keeps_its_edge():
+    solid = (15, 15, 9, 8, 0)
+    pixels = drawn(LOOP, 3, WIDE) | rasterise(solid, WIDE)
+    assert_ellipses(measure_labels(pixels), [LOOP, solid])
+
+
+@pytest.mark.parametrize("width", [3, 25])
+def test_padding_is_not_the_background(width):
+    table = measure_labels(np.pad(LABELS, width, constant_values=255))
+    assert table["label"].tolist() == [*range(1, 7), 255]
+    assert "size of a label" not in decision(table).get("note", "")
+
+
 def test_a_thick_ring_keeps_its_outer_edge():
     table = measure_labels(drawn(LOOP, 8, WIDE))
     assert_ellipses(table, [np.add(LOOP, [0, 0, 4, 4, 0])], 0.3)

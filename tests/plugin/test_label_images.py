@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+from file_helpers import write_imagej_tiff
 from synthetic import PARAMETERS, label_grid
 from widget_driver import box
 
@@ -64,6 +65,18 @@ def test_as_labels_gives_the_rows_of_the_api_and_shows_the_micrograph(gl, app, p
     assert labels.opacity < 0.5
     corner = np.asarray(labels.data[:1, 0])
     assert labels.colormap.map(corner)[0, 3] == 0
+
+
+def test_as_labels_keeps_the_file_s_pixel_size_and_name(gl, app, tmp_path):
+    write_imagej_tiff(tmp_path / "cells.tif", LABELS, 0.5)
+    app.viewer.open(tmp_path / "cells.tif", plugin="napari", layer_type="image")
+    app.until(lambda: app.shows(app.widget.as_labels_button))
+    app.press(app.widget.as_labels_button)
+    assert app.shows(app.widget.file_size_button)
+    app.press(app.widget.file_size_button)
+    np.testing.assert_allclose(app.widget.table["semi_major"], ELLIPSES[:, 2] / 2, 0.03)
+    app.press(app.widget.copy_command_button)
+    assert "cells.tif" in app.clipboard
 
 
 @pytest.mark.parametrize("kind", [np.asarray, da.from_array])

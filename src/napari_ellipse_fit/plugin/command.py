@@ -6,7 +6,7 @@ from ..cli.command_line import command_for
 from ..cli.invocation import MEASURED
 from ..table.calibration import PIXEL
 from .state.analysis import Analysis
-from .state.layer_axes import axis_letters, file_facts
+from .state.layer_axes import axis_letters, file_facts, path_of
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 
@@ -26,7 +26,7 @@ def command_line(
         request.source,
         request.settings,
         calibration,
-        [source.source.path] if source.source.path else [],
+        filter(None, [path_of(source)]),
         group_by=None if request.group_by == ALL_POINTS else request.group_by,
         more=[*_channel_words(source, request), *_analysis_words(source, analysis)],
     )

@@ -72,12 +72,12 @@ def _judged(contours: Contours, value: int, share: float) -> Candidate | None:
         return None
     surrounds = hull - area > (size - area) / 2
     if others := len(np.unique(values[~own])):
-        # What was taken for the background must then be one object of many, or none.
+        # The old background must then be none, one object of many, or one of a pair.
         is_one = unlabelled <= 2 * areas[~own].max()
         is_sure = (
             unlabelled == 0
             or (is_one and (others >= _MANY_LABELS or share > _MOST_BORDER))
-            or (share > _MOST_BORDER and contours.border.all())
+            or (share > _MOST_BORDER and others == 1 and contours.border.all())
         )
     else:
         holes = -areas[areas < 0].astype(float)

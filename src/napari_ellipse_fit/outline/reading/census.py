@@ -56,7 +56,7 @@ class Census(NamedTuple):
 
     def layout(self, *, colours: bool, on_zero: bool) -> Layout:
         """Instances are the rule, so it takes much to make classes of numbers on 0."""
-        lines = self.n_loops > self.n_solids
+        lines = self.n_loops >= max(self.n_solids, 1)
         objects = self.n_values - self.n_scattered + self.n_pieces
         if len(self.values) == 1:
             return Layout("mask" if self.n_scattered else "instances", lines)
@@ -91,7 +91,7 @@ def are_sizeable(sizes: NDArray[Any], owners: Ints) -> Bools:
 def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) -> Census:
     """``labelled`` has an object for each value."""
     values, count = some_of(labelled.labels), len(labelled.labels)
-    if drawing is not None and drawing.n_loops > drawing.n_solids:
+    if drawing is not None and drawing.n_loops >= drawing.n_solids:
         loops = np.unique(drawing.labels, return_counts=True)[1]
         loops = loops[loops > 1]
         n, drawn = int(loops.sum()), (drawing.n_loops, drawing.n_solids)

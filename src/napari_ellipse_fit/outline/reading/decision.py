@@ -94,7 +94,7 @@ def sight(plane: TiledPlane, question: Question) -> tuple[Contours, Sighting]:
         and not binary
         and len(areas) >= _MANY_CELLS
         and unlabelled <= areas.max()
-        and unlabelled >= np.median(areas) / 4
+        and 1 / 4 <= unlabelled / max(np.median(areas), 1) <= 4
         and len(np.unique(contours.values)) >= max(len(areas) / 2, _MANY_CELLS)
     )
     return merged, Sighting(coding.background, None, False, rival, bool(has_lost_cell))

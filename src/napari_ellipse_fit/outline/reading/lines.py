@@ -35,7 +35,7 @@ def drawing_in(paths: Paths, shape: tuple[int, int]) -> Drawing | None:
     """None if loops are too few to matter. Other pieces stay as they are."""
     areas = paths.records[:, AREA]
     n_holes = np.count_nonzero(areas <= -_LEAST_AREA)
-    if not n_holes or 2 * n_holes <= np.count_nonzero(areas >= _LEAST_AREA):
+    if not n_holes or 2 * n_holes < np.count_nonzero(areas >= _LEAST_AREA):
         return None
     paths = take(paths, np.arange(len(areas)))
     records, pieces = paths.records, _pieces_of(paths)

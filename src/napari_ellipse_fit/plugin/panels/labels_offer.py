@@ -14,6 +14,7 @@ from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
 from ...tiles.array import sliceable
 from ..jobs import Job
+from ..state.layer_axes import PATH, path_of
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
 
@@ -71,7 +72,7 @@ class LabelsOffer:
             levels if image.multiscale else levels[0],
             name=f"{image.name} as labels",
             opacity=0.4,
-            metadata={PACKED_COLOURS: image.rgb, "ellipse_fit_path": image.source.path},
+            metadata={PACKED_COLOURS: image.rgb, PATH: path_of(image)},
             **placement_of(image),
         )
         values, counts = np.unique(middle_of(levels[0]), return_counts=True)
