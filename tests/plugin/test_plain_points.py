@@ -148,6 +148,20 @@ def test_a_layer_is_left_alone_until_it_is_measured_and_keeps_its_colours(app):
     assert "several objects" in app.message
 
 
+def test_each_selection_that_is_fitted_keeps_its_row(app):
+    layer = app.viewer.add_points(np.vstack([ring(e, 8) for e in NUCLEI]))
+    app.widget.group_by.value = "selected points"
+    for rows in range(8), range(16, 24), range(1, 8):
+        layer.selected_data = rows
+        app.fit()
+    assert counts(app) == {1: 7, 2: 8}
+    assert abs(errors(app.widget.table[PARAMETERS], NUCLEI[::2])).max() < 1e-6
+    layer.remove(list(range(16, 24)))
+    layer.selected_data = range(8, 16)
+    app.fit()
+    assert abs(errors(app.widget.table[PARAMETERS], NUCLEI[:2])).max() < 1e-6
+
+
 def test_a_click_is_one_step_to_undo(app):
     layer = app.viewer.add_points()
     add(app, layer, [*ring(NUCLEI[0], 6), *ring(NUCLEI[1], 5)])

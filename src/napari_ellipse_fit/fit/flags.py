@@ -56,8 +56,8 @@ _WORDS = {
     "ellipse: it takes a third",
     "only_nine_points": "nine points always fit exactly: add more for error bars",
     "doubtful_group": "the points could as well be grouped another way",
-    "several_objects": "the points lie around several objects: groups='auto' tells "
-    "them apart",
+    "several_objects": "the points lie around several objects: have them grouped "
+    "automatically (groups='auto')",
 }
 
 

@@ -29,9 +29,12 @@ _EVENNESS = np.array([1.0, 3.0, 8.0, 30.0])[:, None]
 _ARC, _INTRUDER, _NESTING = 4.0, 3.0, 6.0
 # What each point pays on the least part of an outline, and in a blur without a hollow.
 _OPEN, _BLUR = 3.0, 2.0
+# An outline with this share missing is an arc. Scatter of this share of the least
+# radius is half a blur, and it is taken to be at least that share of the longest.
+_GAP, _BLURRED, _SLIP = 0.15, 0.25, 0.015
 # A plane's points are of one object until much speaks against it.
 _ALONE = 6.0
-# The next point in an ordered list is chosen among so many.
+# The next point in an ordered list is chosen among so many; and a break's cost.
 _CHOICES, _BREAK = 40, 2.0
 
 
@@ -48,47 +51,59 @@ def weigh(cloud: Cloud, subsets: Subsets) -> Evidence:
 
 def _weigh(cloud: Cloud, subsets: Subsets) -> Floats:
     n, rank = subsets.sizes, cloud.rank
+    in_plane = cloud.wholes.sizes[cloud.planes[subsets.members[subsets.offsets[:-1]]]]
     ovals = fit_ovals(cloud, subsets)
-    size, thickness = ovals.size, ovals.radii[:, -1]
     unit, distance, slope = ovals.locate(cloud, subsets)
-    squares = subsets.sum(distance**2)
-    spare = (n - rank * (rank + 3) // 2).clip(0)
-    blur = (squares / spare.clip(1) + (0.015 * ovals.radii[:, 0]) ** 2) / thickness**2
+    squares, spare = subsets.sum(distance**2), (n - rank * (rank + 3) // 2).clip(0)
+    long, short = ovals.radii[:, 0], ovals.radii[:, -1]
+    # The scatter's variance against the hollow: no long outline is clicked exactly.
+    blur = (squares / spare.clip(1) + (_SLIP * long) ** 2) / short**2
     if rank == 2:
         turn = _Turn(subsets, unit)
-        spacing, missing = turn.spacing()
-        steps = turn.steps()
-        # A real outline strays from its ellipse smoothly: that is no scatter.
-        jumps = subsets.sum((distance[turn.order] - distance[turn.following]) ** 2)
-        squares = np.minimum(squares, 1.5 * jumps + squares * np.minimum(8 / n, 1) ** 2)
+        (spacing, missing), steps = turn.spacing(), turn.steps()
+        squares = np.minimum(squares, turn.roughness(distance))
     else:
-        missing = np.linalg.norm(subsets.sum(unit), axis=0) / n
         spacing, steps = np.zeros(len(n)), subsets.spread(n)
-        depth = np.linalg.eigvalsh(products(subsets, unit))[:, 0] / n
-        missing = np.maximum(missing - n**-0.5, 1 - depth / 0.05).clip(0)
+        missing = _bare_surface(subsets, unit)
 
-    freedom = spare + _NOISE_WEIGHT
-    variance = (squares / size**2 + _NOISE_WEIGHT * _NOISE**2) / freedom
-    closeness = -freedom / 2 * np.log((variance + _LEAST_NOISE**2) / _NOISE**2)
-    # The shell in which a point is expected, against the room that it has as a stray.
-    shell = 2 * (rank - 1) * np.pi * _NOISE * np.sqrt(2 * np.pi * math.e)
-    room = rank * np.log(cloud.room[subsets.members] / subsets.spread(size))
-    room = subsets.sum(room)
-    slopes = subsets.sum(np.log(slope * subsets.spread(size)))
-    density = gammaln(n + 1) - n * np.log(shell) - slopes + room * (1 - 1 / n)
-
-    aspect = np.log(ovals.radii[:, 0] / thickness) / _ELONGATION
-    form = 3 * np.log1p(aspect**2 / 4)
-    in_plane = cloud.wholes.sizes[cloud.planes[subsets.members[subsets.offsets[:-1]]]]
     # A piece of an outline is no object, unless there is nothing else.
-    is_all, is_arc = n == in_plane, missing > 0.15
-    flaws = n * (_OPEN * missing + _BLUR * blur / (blur + 0.25**2))
-    form += flaws * ~(is_all & is_arc) - _ALONE * is_all
+    is_all, is_arc = n == in_plane, missing > _GAP
+    flaws = n * (_OPEN * missing + _BLUR * blur / (blur + _BLURRED**2))
+    form = flaws * ~(is_all & is_arc) - _ALONE * is_all
+    form += 3 * np.log1p((np.log(long / short) / _ELONGATION) ** 2 / 4)  # Student's t.
     form += np.minimum(_INTRUDER * _intruders(cloud, ovals), _NESTING)
-    habits = closeness + spacing + _order(subsets, steps, in_plane) - form
-    odds = habits + density + n * _STRAY - _OBJECT
-    clarity = np.where((blur < 0.12**2) & (missing < 0.3), habits, -np.inf)
-    return np.array([odds, clarity])
+    habits = _closeness(squares / ovals.size**2, spare) + spacing - form
+    habits += _order(subsets, steps, in_plane)
+    odds = habits + _density(cloud, subsets, ovals, slope) + n * _STRAY - _OBJECT
+    is_ring = (blur < (_BLURRED / 2) ** 2) & (missing < 2 * _GAP)
+    return np.array([odds, np.where(is_ring, habits, -np.inf)])
+
+
+def _closeness(squares: Floats, spare: Ints) -> Floats:
+    """The odds of residuals, in sizes, against those of the usual scatter."""
+    freedom = spare + _NOISE_WEIGHT
+    variance = (squares + _NOISE_WEIGHT * _NOISE**2) / freedom
+    return -freedom / 2 * np.log((variance + _LEAST_NOISE**2) / _NOISE**2)
+
+
+def _density(cloud: Cloud, subsets: Subsets, ovals: Ovals, slope: Floats) -> Floats:
+    """The odds of points in a shell of the usual scatter, against their room as strays.
+
+    The object itself is placed as one stray would be.
+    """
+    n, rank, size = subsets.sizes, cloud.rank, subsets.spread(ovals.size)
+    shell = 2 * (rank - 1) * math.pi * _NOISE * math.sqrt(2 * math.pi * math.e)
+    shells = subsets.sum(np.log(shell * slope * size))
+    room = subsets.sum(rank * np.log(cloud.room[subsets.members] / size))
+    return gammaln(n + 1) - shells + room * (1 - 1 / n)
+
+
+def _bare_surface(subsets: Subsets, unit: Floats) -> Floats:
+    """About the share that has no points, if they lie to one side or in one plane."""
+    n = subsets.sizes
+    one_sided = np.linalg.norm(subsets.sum(unit), axis=0) / n - n**-0.5
+    depth = np.linalg.eigvalsh(products(subsets, unit))[:, 0] / n  # All around, 1/3.
+    return np.maximum(one_sided, 1 - depth / 0.05).clip(0)
 
 
 class _Turn:
@@ -116,6 +131,16 @@ class _Turn:
         arc = _evenness(n - 1, logs - np.log(widest) - (n - 1) * covered)
         arc -= (n - 2) * covered + np.log(n * (n - 1)) + _ARC
         return np.maximum(whole, arc), (widest - 2 / n).clip(0)
+
+    def roughness(self, distance: Floats) -> Floats:
+        """The sum of squares, less most of the part that is smooth along the outline.
+
+        That is how a real object differs from its ellipse, and is no scatter.
+        """
+        subsets = self._subsets
+        jumps = subsets.sum((distance[self.order] - distance[self.following]) ** 2)
+        kept = np.minimum(8 / subsets.sizes, 1) ** 2
+        return 1.5 * jumps + kept * subsets.sum(distance**2)
 
     def steps(self) -> Ints:
         """How many places on the next member lies, in the subset's usual sense."""

@@ -12,6 +12,9 @@ from .ovals import fit_ovals
 # An RMS residual, in least radii, within which two outlines would pass for one anyway;
 # and one beyond which there may be so many that a thinned list shows none of them.
 _CLOSE, _FAR = 0.025, 0.3
+# Nor are few points searched unless residuals as small as this could gain the odds
+# that a second object costs.
+_EXACT, _SECOND = 0.01, 16.0
 # So many points of a set are searched, however many it has.
 _SAMPLE = 200
 
@@ -20,7 +23,8 @@ def are_pooled(points: Floats, offsets: Ints, progress: Progress) -> Bools:
     """For each set of a ragged batch of calibrated points."""
     sets = Subsets(np.arange(len(points)), offsets)
     sets = sets.where(np.abs(points).max(axis=1) < LARGEST)
-    large = np.flatnonzero(sets.sizes >= 2 * least_points(points.shape[1] == 3))
+    least = least_points(points.shape[1] == 3)
+    large = np.flatnonzero(sets.sizes >= 2 * least)
     is_pooled, sets = np.zeros(len(sets), bool), sets.take(large)
     if not len(sets):
         return is_pooled
@@ -28,7 +32,8 @@ def are_pooled(points: Floats, offsets: Ints, progress: Progress) -> Bools:
     rate = sets.spread(_SAMPLE / sets.sizes)
     thinned = sets.where(np.arange(len(rate)) * rate % 1 < rate)
     misfit = _misfit(Cloud(points[thinned.members], thinned.owners))
-    suspects = np.flatnonzero(misfit > _CLOSE)
+    gain = (thinned.sizes - least) * np.log(misfit.clip(_EXACT) / _EXACT)
+    suspects = np.flatnonzero((misfit > _CLOSE) & (gain > _SECOND))
     crowds = np.flatnonzero((misfit > _FAR) & (sets.sizes > _SAMPLE))
     if len(suspects):
         corners = [_corner(points, sets.take(np.array([k])).members) for k in crowds]

@@ -25,7 +25,8 @@ _SHORTFALL = 20.0
 _ALIKE, _SURE = 0.75, 0.7
 # The best rings in a random scatter reach these odds a point, and this clarity.
 _CHANCE, _FAINT = 4.1, 1.0
-# So many members are collected before they are weighed.
+# So many members are collected before they are weighed; more once many are kept, since
+# adding to those copies them.
 _AT_ONCE = 2**18
 
 
@@ -82,7 +83,8 @@ class Search:
             self._progress.at(self._done)
             if part is not None:
                 waiting.append(part.take(part.sizes >= self._least))
-            if part is None or sum(len(w.members) for w in waiting) > _AT_ONCE:
+            enough = max(_AT_ONCE, len(self._subsets.members) // 4)
+            if part is None or sum(len(w.members) for w in waiting) > enough:
                 self._weigh(Subsets.joined(waiting))
                 waiting = []
 

@@ -126,6 +126,13 @@ class FitRunner:
         if self._groups_by_itself:
             doubtful = self._tables.auto_groups_of(self.source).doubtful(space)
             return replace(request, doubtful=doubtful)
+        last = None if presenter is None else presenter.edited.request
+        is_alike = last and (last.space.order, last.space.rank) == (
+            space.order,
+            space.rank,
+        )
+        if last and is_alike and last.group_by == request.group_by == SELECTED_POINTS:
+            return request.after(last, space.points_of(self.source))
         if self.settings.ellipsoids:
             return request
         axis = None if self.all_channels else channel_axis(self.source)

@@ -62,5 +62,6 @@ class SourcePanel:
         source = self._current()
         features = source.features.columns if isinstance(source, Points) else []
         fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
-        fixed = [("grouped automatically", AUTO)] * can_be_grouped(source) + fixed
+        if can_be_grouped(source) or not isinstance(source, Points):
+            fixed.insert(0, ("grouped automatically", AUTO))
         return fixed + [(f"by {n}", n) for n in features if n not in (GIVEN, AUTO)]

@@ -170,6 +170,26 @@ class Request:
         rows = sorted(row for key in keys for row in members.get(key, ()))
         return replace(self, data=self.data[rows], groups=self.groups[rows])
 
+    def after(self, earlier: Request, points: Any) -> Request:
+        """Selected points, and what is left in ``points`` of the earlier selections.
+
+        One that is mostly selected again is replaced.
+        """
+        present, selected = (
+            {*map(tuple, each.tolist())} for each in (points, self.data)
+        )
+        places = [*map(tuple, earlier.data.tolist())]
+        is_kept = np.array([place in present for place in places], bool)
+        is_again = pd.Series([place in selected for place in places], dtype=bool)
+        shares = is_again.groupby(earlier.groups).mean()
+        replaced = shares.index[shares > 0.5]
+        is_kept &= ~np.isin(earlier.groups, replaced)
+        label = min(replaced, default=earlier.groups[is_kept].max(initial=0) + 1)
+        groups = np.append(earlier.groups[is_kept], np.full(len(self.data), label))
+        return replace(
+            self, data=np.vstack([earlier.data[is_kept], self.data]), groups=groups
+        )
+
     def without_beginnings(self, fitted: Collection[GroupKey]) -> Request:
         """Less the groups that are being clicked: too small, and with no row yet."""
         members = {} if self.groups is None else self.members or {}
@@ -179,7 +199,7 @@ class Request:
 
     def _grouping(self) -> Any:
         """As the measuring functions take it, so that they raise the same flags."""
-        if self.group_by == ALL_POINTS:
+        if self.group_by in (ALL_POINTS, SELECTED_POINTS) and (self.groups == 1).all():
             return None
         if not self.doubtful:
             return self.groups
@@ -208,7 +228,8 @@ def _grouped_points(layer: Points, space: LayerSpace, group_by: str) -> tuple[An
     if group_by == SELECTED_POINTS:
         if not layer.selected_data:
             raise ValueError(f"no points are selected: {needs(space.rank == 3)}")
-        return points[sorted(layer.selected_data)], None
+        points = points[sorted(layer.selected_data)]
+        return points, np.ones(len(points), np.int64)
     if group_by == AUTO and GROUP not in layer.features:  # They are not grouped yet.
         return points, np.ones(len(points), np.int64)
     group_by = GROUP if group_by == AUTO else group_by
