@@ -32,8 +32,10 @@ _OPEN, _BLUR = 3.0, 2.0
 # An outline with this share missing is an arc. Scatter of this share of the least
 # radius is half a blur, and it is taken to be at least that share of the longest.
 _GAP, _BLURRED, _SLIP = 0.15, 0.25, 0.015
+# Beyond this scatter, in the longest radius, points are a heap and no arc.
+_HEAP = 0.12
 # A plane's points are of one object until much speaks against it.
-_ALONE = 6.0
+_ALONE = 8.0
 # The next point in an ordered list is chosen among so many; and a break's cost.
 _CHOICES, _BREAK = 40, 2.0
 
@@ -67,7 +69,10 @@ def _weigh(cloud: Cloud, subsets: Subsets) -> Floats:
         missing = _bare_surface(subsets, unit)
 
     # A piece of an outline is no object, unless there is nothing else.
-    is_all, is_arc = n == in_plane, missing > _GAP
+    is_all, is_arc = (
+        n == in_plane,
+        (missing > _GAP) & (squares / n < (_HEAP * long) ** 2),
+    )
     flaws = n * (_OPEN * missing + _BLUR * blur / (blur + _BLURRED**2))
     form = flaws * ~(is_all & is_arc) - _ALONE * is_all
     form += 3 * np.log1p((np.log(long / short) / _ELONGATION) ** 2 / 4)  # Student's t.

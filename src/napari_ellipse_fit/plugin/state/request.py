@@ -145,6 +145,8 @@ class Request:
             return self.group_by == other.group_by != SELECTED_POINTS
         split = self.settings.split or other.settings.split
         is_same = self.data is other.data and self.way == other.way
+        ours, theirs = self.settings, other.settings
+        is_same &= (ours.binary, ours.background) == (theirs.binary, theirs.background)
         return self.kind == "labels" and is_same and not split
 
     def changed_groups(self, earlier: Request) -> set[GroupKey] | None:
