@@ -1,6 +1,7 @@
 """Subsets that may be objects. Whether they are is for ``evidence`` to say."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -54,9 +55,7 @@ def grown(cloud: Cloud, triangles: Ints, remoteness: Remoteness) -> Iterator[Sub
         near = np.where(
             cloud.planes[near] == cloud.planes[members[:, :1]], near, members[:, :1]
         )
-        gaps: Floats = np.min(
-            [_distances(cloud, near, corner) for corner in members.T], axis=0
-        )
+        gaps = reduce(np.minimum, (_distances(cloud, near, c) for c in members.T))
         while len(members) and members.shape[1] < _MOST_CLICKS:
             remote = np.where(gaps > 0, remoteness(cloud, members, near, gaps), np.inf)
             best = near[np.arange(len(near)), remote.argmin(axis=1)]
