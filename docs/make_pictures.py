@@ -83,12 +83,9 @@ def screenshot(scene):
     from napari_ellipse_fit.plugin.demo import open_demo
 
     open_demo(scene.viewer)
-    scene.viewer.dims.set_current_step(0, 0)
     scene.wait()
-    scene.widget.link_tracks.value = True
-    scene.viewer.dims.set_current_step(0, 2)
-    scene.wait()
-    scene.viewer.layers["nuclei ellipses"].selected_data = {90}
+    scene.viewer.scene.camera.zoom *= 1.5
+    scene.viewer.layers["nuclei ellipses"].selected_data = {120}
     scene.unfold("Plot")
 
 

@@ -21,6 +21,12 @@ contributions:
     - id: napari-ellipse-fit.sample_nuclei
       title: Open the nuclei sample
       python_name: napari_ellipse_fit.plugin.samples:nuclei
+    - id: napari-ellipse-fit.sample_stained_nuclei
+      title: Open the stained nuclei sample
+      python_name: napari_ellipse_fit.plugin.samples:stained_nuclei
+    - id: napari-ellipse-fit.sample_tissue
+      title: Open the tissue sample
+      python_name: napari_ellipse_fit.plugin.samples:tissue
   widgets:
     - command: napari-ellipse-fit.widget
       display_name: Fit ellipses
@@ -39,6 +45,12 @@ contributions:
       layer_types: [shapes]
       filename_extensions: [.csv, .tsv, .xlsx, .zip, .geojson, .png, .svg]
   sample_data:
+    - key: stained-nuclei
+      display_name: Nuclei (fluorescence)
+      command: napari-ellipse-fit.sample_stained_nuclei
+    - key: tissue
+      display_name: Tissue (stained section)
+      command: napari-ellipse-fit.sample_tissue
     - key: cell
       display_name: Cell (quantitative phase image)
       command: napari-ellipse-fit.sample_cell

@@ -7,7 +7,7 @@ from npe2 import PluginManifest
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QTableView
 from widget_driver import PLUGIN
 
-from napari_ellipse_fit import measure_image, measure_points
+from napari_ellipse_fit import find_ellipses, measure_image, measure_points
 from napari_ellipse_fit.plugin import demo, samples
 
 
@@ -36,6 +36,14 @@ def test_the_nuclei_sample_is_the_same_each_time():
     first, second = (samples.nuclei()[0][0] for _ in range(2))
     np.testing.assert_array_equal(first, second)
     assert (measure_image(first).groupby("axis_0").size() > 25).all()
+
+
+def test_the_tissue_sample_is_in_colour_and_has_dark_nuclei(gl, app):
+    (layer,) = app.viewer.open_sample(PLUGIN, "tissue")
+    table = find_ellipses(layer.data)
+    assert layer.rgb
+    assert table.attrs["ellipse_fit"]["decision"]["dark_objects"]
+    assert len(table) == pytest.approx(81, rel=0.25)  # Its source has labels for 81.
 
 
 def test_the_demo_opens_measured(gl, app, monkeypatch):

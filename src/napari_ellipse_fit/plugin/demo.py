@@ -10,7 +10,7 @@ _PLUGIN = "napari-ellipse-fit"
 
 def open_demo(viewer: napari.Viewer) -> Any:
     """Add the sample and the widget, start the search, and return the widget."""
-    viewer.open_sample(_PLUGIN, "nuclei")
+    viewer.open_sample(_PLUGIN, "stained-nuclei")
     _, widget = viewer.window.add_plugin_dock_widget(_PLUGIN, "Fit ellipses")
     widget.find()
     QTimer.singleShot(200, viewer.reset_view)  # Once the dock has taken its room.

@@ -1,7 +1,9 @@
 """Sample data. None of it needs a network."""
 
+from importlib.resources import files
 from typing import Any
 
+import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
 from skimage import data
@@ -15,6 +17,22 @@ def cell() -> list[LayerData]:
     """A cell in saline, from scikit-image: CC0, by Paul Müller and colleagues."""
     options = {"name": "cell", "scale": (0.107, 0.107), "units": ("µm", "µm")}
     return [(data.cell(), options, "image")]
+
+
+def stained_nuclei() -> list[LayerData]:
+    """Under fluorescence, from the 2018 Data Science Bowl: CC0, Broad Institute."""
+    return _shipped("nuclei")
+
+
+def tissue() -> list[LayerData]:
+    """A stained section, from the same source."""
+    return _shipped("tissue")
+
+
+def _shipped(name: str) -> list[LayerData]:
+    """The finder was not trained on these. The size of their pixels is not known."""
+    content = (files(__package__) / "sample_images" / f"{name}.png").read_bytes()
+    return [(iio.imread(content), {"name": name}, "image")]
 
 
 def arc() -> list[LayerData]:
