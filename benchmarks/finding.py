@@ -2,7 +2,7 @@
 
     python benchmarks/finding.py [FOLDER]
 
-FOLDER is described in labelled.py; only the images that are set aside are read.
+FOLDER is described in training/real.py; only the images that are set aside are read.
 Without it, only the synthetic cases run. EdgeDrawing is in OpenCV's contrib modules.
 """
 
@@ -15,16 +15,17 @@ from pathlib import Path
 import cv2
 import detectors
 import numpy as np
-import tifffile
 from common import print_table, synthetic
-from labelled import LEAST_AREA, LEFT_OUT, best_matches, f1, load, score
+from labelled import LEAST_AREA, best_matches, f1, load, score
 from scenes import lattice, random_scene, render
+from scipy import ndimage
 from skimage import color, measure
 
 from napari_ellipse_fit import find_ellipses, measure_image
+from training.real import KINDS
 
 HEIGHTS = 1, 0.6, 0.35, 0.2
-# The weights were fitted to scenes with other seeds.
+# Constants were chosen on scenes with other seeds.
 SEED = 1000
 
 
@@ -66,22 +67,36 @@ def heights():
     print_table("Median area error of the ok rows, 14 × 9, noise 0.015", header, rows)
 
 
+def textures():
+    """A grain that multiplies the objects' brightness, as chromatin does."""
+    rows, area, rng = [], np.pi * 14 * 9, np.random.default_rng(SEED)
+    ellipses, shape = lattice(15, 15, rng=SEED)
+    clean = render(ellipses, shape, rng.choice(HEIGHTS, len(ellipses)), blur=0)
+    for strength, size in (0.1, 1), (0.2, 1), (0.1, 2.5), (0.2, 2.5):
+        grain = ndimage.gaussian_filter(rng.normal(size=shape), size)
+        image = ndimage.gaussian_filter(clean * (1 + strength * grain / grain.std()), 1)
+        table = find_ellipses(rng.normal(image, 0.015)).query("status == 'ok'")
+        inside = abs(table["area"] - area) < 1.96 * table["area_se"]
+        error = table["area"].median() / area - 1
+        rows.append(
+            [strength, size, len(table), f"{error:+.1%}", f"{inside.mean():.0%}"]
+        )
+    header = ["grain", "its sigma", "ok rows", "median area error", "covered"]
+    print_table(f"{len(ellipses)} textured objects of four heights", header, rows)
+
+
+def nothing():
+    counts = [
+        len(find_ellipses(random_scene("empty", SEED + k)[0])) for k in range(100)
+    ]
+    print(f"\n100 images of noise and captions give {sum(counts)} rows.")
+
+
 def kinds_in(folder):
-    kinds = {}
-    if folder:
-        for kind in ("nuclei", "nuclei-hard", "histology", "particles", "axons"):
-            kinds[kind] = load(folder / kind, set_aside=True)
-        kinds["both kinds of nuclei"] = kinds["nuclei"] + kinds["nuclei-hard"]
-        kinds["ovules, left out"] = [
-            (image, measure.label(labels))
-            for path in sorted((folder / LEFT_OUT / "images").glob("*.tif"))
-            for image, labels in zip(
-                tifffile.imread(path)[2::5],
-                tifffile.imread(folder / LEFT_OUT / "labels" / path.name)[2::5],
-                strict=True,
-            )
-            if (np.bincount(labels.ravel())[1:] >= LEAST_AREA).any()
-        ]
+    kinds = {
+        name + ", left out" * (not kind.share): load(folder, name)
+        for name, kind in (KINDS if folder else {}).items()
+    }
     for kind in ("bright field", "pale centres"):
         kinds[f"synthetic {kind}"] = [
             random_scene(kind, SEED + k)[:2] for k in range(20)
@@ -94,7 +109,7 @@ def told(image, labels):
     grey = color.rgb2gray(image[..., :3]) if image.ndim == 3 else image.astype(float)
     grey = grey if grey[labels > 0].mean() > grey[labels == 0].mean() else -grey
     areas = np.bincount(labels.ravel())[1:]
-    radii = np.sqrt(areas[areas >= LEAST_AREA] / np.pi)
+    radii = np.sqrt(areas[areas >= min(LEAST_AREA, areas.max())] / np.pi)
     return grey - grey.min(), np.quantile(radii, [0.02, 0.5, 0.98])
 
 
@@ -127,8 +142,10 @@ def finding(kinds):
             found, seconds = timed(peer, [told(*pair) for pair in pairs])
             row.append(f"{f1(map(score, found, labels)):.2f}")
             times.append(seconds)
-        shares = total["ok"] / total["ellipses"], total["ok_but_wrong"] / total["ok"]
-        rows.append([*row, *(f"{share:.0%}" for share in shares)])
+        whole, ok = (max(total[name], 1) for name in ("whole", "whole_ok"))
+        shift = total["whole_ok_area"] / ok / (max(total["whole_area"], 1) / whole) - 1
+        wrong = total["ok_but_wrong"] / max(total["ok"], 1)
+        rows.append([*row, f"{ok / whole:.0%}", f"{shift:+.1%}", f"{wrong:.0%}"])
         megapixels = sum(each.size for each in labels) / 1e6
         speeds.append([kind, *(f"{each / megapixels:.2f}" for each in times)])
     header = [
@@ -137,14 +154,15 @@ def finding(kinds):
         "objects",
         "`find_ellipses`",
         *peers,
-        "ok",
-        "of them unmatched",
+        "right rows that are ok",
+        "shift of their mean area",
+        "ok rows that match nothing",
     ]
     print_table("F1 at an IoU of 0.5; the others are told sign and size", header, rows)
     print_table("Seconds a megapixel", ["", "`find_ellipses`", *peers], speeds)
 
 
-def picking(kinds, most=400):
+def picking(kinds, most=150):
     """Each click is a call of its own, up to a quarter radius off the centre."""
     rng, rows = np.random.default_rng(SEED), []
     for kind, pairs in kinds.items():
@@ -174,6 +192,8 @@ def main():
     parser.add_argument("folder", type=Path, nargs="?")
     kinds = kinds_in(parser.parse_args().folder)
     heights()
+    textures()
+    nothing()
     finding(kinds)
     picking(kinds)
 

@@ -2,7 +2,7 @@
 
     python benchmarks/images.py [FOLDER]
 
-FOLDER is described in labelled.py. Without it, Find is timed on synthetic nuclei only.
+FOLDER is described in training/real.py. Without it, Find is timed on synthetic nuclei.
 """
 
 import argparse
@@ -62,7 +62,7 @@ def each(function, inputs):
 def finding(folder):
     pairs = [random_scene("textured", 1000 + k)[:2] for k in range(20)]
     if folder:
-        pairs = load(folder / "nuclei", set_aside=True)
+        pairs = load(folder, "nuclei")
     inputs = [told(*pair) for pair in pairs]
     calls = {
         "find_ellipses": partial(each, find_ellipses, [pair[:1] for pair in pairs]),

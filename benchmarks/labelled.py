@@ -1,30 +1,18 @@
-"""Images with reference labels: which of them may choose constants, and their score.
-
-A folder of kinds holds ``KIND/images/`` and ``KIND/labels/``, with the same file names.
-Every third image of a kind is set aside for figures, as is all of ``LEFT_OUT``.
-"""
+"""The score of some ellipses against reference labels."""
 
 from collections import Counter
 
-import imageio.v3 as iio
 import numpy as np
 from common import synthetic
 
+from training.real import labelled
+
 LEAST_AREA = 20
-TUNED = ("nuclei", "nuclei-hard", "histology", "particles", "axons")
-LEFT_OUT = "ovule-3d"
 
 
-def load(folder, *, set_aside):
-    """Pairs of an image and its labels."""
-    paths = sorted((folder / "images").glob("*.*"))
-    if not paths:
-        raise SystemExit(f"there are no images in {folder / 'images'}")
-    return [
-        (iio.imread(path), iio.imread(folder / "labels" / path.name))
-        for number, path in enumerate(paths, 1)
-        if (number % 3 == 0) == set_aside
-    ]
+def load(folder, kind):
+    """The images that are set aside, with their labels: see training/real.py."""
+    return [pair for pair in labelled(folder, kind, set_aside=True) if pair[1].any()]
 
 
 def covered(ellipse, labels, most=np.inf):
@@ -53,18 +41,27 @@ def best_matches(ellipses, labels, most=np.inf):
 
 
 def score(ellipses, labels, ok=None):
-    """Counts that add up over images. Objects under ``LEAST_AREA`` are left out."""
+    """Counts that add up over images. Objects under ``LEAST_AREA`` are left out.
+
+    ``whole`` are the ellipses that match an object which the border doesn't cut.
+    """
     label, iou, size = best_matches(ellipses, labels)
     large = np.bincount(labels.ravel()) >= LEAST_AREA
     large[0] = False
     counted, hit = size >= LEAST_AREA, (iou > 0.5) & large[label]
     ok = counted if ok is None else counted & ok
+    border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    whole = counted & hit & ~np.isin(label, border)
     return Counter(
         matched=len(np.unique(label[counted & hit])),
         ellipses=counted.sum(),
         objects=large.sum(),
         ok=ok.sum(),
         ok_but_wrong=(ok & ~hit).sum(),
+        whole=whole.sum(),
+        whole_ok=(whole & ok).sum(),
+        whole_area=size[whole].sum(),
+        whole_ok_area=size[whole & ok].sum(),
     )
 
 

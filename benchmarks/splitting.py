@@ -2,8 +2,8 @@
 
     python benchmarks/splitting.py [FOLDER]
 
-FOLDER holds images/ and labels/, with the same file names in each. Every third
-image is read. Without it, only the synthetic cases run.
+FOLDER is described in training/real.py; the nuclei that are set aside are read. Without
+it, only the synthetic cases run.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from labelled import f1, load, score
 from segment_helpers import nearest_rows, raft, random_clump, union
 from skimage import filters
 
-from napari_ellipse_fit import measure_image, measure_labels
+from napari_ellipse_fit import find_ellipses, measure_image, measure_labels
 
 
 def ours(image, **options):
@@ -70,6 +70,11 @@ def split_mask(mask):
     return measure_labels(mask, split=True)[synthetic.PARAMETERS].dropna().to_numpy()
 
 
+def network_on_mask(mask):
+    table = find_ellipses(mask, dark_objects=False)
+    return table[synthetic.PARAMETERS].dropna().to_numpy()
+
+
 def synthetic_clumps(trials=200):
     rng, rows = np.random.default_rng(7), []
     for count, major in [(2, (14, 26)), (3, (14, 26)), (3, (9, 15)), (6, (14, 26))]:
@@ -81,12 +86,14 @@ def synthetic_clumps(trials=200):
             map(watershed_of_mask, masks),
             map(split_mask, masks),
             map(SPLIT, images),
+            map(network_on_mask, masks),
         ):
             found = list(found)
             right = np.mean([len(ellipses) == count for ellipses in found])
             error = np.median(list(map(axis_errors, found, clumps)))
             rows[-1].append(f"{right:.1%}; {error:.1%}")
     header = ["ellipses", "semi-major", "watershed", "mask", "noisy image"]
+    header.append("`find_ellipses` on the mask")
     print_table("Overlap up to 30%: right count; median semi-axis error", header, rows)
 
 
@@ -112,7 +119,7 @@ def main():
     parser.add_argument("folder", type=Path, nargs="?")
     folder = parser.parse_args().folder
     if folder:
-        images, references = zip(*load(folder, set_aside=True), strict=True)
+        images, references = zip(*load(folder, "nuclei"), strict=True)
         single_nuclei(references)
         spoiled_images(images, references)
     synthetic_clumps()

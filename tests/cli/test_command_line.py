@@ -11,7 +11,7 @@ from synthetic import arc_points, label_grid
 
 from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli.command_line import _windows_quote, command_for
-from napari_ellipse_fit.edges.options import Finding
+from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.fit.options import Fitting
 from napari_ellipse_fit.measure.run import run_find, run_image, run_labels, run_points
 from napari_ellipse_fit.measure.settings import Settings

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..edges.options import Finding
+from ..finder.options import Finding
 from ..fit.options import Fitting
 from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source
@@ -41,7 +41,7 @@ _HELP: dict[Source, str] = {
     \b
     Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/
     """,
-    "find": """Find the objects of images by their edges, with no settings.
+    "find": """Find the objects of images, and measure them on their edges.
 
     Decides for each file whether they are bright or dark, and how large, and says so.
     Reads what 'image' reads.
@@ -71,6 +71,7 @@ def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
 
 
 def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
+    region = values.pop("region")
     try:
         finding = _take(Finding, values) if source == "find" else Finding()
         settings = _take(
@@ -105,6 +106,7 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
         grouping=grouping,
         outputs=outputs,
         additions=additions,
+        region=region,
         reading=values,
     )
 
@@ -146,6 +148,7 @@ def _command(source: Source) -> click.Command:
         click.argument("paths", nargs=-1, required=True, metavar="FILES_OR_FOLDERS..."),
         *options.OUTPUT,
         *options.setting_options(source),
+        options.REGION,
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),
         *([] if source == "points" else [*options.INTENSITY, *options.FIGURE]),

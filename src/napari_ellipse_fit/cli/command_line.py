@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..edges.options import diameter_words
+from ..finder.options import diameter_words
 from ..measure.settings import Settings, Source
 from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from .options import flag_name
@@ -28,7 +28,7 @@ def command_for(
     words += ["--ellipsoids"] * settings.ellipsoids
     defaults = Settings().arguments(source)
     for name, value in settings.arguments(source).items():
-        if value == defaults[name]:
+        if value == defaults.get(name):
             continue
         if isinstance(value, bool):
             words.append(flag_name(name if value else f"no_{name}"))

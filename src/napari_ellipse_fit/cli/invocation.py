@@ -65,5 +65,6 @@ class Invocation:
     grouping: Grouping
     outputs: Outputs
     additions: Additions = field(default_factory=Additions)
+    region: Path | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """Arguments for ``read_points`` or ``open_image``."""

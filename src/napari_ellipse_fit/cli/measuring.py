@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..edges.options import decision_words
+from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
 from ..io.images.reader import Image, as_z_stack, open_image
 from ..io.images.scaling import stored_calibration
@@ -21,6 +21,7 @@ from .additions import with_intensity, with_tracks
 from .invocation import Invocation
 from .options import flag_name
 from .point_files import measure_point_file
+from .region_files import within_region
 from .scales import ellipsoid_remarks, given_scale
 
 
@@ -54,6 +55,7 @@ def measure_file(
     """With ``whole``, an image that is read in chunks is left alone, giving None."""
     notes: list[str] = []
     try:
+        invocation = within_region(invocation)
         if invocation.source == "points":
             table = measure_point_file(invocation, path, progress, notes)
         else:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ..edges.options import diameter_in
+from ..finder.options import diameter_in
 from ..fit.options import POINT_METHODS, REGION_METHODS
 from ..measure.settings import Settings, Source
 from ..threshold.options import THRESHOLD_METHODS
@@ -181,6 +181,13 @@ _ELLIPSOIDS = click.option(
     help="Fit an ellipsoid to each object of a z-stack, not an ellipse to each slice.",
 )
 
+REGION = click.option(
+    "--region",
+    type=click.Path(exists=True, path_type=Path),
+    metavar="FILE",
+    help="Leave out objects whose centre is outside this mask, or these ROIs or "
+    "polygons.",
+)
 
 SCALE = [
     click.option(

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry import Pose
-from .._jit import Floats, kernel
-from .survey import Singles
+from .._jit import Floats, Singles, kernel
 
 # The edge is worked out at so many places of a quadrant, from so many of its outline.
 NODES, _TERMS = 7, 48

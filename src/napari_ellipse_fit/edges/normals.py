@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry import Pose
-from .._jit import Floats, Ints, kernel
+from .._jit import Floats, Ints, Singles, kernel
 from .blur import FLANK, foot
 from .path import RUN_UP, best_path, vertex
 from .sampling import Probes, interpolate
-from .survey import Singles
 
 MOST_RAYS = 64
 _LEAST_RAYS, _RAY_SPACING, _MOST_STRANDS = 20, 1.8, 6
@@ -44,6 +43,8 @@ _PULL, _BEND = 0.02, 0.04
 
 # An edge stands this many times the noise clear, with this share of the usual strength.
 _CLEAR, _SHARE = 3.0, 0.3
+# A path through noise keeps to its peaks, which makes it up to this much steadier.
+_STEADIER = 2.0
 
 # Rows of ``Normals.found``. Lengths are in pixels, outward from the ellipse.
 OFFSET, STRENGTH, BEND, ROOM, SOUND = range(5)
@@ -309,8 +310,9 @@ def _follow(rays: int, work: Normals) -> None:
 def _judge(rays: int, work: Normals) -> tuple[float, float]:
     """Mark the rays whose peak is an edge, and sum them up for ``locate_edge``.
 
-    The noise is what differs from ray to ray, outside the edge. An edge must stand
-    clear of it together with those on its two neighbours.
+    The noise is what differs from ray to ray, outside the edge; or along it, in
+    case that another edge lies outside. An edge must stand clear of the noise together
+    with those on its two neighbours.
     """
     found, gradients, spare = work.found, work.gradients, work.spare
     for ray in range(rays):
@@ -319,7 +321,11 @@ def _judge(rays: int, work: Normals) -> tuple[float, float]:
         spare[ray] = abs(
             here - gradients[(ray + 2 - rays * (ray + 2 >= rays)) * _STOPS + stop]
         )
-    noise = quantile(spare, rays, 0.5) / (0.6745 * math.sqrt(2))
+    noise = quantile(spare, rays, 0.5)
+    for ray in range(rays):
+        ahead = ray + 2 - rays * (ray + 2 >= rays)
+        spare[ray] = abs(found[STRENGTH, ray] - found[STRENGTH, ahead])
+    noise = min(noise, _STEADIER * quantile(spare, rays, 0.5)) / (0.6745 * math.sqrt(2))
     n = 0
     for ray in range(rays):
         spare[n] = found[STRENGTH, ray]

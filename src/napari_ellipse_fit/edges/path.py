@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._jit import Ints, kernel
-from .survey import Singles
+from .._jit import Ints, Singles, kernel
 
 # A path runs this many rays more than a lap, and forgets both of its ends.
 RUN_UP = 12

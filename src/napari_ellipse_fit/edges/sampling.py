@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import kernel
-from .survey import Singles
+from .._jit import Singles, kernel
 
 _HALF, _ONE = np.float32(0.5), np.float32(1)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry import Pose, pose_of
-from .._jit import Bools, Floats, Ints, kernel
+from .._jit import Bools, Floats, Ints, Singles, kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
 from ..tiles.threads import map_in_threads
@@ -32,7 +32,6 @@ from .normals import (
     ray_count,
     skew,
 )
-from .survey import Singles
 
 # With less support than this, an outline is not taken to lie on an edge.
 LEAST_SUPPORT = 0.5
@@ -80,18 +79,26 @@ class Snapped(NamedTuple):
     cut: Bools  # Whether the ellipse reaches where the image has no data.
 
 
+class Leeway(NamedTuple):
+    """An edge's area may differ from its guess's by the factor ``area``. Up to a width
+    of so many pixels it is an edge even on a spot that is all blur.
+    """
+
+    area: float
+    width: float = 0.0
+
+
 def reach_of(guesses: Floats) -> Floats:
     """How far from its centre the image is looked at."""
     return (2 + _STRAY_SHARE) * guesses[:, 2] + 2 * _STRAY_PIXELS
 
 
 def snap(
-    image: Singles, guesses: Floats, others: Floats, offsets: Ints, leeway: float
+    image: Singles, guesses: Floats, others: Floats, offsets: Ints, leeway: Leeway
 ) -> Snapped:
     """Objects are bright in ``image``, and all ellipses are in its pixels.
 
-    The neighbours of guess k are ``others[offsets[k]:offsets[k + 1]]``. An edge's area
-    may differ from its guess's by the factor ``leeway``.
+    The neighbours of guess k are ``others[offsets[k]:offsets[k + 1]]``.
     """
     values = np.require(image, np.float32, ["C", "A", "W"]).ravel()
     has_gaps = math.isnan(image.min())
@@ -117,14 +124,14 @@ def _snap_some(
     guesses: Floats,
     others: Floats,
     offsets: Ints,
-    leeway: float,
+    leeway: Leeway,
     points: Floats,
     results: Floats,
     first: int,
 ) -> None:
     some = slice(first, first + _OBJECTS_TO_A_TASK)
     room = Normals.empty(), np.empty((4, MOST_RAYS))
-    inputs = picture, guesses[some], others, offsets[first:], float(leeway)
+    inputs = picture, guesses[some], others, offsets[first:], leeway
     _snap_all(*inputs, *room, points[some], results[some])
 
 
@@ -134,7 +141,7 @@ def _snap_all(
     guesses: Floats,
     others: Floats,
     offsets: Ints,
-    leeway: float,
+    leeway: Leeway,
     work: Normals,
     room: Floats,
     points: Floats,
@@ -156,14 +163,14 @@ def _snap_all(
             blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
             support = _choose_rays(rays, width, blur, neighbours, work, room)
             seen, roughness = _refitted(rays, work, room)
-            if not _is_near(seen, guess, leeway, neighbours):
+            if not _is_near(seen, guess, leeway.area, neighbours):
                 break
             wanted = _smoothing_for(seen.b, blur, roughness, noise / height, smoothing)
             moved = math.hypot(seen.x - pose.x, seen.y - pose.y)
             moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
             steady = moved < _SETTLED * width and 0.8 < wanted / smoothing < 1.25
             if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
-                support *= width < _WIDEST * seen.b
+                support *= width < max(_WIDEST * seen.b, leeway.width)
                 results[k, _SUPPORT] = support
                 if support >= LEAST_SUPPORT:
                     results[k, _CUT] = _is_cut(picture, seen, room)

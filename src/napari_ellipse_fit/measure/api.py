@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..edges.options import Finding
+from ..finder.options import Finding
 from ..fit.options import Fitting
 from ..table.build import forget_errors
 from ..table.calibration import PIXEL, Calibration
@@ -16,6 +16,7 @@ from ..tiles.array import TiledArray, full_resolution
 from ..tiles.progress import Report
 from .groups import as_points
 from .named_points import are_points, points_in_space, points_of
+from .region import as_region
 from .run import run_array, run_find, run_points
 from .settings import Settings
 
@@ -31,6 +32,7 @@ def measure_points(
     method: str = "auto",
     robust: bool = False,
     outlier_distance: float | None = None,
+    region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipse to each group of points in each plane.
@@ -46,6 +48,8 @@ def measure_points(
         unit: The name of the spacing's unit.
         method, robust: See ``fit_ellipse``.
         outlier_distance: See ``fit_ellipse``; in the table's unit.
+        region: Leave out the objects whose centre is outside it. A mask; or polygons of
+            (y, x) vertices in pixels, as a list of arrays or from ``read_points``.
         progress: Called with the share done, from 0 to 1. Raise from it to cancel.
 
     Returns:
@@ -66,7 +70,7 @@ def measure_points(
         groups = own_groups if groups is None else groups
     array = as_points(points)
     calibration = _calibration(own_unit, spacing, unit, array.shape[1], 2)
-    settings = Settings(fitting=fitting)
+    settings = Settings(fitting=fitting, region=as_region(region))
     table = run_points(array, groups, settings, calibration, progress, keep=False).table
     if sampled:
         forget_errors(table, table["label"] if len(table) == 1 else sampled)
@@ -88,6 +92,7 @@ def measure_labels(
     split: bool = False,
     exclude_border: bool = False,
     outlier_distance: float | None = None,
+    region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipse to the outline of each label in each plane.
@@ -122,6 +127,7 @@ def measure_labels(
         background=background,
         exclude_border=exclude_border,
         split=split,
+        region=as_region(region),
     )
     array = _labels(labels)
     calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
@@ -146,6 +152,7 @@ def measure_image(
     method: str = "auto",
     robust: bool = False,
     outlier_distance: float | None = None,
+    region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """Threshold each plane, and fit an ellipse to each connected object.
@@ -183,6 +190,7 @@ def measure_image(
         exclude_border=exclude_border,
         split=split,
         snap=snap,
+        region=as_region(region),
     )
     array = TiledArray(image, "image", rgb)
     calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
@@ -199,9 +207,10 @@ def find_ellipses(
     rgb: bool | None = None,
     spacing: ArrayLike | None = None,
     unit: str | None = None,
+    region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
-    """Find the elliptical objects of each plane by their edges, with no threshold.
+    """Find the objects of each plane with a small network, and measure their edges.
 
     Whether they are bright or dark, and their usual size, is decided once for all
     planes and kept in ``table.attrs["ellipse_fit"]["decision"]``. Each plane's objects
@@ -221,7 +230,9 @@ def find_ellipses(
     The other arguments, and the result, are those of ``measure_image``.
     """
     finding = Finding(diameter=diameter, dark_objects=dark_objects)
-    settings = Settings(finding=finding, exclude_border=exclude_border)
+    settings = Settings(
+        finding=finding, exclude_border=exclude_border, region=as_region(region)
+    )
     array = TiledArray(image, "image", rgb)
     calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
     hints = None
@@ -244,6 +255,7 @@ def measure_ellipsoids(
     binary: bool | None = None,
     background: Any = None,
     exclude_border: bool = False,
+    region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipsoid to each label of a z-stack, or to each group of points in one.
@@ -282,6 +294,7 @@ def measure_ellipsoids(
         background=background,
         exclude_border=exclude_border,
         ellipsoids=True,
+        region=as_region(region),
     )
     if not are_points(data):
         if groups is not None:

@@ -21,7 +21,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _WITH_KERNELS = (
     *("_*.py", "fit/*.py", "ellipsoid/*.py"),
-    *("edges/*.py", "outline/**/*.py", "threshold/*.py"),
+    *("finder/*.py", "edges/*.py", "outline/**/*.py", "threshold/*.py"),
 )
 
 # What each way of measuring needs.

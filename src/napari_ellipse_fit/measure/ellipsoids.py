@@ -20,7 +20,7 @@ from .groups import BLOCK_POINTS, add_doubts, as_points, grouped
 from .label_volumes import measure_label_volumes
 from .remarks import record_reading
 from .result import record_of
-from .run import check_axes, label_array, once_compiled, pieces_for
+from .run import check_axes, label_array, once_compiled, pieces_for, task_for
 from .settings import Settings, Source
 
 
@@ -55,7 +55,7 @@ def points_to_ellipsoids(
     fits = [*whole.track(map_in_threads(measure, blocks), len(blocks))]
     rows = _Rows(labels, frames, Fits.joined(fits))
     add_doubts(rows.fits.flags, doubts)
-    return _table("points", rows, settings, calibration)
+    return _table("points", rows, settings, calibration, None)[0]
 
 
 def labels_to_ellipsoids(
@@ -66,10 +66,12 @@ def labels_to_ellipsoids(
 ) -> pd.DataFrame:
     """A row for each label in each frame; or for each piece of a mask or of classes."""
     array = label_array(labels, settings, calibration)
-    check_axes(calibration, len(array.shape))
+    travelling = task_for("labels", array, settings, calibration, False).settings
     whole = once_compiled(pieces_for("labels", settings), progress)
     frames = list(product(*map(range, array.shape[:-3])))
-    reading, found = measure_label_volumes(array, frames, settings, calibration, whole)
+    reading, found = measure_label_volumes(
+        array, frames, travelling, calibration, whole
+    )
     values, names, fits = [reading.coding.values(np.empty(0, np.int64))], [], []
     for each in found:
         own = reading.coding.values(each.values)
@@ -82,8 +84,7 @@ def labels_to_ellipsoids(
     whole.at(1)
     names = names if reading.is_numbered and names else values
     rows = _Rows(np.concatenate(names), places, Fits.joined(fits))
-    table = _table("labels", rows, settings, calibration)
-    kept = _kept(rows, settings)
+    table, kept = _table("labels", rows, settings, calibration, array.shape)
     record_reading(table, reading, settings, lambda: np.concatenate(values)[kept])
     return table
 
@@ -102,15 +103,20 @@ def _fit_points(
 
 
 def _table(
-    source: Source, rows: _Rows, settings: Settings, calibration: Calibration
-) -> pd.DataFrame:
+    source: Source,
+    rows: _Rows,
+    settings: Settings,
+    calibration: Calibration,
+    shape: tuple[int, ...] | None,
+) -> tuple[pd.DataFrame, Bools]:
+    """And which of the rows it has."""
     table = build_table(*rows, settings.fitting.method, calibration)
-    if settings.exclude_border:
-        table = table[_kept(rows, settings)].reset_index(drop=True)
+    kept = (rows.fits.flags & Flag.TOUCHES_BORDER == 0) | (not settings.exclude_border)
+    if settings.region is not None:
+        centres = table[["center_z", "center_y", "center_x"]].to_numpy()
+        centres = centres - calibration.origin(rows.frames)
+        kept &= settings.region.holds_centres(rows.frames, centres, calibration, shape)
+    if not kept.all():
+        table = table[kept].reset_index(drop=True)
     table.attrs[RECORD] = record_of(source, settings, calibration)
-    return table
-
-
-def _kept(rows: _Rows, settings: Settings) -> Bools:
-    is_cut = rows.fits.flags & Flag.TOUCHES_BORDER != 0
-    return np.asarray(~(is_cut & settings.exclude_border))
+    return table, kept

@@ -1,20 +1,20 @@
 """Find the objects of an image without a threshold."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
-from ..edges.candidates import Candidates, Search
-from ..edges.decision import SURE, Decision, Judge
-from ..edges.overlap import likeness
-from ..edges.pick import Surroundings
-from ..edges.seeds import SIGN
-from ..edges.snap import LEAST_SUPPORT
-from ..edges.survey import Singles, Survey, survey_plane
+from .._jit import Floats, Ints, Singles
+from ..edges.snap import LEAST_SUPPORT, Leeway
 from ..ellipse import transform_ellipses
+from ..finder.decision import SURE, Decision, Judge
+from ..finder.overlap import likeness
+from ..finder.search import search_plane
+from ..finder.sighting import Sighting
+from ..finder.survey import Survey, survey_plane
 from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import AREA_SE, ERRORS, SUPPORT
 from ..table.rows import Rows
@@ -22,64 +22,97 @@ from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.progress import Progress
 from ..tiles.stack import Index, map_planes, plane_indices
 from .blocks import Block
+from .region import Region
 from .settings import Task
-from .snapping import WHOLE_EDGE, measure_edges
+from .snapping import excuse_shapes, measure_edges
 
-# How many times the area of an edge may differ from that of the ellipse found on it.
-_LEEWAY = 2.0
-# With these flags, or a smaller IoU with the search's ellipse, a fit is not trusted.
-_UNDECIDED = FAILURES | Flag.SHORT_ARC | Flag.ILL_DETERMINED
-_ALIKE = 0.7
+# A small object's edge lies well inside its glow, and in so few pixels no edge can look
+# sharp: the network's word is taken that it is an object.
+_LEEWAY = Leeway(area=6.0, width=2.1)
+# With a smaller IoU with the network's ellipse, an edge has left the object. But people
+# draw outlines up to so many pixels outside the edge, and the network has their habit.
+_ALIKE, _GENEROUS = 0.6, 2.0
+# Snapping moves a centre by less than this share of the semi-minor axis.
+_DRIFT = 0.4
+# Among so few, one without an edge is uneven light or print, unless it is whole and has
+# these log odds.
+_FEW, _CERTAIN = 3, 1.6
 # The search's share of the time.
 SEARCHING = 0.85
 
 Found = tuple[list[Block], Decision | None]
 
 
-def find_objects(array: TiledArray, task: Task, progress: Progress) -> Found:
-    """Search every plane, decide once, then measure each plane's objects."""
-    judge = Judge(task.settings.finding, task.calibration.linear)
-    work = dict.fromkeys(plane_indices(array), partial(_search, judge))
+class Guesses(NamedTuple):
+    """The finder's objects in one plane, with their log odds; a bright one is +1."""
+
+    survey: Survey
+    ellipses: Floats
+    odds: Floats
+    signs: NDArray[Any]
+
+
+def find_objects(
+    array: TiledArray, task: Task, region: Region | None, progress: Progress
+) -> Found:
+    """Search every plane, decide once, then measure each plane's objects.
+
+    What lies outside the region has no say in the decision.
+    """
+    judge = Judge(task.settings.finding, task.calibration.pixel_side)
+    work = dict.fromkeys(plane_indices(array), partial(_search, task.calibration.sides))
     searched = map_planes(array, work, progress.take(SEARCHING))
-    decision = judge.decide([plane.candidates for plane in searched.values()])
-    measuring = {
-        index: partial(
-            _measure_found, index, survey, *judge.objects(found, decision), task
-        )
-        for index, (survey, found) in searched.items()
-        if survey is not None and decision is not None
-    }
+    seen = {index: each for index, each in searched.items() if each is not None}
+    if region is not None:
+        seen = {i: _within(region, array.shape, i, each) for i, each in seen.items()}
+    decision = judge.decide([each.candidates for each in seen.values()])
+    if decision is None:
+        return [], None
+    measuring = {}
+    for index, (survey, found) in seen.items():
+        ellipses, odds = judge.objects(found, decision)
+        guesses = Guesses(survey, ellipses, odds, np.full(len(odds), decision.sign))
+        measuring[index] = partial(_measure_found, index, guesses, task)
     planes = map_planes(array, measuring, progress)
     blocks = [block for plane in planes.values() for block in plane]
     return blocks, decision
 
 
-def _search(judge: Judge, plane: TiledPlane) -> Surroundings:
-    survey = survey_plane(plane)
-    if survey is None:
-        return Surroundings(None, Candidates.joined([]))
-    return Surroundings(survey, Search(survey, judge.linear).in_plane(plane))
+def _search(sides: Floats, plane: TiledPlane) -> Sighting | None:
+    plane = replace(plane, as_grey=False)
+    if (survey := survey_plane(plane)) is None:
+        return None
+    return Sighting.of(survey, search_plane(plane, survey, sides))
+
+
+def _within(
+    region: Region, shape: tuple[int, ...], index: Index, seen: Sighting
+) -> Sighting:
+    """With those too whose centre may yet move into it, as they are snapped."""
+    ellipses = seen.candidates.ellipses
+    near = np.zeros(len(ellipses), bool)
+    for way in (0, 0), (0, 1), (1, 0), (0, -1), (-1, 0):
+        yx = ellipses[:, 1::-1] + _DRIFT * ellipses[:, 3:4] * way
+        near |= region.holds(np.c_[np.tile(index, (len(yx), 1)), yx], shape)
+    return seen._replace(candidates=seen.candidates.select(near))
 
 
 def _measure_found(
-    index: Index,
-    survey: Survey,
-    ellipses: Floats,
-    odds: Floats,
-    task: Task,
-    plane: TiledPlane,
+    index: Index, guesses: Guesses, task: Task, plane: TiledPlane
 ) -> list[Block]:
     """Objects are numbered from the top, once it is known which have the right size."""
-    unnamed = np.zeros(len(odds), np.int64)
-    blocks = measure_signed(index, survey, ellipses, odds, unnamed, task, plane)
+    odds = guesses.odds
+    blocks = measure_guesses(index, guesses, np.arange(len(odds)), task, plane)
     least, most = task.settings.finding.limits
     for k, block in enumerate(blocks):
-        diameters = 2 * np.sqrt(block.rows.values[:, 2] * block.rows.values[:, 3])
-        # A slope that runs out of the image is no object.
-        slope = (block.rows.values[:, SUPPORT] == 0) & (
-            block.rows.flags & Flag.TOUCHES_BORDER != 0
-        )
-        blocks[k] = block.where((diameters >= least) & (diameters <= most) & ~slope)
+        rows = block.rows
+        diameters = 2 * np.sqrt(rows.values[:, 2] * rows.values[:, 3])
+        is_object = (diameters >= least) & (diameters <= most)
+        if len(odds) <= _FEW:
+            is_plain = odds[rows.labels] > _CERTAIN
+            is_plain &= rows.flags & Flag.TOUCHES_BORDER == 0
+            is_object &= is_plain | (rows.values[:, SUPPORT] >= LEAST_SUPPORT)
+        blocks[k] = block.where(is_object)
     if blocks:
         centres = np.concatenate([block.rows.values[:, :2] for block in blocks])
         heights = (centres[:, ::-1] @ np.linalg.inv(task.calibration.linear).T)[:, 0]
@@ -91,42 +124,42 @@ def _measure_found(
     return blocks
 
 
-def measure_signed(
-    index: Index,
-    survey: Survey,
-    ellipses: Floats,
-    odds: Floats,
-    labels: Ints,
-    task: Task,
-    plane: TiledPlane,
+def measure_guesses(
+    index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
 ) -> list[Block]:
-    """Signed ellipses on their edges. Those that are NaN are left out."""
+    """The finder's ellipses on their edges. Those without a sign are left out."""
+    (survey, ellipses, odds, signs), plane = guesses, replace(plane, as_grey=False)
     rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
-    blocks = []
+    blocks, tighter = [], ellipses.copy()
+    tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)
     for sign in (1, -1):
-        own = np.flatnonzero(ellipses[:, SIGN] == sign)
+        own = np.flatnonzero(signs == sign)
         brighten = partial(_signed, survey, sign)
         for places, block in measure_edges(
-            plane, ellipses[own, :5], rows.take(own), brighten, _LEEWAY, task
+            plane, tighter[own], rows.take(own), brighten, _LEEWAY, task
         ):
             block.rows.flags[odds[own[places]] < SURE] |= Flag.WEAK_EDGE
-            guesses = transform_ellipses(
-                ellipses[own[places], :5], task.calibration.linear
-            )
-            blocks += _with_guesses_where_undecided(block, guesses)
+            blocks += _on_edges_or_as_found(block, ellipses[own[places]], task)
     return blocks
 
 
-def _with_guesses_where_undecided(block: Block, guesses: Floats) -> list[Block]:
-    """Where too little edge is left to fit, the search's own ellipse is the better one.
+def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Block]:
+    """Where there is too little edge, or it leaves the object, the guess is the better.
 
-    Such a row is flagged, and its errors include the way from the fit to that ellipse.
+    Such a row is flagged, and its errors include the way from the fit to the guess.
     """
-    values, flags = block.rows.values, block.rows.flags
+    values, flags, calibration = block.rows.values, block.rows.flags, task.calibration
+    guesses = transform_ellipses(guesses, calibration.linear)
+    is_cut = flags & Flag.TOUCHES_BORDER != 0
+    grown = values[:, :5].copy()
+    short = (guesses - grown)[:, 2:4].mean(axis=1, keepdims=True)
+    grown[:, 2:4] += short.clip(0, _GENEROUS * calibration.pixel_side)
     with np.errstate(invalid="ignore"):
-        unlike = ~(likeness(guesses, values) > _ALIKE)
-    undecided = (flags & _UNDECIDED != 0) | (values[:, SUPPORT] < LEAST_SUPPORT)
-    undecided |= unlike & (values[:, SUPPORT] < WHOLE_EDGE)
+        undecided = ~(likeness(guesses, grown) > _ALIKE)
+    undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
+    undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
+    undecided |= values[:, SUPPORT] < LEAST_SUPPORT
+    excuse_shapes(values, flags, calibration)
     rows, guesses = block.rows.take(undecided), guesses[undecided]
     way = guesses - rows.values[:, :5]
     way[:, 4] = (way[:, 4] + np.pi / 2) % np.pi - np.pi / 2
@@ -143,5 +176,5 @@ def _with_guesses_where_undecided(block: Block, guesses: Floats) -> list[Block]:
 
 
 def _signed(survey: Survey, sign: int, pixels: NDArray[Any]) -> Singles:
-    values = survey(pixels)
+    (values,) = survey(pixels)
     return values if sign > 0 else np.negative(values, out=values)

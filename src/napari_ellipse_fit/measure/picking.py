@@ -1,6 +1,7 @@
 """Measure the objects under some clicks, or under roughly drawn ellipses."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Floats, Ints
-from ..edges.decision import LEAST_ODDS, Judge
-from ..edges.pick import Surroundings, pick, search_around, window_around, without
-from ..edges.seeds import SIGN
 from ..edges.snap import LEAST_SUPPORT
-from ..edges.survey import Survey
+from ..finder.decision import LEAST_ODDS, Judge
+from ..finder.pick import look_around, pick, window_around, without
+from ..finder.sighting import Sighting
 from ..fit.flags import Flag
 from ..fit.pipeline import SUPPORT
 from ..fit.single import as_coordinates
@@ -22,7 +22,7 @@ from ..tiles.bunches import bunches
 from ..tiles.progress import Progress
 from ..tiles.stack import Index, map_planes
 from .blocks import Block
-from .finding import SEARCHING, Found, measure_signed
+from .finding import SEARCHING, Found, Guesses, measure_guesses
 from .settings import Hints, Task
 
 
@@ -56,34 +56,31 @@ def pick_objects(
 ) -> Found:
     """A row for each hint, labelled by its place."""
     planes, hints, dark, rejected = where
-    judge = Judge(task.settings.finding, task.calibration.linear)
+    judge = Judge(task.settings.finding, task.calibration.pixel_side)
     on_plane: dict[Index, list[int]] = {}
     for k, index in enumerate(map(tuple, planes.tolist())):
         on_plane.setdefault(index, []).append(k)
     work: dict[Index, Callable[[TiledPlane], Any]] = {
-        index: partial(_search_near, hints[members], judge)
+        index: partial(_search_near, hints[members], judge, task.calibration.sides)
         for index, members in on_plane.items()
     }
     searched = map_planes(array, work, progress.take(SEARCHING))
     pools = [near.candidates for plane in searched.values() for _, near in plane]
-    decision = None if dark is None else judge.weigh(pools, -1 if dark else 1)[1]
-    if decision is None or decision.sign not in judge.signs:
-        decision = judge.decide(pools)
+    decision = None if dark is None else judge.decide(pools, -1 if dark else 1)
+    decision = decision or judge.decide(pools)
 
     work, signs = {}, np.zeros(len(hints))
     for index, plane in searched.items():
         picks = []
         for members, (survey, candidates) in plane:
-            if survey is None or decision is None:
+            if decision is None:
                 continue
             places = np.array(on_plane[index])[members]
             if rejected is not None:
                 candidates = without(candidates, rejected)
-            ellipses, odds = pick(hints[places], candidates, judge, decision)
-            signs[places] = ellipses[:, SIGN]
-            picks.append(
-                partial(_measure, index, survey, ellipses, odds, places + 1, task)
-            )
+            guesses = Guesses(survey, *pick(hints[places], candidates, judge, decision))
+            signs[places] = guesses.signs
+            picks.append(partial(_measure, index, guesses, places + 1, task))
         work[index] = partial(_each, picks)
     blocks = [b for plane in map_planes(array, work, progress).values() for b in plane]
 
@@ -98,37 +95,29 @@ def pick_objects(
 
 
 def _search_near(
-    hints: Floats, judge: Judge, plane: TiledPlane
-) -> list[tuple[Ints, Surroundings]]:
-    """For each bunch of hints, its members and their surroundings."""
+    hints: Floats, judge: Judge, sides: Floats, plane: TiledPlane
+) -> list[tuple[Ints, Sighting]]:
+    """For each bunch of hints that has something around it, its members and that."""
     spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
         np.int64
     )
     groups = [members for members, _ in bunches(spots)]
     windows = [window_around(hints[members], judge, plane.shape) for members in groups]
-    corners = [np.array([box.left, box.top, 0, 0, 0]) for box in windows]
+    plane = replace(plane, as_grey=False)
     jobs = [
-        plane.job(partial(search_around, hints[members] - corner, judge), window)
-        for members, corner, window in zip(groups, corners, windows, strict=True)
+        plane.job(partial(look_around, hints[members], sides, window), window)
+        for members, window in zip(groups, windows, strict=True)
     ]
-    found: list[Surroundings] = plane.run(jobs, 1.0)
-    for near, corner in zip(found, corners, strict=True):
-        near.candidates.ellipses[:, :5] += corner
-    return list(zip(groups, found, strict=True))
+    found = zip(groups, plane.run(jobs, 1.0), strict=True)
+    return [(members, near) for members, near in found if near is not None]
 
 
 def _measure(
-    index: Index,
-    survey: Survey,
-    ellipses: Floats,
-    odds: Floats,
-    labels: Ints,
-    task: Task,
-    plane: TiledPlane,
+    index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
 ) -> list[Block]:
     """What a search of the whole plane would pass over must at least lie on an edge."""
-    doubtful, blocks = labels[odds < LEAST_ODDS], []
-    for block in measure_signed(index, survey, ellipses, odds, labels, task, plane):
+    doubtful, blocks = labels[guesses.odds < LEAST_ODDS], []
+    for block in measure_guesses(index, guesses, labels, task, plane):
         edgeless = block.rows.values[:, SUPPORT] < LEAST_SUPPORT
         blocks.append(block.where(~(edgeless & np.isin(block.rows.labels, doubtful))))
     return blocks

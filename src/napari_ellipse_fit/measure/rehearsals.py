@@ -81,7 +81,7 @@ def _fit() -> None:
 def _trace() -> None:
     import numpy as np
 
-    from ..edges.overlap import nearby
+    from ..finder.overlap import nearby
     from ..outline.boundary import outlines_of
     from ..outline.objects import connected_objects
     from ..outline.stitch import stitch, trace_tile
@@ -107,24 +107,20 @@ def _trace() -> None:
 def _snap() -> None:
     import numpy as np
 
-    from ..edges.snap import snap
+    from ..edges.snap import Leeway, snap
 
     guesses = np.array([[16.0, 16, 8, 8, 0]] * 2)
-    snap(_disc(), guesses, guesses[:0], np.zeros(3, np.int64), 2.0)
+    snap(_disc(), guesses, guesses[:0], np.zeros(3, np.int64), Leeway(2.0))
 
 
 def _search() -> None:
     import numpy as np
 
-    from ..edges.candidates import Search
-    from ..edges.overlap import choose
-    from ..edges.survey import Survey
-    from ..tiles.array import TiledArray, TiledPlane
-    from ..tiles.progress import Progress
+    from ..finder.overlap import choose
+    from ..finder.winograd import convolve
 
-    plane = TiledPlane(TiledArray(_disc(), "image"), (), Progress())
-    found = Search(Survey(0.0, 1.0, 1.0, 0.01, 0.01), np.eye(2)).in_plane(plane)
-    choose(found.ellipses[[0, 0]], found.merit[[0, 0]])
+    choose(np.ones((2, 5)), np.ones(2))
+    convolve(np.ones((6, 6, 1), np.float32), np.ones((36, 1, 1), np.float32))
 
 
 def _ellipsoid() -> None:
@@ -151,7 +147,7 @@ REHEARSALS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
     "snap": (_snap, 44),
-    "search": (_search, 36),
+    "search": (_search, 10),
     "ellipsoid": (_ellipsoid, 50),
     "faces": (_faces, 9),
 }

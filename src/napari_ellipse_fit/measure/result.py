@@ -68,7 +68,12 @@ class Result:
         if settings.exclude_border:
             inner = rows.flags[self._places] & Flag.TOUCHES_BORDER == 0
             self._places = self._places[inner]
-        if mixed or settings.exclude_border:
+        if settings.region is not None:
+            shape = None if array is None else array.shape
+            places = rows.planes, rows.values[:, 1::-1]
+            inside = settings.region.holds_centres(*places, calibration, shape)
+            self._places = self._places[inside[self._places]]
+        if mixed or len(self._places) < len(rows.labels):
             rows = rows.take(self._places)
 
         self._failed = rows.flags & FAILURES != 0

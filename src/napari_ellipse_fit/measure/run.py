@@ -1,5 +1,6 @@
 """Whole measurements, as the API, the widget and the command all run them."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,8 +92,7 @@ def run_array(
     progress: Report | None,
     keep: bool,
 ) -> Result:
-    check_axes(calibration, len(array.shape))
-    task = Task(source, settings, calibration, array.plane_shape, keep)
+    task = task_for(source, array, settings, calibration, keep)
     whole = once_compiled(pieces_for(source, settings), progress)
     labels = None
     if source == "labels":
@@ -128,14 +128,15 @@ def run_find(
     from .picking import pick_objects
 
     array = TiledArray(image, "image", rgb, channel)
-    check_axes(calibration, len(array.shape))
     settings = Settings(
-        finding=settings.finding, exclude_border=settings.exclude_border
+        finding=settings.finding,
+        exclude_border=settings.exclude_border,
+        region=settings.region,
     )
-    task = Task("find", settings, calibration, array.plane_shape, keep)
+    task = task_for("find", array, settings, calibration, keep)
     whole = once_compiled(pieces_for("find", settings), progress)
     if hints is None:
-        blocks, decision = find_objects(array, task, whole)
+        blocks, decision = find_objects(array, task, settings.region, whole)
     else:
         blocks, decision = pick_objects(array, hints, task, whole)
     whole.at(1)
@@ -147,6 +148,22 @@ def run_find(
             "diameter": float(f"{np.median(diameters):.3g}"),
         }
     return result
+
+
+def task_for(
+    source: Source,
+    array: TiledArray,
+    settings: Settings,
+    calibration: Calibration,
+    keep: bool,
+) -> Task:
+    """The region stays behind: it may be large, and a task travels with every job."""
+    check_axes(calibration, len(array.shape))
+    if settings.region is not None:
+        settings.region.check(array.shape)
+    return Task(
+        source, replace(settings, region=None), calibration, array.plane_shape, keep
+    )
 
 
 def pieces_for(source: Source, settings: Settings) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import sys
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ..edges.options import Finding
+from ..finder.options import Finding
 from ..fit.options import Fitting
 from ..outline.reading.options import Background, as_background, background_words
 from ..threshold.options import Thresholding
@@ -12,6 +12,7 @@ from ..threshold.options import Thresholding
 if TYPE_CHECKING:
     from .._jit import Floats, Ints
     from ..table.calibration import Calibration
+    from .region import Region
 
 Source = Literal["points", "labels", "image", "find"]
 
@@ -30,6 +31,7 @@ class Settings:
     snap: bool | None = None
     finding: Finding = field(default_factory=Finding)
     ellipsoids: bool = False
+    region: "Region | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
@@ -104,6 +106,8 @@ class Settings:
         if self.ellipsoids:
             kept = "method", "binary", "background", "exclude_border"
             arguments = {name: arguments[name] for name in kept if name in arguments}
+        if self.region is not None:
+            arguments["region"] = self.region.name
         # NumPy's scalars become Python's, so that the record can be saved as JSON.
         return {
             name: value.item() if hasattr(value, "item") else value
@@ -129,7 +133,7 @@ class Task:
 
 
 class Hints(NamedTuple):
-    """Where to look: at clicks or rough ellipses, as ``edges.pick`` has them."""
+    """Where to look: at clicks or rough ellipses, as ``finder.pick`` has them."""
 
     planes: "Ints"
     ellipses: "Floats"

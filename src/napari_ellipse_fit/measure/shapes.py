@@ -28,7 +28,7 @@ from .blocks import Block
 from .result import Edge, Result
 from .run import run_points
 from .settings import Settings
-from .snapping import fit_edges
+from .snapping import excuse_shapes, fit_edges
 
 CLICKS = "clicks"
 
@@ -102,6 +102,7 @@ def _on_edges(
     fit.values[:, :2] += calibration.origin(planes)[:, ::-1]
     unfitted = fit.flags & FAILURES != 0
     fit.values[unfitted, :5], fit.flags[unfitted] = parameters_of(drawn)[unfitted], 0
+    excuse_shapes(fit.values, fit.flags, calibration)
     fit.flags[:] |= flags
     block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)
     table = build_table(block.rows, Fitting().method, calibration.unit, edges=True)

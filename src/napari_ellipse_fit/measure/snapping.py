@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
-from ..edges.overlap import by_owner, nearby
-from ..edges.snap import LEAST_SUPPORT, reach_of, snap
-from ..edges.survey import Singles
+from .._jit import Floats, Ints, Singles
+from ..edges.snap import LEAST_SUPPORT, Leeway, reach_of, snap
 from ..ellipse import transform_ellipses
+from ..finder.overlap import by_owner, nearby
 from ..fit.batch import BatchFit, fit_batch
 from ..fit.flags import FAILURES, Flag
 from ..fit.options import Fitting
-from ..fit.pipeline import SUPPORT
+from ..fit.pipeline import ERRORS, RMS, SUPPORT
 from ..fit.sets import PointSets, gather
 from ..table.calibration import Calibration
 from ..table.rows import Rows
@@ -31,12 +30,16 @@ Brighten = Callable[[NDArray[Any]], Singles]
 
 # How many times a threshold's area may differ from the edge's: it may hold no more
 # than the top of a dim object.
-_THRESHOLD_LEEWAY = 25.0
+_THRESHOLD_LEEWAY = Leeway(25.0)
 # With this much support, an edge speaks for the whole shape.
-WHOLE_EDGE = 0.9
+_WHOLE_EDGE = 0.9
 
 # What a threshold's outline says of an object, wherever its edge lies.
 _LASTING = Flag.TOUCHES_BORDER | Flag.FRAGMENTED | Flag.NOT_SPLIT
+
+# The limits of ``ok`` for what is known to be one object, as shares of a semi-axis: the
+# RMS residual, to which a pixel's roughness adds; and half of the 95% interval.
+_LUMPIEST, _ROUGHNESS, _WIDEST_INTERVAL = 0.18, 0.5, 0.45
 
 # Ellipses this far apart, in pixels, may disturb each other's edges.
 _NEIGHBOURLY = 12.0
@@ -49,7 +52,7 @@ def measure_edges(
     guesses: Floats,
     rows: Rows,
     brighten: Brighten,
-    leeway: float,
+    leeway: Leeway,
     task: Task,
 ) -> list[tuple[Ints, Block]]:
     """Blocks for (n, 5) guesses in pixels, each with the places of its rows among them.
@@ -83,7 +86,7 @@ class _Bunch(NamedTuple):
 
 
 def _measure(
-    bunch: _Bunch, brighten: Brighten, leeway: float, task: Task, pixels: NDArray[Any]
+    bunch: _Bunch, brighten: Brighten, leeway: Leeway, task: Task, pixels: NDArray[Any]
 ) -> Block:
     found = snap(brighten(pixels), bunch.guesses, bunch.others, bunch.offsets, leeway)
     (x, y, offsets), rows = found.sets, bunch.rows
@@ -112,6 +115,19 @@ def fit_edges(
     return fit
 
 
+def excuse_shapes(values: Floats, flags: Ints, calibration: Calibration) -> None:
+    """Clear the flags that a mere lump earns, for outlines that are of one object each.
+
+    A fit's own limits are strict, to tell of two objects in one outline. Here the
+    misfit is the object's shape, and the error bars have it already.
+    """
+    axes, errors = values[:, 2:4], values[:, ERRORS + 2 : ERRORS + 4]
+    most = np.hypot(_LUMPIEST * axes[:, 1], _ROUGHNESS * calibration.pixel_side)
+    flags[values[:, RMS] < most] &= ~int(Flag.POOR_FIT)
+    is_known = (1.96 * errors < _WIDEST_INTERVAL * axes).all(axis=1)
+    flags[is_known] &= ~int(Flag.ILL_DETERMINED)
+
+
 def snap_outlines(
     plane: TiledPlane, blocks: Sequence[Block], brightness: Brightness, task: Task
 ) -> list[Block]:
@@ -128,7 +144,7 @@ def snap_outlines(
         support[places], flags = block.rows.values[:, SUPPORT], block.rows.flags
         # Rays without an edge may be just where the shape departs from an ellipse.
         lasting = np.where(
-            support[places] < WHOLE_EDGE, _LASTING | Flag.POOR_FIT, _LASTING
+            support[places] < _WHOLE_EDGE, _LASTING | Flag.POOR_FIT, _LASTING
         )
         flags |= rows.flags[places] & lasting
         stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0

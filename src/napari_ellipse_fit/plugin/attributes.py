@@ -52,6 +52,7 @@ class PublicControls(Container[Any]):
         self.objects: ComboBox = options.objects
         self.diameter: LineEdit = options.diameter
         self.split: CheckBox = options.split
+        self.region: ComboBox = options.region
         self.exclude_border: CheckBox = options.exclude_border
         self.contact_edges: CheckBox = options.contact_edges
         self.binary: ComboBox = options.binary

@@ -1,5 +1,7 @@
 """The ``ellipse-fit`` command that does to a file what the widget does to a layer."""
 
+from pathlib import Path
+
 from napari.layers import Layer
 
 from ..cli.command_line import command_for
@@ -37,6 +39,8 @@ def command_line(
             f"the file's {size_words(size)}" if size else "a file's own pixel size"
         )
         remarks.append(f"The layer is in pixels, so --unit pixel ignores {ignored}.")
+    if (region := request.settings.region) and not Path(region.name).is_file():
+        remarks.append(f"Save {region.name!r} as a file, and give that to --region.")
     if any(channel.layer is not source for channel in analysis.channels):
         remarks.append("For the brightness in other layers, add --intensity-image.")
     return command, " ".join(remarks)

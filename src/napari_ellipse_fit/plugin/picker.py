@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image
 
 from .._jit import Floats
-from ..edges.options import Finding
+from ..finder.options import Finding
 from ..measure import compiling
 from ..measure.merging import merged
 from ..measure.settings import Hints, Settings

@@ -127,6 +127,9 @@ class FitEllipses(PublicControls):
     def _presenter(self) -> TablePresenter | None:
         return self._tables.presenter_of(self._layer)
 
+    def _others(self) -> list[Layer]:
+        return [each for each in self._tables.sources() if each is not self._layer]
+
     def _chosen(self) -> list[Layer]:
         """The source, and the layers of its kind that are selected along with it."""
         source, layers = self._layer, self._viewer.layers
@@ -160,7 +163,7 @@ class FitEllipses(PublicControls):
         channels = ChannelPanel(viewer, self._on_settings)
         scale = ScalePanel(tables, self._chosen, self._magnify, report)
         extras = scale.separate_sides, channels.channel_axis
-        options = Options(self._on_settings, self._copy_command, extras)
+        options = Options(self._on_settings, self._copy_command, extras, self._others)
         summary = SummaryPanel(lambda: joined(exporting.exports(everything=True)))
         exporting: ExportPanel = ExportPanel(tables, table, summary.summarizer, report)
         return Dock(
@@ -225,6 +228,7 @@ class FitEllipses(PublicControls):
     def _on_layers(self) -> None:
         is_any_gone = self._runners.drop_removed()
         self.source.reset_choices()
+        self.region.reset_choices()
         if is_any_gone or self.source.value is not self._layer:
             self._on_active()
         self._on_source()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from ...edges.options import Finding
+from ...finder.options import Finding
 from ...measure.shapes import CLICKS
 from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewer_tables import ViewerTables
@@ -36,7 +36,7 @@ class FindPanel:
         self._presenter: TablePresenter | None = None
         self._instead: Replaced | None = None
         self.find_button = button(
-            "Find", "Find all objects by their edges; it needs no settings", find
+            "Find", "Find all objects, and measure them on their edges", find
         )
         self.pick_button = button(
             "Pick",

@@ -4,24 +4,26 @@ import math
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, LineEdit, SpinBox, Widget
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtWidgets import QSizePolicy
 
-from ...edges.options import Finding, diameter_in, diameter_words
+from ...finder.options import Finding, diameter_in, diameter_words
 from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
 from ...measure.appearance import level_in
 from ...measure.settings import ForPackedColours, Settings
 from ...threshold.options import THRESHOLD_METHODS, Thresholding
 from ..state.layer_axes import volume_order
+from ..state.layer_region import region_of
 from ..state.request import Kind
 from .controls import ExactSpinBox, button, choice, column, number_in, row
 from .labels_offer import PACKED_COLOURS
 
-_BY_VALUE = "value"
+_BY_VALUE, _EVERYWHERE = "value", "everywhere"
 _AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
 
 
@@ -34,14 +36,19 @@ def _chosen(box: Any) -> bool | None:
 
 
 class Options:
-    """``last`` are controls of others that belong at the end of ``panel``."""
+    """``last`` are controls of others that belong at the end of ``panel``.
+
+    ``others`` lists the user's layers, except the one that is measured.
+    """
 
     def __init__(
         self,
         on_change: Callable[[], None],
         copy_command: Callable[[], None],
         last: Sequence[Widget],
+        others: Callable[[], list[Layer]],
     ) -> None:
+        self._others = others
         self._kind: Kind | None = None
         self._image: Callable[[], Image | None] = lambda: None
         self._has_packed_colours = False
@@ -116,6 +123,12 @@ class Options:
         self.exclude_border = _check(
             "Leave out objects on the border", "Those that the image's edge cuts"
         )
+        self.region = choice(
+            "Region",
+            "Leave out objects whose centre is outside this Shapes or Labels layer.\n"
+            "Shapes that are all on one plane hold for every plane.",
+            self._regions,
+        )
         self.contact_edges = _check(
             "Use edges shared with other labels",
             "Turn off where those edges are cut lines rather than true outlines",
@@ -153,7 +166,7 @@ class Options:
             copy_command,
         )
         shown = self.threshold, self.threshold_value, self.preview
-        for_all = self.objects, self.diameter, self.exclude_border
+        for_all = self.objects, self.diameter, self.region, self.exclude_border
         folded = (
             *(self.split, self.dark_objects, self.contact_edges),
             *(self.binary, self.background),
@@ -176,6 +189,7 @@ class Options:
         self._kind = kind
         self._has_depth = kind != "shapes" and volume_order(layer) is not None
         self.method.reset_choices()
+        self.region.reset_choices()
         self._has_packed_colours = kind == "labels" and bool(
             layer.metadata.get(PACKED_COLOURS)
         )
@@ -194,6 +208,11 @@ class Options:
 
     def settings(self) -> Settings:
         """Raises ValueError for a value that makes no sense."""
+        layer = self.region.value if self._kind != "shapes" else _EVERYWHERE
+        region = region_of(layer) if isinstance(layer, Layer) else None
+        return replace(self._settings(), region=region)
+
+    def _settings(self) -> Settings:
         make = ForPackedColours if self._has_packed_colours else Settings
         if self._fits_ellipsoids:
             is_labels = self._kind == "labels"
@@ -235,7 +254,7 @@ class Options:
     def magnify(self, factor: float) -> None:
         """Keep the typed lengths to as many pixels as they were."""
         with suppress(ValueError):
-            settings = self.settings().magnified(factor)
+            settings = self._settings().magnified(factor)
             self.diameter.value = diameter_words(settings.finding.diameter)
             if (distance := settings.fitting.outlier_distance) is not None:
                 self.outlier_distance.value = repr(distance)
@@ -274,6 +293,10 @@ class Options:
             flatten_background=_chosen(self.flatten_background),
             local_threshold=_chosen(self.local_threshold),
         )
+
+    def _regions(self, _: object) -> list[tuple[str, Any]]:
+        layers = [each for each in self._others() if isinstance(each, Shapes | Labels)]
+        return [(_EVERYWHERE, _EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
         has_regions = self._kind in ("labels", "image") and not self._fits_ellipsoids
@@ -316,6 +339,7 @@ class Options:
             ((image or labels) and flat, [self.split]),
             (labels and flat, [self.contact_edges]),
             (labels, [self.binary, self.background]),
+            (self._kind not in (None, "shapes"), [self.region]),
             (self._has_depth, [self.ellipsoids]),
             (self.makes_labels, [self.keep_labels]),
             (robust, [self.robust]),

@@ -20,6 +20,7 @@ from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
+from .layer_region import laid_on
 from .layer_space import GroupKey, LayerSpace
 
 Kind = Literal["points", "labels", "image", "shapes"]
@@ -86,6 +87,8 @@ class Request:
             raise ValueError("choose a Points, Labels, Image or Shapes layer")
         if way == "find" and kind != "image":
             raise ValueError("objects are found in an Image layer: choose one, or Fit")
+        if settings.region is not None:
+            settings = replace(settings, region=laid_on(settings.region, layer, space))
         if kind == "points":
             points, groups = _grouped_points(layer, space, group_by)
             return cls(kind, space, settings, points, group_by, groups)
@@ -116,9 +119,9 @@ class Request:
         return Outcome(result.table, result)
 
     def pick(self, hints: Hints, progress: Report | None = None) -> Picked:
-        """See ``pick_objects``. An object on the border was asked for, so it stays."""
+        """See ``pick_objects``. What was asked for stays, wherever it is."""
         calibration = self.space.calibration
-        settings = replace(self.settings, exclude_border=False)
+        settings = replace(self.settings, exclude_border=False, region=None)
         result = run_find(
             self.data, settings, calibration, progress, self.rgb, hints=hints
         )

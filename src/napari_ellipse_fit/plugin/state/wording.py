@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...edges.options import decision_words
+from ...finder.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
 from ...io.images.stored_image import PixelSize
 from ...measure.remarks import note_of

@@ -6,11 +6,13 @@ import pandas as pd
 import pytest
 import skimage
 from scenes import caption, lattice, random_scene, render
+from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 from segment_helpers import nearest_rows
 
 from napari_ellipse_fit import find_ellipses, measure_labels, read_table, write_table
-from napari_ellipse_fit.edges.overlap import nearby
+from napari_ellipse_fit.finder import search
+from napari_ellipse_fit.finder.overlap import nearby
 from napari_ellipse_fit.tiles import array as tiling
 
 ELLIPSES, SHAPE = lattice(3, 4, (20, 15), pitch=60)
@@ -130,6 +132,93 @@ def test_a_caption_and_a_scale_bar_are_no_objects(seed):
     assert_finds(find_ellipses(image), ellipses)
 
 
+def test_objects_that_differ_from_the_ground_in_hue_alone():
+    red_on_green = np.array([0.7152, -0.2125, 0])  # Of no luminance.
+    shadow = np.linspace(0, 80, SHAPE[1])[:, None]
+    table = find_ellipses(100 + shadow + 100 * IMAGE[..., None] * red_on_green)
+    assert_finds(table, ELLIPSES)
+    assert (table["status"] == "ok").all()
+
+
+def test_nuclei_are_measured_in_their_own_colour_beside_fibres_of_another():
+    fibres = ndimage.gaussian_filter(
+        np.random.default_rng(1).normal(size=SHAPE), (1, 4)
+    )
+    image = np.dstack([0 * IMAGE, 0.18 * fibres / fibres.std(), 0.6 * IMAGE])
+    assert_finds(find_ellipses(image), ELLIPSES, 0.3)
+
+
+def test_pixels_four_times_as_high_as_wide():
+    ellipses, shape = lattice(2, 3, (70, 50), pitch=180)
+    image = render(ellipses, shape, blur=2, noise=0.02)[::4]
+    assert_finds(find_ellipses(image, spacing=(4, 1)), ellipses, 0.4)
+
+
+def test_a_dish_is_not_the_object():
+    colonies = lattice(4, 4, (8, 7), pitch=50)[0] + [150, 150, 0, 0, 0]
+    dish = render([(250, 250, 210, 210, 0)], (500, 500))
+    image = dish + 0.4 * render(colonies, (500, 500), noise=0.03)
+    assert_finds(find_ellipses(image), colonies, 0.2)
+
+
+def test_a_drop_on_a_table_and_not_the_lamp_s_spot_in_it():
+    drop, shape = np.array([(210.0, 240, 120, 104, 0)]), (420, 500)
+    dark = render(drop, shape, blur=0) - render([(210, 240, 16, 16, 0)], shape, blur=2)
+    dark[305:] = 1
+    image = 1 - ndimage.gaussian_filter(dark, 1) + render([], shape, noise=0.01)
+    assert_finds(find_ellipses(image), drop, 1)
+
+
+def test_an_eye_keeps_to_one_object_as_its_lid_moves():
+    iris, pupil, shape = (170, 130, 80, 80, 0), (170, 130, 28, 28, 0), (260, 340)
+    eye = 0.6 - render([iris, pupil], shape, [0.4, 0.55], noise=0.01)
+    eye += render([(176, 136, 4, 4, 0)], shape)
+    y, x = np.indices(shape)
+    lids = [y < top + (x - 170) ** 2 / 500 for top in (85, 75, 40, 30)]
+    frames = np.stack([np.where(lid, 0.25, eye) for lid in lids])
+    table = find_ellipses(frames, dark_objects=True, rgb=False)
+    assert table["axis_0"].tolist() == [0, 1, 2, 3]
+    assert table["area"].max() < 1.5 * table["area"].min()
+    table = find_ellipses(frames, dark_objects=True, diameter=(35, 80), rgb=False)
+    assert table["axis_0"].tolist() == [0, 1, 2, 3]
+    np.testing.assert_allclose(table[["semi_major", "semi_minor"]], 28, atol=0.3)
+
+
+def test_small_dim_particles_beside_large_ones():
+    large = lattice(2, 4, (5.5, 5.5), pitch=36)[0]
+    small = large * [1, 1, 0.5, 0.5, 1] + [-6, 8, 0, 0, 0]
+    both = np.vstack([large, small])
+    image = render(both, (76, 144), np.repeat([1, 0.55], 8), noise=0.01)
+    assert_finds(find_ellipses(image), both, 0.5)
+
+
+def test_particles_that_are_little_more_than_their_blur_are_ok():
+    ellipses, shape = lattice(3, 3, (3.2, 3), pitch=40)
+    table = find_ellipses(render(ellipses, shape, blur=1.3, noise=0.01))
+    assert_finds(table, ellipses, 0.25)
+    assert (table["status"] == "ok").all()
+
+
+def test_a_lumpy_object_is_ok_and_has_its_area():
+    y, x = (np.indices((240, 240)) % 60) - 29.5
+    lumpy = np.hypot(x, y) < 16 * (1 + 0.17 * np.cos(3 * np.arctan2(y, x)))
+    assert set(measure_labels(lumpy)["flags"]) == {"poor_fit"}
+    image = ndimage.gaussian_filter(lumpy * 1.0, 1) + render([], (240, 240), noise=0.03)
+    table = find_ellipses(image)
+    assert table["status"].tolist() == ["ok"] * 16
+    assert (abs(table["area"] - lumpy.sum() / 16) < table["area_se"]).all()
+    np.testing.assert_allclose(table["area"], lumpy.sum() / 16, rtol=0.05)
+
+
+def test_an_object_without_an_edge_keeps_the_network_s_ellipse_and_is_flagged():
+    y, x = (np.indices((120, 120)) % 40) - 19.5
+    table = find_ellipses(
+        np.exp(-(x**2 + y**2) / 32) + render([], (120, 120), noise=0.01)
+    )
+    assert table["flags"].tolist() == ["ill_determined;weak_edge"] * 9
+    np.testing.assert_allclose(table[["center_x", "center_y"]] % 40, 19.5, atol=1)
+
+
 def test_the_coins():
     table = find_ellipses(skimage.data.coins())
     assert table["status"].tolist() == ["ok"] * 24
@@ -187,6 +276,13 @@ def test_chunks_give_the_same_rows(monkeypatch):
     monkeypatch.setattr(tiling, "TILE_SIDE", 100)
     chunked = find_ellipses(da.from_array(image, (233, 181)))
     pd.testing.assert_frame_equal(chunked, whole, check_exact=True)
+
+
+def test_objects_on_the_seams_of_the_search_are_found_once(monkeypatch):
+    ellipses = np.vstack([lattice(4, 9, (12, 7), pitch=41)[0], (180, 250, 90, 60, 0.2)])
+    image = render(ellipses, (335, 369), noise=0.02)
+    monkeypatch.setattr(search, "_TILE", 100)
+    assert_finds(find_ellipses(image), ellipses)
 
 
 def test_progress_rises_to_one_and_can_cancel():

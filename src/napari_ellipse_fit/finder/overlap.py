@@ -60,18 +60,6 @@ def likeness(first: Floats, second: Floats) -> Floats:
     return both / (areas + others - both)
 
 
-def contact(ellipses: Floats, halos: Floats, others: Floats, weights: Floats) -> Floats:
-    """The weighted share of each one's halo in those others that are not its rivals."""
-    both, count = np.concatenate([halos[:, :5], others[:, :5]]), len(halos)
-    own, other = np.sort(nearby(both, both[:, 2]), axis=0)
-    across = (own < count) & (other >= count)
-    own, other = own[across], other[across] - count
-    apart = shared(ellipses[own], others[other]) <= _MOST_SHARED
-    apart &= shared(others[other], ellipses[own]) <= _MOST_SHARED
-    shares = apart * weights[other] * shared(others[other], halos[own])
-    return np.bincount(own, shares, count).astype(float)
-
-
 def choose(ellipses: Floats, worth: Floats) -> Ints:
     """Ellipses without a rival among them, of as great a total worth as can be found.
 

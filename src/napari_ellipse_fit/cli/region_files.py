@@ -1,0 +1,38 @@
+"""The region that a file is measured in."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.images.reader import open_image
+from ..io.points.reader import read_points
+from ..measure.region import Region, as_region
+from .invocation import Invocation
+
+
+def within_region(invocation: Invocation) -> Invocation:
+    """With the file of ``--region`` read into its settings."""
+    if (path := invocation.region) is None:
+        return invocation
+    try:
+        region = _read(path, invocation.reading.get("crop"))
+    except ValueError as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        raise ValueError(f"the region {path}: {cause}") from None
+    return replace(invocation, settings=replace(invocation.settings, region=region))
+
+
+def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
+    if path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path):
+        image = open_image(path, labels=True, crop=crop)
+        mask = image.levels[0]
+        if image.rgb:  # Neither black nor transparent.
+            mask = mask[..., :3].any(axis=-1) & mask[..., 3:].all(axis=-1)
+        return Region(str(path), mask=mask)
+    region = as_region(read_points(path), str(path))
+    if region is None or crop is None:
+        return region
+    corner = np.array([crop[0], crop[3]])
+    return replace(region, polygons=tuple(each - corner for each in region.polygons))

@@ -1,0 +1,130 @@
+"""The part of an image that a measurement is limited to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._jit import Bools, Floats
+from ..table.calibration import PIXEL, Calibration
+from ..tiles.array import sliceable
+from .named_points import points_of
+
+# An array whose last axis is longer than this is a mask, and no list of vertices.
+_MOST_AXES = 8
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Region:
+    """Where ``mask`` is not 0, or else within any of the (n, k) ``polygons``.
+
+    Its k axes are the last of the data's, and it holds all along the others. ``affine``
+    takes the data's indices to the region's, where they are not the same.
+    """
+
+    name: str
+    mask: Any = None
+    polygons: tuple[Floats, ...] = ()
+    affine: Floats | None = None
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        if self.mask is None or self.affine is not None:
+            return
+        if (own := tuple(self.mask.shape)) != shape[-len(own) :]:
+            raise ValueError(
+                f"the region's mask has the shape {own}, but the image {shape}: they "
+                "must agree, at least in the plane"
+            )
+
+    def holds_centres(
+        self,
+        planes: Any,
+        centres: Floats,
+        calibration: Calibration,
+        shape: tuple[int, ...] | None,
+    ) -> Bools:
+        """For physical centres without the offset. One that is not known is kept."""
+        is_known = np.isfinite(centres).all(axis=1)
+        places = np.where(np.isfinite(centres), centres, 0)
+        places = np.hstack([planes, places @ np.linalg.inv(calibration.linear).T])
+        return np.asarray(self.holds(places, shape) | ~is_known)
+
+    def holds(self, places: Floats, shape: tuple[int, ...] | None) -> Bools:
+        """For (n, ndim) indices. One beyond the data counts as on their border."""
+        if shape is not None:
+            places = places.clip(0, np.array(shape) - 1)
+        if self.affine is not None:
+            places = places @ self.affine[:, :-1].T + self.affine[:, -1]
+        inside = np.zeros(len(places), bool)
+        for polygon in self.polygons:
+            inside |= _in_polygon(_last(places, polygon.shape[1]), polygon)
+        if self.mask is not None:
+            pixels = np.floor(_last(places, self.mask.ndim) + 0.5)
+            on_it = ((pixels >= 0) & (pixels < self.mask.shape)).all(axis=1)
+            if on_it.any():
+                at = tuple(pixels[on_it].astype(np.int64).T)
+                values = np.asarray(getattr(self.mask, "vindex", self.mask)[at])
+                inside[on_it] = np.nan_to_num(values) != 0
+        return inside
+
+
+def as_region(given: Any, name: str | None = None) -> Region | None:
+    """From the argument ``region`` of the public functions."""
+    if given is None:
+        return None
+    if isinstance(given, pd.DataFrame):
+        given = _outlines_in(given)
+    if isinstance(given, list | tuple) and all(np.ndim(each) == 2 for each in given):
+        polygons = list(given)
+    else:
+        array = sliceable(given if hasattr(given, "shape") else np.asarray(given))
+        if array.ndim < 2 or array.dtype.kind not in "biuf":
+            raise ValueError(
+                "region must be a mask, or polygons of (y, x) vertices; "
+                f"got {given!r:.60}"
+            )
+        if array.dtype.kind == "b" or array.shape[-1] > _MOST_AXES:
+            return Region(name or "a mask", mask=array)
+        polygons = list(np.reshape(array, (-1, *array.shape[-2:])))
+    return Region(name or "polygons", polygons=tuple(map(_polygon, polygons)))
+
+
+def _outlines_in(points: pd.DataFrame) -> list[Floats]:
+    """Those of a file hold on every plane, as they were drawn on only one."""
+    coordinates, groups, unit = points_of(points)
+    if unit != PIXEL:
+        raise ValueError(
+            f"a region's vertices must be in pixels, and these are in {unit}"
+        )
+    yx = pd.DataFrame(np.asarray(coordinates, float)[:, -2:])
+    names = np.zeros(len(yx)) if groups is None else np.asarray(groups)
+    return [each.to_numpy() for _, each in yx.groupby(names, dropna=False)]
+
+
+def _polygon(vertices: Any) -> Floats:
+    polygon = np.array(vertices, float)
+    if len(polygon) < 3 or polygon.shape[1] < 2 or not np.isfinite(polygon).all():
+        raise ValueError(
+            "a region's polygon needs three or more finite (y, x) vertices; "
+            f"got the shape {polygon.shape}"
+        )
+    return polygon
+
+
+def _last(places: Floats, count: int) -> Floats:
+    if count > places.shape[1]:
+        raise ValueError(f"the region has {count} axes, but the data {places.shape[1]}")
+    return places[:, -count:]
+
+
+def _in_polygon(places: Floats, polygon: Floats) -> Bools:
+    from skimage.measure import points_in_poly
+
+    yx, corners = places[:, -2:], polygon[:, -2:]
+    inside = (np.rint(places[:, :-2]) == np.rint(polygon[0, :-2])).all(axis=1)
+    inside &= ((yx >= corners.min(axis=0)) & (yx <= corners.max(axis=0))).all(axis=1)
+    inside[inside] = points_in_poly(yx[inside], corners)
+    return np.asarray(inside)

@@ -1,0 +1,54 @@
+"""The network's arithmetic, against SciPy's convolutions."""
+
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
+
+import numpy as np
+import pytest
+from scipy import signal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from napari_ellipse_fit.finder import network
+from napari_ellipse_fit.finder.layers import INPUTS, LAYERS
+
+WEIGHTS = files("napari_ellipse_fit.finder") / "weights.npz"
+
+
+def by_scipy(values, arrays):
+    kept = []
+    for k, (side, _, stride, enlarge, plus) in enumerate(LAYERS):
+        padded = np.pad(values, [((side - 1) // 2,) * 2] * 2 + [(0, 0)])
+        filters = np.moveaxis(arrays[f"weights_{k}"].astype(float), -1, 0)
+        values = np.dstack([signal.correlate(padded, f, "valid") for f in filters])
+        values = values[::stride, ::stride] + arrays[f"bias_{k}"]
+        if enlarge:
+            values = np.kron(values, np.ones((2, 2, 1)))
+        values = values if plus is None else values + kept[plus]
+        kept.append(values := values if k == len(LAYERS) - 1 else values.clip(0))
+    cells = np.empty((2 * len(values), 2 * values.shape[1], 6))
+    for k, (down, across) in enumerate(np.ndindex(2, 2)):
+        cells[down::2, across::2] = values[..., 6 * k : 6 * k + 6]
+    return cells
+
+
+@pytest.mark.parametrize(("shape", "band"), [((16, 16), 2**25), ((112, 48), 2**20)])
+def test_it_agrees_with_scipy(shape, band, monkeypatch):
+    monkeypatch.setattr(network, "_BAND", band)
+    values = np.random.default_rng(0).normal(size=(*shape, INPUTS)).astype(np.float32)
+    with np.load(WEIGHTS, allow_pickle=False) as arrays:
+        expected = by_scipy(values.astype(float), dict(arrays))
+    assert expected.std(axis=(0, 1)).min() > 0.01
+    np.testing.assert_allclose(network.shipped_network()(values), expected, atol=1e-3)
+
+
+def test_the_weights_are_small():
+    assert len(WEIGHTS.read_bytes()) < 4e6
+
+
+def test_the_caller_s_blas_keeps_its_threads():
+    values = np.ones((64, 64, INPUTS), np.float32)
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(network.shipped_network(), [values] * 12))
+        assert threadpool_info() == before
