@@ -1,0 +1,1 @@
+"""Makes the finder's weights: see docs/finder.md."""
