@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from ..dataset import Dataset
 from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
-from ..io.images.reader import ALL_CHANNELS, Image, open_image
-from ..table.columns import RECORD, axis_columns, time_axis
+from ..io.images.reader import ALL_CHANNELS, open_image
+from ..table.columns import RECORD, axis_columns
 from ..table.intensity import measure_intensity, saturation_words
+from ..table.roles import time_axis
 from ..table.tracks import link_tracks
 from .invocation import MEASURED, Additions, Invocation
 
@@ -17,14 +19,14 @@ def with_intensity(
     table: pd.DataFrame,
     invocation: Invocation,
     path: Path,
-    measured: Image,
+    measured: Dataset,
     notes: list[str],
 ) -> pd.DataFrame:
     wanted, other = invocation.additions.intensity, invocation.additions.intensity_image
     if other is not None:
         path, wanted = _partner(path, other), wanted or (ALL_CHANNELS,)
 
-    def opened(channel: str) -> Image:
+    def opened(channel: str) -> Dataset:
         if channel == MEASURED and other is None:
             return measured
         chosen: dict[str, Any] = {"channel": None if channel == MEASURED else channel}
@@ -33,18 +35,14 @@ def with_intensity(
 
     crop = invocation.reading["crop"]
     if ALL_CHANNELS in wanted:
-        count = len((opened(ALL_CHANNELS) if other else measured).channels)
+        count = len([c for c in opened(ALL_CHANNELS).channels if c != "alpha"])
         wanted = tuple(str(number + 1) for number in range(count or 1))
     for image in map(opened, wanted):
-        if _plane_shape(image) != _plane_shape(measured):
+        if image.shape[-2:] != measured.shape[-2:]:
             raise ValueError(f"its planes and those of {path} differ in size")
         table = measure_intensity(table, image.levels[0], name=image.name)
     notes += filter(None, [saturation_words(table)])
     return table
-
-
-def _plane_shape(image: Image) -> tuple[int, ...]:
-    return tuple(image.levels[0].shape[len(image.axes) :][:2])
 
 
 def _partner(path: Path, place: Path) -> Path:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..dataset import Dataset
 from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
-from ..io.images.reader import Image, as_z_stack, open_image
-from ..io.images.scaling import stored_calibration
-from ..io.images.stored_image import PixelSize
+from ..io.images.reader import open_image
 from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.ellipsoids import labels_to_ellipsoids
 from ..measure.remarks import note_of
@@ -74,30 +73,30 @@ def measure_file(
     return Outcome(table, notes=notes)
 
 
-def image_of(invocation: Invocation, path: Path) -> Image:
+def image_of(invocation: Invocation, path: Path) -> Dataset:
     return open_image(path, labels=invocation.source == "labels", **invocation.reading)
 
 
 def _measure_image(
     invocation: Invocation,
     path: Path,
-    image: Image,
+    image: Dataset,
     progress: Report | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    ndim, rank = len(image.axes) + 2, invocation.settings.rank
+    ndim, rank = len(image.shape), invocation.settings.rank
     if invocation.settings.ellipsoids:
-        image = as_z_stack(image)
+        image = image.z_stack()
     calibration, unit = given_scale(invocation, ndim)
     if calibration is None:
-        size = image.pixel_size
-        if isinstance(size, PixelSize) and size.is_print_size:
+        if image.has_print_size:
+            size, own, _ = image.steps["X"]
             notes.append(
-                f"its pixel size of {size.spacing[1]:.5g} {size.unit} looks like a "
+                f"its pixel size of {size:.5g} {own} looks like a "
                 "printer's DPI and is ignored; --spacing sets one"
             )
-            size = None
-        calibration = stored_calibration(size, unit, ndim, rank)
+        calibration = image.stated_calibration(unit, rank)
+    notes += image.notes
     whole, corner = calibration, (0, *image.corner)[-rank:]
     calibration = replace(whole, offset=whole.offset + whole.linear @ corner)
     arguments = image.levels[0], invocation.settings, calibration, progress
@@ -115,20 +114,14 @@ def _measure_image(
     notes += _remarks(invocation, image, table)
     table = with_intensity(table, invocation, path, image, notes)
     letters = image.axes[: ndim - rank]
-    if letters and {*letters} <= {*"TZC"}:
+    if letters.strip("Q"):
         table.attrs[RECORD]["axes"] = letters
-    if image.channel:
-        table.attrs[RECORD] |= {
-            "channel": image.channel,
-            "channel_axis": image.channel_axis,
-        }
-    if image.imagej_origin:
-        table.attrs[RECORD]["imagej_origin"] = image.imagej_origin
+    table.attrs[RECORD] |= image.record
     table.attrs[RECORD]["calibration"] = whole.to_record()
     return table
 
 
-def _remarks(invocation: Invocation, image: Image, table: pd.DataFrame) -> list[str]:
+def _remarks(invocation: Invocation, image: Dataset, table: pd.DataFrame) -> list[str]:
     """How labels were read; or signs of the wrong command or setting for an image."""
     if invocation.source == "labels":
         return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]

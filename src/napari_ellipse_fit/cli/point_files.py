@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io.images.scaling import stored_calibration
-from ..io.images.stored_image import PixelSize
+from ..dataset import Step, calibration_of
 from ..io.points.columns import LIKE_A_PLANE, NOTES
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
@@ -104,9 +103,9 @@ def _calibration(
     given, unit = given_scale(invocation, ndim, stored_unit if in_its_unit else None)
     if given is not None:
         return given, True
-    size = PixelSize((1, 1), stored_unit, depth=1) if is_physical else None
+    steps = dict.fromkeys("ZYX" * is_physical, Step(1, stored_unit))
     rank = invocation.settings.rank
-    return stored_calibration(size, unit, ndim, rank), not is_physical
+    return calibration_of(steps, unit, ndim, rank), not is_physical
 
 
 def _grouping(

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..table.calibration import PIXEL
-from ..table.columns import axis_columns, depth_axis
+from ..table.columns import axis_columns
+from ..table.roles import depth_axis
 from ..table.units import convert, known_unit
 
 # Columns that divide the points into groups unless the caller says otherwise.

@@ -8,7 +8,7 @@ from ..cli.command_line import command_for
 from ..cli.invocation import MEASURED
 from ..table.calibration import PIXEL
 from .state.analysis import Analysis
-from .state.layer_axes import axis_letters, file_facts, path_of
+from .state.layer_axes import axis_letters, file_calibration, file_dataset, path_of
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 
@@ -34,7 +34,7 @@ def command_line(
     )
     remarks = []
     if request.kind != "points" and calibration.unit == PIXEL:
-        size = file_facts(source).pixel_size
+        size = file_calibration(source)
         ignored = (
             f"the file's {size_words(size)}" if size else "a file's own pixel size"
         )
@@ -51,7 +51,7 @@ def _channel_words(source: Layer, request: Request) -> list[str]:
     if "C" not in letters[:-2]:
         return []
     words = ["--channel", str(request.channel[1] + 1) if request.channel else "all"]
-    if "C" not in file_facts(source).letters:
+    if "C" not in file_dataset(source).axes:
         words += ["--axes", f"{letters[:-2]}YX"]
     return words
 

@@ -206,16 +206,3 @@ def column_names(n_leading_axes: int = 0) -> list[str]:
     """
     names = [name for name in COLUMNS if name != "edge_support"]
     return [*names[:2], *map(axis_column, range(n_leading_axes)), *names[2:]]
-
-
-def time_axis(letters: str) -> int | None:
-    """Of axes with these letters: that of time, or else the first but channels."""
-    others = (axis for axis, letter in enumerate(letters) if letter != "C")
-    return letters.find("T") if "T" in letters else next(others, None)
-
-
-def depth_axis(letters: str) -> int | None:
-    """Of axes before the plane: that of z, or else the last if it may be that."""
-    if "Z" in letters:
-        return letters.rfind("Z")
-    return len(letters) - 1 if letters and letters[-1] not in "TC" else None

@@ -20,6 +20,16 @@ _SPELLINGS = {
     "inch": "in inch inche",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_TIME_SPELLINGS = {
+    "ns": "ns nsec nanosecond",
+    "µs": "μs us μsec usec microsecond",
+    "ms": "ms msec millisecond",
+    "s": "s sec second",
+    "min": "min minute",
+    "h": "h hr hour",
+    "d": "d day",
+}
+_TIMES = {w: unit for unit, words in _TIME_SPELLINGS.items() for w in words.split()}
 
 METRES = {
     "pm": 1e-12,
@@ -34,9 +44,17 @@ METRES = {
 
 
 def known_unit(text: str) -> str | None:
+    return _spelled(text, _UNITS)
+
+
+def time_unit(text: str) -> str | None:
+    return _spelled(text, _TIMES)
+
+
+def _spelled(text: str, units: dict[str, str]) -> str | None:
     word = unicodedata.normalize("NFKC", text).strip().lower().replace("metre", "meter")
-    return _UNITS.get(word) or (
-        _UNITS.get(word.removesuffix("s")) if len(word) > 3 else None
+    return units.get(word) or (
+        units.get(word.removesuffix("s")) if len(word) > 3 else None
     )
 
 

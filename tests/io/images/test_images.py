@@ -11,7 +11,6 @@ from file_helpers import add_array, write_ome_zarr
 from napari_ellipse_fit.io import limits
 from napari_ellipse_fit.io.images import stored_image, tiff
 from napari_ellipse_fit.io.images.reader import open_image
-from napari_ellipse_fit.io.images.scaling import stored_calibration
 
 STACK = np.random.default_rng(0).integers(0, 2**16, (2, 5, 3, 40, 50), np.uint16)
 PLANE = STACK[0, 0, 0]
@@ -20,6 +19,11 @@ COLOUR = np.moveaxis(STACK[0, 0], 0, -1).astype(np.uint8)
 
 def opened(path, labels=False, **options):
     return open_image(path, labels=labels, **options)
+
+
+def pixel_size(image):
+    calibration = image.stated_calibration()
+    return tuple(calibration.sides), calibration.unit
 
 
 def assert_pixels(image, expected):
@@ -39,9 +43,9 @@ def test_ome_tiff(tmp_path):
     for channel in ["2", "gfp"]:
         image = opened(path, channel=channel)
         assert_pixels(image, STACK[:, :, 1])
-        assert (image.axes, image.channel, image.rgb) == ("TZ", 2, False)
-        assert (image.pixel_size.spacing, image.pixel_size.unit) == ((0.5, 0.25), "µm")
-    assert opened(path, channel="all").axes == "TZC"
+        assert (image.axes, image.record["channel"]) == ("TZYX", 2)
+        assert pixel_size(image) == ((0.5, 0.25), "µm")
+    assert opened(path, channel="all").axes == "TZCYX"
     with pytest.raises(ValueError, match=r"3 channels \(DAPI, GFP, RFP\).*--channel"):
         opened(path)
     with pytest.raises(ValueError, match=r"no channel '0'.*counted from 1"):
@@ -56,9 +60,9 @@ def test_imagej_tiff(tmp_path, unit):
         path, STACK[:, 0, 0], imagej=True, resolution=(4, 2), metadata=metadata
     )
     image = opened(path)
-    assert image.axes == "T"
-    assert (image.pixel_size.spacing, image.pixel_size.unit) == ((0.5, 0.25), "µm")
-    assert not image.pixel_size.is_print_size
+    assert image.axes == "TYX"
+    assert pixel_size(image) == ((0.5, 0.25), "µm")
+    assert not image.has_print_size
 
 
 def test_a_printers_dpi_is_no_calibration(tmp_path):
@@ -66,13 +70,13 @@ def test_a_printers_dpi_is_no_calibration(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", PLANE, resolution=(300, 300), resolutionunit=2)
     tifffile.imwrite(tmp_path / "b.tif", PLANE, imagej=True, resolution=(300, 300))
     for name in ["a.png", "a.tif", "b.tif"]:
-        assert opened(tmp_path / name).pixel_size is None
+        assert not opened(tmp_path / name).steps
     inch = {"imagej": True, "resolution": (150, 150), "metadata": {"unit": "inch"}}
     tifffile.imwrite(tmp_path / "c.tif", PLANE, **inch)
     converted = {"PhysicalSizeX": 352.7778, "PhysicalSizeY": 352.7778}
     tifffile.imwrite(tmp_path / "d.tif", PLANE, ome=True, metadata=converted)
     for name in ["c.tif", "d.tif"]:
-        assert opened(tmp_path / name).pixel_size.is_print_size
+        assert opened(tmp_path / name).has_print_size
 
 
 @pytest.mark.parametrize("sizes", [{"X": 0, "Y": 0}, {"X": 1}, {"X": "a", "Y": "a"}])
@@ -83,7 +87,7 @@ def test_a_useless_pixel_size_is_not_used(tmp_path, sizes):
     xml = tifffile.tiffcomment(path).replace("<Pixels ", f"<Pixels {given} ")
     tifffile.tiffcomment(path, xml)
     with pytest.raises(ValueError, match=r"pixel size cannot be used.*--spacing"):
-        stored_calibration(opened(path).pixel_size, None, 2)
+        opened(path).stated_calibration()
 
 
 def test_axes_can_be_given(tmp_path):
@@ -99,9 +103,9 @@ def test_axes_can_be_given(tmp_path):
 def test_the_files_pixel_size_is_not_used_for_another_plane(tmp_path):
     metadata = {"axes": "ZYX", "unit": "um"}
     tifffile.imwrite(tmp_path / "a.tif", STACK[0, :, 0], imagej=True, metadata=metadata)
-    assert opened(tmp_path / "a.tif", axes="TYX").pixel_size.unit == "µm"
+    assert pixel_size(opened(tmp_path / "a.tif", axes="TYX"))[1] == "µm"
     with pytest.raises(ValueError, match="other axes"):
-        stored_calibration(opened(tmp_path / "a.tif", axes="YZX").pixel_size, None, 3)
+        opened(tmp_path / "a.tif", axes="YZX").stated_calibration()
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif", "a.bmp"])
@@ -143,7 +147,7 @@ def test_a_file_of_several_images_needs_a_choice(tmp_path):
         opened(tmp_path / "a.ome.tif")
     image = opened(tmp_path / "a.ome.tif", series=2)
     assert_pixels(image, PLANE // 2)
-    assert image.pixel_size.spacing == (2, 2)
+    assert pixel_size(image)[0] == (2, 2)
 
 
 @pytest.mark.parametrize("eager_bytes", [0, 10**6])
@@ -252,9 +256,9 @@ def test_ome_zarr(tmp_path, version):
     write_ome_zarr(tmp_path / "a.zarr", stack, "tczyx", (0.5, 0.25), (7, -3), version)
     image = opened(tmp_path / "a.zarr", channel="3")
     assert image.is_lazy
-    assert image.axes == "T"
+    assert image.axes == "TYX"
     assert_pixels(image, STACK[:, 0, 2])
-    calibration = stored_calibration(image.pixel_size, "nm", 3)
+    calibration = image.stated_calibration("nm")
     assert calibration.to_record() == {
         "matrix": [[0, 500, 0], [0, 0, 250]],
         "offset": [7000, -3000],
@@ -281,7 +285,7 @@ def test_plain_zarr(tmp_path):
     for path in tmp_path / "a.zarr", tmp_path / "a.zarr" / "masks":
         image = opened(path, labels=True)
         assert_pixels(image, STACK[0])
-        assert image.pixel_size is None
+        assert not image.steps
 
 
 @pytest.mark.parametrize("eager_bytes", [0, 10**6])

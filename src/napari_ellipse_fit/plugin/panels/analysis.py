@@ -5,7 +5,7 @@ from collections.abc import Callable
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from napari.layers import Layer
 
-from ...table.columns import time_axis
+from ...table.roles import time_axis
 from ..canvas.overlays import can_show_tracks
 from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewer_tables import ViewerTables

@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ..connections import Connections
-from ..state.layer_axes import channel_axis, file_facts, names_of_channels
+from ..state.layer_axes import channel_axis, file_dataset, names_of_channels
 from .column_choices import offer
 from .controls import choice
 
@@ -48,7 +48,7 @@ class ChannelPanel:
     def _show(self) -> None:
         image, axis = self._image, channel_axis(self._image)
         names = [] if axis is None else names_of_channels(image, axis)
-        is_open = image is not None and "C" not in file_facts(image).letters
+        is_open = image is not None and "C" not in file_dataset(image).axes
         axes = [str(each) for each in range(image.ndim - 2)] if is_open else []
         offer(self.channel, [*dict.fromkeys([*names, ALL_CHANNELS])], ALL_CHANNELS)
         offer(self.channel_axis, [_NONE, *axes], _NONE)

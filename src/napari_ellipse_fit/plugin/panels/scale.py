@@ -15,7 +15,7 @@ from ..canvas.ruler import Ruler
 from ..canvas.scaling import Scaler, Voxel
 from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections, placement_events
-from ..state.layer_axes import file_facts, volume_order
+from ..state.layer_axes import file_calibration, volume_order
 from ..state.layer_space import LayerSpace
 from ..state.wording import counted, size_words
 from .column_choices import offer
@@ -126,7 +126,7 @@ class ScalePanel:
         finally:
             self._is_showing = False
         in_pixels = calibration is not None and calibration.unit == PIXEL
-        size = file_facts(self._source).pixel_size if in_pixels else None
+        size = file_calibration(self._source) if in_pixels else None
         if size is not None:
             self.file_size_button.text = (
                 f"Use the file's pixel size, {size_words(size)}"
@@ -217,13 +217,10 @@ class ScalePanel:
 
     def _use_file(self) -> None:
         for layer in self._chosen():
-            facts = file_facts(layer)
-            if (size := facts.pixel_size) is not None:
-                depth = size.depth if "Z" in facts.letters else None
-                corner = size.depth_offset, *size.offset
-                self._scaler.scale(
-                    self._source, [layer], Voxel(size.spacing, size.unit, depth, corner)
-                )
+            if (size := file_calibration(layer)) is not None:
+                depth = size.sides[0] if size.rank == 3 else None
+                voxel = Voxel(size.sides[-2:], size.unit, depth, tuple(size.offset))
+                self._scaler.scale(self._source, [layer], voxel)
 
     def _share(self) -> None:
         voxel = self._voxel(self._sides(), self.unit.value)

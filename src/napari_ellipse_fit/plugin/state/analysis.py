@@ -12,7 +12,7 @@ from napari.layers import Image, Layer
 from scipy.spatial import KDTree
 
 from ..._jit import Bools, Floats
-from ...io.images.reader import COLOURS
+from ...dataset import COLOURS
 from ...table.columns import INTENSITIES, TRACK, intensity_column
 from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ...table.intensity import intensities

@@ -1,14 +1,18 @@
 """What a layer's axes are, and what its file says of a pixel's size."""
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from napari.layers import Image, Labels, Layer
 
-from ...io.images.reader import channel_names, describe_image
-from ...io.images.stored_image import PixelSize, StoredImage
-from ...table.columns import depth_axis
+from ...dataset import Dataset, channel_names
+from ...io.images.file_kinds import PICTURE_SUFFIXES
+from ...io.images.formats import open_file
+from ...table.calibration import Calibration
+from ...table.roles import UNKNOWN, depth_axis
+from ...table.units import METRES
 
 _LETTERS = {
     **dict.fromkeys(("c", "ch", "channel", "channels"), "C"),
@@ -17,14 +21,6 @@ _LETTERS = {
 }
 # In the metadata of a layer that was made from a file's.
 PATH = "ellipse_fit_path"
-
-
-class FileFacts(NamedTuple):
-    """``letters`` has one for each of the layer's axes, "Q" where nothing is known."""
-
-    letters: str
-    pixel_size: PixelSize | None = None
-    channel_names: tuple[str, ...] = ()
 
 
 def shape_of(layer: Layer) -> tuple[int, ...]:
@@ -37,45 +33,47 @@ def path_of(layer: Layer) -> str:
     return layer.source.path or layer.metadata.get(PATH, "")
 
 
-def file_facts(layer: Layer) -> FileFacts:
-    """They hold only while the layer has the shape of the file, or of one channel."""
-    nothing = FileFacts("Q" * layer.ndim)
-    if not isinstance(layer, Image | Labels) or not path_of(layer):
+def file_dataset(layer: Layer) -> Dataset:
+    """What a layer's file says of it, while it has its shape or one channel's."""
+    nothing, path = Dataset([], UNKNOWN * layer.ndim), Path(path_of(layer))
+    if not isinstance(layer, Image | Labels) or not path.name or not path.exists():
         return nothing
-    path = Path(path_of(layer))
-    try:
-        stored = _described(path, path.stat().st_mtime_ns)
-    except OSError:
+    if (stored := _described(path, path.stat().st_mtime_ns)) is None:
         return nothing
-    if stored is None:
-        return nothing
-    sizes, shape = stored.levels[0].shape, shape_of(layer)
-    letters = stored.axes if len(stored.axes or "") == len(sizes) else None
-    axes = [*zip(letters or "YX".rjust(len(sizes), "Q"), sizes, strict=True)]
+    axes, shape = [*zip(stored.axes, stored.data.shape, strict=True)], shape_of(layer)
     for dropped in ("", "S", "C", "CS"):
-        kept = [(letter, n) for letter, n in axes if n > 1 and letter not in dropped]
+        kept = [(role, n) for role, n in axes if n > 1 and role not in dropped]
         if [n for _, n in kept] == [n for n in shape if n > 1]:
-            found = (letter.replace("S", "C") for letter, _ in kept)
-            size = stored.pixel_size
-            return FileFacts(
-                "".join(next(found) if n > 1 else "Q" for n in shape),
-                size if isinstance(size, PixelSize) and size.is_usable else None,
-                stored.channel_names,
-            )
+            found = (role.replace("S", "C") for role, _ in kept)
+            roles = "".join(next(found) if n > 1 else UNKNOWN for n in shape)
+            data = layer.data[0] if layer.multiscale else layer.data
+            return replace(stored, levels=[data], axes=roles, valid=None)
     return nothing
 
 
 @lru_cache(maxsize=512)
-def _described(path: Path, _changed: int) -> StoredImage | None:
+def _described(path: Path, _changed: int) -> Dataset | None:
+    if path.suffix.lower() in PICTURE_SUFFIXES:
+        return None
     try:
-        return describe_image(path)
+        return open_file(path, labels=False, lazy=True).with_roles()
     except Exception:  # napari has opened it; we only miss what else it may say.
         return None
 
 
+def file_calibration(layer: Layer) -> Calibration | None:
+    """The pixel size that a layer's file records; of a z-stack, the voxel's."""
+    stored = file_dataset(layer)
+    for rank in (3, 2)["Z" not in stored.axes :] if stored.steps else ():
+        with suppress(ValueError):
+            calibration = stored.stated_calibration(None, rank)
+            return calibration if calibration.unit in METRES else None
+    return None
+
+
 def axis_letters(layer: Layer) -> str:
     """By the axes' labels, then their units, then the file."""
-    facts = zip(layer.axis_labels, layer.units, file_facts(layer).letters, strict=True)
+    facts = zip(layer.axis_labels, layer.units, file_dataset(layer).axes, strict=True)
     return "".join(
         _LETTERS.get(label.lower(), "T" if "[time]" in unit.dimensionality else letter)
         for label, unit, letter in facts
@@ -98,4 +96,4 @@ def channel_axis(layer: Layer | None) -> int | None:
 
 
 def names_of_channels(layer: Layer, axis: int) -> tuple[str, ...]:
-    return channel_names(shape_of(layer)[axis], file_facts(layer).channel_names)
+    return channel_names(shape_of(layer)[axis], file_dataset(layer).channel_names)

@@ -9,9 +9,8 @@ import pandas as pd
 
 from ...finder.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
-from ...io.images.stored_image import PixelSize
 from ...measure.remarks import note_of
-from ...table.calibration import PIXEL
+from ...table.calibration import PIXEL, Calibration
 from ...table.columns import (
     CLASS,
     TRACK,
@@ -65,8 +64,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def size_words(size: PixelSize) -> str:
-    sides = dict.fromkeys(f"{side:.5g}" for side in size.spacing[::-1])
+def size_words(size: Calibration) -> str:
+    sides = dict.fromkeys(f"{side:.5g}" for side in size.sides[:-3:-1])
     return f"{' × '.join(sides)} {size.unit}"
 
 

@@ -1,0 +1,280 @@
+"""An array with the role of each axis, its calibration, channels and valid pixels.
+
+A file, an array and a layer each become a ``Dataset``. The roles are the letters of
+``table.roles``.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .table.calibration import PIXEL, Calibration
+from .table.roles import NAMES, UNKNOWN, depth_axis
+from .table.units import convert, time_unit, unit_name
+from .tiles.array import sliceable, transposed
+
+COLOURS = ("red", "green", "blue", "alpha")
+# An unnamed last axis this short is not the width of a plane.
+_MOST_CHANNELS_LAST = 8
+# Bio-Formats and ImageJ carry these over from a picture's print size.
+_PRINT_DPI = (72, 96, 300)
+
+# The pixels to cut off at the top, right, bottom and left.
+Crop = tuple[int, int, int, int]
+
+
+class Step(NamedTuple):
+    """From one index of an axis to the next, and where index 0 lies."""
+
+    size: float
+    unit: str
+    origin: float = 0.0
+
+    def to(self, unit: str) -> Step:
+        factor = convert(1, unit_name(self.unit), unit)
+        return Step(self.size * factor, unit, self.origin * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A reader may give the axes in any order. To be measured, the plane's are last."""
+
+    levels: Sequence[Any]
+    """NumPy arrays or lazy ones, the full resolution first."""
+    axes: str = ""
+    """The role of each axis; none if the file doesn't say."""
+    steps: Mapping[str, Step] = field(default_factory=dict)
+    """By role, as the file states them. That of T is the frame interval."""
+    scale_problem: str = ""
+    """Why the file's pixel size cannot be used. It matters only if none is given."""
+    channel_names: tuple[str, ...] = ()
+    valid: Any = None
+    """False where nothing was scanned. An axis of length 1 holds for all its planes."""
+    rows: int | None = None
+    """How many belong to the image, if a data bar lies below them."""
+    notes: tuple[str, ...] = ()
+    """What the user should be told of it."""
+    record: Mapping[str, Any] = field(default_factory=dict)
+    """Plain data for the record of a table that is measured in it."""
+    name: str | None = None
+    """That of the channel that was chosen."""
+    corner: tuple[int, int] = (0, 0)
+    """Where its first pixel lay before it was cropped."""
+
+    @property
+    def data(self) -> Any:
+        return self.levels[0]
+
+    @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.data, np.ndarray)
+
+    @property
+    def rgb(self) -> bool:
+        return self.axes.endswith("S")
+
+    @property
+    def leading(self) -> str:
+        """The roles of the axes before the plane."""
+        return self.axes.removesuffix("S")[:-2]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Without the colours."""
+        return tuple(self.data.shape[: len(self.leading) + 2])
+
+    def length(self, role: str) -> int:
+        return self.data.shape[self.axes.index(role)] if role in self.axes else 1
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The names of its channels or else its colours, if it has several."""
+        if (count := self.length("C")) > 1:
+            return channel_names(count, self.channel_names)
+        return COLOURS[: min(self.length("S"), 3)] if self.length("S") > 1 else ()
+
+    @property
+    def interval(self) -> tuple[float, str] | None:
+        """The time from one frame to the next, and its unit."""
+        size, unit, _ = self.steps.get("T", Step(0, ""))
+        known = time_unit(unit) if "T" in self.axes and 0 < size < math.inf else None
+        return (float(size), known) if known else None
+
+    def noting(self, note: str) -> Dataset:
+        return replace(self, notes=(*self.notes, note))
+
+    def with_roles(self, given: str | None = None) -> Dataset:
+        """A role for every axis: as given, or as the file says, or by the shape."""
+        shape = tuple(self.data.shape)
+        if len(shape) < 2:
+            raise ValueError(
+                f"an image has two axes or more; this has the shape {shape}"
+            )
+        is_stated = len(self.axes) == len(shape) and len({*self.axes} & {*"ZYX"}) > 1
+        if given is None:
+            return self if is_stated else replace(self, axes=_guessed_roles(shape))
+        if len(given) != len(shape):
+            if len(given) != sum(n > 1 for n in shape):
+                raise ValueError(
+                    f"--axes {given} names {len(given)} axes; the image has the "
+                    f"shape {shape}"
+                )
+            roles = iter(given)
+            given = "".join(next(roles) if n > 1 else UNKNOWN for n in shape)
+        problem = self.scale_problem
+        is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
+        if is_moved and "X" in self.steps:
+            problem = "--axes has put the plane on other axes"
+        return replace(self, axes=given, scale_problem=problem)
+
+    def planes_last(self) -> Dataset:
+        """Without axes of length 1. A lone section along z takes the place of y."""
+        for flat, kept in "YX", "XY":
+            is_flat = self.length(flat) == 1 < min(self.length("Z"), self.length(kept))
+            if "Z" in self.axes and (is_flat or flat not in self.axes):
+                roles = {flat: UNKNOWN, "Z": "Y", kept: "X"}
+                section = replace(
+                    self,
+                    axes="".join(roles.get(role, role) for role in self.axes),
+                    steps={roles.get(a, a): step for a, step in self.steps.items()},
+                )
+                plane = f"{kept.lower()}-z"
+                note = f"the plane is {plane}, so the table's y is the file's z"
+                return section.noting(note).planes_last()
+        dataset = self
+        for axis, role in reversed([*enumerate(self.axes)]):
+            if self.data.shape[axis] == 1 and role not in "YX":
+                dataset = dataset.at(axis, 0)
+        places = ["YXS".find(role) for role in dataset.axes]
+        return dataset.transposed(np.argsort(places, kind="stable").tolist())
+
+    def z_stack(self) -> Dataset:
+        """With its slices just before the plane."""
+        if (z := depth_axis(self.leading)) is None:
+            kind = {"T": "time"}.get(self.leading[-1:], NAMES.get(self.leading[-1:]))
+            advice = f"its planes are {kind}s; if they are slices, say so with --axes"
+            raise ValueError(
+                "ellipsoids need a z-stack, and "
+                + (advice if kind else "this is one plane")
+            )
+        order = [axis for axis in range(len(self.axes)) if axis != z]
+        order.insert(len(self.leading) - 1, z)
+        return self.transposed(order)
+
+    def at(self, axis: int, index: int) -> Dataset:
+        """One place along an axis, which is gone then."""
+
+        def taken(array: Any) -> Any:
+            place = min(index, array.shape[axis] - 1)
+            return sliceable(array)[(slice(None),) * axis + (place,)]
+
+        return self._changed(taken, self.axes[:axis] + self.axes[axis + 1 :])
+
+    def transposed(self, order: Sequence[int]) -> Dataset:
+        axes = "".join(self.axes[axis] for axis in order)
+        return self._changed(lambda array: transposed(array, tuple(order)), axes)
+
+    def cropped(self, crop: Crop | None) -> Dataset:
+        """By default, less its data bar."""
+        height, width = self.shape[-2:]
+        top, right, bottom, left = crop or (
+            0,
+            0,
+            max(height - (self.rows or height), 0),
+            0,
+        )
+        if not (top or right or bottom or left):
+            return self
+        if top + bottom >= height or left + right >= width:
+            raise ValueError(
+                f"--crop leaves nothing of {height} rows and {width} columns"
+            )
+        plane = slice(top, height - bottom), slice(left, width - right)
+        index = (slice(None),) * len(self.leading) + plane
+        whole = replace(self, levels=self.levels[:1], corner=(top, left), rows=None)
+        return whole._changed(lambda array: array[index], self.axes)
+
+    def _changed(self, change: Any, axes: str) -> Dataset:
+        valid = self.valid
+        if valid is not None:
+            valid = change(np.broadcast_to(valid, self.data.shape))
+        return replace(self, levels=[*map(change, self.levels)], axes=axes, valid=valid)
+
+    @property
+    def has_print_size(self) -> bool:
+        """Whether the file's pixel size is that of a printer's dots."""
+        try:
+            step = self.steps["X"]
+            inches = step.to("inch").size
+        except (KeyError, ValueError):
+            return False
+        return unit_name(step.unit) == "inch" or any(
+            abs(inches * dpi - 1) < 2e-4 for dpi in _PRINT_DPI
+        )
+
+    def stated_calibration(self, unit: str | None = None, rank: int = 2) -> Calibration:
+        """The file's own, converted if a unit is asked for."""
+        steps = {} if self.has_print_size else self.steps
+        return calibration_of(steps, unit, len(self.shape), rank, self.scale_problem)
+
+
+def calibration_of(
+    steps: Mapping[str, Step], unit: str | None, ndim: int, rank: int, problem: str = ""
+) -> Calibration:
+    """From a file's steps, for data whose last axes are z, y and x."""
+    plane = [steps[role] for role in "YX" if role in steps]
+    if not plane and not problem:
+        if unit not in (None, PIXEL):
+            raise ValueError(f"the file has no pixel size in {unit}: give --spacing")
+        return Calibration.from_spacing(None, None, ndim, rank)
+    try:
+        if problem or len(plane) == 1:
+            raise ValueError(problem or "it is given for only one of x and y")
+        y, x = (step.to(unit_name(plane[1].unit)) for step in plane)
+        if not (0 < y.size < math.inf and 0 < x.size < math.inf):
+            raise ValueError(f"it is {x.size} by {y.size}")
+    except ValueError as error:
+        raise ValueError(
+            f"the file's pixel size cannot be used ({error}): "
+            "give --spacing, or --unit pixel"
+        ) from None
+    used = [y, x] if rank == 2 else [_depth(steps, x.unit), y, x]
+    sizes, units, origins = zip(
+        *(step.to(unit or x.unit) for step in used), strict=True
+    )
+    matrix = Calibration.from_spacing(sizes, None, ndim, rank).matrix
+    return Calibration(matrix, np.array(origins, float), units[0])
+
+
+def _depth(steps: Mapping[str, Step], unit: str) -> Step:
+    try:
+        size, _, origin = steps["Z"].to(unit)
+    except (KeyError, ValueError):
+        size = origin = 0
+    if not 0 < abs(size) < math.inf:
+        raise ValueError(
+            "the file has a pixel size, but no step between its slices: "
+            "give --spacing Z,Y,X"
+        )
+    return Step(abs(size), unit, origin)
+
+
+def channel_names(count: int, given: Sequence[str] = ()) -> tuple[str, ...]:
+    """For the ends of columns' names: the file's own, or else c1, c2, …"""
+    names = tuple(name.strip() for name in given[:count])
+    usable = len({name.lower() for name in names} - {""}) == count
+    return names if usable else tuple(f"c{number + 1}" for number in range(count))
+
+
+def _guessed_roles(shape: tuple[int, ...]) -> str:
+    last = "YX"
+    if len(shape) > 2 and shape[-1] in (3, 4):
+        last = "YXS"
+    elif len(shape) > 2 and shape[-1] <= _MOST_CHANNELS_LAST < min(shape[-3:-1]):
+        last = "YXC"
+    return last.rjust(len(shape), UNKNOWN)
