@@ -13,7 +13,7 @@ from .canvas.viewer_tables import ViewerTables
 from .connections import Connections
 from .fit_runner import FitRunner
 from .jobs import Job, Later, dragging
-from .state.layer_space import LayerSpace
+from .state.layer_space import space_of
 from .state.request import GROUP, Request
 from .warming import can_fit_at_once, fit_kind, load_fit
 
@@ -74,7 +74,7 @@ class ClickRunner:
         if presenter is None and not len(self.points.data):
             return
         self._tables.settle(picture)
-        space = LayerSpace.of(picture, self._tables.viewer.dims.order)
+        space = space_of(picture, self._tables.viewer.dims.order)
         clicks = Request.of(self.points, space, settings, GROUP)
         if clicks.members is None:
             raise ValueError(

@@ -13,6 +13,7 @@ from ..measure.groups import AUTO
 from ..measure.named_points import GROUP_COLUMNS
 from ..measure.run import pieces_for
 from ..measure.settings import Settings
+from ..review.space import GroupKey, Space
 from ..tiles.progress import Report
 from .canvas.label_layers import BY_PLANE, KeptLabels, label_image
 from .canvas.viewer_tables import ViewerTables
@@ -21,7 +22,7 @@ from .connections import Connections
 from .jobs import Job, Later, dragging
 from .state.auto_groups import GIVEN, can_be_grouped
 from .state.layer_axes import channel_axis, shape_of, volume_order
-from .state.layer_space import GroupKey, LayerSpace
+from .state.layer_space import space_of
 from .state.matching import keys_of
 from .state.request import (
     ALL_POINTS,
@@ -190,13 +191,13 @@ class FitRunner:
     def _groups_by_itself(self) -> bool:
         return self.group_by == AUTO and isinstance(self.source, Points)
 
-    def _space(self) -> LayerSpace:
+    def _space(self) -> Space:
         source = self.source
         if not self.settings.ellipsoids:
-            return LayerSpace.of(source, self._tables.viewer.dims.order)
+            return space_of(source, self._tables.viewer.dims.order)
         if (order := volume_order(source)) is None or isinstance(source, Image):
             raise ValueError("ellipsoids need a z-stack of labels, or points in one")
-        return LayerSpace.of(source, order, 3)
+        return space_of(source, order, 3)
 
     def _is_grouped(self, resume: Callable[[], None]) -> bool:
         """Tell the objects apart. If that takes a job, it ends in ``resume``."""

@@ -19,7 +19,7 @@ from ..tiles.progress import Report
 from .canvas.table_presenter import TablePresenter
 from .canvas.viewer_tables import ViewerTables
 from .jobs import Job
-from .state.layer_space import LayerSpace
+from .state.layer_space import space_of
 from .state.matching import covering
 from .state.request import Picked, Request
 from .state.wording import counted
@@ -57,7 +57,7 @@ class Picker:
         """``position`` is in the viewer's world. Raises ValueError off the image."""
         place = image.world_to_data(position)
         self._tables.settle(image)
-        space = LayerSpace.of(image, self._tables.viewer.dims.order)
+        space = space_of(image, self._tables.viewer.dims.order)
         request = Request.of(image, space, settings, way="pick")
         place = space.from_layer(place)
         shape = np.array(request.data.shape[: space.ndim])

@@ -17,6 +17,7 @@ from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, points_of
+from ..review.space import Space, known_unit
 from ..table import ellipsoids
 from ..table.build import derived_columns, empty_table
 from ..table.calibration import PIXEL, Calibration
@@ -36,7 +37,6 @@ from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
 from .samples import LayerData
 from .state.edited_table import EditedTable
-from .state.layer_space import LayerSpace, known_unit
 from .state.shape_rows import ShapeRows, fingerprint
 from .state.wording import counted
 
@@ -140,7 +140,7 @@ def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData
         and record.get("channel_axis") is not None
     ):
         table, record = _with_channel_axis(table, record)
-    space = LayerSpace.from_record(record)
+    space = Space.from_record(record)
     if space.rank != rank:
         raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
     table = _with_all_columns(table, space)
@@ -186,7 +186,7 @@ def _with_channel_axis(
     return table, record
 
 
-def _with_all_columns(table: pd.DataFrame, space: LayerSpace) -> pd.DataFrame:
+def _with_all_columns(table: pd.DataFrame, space: Space) -> pd.DataFrame:
     """Put back the columns that someone has cut from the file, or else empty ones."""
     blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")

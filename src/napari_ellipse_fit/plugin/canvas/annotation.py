@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
 from ...table.calibration import PIXEL
-from ..state.layer_space import LayerSpace, place, placement_of
+from ..state.layer_space import place, placement_of, space_of
 from ..state.request import GROUP
 from .groups import BEGUN
 from .overlays import OVERLAY
@@ -81,7 +81,7 @@ def settle_on(viewer: Viewer, layer: Points, picture: Layer) -> None:
 
 def _style(viewer: Viewer, layer: Points) -> None:
     """Points that are small on the screen, whatever the size of the picture."""
-    space = LayerSpace.of(layer, viewer.dims.order)
+    space = space_of(layer, viewer.dims.order)
     pixel = space.calibration.pixel_side
     layer.current_size = float(9 * screen_pixel(viewer, layer, space) / pixel)
     layer.current_border_color, layer.current_border_width = "black", 0.15

@@ -7,6 +7,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Points
 
+from ...review.space import GroupKey, Space
 from ..state.auto_groups import (
     CLOSED,
     GIVEN,
@@ -19,7 +20,7 @@ from ..state.auto_groups import (
     set_features,
 )
 from ..state.layer_axes import volume_order
-from ..state.layer_space import GroupKey, LayerSpace
+from ..state.layer_space import space_of
 from ..state.request import GROUP
 from .colors import palette_colors
 from .viewport import current_plane
@@ -108,24 +109,24 @@ class Groups:
     def _highest(self) -> int:
         return int(self._groups()[self._on_plane()].max(initial=0))
 
-    def _space(self) -> LayerSpace:
+    def _space(self) -> Space:
         if self.ellipsoids and (order := volume_order(self.layer)):
-            return LayerSpace.of(self.layer, order, 3)
-        return LayerSpace.of(self.layer, self._viewer.dims.order)
+            return space_of(self.layer, order, 3)
+        return space_of(self.layer, self._viewer.dims.order)
 
     def _plane(self) -> GroupKey:
         n_leading = self.layer.ndim - (3 if self.ellipsoids else 2)
         if n_leading <= 0:
             return ()
         order = volume_order(self.layer) if self.ellipsoids else None
-        space = LayerSpace.of(self.layer, order or self._viewer.dims.order)
+        space = space_of(self.layer, order or self._viewer.dims.order)
         return (*current_plane(self._viewer, self.layer, space)[:n_leading].tolist(),)
 
     def _on_plane(self) -> Any:
         order = volume_order(self.layer) if self.ellipsoids else None
         if not (plane := self._plane()):
             return np.ones(len(self.layer.data), bool)
-        space = LayerSpace.of(self.layer, order or self._viewer.dims.order)
+        space = space_of(self.layer, order or self._viewer.dims.order)
         return (space.points_of(self.layer)[:, : len(plane)] == plane).all(axis=1)
 
 

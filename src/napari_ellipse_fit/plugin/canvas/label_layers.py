@@ -12,10 +12,11 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from ...measure.preview import threshold_mask
 from ...measure.settings import Settings
+from ...review.space import Space
 from ...tiles.progress import Report
 from ..connections import Connections, placement_events
 from ..jobs import Job, Later
-from ..state.layer_space import LayerSpace, place
+from ..state.layer_space import place, space_of
 from ..state.request import Outcome
 from ..state.source_watcher import SourceWatcher
 from .colors import PALETTE
@@ -41,7 +42,7 @@ class KeptLabels:
         self._viewer, self._source, self._watcher = viewer, source, watcher
         self._layer: Labels | None = None
 
-    def show(self, labels: Any, space: LayerSpace) -> None:
+    def show(self, labels: Any, space: Space) -> None:
         lazy = not isinstance(labels, np.ndarray)
         if lazy and math.prod(labels.shape[-2:]) > _MAX_LAZY_PIXELS:
             raise ValueError(
@@ -114,7 +115,7 @@ class Preview:
     def _start(self) -> None:
         image = self._image
         try:
-            space = LayerSpace.of(image, self._viewer.dims.order)
+            space = space_of(image, self._viewer.dims.order)
         except ValueError as error:
             self._report(error)
             return
@@ -124,7 +125,7 @@ class Preview:
         work = partial(_threshold, levels, plane, self._settings, image.rgb)
         self._job = Job(work, partial(self._finish, space), self._fail)
 
-    def _finish(self, space: LayerSpace, result: tuple[Any, Any]) -> None:
+    def _finish(self, space: Space, result: tuple[Any, Any]) -> None:
         self._job, (mask, steps) = None, result
         scale = space.placement["scale"] * space.to_layer(steps)
         placement = space.placement | {"scale": scale.tolist()}

@@ -10,11 +10,12 @@ from napari.layers import Layer, Points, Surface, Tracks, Vectors
 from ..._jit import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
+from ...review.space import Space
 from ...table.columns import TRACK
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
 from ..state.edited_table import EditedTable
-from ..state.layer_space import LayerSpace, last_axes, place
+from ..state.layer_space import last_axes, place
 from .colors import BAND_COLOR, OUTLIER_COLOR
 from .viewport import MAX_SEGMENTS, add_quietly, sliced
 
@@ -24,7 +25,7 @@ OVERLAY = "ellipse_fit_overlay"
 _MAX_OUTLIERS = 20_000
 
 
-def can_show_tracks(space: LayerSpace, axis: int) -> bool:
+def can_show_tracks(space: Space, axis: int) -> bool:
     first = space.order[axis]
     return space.ndim - first <= 4 and first < min(space.order[-space.rank :])
 

@@ -12,13 +12,14 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
+from ...review.space import Space
 from ...table.calibration import PIXEL, Calibration
 from ...table.columns import FILE_COLUMN
 from ...table.places import indices_of
 from ...table.units import METRES
 from ..state.edited_table import EditedTable
 from ..state.layer_axes import path_of, volume_order
-from ..state.layer_space import LayerSpace, is_unplaced, last_axes, placement_of
+from ..state.layer_space import is_unplaced, last_axes, placement_of, space_of
 from .overlays import OVERLAY
 
 # A table from the widget has the name of its image in its record, under this key.
@@ -36,9 +37,7 @@ def pictures(viewer: Viewer, file: str) -> list[Layer]:
     return sorted(layers, key=lambda layer: Path(name_of(layer)).name != name)
 
 
-def space_on(
-    picture: Layer, space: LayerSpace, table: pd.DataFrame
-) -> LayerSpace | None:
+def space_on(picture: Layer, space: Space, table: pd.DataFrame) -> Space | None:
     """The table's space at the picture's place; None if it can't be of those pixels."""
     extra = picture.ndim - space.ndim
     if extra < 0 or not _same_pixels(picture, space):
@@ -72,13 +71,13 @@ def name_of(layer: Layer) -> str:
     return Path(path_of(layer)).as_posix() if path_of(layer) else layer.name
 
 
-def _same_pixels(picture: Layer, space: LayerSpace) -> bool:
+def _same_pixels(picture: Layer, space: Space) -> bool:
     """If both know a pixel's size, it must agree: else one is a reduced copy."""
     if is_unplaced(picture) or space.calibration.unit == PIXEL:
         return True
     order = (space.rank == 3 and volume_order(picture)) or range(picture.ndim)
     try:
-        own = LayerSpace.of(picture, order, space.rank).calibration
+        own = space_of(picture, order, space.rank).calibration
     except ValueError:
         return False
     return bool(np.allclose(_sides(own), _sides(space.calibration), rtol=1e-3, atol=0))

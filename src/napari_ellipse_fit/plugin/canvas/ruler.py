@@ -10,7 +10,7 @@ from napari.layers import Layer, Shapes
 from ..._jit import Floats
 from ..connections import Connections
 from ..jobs import Later, dragging
-from ..state.layer_space import LayerSpace, placement_of
+from ..state.layer_space import placement_of, space_of
 from ..warming import empty_shapes
 from .colors import BAND_COLOR
 from .overlays import OVERLAY
@@ -31,7 +31,7 @@ class Ruler:
         options = {"name": "scale bar", "metadata": {OVERLAY: "ruler"}}
         layer = empty_shapes(ndim=under.ndim, **options, **placement_of(under))
         self.layer, self._under = self._viewer.add_layer(layer), under
-        space = LayerSpace.of(layer, self._viewer.dims.order)
+        space = space_of(layer, self._viewer.dims.order)
         pixel = screen_pixel(self._viewer, layer, space) / space.calibration.pixel_side
         layer.current_edge_color, layer.current_edge_width = BAND_COLOR, 2 * pixel
         layer.mode = "add_line"

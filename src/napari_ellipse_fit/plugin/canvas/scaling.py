@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
+from ...review.space import Space
 from ...table.calibration import PIXEL, UNNAMED_UNIT
 from ..state.layer_axes import path_of, shape_of, volume_order
-from ..state.layer_space import LayerSpace, is_at, placement_of, set_pixel_size
+from ..state.layer_space import is_at, placement_of, set_pixel_size, space_of
 from .overlays import OVERLAY
 from .viewer_tables import ViewerTables
 from .viewport import current_index, go_to, image_at
@@ -40,9 +41,9 @@ class Scaler:
         self.left_behind: list[Layer] = []
         self._tables, self._viewer, self._report = tables, tables.viewer, report
 
-    def space_of(self, layer: Layer) -> LayerSpace:
+    def space_of(self, layer: Layer) -> Space:
         order = volume_order(layer) if self.in_space else None
-        return LayerSpace.of(layer, order or self._viewer.dims.order)
+        return space_of(layer, order or self._viewer.dims.order)
 
     def scale(self, source: Layer, chosen: Iterable[Layer], voxel: Voxel) -> None:
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))

@@ -10,9 +10,9 @@ from napari.layers import Shapes
 from ..._jit import Floats, Ints
 from ...ellipsoid.geometry import half_extents, sections
 from ...ellipsoid.pose import CENTRE
+from ...review.space import Space
 from ...table.drawing import corners_around, on_planes, planes_of
 from ...table.ellipsoids import poses_in_voxels
-from ..state.layer_space import LayerSpace
 from ..state.shape_rows import fingerprint
 from .result_layer import Drawing, ResultLayer
 
@@ -45,7 +45,7 @@ class Sections(NamedTuple):
 class Solids:
     """The rows that have an ellipsoid, in voxels. An ``axis`` is 0 for z, 1 or 2."""
 
-    def __init__(self, table: pd.DataFrame, space: LayerSpace) -> None:
+    def __init__(self, table: pd.DataFrame, space: Space) -> None:
         self.table, self.space = table, space
         poses = poses_in_voxels(table, space.calibration)
         self.rows = np.flatnonzero(np.isfinite(poses).all(axis=(1, 2)))

@@ -12,11 +12,12 @@ from napari.layers import Layer, Shapes
 
 from ..._jit import Floats
 from ...measure.shapes import Shape
+from ...review.space import GroupKey, Space, whole_placement
 from ...table.places import indices_of
 from ..connections import Connections, placement_events
 from ..jobs import Later, dragging
 from ..state.edited_table import EditedTable
-from ..state.layer_space import GroupKey, LayerSpace, is_at, place, whole_placement
+from ..state.layer_space import is_at, place
 from ..state.matching import match_by_label
 from ..state.request import Outcome, Request
 from ..state.shape_rows import ShapeRows
@@ -130,7 +131,7 @@ class TablePresenter:
         self._place_layers()
         self.refresh()
 
-    def move_to(self, space: LayerSpace) -> None:
+    def move_to(self, space: Space) -> None:
         """Show the same array indices at another place in the world."""
         self.edited.move_to(space)
         self._place_layers()

@@ -15,18 +15,18 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
+from ...review.space import GroupKey
 from ..jobs import soon
 from ..state.auto_groups import AutoGroups
 from ..state.edited_table import EditedTable
 from ..state.history import History, PointsState
 from ..state.layer_axes import path_of
 from ..state.layer_space import (
-    GroupKey,
-    LayerSpace,
     is_at,
     is_placed_alike,
     is_unplaced,
     set_pixel_size,
+    space_of,
 )
 from ..state.matching import keys_of
 from ..state.request import Outcome, Request, kind_of
@@ -267,9 +267,7 @@ class ViewerTables:
         edited = presenter.edited
         if presenter.source is not None:
             edited.home = None
-            space = LayerSpace.of(
-                presenter.source, edited.space.order, edited.space.rank
-            )
+            space = space_of(presenter.source, edited.space.order, edited.space.rank)
             if space != edited.space:
                 presenter.move_to(space)
 

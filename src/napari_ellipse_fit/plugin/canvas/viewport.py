@@ -11,9 +11,10 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from ..._jit import Floats
+from ...review.space import Space
 from ...table.drawing import planes_of, to_physical
 from ...table.places import radii_in
-from ..state.layer_space import LayerSpace, is_at, unit_ratio
+from ..state.layer_space import is_at, unit_ratio
 
 # napari takes about 0.6 ms to add and draw a shape, so these bound every pause.
 MAX_SHAPES = 1000
@@ -35,12 +36,12 @@ def current_index(viewer: Viewer, layer: Layer) -> Floats:
     return np.array(layer.world_to_data(point))
 
 
-def current_plane(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
+def current_plane(viewer: Viewer, layer: Layer, space: Space) -> Floats:
     """The layer's indices along the axes in front of the plane."""
     return np.round(space.from_layer(current_index(viewer, layer))[: -space.rank])
 
 
-def pictured_range(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
+def pictured_range(viewer: Viewer, layer: Layer, space: Space) -> Floats:
     """The least and the greatest index at which there is an image; infinite if none."""
     pictures = [
         x
@@ -57,13 +58,13 @@ def pictured_range(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
     return np.round([box.min(axis=0), box.max(axis=0)])
 
 
-def image_at(viewer: Viewer, space: LayerSpace) -> Image | None:
+def image_at(viewer: Viewer, space: Space) -> Image | None:
     """The topmost visible image whose pixels are those of a space."""
     images = (layer for layer in reversed(viewer.layers) if isinstance(layer, Image))
     return next((each for each in images if each.visible and is_at(each, space)), None)
 
 
-def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:
+def screen_pixel(viewer: Viewer, layer: Layer, space: Space) -> float:
     """The length of one pixel of the screen, in the table's unit."""
     across = np.eye(layer.ndim)[space.order[-1]]
     step = np.subtract(layer.data_to_world(across), layer.data_to_world(0 * across))
@@ -72,7 +73,7 @@ def screen_pixel(viewer: Viewer, layer: Layer, space: LayerSpace) -> float:
     return float(in_table / in_world / viewer.scene.camera.zoom)
 
 
-def middle_of_view(viewer: Viewer, layer: Layer, space: LayerSpace) -> Floats:
+def middle_of_view(viewer: Viewer, layer: Layer, space: Space) -> Floats:
     """As an index, in the space's order."""
     point = np.array(viewer.dims.point)
     point[list(viewer.dims.displayed[-2:])] = viewer.scene.camera.center[-2:]
@@ -93,7 +94,7 @@ def go_to(viewer: Viewer, layer: Layer, index: Floats, axes: Sequence[int]) -> N
         viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
 
 
-def row_at(space: LayerSpace, rows: pd.DataFrame, index: Floats) -> list[int]:
+def row_at(space: Space, rows: pd.DataFrame, index: Floats) -> list[int]:
     """The id of the row that an index lies deepest in, if any."""
     here = planes_of(rows, space.calibration) == np.round(index[: -space.rank])
     radius = radii_in(rows, to_physical(index, space.calibration))
@@ -104,7 +105,7 @@ def row_at(space: LayerSpace, rows: pd.DataFrame, index: Floats) -> list[int]:
 def choose_rows(
     viewer: Viewer,
     layer: Layer,
-    space: LayerSpace,
+    space: Space,
     rows: pd.DataFrame,
     drawable: Any,
     wanted: Any,

@@ -14,13 +14,13 @@ from napari.utils.theme import get_theme
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, plot_table, save_plot
 from ...io.tables.suffixes import PLOT_SUFFIXES
+from ...review.space import Space, whole_placement
 from ...table.columns import LINKING, RECORD, TRACK, size_column, unit_of
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
 from ..canvas.table_presenter import TablePresenter
 from ..canvas.viewer_tables import ViewerTables
 from ..jobs import Later
-from ..state.layer_space import LayerSpace, whole_placement
 from ..state.wording import in_words
 from .column_choices import columns_of, offer
 from .controls import button, choice, column, row
@@ -150,7 +150,7 @@ class PlotPanel:
         )
 
 
-def _interval(space: LayerSpace, axis: int) -> tuple[float, str] | None:
+def _interval(space: Space, axis: int) -> tuple[float, str] | None:
     """The time from frame to frame, if the layer knows it."""
     placement, axis = whole_placement(space), space.order[axis]
     unit = pint.get_application_registry().Unit(placement["units"][axis])

@@ -16,7 +16,7 @@ from ..canvas.scaling import Scaler, Voxel
 from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections, placement_events
 from ..state.layer_axes import file_calibration, volume_order
-from ..state.layer_space import LayerSpace
+from ..state.layer_space import space_of
 from ..state.wording import counted, size_words
 from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
@@ -175,7 +175,7 @@ class ScalePanel:
         order = volume_order(self._source)
         if calibration.rank == 2 and order is not None:
             with suppress(ValueError):
-                calibration = LayerSpace.of(self._source, order, 3).calibration
+                calibration = space_of(self._source, order, 3).calibration
         return calibration.sides[0] if calibration.rank == 3 else np.nan
 
     def _button(self, tooltip: str, action: Callable[[], None]) -> Any:

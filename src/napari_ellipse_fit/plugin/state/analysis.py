@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ..._jit import Bools, Floats
 from ...dataset import COLOURS
+from ...review.space import Space
 from ...table.columns import INTENSITIES, TRACK, intensity_column
 from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ...table.intensity import intensities
@@ -22,7 +23,6 @@ from ...table.tracks import link_tracks
 from ...tiles.array import TiledArray, sliceable, transposed
 from ...tiles.progress import Progress, Report
 from .layer_axes import channel_axis, names_of_channels, shape_of
-from .layer_space import LayerSpace
 
 # An unnamed axis that an image has in front of its labels' is channels, if this short.
 _MOST_CHANNELS = 8
@@ -108,7 +108,7 @@ class _Places(NamedTuple):
     planes: Floats
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, space: LayerSpace) -> _Places:
+    def of(cls, rows: pd.DataFrame, space: Space) -> _Places:
         planes = planes_of(rows, space.calibration)
         if space.rank == 3:  # Only tracks are added to ellipsoids.
             return cls(rows.index, indices_of(rows, space.calibration), planes)
@@ -135,14 +135,14 @@ class Added:
     tracks: Any = None
 
     @classmethod
-    def as_saved(cls, rows: pd.DataFrame, space: LayerSpace, wanted: Analysis) -> Added:
+    def as_saved(cls, rows: pd.DataFrame, space: Space, wanted: Analysis) -> Added:
         """From the rows' own columns."""
         values = {c: rows[c.columns].to_numpy(float) for c in wanted.channels}
         tracks = None if wanted.linking is None else rows[TRACK].array
         return cls(rows, wanted, _Places.of(rows, space), values, tracks)
 
     def columns_for(
-        self, rows: pd.DataFrame, space: LayerSpace, wanted: Analysis
+        self, rows: pd.DataFrame, space: Space, wanted: Analysis
     ) -> dict[str, Any]:
         """Empty where a row has changed since."""
         at = np.arange(len(rows))
@@ -160,7 +160,7 @@ class Added:
 
 def analyse(
     rows: pd.DataFrame,
-    space: LayerSpace,
+    space: Space,
     analysis: Analysis,
     earlier: Added | None,
     progress: Report | None = None,

@@ -18,8 +18,8 @@ from scipy.spatial import KDTree
 from ..._jit import Bools, Floats, Ints
 from ...grouping.objects import Grouping
 from ...measure.groups import objects_of
+from ...review.space import GroupKey, Space
 from ...tiles.progress import Progress, Report
-from .layer_space import GroupKey, LayerSpace
 from .request import GROUP
 from .source_watcher import SourceWatcher
 
@@ -76,7 +76,7 @@ class Plan:
     points: Floats
     groups: Ints
     given: Ints
-    space: LayerSpace
+    space: Space
     robust: bool
     rows: Ints
 
@@ -111,13 +111,13 @@ class AutoGroups:
         self._last: Plan | None = None
         self._doubtful: set[GroupKey] = set()
 
-    def doubtful(self, space: LayerSpace) -> frozenset[GroupKey]:
+    def doubtful(self, space: Space) -> frozenset[GroupKey]:
         """A group that the user has had a hand in is in no doubt."""
         now = self._now(space)
         is_users = now.groups != now.given
         return frozenset(self._doubtful - {*now.keys(now.groups[is_users], is_users)})
 
-    def plan(self, space: LayerSpace) -> Plan | None:
+    def plan(self, space: Space) -> Plan | None:
         """What there is to regroup; None if nothing has changed."""
         if not can_be_grouped(self._layer):
             raise ValueError(f"the points' {GROUP!r} holds names: group them by that")
@@ -155,7 +155,7 @@ class AutoGroups:
     def highest_beside(self, plane: GroupKey) -> int:
         return _highest_labels(self._taken())[plane]
 
-    def _now(self, space: LayerSpace) -> Plan:
+    def _now(self, space: Space) -> Plan:
         points = space.points_of(self._layer)
         return Plan(
             points, *numbers_of(self._layer), space, self.robust, np.empty(0, np.int64)
@@ -198,7 +198,7 @@ def _highest_labels(keys: Collection[GroupKey]) -> Counter[GroupKey]:
     return highest
 
 
-def _is_alike(one: LayerSpace, other: LayerSpace) -> bool:
+def _is_alike(one: Space, other: Space) -> bool:
     """Another size of pixels changes no grouping, but another shape may."""
     same = (one.order, one.rank) == (other.order, other.rank)
     return same and one.calibration.magnification(other.calibration) is not None

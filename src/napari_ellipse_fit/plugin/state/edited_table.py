@@ -16,9 +16,9 @@ from ...fit.single import Fit
 from ...io.tables.edits import ENTRIES_TO_A_ROW
 from ...measure.result import Edge, Result
 from ...measure.shapes import CLICKS, Shape, fit_of
+from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, EDITS, LINKING, RECORD, TRACK
 from .analysis import Added, Analysis, analyse
-from .layer_space import GroupKey, LayerSpace
 from .request import Outcome, Request
 from .saved_edits import entries_of, with_saved_edits
 from .version import Version
@@ -54,9 +54,9 @@ class EditedTable:
     ahead of each change that the user may want to undo.
     """
 
-    def __init__(self, space: LayerSpace, table: pd.DataFrame) -> None:
+    def __init__(self, space: Space, table: pd.DataFrame) -> None:
         self.space = space
-        self.home: LayerSpace | None = None  # Where a file has it, until it is settled.
+        self.home: Space | None = None  # Where a file has it, until it is settled.
         self.seeks_image = False  # It was read from a file before its image was.
         self.filter = Filter()
         self.sort: tuple[str, bool] | None = None  # The column, and whether ascending.
@@ -86,7 +86,7 @@ class EditedTable:
             self.rows = version.rows(self.space.calibration)
         self._join()
 
-    def move_to(self, space: LayerSpace) -> None:
+    def move_to(self, space: Space) -> None:
         """Keep to the same pixels, which have another size or place now."""
         factor = space.calibration.pixel_side / self.space.calibration.pixel_side
         if (linking := self.analysis.linking) and linking.max_distance:

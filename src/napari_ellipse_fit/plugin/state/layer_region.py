@@ -7,8 +7,9 @@ from napari.layers import Labels, Layer, Shapes
 
 from ..._jit import Floats
 from ...measure.region import Region
+from ...review.space import Space
 from ...tiles.array import full_resolution, sliceable
-from .layer_space import LayerSpace, unit_ratio
+from .layer_space import unit_ratio
 
 _TURN = np.linspace(0, 2 * np.pi, 180, endpoint=False)[:, None]
 
@@ -34,7 +35,7 @@ def region_of(layer: Labels | Shapes) -> Region:
     return Region(name, None, tuple(p[:, axes] for p in polygons), affine[axes])
 
 
-def laid_on(region: Region, layer: Layer, space: LayerSpace) -> Region:
+def laid_on(region: Region, layer: Layer, space: Space) -> Region:
     """For the indices of a layer, in the order of its space."""
     assert region.affine is not None
     to_world, width = _to_world(layer), region.affine.shape[1]

@@ -3,113 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pint
 from napari.layers import Layer
 
-from ..._jit import Floats
+from ...review.space import Space, known_unit, without_defaults
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from ...table.units import unit_name
-from ...tiles.array import transposed
 
 # Long basis vectors keep a large offset from costing digits.
 _REACH = 2.0**30
 
-GroupKey = tuple[Any, ...]  # The plane's indices, then the label.
 
-
-@dataclass(frozen=True)
-class LayerSpace:
-    """A layer's transforms, and which two of its axes make the plane.
-
-    ``placement`` holds, as plain data, the keyword arguments that put another layer
-    in the same place. ``order`` lists the layer's axes with the plane's last; the
-    calibration is for data in that order. For ellipsoids, z, y and x are last.
-    """
-
-    placement: dict[str, Any]
-    order: tuple[int, ...]
-    calibration_record: dict[str, Any]
-
-    @classmethod
-    def of(cls, layer: Layer, viewer_order: Sequence[int], rank: int = 2) -> LayerSpace:
-        """Raises ValueError if lengths on the displayed plane have no meaning."""
-        missing = len(viewer_order) - layer.ndim
-        axes = [int(axis) - missing for axis in viewer_order if axis >= missing]
-        order = (*sorted(axes[:-rank]), *axes[-rank:])
-        return cls(
-            placement_of(layer), order, _calibrate(layer, order, rank).to_record()
-        )
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> LayerSpace:
-        """The space of a saved table; of its layer, if it came from the widget."""
-        calibration = Calibration.from_record(record["calibration"])
-        if layer := record.get("layer"):
-            order = tuple(layer["order"])
-            return cls(layer["placement"], order, calibration.to_record())
-        rank, ndim = calibration.matrix.shape
-        affine = np.eye(ndim + 1)
-        affine[-rank - 1 : -1] = np.column_stack(
-            [calibration.matrix, calibration.offset]
-        )
-        # napari steps its sliders by ``scale`` and not by ``affine``.
-        scale = np.linalg.norm(affine[:-1, :-1], axis=0)
-        affine[:, :-1] /= scale
-        placement = {
-            "scale": scale.tolist(),
-            "affine": affine.tolist(),
-            "units": [PIXEL] * (ndim - rank) + [known_unit(calibration.unit)] * rank,
-        }
-        return cls(placement, tuple(range(ndim)), calibration.to_record())
-
-    def to_record(self) -> dict[str, Any]:
-        placement = _without_defaults(self.placement, self.ndim)
-        return {
-            "calibration": self.calibration_record,
-            "layer": {"placement": placement, "order": list(self.order)},
-        }
-
-    @cached_property
-    def calibration(self) -> Calibration:
-        return Calibration.from_record(self.calibration_record)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.order)
-
-    @property
-    def rank(self) -> int:
-        return self.calibration.rank
-
-    @property
-    def leading(self) -> tuple[int, ...]:
-        """The layer's axes that the table has as ``axis_0``, ``axis_1``, …"""
-        return self.order[: -self.rank]
-
-    def from_layer(self, points: Any) -> Floats:
-        """Layer coordinates, along the last axis, with the plane's put last."""
-        return np.asarray(points, float)[..., list(self.order)]
-
-    def points_of(self, layer: Layer) -> Floats:
-        """Those of a Points layer, each on the plane on which napari shows it."""
-        points = self.from_layer(layer.data)
-        points[:, : -self.rank] = np.round(points[:, : -self.rank]) + 0.0
-        return points
-
-    def to_layer(self, points: Floats) -> Floats:
-        return points[..., np.argsort(self.order)]
-
-    def planes_last(self, array: Any) -> Any:
-        """An array of the layer with the plane's axes last (but before RGB)."""
-        return transposed(array, (*self.order, *range(self.ndim, array.ndim)))
-
-    def planes_restored(self, array: Any) -> Any:
-        return transposed(array, tuple(np.argsort(self.order).tolist()))
+def space_of(layer: Layer, viewer_order: Sequence[int], rank: int = 2) -> Space:
+    """Raises ValueError if lengths on the displayed plane have no meaning."""
+    missing = len(viewer_order) - layer.ndim
+    axes = [int(axis) - missing for axis in viewer_order if axis >= missing]
+    order = (*sorted(axes[:-rank]), *axes[-rank:])
+    return Space(placement_of(layer), order, _calibrate(layer, order, rank).to_record())
 
 
 def placement_of(layer: Layer) -> dict[str, Any]:
@@ -124,11 +36,6 @@ def placement_of(layer: Layer) -> dict[str, Any]:
     }
 
 
-def whole_placement(space: LayerSpace) -> dict[str, Any]:
-    """A saved one leaves out what is as by default."""
-    return _defaults(space.ndim) | space.placement
-
-
 def last_axes(placement: dict[str, Any], count: int) -> dict[str, Any]:
     """The placement of a layer that has only so many of the axes."""
     if len(placement.get("scale", [0] * count)) == count:
@@ -139,10 +46,10 @@ def last_axes(placement: dict[str, Any], count: int) -> dict[str, Any]:
 
 def is_unplaced(layer: Layer) -> bool:
     """Whether a layer has no transform and no unit."""
-    return _without_defaults(placement_of(layer), layer.ndim).keys() <= {"axis_labels"}
+    return without_defaults(placement_of(layer), layer.ndim).keys() <= {"axis_labels"}
 
 
-def is_at(layer: Layer, space: LayerSpace) -> bool:
+def is_at(layer: Layer, space: Space) -> bool:
     """Whether a layer has the space's transforms and units."""
     return layer.ndim == space.ndim and _has_placement(layer, space.placement)
 
@@ -153,7 +60,7 @@ def is_placed_alike(layer: Layer, other: Layer) -> bool:
 
 def _has_placement(layer: Layer, placement: dict[str, Any]) -> bool:
     here, there = (
-        _without_defaults(each, layer.ndim) | {"axis_labels": None}
+        without_defaults(each, layer.ndim) | {"axis_labels": None}
         for each in (placement_of(layer), placement)
     )
     return here == there
@@ -219,28 +126,3 @@ def _calibrate(layer: Layer, order: tuple[int, ...], rank: int) -> Calibration:
     if unit == PIXEL or str(x_unit) in (PIXEL, "dimensionless"):
         unit = PIXEL if np.allclose(linear.T @ linear, np.eye(rank)) else UNNAMED_UNIT
     return Calibration(matrix, origin[list(order[-rank:])] * ratios, unit)
-
-
-def _without_defaults(placement: dict[str, Any], ndim: int) -> dict[str, Any]:
-    defaults = _defaults(ndim)
-    return {name: v for name, v in placement.items() if v != defaults.get(name)}
-
-
-def _defaults(ndim: int) -> dict[str, Any]:
-    return {
-        "scale": [1] * ndim,
-        "translate": [0] * ndim,
-        "rotate": np.eye(ndim).tolist(),
-        "shear": [0] * (ndim * (ndim - 1) // 2),
-        "affine": np.eye(ndim + 1).tolist(),
-        "units": [PIXEL] * ndim,
-        "axis_labels": [str(axis) for axis in range(-ndim, 0)],
-    }
-
-
-def known_unit(name: str) -> str:
-    """The name if napari can take it for a unit, else "pixel"."""
-    try:
-        return str(pint.get_application_registry().Unit(name))
-    except Exception:  # pint's parser raises many kinds for text that is no unit.
-        return PIXEL

@@ -18,10 +18,10 @@ from ...measure.groups import AUTO
 from ...measure.run import Result, run_find, run_image, run_labels, run_points
 from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
+from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
 from .layer_region import laid_on
-from .layer_space import GroupKey, LayerSpace
 
 Kind = Literal["points", "labels", "image", "shapes"]
 # How an image is measured: by a threshold, by a search, or by clicks alone.
@@ -63,7 +63,7 @@ class Request:
     """``data`` has the plane's axes last. Points and shapes are copies."""
 
     kind: Kind
-    space: LayerSpace
+    space: Space
     settings: Settings
     data: Any
     group_by: str = ALL_POINTS
@@ -77,7 +77,7 @@ class Request:
     def of(
         cls,
         layer: Layer,
-        space: LayerSpace,
+        space: Space,
         settings: Settings,
         group_by: str = ALL_POINTS,
         way: Way = "fit",
@@ -135,7 +135,7 @@ class Request:
             return "find"
         return "points" if self.kind == "shapes" else self.kind
 
-    def moved_to(self, space: LayerSpace) -> Request:
+    def moved_to(self, space: Space) -> Request:
         """The same measurement of a layer that has another scale or place by now."""
         if space == self.space:
             return self
@@ -226,7 +226,7 @@ class Request:
         return members
 
 
-def _grouped_points(layer: Points, space: LayerSpace, group_by: str) -> tuple[Any, Any]:
+def _grouped_points(layer: Points, space: Space, group_by: str) -> tuple[Any, Any]:
     points = space.points_of(layer)
     if group_by == ALL_POINTS:
         return points, np.ones(len(points), np.int64)

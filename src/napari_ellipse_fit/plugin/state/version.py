@@ -12,10 +12,10 @@ import pandas as pd
 from ..._jit import at_once
 from ...measure.run import Result
 from ...measure.shapes import Shape, measure_as_drawn
+from ...review.space import GroupKey, Space
 from ...table.calibration import Calibration
 from ...table.columns import FILE_COLUMN, IMAGEJ_COLUMNS, intensity_columns
 from ...table.rescaling import recalibrated
-from .layer_space import GroupKey, LayerSpace
 from .matching import covering, keys_of, match_by_label, match_by_place
 from .request import Request
 
@@ -36,7 +36,7 @@ class Version:
     fitted rows and outlast a refit.
     """
 
-    space: LayerSpace  # That of ``fitted`` and ``overruled``.
+    space: Space  # That of ``fitted`` and ``overruled``.
     fitted: pd.DataFrame
     overruled: pd.DataFrame  # Fitted rows that were edited or deleted.
     record: Mapping[str, Any]

@@ -1,0 +1,1 @@
+"""A table under correction. Nothing here knows napari or Qt."""
