@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .io.export.formats import write_table
     from .io.export.plot import plot_fit
     from .io.export.table_plots import plot_table
+    from .io.images.reader import read_image
     from .io.points.reader import read_points
     from .io.tables.reader import read_table
     from .measure.api import (
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
         measure_labels,
         measure_points,
     )
-    from .table.intensity import measure_intensity
+    from .measure.brightness import measure_intensity
     from .table.summary import summarize
     from .table.tracks import link_tracks
 
@@ -40,6 +41,7 @@ __all__ = [
     "measure_points",
     "plot_fit",
     "plot_table",
+    "read_image",
     "read_points",
     "read_table",
     "summarize",
@@ -55,11 +57,12 @@ _HOMES = {
     "link_tracks": ".table.tracks",
     "measure_ellipsoids": ".measure.api",
     "measure_image": ".measure.api",
-    "measure_intensity": ".table.intensity",
+    "measure_intensity": ".measure.brightness",
     "measure_labels": ".measure.api",
     "measure_points": ".measure.api",
     "plot_fit": ".io.export.plot",
     "plot_table": ".io.export.table_plots",
+    "read_image": ".io.images.reader",
     "read_points": ".io.points.reader",
     "read_table": ".io.tables.reader",
     "summarize": ".table.summary",

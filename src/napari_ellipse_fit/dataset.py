@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .table.calibration import PIXEL, Calibration
-from .table.roles import NAMES, UNKNOWN, depth_axis
+from .table.roles import NAMES, UNKNOWN, depth_axis, matching, role_named
 from .table.units import convert, time_unit, unit_name
-from .tiles.array import sliceable, transposed
+from .tiles.array import TiledArray, full_resolution, sliceable, transposed
 
 COLOURS = ("red", "green", "blue", "alpha")
 # An unnamed last axis this short is not the width of a plane.
@@ -65,6 +65,36 @@ class Dataset:
     """That of the channel that was chosen."""
     corner: tuple[int, int] = (0, 0)
     """Where its first pixel lay before it was cropped."""
+
+    @classmethod
+    def of(cls, array: Any, what: str, rgb: bool | None = None) -> Dataset:
+        """From an array whose plane is last. An xarray's ``dims`` give the roles.
+
+        A last axis of 3 or 4 holds colours, unless labels are that narrow all over.
+        """
+        if isinstance(array, Dataset):
+            return array
+        data = full_resolution(array, what)
+        if rgb is None and what == "labels":
+            is_wide = len(data.shape) > 2 and data.shape[-3] > 4
+            rgb = None if is_wide and data.dtype != bool else False
+        tiled = TiledArray(data, what, rgb)
+        names = getattr(array, "dims", None) or [""] * len(data.shape)
+        roles = "".join(map(role_named, names))[: len(tiled.shape) - 2]
+        leading = roles.replace("Y", UNKNOWN).replace("X", UNKNOWN)
+        return cls([data], leading + "YX" + "S" * tiled.rgb)
+
+    def __deepcopy__(self, _: object) -> Dataset:
+        """It never changes, and may be large."""
+        return self
+
+    def tiled(self, what: str, channel: tuple[int, int] | None = None) -> TiledArray:
+        """To be measured: what was never scanned is NaN."""
+        data = self.data
+        if self.valid is not None and not (self.rgb and what == "labels"):
+            unknown = np.result_type(data.dtype, np.float32).type(np.nan)
+            data = np.where(self.valid, data.astype(unknown.dtype), unknown)
+        return TiledArray(data, what, self.rgb, channel)
 
     @property
     def data(self) -> Any:
@@ -153,6 +183,35 @@ class Dataset:
         places = ["YXS".find(role) for role in dataset.axes]
         return dataset.transposed(np.argsort(places, kind="stable").tolist())
 
+    def viewed(self, order: Sequence[int]) -> Dataset:
+        """In a viewer's order: the last two are the plane, whatever they were."""
+        turned = self.transposed([*order, *range(len(order), len(self.axes))])
+        roles = turned.axes[: len(order) - 2].replace("Y", "Z").replace("X", "Z")
+        return replace(turned, axes=roles + "YX" + "S" * self.rgb)
+
+    def check_against(self, measured: Dataset) -> str:
+        """Raise unless it has the other's pixels. Return any doubt about its axes."""
+        axes, ndim = matching(measured.leading, self.leading), len(measured.shape)
+        wanted = tuple(measured.shape[axis] for axis in (*axes, ndim - 2, ndim - 1))
+        if self.shape[-2:] != wanted[-2:]:
+            raise ValueError("its planes and those of the other image differ in size")
+        roles = "".join(measured.leading[axis] for axis in axes)
+        is_guessed = [
+            a != b or a == UNKNOWN for a, b in zip(roles, self.leading, strict=True)
+        ]
+        if sum(is_guessed) < 2:
+            return ""
+        if self.shape != wanted:
+            raise ValueError(
+                f"it has the shape {measured.shape} and the other image {self.shape}, "
+                "and the files do not say which axes go together"
+            )
+        return (
+            ""
+            if roles == self.leading
+            else ("a file does not name its axes, so they are matched in order")
+        )
+
     def z_stack(self) -> Dataset:
         """With its slices just before the plane."""
         if (z := depth_axis(self.leading)) is None:
@@ -221,6 +280,13 @@ class Dataset:
         """The file's own, converted if a unit is asked for."""
         steps = {} if self.has_print_size else self.steps
         return calibration_of(steps, unit, len(self.shape), rank, self.scale_problem)
+
+    def calibration(self, spacing: Any, unit: str | None, rank: int) -> Calibration:
+        """As given, or else as stated. The unit "pixel" sets aside what is stated."""
+        is_stated = "X" in self.steps or "Y" in self.steps or self.scale_problem
+        if spacing is None and unit != PIXEL and is_stated:
+            return self.stated_calibration(unit and unit_name(unit), rank)
+        return Calibration.from_spacing(spacing, unit, len(self.shape), rank)
 
 
 def calibration_of(

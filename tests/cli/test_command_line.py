@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from file_helpers import run, write_imagej_tiff
+from requests_run import result_of
 from scenes import lattice, render
 from synthetic import arc_points, label_grid
 
@@ -13,7 +14,7 @@ from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli.command_line import _windows_quote, command_for
 from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.measure.run import run_find, run_image, run_labels, run_points
+from napari_ellipse_fit.measure.run import run_points
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 from napari_ellipse_fit.threshold.options import Thresholding
@@ -36,9 +37,7 @@ def assert_repeats(command, expected):
         assert table.attrs["ellipse_fit"][key] == expected.attrs["ellipse_fit"][key]
 
 
-@pytest.mark.parametrize(
-    ("source", "measure"), [("labels", run_labels), ("image", run_image)]
-)
+@pytest.mark.parametrize("source", ["labels", "image"])
 @pytest.mark.parametrize(
     ("settings", "calibration"),
     [
@@ -52,13 +51,11 @@ def assert_repeats(command, expected):
         ),
     ],
 )
-def test_the_copied_command_gives_the_same_table(
-    source, measure, settings, calibration
-):
+def test_the_copied_command_gives_the_same_table(source, settings, calibration):
     stack = np.stack([label_grid(1, 2, rng=seed)[0] for seed in (0, 1)]).astype("u2")
     write_imagej_tiff("-it's a.tif", stack, 9, axes="TYX")
     command = command_for(source, settings, calibration, ["-it's a.tif"])
-    assert_repeats(command, measure(stack, settings, calibration).table)
+    assert_repeats(command, result_of(source, stack, settings, calibration).table)
 
 
 @pytest.mark.parametrize("group_by", [None, "my cell"])
@@ -102,7 +99,7 @@ def test_the_copied_search_gives_the_same_table(finding):
         Settings(finding=finding),
         Calibration.from_spacing(1e-6, "m", 2),
     )
-    expected = run_find(image, settings, calibration).table
+    expected = result_of("find", image, settings, calibration).table
     assert len(expected) == (1 if finding.dark_objects else 3)
     assert_repeats(command_for("find", settings, calibration, ["a.npy"]), expected)
 

@@ -4,13 +4,13 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from requests_run import result_of
 from scenes import lattice, render
 from scipy import ndimage
 from segment_helpers import nearest_rows
 from synthetic import PARAMETERS, errors
 
 from napari_ellipse_fit import measure_image
-from napari_ellipse_fit.measure.run import run_image
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 from napari_ellipse_fit.tiles import array as tiling
@@ -167,7 +167,7 @@ def test_chunks_give_the_same_rows(monkeypatch):
 def test_a_row_s_fit_has_the_table_s_errors():
     calibration = Calibration.from_spacing(0.5, "µm", 2)
     image = render(ELLIPSES[:8], (56, SHAPE[1]), noise=0.02)
-    result = run_image(image, Settings(), calibration)
+    result = result_of("image", image, Settings(), calibration)
     for k, row in enumerate(result.table.itertuples()):
         fit = result.fit(k)
         assert fit.ellipse.semi_major == pytest.approx(row.semi_major)

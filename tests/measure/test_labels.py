@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from requests_run import result_of
 from scipy import ndimage, stats
 from skimage.measure import regionprops
 from synthetic import PARAMETERS, area_sample, errors, label_grid, rasterise
 
 from napari_ellipse_fit import measure_image, measure_labels, measure_points
-from napari_ellipse_fit.measure.run import run_image, run_labels
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 
@@ -37,7 +37,7 @@ def assert_fits(row, points):
 def test_outlines_are_the_outer_edge_midpoints(seed):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=SHAPE), 1.0)
     labels = ndimage.label(np.pad(noise > 0, 1), np.ones((3, 3)))[0]
-    result = run_labels(labels, Settings(), PIXELS)
+    result = result_of("labels", labels, Settings(), PIXELS)
     for row in np.flatnonzero(result.table["status"] != "failed"):
         fit, filled = result.fit(row), ndimage.binary_fill_holes(labels == row + 1)
         assert sorted(np.c_[fit.y, fit.x].tolist()) == sorted(
@@ -157,10 +157,12 @@ def test_least_area_and_the_label_image():
     areas = np.bincount(labels.ravel())[1:]
     least = int(np.median(areas))
     assert len(measure_image(labels > 0, smooth=0, min_area=least)) == 5
-    result = run_image(labels > 0, Settings(), PIXELS)
+    result = result_of("image", labels > 0, Settings(), PIXELS)
     centres = result.table[["center_y", "center_x"]].to_numpy().round().astype(int)
     assert result.label_image()[*centres.T].tolist() == result.table["label"].tolist()
-    assert (run_labels(labels, Settings(), PIXELS).label_image() == labels).all()
+    assert (
+        result_of("labels", labels, Settings(), PIXELS).label_image() == labels
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -268,7 +270,7 @@ def test_a_very_thin_mask():
 def test_the_label_image_of_a_split_clump():
     pair = [(30, 30, 18, 11, 0.3), (58, 36, 16, 12, 2.0)]
     left, right = (rasterise(ellipse, SHAPE) for ellipse in pair)
-    result = run_labels(7 * (left | right), Settings(split=True), PIXELS)
+    result = result_of("labels", 7 * (left | right), Settings(split=True), PIXELS)
     image, values = result.label_image(), 1 + np.argsort(result.table["center_x"])
     assert ((image > 0) == left | right).all()
     assert (image[left & ~right] == values[0]).mean() > 0.99

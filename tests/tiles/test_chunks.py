@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
+from requests_run import result_of
 from scipy import ndimage
 from synthetic import label_grid
 
 from napari_ellipse_fit import measure_image, measure_labels
-from napari_ellipse_fit.measure.run import run_labels
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 from napari_ellipse_fit.tiles import array as tiling
@@ -74,7 +74,9 @@ def test_zarr_and_multiscale(tmp_path, monkeypatch, tile_side, chunks):
     expected = measure_labels(labels)
     assert_same(measure_labels(stored), expected)
     assert_same(measure_labels([stored, labels[..., ::2, ::2]]), expected)
-    result = run_labels(stored, Settings(), Calibration.from_spacing(2, "µm", 4))
+    result = result_of(
+        "labels", stored, Settings(), Calibration.from_spacing(2, "µm", 4)
+    )
     painted = result.label_image()
     assert (painted.compute() == labels).all()
     assert (painted[1, ::2, 5:70:3, 20].compute() == labels[1, ::2, 5:70:3, 20]).all()

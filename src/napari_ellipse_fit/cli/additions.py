@@ -1,48 +1,30 @@
-"""Brightness and tracks, added to one file's table."""
+"""The channels whose brightness is added to a file's table."""
 
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from ..dataset import Dataset
 from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
-from ..io.images.reader import ALL_CHANNELS, open_image
-from ..table.columns import RECORD, axis_columns
-from ..table.intensity import measure_intensity, saturation_words
-from ..table.roles import time_axis
-from ..table.tracks import link_tracks
-from .invocation import MEASURED, Additions, Invocation
+from ..io.images.reader import ALL_CHANNELS, open_image, with_channel
+from .invocation import MEASURED, Invocation
 
 
-def with_intensity(
-    table: pd.DataFrame,
-    invocation: Invocation,
-    path: Path,
-    measured: Dataset,
-    notes: list[str],
-) -> pd.DataFrame:
+def channels_for(
+    invocation: Invocation, path: Path, measured: Dataset
+) -> tuple[Dataset, ...]:
     wanted, other = invocation.additions.intensity, invocation.additions.intensity_image
+    reading = {k: v for k, v in invocation.reading.items() if k != "channel"}
     if other is not None:
         path, wanted = _partner(path, other), wanted or (ALL_CHANNELS,)
-
-    def opened(channel: str) -> Dataset:
-        if channel == MEASURED and other is None:
-            return measured
-        chosen: dict[str, Any] = {"channel": None if channel == MEASURED else channel}
-        reading = invocation.reading if other is None else {"crop": crop}
-        return open_image(path, labels=False, **reading | chosen)
-
-    crop = invocation.reading["crop"]
+        reading = {"crop": reading["crop"]}
+    if MEASURED in wanted and other is not None:
+        measured = open_image(path, labels=False, **reading)
+    if {*wanted} <= {MEASURED}:
+        return (measured,) * len(wanted)
+    whole = open_image(path, labels=False, channel=ALL_CHANNELS, **reading)
     if ALL_CHANNELS in wanted:
-        count = len([c for c in opened(ALL_CHANNELS).channels if c != "alpha"])
+        count = len([name for name in whole.channels if name != "alpha"])
         wanted = tuple(str(number + 1) for number in range(count or 1))
-    for image in map(opened, wanted):
-        if image.shape[-2:] != measured.shape[-2:]:
-            raise ValueError(f"its planes and those of {path} differ in size")
-        table = measure_intensity(table, image.levels[0], name=image.name)
-    notes += filter(None, [saturation_words(table)])
-    return table
+    return tuple(measured if c == MEASURED else with_channel(whole, c) for c in wanted)
 
 
 def _partner(path: Path, place: Path) -> Path:
@@ -63,18 +45,3 @@ def _partner(path: Path, place: Path) -> Path:
 
 def _bare(path: Path) -> str:
     return path.stem.removesuffix(".ome")
-
-
-def with_tracks(
-    table: pd.DataFrame, additions: Additions, notes: list[str]
-) -> pd.DataFrame:
-    axis = time_axis(table.attrs[RECORD].get("axes") or "Q" * len(axis_columns(table)))
-    if axis is None:
-        notes.append("it has a single frame, so no tracks")
-        return table
-    return link_tracks(
-        table,
-        axis=axis,
-        max_distance=additions.max_distance,
-        max_gap=additions.max_gap,
-    )

@@ -6,11 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
-from ..finder.options import Finding
-from ..fit.options import Fitting
 from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
-from ..measure.settings import Settings, Source
-from ..threshold.options import Thresholding
+from ..measure.settings import Settings, Source, settings_of
 from . import options
 from .compile import compile_kernels
 from .demo import demo
@@ -73,16 +70,11 @@ def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
 def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     region = values.pop("region")
     try:
-        finding = _take(Finding, values) if source == "find" else Finding()
-        settings = _take(
-            Settings,
-            values,
-            finding=finding,
-            fitting=_take(Fitting, values),
-            thresholding=_take(Thresholding, values),
-        )
+        settings = Settings.of(source, values)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
+    for setting in settings_of(source):
+        values.pop(setting.name, None)
     scale, grouping = _take(Scale, values), _take(Grouping, values)
     if scale.spacing and scale.affine:
         raise click.UsageError("give --spacing or --affine, not both")
@@ -148,7 +140,6 @@ def _command(source: Source) -> click.Command:
         click.argument("paths", nargs=-1, required=True, metavar="FILES_OR_FOLDERS..."),
         *options.OUTPUT,
         *options.setting_options(source),
-        options.REGION,
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),
         *([] if source == "points" else [*options.INTENSITY, *options.FIGURE]),

@@ -18,6 +18,8 @@ from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
 from ..measure import compiling
 from ..measure.run import pieces_for
+from ..table.columns import RECORD, axis_column
+from ..table.roles import NAMES, PLACES
 from ..table.summary import summarize
 from ..tiles.progress import Report
 from .cluster import connect, measure_on
@@ -65,8 +67,10 @@ def run_batch(
                 reporter.problem(each.name, outcome.problem)
             else:
                 tables[each] = outcome.table
-                for target in exports[each]:
-                    if problem_text := _save(outcome.table, target, invocation, each):
+                for target, rows in chain(
+                    *(_pieces(outcome.table, t) for t in exports[each])
+                ):
+                    if problem_text := _save(rows, target, invocation, each):
                         reporter.problem(str(target), problem_text)
             reporter.file_done()
     if not tables:
@@ -97,6 +101,21 @@ def _measure_here(
         yield each, outcome
 
 
+def _pieces(table: pd.DataFrame, target: Path) -> list[tuple[Path, pd.DataFrame]]:
+    """ImageJ and QuPath open each stage position or tile as an image of its own."""
+    roles = table.attrs[RECORD].get("axes", "")
+    places = {axis_column(i): NAMES[r] for i, r in enumerate(roles) if r in PLACES}
+    if not places or target.suffix == ".png":
+        return [(target, table)]
+    ending = ".ellipses.zip" if target.suffix == ".zip" else target.suffix
+    pieces = []
+    for indices, rows in table.groupby([*places]):
+        words = map("_{}{}".format, places.values(), indices)
+        name = "".join([target.name.removesuffix(ending), *words, ending])
+        pieces.append((target.with_name(name), rows))
+    return pieces
+
+
 def _print(table: pd.DataFrame) -> None:
     try:
         write_text(table, sys.stdout.buffer, ",", piped=True)
@@ -116,6 +135,8 @@ def _save(
     outputs, suffix = invocation.outputs, target.suffix.lower()
 
     def save() -> None:
+        if target.exists() and not outputs.overwrite:
+            raise ValueError("it exists; --overwrite replaces it")
         image = None
         if suffix in (".png", ".svg") and invocation.source != "points":
             whole = replace(invocation, reading=invocation.reading | {"crop": (0,) * 4})

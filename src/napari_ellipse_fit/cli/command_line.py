@@ -7,10 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..finder.options import diameter_words
-from ..measure.settings import Settings, Source
+from ..measure.declaration import SWITCH, word
+from ..measure.settings import Settings, Source, settings_of
 from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
-from .options import flag_name
 
 
 def command_for(
@@ -26,15 +25,14 @@ def command_for(
     words = ["ellipse-fit", source]
     words += [os.path.join(".", p) if p.startswith("-") else p for p in paths]
     words += ["--ellipsoids"] * settings.ellipsoids
-    defaults = Settings().arguments(source)
-    for name, value in settings.arguments(source).items():
-        if value == defaults.get(name):
+    arguments = settings.arguments(source)
+    for setting in settings_of(source):
+        if (value := arguments.get(setting.name, setting.default)) == setting.default:
             continue
-        if isinstance(value, bool):
-            words.append(flag_name(name if value else f"no_{name}"))
+        if setting.form is SWITCH:
+            words.append(setting.flag if value else f"--no-{setting.flag[2:]}")
         else:
-            text = diameter_words(value) if name == "diameter" else _word(value)
-            words += [flag_name(name), text]
+            words += [setting.flag, setting.form.words(value)]
     if source == "points":
         words += ["--no-groups"] if group_by is None else ["--group-by", group_by]
     words += [*more, *_scale_words(source, calibration), "-o", "results.csv"]
@@ -49,21 +47,15 @@ def _scale_words(source: Source, calibration: Calibration) -> list[str]:
     turned = (linear != np.diag(np.abs(steps))).any()
     if shifted or turned or calibration.offset.any():
         rows = np.c_[calibration.matrix if shifted else linear, calibration.offset]
-        return [f"--affine={','.join(map(_word, rows.ravel()))}", *unit]
+        return [f"--affine={','.join(map(word, rows.ravel()))}", *unit]
     if (steps == 1).all() and calibration.unit == PIXEL:
         return [] if source == "points" else unit
     is_square = len(steps) == 2 and steps[0] == steps[1]
-    return ["--spacing", ",".join(map(_word, steps[:1] if is_square else steps)), *unit]
+    return ["--spacing", ",".join(map(word, steps[:1] if is_square else steps)), *unit]
 
 
-def _word(value: str | float) -> str:
-    if isinstance(value, str | int):
-        return str(value)
-    return repr(float(value)).removesuffix(".0")
-
-
-def _windows_quote(word: str) -> str:
+def _windows_quote(text: str) -> str:
     """Quotes that both cmd and PowerShell take; the latter splits at commas."""
-    if re.fullmatch(r"[\w.:/\\=-]+", word):
-        return word
-    return '"' + re.sub(r"(\\+)$", r"\1\1", word).replace('"', '""') + '"'
+    if re.fullmatch(r"[\w.:/\\=-]+", text):
+        return text
+    return '"' + re.sub(r"(\\+)$", r"\1\1", text).replace('"', '""') + '"'

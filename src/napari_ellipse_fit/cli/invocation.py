@@ -56,6 +56,11 @@ class Additions:
     max_distance: float | None = None
     max_gap: int = 1
 
+    @property
+    def linking(self) -> dict[str, Any] | None:
+        limits = {"max_distance": self.max_distance, "max_gap": self.max_gap}
+        return limits if self.track else None
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Invocation:

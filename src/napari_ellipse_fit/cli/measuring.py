@@ -1,6 +1,6 @@
 """One file measured, here or on a cluster's worker."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -10,15 +10,14 @@ from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
 from ..io.images.reader import open_image
 from ..measure.appearance import look_of, middle_of, objects_seem_dark
-from ..measure.ellipsoids import labels_to_ellipsoids
+from ..measure.declaration import flag_name
 from ..measure.remarks import note_of
-from ..measure.run import run_find, run_image, run_labels
+from ..measure.request import Request, run
 from ..table.columns import DECISION, RECORD
 from ..tiles.array import luminance
 from ..tiles.progress import Report
-from .additions import with_intensity, with_tracks
+from .additions import channels_for
 from .invocation import Invocation
-from .options import flag_name
 from .point_files import measure_point_file
 from .region_files import within_region
 from .scales import ellipsoid_remarks, given_scale
@@ -62,8 +61,6 @@ def measure_file(
             if whole and image.is_lazy:
                 return None
             table = _measure_image(invocation, path, image, progress, notes)
-        if invocation.additions.track:
-            table = with_tracks(table, invocation.additions, notes)
         if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
@@ -84,10 +81,10 @@ def _measure_image(
     progress: Report | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    ndim, rank = len(image.shape), invocation.settings.rank
-    if invocation.settings.ellipsoids:
+    settings = invocation.settings
+    if settings.ellipsoids:
         image = image.z_stack()
-    calibration, unit = given_scale(invocation, ndim)
+    calibration, unit = given_scale(invocation, len(image.shape))
     if calibration is None:
         if image.has_print_size:
             size, own, _ = image.steps["X"]
@@ -95,29 +92,21 @@ def _measure_image(
                 f"its pixel size of {size:.5g} {own} looks like a "
                 "printer's DPI and is ignored; --spacing sets one"
             )
-        calibration = image.stated_calibration(unit, rank)
-    notes += image.notes
-    whole, corner = calibration, (0, *image.corner)[-rank:]
-    calibration = replace(whole, offset=whole.offset + whole.linear @ corner)
-    arguments = image.levels[0], invocation.settings, calibration, progress
-    if invocation.settings.ellipsoids:
-        table = labels_to_ellipsoids(*arguments)
+        calibration = image.stated_calibration(unit, settings.rank)
+    request = Request(
+        invocation.source,
+        image,
+        calibration,
+        settings,
+        brightness=channels_for(invocation, path, image),
+        linking=invocation.additions.linking,
+    )
+    table, _, said = run(request, progress)
+    if settings.ellipsoids:
         notes += ellipsoid_remarks(table, invocation, calibration)
-    elif invocation.source == "labels":
-        table = run_labels(*arguments, keep=False).table
-    elif invocation.source == "find":
-        table = run_find(*arguments, rgb=image.rgb, keep=False).table
-        if decision := table.attrs[RECORD].get(DECISION):
-            notes.append(f"found {decision_words(decision, calibration.unit)}")
-    else:
-        table = run_image(*arguments, rgb=image.rgb, keep=False).table
-    notes += _remarks(invocation, image, table)
-    table = with_intensity(table, invocation, path, image, notes)
-    letters = image.axes[: ndim - rank]
-    if letters.strip("Q"):
-        table.attrs[RECORD]["axes"] = letters
-    table.attrs[RECORD] |= image.record
-    table.attrs[RECORD]["calibration"] = whole.to_record()
+    if invocation.source == "find" and (decision := table.attrs[RECORD].get(DECISION)):
+        notes.append(f"found {decision_words(decision, calibration.unit)}")
+    notes += [*_remarks(invocation, image, table), *said]
     return table
 
 
@@ -125,7 +114,7 @@ def _remarks(invocation: Invocation, image: Dataset, table: pd.DataFrame) -> lis
     """How labels were read; or signs of the wrong command or setting for an image."""
     if invocation.source == "labels":
         return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]
-    pixels, source = middle_of(image.levels[0], image.rgb), invocation.source
+    pixels, source = middle_of(image.tiled("image").data, image.rgb), invocation.source
     dark = invocation.settings.thresholding.dark_objects
     if look_of(pixels, image.rgb) == "labels":
         return ["this looks like a label image: give it to 'ellipse-fit labels'"]

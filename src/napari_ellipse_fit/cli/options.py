@@ -1,4 +1,4 @@
-"""The command's options. Their names and defaults are those of ``Settings``."""
+"""The command's options. Those of the settings follow from their declarations."""
 
 import math
 from collections.abc import Callable
@@ -7,20 +7,16 @@ from typing import Any
 
 import click
 
-from ..finder.options import diameter_in
-from ..fit.options import POINT_METHODS, REGION_METHODS
-from ..measure.settings import Settings, Source
-from ..threshold.options import THRESHOLD_METHODS
+from ..fit.options import POINT_METHODS
+from ..measure import declaration as forms
+from ..measure.declaration import Setting, Source
+from ..measure.settings import settings_of
 from .invocation import MEASURED
 
 Decorator = Callable[[Any], Any]
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-
-
-def flag_name(setting: str) -> str:
-    return "--" + setting.replace("_", "-")
 
 
 def _numbers(_: object, __: object, text: str | None) -> tuple[float, ...] | None:
@@ -59,20 +55,6 @@ def _contrast(_: object, __: object, text: str | None) -> tuple[float, ...] | No
     return numbers
 
 
-def _threshold(_: object, __: object, text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text.lower()
-
-
-def _diameter(_: object, __: object, text: str | None) -> Any:
-    try:
-        return diameter_in(text or "")
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-
-
 def _column(_: object, __: object, text: str | None) -> str | int | None:
     return int(text) if text and text.isdecimal() else text
 
@@ -100,94 +82,42 @@ def _axes(_: object, __: object, text: str | None) -> str | None:
 
 
 def setting_options(source: Source) -> list[Decorator]:
-    methods = POINT_METHODS if source == "points" else REGION_METHODS
-    described: dict[str, dict[str, Any]] = {
-        "method": {"type": click.Choice(methods), "help": "How to fit."},
-        "robust": {"help": "Find outliers and leave them out."},
-        "outlier_distance": {
-            "type": float,
-            "metavar": "LENGTH",
-            "help": "With --robust: points further off are outliers. In the "
-            "table's unit.  [default: from the data]",
-        },
-        "contact_edges": {"help": "Use the edges that a label shares with another."},
-        "binary": {
-            "help": "Each piece is an object, as in a mask; or each value is.  "
-            "[default: from the image]"
-        },
-        "background": {
-            "type": str,
-            "metavar": "VALUE|R,G,B|nan",
-            "help": "What is no object; nan is also transparency.  [default: from the "
-            "image]",
-        },
-        "threshold": {
-            "type": str,
-            "callback": _threshold,
-            "metavar": f"[{'|'.join(THRESHOLD_METHODS)}|VALUE]",
-            "help": "What divides objects from background.",
-        },
-        "dark_objects": {"help": "The objects are darker than the background."},
-        "smooth": {
-            "type": float,
-            "metavar": "PIXELS",
-            "help": "Sigma of the Gaussian before the threshold.",
-        },
-        "min_area": {
-            "type": float,
-            "metavar": "PIXELS",
-            "help": "Leave out objects with fewer pixels.",
-        },
-        "flatten_background": {
-            "help": "Take off an uneven background.  [default: with --split]"
-        },
-        "local_threshold": {
-            "help": "Follow each object's brightness.  [default: with --split]"
-        },
-        "snap": {
-            "help": "Move each outline to its object's edge.  [default: unless the "
-            "threshold is a value or the image a mask]"
-        },
-        "diameter": {
-            "type": str,
-            "callback": _diameter,
-            "metavar": "SIZE|LEAST-MOST",
-            "help": "The objects' typical diameter, or its limits. In the table's "
-            "unit.  [default: from the image]",
-        },
-        "exclude_border": {"help": "Leave out objects that touch the image's border."},
-        "split": {"help": "Give touching objects an ellipse each."},
-    }
-    if source == "find":
-        described["dark_objects"]["help"] += "  [default: from the image]"
-    options = []
-    for name, default in Settings().arguments(source).items():
-        details, flag = described[name], flag_name(name)
-        if "type" not in details:
-            details["is_flag"] = True
-            if default is not False:
-                flag += f"/--no-{flag[2:]}"
-        shown = default is not None and default is not False
-        options.append(
-            click.option(flag, default=default, show_default=shown, **details)
-        )
-    return options + [_ELLIPSOIDS] * (source in ("points", "labels"))
+    return [_option(setting, source) for setting in settings_of(source)]
 
 
-_ELLIPSOIDS = click.option(
-    "--ellipsoids",
-    is_flag=True,
-    default=False,
-    help="Fit an ellipsoid to each object of a z-stack, not an ellipse to each slice.",
-)
+def _option(setting: Setting, source: Source) -> Decorator:
+    flag, form, default, text = (
+        setting.flag,
+        setting.form,
+        setting.default,
+        setting.help,
+    )
+    details: dict[str, Any] = {}
 
-REGION = click.option(
-    "--region",
-    type=click.Path(exists=True, path_type=Path),
-    metavar="FILE",
-    help="Leave out objects whose centre is outside this mask, or these ROIs or "
-    "polygons.",
-)
+    def parsed(_: object, __: object, given: str | None) -> Any:
+        try:
+            return None if given is None else form.parse(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    if form is forms.SWITCH:
+        details["is_flag"] = True
+        flag += "" if default is False else f"/--no-{flag[2:]}"
+    elif form is forms.CHOICE:
+        is_limited = (setting.name, source) == ("method", "points")
+        details["type"] = click.Choice(POINT_METHODS if is_limited else setting.choices)
+    elif form is forms.FILE:
+        details = {"type": click.Path(exists=True, path_type=Path), "metavar": "FILE"}
+    else:
+        words = "|".join([*setting.choices, form.metavar])
+        metavar = f"[{words}]" if setting.choices else words
+        details = {"type": str, "callback": parsed, "metavar": metavar}
+    text += " In the table's unit." * setting.is_length
+    if default is None and form is not forms.FILE:
+        text += f"  [default: {setting.automatic}]"
+    shown = default is not None and default is not False
+    return click.option(flag, default=default, show_default=shown, help=text, **details)
+
 
 SCALE = [
     click.option(
@@ -219,8 +149,8 @@ IMAGE_READING = [
         "--axes",
         metavar="LETTERS",
         callback=_axes,
-        help="The order of the axes, such as TZYX; C is channels and S is RGB.  "
-        "[default: from the file]",
+        help="The order of the axes, such as TZYX; C is channels, S is RGB, P stage "
+        "positions and M tiles.  [default: from the file]",
     ),
     click.option(
         "--series",
@@ -362,7 +292,7 @@ ANALYSIS = [
     ),
     click.option(
         "--summary-by",
-        metavar="image|plane|track|COLUMN|all",
+        metavar="image|plane|frame|position|track|COLUMN|all",
         multiple=True,
         help="The groups of the summary; may be repeated.  [default: image]",
     ),

@@ -13,9 +13,9 @@ import click
 from ..io.images.file_kinds import IMAGE_SUFFIXES, UNREAD_SUFFIXES, fields_of, is_zarr
 from ..io.points.reader import POINT_SUFFIXES
 from ..io.tables.reader import is_saved_table
-from ..io.tables.record import RECORD_PREFIX
 from ..io.tables.suffixes import PLOT_SUFFIXES, READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
+from ..table.recorded import RECORD_PREFIX
 from .invocation import Input, Outputs
 
 # By option. A later run over the same folder knows these as its own.

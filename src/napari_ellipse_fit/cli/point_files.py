@@ -10,17 +10,15 @@ from ..dataset import Step, calibration_of
 from ..io.points.columns import LIKE_A_PLANE, NOTES
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
-from ..measure.ellipsoids import points_to_ellipsoids
 from ..measure.named_points import (
     GROUP_COLUMNS,
     plane_columns,
     points_in_space,
     z_column,
 )
-from ..measure.run import run_points
-from ..table.build import forget_errors
+from ..measure.request import Points, Request, run
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD, SAMPLED, axis_columns
+from ..table.columns import SAMPLED, axis_columns
 from ..table.units import convert
 from ..tiles.progress import Report
 from .invocation import Grouping, Invocation
@@ -50,16 +48,24 @@ def measure_point_file(
         factor = convert(1, stored_unit, calibration.unit)
         coordinates[:, -2:] *= factor / np.diag(calibration.linear)
     groups = _groups(points, group)
-    table = run_points(
-        coordinates, groups, invocation.settings, calibration, progress, keep=False
-    ).table
-    notes += _pooling_remarks(table, invocation.grouping)
-    if sampled := points.attrs.get(SAMPLED):
-        forget_errors(table, sampled if group == "roi" else table["label"])
-    if not has_pixels:
-        del table.attrs[RECORD]["calibration"]
-    if "axes" in points.attrs and not invocation.grouping.plane_by:
-        table.attrs[RECORD]["axes"] = points.attrs["axes"]
+    roles = "" if invocation.grouping.plane_by else points.attrs.get("axes", "")
+    sampled = points.attrs.get(SAMPLED, [])
+    sampled = sampled if group == "roi" else bool(sampled)
+    data = Points(coordinates, groups, roles, sampled, has_pixels)
+    return _run(invocation, data, calibration, progress, notes)
+
+
+def _run(
+    invocation: Invocation,
+    points: Points,
+    calibration: Calibration,
+    progress: Report | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    settings, linking = invocation.settings, invocation.additions.linking
+    request = Request("points", points, calibration, settings, linking=linking)
+    table, _, said = run(request, progress)
+    notes += [*_pooling_remarks(table, invocation.grouping), *said]
     return table
 
 
@@ -82,15 +88,10 @@ def _measure_points_in_space(
         voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
     coordinates = points_in_space(points, frames, voxel[0] if is_scaled else None)[0]
     coordinates[:, -3:] /= voxel
-    table = points_to_ellipsoids(
-        coordinates, _groups(points, group), invocation.settings, calibration, progress
-    )
-    notes += _pooling_remarks(table, invocation.grouping)
+    sampled = bool(points.attrs.get(SAMPLED))
+    data = Points(coordinates, _groups(points, group), "", sampled, has_voxels)
+    table = _run(invocation, data, calibration, progress, notes)
     notes += ellipsoid_remarks(table, invocation, calibration)
-    if points.attrs.get(SAMPLED):
-        forget_errors(table, table["label"])
-    if not has_voxels:
-        del table.attrs[RECORD]["calibration"]
     return table
 
 

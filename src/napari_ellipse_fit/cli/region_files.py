@@ -26,11 +26,7 @@ def within_region(invocation: Invocation) -> Invocation:
 
 def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
     if path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path):
-        image = open_image(path, labels=True, crop=crop)
-        mask = image.levels[0]
-        if image.rgb:  # Neither black nor transparent.
-            mask = mask[..., :3].any(axis=-1) & mask[..., 3:].all(axis=-1)
-        return Region(str(path), mask=mask)
+        return as_region(open_image(path, labels=True, crop=crop), str(path))
     region = as_region(read_points(path), str(path))
     if region is None or crop is None:
         return region

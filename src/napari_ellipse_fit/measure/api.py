@@ -1,24 +1,23 @@
 """The public measuring functions."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..finder.options import Finding
-from ..fit.options import Fitting
-from ..table.build import forget_errors
+from ..dataset import Dataset
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import RECORD, SAMPLED
+from ..table.columns import SAMPLED
+from ..table.roles import UNKNOWN
 from ..threshold.options import Thresholding
-from ..tiles.array import TiledArray, full_resolution
 from ..tiles.progress import Report
 from .groups import as_points
 from .named_points import are_points, points_in_space, points_of
 from .region import as_region
-from .run import run_array, run_find, run_points
-from .settings import Settings
+from .request import Points, Request, run
+from .settings import Settings, Source
 
 _DEFAULT = Thresholding()
 
@@ -62,21 +61,7 @@ def measure_points(
     >>> table[["center_x", "major_length", "status"]].round(6).values.tolist()
     [[20.0, 20.0, 'ok']]
     """
-    fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
-    own_unit, sampled = PIXEL, []
-    if isinstance(points, pd.DataFrame):
-        sampled = points.attrs.get(SAMPLED, [])
-        points, own_groups, own_unit = points_of(points)
-        groups = own_groups if groups is None else groups
-    array = as_points(points)
-    calibration = _calibration(own_unit, spacing, unit, array.shape[1], 2)
-    settings = Settings(fitting=fitting, region=as_region(region))
-    table = run_points(array, groups, settings, calibration, progress, keep=False).table
-    if sampled:
-        forget_errors(table, table["label"] if len(table) == 1 else sampled)
-    if own_unit != PIXEL:  # The size of a pixel is unknown.
-        del table.attrs[RECORD]["calibration"]
-    return table
+    return _of_points(points, locals())
 
 
 def measure_labels(
@@ -107,7 +92,8 @@ def measure_labels(
 
     Args:
         labels: Whole numbers, or RGB or RGBA colours on the last axis; the two axes
-            before are the plane. A NumPy, dask or zarr array, or multiscale levels.
+            before are the plane. A NumPy, dask or zarr array, multiscale levels,
+            or what ``read_image`` gives, whose pixel size holds unless one is given.
         method: As in ``fit_ellipse``, or ``"moments"``: scikit-image's ``regionprops``.
         contact_edges: Whether edges shared with another label count.
         binary: True: all but the background is a mask, whose pieces are the objects,
@@ -119,19 +105,7 @@ def measure_labels(
 
     The other arguments, and the result, are those of ``measure_points``.
     """
-    fitting = Fitting(method=method, robust=robust, outlier_distance=outlier_distance)
-    settings = Settings(
-        fitting=fitting,
-        contact_edges=contact_edges,
-        binary=binary,
-        background=background,
-        exclude_border=exclude_border,
-        split=split,
-        region=as_region(region),
-    )
-    array = _labels(labels)
-    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
-    return run_array("labels", array, settings, calibration, progress, False).table
+    return _of_array("labels", labels, locals())
 
 
 def measure_image(
@@ -175,26 +149,7 @@ def measure_image(
 
     The other arguments, and the result, are those of ``measure_labels``.
     """
-    settings = Settings(
-        fitting=Fitting(
-            method=method, robust=robust, outlier_distance=outlier_distance
-        ),
-        thresholding=Thresholding(
-            threshold=threshold,
-            dark_objects=dark_objects,
-            smooth=smooth,
-            min_area=min_area,
-            flatten_background=flatten_background,
-            local_threshold=local_threshold,
-        ),
-        exclude_border=exclude_border,
-        split=split,
-        snap=snap,
-        region=as_region(region),
-    )
-    array = TiledArray(image, "image", rgb)
-    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
-    return run_array("image", array, settings, calibration, progress, False).table
+    return _of_array("image", image, locals())
 
 
 def find_ellipses(
@@ -229,20 +184,7 @@ def find_ellipses(
 
     The other arguments, and the result, are those of ``measure_image``.
     """
-    finding = Finding(diameter=diameter, dark_objects=dark_objects)
-    settings = Settings(
-        finding=finding, exclude_border=exclude_border, region=as_region(region)
-    )
-    array = TiledArray(image, "image", rgb)
-    calibration = Calibration.from_spacing(spacing, unit, len(array.shape))
-    hints = None
-    if seeds is not None:
-        from .picking import as_hints
-
-        hints = as_hints(seeds, array.shape)
-    return run_find(
-        array.data, settings, calibration, progress, array.rgb, False, hints
-    ).table
+    return _of_array("find", image, locals())
 
 
 def measure_ellipsoids(
@@ -286,47 +228,61 @@ def measure_ellipsoids(
     >>> table[["semi_major", "semi_middle", "semi_minor"]].round(1).values.tolist()
     [[11.0, 8.0, 4.2]]
     """
-    from .ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
-
-    settings = Settings(
-        fitting=Fitting(method=method),
-        binary=binary,
-        background=background,
-        exclude_border=exclude_border,
-        ellipsoids=True,
-        region=as_region(region),
-    )
-    if not are_points(data):
+    arguments = locals() | {"ellipsoids": True}
+    if isinstance(data, Dataset) or not are_points(data):
         if groups is not None:
             raise ValueError("groups are for points, and these are labels")
-        array = _labels(data)
-        calibration = Calibration.from_spacing(spacing, unit, len(array.shape), 3)
-        return labels_to_ellipsoids(array.data, settings, calibration, progress)
+        return _of_array("labels", data, arguments)
     if binary is not None or background is not None or exclude_border:
         raise ValueError(
             "background, binary and exclude_border are for labels, not for points"
         )
-    own_unit, is_sampled = PIXEL, False
-    if isinstance(data, pd.DataFrame):
-        is_sampled = bool(data.attrs.get(SAMPLED))
-        data, own_groups, own_unit = points_in_space(data)
-        groups = own_groups if groups is None else groups
-    points = as_points(data) if len(data) else np.empty((0, max(np.shape(data)[-1], 3)))
-    calibration = _calibration(own_unit, spacing, unit, points.shape[1], 3)
-    table = points_to_ellipsoids(points, groups, settings, calibration, progress)
-    if is_sampled:
-        forget_errors(table, table["label"])
-    if own_unit != PIXEL:
-        del table.attrs[RECORD]["calibration"]
-    return table
+    return _of_points(data, arguments)
 
 
-def _labels(labels: Any) -> TiledArray:
-    """A last axis of 3 or 4 holds colours, unless a stack is that narrow all over."""
-    data = full_resolution(labels, "labels")
-    shape = data.shape
-    is_colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-3] > 4
-    return TiledArray(data, "labels", is_colour and data.dtype != bool)
+def _settings(source: Source, arguments: dict[str, Any]) -> Settings:
+    """The public functions name their arguments as the settings are named."""
+    return Settings.of(source, arguments | {"region": as_region(arguments["region"])})
+
+
+def _of_array(source: Source, array: Any, arguments: dict[str, Any]) -> pd.DataFrame:
+    settings, hints = _settings(source, arguments), None
+    what = "labels" if source == "labels" else "image"
+    data = Dataset.of(array, what, arguments.get("rgb"))
+    if settings.ellipsoids and data is not array and not data.leading.endswith("Z"):
+        # An array's third axis from the end is z, whatever it is called.
+        data = replace(
+            data, axes=UNKNOWN * len(data.leading) + data.axes[len(data.leading) :]
+        )
+    calibration = data.calibration(
+        arguments["spacing"], arguments["unit"], settings.rank
+    )
+    if arguments.get("seeds") is not None:
+        from .picking import as_hints
+
+        hints = as_hints(arguments["seeds"], data.shape)
+    request = Request(source, data, calibration, settings, hints)
+    return run(request, arguments["progress"]).table
+
+
+def _of_points(given: Any, arguments: dict[str, Any]) -> pd.DataFrame:
+    settings, groups = _settings("points", arguments), arguments["groups"]
+    own_unit, attrs, rank = PIXEL, {}, settings.rank
+    if isinstance(given, pd.DataFrame):
+        attrs = given.attrs
+        given, own, own_unit = (points_in_space if rank == 3 else points_of)(given)
+        groups = own if groups is None else groups
+    if rank == 3 and not len(given):
+        given = np.empty((0, max(np.shape(given)[-1], 3)))
+    array, sampled = as_points(given), attrs.get(SAMPLED, [])
+    roles = attrs.get("axes", "").replace("Z" * (rank == 3), "")
+    scale = arguments["spacing"], arguments["unit"]
+    calibration = _calibration(own_unit, *scale, array.shape[1], rank)
+    points = Points(
+        array, groups, roles, bool(sampled) if rank == 3 else sampled, own_unit == PIXEL
+    )
+    request = Request("points", points, calibration, settings)
+    return run(request, arguments["progress"]).table
 
 
 def _calibration(

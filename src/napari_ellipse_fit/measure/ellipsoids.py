@@ -1,4 +1,4 @@
-"""Whole measurements of ellipsoids, as the API, the widget and the command run them."""
+"""From points or a stack of labels to a table of ellipsoids."""
 
 from itertools import product
 from typing import Any, NamedTuple
@@ -14,13 +14,14 @@ from ..fit.sets import offsets_of, spans
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
 from ..table.ellipsoids import build_table
+from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 from ..tiles.threads import map_in_threads
 from .groups import BLOCK_POINTS, add_doubts, as_points, grouped
 from .label_volumes import measure_label_volumes
 from .remarks import record_reading
 from .result import record_of
-from .run import check_axes, label_array, once_compiled, pieces_for, task_for
+from .run import check_axes, once_compiled, pieces_for, task_for
 from .settings import Settings, Source
 
 
@@ -59,13 +60,12 @@ def points_to_ellipsoids(
 
 
 def labels_to_ellipsoids(
-    labels: Any,
+    array: TiledArray,
     settings: Settings,
     calibration: Calibration,
     progress: Report | None = None,
 ) -> pd.DataFrame:
     """A row for each label in each frame; or for each piece of a mask or of classes."""
-    array = label_array(labels, settings, calibration)
     travelling = task_for("labels", array, settings, calibration, False).settings
     whole = once_compiled(pieces_for("labels", settings), progress)
     frames = list(product(*map(range, array.shape[:-3])))

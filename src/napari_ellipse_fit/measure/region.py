@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._jit import Bools, Floats
+from ..dataset import Dataset
 from ..table.calibration import PIXEL, Calibration
+from ..table.roles import UNKNOWN, matching
 from ..tiles.array import sliceable
 from .named_points import points_of
 
@@ -29,6 +31,17 @@ class Region:
     mask: Any = None
     polygons: tuple[Floats, ...] = ()
     affine: Floats | None = None
+    leading: str = ""
+    """The roles of a mask's axes before the plane, if they are known."""
+
+    def matched_to(self, data: Dataset) -> Region:
+        """A mask's axes go with the data's of the same role."""
+        if self.affine is not None or not self.leading.strip(UNKNOWN):
+            return self
+        ndim = len(data.shape)
+        axes = [*matching(data.leading, self.leading, data.leading), ndim - 2, ndim - 1]
+        self.check(tuple(data.shape[axis] for axis in axes))
+        return replace(self, affine=np.eye(ndim + 1)[axes])
 
     def check(self, shape: tuple[int, ...]) -> None:
         if self.mask is None or self.affine is not None:
@@ -75,6 +88,11 @@ def as_region(given: Any, name: str | None = None) -> Region | None:
     """From the argument ``region`` of the public functions."""
     if given is None:
         return None
+    if isinstance(given, Dataset):
+        mask = given.data
+        if given.rgb:  # Neither black nor transparent.
+            mask = mask[..., :3].any(axis=-1) & mask[..., 3:].all(axis=-1)
+        return Region(name or "a mask", mask=mask, leading=given.leading)
     if isinstance(given, pd.DataFrame):
         given = _outlines_in(given)
     if isinstance(given, list | tuple) and all(np.ndim(each) == 2 for each in given):

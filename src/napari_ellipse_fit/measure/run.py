@@ -1,17 +1,15 @@
-"""Whole measurements, as the API, the widget and the command all run them."""
+"""From points or an array to a result of ellipses."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import load_numba
-from ..outline.reading.coding import unpacked
 from ..table.calibration import Calibration
 from ..table.columns import DECISION, RECORD
-from ..tiles.array import TiledArray, full_resolution, sliceable
+from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 from ..tiles.stack import map_planes, plane_indices
 from . import compiling
@@ -20,9 +18,9 @@ from .labels import measure_label_planes
 from .planes import measure_image_plane
 from .remarks import record_reading
 from .result import Result
-from .settings import ForPackedColours, Hints, Settings, Source, Task
+from .settings import Hints, Settings, Source, Task, settings_of
 
-__all__ = ["Result", "run_array", "run_find", "run_image", "run_labels", "run_points"]
+__all__ = ["Result", "pieces_for", "run_array", "run_find", "run_points"]
 
 # Its share of the way, the one time that it is needed.
 _COMPILING = 0.9
@@ -46,42 +44,6 @@ def run_points(
         array, groups, settings.fitting, calibration.linear, Progress(progress), keep
     )
     return Result("points", settings, calibration, blocks)
-
-
-def run_labels(
-    labels: Any,
-    settings: Settings,
-    calibration: Calibration,
-    progress: Report | None = None,
-    keep: bool = True,
-) -> Result:
-    array = label_array(labels, settings, calibration)
-    return run_array("labels", array, settings, calibration, progress, keep)
-
-
-def label_array(
-    labels: Any, settings: Settings, calibration: Calibration
-) -> TiledArray:
-    """An axis beyond the calibration's holds colours."""
-    data = full_resolution(labels, "labels")
-    if isinstance(settings, ForPackedColours):
-        data = unpacked(sliceable(data))
-    return TiledArray(
-        data, "labels", len(data.shape) == calibration.matrix.shape[1] + 1
-    )
-
-
-def run_image(
-    image: Any,
-    settings: Settings,
-    calibration: Calibration,
-    progress: Report | None = None,
-    rgb: bool = False,
-    keep: bool = True,
-    channel: tuple[int, int] | None = None,
-) -> Result:
-    array = TiledArray(image, "image", rgb, channel)
-    return run_array("image", array, settings, calibration, progress, keep)
 
 
 def run_array(
@@ -114,25 +76,19 @@ def run_array(
 
 
 def run_find(
-    image: Any,
+    array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None = None,
-    rgb: bool | None = False,
-    keep: bool = True,
-    hints: Hints | None = None,
-    channel: tuple[int, int] | None = None,
+    progress: Report | None,
+    keep: bool,
+    hints: Hints | None,
 ) -> Result:
     """Search the whole image, or only at some hints."""
     from .finding import find_objects
     from .picking import pick_objects
 
-    array = TiledArray(image, "image", rgb, channel)
-    settings = Settings(
-        finding=settings.finding,
-        exclude_border=settings.exclude_border,
-        region=settings.region,
-    )
+    own = {each: each.value_in(settings) for each in settings_of("find")}
+    settings = Settings().changed(own)
     task = task_for("find", array, settings, calibration, keep)
     whole = once_compiled(pieces_for("find", settings), progress)
     if hints is None:

@@ -1,37 +1,211 @@
-"""All the choices of one measurement. Quick to import."""
+"""All the choices of one measurement. Quick to import.
 
-import sys
-from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+Each is declared here once. Its flag, its control, its scaling, its place in the table's
+record and in a copied command follow from that.
+"""
+
+# ruff: noqa: RUF009  (``declared`` and ``group`` return dataclass fields)
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..finder.options import Finding
-from ..fit.options import Fitting
-from ..outline.reading.options import Background, as_background, background_words
-from ..threshold.options import Thresholding
+from ..fit.options import REGION_METHODS, Fitting
+from ..outline.reading.options import Background, as_background
+from ..threshold.options import THRESHOLD_METHODS, Thresholding
+from . import declaration as forms
+from .declaration import Setting, Source, declared, declared_in, group
 
 if TYPE_CHECKING:
     from .._jit import Floats, Ints
     from ..table.calibration import Calibration
     from .region import Region
 
-Source = Literal["points", "labels", "image", "find"]
+__all__ = [
+    "SETTINGS",
+    "Hints",
+    "Settings",
+    "Source",
+    "Task",
+    "departures",
+    "settings_of",
+]
+
+_FITTED: tuple[Source, ...] = ("points", "labels", "image")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Settings:
     """The arguments of the ``measure_*`` functions, other than the calibration."""
 
-    fitting: Fitting = field(default_factory=Fitting)
-    thresholding: Thresholding = field(default_factory=Thresholding)
-    contact_edges: bool = True
-    binary: bool | None = None
-    background: Background | None = None
-    exclude_border: bool = False
-    split: bool = False
-    snap: bool | None = None
-    finding: Finding = field(default_factory=Finding)
-    ellipsoids: bool = False
-    region: "Region | None" = None
+    region: "Region | None" = declared(
+        None,
+        Setting(
+            "Region",
+            "Leave out objects whose centre is outside this mask, or these outlines.",
+            (*_FITTED, "find"),
+            forms.FILE,
+            in_space=True,
+        ),
+    )
+    exclude_border: bool = declared(
+        False,
+        Setting(
+            "Leave out objects on the border",
+            "Leave out objects that touch the image's border.",
+            ("labels", "image", "find"),
+            in_space=True,
+        ),
+    )
+    finding: Finding = group(
+        Finding,
+        dark_objects=Setting(
+            "Objects",
+            "Whether the objects are darker than what lies around them.",
+            ("find",),
+            choices=("dark", "bright"),
+            control="objects",
+        ),
+        diameter=Setting(
+            "Diameter",
+            "The objects' typical diameter, or a range such as 10-30.",
+            ("find",),
+            forms.LENGTHS,
+        ),
+    )
+    thresholding: Thresholding = group(
+        Thresholding,
+        threshold=Setting(
+            "Threshold",
+            "What divides objects from background, on each plane.",
+            ("image",),
+            forms.CHOICE_OR_VALUE,
+            THRESHOLD_METHODS,
+        ),
+        dark_objects=Setting(
+            "Dark objects", "The objects lie below the threshold.", ("image",)
+        ),
+        smooth=Setting(
+            "Smoothing",
+            "Sigma of the Gaussian before the threshold, in pixels.",
+            ("image",),
+            forms.PIXELS,
+        ),
+        min_area=Setting(
+            "Least area",
+            "Leave out objects with fewer pixels.",
+            ("image",),
+            forms.PIXELS,
+        ),
+        flatten_background=Setting(
+            "Flatten background",
+            "Take off an uneven background before the threshold.",
+            ("image",),
+            automatic="when splitting",
+        ),
+        local_threshold=Setting(
+            "Local threshold",
+            "Follow each object's brightness, to find the dim ones too.",
+            ("image",),
+            automatic="when splitting",
+        ),
+    )
+    snap: bool | None = declared(
+        None,
+        Setting(
+            "Snap to edges",
+            "Move each outline from the threshold to its object's edge.",
+            ("image",),
+            automatic="unless the threshold is a value or the image a mask",
+        ),
+    )
+    binary: bool | None = declared(
+        None,
+        Setting(
+            "A mask",
+            "Each piece is an object, as in a mask; or else each value is.",
+            ("labels",),
+            in_space=True,
+        ),
+    )
+    background: Background | None = declared(
+        None,
+        Setting(
+            "Background",
+            "The value that is no object: a number, a colour such as 255,0,0, or nan, "
+            "which is also transparency.",
+            ("labels",),
+            forms.COLOUR,
+            in_space=True,
+        ),
+    )
+    contact_edges: bool = declared(
+        True,
+        Setting(
+            "Use edges shared with other labels",
+            "Use the edges that a label shares with another; they may be mere cuts.",
+            ("labels",),
+        ),
+    )
+    split: bool = declared(
+        False,
+        Setting(
+            "Split touching objects",
+            "Give touching objects an ellipse each.",
+            ("labels", "image"),
+        ),
+    )
+    fitting: Fitting = group(
+        Fitting,
+        method=Setting(
+            "Method",
+            "How to fit. auto is the least biased; direct the quickest, but shrinks on "
+            "arcs; geometric of least distance; moments as scikit-image's regionprops.",
+            _FITTED,
+            forms.CHOICE,
+            REGION_METHODS,
+            in_space=True,
+        ),
+        robust=Setting(
+            "Ignore outliers",
+            "Find stray points and leave them out.",
+            _FITTED,
+            matters=lambda others: others["method"] != "moments",
+        ),
+        outlier_distance=Setting(
+            "Outlier distance",
+            "In a robust fit, points further off are outliers.",
+            _FITTED,
+            forms.LENGTH,
+            automatic="from the data",
+            matters=lambda others: others["robust"],
+        ),
+    )
+    ellipsoids: bool = declared(
+        False,
+        Setting(
+            "Ellipsoids",
+            "Fit an ellipsoid to each object of a z-stack, not ellipses to its slices.",
+            ("points", "labels"),
+            in_space=True,
+        ),
+    )
+
+    @classmethod
+    def of(cls, source: Source, named: Mapping[str, Any]) -> "Settings":
+        """From those of a source's settings that are among the named values."""
+        given = (each for each in settings_of(source) if each.name in named)
+        return cls().changed({each: named[each.name] for each in given})
+
+    def changed(self, values: Mapping[Setting, Any]) -> "Settings":
+        by_group: dict[str, dict[str, Any]] = {}
+        for setting, value in values.items():
+            by_group.setdefault(setting.group, {})[setting.name] = value
+        own = by_group.pop("", {})
+        for name, members in by_group.items():
+            own[name] = replace(getattr(self, name), **members)
+        return replace(self, **own)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
@@ -71,54 +245,41 @@ class Settings:
         return by_method and not is_mask and self.fitting.method != "moments"
 
     def magnified(self, factor: float) -> "Settings":
-        """The same in another unit, to as many digits as one would type."""
-
-        def scaled(length: Any) -> Any:
-            if isinstance(length, tuple):
-                return tuple(map(scaled, length))
-            return length if factor == 1 else length and float(f"{length * factor:.6g}")
-
-        distance, diameter = self.fitting.outlier_distance, self.finding.diameter
-        return replace(
-            self,
-            fitting=replace(self.fitting, outlier_distance=scaled(distance)),
-            finding=replace(self.finding, diameter=scaled(diameter)),
+        """The same in another unit."""
+        lengths = (each for each in SETTINGS if each.is_length)
+        return self.changed(
+            {each: forms.scaled(each.value_in(self), factor) for each in lengths}
         )
 
     def arguments(self, source: Source) -> dict[str, Any]:
-        """The settings that apply to a source, by their names in the public API."""
-        arguments = asdict(self.fitting)
-        if source == "find":
-            arguments = asdict(self.finding) | {"exclude_border": self.exclude_border}
-            if isinstance(self.finding.diameter, tuple):
-                least, most = self.finding.diameter
-                # JSON has neither tuples nor infinity.
-                arguments["diameter"] = [least, min(most, sys.float_info.max)]
-        if source == "labels":
-            arguments |= {"contact_edges": self.contact_edges, "binary": self.binary}
-            is_colour = isinstance(self.background, tuple)  # JSON has no tuples.
-            words = background_words(self.background)
-            arguments["background"] = words if is_colour else self.background
-        if source == "image":
-            arguments |= asdict(self.thresholding) | {"snap": self.snap}
-        if source in ("labels", "image"):
-            arguments |= {"exclude_border": self.exclude_border, "split": self.split}
-        if self.ellipsoids:
-            kept = "method", "binary", "background", "exclude_border"
-            arguments = {name: arguments[name] for name in kept if name in arguments}
-        if self.region is not None:
-            arguments["region"] = self.region.name
-        # NumPy's scalars become Python's, so that the record can be saved as JSON.
-        return {
-            name: value.item() if hasattr(value, "item") else value
-            for name, value in arguments.items()
-        }
+        """The settings that apply to a source, as plain data by their public names."""
+        arguments = {}
+        for each in settings_of(source):
+            value = each.value_in(self)
+            is_idle = each.form is forms.FILE and value is None
+            if (each.in_space or not self.ellipsoids) and not is_idle:
+                arguments[each.name] = None if value is None else each.form.plain(value)
+        arguments.pop("ellipsoids", None)  # The table's columns say that.
+        return arguments
 
 
-class ForPackedColours(Settings):
-    """For colours that were packed into numbers, as a Labels layer must hold them."""
+SETTINGS = declared_in(Settings)
 
-    __slots__ = ()
+
+def settings_of(source: Source) -> list[Setting]:
+    return [each for each in SETTINGS if source in each.sources]
+
+
+def departures(source: Source, arguments: Mapping[str, Any]) -> str:
+    """Those of a record's settings that are not the default, in the widget's words."""
+    words = []
+    for each in settings_of(source):
+        if (value := arguments.get(each.name, each.default)) != each.default:
+            states = each.choices or ("on", "off")
+            is_switch = each.form is forms.SWITCH
+            text = states[not value] if is_switch else each.form.words(value)
+            words.append(f"{each.label}: {text}")
+    return ", ".join(words)
 
 
 @dataclass(frozen=True, slots=True)

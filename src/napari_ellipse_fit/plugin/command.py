@@ -6,6 +6,8 @@ from napari.layers import Layer
 
 from ..cli.command_line import command_for
 from ..cli.invocation import MEASURED
+from ..measure.declaration import FILE
+from ..measure.settings import settings_of
 from ..table.calibration import PIXEL
 from .state.analysis import Analysis
 from .state.layer_axes import axis_letters, file_calibration, file_dataset, path_of
@@ -30,7 +32,7 @@ def command_line(
         calibration,
         filter(None, [path_of(source)]),
         group_by=None if request.group_by == ALL_POINTS else request.group_by,
-        more=[*_channel_words(source, request), *_analysis_words(source, analysis)],
+        more=[*_reading_words(source, request), *_analysis_words(source, analysis)],
     )
     remarks = []
     if request.kind != "points" and calibration.unit == PIXEL:
@@ -39,20 +41,30 @@ def command_line(
             f"the file's {size_words(size)}" if size else "a file's own pixel size"
         )
         remarks.append(f"The layer is in pixels, so --unit pixel ignores {ignored}.")
-    if (region := request.settings.region) and not Path(region.name).is_file():
-        remarks.append(f"Save {region.name!r} as a file, and give that to --region.")
+    for setting in settings_of(request.source):
+        value = setting.value_in(request.settings)
+        if setting.form is FILE and value and not Path(FILE.plain(value)).exists():
+            name = FILE.plain(value)
+            remarks.append(f"Save {name!r} as a file, and give that to {setting.flag}.")
     if any(channel.layer is not source for channel in analysis.channels):
         remarks.append("For the brightness in other layers, add --intensity-image.")
     return command, " ".join(remarks)
 
 
-def _channel_words(source: Layer, request: Request) -> list[str]:
-    letters = axis_letters(source) if request.kind == "image" else ""
-    if "C" not in letters[:-2]:
+def _reading_words(source: Layer, request: Request) -> list[str]:
+    """How the command is to read the file, so as to have the layer's axes."""
+    if request.dataset is None:
         return []
-    words = ["--channel", str(request.channel[1] + 1) if request.channel else "all"]
-    if "C" not in file_dataset(source).axes:
-        words += ["--axes", f"{letters[:-2]}YX"]
+    roles, stored, words = axis_letters(source)[:-2], file_dataset(source), []
+    if "C" in roles:
+        words += [
+            "--channel",
+            str(request.channel[1] + 1) if request.channel else "all",
+        ]
+    if roles != stored.axes[:-2]:
+        words += ["--axes", f"{roles}YX" + "S" * request.dataset.rgb]
+    if "series" in stored.record:
+        words += ["--series", str(stored.record["series"])]
     return words
 
 

@@ -117,12 +117,21 @@ INTENSITIES = {
 _INTENSITY = re.compile(rf"intensity_({'|'.join(INTENSITIES)})(?:_(.+))?", re.DOTALL)
 
 TRACK, FILE_COLUMN, CLASS = "track", "file", "class"
+TIME, TIME_UNIT = "time", "time_unit"
+_ADDED = {
+    TRACK: Column("count", "The same for one object in all its frames"),
+    TIME: Column("number", "Since the first frame"),
+    TIME_UNIT: Column("text", "The unit of the time"),
+    "accepted": Column("text", "The user has looked at this flagged row and kept it"),
+}
 IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
+STATUSES = ("ok", "check", "failed")
 PARAMETERS = ("center_x", "center_y", "semi_major", "semi_minor", "phi")
 
 # ``table.attrs[RECORD]`` holds "source", "settings" and "calibration", as plain data.
 RECORD = "ellipse_fit"
+# Of a stack it may hold the roles of the "axes" and the frames' "interval".
 # After a search it also holds, under this key, the "dark_objects" and the "diameter";
 # and for labels their "kind", their "background" and any "note".
 DECISION = "decision"
@@ -154,11 +163,9 @@ def defining_columns(names: Container[object]) -> tuple[str, ...]:
 
 def column_of(name: object, names: Container[object] = ()) -> Column | None:
     """What is known of any column that this package makes, in a table with those."""
-    if name == TRACK:
-        return Column("count", "The same for one object in all its frames")
     if match := _INTENSITY.fullmatch(str(name)):
         return Column("number", INTENSITIES[match[1]])
-    return own_columns(names).get(str(name))
+    return own_columns(names).get(str(name)) or _ADDED.get(str(name))
 
 
 def intensity_column(statistic: str, name: str | None) -> str:

@@ -1,5 +1,6 @@
-"""Where a user's table lies on its image, by its own columns and its record."""
+"""A table's records: which row has which, and where the rows lie on their image."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,8 +9,35 @@ import pandas as pd
 
 from ..ellipse import transform_ellipses
 from .calibration import PIXEL, Calibration
-from .columns import PARAMETERS, axis_columns, of_ellipsoids
+from .columns import PARAMETERS, RECORD, axis_columns, of_ellipsoids
 from .units import unit_name
+
+FORMAT_VERSION = 1
+RECORD_PREFIX = "ellipse_fit_v"
+RECORD_COLUMN = f"{RECORD_PREFIX}{FORMAT_VERSION}"
+
+Record = dict[str, Any]
+
+
+def from_json(text: str) -> Record:
+    try:
+        record = json.loads(text) if text.strip() else {}
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict):
+        raise ValueError(
+            f"the column {RECORD_COLUMN!r} is damaged: it holds {text[:40]!r}. "
+            "Without that column the table opens, but has no calibration"
+        )
+    return record
+
+
+def row_records(table: pd.DataFrame) -> tuple[list[Record], np.ndarray]:
+    """The table's distinct records, one at least, and each row's index into them."""
+    if RECORD_COLUMN not in table or len(table) == 0:
+        return [dict(table.attrs.get(RECORD, {}))], np.zeros(len(table), int)
+    which, texts = pd.factorize(table[RECORD_COLUMN].to_numpy(object, na_value=""))
+    return [from_json(str(text)) for text in texts], which
 
 
 def require_ellipses(table: pd.DataFrame, what: str) -> None:

@@ -9,8 +9,49 @@ NAMES = {
     **{"T": "time", "Z": "z", "Y": "y", "X": "x", "C": "channel", "S": "colour"},
     **{"P": "position", "M": "tile"},
 }
+_BY_NAME = {
+    **{name: role for role, name in NAMES.items() if role != "S"},
+    **{role.lower(): role for role in "TCPM"},
+    **dict.fromkeys(("ch", "channels"), "C"),
+    **dict.fromkeys(("frame", "frames"), "T"),
+    **dict.fromkeys(("positions", "scene", "well"), "P"),
+    "tiles": "M",
+}
 # Along these lie other places or other stains, and never the same object a step on.
-_APART = "CPM"
+PLACES = "PM"
+_APART = "C" + PLACES
+
+
+def role_named(name: object) -> str:
+    """That of an axis with a label, such as "t" or "Channel"."""
+    return _BY_NAME.get(str(name).strip().lower(), UNKNOWN)
+
+
+def role_words(roles: str) -> str:
+    return ", ".join(NAMES.get(role, "unnamed") for role in roles) or "none"
+
+
+def matching(ours: str, theirs: str, may_lack: str = "C") -> list[int]:
+    """For each of another image's axes before the plane, which of ours it is.
+
+    Equal roles go together. The rest go in order, from the last, where one of a pair
+    is unknown, or they are z and time. The other may lack only the roles ``may_lack``.
+    """
+    found = [ours.find(role) if role != UNKNOWN else -1 for role in theirs]
+    rest = [axis for axis in range(len(ours)) if axis not in found]
+    for axis in reversed([axis for axis, own in enumerate(found) if own < 0]):
+        pairs = {own: {ours[own], theirs[axis]} for own in rest}
+        alike = [
+            own for own, pair in pairs.items() if UNKNOWN in pair or pair == {*"TZ"}
+        ]
+        if alike:
+            found[axis] = rest.pop(rest.index(alike[-1]))
+    if -1 in found or any(ours[axis] not in may_lack for axis in rest):
+        raise ValueError(
+            f"the axes before the plane do not match: {role_words(ours)} in what is "
+            f"measured, but {role_words(theirs)} in the other image"
+        )
+    return found
 
 
 def time_axis(roles: str) -> int | None:

@@ -1,6 +1,7 @@
 """Statistics of a table's columns, for groups of its rows."""
 
 import math
+import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -14,22 +15,35 @@ from .columns import (
     DIRECTIONS,
     FILE_COLUMN,
     IMAGEJ_COLUMNS,
+    STATUSES,
+    TIME,
+    TIME_UNIT,
     TRACK,
     axis_columns,
     is_axis_column,
     of_ellipsoids,
 )
+from .frames import axes_with, indices_along
 
 GROUPINGS = ("image", "plane", TRACK)
 STATISTICS = ("mean", "sd", "sem", "median", "q25", "q75", "alignment")
 
-_STATUSES = ("ok", "check", "failed")
 _OF_ELLIPSES = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
 _OF_ELLIPSOIDS = (
     *("major_length", "middle_length", "minor_length"),
     *("volume", "surface_area", "aspect_ratio"),
 )
-_NO_MEASURES = ("label", "part", CLASS, TRACK, "n_points", "n_inliers", *IMAGEJ_COLUMNS)
+_BY_ROLE = {"frame": "T", "slice": "Z", "channel": "C", "position": "P", "tile": "M"}
+_NO_MEASURES = (
+    "label",
+    "part",
+    CLASS,
+    TRACK,
+    TIME,
+    "n_points",
+    "n_inliers",
+    *IMAGEJ_COLUMNS,
+)
 # After how much of its unit an axis points the same way again.
 _HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
 
@@ -44,9 +58,10 @@ def summarize(
 
     Args:
         table: Ellipses or ellipsoids, of one image or of many.
-        by: ``"image"``, ``"plane"``, ``"track"`` or any column, or a list of them.
-            The planes and tracks of different files are kept apart, as are rows in
-            different units.
+        by: ``"image"``, ``"plane"``, ``"track"`` or any column, or a list of them; or
+            an axis by its role: ``"frame"``, ``"slice"``, ``"channel"``, ``"position"``
+            or ``"tile"``. The planes and tracks of different files are kept apart, as
+            are rows in different units.
         statuses: Rows of any other status are left out, and counted. None keeps all.
 
     Returns:
@@ -62,7 +77,10 @@ def summarize(
     """
     if any(name and name not in table for name in table.index.names):
         table = table.reset_index()
-    keys, names = _keys(table, by), measured_columns(table)
+    words, names = [by] if isinstance(by, str) else by or [], measured_columns(table)
+    roles = [word for word in words if word in _BY_ROLE and word not in table]
+    table = table.assign(**{word: _indices(table, word) for word in roles})
+    keys = _keys(table, words, [TRACK, *roles])
     names = [name for name in names if name not in keys]
     parts = [*keys, *["unit"] * ("unit" in table and "unit" not in keys)]
     codes: Any = np.zeros(len(table), np.int64)
@@ -114,13 +132,22 @@ def main_columns(table: pd.DataFrame) -> tuple[str, ...]:
     return _OF_ELLIPSOIDS if of_ellipsoids(table.columns) else _OF_ELLIPSES
 
 
-def _keys(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[str]:
+def _indices(table: pd.DataFrame, word: str) -> Any:
+    indices = indices_along(table, axes_with(table, _BY_ROLE[word]))
+    if len(table) and np.isnan(indices).all():
+        raise ValueError(f"the table has no axis of {word}s to group by")
+    return pd.array(indices, "Int64")
+
+
+def _keys(table: pd.DataFrame, words: Sequence[str], by_file: list[str]) -> list[str]:
     files = [FILE_COLUMN] * (FILE_COLUMN in table)
-    meanings = {"image": files, "plane": [*files, *axis_columns(table)]}
+    times = [name for name in (TIME, TIME_UNIT) if TIME_UNIT in table and name in table]
+    meanings = {"image": files, "plane": [*files, *axis_columns(table), *times]}
     keys = []
-    for word in [by] if isinstance(by, str) else by or []:
+    for word in words:
         if word in table:
-            keys += [*files, word] if word == TRACK else [word]
+            keys += [*files, word] if word in by_file else [word]
+            keys += times * (word in ("frame", TIME))
         elif word in meanings:
             keys += meanings[word]
         else:
@@ -131,11 +158,19 @@ def _keys(table: pd.DataFrame, by: str | Sequence[str] | None) -> list[str]:
 
 def _has_status(table: pd.DataFrame, statuses: Collection[str] | None) -> Any:
     wanted = [statuses] if isinstance(statuses, str) else list(statuses or [])
-    if unknown := [status for status in wanted if status not in _STATUSES]:
-        raise ValueError(f"a status is {', '.join(_STATUSES)}; got {unknown[0]!r}")
+    if unknown := [status for status in wanted if status not in STATUSES]:
+        raise ValueError(f"a status is {', '.join(STATUSES)}; got {unknown[0]!r}")
     if statuses is None or "status" not in table:
         return np.ones(len(table), bool)
-    return table["status"].isin(wanted).to_numpy(bool)
+    codes, distinct = pd.factorize(table["status"].to_numpy(object, na_value=""))
+    found = [str(status).strip().lower() for status in distinct]
+    if strange := [status for status in found if status not in (*STATUSES, "")]:
+        warnings.warn(
+            f"rows with the status {strange[0]!r} are left out of the summary: "
+            f"a status is {', '.join(STATUSES)}",
+            stacklevel=3,
+        )
+    return np.array([status in wanted for status in found], bool)[codes]
 
 
 def _statistics(values: Floats, codes: Any, half_turn: float | None) -> pd.DataFrame:

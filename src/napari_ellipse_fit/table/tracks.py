@@ -29,7 +29,8 @@ from .columns import (
 )
 from .drawing import groups_of
 from .ellipsoids import poses_of
-from .recorded import stated_parameters
+from .frames import axes_with, indices_along
+from .recorded import stated_parameters, stated_planes
 
 _CANDIDATES = 8
 # In units of log likelihood: the price of a missed frame, and the most for a change of
@@ -57,7 +58,7 @@ class _Objects(NamedTuple):
 def link_tracks(
     table: pd.DataFrame,
     *,
-    axis: int = 0,
+    axis: int | None = None,
     max_distance: float | None = None,
     max_gap: int = 1,
 ) -> pd.DataFrame:
@@ -68,7 +69,8 @@ def link_tracks(
 
     Args:
         table: The ellipses of a stack, or its ellipsoids.
-        axis: Which of ``axis_0``, ``axis_1``, … counts the frames.
+        axis: Which of ``axis_0``, ``axis_1``, … counts the frames. By default that of
+            time, or else the first that is not of channels, positions or tiles.
         max_distance: The most that an object moves from one frame to the next, in the
             table's unit. None: as far as its nearest neighbour is.
         max_gap: In how many frames running an object may be missing.
@@ -77,10 +79,15 @@ def link_tracks(
         A copy with the column ``track``, which numbers the objects from 1. It is empty
         for a row without an ellipse.
     """
-    axes, time = axis_columns(table), axis_column(axis)
-    if time not in axes:
+    axes = axis_columns(table)
+    along = axes_with(table, "T") if axis is None else np.full(len(table), axis)
+    if (time := axis_column(axis or 0)) not in axes:
         has = ", ".join(axes) or "none, as it is of a single plane"
         raise ValueError(f"linking needs the frames in {time}; the table has {has}")
+    if len(table) and (along < 0).all():
+        raise ValueError(
+            "the table's planes are channels, positions or tiles, and not frames"
+        )
     if not isinstance(max_gap, Integral) or max_gap < 0:
         raise ValueError(f"max_gap must be a whole number from 0; got {max_gap!r}")
     if max_distance is not None and not (
@@ -89,10 +96,11 @@ def link_tracks(
         raise ValueError(f"max_distance must be above 0; got {max_distance!r}")
 
     places, shapes = _places_and_shapes(table)
-    frames = table[time].to_numpy(float, na_value=np.nan)
+    frames = indices_along(table, along)
     rows = np.flatnonzero(np.isfinite(np.c_[frames, places, shapes]).all(axis=1))
-    keys = [name for name in (FILE_COLUMN, *axes) if name in table and name != time]
-    series = np.c_[0 * rows, *(pd.factorize(table[name])[0][rows] for name in keys)]
+    others = np.where(along[:, None] == np.arange(len(axes)), 0, stated_planes(table))
+    keys = [*(table[name] for name in [FILE_COLUMN] if name in table), *others.T]
+    series = np.column_stack([pd.factorize(key)[0][rows] for key in keys])
     tracks = np.zeros(len(table), np.int64)
     for own in groups_of(rows, series):
         own = own[np.argsort(frames[own], kind="stable")]
@@ -103,7 +111,8 @@ def link_tracks(
     linked = table.assign(**{TRACK: column})
     if RECORD in table.attrs:
         limit = max_distance and min(float(max_distance), np.finfo(float).max.item())
-        arguments = {"axis": int(axis), "max_distance": limit, "max_gap": int(max_gap)}
+        shared = int(along[0]) if len(np.unique(along)) == 1 else axis
+        arguments = {"axis": shared, "max_distance": limit, "max_gap": int(max_gap)}
         linked.attrs[RECORD] = table.attrs[RECORD] | {LINKING: arguments}
     return linked
 

@@ -183,7 +183,35 @@ def sliceable(array: Any) -> Any:
         return array
     import dask.array
 
+    if _is_only_indexed(array):
+        frames = _Frames(array)
+        chunks = (1,) * (frames.ndim > 2) + (-1,) * (frames.ndim - (frames.ndim > 2))
+        meta = np.empty((0,) * frames.ndim, frames.dtype)
+        return dask.array.from_array(frames, chunks, name=False, lock=True, meta=meta)
     return dask.array.asarray(array)
+
+
+def _is_only_indexed(array: Any) -> bool:
+    has = partial(hasattr, array)
+    is_array = has("shape") and has("dtype") and has("__getitem__")
+    return is_array and not (has("chunks") or has("__array__"))
+
+
+class _Frames:
+    """Asks a video's reader for one frame at a time, as a viewer would."""
+
+    def __init__(self, source: Any) -> None:
+        self._source, self.dtype = source, np.dtype(source.dtype)
+        self.shape, self.ndim = tuple(map(int, source.shape)), len(source.shape)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        whole = (slice(None),) * (self.ndim - 1)
+        if self.ndim <= 2:
+            return np.asarray(self._source[(slice(None), *whole)])[key]
+        numbers = np.arange(self.shape[0])[key[0]]
+        frames = [self._source[(int(number), *whole)] for number in numbers.flat]
+        stack = np.array(frames, self.dtype).reshape(*numbers.shape, *self.shape[1:])
+        return stack[(..., *key[1:], *whole[len(key) - 1 :])]
 
 
 def full_resolution(data: Any, what: str) -> Any:
@@ -203,7 +231,7 @@ def full_resolution(data: Any, what: str) -> Any:
         return data
     if hasattr(data, "attrs") and hasattr(data, "array_keys"):
         raise ValueError(f"{what} is a zarr group: pass an array of it, as group['0']")
-    return np.asarray(data)
+    return sliceable(data) if _is_only_indexed(data) else np.asarray(data)
 
 
 def _even_chunks(length: int, size: int) -> tuple[int, ...]:

@@ -10,6 +10,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
+from ...dataset import Dataset
+
 
 class Backdrop(NamedTuple):
     levels: list[Any]  # Each is (..., y, x) or (..., y, x, colour); none for no image.
@@ -19,6 +21,7 @@ class Backdrop(NamedTuple):
     @classmethod
     def of(cls, image: Any, colormap: Any, limits: Any) -> Backdrop:
         """From the arguments of ``write_table``."""
+        image = image.levels if isinstance(image, Dataset) else image
         levels = [image]
         if isinstance(image, list | tuple) or not hasattr(image, "ndim"):
             levels = [] if image is None else list(image)

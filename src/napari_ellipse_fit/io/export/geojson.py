@@ -5,8 +5,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ...table.recorded import RECORD_COLUMN
 from ...table.units import CORNER_OFFSET
-from ..tables.record import RECORD_COLUMN, stamped, to_json
+from ..tables.record import stamped, to_json
 from .image_coordinates import PixelEllipses
 
 # The polygon's area is then within 0.05% of the ellipse's.

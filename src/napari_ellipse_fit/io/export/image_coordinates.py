@@ -8,15 +8,19 @@ import pandas as pd
 from ...ellipse import perimeter_points, transform_ellipses
 from ...table.calibration import Calibration
 from ...table.columns import EDITS, IMAGEJ_COLUMNS, RECORD
+from ...table.frames import roles_in
 from ...table.recorded import (
+    Record,
     from_first_pixel,
     pixel_parameters,
     recorded_calibration,
+    row_records,
     stated_parameters,
     stated_planes,
 )
+from ...table.roles import NAMES, PLACES, UNKNOWN
 from ...table.units import CORNER_OFFSET
-from ..tables.record import Record, row_records, split_by_image
+from ..tables.record import split_by_image
 
 
 class PixelEllipses(NamedTuple):
@@ -51,20 +55,47 @@ class PixelEllipses(NamedTuple):
     def positions(self) -> dict[str, np.ndarray]:
         """Each row's index on the axes "T", "Z" and "C", as far as the image has them.
 
-        Axes that the record does not name are taken in ImageJ's order.
+        Axes that the record does not name are taken in ImageJ's order. Positions and
+        tiles are images of their own there.
         """
-        count = self.planes.shape[1]
-        axes = self.record.get("axes", "")
-        if len(axes) != count or len({*axes} & {*"TZC"}) != count:
-            if count > 3:
-                raise ValueError(
-                    f"the table has {count} axes besides the plane, and ImageJ and "
-                    "QuPath have three at most"
-                )
-            axes = "Z" if count == 1 else "TZC"[:count]
         if (self.planes < 0).any():
             raise ValueError("the table has a plane with a negative index")
-        return dict(zip(axes, self.planes.T, strict=True))
+        found, unnamed = {}, []
+        for role, indices in zip(self.roles(), self.planes.T, strict=True):
+            if role in PLACES and len(np.unique(indices)) > 1:
+                raise ValueError(
+                    f"the rows are of several {NAMES[role]}s, which ImageJ and QuPath "
+                    "open as separate images: write the rows of each by themselves"
+                )
+            if role in "TZC" and role not in found:
+                found[role] = indices
+            elif role not in PLACES:
+                unnamed.append(indices)
+        free = [role for role in "TZC" if role not in found]
+        if len(unnamed) > len(free):
+            raise ValueError(
+                f"the table has {len(found) + len(unnamed)} axes besides the plane, "
+                "and ImageJ and QuPath have three at most"
+            )
+        is_stack = len(unnamed) == 1 and "Z" in free
+        return found | dict(zip("Z" if is_stack else free, unnamed, strict=False))
+
+    def roles(self) -> str:
+        count = self.planes.shape[1]
+        return roles_in(self.record, count).ljust(count, UNKNOWN)
+
+    def plane_words(self, plane: tuple[int, ...]) -> str:
+        """Such as "time 60 s, z 3"."""
+        if not self.roles().strip(UNKNOWN):
+            return f"plane {', '.join(map(str, plane))}"
+        step, unit = self.record.get("interval") or (None, "")
+        names = NAMES | {"T": "frame", UNKNOWN: "plane"}
+        return ", ".join(
+            f"time {index * step:g} {unit}"
+            if role == "T" and step
+            else f"{names.get(role, role)} {index}"
+            for role, index in zip(self.roles(), plane, strict=True)
+        )
 
     def outlines(self, vertices: int) -> np.ndarray:
         """(n, vertices, 2) of (x, y), from one end of the major axis."""

@@ -14,7 +14,8 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ...table.calibration import Calibration
 from ...table.columns import TRACK, unit_of
-from ..tables.record import RECORD_COLUMN, stamped, to_json
+from ...table.recorded import RECORD_COLUMN
+from ..tables.record import stamped, to_json
 from .backdrop import Backdrop
 from .image_coordinates import PixelEllipses
 
@@ -64,7 +65,7 @@ def write_overlay(
             _draw_names(ax, here, width * _POINTS_TO_AN_INCH / np.ptp(ax.get_xlim()))
         _draw_scale_bar(ax, ellipses.calibration, 8 + inches / 2)
         if plane:
-            ax.set_title(f"plane {', '.join(map(str, plane))}", fontsize=11)
+            ax.set_title(ellipses.plane_words(plane), fontsize=11, parse_math=False)
     if count > len(shown):
         figure.suptitle(f"{len(shown)} of the {count} planes that have ellipses")
     keys = _COLOURS | ({"numbered by track": "none"} if TRACK in ellipses.rows else {})

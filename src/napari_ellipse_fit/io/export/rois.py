@@ -8,8 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ImagejRoi
 
+from ...table.recorded import RECORD_COLUMN
 from ...table.units import CORNER_OFFSET
-from ..tables.record import RECORD_COLUMN, stamped, to_json
+from ..tables.record import stamped, to_json
 from .image_coordinates import PixelEllipses
 
 # ImageJ rebuilds an ellipse with this many; other readers use the ones stored.
@@ -31,9 +32,13 @@ def write_rois(ellipses: PixelEllipses, stream: BinaryIO) -> None:
             roi = _ellipse_roi(outlines[row], ratios[row], name)
             place = {axis: int(index[row]) + 1 for axis, index in positions.items()}
             # ImageJ has one field for a plain stack and three for a hyperstack.
+            # It takes the one field for a slice, so a frame needs the three; on a plain
+            # stack those count only if the channel and the slice are 1.
             if len(place) == 1:
                 (roi.position,) = place.values()
-            else:
+            if [*place] == ["T"]:
+                place |= {"C": 1, "Z": 1}
+            if len(place) > 1:
                 roi.c_position, roi.z_position, roi.t_position = (
                     place.get(axis, 0) for axis in "CZT"
                 )

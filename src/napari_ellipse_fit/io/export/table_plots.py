@@ -13,11 +13,13 @@ from ...table.columns import (
     FILE_COLUMN,
     LINKING,
     RECORD,
+    TIME,
+    TIME_UNIT,
     TRACK,
-    axis_column,
     heading,
     size_column,
 )
+from ...table.frames import axes_with, indices_along
 from ...table.recorded import require_ellipses
 from ..atomic import replacing
 from ..tables.suffixes import PLOT_SUFFIXES
@@ -47,7 +49,8 @@ def plot_table(
         kind: ``"histogram"``, ``"rose"`` (of the angles) or ``"over time"``. By default
             an angle gets a rose, and a table with tracks is plotted over time.
         tracks: Those to stand out from the rest, over time.
-        interval: The time from one frame to the next, and its unit.
+        interval: The time from one frame to the next, and its unit. By default the
+            table's own times are used, if it has any.
         ax: Polar axes for a rose. By default a new pyplot figure's.
     """
     column = column or size_column(table.columns)
@@ -134,9 +137,7 @@ def _over_time(
     interval: tuple[float, str] | None,
 ) -> None:
     """Rows in doubt are ringed on the tracks that stand out."""
-    axis = table.attrs.get(RECORD, {}).get(LINKING, {}).get("axis", 0)
-    times = table[axis_column(axis)].to_numpy(float, na_value=np.nan)
-    times = times * (interval[0] if interval else 1)
+    times, unit = _times(table, interval)
     tracks = table[TRACK].to_numpy(float, na_value=np.nan)
     files = pd.factorize(table[FILE_COLUMN])[0] if FILE_COLUMN in table else 0 * tracks
     doubtful = np.asarray(table.get("status", np.full(len(table), "ok"))) != "ok"
@@ -159,5 +160,19 @@ def _over_time(
         ax.plot(times[rows], values[rows], "o", color=_ORANGE, fillstyle="none")
     if 0 < len(chosen) <= _MOST_NAMED_TRACKS:
         ax.legend(frameon=False, fontsize=8, labelcolor="linecolor")
-    ax.set_xlabel(f"time ({interval[1]})" if interval else "frame")
-    ax.xaxis.get_major_locator().set_params(integer=interval is None)
+    ax.set_xlabel(f"time ({unit})" if unit else "frame", parse_math=False)
+    ax.xaxis.get_major_locator().set_params(integer=not unit)
+
+
+def _times(table: pd.DataFrame, interval: tuple[float, str] | None) -> tuple[Any, str]:
+    """Along the axis that was linked, and their unit; none if they count frames."""
+    usual = axes_with(table, "T")
+    linked = table.attrs.get(RECORD, {}).get(LINKING, {}).get("axis")
+    frames = indices_along(table, usual if linked is None else linked)
+    if interval:
+        return frames * interval[0], interval[1]
+    units = pd.unique(table.get(TIME_UNIT, pd.Series()))
+    is_timed = TIME in table and len(units) == 1 and table[TIME].notna().all()
+    if is_timed and (linked is None or (usual == linked).all()):
+        return table[TIME].to_numpy(float), str(units[0])
+    return frames, ""

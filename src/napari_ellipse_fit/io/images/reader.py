@@ -1,5 +1,6 @@
 """An image file as it is measured: the plane last, and one channel chosen."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,40 @@ from typing import Any
 import numpy as np
 
 from ...dataset import COLOURS, Crop, Dataset
+from ..errors import naming
 from .formats import open_file
 
 ALL_CHANNELS = "all"
+
+
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    channel: int | str | None = None,
+    axes: str | None = None,
+    series: int | None = None,
+    labels: bool = False,
+) -> Dataset:
+    """Open an image file as the command does, for any function that takes an array.
+
+    Its pixel size, frame interval and the roles of its axes then go into the table.
+
+    Args:
+        channel: The one to measure, by its name or counted from 1; or ``"all"``.
+        axes: A letter for each axis, such as ``"TZYX"``, if the file's are wrong.
+        series: Which image of a file that holds several, from 1.
+        labels: Read a palette's numbers, not its colours; and of a file that holds
+            both an image and its labels, the labels.
+
+    Returns:
+        An object with the pixels in ``data``, the letters of their ``axes``, and any
+        ``notes`` on how the file was read.
+    """
+    chosen, roles = None if channel is None else str(channel), axes and axes.upper()
+    with naming(os.fspath(path)):
+        return open_image(
+            Path(path), labels=labels, axes=roles, channel=chosen, series=series
+        )
 
 
 def open_image(
@@ -23,6 +55,13 @@ def open_image(
 ) -> Dataset:
     """The arguments are the command's options. Axes of length 1 are dropped."""
     image = open_file(path, labels=labels, series=series).with_roles(axes).planes_last()
+    if series is not None:
+        image = replace(image, record={**image.record, "series": series})
+    if "M" in image.axes:
+        image = image.noting(
+            f"its planes are {image.length('M')} tiles of a mosaic, each in its own "
+            "coordinates: an object where they overlap is measured in each"
+        )
     if image.rgb and (channel is None or "C" in image.axes):
         if labels and _is_opaque_grey(image.data):
             image = image.at(len(image.shape), 0)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...table.columns import EDITS, FILE_COLUMN, is_axis_column
-from .record import Record, to_json
+from ...table.recorded import Record
+from .record import to_json
 
 # So many entries fit in a cell of a spreadsheet.
 ENTRIES_TO_A_ROW = 20

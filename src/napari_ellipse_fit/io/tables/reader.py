@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...table.columns import FILE_COLUMN, PARAMETERS, defining_columns
+from ...table.columns import FILE_COLUMN, PARAMETERS, STATUSES, defining_columns
+from ...table.recorded import (
+    FORMAT_VERSION,
+    RECORD_COLUMN,
+    RECORD_PREFIX,
+    Record,
+    from_json,
+)
 from .. import limits
 from ..errors import naming
 from ..escapes import unescape_formula
@@ -20,14 +27,7 @@ from ..text import Row, decode, glimpse, refuse_summary, split_rows
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .cell_types import FLOAT, TEXT, TEXT_OR_MISSING, restored, usual_type
 from .edits import gather_edits
-from .record import (
-    FORMAT_VERSION,
-    RECORD_COLUMN,
-    RECORD_PREFIX,
-    Record,
-    from_json,
-    with_records,
-)
+from .record import with_records
 from .suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 
 _RECORD_HEADER = re.compile(rf"{RECORD_PREFIX}(\d+)(?: (.*))?", re.IGNORECASE)
@@ -179,6 +179,8 @@ def _parse(stored: StoredTable) -> pd.DataFrame:
             if usual_type(name, names) == TEXT:
                 # R writes NA for a column of empty flags.
                 column = ["" if cell == "NA" else cell.strip() for cell in column]
+            if name == "status":  # It may have been retyped, and Excel capitalises.
+                column = [c.lower() if c.lower() in STATUSES else c for c in column]
             kind = types.get(name) or _undeclared_type(name, declared=bool(types))
             columns[name] = (
                 _typed(column, kind, name, numbers) if kind else inferred(column)

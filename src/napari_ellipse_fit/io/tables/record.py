@@ -15,12 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ...table.columns import FILE_COLUMN, RECORD, axis_columns
-
-FORMAT_VERSION = 1
-RECORD_PREFIX = "ellipse_fit_v"
-RECORD_COLUMN = f"{RECORD_PREFIX}{FORMAT_VERSION}"
-
-Record = dict[str, Any]
+from ...table.recorded import RECORD_COLUMN, Record, row_records
 
 
 @cache
@@ -41,27 +36,6 @@ def stamped(record: Mapping[str, Any]) -> Record:
 
 def to_json(record: Mapping[str, Any]) -> str:
     return json.dumps(record, separators=(",", ":"), default=_plain)
-
-
-def from_json(text: str) -> Record:
-    try:
-        record = json.loads(text) if text.strip() else {}
-    except (ValueError, RecursionError):
-        record = None
-    if not isinstance(record, dict):
-        raise ValueError(
-            f"the column {RECORD_COLUMN!r} is damaged: it holds {text[:40]!r}. "
-            "Without that column the table opens, but has no calibration"
-        )
-    return record
-
-
-def row_records(table: pd.DataFrame) -> tuple[list[Record], np.ndarray]:
-    """The table's distinct records, one at least, and each row's index into them."""
-    if RECORD_COLUMN not in table or len(table) == 0:
-        return [dict(table.attrs.get(RECORD, {}))], np.zeros(len(table), int)
-    which, texts = pd.factorize(table[RECORD_COLUMN].to_numpy(object, na_value=""))
-    return [from_json(str(text)) for text in texts], which
 
 
 def with_records(

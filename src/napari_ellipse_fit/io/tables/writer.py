@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...table.columns import of_ellipsoids
+from ...table.recorded import RECORD_COLUMN, row_records
 from ..escapes import escape_formula, escape_xml, looks_like_formula
 from .cell_types import TEXT, TEXT_OR_MISSING, settled, usual_type
 from .edits import spread_edits
-from .record import RECORD_COLUMN, row_records, stamped, to_json
+from .record import stamped, to_json
 
 _EXCEL_ROWS = 2**20 - 1
 _EXCEL_CELL_LENGTH = 2**15 - 1

@@ -14,12 +14,11 @@ from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
 from ...tiles.array import sliceable
 from ..jobs import Job
-from ..state.layer_axes import PATH, path_of
+from ..state.layer_axes import PACKED_COLOURS, PATH, path_of
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
 
 # In the metadata of labels whose numbers stand for colours.
-PACKED_COLOURS = "ellipse_fit_packed_colours"
 
 _WORDS = {
     "labels": "This looks like a label image. As an image, objects that touch are "

@@ -1,44 +1,87 @@
-"""The controls that make up the settings of a measurement."""
+"""The controls that make up the settings of a measurement, from their declarations."""
 
 import math
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, LineEdit, SpinBox, Widget
+from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox, Widget
 from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtWidgets import QSizePolicy
 
-from ...finder.options import Finding, diameter_in, diameter_words
-from ...fit.options import POINT_METHODS, REGION_METHODS, Fitting
+from ...finder.options import Finding
+from ...fit.options import POINT_METHODS, REGION_METHODS
+from ...measure import declaration as forms
 from ...measure.appearance import level_in
-from ...measure.settings import ForPackedColours, Settings
-from ...threshold.options import THRESHOLD_METHODS, Thresholding
+from ...measure.declaration import Setting, Source
+from ...measure.settings import SETTINGS, Settings
 from ..state.layer_axes import volume_order
 from ..state.layer_region import region_of
 from ..state.request import Kind
-from .controls import ExactSpinBox, button, choice, column, number_in, row
-from .labels_offer import PACKED_COLOURS
+from .controls import ExactSpinBox, button, choice, column, row
 
-_BY_VALUE, _EVERYWHERE = "value", "everywhere"
-_AUTOMATIC_OR_SET = [("automatic", "automatic"), ("on", True), ("off", False)]
+_AUTOMATIC, _BY_VALUE, _EVERYWHERE = "automatic", "value", "everywhere"
+_SOURCES: dict[Kind | None, set[Source]] = {
+    "image": {"image", "find"},
+    "labels": {"labels"},
+}
+_FINDING, _FITTING = "For Find and Pick", "Fitting the outline"
+_HEADINGS: dict[tuple[Source, ...], str] = {
+    ("find",): _FINDING,
+    ("image",): "For Fit by threshold",
+    ("labels",): "Reading the labels",
+}
+_NAMED = {each.control or each.name: each for each in SETTINGS}
 
 
-def _check(text: str, tooltip: str, value: bool = False) -> CheckBox:
-    return CheckBox(text=text, tooltip=tooltip, value=value)
+def _heading_of(setting: Setting) -> str:
+    """What holds for every way of measuring comes first, and has none."""
+    return _HEADINGS.get(setting.sources, "" if "find" in setting.sources else _FITTING)
 
 
-def _chosen(box: Any) -> bool | None:
-    return None if box.value == "automatic" else box.value
+def _control_for(setting: Setting) -> Any:
+    label, form, default = setting.label, setting.form, setting.default
+    tooltip = setting.help + " In the table's unit." * setting.is_length
+    if form is forms.SWITCH and default is not None:
+        return CheckBox(text=label, tooltip=tooltip, value=default)
+    if form is forms.SWITCH:
+        states = setting.choices[::-1] or [("on", True), ("off", False)]
+        first = _AUTOMATIC if setting.choices else (_AUTOMATIC, _AUTOMATIC)
+        return choice(label, tooltip, [first, *states])
+    if setting.choices:
+        more = [_BY_VALUE] * (form is forms.CHOICE_OR_VALUE)
+        box = choice(label, tooltip, [*setting.choices, *more])
+        box.value = default
+        return box
+    if form is forms.PIXELS and isinstance(default, int):
+        return _narrow(SpinBox(label=label, tooltip=tooltip, value=default, max=10**9))
+    if form is forms.PIXELS:
+        limits = {"value": default, "max": 100, "step": 0.1}
+        return _narrow(ExactSpinBox(label=label, tooltip=tooltip, **limits))
+    field = LineEdit(label=label, tooltip=tooltip)
+    field.native.setPlaceholderText("a file" if form is forms.FILE else _AUTOMATIC)
+    return field
+
+
+def _narrow(box: Any) -> Any:
+    """Else its widest number would push the panel over the dock's edge."""
+    box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    return box
+
+
+def _section(heading: str, widgets: Sequence[Widget]) -> Any:
+    title = Label(value=heading)
+    title.native.setStyleSheet("font-weight: bold; padding-top: 4px;")
+    return column(*[title] * bool(heading), column(*widgets), labels=False)
 
 
 class Options:
-    """``last`` are controls of others that belong at the end of ``panel``.
+    """Each setting's control is an attribute of its name.
 
-    ``others`` lists the user's layers, except the one that is measured.
+    ``last`` are controls of others that belong at the end of ``panel``. ``others``
+    lists the user's layers, except the one that is measured.
     """
 
     def __init__(
@@ -51,149 +94,82 @@ class Options:
         self._others = others
         self._kind: Kind | None = None
         self._image: Callable[[], Image | None] = lambda: None
-        self._has_packed_colours = False
-        defaults = Thresholding()
-        self.ellipsoids = _check(
-            "Ellipsoids", "One for each object of a z-stack, not an ellipse a slice"
-        )
         self._has_depth = False
-        self.threshold = choice(
-            "Threshold",
-            "How objects are told from the background, on each plane",
-            [*THRESHOLD_METHODS, _BY_VALUE],
-        )
-        self.threshold.value = defaults.threshold
+        # Values that their controls can only name; and what ``set_finding`` replaced.
+        self._held: dict[Setting, Any] = {}
+        self._replaced: dict[Setting, Any] = {}
+        region, method = _NAMED["region"], _NAMED["method"]
+        own = {
+            region: choice(
+                region.label,
+                "Leave out objects whose centre is outside this Shapes or Labels "
+                "layer.\nShapes that are all on one plane hold for every plane.",
+                self._regions,
+            ),
+            method: choice(method.label, method.help, self._methods),
+        }
+        self._controls: dict[Setting, Any] = {
+            each: own[each] if each in own else _control_for(each) for each in SETTINGS
+        }
         self.threshold.native.setMinimumContentsLength(5)
-        self.threshold_value = ExactSpinBox(
-            label="Value",
-            min=-1e15,
-            max=1e15,
-            tooltip="The intensity at the objects' edge",
+        edge = "The intensity at the objects' edge"
+        self.threshold_value = _narrow(
+            ExactSpinBox(label="Value", min=-1e15, max=1e15, tooltip=edge)
         )
         self._suggested = self.threshold_value.value
-        self.preview = _check("Preview", "Show what the threshold takes for objects")
-        self.dark_objects = _check("Dark objects", "On a bright background")
-        self.smooth = ExactSpinBox(
-            label="Smoothing",
-            tooltip="The Gaussian blur before the threshold: its sigma, in pixels",
-            value=defaults.smooth,
-            max=100,
-            step=0.1,
+        self.preview = CheckBox(
+            text="Preview", tooltip="Show what the threshold takes for objects"
         )
-        self.min_area = SpinBox(
-            label="Least area",
-            tooltip="Objects of fewer pixels are left out",
-            value=int(defaults.min_area),
-            max=10**9,
+        self.keep_labels = CheckBox(
+            text="Add the labels as a layer",
+            tooltip="Fit also adds the objects that it found",
         )
-        # Else their widest numbers would push the panel over the dock's edge.
-        for box in self.threshold_value, self.smooth, self.min_area:
-            box.native.setSizePolicy(
-                QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
-            )
-        self.flatten_background = choice(
-            "Flatten background",
-            "Take out uneven illumination before the threshold",
-            _AUTOMATIC_OR_SET,
-        )
-        self.local_threshold = choice(
-            "Local threshold",
-            "Let the threshold follow the brightness nearby, to find dim objects",
-            _AUTOMATIC_OR_SET,
-        )
-        self.snap = choice(
-            "Snap to edges",
-            "Move each outline from the threshold to its object's own edge",
-            _AUTOMATIC_OR_SET,
-        )
-        self.objects = choice(
-            "Objects",
-            "For Find and Pick: whether they are brighter or darker than around them",
-            ["automatic", "bright", "dark"],
-        )
-        self.diameter = LineEdit(
-            label="Diameter",
-            tooltip="For Find and Pick: the typical one, or a range such as 10-30; "
-            "in the table's unit",
-        )
-        self.diameter.native.setPlaceholderText("automatic")
-        self.split = _check(
-            "Split touching objects", "Give each object in a clump its own ellipse"
-        )
-        self.exclude_border = _check(
-            "Leave out objects on the border", "Those that the image's edge cuts"
-        )
-        self.region = choice(
-            "Region",
-            "Leave out objects whose centre is outside this Shapes or Labels layer.\n"
-            "Shapes that are all on one plane hold for every plane.",
-            self._regions,
-        )
-        self.contact_edges = _check(
-            "Use edges shared with other labels",
-            "Turn off where those edges are cut lines rather than true outlines",
-            value=True,
-        )
-        self.binary = choice(
-            "A mask",
-            "on: each piece is an object\noff: each value is one",
-            _AUTOMATIC_OR_SET,
-        )
-        self.background = LineEdit(
-            label="Background",
-            tooltip="The value that is no object; of colours red, green and blue, as "
-            "255,0,0, or nan for transparency",
-        )
-        self.background.native.setPlaceholderText("automatic")
-        self.keep_labels = _check(
-            "Add the labels as a layer", "Fit also adds the objects that it found"
-        )
-        self.method = choice(
-            "Method",
-            "auto: the least biased\ndirect: the quickest; shrinks on arcs\n"
-            "geometric: least distance\nmoments: as scikit-image's regionprops",
-            self._methods,
-        )
-        self.robust = _check("Ignore outliers", "Set stray points aside, and mark them")
-        self.outlier_distance = LineEdit(
-            label="Outlier distance",
-            tooltip="Points farther from the ellipse are outliers; in the table's unit",
-        )
-        self.outlier_distance.native.setPlaceholderText("automatic")
         self.copy_command_button = button(
             "Copy the command",
             "Copy the ellipse-fit command that applies these settings to files",
             copy_command,
         )
-        shown = self.threshold, self.threshold_value, self.preview
-        for_all = self.objects, self.diameter, self.region, self.exclude_border
-        folded = (
-            *(self.split, self.dark_objects, self.contact_edges),
-            *(self.binary, self.background),
-            *(self.keep_labels, self.smooth, self.min_area),
-            *(self.flatten_background, self.local_threshold, self.snap),
-            *(self.method, self.robust, self.outlier_distance),
-        )
         self.threshold_row = row(self.threshold, self.preview, label="Threshold")
-        rows = column(
-            *for_all, self.threshold_row, self.threshold_value, *folded, *last
-        )
-        self.panel = column(rows, self.copy_command_button, labels=False)
+        self._lay_out(last)
         self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
         self.threshold.changed.connect(self._suggest_value)
-        for control in (self.ellipsoids, *for_all, *shown, *folded):
+        for setting, control in self._controls.items():
+            control.changed.connect(lambda _, s=setting: self._replaced.pop(s, None))
+        further = self.threshold_value, self.preview, self.keep_labels
+        for control in (*self._controls.values(), *further):
             control.changed.connect(self._show_what_applies)
             control.changed.connect(on_change)
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in _NAMED:
+            raise AttributeError(name)
+        return self._controls[_NAMED[name]]
+
+    def _lay_out(self, last: Sequence[Widget]) -> None:
+        shown: dict[str, list[Widget]] = {h: [] for h in ("", *_HEADINGS.values())}
+        for setting, control in self._controls.items():
+            if control is not self.ellipsoids:  # That one stands beside the source.
+                shown.setdefault(_heading_of(setting), []).extend(
+                    {
+                        self.threshold: [self.threshold_row, self.threshold_value],
+                        self.split: [self.split, self.keep_labels],
+                    }.get(control, [control])
+                )
+        self._sections = {h: _section(h, widgets) for h, widgets in shown.items()}
+        rest = _section("Pixels and axes", last), self.copy_command_button
+        self.panel = column(*self._sections.values(), *rest, labels=False)
+
     def set_source(self, kind: Kind | None, layer: Any) -> None:
+        is_other = isinstance(layer, Image) and layer is not self._image()
         self._kind = kind
         self._has_depth = kind != "shapes" and volume_order(layer) is not None
         self.method.reset_choices()
         self.region.reset_choices()
-        self._has_packed_colours = kind == "labels" and bool(
-            layer.metadata.get(PACKED_COLOURS)
-        )
         self._image = weakref.ref(layer) if isinstance(layer, Image) else lambda: None
+        if is_other:
+            for setting, value in [*self._replaced.items()]:
+                self._controls[setting].value = value
+            self._replaced.clear()
         if isinstance(layer, Image):
             self._suit_steps_to(*layer.contrast_limits)
             if self.threshold.value != _BY_VALUE:
@@ -204,102 +180,91 @@ class Options:
     @property
     def in_space(self) -> bool:
         """Whether ellipsoids are wanted; for an image, by way of points or labels."""
-        return self.ellipsoids.value and self._has_depth
-
-    def settings(self) -> Settings:
-        """Raises ValueError for a value that makes no sense."""
-        layer = self.region.value if self._kind != "shapes" else _EVERYWHERE
-        region = region_of(layer) if isinstance(layer, Layer) else None
-        return replace(self._settings(), region=region)
-
-    def _settings(self) -> Settings:
-        make = ForPackedColours if self._has_packed_colours else Settings
-        if self._fits_ellipsoids:
-            is_labels = self._kind == "labels"
-            return make(
-                fitting=Fitting(method=self.method.value),
-                exclude_border=is_labels and self.exclude_border.value,
-                ellipsoids=True,
-                **self._reading(),
-            )
-        robust = self.robust.value and self.method.value != "moments"
-        distance = None
-        if robust:
-            distance = number_in(self.outlier_distance.value, "the outlier distance")
-        fitting = Fitting(
-            method=self.method.value, robust=robust, outlier_distance=distance
-        )
-        if self._kind not in ("labels", "image"):
-            return Settings(fitting=fitting)
-        return make(
-            fitting=fitting,
-            thresholding=self._thresholding(),
-            contact_edges=self.contact_edges.value or self._kind == "image",
-            exclude_border=self.exclude_border.value,
-            split=self.split.value,
-            snap=_chosen(self.snap) if self._kind == "image" else None,
-            finding=self._finding(),
-            **self._reading(),
-        )
+        return bool(self.ellipsoids.value and self._has_depth)
 
     @property
     def makes_labels(self) -> bool:
         splits = self.split.value and not self.in_space
         return self._kind == "image" or (self._kind == "labels" and splits)
 
-    @property
-    def _fits_ellipsoids(self) -> bool:
-        return self.in_space and self._kind != "image"
+    def settings(self) -> Settings:
+        """Raises ValueError for a value that makes no sense."""
+        values = {each: self._value(each) for each in self._applying()}
+        # Who has said that the threshold's objects are dark need not say it twice.
+        if values.get(_NAMED["dark_objects"]) and values[_NAMED["objects"]] is None:
+            values[_NAMED["objects"]] = True
+        return Settings().changed(values)
+
+    def set_value(self, name: str, value: Any) -> None:
+        """Put a setting's value in the control of that name."""
+        setting = _NAMED[name]
+        form, control = setting.form, self._controls[setting]
+        if isinstance(control, LineEdit):
+            self._held[setting] = value
+            control.value = "" if value is None else form.words(form.plain(value))
+        elif form is forms.SWITCH and setting.choices and value is not None:
+            control.value = setting.choices[not value]
+        else:
+            control.value = _AUTOMATIC if value is None else value
+
+    def set_finding(self, finding: Finding) -> None:
+        """What was learnt of this image; the next one gets the user's own again."""
+        for name, setting in _NAMED.items():
+            if setting.group == "finding":
+                own = self._replaced.get(setting, self._controls[setting].value)
+                self.set_value(name, getattr(finding, setting.name))
+                self._replaced[setting] = own
 
     def magnify(self, factor: float) -> None:
         """Keep the typed lengths to as many pixels as they were."""
+        replaced, applying = dict(self._replaced), self._applying()
         with suppress(ValueError):
-            settings = self._settings().magnified(factor)
-            self.diameter.value = diameter_words(settings.finding.diameter)
-            if (distance := settings.fitting.outlier_distance) is not None:
-                self.outlier_distance.value = repr(distance)
+            for name, setting in _NAMED.items():
+                if setting.is_length and setting in applying:
+                    self.set_value(name, forms.scaled(self._value(setting), factor))
+        self._replaced = replaced
 
-    def set_finding(self, finding: Finding) -> None:
-        shades = {None: "automatic", False: "bright", True: "dark"}
-        self.objects.value = shades[finding.dark_objects]
-        self.diameter.value = diameter_words(finding.diameter)
+    def _applying(self) -> list[Setting]:
+        """Those that matter to this kind of layer, as the others stand."""
+        sources, found = _SOURCES.get(self._kind, {"points"}), {}
+        in_space = self.in_space and self._kind != "image"
+        idle = [_NAMED["region"]] * (self._kind in (None, "shapes"))
+        idle += [_NAMED["ellipsoids"]] * (not in_space)
+        others = {each.name: each.default for each in SETTINGS}
+        for each, control in self._controls.items():
+            is_offered = sources & {*each.sources} and (each.in_space or not in_space)
+            if is_offered and each not in idle and each.matters(others):
+                found[each] = others[each.name] = control.value
+        return [*found]
 
-    def _reading(self) -> dict[str, Any]:
-        if self._kind != "labels":
-            return {}
-        return {
-            "binary": _chosen(self.binary),
-            "background": self.background.value,
-        }
-
-    def _finding(self) -> Finding:
-        """Who has said that the threshold's objects are dark need not say it twice."""
-        if self._kind != "image":
-            return Finding()
-        unsaid = self.dark_objects.value or None
-        dark = {"bright": False, "dark": True}.get(self.objects.value, unsaid)
-        diameter = diameter_in(self.diameter.value.replace(",", "."))
-        return Finding(diameter=diameter, dark_objects=dark)
-
-    def _thresholding(self) -> Thresholding:
-        if self._kind != "image":
-            return Thresholding()
-        by_value = self.threshold.value == _BY_VALUE
-        return Thresholding(
-            threshold=self.threshold_value.value if by_value else self.threshold.value,
-            dark_objects=self.dark_objects.value,
-            smooth=self.smooth.value,
-            min_area=self.min_area.value,
-            flatten_background=_chosen(self.flatten_background),
-            local_threshold=_chosen(self.local_threshold),
-        )
+    def _value(self, setting: Setting) -> Any:
+        form, control = setting.form, self._controls[setting]
+        value = control.value
+        if control is self.region:
+            return region_of(value) if isinstance(value, Layer) else None
+        if form is forms.SWITCH:
+            states = dict(zip(setting.choices, (True, False), strict=False))
+            return (states | {_AUTOMATIC: None}).get(value, value)
+        if not isinstance(control, LineEdit):
+            return self.threshold_value.value if value == _BY_VALUE else value
+        if not value.strip():
+            return None
+        held = self._held.get(setting)
+        if form is forms.FILE and held is not None and value == form.plain(held):
+            return held
+        try:
+            return form.parse(value.replace(",", ".") if setting.is_length else value)
+        except ValueError as error:
+            raise ValueError(f"{setting.label}: {error}") from None
 
     def _regions(self, _: object) -> list[tuple[str, Any]]:
         layers = [each for each in self._others() if isinstance(each, Shapes | Labels)]
         return [(_EVERYWHERE, _EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        has_regions = self._kind in ("labels", "image") and not self._fits_ellipsoids
+        has_regions = self._kind == "image" or (
+            self._kind == "labels" and not self.in_space
+        )
         return REGION_METHODS if has_regions else POINT_METHODS
 
     def _suit_steps_to(self, low: float, high: float) -> None:
@@ -327,24 +292,12 @@ class Options:
             self._suggested = box.value
 
     def _show_what_applies(self) -> None:
-        image, labels = self._kind == "image", self._kind == "labels"
-        flat = not self._fits_ellipsoids
-        robust = self.method.value != "moments" and flat
-        rules: list[tuple[bool, list[Any]]] = [
-            (image, [self.threshold_row, self.dark_objects, self.smooth]),
-            (image, [self.min_area, self.flatten_background, self.local_threshold]),
-            (image, [self.objects, self.diameter, self.snap]),
-            (image and self.threshold.value == _BY_VALUE, [self.threshold_value]),
-            (image or labels, [self.exclude_border]),
-            ((image or labels) and flat, [self.split]),
-            (labels and flat, [self.contact_edges]),
-            (labels, [self.binary, self.background]),
-            (self._kind not in (None, "shapes"), [self.region]),
-            (self._has_depth, [self.ellipsoids]),
-            (self.makes_labels, [self.keep_labels]),
-            (robust, [self.robust]),
-            (robust and self.robust.value, [self.outlier_distance]),
-        ]
-        for applies, controls in rules:
-            for control in controls:
-                control.visible = applies
+        applying = self._applying()
+        for heading, section in self._sections.items():
+            section.visible = heading in map(_heading_of, applying)
+        for setting, control in self._controls.items():
+            is_ellipsoids = control is self.ellipsoids
+            control.visible = self._has_depth if is_ellipsoids else setting in applying
+        by_value = self._kind == "image" and self.threshold.value == _BY_VALUE
+        self.threshold_value.visible = by_value
+        self.keep_labels.visible = self.makes_labels

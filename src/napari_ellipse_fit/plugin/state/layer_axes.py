@@ -7,20 +7,19 @@ from pathlib import Path
 
 from napari.layers import Image, Labels, Layer
 
-from ...dataset import Dataset, channel_names
+from ...dataset import Dataset, Step, channel_names
 from ...io.images.file_kinds import PICTURE_SUFFIXES
 from ...io.images.formats import open_file
+from ...outline.reading.coding import unpacked
 from ...table.calibration import Calibration
-from ...table.roles import UNKNOWN, depth_axis
+from ...table.roles import UNKNOWN, depth_axis, role_named
 from ...table.units import METRES
+from ...tiles.array import sliceable
 
-_LETTERS = {
-    **dict.fromkeys(("c", "ch", "channel", "channels"), "C"),
-    **dict.fromkeys(("t", "time", "frame", "frames"), "T"),
-    "z": "Z",
-}
-# In the metadata of a layer that was made from a file's.
-PATH = "ellipse_fit_path"
+# In a layer's metadata: the file that it was made from; the ``Dataset`` that our reader
+# opened; and whether its numbers are colours, which a Labels layer can't hold.
+PATH, DATASET = "ellipse_fit_path", "ellipse_fit_dataset"
+PACKED_COLOURS = "ellipse_fit_packed_colours"
 
 
 def shape_of(layer: Layer) -> tuple[int, ...]:
@@ -33,21 +32,53 @@ def path_of(layer: Layer) -> str:
     return layer.source.path or layer.metadata.get(PATH, "")
 
 
+def dataset_of(layer: Layer) -> Dataset:
+    """In the layer's order. Roles go by the axes' labels, then units, then the file.
+
+    The layer's own transforms place its pixels, so of the steps only time's is kept.
+    """
+    stored, roles, steps = file_dataset(layer), "", {}
+    for axis, (label, unit) in enumerate(
+        zip(layer.axis_labels, layer.units, strict=True)
+    ):
+        is_timed, named = "[time]" in unit.dimensionality, role_named(label)
+        if named in (UNKNOWN, "Y", "X"):
+            named = "T" if is_timed else stored.axes[axis]
+        roles += named
+        if named == "T" and is_timed:
+            steps["T"] = Step(abs(float(layer.scale[axis])), f"{unit:~P}")
+        elif named == stored.axes[axis] == "T" and "T" in stored.steps:
+            steps["T"] = stored.steps["T"]
+    if not isinstance(layer, Image | Labels):
+        return Dataset([], roles, steps)
+    data = layer.data[0] if layer.multiscale else layer.data
+    if isinstance(layer, Labels) and layer.metadata.get(PACKED_COLOURS):
+        data = unpacked(sliceable(data))
+    roles += "S" * (len(data.shape) > layer.ndim)
+    return replace(stored, levels=[data], axes=roles, steps=steps)
+
+
 def file_dataset(layer: Layer) -> Dataset:
     """What a layer's file says of it, while it has its shape or one channel's."""
     nothing, path = Dataset([], UNKNOWN * layer.ndim), Path(path_of(layer))
-    if not isinstance(layer, Image | Labels) or not path.name or not path.exists():
+    if not isinstance(layer, Image | Labels):
         return nothing
-    if (stored := _described(path, path.stat().st_mtime_ns)) is None:
+    stored, shape = layer.metadata.get(DATASET), shape_of(layer)
+    if isinstance(stored, Dataset) and stored.shape == shape:
+        return replace(stored, axes=stored.axes[: layer.ndim])
+    if path.name and path.exists():
+        stored = _described(path, path.stat().st_mtime_ns)
+    if not isinstance(stored, Dataset):
         return nothing
-    axes, shape = [*zip(stored.axes, stored.data.shape, strict=True)], shape_of(layer)
+    axes = [*zip(stored.axes, stored.data.shape, strict=True)]
     for dropped in ("", "S", "C", "CS"):
         kept = [(role, n) for role, n in axes if n > 1 and role not in dropped]
         if [n for _, n in kept] == [n for n in shape if n > 1]:
             found = (role.replace("S", "C") for role, _ in kept)
             roles = "".join(next(found) if n > 1 else UNKNOWN for n in shape)
             data = layer.data[0] if layer.multiscale else layer.data
-            return replace(stored, levels=[data], axes=roles, valid=None)
+            valid = stored.valid if tuple(data.shape) == stored.data.shape else None
+            return replace(stored, levels=[data], axes=roles, valid=valid, notes=())
     return nothing
 
 
@@ -72,12 +103,7 @@ def file_calibration(layer: Layer) -> Calibration | None:
 
 
 def axis_letters(layer: Layer) -> str:
-    """By the axes' labels, then their units, then the file."""
-    facts = zip(layer.axis_labels, layer.units, file_dataset(layer).axes, strict=True)
-    return "".join(
-        _LETTERS.get(label.lower(), "T" if "[time]" in unit.dimensionality else letter)
-        for label, unit, letter in facts
-    )
+    return dataset_of(layer).axes[: layer.ndim]
 
 
 def volume_order(layer: Layer | None) -> tuple[int, ...] | None:

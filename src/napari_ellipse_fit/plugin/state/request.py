@@ -11,16 +11,18 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
+from ...dataset import Dataset
 from ...fit.flags import least_points, needs
 from ...grouping.objects import Grouping
-from ...measure.ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
+from ...measure import request as measuring
 from ...measure.groups import AUTO
-from ...measure.run import Result, run_find, run_image, run_labels, run_points
+from ...measure.request import Outcome as Outcome
 from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
 from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
+from .layer_axes import dataset_of
 from .layer_region import laid_on
 
 Kind = Literal["points", "labels", "image", "shapes"]
@@ -43,13 +45,6 @@ def kind_of(layer: Layer | None) -> Kind | None:
     return next((k for cls, k in _KINDS.items() if isinstance(layer, cls)), None)
 
 
-class Outcome(NamedTuple):
-    """``result`` has the points behind each row; shapes and ellipsoids have none."""
-
-    table: pd.DataFrame
-    result: Result | None = None
-
-
 class Picked(NamedTuple):
     """A row and a shape for each hint, and whether the objects were dark."""
 
@@ -68,7 +63,7 @@ class Request:
     data: Any
     group_by: str = ALL_POINTS
     groups: Any = None
-    rgb: bool = False
+    dataset: Dataset | None = None  # Of an image or of labels.
     way: Way = "fit"
     channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
     doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
@@ -96,37 +91,31 @@ class Request:
             vertices = map(space.from_layer, layer.data)
             shapes = list(map(Shape, vertices, layer.shape_type))
             return cls(kind, space, settings, shapes)
-        finest = layer.data[0] if layer.multiscale else layer.data
-        rgb = kind == "image" and layer.rgb
-        return cls(kind, space, settings, space.planes_last(finest), rgb=rgb, way=way)
+        dataset = dataset_of(layer).viewed(space.order)
+        data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
+        return cls(kind, space, settings, data, dataset=dataset, way=way)
 
     def run(self, progress: Report | None = None) -> Outcome:
-        common = self.settings, self.space.calibration, progress
         if self.kind == "shapes":
+            common = self.settings, self.space.calibration, progress
             return Outcome(measure_shapes(self.data, *common))
-        if self.settings.ellipsoids and self.kind == "points":
-            return Outcome(points_to_ellipsoids(self.data, self._grouping(), *common))
-        if self.settings.ellipsoids:
-            return Outcome(labels_to_ellipsoids(self.data, *common))
-        if self.kind == "points":
-            result = run_points(self.data, self._grouping(), *common)
-        elif self.kind == "labels":
-            result = run_labels(self.data, *common)
-        elif self.way == "find":
-            result = run_find(self.data, *common, rgb=self.rgb, channel=self.channel)
-        else:
-            result = run_image(self.data, *common, rgb=self.rgb, channel=self.channel)
-        return Outcome(result.table, result)
+        return measuring.run(self._request(), progress)
 
     def pick(self, hints: Hints, progress: Report | None = None) -> Picked:
         """See ``pick_objects``. What was asked for stays, wherever it is."""
-        calibration = self.space.calibration
         settings = replace(self.settings, exclude_border=False, region=None)
-        result = run_find(
-            self.data, settings, calibration, progress, self.rgb, hints=hints
+        request = replace(self._request(), settings=settings, channel=None)
+        table, result, _ = measuring.run(
+            replace(request, source="find", hints=hints), progress
         )
-        dark = result.table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
-        return Picked(result.table, shapes_on_edges(result), dark)
+        assert result is not None
+        dark = table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
+        return Picked(table, shapes_on_edges(result), dark)
+
+    def _request(self) -> measuring.Request:
+        data = self.dataset or measuring.Points(self.data, self._grouping())
+        common = self.source, data, self.space.calibration, self.settings
+        return measuring.Request(*common, channel=self.channel, keep=True)
 
     @property
     def source(self) -> Source:

@@ -1,0 +1,90 @@
+"""A table's objects measured in another image, whose axes are matched by role."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..dataset import Dataset
+from ..table.columns import FILE_COLUMN, INTENSITIES, RECORD, intensity_column
+from ..table.frames import roles_in
+from ..table.intensity import in_view, intensities
+from ..table.recorded import (
+    pixel_parameters,
+    recorded_calibration,
+    require_ellipses,
+    stated_planes,
+)
+from ..table.roles import UNKNOWN, matching
+from ..tiles.progress import Progress, Report
+
+
+def measure_intensity(
+    table: pd.DataFrame,
+    image: Any,
+    *,
+    name: str | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Measure the brightness inside each ellipse of a table, and around it.
+
+    Pixels on the rim count by their covered share. Those that are not finite, and what
+    lies beyond the image, are left out.
+
+    Args:
+        table: The ellipses of one image. It records the calibration that places them.
+        image: One channel, with the pixels and axes of the image that was measured.
+            It may be chunked. RGB is measured as luminance. Where both know the roles
+            of their axes, as from ``read_image``, those may be in any order.
+        name: The channel's name, which is put at the end of each new column's.
+        progress: Called with the share done, from 0 to 1. Raise from it to cancel.
+
+    Returns:
+        A copy with ``intensity_mean``, ``_std``, ``_min``, ``_max`` and ``_sum``;
+        ``_background``, the median of a ring outside that leaves out the table's other
+        objects; and ``_saturated``, the share of the area whose pixels are saturated.
+
+    >>> from napari_ellipse_fit import measure_labels
+    >>> y, x = np.ogrid[:40, :40]
+    >>> disc = np.hypot(y - 20, x - 20) < 9
+    >>> table = measure_intensity(measure_labels(disc), 10 + 80 * disc, name="gfp")
+    >>> table[["intensity_max_gfp", "intensity_background_gfp"]].values.tolist()
+    [[90.0, 10.0]]
+    """
+    require_ellipses(table, "measuring brightness")
+    if FILE_COLUMN in table and (count := table[FILE_COLUMN].nunique()) > 1:
+        raise ValueError(
+            f"the table is of {count} images: give the rows of each with its own image"
+        )
+    record = table.attrs.get(RECORD, {})
+    ellipses = pixel_parameters(table, recorded_calibration(table, record))
+    planes = stated_planes(table)
+    planes = planes[:, np.isfinite(planes).any(axis=0) | (len(table) == 0)]
+    roles = roles_in(record, planes.shape[1]).ljust(planes.shape[1], UNKNOWN)
+    dataset = _as_measured(image, roles, record.get("layer", {}))
+    array, planes = dataset.tiled("image"), planes[:, matching(roles, dataset.leading)]
+    ellipses[:, :2] -= dataset.corner[::-1]
+    values = intensities(array, ellipses, planes, None, Progress(progress))
+    if np.isfinite(ellipses).any() and not in_view(ellipses, array.plane_shape).any():
+        raise ValueError(
+            f"no ellipse lies on this image, whose planes are {array.plane_shape}"
+        )
+    names = (intensity_column(statistic, name) for statistic in INTENSITIES)
+    return table.assign(**dict(zip(names, values.T, strict=True)))
+
+
+def _as_measured(image: Any, roles: str, layer: dict[str, Any]) -> Dataset:
+    """An array of which nothing is known must have the axes of the measured one."""
+    if isinstance(image, Dataset):
+        return image
+    dataset, ndim = Dataset.of(image, "image"), len(roles) + 2
+    if dataset.rgb and len(dataset.shape) < ndim:
+        dataset = Dataset.of(image, "image", rgb=False)
+    if len(dataset.shape) != ndim:
+        advice = ": give one channel, as in image[0]" * (len(dataset.shape) > ndim)
+        raise ValueError(
+            f"the table's ellipses lie in {ndim} dimensions, but the image has the "
+            f"shape {tuple(dataset.data.shape)}{advice}"
+        )
+    order = layer.get("order", ())
+    return dataset.viewed(order) if len(order) == ndim else dataset
