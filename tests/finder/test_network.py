@@ -8,7 +8,8 @@ import pytest
 from scipy import signal
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from napari_ellipse_fit.finder import network
+from napari_ellipse_fit.finder import convolution, network
+from napari_ellipse_fit.finder.inputs import inputs
 from napari_ellipse_fit.finder.layers import INPUTS, LAYERS
 
 WEIGHTS = files("napari_ellipse_fit.finder") / "weights.npz"
@@ -31,9 +32,9 @@ def by_scipy(values, arrays):
     return cells
 
 
-@pytest.mark.parametrize(("shape", "band"), [((16, 16), 2**25), ((112, 48), 2**20)])
+@pytest.mark.parametrize(("shape", "band"), [((16, 16), 2**19), ((112, 48), 2**15)])
 def test_it_agrees_with_scipy(shape, band, monkeypatch):
-    monkeypatch.setattr(network, "_BAND", band)
+    monkeypatch.setattr(convolution, "_BAND", band)
     values = np.random.default_rng(0).normal(size=(*shape, INPUTS)).astype(np.float32)
     with np.load(WEIGHTS, allow_pickle=False) as arrays:
         expected = by_scipy(values.astype(float), dict(arrays))
@@ -46,9 +47,9 @@ def test_the_weights_are_small():
 
 
 def test_the_caller_s_blas_keeps_its_threads():
-    values = np.ones((64, 64, INPUTS), np.float32)
+    values = np.ones((1, 64, 64), np.float32)
     with threadpool_limits(2, "blas"):
         before = threadpool_info()
         with ThreadPoolExecutor(4) as pool:
-            list(pool.map(network.shipped_network(), [values] * 12))
+            list(pool.map(inputs, [values] * 12))
         assert threadpool_info() == before

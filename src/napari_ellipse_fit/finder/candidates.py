@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 from scipy.special import expit
 
-from .._jit import Floats, Ints, Singles
-from ..ellipse import ellipse_axes
+from .._jit import Floats, Ints, Singles, kernel
 from .inputs import inputs
 from .layers import CELL, LOG_RADIUS, ODDS, STRETCH_COS, STRETCH_SIN, TO_X, TO_Y
 from .network import shipped_network
@@ -71,17 +70,34 @@ def propose(values: Singles, level: int, clicks: Floats) -> Candidates:
     stretch = np.hypot(mean[STRETCH_COS], mean[STRETCH_SIN]).clip(0, 2)
     a, b = (np.exp(mean[LOG_RADIUS].clip(-1, 5) + e) for e in (stretch, -stretch))
     phi = np.arctan2(mean[STRETCH_SIN], mean[STRETCH_COS]) / 2
-    ellipses = np.column_stack([mean[TO_X], mean[TO_Y], a, b, phi])
+    ellipses = np.nan_to_num(np.column_stack([mean[TO_X], mean[TO_Y], a, b, phi]))
     levels, falls = np.full(len(a), level), _falls(values, ellipses)
     return Candidates(ellipses, votes[4, :, ODDS], levels, falls, np.zeros(len(a)))
 
 
 def _falls(values: Singles, ellipses: Floats) -> Singles:
-    centres, u, v = (each.T[..., None, None] for each in ellipse_axes(ellipses))
-    turns = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
-    places = centres + _RINGS[:, None] * (u * np.cos(turns) + v * np.sin(turns))
-    rings = [
-        ndimage.map_coordinates(each, places, order=1, mode="nearest").mean(axis=2)
-        for each in values
-    ]
-    return np.asarray(-np.diff(np.stack(rings, axis=1)) / np.diff(_RINGS), np.float32)
+    rings = np.zeros((len(ellipses), len(values), len(_RINGS)))
+    _ring_sums(np.ascontiguousarray(values), ellipses, rings)
+    return np.asarray(-np.diff(rings) / np.diff(_RINGS) / _RAYS, np.float32)
+
+
+@kernel
+def _ring_sums(values: Singles, ellipses: Floats, rings: Floats) -> None:
+    """Between pixels it is linear, and beyond the border as on it."""
+    mixtures, height, width = values.shape
+    for k in range(len(ellipses)):
+        x0, y0, a, b, phi = ellipses[k]
+        cos, sin = math.cos(phi), math.sin(phi)
+        for ray in range(_RAYS):
+            turn = 2 * math.pi * ray / _RAYS
+            u, v = a * math.cos(turn), b * math.sin(turn)
+            for ring in range(len(_RINGS)):
+                x = min(max(x0 + _RINGS[ring] * (u * cos - v * sin), 0), width - 1)
+                y = min(max(y0 + _RINGS[ring] * (u * sin + v * cos), 0), height - 1)
+                j, i = int(x), int(y)
+                right, below = min(j + 1, width - 1), min(i + 1, height - 1)
+                for c in range(mixtures):
+                    upper, lower = values[c, i], values[c, below]
+                    above = upper[j] + (x - j) * (upper[right] - upper[j])
+                    under = lower[j] + (x - j) * (lower[right] - lower[j])
+                    rings[k, c, ring] += above + (y - i) * (under - above)

@@ -25,8 +25,8 @@ LEAST_ODDS, SURE = -0.4, -0.2
 _LEAST_CHANCE = 0.35
 
 # The terms of a candidate's log odds, by a logistic regression. The network's own odds
-# count for it. Against it count the surprise at its size and at its
-# faintness, a stronger edge of the other sign, and another level's dissent.
+# count for it. Against it count the surprise at its size and at its faintness, a
+# stronger edge of the other sign, and another level's dissent.
 _BASE, _OWN = 0.5, 0.55
 _SIZE, _FAINT, _OTHER_SIGN, _DISSENT = 0.8, 0.45, 1.1, 0.6
 # And being hollow among solid objects, as a letter is.

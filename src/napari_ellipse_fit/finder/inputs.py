@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from .._jit import Singles
+from .blas import one_blas_thread
 from .layers import GRAIN, INPUTS
-from .network import one_blas_thread
 
 # The surroundings of a pixel: the sigma of their weights, and how far apart they are
 # worked out, in pixels.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._jit import Floats, Singles
 from ..tiles.plane import Box, Plane
 
-_SAMPLES = 2**15
+_SAMPLES = 2**14
 # Colours are compared over so many pixels.
 _LAG = 3
 # Squares of surveyed values must fit in single precision.

@@ -21,26 +21,15 @@ _TWO, _FOUR, _FIVE, _EIGHT = np.array([2, 4, 5, 8], np.float32)
 
 def spread_weights(weights: Singles) -> Singles:
     """From (3, 3, in, out) to (36, in, out)."""
-    spread = np.kron(_FILTER, _FILTER) @ weights.reshape(9, -1)
-    return spread.reshape(36, *weights.shape[2:]).astype(np.float32)
-
-
-def convolve(padded: Singles, weights: Singles) -> Singles:
-    """``padded`` is (y, x, in): whole tiles, and one pixel more all round."""
-    height, width, channels = padded.shape
-    down, across, outputs = height // TILE, width // TILE, weights.shape[2]
-    spread = np.empty((36, down * across, channels), np.float32)
-    lines = np.empty(6 * width * max(channels, outputs), np.float32)
-    _spread(padded.ravel(), down, across, channels, lines, spread.ravel())
-    result = np.empty((height - 2, width - 2, outputs), np.float32)
-    _gather((spread @ weights).ravel(), down, across, outputs, lines, result.ravel())
-    return result
+    points = np.kron(_FILTER, _FILTER) @ weights.reshape(9, -1)
+    return points.reshape(36, *weights.shape[2:]).astype(np.float32)
 
 
 @kernel
-def _spread(
+def spread(
     padded: Singles, down: int, across: int, depth: int, lines: Singles, out: Singles
 ) -> None:
+    """From (y, x, depth), with a pixel around the tiles, to (36, tile, depth)."""
     row, plane = (TILE * across + 2) * depth, down * across * depth
     for y in range(down):
         _to_points(padded, TILE * y * row, row, lines, 0, row, row)
@@ -52,9 +41,10 @@ def _spread(
 
 
 @kernel
-def _gather(
+def gather(
     products: Singles, down: int, across: int, depth: int, lines: Singles, out: Singles
 ) -> None:
+    """From (36, tile, depth) to (y, x, depth)."""
     row, plane = TILE * across * depth, down * across * depth
     for y in range(down):
         for line in range(6):

@@ -116,11 +116,11 @@ def _snap() -> None:
 def _search() -> None:
     import numpy as np
 
+    from ..finder.candidates import propose
     from ..finder.overlap import choose
-    from ..finder.winograd import convolve
 
     choose(np.ones((2, 5)), np.ones(2))
-    convolve(np.ones((6, 6, 1), np.float32), np.ones((36, 1, 1), np.float32))
+    propose(np.ones((1, 4, 4), np.float32), 0, np.empty((0, 2)))
 
 
 def _ellipsoid() -> None:
