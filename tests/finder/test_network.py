@@ -1,15 +1,12 @@
 """The network's arithmetic, against SciPy's convolutions."""
 
-from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import numpy as np
 import pytest
 from scipy import signal
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from napari_ellipse_fit.finder import convolution, network
-from napari_ellipse_fit.finder.inputs import inputs
 from napari_ellipse_fit.finder.layers import INPUTS, LAYERS
 
 WEIGHTS = files("napari_ellipse_fit.finder") / "weights.npz"
@@ -44,12 +41,3 @@ def test_it_agrees_with_scipy(shape, band, monkeypatch):
 
 def test_the_weights_are_small():
     assert len(WEIGHTS.read_bytes()) < 4e6
-
-
-def test_the_caller_s_blas_keeps_its_threads():
-    values = np.ones((1, 64, 64), np.float32)
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        with ThreadPoolExecutor(4) as pool:
-            list(pool.map(inputs, [values] * 12))
-        assert threadpool_info() == before

@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._jit import Singles
-from .blas import one_blas_thread
 from .layers import GRAIN, INPUTS
 
 # The surroundings of a pixel: the sigma of their weights, and how far apart they are
@@ -29,7 +29,7 @@ def inputs(values: Singles) -> Singles:
     own[..., 0] = 1
     bright = 4 * values[0]
     own[..., 1] = bright / np.sqrt(1 + np.abs(bright))
-    detail = values - _local_mean(values)
+    detail = np.array([each - _local_mean(each) for each in values])
     power = _local_mean(np.square(detail).sum(axis=0))
     detail /= np.sqrt(power + _FAINTEST**2)
     for k, channel in enumerate(detail):
@@ -38,16 +38,16 @@ def inputs(values: Singles) -> Singles:
 
 
 def _local_mean(values: Singles) -> Singles:
-    (down_y, up_y), (down_x, up_x) = map(_blurring, values.shape[-2:])
-    with one_blas_thread():
-        return up_y @ (down_y @ values @ down_x.T) @ up_x.T
+    """Sparse products, unlike those of BLAS, round alike with any number of threads."""
+    (down_y, up_y), (down_x, up_x) = map(_blurring, values.shape)
+    return up_y @ (up_x @ (down_x @ (down_y @ values).T)).T
 
 
 @lru_cache(64)
-def _blurring(length: int) -> tuple[Singles, Singles]:
+def _blurring(length: int) -> tuple[csr_array, csr_array]:
     """The matrices to Gaussian means at the knots, and back by straight lines."""
     away = np.arange(length) - np.arange(0, length + _KNOTS, _KNOTS)[:, None]
     down = np.exp(-0.5 * (away / _AROUND) ** 2) * (abs(away) < 3 * _AROUND)
     down /= down.sum(axis=1, keepdims=True)
     up = np.maximum(1 - abs(away.T) / _KNOTS, 0)
-    return down.astype(np.float32), up.astype(np.float32)
+    return csr_array(down, dtype=np.float32), csr_array(up, dtype=np.float32)
