@@ -161,9 +161,11 @@ def test_a_dish_is_not_the_object():
     assert_finds(find_ellipses(image), colonies, 0.2)
 
 
-def test_a_drop_on_a_table_and_not_the_lamp_s_spot_in_it():
+@pytest.mark.parametrize("spot", [16, 24])
+def test_a_drop_on_a_table_and_not_the_lamp_s_spot_in_it(spot):
     drop, shape = np.array([(210.0, 240, 120, 104, 0)]), (420, 500)
-    dark = render(drop, shape, blur=0) - render([(210, 240, 16, 16, 0)], shape, blur=2)
+    lamp = render([(210, 240, spot, spot, 0)], shape, blur=2)
+    dark = render(drop, shape, blur=0) - lamp
     dark[305:] = 1
     image = 1 - ndimage.gaussian_filter(dark, 1) + render([], shape, noise=0.01)
     assert_finds(find_ellipses(image), drop, 1)
@@ -265,6 +267,13 @@ def test_a_stack_gets_one_decision():
     noise = np.random.default_rng(0).normal(0, 0.03, SHAPE)
     table = find_ellipses(np.stack([IMAGE, both, noise, 0 * noise]), rgb=False)
     assert table.groupby("axis_0").size().to_dict() == {0: 12, 1: 1}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_uneven_light_is_no_object(sign):
+    y, x = np.ogrid[-150:200, -190:160]
+    light = sign * np.exp(-((x / 70) ** 2 + (y / 85) ** 2) / 2)
+    assert find_ellipses(np.random.default_rng(0).normal(light, 0.02)).empty
 
 
 def test_chunks_give_the_same_rows(monkeypatch):

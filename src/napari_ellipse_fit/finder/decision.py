@@ -15,9 +15,10 @@ import numpy as np
 
 from .._jit import Bools, Floats, Ints
 from .candidates import Candidates
+from .layers import MOST_RADIUS
 from .options import Finding
 from .overlap import choose
-from .sighting import edges_of, hollowness_of, steps_of
+from .sighting import edges_of, hollowness_of, sharpness_of, steps_of
 
 # In log odds: the least for a row at all, and for one that is not in doubt.
 LEAST_ODDS, SURE = -0.4, -0.2
@@ -37,10 +38,14 @@ _FLAWLESS, _SPECK = 0.12, 0.12
 
 # An edge is missing if it has less than this share of the strength of the other sign's.
 _ABSENT = 0.2
+# What is large and less sharp than this is uneven light. A Gaussian hill has 1.1.
+_SHARP = 1.5
 # Objects of one kind have at least this share of each other's radius.
 _ONE_KIND = 0.7
 # The network's own log odds for an object that a plane surely has.
 _CERTAIN = 1.5
+# Higher odds say that an object is plain to see, not that it is more of an object.
+_MOST_ODDS = 3.0
 # Snapping may still change a diameter by about this factor.
 _SLACK = 1.25
 # A normal distribution's middle, and one standard deviation to either side.
@@ -149,6 +154,9 @@ class Judge:
     def objects(self, plane: Candidates, decision: Decision) -> tuple[Floats, Floats]:
         """The ellipses of a plane's objects, and the log odds of each."""
         own = self.eligible(plane.select(plane.chance > _LEAST_CHANCE), decision.sign)
+        if self.finding.diameter is None:
+            is_sharp = sharpness_of(own, decision.sign) > _SHARP
+            own = own.select(is_sharp | (own.radii < MOST_RADIUS))
         odds = decision.odds_of(own)
         chosen = _best_set(own, odds, LEAST_ODDS, decision.lasting)
         return own.ellipses[chosen], odds[chosen]
@@ -164,7 +172,7 @@ def _best_set(
     With a ``radius``, it is worth more the nearer it is to that.
     """
     fit = np.flatnonzero(odds > least)
-    worth = np.logaddexp(0, odds[fit]) - np.logaddexp(0, least)
+    worth = np.logaddexp(0, odds[fit].clip(max=_MOST_ODDS)) - np.logaddexp(0, least)
     radii = found.radii[fit]
     worth *= np.sqrt(radii) if radius is None else _likeness(radii, radius) ** 2
     return fit[choose(found.ellipses[fit], worth)]

@@ -56,6 +56,12 @@ def hollowness_of(candidates: Candidates, sign: int) -> Floats:
     return (inner / falls.max(axis=1).clip(1e-9)).clip(0, 1)
 
 
+def sharpness_of(candidates: Candidates, sign: int) -> Floats:
+    """A radius over the way in which the steepest fall would make the whole drop."""
+    falls = (sign * candidates.falls).clip(1e-9)
+    return falls.max(axis=1) / (falls @ np.gradient(FALLS_AT))
+
+
 def _is_seen_twice(found: Candidates) -> Bools:
     return (found.level > 0) | (found.radii > MOST_RADIUS / 2)
 
