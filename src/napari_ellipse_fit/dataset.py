@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .table.calibration import PIXEL, Calibration
-from .table.roles import NAMES, UNKNOWN, depth_axis, matching, role_named
+from .table.roles import NAMES, UNKNOWN, depth_axis, matching, role_named, roles_viewed
 from .table.units import convert, time_unit, unit_name
 from .tiles.array import TiledArray, full_resolution, sliceable, transposed
 
@@ -186,8 +187,7 @@ class Dataset:
     def viewed(self, order: Sequence[int]) -> Dataset:
         """In a viewer's order: the last two are the plane, whatever they were."""
         turned = self.transposed([*order, *range(len(order), len(self.axes))])
-        roles = turned.axes[: len(order) - 2].replace("Y", "Z").replace("X", "Z")
-        return replace(turned, axes=roles + "YX" + "S" * self.rgb)
+        return replace(turned, axes=roles_viewed(self.axes, order) + "S" * self.rgb)
 
     def check_against(self, measured: Dataset) -> str:
         """Raise unless it has the other's pixels. Return any doubt about its axes."""
@@ -280,6 +280,14 @@ class Dataset:
         """The file's own, converted if a unit is asked for."""
         steps = {} if self.has_print_size else self.steps
         return calibration_of(steps, unit, len(self.shape), rank, self.scale_problem)
+
+    def usable_calibration(self) -> Calibration | None:
+        """The stated one, if any: with its z step, or else only the plane's."""
+        ranks = (2,) if depth_axis(self.leading) is None else (3, 2)
+        for rank in ranks if "X" in self.steps and not self.has_print_size else ():
+            with suppress(ValueError):
+                return self.stated_calibration(None, rank)
+        return None
 
     def calibration(self, spacing: Any, unit: str | None, rank: int) -> Calibration:
         """As given, or else as stated. The unit "pixel" sets aside what is stated."""

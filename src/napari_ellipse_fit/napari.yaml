@@ -7,7 +7,7 @@ contributions:
       title: Fit ellipses
       python_name: napari_ellipse_fit.plugin.widget:FitEllipses
     - id: napari-ellipse-fit.read
-      title: Read points or a table of ellipses
+      title: Read an image, points or a table of ellipses
       python_name: napari_ellipse_fit.plugin.reader:get_reader
     - id: napari-ellipse-fit.write
       title: Save fitted ellipses
@@ -36,9 +36,10 @@ contributions:
   readers:
     - command: napari-ellipse-fit.read
       filename_patterns:
-        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.roi", "*.zip",
-         "*.geojson"]
-      accepts_directories: false
+        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.xlsm", "*.roi",
+         "*.zip", "*.geojson", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.jpg", "*.jpeg",
+         "*.czi", "*.nd2", "*.lif", "*.zarr"]
+      accepts_directories: true
   writers:
     - command: napari-ellipse-fit.write
       display_name: fitted ellipses

@@ -23,7 +23,9 @@ def command_line(
         raise ValueError("the command reads points, labels and images, but no shapes")
     if request.group_by == SELECTED_POINTS:
         raise ValueError("the command cannot select points: fit all, or by a group")
-    if list(request.space.order) != sorted(request.space.order):
+    order = [*request.space.order]
+    is_stack = request.kind == "labels" and request.settings.ellipsoids
+    if order != sorted(order) and not is_stack:  # The command finds a stack's z itself.
         raise ValueError("the command measures the last two axes: display those")
     calibration = request.space.calibration
     command = command_for(

@@ -1,6 +1,7 @@
-"""napari's reader: files of points, and saved tables as their ellipses."""
+"""napari's reader: images, files of points, and saved tables as their ellipses."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ import pandas as pd
 from napari.utils.notifications import show_info, show_warning
 
 from ..fit.flags import noun
+from ..io.errors import naming
 from ..io.points.columns import NOTES
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
-from ..measure.named_points import plane_columns, points_of
+from ..measure.named_points import plane_columns, z_column
 from ..review.space import Space, known_unit
 from ..table import ellipsoids
 from ..table.build import derived_columns, empty_table
@@ -29,12 +31,14 @@ from ..table.columns import (
     of_ellipsoids,
 )
 from ..table.recorded import stated_parameters
+from ..table.roles import NAMES
 from .canvas.colors import color_rows
 from .canvas.placing import IMAGE_NAME, pictures, space_on
 from .canvas.result_layer import Drawing, drawable, layer_options, shapes_of
 from .canvas.sections import Solids
 from .canvas.viewer_tables import ViewerTables
 from .canvas.viewport import MAX_SHAPES
+from .image_files import image_layers, is_image_file
 from .samples import LayerData
 from .state.edited_table import EditedTable
 from .state.shape_rows import ShapeRows, fingerprint
@@ -46,7 +50,7 @@ _MAX_LAYERS = 50
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari offers this reader for its own CSV files too, so it must open them."""
-    tests = is_saved_table, is_points_file, is_napari_file
+    tests = is_image_file, is_saved_table, is_points_file, is_napari_file
     ours = all(any(test(file) for test in tests) for file in _paths(path))
     return _read if ours else None
 
@@ -58,7 +62,10 @@ def _paths(path: str | list[str]) -> list[Path]:
 def _read(path: str | list[str]) -> list[LayerData]:
     layers: list[Any] = []
     for file in _paths(path):
-        if is_saved_table(file):
+        if is_image_file(file):
+            with naming(file.name):
+                layers += image_layers(file, _MAX_LAYERS)
+        elif is_saved_table(file):
             layers += _ellipses(file)
         elif is_napari_file(file):
             layers += npe2.read([str(file)], stack=False, plugin_name="napari")
@@ -71,7 +78,8 @@ def _points(path: Path) -> LayerData:
     table = read_points(path)
     for note in table.attrs.get(NOTES, ()):
         show_info(f"{path.name}: {note}")
-    points = as_points(points_of(table).coordinates)
+    units = _units_of_axes(table)
+    points = as_points(table[[*units]].to_numpy(float, na_value=np.nan))
     known = np.isfinite(points).all(axis=1)
     if not known.all():
         # One such point would spoil the viewer's extent; none may vanish unsaid.
@@ -81,17 +89,30 @@ def _points(path: Path) -> LayerData:
             points[known],
             table.iloc[np.flatnonzero(known)].reset_index(drop=True),
         )
-    features = table.drop(columns=["x", "y", *plane_columns(table.columns)])
+    features = table.drop(columns=[*units])
     extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
     options = {
         "name": path.stem,
         "features": features,
-        "units": [PIXEL] * (points.shape[1] - 2)
-        + [known_unit(table.attrs.get("unit", PIXEL))] * 2,
+        "units": [*map(known_unit, units.values())],
         "size": extent / 80 or 1,
         "ndim": points.shape[1],
     }
+    if len(roles := table.attrs.get("axes", "") + "YX") == len(units) > 2:
+        options["axis_labels"] = [NAMES[role] for role in roles]
     return points, options, "points"
+
+
+def _units_of_axes(points: pd.DataFrame) -> dict[str, str]:
+    """By column, in the layer's order. A z that counts slices is in pixels."""
+    unit = points.attrs.get("unit", PIXEL)
+    units = dict.fromkeys(plane_columns(points.columns), PIXEL)
+    with suppress(ValueError):  # There is no z.
+        name, stated = z_column(points)
+        z = points[name].dropna()
+        if z.dtype.kind in "iuf" and z.nunique() > 1 and not is_axis_column(name):
+            units[name] = stated or (unit if (z % 1).any() else PIXEL)
+    return units | {"y": unit, "x": unit}
 
 
 def _ellipses(path: Path) -> list[LayerData]:

@@ -4,6 +4,8 @@ T is time; Z, Y and X are space; C is channels, and S a colour's samples; P is s
 positions, and M a mosaic's tiles. Q is an axis of which nothing is known.
 """
 
+from collections.abc import Sequence
+
 UNKNOWN = "Q"
 NAMES = {
     **{"T": "time", "Z": "z", "Y": "y", "X": "x", "C": "channel", "S": "colour"},
@@ -29,6 +31,12 @@ def role_named(name: object) -> str:
 
 def role_words(roles: str) -> str:
     return ", ".join(NAMES.get(role, "unnamed") for role in roles) or "none"
+
+
+def roles_viewed(roles: str, order: Sequence[int]) -> str:
+    """In a viewer's order: the last two are the plane, whatever they were."""
+    leading = "".join(roles[axis] for axis in order[:-2])
+    return leading.replace("Y", "Z").replace("X", "Z") + "YX"
 
 
 def matching(ours: str, theirs: str, may_lack: str = "C") -> list[int]:

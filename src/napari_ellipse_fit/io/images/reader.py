@@ -1,6 +1,8 @@
 """An image file as it is measured: the plane last, and one channel chosen."""
 
 import os
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,7 +56,31 @@ def open_image(
     crop: Crop | None = None,
 ) -> Dataset:
     """The arguments are the command's options. Axes of length 1 are dropped."""
-    image = open_file(path, labels=labels, series=series).with_roles(axes).planes_last()
+    image = _arranged(path, labels, axes, series)
+    if image.rgb and (channel is None or "C" in image.axes):
+        if labels and _is_opaque_grey(image.data):
+            image = image.at(len(image.shape), 0)
+        elif (count := image.length("S")) not in (3, 4):
+            raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {count}")
+    return with_channel(image.cropped(crop), channel)
+
+
+def open_all(path: Path, *, labels: bool = False) -> Iterator[Dataset]:
+    """Each image of a file, with all its channels and any data bar."""
+    try:
+        yield _arranged(path, labels, None, None)
+    except ValueError as error:
+        if not (several := re.search(r"holds (\d+) image", str(error))):
+            raise
+        for series in range(1, int(several[1]) + 1):
+            yield _arranged(path, labels, None, series, lazy=True)
+
+
+def _arranged(
+    path: Path, labels: bool, axes: str | None, series: int | None, lazy: bool = False
+) -> Dataset:
+    image = open_file(path, labels=labels, series=series, lazy=lazy)
+    image = image.with_roles(axes).planes_last()
     if series is not None:
         image = replace(image, record={**image.record, "series": series})
     if "M" in image.axes:
@@ -62,12 +88,7 @@ def open_image(
             f"its planes are {image.length('M')} tiles of a mosaic, each in its own "
             "coordinates: an object where they overlap is measured in each"
         )
-    if image.rgb and (channel is None or "C" in image.axes):
-        if labels and _is_opaque_grey(image.data):
-            image = image.at(len(image.shape), 0)
-        elif (count := image.length("S")) not in (3, 4):
-            raise ValueError(f"RGB needs 3 or 4 samples; the axis S has {count}")
-    return with_channel(image.cropped(crop), channel)
+    return image
 
 
 def with_channel(image: Dataset, channel: str | None) -> Dataset:

@@ -97,7 +97,7 @@ class Options:
         self._has_depth = False
         # Values that their controls can only name; and what ``set_finding`` replaced.
         self._held: dict[Setting, Any] = {}
-        self._replaced: dict[Setting, Any] = {}
+        self._replaced: dict[str, Any] = {}
         region, method = _NAMED["region"], _NAMED["method"]
         own = {
             region: choice(
@@ -133,8 +133,9 @@ class Options:
         self._lay_out(last)
         self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
         self.threshold.changed.connect(self._suggest_value)
-        for setting, control in self._controls.items():
-            control.changed.connect(lambda _, s=setting: self._replaced.pop(s, None))
+        for name, setting in _NAMED.items():
+            changed = self._controls[setting].changed
+            changed.connect(lambda _, name=name: self._replaced.pop(name, None))
         further = self.threshold_value, self.preview, self.keep_labels
         for control in (*self._controls.values(), *further):
             control.changed.connect(self._show_what_applies)
@@ -167,8 +168,8 @@ class Options:
         self.region.reset_choices()
         self._image = weakref.ref(layer) if isinstance(layer, Image) else lambda: None
         if is_other:
-            for setting, value in [*self._replaced.items()]:
-                self._controls[setting].value = value
+            for name, value in [*self._replaced.items()]:
+                self.set_value(name, value)
             self._replaced.clear()
         if isinstance(layer, Image):
             self._suit_steps_to(*layer.contrast_limits)
@@ -211,18 +212,21 @@ class Options:
         """What was learnt of this image; the next one gets the user's own again."""
         for name, setting in _NAMED.items():
             if setting.group == "finding":
-                own = self._replaced.get(setting, self._controls[setting].value)
+                own = None
+                with suppress(ValueError):
+                    own = self._replaced.get(name, self._value(setting))
                 self.set_value(name, getattr(finding, setting.name))
-                self._replaced[setting] = own
+                self._replaced[name] = own
 
     def magnify(self, factor: float) -> None:
         """Keep the typed lengths to as many pixels as they were."""
         replaced, applying = dict(self._replaced), self._applying()
-        with suppress(ValueError):
-            for name, setting in _NAMED.items():
-                if setting.is_length and setting in applying:
+        for name, setting in _NAMED.items():
+            if setting.is_length and setting in applying:
+                with suppress(ValueError):
                     self.set_value(name, forms.scaled(self._value(setting), factor))
-        self._replaced = replaced
+                if name in replaced:
+                    self._replaced[name] = forms.scaled(replaced[name], factor)
 
     def _applying(self) -> list[Setting]:
         """Those that matter to this kind of layer, as the others stand."""

@@ -1,6 +1,5 @@
 """What a layer's axes are, and what its file says of a pixel's size."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -94,12 +93,8 @@ def _described(path: Path, _changed: int) -> Dataset | None:
 
 def file_calibration(layer: Layer) -> Calibration | None:
     """The pixel size that a layer's file records; of a z-stack, the voxel's."""
-    stored = file_dataset(layer)
-    for rank in (3, 2)["Z" not in stored.axes :] if stored.steps else ():
-        with suppress(ValueError):
-            calibration = stored.stated_calibration(None, rank)
-            return calibration if calibration.unit in METRES else None
-    return None
+    size = file_dataset(layer).usable_calibration()
+    return size if size is not None and size.unit in METRES else None
 
 
 def axis_letters(layer: Layer) -> str:

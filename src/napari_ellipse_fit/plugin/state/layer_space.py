@@ -10,7 +10,9 @@ from napari.layers import Layer
 
 from ...review.space import Space, known_unit, without_defaults
 from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ...table.roles import UNKNOWN, roles_viewed
 from ...table.units import unit_name
+from .layer_axes import dataset_of
 
 # Long basis vectors keep a large offset from costing digits.
 _REACH = 2.0**30
@@ -21,7 +23,11 @@ def space_of(layer: Layer, viewer_order: Sequence[int], rank: int = 2) -> Space:
     missing = len(viewer_order) - layer.ndim
     axes = [int(axis) - missing for axis in viewer_order if axis >= missing]
     order = (*sorted(axes[:-rank]), *axes[-rank:])
-    return Space(placement_of(layer), order, _calibrate(layer, order, rank).to_record())
+    calibration, dataset = _calibrate(layer, order, rank).to_record(), dataset_of(layer)
+    roles = roles_viewed(dataset.axes, order)[:-rank]
+    interval = dataset.interval if "T" in roles else None
+    known = roles if roles.strip(UNKNOWN) else ""
+    return Space(placement_of(layer), order, calibration, known, interval)
 
 
 def placement_of(layer: Layer) -> dict[str, Any]:

@@ -92,6 +92,8 @@ class Request:
             shapes = list(map(Shape, vertices, layer.shape_type))
             return cls(kind, space, settings, shapes)
         dataset = dataset_of(layer).viewed(space.order)
+        if [*space.order] != sorted(space.order):  # A data bar is not below this plane.
+            dataset = replace(dataset, rows=None)
         data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
         return cls(kind, space, settings, data, dataset=dataset, way=way)
 
@@ -99,7 +101,8 @@ class Request:
         if self.kind == "shapes":
             common = self.settings, self.space.calibration, progress
             return Outcome(measure_shapes(self.data, *common))
-        return measuring.run(self._request(), progress)
+        dataset = self.dataset and self.dataset.cropped(None)
+        return measuring.run(replace(self, dataset=dataset)._request(), progress)
 
     def pick(self, hints: Hints, progress: Report | None = None) -> Picked:
         """See ``pick_objects``. What was asked for stays, wherever it is."""

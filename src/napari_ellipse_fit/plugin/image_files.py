@@ -1,0 +1,81 @@
+"""Image files as layers, with the axes and the scale that the command would use."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.utils.notifications import show_info
+
+from ..dataset import Dataset
+from ..io.images.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
+from ..io.images.reader import open_all
+from ..review.space import known_unit
+from ..table.calibration import PIXEL
+from ..table.roles import NAMES, depth_axis
+from .samples import LayerData
+from .state.layer_axes import DATASET, PATH
+
+# As for napari's own reader, these types hold labels.
+_OF_LABELS = ("bool", "int32", "uint32", "int64", "uint64")
+
+
+def is_image_file(path: Path) -> bool:
+    return path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path)
+
+
+def image_layers(path: Path, most: int) -> list[LayerData]:
+    """One for each image of a file or field of a plate, and for labels within it."""
+    layers: list[LayerData] = []
+    for field in fields_of(path):
+        name = "/".join(
+            [path.stem.removesuffix(".ome"), *field.relative_to(path).parts]
+        )
+        for image in open_all(field):
+            if len(layers) == most:
+                show_info(f"{path.name}: only its first {most} images were opened")
+                return layers
+            for note in image.notes:
+                show_info(f"{path.name}: {note}")
+            series = f" {image.record['series']}" if "series" in image.record else ""
+            layers.append(_layer(image, field, name + series, labels=False))
+        if (field / "labels").is_dir():
+            with suppress(ValueError):  # There are several; each opens by its own path.
+                (labels,) = open_all(field, labels=True)
+                layers.append(_layer(labels, field, f"{name} labels", labels=True))
+    return layers
+
+
+def _layer(image: Dataset, path: Path, name: str, *, labels: bool) -> LayerData:
+    is_pyramid = len(image.levels) > 1
+    options = _placement(image) | {
+        "name": name,
+        "multiscale": is_pyramid,
+        "metadata": {DATASET: image, PATH: str(path)},
+    }
+    data = [*image.levels] if is_pyramid else image.data
+    if labels or (image.data.dtype.name in _OF_LABELS and not image.channels):
+        return data, options, "labels"
+    return data, options | {"rgb": image.rgb}, "image"
+
+
+def _placement(image: Dataset) -> dict[str, Any]:
+    ndim, z = len(image.shape), depth_axis(image.leading)
+    scale, translate, units = np.ones(ndim), np.zeros(ndim), [PIXEL] * ndim
+    if (size := image.usable_calibration()) is not None and size.unit != PIXEL:
+        axes = [z or 0, ndim - 2, ndim - 1][-size.rank :]
+        scale[axes], translate[axes] = size.sides, size.offset
+        for axis in axes:
+            units[axis] = known_unit(size.unit)
+    elif size is not None:
+        translate[-2:] = size.offset[-2:]
+    if image.interval is not None:
+        time = image.axes.index("T")
+        scale[time], units[time] = image.interval
+    roles = enumerate(image.axes[:ndim], -ndim)
+    return {
+        "scale": scale,
+        "translate": translate,
+        "units": units,
+        "axis_labels": [NAMES.get(role, str(axis)) for axis, role in roles],
+    }

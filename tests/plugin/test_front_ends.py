@@ -1,0 +1,261 @@
+"""The API, the command and the widget give one table for one file."""
+
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import PIL.Image
+import pytest
+import tifffile
+from file_helpers import run, write_ome_zarr
+from microscope_files import write_czi, write_lif, write_nd2
+from napari.layers import Labels
+from npe2 import PluginManifest
+from qtpy.QtWidgets import QLabel
+from scenes import label_image, lattice, render
+from widget_driver import PLUGIN, ring
+
+from napari_ellipse_fit import (
+    find_ellipses,
+    measure_ellipsoids,
+    measure_image,
+    measure_labels,
+    read_image,
+    read_table,
+)
+from napari_ellipse_fit.finder.options import Finding
+from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
+from napari_ellipse_fit.io.points.reader import POINT_SUFFIXES
+from napari_ellipse_fit.plugin.panels.options import Options
+
+ELLIPSES, SHAPE = lattice(1, 3)
+MOVIE = np.array(
+    [
+        [
+            500 + 2000 * render(ELLIPSES, SHAPE, noise=0.02, rng=t + 9 * c)
+            for c in (0, 1)
+        ]
+        for t in range(3)
+    ]
+).astype("u2")
+LABELS = label_image(ELLIPSES, SHAPE)
+Z, Y, X = np.ogrid[-6:7, -20:21, -25:26]
+SOLID = ((Z / 4.2) ** 2 + (Y / 16) ** 2 + (X / 22) ** 2 < 1).astype("i4")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def imagej(path):
+    metadata = {"axes": "TCYX", "unit": "um", "finterval": 30}
+    tifffile.imwrite(path, MOVIE, imagej=True, resolution=(4, 2), metadata=metadata)
+
+
+def ome(array, axes):
+    sizes = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2}
+    metadata = {"axes": axes, **sizes}
+    return lambda path: tifffile.imwrite(
+        path, array, photometric="minisblack", metadata=metadata
+    )
+
+
+def colour(path):
+    PIL.Image.fromarray((MOVIE[:, 0] // 16).astype("u1").transpose(1, 2, 0)).save(path)
+
+
+def zarr(path):
+    write_ome_zarr(path, MOVIE[:, 0], "tyx", (0.5, 0.25), (7, -3))
+
+
+# How each is written, what measures it, and which channel.
+FILES = {
+    "imagej.tif": (imagej, "find", 2),
+    "zt.ome.tif": (ome(np.tile(LABELS, (2, 3, 1, 1)), "ZTYX"), "labels", None),
+    "solid.ome.tif": (ome(np.stack([SOLID] * 2, 1), "ZTYX"), "ellipsoids", None),
+    "colour.jpg": (colour, "image", None),
+    "shifted.zarr": (zarr, "image", None),
+    "a.czi": (lambda path: write_czi(path, MOVIE, 0.25), "image", 1),
+    "a.nd2": (lambda path: write_nd2(path, MOVIE, 0.25), "find", 2),
+    "a.lif": (lambda path: write_lif(path, MOVIE, 0.25, step=2), "image", 2),
+}
+FUNCTIONS = {
+    "find": find_ellipses,
+    "image": measure_image,
+    "labels": measure_labels,
+    "ellipsoids": measure_ellipsoids,
+}
+
+
+def assert_same(table, expected):
+    pd.testing.assert_frame_equal(
+        table.drop(columns="file", errors="ignore"),
+        expected,
+        check_dtype=False,
+        rtol=1e-6,
+        atol=1e-6,
+    )
+    for key in "axes", "interval", "settings":
+        found, wanted = (t.attrs["ellipse_fit"].get(key) for t in (table, expected))
+        assert found == wanted
+
+
+def from_command(*words):
+    result = run(*words, "--overwrite")
+    assert result.exit_code == 0, result.stderr
+    return read_table("results.csv")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_all_front_ends_give_the_same_table(gl, app, name):
+    write, way, channel = FILES[name]
+    write(Path(name))
+    image = read_image(name, channel=channel, labels=way in ("labels", "ellipsoids"))
+    expected = FUNCTIONS[way](image)
+    assert len(expected) == np.prod(image.shape[:-2]) * 3 or way == "ellipsoids"
+
+    words = ["labels", "--ellipsoids"] if way == "ellipsoids" else [way]
+    words += ["--channel", channel] if channel else []
+    assert_same(from_command(*words, name, "-o", "results.csv"), expected)
+
+    app.viewer.open(name, plugin=PLUGIN)
+    app.settle()
+    app.widget.ellipsoids.value = way == "ellipsoids"
+    if channel:
+        app.widget.channel.value = app.widget.channel.choices[channel - 1]
+    app.press(app.widget.find_button if way == "find" else app.widget.fit_button)
+    app.widget.export("widget.csv")
+    table = read_table("widget.csv")
+    if channel:  # The layer has an axis of channels, and so has its table.
+        assert {*table.pop("axis_1")} == {channel - 1}
+        record = table.attrs["ellipse_fit"]
+        record["axes"] = record["axes"].replace("C", "")
+    assert_same(table, expected)
+
+    app.press(app.widget.copy_command_button)
+    assert_same(from_command(*shlex.split(app.clipboard)[1:]), expected)
+
+
+def test_a_file_opens_with_its_axes_and_scale(gl, app):
+    imagej("a.tif")
+    (layer,) = app.viewer.open("a.tif", plugin=PLUGIN)
+    assert layer.axis_labels == ("time", "channel", "y", "x")
+    assert layer.scale.tolist() == [30, 1, 0.5, 0.25]
+    assert [f"{unit:~P}" for unit in layer.units[2:]] == ["µm"] * 2
+    assert str(layer.units[0]) == "second"
+    np.testing.assert_array_equal(layer.data, MOVIE)
+
+
+def test_each_image_of_a_file_is_a_layer(app):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for size in (1, 2):
+            file.write(LABELS, metadata={"PhysicalSizeX": size, "PhysicalSizeY": size})
+    layers = app.viewer.open("a.ome.tif", plugin=PLUGIN)
+    assert [(type(x), x.name, x.scale[1]) for x in layers] == [
+        (Labels, "a 1", 1),
+        (Labels, "a 2", 2),
+    ]
+    app.widget.source.value = layers[1]
+    app.press(app.widget.copy_command_button)
+    assert "--series 2" in app.clipboard
+
+
+def test_the_viewer_is_offered_what_the_command_reads():
+    """But for the formats of which napari's own reader shows all that there is."""
+    (reader,) = PluginManifest.from_distribution(PLUGIN).contributions.readers
+    suffixes = {pattern[1:] for pattern in reader.filename_patterns}
+    assert {*IMAGE_SUFFIXES, *POINT_SUFFIXES} - suffixes == {".png", ".bmp", ".npy"}
+
+
+def test_time_is_exported_as_time(gl, app):
+    frames = np.tile(LABELS, (3, 1, 1)).astype("u1")
+    tifffile.imwrite("frames.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    app.viewer.open("frames.tif", layer_type="labels")
+    app.fit()
+    app.widget.export("a.geojson")
+    features = json.loads(Path("a.geojson").read_text())["features"]
+    planes = [each["geometry"]["plane"] for each in features[::3]]
+    assert planes == [{"c": -1, "z": 0, "t": t} for t in range(3)]
+
+
+class Video:
+    """It gives one frame at a time, and can't be iterated."""
+
+    frames = np.repeat((MOVIE[:, 0, ..., None] // 16).astype("u1"), 3, axis=-1)
+    shape, dtype, ndim, size = frames.shape, np.uint8, 4, frames.size
+    __iter__ = None
+
+    def __len__(self):
+        return len(self.frames)
+
+    def __getitem__(self, key):
+        return self.frames[key]
+
+
+def test_a_video_that_can_only_be_indexed(gl, app):
+    expected = measure_image(Video.frames)
+    pd.testing.assert_frame_equal(measure_image(Video()), expected)
+    app.viewer.add_image(Video(), rgb=True, contrast_limits=(0, 255))
+    app.fit()
+    app.widget.intensity.value = app.widget.intensity.choices[:2]
+    app.answered()
+    app.widget.export("a.csv")
+    table = read_table("a.csv")
+    np.testing.assert_allclose(table["area"], expected["area"])
+    assert (table[["intensity_mean", "intensity_mean_red"]] > 140).all(axis=None)
+
+
+@pytest.mark.parametrize(("header", "z_unit"), [("Z (µm)", "µm"), ("Z (nm)", "nm")])
+def test_points_with_a_physical_z_open_in_space(app, header, z_unit):
+    heights = np.linspace(-0.9, 0.9, 7)
+    radii = np.sqrt(1 - heights**2)
+    yx = np.vstack([ring((30, 30, 20 * r, 12 * r, 0)) for r in radii])
+    z = np.repeat(8 * heights, 12) * (1000 if z_unit == "nm" else 1)
+    points = pd.DataFrame({"X (µm)": yx[:, 1], "Y (µm)": yx[:, 0], header: z})
+    points.to_csv("a.csv", index=False)
+    (layer,) = app.viewer.open("a.csv", plugin=PLUGIN)
+    assert [f"{unit:~P}" for unit in layer.units] == [z_unit, "µm", "µm"]
+    app.widget.ellipsoids.value = True
+    app.fit()
+    app.widget.export("b.csv")
+    found = read_table("b.csv")[["semi_major", "semi_middle", "semi_minor"]]
+    np.testing.assert_allclose(found, [[20, 12, 8]], rtol=1e-4)
+
+
+def test_options_have_headings_for_what_applies(gl, app):
+    def headings():
+        app.settle()
+        labels = app.widget.native.findChildren(QLabel)
+        shown = (each for each in labels if each.isVisibleTo(app.widget.native))
+        return [each.text() for each in shown if "bold" in each.styleSheet()][:-1]
+
+    app.viewer.add_image(MOVIE[0, 0])
+    app.unfold("Options")
+    assert headings() == [
+        "For Find and Pick",
+        "For Fit by threshold",
+        "Fitting the outline",
+    ]
+    app.widget.source.value = app.viewer.add_labels(LABELS)
+    assert headings() == ["Reading the labels", "Fitting the outline"]
+
+
+def test_what_was_learnt_of_one_image_is_not_imposed_on_the_next(gl, app):
+    first, second = (app.viewer.add_image(plane) for plane in MOVIE[0])
+    options = Options(lambda: None, lambda: None, [], list)
+    app.qtbot.addWidget(options.panel.native)
+    options.set_source("image", first)
+    options.diameter.value = "5-50"
+    options.set_finding(Finding(dark_objects=True, diameter=(10, 20)))
+    options.magnify(2)
+    options.set_source("image", first)
+    assert options.settings().finding == Finding(dark_objects=True, diameter=(20, 40))
+    options.set_source("image", second)
+    assert options.objects.value == "automatic"
+    assert options.settings().finding == Finding(diameter=(10, 100))
+    options.objects.value = "dark"  # The user's own word holds for all.
+    options.set_source("image", first)
+    assert options.settings().finding.dark_objects
