@@ -81,9 +81,8 @@ class Dataset:
             rgb = None if is_wide and data.dtype != bool else False
         tiled = TiledArray(data, what, rgb)
         names = getattr(array, "dims", None) or [""] * len(data.shape)
-        roles = "".join(map(role_named, names))[: len(tiled.shape) - 2]
-        leading = roles.replace("Y", UNKNOWN).replace("X", UNKNOWN)
-        return cls([data], leading + "YX" + "S" * tiled.rgb)
+        roles = roles_viewed("".join(map(role_named, names)), range(len(tiled.shape)))
+        return cls([data], roles + "S" * tiled.rgb)
 
     def __deepcopy__(self, _: object) -> Dataset:
         """It never changes, and may be large."""

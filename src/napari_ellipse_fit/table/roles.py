@@ -36,7 +36,7 @@ def role_words(roles: str) -> str:
 def roles_viewed(roles: str, order: Sequence[int]) -> str:
     """In a viewer's order: the last two are the plane, whatever they were."""
     leading = "".join(roles[axis] for axis in order[:-2])
-    return leading.replace("Y", "Z").replace("X", "Z") + "YX"
+    return leading.replace("Y", UNKNOWN).replace("X", UNKNOWN) + "YX"
 
 
 def matching(ours: str, theirs: str, may_lack: str = "C") -> list[int]:
