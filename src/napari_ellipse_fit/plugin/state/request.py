@@ -91,7 +91,8 @@ class Request:
             vertices = map(space.from_layer, layer.data)
             shapes = list(map(Shape, vertices, layer.shape_type))
             return cls(kind, space, settings, shapes)
-        dataset = dataset_of(layer).viewed(space.order)
+        # The space has the interval: times are added as the table is shown.
+        dataset = replace(dataset_of(layer).viewed(space.order), steps={})
         if [*space.order] != sorted(space.order):  # A data bar is not below this plane.
             dataset = replace(dataset, rows=None)
         data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
