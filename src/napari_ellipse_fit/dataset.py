@@ -88,12 +88,17 @@ class Dataset:
         """It never changes, and may be large."""
         return self
 
+    def measurable(self) -> Any:
+        """The pixels, with NaN for what was never scanned."""
+        data = full_resolution(self.data, "the image")
+        if self.valid is None:
+            return data
+        unknown = np.result_type(data.dtype, np.float32).type(np.nan)
+        return np.where(self.valid, data.astype(unknown.dtype), unknown)
+
     def tiled(self, what: str, channel: tuple[int, int] | None = None) -> TiledArray:
-        """To be measured: what was never scanned is NaN."""
-        data = self.data
-        if self.valid is not None and not (self.rgb and what == "labels"):
-            unknown = np.result_type(data.dtype, np.float32).type(np.nan)
-            data = np.where(self.valid, data.astype(unknown.dtype), unknown)
+        is_coded = self.rgb and what == "labels"  # Such colours have no room for NaN.
+        data = self.data if is_coded else self.measurable()
         return TiledArray(data, what, self.rgb, channel)
 
     @property

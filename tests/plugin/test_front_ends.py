@@ -29,6 +29,7 @@ from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.points.reader import POINT_SUFFIXES
 from napari_ellipse_fit.plugin.panels.options import Options
+from napari_ellipse_fit.plugin.state.layer_axes import Pixels, order_like
 
 ELLIPSES, SHAPE = lattice(1, 3)
 MOVIE = np.array(
@@ -178,6 +179,16 @@ def test_time_is_exported_as_time(gl, app):
     features = json.loads(Path("a.geojson").read_text())["features"]
     planes = [each["geometry"]["plane"] for each in features[::3]]
     assert planes == [{"c": -1, "z": 0, "t": t} for t in range(3)]
+
+
+def test_layers_are_matched_by_role(gl, app):
+    stack = np.arange(3 * 2 * 4)[:, None, None] * np.ones((5, 6))
+    image = app.viewer.add_image(stack.reshape(3, 2, 4, 5, 6), axis_labels=[*"tczyx"])
+    labels = app.viewer.add_labels(np.ones((4, 3, 5, 6), int), axis_labels=[*"ztyx"])
+    assert order_like(image, labels) == (2, 1, 0, 3, 4)
+    assert Pixels(order_like(image, labels))(image)[3, 1, 2, 0, 0] == 2 * 8 + 4 + 3
+    labels.axis_labels = [*"ptyx"]
+    assert order_like(image, labels) is None
 
 
 class Video:

@@ -114,7 +114,7 @@ def _remarks(invocation: Invocation, image: Dataset, table: pd.DataFrame) -> lis
     """How labels were read; or signs of the wrong command or setting for an image."""
     if invocation.source == "labels":
         return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]
-    pixels, source = middle_of(image.tiled("image").data, image.rgb), invocation.source
+    pixels, source = middle_of(image.measurable(), image.rgb), invocation.source
     dark = invocation.settings.thresholding.dark_objects
     if look_of(pixels, image.rgb) == "labels":
         return ["this looks like a label image: give it to 'ellipse-fit labels'"]

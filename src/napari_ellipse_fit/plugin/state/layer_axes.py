@@ -1,9 +1,11 @@
 """What a layer's axes are, and what its file says of a pixel's size."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ...dataset import Dataset, Step, channel_names
@@ -11,9 +13,9 @@ from ...io.images.file_kinds import PICTURE_SUFFIXES
 from ...io.images.formats import open_file
 from ...outline.reading.coding import unpacked
 from ...table.calibration import Calibration
-from ...table.roles import UNKNOWN, depth_axis, role_named
+from ...table.roles import UNKNOWN, depth_axis, matching, role_named
 from ...table.units import METRES
-from ...tiles.array import sliceable
+from ...tiles.array import sliceable, transposed
 
 # In a layer's metadata: the file that it was made from; the ``Dataset`` that our reader
 # opened; and whether its numbers are colours, which a Labels layer can't hold.
@@ -99,6 +101,34 @@ def file_calibration(layer: Layer) -> Calibration | None:
 
 def axis_letters(layer: Layer) -> str:
     return dataset_of(layer).axes[: layer.ndim]
+
+
+def order_like(layer: Layer, picture: Layer) -> tuple[int, ...] | None:
+    """A layer's axes as those of the same roles lie in a picture; None if none do.
+
+    An axis of channels stays where it is, be it one by name or just one too many.
+    """
+    own, wanted = axis_letters(layer)[:-2], axis_letters(picture)[:-2].replace("C", "")
+    axes = [axis for axis, role in enumerate(own) if role != "C"]
+    axes = axes[max(len(axes) - len(wanted), 0) :]
+    try:
+        places = matching(wanted, "".join(own[axis] for axis in axes))
+    except ValueError:
+        return None
+    order = np.arange(layer.ndim)
+    order[axes] = order[axes][np.argsort(places)]
+    return tuple(order.tolist())
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Gives a layer's present pixels with its axes in an order, ready to measure."""
+
+    order: tuple[int, ...]
+
+    def __call__(self, layer: Layer) -> Any:
+        data = dataset_of(layer).measurable()
+        return transposed(data, (*self.order, *range(layer.ndim, len(data.shape))))
 
 
 def volume_order(layer: Layer | None) -> tuple[int, ...] | None:
