@@ -2,6 +2,7 @@
 
 import struct
 
+import numpy as np
 from pylibCZIrw import czi
 
 CHANNELS = "Blue", "Green"
@@ -22,23 +23,50 @@ def write_czi(path, array, side, step=0):
         )
 
 
+def write_czi_blocks(path, blocks):
+    """Each is (pixels, (x, y), indices), where the index S is the scene."""
+    with czi.create_czi(str(path)) as file:
+        for pixels, location, indices in blocks:
+            plane = {name: n for name, n in indices.items() if name != "S"}
+            pixels = np.atleast_3d(pixels).copy()
+            file.write(pixels, location, plane, scene=indices.get("S", 0))
+        file.write_metadata(scale_x=1e-6, scale_y=1e-6)
+
+
 def write_lif(path, array, side, step=0):
-    """An XML header, then a block of memory. A length runs from centre to centre."""
-    t, c, y, x = array.strides
+    sizes = {"X": side, "Y": side, "Z": step, "T": 2.0}
+    write_lif_scan(path, array, "ZCYX" if step else "TCYX", sizes)
+
+
+def write_lif_scan(path, array, axes, steps, width=None):
+    """An XML header, then a block of memory. A length runs from centre to centre.
+
+    The array is stored as it is. S holds blue, green and red; rows are padding from
+    ``width`` on.
+    """
+    array = array.copy()
+    lengths = dict(zip(axes, array.shape, strict=True)) | (
+        {"X": width} if width else {}
+    )
+    strides = dict(zip(axes, array.strides, strict=True))
+    names = CHANNELS[: lengths.get("C", 1)]
+    names = ("Blue", "Green", "Red") if "S" in axes else names
     channels = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" Min="0" '
-        f'NameOfMeasuredQuantity="" Max="65535" Unit="" LUTName="{name}" '
-        f'IsLUTInverted="0" BytesInc="{k * c}" BitInc="0"/>'
-        for k, name in enumerate(CHANNELS)
+        f'<ChannelDescription DataType="0" ChannelTag="{(3 - k) * ("S" in axes)}" '
+        f'Resolution="{8 * array.itemsize}" Min="0" NameOfMeasuredQuantity="" '
+        f'Max="65535" Unit="" LUTName="{name}" IsLUTInverted="0" BitInc="0" '
+        f'BytesInc="{k * strides.get("C", array.itemsize)}"/>'
+        for k, name in enumerate(names)
     )
     dimensions = "".join(
-        f'<DimensionDescription DimID="{kind}" NumberOfElements="{n}" Origin="0" '
-        f'Length="{(n - 1) * size * 1e-6}" Unit="m" BytesInc="{skip}" BitInc="0"/>'
-        for kind, n, size, skip in [
-            (1, array.shape[3], side, x),
-            (2, array.shape[2], side, y),
-            (3 if step else 4, len(array), step or side, t),
+        f'<DimensionDescription DimID="{kind}" NumberOfElements="{lengths[axis]}" '
+        f'Length="{(lengths[axis] - 1) * steps.get(axis, 0) * factor}" Origin="0" '
+        f'Unit="{unit}" BytesInc="{strides[axis]}" BitInc="0"/>'
+        for axis, kind, unit, factor in [
+            *(("X", 1, "m", 1e-6), ("Y", 2, "m", 1e-6), ("Z", 3, "m", 1e-6)),
+            *(("T", 4, "s", 1), ("M", 10, "", 0)),
         ]
+        if axis in axes
     )
     xml = (
         '<LMSDataContainerHeader Version="2"><Element Name="project"><Data>'
@@ -71,46 +99,66 @@ def _variant(name, value):
 
 
 def write_nd2(path, array, side, step=0):
-    """Named chunks, then a map of them."""
-    frames, channels, height, width = array.shape
+    write_nd2_loops(path, array, "Z" if step else "T", side, step)
+
+
+def _loop(role, count, step):
+    if role == "P":
+        points = {f"p{k}": {"dPosX": 5000.0 * k, "dPosY": 0.0} for k in range(count)}
+        return {"eType": 2, "uLoopPars": {"uiCount": count, "Points": points}}
+    if role == "Z":
+        slices = {"uiCount": count, "dZLow": 0.0, "dZHigh": step * (count - 1.0)}
+        slices |= {"dZStep": float(step), "dZHome": 0.0, "iType": 0}
+        return {"eType": 4, "uLoopPars": slices | {"bZInverted": False}}
+    times = {"uiCount": count, "dStart": 0.0, "dPeriod": 2000.0, "dDuration": 0.0}
+    return {"eType": {"T": 1, "U": 7}[role], "uLoopPars": times}
+
+
+def write_nd2_loops(path, array, loops, side, step=0, *, stored=None, seconds=None):
+    """Named chunks, then a map of them. The array is (*loops, C, Y, X).
+
+    Three channels are one of colour: blue, green, red. T is planned for every 2 s. Only
+    the first frames may be ``stored``, and the clock's ``seconds`` kept for each.
+    """
+    *counts, components, height, width = array.shape
+    frames = array.reshape(-1, components, height, width)[:stored]
     light = {
         "pFluorescentProbe": {"m_sName": ""},
         "pFilterPath": {"m_pFilter": {"f": {"m_sName": ""}}},
     }
-    planes = {
-        f"a{k}": {"sDescription": name, **light} for k, name in enumerate(CHANNELS)
-    }
+    names = CHANNELS[: 1 if components == 3 else components]
+    planes = {f"a{k}": {"sDescription": name, **light} for k, name in enumerate(names)}
     attributes = {
-        **{"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * channels * width},
-        **{"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiComp": channels},
-        "uiSequenceCount": frames,
+        **{"uiWidth": width, "uiHeight": height, "uiComp": components},
+        **{"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": len(frames)},
+        "uiWidthBytes": 2 * components * width,
     }
     picture = {
         **{"bCalibrated": True, "dCalibration": side},
-        "sPicturePlanes": {"uiCount": channels, "sPlaneNew": planes},
+        "sPicturePlanes": {"uiCount": len(names), "sPlaneNew": planes},
     }
-    times = {"uiCount": frames, "dStart": 0.0, "dPeriod": 1.0, "dDuration": 0.0}
-    slices = {"uiCount": frames, "dZLow": 0.0, "dZHigh": step * (frames - 1.0)}
-    slices |= {"dZStep": float(step), "dZHome": 0.0, "iType": 0, "bZInverted": False}
+    experiment = {}
+    for role, count in reversed([*zip(loops, counts, strict=True)]):
+        inner = {"ppNextLevelEx": {"i0": experiment}} if experiment else {}
+        experiment = _loop(role, count, step) | inner
     chunks = {
         b"ImageAttributesLV!": _variant("SLxImageAttributes", attributes),
         b"ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
-        b"ImageMetadataLV!": _variant(
-            "SLxExperiment",
-            {"eType": 4, "uLoopPars": slices}
-            if step
-            else {"eType": 1, "uLoopPars": times},
-        ),
         **{
             b"ImageDataSeq|%d!" % t: bytes(8) + frame.transpose(1, 2, 0).tobytes()
-            for t, frame in enumerate(array)
+            for t, frame in enumerate(frames)
         },
     }
+    if experiment:
+        chunks[b"ImageMetadataLV!"] = _variant("SLxExperiment", experiment)
+    if seconds is not None:
+        chunks[b"CustomData|AcqTimesCache!"] = np.multiply(seconds, 1000.0).tobytes()
 
     def chunk(name, data):
         return struct.pack("<IIQ", 0x0ABECEDA, len(name), len(data)) + name + data
 
-    content = chunk(b"ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0"))
+    signature = b"ND2 FILE SIGNATURE CHUNK NAME01!"
+    content = bytearray(chunk(signature, b"Ver3.0".ljust(64, b"\0")))
     places = b""
     for name, data in chunks.items():
         places += name + struct.pack("<QQ", len(content), len(data))

@@ -20,7 +20,7 @@ from napari_ellipse_fit import (
 )
 from napari_ellipse_fit.cli import main
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.io.images import stored_image
+from napari_ellipse_fit.io.images import lazy
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.threshold.options import Thresholding
 
@@ -262,7 +262,7 @@ def test_files_of_one_name_get_outputs_of_their_own():
 
 
 def test_chunked_files_give_the_rows_of_the_array(monkeypatch):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", 0)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", 0)
     stack = np.stack([LABELS, LABELS[::-1]])
     write_ome_zarr("a.zarr", stack, "tyx", (0.5, 0.5))
     write_imagej_tiff("b.tif", stack, 0.5, axes="TYX")

@@ -47,7 +47,7 @@ def test_the_step_comes_from_microscopes(write, tmp_path):
 
 
 def test_a_step_is_never_guessed():
-    imagej("a.tif")
+    imagej("a.tif", spacing=0)
     result = run("labels", "a.tif", "--ellipsoids")
     assert result.exit_code == 1
     assert "no step between its slices" in result.stderr

@@ -15,7 +15,7 @@ from scenes import render
 from synthetic import rasterise
 
 from napari_ellipse_fit.cli.paths import distinct_names
-from napari_ellipse_fit.io.images import stored_image
+from napari_ellipse_fit.io.images import lazy
 
 SHAPE, ELLIPSE = (96, 128), (59.5, 39.5, 30, 15, 0)
 MASK = rasterise(ELLIPSE, SHAPE).astype(np.uint8)
@@ -198,7 +198,7 @@ def test_a_pickle_is_never_opened():
 @pytest.mark.parametrize("eager_bytes", [0, 2**30])
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_microscopes_own_files(suffix, eager_bytes, monkeypatch):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", eager_bytes)
     frames = [(0 * GREY, np.roll(GREY, 5 * t, axis=1)) for t in range(3)]
     WRITERS[suffix](Path(f"a{suffix}"), np.array(frames, np.uint16), 0.25)
     assert "2 channels (Blue, Green)" in run("image", ".").stderr
@@ -222,6 +222,7 @@ def test_a_damaged_one_stops_no_other(suffix):
 
 def test_no_image_is_passed_over_without_a_word(monkeypatch):
     monkeypatch.setitem(sys.modules, "liffile", None)
+    monkeypatch.delitem(sys.modules, "napari_ellipse_fit.io.images.leica", False)
     for name in ("a.lif", "b.oib"):
         Path(name).write_bytes(b"image")
     np.save("c.npy", MASK)

@@ -33,7 +33,8 @@ _HELP: dict[Source, str] = {
     """,
     "image": """Threshold images and fit an ellipse to each object.
 
-    Reads TIFF, PNG, JPEG, BMP, CZI, ND2, LIF, npy, zarr and OME-Zarr.
+    Reads TIFF, PNG, JPEG, BMP, JPEG 2000, CZI, ND2, LIF, LSM, slides, MRC, DM3, DM4,
+    videos, npy, zarr and OME-Zarr.
 
     \b
     Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/

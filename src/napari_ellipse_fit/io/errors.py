@@ -1,5 +1,6 @@
 """The wording that the readers' messages share."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,3 +24,30 @@ def naming(path: Path | str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+@contextmanager
+def parsing(path: Path) -> Iterator[None]:
+    """Whatever a format's library raises, make it one line about the file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        is_ours = str(frame.f_globals.get("__name__")).startswith(f"{__package__}.")
+        if (is_ours and isinstance(error, ValueError)) or (
+            isinstance(error, OSError) and error.errno
+        ):
+            raise
+        cause = str(error).strip().partition("\n")[0][:120] or type(error).__name__
+        raise ValueError(
+            f"the file is damaged, or is no {path.suffix.lower()} file that can be "
+            f"read ({cause})"
+        ) from error
+
+
+class SeveralImages(ValueError):
+    """One of a file's images must be chosen. ``names`` has an entry for each."""
+
+    names: tuple[str, ...] = ()

@@ -3,13 +3,15 @@ import pickle
 import imagecodecs
 import numpy as np
 import PIL.Image
+import PIL.ImageOps
 import pytest
 import tifffile
 import zarr
 from file_helpers import add_array, write_ome_zarr
 
 from napari_ellipse_fit.io import limits
-from napari_ellipse_fit.io.images import stored_image, tiff
+from napari_ellipse_fit.io.images import lazy
+from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.images.reader import open_image
 
 STACK = np.random.default_rng(0).integers(0, 2**16, (2, 5, 3, 40, 50), np.uint16)
@@ -152,7 +154,7 @@ def test_a_file_of_several_images_needs_a_choice(tmp_path):
 
 @pytest.mark.parametrize("eager_bytes", [0, 10**6])
 def test_an_ome_set_of_files_is_one_image(tmp_path, monkeypatch, eager_bytes):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", eager_bytes)
     files = "".join(
         f'<TiffData FirstT="{t}" PlaneCount="1">'
         f'<UUID FileName="{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
@@ -175,13 +177,13 @@ def test_an_ome_set_of_files_is_one_image(tmp_path, monkeypatch, eager_bytes):
         opened(tmp_path / "0.ome.tif")
 
 
-@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize(
     "kind", [{"imagej": True}, {"metadata": None}, {}, {"ome": True}]
 )
-def test_a_stack_that_is_cut_short_is_refused(tmp_path, monkeypatch, kind, lazy):
-    if lazy:
-        monkeypatch.setattr(stored_image, "EAGER_BYTES", 0)
+def test_a_stack_that_is_cut_short_is_refused(tmp_path, monkeypatch, kind, is_large):
+    if is_large:
+        monkeypatch.setattr(lazy, "EAGER_BYTES", 0)
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, STACK[0, :, 0], **kind)
     path.write_bytes(path.read_bytes()[:15000])
@@ -196,7 +198,7 @@ def test_a_stack_that_is_cut_short_is_refused(tmp_path, monkeypatch, kind, lazy)
 def test_missing_tiles_are_not_read_as_background(
     tmp_path, monkeypatch, layout, eager_bytes
 ):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", eager_bytes)
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, PLANE, **layout)
     with tifffile.TiffFile(path) as file:
@@ -216,8 +218,8 @@ def test_missing_tiles_are_not_read_as_background(
     ],
 )
 def test_a_large_tiff_is_read_in_pieces(tmp_path, monkeypatch, layout):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", 1000)
-    monkeypatch.setattr(tiff, "_CHUNK_BYTES", 2048)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", 1000)
+    monkeypatch.setattr(lazy, "CHUNK_BYTES", 2048)
     path = tmp_path / "a.ome.tif"
     metadata = {"axes": "TZCYX"}
     tifffile.imwrite(path, STACK, photometric="minisblack", metadata=metadata, **layout)
@@ -233,14 +235,14 @@ def test_a_pyramid_is_read_at_full_resolution(tmp_path, monkeypatch):
         file.write(PLANE, subifds=1, tile=(16, 16))
         file.write(PLANE[::2, ::2], subfiletype=1, tile=(16, 16))
     assert_pixels(opened(tmp_path / "a.ome.tif"), PLANE)
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", 0)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", 0)
     fine, coarse = opened(tmp_path / "a.ome.tif").levels
     np.testing.assert_array_equal(fine, PLANE)
     np.testing.assert_array_equal(coarse, PLANE[::2, ::2])
 
 
 def test_what_must_be_decoded_in_one_piece_is_limited(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", 0)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", 0)
     monkeypatch.setattr(limits, "BLOCK_BYTES", 3000)
     PIL.Image.fromarray(PLANE).save(tmp_path / "a.png")
     tifffile.imwrite(tmp_path / "a.tif", PLANE, compression="zlib")
@@ -293,7 +295,7 @@ def test_plain_zarr(tmp_path):
 def test_planes_written_in_a_loop_are_a_stack(
     tmp_path, monkeypatch, compression, eager_bytes
 ):
-    monkeypatch.setattr(stored_image, "EAGER_BYTES", eager_bytes)
+    monkeypatch.setattr(lazy, "EAGER_BYTES", eager_bytes)
     path = tmp_path / "a.tif"
     for plane in STACK[0, :, 0]:
         tifffile.imwrite(path, plane, append=True, compression=compression)
@@ -325,3 +327,45 @@ def test_a_short_last_axis_is_not_the_width_of_the_plane(tmp_path, name):
     assert_pixels(opened(path, labels=True), COLOUR[..., 0])
     save(path, COLOUR)
     assert opened(path, labels=True).rgb
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("name", ["a.jpg", "a.png"])
+def test_a_picture_is_set_upright(tmp_path, name, orientation):
+    exif = PIL.Image.Exif()
+    exif[274] = orientation
+    PIL.Image.fromarray(COLOUR).save(tmp_path / name, exif=exif)
+    image = opened(tmp_path / name)
+    with PIL.Image.open(tmp_path / name) as picture:
+        assert_pixels(image, np.asarray(PIL.ImageOps.exif_transpose(picture)))
+    assert image.record.get("exif_orientation", 1) == orientation
+    assert len(image.notes) == (orientation > 1)
+
+
+def test_the_orientation_of_a_tiff_is_named(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, extratags=[(274, "H", 1, 3, True)])
+    image = opened(tmp_path / "a.tif")
+    assert_pixels(image, PLANE)
+    assert "Orientation" in image.notes[0]
+
+
+@pytest.mark.parametrize("name", ["a.jp2", "a.j2k"])
+@pytest.mark.parametrize("pixels", [PLANE // 16, np.dstack(STACK[0, 0] // 16)])
+def test_jpeg_2000_keeps_its_numbers(tmp_path, name, pixels):
+    options = {"bitspersample": 12, "codecformat": name[2:], "reversible": True}
+    (tmp_path / name).write_bytes(imagecodecs.jpeg2k_encode(pixels, **options))
+    assert_pixels(opened(tmp_path / name), pixels)
+
+
+def test_a_format_that_is_not_read_says_what_to_do(tmp_path):
+    (tmp_path / "a.HEIC").write_bytes(b"\0\0\0\x18ftypheic")
+    with pytest.raises(ValueError, match=r"\.heic files are not read: export"):
+        opened(tmp_path / "a.HEIC")
+
+
+@pytest.mark.parametrize("suffix", IMAGE_SUFFIXES)
+def test_nonsense_gets_one_line(tmp_path, suffix, capfd):
+    (tmp_path / f"a{suffix}").write_bytes(b"This is no image.\n" * 100)
+    with pytest.raises(ValueError, match=r"\A[^\n]{10,300}\Z"):
+        opened(tmp_path / f"a{suffix}")
+    assert capfd.readouterr().err == ""

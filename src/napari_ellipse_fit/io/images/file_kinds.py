@@ -5,15 +5,29 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2")
-PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp")
-MICROSCOPE_SUFFIXES = (".czi", ".nd2", ".lif")
-IMAGE_SUFFIXES = (*TIFF_SUFFIXES, *PICTURE_SUFFIXES, *MICROSCOPE_SUFFIXES, ".npy")
+PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".jp2", ".j2k")
+# The module that reads each kind.
+READERS = {
+    "tiff": (
+        *(".tif", ".tiff", ".btf", ".tf8", ".tf2", ".lsm", ".stk"),
+        *(".svs", ".ndpi", ".scn", ".qptiff"),
+    ),
+    "pictures": PICTURE_SUFFIXES,
+    "zeiss": (".czi",),
+    "nikon": (".nd2",),
+    "leica": (".lif",),
+    "gatan": (".dm3", ".dm4"),
+    "mrc": (".mrc", ".mrcs", ".rec", ".st", ".ali"),
+    "video": (".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".wmv", ".mpg"),
+    "arrays": (".npy",),
+}
+IMAGE_SUFFIXES = tuple(suffix for suffixes in READERS.values() for suffix in suffixes)
 # Images all the same, which must not be passed over without a word.
 UNREAD_SUFFIXES = (
-    *(".lsm", ".stk", ".svs", ".ndpi", ".scn", ".qptiff", ".oib", ".oif"),
-    *(".oir", ".vsi", ".ims", ".dv", ".zvi", ".mrc", ".dm3", ".dm4", ".emd"),
-    *(".mrxs", ".gif", ".webp"),
+    *(".oib", ".oif", ".oir", ".vsi", ".ims", ".dv", ".zvi", ".lof", ".xlef", ".ics"),
+    *(".emd", ".ser", ".dm5", ".eer", ".mrxs", ".bif", ".isyntax", ".dcm", ".nii"),
+    *(".nrrd", ".cine", ".mts", ".gif", ".webp", ".heic", ".heif", ".avif", ".jxl"),
+    *(".dng", ".cr2", ".cr3", ".nef", ".arw", ".pgm", ".ppm"),
 )
 
 

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ...dataset import Dataset, Step
 from ...table.calibration import PIXEL, UNNAMED_UNIT
-from ...table.units import convert, unit_name
+from ...table.units import unit_name
 from .. import limits
+from .facts import Steps, chosen_series, roles_of
 from .file_kinds import ome_metadata
-from .stored_image import PixelSize, StoredImage, chosen_series
 
-_LETTERS = {"time": "T", "channel": "C"}
+_LETTERS = {"time": "T", "channel": "C", "position": "P", "tile": "M"}
 
 
-def open_zarr(path: Path, *, labels: bool, series: int | None = None) -> StoredImage:
+def open_zarr(path: Path, *, labels: bool, series: int | None = None) -> Dataset:
     """With ``labels``, an image that has a label image inside it gives that one."""
     try:
         import zarr
@@ -33,8 +34,8 @@ def open_zarr(path: Path, *, labels: bool, series: int | None = None) -> StoredI
         chosen_series([""], series)
         names = getattr(node.metadata, "dimension_names", None)
         names = names or node.attrs.get("_ARRAY_DIMENSIONS")
-        axes = "".join(_letter({"name": name}) for name in names or ())  # type: ignore[union-attr]
-        return StoredImage([_lazy(node)], axes if {*"YX"} <= {*axes} else None)
+        axes = roles_of(_letter({"name": name}) for name in names or ())  # type: ignore[union-attr]
+        return Dataset([_lazy(node)], axes if {*"YX"} <= {*axes} else "")
     metadata = _metadata(node)
     if "multiscales" in metadata:
         chosen_series([""], series)
@@ -91,12 +92,12 @@ def _lazy(array: Any) -> Any:
 
 def _letter(axis: dict[str, Any]) -> str:
     name = str(axis["name"]).upper()
-    return _LETTERS.get(axis.get("type", name.lower())) or (
-        name if name in [*"TCZYX"] else "Q"
+    return _LETTERS.get(axis.get("type", "")) or (
+        name if name in [*"PTCZYX"] else _LETTERS.get(name.lower(), "Q")
     )
 
 
-def _multiscale(group: Any, metadata: dict[str, Any]) -> StoredImage:
+def _multiscale(group: Any, metadata: dict[str, Any]) -> Dataset:
     pyramid = metadata["multiscales"][0]
     if "coordinateSystems" in pyramid:
         pyramid = {"axes": pyramid["coordinateSystems"][0]["axes"], **pyramid}
@@ -105,47 +106,43 @@ def _multiscale(group: Any, metadata: dict[str, Any]) -> StoredImage:
     # Versions 0.1 and 0.2 have no axes, and 0.3 only their names.
     axes = pyramid.get("axes", "tczyx"[-levels[0].ndim :])
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
-    letters = "".join(map(_letter, axes))
+    letters = roles_of(map(_letter, axes))
     if not {*"YX"} <= {*letters}:
         letters = letters[:-2].replace("Y", "Q").replace("X", "Q") + "YX"
-    steps = [
-        step
+    transforms = [
+        each
         for owner in (datasets[0], pyramid)
         for transform in owner.get("coordinateTransformations", [])
-        for step in transform.get("transformations", [transform])
+        for each in transform.get("transformations", [transform])
     ]
-    size: PixelSize | ValueError | None
-    try:
-        size = _pixel_size(steps, axes, letters)
-    except ValueError as error:
-        size = error
     channels = metadata.get("omero", {}).get("channels", [])
-    return StoredImage(
-        levels, letters, size, tuple(c.get("label", "") for c in channels)
-    )
+    names = tuple(channel.get("label", "") for channel in channels)
+    try:
+        return Dataset(levels, letters, _steps(transforms, axes, letters), "", names)
+    except ValueError as error:
+        return Dataset(levels, letters, {}, str(error), names)
 
 
-def _pixel_size(
-    steps: list[dict[str, Any]], axes: list[dict[str, Any]], letters: str
-) -> PixelSize | None:
-    z, y, x = map(letters.find, "ZYX")
+def _steps(
+    transforms: list[dict[str, Any]], axes: list[dict[str, Any]], letters: str
+) -> Steps:
     scale, offset = np.ones(len(axes)), np.zeros(len(axes))
-    for step in steps:
-        if "scale" in step:
-            scale, offset = scale * step["scale"], offset * step["scale"]
-        elif "translation" in step:
-            offset = offset + step["translation"]
-        elif step["type"] != "identity":
-            raise ValueError(f"a transformation of type {step['type']!r} is not read")
-    y_unit, x_unit = (unit_name(axes[i].get("unit") or UNNAMED_UNIT) for i in (y, x))
-    if x_unit in (UNNAMED_UNIT, "pixel") and scale[y] == scale[x] == 1:
-        moved = offset[y] or offset[x]
-        return PixelSize((1, 1), PIXEL, (offset[y], offset[x])) if moved else None
-    factor = convert(1, y_unit, x_unit)
-    size = PixelSize(
-        (scale[y] * factor, scale[x]),
-        UNNAMED_UNIT if x_unit == "pixel" else x_unit,
-        (offset[y] * factor, offset[x]),
-    )
-    z_unit = unit_name(axes[z].get("unit") or UNNAMED_UNIT)
-    return size if z < 0 else size.with_depth(scale[z], z_unit, offset[z])
+    for each in transforms:
+        if "scale" in each:
+            scale, offset = scale * each["scale"], offset * each["scale"]
+        elif "translation" in each:
+            offset = offset + each["translation"]
+        elif each["type"] != "identity":
+            raise ValueError(f"a transformation of type {each['type']!r} is not read")
+    units = [unit_name(axis.get("unit") or PIXEL) for axis in axes]
+    steps = {
+        role: Step(float(size), unit.replace(PIXEL, UNNAMED_UNIT), float(origin))
+        for role, size, unit, origin in zip(letters, scale, units, offset, strict=True)
+        if role in "TZYX"
+    }
+    y, x = steps["Y"], steps["X"]
+    if x.unit == UNNAMED_UNIT and y.size == x.size == 1:  # It counts pixels.
+        steps = {role: steps[role] for role in "T" if role in steps}
+        if y.origin or x.origin:
+            steps |= {"Y": y._replace(unit=PIXEL), "X": x._replace(unit=PIXEL)}
+    return steps

@@ -1,12 +1,12 @@
-"""TIFF files, read lazily when large."""
+"""TIFF files and the formats built on them, read lazily when large."""
 
 import logging
 import math
 import re
 import threading
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,20 +15,20 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...dataset import Dataset
 from .. import limits
-from . import stored_image
-from .stored_image import PixelSize, StoredImage, chosen_series
-from .tiff_metadata import imagej_origin, ome_pixels, pixel_size, rows_above_data_bar
+from . import lazy
+from .electron_tags import with_jeol_text
+from .facts import chosen_series, roles_of
+from .lazy import Mapped, Place, array_of, plane_chunks, planes_of
+from .tiff_metadata import described
 
 _SIDE_PICTURES = ("thumbnail", "label", "macro", "label image", "macro image")
 _MASK = re.compile("label|mask|segment")
-_CHUNK_BYTES = 32 * 2**20
+_SLIDES = ("svs", "scn", "philips", "qpi")
 
 
-def open_tiff(
-    path: Path, series: int | None, labels: bool = False, *, lazy: bool = False
-) -> StoredImage:
-    """``series`` counts from 1. With ``lazy``, no pixel is read or checked yet."""
+def read(path: Path, series: int | None, *, labels: bool, lazy: bool) -> Dataset:
     with _damage_raised(), _open(path, series is None) as file:
         index = _series_index(file, series, labels)
         image = file.series[index]
@@ -38,32 +38,49 @@ def open_tiff(
         if (first := image[0].parent.filename) != file.filename:  # type: ignore[union-attr]
             raise ValueError(f"it belongs to the OME set of {first}: give only that")
         levels = [_lazy(path, index, 0, image) if lazy else _read(path, file, index)]
-        if not isinstance(levels[0], np.ndarray):
+        is_lazy = not isinstance(levels[0], np.ndarray)
+        if is_lazy:
             levels += [
                 _lazy(path, index, number, level)
                 for number, level in enumerate(image.levels)
                 if number and _has_zarr()
             ]
-        axes = image.axes
-        page = image.keyframe
-        # tifffile has long saved any stack of 3 or 4 planes as separate colours.
-        is_colour = page.photometric in (2, 6) and not (
-            file.is_shaped and not axes.endswith("S")
+        valid = _scanned(path, image, is_lazy)
+        dataset = described(
+            Dataset(levels, _roles(file, image), valid=valid), file, image
         )
-        if not is_colour and "C" not in axes:
-            axes = axes.replace("S", "C")
-        if file.is_shaped and axes.endswith("QYX"):  # tifffile has only guessed.
-            axes = ""
-        pixels = ome_pixels(file, image)
-        size: PixelSize | ValueError | None
-        try:
-            size = pixel_size(file, pixels)
-        except (ValueError, ArithmeticError) as error:
-            size = ValueError(str(error))
-        channels = [] if pixels is None else pixels.findall("{*}Channel")
-        names = tuple(each.get("Name", "") for each in channels)
-        rows = rows_above_data_bar(file)
-        return StoredImage(levels, axes, size, names, rows, imagej_origin(file))
+    return dataset if "X" in dataset.steps else with_jeol_text(dataset, path)
+
+
+def _roles(file: Any, image: Any) -> str:
+    axes = image.axes
+    if file.is_shaped and axes.endswith("QYX"):  # tifffile has only guessed.
+        return ""
+    # tifffile has long saved any stack of 3 or 4 planes as separate colours.
+    is_colour = image.keyframe.photometric in (2, 6) and not (
+        file.is_shaped and not axes.endswith("S")
+    )
+    for spectral in "E" if is_colour else "SE":
+        axes = axes if "C" in axes else axes.replace(spectral, "C")
+    # Its R is a region: Micro-Manager's position, or else a tile.
+    return roles_of(axes.replace("R", "P" if file.is_micromanager else "M"))
+
+
+def _scanned(path: Path, image: Any, is_lazy: bool) -> Any:
+    """A slide scanner stores no tile where it saw no tissue; None if all are there."""
+    page = image.keyframe
+    if image.kind not in _SLIDES or image.axes != "YXS" or all(page.databytecounts):
+        return None
+    tiles = np.reshape(page.databytecounts, page.chunked[:2]) > 0
+    reader = partial(_tile_mask, tiles, page.chunks[:2])
+    return planes_of(path, reader, image.shape[:2], bool, lazy=is_lazy)[..., None]
+
+
+@contextmanager
+def _tile_mask(tiles: np.ndarray, size: Place, _: Path) -> Iterator[Any]:
+    yield lambda _, rows, columns: tiles[
+        np.ix_(np.r_[rows] // size[0], np.r_[columns] // size[1])
+    ]
 
 
 def _open(path: Path, as_stack: bool) -> tifffile.TiffFile:
@@ -83,7 +100,7 @@ def _damage_raised() -> Iterator[None]:
 
     def collect(record: logging.LogRecord) -> bool:
         message = re.sub(r"<[^>]*> ", "", record.getMessage())
-        # A missing companion file may be another image's; open_tiff checks ours.
+        # A missing companion file may be another image's; read checks ours.
         harmful = record.levelno >= logging.ERROR and "OME series failed" not in message
         if record.thread == thread and harmful:
             errors.append(message)
@@ -115,6 +132,9 @@ def _series_index(file: Any, series: int | None, labels: bool) -> int:
             masks.append(index)
         elif not (page.is_reduced or name in _SIDE_PICTURES):
             images.append(index)
+    # Olympus puts a preview first, and a slide has overviews under many names.
+    tagged = [i for i in images if file.series[i].keyframe.is_sis]
+    images = [0] if first.name == "Baseline" else tagged or images
     if series is None and len(images) == 1 and len(masks) <= 1:
         return (masks or images)[0]
     return chosen_series([image.name for image in file.series], series)
@@ -124,7 +144,7 @@ def _read(path: Path, file: Any, index: int) -> Any:
     image = file.series[index]
     if _is_cut_short(image):  # tifffile would fill in zeros.
         raise ValueError("the TIFF file is cut short")
-    if image.nbytes <= stored_image.EAGER_BYTES:
+    if image.nbytes <= lazy.EAGER_BYTES:
         return image.asarray()
     if _is_mappable(image):
         return _lazy(path, index, 0, image)
@@ -159,51 +179,26 @@ def _is_mappable(image: Any) -> bool:
 
 def _lazy(path: Path, series: int, level: int, image: Any) -> Any:
     """One plane, or whole strips or tiles of one, in each chunk."""
-    import dask.array as da
-
-    page = image.keyframe
-    rows, columns = (page.tilelength, page.tilewidth)
+    page, file = image.keyframe, image.parent
+    opener: Any = partial(_as_zarr, series, level, file.is_shaped)
+    tile = page.tilelength, page.tilewidth
     if _is_mappable(image):
-        rows = columns = 1
+        stored = image.dtype.newbyteorder(file.byteorder)
+        opener, tile = (
+            Mapped(path, image.dataoffset, image.shape, stored).opened,
+            (1, 1),
+        )
     elif not page.is_tiled:
-        rows, columns = page.rowsperstrip, page.imagewidth
-    pixels = _CHUNK_BYTES // (image.dtype.itemsize * page.samplesperpixel)
-    columns *= max(math.isqrt(pixels) // columns, 1)
-    rows *= max(pixels // min(columns, page.imagewidth) // rows, 1)
-    sizes = {"Y": rows, "X": columns, "S": -1}
-    return da.from_array(
-        _TiffArray(path, series, level, image),
-        chunks=tuple(sizes.get(axis, 1) for axis in image.axes),
-        name=False,
-        meta=np.empty((0,) * image.ndim, image.dtype),
-    )
+        tile = page.rowsperstrip, page.imagewidth
+    plane = page.imagelength, page.imagewidth, page.samplesperpixel
+    sizes = dict(zip("YXS", plane_chunks(plane, image.dtype, True, tile), strict=True))
+    chunks = [sizes.get(axis, 1) for axis in image.axes]
+    return array_of(path, opener, image.shape, image.dtype, chunks, lazy=True)
 
 
-class _TiffArray:
-    """Reads the part that is asked for. Pickles as a path, for a cluster's workers."""
+@contextmanager
+def _as_zarr(series: int, level: int, is_shaped: bool, path: Path) -> Iterator[Any]:
+    import zarr
 
-    def __init__(self, path: Path, series: int, level: int, image: Any) -> None:
-        self.shape, self.dtype, self.ndim = image.shape, image.dtype, image.ndim
-        self._path, self._series, self._level = path.absolute(), series, level
-        self._offset = image.dataoffset if _is_mappable(image) else None
-        self._byte_order = image.parent.byteorder
-        self._is_shaped = image.parent.is_shaped
-        self._opened: Any = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_opened": None}
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        if self._offset is not None:
-            # Mapped anew each time, so that what has been read leaves the memory.
-            stored = self.dtype.newbyteorder(self._byte_order)
-            mapped = np.memmap(self._path, stored, "r", self._offset, self.shape)
-            return np.array(mapped[index], self.dtype)
-        if self._opened is None:
-            import zarr
-
-            file = tifffile.TiffFile(self._path, is_shaped=self._is_shaped)
-            weakref.finalize(self, file.close)
-            store = file.series[self._series].aszarr(level=self._level)
-            self._opened = zarr.open(store, mode="r")
-        return np.asarray(self._opened[index])
+    with tifffile.TiffFile(path, is_shaped=is_shaped) as file:
+        yield zarr.open(file.series[series].aszarr(level=level), mode="r")

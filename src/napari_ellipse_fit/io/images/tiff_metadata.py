@@ -1,17 +1,56 @@
-"""What OME, ImageJ and electron microscopes say of the image in a TIFF file."""
+"""What OME, ImageJ, microscopes and slide scanners say of the image in a TIFF file."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
 import tifffile
 
+from ...dataset import Dataset, Step
 from ...table.calibration import PIXEL
-from ...table.units import convert, unit_name
-from .stored_image import PixelSize
+from ...table.units import convert, time_unit, unit_name
+from . import electron_tags
+from .facts import Steps, steps_in, timed
+
+# Resolution tags finer than this, in µm, are no printer's, scanner's or chip's.
+_FINER_THAN_DEVICES = 1.0
 
 
-def ome_pixels(file: Any, image: Any) -> ElementTree.Element | None:
+def described(image: Dataset, file: Any, series: Any) -> Dataset:
+    """With all that the file says of one of its series."""
+    page, pixels = series.keyframe, _ome_pixels(file, series)
+    image = replace(
+        image,
+        channel_names=_channel_names(file, series, pixels),
+        rows=electron_tags.rows_above_data_bar(file),
+        record=_imagej_origin(file),
+    )
+    steps: Steps = {}
+    try:
+        for source in (lambda *_: _ome(pixels), *_SOURCES):
+            if not {*steps} & {*"YX"}:
+                steps = source(file, page) | steps
+    except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+        return replace(image, scale_problem=str(error))
+    if not {*steps} & {*"YX"} and (fine := _fine_resolution(page)):
+        steps |= fine
+        image = image.noting("its pixel size is from the TIFF's resolution tags")
+    if "T" in steps and "T" not in image.axes and image.axes.count("Q") == 1:
+        image = replace(image, axes=image.axes.replace("Q", "T"))
+    if page.tags.valueof("Orientation", 1) not in (0, 1):
+        image = image.noting(
+            "its pixels are taken as stored, not as its tag Orientation says"
+        )
+    steps = {role: step for role, step in steps.items() if step.unit != PIXEL}
+    image = replace(image, steps=steps)
+    if file.is_lsm and len(times := file.lsm_metadata.get("TimeStamps", ())):
+        return timed(image, times) if len(times) == image.length("T") else image
+    return image if pixels is None else _ome_timed(image, pixels)
+
+
+def _ome_pixels(file: Any, image: Any) -> ElementTree.Element | None:
     """The description of a series. The XML may also list images that are elsewhere."""
     if not file.is_ome:
         return None
@@ -31,61 +70,86 @@ def ome_pixels(file: Any, image: Any) -> ElementTree.Element | None:
     return named[0].find("{*}Pixels") if len(named) == 1 else None
 
 
-def pixel_size(file: Any, ome: ElementTree.Element | None) -> PixelSize | None:
+def _channel_names(
+    file: Any, series: Any, ome: ElementTree.Element | None
+) -> tuple[str, ...]:
     if ome is not None:
-        return _ome_size(ome)
-    return _imagej_size(file) or _fei_size(file) or _zeiss_size(file)
+        return tuple(each.get("Name", "") for each in ome.findall("{*}Channel"))
+    if file.is_lsm:
+        return tuple(file.lsm_metadata.get("ChannelColors", {}).get("ColorNames", ()))
+    if file.is_qpi:
+        found = (re.search("<Name>([^<]*)", p.aspage().description) for p in series)
+        return tuple(name[1] if name else "" for name in found)
+    return ()
 
 
-def rows_above_data_bar(file: Any) -> int | None:
-    """FEI's microscopes append a bar of text to the rows that they scanned."""
-    rows = (file.fei_metadata or {}).get("Image", {}).get("ResolutionY")
-    return rows if isinstance(rows, int) and rows > 0 else None
-
-
-def imagej_origin(file: Any) -> dict[str, Any]:
+def _imagej_origin(file: Any) -> dict[str, Any]:
     """Where ImageJ counts from, in pixels, and whether y runs upward; if unusual."""
     metadata = file.imagej_metadata or {}
     x, y = (float(metadata.get(f"{axis}origin", 0)) for axis in "xy")
     upward = metadata.get("inverty") is True
     if upward and y == 0:
         y = file.pages.first.imagelength - 1.0
-    return {"x": x, "y": y, "upward": upward} if x or y or upward else {}
+    origin = {"x": x, "y": y, "upward": upward}
+    return {"imagej_origin": origin} if x or y or upward else {}
 
 
-def _ome_size(pixels: ElementTree.Element) -> PixelSize | None:
-    y, x = (pixels.get(f"PhysicalSize{axis}") for axis in "YX")
-    if y is None and x is None:
-        return None
-    if y is None or x is None:
-        raise ValueError("it is given for only one of x and y")
-    y_unit, x_unit = (unit_name(pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "YX")
-    if x_unit in (PIXEL, "reference frame"):
-        return None
-    z, z_unit = pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "µm")
-    size = PixelSize.from_sides(float(y), y_unit, float(x), x_unit)
-    return size.with_depth(z, unit_name(z_unit))
+def _ome(pixels: ElementTree.Element | None) -> Steps:
+    stated = {} if pixels is None else pixels.attrib
+    names = {role: f"PhysicalSize{role}" for role in "ZYX"} | {"T": "TimeIncrement"}
+    steps = {}
+    for role, name in names.items():
+        unit = unit_name(stated.get(f"{name}Unit", "s" if role == "T" else "µm"))
+        if name in stated:
+            size = float(stated[name]) if role in "YX" else _number(stated[name])
+            steps[role] = Step(size, unit.replace("reference frame", PIXEL))
+    return steps
 
 
-def _imagej_size(file: Any) -> PixelSize | None:
+def _ome_timed(image: Dataset, pixels: ElementTree.Element) -> Dataset:
+    """By each plane's own time, which counts before the increment that was planned."""
+    seconds = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
+    times = {
+        int(plane.get("TheT", 0)): _number(plane.get("DeltaT")) * seconds[unit]
+        for plane in pixels.findall("{*}Plane[@DeltaT][@TheZ='0'][@TheC='0']")
+        if (unit := time_unit(plane.get("DeltaTUnit", "s"))) in seconds
+    }
+    return timed(image, [times[frame] for frame in sorted(times)], sorted(times))
+
+
+def _number(value: Any) -> float:
+    """A step in z or time that makes no sense is none, and does the planes no harm."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return 0.0
+
+
+def _imagej(file: Any, page: Any) -> Steps:
     """The resolution tags count only where ImageJ has named their unit."""
     metadata = file.imagej_metadata or {}
+    interval = _number(metadata.get("finterval"))
+    steps = steps_in(_imagej_unit(metadata.get("tunit", "s")), T=interval)
     x_unit = _imagej_unit(metadata.get("unit", PIXEL))
     if x_unit in (PIXEL, ""):
-        return None
-    tags = file.pages.first.tags
+        return steps
     y, x = (
         length / pixels
-        for pixels, length in (tags.valueof(f"{a}Resolution", (1, 1)) for a in "YX")
+        for pixels, length in (
+            page.tags.valueof(f"{a}Resolution", (1, 1)) for a in "YX"
+        )
     )
-    if tags.valueof("ResolutionUnit") == tifffile.RESUNIT.CENTIMETER and x_unit != "cm":
+    is_per_cm = page.tags.valueof("ResolutionUnit") == tifffile.RESUNIT.CENTIMETER
+    if is_per_cm and x_unit != "cm":
         # ImageJ converts this pair; of any other, programs disagree on which holds.
         if x_unit != "µm":
             raise ValueError(f"its tags are per cm, but ImageJ's unit is {x_unit}")
         y, x = (convert(side, "cm", x_unit) for side in (y, x))
     y_unit, z_unit = (_imagej_unit(metadata.get(f"{a}unit", x_unit)) for a in "yz")
-    size = PixelSize.from_sides(y, y_unit, x, x_unit)
-    return size.with_depth(metadata.get("spacing"), z_unit)
+    depth = _number(metadata.get("spacing", 1))  # It leaves out a step of 1.
+    return (
+        steps | steps_in(z_unit, Z=depth) | {"Y": Step(y, y_unit), "X": Step(x, x_unit)}
+    )
 
 
 def _imagej_unit(text: object) -> str:
@@ -96,23 +160,52 @@ def _imagej_unit(text: object) -> str:
     return unit_name(plain)
 
 
-def _fei_size(file: Any) -> PixelSize | None:
-    scan = (file.fei_metadata or {}).get("Scan", {})
-    if "PixelWidth" not in scan:
-        return None
-    sides = scan.get("PixelHeight", scan["PixelWidth"]), scan["PixelWidth"]
-    y, x = (float(f"{float(side) * 1e9:.12g}") for side in sides)
-    return PixelSize((y, x), "nm")
+def _lsm(file: Any, _: Any) -> Steps:
+    header = file.lsm_metadata or {}
+    sizes = {role: header.get(f"VoxelSize{role}") for role in "ZYX"}
+    return steps_in("µm", 1e6, **sizes) | steps_in("s", T=header.get("TimeIntervall"))
 
 
-def _zeiss_size(file: Any) -> PixelSize | None:
-    """``ap_pixel_size`` is for an image of 1024 columns, whatever this one has."""
-    metadata = file.sem_metadata or {}
-    if entry := metadata.get("ap_image_pixel_size"):
-        share = 1.0
-    elif entry := metadata.get("ap_pixel_size"):
-        share = 1024 / file.pages.first.imagewidth
-    else:
-        return None
-    _, side, unit = entry
-    return PixelSize((float(side) * share,) * 2, unit_name(unit))
+def _metamorph(file: Any, _: Any) -> Steps:
+    """Its stacks have tags of their own, and its later files XML."""
+    if file.is_stk and (tags := file.stk_metadata).get("SpatialCalibration"):
+        sizes = {role: tags.get(f"{role}Calibration") for role in "YX"}
+        depth = tags.get("ZDistance", [0])[0]
+        return steps_in(unit_name(tags["CalibrationUnits"]), Z=depth, **sizes)
+    plane = (file.metaseries_metadata or {}).get("PlaneInfo", {})
+    if not plane.get("spatial-calibration-state"):
+        return {}
+    sizes = {role: plane[f"spatial-calibration-{role.lower()}"] for role in "YX"}
+    return steps_in(unit_name(plane["spatial-calibration-units"]), **sizes)
+
+
+def _slide(file: Any, page: Any) -> Steps:
+    """Aperio's description has the microns per pixel; other scanners fill the tags."""
+    if page.description.startswith("Aperio"):
+        side = re.search(r"\|\s*MPP\s*=\s*([\d.,]+)", page.description)
+        size = side and side[1].replace(",", ".")
+        return steps_in("µm", X=size, Y=size)
+    return _resolution(page) if file.is_ndpi or file.is_qpi or file.is_scn else {}
+
+
+def _resolution(page: Any) -> Steps:
+    if "XResolution" not in page.tags or page.resolutionunit == tifffile.RESUNIT.NONE:
+        return {}
+    x, y = page.get_resolution("micrometer")
+    return steps_in("µm", X=1 / x, Y=1 / y) if x and y else {}
+
+
+def _fine_resolution(page: Any) -> Steps:
+    try:
+        steps = _resolution(page)
+    except (ValueError, TypeError, LookupError, ArithmeticError):
+        return {}
+    return steps if steps and steps["X"].size < _FINER_THAN_DEVICES else {}
+
+
+# The first that gives a pixel size counts.
+_SOURCES: tuple[Callable[[Any, Any], Steps], ...] = (
+    *(_imagej, _lsm, _metamorph, _slide),
+    *(electron_tags.fei, electron_tags.zeiss, electron_tags.gatan),
+    *(electron_tags.olympus, electron_tags.tvips, electron_tags.jeol),
+)

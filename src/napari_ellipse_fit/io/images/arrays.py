@@ -1,0 +1,21 @@
+"""NumPy's own files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...dataset import Dataset
+from .facts import chosen_series
+
+
+def read(path: Path, series: int | None, **_: bool) -> Dataset:
+    chosen_series([""], series)
+    with path.open("rb") as stream:
+        header = stream.read(128)
+    if re.search(rb"'descr': '\|O", header):  # Unpickling would run the file's code.
+        raise ValueError(
+            "this holds pickled Python objects, as Cellpose's _seg.npy does, and is "
+            "not opened: use the _masks file that Cellpose saves, as PNG or TIFF"
+        )
+    return Dataset([np.lib.format.open_memmap(path, "r")])

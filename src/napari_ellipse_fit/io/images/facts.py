@@ -1,0 +1,75 @@
+"""What the readers share in turning a file's metadata into a ``Dataset``'s."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...dataset import Dataset, Step
+from ...table.roles import NAMES, UNKNOWN
+from ...table.units import METRES, known_unit, time_unit
+from ..errors import SeveralImages
+
+Steps = dict[str, Step]
+
+
+def chosen_series(names: Sequence[str], series: int | None) -> int:
+    """The index of one of a file's images; ``series`` counts from 1."""
+    if not names:
+        raise ValueError("the file holds no image")
+    if series is None and len(names) == 1:
+        return 0
+    if series is None or not 1 <= series <= len(names):
+        listed = [f"{n}: {name}" for n, name in enumerate(names[:20], 1) if name]
+        error = SeveralImages(
+            f"the file holds {len(names)} image(s): choose one with --series"
+            + (f" ({', '.join(listed)})" if listed else "")
+        )
+        error.names = tuple(names)
+        raise error
+    return series - 1
+
+
+def roles_of(letters: Iterable[str]) -> str:
+    """A letter that is no role, or one that comes again further in, is unknown."""
+    roles = ""
+    for letter in reversed([*letters]):
+        roles = (letter if letter in NAMES and letter not in roles else UNKNOWN) + roles
+    return roles
+
+
+def role_by_unit(unit: str) -> str:
+    """Of the axis of a stack, where a file gives only its unit."""
+    return "Z" if known_unit(unit) in METRES else "T" if time_unit(unit) else UNKNOWN
+
+
+def steps_in(unit: str, factor: float = 1, /, **sizes: Any) -> Steps:
+    """By role. A size that is missing or 0 is none; ``factor`` leads to the unit."""
+    return {
+        role: Step(float(f"{abs(float(size)) * factor:.12g}"), unit)
+        for role, size in sizes.items()
+        if size and float(size)
+    }
+
+
+def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
+    """With the interval of frames taken at these times, if it is a steady one.
+
+    It is if no frame lies nearer to another's turn than to its own. ``frames`` has the
+    numbers of those whose time is given, if that is not all.
+    """
+    seconds = np.asarray(seconds, float)
+    frames = np.arange(len(seconds)) if frames is None else np.asarray(frames)
+    if len(seconds) < 2 or not 0 < seconds[-1] - seconds[0] < np.inf:
+        return image
+    interval = (seconds[-1] - seconds[0]) / (frames[-1] - frames[0])
+    drift = seconds - seconds[0] - interval * (frames - frames[0])
+    steps = {role: step for role, step in image.steps.items() if role != "T"}
+    if np.abs(drift).max() < interval / 2:
+        return replace(image, steps=steps | {"T": Step(float(f"{interval:.6g}"), "s")})
+    gaps = np.diff(seconds) / np.diff(frames)
+    return replace(image, steps=steps).noting(
+        f"its frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so time "
+        "is counted in frames"
+    )
