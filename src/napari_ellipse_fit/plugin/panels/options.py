@@ -27,9 +27,9 @@ _SOURCES: dict[Kind | None, set[Source]] = {
     "image": {"image", "find"},
     "labels": {"labels"},
 }
-_FINDING, _FITTING = "For Find and Pick", "Fitting the outline"
+_FITTING, _FITTING_IMAGES = "Fitting the outline", "For Fit by threshold and Annotate"
 _HEADINGS: dict[tuple[Source, ...], str] = {
-    ("find",): _FINDING,
+    ("find",): "For Find and Pick",
     ("image",): "For Fit by threshold",
     ("labels",): "Reading the labels",
 }
@@ -299,9 +299,10 @@ class Options:
         applying = self._applying()
         for heading, section in self._sections.items():
             section.visible = heading in map(_heading_of, applying)
+        is_image = self._kind == "image"
+        self._sections[_FITTING][0].value = _FITTING_IMAGES if is_image else _FITTING
         for setting, control in self._controls.items():
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying
-        by_value = self._kind == "image" and self.threshold.value == _BY_VALUE
-        self.threshold_value.visible = by_value
+        self.threshold_value.visible = is_image and self.threshold.value == _BY_VALUE
         self.keep_labels.visible = self.makes_labels
