@@ -11,6 +11,7 @@ import pytest
 import tifffile
 from file_helpers import run
 from matplotlib.figure import Figure
+from microscope_files import write_nd2_loops
 from roifile import roiread
 from scenes import lattice, render
 from synthetic import rasterise
@@ -61,6 +62,13 @@ def test_tracks_run_along_time_and_never_across_places(axes):
     np.save("a.npy", WELLS)
     table = run("labels", "a.npy", "--axes", axes, "--channel", "all", "--track").table
     assert table["track"].tolist() == [1, 1, 1, 2, 2, 2]
+
+
+def test_the_wells_of_an_nd2_are_tracked_apart():
+    write_nd2_loops(Path("a.nd2"), 900 * WELLS[:, :, None].astype("u2"), "PT", 0.5)
+    table = run("image", "a.nd2", "--track").table
+    assert table["track"].tolist() == [1, 1, 1, 2, 2, 2]
+    assert table["time"].tolist() == [0, 2, 4] * 2
 
 
 def test_positions_alone_are_not_linked():
@@ -196,6 +204,13 @@ def test_what_was_never_scanned_is_not_measured(measure, lazy):
     table = measure(mosaic)
     assert len(table) == 12
     np.testing.assert_allclose(table["semi_major"], 14, atol=0.3)
+
+
+@pytest.mark.parametrize("measure", [measure_image, find_ellipses, measure_labels])
+def test_a_frame_that_was_never_taken_has_no_rows(measure):
+    stack = np.stack([200 * disc(20), 0 * disc(20)])
+    valid = np.array([True, False])[:, None, None]
+    assert measure(Dataset([stack], "TYX", valid=valid))["axis_0"].tolist() == [0]
 
 
 def test_a_background_leaves_out_what_was_never_scanned():

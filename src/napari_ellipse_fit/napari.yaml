@@ -36,9 +36,12 @@ contributions:
   readers:
     - command: napari-ellipse-fit.read
       filename_patterns:
-        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.xlsm", "*.roi",
-         "*.zip", "*.geojson", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.jpg", "*.jpeg",
-         "*.czi", "*.nd2", "*.lif", "*.zarr"]
+        ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.xlsm",
+         "*.roi", "*.zip", "*.geojson", "*.json", "*.xml", "*.tif", "*.tiff", "*.btf",
+         "*.tf8", "*.tf2", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff",
+         "*.jpg", "*.jpeg", "*.jp2", "*.j2k", "*.czi", "*.nd2", "*.lif", "*.dm3",
+         "*.dm4", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.avi", "*.mp4",
+         "*.m4v", "*.mov", "*.mkv", "*.webm", "*.wmv", "*.mpg", "*.zarr"]
       accepts_directories: true
   writers:
     - command: napari-ellipse-fit.write

@@ -10,7 +10,7 @@ import PIL.Image
 import pytest
 import tifffile
 from file_helpers import run, write_ome_zarr
-from microscope_files import write_czi, write_lif, write_nd2
+from microscope_files import write_czi, write_czi_blocks, write_lif, write_lif_scan, write_nd2, write_nd2_loops
 from napari.layers import Labels
 from npe2 import PluginManifest
 from qtpy.QtWidgets import QLabel
@@ -72,6 +72,21 @@ def zarr(path):
     write_ome_zarr(path, MOVIE[:, 0], "tyx", (0.5, 0.25), (7, -3))
 
 
+def wells(path):
+    write_nd2_loops(path, MOVIE.swapaxes(0, 1)[:, :, None], "PT", 0.5)
+
+
+def mosaic(path):
+    """Two of its four corners were never scanned."""
+    corners = [(0, 0), SHAPE[::-1]]
+    write_czi_blocks(path, [(MOVIE[0, 0] + 9000, corner, {}) for corner in corners])
+
+
+def sections(path):
+    steps = {"X": 0.5, "Y": 0.5, "Z": 2}
+    write_lif_scan(path, 900 * SOLID.swapaxes(0, 1).astype("u2"), "YZX", steps)
+
+
 # How each is written, what measures it, and which channel.
 FILES = {
     "imagej.tif": (imagej, "find", 2),
@@ -82,6 +97,9 @@ FILES = {
     "a.czi": (lambda path: write_czi(path, MOVIE, 0.25), "image", 1),
     "a.nd2": (lambda path: write_nd2(path, MOVIE, 0.25), "find", 2),
     "a.lif": (lambda path: write_lif(path, MOVIE, 0.25, step=2), "image", 2),
+    "wells.nd2": (wells, "find", None),
+    "mosaic.czi": (mosaic, "image", None),
+    "sections.lif": (sections, "image", None),
 }
 FUNCTIONS = {
     "find": find_ellipses,
@@ -116,7 +134,8 @@ def test_all_front_ends_give_the_same_table(gl, app, name):
     write(Path(name))
     image = read_image(name, channel=channel, labels=way in ("labels", "ellipsoids"))
     expected = FUNCTIONS[way](image)
-    assert len(expected) == np.prod(image.shape[:-2]) * 3 or way == "ellipsoids"
+    counts = {"solid.ome.tif": 2, "mosaic.czi": 6, "sections.lif": 9}
+    assert len(expected) == counts.get(name, np.prod(image.shape[:-2]) * 3)
 
     words = ["labels", "--ellipsoids"] if way == "ellipsoids" else [way]
     words += ["--channel", channel] if channel else []
@@ -144,7 +163,8 @@ def test_a_file_opens_with_its_axes_and_scale(gl, app):
     imagej("a.tif")
     (layer,) = app.viewer.open("a.tif", plugin=PLUGIN)
     assert layer.axis_labels == ("time", "channel", "y", "x")
-    assert layer.scale.tolist()[1:] == [1, 0.5, 0.25]
+    assert layer.scale.tolist() == [30, 1, 0.5, 0.25]
+    assert str(layer.units[0]) == "second"
     assert [f"{unit:~P}" for unit in layer.units[2:]] == ["µm"] * 2
     np.testing.assert_array_equal(layer.data, MOVIE)
 
@@ -179,6 +199,22 @@ def test_time_is_exported_as_time(gl, app):
     features = json.loads(Path("a.geojson").read_text())["features"]
     planes = [each["geometry"]["plane"] for each in features[::3]]
     assert planes == [{"c": -1, "z": 0, "t": t} for t in range(3)]
+
+
+def test_a_table_says_whether_its_picture_was_turned_upright(gl, app):
+    picture = PIL.Image.fromarray((MOVIE[0, 0] // 16).astype("u1"))
+    exif = picture.getexif()
+    exif[0x0112] = 6
+    picture.save("a.jpg", exif=exif)
+    for plugin, said, shape in ("napari", "ignored", SHAPE), (PLUGIN, 6, SHAPE[::-1]):
+        app.viewer.layers.clear()
+        (layer,) = app.viewer.open("a.jpg", plugin=plugin)
+        assert layer.data.shape == tuple(shape)
+        app.fit()
+        app.widget.export("a.csv")
+        assert read_table("a.csv").attrs["ellipse_fit"]["exif_orientation"] == said
+        app.press(app.widget.copy_command_button)
+        assert any("EXIF" in text for text in app.texts) == (said == "ignored")
 
 
 def test_layers_are_matched_by_role(gl, app):

@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 import click
 
 from ..io.images.file_kinds import IMAGE_SUFFIXES, UNREAD_SUFFIXES, fields_of, is_zarr
-from ..io.points.reader import POINT_SUFFIXES
+from ..io.points.reader import POINT_SUFFIXES, is_points_file
 from ..io.tables.reader import is_saved_table
 from ..io.tables.suffixes import PLOT_SUFFIXES, READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
@@ -59,7 +59,7 @@ def _files_in(
         if path.name.startswith((".", "~$")) or _is_our_export(path):
             continue
         if not path.is_dir():
-            if path.suffix.lower() in suffixes and not _is_our_table(path):
+            if path.suffix.lower() in suffixes and not _is_passed_over(path):
                 yield path
         elif is_zarr(path):
             if zarr:
@@ -75,6 +75,12 @@ def _is_our_export(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as stream:
         return RECORD_PREFIX.encode() in stream.read(64)
     return False
+
+
+def _is_passed_over(path: Path) -> bool:
+    """JSON and XML may hold anything."""
+    is_other = path.suffix.lower() in (".json", ".xml") and not is_points_file(path)
+    return is_other or _is_our_table(path)
 
 
 def _is_our_table(path: Path) -> bool:

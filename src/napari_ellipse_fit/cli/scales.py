@@ -40,8 +40,14 @@ def ellipsoid_remarks(
 ) -> list[str]:
     """Signs that the ellipsoids are not what was meant."""
     remarks, spacing = [], invocation.scale.spacing
+    is_stated = invocation.source != "points" and not (spacing or invocation.scale.affine)
     if calibration.unit == PIXEL or (spacing and len(spacing) == 1):
         remarks.append("voxels are taken as cubes; --spacing Z,Y,X gives their size")
+    elif is_stated and calibration.sides[0] == 1:
+        remarks.append(
+            f"the file's z step is 1 {calibration.unit}, which programs also write "
+            "where none was set; --spacing Z,Y,X gives another"
+        )
     if seem_numbered_by_slice(table):
         remarks.append(
             "most labels are in several pieces; if each slice was numbered by itself, "

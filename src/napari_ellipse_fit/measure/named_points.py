@@ -16,7 +16,7 @@ from ..table.units import convert, known_unit
 GROUP_COLUMNS = ("group", "roi")
 
 _WORD = r"(?:pos|position|coord|coordinate|centroid|cent(?:er|re)|location)"
-_Z = re.compile(rf"(?:{_WORD}[\W_]*)?z(?:[\W_]*{_WORD})?(?:[\W_]+([^\W_]+))?\W*", re.I)
+_Z = re.compile(rf"(?:{_WORD}[\W_]*)*z(?:[\W_]*{_WORD})?(?:[\W_]+([^\W_]+))?\W*", re.I)
 # An array of two axes that is wider than this is a picture, and no list of points.
 _MOST_AXES = 8
 
@@ -105,7 +105,11 @@ def z_column(table: pd.DataFrame) -> tuple[str, str | None]:
     ]
     if axis is not None and axis < len(axes):
         return axes[axis], None
+    named = [each for each in named if re.match(r"z(\W|$)", each[0], re.I)] or named
     if len(named) != 1:
         found = ", ".join(map(str, table.columns))
-        raise ValueError(f"ellipsoids need one column z, and the points have {found}")
+        raise ValueError(
+            f"ellipsoids need one column z, and the points have {found}: name it with "
+            "z_column= (--z-column in the command)"
+        )
     return named[0]

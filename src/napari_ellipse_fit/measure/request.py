@@ -86,7 +86,8 @@ def run(request: Request, progress: Report | None = None) -> Outcome:
             record["interval"] = [*data.interval]
         notes += data.notes
         for channel in request.brightness:
-            notes += [note for note in channel.notes if note not in notes]
+            others = (note for note in channel.notes if note not in data.notes)
+            notes += [f"of the image for the brightness: {note}" for note in others]
             notes += filter(None, [channel.check_against(data)])
             table = measure_intensity(table, channel, name=channel.name)
         notes += filter(None, [saturation_words(table)])

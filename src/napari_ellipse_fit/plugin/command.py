@@ -10,7 +10,7 @@ from ..measure.declaration import FILE
 from ..measure.settings import settings_of
 from ..table.calibration import PIXEL
 from .state.analysis import Analysis
-from .state.layer_axes import axis_letters, file_calibration, file_dataset, path_of
+from .state.layer_axes import EXIF, IGNORED, axis_letters, file_calibration, file_dataset, path_of
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 
@@ -43,6 +43,11 @@ def command_line(
             f"the file's {size_words(size)}" if size else "a file's own pixel size"
         )
         remarks.append(f"The layer is in pixels, so --unit pixel ignores {ignored}.")
+    if file_dataset(source).record.get(EXIF) == IGNORED:
+        remarks.append(
+            "The command turns this picture upright, as its EXIF orientation says, "
+            "and napari's reader did not: its places and angles will differ."
+        )
     for setting in settings_of(request.source):
         value = setting.value_in(request.settings)
         if setting.form is FILE and value and not Path(FILE.plain(value)).exists():

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.utils.notifications import show_info
+from napari.utils.notifications import show_info, show_warning
 
 from ..dataset import Dataset
 from ..io.images.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
-from ..io.images.reader import open_all
+from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
 from ..table.calibration import PIXEL
 from ..table.roles import NAMES, depth_axis
@@ -35,14 +35,19 @@ def image_layers(path: Path, most: int) -> list[LayerData]:
             if len(layers) == most:
                 show_info(f"{path.name}: only its first {most} images were opened")
                 return layers
+            if isinstance(image, str):
+                show_warning(f"{path.name}: {image}")
+                continue
             for note in image.notes:
                 show_info(f"{path.name}: {note}")
             series = f" {image.record['series']}" if "series" in image.record else ""
             layers.append(_layer(image, field, name + series, labels=False))
         if (field / "labels").is_dir():
             with suppress(ValueError):  # There are several; each opens by its own path.
-                (labels,) = open_all(field, labels=True)
+                labels = open_image(field, labels=True)
                 layers.append(_layer(labels, field, f"{name} labels", labels=True))
+    if not layers:
+        raise ValueError("none of its images can be read")
     return layers
 
 

@@ -1,7 +1,6 @@
 """An image file as it is measured: the plane last, and one channel chosen."""
 
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...dataset import COLOURS, Crop, Dataset
-from ..errors import naming
+from ..errors import SeveralImages, naming
 from .formats import open_file
 
 ALL_CHANNELS = "all"
@@ -65,15 +64,16 @@ def open_image(
     return with_channel(image.cropped(crop), channel)
 
 
-def open_all(path: Path, *, labels: bool = False) -> Iterator[Dataset]:
-    """Each image of a file, with all its channels and any data bar."""
+def open_all(path: Path) -> Iterator[Dataset | str]:
+    """Each image of a file with all its channels, or why one of several failed."""
     try:
-        yield _arranged(path, labels, None, None)
-    except ValueError as error:
-        if not (several := re.search(r"holds (\d+) image", str(error))):
-            raise
-        for series in range(1, int(several[1]) + 1):
-            yield _arranged(path, labels, None, series, lazy=True)
+        yield _arranged(path, False, None, None)
+    except SeveralImages as several:
+        for series in range(1, len(several.names) + 1):
+            try:
+                yield _arranged(path, False, None, series, lazy=True)
+            except ValueError as error:
+                yield f"image {series}: {error}"
 
 
 def _arranged(

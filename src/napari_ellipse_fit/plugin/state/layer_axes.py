@@ -1,11 +1,14 @@
 """What a layer's axes are, and what its file says of a pixel's size."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import PIL.ExifTags
+import PIL.Image
 from napari.layers import Image, Labels, Layer
 
 from ...dataset import Dataset, Step, channel_names
@@ -21,6 +24,8 @@ from ...tiles.array import sliceable, transposed
 # opened; and whether its numbers are colours, which a Labels layer can't hold.
 PATH, DATASET = "ellipse_fit_path", "ellipse_fit_dataset"
 PACKED_COLOURS = "ellipse_fit_packed_colours"
+# In the record of a picture that was measured as it is stored, and not upright.
+EXIF, IGNORED = "exif_orientation", "ignored"
 
 
 def shape_of(layer: Layer) -> tuple[int, ...]:
@@ -67,7 +72,10 @@ def file_dataset(layer: Layer) -> Dataset:
     stored, shape = layer.metadata.get(DATASET), shape_of(layer)
     if isinstance(stored, Dataset) and stored.shape == shape:
         return replace(stored, axes=stored.axes[: layer.ndim])
-    if path.name and path.exists():
+    if path.name and path.exists() and not isinstance(stored, Dataset):
+        if path.suffix.lower() in PICTURE_SUFFIXES:
+            is_turned = _is_stored_turned(path, path.stat().st_mtime_ns)
+            return replace(nothing, record={EXIF: IGNORED}) if is_turned else nothing
         stored = _described(path, path.stat().st_mtime_ns)
     if not isinstance(stored, Dataset):
         return nothing
@@ -85,12 +93,18 @@ def file_dataset(layer: Layer) -> Dataset:
 
 @lru_cache(maxsize=512)
 def _described(path: Path, _changed: int) -> Dataset | None:
-    if path.suffix.lower() in PICTURE_SUFFIXES:
-        return None
     try:
         return open_file(path, labels=False, lazy=True).with_roles()
     except Exception:  # napari has opened it; we only miss what else it may say.
         return None
+
+
+@lru_cache(maxsize=512)
+def _is_stored_turned(path: Path, _changed: int) -> bool:
+    """napari's own reader ignores a picture's EXIF orientation."""
+    with suppress(Exception), PIL.Image.open(path) as picture:
+        return picture.getexif().get(PIL.ExifTags.Base.Orientation, 1) in range(2, 9)
+    return False
 
 
 def file_calibration(layer: Layer) -> Calibration | None:
