@@ -10,7 +10,14 @@ import PIL.Image
 import pytest
 import tifffile
 from file_helpers import run, write_ome_zarr
-from microscope_files import write_czi, write_czi_blocks, write_lif, write_lif_scan, write_nd2, write_nd2_loops
+from microscope_files import (
+    write_czi,
+    write_czi_blocks,
+    write_lif,
+    write_lif_scan,
+    write_nd2,
+    write_nd2_loops,
+)
 from napari.layers import Labels
 from npe2 import PluginManifest
 from qtpy.QtWidgets import QLabel

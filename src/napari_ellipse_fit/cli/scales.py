@@ -40,7 +40,9 @@ def ellipsoid_remarks(
 ) -> list[str]:
     """Signs that the ellipsoids are not what was meant."""
     remarks, spacing = [], invocation.scale.spacing
-    is_stated = invocation.source != "points" and not (spacing or invocation.scale.affine)
+    is_stated = invocation.source != "points" and not (
+        spacing or invocation.scale.affine
+    )
     if calibration.unit == PIXEL or (spacing and len(spacing) == 1):
         remarks.append("voxels are taken as cubes; --spacing Z,Y,X gives their size")
     elif is_stated and calibration.sides[0] == 1:

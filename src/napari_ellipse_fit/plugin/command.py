@@ -10,7 +10,14 @@ from ..measure.declaration import FILE
 from ..measure.settings import settings_of
 from ..table.calibration import PIXEL
 from .state.analysis import Analysis
-from .state.layer_axes import EXIF, IGNORED, axis_letters, file_calibration, file_dataset, path_of
+from .state.layer_axes import (
+    EXIF,
+    IGNORED,
+    axis_letters,
+    file_calibration,
+    file_dataset,
+    path_of,
+)
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 
