@@ -1,10 +1,13 @@
 """Kernels on disk: never stale, and no obstacle where nothing can be written."""
 
 import os
+import py_compile
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,11 +16,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import NOISY_ARCS, arc_points
 
-from napari_ellipse_fit import measure_points
+from napari_ellipse_fit import _jit, measure_points
 from napari_ellipse_fit._jit import at_once
 
 HEADER = "from napari_ellipse_fit._jit import kernel\n"
 CALL = "import outer; print(outer.f(1))"
+WITHOUT_COMPILING = """
+import outer
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    print(outer.f(1))
+assert not compiled.buffer
+"""
 
 
 def run(folder, code=CALL, **environment):
@@ -42,6 +52,55 @@ def test_a_change_in_another_file_reaches_a_cached_kernel(tmp_path):
         write(tmp_path, factor, constant)
         assert run(tmp_path, NUMBA_CACHE_DIR="cache") == factor + constant
     assert list(tmp_path.glob("cache/**/outer*.nbc"))
+
+
+@pytest.mark.parametrize(
+    ("constant", "use"),
+    [
+        ("np.array([0, {}])", "C[x]"),
+        ("(0, {})", "C[x]"),
+        ("((0, {}), (0, 0))", "constants.C[0][x]"),
+        ("np.float32({})", "int(C)"),
+    ],
+)
+def test_an_imported_array_or_tuple_is_never_stale(tmp_path, constant, use):
+    imports = "import constants\nfrom constants import C\n"
+    outer = f"@kernel\ndef f(x):\n    return {use}\n"
+    (tmp_path / "outer.py").write_text(HEADER + imports + outer)
+    for value in 5, 7:
+        text = "import numpy as np\nC = " + constant.format(value)
+        (tmp_path / "constants.py").write_text(text)
+        assert run(tmp_path, NUMBA_CACHE_DIR="cache") == value
+
+
+@pytest.mark.parametrize("chosen", ["cache", ""])
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path, chosen):
+    """Permissions don't stop root, so a hook refuses all writing."""
+    write(tmp_path, 2, 10)
+    run(tmp_path, NUMBA_CACHE_DIR=chosen)
+    refusal = """
+import os, sys
+def refuse(event, arguments):
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        raise PermissionError
+sys.addaudithook(refuse)
+"""
+    assert run(tmp_path, refusal + WITHOUT_COMPILING, NUMBA_CACHE_DIR=chosen) == 12
+
+
+def test_kernels_without_their_source(tmp_path):
+    """As in a frozen app, which has only bytecode."""
+    package = tmp_path / "napari_ellipse_fit"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    for name in "_jit.py", "_cache.py", "_linking.py":
+        shutil.copy(Path(_jit.__file__).with_name(name), package)
+    write(tmp_path, 2, 10)
+    for source in list(tmp_path.rglob("*.py")):
+        py_compile.compile(str(source), str(source.with_suffix(".pyc")))
+        source.unlink()
+    assert run(tmp_path, NUMBA_CACHE_DIR="cache") == 12
+    assert run(tmp_path, WITHOUT_COMPILING, NUMBA_CACHE_DIR="cache") == 12
 
 
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda b: b[:-9], lambda b: b[::-1]])

@@ -2,30 +2,79 @@
 
 numba's own store numbers its files in a shared index, which two processes can get
 crossed, and it raises on a full disk or a damaged file. Here each file is named by what
-it holds, carries a checksum, and appears whole or not at all.
+it holds, carries a checksum, and appears whole or not at all. numba also passes over a
+folder that it can't write to, though the code may be there, as in a container.
 """
 
 import hashlib
 import pickle
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
+from platformdirs import user_cache_path
 
 _CHECKSUM = hashlib.sha256().digest_size
 
 
+@cache
+def _folders(source: Path) -> list[Path]:
+    """Where to look for a source folder's kernels. New ones go in the last."""
+    own = f"{source.name}_{hashlib.sha256(bytes(source)).hexdigest()[:16]}"
+    chosen = getattr(numba.config, "CACHE_DIR", "")
+    folders = [Path(chosen, own)] * bool(chosen)
+    folders += [source / "__pycache__"] * source.is_dir()
+    folders += [user_cache_path("numba", False) / own]
+    for count, folder in enumerate(folders, 1):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folders[:count]
+    return folders
+
+
+class _Locator:
+    """In place of numba's, which need a source file. The kernel's name is its stamp."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        source = function.__globals__.get("__file__") or function.__code__.co_filename
+        self.folders = _folders(Path(source).absolute().parent)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(self.folders[-1])
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    def get_source_stamp(self) -> None:
+        pass
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Results(CompileResultCacheImpl):
+    _locator_classes: Any = (_Locator,)
+
+
 class ForgivingCache(FunctionCache):
+    _impl_class = _Results
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         impl: Any = self._impl
-        stem = Path(self.cache_path, impl.filename_base)
-        self._cache_file: Any = _Store(stem, impl.locator.get_source_stamp())
+        self._cache_file: Any = _Store(impl.locator.folders, impl.filename_base)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
@@ -38,29 +87,28 @@ class ForgivingCache(FunctionCache):
 
 
 class _Store:
-    def __init__(self, stem: Path, source_stamp: Any) -> None:
-        self._stem, self._stamp = stem, (numba.__version__, source_stamp)
+    def __init__(self, folders: list[Path], stem: str) -> None:
+        self._folders, self._stem = folders, stem
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
-        checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
-        if hashlib.sha256(payload).digest() != checksum:
-            return None
-        stamp, entry = pickle.loads(payload)
-        if stamp != self._stamp:
-            return None
-        its_key, data = pickle.loads(entry)
-        return data if its_key == key else None
+        for folder in self._folders:
+            with suppress(OSError):
+                content = (folder / self._name(key)).read_bytes()
+                checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
+                if hashlib.sha256(payload).digest() == checksum:
+                    its_key, data = pickle.loads(payload)
+                    return data if its_key == key else None
+        return None
 
     def save(self, key: Any, data: Any) -> None:
-        payload = pickle.dumps((self._stamp, dumps((key, data))))
-        draft = self._stem.with_name(f"{uuid4().hex}.tmp")
+        payload = dumps((key, data))
+        draft = self._folders[-1] / f"{uuid4().hex}.tmp"
         try:
             draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-            draft.replace(self._path(key))
+            draft.replace(draft.with_name(self._name(key)))
         finally:
             draft.unlink(missing_ok=True)
 
-    def _path(self, key: Any) -> Path:
-        name = hashlib.sha256(repr(key).encode()).hexdigest()[:12]
-        return self._stem.with_name(f"{self._stem.name}.{name}.nbc")
+    def _name(self, key: Any) -> str:
+        known = repr((numba.__version__, key))
+        return f"{self._stem}.{hashlib.sha256(known.encode()).hexdigest()[:12]}.nbc"

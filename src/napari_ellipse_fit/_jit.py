@@ -3,12 +3,13 @@
 import hashlib
 import logging
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
-from pathlib import Path
-from types import FunctionType, SimpleNamespace
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -52,13 +53,11 @@ def kernel(function: _Function) -> _Function:
     Kernels are spread over threads by their callers. numba's ``parallel=True`` can
     abort the process when two threads enter it at once, as napari's and dask's do.
     """
-    function.__qualname__ += _imports_digest(function)
     return cast(_Function, Kernel(function, _OPTIONS))
 
 
 def exact_kernel(function: _Function) -> _Function:
     """One whose sums keep the order that they are written in."""
-    function.__qualname__ += _imports_digest(function)
     return cast(_Function, Kernel(function, _OPTIONS | {"fastmath": False}))
 
 
@@ -120,10 +119,24 @@ class Kernel:
     def _dispatcher(self, role: str) -> Any:
         role = role if Kernel.links_parts else "njit"
         if role not in self._dispatchers:
+            # numba's symbols and the cache's files are named after this.
+            self.py_func.__qualname__ = f"{self.py_func.__name__}_{self.digest}"
             self._dispatchers.setdefault(
                 role, _dispatcher(self.py_func, self._options, role)
             )
         return self._dispatchers[role]
+
+    @cached_property
+    def digest(self) -> str:
+        """It changes with all that the machine code is made from, in whatever file.
+
+        numba by itself drops a cached kernel only when the kernel's own file changes.
+        """
+        function = self.py_func
+        names, known = sorted(_names_in(function.__code__)), function.__globals__
+        terms = [_module_digest(function.__module__), _module_digest(__name__)]
+        terms += [_frozen(known[name], names) for name in names if name in known]
+        return hashlib.sha256(repr(terms).encode()).hexdigest()[:8]
 
     @cached_property
     def _plain(self) -> Callable[..., Any]:
@@ -145,34 +158,40 @@ def _dispatcher(
 
         dispatcher = getattr(_linking, role)(function, options)
     if role != "part_of":
-        with suppress(Exception):  # There is nowhere to write.
+        with suppress(Exception):  # It too leans on numba's internals.
             from ._cache import ForgivingCache
 
             dispatcher._cache = ForgivingCache(function)
     return dispatcher
 
 
-def _imports_digest(function: Callable[..., Any]) -> str:
-    """Name what a kernel may take from other files: their kernels, and constants.
+def _names_in(code: CodeType) -> set[str]:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return {*code.co_names}.union(*map(_names_in, inner))
 
-    numba drops a cached kernel only when its own file changes. The kernel's name is
-    part of the cache's key, so this suffix covers the rest.
-    """
-    terms = []
-    for name, value in function.__globals__.items():
-        if isinstance(value, int | float):
-            terms.append(f"{name}={value!r}")
-        elif isinstance(value, Kernel):
-            source = value.py_func
-            if source.__module__ != function.__module__:
-                path = source.__code__.co_filename
-                terms.append(source.__qualname__ + _file_digest(path))
-    return (
-        "_"
-        + hashlib.sha256(f"{terms}{_file_digest(__file__)}".encode()).hexdigest()[:8]
-    )
+
+def _frozen(value: Any, names: list[str]) -> Any:
+    """What numba builds into a kernel that uses this global, and has these names."""
+    if isinstance(value, Kernel):
+        return value.digest
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest()
+    if isinstance(value, tuple):
+        return _frozen(type(value), names), [_frozen(each, names) for each in value]
+    if isinstance(value, ModuleType):
+        own = vars(value)
+        return [_frozen(own[name], []) for name in names if name in own]
+    if isinstance(value, int | float | complex | str | bytes):
+        return value
+    return getattr(value, "_fields", None)
 
 
 @cache
-def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def _module_digest(name: str) -> str:
+    """Of its source or bytecode. A frozen app has neither, and changes as a whole."""
+    module: Any = sys.modules.get(name)
+    try:
+        return hashlib.sha256(module.__loader__.get_data(module.__file__)).hexdigest()
+    except (AttributeError, OSError):
+        status = os.stat(sys.executable)
+        return f"{status.st_mtime_ns} {status.st_size}"
