@@ -18,7 +18,8 @@ _INTERRUPTED = 130
 _HELP: dict[Source, str] = {
     "points": """Fit ellipses to files of points.
 
-    Reads CSV, TSV, text, xlsx, GeoJSON, and ImageJ's .roi and RoiSet.zip.
+    Reads CSV, TSV, text, xlsx, GeoJSON, ImageJ's .roi and RoiSet.zip, and the outlines
+    of LabelMe, COCO and CVAT.
 
     \b
     Example: ellipse-fit points clicks.csv --group-by cell -o results.csv

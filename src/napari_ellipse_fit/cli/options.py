@@ -188,7 +188,7 @@ POINT_READING = [
             callback=_column,
             help=f"The column of {axis}, by name or counted from 1.",
         )
-        for axis in "xy"
+        for axis in "xyz"
     ),
     click.option("--separator", metavar="SIGN|tab|space", help="What divides cells."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal sign."),

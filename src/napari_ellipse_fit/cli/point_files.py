@@ -33,7 +33,10 @@ def measure_point_file(
 ) -> pd.DataFrame:
     if invocation.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
-    points = read_points(path, **invocation.reading)
+    reading = dict(invocation.reading)
+    if invocation.settings.ellipsoids and reading.get("z_column") is None:
+        reading["z_column"] = _AUTO
+    points = read_points(path, **reading)
     notes += _reading_remarks(points, invocation.grouping)
     if invocation.settings.ellipsoids:
         return _measure_points_in_space(invocation, points, progress, notes)
@@ -76,9 +79,15 @@ def _measure_points_in_space(
     notes: list[str],
 ) -> pd.DataFrame:
     z, scale = z_column(points)[0], invocation.scale
-    frames, group = _grouping(points.drop(columns=z), invocation.grouping, notes)
+    axes = axis_columns(points.columns)
+    # ImageJ's Slice is the column that z was made from.
+    used = [
+        z,
+        *(name for name in points.columns if name.lower() == "slice" and z in axes),
+    ]
+    frames, group = _grouping(points.drop(columns=used), invocation.grouping, notes)
     if not invocation.grouping.plane_by:
-        frames = [name for name in axis_columns(points.columns) if name != z]
+        frames = [name for name in axes if name != z]
     stored_unit = points.attrs.get("unit", PIXEL)
     calibration, has_voxels = _calibration(invocation, len(frames) + 3, stored_unit)
     is_scaled = bool(scale.spacing) and stored_unit != PIXEL

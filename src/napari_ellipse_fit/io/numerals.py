@@ -57,8 +57,13 @@ def is_number(cell: str) -> bool:
     return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None
 
 
-def find_decimal(cells: Iterable[str], separator: str | None) -> tuple[str, bool]:
-    """The decimal sign of these cells, and whether they show thousands marks."""
+def find_decimal(
+    cells: Iterable[str], separator: str | None, *, may_group: bool = True
+) -> tuple[str, bool]:
+    """The decimal sign of these cells, and whether they show thousands marks.
+
+    Without ``may_group``, they are from a program that writes no such marks.
+    """
     votes = {".": 0, ",": 0}
     doubtful: dict[str, str] = {}
     grouped = whole = False
@@ -67,7 +72,7 @@ def find_decimal(cells: Iterable[str], separator: str | None) -> tuple[str, bool
         last = "." if point > comma else ","
         if point == comma:
             whole = True
-        elif _COULD_BE_THOUSANDS.fullmatch(cell):
+        elif may_group and _COULD_BE_THOUSANDS.fullmatch(cell):
             doubtful.setdefault(last, cell)
         elif cell.count(last) == 1:
             votes[last] += 1

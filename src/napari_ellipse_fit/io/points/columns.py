@@ -166,6 +166,12 @@ def is_like_z(name: str) -> bool:
     return "z" in _AXIS_LETTER.findall(name.lower())
 
 
+def is_z_of(x_name: str, name: str) -> bool:
+    """Whether a column is named as that of x is, but for its letter and its unit."""
+    x, z = (tidy_name(_split_unit(each)[0]) for each in (x_name, name))
+    return z != x and z == _AXIS_LETTER.sub("z", x)
+
+
 def layer_columns(points: pd.DataFrame) -> list[str]:
     """Those that seem to tell slices or frames apart, whether or not they are used."""
     return [

@@ -14,6 +14,7 @@ from .columns import (
     Coordinates,
     ask_for_columns,
     chosen_column,
+    is_z_of,
     named_coordinates,
 )
 
@@ -33,6 +34,8 @@ class Layout(NamedTuple):
     start: int
     """The index of the first row that may hold a point."""
     columns: Coordinates
+    z: int | None = None
+    """The place of the column of z, if one was asked for and there is one."""
 
 
 def is_comment(row: Row) -> bool:
@@ -114,9 +117,38 @@ def find_separator(text: str, choice: Choice) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> Layout:
+def find_layout(
+    rows: Sequence[Row], choice: Choice, separator: str | None, z: str | int | None
+) -> Layout:
     if not rows:
         raise ValueError("the file is empty")
+    layout = _plane_layout(rows, choice, separator, z)
+    if z is None or layout.z is not None:
+        return layout
+    x, y, leading = layout.columns
+    first = rows[min(layout.start, len(rows) - 1)]
+    cells = layout.header or [""] * len(first.cells)
+    if z == "auto":
+        others = [i for i in numbers_in(first) if i not in (x, y)]
+        if layout.header is not None:
+            others = [i for i, name in enumerate(cells) if is_z_of(cells[x], name)]
+            # A plain z needs no finding, and must not overrule ImageJ's Slice.
+            others = [i for i in others if words_in([cells[i]]) != ["z"]]
+        return layout._replace(
+            z=others[0] if len(others) == 1 and not leading else None
+        )
+    if (place := chosen_column(z, cells)) is None:
+        raise ValueError(
+            f"there is no column {z!r}: {_columns_found(layout.header, first)}"
+        )
+    if place in (x, y):
+        raise ValueError("z cannot be the same column as x or y")
+    return layout._replace(columns=Coordinates(x, y), z=place)
+
+
+def _plane_layout(
+    rows: Sequence[Row], choice: Choice, separator: str | None, z: str | int | None
+) -> Layout:
     index = named_header(rows, choice)
     if index is not None:
         header = without_marker(rows[index])
@@ -127,7 +159,7 @@ def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> L
         if separator == SPACES and is_comment(rows[index]):
             body = [row for row in rows[index:HEAD_ROWS] if not is_comment(row)]
             if body and all(len(row.cells) < len(header) for row in body):
-                return _unnamed_layout(rows, choice)  # It is a sentence.
+                return _unnamed_layout(rows, choice, z)  # It is a sentence.
         if _has_row_names(header, rows[index + 1 :]):
             header = ["", *header]
         offers = _offered(header, choice)
@@ -139,7 +171,7 @@ def find_layout(rows: Sequence[Row], choice: Choice, separator: str | None) -> L
                 f"({', '.join(names)})"
             )
         return Layout(header, index + 1, offers[0])
-    return _unnamed_layout(rows, choice)
+    return _unnamed_layout(rows, choice, z)
 
 
 def _has_row_names(header: list[str], rows: Sequence[Row]) -> bool:
@@ -152,7 +184,7 @@ def _has_row_names(header: list[str], rows: Sequence[Row]) -> bool:
     return all(map(str.isdecimal, numbers)) and max(Counter(numbers).values()) <= tables
 
 
-def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
+def _unnamed_layout(rows: Sequence[Row], choice: Choice, z: str | int | None) -> Layout:
     head = [(i, row) for i, row in enumerate(rows[:HEAD_ROWS]) if not is_comment(row)]
     numeric = [(i, row) for i, row in head if len(numbers_in(row)) >= 2]
     if not numeric:
@@ -203,6 +235,10 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice) -> Layout:
         raise ask_for_columns(
             f"row {first.number} may be pandas' header (then delete it) or a point"
         )
+    depth = None
+    if len(places) == 3 and z is not None:
+        depth = z - 1 if isinstance(z, int) else places[2]
+        places = [place for place in places if place != depth]
     if len(places) > 2:
         raise ask_for_columns(
             f"there is no header, and row {first.number} has {len(places)} numbers"

@@ -1,4 +1,4 @@
-"""Points from text files, workbooks and ImageJ's ROIs."""
+"""Points from text files, workbooks, ImageJ's ROIs and other programs' outlines."""
 
 import os
 import re
@@ -20,6 +20,7 @@ from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
 from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
+from .annotations import from_annotations, seems_annotated
 from .blocks import group_by_blocks, group_by_counter
 from .body import carried_down, find_body
 from .columns import add_note, coordinate, repeated_columns, tidy_name, unit_of
@@ -40,9 +41,16 @@ from .tracked import from_tracked, is_tracked
 _ROI_SUFFIXES = (".roi", ".zip")
 # Older ImageJ saves its Results as tab-separated text under the name ".xls".
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xls")
-POINT_SUFFIXES = (*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES, ".geojson")
+_MARKUP_SUFFIXES = (".json", ".xml")
+POINT_SUFFIXES = (
+    *(*_TEXT_SUFFIXES, *WORKBOOK_SUFFIXES, *_ROI_SUFFIXES),
+    *(".geojson", *_MARKUP_SUFFIXES),
+)
+# CVAT exports an archive with this in it.
+_CVAT_ENTRY = "annotations.xml"
 
 _NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
+_MARKUP = re.compile(r'\s*(\[?\s*\{\s*"|<\?xml)')
 _WHICH_ROW = (
     f"; {option('x_column')} and {option('y_column')} choose the rows of x and y"
 )
@@ -54,6 +62,7 @@ def read_points(
     *,
     x_column: str | int | None = None,
     y_column: str | int | None = None,
+    z_column: str | int | None = None,
     separator: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -62,7 +71,10 @@ def read_points(
     vertices: bool = False,
     min_likelihood: float | None = None,
 ) -> pd.DataFrame:
-    """Read points from CSV, TSV, text, xlsx, GeoJSON, or ImageJ's .roi or RoiSet.zip.
+    """Read points from a table, from ImageJ's ROIs, or from other programs' outlines.
+
+    Tables are CSV, TSV, text or xlsx; outlines are GeoJSON, or the files of LabelMe,
+    COCO and CVAT.
 
     The result has the float columns ``x`` and ``y``, then the file's other columns.
     Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
@@ -77,6 +89,9 @@ def read_points(
     ----------
     x_column, y_column
         The coordinates' columns, by name or by number counted from 1.
+    z_column
+        Likewise; it is returned as ``z``. ``"auto"`` takes the column that is named
+        like those of x and y, or the third of three that have no header.
     separator
         One sign, ``"tab"`` or ``"space"``.
     decimal
@@ -105,6 +120,10 @@ def read_points(
     if origin not in (None, "center", "corner"):
         raise ValueError(f"origin must be 'center' or 'corner'; got {origin!r}")
     with naming(path):
+        if path.suffix.lower() in _MARKUP_SUFFIXES:
+            return from_annotations(_text(path, encoding), vertices, origin)
+        if path.suffix.lower() == ".zip" and (text := _cvat_export(path)):
+            return from_annotations(text, vertices, origin)
         if path.suffix.lower() in _ROI_SUFFIXES:
             return read_rois(path, vertices)
         if path.suffix.lower() == ".geojson":
@@ -113,6 +132,8 @@ def read_points(
             rows, separator = _workbook_rows(path, sheet, choice), None
         else:
             text = _text(path, encoding)
+            if _MARKUP.match(text):
+                return from_annotations(text, vertices, origin)
             separator = separator_named(separator or find_separator(text, choice))
             rows = list(split_rows(text, separator, by_hand=True))
         if is_tracked(rows):
@@ -120,9 +141,9 @@ def read_points(
         upright = turned(rows, choice)
         across = None if choice or upright else stacked(rows, separator)
         with naming("reading its rows as columns") if upright else nullcontext():
-            points = _table(
-                upright or across or rows, choice, separator, decimal, origin
-            )
+            rows = upright or across or rows
+            layout = find_layout(rows, choice, separator, z_column)
+            points = _table(rows, layout, separator, decimal, origin)
         if upright:
             add_note(points, "each column is a point" + _WHICH_ROW * (choice is None))
         if is_napari_shapes(points):
@@ -133,22 +154,26 @@ def read_points(
 
 def _table(
     rows: Sequence[Row],
-    choice: Choice,
+    layout: Layout,
     separator: str | None,
     decimal: str | None,
     origin: str | None,
 ) -> pd.DataFrame:
-    layout = find_layout(rows, choice, separator)
     body = find_body(rows, layout, separator)
-    points, numbers = _points(body.rows, layout, separator, decimal)
-    _apply_conventions(points, layout, origin)
+    is_imagej = _is_imagej_results(body.rows, layout)
+    points, numbers = _points(body.rows, layout, separator, decimal, is_imagej)
+    has_own_z = layout.z is not None and "Slice" in points and "z" in points
+    _apply_conventions(points, is_imagej, has_own_z, origin)
+    if layout.header is None and layout.z is not None:
+        x, y, z = (1 + place for place in (*layout.columns[:2], layout.z))
+        add_note(points, f"with no header, x, y and z are the columns {x}, {y} and {z}")
     if body.titles:
         number, cells = body.titles[0]
         add_note(
             points,
             f"rows such as {number} ({' '.join(cells).strip()!r}) are taken for titles",
         )
-    group_by_counter(points, _is_imagej_results(points, layout))
+    group_by_counter(points, is_imagej)
     if not is_napari_shapes(points):
         group_by_blocks(points, body, numbers)
     return points
@@ -184,9 +209,11 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
     try:
         if suffix == ".geojson":
             return path.is_file()
+        if suffix in _MARKUP_SUFFIXES:
+            return seems_annotated(_text(path, None))
         if suffix == ".zip":
             with limits.open_zip(path, limits.POINTS_BYTES) as archive:
-                return bool(roi_entries(archive))
+                return bool(roi_entries(archive)) or _CVAT_ENTRY in archive.namelist()
         if suffix in WORKBOOK_SUFFIXES:
             with open_sheets(path, limits.POINTS_BYTES) as sheets:
                 heads = [list(islice(rows, HEAD_ROWS)) for rows in sheets.values()]
@@ -213,6 +240,12 @@ def _text(path: Path, encoding: str | None) -> str:
     return decode(data, encoding, f"name its encoding with {option('encoding')}")
 
 
+def _cvat_export(path: Path) -> str:
+    with limits.open_zip(path, limits.POINTS_BYTES) as archive:
+        is_export = _CVAT_ENTRY in archive.namelist() and not roi_entries(archive)
+        return archive.read(_CVAT_ENTRY).decode("utf-8-sig") if is_export else ""
+
+
 def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
     with open_sheets(path, limits.POINTS_BYTES) as sheets:
         if sheet is not None:
@@ -236,14 +269,18 @@ def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
 
 
 def _points(
-    rows: list[Row], layout: Layout, separator: str | None, decimal: str | None
+    rows: list[Row],
+    layout: Layout,
+    separator: str | None,
+    decimal: str | None,
+    is_imagej: bool,
 ) -> tuple[pd.DataFrame, list[int]]:
     """And the number of each point's row."""
     x, y, leading = layout.columns
     if x == y:
         raise ValueError("x and y cannot be the same column")
     header = [name.strip() for name in layout.header or []]
-    cells = _columns(rows, header, max(x, y) + 1, separator)
+    cells = _columns(rows, header, max(x, y, layout.z or 0) + 1, separator)
     header += [""] * (len(cells) - len(header))
     names = [name or f"column_{index}" for index, name in enumerate(header, 1)]
     units = [unit_of(header[x]), unit_of(header[y])]
@@ -269,7 +306,9 @@ def _points(
 
     grouped = True
     if decimal is None:
-        decimal, grouped = find_decimal([*cells[x], *cells[y]], separator)
+        decimal, grouped = find_decimal(
+            [*cells[x], *cells[y]], separator, may_group=not is_imagej
+        )
     columns = {}
     for name, index in [("x", x), ("y", y)]:
         for row in rows if separator else ():
@@ -286,6 +325,11 @@ def _points(
         # It gives the planes, so its letter case must not matter.
         if tidy_name(name) == "z" and "z" not in names:
             names[index] = "z"
+    # ImageJ's Slice counts from 1, and becomes an axis.
+    if layout.z is not None and not (is_imagej and names[layout.z] == "Slice"):
+        names = [f"z_{i}" if name == "z" else name for i, name in enumerate(names, 1)]
+        z_unit = known_unit(unit_of(header[layout.z]) or "")
+        names[layout.z] = f"z ({z_unit})" if z_unit else "z"
     for axis, index in enumerate(leading):
         names[index] = axis_column(axis)
     for index, name in enumerate(names):
@@ -337,7 +381,7 @@ def _columns(
 
 
 def _apply_conventions(
-    points: pd.DataFrame, layout: Layout, origin: str | None
+    points: pd.DataFrame, is_imagej: bool, has_own_z: bool, origin: str | None
 ) -> None:
     """Read the planes of ImageJ's Results, and move the origin to a pixel's centre."""
     whole = {
@@ -346,8 +390,11 @@ def _apply_conventions(
         if isinstance(name, str) and column.dtype.kind == "i"
     }
     unit = points.attrs.get("unit", PIXEL)
-    if _is_imagej_results(points, layout):
-        counted = {"T": whole.get("frame"), "Z": whole.get("slice")}
+    if is_imagej:
+        counted = {
+            "T": whole.get("frame"),
+            "Z": None if has_own_z else whole.get("slice"),
+        }
         add_planes(
             points, {k: v for k, v in counted.items() if v is not None and v.all()}
         )
@@ -364,16 +411,18 @@ def _apply_conventions(
         points[["x", "y"]] -= CORNER_OFFSET
 
 
-def _is_imagej_results(points: pd.DataFrame, layout: Layout) -> bool:
+def _is_imagej_results(rows: Sequence[Row], layout: Layout) -> bool:
     """Two of its three marks: a capital X, unnamed row numbers, Area with Mean."""
     if layout.header is None:
         return False
     names = [*map(tidy_name, layout.header)]
     x = layout.header[layout.columns.x].strip()
     # pandas leaves its row numbers unnamed too, but counts from 0.
-    numbered = any(
-        not name and column in points and points[column].ne(0).all()
-        for name, column in zip(names, ("column_1", "column_2"), strict=False)
+    unnamed = (
+        {"".join(row.cells[index : index + 1]).strip() for row in rows}
+        for index, name in enumerate(names[:2])
+        if not name
     )
+    numbered = any(any(cells) and "0" not in cells for cells in unnamed)
     marks = x.isupper(), numbered, {"area", "mean"} <= {*names}
     return x.upper() in ("X", "XM") and sum(marks) >= 2
