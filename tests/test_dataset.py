@@ -162,6 +162,7 @@ def test_axes_without_names_are_matched_in_order_and_that_is_said():
         ("ZT", "TZ", [1, 0]),
         ("PTZ", "ZQP", [2, 1, 0]),
         ("Z", "T", [0]),
+        ("ZZ", "ZZ", [0, 1]),
         ("TC", "T", [0]),
         ("P", "T", None),
         ("TZ", "T", None),
@@ -211,6 +212,16 @@ def test_a_frame_that_was_never_taken_has_no_rows(measure):
     stack = np.stack([200 * disc(20), 0 * disc(20)])
     valid = np.array([True, False])[:, None, None]
     assert measure(Dataset([stack], "TYX", valid=valid))["axis_0"].tolist() == [0]
+
+
+def test_a_mask_of_whole_frames_stays_small():
+    huge = da.zeros((3, 2, 10**5, 10**5), "u2", chunks=(1, 1, 10**4, 10**4))
+    valid = np.array([True, True, False]).reshape(3, 1, 1, 1)
+    image = Dataset([huge], "TCYX", valid=valid).at(1, 1).cropped((5, 0, 0, 5))
+    assert image.valid.shape == (3, 1, 1)
+    small = Dataset([huge[..., :9, :9]], "TCYX", valid=valid).at(1, 1)
+    pixels = small.cropped((5, 0, 0, 5)).measurable().compute()
+    assert np.isnan(pixels).sum(axis=(1, 2)).tolist() == [0, 0, 16]
 
 
 def test_a_background_leaves_out_what_was_never_scanned():

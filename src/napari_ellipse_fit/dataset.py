@@ -7,7 +7,7 @@ A file, an array and a layer each become a ``Dataset``. The roles are the letter
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -161,6 +161,7 @@ class Dataset:
                 )
             roles = iter(given)
             given = "".join(next(roles) if n > 1 else UNKNOWN for n in shape)
+        given = "".join(role if role in NAMES else UNKNOWN for role in given)
         problem = self.scale_problem
         is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
         if is_moved and "X" in self.steps:
@@ -200,26 +201,21 @@ class Dataset:
         if self.shape[-2:] != wanted[-2:]:
             raise ValueError("its planes and those of the other image differ in size")
         roles = "".join(measured.leading[axis] for axis in axes)
-        is_guessed = [
-            a != b or a == UNKNOWN for a, b in zip(roles, self.leading, strict=True)
-        ]
-        if sum(is_guessed) < 2:
+        pairs = zip(roles, self.leading, strict=True)
+        if sum(ours != theirs or ours == UNKNOWN for ours, theirs in pairs) < 2:
             return ""
         if self.shape != wanted:
             raise ValueError(
                 f"it has the shape {measured.shape} and the other image {self.shape}, "
                 "and the files do not say which axes go together"
             )
-        return (
-            ""
-            if roles == self.leading
-            else ("a file does not name its axes, so they are matched in order")
-        )
+        doubt = "a file does not name its axes, so they are matched in order"
+        return doubt if roles != self.leading else ""
 
     def z_stack(self) -> Dataset:
         """With its slices just before the plane."""
         if (z := depth_axis(self.leading)) is None:
-            kind = {"T": "time"}.get(self.leading[-1:], NAMES.get(self.leading[-1:]))
+            kind = NAMES.get(self.leading[-1:])
             advice = f"its planes are {kind}s; if they are slices, say so with --axes"
             raise ValueError(
                 "ellipsoids need a z-stack, and "
@@ -245,12 +241,8 @@ class Dataset:
     def cropped(self, crop: Crop | None) -> Dataset:
         """By default, less its data bar."""
         height, width = self.shape[-2:]
-        top, right, bottom, left = crop or (
-            0,
-            0,
-            max(height - (self.rows or height), 0),
-            0,
-        )
+        bar = max(height - (self.rows or height), 0)
+        top, right, bottom, left = crop or (0, 0, bar, 0)
         if not (top or right or bottom or left):
             return self
         if top + bottom >= height or left + right >= width:
@@ -258,14 +250,17 @@ class Dataset:
                 f"--crop leaves nothing of {height} rows and {width} columns"
             )
         plane = slice(top, height - bottom), slice(left, width - right)
-        index = (slice(None),) * len(self.leading) + plane
-        whole = replace(self, levels=self.levels[:1], corner=(top, left), rows=None)
-        return whole._changed(lambda array: array[index], self.axes)
 
-    def _changed(self, change: Any, axes: str) -> Dataset:
-        valid = self.valid
-        if valid is not None:
-            valid = change(np.broadcast_to(valid, self.data.shape))
+        def cut(array: Any) -> Any:
+            sides = zip(plane, array.shape[len(self.leading) :], strict=False)
+            within = (part if n > 1 else slice(None) for part, n in sides)
+            return array[(*[slice(None)] * len(self.leading), *within)]
+
+        whole = replace(self, levels=self.levels[:1], corner=(top, left), rows=None)
+        return whole._changed(cut, self.axes)
+
+    def _changed(self, change: Callable[[Any], Any], axes: str) -> Dataset:
+        valid = None if self.valid is None else change(self.valid)
         return replace(self, levels=[*map(change, self.levels)], axes=axes, valid=valid)
 
     @property

@@ -45,7 +45,10 @@ def matching(ours: str, theirs: str, may_lack: str = "C") -> list[int]:
     Equal roles go together. The rest go in order, from the last, where one of a pair
     is unknown, or they are z and time. The other may lack only the roles ``may_lack``.
     """
-    found = [ours.find(role) if role != UNKNOWN else -1 for role in theirs]
+    found: list[int] = []
+    for role in theirs:
+        same = (i for i, own in enumerate(ours) if own == role and i not in found)
+        found.append(-1 if role == UNKNOWN else next(same, -1))
     rest = [axis for axis in range(len(ours)) if axis not in found]
     for axis in reversed([axis for axis, own in enumerate(found) if own < 0]):
         pairs = {own: {ours[own], theirs[axis]} for own in rest}
