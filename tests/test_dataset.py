@@ -120,6 +120,14 @@ def test_an_interval_that_is_none_gives_no_time(interval):
     assert "time" not in measure_labels(timed(WELLS[0], "TYX", interval))
 
 
+def test_time_is_ours_only_beside_its_unit():
+    write_table(measure_labels(timed(WELLS[0], "TYX")), "a.csv")
+    text = Path("a.csv").read_text().replace(",time,time_unit,", ",Time,TIME_UNIT,", 1)
+    Path("a.csv").write_text(text)
+    assert read_table("a.csv")["time"].tolist() == [0, 30, 60]
+    assert summarize(pd.DataFrame({"time": [1.0, 3.0]}))["mean"].tolist() == [2]
+
+
 def test_a_time_unit_stays_text_in_a_plot():
     figure = Figure()
     table = link_tracks(measure_labels(WELLS[0]))

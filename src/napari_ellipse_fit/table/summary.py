@@ -39,7 +39,6 @@ _NO_MEASURES = (
     "part",
     CLASS,
     TRACK,
-    TIME,
     "n_points",
     "n_inliers",
     *IMAGEJ_COLUMNS,
@@ -122,6 +121,7 @@ def measured_columns(table: pd.DataFrame) -> list[str]:
         if isinstance(name, str)
         and dtype.kind in "iuf"
         and not (name in _NO_MEASURES or is_axis_column(name))
+        and not (name == TIME and TIME_UNIT in table)  # Else it is the user's own.
         and not (name.endswith("_se") or name.startswith("conic_"))
     ]
     first = main_columns(table)

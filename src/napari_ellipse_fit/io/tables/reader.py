@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...table.columns import FILE_COLUMN, PARAMETERS, STATUSES, defining_columns
+from ...table.columns import (
+    FILE_COLUMN,
+    PARAMETERS,
+    STATUSES,
+    TIME,
+    TIME_UNIT,
+    defining_columns,
+)
 from ...table.recorded import (
     FORMAT_VERSION,
     RECORD_COLUMN,
@@ -86,7 +93,8 @@ def _name(cell: str, tidy_names: list[str]) -> str:
     """Our own columns are known in any letter case and with spaces around them."""
     tidy = cell.strip().lower()
     ours = usual_type(tidy, tidy_names) or tidy in (FILE_COLUMN, RECORD_COLUMN)
-    return tidy if ours else cell
+    is_time = tidy in (TIME, TIME_UNIT) and TIME_UNIT in tidy_names
+    return tidy if ours or is_time else cell
 
 
 def _find_header(rows: Iterator[Row]) -> list[str] | None:
