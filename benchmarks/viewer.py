@@ -1,6 +1,6 @@
 """How quickly the widget responds, and how long it keeps the window from responding.
 
-    python benchmarks/viewer.py [live] [table] [freeze] [cold]
+    python benchmarks/viewer.py [live] [pick] [table] [freeze] [cold]
 
 Each case opens a napari of its own, on a virtual display where Xvfb is installed.
 "cold" starts with an empty numba cache, as a new install does.
@@ -53,7 +53,8 @@ class Window:
         labels = ((tile[:, None] + first) * (tile[:, None] > 0)).reshape(
             count * len(tile), -1
         )
-        self.viewer.add_labels(labels[: side * pitch, : side * pitch], name="cells")
+        end = side * pitch - pitch // 3  # The border cuts some, which are to check.
+        self.viewer.add_labels(labels[:end, : side * pitch], name="cells")
         self.longest_pause()
 
 
@@ -167,6 +168,9 @@ def freeze(window, side):
         "zoom in": lambda: setattr(camera, "zoom", 1.2),
         "zoom out": window.viewer.reset_view,
         "delete": lambda: window.viewer.layers["cells ellipses"].remove([0]),
+        "undo": widget.undo,
+        "next to check": widget.check_button.native.click,
+        "accept": widget.accept,
         "select all": window.view.selectAll,
         "numbers": lambda: setattr(widget.show_numbers, "value", True),
     }

@@ -1,9 +1,11 @@
 """A display for Qt that no one has to look at."""
 
+import atexit
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 
 _PROBE = """
 from qtpy import QtGui
@@ -21,6 +23,9 @@ exec >&-; read _; kill $!
 def start_display():
     """Prepare the environment; return why there is no OpenGL, or "" if there is."""
     os.environ["NAPARI_CONFIG"] = ""  # Neither read nor change the user's settings.
+    data = tempfile.mkdtemp(prefix="ellipse-fit-")  # Nor their recovery copies.
+    atexit.register(shutil.rmtree, data, ignore_errors=True)
+    os.environ["ELLIPSE_FIT_DATA_DIR"] = data
     if sys.platform != "linux":
         return ""
     if shutil.which("Xvfb"):

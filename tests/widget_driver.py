@@ -4,21 +4,12 @@ import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLabel, QOpenGLWidget, QPushButton, QTableView
-from synthetic import arc_points, label_grid
+from synthetic import label_grid
+from widget_shapes import box as box
+from widget_shapes import ring as ring
 
 PLUGIN = "napari-ellipse-fit"
 LEFT = Qt.MouseButton.LeftButton
-
-
-def ring(ellipse, n=12, noise=0.0, rng=0):
-    """(y, x) points around an ellipse (x0, y0, a, b, phi)."""
-    return np.column_stack(arc_points(ellipse, n, noise=noise, rng=rng)[::-1])
-
-
-def box(y, x, height, width):
-    """The corners of an upright ellipse."""
-    signs = np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])
-    return np.add([y, x], signs * [height, width])
 
 
 def drawn_in_world(layer):

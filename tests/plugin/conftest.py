@@ -16,6 +16,14 @@ def qapp_args(lack_of_gl):
     return ["tests"]
 
 
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path_factory, monkeypatch, lack_of_gl):
+    """No test is offered the recovery copies of another, or of the user."""
+    folder = tmp_path_factory.mktemp("data")
+    monkeypatch.setenv("ELLIPSE_FIT_DATA_DIR", str(folder))
+    return folder
+
+
 @pytest.fixture
 def gl(lack_of_gl):
     """For tests that show an image or click on the canvas."""

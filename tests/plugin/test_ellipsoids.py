@@ -10,7 +10,7 @@ from solids import CENTRE, SEMI_AXES, Solid, stack
 from widget_driver import PLUGIN
 
 import napari_ellipse_fit as nef
-from napari_ellipse_fit.plugin.canvas import ellipsoid_presenter
+from napari_ellipse_fit.plugin.canvas import ellipsoids
 
 SPACING = 2, 0.5, 0.5
 LABELS, TRUTHS = stack((1, 2, 2), spacing=SPACING)
@@ -43,7 +43,7 @@ def assert_on_the_surfaces(app, layer, axis):
 
 
 def test_every_slice_of_every_view_has_its_section(app, monkeypatch):
-    monkeypatch.setattr(ellipsoid_presenter, "_OF_ALL_SLICES", 200)
+    monkeypatch.setattr(ellipsoids, "_OF_ALL_SLICES", 200)
     layer = fit(app)
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
     assert app.message == "4 ellipsoids."
@@ -74,14 +74,14 @@ def test_cut_objects_leave_the_sliders_as_they_are(app):
 
 
 def test_of_many_only_the_slice_in_view_is_drawn(app, monkeypatch):
-    monkeypatch.setattr(ellipsoid_presenter, "_OF_ALL_SLICES", 5)
+    monkeypatch.setattr(ellipsoids, "_OF_ALL_SLICES", 5)
     layer = fit(app, np.stack([LABELS * (LABELS < 2), LABELS]), (1, *SPACING))
     for frame, level, count in (1, 4, 4), (1, 5, 4), (0, 5, 1):
         app.viewer.dims.set_current_step([0, 1], [frame, level])
         app.settle()
         found = assert_on_the_surfaces(app, layer, 1)
         assert found == [(label + 1, level) for label in range(count)]
-    monkeypatch.setattr(ellipsoid_presenter, "_OF_ONE_SLICE", 3)
+    monkeypatch.setattr(ellipsoids, "_OF_ONE_SLICE", 3)
     app.viewer.dims.set_current_step(0, 1)
     app.settle()
     (label,) = {1, 2, 3, 4} - {*layer.features["label"]}

@@ -33,7 +33,7 @@ def test_the_table_the_layers_and_the_edits_follow(app):
     assert app.message == "6 ellipses. 2 edits of yours kept."
 
     app.widget.unit.value = "nanometre"
-    app.widget.undo()
+    app.viewer.layers["cells ellipses"].remove([5])
     assert app.widget.table["unit"].tolist() == ["nm"] * 5
     app.widget.unit.value = "pixel"
     np.testing.assert_allclose(app.widget.table["area"], 16 * expected["area"])
@@ -46,6 +46,10 @@ def test_unequal_sides_are_measured_again(app):
     app.settle()
     expected = measure_labels(LABELS, spacing=(0.5, 0.2), unit="µm")
     pd.testing.assert_frame_equal(app.widget.table, expected)
+    for _ in range(2):  # The width and the height; measuring again was no step.
+        app.widget.undo()
+    app.settle()
+    pd.testing.assert_frame_equal(app.widget.table, measure_labels(LABELS))
     assert not app.widget.undo_button.enabled
 
 

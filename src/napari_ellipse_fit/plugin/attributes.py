@@ -86,9 +86,12 @@ class PublicControls(Container[Any]):
 
         self.export_button: PushButton = exporting.export_button
         self.copy_button: PushButton = exporting.copy_button
-        self.discard_button: PushButton = dock.undoing.discard_button
-        self.undo_button: PushButton = dock.undoing.undo_button
-        self.redo_button: PushButton = dock.undoing.redo_button
+        self.discard_button: PushButton = dock.reviewing.discard_button
+        self.check_button: PushButton = dock.reviewing.check_button
+        self.accept_button: PushButton = dock.reviewing.accept_button
+        self.restore_button: PushButton = dock.unsaved.restore_button
+        self.undo_button: PushButton = dock.reviewing.undo_button
+        self.redo_button: PushButton = dock.reviewing.redo_button
 
         self.filter_status: ComboBox = filtering.filter_status
         self.filter_column: ComboBox = filtering.filter_column

@@ -8,8 +8,8 @@ from ..cli.command_line import command_for
 from ..cli.invocation import MEASURED
 from ..measure.declaration import FILE
 from ..measure.settings import settings_of
+from ..review.analysis import Analysis
 from ..table.calibration import PIXEL
-from .state.analysis import Analysis
 from .state.layer_axes import (
     EXIF,
     IGNORED,

@@ -1,8 +1,13 @@
 """Event connections that end together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
+
+import numpy as np
+
+# A press that moves further than this, in the screen's pixels, pans the view.
+_CLICK = 3
 
 
 class Connections:
@@ -39,6 +44,29 @@ class Key:
 
     def _on_key(self, _viewer: object) -> None:
         self._action()
+
+
+class Clicks:
+    """Calls ``action`` with the mouse event of each click on the canvas."""
+
+    def __init__(self, viewer: Any, action: Callable[[Any], None]) -> None:
+        self._callbacks, self._action = viewer.mouse_drag_callbacks, action
+
+    def set_bound(self, wanted: bool) -> None:
+        if wanted != (self._on_press in self._callbacks):
+            (self._callbacks.append if wanted else self._callbacks.remove)(
+                self._on_press
+            )
+
+    def _on_press(self, _viewer: object, event: Any) -> Iterator[None]:
+        start = np.array(event.pos)
+        if event.button != 1:
+            return
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.abs(event.pos - start).max() <= _CLICK:
+            self._action(event)
 
 
 def placement_events(layer: Any) -> list[Any]:

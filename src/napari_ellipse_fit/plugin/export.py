@@ -10,21 +10,24 @@ from typing import Any, NamedTuple
 import napari
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
 from ..io.export.formats import check_format, write_table
 from ..io.tables.record import join_files
 from ..io.tables.suffixes import READABLE_SUFFIXES
+from ..review.edits import MarkSaved
+from ..review.matching import keys_of
+from ..review.saved import as_table, has_room
+from ..review.state import Filter, State
+from ..review.version import ACCEPTED
 from ..table.columns import FILE_COLUMN, RECORD
 from .canvas.placing import IMAGE_NAME, name_of
-from .canvas.table_presenter import TablePresenter
-from .canvas.viewer_tables import ViewerTables
-from .state.edited_table import EditedTable, Filter
-from .state.matching import keys_of
-from .state.shape_rows import SHAPE_ROWS, ShapeRows
+from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .state.wording import counted
+from .subject import Subject
+from .workspace import Workspace
 
 # What the Export dialog offers: the suffix, and whether with ImageJ's columns.
 FORMATS = {
@@ -42,33 +45,62 @@ _ROI_SUFFIXES = (".zip", ".geojson")
 
 
 class Exported(NamedTuple):
-    """A table, the layer that it is of, and the image to put behind its figure."""
+    """A table as it is now, and whose it is."""
 
-    edited: EditedTable
+    state: State
+    subject: Subject | None = None
     source: Layer | None = None
-    image: Image | None = None
-    fallback_name: str = ""
-    picture: Layer | None = None  # The one under a source of points.
+    picture: Layer | None = None  # The source, or the one under its points.
+    image: Image | None = None  # To put behind its figure.
 
     @classmethod
-    def of(cls, tables: ViewerTables, presenter: TablePresenter) -> "Exported":
+    def of(cls, workspace: Workspace, subject: Subject) -> "Exported":
         """Raises ValueError if the table can't follow its source's scale."""
-        if presenter.edited.home is None:
-            tables.follow(presenter)
-        name = "" if presenter.layer is None else presenter.layer.name
-        source, image = presenter.source, tables.image_of(presenter)
-        return cls(presenter.edited, source, image, name, tables.under(source))
+        if not subject.is_as_read:
+            subject.follow()
+        source, image = subject.source, workspace.image_of(subject)
+        return cls(subject.state, subject, source, workspace.under(source), image)
 
-    def table(self) -> pd.DataFrame:
-        table = self.edited.for_export()
-        if isinstance(picture := self.picture or self.source, Image | Labels):
-            table.attrs[RECORD][IMAGE_NAME] = Path(name_of(picture)).name
+    @property
+    def layer_name(self) -> str:
+        return self.subject.layer.name if self.subject and self.subject.layer else ""
+
+    def table(self, *, edits: bool = True) -> pd.DataFrame:
+        table = as_table(self.state, edits=edits)
+        if self.picture is not None:
+            table.attrs[RECORD][IMAGE_NAME] = Path(name_of(self.picture)).name
         return table
 
 
-def joined(exports: Sequence[Exported]) -> pd.DataFrame:
+def of_its_kind(workspace: Workspace, subject: Subject) -> list[Subject]:
+    """Ellipses and ellipsoids have other columns, and don't go in one file."""
+    rank = subject.state.space.rank
+    return [each for each in workspace.tables if each.state.space.rank == rank]
+
+
+def all_like(workspace: Workspace, subject: Subject) -> list[Exported]:
+    """Every table of its kind. A filter that is on in this one holds for them all."""
+    exports = [
+        Exported.of(workspace, s) for s in of_its_kind(workspace, subject) or [subject]
+    ]
+    if (wanted := subject.state.filter) == Filter():
+        return exports
+    for each in exports:
+        if wanted.column and wanted.column not in {
+            *each.state.table,
+            *each.state.analysis.columns,
+        }:
+            raise ValueError(
+                f"the table {each.layer_name!r} has no {wanted.column} to filter by"
+            )
+    return [each._replace(state=each.state.but(filter=wanted)) for each in exports]
+
+
+def joined(exports: Sequence[Exported], *, edits: bool = True) -> pd.DataFrame:
     """One table whose column ``file`` names each row's image."""
-    tables = [each.table() for each in exports]
+    tables = [each.table(edits=edits) for each in exports]
+    if any(ACCEPTED in table for table in tables):
+        tables = [t if ACCEPTED in t else t.assign(**{ACCEPTED: False}) for t in tables]
     names = [_name(each, table) for each, table in zip(exports, tables, strict=True)]
     # Tables of one file go by their layers' names, unless they are of one picture and
     # their labels tell their rows apart.
@@ -80,7 +112,7 @@ def joined(exports: Sequence[Exported]) -> pd.DataFrame:
     names = [
         name
         if len(pictures[name]) == 1 and max(keys[name].values(), default=1) == 1
-        else (each.source and each.source.name) or each.fallback_name
+        else (each.source and each.source.name) or each.layer_name
         for name, each in zip(names, exports, strict=True)
     ]
     plain = (table.drop(columns=FILE_COLUMN, errors="ignore") for table in tables)
@@ -92,55 +124,87 @@ def _name(exported: Exported, table: pd.DataFrame) -> str:
         return name_of(exported.picture or exported.source)
     if FILE_COLUMN in table and len(table):
         return str(table[FILE_COLUMN].iloc[0])
-    return table.attrs[RECORD].get(IMAGE_NAME, exported.fallback_name)
+    return table.attrs[RECORD].get(IMAGE_NAME, exported.layer_name)
 
 
-def exporter(
-    exports: Sequence[Exported],
-    path: str | os.PathLike[str],
-    *,
-    named: bool = False,
-    imagej_columns: bool = False,
-    summary: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
-) -> Callable[[], str]:
-    """Freeze what the tables show now; the call writes it, and says what it wrote.
+class Export:
+    """One file. ``named`` adds the column that names each row's image."""
 
-    ``named`` adds the column that names each row's image, as several tables need.
-    """
-    path, (first, *others) = Path(path), exports
-    suffix = path.suffix.lower()
-    check_format(path, imagej_columns, ellipsoids=first.edited.space.rank == 3)
-    if others and suffix not in READABLE_SUFFIXES:
-        raise ValueError("several images go in one file only as CSV, TSV or xlsx")
-    table = joined(exports) if named else first.table()
-    note = f"Wrote {counted(len(table), 'row')}"
-    if suffix not in READABLE_SUFFIXES:
-        note = f"Wrote {counted(int(table['center_x'].notna().sum()), 'ellipse')}"
-    if others:
-        count = len({id(each.picture or each) for each in exports})
-        are_pictures = all(each.picture or not each.source for each in exports)
-        note += f" of {counted(count, 'image' if are_pictures else 'table')}"
-    note += f" to {path.name}."
-    order = list(first.edited.space.order)
-    if suffix in _ROI_SUFFIXES and order != sorted(order):
-        note += " They fit the image as it was displayed, not as it is stored."
-    if filters := {
-        str(e.edited.filter) for e in exports if e.edited.filter != Filter()
-    }:
-        hidden = counted(sum(len(e.edited.table) for e in exports) - len(table), "row")
-        note += f" A filter is on ({'; '.join(sorted(filters))}): {hidden} left out."
-    if others and table["unit"].nunique() > 1:
-        note += f" They are in different units: {', '.join(table['unit'].unique())}."
-    if suffix in READABLE_SUFFIXES and any(e.edited.n_unsaved_edits for e in exports):
-        note += " It has too few rows to remember all that you deleted."
-    look = _look(first) if suffix in (".png", ".svg") else {}
+    def __init__(
+        self,
+        exports: Sequence[Exported],
+        path: str | os.PathLike[str],
+        *,
+        named: bool = False,
+        imagej_columns: bool = False,
+        summary: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
+    ) -> None:
+        self._exports, self._path, self._named = exports, Path(path), named
+        self._imagej_columns, self._summary = imagej_columns, summary
+        self._suffix = suffix = self._path.suffix.lower()
+        check_format(
+            self._path, imagej_columns, ellipsoids=exports[0].state.space.rank == 3
+        )
+        if len(exports) > 1 and suffix not in READABLE_SUFFIXES:
+            raise ValueError("several images go in one file only as CSV, TSV or xlsx")
+        self._look = _look(exports[0]) if suffix in (".png", ".svg") else {}
 
-    def export() -> str:
-        sheet = summary(table) if summary and suffix == ".xlsx" else None
-        write_table(table, path, imagej_columns=imagej_columns, summary=sheet, **look)
+    def write(self, _progress: object = None) -> str:
+        """For any thread. It says what it wrote."""
+        table = joined(self._exports) if self._named else self._exports[0].table()
+        sheet = (
+            self._summary(table) if self._summary and self._suffix == ".xlsx" else None
+        )
+        write_table(
+            table,
+            self._path,
+            imagej_columns=self._imagej_columns,
+            summary=sheet,
+            **self._look,
+        )
+        return self._words(table)
+
+    def mark_saved(self) -> None:
+        """Those that could be opened again from the file, whole."""
+        for state, subject, *_ in (
+            self._exports if self._suffix in READABLE_SUFFIXES else ()
+        ):
+            if subject and len(state.shown) == len(state.table) and has_room(state):
+                subject.document.apply(MarkSaved(state.version))
+
+    def _words(self, table: pd.DataFrame) -> str:
+        exports, is_table = self._exports, self._suffix in READABLE_SUFFIXES
+        states = [each.state for each in exports]
+        note = f"Wrote {counted(len(table), 'row')}"
+        if not is_table:
+            note = f"Wrote {counted(int(table['center_x'].notna().sum()), 'ellipse')}"
+        if len(exports) > 1:
+            count = len({id(each.picture or each) for each in exports})
+            are_pictures = all(each.picture or not each.source for each in exports)
+            note += f" of {counted(count, 'image' if are_pictures else 'table')}"
+        note += f" to {self._path.name}."
+        order = list(states[0].space.order)
+        if self._suffix in _ROI_SUFFIXES and order != sorted(order):
+            note += " They fit the image as it was displayed, not as it is stored."
+        if filters := {
+            e.layer_name: str(e.state.filter)
+            for e in exports
+            if e.state.filter != Filter()
+        }:
+            terms = {*filters.values()}
+            if len(terms) > 1 or len(filters) < len(exports):
+                terms = {f"{name} only: {term}" for name, term in filters.items()}
+            hidden = counted(
+                sum(len(state.table) for state in states) - len(table), "row"
+            )
+            note += f" A filter is on ({'; '.join(sorted(terms))}): {hidden} left out."
+        if table["unit"].nunique() > 1:
+            note += (
+                f" They are in different units: {', '.join(table['unit'].unique())}."
+            )
+        if is_table and not all(map(has_room, states)):
+            note += " It has too few rows to remember all that you deleted."
         return note
-
-    return export
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -148,16 +212,19 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     shape_rows = attributes["metadata"].get(SHAPE_ROWS)
     if not isinstance(shape_rows, ShapeRows):
         return _pass_on(path, data, attributes)
-    exported = Exported(shape_rows.edited)
+    exported = Exported(shape_rows.document.state)
     if (viewer := napari.current_viewer()) is not None:
-        tables = ViewerTables.of(viewer)
-        ours = (each for each in tables.presenters if each.edited is shape_rows.edited)
-        exported = next((Exported.of(tables, each) for each in ours), exported)
-    shape_rows = deepcopy(shape_rows)
-    if shape_rows.edited.space.rank == 2:  # Sections are no edits.
-        shape_rows.reconcile(data, attributes["shape_type"])
-    note = exporter([exported._replace(edited=shape_rows.edited)], path)()
-    if shape_rows.edited.filter != Filter():
+        workspace = Workspace.of(viewer)
+        ours = (
+            each for each in workspace.tables if each.document is shape_rows.document
+        )
+        exported = next((Exported.of(workspace, each) for each in ours), exported)
+    if edit := deepcopy(shape_rows).edit_for(data, attributes["shape_type"]):
+        exported = exported._replace(state=edit.applied(exported.state))
+    export = Export([exported], path)
+    note = export.write()
+    export.mark_saved()
+    if exported.state.filter != Filter():
         show_info(note)
     return [path]
 
@@ -178,16 +245,15 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 def _look(exported: Exported) -> dict[str, Any]:
     """The image as napari shows it, or else the labels that were measured."""
-    image, edited = exported.image, exported.edited
+    image, request = exported.image, exported.state.version.origin
     if image is None:
-        is_labels = edited.request is not None and edited.request.kind == "labels"
-        return {"image": edited.request.data} if edited.request and is_labels else {}
+        return {"image": request.data} if request and request.kind == "labels" else {}
     from matplotlib.colors import ListedColormap
 
     levels = image.data if image.multiscale else [image.data]
     colours = image.colormap.map(np.linspace(0, 1, 256) ** image.gamma)
     return {
-        "image": [edited.space.planes_last(level) for level in levels],
+        "image": [exported.state.space.planes_last(level) for level in levels],
         "colormap": ListedColormap(colours[:, :3]),
         "contrast_limits": tuple(image.contrast_limits),
     }

@@ -1,7 +1,7 @@
 """Work off the main thread, and calls put off until it is safe to make them."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
@@ -11,6 +11,11 @@ from qtpy.QtCore import QObject, Qt, QTimer, Signal, Slot  # type: ignore[attr-d
 from qtpy.QtWidgets import QApplication
 
 from ..tiles.progress import Report
+from .state.wording import in_words
+
+# A job's course. It runs on the main thread, but for each function that it yields: that
+# runs in another, and its result or its error comes back as that of the ``yield``.
+Steps = Generator[Callable[[Report], Any], Any, None]
 
 
 class _Relay(QObject):
@@ -82,54 +87,75 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """Runs ``work(progress)`` in a thread, and reports back on the main thread.
+    """Goes through one set of ``Steps`` at a time.
 
-    Reports wait while ``busy()``, and none is made after ``cancel``. napari's own
-    workers are no use here: they swallow a RuntimeError without a word.
+    ``on_news`` is called when ``is_running``, ``fraction`` or ``problem`` changes.
+    Results wait while ``busy()``. napari's own workers are no use here: they swallow a
+    RuntimeError without a word.
     """
 
     def __init__(
         self,
-        work: Callable[[Report], Any],
-        on_result: Callable[[Any], None],
-        on_error: Callable[[Exception], None],
-        on_progress: Callable[[], None] = lambda: None,
+        on_news: Callable[[], None] = lambda: None,
         busy: Callable[[], bool] = lambda: False,
     ) -> None:
+        self.is_running = False  # Whether it waits for another thread.
         self.fraction = 0.0
-        self._busy = busy
-        self._cancelled = False
-        self._on_progress = on_progress
+        self.problem = ""  # The error that ended it, in words.
+        self._on_news, self._busy = on_news, busy
+        self._steps: Steps | None = None
         _relay()  # It must be made on the main thread.
-        arguments = work, on_result, on_error
-        threading.Thread(target=self._run, args=arguments, name="ellipse-fit").start()
 
-    def cancel(self) -> None:
-        self._cancelled = True
+    def start(self, steps: Steps) -> None:
+        self._steps, self.problem = steps, ""
+        self._resume(steps, partial(next, steps))
 
-    def _run(
-        self,
-        work: Callable[[Report], Any],
-        on_result: Callable[[Any], None],
-        on_error: Callable[[Exception], None],
-    ) -> None:
+    def cancel(self, problem: str = "") -> None:
+        """Nothing more is heard of it. Its thread ends at its next progress report."""
+        self._steps, self.is_running, self.problem = None, False, problem
+
+    def _resume(self, steps: Steps, step: Callable[[], Any]) -> None:
+        if steps is not self._steps:
+            return
+        self.is_running, self.fraction = False, 0.0
+        work, problem = None, ""
         try:
-            self._report(partial(on_result, work(self._progress)))
-        except _Cancelled:
+            work = step()
+        except StopIteration:
             pass
         except Exception as error:
-            self._report(partial(on_error, error))
+            problem = in_words(error)
+        if steps is not self._steps:  # The step itself has cancelled it.
+            return
+        if work is None:
+            self.cancel(problem)
+        else:
+            self.is_running, run = True, partial(self._run, steps, work)
+            threading.Thread(target=run, name="ellipse-fit").start()
+        self._on_news()
 
-    def _progress(self, fraction: float) -> None:
-        if self._cancelled or not threading.main_thread().is_alive():
+    def _run(self, steps: Steps, work: Callable[[Report], Any]) -> None:
+        try:
+            step = partial(steps.send, work(partial(self._progress, steps)))
+        except _Cancelled:
+            return
+        except Exception as error:
+            step = partial(steps.throw, error)
+        resume = partial(self._resume, steps, step)
+        Later(resume, busy=lambda: steps is self._steps and self._busy())()
+
+    def _progress(self, steps: Steps, fraction: float) -> None:
+        if steps is not self._steps or not threading.main_thread().is_alive():
             raise _Cancelled
         if fraction >= self.fraction + 0.01:
             self.fraction = fraction
-            self._report(self._on_progress)
+            soon(lambda: self._on_news() if steps is self._steps else None)
 
-    def _report(self, function: Callable[[], None]) -> None:
-        def deliver() -> None:
-            if not self._cancelled:
-                function()
 
-        Later(deliver, busy=lambda: not self._cancelled and self._busy())()
+def in_background(work: Callable[[Report], Any]) -> None:
+    """For work whose outcome nobody waits for."""
+
+    def steps() -> Steps:
+        yield work
+
+    Job().start(steps())

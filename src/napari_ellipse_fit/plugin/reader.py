@@ -32,17 +32,11 @@ from ..table.columns import (
 )
 from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
-from .canvas.colors import color_rows
-from .canvas.placing import IMAGE_NAME, pictures, space_on
-from .canvas.result_layer import Drawing, drawable, layer_options, shapes_of
-from .canvas.sections import Solids
-from .canvas.viewer_tables import ViewerTables
-from .canvas.viewport import MAX_SHAPES
+from .canvas.placing import IMAGE_NAME, layer_of_table, pictures
 from .image_files import image_layers, is_image_file
 from .samples import LayerData
-from .state.edited_table import EditedTable
-from .state.shape_rows import ShapeRows, fingerprint
 from .state.wording import counted
+from .workspace import Workspace
 
 # A table from a whole folder is one layer an image; this many are still usable.
 _MAX_LAYERS = 50
@@ -123,7 +117,7 @@ def _ellipses(path: Path) -> list[LayerData]:
             f"be a layer: keep the rows of {_MAX_LAYERS} at most"
         )
     if (viewer := napari.current_viewer()) is not None:
-        ViewerTables.of(viewer)  # It takes charge of the layers as they arrive.
+        Workspace.of(viewer)  # It takes charge of the layers as they arrive.
     return [
         _result_layer(
             table,
@@ -165,29 +159,7 @@ def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData
     if space.rank != rank:
         raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
     table = _with_all_columns(table, space)
-    home = space
-    placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
-    space = placed or space
-    edited = EditedTable(space, table)
-    edited.seeks_image, edited.home = placed is None, home
-    rows, (vertices, kinds) = _first_drawing(edited)
-    shape_rows = ShapeRows(edited, rows.index.tolist(), [*map(fingerprint, vertices)])
-    options = layer_options(shape_rows) | {"name": name, "features": rows}
-    if len(rows):
-        width = 0.12 * rows["semi_minor"].median() / space.calibration.side_in_slice
-        colors = color_rows(rows, "status").rgba
-        options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
-    return vertices, options, "shapes"
-
-
-def _first_drawing(edited: EditedTable) -> tuple[pd.DataFrame, Drawing]:
-    """Of some of the rows, if they are many, until the viewer's table takes over."""
-    rows = edited.table[drawable(edited, edited.table)]
-    rows = rows.iloc[:: -(-len(rows) // MAX_SHAPES) or 1]
-    if edited.space.rank == 2:
-        return rows, shapes_of(edited, rows)
-    found = Solids(rows, edited.space).middle_sections()
-    return rows.take(found.rows), found.drawing
+    return layer_of_table(table, space, name, under)
 
 
 def _with_channel_axis(

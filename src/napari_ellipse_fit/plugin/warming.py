@@ -16,7 +16,7 @@ from ..measure import compiling
 from ..measure.rehearsals import REHEARSALS, rehearse
 from ..measure.settings import Settings
 from ..tiles.progress import Report
-from .jobs import Job
+from .jobs import in_background
 
 _SHAPES = "shapes"
 _SQUARE = np.array([[0, 0], [0, 9], [9, 9], [9, 0]], float)
@@ -63,7 +63,7 @@ def load_the_rest() -> None:
         compiling.wait_for([_SHAPES], progress)
         _draw()
 
-    Job(work, lambda _: None, lambda _: None)
+    in_background(work)
 
 
 def empty_shapes(ndim: int, **options: Any) -> Shapes:

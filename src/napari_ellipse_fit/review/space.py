@@ -102,6 +102,10 @@ class Space:
         return transposed(array, tuple(np.argsort(self.order).tolist()))
 
 
+# That of a document without a table.
+NOWHERE = Space({}, (0, 1), Calibration.from_spacing(None, None, 2).to_record())
+
+
 def whole_placement(space: Space) -> dict[str, Any]:
     """A saved one leaves out what is as by default."""
     return _defaults(space.ndim) | space.placement

@@ -4,16 +4,19 @@ import re
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
+from ...review.state import State
 from ...table.calibration import PIXEL
 from ..state.layer_space import place, placement_of, space_of
 from ..state.request import GROUP
-from .groups import BEGUN
-from .overlays import OVERLAY
+from .groups import BEGUN, color_groups
+from .overlays import pictures_in
 from .viewport import screen_pixel
 
+OWNER = "ellipse_fit_owner"
 # What napari calls a new layer, after the one that was active.
 _NAPARIS_NAME = re.compile(r"(.* - )?Points( \[?\d+\]?)*")
 
@@ -22,11 +25,7 @@ def backdrop(viewer: Viewer, source: Layer | None) -> Layer | None:
     """The picture that the user is looking at: the source, or else the topmost."""
     if isinstance(source, Image | Labels):
         return source
-    pictures = [
-        layer
-        for layer in reversed(viewer.layers)
-        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
-    ]
+    pictures = pictures_in(reversed(viewer.layers))
     return min(pictures, key=lambda layer: not layer.visible, default=None)
 
 
@@ -34,27 +33,55 @@ def picture_under(viewer: Viewer, points: Points) -> Layer | None:
     """The nearest below them in the list: rather a visible one, and an image."""
     layers = list(viewer.layers)
     place = layers.index(points) if points in layers else len(layers)
-    pictures = [
-        layer
-        for layer in (*reversed(layers[:place]), *layers[place:])
-        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
-    ]
+    pictures = pictures_in([*reversed(layers[:place]), *layers[place:]])
     return min(
         pictures, key=lambda x: (not x.visible, isinstance(x, Labels)), default=None
     )
 
 
-def new_points_layer(viewer: Viewer, image: Layer | None) -> Points:
+def new_points_layer(viewer: Viewer, image: Layer | None, group: int = 1) -> Points:
     layer = Points(
         name="points" if image is None else f"{image.name} points",
         ndim=viewer.dims.ndim if image is None else image.ndim,
         features={GROUP: np.empty(0, np.int64)},
-        feature_defaults={GROUP: 1},
+        feature_defaults={GROUP: group},
         metadata={BEGUN: True},
         **({} if image is None else placement_of(image)),
     )
     _style(viewer, layer)
     return layer
+
+
+def layer_of_clicks(viewer: Viewer, state: State, owner: object, name: str) -> Points:
+    """The points of a table that was saved, to go on with."""
+    groups = {
+        key: p for key, (_, p) in state.version.clicked.items() if key[0] == owner
+    }
+    numbers = np.repeat([key[-1] for key in groups], [*map(len, groups.values())])
+    layer = Points(
+        state.space.to_layer(np.concatenate([*groups.values()])),
+        name=f"{name} points",
+        features={GROUP: numbers},
+        feature_defaults={GROUP: max(numbers.max(), highest_label(state.table)) + 1},
+        metadata={BEGUN: True, OWNER: owner},
+        **state.space.placement,
+    )
+    _style(viewer, layer)
+    layer.size, layer.border_color = layer.current_size, layer.current_border_color
+    color_groups(layer, GROUP)
+    return layer
+
+
+def owner_of(points: Points) -> object:
+    """What a document knows a layer's groups by."""
+    return points.metadata.get(OWNER, points.unique_id)
+
+
+def highest_label(rows: pd.DataFrame) -> int:
+    """0 unless the next could be the number of a group."""
+    labels = rows["label"]
+    is_number = len(labels) and labels.dtype.kind in "iu" and labels.max() < 2**31 - 2
+    return int(labels.max()) if is_number else 0
 
 
 def settle_on(viewer: Viewer, layer: Points, picture: Layer) -> None:

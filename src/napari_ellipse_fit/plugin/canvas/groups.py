@@ -1,5 +1,6 @@
 """Points clicked around objects, a numbered group for each ellipse."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class Groups:
     def __init__(self, viewer: Viewer, layer: Points, feature: str = GROUP) -> None:
         self._viewer, self.layer, self.feature = viewer, layer, feature
         self.ellipsoids = False
+        self.taken: Callable[[], int] = lambda: 0  # The highest of other rows' labels.
 
     @property
     def is_valid(self) -> bool:
@@ -95,7 +97,7 @@ class Groups:
 
     def start_next(self) -> None:
         self.layer.selected_data = set()
-        self.choose(self._highest() + 1)
+        self.choose(max(self._highest(), self.taken()) + 1)
 
     def take_selected(self) -> None:
         """Move the selected points to the current group."""

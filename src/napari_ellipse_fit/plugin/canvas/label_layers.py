@@ -15,13 +15,11 @@ from ...measure.settings import Settings
 from ...review.space import Space
 from ...tiles.progress import Report
 from ..connections import Connections, placement_events
-from ..jobs import Job, Later
+from ..jobs import Job, Later, Steps, soon
 from ..state.layer_space import place, space_of
-from ..state.request import Outcome
-from ..state.source_watcher import SourceWatcher
 from .colors import PALETTE
 from .overlays import OVERLAY
-from .viewport import add_quietly, current_plane
+from .viewport import add_quietly, current_plane, remove_layer
 
 # In the metadata of labels whose numbers begin anew on each plane.
 BY_PLANE = "ellipse_fit_by_plane"
@@ -31,18 +29,17 @@ _MAX_PREVIEW_PIXELS = 4096**2
 _MAX_LAZY_PIXELS = 4096**2
 
 
-def label_image(outcome: Outcome) -> Any:
-    return None if outcome.result is None else outcome.result.label_image()
-
-
 class KeptLabels:
     """``<source> labels``. Once painted on it is the user's, and the next is new."""
 
-    def __init__(self, viewer: Viewer, source: Layer, watcher: SourceWatcher) -> None:
-        self._viewer, self._source, self._watcher = viewer, source, watcher
+    def __init__(
+        self,
+        viewer: Viewer,
+    ) -> None:
+        self._viewer = viewer
         self._layer: Labels | None = None
 
-    def show(self, labels: Any, space: Space) -> None:
+    def show(self, source: Layer, labels: Any, space: Space) -> Labels:
         lazy = not isinstance(labels, np.ndarray)
         if lazy and math.prod(labels.shape[-2:]) > _MAX_LAZY_PIXELS:
             raise ValueError(
@@ -52,15 +49,15 @@ class KeptLabels:
         if layer is not None and layer in self._viewer.layers:
             layer.data = labels
             place(layer, space.placement)
-            return
-        name = f"{self._source.name} labels"
+            return layer
+        name = f"{source.name} labels"
         layer = Labels(
             labels, name=name, opacity=0.4, metadata={BY_PLANE: True}, **space.placement
         )
         layer.events.paint.connect(self._release)
         self._layer = layer
-        self._watcher.followers.append(layer)
-        add_quietly(self._viewer, layer, self._viewer.layers.index(self._source) + 1)
+        add_quietly(self._viewer, layer, self._viewer.layers.index(source) + 1)
+        return layer
 
     def _release(self, event: Any) -> None:
         if event.source is self._layer:
@@ -80,8 +77,10 @@ class Preview:
         self._image: Any = None
         self._settings = Settings()
         self._layer: Labels | None = None
-        self._job: Job | None = None
-        self._update = Later(self._start, 80, busy=lambda: self._job is not None)
+        self._job = Job()
+        self._update = Later(
+            lambda: self._job.start(self._steps()), 80, lambda: self._job.is_running
+        )
         self._connections = Connections()
 
     def show(self, image: Image, settings: Settings) -> None:
@@ -98,35 +97,30 @@ class Preview:
     def hide(self) -> None:
         self._connections.close()
         self._update.cancel()
-        if self._job is not None:
-            self._job.cancel()
-        layer, self._image, self._layer, self._job = self._layer, None, None, None
-        if layer is not None:
+        self._job.cancel()
+        if self._layer is not None:
             # napari may be walking its list of layers to remove this one too.
-            Later(partial(self._remove, layer))()
-
-    def _remove(self, layer: Labels) -> None:
-        if layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+            soon(partial(remove_layer, self._viewer, self._layer))
+        self._image = self._layer = None
 
     def _on_change(self) -> None:
         self._update()
 
-    def _start(self) -> None:
+    def _steps(self) -> Steps:
         image = self._image
         try:
             space = space_of(image, self._viewer.dims.order)
-        except ValueError as error:
+            levels = list(image.data) if image.multiscale else [image.data]
+            levels = [space.planes_last(level) for level in levels]
+            plane = current_plane(self._viewer, image, space)
+            self._show(
+                space,
+                *(yield partial(_threshold, levels, plane, self._settings, image.rgb)),
+            )
+        except Exception as error:
             self._report(error)
-            return
-        levels = list(image.data) if image.multiscale else [image.data]
-        levels = [space.planes_last(level) for level in levels]
-        plane = current_plane(self._viewer, image, space)
-        work = partial(_threshold, levels, plane, self._settings, image.rgb)
-        self._job = Job(work, partial(self._finish, space), self._fail)
 
-    def _finish(self, space: Space, result: tuple[Any, Any]) -> None:
-        self._job, (mask, steps) = None, result
+    def _show(self, space: Space, mask: Any, steps: Any) -> None:
         scale = space.placement["scale"] * space.to_layer(steps)
         placement = space.placement | {"scale": scale.tolist()}
         mask = space.planes_restored(mask)
@@ -148,10 +142,6 @@ class Preview:
         self._layer.editable = False
         reduced = "The preview is of a reduced image; Fit uses every pixel."
         self._report(reduced if (steps > 1).any() else "")
-
-    def _fail(self, error: Exception) -> None:
-        self._job = None
-        self._report(error)
 
 
 def _threshold(

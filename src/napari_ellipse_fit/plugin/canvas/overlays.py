@@ -1,28 +1,36 @@
 """Layers that only illustrate a table: axes, outliers, the band, tracks, surfaces."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Layer, Points, Surface, Tracks, Vectors
+from napari.layers import Image, Labels, Layer, Points, Surface, Tracks, Vectors
 
 from ..._jit import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
+from ...review.document import Document
 from ...review.space import Space
 from ...table.columns import TRACK
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
-from ..state.edited_table import EditedTable
 from ..state.layer_space import last_axes, place
 from .colors import BAND_COLOR, OUTLIER_COLOR
-from .viewport import MAX_SEGMENTS, add_quietly, sliced
+from .viewport import MAX_SEGMENTS, add_quietly, remove_layer, sliced
 
 # An overlay has this key in its metadata, and is never offered as a source.
 OVERLAY = "ellipse_fit_overlay"
 
 _MAX_OUTLIERS = 20_000
+
+
+def pictures_in(layers: Iterable[Layer]) -> list[Layer]:
+    """The user's images and labels."""
+    return [
+        x for x in layers if isinstance(x, Image | Labels) and OVERLAY not in x.metadata
+    ]
 
 
 def can_show_tracks(space: Space, axis: int) -> bool:
@@ -33,8 +41,8 @@ def can_show_tracks(space: Space, axis: int) -> bool:
 class Overlays:
     """Each is made when it first has something to show, as ``<name> <role>``."""
 
-    def __init__(self, viewer: Viewer, edited: EditedTable, name: str) -> None:
-        self._viewer, self._edited, self._name = viewer, edited, name
+    def __init__(self, viewer: Viewer, document: Document, name: str) -> None:
+        self._viewer, self._document, self._name = viewer, document, name
         self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
         self._tracks: Any = None
@@ -48,7 +56,7 @@ class Overlays:
     def move(self) -> None:
         """Those that are showing nothing must keep to the table's place too."""
         for layer in self._layers.values():
-            place(layer, last_axes(self._edited.space.placement, layer.ndim))
+            place(layer, last_axes(self._document.state.space.placement, layer.ndim))
 
     def set_visible(self, visible: bool) -> None:
         for layer in self._layers.values():
@@ -60,9 +68,7 @@ class Overlays:
     def remove(self, *roles: str) -> None:
         """Remove those overlays, or all."""
         for role in roles or list(self._layers):
-            layer = self._layers.pop(role, None)
-            if layer is not None and layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
+            remove_layer(self._viewer, self._layers.pop(role, None))
 
     def show_axes(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
         ends = self._indices(rows, perimeter_points(parameters_of(rows), 4))
@@ -80,18 +86,19 @@ class Overlays:
         ends = np.roll(corners, -1, axis=1)[:, : starts.shape[1]]
         self._show_lines("outlines", starts, ends, colors, width)
 
-    def show_band(self, row_id: int | None, width: float) -> None:
-        fit = None if row_id is None else self._edited.fit(row_id)
+    def show_band(self, row: pd.DataFrame, width: float) -> None:
+        """Around the one row, if there is just one."""
+        fit = self._document.state.fit(row.index[0]) if len(row) == 1 else None
         if fit is None or not np.isfinite(fit.covariance).all():
             self._clear("band")
             return
-        row = self._edited.table.loc[[row_id, row_id]]
+        row = row.take([0, 0])
         edges = self._indices(row, np.stack(confidence_band(fit))[..., ::-1])
         self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
 
     def show_outliers(self, rows: pd.DataFrame, size: float) -> None:
-        batches = [np.empty((0, self._edited.space.ndim))]
-        for ids, yx in self._edited.outliers():
+        batches = [np.empty((0, self._document.state.space.ndim))]
+        for ids, yx in self._document.state.outliers():
             drawn = np.isin(ids, rows.index)
             batches.append(self._indices(rows.loc[ids[drawn]], yx[drawn, None])[:, 0])
         points = np.concatenate(batches)
@@ -106,7 +113,10 @@ class Overlays:
 
     def show_tracks(self, rows: pd.DataFrame) -> None:
         """napari wants time first, and at most three axes after it."""
-        linking, space = self._edited.analysis.linking, self._edited.space
+        linking, space = (
+            self._document.state.analysis.linking,
+            self._document.state.space,
+        )
         if linking is None or not can_show_tracks(space, linking.axis):
             self.remove("tracks")
             return
@@ -131,9 +141,7 @@ class Overlays:
                 _update(layer, data=data)
         self._tracks = data
 
-    def show_surfaces(
-        self, vertices: Floats, faces: Any, colors: Floats, on_click: Any
-    ) -> None:
+    def show_surfaces(self, vertices: Floats, faces: Any, colors: Floats) -> None:
         if not len(faces):
             self.remove("surfaces")
         elif (layer := self._existing("surfaces")) is not None:
@@ -143,11 +151,10 @@ class Overlays:
             _update(layer, vertex_colors=colors)
         else:
             style = {"vertex_colors": colors, "shading": "smooth"}
-            layer = self._add("surfaces", Surface, (vertices, faces), **style)
-            layer.mouse_drag_callbacks.append(on_click)
+            self._add("surfaces", Surface, (vertices, faces), **style)
 
     def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
-        space = self._edited.space
+        space = self._document.state.space
         planes = planes_of(rows, space.calibration)
         return space.to_layer(to_indices(yx, planes, space.calibration))
 
@@ -181,7 +188,7 @@ class Overlays:
         layer = self._layers.get(role)
         if layer is None or layer not in self._viewer.layers:
             return None
-        place(layer, self._edited.space.placement)
+        place(layer, self._document.state.space.placement)
         return layer
 
     def _add(
@@ -192,7 +199,7 @@ class Overlays:
             name=f"{self._name} {role}",
             metadata={OVERLAY: role},
             opacity=1.0,
-            **placement or self._edited.space.placement,
+            **placement or self._document.state.space.placement,
             **style,
         )
         place_in_list = None

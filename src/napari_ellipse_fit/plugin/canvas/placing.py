@@ -4,35 +4,59 @@ napari shows a calibrated TIFF in pixels, and a table knows no step in z. But a 
 does know its ellipses' array indices, so it can take the image's place as it is.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Image, Labels, Layer
+from napari.layers import Labels, Layer
 
+from ...review.document import Document
+from ...review.saved import reopened
 from ...review.space import Space
+from ...review.state import State
 from ...table.calibration import PIXEL, Calibration
-from ...table.columns import FILE_COLUMN
+from ...table.columns import FILE_COLUMN, axis_column
 from ...table.places import indices_of
 from ...table.units import METRES
-from ..state.edited_table import EditedTable
-from ..state.layer_axes import path_of, volume_order
+from ..state.layer_axes import channel_axis, path_of, volume_order
 from ..state.layer_space import is_unplaced, last_axes, placement_of, space_of
-from .overlays import OVERLAY
+from .ellipses import EllipseCanvas
+from .ellipsoids import EllipsoidCanvas
+from .overlays import pictures_in
+from .result_layer import layer_data
+from .viewport import MAX_SHAPES
 
 # A table from the widget has the name of its image in its record, under this key.
 IMAGE_NAME = "image"
+# In the metadata of a layer that was just read: whether it has found its image.
+FROM_FILE = "ellipse_fit_from_file"
+
+
+def canvas_for(space: Space) -> type[EllipseCanvas]:
+    return EllipsoidCanvas if space.rank == 3 else EllipseCanvas
+
+
+def layer_of_table(
+    table: pd.DataFrame, space: Space, name: str, under: list[Layer]
+) -> tuple[Any, dict[str, Any], str]:
+    """With some of the rows, if they are many, until its canvas takes over."""
+    placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
+    state = reopened(table, placed or space)
+    rows = state.table.iloc[:: -(-len(table) // MAX_SHAPES) or 1]
+    data, options = layer_data(
+        Document(state), *canvas_for(space).drawing_of(state, rows)
+    )
+    options["metadata"][FROM_FILE] = placed is not None
+    return data, options | {"name": name}, "shapes"
 
 
 def pictures(viewer: Viewer, file: str) -> list[Layer]:
     """The layers that a table may be of, first that of its file, then from the top."""
-    layers = [
-        layer
-        for layer in reversed(viewer.layers)
-        if isinstance(layer, Image | Labels) and OVERLAY not in layer.metadata
-    ]
+    layers = pictures_in(reversed(viewer.layers))
     name = Path(file).name
     return sorted(layers, key=lambda layer: Path(name_of(layer)).name != name)
 
@@ -47,16 +71,21 @@ def space_on(picture: Layer, space: Space, table: pd.DataFrame) -> Space | None:
     nearest[:, -space.rank :] -= table[["semi_major"]].to_numpy(float) / sides
     if (nearest >= shape).any():
         return None
-    return replace(space, placement=last_axes(placement_of(picture), space.ndim))
+    space = replace(space, placement=last_axes(placement_of(picture), space.ndim))
+    if not (extra or space.axes):  # An older file says nothing of its axes' roles.
+        with suppress(ValueError):
+            own = space_of(picture, space.order, space.rank)
+            return replace(space, axes=own.axes, interval=own.interval)
+    return space
 
 
-def is_source_of(picture: Layer, edited: EditedTable) -> bool:
+def is_source_of(picture: Layer, state: State) -> bool:
     """Whether a table that lies on a picture was measured in it, by all signs."""
-    record, table = edited.record, edited.table
+    record, table = state.record, state.table
     name = record.get(IMAGE_NAME)
     if FILE_COLUMN in table and len(table):
         name = table[FILE_COLUMN].iloc[0]
-    if picture.ndim != edited.space.ndim:
+    if picture.ndim != state.space.ndim:
         return False
     if name is None:
         kinds = ("labels",) if isinstance(picture, Labels) else ("image", "find")
@@ -64,6 +93,12 @@ def is_source_of(picture: Layer, edited: EditedTable) -> bool:
     own = picture.name, PureWindowsPath(name_of(picture)).name
     is_kind = isinstance(picture, Labels) == (record.get("source") == "labels")
     return PureWindowsPath(str(name)).name in own and (is_kind or "layer" in record)
+
+
+def channel_column(picture: Layer, space: Space) -> str | None:
+    """The column that says in which of the picture's channels a row was measured."""
+    axis = channel_axis(picture)
+    return axis_column(space.leading.index(axis)) if axis in space.leading else None
 
 
 def name_of(layer: Layer) -> str:

@@ -1,7 +1,8 @@
 """The Shapes layer of a table, kept in step with it in both directions."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,17 @@ from napari.layers import Shapes
 from napari.layers.base import ActionType
 
 from ..._jit import Floats
-from ...measure.shapes import CLICKS
+from ...measure.shapes import CLICKS, Shape
+from ...review.document import Document
+from ...review.edits import Delete, Draw, Edit, Select
+from ...review.state import State
+from ...review.version import new_id
 from ...table.drawing import box_corners, parameters_of, planes_of
 from ..connections import Connections
-from ..state.edited_table import EditedTable
-from ..state.shape_rows import SHAPE_ROWS, ShapeRows, fingerprint
-from .colors import STATUS_COLORS
+from .colors import STATUS_COLORS, color_rows
 
+# A result layer keeps its ShapeRows in ``layer.metadata`` under this key.
+SHAPE_ROWS = "ellipse_fit"
 # Up to this many shapes are redrawn just to keep them in the table's order.
 _CHEAP_REDRAW = 12
 _TINT = (0.94, 0.89, 0.26, 0.35)
@@ -26,10 +31,61 @@ _INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 Drawing = tuple[list[Floats], list[str]]
 
 
+def fingerprint(vertices: Any) -> bytes:
+    """Equal for vertices that napari, which stores float32, cannot tell apart."""
+    return np.asarray(vertices, np.float32).tobytes()
+
+
+@dataclass(eq=False, repr=False)
+class ShapeRows:
+    """``ids`` and ``prints`` have an entry for each shape, in the layer's order."""
+
+    document: Document
+    ids: list[int] = field(default_factory=list)
+    prints: list[bytes] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<table of {len(self.document.state.table)} ellipses>"
+
+    def edit_for(
+        self, data: Sequence[Any], kinds: Sequence[str], removed: Collection[int] = ()
+    ) -> Edit | None:
+        """Take on a layer's shapes, and say what the user has done to them.
+
+        Geometry is compared because napari's events don't tell all: pasting sends
+        none, and assigning ``data`` calls every shape changed.
+        """
+        gone = set(removed) if len(self.ids) - len(set(removed)) == len(data) else ()
+        deleted = {self.ids[position] for position in gone}
+        known = [
+            pair
+            for i, pair in enumerate(zip(self.ids, self.prints, strict=True))
+            if i not in gone
+        ]
+        prints, space = [*map(fingerprint, data)], self.document.state.space
+        if prints == self.prints:
+            return None
+        same = {
+            new: known[old][0]
+            for old, new in _matches([p for _, p in known], prints).items()
+        }
+        self.prints, self.ids = prints, [same.get(i, -1) for i in range(len(prints))]
+        if space.rank == 3:  # A section can only be deleted, with its row.
+            return Delete(deleted - {-1})
+        lost, shapes = {row_id for row_id, _ in known}.difference(self.ids), {}
+        for i in sorted({*range(len(prints))} - same.keys()):
+            # What is new in an old place was reshaped.
+            is_reshaped = len(known) == len(prints) and known[i][0] in lost
+            self.ids[i] = known[i][0] if is_reshaped else new_id()
+            shapes[self.ids[i]] = Shape(space.from_layer(data[i]), kinds[i])
+        return Draw(shapes, deleted | (lost - shapes.keys()))
+
+
 def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
     """The keyword arguments of every result layer."""
-    return shape_rows.edited.space.placement | {
-        "ndim": shape_rows.edited.space.ndim,
+    space = shape_rows.document.state.space
+    return space.placement | {
+        "ndim": space.ndim,
         "metadata": {SHAPE_ROWS: shape_rows},
         "face_color": "transparent",
         "edge_color": STATUS_COLORS["ok"],
@@ -37,39 +93,52 @@ def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
     }
 
 
-def drawable(edited: EditedTable, rows: pd.DataFrame) -> Any:
+def layer_data(
+    document: Document, rows: pd.DataFrame, drawing: Drawing
+) -> tuple[list[Floats], dict[str, Any]]:
+    """The data and the keyword arguments of a result layer that has those rows."""
+    vertices, kinds = drawing
+    shape_rows = ShapeRows(document, rows.index.tolist(), [*map(fingerprint, vertices)])
+    options = layer_options(shape_rows) | {"features": rows}
+    if len(rows):
+        side = document.state.space.calibration.side_in_slice
+        width, colors = (
+            0.12 * rows["semi_minor"].median() / side,
+            color_rows(rows, "status").rgba,
+        )
+        options |= {"shape_type": kinds, "edge_color": colors, "edge_width": width}
+    return vertices, options
+
+
+def drawable(state: State, rows: pd.DataFrame) -> Any:
     """Which rows have a shape."""
-    return np.isfinite(rows["center_x"].to_numpy()) | _is_drawn(edited, rows)
+    return np.isfinite(rows["center_x"].to_numpy()) | _is_drawn(state, rows)
 
 
-def _is_drawn(edited: EditedTable, rows: pd.DataFrame) -> Any:
-    return rows.index.isin([i for i, s in edited.shapes.items() if s.kind != CLICKS])
+def _is_drawn(state: State, rows: pd.DataFrame) -> Any:
+    return rows.index.isin([i for i, s in state.shapes.items() if s.kind != CLICKS])
 
 
-def shapes_of(edited: EditedTable, rows: pd.DataFrame) -> Drawing:
-    space, calibration = edited.space, edited.space.calibration
-    boxes = box_corners(parameters_of(rows), planes_of(rows, calibration), calibration)
+def shapes_of(state: State, rows: pd.DataFrame) -> Drawing:
+    """Each on the plane that ``rows`` has for it."""
+    space, planes = state.space, planes_of(rows, state.space.calibration)
+    boxes = box_corners(parameters_of(rows), planes, space.calibration)
     vertices, kinds = list(space.to_layer(boxes)), ["ellipse"] * len(rows)
-    for position in np.flatnonzero(_is_drawn(edited, rows)).tolist():
-        shape = edited.shapes[rows.index[position]]
-        vertices[position], kinds[position] = space.to_layer(shape.vertices), shape.kind
+    for at in np.flatnonzero(_is_drawn(state, rows)).tolist():
+        shape = state.shapes[rows.index[at]]
+        shift = np.append(planes[at] - shape.plane, [0, 0])
+        vertices[at], kinds[at] = space.to_layer(shape.vertices + shift), shape.kind
     return vertices, kinds
 
 
 class ResultLayer:
-    """Calls ``on_edit`` and ``on_select`` for what the user does, not for its own."""
+    """What the user does to it goes to its document, while ``is_reporting``."""
 
-    def __init__(
-        self,
-        layer: Shapes,
-        on_edit: Callable[[], None],
-        on_select: Callable[[list[int]], None],
-    ) -> None:
+    def __init__(self, layer: Shapes) -> None:
         self.layer = layer
         self.shape_rows: ShapeRows = layer.metadata[SHAPE_ROWS]
         self.in_flux = False  # napari has announced a change and not finished it.
-        self._on_edit, self._on_select = on_edit, on_select
-        self._busy = self._is_numbered = False
+        self.is_reporting = self._busy = self._is_numbered = False
         self._connections = Connections()
         self._connections.add(self._on_data, layer.events.data)
         self._connections.add(self._on_features, layer.events.features)
@@ -77,13 +146,22 @@ class ResultLayer:
             self._on_selection, layer.selected_data.events.items_changed
         )
 
+    @property
+    def has_strays(self) -> bool:
+        """Whether it holds shapes or colours that belong to no row."""
+        layer = self.layer
+        return -1 in self.shape_rows.ids or len(layer.edge_color) != layer.nshapes
+
     def close(self) -> None:
         self._connections.close()
 
-    def take_edits(self, removed: Collection[int] = ()) -> bool:
-        return self.shape_rows.reconcile(
-            self.layer.data, self.layer.shape_type, removed
-        )
+    def take_edits(self, removed: Collection[int] = ()) -> None:
+        layer, shape_rows = self.layer, self.shape_rows
+        if edit := shape_rows.edit_for(layer.data, layer.shape_type, removed):
+            self._report(edit)
+            # A new shape has inherited another's features, which must go at once.
+            with self._own_change():
+                layer.features = shape_rows.document.state.table.reindex(shape_rows.ids)
 
     def draw(
         self, rows: pd.DataFrame, shapes: Drawing, colors: Floats, edge_width: float
@@ -147,7 +225,7 @@ class ResultLayer:
     def show_numbers(self, shown: bool) -> None:
         """Label the shapes, unless the user has given them a text of their own."""
         if shown:
-            rows = self.shape_rows.edited.table.reindex(self.shape_rows.ids)
+            rows = self.shape_rows.document.state.table.reindex(self.shape_rows.ids)
             parts = rows["part"].tolist() if "part" in rows else [0] * len(rows)
             names = zip(rows["label"].tolist(), parts, strict=True)
             texts = [
@@ -184,34 +262,37 @@ class ResultLayer:
         self.in_flux = action.endswith("ing")
         if not self.in_flux:
             self.take_edits(event.data_indices if action == "removed" else ())
-            self._report_edits()
+            self._on_selection()
 
     def _on_features(self) -> None:
-        if not self._busy and not self.in_flux and self.take_edits():
-            self._report_edits()
-
-    def _report_edits(self) -> None:
-        # A new shape has inherited another's features, which must go at once.
-        with self._own_change():
-            self.layer.features = self.shape_rows.edited.table.reindex(
-                self.shape_rows.ids
-            )
-        self._on_edit()
-        self._on_selection()
+        if not self._busy and not self.in_flux:
+            self.take_edits()
 
     def _on_selection(self) -> None:
         ids = self.shape_rows.ids
         if not self._busy and not self.in_flux and len(ids) == self.layer.nshapes:
             chosen = (ids[i] for i in sorted(self.layer.selected_data))
-            self._on_select([*dict.fromkeys(chosen)])
+            self._report(Select([*dict.fromkeys(chosen)]))
+
+    def _report(self, edit: Edit) -> None:
+        self.is_reporting = True
+        try:
+            self.shape_rows.document.apply(edit)
+        finally:
+            self.is_reporting = False
+
+
+def _matches(old: list[bytes], new: list[bytes]) -> dict[int, int]:
+    """Map the position of each shape that is in both lists to that in the new one."""
+    waiting: dict[bytes, list[int]] = {}
+    for position, known in enumerate(new):
+        waiting.setdefault(known, []).append(position)
+    return {i: waiting[p].pop(0) for i, p in enumerate(old) if waiting.get(p)}
 
 
 def _kept(drawn: list[bytes], wanted: list[bytes]) -> dict[int, int]:
-    """Map the position of each drawn shape that can stay to its wanted position."""
-    waiting: dict[bytes, list[int]] = {}
-    for position, known in enumerate(wanted):
-        waiting.setdefault(known, []).append(position)
-    kept = {i: waiting[p].pop(0) for i, p in enumerate(drawn) if waiting.get(p)}
+    """Those of the matches that can stay."""
+    kept = _matches(drawn, wanted)
     in_order = {i: to for rank, (i, to) in enumerate(kept.items()) if to == rank}
     is_prefix = list(in_order.values()) == list(range(len(in_order)))
     cheap = len(kept) - len(in_order) <= _CHEAP_REDRAW

@@ -1,11 +1,9 @@
-"""The ellipses in which a table's ellipsoids meet the slices, and their layer."""
+"""The ellipses in which a table's ellipsoids meet the slices."""
 
-from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from napari.layers import Shapes
 
 from ..._jit import Floats, Ints
 from ...ellipsoid.geometry import half_extents, sections
@@ -13,12 +11,11 @@ from ...ellipsoid.pose import CENTRE
 from ...review.space import Space
 from ...table.drawing import corners_around, on_planes, planes_of
 from ...table.ellipsoids import poses_in_voxels
-from ..state.shape_rows import fingerprint
-from .result_layer import Drawing, ResultLayer
+from .result_layer import Drawing
 
 # A section that is narrower than this, in voxels, is lost in napari's single precision.
 _THINNEST = 1e-2
-_ANYWHERE = -np.inf, np.inf
+ANYWHERE = -np.inf, np.inf
 
 
 class Sections(NamedTuple):
@@ -66,7 +63,7 @@ class Solids:
 
     def outermost_sections(self, axis: int) -> Sections:
         """With no image there, these keep the sliders' ranges whole."""
-        first, last = self._slices(axis, _ANYWHERE)
+        first, last = self._slices(axis, ANYWHERE)
         ends = [f(each) for each in self.frames.T for f in (np.argmin, np.argmax)]
         chosen = np.array([*ends, first.argmin(), last.argmax()])
         levels = np.round(self.poses[chosen, CENTRE, axis])
@@ -102,31 +99,3 @@ class Solids:
         corners = corners_around(centres, u, v)
         kept = np.linalg.norm(v, axis=1) > _THINNEST
         return Sections(self.rows[chosen[kept]], self.in_layer(chosen, corners)[kept])
-
-
-class SectionLayer(ResultLayer):
-    """A section can be selected, or deleted with its row. Other changes are undone."""
-
-    def __init__(
-        self,
-        layer: Shapes,
-        on_edit: Callable[[], None],
-        on_select: Callable[[list[int]], None],
-    ) -> None:
-        super().__init__(layer, on_edit, on_select)
-        self._connections.add(self._on_mode, layer.events.mode)
-
-    def take_edits(self, removed: Collection[int] = ()) -> bool:
-        shape_rows, prints = self.shape_rows, [*map(fingerprint, self.layer.data)]
-        is_removal = len(shape_rows.ids) - len(set(removed)) == len(prints)
-        deleted = set(shape_rows.forget(removed) if is_removal else ())
-        if prints == shape_rows.prints and not deleted:
-            return False
-        shape_rows.edited.edit(deleted=deleted - {-1})
-        ids = dict(zip(shape_rows.prints, shape_rows.ids, strict=True))
-        shape_rows.ids, shape_rows.prints = [ids.get(p, -1) for p in prints], prints
-        return True
-
-    def _on_mode(self) -> None:
-        if self.layer.mode.startswith(("add", "vertex")):
-            self.layer.mode = "select"

@@ -20,6 +20,8 @@ from ..state.layer_space import is_at, unit_ratio
 MAX_SHAPES = 1000
 _SHAPES_IN_A_CROWD = 200
 MAX_SEGMENTS = 60_000
+# An object of this radius on the screen can be judged.
+_LEGIBLE = 30
 
 
 class Choice(NamedTuple):
@@ -94,6 +96,25 @@ def go_to(viewer: Viewer, layer: Layer, index: Floats, axes: Sequence[int]) -> N
         viewer.scene.camera.center = tuple(point[list(viewer.dims.displayed)])
 
 
+def show_whole(viewer: Viewer, layers: Sequence[Layer]) -> None:
+    """As napari's home view, in which other layers could make a speck of these."""
+    viewer.reset_view()
+    axes, camera = list(viewer.dims.displayed), viewer.scene.camera
+    whole, own = viewer.layers.extent.world, viewer.layers.get_extent(layers).world
+    own = np.hstack([whole[:, : whole.shape[1] - own.shape[1]], own])[:, axes]
+    sizes = np.ptp(own, axis=0)
+    if (sizes > 0).all() and not np.allclose(own, whole[:, axes], atol=0.1 * sizes):
+        camera.center = tuple(own.mean(axis=0))
+        camera.zoom = 0.95 * min(viewer.canvas.size / sizes[-2:])
+
+
+def zoom_to(viewer: Viewer, layer: Layer, space: Space, radius: Any) -> None:
+    """As little as it takes to judge an object of that size, in the table's unit."""
+    if (on_screen := radius / screen_pixel(viewer, layer, space)) > 0:
+        wanted = min(max(on_screen, _LEGIBLE), 0.45 * min(viewer.canvas.size))
+        viewer.scene.camera.zoom *= wanted / on_screen
+
+
 def row_at(space: Space, rows: pd.DataFrame, index: Floats) -> list[int]:
     """The id of the row that an index lies deepest in, if any."""
     here = planes_of(rows, space.calibration) == np.round(index[: -space.rank])
@@ -153,6 +174,24 @@ def add_quietly(viewer: Viewer, layer: Layer, index: int | None = None) -> None:
         else:
             selection.clear()
             selection.update(selected)
+
+
+def remove_layer(viewer: Viewer, layer: Layer | None) -> None:
+    if layer is not None and layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
+def covers(viewer: Viewer, layer: Layer, other: Layer) -> bool:
+    """Whether an image overlaps another layer, and is not blended with it."""
+    if (
+        layer is other
+        or not isinstance(layer, Image)
+        or layer.blending in ("additive", "minimum")
+    ):
+        return False
+    low, high = viewer.layers.get_extent([layer]).world[:, -2:]
+    start, end = viewer.layers.get_extent([other]).world[:, -2:]
+    return bool(((low < end) & (start < high)).all())
 
 
 @contextmanager

@@ -1,30 +1,26 @@
 """The controls that add brightness and tracks to a table."""
 
-from collections.abc import Callable
-
 from magicgui.widgets import CheckBox, LineEdit, SpinBox
 from napari.layers import Layer
 
+from ...review.analysis import Analysis, Channel, Linking
+from ...review.document import Change
+from ...review.edits import Analyse
 from ...table.roles import time_axis
+from ..analysing import channels_for
 from ..canvas.overlays import can_show_tracks
-from ..canvas.table_presenter import TablePresenter
-from ..canvas.viewer_tables import ViewerTables
-from ..state.analysis import Analysis, Channel, Linking, channels_for
+from ..desk import Desk, Panel
 from ..state.layer_axes import axis_letters, channel_axis
+from ..subject import Subject
 from .controls import Ticks, column, number_in, paragraph
 
 
-class AnalysisPanel:
+class AnalysisPanel(Panel):
     """Each table keeps its own analysis; these controls show the current one's."""
 
-    def __init__(
-        self,
-        tables: ViewerTables,
-        on_linked: Callable[[], None],
-        report: Callable[[Exception | str], None],
-    ) -> None:
-        self._tables, self._on_linked, self._report = tables, on_linked, report
-        self._presenter: TablePresenter | None = None
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._table: Subject | None = None  # None while the controls are being set.
         self._picture: Layer | None = None
         self._channels: dict[str, Channel] = {}
         self._time: int | None = None
@@ -52,21 +48,23 @@ class AnalysisPanel:
         controls = self.intensity, self.link_tracks, self.max_distance, self.max_gap
         self.panel = column(column(*controls), self._nothing, labels=False)
         for control in controls:
-            control.changed.connect(self._apply)
+            control.changed.connect(lambda: desk.attempt(self._apply))
 
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        analysis = Analysis() if presenter is None else presenter.edited.analysis
-        is_new = presenter is not self._presenter or analysis != self._shown
-        self._presenter, self._shown = None, analysis
-        self._picture = picture = presenter and self._tables.picture_of(presenter)
-        layers = self._tables.viewer.layers
-        is_flat = presenter is None or presenter.edited.space.rank == 2
+    def show(self, change: Change) -> None:
+        if not change & Change.TABLE:
+            return
+        table = self.desk.table
+        analysis = Analysis() if table is None else table.state.analysis
+        is_new = table is not self._table or analysis != self._shown
+        self._table, self._shown = None, analysis
+        self._picture = picture = table and self.workspace.picture_of(table)
+        layers, is_flat = self.viewer.layers, table and table.state.space.rank == 2
         offered = channels_for(picture, layers) if picture and is_flat else []
         # One that is measured keeps its name, whatever becomes of its layer.
         taken = {(each.layer, each.index): each for each in analysis.channels}
         channels = {(each.layer, each.index): each for each in offered} | taken
         self._channels = {each.title: each for each in channels.values()}
-        self._time = _time_axis(presenter, picture) if presenter else None
+        self._time = _time_axis(table, picture) if table else None
         self.intensity.choices = list(self._channels)
         self.intensity.value = [each.title for each in analysis.channels]
         self.link_tracks.value = analysis.linking is not None
@@ -78,36 +76,30 @@ class AnalysisPanel:
         self.link_tracks.visible = self._time is not None
         self.max_distance.visible = self.max_gap.visible = self.link_tracks.value
         self._nothing.visible = not self._channels and self._time is None
-        self._presenter = presenter
+        self._table = table
 
     def _apply(self) -> None:
-        if (presenter := self._presenter) is None:
+        if (table := self._table) is None:
             return
-        edited, linking = presenter.edited, None
-        try:
-            if self.link_tracks.value:
-                if self._time is None:
-                    raise ValueError("tracks need a stack of frames")
-                distance = number_in(self.max_distance.value, "the greatest step")
-                if distance is not None and not distance > 0:
-                    raise ValueError("the greatest step must be above 0")
-                linking = Linking(self._time, distance, self.max_gap.value)
-        except ValueError as error:
-            self._report(error)
-            return
-        is_newly_linked = linking is not None and edited.analysis.linking is None
+        state, linking = table.state, None
+        if self.link_tracks.value:
+            if self._time is None:
+                raise ValueError("tracks need a stack of frames")
+            distance = number_in(self.max_distance.value, "the greatest step")
+            if distance is not None and not distance > 0:
+                raise ValueError("the greatest step must be above 0")
+            linking = Linking(self._time, distance, self.max_gap.value)
         channels = tuple(self._channels[title] for title in self.intensity.value)
         self._shown = Analysis(channels, channel_axis(self._picture), linking)
-        edited.set_analysis(self._shown)
-        presenter.refresh()
-        if linking is not None and is_newly_linked:
-            self._on_linked()
-            if not can_show_tracks(edited.space, linking.axis):
-                self._report("napari cannot draw tracks along these axes.")
+        table.document.apply(Analyse(self._shown))
+        if linking and not (
+            state.analysis.linking or can_show_tracks(state.space, linking.axis)
+        ):
+            self.desk.report("napari cannot draw tracks along these axes.")
 
 
-def _time_axis(presenter: TablePresenter, picture: Layer | None) -> int | None:
+def _time_axis(table: Subject, picture: Layer | None) -> int | None:
     """Its place among the table's ``axis_`` columns."""
-    layer, space = picture or presenter.layer, presenter.edited.space
+    layer, space = picture or table.layer, table.state.space
     letters = "Q" * space.ndim if layer is None else axis_letters(layer)
     return time_axis("".join(letters[axis] for axis in space.leading))

@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from ...review.state import State
 from ...table.columns import column_names
-from ..canvas.table_presenter import TablePresenter
 
 
-def columns_of(presenter: TablePresenter | None, *, numeric: bool) -> list[str]:
-    if presenter is None:
+def columns_of(state: State | None, *, numeric: bool) -> list[str]:
+    if state is None:
         return column_names()
-    dtypes = presenter.edited.table.dtypes.items()
+    dtypes = state.table.dtypes.items()
     return [str(name) for name, dtype in dtypes if dtype.kind in "iuf" or not numeric]
 
 

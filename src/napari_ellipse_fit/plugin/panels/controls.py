@@ -17,8 +17,9 @@ from magicgui.widgets import (
     Widget,
 )
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QFrame,
     QLabel,
@@ -82,6 +83,29 @@ def paragraph(tooltip: str, *, rich: bool = False) -> Label:
     return label
 
 
+def literally(text: str) -> str:
+    """For a button or a check box, which would make a shortcut of the E in H&E."""
+    return text.replace("&", "&&")
+
+
+def ignore_the_wheel(parent: Any) -> None:
+    """It is for scrolling the dock, and must change no box that passes under it."""
+    guard = _WheelGuard(parent)
+    for box in (
+        *parent.findChildren(QComboBox),
+        *parent.findChildren(QAbstractSpinBox),
+    ):
+        box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        box.installEventFilter(guard)
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, _: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()  # Qt then offers it to the parent.
+        return bool(event.type() == QEvent.Type.Wheel)
+
+
 def number_in(text: str, name: str) -> float | None:
     """The number typed into a field, or None if it is empty."""
     try:
@@ -142,7 +166,7 @@ class Ticks(Container[CheckBox]):
 
     @property
     def choices(self) -> list[str]:
-        return [box.text for box in self if box.text]
+        return [box.name for box in self if box.name]
 
     @choices.setter
     def choices(self, texts: list[str]) -> None:
@@ -151,11 +175,11 @@ class Ticks(Container[CheckBox]):
             CheckBox(tooltip=self.tooltip) for _ in range(len(texts) - len(self))
         )
         for box, text in zip(self, chain(texts, repeat("")), strict=False):
-            box.text, box.visible = text, bool(text)
+            box.name, box.text, box.visible = text, literally(text), bool(text)
 
     @property
     def value(self) -> list[str]:
-        return [box.text for box in self if box.value and box.text]
+        return [box.name for box in self if box.value and box.name]
 
     @value.setter
     def value(self, texts: list[str]) -> None:
@@ -163,7 +187,7 @@ class Ticks(Container[CheckBox]):
             raise ValueError(f"{unknown[0]!r} is not among {self.choices}")
         with self.changed.blocked():
             for box in self:
-                box.value = box.text in texts
+                box.value = box.name in texts
         self.changed.emit(self)
 
 
@@ -217,8 +241,9 @@ class Folds:
             self._buttons[key].text = f"{'▾' if key == name else '▸'} {key}"
         self.area.setVisible(name is not None)
 
-    def offer(self, names: Collection[str]) -> None:
-        """The other panels have nothing to work on yet."""
+    def offer(self, names: Collection[str] | None) -> None:
+        """The other panels have nothing to work on yet. None offers all."""
+        names = names or self._panels
         for name, control in self._buttons.items():
             control.visible = name in names
         if self.open is not None and self.open not in names:

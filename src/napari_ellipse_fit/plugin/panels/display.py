@@ -4,14 +4,17 @@ import html
 
 from magicgui.widgets import CheckBox
 
-from ..canvas.table_presenter import Style, TablePresenter
+from ...review.document import Change
+from ..canvas.colors import color_rows
+from ..canvas.ellipses import Style
+from ..desk import Desk, Panel
 from .column_choices import columns_of, offer
 from .controls import choice, paragraph, row
 
 
-class DisplayPanel:
-    def __init__(self) -> None:
-        self._presenter: TablePresenter | None = None
+class DisplayPanel(Panel):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
         self.color_by = choice("Colour by", "The column that colours them", ["status"])
         self._legend = paragraph("What the colours mean", rich=True)
         self._legend.label = " "
@@ -35,29 +38,28 @@ class DisplayPanel:
         ):
             control.changed.connect(self._apply)
 
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        self._presenter = presenter
-        offer(self.color_by, columns_of(presenter, numeric=False), "status")
-        is_flat = presenter is None or presenter.edited.space.rank == 2
-        self.show_axes.visible = self.show_band.visible = is_flat
-        self._apply()
-        self.show_legend()
-
-    def show_legend(self) -> None:
-        self._legend.value = " &nbsp; ".join(
-            f'<span style="color: {color}">■</span>&nbsp;{html.escape(name)}'
-            for name, color in (
-                [] if self._presenter is None else self._presenter.legend
+    def show(self, change: Change) -> None:
+        if change & Change.TABLE:
+            state = self.desk.state
+            offer(self.color_by, columns_of(state, numeric=False), "status")
+            self.show_axes.visible = self.show_band.visible = (
+                not state or state.space.rank == 2
             )
-        )
+            self._apply()
 
     def _apply(self) -> None:
-        if self._presenter is not None:
-            self._presenter.restyle(
-                Style(
-                    color_by=self.color_by.value,
-                    numbers=self.show_numbers.value,
-                    axes=self.show_axes.value,
-                    band=self.show_band.value,
-                )
-            )
+        if (table := self.desk.table) is None or table.canvas is None:
+            return
+        style = Style(
+            color_by=self.color_by.value,
+            numbers=self.show_numbers.value,
+            axes=self.show_axes.value,
+            band=self.show_band.value,
+        )
+        table.canvas.restyle(style)
+        self._legend.value = " &nbsp; ".join(
+            f'<span style="color: {color}">■</span>&nbsp;{html.escape(name)}'
+            for name, color in color_rows(
+                table.state.shown, style.color_by, slice(0)
+            ).legend
+        )

@@ -1,15 +1,18 @@
 """The dock's panels, in the order of the work: scale, measure, mend, export."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import Container
+from napari.layers import Image, Layer
 
-from ..canvas.table_presenter import TablePresenter
+from ...review.document import Change
+from ..desk import Desk
+from ..measuring import Measurer
 from .analysis import AnalysisPanel
 from .annotating import AnnotationPanel
 from .channels import ChannelPanel
-from .controls import Folds, column, row
+from .controls import Folds, column, ignore_the_wheel, row
 from .display import DisplayPanel
 from .exporting import ExportPanel
 from .filter import FilterPanel
@@ -17,105 +20,134 @@ from .finding import FindPanel
 from .labels_offer import LabelsOffer
 from .options import Options
 from .plots import PlotPanel
+from .reviewing import ReviewPanel
 from .scale import ScalePanel
 from .shapes_offer import ShapesOffer
 from .source import SourcePanel
 from .status import StatusPanel
 from .summary import SummaryPanel
 from .table import TableView
-from .undoing import UndoPanel
+from .unsaved import UnsavedPanel
 
-_FOLDS = {
-    "Options": "How objects are found and fitted",
-    "View": "Which rows are shown, and how they are drawn",
-    "Analyse": "Brightness, and tracks over time",
-    "Summary": "Means, medians and errors",
-    "Plot": "A histogram, the angles, or one object over time",
-}
+_FROM_AN_IMAGE = (
+    "Ellipsoids are fitted to points or labels. Press Annotate; or Fit by threshold, "
+    "and then choose the labels that it adds."
+)
 
 
-@dataclass(eq=False, kw_only=True)
 class Dock:
-    """Until there is a table, all that works on one stays out of sight."""
+    """Until there is a table, all that works on one stays out of sight.
 
-    sources: SourcePanel
-    channels: ChannelPanel
-    scale: ScalePanel
-    options: Options
-    as_labels: LabelsOffer
-    as_rows: ShapesOffer
-    finding: FindPanel
-    annotating: AnnotationPanel
-    status: StatusPanel
-    table: TableView
-    undoing: UndoPanel
-    exporting: ExportPanel
-    filter: FilterPanel
-    display: DisplayPanel
-    analysis: AnalysisPanel
-    summary: SummaryPanel
-    plots: PlotPanel
+    ``measure`` gets the way and the layers; without any, it is for the source.
+    """
+
+    def __init__(
+        self,
+        desk: Desk,
+        measurer: Measurer,
+        measure: Callable[[Any, list[Layer] | None], None],
+        on_settings: Callable[[], None],
+        copy_command: Callable[[], None],
+    ) -> None:
+        self._desk, self._measurer = desk, measurer
+        self.sources = SourcePanel(desk)
+        self.channels = ChannelPanel(desk.viewer, on_settings)
+        self.scale = ScalePanel(desk, lambda factor: self.options.magnify(factor))
+        extras = self.scale.separate_sides, self.channels.channel_axis
+        self.options: Options = Options(on_settings, copy_command, extras, desk.others)
+        self.as_labels = LabelsOffer(desk, lambda: measure("fit", None))
+        self.as_rows = ShapesOffer(desk)
+        self.finding = FindPanel(
+            desk, self.options, lambda: measure("find", desk.chosen())
+        )
+        self.annotating = AnnotationPanel(desk, lambda: measure("fit", None))
+        self.reviewing = ReviewPanel(desk)
+        self.unsaved = UnsavedPanel(desk)
+        self.filter = FilterPanel(desk)
+        self.display = DisplayPanel(desk)
+        self.table = TableView(desk, self.display.all_columns, self.annotating.go_to)
+        self.analysis = AnalysisPanel(desk)
+        self.summary = SummaryPanel(desk)
+        self.plots = PlotPanel(desk)
+        self.exporting = ExportPanel(desk, self.table.copy, self.summary.summarizer)
+        self.status = StatusPanel(
+            desk, measurer, lambda: measure("fit", desk.chosen()), self._hint
+        )
+        desk.changed.connect(self._show)
+        desk.closed.connect(self.channels.close)
 
     def lay_out(self, box: Container[Any]) -> None:
+        finding, status, scale = self.finding, self.status, self.scale
         of_table = row(
             self.display.all_columns, self.exporting.copy_button, label="Table"
         )
         view = column(*self.filter.rows, *self.display.rows, of_table)
-        panels = self.options.panel, view, self.analysis.panel
-        folded = zip(
-            (*panels, self.summary.panel, self.plots.panel),
-            _FOLDS.values(),
-            strict=True,
-        )
-        self._folds = Folds(dict(zip(_FOLDS, folded, strict=True)), self.show_folds)
+        folded = {
+            "Options": (self.options.panel, "How objects are found and fitted"),
+            "View": (view, "Which rows are shown, and how they are drawn"),
+            "Analyse": (self.analysis.panel, "Brightness, and tracks over time"),
+            "Summary": (self.summary.panel, "Means, medians and errors"),
+            "Plot": (
+                self.plots.panel,
+                "A histogram, the angles, or one object over time",
+            ),
+        }
+        self._folds = Folds(folded, self.show_folds)
         self._tools = row(
-            self.finding.find_button,
-            self.finding.pick_button,
+            finding.find_button,
+            finding.pick_button,
             self.annotating.annotate_button,
-            self.status.fit_button,
+            status.fit_button,
         )
         top = column(
             row(self.sources.source, self.options.ellipsoids, label="Source"),
-            self.channels.channel,
-            self.sources.points_row,
-            self.scale.row,
-            self.scale.bar_row,
-            self.scale.depth_row,
-        )
-        box.extend([top, self.scale.offers, self.as_labels.panel, self._tools])
-        box.extend(
-            [self.status.busy_row, self.as_rows.add_button, self.annotating.panel]
+            *(self.channels.channel, self.sources.points_row),
+            *(scale.row, scale.bar_row, scale.depth_row),
         )
         box.extend(
-            [self.status.message, self.status.detail, self.finding.selection_row]
+            [top, scale.offers, self.as_labels.panel, self._tools, status.busy_row]
         )
-        box.extend([row(self.undoing.panel, self.exporting.panel), self._folds.buttons])
-        layout = box.native.layout()
-        layout.insertWidget(box.index(self.status.message) + 1, self.table, 1)
+        box.extend([self.as_rows.add_button, self.annotating.panel, status.message])
+        box.extend([self.unsaved.offer, status.detail, finding.selection_row])
+        box.extend([self.reviewing.checking, self.unsaved.unsaved, self._folds.buttons])
+        box.append(row(self.reviewing.panel, self.exporting.panel))
+        self._layout = layout = box.native.layout()
+        layout.insertWidget(box.index(status.detail), self.table, 1)
         layout.addWidget(self._folds.area)
         layout.addStretch(0)
         layout.setSpacing(4)
         box.margins = (4, 4, 4, 4)
         box.min_width = 370
-
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        self.table.setVisible(presenter is not None)
-        self.table.show_table(presenter, everything=self.display.all_columns.value)
-        self._folds.offer(["Options"] if presenter is None else _FOLDS)
-        panels = self.filter, self.display, self.analysis, self.summary, self.plots
-        for panel in (*panels, self.exporting):
-            panel.show_table(presenter)
-
-    def show_tools(self, *, idle: bool) -> None:
-        self._tools.visible = idle
+        ignore_the_wheel(box.native)
 
     def show_folds(self) -> None:
         self.plots.set_open(self._folds.open == "Plot")
         self.summary.set_open(self._folds.open == "Summary")
 
-    def close(self) -> None:
-        """Let go of the viewer. Qt may be destroying the controls: none is touched."""
-        for panel in (self.channels, self.scale, self.as_labels, self.finding):
-            panel.close()
-        for other in (self.annotating, self.undoing, self.summary, self.plots):
-            other.close()
+    def _show(self, change: Change) -> None:
+        self._tools.visible = self._measurer.progress is None
+        has_table, folds, layout = (
+            self._desk.table is not None,
+            self._folds,
+            self._layout,
+        )
+        if change & Change.TABLE:
+            folds.offer(None if has_table else ["Options"])
+        # A panel takes its room from the table, so that its button stays where it is.
+        if has_table != (
+            layout.indexOf(folds.area) < layout.indexOf(folds.buttons.native)
+        ):
+            layout.removeWidget(folds.area)
+            layout.insertWidget(
+                layout.indexOf(folds.buttons.native) + (not has_table), folds.area
+            )
+
+    def _hint(self) -> str:
+        hint = self.scale.hint or self.finding.hint or self.annotating.hint()
+        if self.options.in_space and isinstance(self._desk.source, Image):
+            hint = hint or _FROM_AN_IMAGE
+        if (count := len(self._desk.chosen())) > 1:
+            hint = (
+                hint or f"{count} layers are selected, to be scaled and measured alike."
+            )
+        return hint

@@ -1,13 +1,14 @@
 """The controls that show only some of a table's rows."""
 
-from collections.abc import Callable
-
 import numpy as np
 from magicgui.widgets import LineEdit
 
+from ...review.document import Change
+from ...review.edits import Show
+from ...review.state import Filter
 from ...table.columns import size_column
-from ..canvas.table_presenter import TablePresenter
-from ..state.edited_table import Filter
+from ..desk import Desk, Panel
+from ..subject import Subject
 from .column_choices import columns_of, offer
 from .controls import button, choice, number_in, row
 
@@ -21,12 +22,13 @@ _STATUSES = {
 }
 
 
-class FilterPanel:
+class FilterPanel(Panel):
     """Each table keeps its own filter; these controls show the current one's."""
 
-    def __init__(self, report: Callable[[Exception | str], None]) -> None:
-        self._presenter: TablePresenter | None = None
-        self._report = report
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._table: Subject | None = None  # None while the controls are being set.
+        self._shown = Filter()
         self.filter_status = choice(
             "Show status", "Show the rows of this status", [*_STATUSES]
         )
@@ -51,17 +53,20 @@ class FilterPanel:
             self.filter_min,
             self.filter_max,
         ):
-            control.changed.connect(self._apply)
+            control.changed.connect(lambda: desk.attempt(self._apply))
 
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        names = columns_of(presenter, numeric=True)
-        offer(self.filter_column, names, size_column(names))
-        if presenter is not self._presenter:
-            self._presenter = None
-            self._load(Filter() if presenter is None else presenter.edited.filter)
-            self._presenter = presenter
+    def show(self, change: Change) -> None:
+        if change & Change.TABLE:
+            state = self.desk.state
+            names = columns_of(state, numeric=True)
+            offer(self.filter_column, names, size_column(names))
+            if self.desk.table is not self._table or (
+                state and state.filter != self._shown
+            ):
+                self._load(Filter() if state is None else state.filter)
 
     def _load(self, kept: Filter) -> None:
+        self._table, self._shown = None, kept
         self.filter_status.value = next(
             k for k, v in _STATUSES.items() if v == kept.statuses
         )
@@ -69,26 +74,22 @@ class FilterPanel:
             self.filter_column.value = kept.column
         for field, limit in ((self.filter_min, kept.low), (self.filter_max, kept.high)):
             field.value = f"{limit:.15g}" if np.isfinite(limit) else ""
+        self._table = self.desk.table
 
     def _clear(self) -> None:
-        presenter, self._presenter = self._presenter, None
         self._load(Filter())
-        self._presenter = presenter
         self._apply()
 
     def _apply(self) -> None:
-        if self._presenter is None:
+        if self._table is None:
             return
-        try:
-            low = number_in(self.filter_min.value, "the range's start")
-            high = number_in(self.filter_max.value, "the range's end")
-        except ValueError as error:
-            self._report(error)
-            return
-        self._presenter.edited.filter = Filter(
+        low = number_in(self.filter_min.value, "the range's start")
+        high = number_in(self.filter_max.value, "the range's end")
+        self._shown = Filter(
             _STATUSES[self.filter_status.value],
             None if low is None and high is None else self.filter_column.value,
             -np.inf if low is None else low,
             np.inf if high is None else high,
         )
-        self._presenter.refresh()
+        self.desk.report("")
+        self._table.document.apply(Show(self._shown))

@@ -5,15 +5,16 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from napari import Viewer
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels
 from napari.utils.colormaps import label_colormap
 
-from ...measure.appearance import Look, look_of, middle_of
+from ...measure.appearance import look_of, middle_of
 from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
+from ...review.document import Change
 from ...tiles.array import sliceable
-from ..jobs import Job
+from ..desk import Desk, Panel
+from ..jobs import Job, Steps
 from ..state.layer_axes import PACKED_COLOURS, PATH, path_of
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
@@ -27,33 +28,34 @@ _WORDS = {
 }
 
 
-class LabelsOffer:
-    def __init__(self, viewer: Viewer, fit: Callable[[], None]) -> None:
-        self._viewer, self._fit = viewer, fit
+class LabelsOffer(Panel):
+    def __init__(self, desk: Desk, fit: Callable[[], None]) -> None:
+        super().__init__(desk)
+        self._fit, self._job = fit, Job()
         self._image: Any = None
-        self._job: Job | None = None
         self._words = paragraph("What the image seems to hold")
         self.as_labels_button = button(
             "Measure as labels", "Add it as a Labels layer, and fit that", self._convert
         )
         self.panel = column(self._words, self.as_labels_button, labels=False)
 
-    def set_source(self, source: Layer | None) -> None:
-        """The pixels may be slow to come, so another thread looks at them."""
-        self.close()
-        self.panel.visible, self._image = False, source
-        if isinstance(source, Image) and (source.dtype == np.uint8 or not source.rgb):
-            data, rgb = source.data[0] if source.multiscale else source.data, source.rgb
-            self._job = Job(
-                lambda _: look_of(middle_of(data, rgb), rgb), self._show, lambda _: None
-            )
+    def show(self, change: Change) -> None:
+        if (source := self.desk.source) is not self._image or source is None:
+            self._job.cancel()
+            self.panel.visible, self._image = False, source
+            if isinstance(source, Image) and (
+                source.dtype == np.uint8 or not source.rgb
+            ):
+                self._job.start(self._look_at(source))
 
     def close(self) -> None:
-        if self._job is not None:
-            self._job.cancel()
-        self._image = self._job = None
+        self._job.cancel()
+        self._image = None
 
-    def _show(self, look: Look) -> None:
+    def _look_at(self, image: Image) -> Steps:
+        """The pixels may be slow to come, so another thread looks at them."""
+        data, rgb = image.data[0] if image.multiscale else image.data, image.rgb
+        look = yield lambda _: look_of(middle_of(data, rgb), rgb)
         self._words.value = _WORDS.get(look, "")
         self.panel.visible = look in _WORDS
 
@@ -78,7 +80,7 @@ class LabelsOffer:
         if counts.max() > counts.sum() / 2 and (commonest := values[counts.argmax()]):
             layer.colormap = label_colormap(49, background_value=int(commonest))
         image.visible = False
-        self._viewer.add_layer(layer)
+        self.viewer.add_layer(layer)
         self._fit()
 
 

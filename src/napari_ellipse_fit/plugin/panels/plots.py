@@ -1,25 +1,23 @@
 """A plot of the rows that are shown, or of one ellipse's residuals."""
 
 import os
-from collections.abc import Callable
 from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pint
 from napari.utils.theme import get_theme
 
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, plot_table, save_plot
 from ...io.tables.suffixes import PLOT_SUFFIXES
-from ...review.space import Space, whole_placement
+from ...review.document import Change
+from ...review.state import State
 from ...table.columns import LINKING, RECORD, TRACK, size_column, unit_of
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
-from ..canvas.table_presenter import TablePresenter
-from ..canvas.viewer_tables import ViewerTables
+from ..desk import Desk, Panel
 from ..jobs import Later
 from ..state.wording import in_words
 from .column_choices import columns_of, offer
@@ -31,15 +29,13 @@ _MOST_TRACKS = 50
 _FORMATS = {f"{suffix[1:].upper()} (*{suffix})": suffix for suffix in PLOT_SUFFIXES}
 
 
-class PlotPanel:
+class PlotPanel(Panel):
     """matplotlib is loaded, and draws, only while the panel is open."""
 
-    def __init__(
-        self, tables: ViewerTables, report: Callable[[Exception | str], None]
-    ) -> None:
-        self._tables, self._report = tables, report
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
         self._dialog = SaveDialog(_FORMATS, PLOT_SUFFIXES)
-        self._presenter: TablePresenter | None = None
+        self._seen: tuple[object, bool] = None, False  # A table, and if it had tracks.
         self._canvas: Any = None
         self._is_open = False
         self._redraw = Later(self._draw, 60)
@@ -52,7 +48,7 @@ class PlotPanel:
         )
         self.plot_column = choice("Column", "The column to plot", ["area"])
         self.save_plot_button = button(
-            "Save…", "As SVG, PNG or PDF", self._ask_and_save
+            "Save…", "As SVG, PNG or PDF", partial(desk.attempt, self._ask_and_save)
         )
         top = row(self.plot, self.plot_column, self.save_plot_button)
         self.panel = column(top, labels=False)
@@ -73,11 +69,16 @@ class PlotPanel:
 
     def close(self) -> None:
         self._redraw.cancel()
-        self._is_open, self._presenter = False, None
+        self._is_open, self._seen = False, (None, False)
 
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        self._presenter = presenter
-        names = columns_of(presenter, numeric=True)
+    def show(self, change: Change) -> None:
+        if not change & (Change.TABLE | Change.SELECTION):
+            return
+        table, state, before = self.desk.table, self.desk.state, self._seen
+        self._seen = table, bool(state and state.analysis.linking)
+        if before == (table, False) and self._seen[1]:
+            self.plot.value = "over time"
+        names = columns_of(state, numeric=True)
         offer(self.plot_column, names, size_column(names))
         if self._is_open:
             self._redraw()
@@ -85,19 +86,16 @@ class PlotPanel:
     def save(self, path: str | os.PathLike[str]) -> None:
         draw = partial(self._plot, ink="black")
         save_plot(draw, Path(path), polar=self.plot.value == "rose")
-        self._report(f"Wrote the plot to {Path(path).name}.")
+        self.desk.report(f"Wrote the plot to {Path(path).name}.")
 
     def _ask_and_save(self) -> None:
-        presenter = self._presenter
-        if presenter is None or presenter.layer is None:
-            return
-        name = f"{presenter.layer.name} {self.plot.value}"
-        try:
-            home = self._tables.folder_of(presenter)
+        if (table := self.desk.table) is not None and table.layer is not None:
+            name, home = (
+                f"{table.layer.name} {self.plot.value}",
+                self.workspace.folder_of(table),
+            )
             if path := self._dialog.ask(self.panel.native, name, home):
                 self.save(path)
-        except (ValueError, OSError) as error:
-            self._report(error)
 
     def _on_choice(self) -> None:
         self.plot_column.visible = self.plot.value in ("histogram", "over time")
@@ -106,7 +104,7 @@ class PlotPanel:
     def _draw(self) -> None:
         if not self._is_open:
             return
-        theme = get_theme(self._tables.viewer.theme)
+        theme = get_theme(self.viewer.theme)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         figure = self._canvas.figure
         figure.clear()
@@ -124,21 +122,21 @@ class PlotPanel:
         self._canvas.draw_idle()
 
     def _plot(self, ax: Any, ink: str) -> None:
-        presenter, kind = self._presenter, self.plot.value
-        if presenter is None:
+        state, kind = self.desk.state, self.plot.value
+        if state is None:
             raise ValueError("fit some ellipses first")
         if kind == "residuals":
-            _residuals(ax, presenter, ink)
+            _residuals(ax, state, ink)
             return
-        edited, tracks, interval = presenter.edited, [], None
-        rows = edited.shown().copy(deep=False)
+        tracks, interval = [], None
+        rows = state.shown.copy(deep=False)
         if kind == "over time":
-            if (linking := edited.analysis.linking) is None:
+            if (linking := state.analysis.linking) is None:
                 raise ValueError("first turn on Analyse › Follow objects over time")
             rows.attrs = {RECORD: {LINKING: {"axis": linking.axis}}}
             if TRACK in rows:
-                tracks = [*rows.loc[presenter.selected, TRACK].dropna().unique()]
-            interval = _interval(edited.space, linking.axis)
+                tracks = [*rows.loc[state.selected, TRACK].dropna().unique()]
+            interval = state.space.interval
         name = self.plot_column.value
         plot_table(
             rows,
@@ -150,19 +148,11 @@ class PlotPanel:
         )
 
 
-def _interval(space: Space, axis: int) -> tuple[float, str] | None:
-    """The time from frame to frame, if the layer knows it."""
-    placement, axis = whole_placement(space), space.order[axis]
-    unit = pint.get_application_registry().Unit(placement["units"][axis])
-    is_time = "[time]" in unit.dimensionality
-    return (placement["scale"][axis], f"{unit:~P}") if is_time else None
-
-
-def _residuals(ax: Any, presenter: TablePresenter, ink: str) -> None:
-    require_ellipses(presenter.edited.table, "this plot")
-    if len(presenter.selected) != 1:
+def _residuals(ax: Any, state: State, ink: str) -> None:
+    require_ellipses(state.table, "this plot")
+    if len(state.selected) != 1:
         raise ValueError("Select one ellipse")
-    fit = presenter.edited.fit(presenter.selected[0])
+    fit = state.fit(state.selected[0])
     if fit is None:
         raise ValueError("This row has no fitted points")
     yx = np.column_stack([fit.y, fit.x])
@@ -172,7 +162,7 @@ def _residuals(ax: Any, presenter: TablePresenter, ink: str) -> None:
     used = fit.inliers
     ax.plot(degrees[used], fit.residuals[used], ".", color=PALETTE[0])
     ax.plot(degrees[~used], fit.residuals[~used], "x", color=OUTLIER_COLOR)
-    unit = unit_of("rms_residual", presenter.edited.space.calibration.unit)
+    unit = unit_of("rms_residual", state.space.calibration.unit)
     ax.set(xlim=(-5, 365), xticks=range(0, 361, 90))
     ax.set_xlabel("around the ellipse, from the long axis (°)")
     ax.set_ylabel(f"outside by ({unit})")

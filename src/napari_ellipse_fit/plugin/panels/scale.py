@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label
-from napari.layers import Layer
+from qtpy.QtWidgets import QApplication, QLineEdit
 
+from ...review.document import Change
 from ...table.calibration import PIXEL, Calibration
 from ...table.units import METRES, unit_name
 from ..canvas.ruler import Ruler
-from ..canvas.scaling import Scaler, Voxel
-from ..canvas.viewer_tables import ViewerTables
 from ..connections import Connections, placement_events
+from ..desk import Desk, Panel
+from ..scaling import Scaler, Voxel
 from ..state.layer_axes import file_calibration, volume_order
 from ..state.layer_space import space_of
 from ..state.wording import counted, size_words
@@ -22,6 +23,8 @@ from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
 
 _USUAL_UNIT = "µm"
+# In pixels. One pixel more or less is then a tenth of every length.
+_SHORTEST_BAR = 10
 
 
 class _UnitBox(ComboBox):
@@ -41,26 +44,20 @@ def _require_lengths(lengths: Any) -> None:
         raise ValueError("a length must be a number above 0")
 
 
-class ScalePanel:
-    """It sets the layers that are ``chosen``; whatever else follows goes by theirs.
+class ScalePanel(Panel):
+    """It sets the layers that are chosen; whatever else follows goes by theirs.
 
     ``magnify`` gets the factor by which the source's lengths have changed.
     """
 
-    def __init__(
-        self,
-        tables: ViewerTables,
-        chosen: Callable[[], list[Layer]],
-        magnify: Callable[[float], None],
-        report: Callable[[Exception | str], None],
-    ) -> None:
-        self._tables, self._viewer = tables, tables.viewer
-        self._chosen, self._magnify, self._report = chosen, magnify, report
+    def __init__(self, desk: Desk, magnify: Callable[[float], None]) -> None:
+        super().__init__(desk)
+        self._magnify = magnify
         self._source: Any = None
         self._shown: Calibration | None = None
-        self._scaler = Scaler(tables, report)
+        self._scaler = Scaler(desk)
         self._is_showing = False
-        self._ruler = Ruler(self._viewer, self._on_line)
+        self._ruler = Ruler(self.viewer, self._on_line)
         self._connections = Connections()
         self.pixel_size = LengthBox("A pixel's width: type it, and press Enter")
         self.pixel_height = LengthBox("A pixel's height")
@@ -101,24 +98,26 @@ class ScalePanel:
             return ""
         return "Drag along the scale bar, type its length, and press Set."
 
-    def set_source(self, source: Layer | None) -> None:
-        self.close()
-        self._source = source
-        if source is not None:
-            self._connections.add(self.show, *placement_events(source))
-        self.show()
-
-    def set_in_space(self, in_space: bool) -> None:
+    def show(self, change: Change) -> None:
+        source, in_space = self.desk.source, self.desk.in_space
+        if source is not self._source:
+            self.close()
+            self._source = source
+            if source is not None:
+                self._connections.add(self._show, *placement_events(source))
         if in_space != self._scaler.in_space:
-            self._scaler.in_space, self._shown = in_space, None
-            self.show()
+            self._scaler.in_space, self._shown, change = in_space, None, Change.TABLE
+        box = QApplication.focusWidget()
+        is_typing = isinstance(box, QLineEdit) and box.isModified() and self._shown
+        if Change.COLUMNS in change and not is_typing:  # The layers have changed.
+            self._show()
 
     def close(self) -> None:
         self._connections.close()
         self._ruler.remove()
         self._source, self._shown, self._scaler.left_behind = None, None, []
 
-    def show(self) -> None:
+    def _show(self) -> None:
         earlier, calibration = self._shown, self._calibration()
         self._shown, self._is_showing = calibration, True
         try:
@@ -132,7 +131,7 @@ class ScalePanel:
                 f"Use the file's pixel size, {size_words(size)}"
             )
         left_behind = self._scaler.left_behind
-        left_behind[:] = [x for x in left_behind if x in self._viewer.layers]
+        left_behind[:] = [x for x in left_behind if x in self.viewer.layers]
         others = counted(len(left_behind), "other layer")
         self.share_size_button.text = f"Give this size to the {others} too"
         self.file_size_button.visible = size is not None
@@ -160,11 +159,9 @@ class ScalePanel:
 
     def _calibration(self) -> Calibration | None:
         """That of the table, which may have come from a file and know better."""
-        presenter = self._tables.presenter_of(self._source)
-        if presenter and (
-            presenter.source is None or presenter.edited.home is not None
-        ):
-            return presenter.edited.space.calibration if presenter.source else None
+        table = self.desk.table
+        if table and (table.source is None or table.is_as_read):
+            return table.state.space.calibration if table.source else None
         try:
             return self._source and self._scaler.space_of(self._source).calibration
         except ValueError:
@@ -184,11 +181,8 @@ class ScalePanel:
     def _attempt(self, action: Callable[[], None], *_: object) -> None:
         if self._is_showing or self._shown is None:
             return
-        try:
-            action()
-        except ValueError as error:
-            self._report(error)
-        self.show()
+        self.desk.attempt(action)
+        self._show()
 
     def _sides(self) -> Any:
         height = self.pixel_height if self.separate_sides.value else self.pixel_size
@@ -208,7 +202,7 @@ class ScalePanel:
             return
         _require_lengths(step)
         self._scaler.scale(
-            self._source, self._chosen(), Voxel(self._sides(), self.unit.value, step)
+            self.desk.chosen(), Voxel(self._sides(), self.unit.value, step)
         )
 
     def _on_unit(self) -> None:
@@ -216,22 +210,22 @@ class ScalePanel:
         self._apply(np.ones(2) if in_pixels else self._sides(), self.unit.value)
 
     def _use_file(self) -> None:
-        for layer in self._chosen():
+        for layer in self.desk.chosen():
             if (size := file_calibration(layer)) is not None:
                 depth = size.sides[0] if size.rank == 3 else None
                 voxel = Voxel(size.sides[-2:], size.unit, depth, tuple(size.offset))
-                self._scaler.scale(self._source, [layer], voxel)
+                self._scaler.scale([layer], voxel)
 
     def _share(self) -> None:
         voxel = self._voxel(self._sides(), self.unit.value)
-        self._scaler.scale_the_rest(self._source, voxel)
+        self._scaler.scale_the_rest(voxel)
 
     def _apply(self, sides: Any, unit: str) -> None:
         _require_lengths(sides)
         voxel = (
             self._voxel(sides, unit) if self._scaler.in_space else Voxel(sides, unit)
         )
-        self._scaler.scale(self._source, self._chosen(), voxel)
+        self._scaler.scale(self.desk.chosen(), voxel)
 
     def _voxel(self, sides: Any, unit: str) -> Voxel:
         """The z step keeps its number, unless that is the 1 of an unscaled layer."""
@@ -246,24 +240,29 @@ class ScalePanel:
             self._ruler.add(self._source)
         else:
             self._ruler.remove()
-        self.show()
-        self._report("")
+        self._show()
+        self.desk.report("")
 
     def _on_line(self, is_drawn: bool) -> None:
         if is_drawn:
             self.bar_length.native.setFocus()
             self.bar_length.native.selectAll()
-        self.show()
-        self._report("")
+        self._show()
+        self.desk.report("")
 
     def _use_line(self) -> None:
         if self._shown is None or (step := self._ruler.step()) is None:
             raise ValueError("drag a line along the scale bar first")
         axes = list(self._scaler.space_of(self._source).order[-2:])
+        if (pixels := np.linalg.norm(step[axes])) < _SHORTEST_BAR:
+            raise ValueError(
+                f"the line is only {pixels:.1f} pixels long, too short to give a "
+                "scale: drag along the whole bar"
+            )
         length = np.linalg.norm(self._shown.linear[-2:, -2:] @ step[axes])
         sides = self._shown.sides[-2:] * self.bar_length.value / length
         self._apply(
             np.array([float(f"{side:.6g}") for side in sides]), self.bar_unit.value
         )
         self._ruler.remove()
-        self._report(f"The line was {np.linalg.norm(step[axes]):.1f} pixels long.")
+        self.desk.report(f"The line was {pixels:.1f} pixels long.")

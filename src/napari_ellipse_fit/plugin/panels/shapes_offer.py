@@ -1,66 +1,67 @@
 """The offer to add the shapes of a layer to the table of the image under them."""
 
-from collections.abc import Callable
-
 import numpy as np
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Shapes
 
 from ...measure.settings import Settings
 from ...measure.shapes import Shape, measure_shapes
+from ...review.document import Change
+from ...review.edits import Draw
+from ...review.version import new_id
 from ...table.drawing import box_corners, parameters_of, planes_of
 from ..canvas.annotation import backdrop
-from ..canvas.viewer_tables import ViewerTables
-from ..jobs import Job
+from ..desk import Desk, Panel
+from ..jobs import Steps
 from ..state.wording import counted
-from .controls import button
+from ..subject import Subject
+from .controls import button, literally
 
 
-class ShapesOffer:
-    def __init__(
-        self, tables: ViewerTables, report: Callable[[Exception | str], None]
-    ) -> None:
-        self._tables, self._report = tables, report
-        self._layers: tuple[Shapes, Image | Labels] | None = None
-        self.add_button = button("", "Each shape becomes a row of it", self._add)
-
-    def show(self, source: Layer | None) -> None:
-        picture, self._layers = backdrop(self._tables.viewer, None), None
-        presenter = self._tables.presenter_of(source)
-        is_drawing = isinstance(source, Shapes) and (
-            presenter is None or presenter.source
+class ShapesOffer(Panel):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.add_button = button(
+            "", "Each shape becomes a row of it", lambda: desk.launch(self._add())
         )
-        table = self._tables.presenter_of(picture)
-        if is_drawing and picture and table and table.edited.space.rank == 2:
-            self._layers = source, picture
-            self.add_button.text = f"Add to the table of {picture.name[:28]}"
-        self.add_button.visible = self._layers is not None
 
-    def _add(self) -> None:
-        if self._layers is None:
+    def show(self, change: Change) -> None:
+        if (table := self._table()) is not None:
+            self.add_button.text = literally(f"Add to the table of {table.name[:28]}")
+        self.add_button.visible = table is not None
+
+    def _table(self) -> Subject | None:
+        if not (self.desk.subject and isinstance(self.desk.subject.source, Shapes)):
+            return None
+        table = self.workspace.find(backdrop(self.viewer, None))
+        return (
+            table
+            if table and table.state.has_table and table.state.space.rank == 2
+            else None
+        )
+
+    def _add(self) -> Steps:
+        drawn, table = self.desk.source, self._table()
+        if table is None or (picture := table.source) is None:
             return
-        drawn, picture = self._layers
-        presenter, viewer = self._tables.presenter_of(picture), self._tables.viewer
-        if presenter is None or not drawn.nshapes or drawn.ndim < picture.ndim:
-            self._report(f"Draw around objects of {picture.name!r} first.")
-            return
-        space, shapes = presenter.edited.space, []
+        if not drawn.nshapes or drawn.ndim < picture.ndim:
+            raise ValueError(f"draw around objects of {picture.name!r} first.")
+        space, calibration, shapes = (
+            table.state.space,
+            table.state.space.calibration,
+            [],
+        )
         for vertices, kind in zip(drawn.data, drawn.shape_type, strict=True):
             world = map(drawn.data_to_world, vertices.astype(float))
             shapes.append(
                 Shape(space.from_layer([*map(picture.world_to_data, world)]), kind)
             )
-
-        def measure(_: object) -> list[Shape]:
-            rows = measure_shapes(shapes, Settings(), space.calibration)
-            planes = planes_of(rows, space.calibration)
-            boxes = box_corners(parameters_of(rows), planes, space.calibration)
-            return [Shape(box) for box in boxes if np.isfinite(box).all()]
-
-        def enter(ellipses: list[Shape]) -> None:
-            presenter.enter([(None, shape) for shape in ellipses])
-            drawn.visible, viewer.layers.selection.active = False, presenter.layer
-            lost = len(shapes) - len(ellipses)
-            note = f"Added {counted(len(ellipses), 'ellipse')}."
-            self._report(note + f" {counted(lost, 'shape')} gave none." * bool(lost))
-
-        Job(measure, enter, self._report)
+        rows = yield lambda _: measure_shapes(shapes, Settings(), calibration)
+        boxes = box_corners(
+            parameters_of(rows), planes_of(rows, calibration), calibration
+        )
+        ellipses = {new_id(): Shape(box) for box in boxes if np.isfinite(box).all()}
+        table.document.apply(Draw(ellipses))
+        drawn.visible, self.viewer.layers.selection.active = False, table.layer
+        lost = len(shapes) - len(ellipses)
+        note = f"Added {counted(len(ellipses), 'ellipse')}."
+        self.desk.report(note + f" {counted(lost, 'shape')} gave none." * bool(lost))

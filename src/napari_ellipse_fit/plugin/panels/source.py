@@ -1,12 +1,13 @@
 """The controls that say which layer is measured, and how its points are grouped."""
 
-from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer, Points, Shapes
 
 from ...measure.groups import AUTO
+from ...review.document import Change
+from ..desk import Desk, Panel
 from ..state.auto_groups import GIVEN, can_be_grouped
 from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
@@ -28,20 +29,13 @@ class _SourceBox(ComboBox):
         ComboBox.value.fset(self, layer)  # type: ignore[attr-defined]
 
 
-class SourcePanel:
-    """``layers`` lists all that can be measured, and ``current`` the chosen one."""
-
-    def __init__(
-        self,
-        layers: Callable[[], list[Layer]],
-        current: Callable[[], Layer | None],
-        stands_for: Callable[[Layer], Layer | None],
-    ) -> None:
-        self._layers, self._current = layers, current
+class SourcePanel(Panel):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
         self.source = choice(
             "Source", "The layer to measure", self._sources, _SourceBox
         )
-        self.source.stands_for = stands_for  # type: ignore[attr-defined]
+        self.source.stands_for = self.workspace.source_for  # type: ignore[attr-defined]
         self.group_by = choice(
             "Points", "Which points make up each ellipse", self._groupings
         )
@@ -50,16 +44,17 @@ class SourcePanel:
         )
         self.points_row = row(self.group_by, self.live, label="Points")
 
-    def follow_features(self) -> None:
+    def show(self, change: Change) -> None:
         """Offer the features that the points have now."""
+        self.points_row.visible = isinstance(self.desk.source, Points)
         if [*self.group_by.choices] != [name for _, name in self._groupings(None)]:
             self.group_by.reset_choices()
 
     def _sources(self, _: object) -> list[tuple[str, Layer]]:
-        return [(layer.name, layer) for layer in self._layers()]
+        return [(layer.name, layer) for layer in self.workspace.sources()]
 
     def _groupings(self, _: object) -> list[tuple[str, str]]:
-        source = self._current()
+        source = self.desk.source
         features = source.features.columns if isinstance(source, Points) else []
         fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
         if can_be_grouped(source) or not isinstance(source, Points):

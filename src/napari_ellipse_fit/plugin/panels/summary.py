@@ -8,6 +8,8 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QModelIndex, QObject, Qt
 from qtpy.QtWidgets import QHeaderView, QTableView
 
+from ...review.document import Change
+from ...review.saved import as_table
 from ...table.columns import (
     FILE_COLUMN,
     TRACK,
@@ -19,7 +21,8 @@ from ...table.columns import (
     size_column,
 )
 from ...table.summary import STATISTICS, main_columns, measured_columns, summarize
-from ..canvas.table_presenter import TablePresenter
+from ..desk import Desk, Panel
+from ..export import all_like, joined
 from ..jobs import Later
 from ..state.wording import counted
 from .column_choices import offer
@@ -51,23 +54,21 @@ class _Model(TableModel):
         return text.strip() if isinstance(text, str) else text
 
 
-class SummaryPanel:
-    """``everything`` gives the rows of all images. It works only while it is open."""
+class SummaryPanel(Panel):
+    """It works only while it is open."""
 
-    def __init__(self, everything: Callable[[], pd.DataFrame]) -> None:
-        self._everything = everything
-        self._presenter: TablePresenter | None = None
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
         self._is_open = False
         self._update = Later(self._show, 30)
         self.summary_by = choice("By", "The groups that are summed up", [_ALL])
         self.summary_column = choice("Column", "The column to sum up", ["area"])
         self.summary_all = CheckBox(
-            text="Doubtful too", tooltip="Count the rows to check"
+            text="Include doubtful rows", tooltip="Count the rows that are to check too"
         )
         self._left_out = paragraph("Only rows whose status is ok are counted")
-        self._left_out.native.setWordWrap(False)
-        top = row(self.summary_by, self.summary_column, self.summary_all)
-        self.panel = column(top, self._left_out, labels=False)
+        top = row(self.summary_by, self.summary_column)
+        self.panel = column(top, row(self._left_out, self.summary_all), labels=False)
         self._view = QTableView(self.panel.native)
         self._model = _Model(lambda *_: None)
         QObject.setParent(self._model, self._view)
@@ -99,11 +100,11 @@ class SummaryPanel:
         return summarized
 
     def rows(self) -> pd.DataFrame | None:
-        if self._presenter is None:
+        if (table := self.desk.table) is None:
             return None
         if self.summary_by.value == "image":
-            return self._everything()
-        return self._presenter.edited.for_export()
+            return joined(all_like(self.workspace, table), edits=False)
+        return as_table(table.state, edits=False)
 
     def set_open(self, is_open: bool) -> None:
         self._is_open = is_open
@@ -111,12 +112,13 @@ class SummaryPanel:
 
     def close(self) -> None:
         self._update.cancel()
-        self._is_open, self._presenter = False, None
+        self._is_open = False
 
-    def show_table(self, presenter: TablePresenter | None) -> None:
-        self._presenter = presenter
-        if presenter is not None:
-            table, analysis = presenter.edited.table, presenter.edited.analysis
+    def show(self, change: Change) -> None:
+        if not change & Change.TABLE:
+            return
+        if (state := self.desk.state) is not None:
+            table, analysis = state.table, state.analysis
             groups = [_ALL, "image", *["plane"] * bool(axis_columns(table))]
             offer(self.summary_by, groups + [TRACK] * bool(analysis.linking), _ALL)
             offer(self.summary_column, measured_columns(table), size_column(table))
@@ -124,7 +126,8 @@ class SummaryPanel:
 
     def _show(self) -> None:
         is_grouped = self.summary_column.visible = self.summary_by.value != _ALL
-        if not self._is_open or self._presenter is None or self._presenter.analyst.job:
+        subject = self.desk.table
+        if not self._is_open or subject is None or subject.analyst.job.is_running:
             return
         try:
             table = self.rows()
@@ -141,7 +144,7 @@ class SummaryPanel:
         summary = summary[summary["column"].isin(wanted)].reset_index(drop=True)
         units = zip(summary["column"], summary["unit"], strict=True)
         summary["column"] = [heading(name, unit, table) for name, unit in units]
-        self._left_out.value = _left_out(summary, len({*wanted} & {*table}))
+        self._left_out.value = self._words(table, summary)
         self._load(summary, is_grouped)
 
     def _load(self, summary: pd.DataFrame, is_grouped: bool) -> None:
@@ -162,14 +165,19 @@ class SummaryPanel:
                 place, min(max(map(width, [name, *cells])) + 12, 150)
             )
 
-
-def _left_out(summary: pd.DataFrame, n_columns: int) -> str:
-    first = summary.iloc[::n_columns]
-    count = int(first["left_out"].sum())
-    words = (
-        f"{counted(count, 'doubtful row')} left out."
-        if count
-        else "No row is left out."
-    )
-    units = {*first["column"]}
-    return f"Of {', '.join(sorted(units))}. {words}" if n_columns == 1 else words
+    def _words(self, table: pd.DataFrame, summary: pd.DataFrame) -> str:
+        """Which rows are not counted; and the column, if there is just one."""
+        statuses = table["status"].value_counts().drop("ok", errors="ignore")
+        doubtful = statuses.pop("check") if "check" in statuses else 0
+        counts = {
+            "doubtful": doubtful * (not self.summary_all.value),
+            "failed": statuses.sum(),
+        }
+        kinds = [counted(int(n), f"{kind} row") for kind, n in counts.items() if n]
+        words = f"{' and '.join(kinds)} left out." if kinds else "No row is left out."
+        columns = sorted({*summary["column"]})
+        return (
+            f"Of {', '.join(columns)}. {words}"
+            if self.summary_by.value != _ALL
+            else words
+        )

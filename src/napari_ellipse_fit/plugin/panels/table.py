@@ -1,10 +1,11 @@
-"""The table: a model over an edited table's columns, and its view."""
+"""The table: a model over a document's rows, and its view."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from magicgui.widgets import CheckBox
 from qtpy.QtCore import (
     QAbstractTableModel,
     QItemSelection,
@@ -13,18 +14,27 @@ from qtpy.QtCore import (
     QSize,
     Qt,
 )
-from qtpy.QtGui import QColor, QKeySequence
-from qtpy.QtWidgets import QApplication, QHeaderView, QSizePolicy, QTableView
+from qtpy.QtGui import QColor, QFontMetrics, QKeySequence
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QApplication,
+    QHeaderView,
+    QSizePolicy,
+    QTableView,
+)
 
 from ...io.escapes import escape_formula
+from ...review.document import Change
+from ...review.edits import Delete, Select, Sort
 from ...table.columns import column_of, heading, intensity_columns, unit_of
 from ..canvas.colors import STATUS_COLORS
-from ..canvas.table_presenter import TablePresenter
-from ..jobs import Job
+from ..desk import Desk
+from ..jobs import Steps
 from ..state import wording
 
 _Role = Qt.ItemDataRole
 _COPIED_AT_ONCE = 5000
+_HEADER_PIXELS = 10  # The names are wider than the numbers.
 _ROOT = QModelIndex()
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -98,17 +108,15 @@ class TableModel(QAbstractTableModel):
 
 
 class TableView(QTableView):
-    """Shows one presenter's table, and shares its selection."""
+    """``go_to`` is offered a row that was clicked, and says whether it takes it."""
 
     def __init__(
-        self,
-        on_choose: Callable[[list[int]], None],
-        report: Callable[[Exception | str], None],
+        self, desk: Desk, all_columns: CheckBox, go_to: Callable[[int], bool]
     ) -> None:
         super().__init__()
-        self._presenter: TablePresenter | None = None
-        self._everything = False
-        self._on_choose, self._report = on_choose, report
+        self._desk, self._all_columns, self._go_to = desk, all_columns, go_to
+        desk.changed.connect(self._on_change)
+        all_columns.changed.connect(self._show_table)
         self._busy = False
         self._layout: tuple[Any, ...] = ()
         self._model = TableModel(self._sort)
@@ -116,6 +124,7 @@ class TableView(QTableView):
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
         self.setIconSize(QSize(8, 8))
         self.setMinimumHeight(70)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
@@ -128,32 +137,50 @@ class TableView(QTableView):
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
         header: Any = self.horizontalHeader()
-        self._header = header
+        self._header, self._widths = header, list[int]()
+        self._viewport: Any = self.viewport()
         # Sharing the view's, it would ask at each repaint if every row is selected.
         self._header.setSelectionModel(QItemSelectionModel(self._model, self))
         self._header.setStretchLastSection(True)
         self._header.setMinimumSectionSize(20)
-        self._header.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
+        self._header.setStyleSheet(
+            f"QHeaderView {{ font-size: {_HEADER_PIXELS}px; }}"
+            "QHeaderView::section { padding: 2px 0; }"
+        )
         self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         # Qt's own arrow would widen every column; the model writes one instead.
         self._header.setSortIndicatorShown(False)
 
-    def show_table(self, presenter: TablePresenter | None, *, everything: bool) -> None:
-        self._presenter, self._everything = presenter, everything
-        model, self._busy = self._model, True
-        earlier = model.names if self._layout[:1] == (id(presenter),) else None
+    def _on_change(self, change: Change) -> None:
+        if change & (Change.TABLE | Change.ORDER):
+            self._show_table()
+        if Change.SELECTION in change:
+            self._show_selection()
+        if Change.REVEAL in change and isinstance(
+            QApplication.focusWidget(), QAbstractItemView
+        ):
+            self.setFocus()  # In napari's list, Delete would be for the layer.
+
+    def _show_table(self) -> None:
+        model, state, owner = self._model, self._desk.state, id(self._desk.table)
+        self.setVisible(state is not None)
+        rows, names, unit = pd.DataFrame(), [], ""
+        if state is not None:
+            rows, unit = state.ordered, state.space.calibration.unit
+            names = wording.column_order(state, everything=self._all_columns.value)
+        if rows is model.rows and names == model.names:
+            return
+        earlier, self._busy = (
+            model.names if self._layout[:1] == (owner,) else None,
+            True,
+        )
         try:
-            if presenter is None:
-                model.load(pd.DataFrame(), [], "")
-            else:
-                edited = presenter.edited
-                names = wording.column_order(edited, everything=everything)
-                model.load(edited.sorted(), names, edited.space.calibration.unit)
-                self._mark_sort(*edited.sort or ("", True))
+            model.load(rows, names, unit)
+            self._mark_sort(*(state and state.sort) or ("", True))
         finally:
             self._busy = False
-        layout = id(presenter), model.names, model.unit, model.rows.empty
+        layout = owner, model.names, model.unit, model.rows.empty
         if layout != self._layout:
             self._layout = layout
             self._fit_columns()
@@ -162,11 +189,11 @@ class TableView(QTableView):
                 column, row = model.names.index(new[0]), max(self.rowAt(0), 0)
                 self.updateGeometries()
                 self.scrollTo(model.index(row, column + 1))
-        self.show_selection()
+        self._show_selection()
 
-    def show_selection(self) -> None:
+    def _show_selection(self) -> None:
         model = self._model
-        chosen = self._presenter.selected if self._presenter is not None else []
+        chosen = self._desk.state.selected if self._desk.state else []
         rows = np.flatnonzero(model.rows.index.isin(np.array(chosen, np.int64)))
         if np.array_equal(rows, self._selected_rows()):
             return
@@ -189,28 +216,34 @@ class TableView(QTableView):
 
     def copy(self) -> None:
         """Put the selected rows, or all, on the clipboard."""
+        self._desk.launch(self._copy())
+
+    def _copy(self) -> Steps:
         model, chosen = self._model, self._selected_rows()
         rows = (model.rows.take(chosen) if len(chosen) else model.rows)[model.names]
         header = [heading(name, model.unit, model.rows) for name in model.names]
-
-        def finish(text: str) -> None:
-            copy_text(text)
-            self._report(f"Copied {wording.counted(len(rows), 'row')}.")
-
         if len(rows) <= _COPIED_AT_ONCE:
-            finish(_tab_separated(rows, header))
+            copy_text(_tab_separated(rows, header))
         else:
-            self._report("Copying…")
-            Job(lambda _: _tab_separated(rows, header), finish, self._report)
+            self._desk.report("Copying…")
+            copy_text((yield lambda _: _tab_separated(rows, header)))
+        self._desk.report(f"Copied {wording.counted(len(rows), 'row')}.")
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)
-        if not self._busy and self._presenter is not None:
-            self._on_choose(self._model.rows.index[self._selected_rows()].tolist())
+        if self._busy or (table := self._desk.table) is None:
+            return
+        ids = self._model.rows.index[self._selected_rows()].tolist()
+        self._desk.apply(Select(ids, reveal=True))
+        if ids and not (len(ids) == 1 and self._go_to(ids[0])) and table.layer:
+            # napari marks only the active layer's selection.
+            table.viewer.layers.selection.active = table.layer
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
-        if self._presenter is not None and len(self._presenter.selected) == 1:
+        if event.size().width() != event.oldSize().width():
+            self._spread_columns()
+        if self._desk.state and len(self._desk.state.selected) == 1:
             self.scrollTo(self._in_view(self.currentIndex().row()))
 
     def keyPressEvent(self, event: Any) -> None:
@@ -218,8 +251,8 @@ class TableView(QTableView):
             self.copy()
         elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             # Left to napari, these keys would act on the active layer.
-            if self._presenter is not None and self._presenter.selected:
-                self._presenter.delete_selected()
+            if self._desk.state is not None:
+                self._desk.apply(Delete(self._desk.state.selected))
         elif event.text().isalpha():
             event.ignore()  # Letters are the viewer's shortcuts, not a search.
         else:
@@ -227,18 +260,31 @@ class TableView(QTableView):
 
     def _fit_columns(self) -> None:
         """Tighter than Qt's own fitting, and judged by a sample of the rows."""
-        model, width = self._model, self.fontMetrics().horizontalAdvance
-        rows = range(0, model.rowCount(), model.rowCount() // 30 + 1)
+        model, font = self._model, self.font()
+        font.setPixelSize(_HEADER_PIXELS)
+        width, small = (
+            m.horizontalAdvance for m in (self.fontMetrics(), QFontMetrics(font))
+        )
+        rows, self._widths = range(0, model.rowCount(), model.rowCount() // 30 + 1), []
         for column, name in enumerate(model.names):
-            texts = [
-                *_two_lines(name, ""),
-                *(model.data(model.index(row, column)) for row in rows),
-            ]
+            texts = [model.data(model.index(row, column)) for row in rows]
             # Leave room for the rows that annotating will add.
             texts.append({"status": "check", "flags": "m" * 16}.get(name, "000"))
-            texts += ["0000.00"] * (model.rows[name].dtype.kind == "f")
-            room = 26 if name == "status" else 10
-            self.setColumnWidth(column, min(max(map(width, texts)) + room, 240))
+            texts += ["000.00"] * (model.rows[name].dtype.kind == "f")
+            cells = max(map(width, texts)) + (24 if name == "status" else 9)
+            self._widths.append(
+                min(max(cells, max(map(small, _two_lines(name, ""))) + 4), 240)
+            )
+        self._spread_columns()
+
+    def _spread_columns(self) -> None:
+        """Those that fit share the width, so that the edge cuts no number."""
+        room, ends = self._viewport.width(), np.cumsum(self._widths)
+        count = int((ends <= room).sum())
+        spare = room - int(ends[count - 1]) if 0 < count < len(ends) else 0
+        for column, width in enumerate(self._widths):
+            share = (spare + column) // count if column < count else 0
+            self.setColumnWidth(column, width + share)
 
     def _in_view(self, row: int) -> QModelIndex:
         """A cell of that row which needs no scrolling sideways."""
@@ -252,9 +298,8 @@ class TableView(QTableView):
         return np.flatnonzero(selected)
 
     def _sort(self, name: str, ascending: bool) -> None:
-        if not self._busy and self._presenter is not None:
-            self._presenter.edited.sort = name, ascending
-            self.show_table(self._presenter, everything=self._everything)
+        if not self._busy:
+            self._desk.apply(Sort(name, ascending))
 
     def _mark_sort(self, name: str, ascending: bool) -> None:
         self._model.sorting = name, ascending

@@ -20,8 +20,8 @@ from ...grouping.objects import Grouping
 from ...measure.groups import objects_of
 from ...review.space import GroupKey, Space
 from ...tiles.progress import Progress, Report
+from .point_edits import PointEdits
 from .request import GROUP
-from .source_watcher import SourceWatcher
 
 GIVEN = "auto_group"
 # Not grouped yet; and values of ``GIVEN`` for the user's groups, which new points on
@@ -101,12 +101,9 @@ class AutoGroups:
     """``taken`` gives the plane and label of the rows that others have on the image."""
 
     def __init__(
-        self,
-        layer: Points,
-        watcher: SourceWatcher,
-        taken: Callable[[], Collection[GroupKey]],
+        self, edits: PointEdits, taken: Callable[[], Collection[GroupKey]]
     ) -> None:
-        self._layer, self._watcher, self._taken = layer, watcher, taken
+        self._layer, self._edits, self._taken = edits.layer, edits, taken
         self.robust = False  # Whether the fit sets outliers aside.
         self._last: Plan | None = None
         self._doubtful: set[GroupKey] = set()
@@ -149,7 +146,7 @@ class AutoGroups:
         defaults = self._layer.feature_defaults
         is_chosen = GIVEN in defaults and (defaults[GROUP] != defaults[GIVEN]).all()
         anew = {} if is_chosen else {GROUP: NEW, GIVEN: NEW}
-        with self._watcher.amending():
+        with self._edits.amending():
             set_features(self._layer, {GROUP: groups, GIVEN: given}, anew)
 
     def highest_beside(self, plane: GroupKey) -> int:

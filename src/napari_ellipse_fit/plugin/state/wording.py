@@ -10,11 +10,15 @@ import pandas as pd
 from ...finder.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
 from ...measure.remarks import note_of
+from ...measure.settings import departures
+from ...review.state import Filter, State
+from ...review.version import ACCEPTED
 from ...table.calibration import PIXEL, Calibration
 from ...table.columns import (
     CLASS,
+    DECISION,
+    TIME,
     TRACK,
-    axis_column,
     intensity_columns,
     is_axis_column,
     of_ellipsoids,
@@ -22,7 +26,7 @@ from ...table.columns import (
 )
 from ...table.ellipsoids import seem_numbered_by_slice
 from ...table.intensity import saturation_words
-from .edited_table import EditedTable, Filter
+from .request import Request
 
 _log = logging.getLogger(__name__)
 
@@ -69,19 +73,21 @@ def size_words(size: Calibration) -> str:
     return f"{' × '.join(sides)} {size.unit}"
 
 
-def column_order(edited: EditedTable, *, everything: bool) -> list[str]:
+def column_order(state: State, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
-    table, channel = edited.table, edited.request.channel if edited.request else None
-    before, after = _MAIN_COLUMNS[edited.space.rank]
+    table, channel = state.table, state.version.channel_column
+    before, after = _MAIN_COLUMNS[state.space.rank]
     names = ["label", *["part"] * bool("part" in table and table["part"].any())]
-    names += [name for name in table.columns if is_axis_column(name) or name == CLASS]
-    if channel and (table[axis_column(channel[0])] == channel[1]).all():
-        names.remove(axis_column(channel[0]))
+    names += [
+        name for name in table.columns if is_axis_column(name) or name in (CLASS, TIME)
+    ]
+    if channel and table[channel].nunique() <= 1:
+        names.remove(channel)
     names += [*[TRACK] * (TRACK in table), *before]
     for statistic in ("mean", "background", "saturated"):
         own = intensity_columns(table, statistic)
         names += [n for n in own if statistic != "saturated" or (table[n] > 0).any()]
-    names += after
+    names += [*after[:-1], *[ACCEPTED] * (ACCEPTED in table), after[-1]]
     return names + [name for name in table.columns if everything and name not in names]
 
 
@@ -122,15 +128,20 @@ def reason(row: Any) -> str:
 
 
 def _about(row: pd.DataFrame) -> str:
-    return f"Label {row['label'].iloc[0]}: {reason(row.iloc[0])}"
+    accepted = ", accepted" * bool(ACCEPTED in row and row[ACCEPTED].iloc[0])
+    return f"Label {row['label'].iloc[0]}{accepted}: {reason(row.iloc[0])}"
 
 
-def detail(edited: EditedTable, selected: list[int]) -> str:
-    """What is the matter with the one selected row, if anything."""
-    if len(selected) != 1 or selected[0] not in edited.table.index:
+def detail(state: State) -> str:
+    """What is the matter with the one selected row, if anything, and what it hides."""
+    if len(state.selected) != 1:
         return ""
-    row = edited.table.loc[selected]
-    return _about(row) + "." if row["flags"].iloc[0] else ""
+    row, version = state.table.loc[state.selected], state.version
+    words = [_about(row) + "."] if row["flags"].iloc[0] else []
+    if under := [i for i, own in version.covered.items() if own == row.index[0]]:
+        labels = ", ".join(map(str, version.fitted.loc[under, "label"]))
+        words.append(f"It takes the place of label {labels}.")
+    return " ".join(words)
 
 
 def _as_control(name: str, value: str) -> str:
@@ -138,15 +149,28 @@ def _as_control(name: str, value: str) -> str:
     return f"Options › {_CONTROLS[name]}: {value}"
 
 
-def summary(edited: EditedTable) -> str:
-    table, ellipsoids = edited.table, edited.space.rank == 3
+def summary(state: State, request: Request | None) -> str:
+    table, ellipsoids = state.table, state.space.rank == 3
+    record, n_edits = state.record, state.version.n_edits
+    decision, n_accepted = record.get(DECISION), len(state.version.accepted)
     status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
-    if table.empty and not edited.n_edits:
-        points = edited.request is not None and edited.request.kind == "points"
-        return f"0 points: {needs(ellipsoids)}." if points else "No objects found."
+    if table.empty and not n_edits:
+        if request is not None and request.kind == "points":
+            return f"0 points: {needs(ellipsoids)}."
+        limits = (
+            departures(record["source"], record["settings"])
+            if request and request.way != "pick"
+            else ""
+        )
+        return (
+            f"No objects found with {limits}. See Options."
+            if limits
+            else "No objects found."
+        )
     counts = [counted(len(table) - n_failed, noun(ellipsoids))]
     counts += [f"{n_check:,} to check"] * bool(n_check)
+    counts += [f"{n_accepted:,} accepted"] * bool(n_accepted)
     counts += [f"{n_failed:,} failed"] * bool(n_failed)
     sentences = [", ".join(counts)]
     if len(table) == 1 and status[0] != "ok":
@@ -155,18 +179,18 @@ def summary(edited: EditedTable) -> str:
         sentences = [alone] if n_failed else [f"1 {noun(ellipsoids)}, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
-    if edited.decision and edited.request and edited.request.way == "find":
-        found = decision_words(edited.decision, edited.space.calibration.unit)
+    if decision and request and request.way == "find":
+        found = decision_words(decision, state.space.calibration.unit)
         sentences.append(f"Found {found}")
     # The option stays as it is from layer to layer, and is easily forgotten.
-    if (background := edited.record.get("settings", {}).get("background")) is not None:
+    if (background := record.get("settings", {}).get("background")) is not None:
         sentences.append(f"The background is set to {background}")
-    if note := note_of(edited.record, _as_control):
+    if note := note_of(record, _as_control):
         sentences.append(note[:1].upper() + note[1:])
-    if edited.request and edited.request.channel:
-        sentences.append(f"Measured in channel {edited.request.channel[1] + 1}")
+    if request and request.channel:
+        sentences.append(f"Measured in channel {request.channel[1] + 1}")
     sentences += filter(None, [saturation_words(table)])
-    if ellipsoids and edited.space.calibration.unit == PIXEL:
+    if ellipsoids and state.space.calibration.unit == PIXEL:
         sentences.append(
             "Voxels are taken as cubes: give the pixel size and the z step"
         )
@@ -175,8 +199,10 @@ def summary(edited: EditedTable) -> str:
             "Most labels are in several pieces. If each slice was numbered by itself, "
             "turn on Options › A mask"
         )
-    if edited.n_edits:
-        sentences.append(f"{counted(edited.n_edits, 'edit')} of yours kept")
-    if edited.filter != Filter():
-        sentences.append(f"The filter shows {len(edited.shown()):,} of {len(table):,}")
+    if n_edits:
+        sentences.append(f"{counted(n_edits, 'edit')} of yours kept")
+    if covered := sum(own in state.shapes for own in state.version.covered.values()):
+        sentences.append(f"{counted(covered, noun(ellipsoids))} gave way to yours")
+    if state.filter != Filter():
+        sentences.append(f"The filter shows {len(state.shown):,} of {len(table):,}")
     return ". ".join(sentences) + "."

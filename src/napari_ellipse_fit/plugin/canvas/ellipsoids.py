@@ -9,14 +9,15 @@ from napari.layers import Shapes
 
 from ..._jit import Floats
 from ...ellipsoid.geometry import entries, meshes
+from ...review.state import State
 from ...table.places import indices_of
-from ..jobs import Job
+from ..jobs import in_background
 from ..warming import load_fit
 from . import viewport
-from .colors import BAND_COLOR, color_rows, rgba_of
-from .result_layer import ResultLayer
-from .sections import SectionLayer, Sections, Solids
-from .table_presenter import TablePresenter
+from .colors import BAND_COLOR, rgba_of
+from .ellipses import EllipseCanvas
+from .result_layer import Drawing, ResultLayer
+from .sections import Sections, Solids
 
 # napari takes 13 ms to make a tube of each shape on the way to a 3D view. So there are
 # at most so many for all slices together, or else for the one in view.
@@ -25,23 +26,31 @@ _OF_ALL_SLICES, _OF_ONE_SLICE = 100, 250
 _VERTICES, _COARSEST, _FINEST = 150_000, 12, 400
 
 
-class EllipsoidPresenter(TablePresenter):
-    """Sections that are too many for shapes become light outlines."""
+class EllipsoidCanvas(EllipseCanvas):
+    """Sections that are too many for shapes become light outlines.
 
-    suffix = " ellipsoids"
-    layer_kind = SectionLayer
+    One can be selected, or deleted with its row. Other changes to it are undone.
+    """
+
+    rank, suffix = 3, " ellipsoids"
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._solids: Solids | None = None
         self._meshed: tuple[Any, ...] = ()
-        self._is_partial = self._has_turned = False
+        self._has_turned = self._has_outlines = False
         events = self._viewer.dims.events
         self._connections.add(self._on_view, events.ndisplay, events.order)
 
+    @staticmethod
+    def drawing_of(state: State, rows: pd.DataFrame) -> tuple[pd.DataFrame, Drawing]:
+        found = Solids(rows, state.space).middle_sections()
+        return rows.take(found.rows), found.drawing
+
     def _attach(self, layer: Shapes) -> ResultLayer:
-        if self.edited.request is not None and self.edited.request.kind == "points":
-            Job(partial(load_fit, "ellipsoids"), lambda _: None, lambda _: None)
+        if self._state.version.record.get("source") == "points":
+            in_background(partial(load_fit, "ellipsoids"))
+        self._connections.add(self._on_mode, layer.events.mode)
         return super()._attach(layer)
 
     @property
@@ -49,14 +58,14 @@ class EllipsoidPresenter(TablePresenter):
         return self._viewer.dims.ndisplay == 3
 
     def _shown(self) -> Solids:
-        rows, space, solids = self.edited.shown(), self.edited.space, self._solids
+        rows, space, solids = self._state.shown, self._state.space, self._solids
         if solids is None or solids.table is not rows or solids.space != space:
             solids = self._solids = Solids(rows, space)
         return solids
 
     def _sliced_axis(self) -> int | None:
         """Which of z, y and x is out of a 2D view; None unless just one is."""
-        dims, order = self._viewer.dims, self.edited.space.order
+        dims, order = self._viewer.dims, self._state.space.order
         displayed = {axis - dims.ndim + len(order) for axis in dims.displayed}
         hidden = [k for k, axis in enumerate(order[-3:]) if axis not in displayed]
         return hidden[0] if len(hidden) == 1 and not self._is_3d else None
@@ -66,35 +75,36 @@ class EllipsoidPresenter(TablePresenter):
         stepped = [*range(len(index) - 3)]
         if axis is not None:
             is_whole = abs(index[axis - 3] - round(index[axis - 3])) < 1e-4
-            if is_whole or self.edited.record.get("source") != "points":
+            if is_whole or self._state.version.record.get("source") != "points":
                 stepped.append(axis - 3)
         index[stepped] = np.round(index[stepped])
         return index
 
     def _in_view(self, layer: Shapes, axis: int) -> tuple[Floats, list[float]]:
         """The index in the middle of the view; and of that, the frame and the slice."""
-        index = viewport.middle_of_view(self._viewer, layer, self.edited.space)
+        index = viewport.middle_of_view(self._viewer, layer, self._state.space)
         place = self._on_slice(index, axis)
         return place, [*place[:-3], place[axis - 3]]
 
     def _sections(self, layer: Shapes) -> tuple[Sections, Sections]:
         """Those to be shapes, and those to be outlines."""
-        solids, axis, space = self._shown(), self._sliced_axis(), self.edited.space
+        solids, axis, space = self._shown(), self._sliced_axis(), self._state.space
         none = Sections(np.arange(0), np.empty((0, 4, space.ndim)))
-        self._is_partial = False
+        self.is_partial = True
         if axis is None or not len(solids.rows):
             return none, none
         place, self._plane = self._in_view(layer, axis)
         limits = viewport.pictured_range(self._viewer, layer, space)[:, axis - 3]
         is_few = solids.count_sections(axis, limits) <= _OF_ALL_SLICES
         if is_few and place[axis - 3] % 1 == 0:
+            self.is_partial = False
             return solids.all_sections(axis, limits), none
-        self._is_partial, found = True, solids.sections_at(axis, place)
-        is_selected = solids.table.index[found.rows].isin(self.selected)
+        found = solids.sections_at(axis, place)
+        is_selected = solids.table.index[found.rows].isin(self._state.selected)
         order = np.argsort(~is_selected, kind="stable")
         full, light = np.split(order, [_OF_ONE_SLICE])
         shapes = found.take(full[np.argsort(found.rows[full])])
-        if np.isinf(limits).all() and self.source is None:
+        if np.isinf(limits).all() and self._state.version.origin is None:
             ends = solids.outermost_sections(axis)
             shapes = Sections._make(map(np.concatenate, zip(shapes, ends, strict=True)))
         return shapes, found.take(light[: viewport.MAX_SEGMENTS // 8])
@@ -106,26 +116,21 @@ class EllipsoidPresenter(TablePresenter):
             self._overlays.remove("surfaces")
         if self._has_turned:
             self._overlays.remove("outlines")
-        rows, (shapes, light) = self.edited.shown(), self._sections(self._result.layer)
+        rows, (shapes, light) = self._state.shown, self._sections(self._result.layer)
         chosen = np.append(shapes.rows, light.rows)
-        rgba, self.legend = color_rows(rows, self.style.color_by, chosen)
-        colors, light_colors = np.split(rgba, [len(shapes.rows)])
-        width, self.crowded = self._line_width(rows, 0.2), len(light.rows) > 0
+        colors, light_colors = np.split(self._colors(rows, chosen), [len(shapes.rows)])
+        width, self._has_outlines = self._line_width(rows, 0.2), len(light.rows) > 0
         self._draw_shapes(rows.take(shapes.rows), shapes.drawing, colors, width)
-        if self.crowded:
+        if self._has_outlines:
             corners = light.polygons(min(viewport.MAX_SEGMENTS // len(light.rows), 32))
             self._overlays.show_polygons(corners, light_colors, width)
         else:
             self._overlays.remove("outlines")
-        if self.analyst.job is None:
-            self._overlays.show_tracks(rows)
         if self._has_turned:
             self._has_turned, dims = False, self._viewer.dims
             # Shapes beyond the image may have left a slider between two slices.
             for axis in dims.not_displayed:
                 dims.set_current_step(axis, dims.current_step[axis])
-        self._mark_soon()
-        self._notify(self, "drawing")
 
     def _mark_selection(self) -> None:
         if self._result is not None:
@@ -139,7 +144,7 @@ class EllipsoidPresenter(TablePresenter):
         if len(chosen) * _FINEST > _VERTICES:
             frame = viewport.current_plane(self._viewer, layer, solids.space).tolist()
             chosen = chosen[(solids.frames == frame).all(axis=1)]
-        is_selected = solids.table.index[solids.rows].isin(self.selected)
+        is_selected = solids.table.index[solids.rows].isin(self._state.selected)
         state = solids, column, frame, is_selected.tobytes()
         if state == self._meshed and self._overlays.has("surfaces"):
             return
@@ -148,15 +153,15 @@ class EllipsoidPresenter(TablePresenter):
             chosen = chosen[np.argsort(~is_selected[chosen], kind="stable")]
             chosen = chosen[: _VERTICES // _COARSEST]
         count = min(max(count, _COARSEST), _FINEST)
-        colors = color_rows(solids.table, column, solids.rows[chosen]).rgba
+        colors = self._colors(solids.table, solids.rows[chosen])
         colors[is_selected[chosen]] = rgba_of(BAND_COLOR)
         vertices, faces = meshes(solids.poses[chosen], count)
         vertices = solids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
         colors = np.repeat(colors, count, axis=0)
-        self._overlays.show_surfaces(vertices, faces, colors, self._on_click)
+        self._overlays.show_surfaces(vertices, faces, colors)
 
     def _look_at(self, layer: Shapes, row: pd.DataFrame) -> None:
-        space, axis = self.edited.space, self._sliced_axis()
+        space, axis = self._state.space, self._sliced_axis()
         index = indices_of(row, space.calibration)[0]
         axes = [*space.leading]
         if axis is not None and np.isfinite(index).all():
@@ -165,14 +170,14 @@ class EllipsoidPresenter(TablePresenter):
             axes.append(space.order[axis - 3])
         viewport.go_to(self._viewer, layer, space.to_layer(index), axes)
 
-    def _row_at(self, layer: Any, event: Any) -> list[int]:
+    def row_at(self, position: Any, direction: Any) -> list[int]:
         """In 3D the first that the line of sight enters."""
-        space, solids = self.edited.space, self._shown()
-        index = space.from_layer(layer.world_to_data(event.position))
+        space, solids, layer = self._state.space, self._shown(), self._layer
+        index = space.from_layer(layer.world_to_data(position))
         if not self._is_3d:
             index = self._on_slice(index, self._sliced_axis())
             return viewport.row_at(space, solids.table, index)
-        ahead = layer.world_to_data(np.add(event.position, event.view_direction))
+        ahead = layer.world_to_data(np.add(position, direction))
         step = space.from_layer(ahead) - index
         depths = entries(solids.poses, index[-3:], step[-3:])
         depths[(solids.frames != np.round(index[:-3])).any(axis=1)] = np.nan
@@ -186,10 +191,18 @@ class EllipsoidPresenter(TablePresenter):
         if axis is None:
             self._mark_soon()
         elif (plane := self._in_view(layer, axis)[1]) != self._plane and (
-            self._is_partial or plane[-1] % 1
+            self.is_partial or plane[-1] % 1
         ):
             self._redraw()
 
     def _on_view(self) -> None:
         self._has_turned = True
         self._redraw()
+
+    def _on_camera(self) -> None:
+        if self._has_outlines:
+            self._follow_camera()
+
+    def _on_mode(self) -> None:
+        if self._layer.mode.startswith(("add", "vertex")):
+            self._layer.mode = "select"

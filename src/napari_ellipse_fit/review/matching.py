@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..._geometry import DISC_U, DISC_V
-from ..._jit import Floats
-from ...ellipse import ellipse_axes, unit_circle_coordinates
-from ...table.calibration import Calibration
-from ...table.columns import is_axis_column
-from ...table.drawing import parameters_of, planes_of
-from ...table.places import centres_of, radii_in
+from .._geometry import DISC_U, DISC_V
+from .._jit import Floats
+from ..ellipse import ellipse_axes, perimeter_points, unit_circle_coordinates
+from ..table.calibration import Calibration
+from ..table.columns import is_axis_column
+from ..table.drawing import parameters_of, planes_of
+from ..table.places import centres_of, radii_in
 
 # The log of the ratio of areas from which one ellipse is another's content.
 _NESTED = np.log(6)
+# The inner edge of a ring keeps within this share of the outer one's radius, and its
+# centre within the second. Two attempts at one edge cross, or come closer.
+_INNER_EDGE, _CONCENTRIC = 0.92, 0.2
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[Any, ...]]:
@@ -55,12 +58,17 @@ def match_by_place(
 
 
 def covering(
-    shapes: pd.DataFrame, rows: pd.DataFrame, calibration: Calibration
+    shapes: pd.DataFrame,
+    rows: pd.DataFrame,
+    calibration: Calibration,
+    *,
+    rings: bool = True,
 ) -> dict[int, int]:
     """Map each of the ``rows`` that is one of the ``shapes`` over again to that shape.
 
     That is so if most of the smaller lies in the larger, unless it is so much smaller
-    as to be something within it, like a nucleolus.
+    as to be something within it, like a nucleolus; or, with ``rings``, unless the two
+    are the edges of one.
     """
     shapes, rows = (t[t["center_x"].notna()] for t in (shapes, rows))
     ellipses, planes = parameters_of(rows), planes_of(rows, calibration)
@@ -75,8 +83,25 @@ def covering(
         large, small = np.where((ratio > 1)[:, None], pairs, pairs[::-1])
         inside = unit_circle_coordinates(large, _discs(small).swapaxes(0, 1))
         same = ((abs(inside) < 1).mean(axis=0) > 0.5) & (abs(np.log(ratio)) < _NESTED)
+        if rings and same.any():
+            same &= ~_are_rings(large, small)
         covered |= dict.fromkeys(rows.index[near[same]].tolist(), shape_id)
     return covered
+
+
+def overlap(one: Floats, other: Floats) -> float:
+    """The intersection of two ellipses over their union."""
+    inside = abs(unit_circle_coordinates(other, _discs(one[None])[0])) < 1
+    area, other_area = one[2] * one[3], other[2] * other[3]
+    both = min(area * inside.mean(), other_area)
+    return float(both / (area + other_area - both))
+
+
+def _are_rings(large: Floats, small: Floats) -> Any:
+    outline = perimeter_points(small, 16).swapaxes(0, 1)
+    farthest = abs(unit_circle_coordinates(large, outline)).max(axis=0)
+    off_centre = abs(unit_circle_coordinates(large, small[:, 1::-1]))
+    return (farthest < _INNER_EDGE) & (off_centre < _CONCENTRIC)
 
 
 def _discs(ellipses: Floats) -> Floats:

@@ -2,37 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Layer
 from scipy.spatial import KDTree
 
-from ..._jit import Bools, Floats
-from ...dataset import COLOURS
-from ...review.space import Space
-from ...table.columns import INTENSITIES, TRACK, intensity_column
-from ...table.drawing import ellipses_in_pixels, parameters_of, planes_of
-from ...table.intensity import intensities
-from ...table.photometry import reach_of
-from ...table.places import indices_of
-from ...table.tracks import link_tracks
-from ...tiles.array import TiledArray, sliceable, transposed
-from ...tiles.progress import Progress, Report
-from .layer_axes import channel_axis, names_of_channels, shape_of
-
-# An unnamed axis that an image has in front of its labels' is channels, if this short.
-_MOST_CHANNELS = 8
+from .._jit import Bools, Floats
+from ..table.columns import INTENSITIES, TRACK, intensity_column
+from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..table.intensity import intensities
+from ..table.photometry import reach_of
+from ..table.places import indices_of
+from ..table.tracks import link_tracks
+from ..tiles.array import TiledArray, sliceable, transposed
+from ..tiles.progress import Progress, Report
+from .space import Space
 
 
 @dataclass(frozen=True)
 class Channel:
-    """``name`` ends its columns' names. ``index`` is an axis and a place along it."""
+    """``name`` ends its columns' names. ``index`` is an axis and a place along it.
 
-    layer: Image
+    ``pixels`` gives the present array of the ``layer``, which may be anything.
+    """
+
+    layer: Any
+    pixels: Callable[[Any], Any]
     title: str
     name: str | None
     index: tuple[int, int] | None = None
@@ -42,39 +40,12 @@ class Channel:
         return [intensity_column(statistic, self.name) for statistic in INTENSITIES]
 
     def array(self, order: Iterable[int]) -> TiledArray:
-        data = self.layer.data[0] if self.layer.multiscale else self.layer.data
+        data = self.pixels(self.layer)
         if self.index is not None:
             data = sliceable(data)[(slice(None),) * self.index[0] + (self.index[1],)]
         axes = tuple(np.argsort(np.argsort([*order])).tolist())
         data = transposed(data, (*axes, *range(len(axes), data.ndim)))
         return TiledArray(data, "the image", rgb=data.ndim > len(axes))
-
-
-def channels_for(picture: Layer, layers: Iterable[Layer]) -> list[Channel]:
-    """Those of the images that have the picture's pixels, its own first."""
-    wanted, found = _without(shape_of(picture), channel_axis(picture)), []
-    for layer in sorted(layers, key=lambda layer: layer is not picture):
-        if not isinstance(layer, Image):
-            continue
-        axis, shape = channel_axis(layer), shape_of(layer)
-        if axis is None and shape[1:] == wanted and shape[0] <= _MOST_CHANNELS:
-            axis = 0
-        if _without(shape, axis) != wanted:
-            continue
-        own = "" if layer is picture else layer.name
-        if axis is None:
-            found.append(Channel(layer, layer.name, own or None))
-        names = () if axis is None else names_of_channels(layer, axis)
-        if axis is None and layer.rgb:
-            axis, names = layer.ndim, COLOURS[:3]
-        for number, name in enumerate(names):
-            title = f"{own} {name}".strip()
-            found.append(Channel(layer, title, title, (axis or 0, number)))
-    return found
-
-
-def _without(shape: tuple[int, ...], axis: int | None) -> tuple[int, ...]:
-    return tuple(n for each, n in enumerate(shape) if each != axis)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,304 @@
+"""A document as it stands in the viewer: a layer of shapes, and its overlays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari import Viewer
+from napari.layers import Shapes
+
+from ..._jit import Floats
+from ...review.document import Change, Document
+from ...review.space import whole_placement
+from ...review.state import State
+from ...table.columns import axis_columns
+from ...table.places import indices_of
+from ..connections import Connections, placement_events
+from ..jobs import Later, dragging
+from ..state.layer_space import is_at, place
+from ..warming import empty_shapes, load_the_rest
+from . import viewport
+from .colors import color_rows
+from .overlays import Overlays
+from .result_layer import (
+    Drawing,
+    ResultLayer,
+    ShapeRows,
+    drawable,
+    layer_data,
+    layer_options,
+    shapes_of,
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Style:
+    color_by: str = "status"
+    numbers: bool = False
+    axes: bool = False
+    band: bool = True
+
+
+class EllipseCanvas:
+    """``name`` is that of the source. ``on_moved`` is called when the layer is."""
+
+    rank, suffix = 2, " ellipses"
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        document: Document,
+        name: str,
+        on_moved: Callable[[], None],
+    ) -> None:
+        self.style = Style()
+        self.is_partial = False  # Whether the layer lacks some of the rows shown.
+        self._viewer, self._document, self._name = viewer, document, name
+        self._on_moved = on_moved
+        self._result: ResultLayer | None = None
+        self._seen: State | None = None
+        self._plane: list[float] = []
+        self._overlays = Overlays(viewer, document, name)
+        self._redraw = Later(self._draw, busy=self.is_busy)
+        self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
+        self._outline_soon = Later(lambda: None)
+        self._follow_camera = Later(self._draw, 150, self.is_busy)
+        self._connections = Connections()
+        camera = viewer.scene.camera.events
+        self._connections.add(self._on_camera, camera.center, camera.zoom)
+        self._connections.add(self._on_plane, viewer.dims.events.point)
+        self._connections.add(self._on_change, document.changed)
+
+    @staticmethod
+    def drawing_of(state: State, rows: pd.DataFrame) -> tuple[pd.DataFrame, Drawing]:
+        """Shapes for those rows wherever the view is, and the row of each."""
+        rows = rows[drawable(state, rows)]
+        return rows, shapes_of(state, rows)
+
+    @property
+    def layer(self) -> Shapes | None:
+        return None if self._result is None else self._result.layer
+
+    @property
+    def is_displaced(self) -> bool:
+        """Whether the user has transformed the layer as a whole."""
+        return self.layer is not None and not is_at(self.layer, self._state.space)
+
+    def is_busy(self) -> bool:
+        """Changing layers now would break a drag, or a shape half drawn."""
+        if self._result is not None and self._result.in_flux:
+            return self._result.layer.mode.startswith("add") or dragging(self._viewer)
+        return dragging(self._viewer)
+
+    def make_layer(self) -> None:
+        """Otherwise it is made for the first ellipse."""
+        if self.layer is None:
+            options = layer_options(ShapeRows(self._document))
+            layer = empty_shapes(name=self._name + self.suffix, **options)
+            self._attach(layer)
+            viewport.add_quietly(self._viewer, layer)
+            self._redraw()
+
+    def adopt(self, layer: Shapes) -> None:
+        """Take charge of a result layer that was read from a file or duplicated."""
+        self._seen, self.is_partial = (
+            self._state,
+            len(self._state.table) > viewport.MAX_SHAPES,
+        )
+        self._attach(layer).take_edits()
+        self._redraw()
+
+    def close(self) -> Shapes | None:
+        """The layer is left in the viewer, and returned."""
+        self._connections.close()
+        for pending in (self._redraw, self._mark_soon, self._follow_camera):
+            pending.cancel()
+        self._outline_soon.cancel()
+        layer = self.layer
+        if self._result is not None:
+            self._result.close()
+            del self._result.layer.as_layer_data_tuple
+        self._result = None
+        # napari may be walking its list of layers to remove these too.
+        Later(self._overlays.remove)()
+        return layer
+
+    def rename(self, name: str) -> None:
+        if self.layer is not None and self.layer.name == self._name + self.suffix:
+            self.layer.name = name + self.suffix
+        self._name = name
+        self._overlays.rename(name)
+
+    def restyle(self, style: Style) -> None:
+        if style != self.style:
+            self.style = style
+            self._redraw.now()
+
+    def _on_change(self, change: Change) -> None:
+        if self._seen is not self._state or (
+            self._result and self._result.is_reporting
+        ):
+            self.show(change)
+
+    def show(self, change: Change) -> None:
+        seen, state = self._seen, self._state
+        if not state.has_table or state.space.rank != self.rank:
+            return
+        self._seen = state
+        if self.layer is None and drawable(state, state.table).any():
+            self.make_layer()
+        if (result := self._result) is None:
+            return
+        if seen is None or state.space is not seen.space:
+            place(result.layer, whole_placement(state.space))
+            self._overlays.move()
+        if result.is_reporting:  # napari is in the middle of its own change.
+            is_due = result.has_strays or change & Change.TABLE
+            (self._redraw if is_due else self._mark_soon)()
+            return
+        if Change.REVEAL in change and len(state.selected) == 1:
+            self._look_at(
+                result.layer, self._on_view_channel(state.table.loc[state.selected])
+            )
+        is_chosen = change & (Change.SELECTION | Change.REVEAL)
+        if change & Change.TABLE or (is_chosen and self.is_partial):
+            self._redraw.now()
+        if is_chosen and not change & Change.TABLE:
+            result.select(state.selected)
+            self._mark_soon.now()
+
+    def row_at(self, position: Any, direction: Any) -> list[int]:
+        """The id of the row under a click, if any."""
+        space, rows = self._state.space, self._on_view_channel(self._state.shown)
+        index = space.from_layer(self._layer.world_to_data(position))
+        return viewport.row_at(space, rows, index)
+
+    @property
+    def _state(self) -> State:
+        return self._document.state
+
+    @property
+    def _layer(self) -> Shapes:
+        assert self._result is not None
+        return self._result.layer
+
+    def _attach(self, layer: Shapes) -> ResultLayer:
+        self._result = ResultLayer(layer)
+        self._overlays.result_layer = layer
+        Later(load_the_rest, 300)()
+        # All that saves or copies a layer asks for this, and must get every row.
+        layer.as_layer_data_tuple = self._whole_layer
+        self._connections.add(self._on_visible, layer.events.visible)
+        self._connections.add(self._on_moved, *placement_events(layer))
+        return self._result
+
+    def _whole_layer(self) -> tuple[Any, dict[str, Any], str]:
+        data, options, kind = Shapes.as_layer_data_tuple(self._layer)
+        if self.is_partial:
+            drawing = self.drawing_of(self._state, self._state.shown)
+            data, whole = layer_data(self._document, *drawing)
+            options = options | {"z_index": 0, "text": None, "properties": None} | whole
+        return data, options, kind
+
+    def _on_view_channel(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """An object is in every channel, whichever it was measured in."""
+        version, space = self._state.version, self._state.space
+        if version.channel_column is None:
+            return rows
+        plane = viewport.current_plane(self._viewer, self._layer, space)
+        channel = plane[axis_columns(rows).index(version.channel_column)]
+        return version.in_one_channel(rows, int(channel))
+
+    def _draw(self) -> None:
+        if self._result is None:
+            return
+        state, layer, overlays = self._state, self._result.layer, self._overlays
+        rows = self._on_view_channel(state.shown)
+        self._plane = viewport.current_plane(self._viewer, layer, state.space).tolist()
+        wanted = rows.index.isin(
+            [*state.selected[: viewport.MAX_SHAPES], *state.shapes]
+        )
+        full, light, self.is_partial = viewport.choose_rows(
+            self._viewer, layer, state.space, rows, drawable(state, rows), wanted
+        )
+        chosen = np.concatenate([full, light])
+        colors, light_colors = np.split(self._colors(state.shown, chosen), [len(full)])
+        drawn = rows if len(full) == len(rows) else rows.take(full)
+        features = drawn if rows is state.shown else state.shown.take(full)
+        width = self._line_width(drawn, 0.2)
+        self._draw_shapes(features, shapes_of(state, drawn), colors, width)
+        self._outline_soon.cancel()
+        if self.is_partial:
+            bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.
+            show = partial(overlays.show_outlines, rows.take(light), light_colors, bold)
+            # In a turn of their own, so that the window answers in between.
+            self._outline_soon = Later(show, 1, self.is_busy)
+            self._outline_soon()
+        else:
+            overlays.remove("outlines")
+        if self.style.axes:
+            overlays.show_axes(drawn, colors, width / 2)
+        else:
+            overlays.remove("axes")
+        overlays.show_outliers(drawn, 8 * width)
+
+    def _draw_shapes(
+        self, rows: pd.DataFrame, shapes: Drawing, colors: Floats, width: float
+    ) -> None:
+        assert self._result is not None
+        with viewport.sliced(self._result.layer):
+            self._result.draw(rows, shapes, colors, width)
+            self._result.select(self._state.selected)
+            self._result.show_numbers(self.style.numbers)
+        if self._state.is_analysed:
+            self._overlays.show_tracks(self._on_view_channel(self._state.shown))
+        self._mark_soon()
+
+    def _colors(self, rows: pd.DataFrame, chosen: Any) -> Floats:
+        return color_rows(rows, self.style.color_by, chosen).rgba
+
+    def _look_at(self, layer: Shapes, row: pd.DataFrame) -> None:
+        space = self._state.space
+        index = space.to_layer(indices_of(row, space.calibration)[0])
+        viewport.go_to(self._viewer, layer, index, space.leading)
+
+    def _mark_selection(self) -> None:
+        if self._result is None:
+            return
+        self._result.tint_selection()
+        if self.style.band:
+            rows = self._on_view_channel(
+                self._state.table.loc[self._state.selected[:2]]
+            )
+            self._overlays.show_band(rows, self._layer.current_edge_width / 2)
+        else:
+            self._overlays.remove("band")
+
+    def _line_width(self, rows: pd.DataFrame, limit: float) -> float:
+        """In data units: visible at this zoom, up to ``limit`` semi-minor axes."""
+        minor = rows["semi_minor"].to_numpy()
+        minor = minor[np.isfinite(minor)]
+        if not len(minor):
+            return 1.0
+        space, size = self._state.space, np.median(minor)
+        pixel = viewport.screen_pixel(self._viewer, self._layer, space)
+        width = min(max(2 * pixel, 0.02 * size), limit * size)
+        return float(width / space.calibration.side_in_slice)
+
+    def _on_camera(self) -> None:
+        if self.is_partial:
+            self._follow_camera()
+
+    def _on_plane(self) -> None:
+        state, layer = self._state, self.layer
+        follows = self.is_partial or state.version.channel_column is not None
+        if follows and layer is not None and layer in self._viewer.layers:
+            plane = viewport.current_plane(self._viewer, layer, state.space)
+            if plane.tolist() != self._plane:
+                self._redraw()
+
+    def _on_visible(self, event: Any) -> None:
+        self._overlays.set_visible(event.source.visible)

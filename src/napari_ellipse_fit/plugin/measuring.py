@@ -1,0 +1,486 @@
+"""Measuring subjects: when asked, one after another, or as their points change."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Layer, Points
+
+from .._jit import at_once
+from ..fit.options import Fitting
+from ..measure import compiling
+from ..measure.groups import AUTO
+from ..measure.named_points import GROUP_COLUMNS
+from ..measure.run import pieces_for
+from ..measure.settings import Settings
+from ..review.edits import Click, Measure
+from ..review.matching import keys_of
+from ..review.space import Space
+from ..review.version import Measurement
+from ..table.build import empty_table
+from ..table.columns import RECORD
+from ..tiles.progress import Report
+from .analysing import alike
+from .canvas.annotation import owner_of
+from .canvas.label_layers import BY_PLANE
+from .canvas.placing import channel_column
+from .canvas.viewport import current_plane
+from .connections import Connections
+from .desk import Desk
+from .jobs import Later, Steps
+from .state.auto_groups import GIVEN, can_be_grouped
+from .state.layer_axes import channel_axis, shape_of, volume_order
+from .state.layer_space import space_of
+from .state.request import (
+    ALL_POINTS,
+    GROUP,
+    SELECTED_POINTS,
+    Outcome,
+    Request,
+    Way,
+    kind_of,
+)
+from .state.wording import counted
+from .subject import Subject
+from .warming import can_fit_at_once, fit_kind, load_fit
+
+# A live refit this small is quicker than a thread's start, and runs at once.
+_INLINE_POINTS, _INLINE_GROUPING = 500, 200
+_MAX_POINTS_TO_COMPARE = 50_000
+# More points than these were not clicked, and are not saved with their table.
+_MOST_CLICKS = 20_000
+_MOST_NAMED = 3
+
+
+class Measurer:
+    """Each subject has one job at a time; what else is due waits its turn."""
+
+    def __init__(self, desk: Desk, is_live: Callable[[], bool]) -> None:
+        self._desk, self._workspace, self._is_live = desk, desk.workspace, is_live
+        self._due: dict[tuple[Subject, Callable[[Subject], Steps]], None] = {}
+        self._batch: Iterator[None] | None = None
+        self._turn: tuple[Subject, int, int] | None = None  # And which of how many.
+        self._go_on = Later(self._start_what_is_due, busy=self._must_wait)
+        self._connections = Connections()
+
+    @property
+    def progress(self) -> tuple[float, str] | None:
+        """How far the work in view has come, and any words for it; None if idle."""
+        desk = self._desk
+        if desk.job.is_running:
+            return desk.job.fraction, desk.job_words
+        subject, done, count = self._turn or (desk.subject, 0, 1)
+        if subject is None or not (self._turn or subject.job.is_running):
+            return None
+        words = f"Measuring {subject.name}, {done + 1} of {count}…" * bool(self._turn)
+        if compiling.is_under_way(_pieces(subject)):
+            words = compiling.WORDS
+        return (done + subject.job.fraction) / count, words
+
+    def open(self) -> None:
+        self._connections.add(self._on_edit, self._workspace.edited)
+
+    def close(self) -> None:
+        self._connections.close()
+        self._go_on.cancel()
+        self._due, self._batch, self._turn = {}, None, None
+        for subject in self._workspace.subjects:
+            _stop(subject)
+
+    def cancel(self) -> None:
+        subject = self._turn[0] if self._turn else self._desk.subject
+        if self._desk.job.is_running:
+            self._desk.job.cancel()
+        elif subject is not None and (self._turn or subject.job.is_running):
+            self._due = {due: None for due in self._due if due[0] is not subject}
+            self._batch = self._turn = None
+            _stop(subject, "Cancelled.")
+        else:
+            return
+        self._desk.report("Cancelled.")
+
+    def measure(self, layers: Sequence[Layer], way: Way, *, keep_labels: bool) -> None:
+        """All with the settings of the source."""
+        if self._turn is not None:
+            _stop(self._turn[0])
+        subjects = [*map(self._workspace.subject_of, layers)]
+        steps = partial(self._measure, way=way, keep_labels=keep_labels)
+        self._batch = self._turn = None
+        if subjects == [self._desk.subject]:
+            subjects[0].job.start(steps(subjects[0]))
+        elif subjects:
+            self._batch = self._one_after_another(subjects, steps)
+            self._go_on.now()
+
+    def catch_up(self, *, settings_changed: bool = False) -> None:
+        """Points may have changed unseen, or pixels their shape."""
+        if (subject := self._desk.subject) is not None:
+            compiling.start(_pieces(subject))
+            if subject.state.has_table and (subject.stale or settings_changed):
+                self._on_edit(subject, subject.source)
+            if subject.clicked is not None and self._follows_clicks(subject):
+                self._ask(subject, _refit_clicks if settings_changed else _enter_clicks)
+            self._on_edit(subject, None)
+
+    def is_outdated(self, subject: Subject) -> bool:
+        """Whether its table is of other data or settings than the present ones."""
+        request = subject.request
+        if subject.source is None or request is None or request.way == "pick":
+            return False
+        then, now = (
+            s.arguments(request.source) for s in (request.settings, _settings(subject))
+        )
+        is_stale = subject.stale and not self._follows_points(subject)
+        return is_stale or (then, request.group_by) != (now, subject.group_by)
+
+    def request_for(self, subject: Subject, way: Way | None = None) -> Request:
+        """The measurement that would be made now; ValueError if there is none."""
+        source, settings = subject.source, _settings(subject)
+        if source is None:
+            raise ValueError("this table has no source in the viewer to fit again")
+        subject.settle(settings.rank)
+        space, last = _space(subject), subject.request
+        way = "fit" if settings.ellipsoids else way or subject.way
+        request = Request.of(source, space, settings, subject.group_by, way)
+        if _groups_by_itself(subject):
+            doubtful = self._workspace.auto_groups_of(subject).doubtful(space)
+            return replace(request, doubtful=doubtful)
+        is_alike = last and (last.space.order, last.space.rank) == (
+            space.order,
+            space.rank,
+        )
+        if last and is_alike and last.group_by == request.group_by == SELECTED_POINTS:
+            return request.after(last, space.points_of(source))
+        axis = (
+            None
+            if subject.all_channels or settings.ellipsoids
+            else channel_axis(source)
+        )
+        if axis not in space.order[:-2]:
+            return request
+        place, count = space.order.index(axis), shape_of(source)[axis]
+        shown = np.clip(
+            current_plane(subject.viewer, source, space)[place], 0, count - 1
+        )
+        return replace(request, channel=(place, int(shown)))
+
+    def _follows_points(self, subject: Subject) -> bool:
+        """A new point changes the selection, so a fit of selected points stays put."""
+        is_live = subject.points is not None and self._is_live()
+        return is_live and subject.group_by not in ("", SELECTED_POINTS)
+
+    def _follows_clicks(self, subject: Subject) -> bool:
+        return self._is_live() and not subject.settings.ellipsoids
+
+    def _on_edit(self, subject: Subject, layer: Layer | None) -> None:
+        if layer is not None and layer is subject.clicked:
+            if self._follows_clicks(subject):
+                self._ask(subject, _enter_clicks)
+        elif layer is not None and self._follows_points(subject):
+            self._ask(subject, self._refit)
+        elif subject.request is not None and subject.state.is_stretched:
+            self._ask(subject, self._remeasure)
+
+    def _ask(self, subject: Subject, steps: Callable[[Subject], Steps]) -> None:
+        self._due[subject, steps] = None
+        self._go_on()
+
+    def _must_wait(self) -> bool:
+        waiting = [each for each, _ in self._due] + [
+            self._turn and self._turn[0]
+        ] * bool(self._batch)
+        return bool(waiting) and all(
+            s and (s.job.is_running or s.is_busy()) for s in waiting
+        )
+
+    def _start_what_is_due(self) -> None:
+        for subject, steps in [*self._due]:
+            if not (subject.job.is_running or subject.is_busy()):
+                self._due.pop((subject, steps), None)
+                if subject in self._workspace.subjects:
+                    subject.job.start(steps(subject))
+        if self._batch is not None:
+            next(self._batch, None)
+        if self._due or self._batch:
+            self._go_on()
+
+    def _one_after_another(
+        self, subjects: Sequence[Subject], steps: Callable[[Subject], Steps]
+    ) -> Iterator[None]:
+        """The first one's table says what is analysed. A failure stops no other."""
+        model, first, layers = self._desk.subject, subjects[0], self._desk.viewer.layers
+        for done, subject in enumerate(subjects):
+            if model is not None:
+                subject.settings, subject.all_channels = (
+                    model.settings,
+                    model.all_channels,
+                )
+            self._turn = subject, done, len(subjects)
+            if subject.source is not None:
+                subject.group_by = subject.group_by or usual_grouping(subject.source)
+                subject.job.start(steps(subject))
+            while subject.job.is_running:
+                yield
+            if subject.source is not None and subject.layer is not None:
+                # Right above its image, so that the next image covers it.
+                layers.move(
+                    layers.index(subject.layer), layers.index(subject.source) + 1
+                )
+                if first is not subject and first.source and first.state.has_table:
+                    subject.document.apply(
+                        alike(first.state.analysis, first.source, subject.source)
+                    )
+        self._batch = self._turn = None
+        if self._desk.subject is not None:
+            self._workspace.bring_forward(self._desk.subject)
+        failed = [each for each in subjects if each.job.problem]
+        words = [f"Measured {counted(len(subjects) - len(failed), 'layer')}."]
+        words += [f"{len(failed):,} failed."] * bool(failed)
+        words += [
+            f"{s.name}: {s.job.problem.rstrip('.')}." for s in failed[:_MOST_NAMED]
+        ]
+        self._desk.report(" ".join(words))
+
+    def _measure(self, subject: Subject, way: Way, keep_labels: bool) -> Steps:
+        if subject.clicked is not None and not subject.settings.ellipsoids:
+            yield from _refit_clicks(subject)
+        request = yield from self._fresh_request(subject, way)
+        subject.way = way
+        outcome = yield from _run(subject, request)
+        labels = None
+        if keep_labels and outcome.result is not None:
+            labels = yield lambda _: outcome.result.label_image()
+        self._enter(subject, request, outcome, is_asked=True)
+        if labels is not None:
+            numbers = outcome.table["label"], subject.state.version.fitted["label"]
+            if not request.settings.split and not np.array_equal(*numbers):
+                labels = yield lambda _: _renumbered(labels, *numbers)
+            layer = subject.kept_labels.show(
+                subject.source, labels, subject.state.space
+            )
+            subject.followers.append(layer)
+
+    def _remeasure(self, subject: Subject) -> Steps:
+        """Errors can't be carried over to pixels of another shape."""
+        if subject.state.is_stretched and (request := subject.request) is not None:
+            self._enter(subject, request, (yield from _run(subject, request)))
+
+    def _refit(self, subject: Subject) -> Steps:
+        """Only the groups of points that have changed."""
+        if subject.points is None:
+            return
+        request = yield from self._fresh_request(subject, "fit")
+        state, groups = subject.state, None
+        request = request.without_beginnings({*keys_of(state.version.fitted)})
+        earlier = None if state.is_stretched else subject.request
+        if earlier is not None and len(request.data) <= _MAX_POINTS_TO_COMPARE:
+            groups = request.changed_groups(earlier)
+        if groups == set() or not (state.has_table or len(request.data)):
+            return
+        changed = request if groups is None else request.only(groups)
+        count = len(changed.data)
+        if count <= _INLINE_POINTS and can_fit_at_once(
+            fit_kind(request.settings), count
+        ):
+            with at_once():
+                outcome = changed.run()
+        else:
+            outcome = yield from _run(subject, changed)
+        if (
+            groups is not None
+            and subject.state.version.origin is not state.version.origin
+        ):
+            subject.stale = True  # The other rows were removed or undone meanwhile.
+        else:
+            self._enter(subject, request, outcome, groups)
+
+    def _fresh_request(self, subject: Subject, way: Way) -> Any:
+        """Steps that tell the objects apart, and end in the request."""
+        subject.stale = True
+        if _groups_by_itself(subject):
+            groups = self._workspace.auto_groups_of(subject)
+            groups.robust = subject.settings.fitting.robust
+            while (plan := groups.plan(_space(subject))) is not None:
+                is_small = len(plan.rows) <= _INLINE_GROUPING
+                groups.take(plan, plan.run() if is_small else (yield plan.run))
+                if is_small:
+                    break
+        request = self.request_for(subject, way)
+        subject.stale = False
+        return request
+
+    def _enter(
+        self,
+        subject: Subject,
+        request: Request,
+        outcome: Outcome,
+        groups: Any = None,
+        *,
+        is_asked: bool = False,
+    ) -> None:
+        state, last, layer = subject.state, subject.request, subject.layer
+        if state.has_table and state.space.rank != request.space.rank:
+            self._workspace.set_aside(subject)
+        keeps_labels = last is not None and request.labels_mean_the_same(last)
+        new = _measurement(subject, request, outcome.table)
+        new = new._replace(
+            result=outcome.result, groups=groups, keeps_labels=keeps_labels
+        )
+        is_step = is_asked and (state.has_table or subject.document.can_undo)
+        subject.document.apply(Measure(new, is_step))
+        if is_asked and subject.canvas is not None:
+            subject.canvas.make_layer()
+        selection, is_raster = (
+            subject.viewer.layers.selection,
+            request.kind in ("image", "labels"),
+        )
+        if (
+            subject.layer is not layer
+            and is_raster
+            and selection.active is subject.source
+        ):
+            selection.active = subject.layer
+        subject.follow()  # The scale may have changed meanwhile.
+        self._on_edit(subject, None)
+
+
+def begin_table(subject: Subject, request: Request, like: pd.DataFrame) -> None:
+    """Before a subject gets rows of the user's, measured as the request says."""
+    space = subject.state.space
+    if not subject.state.has_table:
+        subject.document.apply(
+            Measure(_measurement(subject, request, like.iloc[:0]), is_step=False)
+        )
+        subject.stale = False
+    elif space.rank != request.space.rank:
+        raise ValueError(f"the table of {subject.name!r} is of ellipsoids")
+    elif space.order != request.space.order:
+        raise ValueError("the table was measured with other axes displayed")
+
+
+def usual_grouping(source: Layer) -> str:
+    names = source.features.columns if isinstance(source, Points) else []
+    usual = (name for name in names if str(name).lower() in GROUP_COLUMNS)
+    if GIVEN in names and can_be_grouped(source):
+        return AUTO
+    return next(usual, AUTO if can_be_grouped(source) else ALL_POINTS)
+
+
+def _measurement(
+    subject: Subject, request: Request, table: pd.DataFrame
+) -> Measurement:
+    source: Any = subject.source
+    new = Measurement(table, request.space, request)
+    if request.kind == "points":
+        is_clicked = not (source.source.path or source.source.sample)
+        if is_clicked and len(request.data) <= _MOST_CLICKS:
+            new = new._replace(points=_groups_of(request))
+    elif request.channel or (request.way == "pick" and not subject.all_channels):
+        new = new._replace(channel_column=channel_column(source, request.space))
+    return new
+
+
+def _groups_of(request: Request) -> dict[Any, Any]:
+    return {key: request.data[rows] for key, rows in (request.members or {}).items()}
+
+
+def _enter_clicks(subject: Subject, *, refit: bool = False) -> Steps:
+    """Give each group of the points that were clicked on a picture its row."""
+    fitting, points = subject.settings.fitting, subject.clicked
+    settings = Settings(fitting=Fitting() if fitting.method == "moments" else fitting)
+    if points is not None and not can_fit_at_once(fit_kind(settings), len(points.data)):
+        yield partial(load_fit, fit_kind(settings))
+    if (points := subject.clicked) is None:
+        return
+    picture, owner, state = subject.source, owner_of(points), subject.state
+    if picture is not None and not subject.is_as_read:
+        subject.follow()
+    space = space_of(picture, subject.viewer.dims.order) if picture else state.space
+    clicks = Request.of(points, space, settings, GROUP)
+    if clicks.members is None:
+        raise ValueError(f"a point of {points.name!r} has no group or no place")
+    clicks = clicks.without_beginnings(
+        {k[1:] for k in state.version.clicked if k[0] == owner}
+    )
+    if not (state.has_table or len(clicks.data)):
+        return
+    if picture is not None:
+        like = empty_table(space.ndim - 2)
+        like.attrs[RECORD] = {
+            "source": "points",
+            "settings": settings.arguments("points"),
+        }
+        begin_table(subject, Request.of(picture, space, settings, way="pick"), like)
+    subject.document.apply(Click(owner, _groups_of(clicks), settings.fitting, refit))
+
+
+_refit_clicks = partial(_enter_clicks, refit=True)
+
+
+def _run(subject: Subject, request: Request) -> Any:
+    """Steps that end in the outcome."""
+    try:
+        return (yield partial(_work, request))
+    except Exception:
+        subject.stale = True
+        raise
+
+
+def _work(request: Request, progress: Report) -> Outcome:
+    if request.kind == "points":
+        if can_fit_at_once(kind := fit_kind(request.settings), len(request.data)):
+            with at_once():
+                return request.run(progress)
+        load_fit(kind, progress)
+    return request.run(progress)
+
+
+def _stop(subject: Subject, problem: str = "") -> None:
+    if subject.job.is_running:
+        subject.job.cancel(problem)
+        subject.stale = True
+
+
+def _renumbered(labels: Any, old: pd.Series, new: pd.Series) -> Any:
+    numbers = np.zeros(old.max() + 1, np.int32)
+    numbers[old] = new
+    if isinstance(labels, np.ndarray):
+        return numbers[labels]
+    return labels.map_blocks(numbers.take, dtype=numbers.dtype)
+
+
+def _settings(subject: Subject) -> Settings:
+    """In space a threshold's labels are a mask: their numbers mean nothing."""
+    settings, source = subject.settings, subject.source
+    is_mask = settings.ellipsoids and source is not None and BY_PLANE in source.metadata
+    return (
+        replace(settings, binary=True)
+        if is_mask and settings.binary is None
+        else settings
+    )
+
+
+def _groups_by_itself(subject: Subject) -> bool:
+    return subject.group_by == AUTO and subject.points is not None
+
+
+def _space(subject: Subject) -> Space:
+    source = subject.source
+    if not subject.settings.ellipsoids:
+        return space_of(source, subject.viewer.dims.order)
+    if (order := volume_order(source)) is None or isinstance(source, Image):
+        raise ValueError("ellipsoids need a z-stack of labels, or points in one")
+    return space_of(source, order, 3)
+
+
+def _pieces(subject: Subject) -> tuple[str, ...]:
+    """The kernels that are needed now, or likely next."""
+    kind = kind_of(subject.source)
+    if kind == "image" and not (subject.job.is_running and subject.way == "fit"):
+        return pieces_for("find", subject.settings)
+    return pieces_for(
+        kind if kind in ("image", "labels") else "points", subject.settings
+    )

@@ -1,0 +1,90 @@
+"""The buttons and keys that go through the doubtful rows, and take edits back."""
+
+from functools import partial
+
+from ...review.document import Change
+from ...review.edits import Accept, Discard, SelectNext
+from ..canvas.viewport import zoom_to
+from ..connections import Key
+from ..desk import Desk, Panel
+from .controls import button, row
+
+NEXT_KEY, ACCEPT_KEY = "J", "K"
+
+
+class ReviewPanel(Panel):
+    """``checking`` has the buttons for rows to check, and ``panel`` the others."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        undo, redo = (
+            partial(self.workspace.travel, back=back) for back in (True, False)
+        )
+        self._steps = (
+            Key(self.viewer, "Control-Z", undo),
+            Key(self.viewer, "Control-Shift-Z", redo),
+        )
+        self._checks = (
+            Key(self.viewer, NEXT_KEY, self._next),
+            Key(self.viewer, ACCEPT_KEY, self.accept),
+        )
+        self.check_button = button(
+            f"Next to check ({NEXT_KEY})",
+            "Go to the next doubtful row. Delete removes it",
+            self._next,
+        )
+        self.accept_button = button(
+            f"Accept ({ACCEPT_KEY})",
+            "Count the selected rows as ok. They keep their flags",
+            self.accept,
+        )
+        self.undo_button = button("Undo", "Take back the last step (Ctrl+Z)", undo)
+        self.redo_button = button("Redo", "Do it again (Ctrl+Shift+Z)", redo)
+        self.discard_button = button(
+            "Discard edits",
+            "Take back all your moving, adding, accepting and deleting of ellipses",
+            lambda: desk.apply(Discard()),
+        )
+        self.checking = row(self.check_button, self.accept_button)
+        self.panel = row(self.undo_button, self.redo_button, self.discard_button)
+
+    def accept(self) -> None:
+        if (state := self.desk.state) and state.to_check.isin(state.selected).any():
+            self.desk.apply(Accept(state.selected))
+        else:
+            self.desk.report("Select a row that is to check, and then accept it.")
+
+    def show(self, change: Change) -> None:
+        state, subject, undone = (
+            self.desk.state,
+            self.desk.subject,
+            self.workspace.to_undo(),
+        )
+        self.undo_button.enabled = can_undo = bool(undone and undone.document.can_undo)
+        self.redo_button.enabled = can_redo = bool(
+            subject and subject.document.can_redo
+        )
+        self.undo_button.visible = self.redo_button.visible = can_undo or can_redo
+        self.discard_button.visible = edits = bool(state and state.version.n_edits)
+        self.panel.visible = can_undo or can_redo or edits
+        for key in self._steps:
+            key.set_bound(can_undo or can_redo)
+        for key in self._checks:
+            key.set_bound(edits or bool(state and len(state.to_check)))
+        if change:
+            self.checking.visible = bool(state and len(state.to_check))
+            self.accept_button.enabled = bool(
+                state and state.to_check.isin(state.selected).any()
+            )
+
+    def close(self) -> None:
+        for key in (*self._steps, *self._checks):
+            key.set_bound(False)
+
+    def _next(self) -> None:
+        subject, before = self.desk.table, self.desk.state
+        self.desk.apply(SelectNext())
+        if subject and subject.layer is not None and subject.state is not before:
+            self.viewer.layers.selection.active = subject.layer  # For Delete.
+            size = subject.state.table.loc[subject.state.selected[0], "semi_major"]
+            zoom_to(self.viewer, subject.layer, subject.state.space, size)

@@ -1,0 +1,107 @@
+"""Work that no file has: saying so, asking before a quit, and offering it back."""
+
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QMessageBox
+
+from ...review.document import Change
+from ..canvas.colors import STATUS_COLORS
+from ..desk import Desk, Panel
+from .controls import button, column, paragraph, row
+
+_MOST_NAMED = 3
+
+
+class UnsavedPanel(Panel):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.unsaved = paragraph(
+            "Export the table as CSV or xlsx to keep them. Until then there is a "
+            "recovery copy, which is offered when you measure this image again"
+        )
+        self.unsaved.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
+        self._offer = paragraph("They were not saved when napari ended")
+        self.restore_button = button(
+            "Restore them",
+            "Put those edits in this table",
+            partial(desk.attempt, self._restore),
+        )
+        self.dismiss_button = button(
+            "Delete them",
+            "Delete that recovery copy",
+            partial(desk.attempt, self._dismiss),
+        )
+        self.offer = column(
+            self._offer, row(self.restore_button, self.dismiss_button), labels=False
+        )
+        self._guard = _QuitGuard(self)
+
+    @property
+    def words(self) -> str:
+        unsaved = [each for each in self.workspace.tables if each.state.is_unsaved]
+        names = [each.name for each in unsaved[:_MOST_NAMED]]
+        names += [f"{len(unsaved) - _MOST_NAMED} more"] * (len(unsaved) > _MOST_NAMED)
+        words = f"Unsaved edits in {', '.join(names)}." * bool(unsaved)
+        problems = {each.recovery.problem for each in unsaved} - {""}
+        return words + "".join(
+            f" There is no recovery copy: {each}." for each in problems
+        )
+
+    def show(self, change: Change) -> None:
+        self.unsaved.value = words = self.words
+        self.unsaved.visible = bool(words)
+        if words:
+            self._guard.watch()
+        copy = self.desk.table and self.desk.table.recovery.offered
+        if copy:
+            time = f"{datetime.fromtimestamp(copy.time):%Y-%m-%d at %H:%M}"
+            self._offer.value = f"Your edits of {time} were never saved."
+        self.offer.visible = bool(copy)
+
+    def _restore(self) -> None:
+        if (subject := self.desk.table) and (copy := subject.recovery.offered):
+            known = {key[0] for key in subject.state.version.clicked}
+            with subject.document.one_step():
+                subject.recovery.restore(copy)
+                self.workspace.show_clicks(subject, known)
+            self.desk.tell()
+
+    def _dismiss(self) -> None:
+        if (subject := self.desk.table) and (copy := subject.recovery.offered):
+            subject.recovery.dismiss(copy)
+            self.desk.tell()
+
+
+class _QuitGuard(QObject):
+    """A script's ``viewer.close()`` removes the layers first, and so is not asked."""
+
+    def __init__(self, panel: UnsavedPanel) -> None:
+        super().__init__(panel.unsaved.native)
+        self._panel = panel
+
+    def watch(self) -> None:
+        window: Any = self
+        while window.parent() is not None:
+            window = window.parent()
+        if window.inherits("QMainWindow"):
+            window.installEventFilter(self)
+
+    def eventFilter(self, window: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Close or not (words := self._panel.words):
+            return False
+        for subject in self._panel.workspace.tables:
+            subject.recovery.flush()
+        words = self._panel.words
+        buttons = QMessageBox.StandardButton
+        answer = QMessageBox.warning(
+            window,
+            "Fit ellipses",
+            f"{words}\nClose without exporting them?",
+            buttons.Close | buttons.Cancel,
+            buttons.Cancel,
+        )
+        event.setAccepted(answer == buttons.Close)
+        return not event.isAccepted()

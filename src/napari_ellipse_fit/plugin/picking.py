@@ -1,0 +1,207 @@
+"""Looking for the objects under clicks and drawn ellipses, as the steps of jobs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._jit import Floats
+from ..finder.options import Finding
+from ..measure.merging import merged
+from ..measure.settings import Hints, Settings
+from ..review.edits import Draw, Select
+from ..review.matching import covering, overlap
+from ..review.state import State
+from ..review.version import new_id
+from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..table.rescaling import recalibrated
+from .desk import Desk
+from .jobs import Steps
+from .measuring import begin_table
+from .state.layer_space import space_of
+from .state.request import Request
+from .state.wording import counted
+from .subject import Subject
+
+# "Like these" admits diameters this many times beyond those of the examples.
+_LIKE = 1.5
+# From this IoU on, a pick is the ellipse that it was to replace. It is then sought
+# again among those whose diameter is at most the second share of that one's.
+_REMADE, _SMALLER = 0.7, 0.85
+_LOOKING = "Looking for the edge…"
+
+
+class Replaced(NamedTuple):
+    """Rows that give way to the next pick, their ellipses in pixels, and the picks."""
+
+    ids: list[int]
+    ellipses: Floats
+    picks: list[int]
+
+    @classmethod
+    def of(cls, state: State) -> "Replaced":
+        return cls(state.selected, _in_pixels(state, state.selected)[2], [])
+
+    def is_remade_by(self, rows: pd.DataFrame, request: Request) -> bool:
+        calibration = request.space.calibration
+        found = ellipses_in_pixels(
+            parameters_of(rows), planes_of(rows, calibration), calibration
+        )
+        return any(overlap(found[0], each) >= _REMADE for each in self.ellipses)
+
+
+def pick(
+    desk: Desk,
+    subject: Subject,
+    position: Any,
+    settings: Settings,
+    instead: Replaced | None,
+) -> Steps:
+    """``position`` is in the viewer's world."""
+    image: Any = subject.source
+    if desk.viewer.dims.ndisplay == 3:
+        raise ValueError("picking needs the 2D view")
+    if not image.visible or desk.workspace.in_front_of(image):
+        raise ValueError(f"{image.name!r} is not in view: choose the image that is")
+    place = image.world_to_data(position)
+    subject.settle()
+    space = space_of(image, desk.viewer.dims.order)
+    request, place = (
+        Request.of(image, space, settings, way="pick"),
+        space.from_layer(place),
+    )
+    if not (
+        (place >= -0.5) & (place < np.array(request.data.shape[: space.ndim]) - 0.5)
+    ).all():
+        raise ValueError(f"that click is outside {image.name!r}")
+    hints = Hints(
+        np.rint(place[None, :-2]).astype(np.int64),
+        np.array([[place[-1], place[-2], 0, 0, 0]]),
+        subject.state.dark_objects,  # So that a ring keeps to the same edge.
+        instead and instead.ellipses,
+    )
+    desk.report(_LOOKING)
+    picked = yield partial(request.pick, hints)
+    if instead and picked.shapes[0] and instead.is_remade_by(picked.table, request):
+        most = _SMALLER * _diameters(picked.table)[0]
+        finding = replace(settings.finding, diameter=(most / 4, most))
+        smaller = replace(request, settings=replace(request.settings, finding=finding))
+        picked = yield partial(smaller.pick, hints)
+        if picked.shapes[0] is None or instead.is_remade_by(picked.table, request):
+            raise ValueError(
+                "no smaller object has an edge there: click nearer to its middle, or "
+                "press Annotate and click around it"
+            )
+    if subject.source is not image:
+        return
+    if picked.shapes[0] is None:
+        raise ValueError("there is no edge around that click, so nothing was added")
+    begin_table(subject, request, picked.table)
+    subject.follow()
+    state = subject.state
+    gone = state.table.index.intersection(instead.ids if instead else [])
+    found = recalibrated(picked.table, space.calibration, state.space.calibration)
+    if there := _already(found, state, gone, instead.picks if instead else []):
+        subject.document.apply(Select(there[:1]))
+        desk.report(f"That is label {state.table.loc[there, 'label'].iloc[0]} already.")
+        return
+    row_id = new_id()
+    subject.document.apply(Draw({row_id: picked.shapes[0]}, gone))
+    if instead:
+        instead.picks.append(row_id)
+
+
+def merge(desk: Desk, subject: Subject) -> Steps:
+    """Put one ellipse in the place of the selected rows, under the first one's name."""
+    state = subject.state
+    rows, planes, ellipses = _in_pixels(state, state.selected)
+    alike = planes_of(state.version.in_one_channel(rows), state.space.calibration)
+    if len(rows) < 2 or (alike != alike[0]).any():
+        raise ValueError("select two or more ellipses on one plane")
+    first, *others = rows.index.tolist()
+    edges = [state.edge(row_id) for row_id in rows.index]
+    desk.report("Merging…")
+    shape = yield lambda _: merged(ellipses, edges, planes[0])
+    if not _unchanged(subject.state, rows).all():
+        raise ValueError("the ellipses changed meanwhile: nothing was merged")
+    subject.document.apply(Draw({first: shape}, others))
+    desk.report(f"Merged {len(rows):,} ellipses.")
+
+
+def snap(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> Steps:
+    """Move rows to the edges that they lie near, unless they are changed meanwhile."""
+    rows, picked = yield from _search(desk, subject, ids, dark)
+    found = zip(
+        rows.index.tolist(), picked.shapes, _unchanged(subject.state, rows), strict=True
+    )
+    moved = {i: shape for i, shape, is_same in found if is_same and shape is not None}
+    subject.document.apply(Draw(moved))
+    note = f"Snapped {counted(len(moved), 'ellipse')}."
+    if lost := sum(shape is None for shape in picked.shapes):
+        note += f" {lost:,} had no edge nearby, and stayed."
+    desk.report(note)
+
+
+def study(desk: Desk, subject: Subject, then: Callable[[Finding], None]) -> Steps:
+    """Work out the settings that find objects like the selected rows."""
+    rows, picked = yield from _search(desk, subject, subject.state.selected, None)
+    if picked.dark is None:
+        raise ValueError("the selected ellipses lie on no edge to go by")
+    sizes = _diameters(rows)
+    least, most = (float(f"{d:.3g}") for d in (min(sizes) / _LIKE, max(sizes) * _LIKE))
+    if desk.subject is subject:
+        then(Finding(diameter=(least, most), dark_objects=picked.dark))
+
+
+def _search(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> Any:
+    """Steps that end in those of the rows that have an ellipse, and what is there."""
+    state, image = subject.state, desk.workspace.image_of(subject)
+    rows, planes, ellipses = _in_pixels(state, ids)
+    if image is None:
+        raise ValueError("there is no image under these ellipses")
+    request = Request.of(
+        image, state.space, Settings(finding=Finding(dark_objects=dark))
+    )
+    if not (
+        (planes >= 0) & (planes < request.data.shape[: state.space.ndim - 2])
+    ).all():
+        raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
+    desk.report(_LOOKING)
+    hints = Hints(planes.astype(np.int64), ellipses, state.dark_objects)
+    return rows, (yield partial(request.pick, hints))
+
+
+def _already(
+    found: pd.DataFrame, state: State, gone: Any, siblings: list[int]
+) -> list[int]:
+    """The rows that a pick would repeat. The parts of one clump may overlap widely."""
+    found, table = map(state.version.in_one_channel, (found, state.table.drop(gone)))
+    ellipse = parameters_of(found)[0]
+    return [
+        row_id
+        for row_id in covering(found, table, state.space.calibration, rings=False)
+        if row_id not in siblings
+        or overlap(ellipse, parameters_of(table.loc[[row_id]])[0]) >= _REMADE
+    ]
+
+
+def _diameters(rows: pd.DataFrame) -> list[float]:
+    return (2 * np.sqrt(rows["semi_major"] * rows["semi_minor"])).tolist()
+
+
+def _in_pixels(state: State, ids: list[int]) -> tuple[Any, Floats, Floats]:
+    """Those of the rows that have an ellipse, their planes, and the ellipses."""
+    rows = state.table.loc[ids].dropna(subset="semi_minor")
+    if rows.empty:
+        raise ValueError("select an ellipse first")
+    calibration = state.space.calibration
+    planes = planes_of(rows, calibration)
+    return rows, planes, ellipses_in_pixels(parameters_of(rows), planes, calibration)
+
+
+def _unchanged(state: State, rows: pd.DataFrame) -> Any:
+    now = parameters_of(state.table.reindex(rows.index))
+    return (now == parameters_of(rows)).all(axis=1)

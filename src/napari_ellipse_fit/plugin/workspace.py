@@ -1,0 +1,371 @@
+"""All that is measured in one viewer."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from copy import deepcopy
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
+
+from napari import Viewer
+from napari.layers import Image, Labels, Layer, Points, Shapes
+from psygnal import Signal
+from vispy.gloo import get_current_canvas
+
+from ..review.document import Change, Document
+from ..review.edits import Move, Select, ShareChannels, Travel
+from ..review.matching import keys_of
+from ..review.space import GroupKey
+from .analysing import as_saved
+from .canvas.annotation import layer_of_clicks, picture_under, settle_on
+from .canvas.overlays import OVERLAY, pictures_in
+from .canvas.placing import FROM_FILE, channel_column, is_source_of, pictures, space_on
+from .canvas.result_layer import SHAPE_ROWS, ShapeRows
+from .canvas.viewport import add_quietly, covers, image_at
+from .connections import Clicks
+from .jobs import soon
+from .state.auto_groups import AutoGroups
+from .state.layer_axes import path_of
+from .state.layer_space import is_at, is_placed_alike
+from .state.request import kind_of
+from .subject import Subject
+
+
+class Workspace:
+    """Lives as long as its viewer: tables follow edits with the widget closed too."""
+
+    changed = Signal(object, Change)  # These two are passed on from every subject.
+    edited = Signal(object, object)
+    sources_changed = Signal()
+
+    _instances: ClassVar[WeakValueDictionary[int, Workspace]] = WeakValueDictionary()
+
+    @classmethod
+    def of(cls, viewer: Viewer) -> Workspace:
+        # Plugins get a proxy, whose layers are proxies too and not the layers.
+        viewer = getattr(viewer, "__wrapped__", viewer)
+        workspace = cls._instances.get(id(viewer))
+        if workspace is None:
+            workspace = cls._instances[id(viewer)] = cls(viewer)
+        return workspace
+
+    def __init__(self, viewer: Viewer) -> None:
+        self.viewer = viewer
+        self.subjects: list[Subject] = []
+        self.chosen: Subject | None = None  # In the dock.
+        self.is_picking = False  # Clicks then select nothing.
+        # Those whose layers were deleted since the last step, and if with unsaved work.
+        self._deleted: dict[Subject, bool] = {}
+        self._tables: list[Subject] = []
+        # napari holds methods weakly but lambdas strongly: these keep us alive.
+        events = viewer.layers.events
+        events.inserted.connect(lambda e: self._adopt(e.value), position="first")
+        events.removed.connect(lambda e: self._forget(e.value), position="first")
+        events.removing.connect(_use_the_canvas_context)
+        Clicks(viewer, self._on_click).set_bound(True)
+        for layer in viewer.layers:
+            self._adopt(layer)
+
+    @property
+    def tables(self) -> list[Subject]:
+        """Those that have a layer, in the order in which they got their tables."""
+        return [each for each in self._tables if each.layer is not None]
+
+    def find(self, layer: Layer | None) -> Subject | None:
+        """The one whose source, ellipses or clicks this layer is."""
+        owners = (
+            s
+            for s in self.subjects
+            if any(layer is x for x in (s.source, s.layer, s.clicked))
+        )
+        return None if layer is None else next(owners, None)
+
+    def subject_of(self, layer: Layer) -> Subject:
+        if (subject := self.find(layer)) is None:
+            subject = self._add(Document(), layer.name)
+            subject.bind(layer)
+        return subject
+
+    def source_for(self, layer: Layer | None) -> Layer | None:
+        """What the widget should show when this layer is active, if anything.
+
+        A result layer without a source stands for itself.
+        """
+        if layer is None or kind_of(layer) is None or OVERLAY in layer.metadata:
+            return None
+        subject = self.find(layer)
+        return layer if subject is None else subject.source or subject.layer
+
+    def sources(self) -> list[Layer]:
+        """From the top; and last the points that may yet be given their own table."""
+        own = [x for x in reversed(self.viewer.layers) if self.source_for(x) is x]
+        return own + [each.clicked for each in self.subjects if each.clicked]
+
+    def choose(self, source: Layer | None) -> Subject | None:
+        """Points get a table of their own, and belong to the picture under them."""
+        if (owner := self.find(source)) and owner.clicked is source:
+            owner.join(None)
+        subject = self.chosen = None if source is None else self.subject_of(source)
+        if subject and isinstance(source, Points) and subject.picture is None:
+            if (picture := picture_under(self.viewer, source)) is not None:
+                settle_on(self.viewer, source, picture)
+            if picture is not None and is_placed_alike(source, picture):
+                subject.picture = picture
+                self.subject_of(picture).followers.append(source)
+        return subject
+
+    def under(self, source: Layer | None) -> Layer | None:
+        """The picture that a table is named after: its source, or its points'."""
+        if not isinstance(source, Points):
+            return source if isinstance(source, Image | Labels) else None
+        subject = self.find(source)
+        picture = (subject and subject.picture) or picture_under(self.viewer, source)
+        return picture if picture and is_placed_alike(source, picture) else None
+
+    def picture_of(self, subject: Subject) -> Layer | None:
+        """The pixels that a table's ellipses lie on."""
+        is_labels = isinstance(subject.source, Labels)
+        return subject.source if is_labels else self.image_of(subject)
+
+    def image_of(self, subject: Subject) -> Image | None:
+        if isinstance(subject.source, Image):
+            return subject.source
+        return image_at(self.viewer, subject.state.space)
+
+    def folder_of(self, subject: Subject) -> Path | None:
+        """That of a table's image, or else of its source or of its own file."""
+        layers = subject.source, self.image_of(subject), subject.layer
+        paths = (Path(path_of(x)) for x in layers if x is not None and path_of(x))
+        return next((p.absolute().parent for p in paths if p.parent.is_dir()), None)
+
+    def auto_groups_of(self, subject: Subject) -> AutoGroups:
+        if subject.auto_groups is None:
+            assert subject.points is not None
+            subject.auto_groups = AutoGroups(
+                subject.points, partial(self._rows_beside, subject)
+            )
+        return subject.auto_groups
+
+    def in_front_of(self, image: Layer) -> list[Layer]:
+        """The visible images that hide it."""
+        above = [*self.viewer.layers][self.viewer.layers.index(image) + 1 :]
+        return [
+            x
+            for x in above
+            if x.visible and x.opacity == 1 and covers(self.viewer, x, image)
+        ]
+
+    def bring_forward(self, subject: Subject) -> None:
+        """Show its image, and hide the others there along with their ellipses."""
+        image = subject.picture or subject.source
+        if not isinstance(image, Image):
+            return
+        for layer in self.in_front_of(image):
+            layer.visible = False
+        was_hidden, image.visible = not image.visible, True
+        for each in self.subjects:
+            its = each.picture or each.source
+            is_rival = (
+                each.layer
+                and its
+                and covers(self.viewer, its, image)
+                and covers(self.viewer, image, its)
+            )
+            if (its is image and was_hidden) or is_rival:
+                for layer in filter(None, (its, each.source, each.layer, each.clicked)):
+                    layer.visible = not is_rival
+
+    def show_clicks(self, subject: Subject, known: Any = ()) -> None:
+        """Give a table the layer of the points that came with it, but for ``known``."""
+        owners = {key[0] for key in subject.state.version.clicked}.difference(known)
+        if owners and subject.layer is not None:
+            name = (subject.source or subject.layer).name.removesuffix(" ellipses")
+            points = layer_of_clicks(self.viewer, subject.state, owners.pop(), name)
+            if subject.state.space.rank == 2:
+                subject.join(points)
+            add_quietly(self.viewer, points)
+
+    def set_aside(self, subject: Subject) -> None:
+        """Before it gets rows of the other kind. A table with edits stays, hidden."""
+        if subject.canvas is None or not subject.state.version.n_edits:
+            return
+        layer, subject.canvas = subject.canvas.close(), None
+        if layer is not None:
+            if self.viewer.layers.selection.active is layer:
+                self.viewer.layers.selection.active = subject.source
+            layer.visible = False
+            self._adopt(layer)
+            self.sources_changed.emit()
+
+    def to_undo(self) -> Subject | None:
+        """The one whose layer has just been deleted, wherever the dock has gone."""
+        return next(reversed(self._deleted), self.chosen)
+
+    def travel(self, *, back: bool) -> None:
+        """Undo or redo a step."""
+        subject = self.to_undo() if back else self.chosen
+        if subject is not None and not subject.is_busy():
+            is_deleted = subject in self._deleted
+            subject.document.apply(Travel(back))
+            with suppress(ValueError):  # The scale may have changed meanwhile.
+                if not subject.is_as_read:
+                    subject.follow()
+            if is_deleted and subject.layer is not None:
+                self.viewer.layers.selection.active = subject.layer
+
+    def _add(self, document: Document, name: str) -> Subject:
+        subject = Subject(self.viewer, document, name)
+        subject.changed.connect(self._on_change)
+        subject.edited.connect(lambda _, layer: self.edited.emit(subject, layer))
+        self.subjects.append(subject)
+        return subject
+
+    def _drop(self, subject: Subject) -> None:
+        subject.close()
+        self._deleted.pop(subject, None)
+        self.chosen = None if self.chosen is subject else self.chosen
+        for group in (self.subjects, self._tables, *(s.riders for s in self.subjects)):
+            group[:] = [each for each in group if each is not subject]
+
+    def _on_change(self, subject: Subject, change: Change) -> None:
+        has_table = subject.state.has_table
+        if has_table and subject not in self._tables:
+            self._tables.append(subject)
+        if has_table and subject in self._deleted:
+            del self._deleted[subject]
+        elif Change.STEP in change and not has_table and subject.source is None:
+            self._deleted.setdefault(subject, True)
+        elif Change.STEP in change and subject not in self._deleted:
+            for each in [each for each in self._deleted if each.source is None]:
+                self._drop(each)
+            self._deleted = {}
+        self.changed.emit(subject, change)
+
+    def _rows_beside(self, subject: Subject) -> list[GroupKey]:
+        """The planes and labels that the other tables of its points' picture have."""
+        picture = self.under(subject.source)
+        return [
+            key
+            for each in self.tables
+            if each.source not in (None, subject.source)
+            and self.under(each.source) is picture
+            and is_at(subject.source, each.state.space)
+            for key in keys_of(each.state.table)
+        ]
+
+    def _adopt(self, layer: Any) -> None:
+        if pictures_in([layer]):
+            soon(partial(self._lay_tables_on, layer))
+        shape_rows = (
+            layer.metadata.get(SHAPE_ROWS) if isinstance(layer, Shapes) else None
+        )
+        if not isinstance(shape_rows, ShapeRows) or self.find(layer) is not None:
+            return
+        shape_rows = deepcopy(shape_rows)  # Another layer may have the same.
+        layer.metadata = {**layer.metadata, SHAPE_ROWS: shape_rows}
+        if not shape_rows.document.state.has_table:
+            return
+        subject = self._add(shape_rows.document, layer.name)
+        self._tables.append(subject)
+        subject.adopt(layer)
+        if FROM_FILE in layer.metadata:
+            subject.is_as_read, subject.seeks_image = (
+                True,
+                not layer.metadata.pop(FROM_FILE),
+            )
+            subject.document.apply(as_saved(subject.state, None, ()))
+            for picture in pictures(self.viewer, ""):
+                self._attach(subject, picture)
+            soon(partial(self.show_clicks, subject))
+
+    def _lay_tables_on(self, picture: Layer) -> None:
+        for subject in self.tables if picture in self.viewer.layers else ():
+            state = subject.state
+            if subject.seeks_image and (
+                space := space_on(picture, state.space, state.table)
+            ):
+                subject.seeks_image = False
+                subject.document.apply(Move(space))
+            self._attach(subject, picture)
+
+    def _attach(self, subject: Subject, picture: Layer) -> None:
+        """Make a table from a file that of its image, unless that has one."""
+        state, owner = subject.state, self.find(picture)
+        if (
+            not subject.is_as_read
+            or subject.source
+            or (owner and owner.state.has_table)
+        ):
+            return
+        space = is_source_of(picture, state) and space_on(
+            picture, state.space, state.table
+        )
+        if not space:
+            return
+        if owner is not None:
+            subject.followers = owner.followers
+            self._drop(owner)
+        subject.bind(picture)
+        subject.seeks_image = False
+        subject.document.apply(Move(space))
+        if column := channel_column(picture, space):
+            subject.document.apply(ShareChannels(column))
+        subject.document.apply(as_saved(subject.state, picture, self.viewer.layers))
+        self.sources_changed.emit()
+
+    def _forget(self, layer: Layer) -> None:
+        subject = self.find(layer)
+        for each in self.subjects:
+            each.followers = [x for x in each.followers if x is not layer]
+            each.picture = None if each.picture is layer else each.picture
+        if subject is None:
+            return
+        if layer is subject.clicked:
+            subject.join(None)
+        elif layer is subject.layer:
+            self._deleted[subject] = subject.state.is_unsaved
+            subject.remove_table()
+        elif subject.layer is not None or self._deleted.get(subject):
+            subject.bind(None)
+            subject.join(None)
+        else:
+            self._drop(subject)
+
+    def _on_click(self, event: Any) -> None:
+        if not self.is_picking:  # Once napari has had its turn.
+            adds = "Shift" in event.modifiers
+            soon(partial(self._select, event.position, event.view_direction, adds))
+
+    def _select(self, position: Any, direction: Any, adds: bool) -> None:
+        """While panning too, whichever of a table's layers is active."""
+        active = self.viewer.layers.selection.active
+        is_panning = active is None or active.mode == "pan_zoom"
+        subject = self.find(active) or self.chosen
+        if not (
+            subject and subject.canvas and (layer := subject.layer) and layer.visible
+        ):
+            return
+        # napari knows nothing of the ellipses that are only outlines.
+        if is_panning or (
+            active is layer and layer.mode == "select" and not layer.selected_data
+        ):
+            hit = subject.canvas.row_at(position, direction)
+            if hit and isinstance(active, Image | Labels):  # For Delete and the tools.
+                self.viewer.layers.selection.active = layer
+            subject.document.apply(
+                Select(sorted({*subject.state.selected} ^ {*hit}) if adds else hit)
+            )
+
+
+def _use_the_canvas_context() -> None:
+    """Keep napari from crashing when a layer of ellipses is removed.
+
+    It frees a removed layer's OpenGL objects in whichever context is current. After
+    a repaint that is Qt's own, and Mesa then crashes on the next one.
+    """
+    canvas = get_current_canvas()
+    if canvas is not None:
+        with suppress(RuntimeError):  # It belongs to a viewer that has been closed.
+            canvas.set_current()

@@ -1,0 +1,141 @@
+"""One image's table, with its history. It changes only through ``apply``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Flag, auto
+from typing import NamedTuple
+
+from psygnal import Signal
+
+from .edits import Edit, Memento, Note, Select, Travel
+from .state import State
+from .version import Version
+
+_MOST_STEPS = 200
+# Each measurement of an image keeps its outlines, so only the last few are kept.
+_MOST_MEASUREMENTS = 5
+
+
+class Change(Flag):
+    """What a view may have to show anew."""
+
+    NONE = 0
+    ROWS = auto()  # Which are shown, what they measure, or at which scale.
+    COLUMNS = auto()  # Those that the analysis adds.
+    ORDER = auto()
+    SELECTION = auto()
+    REVEAL = auto()  # The selected row is to be brought into view.
+    STEP = auto()  # The history has gone on, or back.
+    TABLE = ROWS | COLUMNS
+
+
+class _Step(NamedTuple):
+    """What there is to go back to."""
+
+    version: Version
+    outside: tuple[Memento, ...] = ()
+
+
+class Document:
+    """``state`` is all that there is to show. After each edit, ``changed`` is sent."""
+
+    changed = Signal(Change)
+
+    def __init__(self, state: State | None = None) -> None:
+        self._state = state or State(Version.blank())
+        self._past: list[_Step] = []
+        self._future: list[_Step] = []
+        self._is_travelling = False
+        self._step_begins: int | None = None
+
+    def __deepcopy__(self, memo: object) -> Document:
+        """A state never changes, so the twin shares it; it has no views and no past."""
+        return Document(self._state)
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._future)
+
+    def apply(self, edit: Edit) -> None:
+        """An edit that raises has changed nothing."""
+        if isinstance(edit, Travel):
+            self._travel(back=edit.back)
+            return
+        if isinstance(edit, Note) and self._is_travelling:
+            return  # A memento has been put back.
+        before, after = self._state, edit.applied(self._state).tidied(self._state)
+        change = _difference(before, after)
+        if isinstance(edit, Select) and edit.reveal:
+            change |= Change.REVEAL
+        outside = (edit.memento,) if isinstance(edit, Note) else ()
+        is_step = outside or (edit.is_step and after.version is not before.version)
+        if is_step and not self._is_travelling:
+            self._remember(_Step(before.version, outside))
+            change |= Change.STEP
+        self._state = after
+        self.changed.emit(change)
+
+    @contextmanager
+    def one_step(self) -> Iterator[None]:
+        """The edits within this are undone together."""
+        self._step_begins = len(self._past)
+        try:
+            yield
+        finally:
+            self._step_begins = None
+
+    def _remember(self, step: _Step) -> None:
+        if self._step_begins is not None and len(self._past) > self._step_begins:
+            first = self._past.pop()
+            step = _Step(first.version, first.outside + step.outside)
+        self._past.append(step)
+        self._future = []
+        if self._step_begins is None:
+            del self._past[: -_room_for(self._past)]
+
+    def _travel(self, *, back: bool) -> None:
+        ahead, behind = (self._past, self._future)[:: 1 if back else -1]
+        if not ahead:
+            return
+        (version, outside), before = ahead.pop(), self._state
+        self._state = before.with_version(version).tidied(before)
+        self._is_travelling = True
+        try:
+            undone = tuple(memento.swap() for memento in reversed(outside))
+        finally:
+            self._is_travelling = False
+        behind.append(_Step(before.version, undone))
+        self.changed.emit(_difference(before, self._state) | Change.ROWS | Change.STEP)
+
+
+def _difference(before: State, after: State) -> Change:
+    tests = {
+        Change.ROWS: after.version is not before.version
+        or (after.space, after.filter) != (before.space, before.filter)
+        or after.analysis != before.analysis,
+        Change.COLUMNS: after.added is not before.added,
+        Change.ORDER: after.sort != before.sort,
+        Change.SELECTION: after.selected != before.selected,
+    }
+    return Change(sum(change.value for change, is_so in tests.items() if is_so))
+
+
+def _room_for(steps: list[_Step]) -> int:
+    """How many of the last are kept."""
+    measurements: set[int] = set()
+    for count, (version, _) in enumerate(steps[: -_MOST_STEPS - 1 : -1]):
+        if version.origin is not None and version.record.get("source") != "points":
+            measurements.add(id(version.origin))
+        if len(measurements) > _MOST_MEASUREMENTS:
+            return count
+    return _MOST_STEPS

@@ -1,0 +1,261 @@
+"""All that can be done to a document. Each edit makes a new state of an old one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from .._jit import Floats
+from ..fit.options import Fitting
+from ..measure.shapes import Shape
+from .analysis import Added, Analysis
+from .matching import match_by_label
+from .space import GroupKey, Space
+from .state import Filter, State
+from .version import Measurement, Version
+
+
+class Edit:
+    """If it ``is_step`` and changes the version, Undo takes it back."""
+
+    is_step = True
+
+    def applied(self, state: State) -> State:
+        return state
+
+
+@dataclass
+class Measure(Edit):
+    """New fits. Those that only follow their points or pixels are no step."""
+
+    measurement: Measurement
+    is_step: bool = True
+
+    def applied(self, state: State) -> State:
+        new = self.measurement
+        if not state.has_table or new.space.rank != state.space.rank:
+            state = State(Version.blank())
+        elif new.space.order != state.space.order:
+            state = state.but(analysis=Analysis(), added=None)
+        after = state.but(version=state.version.refitted(new), space=new.space)
+        if not (state.selected and new.keeps_labels):
+            return after.but(selected=[])
+        moves = match_by_label(state.table.loc[state.selected], after.table)
+        return after.but(selected=[*moves.values()])
+
+
+@dataclass
+class Draw(Edit):
+    """Put shapes in the place of rows, or add them under a ``new_id``; select them."""
+
+    shapes: Mapping[int, Shape]
+    deleted: Collection[int] = ()
+
+    def applied(self, state: State) -> State:
+        if not self.shapes and not len(self.deleted):
+            return state
+        version = state.version.edited(self.shapes, self.deleted)
+        return state.but(version=version, selected=[*self.shapes])
+
+
+@dataclass
+class Delete(Edit):
+    ids: Collection[int]
+
+    def applied(self, state: State) -> State:
+        return Draw({}, self.ids).applied(state)
+
+
+@dataclass
+class Accept(Edit):
+    """Those of the rows that are to check count as ok, and keep their flags."""
+
+    ids: Collection[int]
+
+    def applied(self, state: State) -> State:
+        ids = state.rows.index[state.rows["status"] == "check"].intersection(
+            [*self.ids]
+        )
+        return state.but(version=state.version.accepting(ids)) if len(ids) else state
+
+
+@dataclass
+class Discard(Edit):
+    """Take back the edits of some rows, or all."""
+
+    ids: Collection[int] | None = None
+
+    def applied(self, state: State) -> State:
+        return state.but(version=state.version.without_edits(self.ids))
+
+
+@dataclass
+class Click(Edit):
+    """A row for each group of one set of points; the step was the points' change.
+
+    With ``refit``, rows that were fitted in another way are fitted in this one.
+    """
+
+    owner: object
+    groups: Mapping[GroupKey, Floats]
+    fitting: Fitting = field(default_factory=Fitting)
+    refit: bool = False
+    is_step = False
+
+    def applied(self, state: State) -> State:
+        version = state.version.clicking(
+            self.owner, self.groups, self.fitting, self.refit
+        )
+        return state.but(version=version)
+
+
+@dataclass
+class Recover(Edit):
+    """Take over the edits that were made to an earlier measurement."""
+
+    earlier: Version
+
+    def applied(self, state: State) -> State:
+        return state.but(version=state.version.with_edits_of(self.earlier))
+
+
+class Clear(Edit):
+    """Remove the table."""
+
+    def applied(self, state: State) -> State:
+        return state.but(version=Version.blank())
+
+
+@dataclass
+class Move(Edit):
+    """Keep to the same pixels, which have another size or place now."""
+
+    space: Space
+
+    def applied(self, state: State) -> State:
+        analysis, new = state.analysis, self.space.calibration
+        if (linking := analysis.linking) and linking.max_distance:
+            factor = new.pixel_side / state.space.calibration.pixel_side
+            distance = float(f"{linking.max_distance * factor:.6g}")
+            analysis = replace(
+                analysis, linking=replace(linking, max_distance=distance)
+            )
+        return state.but(space=self.space, analysis=analysis)
+
+
+@dataclass
+class ShareChannels(Edit):
+    """Say which ``axis_`` column of a table from a file is its image's channel."""
+
+    column: str
+    is_step = False
+
+    def applied(self, state: State) -> State:
+        if state.version.fitted[self.column].nunique() > 1:
+            return state
+        return state.but(version=replace(state.version, channel_column=self.column))
+
+
+@dataclass
+class Select(Edit):
+    ids: Sequence[int]
+    reveal: bool = False
+
+    def applied(self, state: State) -> State:
+        return state.but(selected=[*self.ids])
+
+
+class SelectNext(Select):
+    """Reveal the next row to check, in the order shown and around the end."""
+
+    def __init__(self) -> None:
+        super().__init__([], reveal=True)
+
+    def applied(self, state: State) -> State:
+        rows = state.ordered
+        waiting = np.flatnonzero(rows["status"] == "check")
+        if not len(waiting):
+            hidden = " among those shown" * (state.filter != Filter())
+            raise ValueError(f"no row is left to check{hidden}.")
+        here = np.flatnonzero(rows.index.isin(state.selected))
+        start = here[-1] + 1 if len(here) else state.bookmark
+        row = waiting[np.searchsorted(waiting, start) % len(waiting)]
+        return state.but(selected=[int(rows.index[row])])
+
+
+@dataclass
+class Show(Edit):
+    """Only the rows that pass a filter."""
+
+    filter: Filter
+
+    def applied(self, state: State) -> State:
+        return state.but(filter=self.filter)
+
+
+@dataclass
+class Sort(Edit):
+    column: str
+    ascending: bool = True
+
+    def applied(self, state: State) -> State:
+        return state.but(sort=(self.column, self.ascending), bookmark=0)
+
+
+@dataclass
+class Analyse(Edit):
+    """Ask for columns. ``as_saved``: the rows came from a file that has them."""
+
+    analysis: Analysis
+    as_saved: bool = False
+
+    def applied(self, state: State) -> State:
+        added = state.added
+        if self.as_saved:
+            added = Added.as_saved(state.rows, state.space, self.analysis)
+        analysed = state.analysed | {*self.analysis.columns}
+        return state.but(analysis=self.analysis, added=added, analysed=analysed)
+
+
+@dataclass
+class Fill(Edit):
+    """Take what the analysis has found. None forgets it, as its pixels have changed."""
+
+    added: Added | None
+
+    def applied(self, state: State) -> State:
+        return state.but(added=self.added)
+
+
+@dataclass
+class MarkSaved(Edit):
+    """That version is in a file, whole."""
+
+    version: Version
+
+    def applied(self, state: State) -> State:
+        return state.but(saved=self.version.stamp)
+
+
+class Memento(Protocol):
+    """How something outside the document was, such as a layer's points or scale."""
+
+    def swap(self) -> Memento:
+        """Put it back so, and return how it was just now."""
+
+
+@dataclass
+class Note(Edit):
+    """Something that the table follows has changed; Undo is to put that back."""
+
+    memento: Memento
+
+
+@dataclass
+class Travel(Edit):
+    """Undo, or redo. The document does this itself."""
+
+    back: bool

@@ -1,0 +1,142 @@
+"""A copy of a document's unsaved edits, which outlasts a crash or a quit."""
+
+import hashlib
+import json
+import logging
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from uuid import uuid4
+
+import pandas as pd
+from platformdirs import user_data_path
+
+from ..io.atomic import replacing
+from ..table.columns import EDITS, RECORD
+from .document import Document
+from .edits import Recover
+from .saved import clicks_of, entries_of, plain, reopened
+from .space import Space
+from .state import State
+
+# Names another folder than the user's data folder.
+FOLDER_VARIABLE = "ELLIPSE_FIT_DATA_DIR"
+# A burst of edits is written once, so many seconds after the first.
+_DELAY = 0.5
+
+_log = logging.getLogger(__name__)
+
+
+class Copy(NamedTuple):
+    path: Path
+    time: float
+
+
+class Recovery:
+    """``identity`` gives a text that is the same whenever the same image is open.
+
+    Each document has a file of its own, so that it writes over no one else's edits.
+    ``problem`` says why there is no copy, if there should be one.
+    """
+
+    def __init__(self, document: Document, identity: Callable[[], str]) -> None:
+        self.problem = ""
+        self._document, self._identity = document, identity
+        data = os.environ.get(FOLDER_VARIABLE)
+        self._folder = Path(data or user_data_path("napari-ellipse-fit")) / "recovery"
+        self._name = uuid4().hex
+        self._path: Path | None = None
+        self._seen: object = None
+        self._left: list[Copy] | None = None
+        self._waiting: State | None = None
+        self._lock, self._writing = threading.Lock(), threading.Lock()
+        document.changed.connect(self._on_change)
+
+    @property
+    def offered(self) -> Copy | None:
+        """The latest that was left unsaved, once there is a table to put it in."""
+        if not self._document.state.has_table:
+            return None
+        if self._left is None:
+            self._left = []
+            self.flush()
+            with suppress(OSError):
+                paths = self._folder.glob(f"{self._key()}-*.json")
+                self._left = [Copy(path, path.stat().st_mtime) for path in paths]
+        left = (c for c in self._left if self._seen is None or c.path != self._path)
+        return max(left, key=lambda copy: copy.time, default=None)
+
+    def restore(self, copy: Copy) -> None:
+        try:
+            content = json.loads(copy.path.read_bytes())
+            table = pd.DataFrame(content["rows"], columns=[*content["types"]])
+            table = table.astype(content["types"])
+            table.attrs[RECORD] = record = content["record"]
+            earlier = reopened(table, Space.from_record(record)).version
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(f"the recovery copy {copy.path} is damaged") from None
+        self._document.apply(Recover(earlier))
+        self.flush()
+        if not self.problem and copy.path != self._path:
+            self.dismiss(copy)
+
+    def dismiss(self, copy: Copy) -> None:
+        copy.path.unlink(missing_ok=True)
+        self._left = None
+
+    def flush(self) -> None:
+        """Bring the file up to date now."""
+        with self._writing:
+            with self._lock:
+                state, self._waiting = self._waiting, None
+            if state is None or self._path is None:
+                return
+            try:
+                _write(state, self._path)
+                self.problem = ""
+            except (OSError, ValueError) as error:
+                _log.debug("no recovery copy", exc_info=error)
+                self.problem = str(error)
+
+    def _key(self) -> str:
+        return hashlib.sha256(self._identity().encode(errors="replace")).hexdigest()[
+            :24
+        ]
+
+    def _on_change(self) -> None:
+        state = self._document.state
+        seen = state.version.stamp if state.is_unsaved else None
+        if not state.has_table:  # The copy of a removed table stays, to be offered.
+            self.flush()
+            self._seen = self._left = None
+        elif seen is not self._seen:
+            self._seen = seen
+            self._left = self._left and [c for c in self._left if c.path != self._path]
+            self._path = self._path or self._folder / f"{self._key()}-{self._name}.json"
+            with self._lock:
+                is_due, self._waiting = self._waiting is not None, state
+            if not is_due:  # Python waits for this thread before it ends.
+                threading.Timer(_DELAY, self.flush).start()
+
+
+def _write(state: State, path: Path) -> None:
+    """Only the rows that the user has had a hand in, however long the table is."""
+    if not state.is_unsaved:
+        path.unlink(missing_ok=True)
+        return
+    version, rows = state.version, state.rows
+    rows = rows[
+        rows.index.isin([*version.shapes, *version.accepted, *clicks_of(version)])
+    ]
+    content = {
+        "record": state.record | {EDITS: entries_of(state, rows)},
+        "types": {name: dtype.name for name, dtype in rows.dtypes.items()},
+        "rows": plain(rows),
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as stream:
+        # Piece by piece, so that the other threads go on meanwhile.
+        stream.writelines(map(str.encode, json.JSONEncoder().iterencode(content)))
