@@ -121,7 +121,7 @@ def test_a_reopened_table_has_its_points_and_counts_its_edits(
     np.testing.assert_array_equal(layer.data, points)
     layer.remove([*range(13)])  # The ellipse that gave way to them comes back.
     app.settle()
-    assert app.widget.table["label"].tolist() == [2, 3, 4, 5, 1, 7]
+    assert sorted(app.widget.table["label"]) == [1, 2, 3, 4, 5, 8]
     assert app.widget.table["n_points"].iloc[-1] == 11
 
 

@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
@@ -62,7 +61,7 @@ def layer_of_clicks(viewer: Viewer, state: State, owner: object, name: str) -> P
         state.space.to_layer(np.concatenate([*groups.values()])),
         name=f"{name} points",
         features={GROUP: numbers},
-        feature_defaults={GROUP: max(numbers.max(), highest_label(state.table)) + 1},
+        feature_defaults={GROUP: max(numbers.max(), highest_label(state)) + 1},
         metadata={BEGUN: True, OWNER: owner},
         **state.space.placement,
     )
@@ -77,11 +76,15 @@ def owner_of(points: Points) -> object:
     return points.metadata.get(OWNER, points.unique_id)
 
 
-def highest_label(rows: pd.DataFrame) -> int:
-    """0 unless the next could be the number of a group."""
-    labels = rows["label"]
-    is_number = len(labels) and labels.dtype.kind in "iu" and labels.max() < 2**31 - 2
-    return int(labels.max()) if is_number else 0
+def highest_label(state: State, owner: object = None) -> int:
+    """Of the rows, even deleted ones, but for an owner's; 0 if no group can follow."""
+    version = state.version
+    own = [row for key, (row, _) in version.clicked.items() if key[0] == owner]
+    columns = (t.loc[~t.index.isin(own), "label"] for t in (version.fitted, state.rows))
+    highest = max(
+        (c.max() for c in columns if len(c) and c.dtype.kind in "iu"), default=0
+    )
+    return int(highest) if highest < 2**31 - 2 else 0
 
 
 def settle_on(viewer: Viewer, layer: Points, picture: Layer) -> None:

@@ -166,15 +166,11 @@ class AnnotationPanel(Panel):
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
         return button(text, tooltip, partial(self.desk.attempt, action))
 
-    def _highest_beside(self, points: Points | None) -> int:
+    def _highest_beside(self, points: Points) -> int:
         """Clicks that join a table are numbered on from its other rows."""
         if (state := self.desk.state) is None or points is self.desk.source:
             return 0
-        owner = points and owner_of(points)
-        own = [
-            row for key, (row, _) in state.version.clicked.items() if key[0] == owner
-        ]
-        return highest_label(state.table[~state.table.index.isin(own)])
+        return highest_label(state, owner_of(points))
 
     def _annotate(self) -> None:
         groups, source = self._groups, self.desk.source
@@ -188,7 +184,7 @@ class AnnotationPanel(Panel):
                 subject.settle()
                 self.workspace.bring_forward(subject)
             joins = subject is not None and not self.desk.in_space
-            first = highest_label(subject.state.table) + 1 if subject and joins else 1
+            first = highest_label(subject.state) + 1 if subject and joins else 1
             layer = new_points_layer(self.viewer, image, first)
             if subject and joins:
                 subject.join(layer)
