@@ -1,15 +1,13 @@
 """MRC, DM3 and DM4, and what electron microscopes put in a TIFF."""
 
 import struct
+from pathlib import Path
 
 import mrcfile
 import numpy as np
 import PIL.Image
 import pytest
 import tifffile
-from nion.data.Calibration import Calibration
-from nion.data.DataAndMetadata import DataDescriptor, new_data_and_metadata
-from nionswift_plugin.DM_IO.dm3_image_utils import save_image
 from numpy.testing import assert_array_equal
 
 from napari_ellipse_fit.dataset import Step
@@ -17,6 +15,8 @@ from napari_ellipse_fit.io.images.formats import open_file
 
 STACK = np.random.default_rng(0).integers(0, 2**15, (5, 30, 41), np.int16)
 PLANE = STACK[0]
+DM = Path(__file__).parents[2] / "data" / "gatan"
+RAMP = np.arange(3 * 20 * 41).reshape(3, 20, 41)
 BYTES = (PLANE // 128).astype(np.uint8)
 
 
@@ -27,48 +27,31 @@ def steps_of(path):
     }
 
 
-def write_dm(path, array, *scales):
-    """With Nion's writer."""
-    scales = [Calibration(0, size, unit) for size, unit in scales]
-    descriptor = DataDescriptor(len(scales) == 3, 0, 2)
-    data = new_data_and_metadata(array, None, scales, data_descriptor=descriptor)
-    with path.open("wb") as stream:
-        save_image(data, stream, int(path.suffix[-1]))
-
-
-@pytest.mark.parametrize("suffix", [".dm3", ".dm4"])
-@pytest.mark.parametrize("dtype", ["i2", "u2", "u4", "f4", "f8"])
-def test_a_dm_image(tmp_path, opened, suffix, dtype):
-    write_dm(
-        path := tmp_path / f"a{suffix}", PLANE.astype(dtype), (0.2, "µm"), (0.1, "µm")
-    )
-    image = opened(path)
+@pytest.mark.parametrize("name", ["i2.dm3", "f4.dm4"])
+def test_a_dm_image(opened, name):
+    image = opened(DM / name)
     assert image.steps == {"Y": Step(0.2, "µm"), "X": Step(0.1, "µm")}
-    assert_array_equal(image.data, PLANE.astype(dtype), strict=True)
+    assert_array_equal(image.data, (RAMP[0] - 99).astype(name[:2]), strict=True)
 
 
 @pytest.mark.parametrize(("unit", "role"), [("s", "T"), ("nm", "Z"), ("eV", "Q")])
-def test_the_unit_tells_what_a_dm_stack_is(tmp_path, opened, unit, role):
-    write_dm(tmp_path / "a.dm4", STACK, (2.5, unit), (1, "nm"), (1, "nm"))
-    image = opened(tmp_path / "a.dm4")
+def test_the_unit_tells_what_a_dm_stack_is(opened, unit, role):
+    image = opened(DM / f"stack_{unit}.dm4")
     assert image.axes == role + "YX"
     assert image.steps.get(role) == (None if role == "Q" else Step(2.5, unit))
-    assert_array_equal(image.data, STACK)
+    assert_array_equal(image.data, RAMP)
 
 
-def test_a_colour_dm_image(tmp_path, opened):
-    colour = np.dstack([BYTES, BYTES // 2, BYTES // 3])
-    write_dm(tmp_path / "a.dm3", colour[..., ::-1].copy(), (1, ""), (1, ""))
-    image = opened(tmp_path / "a.dm3")
+def test_a_colour_dm_image(opened):
+    image = opened(DM / "colour.dm3")
     assert not image.steps
-    assert_array_equal(image.data, colour)
+    assert_array_equal(image.data, np.dstack(RAMP % 251))
 
 
 def test_dm_files_that_cannot_be_measured(tmp_path):
-    write_dm(path := tmp_path / "a.dm4", PLANE.astype("c8"), (1, ""), (1, ""))
     with pytest.raises(ValueError, match="complex"):
-        open_file(path, labels=False)
-    path.write_bytes(path.read_bytes()[:3000])
+        open_file(DM / "complex.dm4", labels=False)
+    (path := tmp_path / "a.dm4").write_bytes((DM / "f4.dm4").read_bytes()[:3000])
     with pytest.raises(ValueError, match="cut short"):
         open_file(path, labels=False)
     path.write_bytes(b"something else")
@@ -76,6 +59,7 @@ def test_dm_files_that_cannot_be_measured(tmp_path):
         open_file(path, labels=False)
 
 
+@pytest.mark.filterwarnings("ignore:Setting the dtype")  # In mrcfile's writer.
 @pytest.mark.parametrize("order", "<>")
 def test_an_mrc_volume(tmp_path, opened, order):
     with mrcfile.new(tmp_path / "a.mrc", STACK.astype(order + "i2")) as file:

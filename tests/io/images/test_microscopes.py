@@ -6,6 +6,7 @@ import struct
 
 import numpy as np
 import pytest
+from file_helpers import run
 from microscope_files import (
     write_czi,
     write_czi_blocks,
@@ -14,7 +15,7 @@ from microscope_files import (
     write_nd2,
     write_nd2_loops,
 )
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_ellipse_fit.dataset import Step
 from napari_ellipse_fit.io.images import lazy, nikon, zeiss
@@ -146,6 +147,16 @@ def test_the_tiles_of_a_lif_with_padded_rows(tmp_path, opened):
     assert_array_equal(image.data, STACK[:, :, 0, :, :39])
 
 
+def test_a_lif_that_was_stopped(tmp_path, opened):
+    write_lif_scan(path := tmp_path / "a.lif", STACK[0], "TCYX", {"T": 2})
+    planned = (f'NumberOfElements="{n}"'.encode("utf-16-le") for n in (4, 7))
+    path.write_bytes(path.read_bytes().replace(*planned))
+    image = opened(path)
+    assert image.interval == (1, "s")
+    assert image.notes == ("only 4 of its 7 steps along T are there",)
+    assert_array_equal(image.data, STACK[0])
+
+
 def test_a_colour_lif(tmp_path, opened):
     write_lif_scan(tmp_path / "a.lif", COLOUR[..., ::-1], "YXS", {})
     assert_array_equal(opened(tmp_path / "a.lif").data, COLOUR)
@@ -196,6 +207,20 @@ def test_the_scenes_of_a_czi_are_positions(tmp_path, opened):
     second = opened(tmp_path / "a.czi", series=2)
     assert second.valid is None
     assert_array_equal(second.data, other)
+
+
+def test_planes_that_were_never_taken_give_no_rows(tmp_path):
+    y, x = np.mgrid[:60, :80]
+    disc = (1000 + 2000 * (np.hypot(x - 30, y - 25) < 12)).astype(np.uint16)
+    blocks = [(disc, (0, 0), {"S": 0, "T": t}) for t in (0, 1)]
+    blocks += [(disc[:50, :60], (900, 0), {"S": 1, "T": 0})]
+    write_czi_blocks(tmp_path / "a.czi", blocks)
+    table = run("image", tmp_path / "a.czi").table
+    radius = np.sqrt((disc > 1000).sum() / np.pi)
+    assert table[["axis_0", "axis_1"]].to_numpy().tolist() == [[0, 0], [0, 1], [1, 0]]
+    assert_allclose(
+        table[["center_x", "center_y", "semi_major"]], [[30, 25, radius]] * 3, atol=0.05
+    )
 
 
 def test_a_czi_of_colour_and_grey_channels(tmp_path, opened):

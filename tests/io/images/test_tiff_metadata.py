@@ -70,6 +70,28 @@ def test_resolution_tags_count_only_if_no_device_is_so_fine(tmp_path, per_cm, si
     assert len(image.notes) == bool(side)
 
 
+def test_zeiss_lsm(tmp_path, opened):
+    """Each plane is followed by its thumbnail."""
+    header = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    stated = {"MagicNumber": 0x400494C, "StructureSize": header.nbytes, "ScanType": 3}
+    stated |= {"DimensionX": 64, "DimensionY": 48, "DimensionTime": 5, "DimensionZ": 1}
+    stated |= {"DimensionChannels": 1, "TimeIntervall": 1.5}
+    for name, value in (stated | {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7}).items():
+        header[name] = value
+    tags = [(34412, "B", header.nbytes, header.tobytes(), True)]
+    with tifffile.TiffWriter(tmp_path / "a.lsm") as file:
+        for plane in STACK:
+            file.write(plane, extratags=tags, metadata=None, rowsperstrip=8)
+            small = np.stack([plane[::4, ::4]] * 3)
+            file.write(
+                small, subfiletype=1, photometric="rgb", planarconfig=2, metadata=None
+            )
+    image = opened(tmp_path / "a.lsm")
+    assert (image.axes, image.interval) == ("TYX", (1.5, "s"))
+    assert image.stated_calibration("nm").sides.tolist() == [200, 200]
+    assert_array_equal(image.data, STACK)
+
+
 def test_metamorph(tmp_path):
     properties = {"x": ("float", 0.65), "y": ("float", 0.65)}
     properties |= {"state": ("bool", "on"), "units": ("string", "um")}

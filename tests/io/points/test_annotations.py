@@ -135,6 +135,13 @@ def test_cvat_for_video(tmp_path):
     )
 
 
+def test_a_vertex_without_coordinates_spares_the_others(tmp_path):
+    shape = {"label": "a", "points": [[None, 3], *RING.tolist()]}
+    table = fitted(saved(tmp_path, {"shapes": [shape]}))
+    assert_allclose(table[POSE], [EXPECTED])
+    assert table["status"].tolist() == ["check"]
+
+
 def test_geojson_under_the_name_of_json(tmp_path):
     path = saved(tmp_path, {"type": "Polygon", "coordinates": [RING.tolist()]})
     assert_allclose(fitted(path)[POSE], [EXPECTED], atol=0.01)

@@ -44,7 +44,11 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     channels.sort(key=lambda channel: int(channel.attrib["BytesInc"]))
     if len(axes) < 2 or not channels or not block.size:
         raise ValueError(f"its image {image.name!r} has no plane of pixels")
-    lengths = tuple(axis.length for axis in axes)
+    # A series that was stopped may have fewer steps than were planned.
+    outer = max(axes, key=lambda axis: axis.stride)
+    taken = min(outer.length, block.size // outer.stride) or outer.length
+    stopped = f"only {taken} of its {outer.length} steps along {outer.role} are there"
+    lengths = tuple(taken if axis is outer else axis.length for axis in axes)
     strides = tuple(axis.stride for axis in axes)
     colours = [
         [each for each in channels if each.get("ChannelTag") == tag]
@@ -69,6 +73,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         _steps(axes),
         "" if {*roles[-2:]} <= {*"ZYX"} else "it is a scan of one line",
         tuple(each.get("LUTName", "") for each in channels if is_named),
+        notes=(stopped,) * (taken < outer.length),
     )
 
 

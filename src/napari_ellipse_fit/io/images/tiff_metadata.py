@@ -16,6 +16,7 @@ from .facts import Steps, steps_in, timed
 
 # Resolution tags finer than this, in µm, are no printer's, scanner's or chip's.
 _FINER_THAN_DEVICES = 1.0
+_NONSENSE = ValueError, TypeError, LookupError, ArithmeticError
 
 
 def described(image: Dataset, file: Any, series: Any) -> Dataset:
@@ -32,7 +33,7 @@ def described(image: Dataset, file: Any, series: Any) -> Dataset:
         for source in (lambda *_: _ome(pixels), *_SOURCES):
             if not {*steps} & {*"YX"}:
                 steps = source(file, page) | steps
-    except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+    except (*_NONSENSE, ElementTree.ParseError) as error:
         return replace(image, scale_problem=str(error))
     if not {*steps} & {*"YX"} and (fine := _fine_resolution(page)):
         steps |= fine
@@ -198,7 +199,7 @@ def _resolution(page: Any) -> Steps:
 def _fine_resolution(page: Any) -> Steps:
     try:
         steps = _resolution(page)
-    except (ValueError, TypeError, LookupError, ArithmeticError):
+    except _NONSENSE:
         return {}
     return steps if steps and steps["X"].size < _FINER_THAN_DEVICES else {}
 

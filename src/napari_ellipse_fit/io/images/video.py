@@ -21,6 +21,7 @@ _GREY, _DEEP_GREY = b"Y800", b"Y1\0\x10"
 # Frames are decoded forward from a key frame, so those passed on the way are kept.
 _KEPT_BYTES = 128 * 2**20
 _NEAR = 64
+_SILENT = 0
 
 
 def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
@@ -59,8 +60,8 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
 def _capture(path: Path, *options: int) -> Iterator[Any]:
     """Neither FFmpeg nor OpenCV may print: what is wrong is said in our one line."""
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    logging = cv2.utils.logging
-    level = logging.setLogLevel(logging.LOG_LEVEL_SILENT)
+    logging: Any = getattr(cv2.utils, "logging", cv2)  # Where older versions have it.
+    level = logging.setLogLevel(_SILENT)
     try:
         video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG, options)
     finally:

@@ -46,6 +46,8 @@ def seems_annotated(text: str) -> bool:
 
 def from_annotations(text: str, vertices: bool, origin: str | None) -> pd.DataFrame:
     """A group for each object. Several images, or a video's frames, are planes."""
+    if not text.strip():
+        raise ValueError("the file is empty")
     is_xml = text.lstrip().startswith("<")
     try:
         tree: Any = (

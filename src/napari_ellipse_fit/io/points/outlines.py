@@ -25,7 +25,8 @@ def opened(path: Floats) -> Floats:
 
 def traced(path: Floats, *, closed: bool, vertices: bool) -> Floats:
     path = opened(path) if closed else path
-    return path if vertices or len(path) < 3 else along_edges(path, closed=closed)
+    is_kept = vertices or len(path) < 3 or not np.isfinite(path).all()
+    return path if is_kept else along_edges(path, closed=closed)
 
 
 def around_pixels(pixels: Floats | Ints) -> Floats:
