@@ -144,3 +144,13 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     assert len(list(tmp_path.glob("process *"))) >= 2
     assert not (tmp_path / f"process {os.getpid()}").exists()
     assert_same(found, measure_labels(labels))
+
+
+@pytest.mark.parametrize("chunks", [(1, 1, -1, -1), (2, 3, 16, -1)])
+def test_each_plane_of_a_long_lazy_stack_keeps_its_place(chunks):
+    y, x = np.ogrid[:24, :24]
+    values = np.arange(1, 121).reshape(3, 40, 1, 1)
+    stack = values * (np.hypot(y - 12, x - 12) < 7)
+    table = measure_labels(da.from_array(stack, chunks), binary=False)
+    assert table["label"].tolist() == [*range(1, 121)]
+    assert (table["label"] == 40 * table["axis_0"] + table["axis_1"] + 1).all()

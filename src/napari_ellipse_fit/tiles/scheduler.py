@@ -7,7 +7,7 @@ from typing import Any
 from uuid import uuid4
 
 import numpy as np
-from dask.base import compute, is_dask_collection
+from dask.base import compute, is_dask_collection, optimize
 from dask.delayed import delayed
 
 from .jobs import Job, do_job
@@ -15,6 +15,8 @@ from .threads import thread_count
 
 # Jobs go out in batches of about this long; progress and Cancel act between them.
 _BATCH_SECONDS = 0.5
+# For fewer, cutting the array's graph down costs more than it saves.
+_FEW_JOBS = 8
 
 
 def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
@@ -23,12 +25,39 @@ def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
     done, size = 0, workers
     while done < len(jobs):
         began = time.perf_counter()
-        results = compute(*(_task(array, job) for job in jobs[done : done + size]))
+        part, batch = _narrowed(array, jobs[done : done + size])
+        results = compute(*(_task(part, job) for job in batch))
         seconds = time.perf_counter() - began
         yield from results
         done += size
         rounds = size / workers * min(_BATCH_SECONDS / max(seconds, 1e-3), 4)
         size = workers * min(max(round(rounds), 1), 32)
+
+
+def _narrowed(array: Any, jobs: Sequence[Job]) -> tuple[Any, Sequence[Job]]:
+    """The planes that the jobs read, as an array of their own, and the jobs on that.
+
+    For each slice of an array dask goes through its whole graph.
+    """
+    keys = [job.key[:-2] for job in jobs if job.key]
+    if len(keys) < _FEW_JOBS or not keys[0] or not is_dask_collection(array):
+        return array, jobs
+    ends = np.array([[_ends(index) for index in key] for key in keys])
+    first, stop = ends[..., 0].min(axis=0).tolist(), ends[..., 1].max(axis=0).tolist()
+
+    def moved(key: tuple[Any, ...]) -> tuple[Any, ...]:
+        leading = (
+            slice(i.start - by, i.stop - by) if isinstance(i, slice) else i - by
+            for i, by in zip(key, first, strict=False)
+        )
+        return *leading, *key[-2:]
+
+    (part,) = optimize(array[tuple(map(slice, first, stop))])
+    return part, [job._replace(key=job.key and moved(job.key)) for job in jobs]
+
+
+def _ends(index: int | slice) -> tuple[int, int]:
+    return (index.start, index.stop) if isinstance(index, slice) else (index, index + 1)
 
 
 def _task(array: Any, job: Job) -> Any:
