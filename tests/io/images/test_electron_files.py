@@ -189,11 +189,11 @@ def test_jeols_sightx(tmp_path, mode, exact, side):
     )
 
 
-@pytest.mark.parametrize("name", ["a.tif", "a.bmp"])
-def test_the_text_beside_a_jeol_sem_image(tmp_path, name):
+@pytest.mark.parametrize(("name", "beside"), [("a.tif", "a.txt"), ("a.bmp", "a.TXT")])
+def test_the_text_beside_a_jeol_sem_image(tmp_path, name, beside):
     PIL.Image.fromarray(BYTES).save(tmp_path / name)
     text = "$CM_FULL_SIZE 41 24\r\n$$SM_MICRON_BAR 20\r\n$$SM_MICRON_MARKER 5um\r\n"
-    (tmp_path / "a.txt").write_text(text)
+    (tmp_path / beside).write_text(text)
     image = open_file(tmp_path / name, labels=False)
     assert image.rows == 24
     assert image.stated_calibration("nm").sides.tolist() == [250, 250]

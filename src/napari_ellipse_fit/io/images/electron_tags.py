@@ -89,6 +89,7 @@ def rows_above_data_bar(file: Any) -> int | None:
 def with_jeol_text(image: Dataset, path: Path) -> Dataset:
     """JEOL's scanning microscopes describe an image in a text file of the same name."""
     beside = path.with_suffix(".txt")
+    beside = beside if beside.exists() else path.with_suffix(".TXT")
     with suppress(OSError), beside.open(encoding="latin-1") as stream:
         text = stream.read(_JEOL_TEXT_BYTES)
         size = re.search(r"^\$CM_FULL_SIZE +(\d+) +(\d+)", text, re.M)
