@@ -63,16 +63,21 @@ def wait_for(pieces: Iterable[str], report: Callable[[float], object]) -> None:
 
 def note_of(piece: str) -> Path | None:
     """The file that says a piece is in the cache; None if nothing can be written."""
-    folder = _cache_folder()
-    place = hashlib.sha256(str(_PACKAGE).encode()).hexdigest()[:8]
-    return folder and folder / f"{piece}.{sys.implementation.cache_tag}.{place}.done"
+    folders, can_write = _cache_folders()
+    return folders[-1] / _note_name(piece) if can_write else None
 
 
 def is_compiled(piece: str) -> bool:
-    with suppress(OSError):
-        note = note_of(piece)
-        return note is not None and note.read_bytes() == stamp()
+    for folder in _cache_folders()[0]:
+        with suppress(OSError):
+            if (folder / _note_name(piece)).read_bytes() == stamp():
+                return True
     return False
+
+
+def _note_name(piece: str) -> str:
+    place = hashlib.sha256(str(_PACKAGE).encode()).hexdigest()[:8]
+    return f"{piece}.{sys.implementation.cache_tag}.{place}.done"
 
 
 @cache
@@ -88,18 +93,19 @@ def stamp() -> bytes:
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """The first that can be written of those that numba tries."""
+def _cache_folders() -> tuple[list[Path], bool]:
+    """Those that kernels are read from, and whether the last can be written."""
     from platformdirs import user_cache_path
 
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    folders = _PACKAGE / "__pycache__", user_cache_path("numba", False)
-    for folder in (*[Path(chosen or "")] * bool(chosen), *folders):
+    chosen = os.environ.get("NUMBA_CACHE_DIR", "")
+    folders = [Path(chosen)] * bool(chosen)
+    folders += _PACKAGE / "__pycache__", user_cache_path("numba", False)
+    for count, folder in enumerate(folders, 1):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
-                return folder
-    return None
+                return folders[:count], True
+    return folders, False
 
 
 class _Child:
