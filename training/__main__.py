@@ -65,7 +65,7 @@ def train(lessons: Lessons, steps: int, checkpoint: Path, output: Path) -> None:
     for step in range(done + 1, steps + 1):
         pace = min(step / _WARMING, 1, (1 - step / steps) / _COOLING + 0.01)
         shown, targets = map(torch.from_numpy, lessons.batch(step))
-        loss = losses(network(shown), targets)
+        loss = losses(network(shown), targets.permute(0, 3, 1, 2))
         network.zero_grad()
         loss.sum().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)

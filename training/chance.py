@@ -1,17 +1,13 @@
 """Random numbers and random pictures that scenes are made of."""
 
-import math
-from collections.abc import Sequence
 from functools import cache
-from typing import TypeVar
 
 import cv2
 import numpy as np
 import skimage.data
 
 from napari_ellipse_fit._jit import Singles
-
-T = TypeVar("T")
+from napari_ellipse_fit.finder import chance
 
 SIDE = 256
 Y, X = np.mgrid[:SIDE, :SIDE].astype(np.float32)
@@ -20,24 +16,7 @@ Y, X = np.mgrid[:SIDE, :SIDE].astype(np.float32)
 _PHOTOGRAPHS = "brick", "grass", "camera", "chelsea", "rocket", "astronaut"
 
 
-class Chance(np.random.Generator):
-    def __init__(self, *seed: int) -> None:
-        super().__init__(np.random.PCG64(seed))
-
-    def maybe(self, share: float) -> bool:
-        return self.random() < share
-
-    def scale(self, least: float, most: float) -> float:
-        """Each doubling is as likely as any other."""
-        return math.exp(self.uniform(math.log(least), math.log(max(least, most))))
-
-    def sign(self) -> int:
-        return 1 if self.maybe(0.5) else -1
-
-    def among(self, options: Sequence[T], shares: Sequence[float] | None = None) -> T:
-        odds = None if shares is None else np.divide(shares, sum(shares))
-        return options[self.choice(len(options), p=odds)]
-
+class Chance(chance.Chance):
     def clouds(self, size: float) -> Singles:
         """Noise of unit variance, whose patches are about so many pixels in radius."""
         if size < 1.2:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_ellipse_fit._jit import Floats
+from napari_ellipse_fit.finder.crops import Pyramid, pyramid_of
 from napari_ellipse_fit.finder.survey import survey_window
 
 _DECOYS = 64
@@ -16,7 +17,7 @@ NO_CORES = np.empty((0, 6))
 
 
 class Example(NamedTuple):
-    """``levels`` are (y, x, 2) surveyed values, each half as large as the one before.
+    """``levels`` are of two surveyed channels.
 
     ``cores`` are ellipses within others, each with the radius of its host. They are
     objects only where that is too large to be one.
@@ -25,7 +26,7 @@ class Example(NamedTuple):
     nothing is labelled, ``trust`` says how sure it is that nothing is there.
     """
 
-    levels: list[NDArray[np.float16]]
+    levels: Pyramid
     ellipses: Floats
     cores: Floats
     decoys: Floats
@@ -39,17 +40,12 @@ class Example(NamedTuple):
         cores: Floats = NO_CORES,
         trust: float = 1.0,
     ) -> Example:
-        values = np.zeros((*image.shape[:2], 2), np.float32)
+        values = np.zeros((2, *image.shape[:2]), np.float32)
         if (survey := survey_window(image)) is not None:
-            values[..., : len(survey.mixtures)] = np.moveaxis(survey(image), 0, -1)
-        levels = [values]
-        while min(levels[-1].shape[:2]) >= 64:
-            even = levels[-1][: len(levels[-1]) & ~1, : levels[-1].shape[1] & ~1]
-            half = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-            levels.append(half)
-        decoys = _decoys(levels[1][..., 0], ellipses / [2, 2, 2, 2, 1]) * 2
-        halves = [level.clip(-1e3, 1e3).astype(np.float16) for level in levels]
-        return cls(halves, ellipses, cores, decoys, trust)
+            values[: len(survey.mixtures)] = survey(image)
+        levels = pyramid_of(values)
+        decoys = _decoys(levels[1][0].astype(np.float32), ellipses / [2, 2, 2, 2, 1])
+        return cls(levels, ellipses, cores, 2 * decoys, trust)
 
 
 def _decoys(values: NDArray[np.float32], ellipses: Floats) -> Floats:

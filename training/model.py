@@ -14,8 +14,7 @@ from napari_ellipse_fit.finder.layers import (
     ODDS,
     OUTPUTS,
 )
-
-from .crops import ELLIPSE_WEIGHT, ODDS_WEIGHT
+from napari_ellipse_fit.finder.targets import ELLIPSE_WEIGHT, ODDS_WEIGHT
 
 
 class Network(nn.Module):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         measure_points,
     )
     from .measure.brightness import measure_intensity
+    from .measure.learning import learn_examples
     from .table.summary import summarize
     from .table.tracks import link_tracks
 
@@ -33,6 +34,7 @@ __all__ = [
     "FitError",
     "find_ellipses",
     "fit_ellipse",
+    "learn_examples",
     "link_tracks",
     "measure_ellipsoids",
     "measure_image",
@@ -54,6 +56,7 @@ _HOMES = {
     "FitError": ".fit.single",
     "find_ellipses": ".measure.api",
     "fit_ellipse": ".fit.single",
+    "learn_examples": ".measure.learning",
     "link_tracks": ".table.tracks",
     "measure_ellipsoids": ".measure.api",
     "measure_image": ".measure.api",

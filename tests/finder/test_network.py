@@ -36,7 +36,7 @@ def test_it_agrees_with_scipy(shape, band, monkeypatch):
     with np.load(WEIGHTS, allow_pickle=False) as arrays:
         expected = by_scipy(values.astype(float), dict(arrays))
     assert expected.std(axis=(0, 1)).min() > 0.01
-    np.testing.assert_allclose(network.shipped_network()(values), expected, atol=1e-3)
+    np.testing.assert_allclose(network.network_of(None)(values), expected, atol=1e-3)
 
 
 def test_the_weights_are_small():

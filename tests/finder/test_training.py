@@ -32,8 +32,8 @@ def test_the_targets_lie_on_the_objects_however_a_crop_is_turned():
         shown, targets = crop(Chance(seed), example, 96, inverted=0)
         valid, brightness = shown[..., 0] > 0, shown[..., 1]
         taught = np.zeros((96, 96), bool)
-        for i, j in np.argwhere(targets[ODDS] > 0.9):
-            _, dx, dy, size, cos, sin = targets[:6, i, j]
+        for i, j in np.argwhere(targets[..., ODDS] > 0.9):
+            _, dx, dy, size, cos, sin = targets[i, j, :6]
             centre = CELL * np.array([j, i]) + 0.5 + np.exp(size) * np.array([dx, dy])
             axes = np.exp(size + np.hypot(cos, sin) * np.array([1, -1]))
             taught |= valid & inside((*centre, *axes, np.arctan2(sin, cos) / 2), x, y)

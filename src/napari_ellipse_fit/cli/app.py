@@ -12,6 +12,7 @@ from . import options
 from .compile import compile_kernels
 from .demo import demo
 from .invocation import Additions, Grouping, Invocation, Outputs, Scale
+from .learn import learn
 
 _INTERRUPTED = 130
 
@@ -155,5 +156,6 @@ def _command(source: Source) -> click.Command:
 
 for _source in _HELP:
     main.add_command(_command(_source))
+main.add_command(learn)
 main.add_command(demo)
 main.add_command(compile_kernels)

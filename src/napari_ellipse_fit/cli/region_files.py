@@ -16,12 +16,16 @@ def within_region(invocation: Invocation) -> Invocation:
     """With the file of ``--region`` read into its settings."""
     if (path := invocation.region) is None:
         return invocation
+    region = read_region(path, invocation.reading.get("crop"))
+    return replace(invocation, settings=replace(invocation.settings, region=region))
+
+
+def read_region(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
     try:
-        region = _read(path, invocation.reading.get("crop"))
+        return _read(path, crop)
     except ValueError as error:
         cause = str(error).removeprefix(f"{path}: ")
         raise ValueError(f"the region {path}: {cause}") from None
-    return replace(invocation, settings=replace(invocation.settings, region=region))
 
 
 def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:

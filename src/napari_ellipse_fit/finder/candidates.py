@@ -13,7 +13,7 @@ from scipy.special import expit
 from .._jit import Floats, Ints, Singles, kernel
 from .inputs import inputs
 from .layers import CELL, LOG_RADIUS, ODDS, STRETCH_COS, STRETCH_SIN, TO_X, TO_Y
-from .network import shipped_network
+from .network import Network
 
 # A cell with lower log odds proposes nothing.
 _LEAST_ODDS = -1.5
@@ -49,9 +49,11 @@ class Candidates(NamedTuple):
         return Candidates._make(column[which] for column in self)
 
 
-def propose(values: Singles, level: int, clicks: Floats) -> Candidates:
+def propose(
+    network: Network, values: Singles, level: int, clicks: Floats
+) -> Candidates:
     """In surveyed values without NaN: where the odds peak, and at (x, y) clicks."""
-    outputs = shipped_network()(inputs(values))
+    outputs = network(inputs(values))
     outputs = outputs[: -(-values.shape[1] // CELL), : -(-values.shape[2] // CELL)]
     last = np.array(outputs.shape[:2])[:, None, None] - 1
     odds = np.ascontiguousarray(outputs[..., ODDS])
@@ -71,11 +73,11 @@ def propose(values: Singles, level: int, clicks: Floats) -> Candidates:
     a, b = (np.exp(mean[LOG_RADIUS].clip(-1, 5) + e) for e in (stretch, -stretch))
     phi = np.arctan2(mean[STRETCH_SIN], mean[STRETCH_COS]) / 2
     ellipses = np.nan_to_num(np.column_stack([mean[TO_X], mean[TO_Y], a, b, phi]))
-    levels, falls = np.full(len(a), level), _falls(values, ellipses)
+    levels, falls = np.full(len(a), level), falls_along(values, ellipses)
     return Candidates(ellipses, votes[4, :, ODDS], levels, falls, np.zeros(len(a)))
 
 
-def _falls(values: Singles, ellipses: Floats) -> Singles:
+def falls_along(values: Singles, ellipses: Floats) -> Singles:
     rings = np.zeros((len(ellipses), len(values), len(_RINGS)))
     _ring_sums(np.ascontiguousarray(values), ellipses, rings)
     return np.asarray(-np.diff(rings) / np.diff(_RINGS) / _RAYS, np.float32)

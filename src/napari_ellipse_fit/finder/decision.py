@@ -37,7 +37,7 @@ _HOLLOW = 0.35
 _FLAWLESS, _SPECK = 0.12, 0.12
 
 # An edge is missing if it has less than this share of the strength of the other sign's.
-_ABSENT = 0.2
+ABSENT = 0.2
 # What is large and less sharp than this is uneven light. A Gaussian hill has 1.1.
 _SHARP = 1.5
 # Objects of one kind have at least this share of each other's radius.
@@ -94,7 +94,7 @@ class Decision(NamedTuple):
         return _BASE + _OWN * found.odds - _DISSENT * found.dissent - doubt * unusual
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Judge:
     """``pixel`` is a pixel's side in the unit of the diameters of ``finding``."""
 
@@ -115,9 +115,9 @@ class Judge:
         ellipses = found.ellipses.copy()
         ellipses[:, 2:4] *= np.where(other > strength, multiple, 1)[:, None]
         found = found._replace(ellipses=ellipses)
-        return found.select(self._is_sized(found) & (strength > _ABSENT * other))
+        return found.select(self.is_sized(found) & (strength > ABSENT * other))
 
-    def _is_sized(self, found: Candidates) -> Bools:
+    def is_sized(self, found: Candidates) -> Bools:
         least, most = self.finding.limits
         diameters = 2 * found.radii * self.pixel
         return (diameters > least / _SLACK) & (diameters < most * _SLACK)
@@ -128,7 +128,7 @@ class Judge:
         """One decision for all planes; None if they have no candidates."""
         if not planes:
             return None
-        sign = favoured if favoured in self.signs else self._sign(planes)
+        sign = favoured if favoured in self.signs else self.sign_in(planes)
         planes = [self.eligible(each, sign) for each in planes]
         decision = self._usual(planes, sign, None)
         lasting = decision and _lasting(planes, decision)
@@ -145,11 +145,15 @@ class Judge:
         hollow = Usual.of(hollowness_of(leaders, sign), says, 0.15)
         return Decision(sign, size, strength, hollow, len(self.signs) == 1, lasting)
 
-    def _sign(self, planes: Sequence[Candidates]) -> int:
+    def sign_in(self, planes: Sequence[Candidates]) -> int:
         if len(self.signs) == 1:
             return self.signs[0]
-        leaders, says = _leaders([each.select(self._is_sized(each)) for each in planes])
-        return 1 if says @ np.sign(steps_of(leaders)) >= 0 else -1
+        leaders, says = _leaders([each.select(self.is_sized(each)) for each in planes])
+        return 1 if says @ self.votes_of(leaders) >= 0 else -1
+
+    def votes_of(self, found: Candidates) -> Floats:
+        """+1 for each that speaks for bright objects, and -1 for dark ones."""
+        return np.sign(steps_of(found))
 
     def objects(self, plane: Candidates, decision: Decision) -> tuple[Floats, Floats]:
         """The ellipses of a plane's objects, and the log odds of each."""
@@ -158,11 +162,11 @@ class Judge:
             is_sharp = sharpness_of(own, decision.sign) > _SHARP
             own = own.select(is_sharp | (own.radii < MOST_RADIUS))
         odds = decision.odds_of(own)
-        chosen = _best_set(own, odds, LEAST_ODDS, decision.lasting)
+        chosen = best_set(own, odds, LEAST_ODDS, decision.lasting)
         return own.ellipses[chosen], odds[chosen]
 
 
-def _best_set(
+def best_set(
     found: Candidates, odds: Floats, least: float, radius: float | None
 ) -> Ints:
     """Those with odds above the least, and no rival among them.
@@ -212,6 +216,6 @@ def _leaders(
     best = max(each.odds.max(initial=-np.inf) for each in planes)
     least = min(-0.5, best - 0.5)
     leaders = Candidates.joined(
-        [each.select(_best_set(each, each.odds, least, radius)) for each in planes]
+        [each.select(best_set(each, each.odds, least, radius)) for each in planes]
     )
     return leaders, leaders.chance**4 * leaders.radii

@@ -53,3 +53,13 @@ LAYERS = (
     # This has no rectifier, and holds the outputs of two by two cells.
     Layer(1, 4 * OUTPUTS),
 )
+
+
+def weight_shapes() -> dict[str, tuple[int, ...]]:
+    """The name and the shape of each layer's weights (y, x, in, out), and its bias."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    for k, (side, channels, *_) in enumerate(LAYERS):
+        depth = LAYERS[k - 1].channels if k else INPUTS
+        shapes[f"weights_{k}"] = side, side, depth, channels
+        shapes[f"bias_{k}"] = (channels,)
+    return shapes

@@ -1,7 +1,7 @@
 """Running the network."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import lru_cache
 from importlib.resources import files
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import Singles
+from .examples import Examples
 from .layers import LAYERS, OUTPUTS
 
 
@@ -39,8 +40,13 @@ class Network:
         return cells.reshape(2 * height, 2 * width, OUTPUTS)
 
 
-@cache
-def shipped_network() -> Network:
+def shipped_weights() -> dict[str, NDArray[Any]]:
     weights = files(__package__) / "weights.npz"
     with weights.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return Network(arrays)
+        return dict(arrays)
+
+
+@lru_cache(3)
+def network_of(examples: Examples | None) -> Network:
+    """The one that they have taught, or else the one that ships."""
+    return Network(examples.weights if examples else shipped_weights())

@@ -60,6 +60,16 @@ def likeness(first: Floats, second: Floats) -> Floats:
     return both / (areas + others - both)
 
 
+def best_likeness(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """For each ellipse its IoU with the most alike of the others, if over a half."""
+    both = np.vstack([first, second])
+    i, j = np.sort(nearby(both, both[:, 2] / 2), axis=0)
+    i, j = (each[(i < len(first)) & (j >= len(first))] for each in (i, j))
+    best, alike = np.zeros(len(both)), likeness(both[i], both[j])
+    np.maximum.at(best, np.append(i, j), np.tile(alike * (alike > 0.5), 2))
+    return best[: len(first)], best[len(first) :]
+
+
 def choose(ellipses: Floats, worth: Floats) -> Ints:
     """Ellipses without a rival among them, of as great a total worth as can be found.
 

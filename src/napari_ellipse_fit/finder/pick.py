@@ -16,7 +16,7 @@ from ..tiles.plane import Box
 from .candidates import Candidates
 from .decision import Decision, Judge
 from .overlap import likeness
-from .search import first_level, search_around
+from .search import Search, first_level, search_around
 from .sighting import Sighting, edges_of
 from .survey import survey_window
 
@@ -35,9 +35,15 @@ _LEAST_LIKENESS = 0.25
 _THE_SAME = 0.7
 
 
-def window_around(hints: Floats, judge: Judge, shape: tuple[int, int]) -> Box:
+def window_around(
+    hints: Floats, judge: Judge, finest: int, shape: tuple[int, int]
+) -> Box:
     most = judge.finding.limits[1] / judge.pixel
-    margin = max(_AROUND, 4 * hints[:, 2].max(), most if most < math.inf else 0)
+    margin = max(
+        _AROUND << max(finest - 1, 0),
+        4 * hints[:, 2].max(),
+        most if most < math.inf else 0,
+    )
     return _box_of_centres(hints).grown(int(margin), shape)
 
 
@@ -47,12 +53,13 @@ def _box_of_centres(hints: Floats) -> Box:
 
 
 def look_around(
-    hints: Floats, sides: Floats, window: Box, pixels: NDArray[Any]
+    hints: Floats, search: Search, window: Box, pixels: NDArray[Any]
 ) -> Sighting | None:
     if (survey := survey_window(pixels)) is None:
         return None
+    survey = search.surveyed(survey)
     level = first_level(survey, pixels, window)
-    found = search_around(level, sides, _box_of_centres(hints), hints[:, :2])
+    found = search_around(level, search, _box_of_centres(hints), hints[:, :2])
     return Sighting.of(survey, found)
 
 

@@ -8,8 +8,9 @@ shape alone, so the result doesn't depend on how it is stored.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from ..tiles.array import TiledPlane
 from ..tiles.plane import Box
 from ..tiles.threads import map_in_threads
 from .candidates import Candidates, propose
+from .examples import Examples
 from .layers import LEAST_RADIUS, MOST_RADIUS
+from .network import network_of
 from .survey import Survey
 
 # In a level's own pixels: the most that is searched at once, and the margin to that.
@@ -38,6 +41,26 @@ _LEAST_COARSE_RADIUS = 4.5
 _NO_CLICKS = np.empty((0, 2))
 
 
+class Search(NamedTuple):
+    """``sides`` are the physical ones of a pixel, along y and x."""
+
+    sides: Floats
+    examples: Examples | None
+    finest: int  # The number of the first level that is searched.
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, int], sides: Floats, examples: Examples | None
+    ) -> Search:
+        last = int(math.log2(max(min(shape) / _LEAST_SIDE, 1)))
+        return cls(
+            sides, examples, min(examples.traits.finest, last) if examples else 0
+        )
+
+    def surveyed(self, own: Survey) -> Survey:
+        return own.in_mixtures(self.examples.mixtures) if self.examples else own
+
+
 class Level(NamedTuple):
     """Part of a level: its values, and where they begin among the level's pixels."""
 
@@ -45,6 +68,15 @@ class Level(NamedTuple):
     number: int
     corner: tuple[int, int]
     steps: tuple[int, int]  # The plane's pixels to one of these, along y and x.
+
+    @classmethod
+    def joined(cls, pieces: Sequence[Level]) -> Level:
+        """From a grid of pieces, in raster order."""
+        first, whole = pieces[0], Box(*pieces[0].corner, *pieces[-1].box[2:])
+        values = np.empty((len(first.values), *whole.shape), np.float32)
+        for piece in pieces:
+            values[:, *piece.box.within(whole)] = piece.values
+        return first._replace(values=values)
 
     def coarser(self, sides: Floats) -> Level:
         """``sides`` are those of the plane's pixels; a long one has to wait."""
@@ -64,6 +96,11 @@ class Level(NamedTuple):
         (top, left), (_, height, width) = self.corner, self.values.shape
         return Box(top, left, top + height, left + width)
 
+    @property
+    def origin(self) -> Floats:
+        """Where the middle of its first pixel lies in the plane."""
+        return (np.array(self.corner) + 0.5) * self.steps - 0.5
+
     def within(self, box: Box, margin: int = 0) -> Level:
         """What it has of a box of the plane, and of a margin in its own pixels."""
         wanted = np.array(box) // (self.steps * 2) + margin * np.array([-1, -1, 1, 1])
@@ -71,12 +108,11 @@ class Level(NamedTuple):
         part = Box(*wanted.clip(own[:2] * 2, own[2:] * 2).tolist())
         return self._replace(values=self.values[:, *part.within(own)], corner=part[:2])
 
-    def candidates(self, clicks: Floats = _NO_CLICKS) -> Candidates:
+    def candidates(self, search: Search, clicks: Floats = _NO_CLICKS) -> Candidates:
         """These and the (x, y) of the clicks are in the plane's pixels."""
-        steps = np.array(self.steps)
-        origin = (np.array(self.corner) + 0.5) * steps - 0.5
+        steps, origin = np.array(self.steps), self.origin
         clicks = (clicks - origin[::-1]) / steps[::-1]
-        found = propose(self.values, self.number, clicks)
+        found = propose(network_of(search.examples), self.values, self.number, clicks)
         least = _LEAST_COARSE_RADIUS if self.number else 0.9 * LEAST_RADIUS
         found = found.select((found.radii > least) & (found.radii < MOST_RADIUS))
         ellipses = transform_ellipses(found.ellipses, np.diag(steps), origin)
@@ -91,36 +127,37 @@ def first_level(survey: Survey, pixels: NDArray[Any], window: Box) -> Level:
     return Level(values, 0, window[:2], (1, 1))
 
 
-def search_plane(plane: TiledPlane, survey: Survey, sides: Floats) -> Candidates:
-    """``sides`` are the physical ones of a pixel, along y and x."""
-    tiles, jobs = _tiles(plane.shape, (1, 1)), []
-    for tile in tiles:
+def search_plane(plane: TiledPlane, survey: Survey, search: Search) -> Candidates:
+    jobs = []
+    for tile in tiles_of(plane.shape, (1, 1)):
         window = tile.grown(_MARGIN << (_TILED - 1), plane.shape)
-        jobs.append(plane.job(partial(_in_tile, survey, sides, window, tile), window))
+        jobs.append(plane.job(partial(_in_tile, survey, search, window, tile), window))
     batches, pieces = zip(*plane.run(jobs, 0.97), strict=True)
-    whole = np.empty((len(survey.mixtures), *pieces[-1].box[2:]), np.float32)
-    for piece in pieces:
-        whole[:, *piece.box.slices] = piece.values
-    found, level = list(batches), pieces[0]._replace(values=whole)
+    found, level = list(chain(*batches)), Level.joined(pieces)
     while _is_searched(level):
-        found += map_in_threads(partial(_own, level), _tiles(plane.shape, level.steps))
-        level = level.coarser(sides)
+        if level.number >= search.finest:
+            tiles = tiles_of(plane.shape, level.steps)
+            found += map_in_threads(partial(_own, search, level), tiles)
+        level = level.coarser(search.sides)
     return Candidates.joined(found)
 
 
-def search_around(level: Level, sides: Floats, box: Box, clicks: Floats) -> Candidates:
+def search_around(
+    level: Level, search: Search, box: Box, clicks: Floats = _NO_CLICKS
+) -> Candidates:
     """The candidates near a box of the plane, at this level and the coarser ones."""
-    parts = []
-    while _is_searched(level):
-        parts.append(level.within(box, _MARGIN))
-        level = level.coarser(sides)
-    found = map_in_threads(partial(Level.candidates, clicks=clicks), parts)
+    parts: list[Level] = []
+    while _is_searched(level) or not parts:
+        if level.number >= search.finest:
+            parts.append(level.within(box, _MARGIN))
+        level = level.coarser(search.sides)
+    found = map_in_threads(lambda part: part.candidates(search, clicks), parts)
     return Candidates.joined(list(found))
 
 
 def _in_tile(
-    survey: Survey, sides: Floats, window: Box, tile: Box, pixels: NDArray[Any]
-) -> tuple[Candidates, Level]:
+    survey: Survey, search: Search, window: Box, tile: Box, pixels: NDArray[Any]
+) -> tuple[list[Candidates], Level]:
     """Also the tile's piece of the first level that is not searched here.
 
     A plane of one tile is searched at all levels, which share the threads.
@@ -128,17 +165,17 @@ def _in_tile(
     level, is_alone = first_level(survey, pixels, window), tile == window
     parts: list[tuple[Level, Box]] = []
     while _is_searched(level) and (is_alone or level.number < _TILED):
-        is_halved = is_alone and not parts and math.prod(tile.shape) > _TWO_THREADS
-        parts += [(level, box) for box in (_halves(tile) if is_halved else [tile])]
-        level = level.coarser(sides)
-    found = map_in_threads(lambda part: _own(*part), parts)
-    return Candidates.joined(list(found)), level.within(tile)
+        if level.number >= search.finest:
+            is_halved = is_alone and not parts and level.values[0].size > _TWO_THREADS
+            parts += [(level, box) for box in (_halves(tile) if is_halved else [tile])]
+        level = level.coarser(search.sides)
+    found = map_in_threads(lambda part: _own(search, *part), parts)
+    return list(found), level.within(tile)
 
 
-def _own(level: Level, tile: Box) -> Candidates:
+def _own(search: Search, level: Level, tile: Box) -> Candidates:
     """Those whose centre is in a tile, or nearly: twins are joined later."""
-    part = level.within(tile, _MARGIN)
-    found = part.candidates()
+    found = level.within(tile, _MARGIN).candidates(search)
     yx, slack = found.ellipses[:, 1::-1], found.ellipses[:, 3:4]
     return found.select(((yx > tile[:2] - slack) & (yx < tile[2:] + slack)).all(axis=1))
 
@@ -162,12 +199,17 @@ def _halves(box: Box) -> list[Box]:
     return [box._replace(right=middle), box._replace(left=middle)]
 
 
-def _tiles(shape: tuple[int, int], steps: tuple[int, int]) -> list[Box]:
-    """Boxes of the plane, of about one size, for a level with those steps."""
+def tiles_of(
+    shape: tuple[int, int], steps: tuple[int, int], most: int = 0, grain: int = 0
+) -> list[Box]:
+    """Boxes of the plane, of about one size, for a level with those steps.
+
+    Their sides are whole pixels of a level that is ``grain`` levels coarser.
+    """
     spans = []
     for length, step in zip(shape, steps, strict=True):
-        side = math.ceil(length / math.ceil(length / step / _TILE))
-        side += -side % (step << _TILED)
+        side = math.ceil(length / math.ceil(length / step / (most or _TILE)))
+        side += -side % (step << max(grain, _TILED))
         spans.append([(at, min(at + side, length)) for at in range(0, length, side)])
     return [
         Box(top, left, bottom, right)

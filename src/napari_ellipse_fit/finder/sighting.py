@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit import Bools, Floats
 from .candidates import FALLS_AT, Candidates
@@ -31,11 +32,19 @@ class Sighting(NamedTuple):
     @classmethod
     def of(cls, survey: Survey, proposals: Candidates) -> Sighting:
         found = _without_twins(proposals)
-        steps = steps_of(found) * found.chance[:, None] ** 3
-        # With a trace of the first mixture, in case that there are no edges.
-        trace = 1e-9 * np.eye(1, len(survey.mixtures))
-        survey, weights = survey.remixed(principal_axes(np.vstack([steps, trace]))[0])
-        return cls(survey, found._replace(falls=weights @ found.falls))
+        survey, falls = in_one_colour(survey, found.falls, found.chance**3)
+        return cls(survey, found._replace(falls=falls))
+
+
+def in_one_colour(
+    survey: Survey, falls: NDArray[Any], says: Floats
+) -> tuple[Survey, Floats]:
+    """The mixture in which some ellipses' edges are the steepest, and their falls."""
+    steps = falls @ _ON_IT * says[:, None]
+    # With a trace of the first mixture, in case that there are no edges.
+    trace = 1e-9 * np.eye(1, len(survey.mixtures))
+    survey, weights = survey.remixed(principal_axes(np.vstack([steps, trace]))[0])
+    return survey, weights @ falls
 
 
 def steps_of(candidates: Candidates) -> Floats:

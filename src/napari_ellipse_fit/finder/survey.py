@@ -46,6 +46,11 @@ class Survey(NamedTuple):
             return values
         return np.einsum("mc,cyx->myx", self.mixtures.astype(np.float32), values)
 
+    def in_mixtures(self, mixtures: Floats) -> Survey:
+        """With these, if both are for colour."""
+        is_same = mixtures.shape == self.mixtures.shape
+        return self._replace(mixtures=mixtures) if is_same else self
+
     def remixed(self, weights: Floats) -> tuple[Survey, Floats]:
         """With one mixture of its mixtures; and the weights, turned to be bright."""
         weights = weights * _brightening(weights @ self.mixtures)

@@ -1,6 +1,7 @@
 """The public measuring functions."""
 
 from dataclasses import replace
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..dataset import Dataset
+from ..finder.examples import Examples
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import SAMPLED
 from ..table.roles import UNKNOWN
@@ -162,6 +164,7 @@ def find_ellipses(
     rgb: bool | None = None,
     spacing: ArrayLike | None = None,
     unit: str | None = None,
+    examples: Examples | str | PathLike[str] | None = None,
     region: Any = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
@@ -181,6 +184,7 @@ def find_ellipses(
             limits. None: decide.
         dark_objects: Whether the image gets brighter outward across an object's edge.
             That also chooses between the two edges of a ring. None: decide.
+        examples: What ``learn_examples`` gave, or the path of its file.
 
     The other arguments, and the result, are those of ``measure_image``.
     """

@@ -12,9 +12,10 @@ from ..edges.snap import LEAST_SUPPORT, Leeway
 from ..ellipse import transform_ellipses
 from ..finder.decision import SURE, Decision, Judge
 from ..finder.overlap import likeness
-from ..finder.search import search_plane
+from ..finder.search import Search, search_plane
 from ..finder.sighting import Sighting
 from ..finder.survey import Survey, survey_plane
+from ..finder.taught import judge_of
 from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import AREA_SE, ERRORS, SUPPORT
 from ..table.rows import Rows
@@ -59,8 +60,8 @@ def find_objects(
 
     What lies outside the region has no say in the decision.
     """
-    judge = Judge(task.settings.finding, task.calibration.pixel_side)
-    work = dict.fromkeys(plane_indices(array), partial(_search, task.calibration.sides))
+    search, judge, task = finder_for(task)
+    work = dict.fromkeys(plane_indices(array), partial(_search, search))
     searched = map_planes(array, work, progress.take(SEARCHING))
     seen = {index: each for index, each in searched.items() if each is not None}
     if region is not None:
@@ -68,21 +69,32 @@ def find_objects(
     decision = judge.decide([each.candidates for each in seen.values()])
     if decision is None:
         return [], None
-    measuring = {}
+    measuring, few = {}, 0 if search.examples else _FEW
     for index, (survey, found) in seen.items():
         ellipses, odds = judge.objects(found, decision)
         guesses = Guesses(survey, ellipses, odds, np.full(len(odds), decision.sign))
-        measuring[index] = partial(_measure_found, index, guesses, task)
+        measuring[index] = partial(_measure_found, index, guesses, few, task)
     planes = map_planes(array, measuring, progress)
     blocks = [block for plane in planes.values() for block in plane]
     return blocks, decision
 
 
-def _search(sides: Floats, plane: TiledPlane) -> Sighting | None:
+def finder_for(task: Task) -> tuple[Search, Judge, Task]:
+    """Also the task without the examples, which need not travel with every job."""
+    settings, calibration = task.settings, task.calibration
+    return (
+        Search.of(task.shape, calibration.sides, settings.examples),
+        judge_of(settings.finding, calibration.pixel_side, settings.examples),
+        replace(task, settings=replace(settings, examples=None)),
+    )
+
+
+def _search(search: Search, plane: TiledPlane) -> Sighting | None:
     plane = replace(plane, as_grey=False)
     if (survey := survey_plane(plane)) is None:
         return None
-    return Sighting.of(survey, search_plane(plane, survey, sides))
+    survey = search.surveyed(survey)
+    return Sighting.of(survey, search_plane(plane, survey, search))
 
 
 def _within(
@@ -98,7 +110,7 @@ def _within(
 
 
 def _measure_found(
-    index: Index, guesses: Guesses, task: Task, plane: TiledPlane
+    index: Index, guesses: Guesses, few: int, task: Task, plane: TiledPlane
 ) -> list[Block]:
     """Objects are numbered from the top, once it is known which have the right size."""
     odds = guesses.odds
@@ -108,7 +120,7 @@ def _measure_found(
         rows = block.rows
         diameters = 2 * np.sqrt(rows.values[:, 2] * rows.values[:, 3])
         is_object = (diameters >= least) & (diameters <= most)
-        if len(odds) <= _FEW:
+        if len(odds) <= few:
             is_plain = odds[rows.labels] > _CERTAIN
             is_plain &= rows.flags & Flag.TOUCHES_BORDER == 0
             is_object &= is_plain | (rows.values[:, SUPPORT] >= LEAST_SUPPORT)

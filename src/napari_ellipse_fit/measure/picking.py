@@ -12,6 +12,7 @@ from .._jit import Floats, Ints
 from ..edges.snap import LEAST_SUPPORT
 from ..finder.decision import LEAST_ODDS, Judge
 from ..finder.pick import look_around, pick, window_around, without
+from ..finder.search import Search
 from ..finder.sighting import Sighting
 from ..fit.flags import Flag
 from ..fit.pipeline import SUPPORT
@@ -22,7 +23,7 @@ from ..tiles.bunches import bunches
 from ..tiles.progress import Progress
 from ..tiles.stack import Index, map_planes
 from .blocks import Block
-from .finding import SEARCHING, Found, Guesses, measure_guesses
+from .finding import SEARCHING, Found, Guesses, finder_for, measure_guesses
 from .settings import Hints, Task
 
 
@@ -56,12 +57,12 @@ def pick_objects(
 ) -> Found:
     """A row for each hint, labelled by its place."""
     planes, hints, dark, rejected = where
-    judge = Judge(task.settings.finding, task.calibration.pixel_side)
+    search, judge, task = finder_for(task)
     on_plane: dict[Index, list[int]] = {}
     for k, index in enumerate(map(tuple, planes.tolist())):
         on_plane.setdefault(index, []).append(k)
     work: dict[Index, Callable[[TiledPlane], Any]] = {
-        index: partial(_search_near, hints[members], judge, task.calibration.sides)
+        index: partial(_search_near, hints[members], judge, search)
         for index, members in on_plane.items()
     }
     searched = map_planes(array, work, progress.take(SEARCHING))
@@ -95,17 +96,20 @@ def pick_objects(
 
 
 def _search_near(
-    hints: Floats, judge: Judge, sides: Floats, plane: TiledPlane
+    hints: Floats, judge: Judge, search: Search, plane: TiledPlane
 ) -> list[tuple[Ints, Sighting]]:
     """For each bunch of hints that has something around it, its members and that."""
     spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
         np.int64
     )
     groups = [members for members, _ in bunches(spots)]
-    windows = [window_around(hints[members], judge, plane.shape) for members in groups]
+    windows = [
+        window_around(hints[members], judge, search.finest, plane.shape)
+        for members in groups
+    ]
     plane = replace(plane, as_grey=False)
     jobs = [
-        plane.job(partial(look_around, hints[members], sides, window), window)
+        plane.job(partial(look_around, hints[members], search, window), window)
         for members, window in zip(groups, windows, strict=True)
     ]
     found = zip(groups, plane.run(jobs, 1.0), strict=True)

@@ -117,10 +117,13 @@ def _search() -> None:
     import numpy as np
 
     from ..finder.candidates import propose
+    from ..finder.network import network_of
     from ..finder.overlap import choose
+    from ..finder.targets import targets_of
 
     choose(np.ones((2, 5)), np.ones(2))
-    propose(np.ones((1, 4, 4), np.float32), 0, np.empty((0, 2)))
+    targets_of(np.ones((1, 5)), np.ones((4, 4), np.float32), 4)
+    propose(network_of(None), np.ones((1, 4, 4), np.float32), 0, np.empty((0, 2)))
 
 
 def _ellipsoid() -> None:

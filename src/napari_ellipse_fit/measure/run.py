@@ -97,6 +97,8 @@ def run_find(
         blocks, decision = pick_objects(array, hints, task, whole)
     whole.at(1)
     result = Result("find", settings, calibration, blocks, array, by_label=bool(hints))
+    if settings.examples is not None:
+        result.table.attrs[RECORD]["examples"] = settings.examples.to_record()
     diameters = 2 * np.sqrt(result.table["area"].dropna().to_numpy() / np.pi)
     if decision is not None and len(diameters):
         result.table.attrs[RECORD][DECISION] = {

@@ -19,6 +19,7 @@ from .declaration import Setting, Source, declared, declared_in, group
 
 if TYPE_CHECKING:
     from .._jit import Floats, Ints
+    from ..finder.examples import Examples
     from ..table.calibration import Calibration
     from .region import Region
 
@@ -72,6 +73,16 @@ class Settings:
             "The objects' typical diameter, or a range such as 10-30.",
             ("find",),
             forms.LENGTHS,
+        ),
+    )
+    examples: "Examples | None" = declared(
+        None,
+        Setting(
+            "Examples",
+            "Find what was learned from corrected images, and saved in this file.",
+            ("find",),
+            forms.FILE,
+            in_space=True,
         ),
     )
     thresholding: Thresholding = group(
@@ -209,6 +220,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
+        if self.examples is not None:
+            from ..finder.examples import as_examples
+
+            object.__setattr__(self, "examples", as_examples(self.examples))
         only_in_planes = {
             "the method 'moments'": self.fitting.method == "moments",
             "ignoring outliers": self.fitting.robust,

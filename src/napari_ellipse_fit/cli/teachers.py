@@ -1,0 +1,107 @@
+"""Which table goes with which image, and learning from them."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import click
+import pandas as pd
+
+from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.images.reader import open_image
+from ..io.points.reader import read_points
+from ..io.tables.reader import is_saved_table, read_table
+from ..io.tables.record import split_by_image
+from ..measure.api import measure_labels, measure_points
+from ..measure.learning import Teacher, learn_from
+from ..table.calibration import PIXEL
+from .measuring import describe
+from .paths import find_inputs
+from .region_files import read_region
+from .reporting import Reporter
+
+# The name of the image that it is for, and a table or the file that has one.
+_Offer = tuple[str, pd.DataFrame | Path]
+
+
+def learn_files(
+    output: Path,
+    paths: Sequence[str],
+    sources: Sequence[Path],
+    region: Path | None,
+    seed: int,
+    quiet: bool,
+    **reading: Any,
+) -> None:
+    """An image that can't be used is named, and the others teach."""
+    inputs, problems, _ = find_inputs(paths, "find", recursive=False)
+    images, teachers = [each.path for each in inputs], []
+    with Reporter(1, quiet) as reporter:
+        for problem in problems:
+            reporter.problem(*problem)
+        try:
+            offers = _offers(sources, images)
+            within = read_region(region, reading["crop"]) if region else None
+            for each in inputs:
+                try:
+                    if (table := _table_for(each.path, images, offers)) is None:
+                        reporter.note(each.name, "passed over, as it has no table")
+                        continue
+                    image = open_image(each.path, labels=False, **reading)
+                    teachers.append(Teacher(each.name, image, table, within))
+                except Exception as error:  # Whatever a decoder raises.
+                    reporter.problem(each.name, describe(error, each.path))
+            if not teachers:
+                raise ValueError("no image has a table: --from needs names like theirs")
+            examples, doubts = learn_from(teachers, seed, reporter.progress)
+            examples.save(output)
+        except (OSError, ValueError) as error:
+            raise click.ClickException(str(error)) from None
+    for line in [examples.words] * (not quiet) + doubts:
+        click.echo(line, err=True)
+    sys.exit(reporter.n_problems > 0)
+
+
+def _offers(sources: Sequence[Path], images: Sequence[Path]) -> list[_Offer]:
+    files: list[Path] = []
+    for source in sources:
+        is_folder = source.is_dir() and not is_zarr(source)
+        files += sorted(source.glob("[!.]*.*")) if is_folder else [source]
+    offers: list[_Offer] = []
+    for file in files:
+        if is_saved_table(file):
+            # Either kind of slash ends a folder.
+            pieces = split_by_image(read_table(file))
+            offers += [(PureWindowsPath(n).name or file.name, t) for n, t in pieces]
+        elif file.absolute() not in images:
+            offers.append((file.name, file))
+    if len(offers) == len(images) == 1 and not sources[0].is_dir():
+        return [(images[0].name, offers[0][1])]
+    return offers
+
+
+def _table_for(
+    image: Path, images: Sequence[Path], offers: Sequence[_Offer]
+) -> pd.DataFrame | None:
+    stems = [each.stem.removesuffix(".ome") for each in images]
+    stem = stems[images.index(image)]
+    own = [offer for offer in offers if _owner(offer[0], stems) == stem]
+    if own and stems.count(stem) > 1:
+        raise ValueError("another image has the same name, so its table is not known")
+    if len(own) > 1:
+        raise ValueError(f"it has several tables: {', '.join(name for name, _ in own)}")
+    if not own:
+        return None
+    if isinstance(source := own[0][1], pd.DataFrame):
+        return source
+    if source.suffix.lower() in IMAGE_SUFFIXES or is_zarr(source):
+        return measure_labels(open_image(source, labels=True), unit=PIXEL)
+    points = read_points(source)
+    return measure_points(points, None if "group" in points else "auto")
+
+
+def _owner(name: str, stems: Sequence[str]) -> str:
+    """The longest that begins the name, as a whole word: a1 doesn't begin a10."""
+    own = (s for s in stems if name.startswith(s) and not name[len(s) :][:1].isalnum())
+    return max(own, key=len, default="")

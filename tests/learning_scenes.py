@@ -1,0 +1,19 @@
+"""Images in which only some of the objects are wanted."""
+
+import numpy as np
+import pandas as pd
+from scenes import lattice, render
+from synthetic import PARAMETERS
+
+
+def walled_among_solid(seed):
+    """An image, and its objects that have a wall."""
+    rng = np.random.default_rng(seed)
+    ellipses, shape = lattice(3, 4, (14, 10), pitch=44, rng=seed)
+    wanted = ellipses[rng.permutation(12) < 5]
+    insides = render(wanted * [1, 1, 0.4, 0.4, 1], shape)
+    return render(ellipses, shape, noise=0.03, rng=seed) - 0.8 * insides, wanted
+
+
+def table_of(ellipses):
+    return pd.DataFrame(ellipses, columns=PARAMETERS)
