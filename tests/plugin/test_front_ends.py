@@ -312,3 +312,30 @@ def test_what_was_learnt_of_one_image_is_not_imposed_on_the_next(gl, app):
     options.objects.value = "dark"  # The user's own word holds for all.
     options.set_source("image", first)
     assert options.settings().finding.dark_objects
+
+
+def test_brightness_and_tracks_of_layers_go_by_role(gl, app):
+    levels = 1000 * np.arange(1, 4)[:, None] + 100 * np.arange(3)
+    image = levels[..., None, None] * np.ones(SHAPE)
+    app.viewer.add_image(image, name="stain", axis_labels=["t", "position", "y", "x"])
+    stack = np.tile(LABELS == 1, (3, 3, 1, 1)).astype(int)
+    labels = app.viewer.add_labels(stack, axis_labels=["position", "t", "y", "x"])
+    app.widget.source.value = labels
+    app.fit()
+    app.widget.intensity.value, app.widget.link_tracks.value = ["stain"], True
+    app.answered()
+    table = app.widget.table
+    expected = 1000 * (table["axis_1"] + 1) + 100 * table["axis_0"]
+    np.testing.assert_allclose(table["intensity_mean_stain"], expected)
+    assert table["track"].tolist() == [1, 1, 1, 2, 2, 2, 3, 3, 3]
+
+
+def test_a_commands_table_opens_on_its_image(gl, app):
+    imagej("a.tif")
+    expected = from_command("image", "a.tif", "--channel", "2", "-o", "results.csv")
+    (image,) = app.viewer.open("a.tif", plugin=PLUGIN)
+    (layer,) = app.viewer.open("results.csv", plugin=PLUGIN)
+    app.settle()
+    assert layer.units == image.units[-layer.ndim :]
+    names = ["time", "center_x", "center_y", "area"]
+    np.testing.assert_allclose(app.widget.table[names], expected[names])
