@@ -51,6 +51,7 @@ class PublicControls(Container[Any]):
         self.snap: ComboBox = options.snap
         self.objects: ComboBox = options.objects
         self.diameter: LineEdit = options.diameter
+        self.examples: LineEdit = options.examples
         self.split: CheckBox = options.split
         self.region: ComboBox = options.region
         self.exclude_border: CheckBox = options.exclude_border
@@ -70,6 +71,8 @@ class PublicControls(Container[Any]):
         self.more_button: PushButton = finding.more_button
         self.merge_button: PushButton = finding.merge_button
         self.replace_button: PushButton = finding.replace_button
+        self.learn_button: PushButton = dock.learning.learn_button
+        self.forget_button: PushButton = dock.learning.forget_button
 
         self.fit_button: PushButton = status.fit_button
         self.cancel_button: PushButton = status.cancel_button

@@ -54,6 +54,10 @@ class FitEllipses(PublicControls):
         """Start searching the source image, or those, for objects by their edges."""
         self._measure("find", layers)
 
+    def learn(self) -> None:
+        """Start teaching Find and Pick the source's table, and all corrected ones."""
+        self._dock.learning.learn()
+
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
         self._measurer.cancel()

@@ -30,6 +30,10 @@ _DELAY = 0.5
 _log = logging.getLogger(__name__)
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get(FOLDER_VARIABLE) or user_data_path("napari-ellipse-fit"))
+
+
 class Copy(NamedTuple):
     path: Path
     time: float
@@ -45,8 +49,7 @@ class Recovery:
     def __init__(self, document: Document, identity: Callable[[], str]) -> None:
         self.problem = ""
         self._document, self._identity = document, identity
-        data = os.environ.get(FOLDER_VARIABLE)
-        self._folder = Path(data or user_data_path("napari-ellipse-fit")) / "recovery"
+        self._folder = data_folder() / "recovery"
         self._name = uuid4().hex
         self._path: Path | None = None
         self._seen: object = None

@@ -18,6 +18,7 @@ from .exporting import ExportPanel
 from .filter import FilterPanel
 from .finding import FindPanel
 from .labels_offer import LabelsOffer
+from .learning import LearnPanel
 from .options import Options
 from .plots import PlotPanel
 from .reviewing import ReviewPanel
@@ -60,6 +61,7 @@ class Dock:
         self.finding = FindPanel(
             desk, self.options, lambda: measure("find", desk.chosen())
         )
+        self.learning = LearnPanel(desk, self.options)
         self.annotating = AnnotationPanel(desk, lambda: measure("fit", None))
         self.reviewing = ReviewPanel(desk)
         self.unsaved = UnsavedPanel(desk)
@@ -96,6 +98,7 @@ class Dock:
         self._tools = row(
             finding.find_button,
             finding.pick_button,
+            self.learning.learn_button,
             self.annotating.annotate_button,
             status.fit_button,
         )
@@ -107,6 +110,7 @@ class Dock:
         box.extend(
             [top, scale.offers, self.as_labels.panel, self._tools, status.busy_row]
         )
+        box.append(self.learning.in_use)
         box.extend([self.as_rows.add_button, self.annotating.panel, status.message])
         box.extend([self.unsaved.offer, status.detail, finding.selection_row])
         box.extend([self.reviewing.checking, self.unsaved.unsaved, self._folds.buttons])

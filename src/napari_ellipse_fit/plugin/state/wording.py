@@ -181,6 +181,8 @@ def summary(state: State, request: Request | None) -> str:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
     if decision and request and request.way == "find":
         found = decision_words(decision, state.space.calibration.unit)
+        if images := record.get("examples", {}).get("images"):
+            found += f", as learned from {counted(images, 'image')}"
         sentences.append(f"Found {found}")
     # The option stays as it is from layer to layer, and is easily forgotten.
     if (background := record.get("settings", {}).get("background")) is not None:

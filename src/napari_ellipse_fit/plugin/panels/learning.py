@@ -1,0 +1,138 @@
+"""The button that teaches Find the corrected tables, and the way back."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from weakref import ref
+
+import pandas as pd
+from napari.layers import Image
+
+from ...finder.examples import Examples, as_examples
+from ...measure.learning import Teacher, learn_from
+from ...measure.region import Region
+from ...measure.settings import Settings
+from ...review.document import Change
+from ...review.recovery import data_folder
+from ...review.state import State
+from ...table.columns import RECORD, axis_columns
+from ..desk import Desk, Panel
+from ..jobs import Steps
+from ..state.request import Request
+from ..subject import Subject
+from .controls import button, row
+from .dialogs import SaveDialog
+from .options import Options
+
+
+class LearnPanel(Panel):
+    """What was learned is in the option Examples; ``in_use`` shows if that is set."""
+
+    def __init__(self, desk: Desk, options: Options) -> None:
+        super().__init__(desk)
+        self._options = options
+        # All that has taught so far. It stays when an image is closed.
+        self._teachers: dict[ref[Subject], Teacher] = {}
+        self._dialog = SaveDialog({"Examples (*.npz)": ".npz"}, [".npz"])
+        self.learn_button = button(
+            "Learn",
+            "Teach Find which objects you mean, from this table and from the others "
+            "that you have corrected.\nEach needs all the wanted objects of its image, "
+            "or of the region.",
+            self.learn,
+        )
+        self.forget_button = button(
+            "Forget what was learned", "Go back to the shipped finder", self._forget
+        )
+        save = button(
+            "Save it…",
+            "Keep what was learned, for Options › Examples or for the command",
+            partial(desk.attempt, self._save),
+        )
+        self.in_use = row(self.forget_button, save)
+
+    def show(self, change: Change) -> None:
+        desk, is_image = self.desk, isinstance(self.desk.source, Image)
+        self.learn_button.visible = bool(desk.table and self._can_teach(desk.table))
+        self.in_use.visible = is_image and bool(self._options.examples.value)
+
+    def close(self) -> None:
+        self._teachers = {}
+
+    def learn(self) -> None:
+        self.desk.run(self._steps(), "Learning…")
+
+    def _can_teach(self, subject: Subject) -> bool:
+        return subject.state.space.rank == 2 and bool(self.workspace.image_of(subject))
+
+    def _steps(self) -> Steps:
+        chosen = self.desk.table
+        if chosen is None or not self._can_teach(chosen):
+            raise ValueError(
+                "Learn needs a table of ellipses on an image: press Find, and mend it"
+            )
+        teachers, region = dict(self._teachers), self._options.settings().region
+        for each in self.workspace.tables:
+            is_mended = isinstance(each.source, Image) and each.state.version.n_edits
+            is_wanted = each is chosen or is_mended or ref(each) in teachers
+            if is_wanted and self._can_teach(each):
+                is_limited = each.state.record.get("settings", {}).get("region")
+                own = each.settings.region or region if is_limited else None
+                teachers[ref(each)] = self._teacher(
+                    each, region if each is chosen else own
+                )
+        examples, doubts = yield partial(learn_from, [*teachers.values()], 0)
+        self._teachers = teachers
+        self._options.set_value("examples", _kept(examples))
+        self.desk.report(
+            " ".join([examples.words, *doubts, "Find and Pick now use it."])
+        )
+
+    def _teacher(self, subject: Subject, region: Region | None) -> Teacher:
+        subject.settle()
+        image, state = self.workspace.image_of(subject), subject.state
+        assert image is not None
+        request = Request.of(image, state.space, Settings(region=region))
+        assert request.dataset is not None
+        table = _mended_planes(state)
+        table.attrs = {RECORD: state.record}
+        return Teacher(
+            repr(image.name), request.dataset, table, request.settings.region
+        )
+
+    def _forget(self) -> None:
+        self._teachers = {}
+        self._options.set_value("examples", None)
+        self.desk.report("Find and Pick use the shipped finder again.")
+
+    def _save(self) -> None:
+        examples, subject = self._options.settings().examples, self.desk.subject
+        home = self.workspace.folder_of(subject) if subject else None
+        if examples and (
+            path := self._dialog.ask(self.in_use.native, "examples", home)
+        ):
+            examples.save(path)
+            self._options.set_value("examples", as_examples(path))
+            self.desk.report(f"Saved {path.name}.")
+
+
+def _mended_planes(state: State) -> pd.DataFrame:
+    """The rows, whatever the filter. Of an edited stack, only the edited planes."""
+    version, table = state.version, state.table
+    edited = pd.concat([table[table.index.isin(version.shapes)], version.hidden()])
+    if edited.empty or not (axes := axis_columns(table)):
+        return table.copy()
+    planes, mended = (
+        pd.MultiIndex.from_frame(version.in_one_channel(rows)[axes])
+        for rows in (table, edited)
+    )
+    return table[planes.isin(mended)].copy()
+
+
+def _kept(examples: Examples) -> Examples:
+    """As a file if possible, which a copied command and a saved table can name."""
+    with suppress(OSError):
+        (folder := data_folder() / "examples").mkdir(parents=True, exist_ok=True)
+        examples.save(path := folder / f"{examples.digest}.npz")
+        return replace(examples, path=str(path))
+    return examples
