@@ -231,13 +231,13 @@ class Workspace:
 
     def _on_change(self, subject: Subject, change: Change) -> None:
         has_table = subject.state.has_table
-        if has_table and subject not in self._tables:
+        if is_first := has_table and subject not in self._tables:
             self._tables.append(subject)
         if has_table and subject in self._deleted:
             del self._deleted[subject]
         elif Change.STEP in change and not has_table and subject.source is None:
             self._deleted.setdefault(subject, True)
-        elif Change.STEP in change and subject not in self._deleted:
+        elif (is_first or Change.STEP in change) and subject not in self._deleted:
             for each in [each for each in self._deleted if each.source is None]:
                 self._drop(each)
             self._deleted = {}
