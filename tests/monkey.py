@@ -74,6 +74,10 @@ class Monkey:
     def mend(self):
         self.press("edits", "Snap", "these", "picks", "Undo", "Redo")
 
+    def check(self):
+        self.press("(J)")
+        self.press("(K)", "Restore them")
+
     def analyse(self):
         boxes = self.dock.findChildren(QCheckBox) if self.dock else []
         for box in boxes:
@@ -135,7 +139,7 @@ def main(seed, steps):
     actions = [
         *("reopen", "reopen", "close", "open", "measure", "measure", "measure"),
         *("cancel", "fiddle", "fiddle", "add", "remove", "choose", "edit", "turn"),
-        *("mend", "mend", "analyse", "rescale", "roll"),
+        *("mend", "mend", "analyse", "rescale", "roll", "check"),
     ]
     first = ["add", "open", "reopen", "measure"]
     for name in first + monkey.random.choices(actions, k=steps):

@@ -63,6 +63,7 @@ class EllipseCanvas:
         self._plane: list[float] = []
         self._overlays = Overlays(viewer, document, name)
         self._redraw = Later(self._draw, busy=self.is_busy)
+        self._redraw_next = Later(self._draw, 1, self.is_busy)
         self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
         self._outline_soon = Later(lambda: None)
         self._follow_camera = Later(self._draw, 150, self.is_busy)
@@ -117,6 +118,7 @@ class EllipseCanvas:
         for pending in (self._redraw, self._mark_soon, self._follow_camera):
             pending.cancel()
         self._outline_soon.cancel()
+        self._redraw_next.cancel()
         layer = self.layer
         if self._result is not None:
             self._result.close()
@@ -164,7 +166,9 @@ class EllipseCanvas:
                 result.layer, self._on_view_channel(state.table.loc[state.selected])
             )
         is_chosen = change & (Change.SELECTION | Change.REVEAL)
-        if change & Change.TABLE or (is_chosen and self.is_partial):
+        if state.selected and Change.STEP | Change.ROWS | Change.SELECTION in change:
+            self._redraw_next()  # The row of a pick needn't wait for its shape.
+        elif change & Change.TABLE or (is_chosen and self.is_partial):
             self._redraw.now()
         if is_chosen and not change & Change.TABLE:
             result.select(state.selected)

@@ -1,7 +1,7 @@
 """The Shapes layer of a table, kept in step with it in both directions."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -179,7 +179,14 @@ class ResultLayer:
         with self._own_change():
             with layer.events.data.blocker(), layer.block_thumbnail_update():
                 if stale:
-                    layer.remove(stale)
+                    with ExitStack() as quiet:  # Adding redraws it anyway.
+                        for event in (
+                            (layer.events.set_data, layer.events.highlight)
+                            if new
+                            else ()
+                        ):
+                            quiet.enter_context(event.blocker())
+                        layer.remove(stale)
                 if new and not kept:
                     layer.current_edge_width = edge_width
                 if new:
@@ -190,7 +197,7 @@ class ResultLayer:
                     )
             shape_rows.ids = rows.index[order].tolist()
             shape_rows.prints = [prints[i] for i in order]
-            layer.features = rows.take(order)
+            self._set_features(rows.take(order))
             if order and not np.allclose(layer.edge_color, colors[order], atol=1e-3):
                 layer.edge_color = colors[order]
             if stale or new:
@@ -235,6 +242,17 @@ class ResultLayer:
         elif self._is_numbered and hasattr(self.layer.text.string, "array"):
             self.layer.text = {"string": {"constant": ""}}
         self._is_numbered = shown
+
+    def _set_features(self, rows: pd.DataFrame) -> None:
+        """In place if possible: napari is slow to check a new table."""
+        layer, features = self.layer, self.layer.features
+        if len(features) != len(rows) or not features.columns.equals(rows.columns):
+            layer.features = rows
+            return
+        rows = rows.reset_index(drop=True)
+        features[rows.columns] = rows
+        layer.refresh_text()
+        layer.events.features()
 
     def _drop_stray_colors(self) -> None:
         """napari keeps the colours of a polygon that was given up half drawn.
