@@ -157,3 +157,6 @@ def test_napari_s_own_file_type_saves_every_ellipse_of_a_crowd(app, tmp_path):
         pd.read_csv(tmp_path / "ours.tsv", sep="\t")["method"].tolist()
         == ["auto"] * 1089
     )
+    twin = app.viewer.add_layer(type(layer).create(*layer.as_layer_data_tuple()))
+    twin.remove([0])
+    assert len(app.widget.table) == 1088

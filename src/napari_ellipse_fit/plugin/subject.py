@@ -227,4 +227,6 @@ class Subject:
         facts: list[Any] = [kind_of(layer), name_of(layer), shape_of(layer)]
         if isinstance(layer, Image) and isinstance(layer.data, np.ndarray):
             facts.append(layer.data.flat[:: layer.data.size // 997 + 1].tobytes())
+        elif isinstance(layer, Image):  # One file may have several series.
+            facts.append(layer.name)
         return repr(facts)

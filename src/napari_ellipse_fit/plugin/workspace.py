@@ -212,6 +212,7 @@ class Workspace:
             with suppress(ValueError):  # The scale may have changed meanwhile.
                 if not subject.is_as_read:
                     subject.follow()
+            self.edited.emit(subject, None)
             if is_deleted and subject.layer is not None:
                 self.viewer.layers.selection.active = subject.layer
 
