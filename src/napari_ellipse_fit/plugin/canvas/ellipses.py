@@ -33,6 +33,9 @@ from .result_layer import (
     shapes_of,
 )
 
+# Arguments of a Shapes layer that fit only the shapes which it holds.
+_OF_EACH_SHAPE = "z_index", "text", "properties", "property_choices", "feature_defaults"
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Style:
@@ -204,7 +207,9 @@ class EllipseCanvas:
         if self.is_partial:
             drawing = self.drawing_of(self._state, self._state.shown)
             data, whole = layer_data(self._document, *drawing)
-            options = options | {"z_index": 0, "text": None, "properties": None} | whole
+            options = {
+                k: v for k, v in options.items() if k not in _OF_EACH_SHAPE
+            } | whole
         return data, options, kind
 
     def _on_view_channel(self, rows: pd.DataFrame) -> pd.DataFrame:
