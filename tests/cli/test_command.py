@@ -55,7 +55,7 @@ def test_every_setting_is_an_option_with_its_default():
     }
     options = {
         option.name: option.default
-        for source in ("points", "labels", "image")
+        for source in ("find", "points", "labels", "image")
         for option in main.commands[source].params
     }
     assert {name: options[name] for name in defaults} == defaults

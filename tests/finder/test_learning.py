@@ -133,6 +133,22 @@ def test_a_known_kind_is_not_forgotten_and_a_seed_repeats(steps):
     assert_rows(find_ellipses(dark, examples=first), smaller)
 
 
+def test_a_colour_is_learned_beside_an_empty_image_and_gaps(steps):
+    steps(60)
+
+    def scene(seed):
+        ellipses, shape = lattice(3, 4, (14, 10), pitch=44, rng=seed)
+        is_red = np.random.default_rng(seed).permutation(12) < 5
+        red, blue = (render(ellipses[k], shape, noise=0.03) for k in (is_red, ~is_red))
+        return np.dstack([red, (red + blue) / 2, blue]), ellipses[is_red]
+
+    (first, a), (second, b), (image, wanted) = map(scene, range(3))
+    second[:3] = np.nan
+    empty = render([], (70, 90), noise=0.03)
+    examples = learn_examples([first, second, empty], [*map(table_of, (a, b, a[:0]))])
+    assert_rows(find_ellipses(image, examples=examples), wanted)
+
+
 def test_contradictory_and_too_few_examples_are_warned_of(steps):
     steps(20)
     everything = lattice(3, 4, (14, 10), pitch=44, rng=10)[0]

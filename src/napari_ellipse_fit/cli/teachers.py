@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
@@ -14,7 +16,7 @@ from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
-from ..measure.learning import Teacher, learn_from
+from ..measure.learning import MOST_PLANES, Teacher, learn_from
 from ..table.calibration import PIXEL
 from .measuring import describe
 from .paths import find_inputs
@@ -36,14 +38,17 @@ def learn_files(
 ) -> None:
     """An image that can't be used is named, and the others teach."""
     inputs, problems, _ = find_inputs(paths, "find", recursive=False)
-    images, teachers = [each.path for each in inputs], []
+    images, teachers = [each.path for each in inputs], list[Teacher]()
     with Reporter(1, quiet) as reporter:
         for problem in problems:
             reporter.problem(*problem)
         try:
             offers = _offers(sources, images)
             within = read_region(region, reading["crop"]) if region else None
-            for each in inputs:
+            if len(inputs) > MOST_PLANES:  # No more would teach, so no more are read.
+                order = np.random.default_rng(seed).permutation(len(inputs))
+                inputs = [inputs[k] for k in order]
+            for each in takewhile(lambda _: len(teachers) < MOST_PLANES, inputs):
                 try:
                     if (table := _table_for(each.path, images, offers)) is None:
                         reporter.note(each.name, "passed over, as it has no table")

@@ -72,7 +72,7 @@ def learn(
     """``ellipses`` are those of each plane, in its pixels. Also each image's F1."""
     every = np.vstack(ellipses)
     size = Usual.of(np.log(_radii(every)), np.ones(len(every)), _LEAST_SPREAD)
-    lone = len(ellipses) > 1 and all(len(each) == 1 for each in ellipses)
+    lone = len(every) > 1 and max(map(len, ellipses)) == 1
     finest = finest_level(every)
     traits = Traits(finest, *_edge_of(lessons), *size, lone, 1.0)
     examples = Examples(shipped_weights(), mixtures, traits, Report(1, 1, 0, 0))

@@ -30,7 +30,7 @@ from .run import once_compiled, pieces_for
 from .settings import Settings
 
 # What is learned from, at most. This bounds the time and the memory.
-_MOST_PLANES, _MOST_PIXELS = 40, 2**22
+MOST_PLANES, _MOST_PIXELS = 40, 2**22
 # Of a plane with more pixels than this, only a part is surveyed.
 _MOST_SURVEYED = 2**25
 # With fewer objects, or a lower F1 of its own table, the user is warned.
@@ -116,14 +116,14 @@ def learn_from(
     chance, planes = Chance(seed), []
     for number, teacher in enumerate(teachers):
         try:
-            planes += _planes_of(number, teacher)
+            planes += _planes_of(number, teacher, chance)
         except ValueError as error:
             raise ValueError(f"{teacher.name}: {error}") from None
     is_empty = np.array([not len(plane.ellipses) for plane in planes])
     if is_empty.all():
         raise ValueError("there is nothing to learn from: no table has an ellipse")
     order = np.argsort(chance.random(len(planes)) + is_empty / 2)
-    planes = [planes[k] for k in np.sort(order[:_MOST_PLANES])]
+    planes = [planes[k] for k in np.sort(order[:MOST_PLANES])]
 
     progress = once_compiled(pieces_for("find", Settings()), report)
     ellipses = [plane.ellipses for plane in planes]
@@ -151,7 +151,7 @@ def learn_from(
     return examples, _doubts(examples, poor)
 
 
-def _planes_of(number: int, teacher: Teacher) -> list[_Plane]:
+def _planes_of(number: int, teacher: Teacher, chance: Chance) -> list[_Plane]:
     _, image, table, region = teacher
     if not isinstance(table, pd.DataFrame):
         raise ValueError(f"its table must be a DataFrame; got {table!r:.60}")
@@ -190,8 +190,9 @@ def _planes_of(number: int, teacher: Teacher) -> list[_Plane]:
         )
     planes = []
     occupied, which = np.unique(indices, axis=0, return_inverse=True)
-    for k, index in enumerate(map(tuple, occupied.tolist()) if leading else [()]):
-        pixels = TiledPlane(array, index, Progress(), as_grey=False)
+    places = [*map(tuple, occupied.tolist())] if leading else [()]
+    for k in np.sort(chance.permutation(len(places))[:MOST_PLANES]):
+        pixels = TiledPlane(array, places[k], Progress(), as_grey=False)
         own = ellipses[which.ravel() == k]
         rim = np.median(own[:, 2]) if settings.get("exclude_border") and len(own) else 0
         plane = _Plane(number, pixels, own, calibration.sides[-2:], region, 0)
