@@ -106,6 +106,15 @@ def test_the_edge_is_the_one_that_the_examples_lie_on(steps, edge):
     assert_rows(find_ellipses(image, examples=examples), wanted)
 
 
+def test_a_loose_outline_means_the_object_and_not_its_halo(steps):
+    steps(1)
+    ellipses, shape = lattice(2, 3, (30, 24), pitch=90)
+    halos = render(ellipses * [1, 1, 1.25, 1.25, 1], shape, noise=0.01)
+    image = 0.3 * halos - render(ellipses, shape)
+    examples = learn_examples([image], [table_of(ellipses * [1, 1, 1.14, 1.14, 1])])
+    assert_rows(find_ellipses(image, examples=examples), ellipses)
+
+
 def test_beyond_a_region_nothing_is_taught(steps, monkeypatch):
     steps(80)
     monkeypatch.setattr(teachers, "_MOST_PIXELS", 300**2)

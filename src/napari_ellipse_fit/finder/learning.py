@@ -38,10 +38,12 @@ _SECOND_LOOK = 0.4
 _LEAST_SPREAD = 0.35
 # What is learned is kept whole if it gains so much on the shipped finder, in F1 with
 # each match weighed by its IoU. Else it is kept in part, so that little is forgotten.
-_NOVEL, _LEAST_KEPT = 0.3, 0.2
+_NOVEL = 0.3
 # An edge is sought between these multiples of the outlines. It counts from this share
 # of the steepest one there.
 _EDGE_WITHIN, _REAL_EDGE = (0.65, 1.4), 0.25
+# How far outside its edge an outline usually lies, and how far inside, in log radii.
+_LOOSENESS = 0.15, 0.1
 
 # The columns of a tally. The second is the sum of the matches' IoU.
 _HITS, _WEIGHED, _WRONG, _WANTED = range(4)
@@ -79,16 +81,16 @@ def learn(
 
     shipped = _searched(lessons, None, finest, progress.take(0.06))
     taught = _taught(lessons, examples, shipped, seed, progress.take(0.88))
-    before = _tally(lessons, shipped, judge := Judge(Finding(), 1))
+    before = _tally(lessons, shipped, Judge(Finding(), 1))
     after = _tested(lessons, taught, progress.take(0.5))
     gain = _f1(after, _WEIGHED) - _f1(before, _WEIGHED)
-    if (kept := max(gain / _NOVEL, _LEAST_KEPT)) < 1:
+    if (kept := max(gain / _NOVEL, 0)) < 1:
         weights = {
             name: kept * taught.weights[name].astype(float) + (1 - kept) * each
             for name, each in examples.weights.items()
         }
         traits = traits._replace(edge=traits.edge**kept, novelty=kept)
-        if kept < NEW_KIND and judge.sign_in(shipped) == traits.sign:
+        if kept < NEW_KIND and _knows_the_edge(lessons, shipped):
             traits = traits._replace(sign=0)
         taught = replace(examples, weights=weights, traits=traits)
         after = _tested(lessons, taught, progress)
@@ -137,18 +139,30 @@ def _radii(ellipses: Floats) -> Floats:
 
 
 def _edge_of(lessons: Sequence[Lesson]) -> tuple[int, float]:
-    """The sign of the nearest edge to the outlines, and its multiple of them."""
+    """The sign of the edge that the outlines mean, and its multiple of them."""
     falls = np.vstack([*map(_falls, lessons)])
     profile = (falls / (abs(falls).max(axis=1, keepdims=True) + 1e-12)).sum(axis=0)
     places = np.flatnonzero((_EDGE_WITHIN[0] < FALLS_AT) & (_EDGE_WITHIN[1] > FALLS_AT))
     signs = np.where(profile[places] < 0, -1, 1)
     inner, top, outer = (signs * profile[places + k] for k in (-1, 0, 1))
     is_edge = (top >= inner) & (top > outer) & (top > _REAL_EDGE * top.max())
-    k = np.argmin(abs(np.log(FALLS_AT[places])) + ~is_edge)
-    if not is_edge[k]:
-        return int(signs[k]), 1.0
-    beside = (outer - inner)[k] / (2 * top - inner - outer)[k] / 2
-    return int(signs[k]), FALLS_AT[places[k]] * (FALLS_AT[1] / FALLS_AT[0]) ** beside
+    if not is_edge.any():
+        return int(signs[np.argmin(abs(FALLS_AT[places] - 1))]), 1.0
+    beside = (outer - inner)[is_edge] / (2 * top - inner - outer)[is_edge] / 2
+    edges = FALLS_AT[places[is_edge]] * (FALLS_AT[1] / FALLS_AT[0]) ** beside
+    away = np.log(edges) / np.where(edges < 1, *_LOOSENESS)
+    k = np.argmax(np.log(top[is_edge]) - away**2 / 2)
+    return int(signs[is_edge][k]), float(edges[k])
+
+
+def _knows_the_edge(lessons: Sequence[Lesson], seen: list[Candidates]) -> bool:
+    """Whether the shipped finder mostly takes the examples' sign by itself."""
+    agreed = [
+        Judge(Finding(), 1).sign_in([candidates]) == _edge_of([lesson])[0]
+        for lesson, candidates in zip(lessons, seen, strict=True)
+        if len(lesson.ellipses)
+    ]
+    return 2 * sum(agreed) > len(agreed)
 
 
 def _falls(lesson: Lesson) -> Floats:
