@@ -269,6 +269,13 @@ def test_a_stack_gets_one_decision():
     assert table.groupby("axis_0").size().to_dict() == {0: 12, 1: 1}
 
 
+@pytest.mark.parametrize("pitch", [100, 110, 113])
+def test_rings_are_alike_whichever_edge_the_network_saw(pitch):
+    rings = np.array([(60.0, 60, 30, 25, 0), (60 + pitch, 60, 30, 25, 0)])
+    holes = render(rings - [0, 0, 8, 8, 0], (120, 240))
+    assert_finds(find_ellipses(render(rings, (120, 240), noise=0.03) - holes), rings)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_uneven_light_is_no_object(sign):
     y, x = np.ogrid[-150:200, -190:160]

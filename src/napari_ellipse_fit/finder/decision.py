@@ -18,7 +18,7 @@ from .candidates import Candidates
 from .layers import MOST_RADIUS
 from .options import Finding
 from .overlap import choose
-from .sighting import edges_of, hollowness_of, sharpness_of, steps_of
+from .sighting import edges_of, hollowness_of, moved_to_edges, sharpness_of, steps_of
 
 # In log odds: the least for a row at all, and for one that is not in doubt.
 LEAST_ODDS, SURE = -0.4, -0.2
@@ -111,10 +111,8 @@ class Judge:
 
         Where the other edge is the nearer, as on a ring, the ellipse moves to this one.
         """
-        (strength, multiple), (other, _) = edges_of(found, sign), edges_of(found, -sign)
-        ellipses = found.ellipses.copy()
-        ellipses[:, 2:4] *= np.where(other > strength, multiple, 1)[:, None]
-        found = found._replace(ellipses=ellipses)
+        strength, other = edges_of(found, sign)[0], edges_of(found, -sign)[0]
+        found = moved_to_edges(found, sign, other > strength)
         return found.select(self.is_sized(found) & (strength > ABSENT * other))
 
     def is_sized(self, found: Candidates) -> Bools:

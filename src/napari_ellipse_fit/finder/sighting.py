@@ -19,6 +19,8 @@ _THE_SAME = 0.6
 _NEAR = 0.22
 _NEARNESS = 1 / (1 + (np.log(FALLS_AT) / _NEAR) ** 2)
 _ON_IT = np.exp(-((2 * np.log(FALLS_AT) / _NEAR) ** 2) / 2)
+# Each edge of a ring has at least this share of the other's steepness.
+_RING = 0.6
 
 
 class Sighting(NamedTuple):
@@ -56,6 +58,19 @@ def edges_of(candidates: Candidates, sign: int) -> tuple[Floats, Floats]:
     """How strong each one's edge of that sign is, and at what multiple it lies."""
     falls = sign * candidates.falls * _NEARNESS
     return falls.max(axis=1).clip(1e-9), FALLS_AT[falls.argmax(axis=1)]
+
+
+def moved_to_edges(found: Candidates, sign: int, which: Bools) -> Candidates:
+    """On their edges of that sign. Of a true ring, the falls are seen from there."""
+    falls, multiples = sign * found.falls, edges_of(found, sign)[1]
+    multiples = np.where(which, multiples, 1)
+    is_ring = falls.max(axis=1) > -_RING * falls.min(axis=1)
+    shifts = np.rint(np.log(multiples) / np.log(FALLS_AT[1] / FALLS_AT[0])) * is_ring
+    places = np.arange(len(FALLS_AT)) + shifts.astype(int)[:, None]
+    seen = np.take_along_axis(found.falls, places.clip(0, len(FALLS_AT) - 1), axis=1)
+    ellipses = found.ellipses.copy()
+    ellipses[:, 2:4] *= multiples[:, None]
+    return found._replace(ellipses=ellipses, falls=seen)
 
 
 def hollowness_of(candidates: Candidates, sign: int) -> Floats:
