@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from ..io.atomic import replacing
+from .._atomic import replacing
 from ..io.export.formats import write_table
 from ..io.export.table_plots import plot_table, save_plot, usual_kind
 from ..io.tables.record import join_files

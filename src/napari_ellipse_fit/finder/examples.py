@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._atomic import replacing
 from .._jit import Floats
-from ..io.atomic import replacing
 from .layers import weight_shapes
 
 Weights = Mapping[str, NDArray[Any]]

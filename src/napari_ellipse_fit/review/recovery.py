@@ -14,7 +14,7 @@ from uuid import uuid4
 import pandas as pd
 from platformdirs import user_data_path
 
-from ..io.atomic import replacing
+from .._atomic import replacing
 from ..table.columns import EDITS, RECORD
 from .document import Document
 from .edits import Recover

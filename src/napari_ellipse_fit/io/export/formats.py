@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..._atomic import replacing
 from ...table.columns import of_ellipsoids
 from ...table.summary import summarize
-from ..atomic import replacing
 from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
 

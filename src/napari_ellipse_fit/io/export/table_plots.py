@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..._atomic import replacing
 from ...table.columns import (
     FILE_COLUMN,
     LINKING,
@@ -21,7 +22,6 @@ from ...table.columns import (
 )
 from ...table.frames import axes_with, indices_along
 from ...table.recorded import require_ellipses
-from ..atomic import replacing
 from ..tables.suffixes import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
