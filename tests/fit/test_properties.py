@@ -87,7 +87,7 @@ def test_numbers_that_overflow_are_not_ok(power, options):
     method=st.sampled_from(["auto", "direct", "geometric", "moments"]),
 )
 def test_no_labels_break_the_fit(labels, method):
-    table = measure_labels(labels, method=method, binary=False)
+    table = measure_labels(labels, method=method, binary=False, background=0)
     assert table["label"].tolist() == np.unique(labels[labels > 0]).tolist()
     assert_honest(table)
     assert_honest(measure_labels(labels > 0, method=method))
