@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -57,7 +58,7 @@ class _Descent:
     def __init__(self, start: Singles) -> None:
         self.values = start.astype(np.float32)
         self._mean, self._square = np.zeros((2, *start.shape), np.float32)
-        self._rate = _BIAS_RATE
+        self._rate: Any = _BIAS_RATE
         if start.ndim > 1:
             self._rate = _RATE * np.sqrt(np.mean(self.values**2, axis=(0, 1, 2)))
 
