@@ -3,8 +3,10 @@
 Each is taken in a napari of its own, on a virtual display where Xvfb is installed.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -167,7 +169,9 @@ def main():
         raise SystemExit(lack_of_gl)
     else:
         for name in pictures:
-            subprocess.run([sys.executable, __file__, name], check=True)
+            with tempfile.TemporaryDirectory() as folder:  # With no edits to recover.
+                env = os.environ | {"ELLIPSE_FIT_DATA_DIR": folder}
+                subprocess.run([sys.executable, __file__, name], env=env, check=True)
 
 
 if __name__ == "__main__":
