@@ -172,7 +172,7 @@ def test_a_file_opens_with_its_axes_and_scale(gl, app):
     assert layer.axis_labels == ("time", "channel", "y", "x")
     assert layer.scale.tolist() == [30, 1, 0.5, 0.25]
     assert str(layer.units[0]) == "second"
-    assert [f"{unit:~P}" for unit in layer.units[2:]] == ["µm"] * 2
+    assert [str(unit) for unit in layer.units[2:]] == ["micrometer"] * 2
     np.testing.assert_array_equal(layer.data, MOVIE)
 
 
@@ -270,7 +270,8 @@ def test_points_with_a_physical_z_open_in_space(app, header, z_unit):
     points = pd.DataFrame({"X (µm)": yx[:, 1], "Y (µm)": yx[:, 0], header: z})
     points.to_csv("a.csv", index=False)
     (layer,) = app.viewer.open("a.csv", plugin=PLUGIN)
-    assert [f"{unit:~P}" for unit in layer.units] == [z_unit, "µm", "µm"]
+    names = {"µm": "micrometer", "nm": "nanometer"}
+    assert [*map(str, layer.units)] == [names[each] for each in (z_unit, "µm", "µm")]
     app.widget.ellipsoids.value = True
     app.fit()
     app.widget.export("b.csv")
