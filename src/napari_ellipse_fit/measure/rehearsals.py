@@ -160,7 +160,8 @@ def _main(piece: str) -> None:
     play, n_functions = REHEARSALS[piece]
 
     def play_quickly() -> None:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # Slow to load.
+        if piece != "search":  # It is slow to load, and only the finder imports it.
+            sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
         with suppress(Exception):
             from .._linking import remember_types
 
