@@ -8,6 +8,8 @@ from typing import Any
 import click
 import pandas as pd
 
+from .._words import counted
+
 _STEPS_A_FILE = 100
 
 
@@ -53,10 +55,6 @@ class Reporter(ExitStack):
 
     def _say(self, line: str) -> None:
         click.echo("\r\x1b[K" * self._shows_bar + line, err=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def summary(table: pd.DataFrame, n_files: int, n_problems: int) -> str:

@@ -1,7 +1,7 @@
 """Which table goes with which image, and learning from them."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -43,14 +43,16 @@ def learn_files(
         for problem in problems:
             reporter.problem(*problem)
         try:
-            offers = _offers(sources, images)
+            stems, offers = [*map(_stem, images)], dict[str, list[_Offer]]()
+            for offer in _offers(sources, images):
+                offers.setdefault(_owner(offer[0], stems), []).append(offer)
             within = read_region(region, reading["crop"]) if region else None
             if len(inputs) > MOST_PLANES:  # No more would teach, so no more are read.
                 order = np.random.default_rng(seed).permutation(len(inputs))
                 inputs = [inputs[k] for k in order]
             for each in takewhile(lambda _: len(teachers) < MOST_PLANES, inputs):
                 try:
-                    if (table := _table_for(each.path, images, offers)) is None:
+                    if (table := _table_for(_stem(each.path), stems, offers)) is None:
                         reporter.note(each.name, "passed over, as it has no table")
                         continue
                     image = open_image(each.path, labels=False, **reading)
@@ -86,12 +88,14 @@ def _offers(sources: Sequence[Path], images: Sequence[Path]) -> list[_Offer]:
     return offers
 
 
+def _stem(image: Path) -> str:
+    return image.stem.removesuffix(".ome")
+
+
 def _table_for(
-    image: Path, images: Sequence[Path], offers: Sequence[_Offer]
+    stem: str, stems: Sequence[str], offers: Mapping[str, list[_Offer]]
 ) -> pd.DataFrame | None:
-    stems = [each.stem.removesuffix(".ome") for each in images]
-    stem = stems[images.index(image)]
-    own = [offer for offer in offers if _owner(offer[0], stems) == stem]
+    own = offers.get(stem, [])
     if own and stems.count(stem) > 1:
         raise ValueError("another image has the same name, so its table is not known")
     if len(own) > 1:

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from .._atomic import replacing
 from .._jit import Floats
+from .._words import counted
 from .layers import weight_shapes
 
 Weights = Mapping[str, NDArray[Any]]
@@ -95,10 +96,7 @@ class Examples:
     @property
     def source(self) -> str:
         images, objects, *_ = self.report
-        return (
-            f"{objects:,} object{'s' * (objects != 1)} "
-            f"in {images:,} image{'s' * (images != 1)}"
-        )
+        return f"{counted(objects, 'object')} in {counted(images, 'image')}"
 
     @property
     def words(self) -> str:

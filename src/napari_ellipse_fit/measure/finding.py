@@ -90,7 +90,7 @@ def finder_for(task: Task) -> tuple[Search, Judge, Task]:
 
 
 def _search(search: Search, plane: TiledPlane) -> Sighting | None:
-    plane = replace(plane, as_grey=False)
+    plane = plane.raw
     if (survey := survey_plane(plane)) is None:
         return None
     survey = search.surveyed(survey)
@@ -105,7 +105,7 @@ def _within(
     near = np.zeros(len(ellipses), bool)
     for way in (0, 0), (0, 1), (1, 0), (0, -1), (-1, 0):
         yx = ellipses[:, 1::-1] + _DRIFT * ellipses[:, 3:4] * way
-        near |= region.holds(np.c_[np.tile(index, (len(yx), 1)), yx], shape)
+        near |= region.holds_on(index, yx, shape)
     return seen._replace(candidates=seen.candidates.select(near))
 
 
@@ -140,7 +140,7 @@ def measure_guesses(
     index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
 ) -> list[Block]:
     """The finder's ellipses on their edges. Those without a sign are left out."""
-    (survey, ellipses, odds, signs), plane = guesses, replace(plane, as_grey=False)
+    (survey, ellipses, odds, signs), plane = guesses, plane.raw
     rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
     blocks, tighter = [], ellipses.copy()
     tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)

@@ -59,8 +59,7 @@ class _Plane(NamedTuple):
         room = np.minimum(yx + 1, np.subtract(array.plane_shape, yx)).min(axis=1)
         inside = (room > self.rim) | (self.rim == 0)
         if self.region is not None:
-            places = np.c_[np.tile(index, (len(yx), 1)), yx]
-            inside &= self.region.holds(places, array.shape)
+            inside &= self.region.holds_on(index, yx, array.shape)
         return inside
 
 

@@ -1,7 +1,6 @@
 """Measure the objects under some clicks, or under roughly drawn ellipses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -107,7 +106,7 @@ def _search_near(
         window_around(hints[members], judge, search.finest, plane.shape)
         for members in groups
     ]
-    plane = replace(plane, as_grey=False)
+    plane = plane.raw
     jobs = [
         plane.job(partial(look_around, hints[members], search, window), window)
         for members, window in zip(groups, windows, strict=True)

@@ -65,6 +65,12 @@ class Region:
         places = np.hstack([planes, places @ np.linalg.inv(calibration.linear).T])
         return np.asarray(self.holds(places, shape) | ~is_known)
 
+    def holds_on(
+        self, index: tuple[int, ...], yx: Floats, shape: tuple[int, ...]
+    ) -> Bools:
+        """For places on one plane."""
+        return self.holds(np.c_[np.tile(index, (len(yx), 1)), yx], shape)
+
     def holds(self, places: Floats, shape: tuple[int, ...] | None) -> Bools:
         """For (n, ndim) indices. One beyond the data counts as on their border."""
         if shape is not None:

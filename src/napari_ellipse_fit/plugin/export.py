@@ -14,6 +14,7 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager, write
 
+from .._words import counted
 from ..io.export.formats import check_format, write_table
 from ..io.tables.record import join_files
 from ..io.tables.suffixes import READABLE_SUFFIXES
@@ -25,7 +26,6 @@ from ..review.version import ACCEPTED
 from ..table.columns import FILE_COLUMN, RECORD
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
-from .state.wording import counted
 from .subject import Subject
 from .workspace import Workspace
 

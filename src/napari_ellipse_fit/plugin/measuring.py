@@ -10,6 +10,7 @@ import pandas as pd
 from napari.layers import Image, Layer, Points
 
 from .._jit import at_once
+from .._words import counted
 from ..fit.options import Fitting
 from ..measure import compiling
 from ..measure.groups import AUTO
@@ -43,7 +44,6 @@ from .state.request import (
     Way,
     kind_of,
 )
-from .state.wording import counted
 from .subject import Subject
 from .warming import can_fit_at_once, fit_kind, load_fit
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._jit import Floats
+from .._words import counted
 from ..finder.options import Finding
 from ..measure.merging import merged
 from ..measure.settings import Hints, Settings
@@ -23,7 +24,6 @@ from .jobs import Steps
 from .measuring import begin_table
 from .state.layer_space import space_of
 from .state.request import Request
-from .state.wording import counted
 from .subject import Subject
 
 # "Like these" admits diameters this many times beyond those of the examples.

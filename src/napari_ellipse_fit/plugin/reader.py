@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from napari.utils.notifications import show_info, show_warning
 
+from .._words import counted
 from ..fit.flags import noun
 from ..io.errors import naming
 from ..io.points.columns import NOTES
@@ -35,7 +36,6 @@ from ..table.roles import NAMES
 from .canvas.placing import IMAGE_NAME, layer_of_table, pictures
 from .image_files import image_layers, is_image_file
 from .samples import LayerData
-from .state.wording import counted
 from .workspace import Workspace
 
 # A table from a whole folder is one layer an image; this many are still usable.

@@ -9,6 +9,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Points
 from qtpy.QtWidgets import QApplication
 
+from ..._words import counted
 from ...fit.flags import least_points, needs
 from ...measure.groups import AUTO
 from ...review.document import Change
@@ -21,7 +22,6 @@ from ..desk import Desk, Panel
 from ..state.auto_groups import are_numbers
 from ..state.layer_space import is_unplaced, place, placement_of
 from ..state.request import GROUP
-from ..state.wording import counted
 from .controls import button, column, row
 
 NEXT_KEY = "N"

@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Label
 from qtpy.QtWidgets import QApplication, QLineEdit
 
+from ..._words import counted
 from ...review.document import Change
 from ...table.calibration import PIXEL, Calibration
 from ...table.units import METRES, unit_name
@@ -18,7 +19,7 @@ from ..desk import Desk, Panel
 from ..scaling import Scaler, Voxel
 from ..state.layer_axes import file_calibration, volume_order
 from ..state.layer_space import space_of
-from ..state.wording import counted, size_words
+from ..state.wording import size_words
 from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
 

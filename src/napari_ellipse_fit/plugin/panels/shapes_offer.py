@@ -3,6 +3,7 @@
 import numpy as np
 from napari.layers import Shapes
 
+from ..._words import counted
 from ...measure.settings import Settings
 from ...measure.shapes import Shape, measure_shapes
 from ...review.document import Change
@@ -12,7 +13,6 @@ from ...table.drawing import box_corners, parameters_of, planes_of
 from ..canvas.annotation import backdrop
 from ..desk import Desk, Panel
 from ..jobs import Steps
-from ..state.wording import counted
 from ..subject import Subject
 from .controls import button, literally
 

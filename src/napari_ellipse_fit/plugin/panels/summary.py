@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QModelIndex, QObject, Qt
 from qtpy.QtWidgets import QHeaderView, QTableView
 
+from ..._words import counted
 from ...review.document import Change
 from ...review.saved import as_table
 from ...table.columns import (
@@ -24,7 +25,6 @@ from ...table.summary import STATISTICS, main_columns, measured_columns, summari
 from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
-from ..state.wording import counted
 from .column_choices import offer
 from .controls import choice, column, paragraph, row
 from .table import TableModel

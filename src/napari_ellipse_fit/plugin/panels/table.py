@@ -23,6 +23,7 @@ from qtpy.QtWidgets import (
     QTableView,
 )
 
+from ..._words import counted
 from ...io.escapes import escape_formula
 from ...review.document import Change
 from ...review.edits import Delete, Select, Sort
@@ -227,7 +228,7 @@ class TableView(QTableView):
         else:
             self._desk.report("Copying…")
             copy_text((yield lambda _: _tab_separated(rows, header)))
-        self._desk.report(f"Copied {wording.counted(len(rows), 'row')}.")
+        self._desk.report(f"Copied {counted(len(rows), 'row')}.")
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)

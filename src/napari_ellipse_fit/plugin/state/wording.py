@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._words import counted
 from ...finder.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
 from ...measure.remarks import note_of
@@ -62,10 +63,6 @@ def in_words(error: Exception) -> str:
         return text[:1].upper() + text[1:] if is_word else text
     _log.debug("unforeseen error", exc_info=error)
     return f"This failed: {error} ({type(error).__name__})"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def size_words(size: Calibration) -> str:
