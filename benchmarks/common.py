@@ -2,6 +2,7 @@
 
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,16 @@ def best_times(calls, rounds=7):
             call()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def time_and_memory(call):
+    """What one call returns, its seconds, and the most bytes that it held."""
+    tracemalloc.start()
+    start = time.perf_counter()
+    result = call()
+    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, seconds, peak
 
 
 def print_table(title, header, rows):

@@ -7,15 +7,13 @@ Real stacks of labelled nuclei add a table of overlaps.
 
 import argparse
 import tempfile
-import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import tifffile
 import zarr
-from common import best_times, print_table
+from common import best_times, print_table, time_and_memory
 from scipy import ndimage, stats
 from skimage.measure import regionprops, regionprops_table
 from solids import (
@@ -194,14 +192,9 @@ def memory():
                 labels[first : first + len(layer)] = (
                     layer + (layer > 0) * k * layer.max()
                 )
-            tracemalloc.start()
-            start = time.perf_counter()
-            table = measure_ellipsoids(labels, spacing=VOXEL)
-            seconds, peak = (
-                time.perf_counter() - start,
-                tracemalloc.get_traced_memory()[1],
+            table, seconds, peak = time_and_memory(
+                partial(measure_ellipsoids, labels, spacing=VOXEL)
             )
-            tracemalloc.stop()
         rows.append([labels.nbytes >> 20, len(table), f"{seconds:.1f}", peak >> 20])
     print_table("Labels in zarr", ["MiB", "rows", "s", "extra MiB"], rows)
 

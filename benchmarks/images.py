@@ -7,14 +7,13 @@ FOLDER is described in training/real.py. Without it, Find is timed on synthetic 
 
 import argparse
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import cv2
 import detectors
 import numpy as np
-from common import best_times, print_table, synthetic
+from common import best_times, print_table, synthetic, time_and_memory
 from finding import told
 from labelled import load
 from scenes import diagonal_labels, random_scene
@@ -89,10 +88,7 @@ def growth():
             start = time.perf_counter()
             count = len(measure(image))
             seconds = time.perf_counter() - start
-            tracemalloc.start()
-            measure(image)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
+            _, _, peak = time_and_memory(partial(measure, image))
             rows.append(
                 [name, f"{image.size / 1e6:.1f}", count, f"{seconds:.2f}", peak >> 20]
             )

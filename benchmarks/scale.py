@@ -8,13 +8,12 @@ The last table writes about 200 MB to the temporary folder, and needs Linux.
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
-from common import best_times, print_table, synthetic
+from common import best_times, print_table, synthetic, time_and_memory
 
 from napari_ellipse_fit import measure_labels
 
@@ -64,10 +63,7 @@ def in_memory():
     rows = []
     for name, labels in label_images():
         seconds = best_times({name: partial(measure_labels, labels)}, 2)[name]
-        tracemalloc.start()
-        table = measure_labels(labels)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        table, _, peak = time_and_memory(partial(measure_labels, labels))
         sizes = labels.nbytes, peak, table.memory_usage().sum()
         counts = f"{len(table):,}", f"{table['n_points'].sum():,}"
         rows.append(

@@ -16,6 +16,7 @@ from napari_ellipse_fit.fit.options import Fitting
 from napari_ellipse_fit.outline.boundary import outlines_of
 from napari_ellipse_fit.outline.objects import labelled_objects
 from napari_ellipse_fit.outline.stitch import trace_tile
+from napari_ellipse_fit.outline.trace import LABEL
 from napari_ellipse_fit.table.build import table_from_ellipses
 from napari_ellipse_fit.tiles.plane import Box
 
@@ -50,7 +51,7 @@ def stages():
     image, truth = synthetic.label_grid(100, 100)
     tile = partial(trace_tile, box=Box(0, 0, *image.shape), shape=image.shape)
     paths = tile(image.view(np.uint32)).paths
-    objects = labelled_objects(paths, image.dtype, holes=False)
+    objects = labelled_objects(paths, paths.records[:, LABEL], holes=False)
     blocks = [objects.select(part) for part in np.arange(10_000).reshape(16, -1)]
     sets = [outlines_of(block, image.shape).sets for block in blocks]
     calls = {

@@ -21,6 +21,7 @@ CALLS = {
     "measure_image, split": f"measure_image({DISC}, split=True, snap=True)",
     "find_ellipses": f"find_ellipses({DISC})",
     "measure_ellipsoids": f"measure_ellipsoids(np.stack([{DISC}] * 5))",
+    "find_ellipsoids": f"find_ellipsoids(np.pad([{DISC}] * 9, 5))",
 }
 
 

@@ -13,7 +13,14 @@ import time
 import napari
 import numpy as np
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication, QCheckBox, QDockWidget, QPushButton, QTableView
+from qtpy.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QDockWidget,
+    QPushButton,
+    QTableView,
+)
 from scenes import lattice, render
 from solids import Solid, stack
 from synthetic import label_grid
@@ -83,6 +90,9 @@ class Monkey:
         for box in boxes:
             if box.text().startswith(("Image", "Follow", "Ellipsoids")):
                 box.click()
+        for box in self.dock.findChildren(QComboBox) if self.dock else []:
+            if box.itemText(0) == "(none)":  # The walls.
+                box.setCurrentIndex(box.count() - 1)
 
     def rescale(self):
         layer = self.random.choice(self.viewer.layers)
@@ -112,7 +122,10 @@ class Monkey:
 
     def edit(self):
         for layer in self.viewer.layers:
-            if layer.name.endswith(("ellipses", "ellipsoids")) and layer.nshapes:
+            if (
+                layer.name.endswith(("ellipses", "ellipsoids", "walls"))
+                and layer.nshapes
+            ):
                 if self.random.random() < 0.5:
                     layer.remove([0])
                 elif self.viewer.dims.ndisplay == 2:

@@ -93,7 +93,7 @@ def test_kernels_without_their_source(tmp_path):
     package = tmp_path / "napari_ellipse_fit"
     package.mkdir()
     (package / "__init__.py").touch()
-    for name in "_jit.py", "_cache.py", "_linking.py":
+    for name in "_jit.py", "_cache.py", "_cache_folders.py", "_linking.py":
         shutil.copy(Path(_jit.__file__).with_name(name), package)
     write(tmp_path, 2, 10)
     for source in list(tmp_path.rglob("*.py")):

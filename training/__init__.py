@@ -1,1 +1,1 @@
-"""Makes the finder's weights: see docs/finder.md."""
+"""Makes the finder's weights: see docs/development.md."""

@@ -14,8 +14,10 @@ import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
+from napari_ellipse_fit.finder.teaching import blas_in_one_thread
+
 from .lessons import Lessons
-from .model import Muon, Network, losses
+from .model import Muon, Network, backward
 
 _WEIGHTS = Path(__file__).parents[1] / "src/napari_ellipse_fit/finder/weights.npz"
 _STEPS, _WARMING, _SAVE_EVERY = 24_000, 150, 250
@@ -37,6 +39,7 @@ def main() -> None:
     torch.set_num_threads(given.threads)
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
+    blas_in_one_thread()
     torch.manual_seed(given.seed)
     train(
         Lessons(given.folder, given.seed), given.steps, given.checkpoint, given.output
@@ -61,18 +64,16 @@ def train(lessons: Lessons, steps: int, checkpoint: Path, output: Path) -> None:
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    total, start = torch.zeros(2), time.monotonic()
+    total, start = np.zeros(2), time.monotonic()
     for step in range(done + 1, steps + 1):
         pace = min(step / _WARMING, 1, (1 - step / steps) / _COOLING + 0.01)
-        shown, targets = map(torch.from_numpy, lessons.batch(step))
-        loss = losses(network(shown), targets.permute(0, 3, 1, 2))
+        shown, targets = lessons.batch(step)
         network.zero_grad()
-        loss.sum().backward()
+        total += backward(network(torch.from_numpy(shown)), targets) / _SAVE_EVERY
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser, rate in zip(optimisers, _RATES, strict=True):
             optimiser.param_groups[0]["lr"] = rate * pace
             optimiser.step()
-        total += loss.detach() / _SAVE_EVERY
         if step % 5 == 0:
             mean.update_parameters(network)
         if step % _SAVE_EVERY == 0 or step == steps:
@@ -82,8 +83,8 @@ def train(lessons: Lessons, steps: int, checkpoint: Path, output: Path) -> None:
             draft.replace(checkpoint)
             np.savez_compressed(output, **mean.module.arrays())
             seconds = time.monotonic() - start
-            print(f"step {step}, {seconds:.0f} s: {total.numpy().round(4)}", flush=True)
-            total.zero_()
+            print(f"step {step}, {seconds:.0f} s: {total.round(4)}", flush=True)
+            total[:] = 0
 
 
 if __name__ == "__main__":

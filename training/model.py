@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from napari_ellipse_fit._jit import Floats, Singles
 from napari_ellipse_fit.finder.layers import (
     INPUTS,
     LAYERS,
@@ -14,7 +15,8 @@ from napari_ellipse_fit.finder.layers import (
     ODDS,
     OUTPUTS,
 )
-from napari_ellipse_fit.finder.targets import ELLIPSE_WEIGHT, ODDS_WEIGHT
+from napari_ellipse_fit.finder.targets import slopes_of_loss
+from napari_ellipse_fit.finder.teaching import orthogonal
 
 
 class Network(nn.Module):
@@ -37,7 +39,7 @@ class Network(nn.Module):
                 norm.weight *= 1 if layer.plus is None else 0.3
 
     def forward(self, x: Tensor) -> Tensor:
-        """From (n, y, x, INPUTS) to (n, OUTPUTS, cells, cells)."""
+        """From (n, y, x, INPUTS) to (n, cell's y, cell's x, OUTPUTS)."""
         x, kept = x.permute(0, 3, 1, 2), []
         for layer, convolve, norm in zip(
             LAYERS, self.convolutions, self.norms, strict=False
@@ -49,8 +51,8 @@ class Network(nn.Module):
             kept.append(x)
         x = self.convolutions[-1](x) + self.bias[:, None, None]
         count, _, height, width = x.shape
-        x = x.reshape(count, 2, 2, OUTPUTS, height, width).permute(0, 3, 4, 1, 5, 2)
-        return x.reshape(count, OUTPUTS, 2 * height, 2 * width)
+        x = x.reshape(count, 2, 2, OUTPUTS, height, width).permute(0, 4, 1, 5, 2, 3)
+        return x.reshape(count, 2 * height, 2 * width, OUTPUTS)
 
     @torch.no_grad()
     def arrays(self) -> dict[str, np.ndarray]:
@@ -67,14 +69,13 @@ class Network(nn.Module):
         return arrays
 
 
-def losses(outputs: Tensor, targets: Tensor) -> Tensor:
-    """Those of the odds and of the ellipses. Odds on a wrong ellipse should be low."""
-    wrong = (outputs[:, ODDS + 1 :] - targets[:, ODDS + 1 : OUTPUTS]).abs().sum(1)
-    merit = ((1.4 - wrong.detach()) / 0.8).clamp(0.15, 1)
-    odds = functional.binary_cross_entropy_with_logits(
-        outputs[:, ODDS], targets[:, ODDS] * merit, targets[:, ODDS_WEIGHT]
-    )
-    return torch.stack([odds, (wrong * targets[:, ELLIPSE_WEIGHT]).mean()])
+def backward(outputs: Tensor, targets: Singles) -> Floats:
+    """Pass back the loss's slopes; return the mean errors of odds and of ellipses."""
+    values = outputs.detach().numpy()
+    slopes = slopes_of_loss(values, targets)
+    outputs.backward(torch.from_numpy(slopes))
+    errors = slopes * (values - targets[..., :OUTPUTS])
+    return np.array([abs(slopes[..., ODDS]).sum(), errors[..., ODDS + 1 :].sum()])
 
 
 class Muon(torch.optim.Optimizer):
@@ -92,10 +93,8 @@ class Muon(torch.optim.Optimizer):
         for weights in group["params"]:
             momentum = self.state[weights].setdefault("momentum", 0 * weights)
             momentum.lerp_(weights.grad, 0.07)
-            way = weights.grad.lerp(momentum, 0.93).permute(0, 2, 3, 1)
-            x = way.flatten(1) / (way.norm() + 1e-12)
-            for _ in range(5):  # Newton and Schulz's iteration.
-                square = x @ x.T
-                x = 3.4445 * x + (2.0315 * square @ square - 4.775 * square) @ x
+            way = weights.grad.lerp(momentum, 0.93).permute(2, 3, 1, 0)
+            x = torch.from_numpy(orthogonal(way.numpy())).permute(3, 2, 0, 1)
             weights *= 1 - group["lr"] * group["decay"]
-            weights -= group["lr"] * x.view(way.shape).permute(0, 3, 1, 2)
+            # Its elements are of size 1; a step's singular values should be.
+            weights -= group["lr"] * x / max(len(x), x[0].numel()) ** 0.5

@@ -16,6 +16,8 @@ from napari_ellipse_fit._jit import Floats
 
 from .examples import Example, moments
 
+Labelled = tuple[NDArray[Any], NDArray[Any]]
+
 
 class Kind(NamedTuple):
     share: float  # Of the real crops; a kind with none is left out of the training.
@@ -42,10 +44,8 @@ KINDS = {
 }
 
 
-def labelled(
-    folder: Path, kind: str, *, set_aside: bool
-) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
-    """Images with their labels; of a stack, every fifth slice that has any.
+def files_of(folder: Path, kind: str, *, set_aside: bool) -> Iterator[Labelled]:
+    """Images or stacks with their labels.
 
     Set aside for figures are every sixth file of a kind that is trained, and every
     second of one that is not. These teach nothing and choose no constant.
@@ -58,6 +58,12 @@ def labelled(
             continue
         image = iio.imread(path)
         labels = iio.imread(next((folder / kind / "labels").glob(f"{path.stem}.*")))
+        yield image, labels
+
+
+def labelled(folder: Path, kind: str, *, set_aside: bool) -> Iterator[Labelled]:
+    """Of a stack, every fifth slice that has any labels."""
+    for image, labels in files_of(folder, kind, set_aside=set_aside):
         if labels.ndim == 2:
             yield image, labels
         else:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .io.tables.reader import read_table
     from .measure.api import (
         find_ellipses,
+        find_ellipsoids,
         measure_ellipsoids,
         measure_image,
         measure_labels,
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     )
     from .measure.brightness import measure_intensity
     from .measure.learning import learn_examples
+    from .measure.rings import measure_rings
+    from .table.sizes import size_distribution
     from .table.summary import summarize
     from .table.tracks import link_tracks
 
@@ -33,6 +36,7 @@ __all__ = [
     "Fit",
     "FitError",
     "find_ellipses",
+    "find_ellipsoids",
     "fit_ellipse",
     "learn_examples",
     "link_tracks",
@@ -41,11 +45,13 @@ __all__ = [
     "measure_intensity",
     "measure_labels",
     "measure_points",
+    "measure_rings",
     "plot_fit",
     "plot_table",
     "read_image",
     "read_points",
     "read_table",
+    "size_distribution",
     "summarize",
     "write_table",
 ]
@@ -55,6 +61,7 @@ _HOMES = {
     "Fit": ".fit.single",
     "FitError": ".fit.single",
     "find_ellipses": ".measure.api",
+    "find_ellipsoids": ".measure.api",
     "fit_ellipse": ".fit.single",
     "learn_examples": ".measure.learning",
     "link_tracks": ".table.tracks",
@@ -63,11 +70,13 @@ _HOMES = {
     "measure_intensity": ".measure.brightness",
     "measure_labels": ".measure.api",
     "measure_points": ".measure.api",
+    "measure_rings": ".measure.rings",
     "plot_fit": ".io.export.plot",
     "plot_table": ".io.export.table_plots",
     "read_image": ".io.images.reader",
     "read_points": ".io.points.reader",
     "read_table": ".io.tables.reader",
+    "size_distribution": ".table.sizes",
     "summarize": ".table.summary",
     "write_table": ".io.export.formats",
 }

@@ -8,10 +8,8 @@ folder that it can't write to, though the code may be there, as in a container.
 
 import hashlib
 import pickle
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -19,25 +17,10 @@ from uuid import uuid4
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
-from platformdirs import user_cache_path
+
+from ._cache_folders import cache_folders
 
 _CHECKSUM = hashlib.sha256().digest_size
-
-
-@cache
-def _folders(source: Path) -> list[Path]:
-    """Where to look for a source folder's kernels. New ones go in the last."""
-    own = f"{source.name}_{hashlib.sha256(bytes(source)).hexdigest()[:16]}"
-    chosen = getattr(numba.config, "CACHE_DIR", "")
-    folders = [Path(chosen, own)] * bool(chosen)
-    folders += [source / "__pycache__"] * source.is_dir()
-    folders += [user_cache_path("numba", False) / own]
-    for count, folder in enumerate(folders, 1):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folders[:count]
-    return folders
 
 
 class _Locator:
@@ -45,7 +28,8 @@ class _Locator:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         source = function.__globals__.get("__file__") or function.__code__.co_filename
-        self.folders = _folders(Path(source).absolute().parent)
+        chosen = getattr(numba.config, "CACHE_DIR", "")
+        self.folders = cache_folders(Path(source).absolute().parent, chosen)[0]
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], _: str) -> "_Locator":

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import tifffile
 from file_helpers import run, write_imagej_tiff
+from ring_scenes import ring_image, walled
 from scenes import label_image, lattice, render
 
 import napari_ellipse_fit as nef
@@ -87,3 +88,25 @@ def test_figures():
 def test_wrong_calls(words, complaint):
     result = run(*words.split())
     assert (result.exit_code, complaint in result.stderr) == (2, True)
+
+
+def test_walls_in_a_channel_of_the_labels_image_and_after_a_crop():
+    inner, shape = lattice(1, 2, (16, 11), 80)
+    walls = 200 * ring_image(inner, walled(inner, 6), shape)
+    write_imagej_tiff("a.tif", np.stack([0 * walls, walls]).astype("f4"), 1, axes="CYX")
+    write_imagej_tiff("b.tif", label_image(inner, shape).astype("u2"), 0.5)
+    words = [
+        "labels",
+        "b.tif",
+        "--rings",
+        "--intensity-image",
+        "a.tif",
+        "--crop",
+        "3,0,0,5",
+    ]
+    assert run(*words).exit_code == 1
+    table = run(*words, "--rings-channel", 2, "--walls", "bright").table
+    np.testing.assert_allclose(table["wall_thickness"], 3, 0.01)
+    centres = table[["outer_center_x", "outer_center_y"]]
+    np.testing.assert_allclose(centres, inner[:, :2] / 2, atol=0.03)
+    assert run(*words[:3]).exit_code == run(*words[:2], "--walls=dark").exit_code == 2

@@ -5,7 +5,9 @@ import tifffile
 from file_helpers import run, write_ome_zarr
 from microscope_files import write_czi, write_lif, write_nd2
 from roifile import ImagejRoi, roiwrite
+from scipy import ndimage
 from solids import CENTRE, SEMI_AXES, Solid, stack
+from stacks import imaged, rows_of, scattered, volume_of
 
 import napari_ellipse_fit as nef
 
@@ -52,7 +54,10 @@ def test_a_step_is_never_guessed():
     assert result.exit_code == 1
     assert "no step between its slices" in result.stderr
     words = "labels a.tif --ellipsoids --spacing 2,0.5,0.5 --unit um --crop 1,0,0,2"
-    assert_as_the_api(run(*words.split()).table)
+    cropped = run(*words.split()).table
+    whole = nef.measure_ellipsoids(LABELS, spacing=SPACING)["border_weight"]
+    assert (cropped["border_weight"] > whole).all()  # The field is smaller.
+    assert_as_the_api(cropped.assign(border_weight=whole))
     np.save("b.npy", LABELS)
     assert "taken as cubes" in run("labels", "b.npy", "--ellipsoids").stderr
 
@@ -116,3 +121,36 @@ def test_outlines_drawn_on_slices_give_an_ellipsoid_without_errors():
         found = table[CENTRE + SEMI_AXES]
         np.testing.assert_allclose(found, [[20, 30, 40, 15, 11, 8]], atol=0.03)
         assert table["volume_se"].isna().all()
+
+
+def raw_stack(path):
+    """Most of its slices are empty. The second channel has the objects."""
+    solids = scattered(3, 9, (40, 70, 90), rng=1)
+    stack = imaged(solids, (110, 70, 90))
+    imagej(path, np.stack([0 * stack + 7, stack], 1), axes="ZCYX", spacing=1)
+    return [
+        each._replace(centre=each.centre / 2, semi=each.semi / 2) for each in solids
+    ]
+
+
+@pytest.mark.parametrize("command", ["find", "image"])
+def test_a_raw_stack_with_the_brightness_of_another_channel(command):
+    solids = raw_stack("a.tif")
+    words = ["a.tif", "--ellipsoids", "--channel", "2", "--intensity", "1"]
+    table = run(command, *words).table
+    assert table["status"].tolist() == ["ok"] * 3
+    rows = table.iloc[rows_of(table, solids)]
+    np.testing.assert_allclose(rows["volume"], [*map(volume_of, solids)], 0.02)
+    np.testing.assert_allclose(table.filter(like="intensity_mean"), 7)
+
+
+def test_a_threshold_s_value_is_not_snapped():
+    raw_stack("a.tif")
+    stack = tifffile.imread("a.tif")[:, 1]
+    words = "image a.tif --ellipsoids --channel 2 --threshold 300.5 --smooth 0"
+    table = run(*words.split(), "--min-area", 0).table
+    mask = [ndimage.binary_fill_holes(each > 300.5) for each in stack]
+    expected = nef.measure_ellipsoids(np.array(mask), spacing=(1, 0.5, 0.5))
+    np.testing.assert_allclose(table["volume"], expected["volume"])
+    refused = run(*words.split(), "--flatten-background")
+    assert "background is for ellipses" in refused.stderr

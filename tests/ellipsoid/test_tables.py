@@ -6,7 +6,6 @@ from solids import SEMI_AXES, Solid, stack
 from napari_ellipse_fit import (
     link_tracks,
     measure_ellipsoids,
-    measure_intensity,
     measure_labels,
     plot_table,
     read_table,
@@ -49,8 +48,6 @@ def test_flat_formats_say_so(table, suffix, tmp_path):
 def test_what_is_for_ellipses_says_so(table, tmp_path):
     with pytest.raises(ValueError, match="not for ellipsoids"):
         write_table(table, tmp_path / "t.csv", imagej_columns=True)
-    with pytest.raises(ValueError, match="the table is of ellipsoids"):
-        measure_intensity(table, LABELS[None])
     with pytest.raises(ValueError, match="the table is of ellipsoids"):
         plot_table(table, kind="rose")
 

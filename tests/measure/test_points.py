@@ -20,7 +20,7 @@ def test_columns():
         "minor_length angle_deg eccentricity aspect_ratio area perimeter center_x_se "
         "center_y_se semi_major_se semi_minor_se phi_se area_se rms_residual n_points "
         "n_inliers arc_coverage conic_a conic_b conic_c conic_d conic_e conic_f status "
-        "flags method unit"
+        "flags method unit equivalent_diameter equivalent_diameter_se border_weight"
     )
 
 

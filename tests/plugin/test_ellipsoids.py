@@ -149,7 +149,7 @@ def test_points_on_several_slices_are_fitted_live(app):
     points.add(solid.points(12) / 2 / SPACING)
     app.settle()
     np.testing.assert_allclose(app.widget.table["semi_major"], [15, 7.5])
-    assert_on_the_surfaces(app, app.viewer.layers[f"{points.name} ellipsoids"], 0)
+    assert_on_the_surfaces(app, app.viewer.layers[f"{image.name} ellipsoids"], 0)
     app.widget.undo()
     app.settle()
     assert len(app.widget.table) == 1

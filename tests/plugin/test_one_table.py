@@ -31,6 +31,17 @@ def click_around(app, ellipse):
     return points
 
 
+def test_clicks_around_two_objects_get_advice_and_are_no_lost_work(gl, app):
+    found(app)
+    click_around(app, EXTRA).add(ring((140, 70, 9, 6, 2)))
+    app.settle()
+    assert "press Next (N)" in app.message
+    app.widget._desk.subject.recovery.flush()
+    app.viewer.add_points(ring(EXTRA))
+    app.fit()
+    assert not app.shows(app.widget.restore_button)
+
+
 def test_clicked_points_join_the_table_and_follow_the_scale(gl, app):
     found(app)
     points = click_around(app, EXTRA)
@@ -39,7 +50,8 @@ def test_clicked_points_join_the_table_and_follow_the_scale(gl, app):
     app.press(app.widget.find_button)
     table = app.widget.table
     assert table["label"].tolist() == [1, 2, 3, 4, 5, 6, 7]
-    expected = measure_points(points.data, spacing=0.5, unit="µm").drop(columns="label")
+    expected = measure_points(points.data, spacing=0.5, unit="µm")
+    expected = expected.drop(columns=["label", "border_weight"])
     pd.testing.assert_series_equal(
         table[expected.columns].iloc[6], expected.iloc[0], check_names=False
     )

@@ -149,19 +149,19 @@ def test_a_recovery_copy_gives_a_new_measurement_the_same_edits(
     lost = Recovery(user.document, lambda: "image")
     *_, state = user.work()
     lost.flush()
-    assert lost.offered is None
-    assert Recovery(measured(), lambda: "another image").offered is None
+    assert lost.offered() is None
+    assert Recovery(measured(), lambda: "another image").offered() is None
 
     document = measured()
     recovery = Recovery(document, lambda: "image")
-    recovery.restore(recovery.offered)
+    recovery.restore(recovery.offered())
     columns = [*PARAMETERS, "status", "semi_major_se"]
     found, expected = (
         s.table[columns].sort_values("center_x") for s in (document.state, state)
     )
     pd.testing.assert_frame_equal(found, expected.set_axis(found.index))
     assert document.state.version.n_edits == state.version.n_edits
-    assert (recovery.offered, len([*tmp_path.rglob("*.json")])) == (None, 1)
+    assert (recovery.offered(), len([*tmp_path.rglob("*.json")])) == (None, 1)
     document.apply(edits.MarkSaved(document.state.version))
     recovery.flush()
     assert not [*tmp_path.rglob("*.json")]
@@ -184,7 +184,7 @@ def test_a_copy_that_is_damaged_or_cannot_be_written_is_named(monkeypatch, tmp_p
     path.write_text(json.dumps({"rows": 3}))
     other = Recovery(measured(), lambda: "image")
     with pytest.raises(ValueError, match="is damaged"):
-        other.restore(other.offered)
+        other.restore(other.offered())
     path.unlink()
     path.parent.rmdir()
     path.parent.touch()

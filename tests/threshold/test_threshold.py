@@ -4,6 +4,7 @@ from scipy import ndimage
 from segment_helpers import field_of
 from skimage import data, filters
 
+from napari_ellipse_fit import measure_image
 from napari_ellipse_fit.threshold.options import THRESHOLD_METHODS
 from napari_ellipse_fit.threshold.smoothing import smoothed
 
@@ -131,8 +132,8 @@ def test_tiling_changes_no_bit(method, split, with_nan):
 
 
 def test_complex_pixels_are_refused():
-    with pytest.raises(ValueError, match="real numbers; got complex128"):
-        field_of(np.zeros((4, 4), complex))
+    with pytest.raises(ValueError, match="real numbers; got dtype complex128"):
+        measure_image(np.zeros((4, 4), complex))
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 70), (45, 37)])

@@ -1,17 +1,18 @@
-"""The channels whose brightness is added to a file's table."""
+"""The channels whose brightness or walls are added to a file's table."""
 
 from pathlib import Path
 
 from ..dataset import Dataset
-from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.images.file_kinds import is_zarr
 from ..io.images.reader import ALL_CHANNELS, open_image, with_channel
 from .invocation import MEASURED, Invocation
+from .paths import bare_name, is_image
 
 
 def channels_for(
-    invocation: Invocation, path: Path, measured: Dataset
+    invocation: Invocation, path: Path, measured: Dataset, wanted: tuple[str, ...]
 ) -> tuple[Dataset, ...]:
-    wanted, other = invocation.additions.intensity, invocation.additions.intensity_image
+    other = invocation.additions.intensity_image
     reading = {k: v for k, v in invocation.reading.items() if k != "channel"}
     if other is not None:
         path, wanted = _partner(path, other), wanted or (ALL_CHANNELS,)
@@ -31,17 +32,11 @@ def _partner(path: Path, place: Path) -> Path:
     """In a folder, the image of the same name, or one that the input is named after."""
     if not place.is_dir() or is_zarr(place):
         return place
-    images = [
-        f for f in place.iterdir() if f.suffix.lower() in IMAGE_SUFFIXES or is_zarr(f)
-    ]
-    name = _bare(path)
-    same = [file for file in images if _bare(file) == name] or [
-        file for file in images if name.startswith(_bare(file) + "_")
+    images = [f for f in place.iterdir() if is_image(f)]
+    name = bare_name(path)
+    same = [file for file in images if bare_name(file) == name] or [
+        file for file in images if name.startswith(bare_name(file) + "_")
     ]
     if len(same) != 1:
         raise ValueError(f"{place} has {len(same) or 'no'} images named like it")
     return same[0]
-
-
-def _bare(path: Path) -> str:
-    return path.stem.removesuffix(".ome")

@@ -8,6 +8,7 @@ import click
 
 from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source, settings_of
+from ..table.columns import REPLICATE, SAMPLES
 from . import options
 from .compile import compile_kernels
 from .demo import demo
@@ -88,12 +89,20 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     outputs, additions = _take(Outputs, values), _take(Additions, values)
     if settings.ellipsoids:
         _check_for_ellipsoids(outputs, additions)
-    if source == "labels" and additions.intensity and not additions.intensity_image:
+    needs_image = additions.intensity or additions.rings
+    if source == "labels" and needs_image and not additions.intensity_image:
         raise click.UsageError("labels have no brightness: give --intensity-image")
+    if (additions.rings_channel or additions.walls != "auto") and not additions.rings:
+        raise click.UsageError("options about walls need --rings")
     limits = additions.max_distance, additions.max_gap
     linked = "track" in outputs.summary_by or limits != (None, Additions().max_gap)
     if linked and not additions.track:
         raise click.UsageError("options about tracks need --track")
+    names = additions.condition, additions.replicate
+    if SAMPLES[outputs.summary_of] == REPLICATE and not (
+        names[1] or f"{{{REPLICATE}}}" in names[0]
+    ):
+        raise click.UsageError("--summary-of replicates needs --replicate")
     return Invocation(
         source=source,
         settings=settings,
@@ -114,7 +123,7 @@ def _check_for_ellipsoids(outputs: Outputs, additions: Additions) -> None:
         "--overlays": outputs.overlays,
         "--rois": outputs.rois,
         "--geojson": outputs.geojson,
-        "--intensity": additions.intensity or additions.intensity_image,
+        "--rings": additions.rings,
     }
     for what, is_asked in in_planes.items():
         if is_asked:

@@ -18,8 +18,9 @@ from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
 from ..measure import compiling
 from ..measure.run import pieces_for
-from ..table.columns import RECORD, axis_column
+from ..table.columns import CONDITION, RECORD, SAMPLES, axis_column
 from ..table.roles import NAMES, PLACES
+from ..table.sizes import size_distribution
 from ..table.summary import summarize
 from ..tiles.progress import Report
 from .cluster import connect, measure_on
@@ -156,24 +157,43 @@ def _save(
 def _reports(
     table: pd.DataFrame, outputs: Outputs
 ) -> Iterator[tuple[Path, Callable[[], None]]]:
-    """The summary and the plots: each file, and what writes it."""
-    if (target := outputs.summary) is not None:
-        yield target, partial(_save_summary, table, outputs, target)
-    for column, target in outputs.plot:
-        polar = usual_kind(table, column) == "rose"
-        draw = partial(plot_table, table, column)
-        yield target, partial(save_plot, draw, target, polar=polar)
+    """The summary, the sizes and the plots: each file, and what writes it."""
+    for target, of in ((outputs.summary, _summary), (outputs.sizes, _sizes)):
+        if target is not None:
+            yield target, partial(_save_summary, partial(of, table, outputs), target)
+    for words, target in outputs.plot:
+        column, _, kind = words.rpartition(":")
+        if words in table or not column:
+            column, kind = words, usual_kind(table, words)
+        draw = partial(
+            plot_table,
+            table,
+            column,
+            kind=kind,
+            replicate=SAMPLES[outputs.summary_of],
+            statuses=outputs.statuses,
+        )
+        yield target, partial(save_plot, draw, target, polar=kind == "rose")
+
+
+def _groups(table: pd.DataFrame, outputs: Outputs) -> list[str]:
+    usual = CONDITION if CONDITION in table else "image"
+    return [word for word in outputs.summary_by or [usual] if word != "all"]
 
 
 def _summary(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
-    by = [word for word in outputs.summary_by or ["image"] if word != "all"]
-    return summarize(table, by, statuses=["ok", *["check"] * outputs.summary_all])
+    by, replicate = _groups(table, outputs), SAMPLES[outputs.summary_of]
+    return summarize(table, by, replicate=replicate, statuses=outputs.statuses)
 
 
-def _save_summary(table: pd.DataFrame, outputs: Outputs, target: Path) -> None:
+def _sizes(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
+    return size_distribution(table, _groups(table, outputs), statuses=outputs.statuses)
+
+
+def _save_summary(summary: Callable[[], pd.DataFrame], target: Path) -> None:
     separator = "," if target.suffix.lower() == ".csv" else "\t"
     with replacing(target) as stream:
-        write_summary(_summary(table, outputs), stream, separator)
+        write_summary(summary(), stream, separator)
 
 
 def _attempt(save: Callable[[], None], target: Path) -> str:

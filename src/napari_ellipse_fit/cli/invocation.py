@@ -43,7 +43,14 @@ class Outputs:
     summary: Path | None = None
     summary_by: tuple[str, ...] = ()
     summary_all: bool = False
+    summary_of: str = "objects"
+    sizes: Path | None = None
     plot: tuple[tuple[str, Path], ...] = ()
+
+    @property
+    def statuses(self) -> list[str]:
+        """Those of the rows that are summed up."""
+        return ["ok", *["check"] * self.summary_all]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,9 +59,15 @@ class Additions:
 
     intensity: tuple[str, ...] = ()
     intensity_image: Path | None = None
+    rings: bool = False
+    rings_channel: str | None = None
+    walls: str = "auto"
     track: bool = False
     max_distance: float | None = None
     max_gap: int = 1
+    condition: str = ""
+    replicate: str = ""
+    border_weights: bool = True
 
     @property
     def linking(self) -> dict[str, Any] | None:

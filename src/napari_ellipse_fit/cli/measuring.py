@@ -1,5 +1,6 @@
 """One file measured, here or on a cluster's worker."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,11 +14,12 @@ from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.declaration import flag_name
 from ..measure.remarks import note_of
 from ..measure.request import Request, run
-from ..table.columns import DECISION, RECORD
+from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, RECORD, WALLS
+from ..table.conditions import names_for, with_names
 from ..tiles.array import luminance
 from ..tiles.progress import Report
 from .additions import channels_for
-from .invocation import Invocation
+from .invocation import MEASURED, Invocation
 from .point_files import measure_point_file
 from .region_files import within_region
 from .scales import ellipsoid_remarks, given_scale
@@ -52,7 +54,10 @@ def measure_file(
 ) -> Outcome | None:
     """With ``whole``, an image that is read in chunks is left alone, giving None."""
     notes: list[str] = []
+    additions = invocation.additions
     try:
+        place = os.path.abspath(path)
+        names = names_for(place, additions.condition, additions.replicate)
         invocation = within_region(invocation)
         if invocation.source == "points":
             table = measure_point_file(invocation, path, progress, notes)
@@ -61,6 +66,10 @@ def measure_file(
             if whole and image.is_lazy:
                 return None
             table = _measure_image(invocation, path, image, progress, notes)
+        table = with_names(table, names)
+        if not additions.border_weights:
+            table[BORDER_WEIGHT] = 1.0
+            table.attrs[RECORD].pop(FIELD, None)
         if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
@@ -81,7 +90,7 @@ def _measure_image(
     progress: Report | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    settings = invocation.settings
+    settings, additions = invocation.settings, invocation.additions
     if settings.ellipsoids:
         image = image.z_stack()
     calibration, unit = given_scale(invocation, len(image.shape))
@@ -98,10 +107,17 @@ def _measure_image(
         image,
         calibration,
         settings,
-        brightness=channels_for(invocation, path, image),
-        linking=invocation.additions.linking,
+        brightness=channels_for(invocation, path, image, additions.intensity),
+        linking=additions.linking,
     )
-    table, _, said = run(request, progress)
+    table, _, said, _ = run(request, progress)
+    if additions.rings:
+        from ..measure.rings import measure_rings
+
+        channel = additions.rings_channel or MEASURED
+        walls, *_ = channels_for(invocation, path, image, (channel,))
+        notes += filter(None, [walls.check_against(image)])
+        table = measure_rings(table, walls, dark_walls=WALLS[additions.walls])
     if settings.ellipsoids:
         notes += ellipsoid_remarks(table, invocation, calibration)
     if invocation.source == "find" and (decision := table.attrs[RECORD].get(DECISION)):

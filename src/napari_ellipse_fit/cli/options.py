@@ -11,6 +11,8 @@ from ..fit.options import POINT_METHODS
 from ..measure import declaration as forms
 from ..measure.declaration import Setting, Source
 from ..measure.settings import settings_of
+from ..table.columns import CONDITION, REPLICATE, SAMPLES, WALLS
+from ..table.conditions import FOLDER, is_rule, pattern_of
 from .invocation import MEASURED
 
 Decorator = Callable[[Any], Any]
@@ -79,6 +81,15 @@ def _axes(_: object, __: object, text: str | None) -> str | None:
             f"expected a letter for each axis, with Y and X, as in TCYX; got {text!r}"
         )
     return axes
+
+
+def _naming(_: object, option: click.Parameter, text: str) -> str:
+    try:
+        if is_rule(text):
+            pattern_of(str(option.name), text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+    return text.strip()
 
 
 def setting_options(source: Source) -> list[Decorator]:
@@ -263,11 +274,43 @@ INTENSITY = [
         "--intensity-image",
         type=click.Path(exists=True, path_type=Path),
         metavar="FILE|FOLDER",
-        help="Take it from this image; of a folder, from the one named like the input.",
+        help="Take it, and the walls, from this image; of a folder, from the one named "
+        "like the input.",
+    ),
+    click.option(
+        "--rings",
+        is_flag=True,
+        help="Add both edges of each object's wall, its thickness and the g-ratio.",
+    ),
+    click.option(
+        "--rings-channel",
+        metavar="N|NAME",
+        help="The channel that has the walls.  [default: the measured one]",
+    ),
+    click.option(
+        "--walls",
+        type=click.Choice([*WALLS]),
+        default="auto",
+        show_default=True,
+        help="Whether they are brighter than both their sides, or darker.",
     ),
 ]
 
 ANALYSIS = [
+    *(
+        click.option(
+            f"--{column}",
+            default="",
+            metavar=f"NAME|{FOLDER}|PATTERN",
+            callback=_naming,
+            help=f"Add the column {column}: this name, that of each file's folder, or "
+            f"a part of its path, as in '{example}'.",
+        )
+        for column, example in [
+            (CONDITION, "{condition}/{replicate}_*"),
+            (REPLICATE, "*_dish{replicate}"),
+        ]
+    ),
     click.option(
         "--track", is_flag=True, help="Follow the objects through the frames."
     ),
@@ -292,9 +335,28 @@ ANALYSIS = [
     ),
     click.option(
         "--summary-by",
-        metavar="image|plane|frame|position|track|COLUMN|all",
+        metavar="image|condition|plane|frame|position|track|COLUMN|all",
         multiple=True,
-        help="The groups of the summary; may be repeated.  [default: image]",
+        help="The groups of the summary and the sizes; may be repeated.  "
+        "[default: condition if there is one, or else image]",
+    ),
+    click.option(
+        "--summary-of",
+        type=click.Choice([*SAMPLES]),
+        default="objects",
+        show_default=True,
+        help="What n, SD and SEM are of: single objects, or the means of the others.",
+    ),
+    click.option(
+        "--sizes",
+        type=_FILE,
+        help="Save D10, D50, D90, D32 and D43 as .csv or .tsv.",
+    ),
+    click.option(
+        "--border-weights/--no-border-weights",
+        default=True,
+        help="Whether sizes make up for the objects that the border cuts. Not for "
+        "images that were framed around their objects.",
     ),
     click.option(
         "--summary-all", is_flag=True, help="Sum up the rows marked 'check' too."
@@ -303,9 +365,10 @@ ANALYSIS = [
         "--plot",
         type=(str, _FILE),
         multiple=True,
-        metavar="COLUMN FILE",
+        metavar="COLUMN[:KIND] FILE",
         help="Save a column's histogram as .svg, .png or .pdf; of an angle its rose, "
-        "and with --track its course over time. May be repeated.",
+        "and with --track its course over time. Other kinds are 'cumulative' and "
+        "'conditions'. May be repeated.",
     ),
 ]
 

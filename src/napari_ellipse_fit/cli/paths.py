@@ -51,6 +51,14 @@ def find_inputs(
     return [*found.values()], problems, unread
 
 
+def is_image(path: Path) -> bool:
+    return path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path)
+
+
+def bare_name(image: Path) -> str:
+    return image.stem.removesuffix(".ome")
+
+
 def _files_in(
     folder: Path, suffixes: Sequence[str], recursive: bool, zarr: bool
 ) -> Iterator[Path]:
@@ -128,6 +136,7 @@ def check_outputs(
     named = [
         ("-o", outputs.output, TABLE_SUFFIXES),
         ("--summary", outputs.summary, (".csv", ".tsv")),
+        ("--sizes", outputs.sizes, (".csv", ".tsv")),
         *(("--plot's file", file, PLOT_SUFFIXES) for _, file in outputs.plot),
     ]
     for option, file, suffixes in named:

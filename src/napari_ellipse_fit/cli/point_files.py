@@ -67,7 +67,7 @@ def _run(
 ) -> pd.DataFrame:
     settings, linking = invocation.settings, invocation.additions.linking
     request = Request("points", points, calibration, settings, linking=linking)
-    table, _, said = run(request, progress)
+    table, _, said, _ = run(request, progress)
     notes += [*_pooling_remarks(table, invocation.grouping), *said]
     return table
 

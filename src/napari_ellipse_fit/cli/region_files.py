@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
 from ..io.images.reader import open_image
 from ..io.points.reader import read_points
 from ..measure.region import Region, as_region
 from .invocation import Invocation
+from .paths import is_image
 
 
 def within_region(invocation: Invocation) -> Invocation:
@@ -29,7 +29,7 @@ def read_region(path: Path, crop: tuple[int, int, int, int] | None) -> Region | 
 
 
 def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
-    if path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path):
+    if is_image(path):
         return as_region(open_image(path, labels=True, crop=crop), str(path))
     region = as_region(read_points(path), str(path))
     if region is None or crop is None:

@@ -10,7 +10,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from ..io.images.file_kinds import IMAGE_SUFFIXES, is_zarr
+from ..io.images.file_kinds import is_zarr
 from ..io.images.reader import open_image
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table, read_table
@@ -19,7 +19,7 @@ from ..measure.api import measure_labels, measure_points
 from ..measure.learning import MOST_PLANES, Teacher, learn_from
 from ..table.calibration import PIXEL
 from .measuring import describe
-from .paths import find_inputs
+from .paths import bare_name, find_inputs, is_image
 from .region_files import read_region
 from .reporting import Reporter
 
@@ -43,7 +43,7 @@ def learn_files(
         for problem in problems:
             reporter.problem(*problem)
         try:
-            stems, offers = [*map(_stem, images)], dict[str, list[_Offer]]()
+            stems, offers = [*map(bare_name, images)], dict[str, list[_Offer]]()
             for offer in _offers(sources, images):
                 offers.setdefault(_owner(offer[0], stems), []).append(offer)
             within = read_region(region, reading["crop"]) if region else None
@@ -52,7 +52,9 @@ def learn_files(
                 inputs = [inputs[k] for k in order]
             for each in takewhile(lambda _: len(teachers) < MOST_PLANES, inputs):
                 try:
-                    if (table := _table_for(_stem(each.path), stems, offers)) is None:
+                    if (
+                        table := _table_for(bare_name(each.path), stems, offers)
+                    ) is None:
                         reporter.note(each.name, "passed over, as it has no table")
                         continue
                     image = open_image(each.path, labels=False, **reading)
@@ -88,10 +90,6 @@ def _offers(sources: Sequence[Path], images: Sequence[Path]) -> list[_Offer]:
     return offers
 
 
-def _stem(image: Path) -> str:
-    return image.stem.removesuffix(".ome")
-
-
 def _table_for(
     stem: str, stems: Sequence[str], offers: Mapping[str, list[_Offer]]
 ) -> pd.DataFrame | None:
@@ -104,7 +102,7 @@ def _table_for(
         return None
     if isinstance(source := own[0][1], pd.DataFrame):
         return source
-    if source.suffix.lower() in IMAGE_SUFFIXES or is_zarr(source):
+    if is_image(source):
         return measure_labels(open_image(source, labels=True), unit=PIXEL)
     points = read_points(source)
     return measure_points(points, None if "group" in points else "auto")

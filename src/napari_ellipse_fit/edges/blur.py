@@ -105,7 +105,7 @@ def _space_terms(step: float, terms: Singles) -> None:
 
 
 @kernel
-def _decay(exponent: Any) -> Any:
+def decay(exponent: Any) -> Any:
     """exp(−exponent), and 0 from 10 on; as a series, which vectorises."""
     t, root = exponent * np.float32(-1 / 8), np.float32(0)
     for n in range(len(_SERIES)):
@@ -140,7 +140,7 @@ def _gradient(
     for k in range(_TERMS):
         cos, sin = terms[k], terms[_TERMS + k]
         u, v = u0 + u_cos * cos + u_sin * sin, v0 + v_cos * cos + v_sin * sin
-        weight = _decay(u * u * per_along + v * v * per_across)
+        weight = decay(u * u * per_along + v * v * per_across)
         weight *= w_cos * cos + w_sin * sin
         total += weight
         first += weight * u

@@ -1,7 +1,7 @@
 """Fit a ragged batch of ellipsoids: the one way to their kernels."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,9 @@ class Fits(NamedTuple):
     @classmethod
     def joined(cls, batches: Sequence["Fits"]) -> "Fits":
         return cls._make(map(np.concatenate, zip(cls.none(), *batches, strict=True)))
+
+    def take(self, which: Any) -> "Fits":
+        return Fits._make(column[which] for column in self)
 
 
 def fit_ellipsoids(

@@ -30,14 +30,15 @@ from .direct import direct_fit, has_rival, whitening
 from .feet import DISTANCE, linearise
 from .geometric import refine
 from .planes import count_distinct, count_planes
-from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, Triangle, copy_pose, semi_axes
+from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, Triangle, copy_pose, dot, semi_axes
 from .residuals import surface_coverage, tally
 from .sums import ROOT_WEIGHT, P
 from .workspace import BEST, START, Workspace
 
 # A result has rows of three. After those of a pose come the standard errors of the
-# centre and of each axis's direction, and the covariance of the semi-axes.
-CENTRE_SE, DIRECTION_SE, COVARIANCE, QUALITY, HEIGHT = 5, 6, 7, 10, 11
+# centre and of each axis's direction, and the covariance of the semi-axes. ``REACH`` is
+# how far the points go along each axis, on the side where that is less.
+CENTRE_SE, DIRECTION_SE, COVARIANCE, QUALITY, REACH, HEIGHT = 5, 6, 7, 10, 11, 12
 RMS, COVERAGE = range(2)  # In the row QUALITY.
 
 # As in ``fit.restraint``, of the volume. It is log 2 for a half.
@@ -256,6 +257,7 @@ def _store(
     for k in range(3):
         result[CENTRE, k] = origin[k] + scale * pose[CENTRE, k]
         result[SEMI, k] = scale * pose[SEMI, k]
+        result[REACH, k] = scale * _reach(n, pose, k, work.points)
         result[DIRECTION_SE, k] = variance = 0.0
         for i in range(3):
             result[COVARIANCE + k, i] = scale * scale * covariance[3 + k, 3 + i]
@@ -275,3 +277,13 @@ def _store(
         square += work.feet[DISTANCE, i] ** 2
     result[QUALITY, RMS] = scale * math.sqrt(square / n)
     result[QUALITY, COVERAGE] = trial.coverage
+
+
+@kernel
+def _reach(n: int, pose: Floats, axis: int, points: Floats) -> float:
+    dz, dy, dx = pose[AXES + axis, 0], pose[AXES + axis, 1], pose[AXES + axis, 2]
+    middle, least, most = dot(pose, CENTRE, AXES + axis), math.inf, -math.inf
+    for i in range(n):
+        along = dz * points[0, i] + dy * points[1, i] + dx * points[2, i]
+        least, most = along if along < least else least, along if along > most else most
+    return min(middle - least, most - middle)

@@ -153,15 +153,15 @@ class Judge:
         """+1 for each that speaks for bright objects, and -1 for dark ones."""
         return np.sign(steps_of(found))
 
-    def objects(self, plane: Candidates, decision: Decision) -> tuple[Floats, Floats]:
-        """The ellipses of a plane's objects, and the log odds of each."""
+    def objects(self, plane: Candidates, decision: Decision) -> Candidates:
+        """A plane's objects, with the odds that they have beside the decision."""
         own = self.eligible(plane.select(plane.chance > _LEAST_CHANCE), decision.sign)
         if self.finding.diameter is None:
             is_sharp = sharpness_of(own, decision.sign) > _SHARP
             own = own.select(is_sharp | (own.radii < MOST_RADIUS))
         odds = decision.odds_of(own)
         chosen = best_set(own, odds, LEAST_ODDS, decision.lasting)
-        return own.ellipses[chosen], odds[chosen]
+        return own._replace(odds=odds).select(chosen)
 
 
 def best_set(

@@ -26,10 +26,6 @@ class Finding:
         object.__setattr__(self, "diameter", _checked(self.diameter))
 
     @property
-    def typical(self) -> float | None:
-        return self.diameter if isinstance(self.diameter, float) else None
-
-    @property
     def limits(self) -> tuple[float, float]:
         """The least and the greatest diameter of an object."""
         if isinstance(self.diameter, tuple):

@@ -71,17 +71,20 @@ def best_likeness(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 def choose(ellipses: Floats, worth: Floats) -> Ints:
-    """Ellipses without a rival among them, of as great a total worth as can be found.
+    """Ellipses without a rival among them, of as great a total worth as is found."""
+    large, small = nearby(ellipses, ellipses[:, 2])
+    rival = shared(ellipses[large], ellipses[small]) > _MOST_SHARED
+    return unrivalled(large[rival], small[rival], ellipses[:, 2:4].prod(axis=1), worth)
 
-    An ellipse is taken if it is worth more than the rivals that it would displace.
+
+def unrivalled(first: Ints, second: Ints, sizes: Floats, worth: Floats) -> Ints:
+    """Given the pairs of rivals, one is taken if it is worth more than those it ousts.
+
     Offered from small to large, a clump then has to beat all its members together, and
     an object all its spots. Later rounds, best first, fill the holes that this leaves.
     """
-    large, small = nearby(ellipses, ellipses[:, 2])
-    rival = shared(ellipses[large], ellipses[small]) > _MOST_SHARED
-    rivals, offsets = by_owner(large[rival], small[rival], len(worth))
-    by_size = np.argsort(ellipses[:, 2] * ellipses[:, 3], kind="stable")
-    by_worth = np.argsort(-worth, kind="stable")
+    rivals, offsets = by_owner(first, second, len(worth))
+    by_size, by_worth = (np.argsort(each, kind="stable") for each in (sizes, -worth))
     taken = np.zeros(len(worth), bool)
     _offer(np.concatenate([by_size, by_worth, by_worth]), worth, rivals, offsets, taken)
     return np.flatnonzero(taken)

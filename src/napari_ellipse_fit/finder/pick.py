@@ -15,7 +15,7 @@ from ..ellipse import unit_circle_coordinates
 from ..tiles.plane import Box
 from .candidates import Candidates
 from .decision import Decision, Judge
-from .overlap import likeness
+from .overlap import best_likeness, choose, likeness
 from .search import Search, first_level, search_around
 from .sighting import Sighting, edges_of
 from .survey import survey_window
@@ -102,3 +102,21 @@ def pick(
             found[k], found_odds[k] = ellipses[best], pool.odds[best]
             found_signs[k] = signs[best]
     return found, found_odds, found_signs
+
+
+def with_clicked(
+    hints: Floats, candidates: Candidates, judge: Judge, favoured: int | None
+) -> tuple[Candidates, Decision] | None:
+    """The objects of the clicks' sign, with those under the clicks even if odd."""
+    if (decision := judge.decide([candidates], favoured)) is None:
+        return None
+    ellipses, _, signs = pick(hints, candidates, judge, decision)
+    if signs.sum() * decision.sign < 0:
+        decision = judge.decide([candidates], -decision.sign) or decision
+    pool = judge.eligible(candidates, decision.sign)
+    clicked = pool.select(
+        best_likeness(pool.ellipses, ellipses[signs != 0])[0] > _THE_SAME
+    )
+    both = Candidates.joined([judge.objects(candidates, decision), clicked])
+    worth = np.where(np.arange(len(both.odds))[::-1] < len(clicked.odds), 1e3, 1.0)
+    return both.select(choose(both.ellipses, worth)), decision

@@ -34,7 +34,7 @@ _TWO_THREADS = 200_000
 # So many levels are read tile by tile. The next is small enough to be put together.
 _TILED = 3
 # A level with a shorter side is not searched.
-_LEAST_SIDE = 14
+LEAST_SIDE = 14
 # A smaller radius is left to the level before.
 _LEAST_COARSE_RADIUS = 4.5
 
@@ -52,7 +52,7 @@ class Search(NamedTuple):
     def of(
         cls, shape: tuple[int, int], sides: Floats, examples: Examples | None
     ) -> Search:
-        last = int(math.log2(max(min(shape) / _LEAST_SIDE, 1)))
+        last = int(math.log2(max(min(shape) / LEAST_SIDE, 1)))
         return cls(
             sides, examples, min(examples.traits.finest, last) if examples else 0
         )
@@ -181,7 +181,7 @@ def _own(search: Search, level: Level, tile: Box) -> Candidates:
 
 
 def _is_searched(level: Level) -> bool:
-    return level.number == 0 or min(level.values.shape[1:]) >= _LEAST_SIDE
+    return level.number == 0 or min(level.values.shape[1:]) >= LEAST_SIDE
 
 
 def _halving(sides: Floats) -> tuple[int, int]:

@@ -60,6 +60,12 @@ def edges_of(candidates: Candidates, sign: int) -> tuple[Floats, Floats]:
     return falls.max(axis=1).clip(1e-9), FALLS_AT[falls.argmax(axis=1)]
 
 
+def heights_of(candidates: Candidates, sign: int) -> Floats:
+    """How far the brightest ring within each stands above its surroundings."""
+    drops = sign * candidates.falls * np.gradient(FALLS_AT)
+    return np.cumsum(drops[:, ::-1], axis=1).max(axis=1).clip(1e-6)
+
+
 def moved_to_edges(found: Candidates, sign: int, which: Bools) -> Candidates:
     """On their edges of that sign. Of a true ring, the falls are seen from there."""
     falls, multiples = sign * found.falls, edges_of(found, sign)[1]

@@ -41,7 +41,7 @@ class TaughtJudge(Judge):
             return super().eligible(found, sign)
         return found.select(self.is_sized(found))
 
-    def objects(self, plane: Candidates, decision: Decision) -> tuple[Floats, Floats]:
+    def objects(self, plane: Candidates, decision: Decision) -> Candidates:
         _, _, edge, size, spread, lone, novelty = self.traits
         if novelty < NEW_KIND:
             return super().objects(plane, decision)
@@ -51,8 +51,7 @@ class TaughtJudge(Judge):
             odds -= _SIZE * Usual(size, spread).surprise(np.log(own.radii / edge))
         if lone and len(odds):
             odds += np.where(odds == odds.max(), _LONE, -_LONE)
-        chosen = best_set(own, odds, LEAST_ODDS, None)
-        return own.ellipses[chosen], odds[chosen]
+        return own._replace(odds=odds).select(best_set(own, odds, LEAST_ODDS, None))
 
 
 def judge_of(finding: Finding, pixel: float, examples: Examples | None) -> Judge:

@@ -65,14 +65,14 @@ class _Descent:
     def move(self, slope: Singles, step: int, pace: float) -> None:
         self._mean += 0.1 * (slope - self._mean)
         if slope.ndim > 1:
-            way = _orthogonal(0.9 * self._mean + 0.1 * slope)
+            way = orthogonal(0.9 * self._mean + 0.1 * slope)
         else:
             self._square += max(0.01, 1 / step) * (slope**2 - self._square)
             way = self._mean / (np.sqrt(self._square) + 1e-9)
         self.values -= pace * self._rate * way
 
 
-def _orthogonal(way: Singles) -> Singles:
+def orthogonal(way: Singles) -> Singles:
     """About the nearest such matrix, by Newton and Schulz; with elements of size 1."""
     x = way.reshape(-1, way.shape[-1])
     x = x / (np.linalg.norm(x) + 1e-12)

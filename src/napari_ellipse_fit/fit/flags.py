@@ -30,6 +30,7 @@ class Flag(IntFlag):
     ONLY_NINE_POINTS = auto()
     DOUBTFUL_GROUP = auto()
     SEVERAL_OBJECTS = auto()
+    SATURATED = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
@@ -52,6 +53,7 @@ _WORDS = {
     "not_split": "the clump is too large or too ragged to split",
     "enclosed": "the middle of the clump has no outline, so its objects are missing",
     "weak_edge": "the image has no clear edge along this ellipse",
+    "saturated": "the object is saturated, which makes it look larger",
     "too_few_planes": "points in only one or two planes do not determine an "
     "ellipse: it takes a third",
     "only_nine_points": "nine points always fit exactly: add more for error bars",

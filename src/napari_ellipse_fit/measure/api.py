@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..dataset import Dataset
 from ..finder.examples import Examples
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import SAMPLED
+from ..table.columns import FIELD, RECORD, SAMPLED
 from ..table.roles import UNKNOWN
 from ..threshold.options import Thresholding
 from ..tiles.progress import Report
@@ -244,6 +244,39 @@ def measure_ellipsoids(
     return _of_points(data, arguments)
 
 
+def find_ellipsoids(
+    stack: Any,
+    *,
+    seeds: ArrayLike | None = None,
+    diameter: float | tuple[float, float] | None = None,
+    dark_objects: bool | None = None,
+    exclude_border: bool = False,
+    rgb: bool | None = None,
+    spacing: ArrayLike | None = None,
+    unit: str | None = None,
+    examples: Examples | str | PathLike[str] | None = None,
+    region: Any = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Find the objects of a raw z-stack, and measure their surfaces.
+
+    The blur is measured and undone, along z as well as across. Each frame's objects
+    are numbered from 1, from the first slice on.
+
+    Args:
+        stack: Intensities with the axes ``(..., z, y, x)``, colour aside, which may be
+            chunked. Further leading axes are frames.
+        seeds: Array indices inside objects, with z; see ``find_ellipses``.
+        diameter: That of a sphere with an object's volume; see ``find_ellipses``.
+        spacing: A voxel's size (z, y, x), or one number if it is a cube.
+        examples: What ``learn_examples`` made of slices, or the path of its file.
+
+    The other arguments are those of ``find_ellipses``, and the result is that of
+    ``measure_ellipsoids``.
+    """
+    return _of_array("find", stack, locals() | {"ellipsoids": True})
+
+
 def _settings(source: Source, arguments: dict[str, Any]) -> Settings:
     """The public functions name their arguments as the settings are named."""
     return Settings.of(source, arguments | {"region": as_region(arguments["region"])})
@@ -266,7 +299,10 @@ def _of_array(source: Source, array: Any, arguments: dict[str, Any]) -> pd.DataF
 
         hints = as_hints(arguments["seeds"], data.shape)
     request = Request(source, data, calibration, settings, hints)
-    return run(request, arguments["progress"]).table
+    table = run(request, arguments["progress"]).table
+    # pandas joins tables' records only if they are equal, whatever the images' sizes.
+    table.attrs[RECORD].pop(FIELD, None)
+    return table
 
 
 def _of_points(given: Any, arguments: dict[str, Any]) -> pd.DataFrame:

@@ -5,17 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._jit import Floats
 from ..dataset import Dataset
-from ..table.columns import FILE_COLUMN, INTENSITIES, RECORD, intensity_column
+from ..fit.flags import noun
+from ..table.columns import (
+    FILE_COLUMN,
+    INTENSITIES,
+    RECORD,
+    intensity_column,
+    of_ellipsoids,
+)
+from ..table.ellipsoids import slices_of, solids_in_voxels
 from ..table.frames import roles_in
 from ..table.intensity import in_view, intensities
 from ..table.recorded import (
     pixel_parameters,
     recorded_calibration,
-    require_ellipses,
     stated_planes,
 )
 from ..table.roles import UNKNOWN, matching
+from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 
 
@@ -26,10 +35,10 @@ def measure_intensity(
     name: str | None = None,
     progress: Report | None = None,
 ) -> pd.DataFrame:
-    """Measure the brightness inside each ellipse of a table, and around it.
+    """Measure the brightness inside a table's ellipses or ellipsoids, and around.
 
     Pixels on the rim count by their covered share. Those that are not finite, and what
-    lies beyond the image, are left out.
+    lies beyond the image, are left out. An ellipsoid is measured on the slices.
 
     Args:
         table: The ellipses of one image. It records the calibration that places them.
@@ -51,39 +60,53 @@ def measure_intensity(
     >>> table[["intensity_max_gfp", "intensity_background_gfp"]].values.tolist()
     [[90.0, 10.0]]
     """
-    require_ellipses(table, "measuring brightness")
+    array, objects, planes, _ = laid_on(table, image)
+    values = intensities(array, objects, planes, None, Progress(progress))
+    names = (intensity_column(statistic, name) for statistic in INTENSITIES)
+    return table.assign(**dict(zip(names, values.T, strict=True)))
+
+
+def laid_on(table: pd.DataFrame, image: Any) -> tuple[TiledArray, Floats, Floats, Any]:
+    """The pixels, the objects and planes in them, and the (x, y) that was cropped."""
     if FILE_COLUMN in table and (count := table[FILE_COLUMN].nunique()) > 1:
         raise ValueError(
             f"the table is of {count} images: give the rows of each with its own image"
         )
     record = table.attrs.get(RECORD, {})
-    ellipses = pixel_parameters(table, recorded_calibration(table, record))
-    planes = stated_planes(table)
+    in_space = of_ellipsoids(table.columns)
+    calibration, planes = recorded_calibration(table, record), stated_planes(table)
     planes = planes[:, np.isfinite(planes).any(axis=0) | (len(table) == 0)]
     roles = roles_in(record, planes.shape[1]).ljust(planes.shape[1], UNKNOWN)
-    dataset = _as_measured(image, roles, record.get("layer", {}))
-    array, planes = dataset.tiled("image"), planes[:, matching(roles, dataset.leading)]
-    ellipses[:, :2] -= dataset.corner[::-1]
-    values = intensities(array, ellipses, planes, None, Progress(progress))
-    if np.isfinite(ellipses).any() and not in_view(ellipses, array.plane_shape).any():
+    ndim = len(roles) + calibration.rank
+    dataset = _as_measured(image, ndim, record.get("layer", {}))
+    if in_space:
+        dataset, objects = dataset.z_stack(), solids_in_voxels(table, calibration)
+        objects[:, 1:3] -= dataset.corner
+    else:
+        objects = pixel_parameters(table, calibration)
+        objects[:, :2] -= dataset.corner[::-1]
+    array = dataset.tiled("image")
+    planes = planes[:, matching(roles, dataset.leading[: -1 if in_space else None])]
+    ellipses = slices_of(objects, array.shape[-3])[2] if in_space else objects
+    if np.isfinite(objects).any() and not in_view(ellipses, array.plane_shape).any():
         raise ValueError(
-            f"no ellipse lies on this image, whose planes are {array.plane_shape}"
+            f"no {noun(in_space)} lies on this image, whose planes are "
+            f"{array.plane_shape}"
         )
-    names = (intensity_column(statistic, name) for statistic in INTENSITIES)
-    return table.assign(**dict(zip(names, values.T, strict=True)))
+    return array, objects, planes, dataset.corner[::-1]
 
 
-def _as_measured(image: Any, roles: str, layer: dict[str, Any]) -> Dataset:
+def _as_measured(image: Any, ndim: int, layer: dict[str, Any]) -> Dataset:
     """An array of which nothing is known must have the axes of the measured one."""
     if isinstance(image, Dataset):
         return image
-    dataset, ndim = Dataset.of(image, "image"), len(roles) + 2
+    dataset = Dataset.of(image, "image")
     if dataset.rgb and len(dataset.shape) < ndim:
         dataset = Dataset.of(image, "image", rgb=False)
     if len(dataset.shape) != ndim:
         advice = ": give one channel, as in image[0]" * (len(dataset.shape) > ndim)
         raise ValueError(
-            f"the table's ellipses lie in {ndim} dimensions, but the image has the "
+            f"the table's objects lie in {ndim} dimensions, but the image has the "
             f"shape {tuple(dataset.data.shape)}{advice}"
         )
     order = layer.get("order", ())

@@ -18,6 +18,8 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from .._cache_folders import cache_folders
+
 _PACKAGE = Path(__file__).parents[1]
 _WITH_KERNELS = (
     *("_*.py", "fit/*.py", "ellipsoid/*.py"),
@@ -31,7 +33,9 @@ PIECES = {
     "image": ("fit", "trace", "snap"),
     "find": ("fit", "search", "snap"),
     "points in space": ("ellipsoid",),
-    "volume": ("ellipsoid", "faces"),
+    "labels in space": ("ellipsoid", "faces"),
+    "image in space": ("fit", "trace", "ellipsoid", "faces", "surface"),
+    "find in space": ("search", "surface"),
 }
 WORDS = "Compiling the code for this computer, which is needed only once…"
 # A child that says nothing for so many seconds is not waited for.
@@ -76,8 +80,7 @@ def is_compiled(piece: str) -> bool:
 
 
 def _note_name(piece: str) -> str:
-    place = hashlib.sha256(str(_PACKAGE).encode()).hexdigest()[:8]
-    return f"{piece}.{sys.implementation.cache_tag}.{place}.done"
+    return f"{piece}.{sys.implementation.cache_tag}.done"
 
 
 @cache
@@ -92,20 +95,8 @@ def stamp() -> bytes:
     return hashlib.sha256(repr((sys.version, states)).encode()).hexdigest().encode()
 
 
-@cache
 def _cache_folders() -> tuple[list[Path], bool]:
-    """Those that kernels are read from, and whether the last can be written."""
-    from platformdirs import user_cache_path
-
-    chosen = os.environ.get("NUMBA_CACHE_DIR", "")
-    folders = [Path(chosen)] * bool(chosen)
-    folders += _PACKAGE / "__pycache__", user_cache_path("numba", False)
-    for count, folder in enumerate(folders, 1):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folders[:count], True
-    return folders, False
+    return cache_folders(_PACKAGE, os.environ.get("NUMBA_CACHE_DIR", ""))
 
 
 class _Child:

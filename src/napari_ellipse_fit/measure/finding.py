@@ -71,7 +71,7 @@ def find_objects(
         return [], None
     measuring, few = {}, 0 if search.examples else _FEW
     for index, (survey, found) in seen.items():
-        ellipses, odds = judge.objects(found, decision)
+        ellipses, odds, *_ = judge.objects(found, decision)
         guesses = Guesses(survey, ellipses, odds, np.full(len(odds), decision.sign))
         measuring[index] = partial(_measure_found, index, guesses, few, task)
     planes = map_planes(array, measuring, progress)
@@ -83,8 +83,8 @@ def finder_for(task: Task) -> tuple[Search, Judge, Task]:
     """Also the task without the examples, which need not travel with every job."""
     settings, calibration = task.settings, task.calibration
     return (
-        Search.of(task.shape, calibration.sides, settings.examples),
-        judge_of(settings.finding, calibration.pixel_side, settings.examples),
+        Search.of(task.shape, calibration.sides[-2:], settings.examples),
+        judge_of(settings.finding, calibration.side_in_slice, settings.examples),
         replace(task, settings=replace(settings, examples=None)),
     )
 
@@ -146,7 +146,7 @@ def measure_guesses(
     tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)
     for sign in (1, -1):
         own = np.flatnonzero(signs == sign)
-        brighten = partial(_signed, survey, sign)
+        brighten = partial(signed, survey, sign)
         for places, block in measure_edges(
             plane, tighter[own], rows.take(own), brighten, _LEEWAY, task
         ):
@@ -187,6 +187,7 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     return [block.where(~undecided), Block(rows, None, None)]
 
 
-def _signed(survey: Survey, sign: int, pixels: NDArray[Any]) -> Singles:
+def signed(survey: Survey, sign: int, pixels: NDArray[Any]) -> Singles:
+    """Surveyed values in which the objects of that sign are bright."""
     (values,) = survey(pixels)
     return values if sign > 0 else np.negative(values, out=values)

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..outline.objects import numbered
+from ..outline.objects import labelled_objects, numbered
 from ..outline.reading.census import (
     Census,
     Layout,
     census_of,
     objects_by_piece,
-    objects_by_value,
 )
 from ..outline.reading.coding import Coding
 from ..outline.reading.contours import as_labels
@@ -116,7 +115,7 @@ def _measure_plane(
     if binary is None and not moments:
         drawing = drawing_in(contours.paths, contours.shape)
     if not binary:
-        objects = objects_by_value(contours, moments)
+        objects = labelled_objects(contours.paths, contours.values, moments)
         census = census_of(contours, objects, drawing)
     if way is None:
         layout = layout_of(coding, binary, census)

@@ -1,6 +1,7 @@
 """Draw measured objects back into a label image."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,9 @@ from ..table.calibration import Calibration
 from ..table.columns import axis_column
 from ..table.drawing import ellipses_in_pixels, parameters_of
 from ..tiles.array import TILE_SIDE, TiledArray
+from ..tiles.on_demand import Planes
 from ..tiles.plane import Box
+from ..tiles.stack import Index
 
 
 class _Drawing(NamedTuple):
@@ -78,7 +81,7 @@ def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
 
 def paint(
     array: TiledArray,
-    objects: Mapping[tuple[int, ...], Objects],
+    objects: Mapping[Index, Objects],
     table: pd.DataFrame,
     calibration: Calibration,
     split: bool,
@@ -102,47 +105,31 @@ def paint(
         boxes = bounds(found.paths, found.firsts)
         drawings[index] = _Drawing(found, boxes, first, stop, values, ellipses)
     fits = not len(values) or 0 <= values.min() <= values.max() < 2**31
-    canvas = _Canvas(
-        drawings, array.shape, np.dtype(np.int32) if fits else values.dtype
-    )
+    dtype = np.dtype(np.int32) if fits else values.dtype
 
     if array.lazy:
         import dask.array as da
 
+        canvas = Planes(partial(_painted, drawings, dtype), array.shape, dtype)
         chunks = (1,) * len(axes) + (TILE_SIDE, TILE_SIDE)
-        meta = np.empty((0,) * canvas.ndim, canvas.dtype)
+        meta = np.empty((0,) * canvas.ndim, dtype)
         return da.from_array(canvas, chunks, name=False, fancy=False, meta=meta)
-    image = np.zeros(array.shape, canvas.dtype)
+    image = np.zeros(array.shape, dtype)
     for index, drawing in drawings.items():
         for tile in array.tiles:
             drawing.draw(tile, image[index][tile.slices])
     return image
 
 
-class _Canvas:
-    """An array that paints whichever piece is asked for."""
-
-    def __init__(
-        self,
-        drawings: Mapping[tuple[int, ...], _Drawing],
-        shape: tuple[int, ...],
-        dtype: np.dtype[Any],
-    ) -> None:
-        self._drawings = drawings
-        self.shape, self.ndim, self.dtype = shape, len(shape), dtype
-
-    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        picked = [np.arange(n)[span] for n, span in zip(self.shape, key, strict=True)]
-        *planes, rows, columns = map(np.atleast_1d, picked)
-        out = np.zeros((*map(len, planes), len(rows), len(columns)), self.dtype)
-        for position in np.ndindex(out.shape[:-2] if out.size else (0,)):
-            corners = rows.min(), columns.min(), rows.max() + 1, columns.max() + 1
-            window = Box(*map(int, corners))
-            index = tuple(
-                int(axis[i]) for axis, i in zip(planes, position, strict=True)
-            )
-            painted = np.zeros(window.shape, self.dtype)
-            if index in self._drawings:
-                self._drawings[index].draw(window, painted)
-            out[position] = painted[rows - window.top][:, columns - window.left]
-        return out.reshape([len(axis) for axis in picked if axis.ndim])
+def _painted(
+    drawings: Mapping[Index, _Drawing],
+    dtype: np.dtype[Any],
+    index: Index,
+    rows: slice,
+    columns: slice,
+) -> NDArray[Any]:
+    window = Box(rows.start, columns.start, rows.stop, columns.stop)
+    painted = np.zeros(window.shape, dtype)
+    if index in drawings:
+        drawings[index].draw(window, painted)
+    return painted

@@ -43,8 +43,14 @@ def measure_image_plane(
     index: tuple[int, ...], task: Task, plane: TiledPlane
 ) -> MeasuredPlane:
     """``index`` is the plane's place in the table."""
+    foreground = find_foreground(plane, task.settings.thresholding, task.settings.split)
+    return measure_foreground(index, task, foreground, plane)
+
+
+def measure_foreground(
+    index: tuple[int, ...], task: Task, foreground: Foreground, plane: TiledPlane
+) -> MeasuredPlane:
     options = task.settings.thresholding
-    foreground = find_foreground(plane, options, task.settings.split)
     trace = partial(_trace, foreground, plane.shape)
     tiles = plane.map_tiles(trace, max(foreground.margin, 1), 0.55)
     objects = connected_objects(stitch(tiles, plane.shape), options.min_area)

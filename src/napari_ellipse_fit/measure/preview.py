@@ -12,15 +12,28 @@ from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.plane import Box
 from ..tiles.progress import Progress, Report
 from .settings import Settings
+from .stack_levels import stack_foreground
 
 
 def threshold_mask(
-    plane: Any, settings: Settings, rgb: bool = False, progress: Report | None = None
+    plane: Any,
+    settings: Settings,
+    rgb: bool = False,
+    progress: Report | None = None,
+    stack: Any = None,
 ) -> Bools:
-    """The pixels of a 2D image that pass the threshold, before any least area."""
-    array = TiledArray(plane, "image", rgb)
+    """The pixels of a 2D image that pass the threshold, before any least area.
+
+    That is the threshold of its whole ``stack``, if there is one.
+    """
+    array, options = TiledArray(plane, "image", rgb), settings.thresholding
     tiled = TiledPlane(array, (), Progress(progress))
-    foreground = find_foreground(tiled, settings.thresholding, settings.split)
+    if stack is None:
+        foreground = find_foreground(tiled, options, settings.split)
+    else:
+        foreground = stack_foreground(
+            TiledArray(stack, "image", rgb), (), options, tiled.progress
+        )
     pieces = tiled.map_tiles(partial(_mask, foreground), foreground.margin, 1.0)
     mask = np.empty(tiled.shape, bool)
     for tile, piece in zip(array.tiles_for(foreground.margin), pieces, strict=True):

@@ -66,10 +66,10 @@ class Region:
         return np.asarray(self.holds(places, shape) | ~is_known)
 
     def holds_on(
-        self, index: tuple[int, ...], yx: Floats, shape: tuple[int, ...]
+        self, index: tuple[int, ...], places: Floats, shape: tuple[int, ...]
     ) -> Bools:
-        """For places on one plane."""
-        return self.holds(np.c_[np.tile(index, (len(yx), 1)), yx], shape)
+        """For places on one plane, or in one frame."""
+        return self.holds(np.c_[np.tile(index, (len(places), 1)), places], shape)
 
     def holds(self, places: Floats, shape: tuple[int, ...] | None) -> Bools:
         """For (n, ndim) indices. One beyond the data counts as on their border."""

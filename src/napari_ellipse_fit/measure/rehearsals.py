@@ -146,6 +146,16 @@ def _faces() -> None:
     faces_of(pieces, np.arange(1), shape, np.eye(3))
 
 
+def _surface() -> None:
+    import numpy as np
+
+    from ..edges.surface import QUALITIES, SHAPE, Work, settle
+
+    none, boxes = np.zeros((0, 6, 3)), np.zeros((0, 2, 3), np.int64)
+    given = _disc()[None], boxes, none, none, np.zeros(1, np.int64), 0, Work.empty(1)
+    settle(*given, none, np.zeros((0, QUALITIES)), np.zeros((0, SHAPE, SHAPE)))
+
+
 REHEARSALS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
@@ -153,6 +163,7 @@ REHEARSALS = {
     "search": (_search, 10),
     "ellipsoid": (_ellipsoid, 50),
     "faces": (_faces, 9),
+    "surface": (_surface, 38),
 }
 
 

@@ -13,15 +13,21 @@ import pandas as pd
 from ..dataset import Dataset
 from ..table.build import forget_errors
 from ..table.calibration import Calibration
-from ..table.columns import RECORD
+from ..table.columns import BORDER_WEIGHT, FIELD, RECORD
 from ..table.frames import axes_with, with_time
 from ..table.intensity import saturation_words
 from ..table.roles import UNKNOWN
+from ..table.sizes import weigh
 from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray
 from ..tiles.progress import Report
 from .brightness import measure_intensity
-from .ellipsoids import labels_to_ellipsoids, points_to_ellipsoids
+from .ellipsoids import (
+    labels_to_ellipsoids,
+    points_to_ellipsoids,
+    stack_to_ellipsoids,
+    threshold_to_ellipsoids,
+)
 from .result import Result
 from .run import run_array, run_find, run_points
 from .settings import Hints, Settings, Source
@@ -61,21 +67,23 @@ class Request:
 
 
 class Outcome(NamedTuple):
-    """Shapes and ellipsoids have no ``result``. ``notes`` are for the user."""
+    """Shapes and ellipsoids have no ``result``. ``notes`` are for the user.
+
+    ``labels`` are those of a threshold for ellipsoids.
+    """
 
     table: pd.DataFrame
     result: Result | None = None
     notes: tuple[str, ...] = ()
+    labels: Any = None
 
 
 def run(request: Request, progress: Report | None = None) -> Outcome:
     """``progress`` gets the share done, in this thread; it cancels by raising."""
     placed = _placed(request)
     measure = _MEASURES[request.source, request.settings.ellipsoids]
-    found, data = measure(placed, progress), placed.data
+    (table, result, _, labels), data = measure(placed, progress), placed.data
     notes: list[str] = []
-    result = found if isinstance(found, Result) else None
-    table = found.table if isinstance(found, Result) else found
     record = table.attrs[RECORD]
     record["calibration"] = request.calibration.to_record()
     if (roles := data.leading[: request.calibration.n_leading_axes]).strip(UNKNOWN):
@@ -84,6 +92,12 @@ def run(request: Request, progress: Report | None = None) -> Outcome:
         record |= data.record
         if data.interval and "T" in roles:
             record["interval"] = [*data.interval]
+        if request.hints is None:  # Else it was the user who chose the objects.
+            sides = data.shape[-request.calibration.rank :]
+            first = [0, *data.corner][-len(sides) :]
+            last = [start + n - 1 for start, n in zip(first, sides, strict=True)]
+            record[FIELD] = [first, last]
+            table[BORDER_WEIGHT] = weigh(table, record)
         notes += data.notes
         for channel in request.brightness:
             others = (note for note in channel.notes if note not in data.notes)
@@ -103,7 +117,7 @@ def run(request: Request, progress: Report | None = None) -> Outcome:
             notes.append("it has a single frame, so no tracks")
         elif len(table):
             table = link_tracks(table, **request.linking)
-    return Outcome(table, result, tuple(dict.fromkeys(notes)))
+    return Outcome(table, result, tuple(dict.fromkeys(notes)), labels)
 
 
 def _placed(request: Request) -> Request:
@@ -119,44 +133,57 @@ def _placed(request: Request) -> Request:
     return replace(request, data=data, settings=settings, calibration=calibration)
 
 
-def _array(request: Request) -> TiledArray:
+def _given(request: Request) -> tuple[TiledArray, Settings, Calibration]:
     assert isinstance(request.data, Dataset)
     what = "labels" if request.source == "labels" else "image"
-    return request.data.tiled(what, request.channel)
+    return (
+        request.data.tiled(what, request.channel),
+        request.settings,
+        request.calibration,
+    )
 
 
-def _points(request: Request, progress: Report | None) -> Result | pd.DataFrame:
+def _points(request: Request, progress: Report | None) -> Outcome:
     points, settings = request.data, request.settings
     assert isinstance(points, Points)
     given = points.coordinates, points.groups, settings, request.calibration, progress
     if settings.ellipsoids:
-        return points_to_ellipsoids(*given)
-    return run_points(*given, request.keep)
+        return Outcome(points_to_ellipsoids(*given))
+    result = run_points(*given, request.keep)
+    return Outcome(result.table, result)
 
 
-def _outlines(request: Request, progress: Report | None) -> Result:
-    given = _array(request), request.settings, request.calibration, progress
-    return run_array(request.source, *given, request.keep)
+def _outlines(request: Request, progress: Report | None) -> Outcome:
+    result = run_array(request.source, *_given(request), progress, request.keep)
+    return Outcome(result.table, result)
 
 
-def _search(request: Request, progress: Report | None) -> Result:
-    given = _array(request), request.settings, request.calibration, progress
-    return run_find(*given, request.keep, request.hints)
+def _search(request: Request, progress: Report | None) -> Outcome:
+    result = run_find(*_given(request), progress, request.keep, request.hints)
+    return Outcome(result.table, result)
 
 
-def _volumes(request: Request, progress: Report | None) -> pd.DataFrame:
-    given = _array(request), request.settings, request.calibration, progress
-    return labels_to_ellipsoids(*given)
+def _volumes(request: Request, progress: Report | None) -> Outcome:
+    return Outcome(labels_to_ellipsoids(*_given(request), progress))
+
+
+def _level_in_space(request: Request, progress: Report | None) -> Outcome:
+    table, labels = threshold_to_ellipsoids(*_given(request), progress)
+    return Outcome(table, labels=labels)
+
+
+def _search_in_space(request: Request, progress: Report | None) -> Outcome:
+    return Outcome(stack_to_ellipsoids(*_given(request), progress, request.hints))
 
 
 # By the source, and whether it is for ellipsoids.
-_MEASURES: dict[
-    tuple[Source, bool], Callable[[Request, Report | None], Result | pd.DataFrame]
-] = {
+_MEASURES: dict[tuple[Source, bool], Callable[[Request, Report | None], Outcome]] = {
     ("points", False): _points,
     ("points", True): _points,
     ("labels", False): _outlines,
     ("labels", True): _volumes,
     ("image", False): _outlines,
+    ("image", True): _level_in_space,
     ("find", False): _search,
+    ("find", True): _search_in_space,
 }

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._jit import load_numba
 from ..table.calibration import Calibration
-from ..table.columns import DECISION, RECORD
+from ..table.columns import DECISION, DIAMETER, RECORD
 from ..tiles.array import TiledArray
 from ..tiles.progress import Progress, Report
 from ..tiles.stack import map_planes, plane_indices
@@ -18,7 +18,7 @@ from .labels import measure_label_planes
 from .planes import measure_image_plane
 from .remarks import record_reading
 from .result import Result
-from .settings import Hints, Settings, Source, Task, settings_of
+from .settings import Hints, Settings, Source, Task
 
 __all__ = ["Result", "pieces_for", "run_array", "run_find", "run_points"]
 
@@ -87,8 +87,7 @@ def run_find(
     from .finding import find_objects
     from .picking import pick_objects
 
-    own = {each: each.value_in(settings) for each in settings_of("find")}
-    settings = Settings().changed(own)
+    settings = settings.only_for("find")
     task = task_for("find", array, settings, calibration, keep)
     whole = once_compiled(pieces_for("find", settings), progress)
     if hints is None:
@@ -97,15 +96,20 @@ def run_find(
         blocks, decision = pick_objects(array, hints, task, whole)
     whole.at(1)
     result = Result("find", settings, calibration, blocks, array, by_label=bool(hints))
-    if settings.examples is not None:
-        result.table.attrs[RECORD]["examples"] = settings.examples.to_record()
-    diameters = 2 * np.sqrt(result.table["area"].dropna().to_numpy() / np.pi)
-    if decision is not None and len(diameters):
-        result.table.attrs[RECORD][DECISION] = {
-            "dark_objects": decision.sign < 0,
-            "diameter": float(f"{np.median(diameters):.3g}"),
-        }
+    record_search(result.table, settings, decision.sign if decision else 0)
     return result
+
+
+def record_search(table: pd.DataFrame, settings: Settings, sign: int) -> None:
+    """What taught it, and what it took the objects for; +1 is the sign of bright."""
+    if settings.examples is not None:
+        table.attrs[RECORD]["examples"] = settings.examples.to_record()
+    diameters = table[DIAMETER]
+    if sign and diameters.notna().any():
+        table.attrs[RECORD][DECISION] = {
+            "dark_objects": sign < 0,
+            "diameter": float(f"{diameters.median():.3g}"),
+        }
 
 
 def task_for(
@@ -127,7 +131,7 @@ def task_for(
 def pieces_for(source: Source, settings: Settings) -> tuple[str, ...]:
     """The kernels that a measurement needs, as ``compiling`` knows them."""
     if settings.ellipsoids:
-        return compiling.PIECES["volume" if source == "labels" else "points in space"]
+        return compiling.PIECES[f"{source} in space"]
     is_plain = source == "image" and not settings.snaps()
     return compiling.PIECES["labels" if is_plain else source]
 

@@ -67,12 +67,14 @@ class Settings:
             ("find",),
             choices=("dark", "bright"),
             control="objects",
+            in_space=True,
         ),
         diameter=Setting(
             "Diameter",
             "The objects' typical diameter, or a range such as 10-30.",
             ("find",),
             forms.LENGTHS,
+            in_space=True,
         ),
     )
     examples: "Examples | None" = declared(
@@ -89,25 +91,32 @@ class Settings:
         Thresholding,
         threshold=Setting(
             "Threshold",
-            "What divides objects from background, on each plane.",
+            "What divides objects from background: on each plane, or for ellipsoids "
+            "in the whole stack.",
             ("image",),
             forms.CHOICE_OR_VALUE,
             THRESHOLD_METHODS,
+            in_space=True,
         ),
         dark_objects=Setting(
-            "Dark objects", "The objects lie below the threshold.", ("image",)
+            "Dark objects",
+            "The objects lie below the threshold.",
+            ("image",),
+            in_space=True,
         ),
         smooth=Setting(
             "Smoothing",
             "Sigma of the Gaussian before the threshold, in pixels.",
             ("image",),
             forms.PIXELS,
+            in_space=True,
         ),
         min_area=Setting(
             "Least area",
             "Leave out objects with fewer pixels.",
             ("image",),
             forms.PIXELS,
+            in_space=True,
         ),
         flatten_background=Setting(
             "Flatten background",
@@ -129,6 +138,7 @@ class Settings:
             "Move each outline from the threshold to its object's edge.",
             ("image",),
             automatic="unless the threshold is a value or the image a mask",
+            in_space=True,
         ),
     )
     binary: bool | None = declared(
@@ -198,7 +208,7 @@ class Settings:
         Setting(
             "Ellipsoids",
             "Fit an ellipsoid to each object of a z-stack, not ellipses to its slices.",
-            ("points", "labels"),
+            (*_FITTED, "find"),
             in_space=True,
         ),
     )
@@ -218,6 +228,11 @@ class Settings:
             own[name] = replace(getattr(self, name), **members)
         return replace(self, **own)
 
+    def only_for(self, source: Source) -> "Settings":
+        """With the defaults for all that doesn't apply to a source."""
+        own = {each: each.value_in(self) for each in settings_of(source)}
+        return Settings().changed(own)
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
         if self.examples is not None:
@@ -228,6 +243,8 @@ class Settings:
             "the method 'moments'": self.fitting.method == "moments",
             "ignoring outliers": self.fitting.robust,
             "splitting": self.split,
+            "flattening the background": self.thresholding.flatten_background,
+            "a local threshold": self.thresholding.local_threshold,
             "leaving out shared edges": not self.contact_edges,
         }
         for what, is_asked in only_in_planes.items():

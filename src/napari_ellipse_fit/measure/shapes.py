@@ -17,37 +17,42 @@ from ..table.build import build_table, forget_errors, table_from_ellipses
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
 from ..table.drawing import (
-    box_corners,
+    boxes_of,
     inscribed_ellipses,
     parameters_of,
     planes_of,
     to_physical,
 )
+from ..table.ellipsoids import empty_table
+from ..table.places import indices_of
 from ..tiles.progress import Report
 from .blocks import Block
+from .ellipsoids import points_to_ellipsoids
 from .result import Edge, Result
 from .run import run_points
 from .settings import Settings
 from .snapping import excuse_shapes, fit_edges
 
-CLICKS = "clicks"
+CLICKS, SOLID = "clicks", "solid"
 
 
 class Shape(NamedTuple):
     """Vertices in index coordinates; those of an ellipse are its box's corners.
 
     One that was picked, snapped or merged is measured by its ``edge``. The vertices of
-    the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``.
+    the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``. A
+    ``SOLID`` has only an ellipsoid's centre: its row is kept as it was measured.
     """
 
     vertices: Floats
     kind: str = "ellipse"
     edge: Edge | None = None
     fitting: Fitting = Fitting()
+    rank: int = 2
 
     @property
     def plane(self) -> Floats:
-        return np.round(self.vertices[0, :-2])
+        return np.round(self.vertices[0, : -self.rank])
 
     @property
     def is_flat(self) -> bool:
@@ -58,6 +63,9 @@ def measure_as_drawn(
     shapes: Sequence[Shape], labels: Any, calibration: Calibration
 ) -> pd.DataFrame:
     """A row for each shape. A plain ellipse is ``manual``; other drawings fail."""
+    if calibration.rank == 3:
+        rows = _of_clicks(shapes, calibration) or [empty_table(calibration)]
+        return pd.concat(rows).sort_index().assign(label=labels)
     params = np.full((len(shapes), 5), np.nan)
     drawn = [i for i, s in enumerate(shapes) if s.kind == "ellipse" and s.is_flat]
     if drawn:
@@ -76,18 +84,33 @@ def measure_as_drawn(
     fitted = []
     if edges:
         fitted.append(_on_edges(table.loc[list(edges)], [*edges.values()], calibration))
-    clicked = {i: shape for i, shape in enumerate(shapes) if shape.kind == CLICKS}
-    for fitting in {shape.fitting for shape in clicked.values()}:
-        some = {i: s.vertices for i, s in clicked.items() if s.fitting == fitting}
-        groups = np.repeat(list(some), [len(points) for points in some.values()])
-        points, settings = np.concatenate([*some.values()]), Settings(fitting=fitting)
-        rows = run_points(points, groups, settings, calibration, keep=False).table
-        rows = rows.set_axis(rows["label"].to_numpy())
-        fitted.append(rows.assign(label=table["label"]))
+    fitted += [
+        rows.assign(label=table["label"]) for rows in _of_clicks(shapes, calibration)
+    ]
     if not fitted:
         return table
     rest = table.drop(np.concatenate([rows.index for rows in fitted]))
     return pd.concat([rest, *fitted] if len(rest) else fitted).sort_index()
+
+
+def _of_clicks(shapes: Sequence[Shape], calibration: Calibration) -> list[pd.DataFrame]:
+    """The rows of those that were clicked, indexed by their places."""
+    clicked, tables = {i: s for i, s in enumerate(shapes) if s.kind == CLICKS}, []
+    for fitting in {shape.fitting for shape in clicked.values()}:
+        some = {i: s.vertices for i, s in clicked.items() if s.fitting == fitting}
+        groups = np.repeat(list(some), [len(points) for points in some.values()])
+        given = (
+            np.concatenate([*some.values()]),
+            groups,
+            Settings(fitting=fitting),
+            calibration,
+        )
+        if calibration.rank == 3:
+            rows = points_to_ellipsoids(*given)
+        else:
+            rows = run_points(*given, keep=False).table
+        tables.append(rows.set_axis(rows["label"].to_numpy()))
+    return tables
 
 
 def _on_edges(
@@ -111,7 +134,7 @@ def _on_edges(
 
 def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
     """The physical fit of a shape that rests on points."""
-    if shape.kind == CLICKS:
+    if shape.kind == CLICKS and shape.rank == 2:
         settings = Settings(fitting=shape.fitting)
         return run_points(shape.vertices, None, settings, calibration).fit(0)
     if shape.edge is None or not len(shape.edge.points):
@@ -121,15 +144,24 @@ def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
     return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, shape.edge.doubt * pixel)
 
 
-def shapes_on_edges(result: Result) -> list[Shape | None]:
-    """A shape for each row of a search; None for one that has failed."""
-    table, calibration = result.table, result.calibration
-    boxes = box_corners(
-        parameters_of(table), planes_of(table, calibration), calibration
-    )
+def shapes_of(table: pd.DataFrame, calibration: Calibration) -> list[Shape]:
+    """One that stands for each row."""
+    if calibration.rank == 3:
+        return [
+            Shape(each[None], SOLID, rank=3) for each in indices_of(table, calibration)
+        ]
+    return [*map(Shape, boxes_of(table, calibration))]
+
+
+def shapes_found(
+    table: pd.DataFrame, calibration: Calibration, result: Result | None
+) -> list[Shape | None]:
+    """For each row of a search, with any edge of the result; None if it failed."""
     return [
-        None if np.isnan(box).any() else Shape(box, edge=result.edge(row))
-        for row, box in enumerate(boxes)
+        None
+        if np.isnan(shape.vertices).any()
+        else shape._replace(edge=result.edge(row) if result else None)
+        for row, shape in enumerate(shapes_of(table, calibration))
     ]
 
 

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from .._jit import Bools, Floats, Ints
 from ..ellipsoid.batch import Fits, fit_ellipsoids
 from ..ellipsoid.geometry import semi_diameters
+from ..ellipsoid.pipeline import REACH
+from ..ellipsoid.pose import AXES, SEMI
 from ..fit.flags import Flag
 from ..fit.sets import offsets_of, spans
 from ..fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
@@ -29,6 +31,8 @@ PILE_RUNS = 2**18
 # Blocks are large, so that their kernels outweigh the GIL; but each core gets some.
 _LEAST_LINES, _MOST_LINES = 2**12, 2**17
 _SPANNING = 0.9
+# With half a voxel more, a whole object goes this share of the way along each axis.
+_FILLED = 0.87
 
 
 class Measured(NamedTuple):
@@ -43,7 +47,7 @@ class Measured(NamedTuple):
     fits: Fits
 
     def take(self, which: Any) -> "Measured":
-        fits = Fits._make(column[which] for column in self.fits)
+        fits = self.fits.take(which)
         return Measured._make([*(column[which] for column in self[:-1]), fits])
 
 
@@ -160,7 +164,11 @@ def _fit(pieces: Pieces, members: Ints, firsts: Ints, shape: Triple, way: Way) -
     # The faces between two slices say nothing that those slices don't.
     is_flat = (at_start & at_end & (np.array(shape) <= 2)).any(axis=1)
     fits.values[is_flat], flags[is_flat] = np.nan, Flag.TOO_FEW_PLANES
-    flags |= (at_start | at_end).any(axis=1) * int(Flag.TOUCHES_BORDER)
+    is_cut = (at_start | at_end).any(axis=1)
+    flags |= is_cut * int(Flag.TOUCHES_BORDER)
+    steps = np.linalg.norm(fits.values[:, AXES:5] @ way.linear, axis=2)
+    is_beyond = fits.values[:, REACH] + steps / 2 < _FILLED * fits.values[:, SEMI]
+    flags |= (is_beyond.any(axis=1) & ~is_cut) * int(Flag.POOR_FIT)
     flags |= (np.diff(firsts) > 1) * int(Flag.FRAGMENTED)
     in_voxels = semi_diameters(fits.values[:, :5]) @ np.linalg.inv(way.linear).T
     is_small = np.linalg.norm(in_voxels, axis=1).min(axis=1) < LEAST_SEMI_MINOR_PIXELS

@@ -1,4 +1,4 @@
-"""A table's brightness and tracks: which there can be, and keeping them up to date."""
+"""A table's added columns: which there can be, and keeping them up to date."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,7 +11,7 @@ from ..review.analysis import Analysis, Channel, Linking
 from ..review.document import Change, Document
 from ..review.edits import Analyse, Fill
 from ..review.state import State
-from ..table.columns import LINKING, TRACK
+from ..table.columns import LINKING, RINGS, TRACK, has_rings
 from .connections import Connections
 from .jobs import Job, Steps
 from .state.layer_axes import (
@@ -46,7 +46,8 @@ class Analyst:
         if not change & Change.TABLE or (is_begun and not state.is_analysed):
             return  # It is under way, or has failed.
         self.close()
-        layers = {channel.layer for channel in state.analysis.channels}
+        channels = *state.analysis.channels, state.analysis.walls
+        layers = {channel.layer for channel in channels if channel}
         self._connections.add(self._on_pixels, *(each.events.data for each in layers))
         if not state.is_analysed:
             self._begun = state.rows, state.analysis
@@ -67,19 +68,26 @@ def as_saved(state: State, picture: Layer | None, layers: Iterable[Layer]) -> An
     if TRACK in rows and LINKING in state.record:
         with suppress(TypeError):  # The record is not ours.
             linking = Linking(**state.record[LINKING])
-    offered = channels_for(picture, layers) if picture and state.space.rank == 2 else []
+    offered = channels_for(picture, layers) if picture else []
     channels = tuple(c for c in offered if {*c.columns} <= {*rows.columns})
-    return Analyse(Analysis(channels, channel_axis(picture), linking), as_saved=True)
+    analysis = Analysis(channels, channel_axis(picture), linking)
+    if has_rings(rows) and isinstance(said := state.record.get(RINGS), dict):
+        named = [each for each in offered if each.name == said.get("channel")]
+        walls = next(iter(named or offered * (len(offered) == 1)), None)
+        analysis = replace(analysis, walls=walls, dark_walls=said.get("dark_walls"))
+    return Analyse(analysis, as_saved=True)
 
 
 def alike(analysis: Analysis, model: Layer, source: Layer) -> Analyse:
     """The same of a layer's own channels, and tracks if it has such frames."""
     wanted = {each.name for each in analysis.channels if each.layer is model}
-    own = channels_for(source, [source]) if wanted else []
+    walls = analysis.walls if analysis.walls and analysis.walls.layer is model else None
+    own = channels_for(source, [source]) if wanted or walls else []
     return Analyse(
         replace(
             analysis,
             channels=tuple(each for each in own if each.name in wanted),
+            walls=next((c for c in own if walls and c.name == walls.name), None),
             channel_axis=channel_axis(source),
             linking=analysis.linking if source.ndim == model.ndim else None,
         )

@@ -14,6 +14,7 @@ from magicgui.widgets import (
     SpinBox,
 )
 
+from ..table.columns import CONDITION, REPLICATE
 from .panels.controls import LengthBox, Ticks
 from .panels.dock import Dock
 
@@ -111,8 +112,13 @@ class PublicControls(Container[Any]):
         self.plot_column: ComboBox = dock.plots.plot_column
 
         self.intensity: Ticks = dock.analysis.intensity
+        self.walls: ComboBox = dock.analysis.walls
+        self.walls_are: ComboBox = dock.analysis.walls_are
         self.link_tracks: CheckBox = dock.analysis.link_tracks
         self.max_distance: LineEdit = dock.analysis.max_distance
         self.max_gap: SpinBox = dock.analysis.max_gap
         self.summary_by: ComboBox = dock.summary.summary_by
+        self.condition: LineEdit = dock.naming.boxes[CONDITION]
+        self.replicate: LineEdit = dock.naming.boxes[REPLICATE]
+        self.summary_of: ComboBox = dock.summary.summary_of
         self.summary_all: CheckBox = dock.summary.summary_all

@@ -10,6 +10,7 @@ from ..measure.declaration import FILE
 from ..measure.settings import settings_of
 from ..review.analysis import Analysis
 from ..table.calibration import PIXEL
+from ..table.columns import CONDITION, REPLICATE
 from .state.layer_axes import (
     EXIF,
     IGNORED,
@@ -20,18 +21,24 @@ from .state.layer_axes import (
 )
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
+from .subject import Subject
 
 
-def command_line(
-    source: Layer, request: Request, analysis: Analysis
-) -> tuple[str, str]:
+def command_line(subject: Subject, request: Request) -> tuple[str, str]:
     """The command, and what should be said of it."""
+    source, analysis = subject.source, subject.state.analysis
+    names = subject.state.names | subject.naming
+    if (
+        f"{{{REPLICATE}}}" in names.get(CONDITION, "")
+        and REPLICATE not in subject.naming
+    ):
+        names.pop(REPLICATE, None)
     if request.kind == "shapes":
         raise ValueError("the command reads points, labels and images, but no shapes")
     if request.group_by == SELECTED_POINTS:
         raise ValueError("the command cannot select points: fit all, or by a group")
     order = [*request.space.order]
-    is_stack = request.kind == "labels" and request.settings.ellipsoids
+    is_stack = request.kind != "points" and request.settings.ellipsoids
     if order != sorted(order) and not is_stack:  # The command finds a stack's z itself.
         raise ValueError("the command measures the last two axes: display those")
     calibration = request.space.calibration
@@ -41,7 +48,11 @@ def command_line(
         calibration,
         filter(None, [path_of(source)]),
         group_by=None if request.group_by == ALL_POINTS else request.group_by,
-        more=[*_reading_words(source, request), *_analysis_words(source, analysis)],
+        more=[
+            *_reading_words(source, request),
+            *_analysis_words(source, analysis),
+            *(f"--{column}={text}" for column, text in names.items() if text),
+        ],
     )
     remarks = []
     if request.kind != "points" and calibration.unit == PIXEL:
@@ -60,7 +71,7 @@ def command_line(
         if setting.form is FILE and value and not Path(FILE.plain(value)).exists():
             name = FILE.plain(value)
             remarks.append(f"Save {name!r} as a file, and give that to {setting.flag}.")
-    if any(channel.layer is not source for channel in analysis.channels):
+    if any(c and c.layer is not source for c in (*analysis.channels, analysis.walls)):
         remarks.append("For the brightness in other layers, add --intensity-image.")
     return command, " ".join(remarks)
 
@@ -88,6 +99,13 @@ def _analysis_words(source: Layer, analysis: Analysis) -> list[str]:
         if channel.layer is source:
             index = channel.index
             words += ["--intensity", str(index[1] + 1) if index else MEASURED]
+    if (walls := analysis.walls) is not None:
+        words += [
+            "--rings",
+            *["--walls", "dark" if analysis.dark_walls else "bright"]
+            * (analysis.dark_walls is not None),
+        ]
+        words += ["--rings-channel", str(walls.index[1] + 1)] if walls.index else []
     if (linking := analysis.linking) is not None:
         words += ["--track", "--max-gap", str(linking.max_gap)]
         if linking.max_distance is not None:

@@ -22,8 +22,7 @@ from ..review.edits import MarkSaved
 from ..review.matching import keys_of
 from ..review.saved import as_table, has_room
 from ..review.state import Filter, State
-from ..review.version import ACCEPTED
-from ..table.columns import FILE_COLUMN, RECORD
+from ..table.columns import ACCEPTED, FILE_COLUMN, RECORD
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .subject import Subject

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Layer, Points
+from napari.layers import Layer, Points
 
 from .._jit import at_once
 from .._words import counted
+from ..fit.flags import noun
 from ..fit.options import Fitting
 from ..measure import compiling
 from ..measure.groups import AUTO
 from ..measure.named_points import GROUP_COLUMNS
 from ..measure.run import pieces_for
 from ..measure.settings import Settings
+from ..measure.shapes import measure_as_drawn
 from ..review.edits import Click, Measure
 from ..review.matching import keys_of
 from ..review.space import Space
 from ..review.version import Measurement
-from ..table.build import empty_table
 from ..table.columns import RECORD
 from ..tiles.progress import Report
 from .analysing import alike
@@ -142,9 +143,10 @@ class Measurer:
         if source is None:
             raise ValueError("this table has no source in the viewer to fit again")
         subject.settle(settings.rank)
-        space, last = _space(subject), subject.request
-        way = "fit" if settings.ellipsoids else way or subject.way
-        request = Request.of(source, space, settings, subject.group_by, way)
+        space, last = space_for(subject, settings), subject.request
+        request = Request.of(
+            source, space, settings, subject.group_by, way or subject.way
+        )
         if _groups_by_itself(subject):
             doubtful = self._workspace.auto_groups_of(subject).doubtful(space)
             return replace(request, doubtful=doubtful)
@@ -154,12 +156,10 @@ class Measurer:
         )
         if last and is_alike and last.group_by == request.group_by == SELECTED_POINTS:
             return request.after(last, space.points_of(source))
-        axis = (
-            None
-            if subject.all_channels or settings.ellipsoids
-            else channel_axis(source)
+        is_whole = subject.all_channels or (
+            settings.ellipsoids and request.kind != "image"
         )
-        if axis not in space.order[:-2]:
+        if is_whole or (axis := channel_axis(source)) not in space.leading:
             return request
         place, count = space.order.index(axis), shape_of(source)[axis]
         shown = np.clip(
@@ -173,7 +173,7 @@ class Measurer:
         return is_live and subject.group_by not in ("", SELECTED_POINTS)
 
     def _follows_clicks(self, subject: Subject) -> bool:
-        return self._is_live() and not subject.settings.ellipsoids
+        return self._is_live() and subject.takes(subject.settings.rank)
 
     def _on_edit(self, subject: Subject, layer: Layer | None) -> None:
         if layer is not None and layer is subject.clicked:
@@ -245,18 +245,19 @@ class Measurer:
         self._desk.report(" ".join(words))
 
     def _measure(self, subject: Subject, way: Way, keep_labels: bool) -> Steps:
-        if subject.clicked is not None and not subject.settings.ellipsoids:
+        if subject.clicked is not None and subject.takes(subject.settings.rank):
             yield from _refit_clicks(subject)
         request = yield from self._fresh_request(subject, way)
         subject.way = way
         outcome = yield from _run(subject, request)
-        labels = None
+        labels = outcome.labels
         if keep_labels and outcome.result is not None:
             labels = yield lambda _: outcome.result.label_image()
         self._enter(subject, request, outcome, is_asked=True)
         if labels is not None:
             numbers = outcome.table["label"], subject.state.version.fitted["label"]
-            if not request.settings.split and not np.array_equal(*numbers):
+            is_by_label = outcome.result is not None and not request.settings.split
+            if is_by_label and not np.array_equal(*numbers):
                 labels = yield lambda _: _renumbered(labels, *numbers)
             layer = subject.kept_labels.show(
                 subject.source, labels, subject.state.space
@@ -303,7 +304,9 @@ class Measurer:
         if _groups_by_itself(subject):
             groups = self._workspace.auto_groups_of(subject)
             groups.robust = subject.settings.fitting.robust
-            while (plan := groups.plan(_space(subject))) is not None:
+            while (
+                plan := groups.plan(space_for(subject, subject.settings))
+            ) is not None:
                 is_small = len(plan.rows) <= _INLINE_GROUPING
                 groups.take(plan, plan.run() if is_small else (yield plan.run))
                 if is_small:
@@ -322,8 +325,9 @@ class Measurer:
         is_asked: bool = False,
     ) -> None:
         state, last, layer = subject.state, subject.request, subject.layer
-        if state.has_table and state.space.rank != request.space.rank:
+        if not subject.takes(request.space.rank):
             self._workspace.set_aside(subject)
+            subject.join(None)
         keeps_labels = last is not None and request.labels_mean_the_same(last)
         new = _measurement(subject, request, outcome.table)
         new = new._replace(
@@ -356,7 +360,9 @@ def begin_table(subject: Subject, request: Request, like: pd.DataFrame) -> None:
         )
         subject.stale = False
     elif space.rank != request.space.rank:
-        raise ValueError(f"the table of {subject.name!r} is of ellipsoids")
+        raise ValueError(
+            f"the table of {subject.name!r} is of {noun(space.rank == 3)}s"
+        )
     elif space.order != request.space.order:
         raise ValueError("the table was measured with other axes displayed")
 
@@ -390,7 +396,8 @@ def _groups_of(request: Request) -> dict[Any, Any]:
 def _enter_clicks(subject: Subject, *, refit: bool = False) -> Steps:
     """Give each group of the points that were clicked on a picture its row."""
     fitting, points = subject.settings.fitting, subject.clicked
-    settings = Settings(fitting=Fitting() if fitting.method == "moments" else fitting)
+    fitting = Fitting() if fitting.method == "moments" else fitting
+    settings = Settings(fitting=fitting, ellipsoids=subject.settings.ellipsoids)
     if points is not None and not can_fit_at_once(fit_kind(settings), len(points.data)):
         yield partial(load_fit, fit_kind(settings))
     if (points := subject.clicked) is None:
@@ -398,7 +405,7 @@ def _enter_clicks(subject: Subject, *, refit: bool = False) -> Steps:
     picture, owner, state = subject.source, owner_of(points), subject.state
     if picture is not None and not subject.is_as_read:
         subject.follow()
-    space = space_of(picture, subject.viewer.dims.order) if picture else state.space
+    space = space_for(subject, settings) if picture else state.space
     clicks = Request.of(points, space, settings, GROUP)
     if clicks.members is None:
         raise ValueError(f"a point of {points.name!r} has no group or no place")
@@ -408,7 +415,7 @@ def _enter_clicks(subject: Subject, *, refit: bool = False) -> Steps:
     if not (state.has_table or len(clicks.data)):
         return
     if picture is not None:
-        like = empty_table(space.ndim - 2)
+        like = measure_as_drawn([], [], space.calibration)
         like.attrs[RECORD] = {
             "source": "points",
             "settings": settings.arguments("points"),
@@ -467,12 +474,13 @@ def _groups_by_itself(subject: Subject) -> bool:
     return subject.group_by == AUTO and subject.points is not None
 
 
-def _space(subject: Subject) -> Space:
+def space_for(subject: Subject, settings: Settings) -> Space:
+    """That in which its source would be measured now."""
     source = subject.source
-    if not subject.settings.ellipsoids:
+    if not settings.ellipsoids:
         return space_of(source, subject.viewer.dims.order)
-    if (order := volume_order(source)) is None or isinstance(source, Image):
-        raise ValueError("ellipsoids need a z-stack of labels, or points in one")
+    if (order := volume_order(source)) is None:
+        raise ValueError("ellipsoids need a z-stack, or points in one")
     return space_of(source, order, 3)
 
 

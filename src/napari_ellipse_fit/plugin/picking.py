@@ -16,13 +16,12 @@ from ..measure.settings import Hints, Settings
 from ..review.edits import Draw, Select
 from ..review.matching import covering, overlap
 from ..review.state import State
-from ..review.version import new_id
+from ..review.version import new_id, stacked
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ..table.rescaling import recalibrated
 from .desk import Desk
 from .jobs import Steps
-from .measuring import begin_table
-from .state.layer_space import space_of
+from .measuring import begin_table, space_for
 from .state.request import Request
 from .subject import Subject
 
@@ -67,8 +66,8 @@ def pick(
     if not image.visible or desk.workspace.in_front_of(image):
         raise ValueError(f"{image.name!r} is not in view: choose the image that is")
     place = image.world_to_data(position)
-    subject.settle()
-    space = space_of(image, desk.viewer.dims.order)
+    subject.settle(settings.rank)
+    space = space_for(subject, settings)
     request, place = (
         Request.of(image, space, settings, way="pick"),
         space.from_layer(place),
@@ -109,7 +108,9 @@ def pick(
         desk.report(f"That is label {state.table.loc[there, 'label'].iloc[0]} already.")
         return
     row_id = new_id()
-    subject.document.apply(Draw({row_id: picked.shapes[0]}, gone))
+    subject.document.apply(
+        Draw({row_id: picked.shapes[0]}, gone, found if space.rank == 3 else None)
+    )
     if instead:
         instead.picks.append(row_id)
 
@@ -179,12 +180,11 @@ def _already(
 ) -> list[int]:
     """The rows that a pick would repeat. The parts of one clump may overlap widely."""
     found, table = map(state.version.in_one_channel, (found, state.table.drop(gone)))
-    ellipse = parameters_of(found)[0]
     return [
         row_id
         for row_id in covering(found, table, state.space.calibration, rings=False)
         if row_id not in siblings
-        or overlap(ellipse, parameters_of(table.loc[[row_id]])[0]) >= _REMADE
+        or overlap(*parameters_of(stacked(found, table.loc[[row_id]]))) >= _REMADE
     ]
 
 

@@ -22,9 +22,10 @@ from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, z_column
 from ..review.space import Space, known_unit
 from ..table import ellipsoids
-from ..table.build import derived_columns, empty_table
+from ..table.build import derived_columns, empty_table, equivalent_diameters
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import (
+    BORDER_WEIGHT,
     RECORD,
     axis_column,
     axis_columns,
@@ -183,13 +184,14 @@ def _with_all_columns(table: pd.DataFrame, space: Space) -> pd.DataFrame:
     """Put back the columns that someone has cut from the file, or else empty ones."""
     blank: dict[str, Any] = {"label": np.arange(1, len(table) + 1), "part": 0}
     blank |= dict.fromkeys(("status", "flags", "method"), "")
-    blank["unit"] = space.calibration.unit
+    blank |= {"unit": space.calibration.unit, BORDER_WEIGHT: 1.0}
     if space.rank == 3:
         blank |= ellipsoids.pose_columns(ellipsoids.poses_of(table))
         whole = ellipsoids.empty_table(space.calibration)
     else:
         blank |= derived_columns(stated_parameters(table))
         whole = empty_table(space.ndim - 2)
+    blank |= equivalent_diameters(blank | dict(table.items()))
     missing = [name for name in whole if name not in table]
     if axes := [name for name in map(str, missing) if is_axis_column(name)]:
         raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")

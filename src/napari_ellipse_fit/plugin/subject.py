@@ -55,6 +55,7 @@ class Subject:
         # How it is to be measured; ``group_by`` is empty until it has been chosen.
         self.settings, self.group_by, self.all_channels = Settings(), "", False
         self.way: Way = "fit"
+        self.naming: dict[str, str] = {}  # The name or the rule that gave each column.
 
         self.points: PointEdits | None = None  # Of a source of points.
         self.auto_groups: AutoGroups | None = None
@@ -90,6 +91,10 @@ class Subject:
         """What was measured, at the present scale."""
         origin = self.state.version.origin
         return origin and origin.moved_to(self.state.space)
+
+    def takes(self, rank: int) -> bool:
+        """Whether the user can add ellipses (2) or ellipsoids (3) to its table."""
+        return not self.state.has_table or self.state.space.rank == rank
 
     def is_busy(self) -> bool:
         return self.canvas.is_busy() if self.canvas else dragging(self.viewer)

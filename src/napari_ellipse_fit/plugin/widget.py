@@ -203,7 +203,7 @@ class FitEllipses(PublicControls):
         self._list_layers()
         self._dock.options.set_source(kind_of(source), source)
         self._dock.channels.set_source(source)
-        if state is not None and not isinstance(source, Image):
+        if state is not None:
             self.ellipsoids.value = state.space.rank == 3
         self.group_by.reset_choices()
         if subject is not None:
@@ -245,9 +245,7 @@ class FitEllipses(PublicControls):
             return
         try:
             request = self._measurer.request_for(subject)
-            command, remark = command_line(
-                subject.source, request, subject.state.analysis
-            )
+            command, remark = command_line(subject, request)
         except ValueError as error:
             self._desk.report(error)
         else:

@@ -180,11 +180,12 @@ class Workspace:
     def show_clicks(self, subject: Subject, known: Any = ()) -> None:
         """Give a table the layer of the points that came with it, but for ``known``."""
         owners = {key[0] for key in subject.state.version.clicked}.difference(known)
-        if owners and subject.layer is not None:
-            name = (subject.source or subject.layer).name.removesuffix(" ellipses")
+        if owners and subject.canvas and subject.layer is not None:
+            name = (subject.source or subject.layer).name.removesuffix(
+                subject.canvas.suffix
+            )
             points = layer_of_clicks(self.viewer, subject.state, owners.pop(), name)
-            if subject.state.space.rank == 2:
-                subject.join(points)
+            subject.join(points)
             add_quietly(self.viewer, points)
 
     def set_aside(self, subject: Subject) -> None:

@@ -1,9 +1,10 @@
-"""The columns that are worked out from a table's rows: brightness and tracks."""
+"""The columns that are worked out from a table's rows: brightness, tracks and walls."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from .._jit import Bools, Floats
-from ..table.columns import INTENSITIES, TRACK, intensity_column
+from ..table.columns import INTENSITIES, RING_COLUMNS, TRACK, intensity_column
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..table.ellipsoids import solids_in_voxels
 from ..table.intensity import intensities
 from ..table.photometry import reach_of
-from ..table.places import indices_of
+from ..table.rings import FLAG, G_RATIO_SE, WIDTH, rings_of
 from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray, sliceable, transposed
 from ..tiles.progress import Progress, Report
@@ -64,11 +66,14 @@ class Analysis:
     channels: tuple[Channel, ...] = ()
     channel_axis: int | None = None
     linking: Linking | None = None
+    walls: Channel | None = None  # The one that they are measured in.
+    dark_walls: bool | None = None
 
     @property
     def columns(self) -> list[str]:
         names = [name for channel in self.channels for name in channel.columns]
-        return names + [TRACK] * (self.linking is not None)
+        names += [TRACK] * (self.linking is not None)
+        return names + [*RING_COLUMNS] * (self.walls is not None)
 
 
 class _Places(NamedTuple):
@@ -81,8 +86,8 @@ class _Places(NamedTuple):
     @classmethod
     def of(cls, rows: pd.DataFrame, space: Space) -> _Places:
         planes = planes_of(rows, space.calibration)
-        if space.rank == 3:  # Only tracks are added to ellipsoids.
-            return cls(rows.index, indices_of(rows, space.calibration), planes)
+        if space.rank == 3:
+            return cls(rows.index, solids_in_voxels(rows, space.calibration), planes)
         ellipses = ellipses_in_pixels(parameters_of(rows), planes, space.calibration)
         return cls(rows.index, ellipses, planes)
 
@@ -104,13 +109,29 @@ class Added:
     places: _Places
     brightness: Mapping[Channel, Floats] = field(default_factory=dict)
     tracks: Any = None
+    rings: Floats | None = None
 
     @classmethod
     def as_saved(cls, rows: pd.DataFrame, space: Space, wanted: Analysis) -> Added:
-        """From the rows' own columns."""
+        """From the rows' own columns. With walls, the analysis is still due."""
         values = {c: rows[c.columns].to_numpy(float) for c in wanted.channels}
         tracks = None if wanted.linking is None else rows[TRACK].array
-        return cls(rows, wanted, _Places.of(rows, space), values, tracks)
+        places, rings = _Places.of(rows, space), None
+        if wanted.walls is not None:
+            rings = rings_of(rows, places.planes, space.calibration)
+            # Edges that were drawn are measured too, for the day they are taken back.
+            rings[np.isnan(rings[:, G_RATIO_SE]) & (rings[:, FLAG] == 0), FLAG] = np.nan
+            rows = rows.copy(deep=False)
+        return cls(rows, wanted, places, values, tracks, rings)
+
+    def rings_for(self, rows: pd.DataFrame, space: Space, wanted: Analysis) -> Floats:
+        """Empty where a row has changed since."""
+        at = _Places.of(rows, space).among(self.places)
+        return _taken(self.rings_of(wanted), at, WIDTH)
+
+    def rings_of(self, wanted: Analysis) -> Floats | None:
+        own = self.analysis.walls, self.analysis.dark_walls
+        return self.rings if own == (wanted.walls, wanted.dark_walls) else None
 
     def columns_for(
         self, rows: pd.DataFrame, space: Space, wanted: Analysis
@@ -141,29 +162,41 @@ def analyse(
     order = [axis for axis in space.order if axis != analysis.channel_axis]
     planes = places.planes[:, [axis in order for axis in space.leading]]
     at = places.among(earlier.places) if earlier else np.full(len(rows), -1)
-    for done, channel in enumerate(analysis.channels):
-        known = earlier.brightness.get(channel) if earlier else None
+    left = len(analysis.channels) + (analysis.walls is not None)
+
+    def updated(channel: Channel, measure: Any, reach: Any, known: Any) -> Floats:
+        nonlocal left
         wanted = np.ones(len(rows), bool)
-        if earlier is not None and known is not None:
-            wanted = _disturbed(places, at, earlier.places)
-        share = whole.take(1 / (len(analysis.channels) - done))
-        found = intensities(
-            channel.array(order), places.ellipses, planes, wanted, share
-        )
-        brightness[channel] = np.where(wanted[:, None], found, _taken(known, at))
-    tracks = None
+        if earlier is not None and known is not None and space.rank == 2:
+            wanted = _disturbed(places, at, earlier.places, reach)
+            wanted |= np.isnan(known[:, -1])[at] if len(known) else False
+        share, left = whole.take(1 / left), left - 1
+        found = measure(channel.array(order), places.ellipses, planes, wanted, share)
+        return np.where(wanted[:, None], found, _taken(known, at, found.shape[1]))
+
+    for channel in analysis.channels:
+        known = earlier and earlier.brightness.get(channel)
+        brightness[channel] = updated(channel, intensities, reach_of, known)
+    tracks = rings = None
     if analysis.linking is not None:
         tracks = link_tracks(rows, **asdict(analysis.linking))[TRACK].array
-    return Added(rows, analysis, places, brightness, tracks)
+    if analysis.walls is not None:
+        from ..edges import unrolled
+        from ..measure import rings as walls
+
+        measure = partial(walls.rings, rows, analysis.dark_walls)
+        known = earlier and earlier.rings_of(analysis)
+        rings = updated(analysis.walls, measure, unrolled.reach_of, known)
+    return Added(rows, analysis, places, brightness, tracks, rings)
 
 
-def _taken(values: Floats | None, at: Any) -> Floats:
-    empty = np.full((1, len(INTENSITIES)), np.nan)
+def _taken(values: Floats | None, at: Any, width: int = len(INTENSITIES)) -> Floats:
+    empty = np.full((1, width), np.nan)
     return empty[0 * at] if values is None else np.vstack([values, empty])[at]
 
 
-def _disturbed(places: _Places, at: Any, earlier: _Places) -> Bools:
-    """The rows that have changed, and those whose ring a change may reach."""
+def _disturbed(places: _Places, at: Any, earlier: _Places, reach_of: Any) -> Bools:
+    """The rows that have changed, and those whose surroundings a change may reach."""
     wanted, gone = at < 0, np.ones(len(earlier.ids), bool)
     gone[at[at >= 0]] = False
     if wanted.all() or not (wanted.any() or gone.any()):

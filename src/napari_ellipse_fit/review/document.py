@@ -122,7 +122,7 @@ def _difference(before: State, after: State) -> Change:
     tests = {
         Change.ROWS: after.version is not before.version
         or (after.space, after.filter) != (before.space, before.filter)
-        or after.analysis != before.analysis,
+        or (after.analysis, after.names) != (before.analysis, before.names),
         Change.COLUMNS: after.added is not before.added,
         Change.ORDER: after.sort != before.sort,
         Change.SELECTION: after.selected != before.selected,

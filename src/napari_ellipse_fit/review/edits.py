@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from .._jit import Floats
 from ..fit.options import Fitting
 from ..measure.shapes import Shape
+from ..table.rings import Drawn
 from .analysis import Added, Analysis
 from .matching import match_by_label
 from .space import GroupKey, Space
 from .state import Filter, State
-from .version import Measurement, Version
+from .version import Measurement, Saved, Version
 
 
 class Edit:
@@ -37,7 +39,7 @@ class Measure(Edit):
     def applied(self, state: State) -> State:
         new = self.measurement
         if not state.has_table or new.space.rank != state.space.rank:
-            state = State(Version.blank())
+            state = State(Version.blank(), names=state.names)
         elif new.space.order != state.space.order:
             state = state.but(analysis=Analysis(), added=None)
         after = state.but(version=state.version.refitted(new), space=new.space)
@@ -49,15 +51,24 @@ class Measure(Edit):
 
 @dataclass
 class Draw(Edit):
-    """Put shapes in the place of rows, or add them under a ``new_id``; select them."""
+    """Put shapes in the place of rows, or add them under a ``new_id``; select them.
+
+    Solids come with their ``rows``, at the present scale.
+    """
 
     shapes: Mapping[int, Shape]
     deleted: Collection[int] = ()
+    rows: pd.DataFrame | None = None
 
     def applied(self, state: State) -> State:
         if not self.shapes and not len(self.deleted):
             return state
         version = state.version.edited(self.shapes, self.deleted)
+        if self.rows is not None:
+            rows = self.rows.set_axis([*self.shapes])
+            rows.attrs = {}
+            saved = Saved(rows, state.space.calibration, self.shapes)
+            version = replace(version, saved=(*version.saved, saved))
         return state.but(version=version, selected=[*self.shapes])
 
 
@@ -70,13 +81,24 @@ class Delete(Edit):
 
 
 @dataclass
+class DrawEdges(Edit):
+    """Put ellipses in the place of the edges of walls. NaN removes an edge."""
+
+    edges: Drawn
+
+    def applied(self, state: State) -> State:
+        version = state.version.with_edges(self.edges) if self.edges else state.version
+        return state.but(version=version)
+
+
+@dataclass
 class Accept(Edit):
     """Those of the rows that are to check count as ok, and keep their flags."""
 
     ids: Collection[int]
 
     def applied(self, state: State) -> State:
-        ids = state.rows.index[state.rows["status"] == "check"].intersection(
+        ids = state.table.index[state.table["status"] == "check"].intersection(
             [*self.ids]
         )
         return state.but(version=state.version.accepting(ids)) if len(ids) else state
@@ -218,6 +240,16 @@ class Analyse(Edit):
             added = Added.as_saved(state.rows, state.space, self.analysis)
         analysed = state.analysed | {*self.analysis.columns}
         return state.but(analysis=self.analysis, added=added, analysed=analysed)
+
+
+@dataclass
+class Name(Edit):
+    """Give all rows a condition or a replicate, by column; an empty one removes it."""
+
+    names: dict[str, str]
+
+    def applied(self, state: State) -> State:
+        return state.but(names=dict(sorted((state.names | self.names).items())))
 
 
 @dataclass

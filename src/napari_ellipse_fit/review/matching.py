@@ -9,9 +9,13 @@ from scipy.spatial import KDTree
 from .._geometry import DISC_U, DISC_V
 from .._jit import Floats
 from ..ellipse import ellipse_axes, perimeter_points, unit_circle_coordinates
+from ..ellipsoid.geometry import half_extents, semi_diameters
+from ..ellipsoid.overlap import near_pairs, shared
+from ..ellipsoid.pose import CENTRE, SEMI
 from ..table.calibration import Calibration
 from ..table.columns import is_axis_column
 from ..table.drawing import parameters_of, planes_of
+from ..table.ellipsoids import poses_of
 from ..table.places import centres_of, radii_in
 
 # The log of the ratio of areas from which one ellipse is another's content.
@@ -71,6 +75,8 @@ def covering(
     are the edges of one.
     """
     shapes, rows = (t[t["center_x"].notna()] for t in (shapes, rows))
+    if calibration.rank == 3:
+        return _covering_in_space(shapes, rows, calibration)
     ellipses, planes = parameters_of(rows), planes_of(rows, calibration)
     covered: dict[int, int] = {}
     for shape_id, shape, plane in zip(
@@ -87,6 +93,22 @@ def covering(
             same &= ~_are_rings(large, small)
         covered |= dict.fromkeys(rows.index[near[same]].tolist(), shape_id)
     return covered
+
+
+def _covering_in_space(
+    shapes: pd.DataFrame, rows: pd.DataFrame, calibration: Calibration
+) -> dict[int, int]:
+    poses = np.concatenate([poses_of(shapes), poses_of(rows)])
+    frames = np.vstack([planes_of(each, calibration) for each in (shapes, rows)])
+    i, j = np.sort(near_pairs(poses[:, CENTRE], half_extents(poses)), axis=0)
+    across = (
+        (i < len(shapes)) & (j >= len(shapes)) & (frames[i] == frames[j]).all(axis=1)
+    )
+    i, j, sizes = i[across], j[across], np.log(poses[:, SEMI]).sum(axis=1)
+    same = shared(poses[:, CENTRE], semi_diameters(poses), i, j) > 0.5
+    same &= abs(sizes[i] - sizes[j]) < 1.5 * _NESTED
+    ids = rows.index[j[same] - len(shapes)].tolist(), shapes.index[i[same]].tolist()
+    return dict(zip(*ids, strict=True))
 
 
 def overlap(one: Floats, other: Floats) -> float:

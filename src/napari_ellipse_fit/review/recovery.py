@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -58,9 +58,11 @@ class Recovery:
         self._lock, self._writing = threading.Lock(), threading.Lock()
         document.changed.connect(self._on_change)
 
-    @property
-    def offered(self) -> Copy | None:
-        """The latest that was left unsaved, once there is a table to put it in."""
+    def offered(self, others: Iterable["Recovery"] = ()) -> Copy | None:
+        """The latest that was left unsaved, once there is a table to put it in.
+
+        Those that the ``others`` are keeping up were not left.
+        """
         if not self._document.state.has_table:
             return None
         if self._left is None:
@@ -69,7 +71,8 @@ class Recovery:
             with suppress(OSError):
                 paths = self._folder.glob(f"{self._key()}-*.json")
                 self._left = [Copy(path, path.stat().st_mtime) for path in paths]
-        left = (c for c in self._left if self._seen is None or c.path != self._path)
+        kept = {each._path for each in (self, *others) if each._seen is not None}
+        left = (copy for copy in self._left if copy.path not in kept)
         return max(left, key=lambda copy: copy.time, default=None)
 
     def restore(self, copy: Copy) -> None:
@@ -132,7 +135,9 @@ def _write(state: State, path: Path) -> None:
         return
     version, rows = state.version, state.rows
     rows = rows[
-        rows.index.isin([*version.shapes, *version.accepted, *clicks_of(version)])
+        rows.index.isin(
+            [*version.shapes, *version.accepted, *version.rewalled, *clicks_of(version)]
+        )
     ]
     content = {
         "record": state.record | {EDITS: entries_of(state, rows)},

@@ -4,6 +4,7 @@ The record lists the edits. An entry that is ``own`` names a row that the user m
 of ``points`` has those that were clicked for the row of its name, if that is still
 there. Any other is a whole fitted row: ``removed``, ``replaced`` by the row of its
 name, or ``covered`` by one of the user's. Accepted rows have a column instead.
+One that is ``inner`` or ``outer`` has that edge of its row's wall, as drawn, in pixels.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,23 +18,28 @@ import pandas as pd
 from .._jit import Floats
 from ..fit.options import Fitting
 from ..io.tables.edits import ENTRIES_TO_A_ROW, naming_columns
-from ..measure.shapes import CLICKS, Shape
+from ..measure.shapes import CLICKS, Shape, shapes_of
 from ..table.columns import (
+    ACCEPTED,
+    CONDITION,
     EDITS,
     FILE_COLUMN,
     LINKING,
     RECORD,
+    REPLICATE,
+    RINGS,
+    SIDES,
     TRACK,
     axis_columns,
     defining_columns,
+    has_rings,
     own_columns,
 )
-from ..table.drawing import box_corners, parameters_of, planes_of
 from ..table.rescaling import recalibrated
 from .matching import covering, keys_of
 from .space import GroupKey, Space
 from .state import Filter, State
-from .version import ACCEPTED, Saved, Version, new_id, stacked, with_ids
+from .version import Saved, Version, new_id, stacked, with_ids
 
 Entry = dict[str, Any]
 
@@ -55,6 +61,10 @@ def as_table(state: State, *, edits: bool = True) -> pd.DataFrame:
         record[LINKING] = asdict(state.analysis.linking)
     elif TRACK not in rows:
         record.pop(LINKING, None)
+    if (walls := state.analysis.walls) is not None:
+        record[RINGS] = {"channel": walls.name, "dark_walls": state.analysis.dark_walls}
+    elif not has_rings(rows):
+        record.pop(RINGS, None)
     table = rows.reset_index(drop=True)
     table.attrs = {RECORD: record}
     return table
@@ -62,7 +72,10 @@ def as_table(state: State, *, edits: bool = True) -> pd.DataFrame:
 
 def has_room(state: State) -> bool:
     """Each row of a file holds only so many edits."""
-    return len(state.shapes) + len(state.version.hidden()) <= _room(state)
+    version = state.version
+    return len(state.shapes) + len(version.hidden()) + len(version.edges) <= _room(
+        state
+    )
 
 
 def _room(state: State) -> int:
@@ -87,6 +100,10 @@ def entries_of(state: State, rows: pd.DataFrame) -> list[Entry]:
         "covered": hidden[~is_overruled],
     }
     entries = [{"edit": k} | row for k, some in kinds.items() for row in plain(some)]
+    for (row_id, side), ellipse in version.edges.items():
+        values = [None if np.isnan(value) else value for value in ellipse.tolist()]
+        for name in plain(rows.loc[rows.index == row_id, names]):
+            entries.append({"edit": SIDES[side], **name, "ellipse": values})
     return [*entries, *_entries_of_points(version, rows[names])]
 
 
@@ -134,7 +151,12 @@ def reopened(table: pd.DataFrame, space: Space) -> State:
         version = _with_edits(version, entries)
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(_DAMAGED) from None
-    return State(version, space, saved=version.stamp)
+    names = {
+        name: str(table[name].iloc[0])
+        for name in (CONDITION, REPLICATE)
+        if name in table and table[name].notna().all() and table[name].nunique() == 1
+    }
+    return State(version, space, names=names, saved=version.stamp)
 
 
 def _with_edits(version: Version, entries: list[Entry]) -> Version:
@@ -147,6 +169,7 @@ def _with_edits(version: Version, entries: list[Entry]) -> Version:
         own.update(table.index[table["method"] == "manual"])  # Even with no entry.
     hidden: dict[int, Entry] = {}
     clicks: dict[int, Entry] = {}
+    edges = {}
     for entry in entries:
         edit, row_id = (
             entry.get("edit"),
@@ -156,10 +179,15 @@ def _with_edits(version: Version, entries: list[Entry]) -> Version:
             own.add(row_id)
         elif edit == "points" and row_id is not None:
             clicks[row_id] = entry
+        elif edit in SIDES and row_id is not None:
+            edges[row_id, SIDES.index(edit)] = np.array(
+                entry["ellipse"], float
+            ).reshape(5)
         elif {*defining_columns(table), *names} <= entry.keys():
             hidden[
                 row_id if edit == "replaced" and row_id is not None else new_id()
             ] = entry
+    version = replace(version, edges=edges)
     is_whole = table["center_x"].notna() | table.index.isin(clicks)
     rows = table[table.index.isin([*own - {None}, *hidden]) & is_whole]
     hidden = {
@@ -168,15 +196,13 @@ def _with_edits(version: Version, entries: list[Entry]) -> Version:
     if rows.empty and not hidden and not clicks:
         return version
 
-    clicked, shapes = _clicked(clicks, version.space), {}
-    if len(rows):
-        boxes = box_corners(
-            parameters_of(rows), planes_of(rows, calibration), calibration
-        )
-        shapes = dict(zip(rows.index.tolist(), map(Shape, boxes), strict=True))
+    clicked, rank = _clicked(clicks, version.space), calibration.rank
+    shapes = dict(zip(rows.index.tolist(), shapes_of(rows, calibration), strict=True))
     for row_id, points in clicked.values():
         if row_id in shapes and (fitting := clicks[row_id].get("fitting")):
-            shapes[row_id] = Shape(points, CLICKS, fitting=Fitting(**fitting))
+            shapes[row_id] = Shape(
+                points, CLICKS, fitting=Fitting(**fitting), rank=rank
+            )
     lost = _rows_like(table, hidden)
     under = lost[
         np.array([entry["edit"] == "covered" for entry in hidden.values()], bool)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,12 @@ from .._jit import Floats, at_once
 from ..fit.single import Fit
 from ..measure.result import Edge, Result
 from ..measure.shapes import CLICKS, Shape, fit_of
-from ..table.columns import DECISION
+from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, has_rings
+from ..table.conditions import with_names
+from ..table.drawing import planes_of
 from ..table.frames import with_time
+from ..table.rings import Drawn, redrawn, rings_of, with_ring_flags, with_rings
+from ..table.sizes import weigh
 from .analysis import Added, Analysis, analyse
 from .space import NOWHERE, Space
 from .version import Version
@@ -47,7 +51,7 @@ class Filter:
 # Each table of a state is made from the one before it, and from these.
 _INPUTS: dict[str, Callable[[State], object]] = {
     "rows": lambda state: (state.version, replace(state.space, placement={})),
-    "table": lambda state: (state.analysis, state.added, state.analysed),
+    "table": lambda state: (state.analysis, state.added, state.analysed, state.names),
     "shown": lambda state: state.filter,
     "to_check": lambda state: None,
     "ordered": lambda state: state.sort,
@@ -67,6 +71,7 @@ class State:
     analysis: Analysis = field(default_factory=Analysis)
     added: Added | None = None
     analysed: frozenset[str] = frozenset()  # Columns that were ever asked for.
+    names: dict[str, str] = field(default_factory=dict)  # Its condition and replicate.
     saved: object = None  # The stamp of the version that was last saved.
 
     def but(self, **changes: Any) -> State:
@@ -84,7 +89,7 @@ class State:
         then, now = version.space, self.space
         if then is NOWHERE or (then.order, then.rank) == (now.order, now.rank):
             return self.but(version=version, space=then if now is NOWHERE else now)
-        return State(version, then, saved=self.saved)
+        return State(version, then, names=self.names, saved=self.saved)
 
     def tidied(self, before: State) -> State:
         """With only rows selected that are shown."""
@@ -106,6 +111,8 @@ class State:
             return self.version.fitted
         with at_once():
             rows = self.version.rows(self.space.calibration)
+        if FIELD in self.version.record:
+            rows = rows.assign(**{BORDER_WEIGHT: weigh(rows, self.record)})
         return with_time(rows, self.space.to_record())
 
     @cached_property
@@ -117,7 +124,7 @@ class State:
         if self.added is not None and self.analysis.columns and self.has_table:
             columns = self.added.columns_for(self.rows, self.space, self.analysis)
             table = table.assign(**columns)
-        return table
+        return with_names(self._with_walls(table), self.names)
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -220,6 +227,30 @@ class State:
             if shape.fitting.robust and (fit := self.fit(row_id)) is not None:
                 yx = np.column_stack([fit.y, fit.x])[~fit.inliers]
                 yield np.full(len(yx), row_id), yx
+
+    def _with_walls(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Those that are measured, or else those that came from a file."""
+        calibration, is_measured = (
+            self.space.calibration,
+            self.analysis.walls is not None,
+        )
+        if not (self.has_table and (is_measured or has_rings(self.rows))):
+            return table
+        planes = planes_of(table, calibration)
+        if has_rings(table):
+            rings = rings_of(table, planes, calibration)
+        elif is_measured and self.added is not None:
+            rings = self.added.rings_for(self.rows, self.space, self.analysis)
+        else:
+            return with_ring_flags(table, np.zeros(len(table), int))
+        drawn = {
+            (table.index.get_loc(row_id), side): ellipse
+            for (row_id, side), ellipse in self.version.edges.items()
+            if row_id in table.index
+        }
+        return with_rings(
+            table, redrawn(rings, cast(Drawn, drawn)), planes, calibration
+        )
 
     def _result_of(self, row_id: int) -> tuple[Result | None, int]:
         for ids, result in self.version.results:

@@ -17,12 +17,20 @@ from ..measure.result import Result
 from ..measure.shapes import CLICKS, Shape, measure_as_drawn
 from ..table.build import empty_table
 from ..table.calibration import Calibration
-from ..table.columns import FILE_COLUMN, IMAGEJ_COLUMNS, RECORD, intensity_columns
+from ..table.columns import (
+    ACCEPTED,
+    FILE_COLUMN,
+    IMAGEJ_COLUMNS,
+    RECORD,
+    RING_COLUMNS,
+    has_rings,
+    intensity_columns,
+)
 from ..table.rescaling import recalibrated
+from ..table.rings import Drawn
 from .matching import covering, keys_of, match_by_label, match_by_place
 from .space import NOWHERE, GroupKey, Space
 
-ACCEPTED = "accepted"  # A column, once a row is.
 # A row stays accepted if a new measurement changes its axes by less than this share.
 _AS_ACCEPTED = 0.02
 
@@ -54,7 +62,7 @@ class Measurement(NamedTuple):
 
 
 class Saved(NamedTuple):
-    """Rows of the user's that came from a file, each good for as long as its shape."""
+    """The user's rows from a file, or picked in space; each lasts as its shape."""
 
     rows: pd.DataFrame
     calibration: Calibration
@@ -81,6 +89,7 @@ class Version:
     # Fitted rows that lie under a shape, and that shape.
     covered: Mapping[int, int] = field(default_factory=dict)
     accepted: frozenset[int] = frozenset()
+    edges: Drawn = field(default_factory=dict)  # Of the rows' walls.
     # By their owner and group: the row, and the points that were clicked to add it.
     clicked: Mapping[GroupKey, tuple[int, Floats]] = field(default_factory=dict)
     points: Mapping[GroupKey, Floats] | None = None
@@ -98,7 +107,12 @@ class Version:
         overruled = self.overruled.index
         if len(overruled):
             overruled = overruled.intersection(self.fitted.index)
-        return len({*self.shapes, *overruled, *self.accepted})
+        return len({*self.shapes, *overruled, *self.accepted, *self.rewalled})
+
+    @property
+    def rewalled(self) -> set[int]:
+        """The rows of whose walls the user has drawn an edge."""
+        return {row_id for row_id, _ in self.edges}
 
     def edited(self, shapes: Mapping[int, Shape], deleted: Collection[int]) -> Version:
         fresh = self.fitted.index.intersection([*shapes, *deleted])
@@ -110,17 +124,21 @@ class Version:
             },
             overruled=stacked(self.overruled, self.fitted.loc[fresh]),
             accepted=self.accepted.difference(shapes, gone),
+            edges={key: e for key, e in self.edges.items() if key[0] not in gone},
         )._named()
 
     def accepting(self, ids: pd.Index) -> Version:
         return self._worked(accepted=self.accepted.union(ids.tolist()))
+
+    def with_edges(self, edges: Drawn) -> Version:
+        return self._worked(edges={**self.edges, **edges})
 
     def without_edits(self, ids: Collection[int] | None = None) -> Version:
         fitted = self.fitted
         if ids is None and self.found_labels is not None:
             fitted = fitted.assign(label=self.found_labels)
         ids = (
-            {*self.shapes, *self.overruled.index, *self.accepted}
+            {*self.shapes, *self.overruled.index, *self.accepted, *self.rewalled}
             if ids is None
             else set(ids)
         )
@@ -129,6 +147,7 @@ class Version:
             shapes={i: shape for i, shape in self.shapes.items() if i not in ids},
             overruled=self.overruled[~self.overruled.index.isin(ids)],
             accepted=self.accepted - ids,
+            edges={key: e for key, e in self.edges.items() if key[0] not in ids},
         )
 
     def clicking(
@@ -147,7 +166,7 @@ class Version:
             shape = self.shapes.get(row_id)
             unlike = shape and shape.kind == CLICKS and shape.fitting != fitting
             if known.tobytes() != points.tobytes() or (refit and unlike):
-                changed[row_id] = Shape(points, CLICKS, fitting=fitting)
+                changed[row_id] = Shape(points, CLICKS, None, fitting, self.space.rank)
                 clicked[key] = row_id, points
                 labels.setdefault(row_id, key[-1])
         if not changed and not gone:
@@ -200,6 +219,7 @@ class Version:
             covered={**self.covered, **theirs.covered},
             accepted=self.accepted.difference(twins, theirs.overruled.index)
             | theirs.accepted,
+            edges={**self.edges, **theirs.edges},
             clicked={**self.clicked, **theirs.clicked},
             saved=self.saved + theirs.saved,
         )._named()
@@ -287,8 +307,11 @@ class Version:
         if FILE_COLUMN in fitted and len(fitted):
             drawn[FILE_COLUMN] = fitted[FILE_COLUMN].iloc[0]
         outdated = {*IMAGEJ_COLUMNS, *intensity_columns(fitted), "edge_support"}
+        outdated |= {*RING_COLUMNS} if has_rings(fitted) else set()
         carried = [n for n in fitted.columns if n not in rows and n not in outdated]
-        names = fitted.loc[reshaped.index, ["label", "part", *carried]]
+        names = fitted.loc[
+            reshaped.index, [*fitted.columns.intersection(["label", "part"]), *carried]
+        ]
         return stacked(reshaped.assign(**names), drawn)
 
     def _named(self) -> Version:
@@ -324,7 +347,11 @@ class Version:
         rows = (
             self.fitted.index.difference(self.overruled.index) if self.clicked else ()
         )
-        shapes = {i: Shape(p, CLICKS) for i, p in self.clicked.values() if i in rows}
+        shapes = {
+            i: Shape(p, CLICKS, rank=self.space.rank)
+            for i, p in self.clicked.values()
+            if i in rows
+        }
         if not shapes:
             return self
         return replace(
@@ -385,11 +412,24 @@ class Version:
             overruled=stacked(fitted.loc[list(moves.values())], orphans),
             shapes=shapes,
             covered={},
+            edges=self._carried_edges(fitted, by_label, moves),
             accepted=frozenset(accepted | self._still_accepted(fitted, by_label)),
             clicked={k: (moves.get(i, i), p) for k, (i, p) in self.clicked.items()},
         )
         is_raster = self.record.get("source") not in ("points", "shapes")
         return now._named().covering(shapes if is_raster else ())
+
+    def _carried_edges(
+        self, fitted: pd.DataFrame, by_label: bool, of_own: dict[int, int]
+    ) -> Drawn:
+        if not self.edges:
+            return {}
+        rows = self.fitted[self.fitted.index.isin(self.rewalled)]
+        moves = self._moves(rows, fitted, by_label)
+        moves |= {i: of_own.get(i, i) for i in self.shapes}
+        return {
+            (moves[i], side): e for (i, side), e in self.edges.items() if i in moves
+        }
 
     def _still_accepted(self, fitted: pd.DataFrame, by_label: bool) -> set[int]:
         """The new rows that are what the user has looked at."""

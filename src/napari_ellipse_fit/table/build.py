@@ -11,7 +11,14 @@ from ..ellipse import conics, eccentricities, perimeters
 from ..fit.flags import Flag, flag_names, method_used, status
 from ..fit.pipeline import AREA_SE, COVERAGE, RMS, SUPPORT
 from .calibration import PIXEL
-from .columns import PARAMETERS, axis_column, column_names
+from .columns import (
+    BORDER_WEIGHT,
+    DIAMETER,
+    PARAMETERS,
+    axis_column,
+    column_names,
+    size_column,
+)
 from .rows import Rows
 
 
@@ -41,8 +48,10 @@ def build_table(
         "n_inliers": rows.n_inliers,
         "arc_coverage": values[COVERAGE],
         "edge_support": values[SUPPORT],
+        BORDER_WEIGHT: np.ones(len(rows.labels)),
         **verdicts(rows.flags, method, unit),
     }
+    columns |= equivalent_diameters(columns)
     order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
     return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
@@ -77,6 +86,17 @@ def derived_columns(ellipses: Floats) -> dict[str, Floats]:
             "area": np.pi * a * b,
             "perimeter": perimeters(ellipses),
         }
+
+
+def equivalent_diameters(columns: Any) -> dict[str, Floats]:
+    """From the areas or the volumes among a table's columns, and their errors."""
+    name = size_column(columns)
+    rank, of_unit_ball = (3, np.pi / 6) if name == "volume" else (2, np.pi / 4)
+    size = np.asarray(columns[name], float)
+    error = np.asarray(columns.get(f"{name}_se", np.nan), float)
+    with np.errstate(all="ignore"):
+        diameter = (size / of_unit_ball) ** (1 / rank)
+        return {DIAMETER: diameter, f"{DIAMETER}_se": diameter * (error / size) / rank}
 
 
 def table_from_ellipses(

@@ -15,6 +15,8 @@ class Column(NamedTuple):
     meaning: str
 
 
+DIAMETER, BORDER_WEIGHT = "equivalent_diameter", "border_weight"
+
 COLUMNS: dict[str, Column] = {
     "label": Column("count", "The label or group, as given"),
     "part": Column("count", "0, or 1, 2, … where a clump was split"),
@@ -50,6 +52,9 @@ COLUMNS: dict[str, Column] = {
     "flags": Column("text", "Why the status is not ok"),
     "method": Column("text", "The method that gave this row"),
     "unit": Column("text", "The unit of every length"),
+    DIAMETER: Column("length", "Diameter of the circle of the same area"),
+    f"{DIAMETER}_se": Column("length", f"Standard error of {DIAMETER}"),
+    BORDER_WEIGHT: Column("number", "For how many it stands, as the border cuts some"),
     "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
@@ -96,6 +101,8 @@ ELLIPSOID_COLUMNS: dict[str, Column] = {
     "n_points": COLUMNS["n_points"],
     "surface_coverage": Column("number", "Share of the surface that has data"),
     **{name: COLUMNS[name] for name in ("status", "flags", "method", "unit")},
+    DIAMETER: Column("length", "Diameter of the sphere of the same volume"),
+    **{name: COLUMNS[name] for name in (f"{DIAMETER}_se", BORDER_WEIGHT)},
 }
 # The numbers of a pose, row by row.
 POSE_COLUMNS = (
@@ -103,6 +110,27 @@ POSE_COLUMNS = (
     *(f"semi_{name}" for name in AXIS_NAMES),
     *(column for columns in DIRECTIONS.values() for column in columns[::-1]),
 )
+
+SIDES = ("inner", "outer")
+_OF_AN_EDGE = (
+    *("center_x", "center_y", "semi_major", "semi_minor", "phi"),
+    *("semi_major_se", "semi_minor_se"),
+)
+# ``measure_rings`` adds these.
+RING_COLUMNS = {
+    **{
+        f"{side}_{name}": Column(COLUMNS[name].dimension, f"{name} of the {side} edge")
+        for side in SIDES
+        for name in _OF_AN_EDGE
+    },
+    "wall_thickness": Column("length", "By how much the semi-axes differ, on average"),
+    "wall_thickness_se": Column("length", "Standard error of wall_thickness"),
+    "g_ratio": Column("number", "The inner equivalent diameter over the outer"),
+    "g_ratio_se": Column("number", "Standard error of g_ratio"),
+}
+# What walls may be said to be, and the ``dark_walls`` for that.
+WALLS = {"auto": None, "bright": False, "dark": True}
+_WITH_RINGS = COLUMNS | RING_COLUMNS
 
 # ``measure_intensity`` adds these as ``intensity_mean``, or ``intensity_mean_<name>``.
 INTENSITIES = {
@@ -118,12 +146,17 @@ _INTENSITY = re.compile(rf"intensity_({'|'.join(INTENSITIES)})(?:_(.+))?", re.DO
 
 TRACK, FILE_COLUMN, CLASS = "track", "file", "class"
 TIME, TIME_UNIT = "time", "time_unit"
+CONDITION, REPLICATE, ACCEPTED = "condition", "replicate", "accepted"
 _ADDED = {
+    CONDITION: Column("text", "What was done to this image's objects"),
+    REPLICATE: Column("text", "The dish, animal or batch that this image is of"),
     TRACK: Column("count", "The same for one object in all its frames"),
     TIME: Column("number", "Since the first frame"),
     TIME_UNIT: Column("text", "The unit of the time"),
-    "accepted": Column("text", "The user has looked at this flagged row and kept it"),
+    ACCEPTED: Column("text", "The user has looked at this flagged row and kept it"),
 }
+# What a summary may be of, and the ``replicate`` that ``summarize`` takes for it.
+SAMPLES = {"objects": None, "images": "image", "replicates": REPLICATE}
 IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
 STATUSES = ("ok", "check", "failed")
@@ -137,6 +170,10 @@ RECORD = "ellipse_fit"
 DECISION = "decision"
 # After ``link_tracks`` it holds those arguments, and from the widget the user's edits.
 LINKING, EDITS = "tracks", "edits"
+# After ``measure_rings`` it holds the "channel" and "dark_walls".
+RINGS = "rings"
+# The first and the last index that were measured, along each axis that has a length.
+FIELD = "field"
 
 # ``points.attrs[SAMPLED]`` names the groups that were sampled from a drawn outline.
 SAMPLED = "sampled"
@@ -147,9 +184,15 @@ def of_ellipsoids(names: Container[object]) -> bool:
     return "semi_middle" in names and "phi" not in names
 
 
+def has_rings(names: Container[object]) -> bool:
+    return all(name in names for name in RING_COLUMNS)
+
+
 def own_columns(names: Container[object]) -> dict[str, Column]:
     """Ours, for a table with these. Beside ellipses, a ``volume`` is the user's."""
-    return ELLIPSOID_COLUMNS if of_ellipsoids(names) else COLUMNS
+    if of_ellipsoids(names):
+        return ELLIPSOID_COLUMNS
+    return _WITH_RINGS if has_rings(names) else COLUMNS
 
 
 def size_column(names: Container[object]) -> str:

@@ -56,6 +56,10 @@ def box_corners(params: Floats, planes: Floats, calibration: Calibration) -> Flo
     return on_planes(corners_around(centres, u, v), planes)
 
 
+def boxes_of(table: pd.DataFrame, calibration: Calibration) -> Floats:
+    return box_corners(parameters_of(table), planes_of(table, calibration), calibration)
+
+
 def corners_around(centres: Floats, u: Floats, v: Floats) -> Floats:
     """Of the boxes with these semi-axes, in the order that napari's ellipses have."""
     return centres[:, None] + np.stack([-u - v, u - v, u + v, v - u], axis=1)

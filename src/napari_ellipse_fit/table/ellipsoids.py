@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._jit import Floats, Ints
 from ..ellipsoid.batch import Fits
-from ..ellipsoid.geometry import signed, surface_areas, transformed
+from ..ellipsoid.geometry import semi_diameters, signed, surface_areas, transformed
 from ..ellipsoid.pipeline import (
     CENTRE_SE,
     COVARIANCE,
@@ -18,9 +18,16 @@ from ..ellipsoid.pipeline import (
     RMS,
 )
 from ..ellipsoid.pose import AXES, CENTRE, SEMI
-from .build import verdicts
+from ..fit.sets import offsets_of
+from .build import equivalent_diameters, verdicts
 from .calibration import Calibration
-from .columns import AXIS_NAMES, ELLIPSOID_COLUMNS, POSE_COLUMNS, axis_column
+from .columns import (
+    AXIS_NAMES,
+    BORDER_WEIGHT,
+    ELLIPSOID_COLUMNS,
+    POSE_COLUMNS,
+    axis_column,
+)
 from .drawing import planes_of
 from .recorded import require_columns
 
@@ -41,10 +48,12 @@ def build_table(
         columns[f"semi_{name}_se"] = np.sqrt(np.abs(covariances[:, k, k]))
         columns[f"{name}_dir_se"] = values[:, DIRECTION_SE, k]
     columns |= _size_errors(poses[:, SEMI], covariances, columns)
+    columns |= equivalent_diameters(columns)
     columns |= {
         "rms_residual": values[:, QUALITY, RMS],
         "n_points": fits.n_points,
         "surface_coverage": values[:, QUALITY, COVERAGE],
+        BORDER_WEIGHT: np.ones(len(labels)),
         **verdicts(fits.flags, method, calibration.unit),
     }
     axes = {axis_column(axis): index for axis, index in enumerate(frames.T)}
@@ -77,8 +86,8 @@ def pose_columns(poses: Floats) -> dict[str, Floats]:
 def poses_of(table: pd.DataFrame) -> Floats:
     """The (n, 5, 3) ellipsoids of a table; NaN where a fit failed."""
     require_columns(table, POSE_COLUMNS)
-    columns = [table[name].to_numpy(float, na_value=np.nan) for name in POSE_COLUMNS]
-    return np.column_stack(columns).reshape(-1, 5, 3)
+    columns = table[[*POSE_COLUMNS]].to_numpy(float, na_value=np.nan)
+    return np.array(columns, order="C").reshape(-1, 5, 3)
 
 
 def poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
@@ -86,6 +95,36 @@ def poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
     inverse = np.asarray(np.linalg.inv(calibration.linear), np.float64)
     origins = calibration.origin(planes_of(table, calibration))
     return transformed(poses_of(table), inverse, -origins @ inverse.T)
+
+
+def solids_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
+    """(n, 12): each one's centre c, and the S of ``(p − c)ᵀ S⁻¹ (p − c) = 1``."""
+    poses = poses_in_voxels(table, calibration)
+    diameters = semi_diameters(poses)
+    return np.c_[
+        poses[:, CENTRE], (diameters.swapaxes(1, 2) @ diameters).reshape(-1, 9)
+    ]
+
+
+def slices_of(solids: Floats, depth: int) -> tuple[Ints, Ints, Floats]:
+    """Their sections with a stack's slices: each one's owner, slice and ellipse."""
+    z, reach = np.nan_to_num(solids[:, 0]), np.sqrt(np.nan_to_num(solids[:, 3]))
+    first, stop = (
+        np.floor(z - reach + 1).clip(0, depth),
+        np.ceil(z + reach).clip(0, depth),
+    )
+    counts = (stop - first).clip(0).astype(np.int64)
+    owners = np.repeat(np.arange(len(solids)), counts)
+    slices = first[owners] + np.arange(len(owners)) - offsets_of(counts)[owners]
+    spreads, away = solids[owners, 3:].reshape(-1, 3, 3), slices - z[owners]
+    lean = spreads[:, 0, 1:] / spreads[:, 0, :1]
+    flat = spreads[:, 1:, 1:] - lean[:, :, None] * spreads[:, None, 0, 1:]
+    squares, ways = np.linalg.eigh(
+        flat * (1 - (away / reach[owners]) ** 2)[:, None, None]
+    )
+    centres = solids[owners, 1:3] + away[:, None] * lean
+    semi, phi = np.sqrt(abs(squares)), np.arctan2(ways[:, 0, 1], ways[:, 1, 1])
+    return owners, slices.astype(np.int64), np.c_[centres[:, ::-1], semi[:, ::-1], phi]
 
 
 def seem_numbered_by_slice(table: pd.DataFrame) -> bool:

@@ -19,9 +19,11 @@ _LEAST_RING_PIXELS = 8
 
 # Cameras of these depths fill only part of a wider type. Their greatest value counts
 # as saturation where it is an object's greatest too, and so many pixels have it.
-_DEPTHS, _PLATEAU = (8, 10, 11, 12, 14, 15, 16), 3
+CEILINGS, _PLATEAU = [2.0**depth - 1 for depth in (8, 10, 11, 12, 14, 15, 16)], 3
 
-_MEAN, _STD, _MIN, _MAX, _SUM, _BACKGROUND, _SATURATED = range(len(INTENSITIES))
+_MEAN, _STD, _MIN, _MAX, _SUM, _BACKGROUND, _SATURATED, AREA = range(
+    len(INTENSITIES) + 1
+)
 
 
 def reach_of(ellipses: Floats) -> Floats:
@@ -32,8 +34,8 @@ def reach_of(ellipses: Floats) -> Floats:
 def measure_window(
     ellipses: Floats, everyone: Floats, rgb: bool, pixels: NDArray[Any]
 ) -> Floats:
-    """A row of ``INTENSITIES`` for each ellipse. The rings leave out ``everyone``."""
-    ceilings = [2.0**depth - 1 for depth in _DEPTHS]
+    """Each ellipse's ``INTENSITIES`` and area. The rings leave out ``everyone``."""
+    ceilings = [*CEILINGS]
     top = math.inf
     if pixels.dtype.kind in "iu":
         top = float(np.iinfo(pixels.dtype).max)
@@ -44,7 +46,7 @@ def measure_window(
         peaks = np.array(pixels[..., :3].max(axis=-1), float, order="C")
     ellipses, everyone = (np.array(e, float, order="C") for e in (ellipses, everyone))
     largest = min(int(2 * reach_of(ellipses).max() + 4) ** 2, values.size)
-    results = np.full((len(ellipses), len(INTENSITIES)), np.nan)
+    results = np.full((len(ellipses), AREA + 1), np.nan)
     room = np.zeros(values.shape, bool), np.empty(largest)
     limits = np.array([top, *ceilings])
     _measure_all(values, peaks, limits, ellipses, everyone, *room, results)
@@ -110,7 +112,7 @@ def _inside(
     if area:
         result[_MEAN] = first + total / area
         result[_STD] = math.sqrt(max(squares / area - (total / area) ** 2, 0.0))
-        result[_SUM] = first * area + total
+        result[_SUM], result[AREA] = first * area + total, area
         if low <= high:
             result[_MIN], result[_MAX] = low, high
         saturated = peak == limits[0]

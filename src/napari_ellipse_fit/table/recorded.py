@@ -64,9 +64,9 @@ def recorded_calibration(table: pd.DataFrame, record: Mapping[str, Any]) -> Cali
     units = {unit_name(str(unit)) for unit in pd.unique(table.get("unit", pd.Series()))}
     if record.get("calibration") is None:
         if units == {PIXEL} or len(table) == 0:
-            return Calibration.from_spacing(
-                None, None, stated_planes(table).shape[1] + 2
-            )
+            rank = 2 + of_ellipsoids(table.columns)
+            ndim = stated_planes(table).shape[1] + rank
+            return Calibration.from_spacing(None, None, ndim, rank)
         raise ValueError(
             f"the table is in {' and '.join(sorted(units)) or 'an unknown unit'} and "
             "does not record the size of a pixel, which places its ellipses on the "

@@ -6,11 +6,12 @@ import pandas as pd
 from .._jit import Floats
 from ..ellipsoid.geometry import transformed
 from ..ellipsoid.pose import AXES, CENTRE
-from .build import derived_columns
+from .build import derived_columns, equivalent_diameters
 from .calibration import Calibration
-from .columns import IMAGEJ_COLUMNS, PARAMETERS, own_columns
+from .columns import IMAGEJ_COLUMNS, PARAMETERS, has_rings, own_columns
 from .drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
 from .ellipsoids import pose_columns, poses_of
+from .rings import ring_columns, rings_of
 
 
 def recalibrated(
@@ -26,11 +27,14 @@ def recalibrated(
     planes, factor = planes_of(table, before), before.magnification(after)
     moved = _ellipsoids if before.rank == 3 else _ellipses
     columns = moved(table, planes, before, after)
+    if has_rings(table):
+        columns |= ring_columns(rings_of(table, planes, before), planes, after)
     for name, column in own_columns(table.columns).items():
-        if name.endswith(("_se", "_residual")):
+        if name.endswith(("_se", "_residual")) and name in table:
             power = {"length": 1, "area": 2, "volume": 3}.get(column.dimension, 0)
             scale = np.nan if factor is None else factor**power
             columns[name] = table[name].to_numpy(float) * scale
+    columns |= equivalent_diameters(columns)
     table = table.drop(columns=[*IMAGEJ_COLUMNS], errors="ignore")
     return table.assign(**columns, unit=after.unit)
 

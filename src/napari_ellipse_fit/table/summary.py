@@ -1,9 +1,11 @@
 """Statistics of a table's columns, for groups of its rows."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,14 @@ import pandas as pd
 from .._jit import Floats
 from ..ellipsoid.geometry import signed
 from .columns import (
+    BORDER_WEIGHT,
     CLASS,
+    CONDITION,
     DIRECTIONS,
     FILE_COLUMN,
     IMAGEJ_COLUMNS,
+    REPLICATE,
+    SIDES,
     STATUSES,
     TIME,
     TIME_UNIT,
@@ -25,32 +31,84 @@ from .columns import (
 )
 from .frames import axes_with, indices_along
 
-GROUPINGS = ("image", "plane", TRACK)
 STATISTICS = ("mean", "sd", "sem", "median", "q25", "q75", "alignment")
 
-_OF_ELLIPSES = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
+_OF_ELLIPSES = (
+    *("g_ratio", "wall_thickness"),
+    *("major_length", "minor_length", "area", "aspect_ratio", "angle_deg"),
+)
 _OF_ELLIPSOIDS = (
     *("major_length", "middle_length", "minor_length"),
     *("volume", "surface_area", "aspect_ratio"),
 )
 _BY_ROLE = {"frame": "T", "slice": "Z", "channel": "C", "position": "P", "tile": "M"}
 _NO_MEASURES = (
-    "label",
-    "part",
-    CLASS,
-    TRACK,
-    "n_points",
-    "n_inliers",
+    *("label", "part", "n_points", "n_inliers"),
+    *(CLASS, TRACK, CONDITION, REPLICATE, BORDER_WEIGHT),
+    *(f"{side}_{name}" for side in SIDES for name in ("center_x", "center_y", "phi")),
     *IMAGEJ_COLUMNS,
 )
 # After how much of its unit an axis points the same way again.
-_HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
+HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
+
+
+class Groups(NamedTuple):
+    """A table's rows in groups, which never mix units."""
+
+    table: pd.DataFrame  # With a column for each of the keys.
+    keys: list[str]
+    names: pd.DataFrame  # A row for each group: its keys, and its unit.
+    codes: Any  # Each row's group.
+    kept: Any  # Whether a row has one of the statuses.
+
+    @classmethod
+    def of(
+        cls,
+        table: pd.DataFrame,
+        by: str | Sequence[str] | None,
+        statuses: Collection[str] | None,
+    ) -> Groups:
+        if any(name and name not in table for name in table.index.names):
+            table = table.reset_index()
+        words = [by] if isinstance(by, str) else by or []
+        roles = [word for word in words if word in _BY_ROLE and word not in table]
+        table = table.assign(**{word: _indices(table, word) for word in roles})
+        keys = _keys(table, words, [TRACK, *roles])
+        parts = [*keys, *["unit"] * ("unit" in table and "unit" not in keys)]
+        codes: Any = np.zeros(len(table), np.int64)
+        if parts:
+            columns = [table[name].to_numpy() for name in parts]
+            grouped = pd.Series(codes).groupby(columns, dropna=False, sort=False)
+            codes = grouped.ngroup().to_numpy()
+        names = table[parts].iloc[np.unique(codes, return_index=True)[1]]
+        names = names.reset_index(drop=True).reindex(range(max(len(names), not keys)))
+        return cls(table, keys, names, codes, _has_status(table, statuses))
+
+    def count(self, rows: Any) -> Any:
+        """How many of those rows each group has."""
+        return np.bincount(self.codes[rows], minlength=len(self.names))
+
+    def arranged(self, found: pd.DataFrame) -> pd.DataFrame:
+        """Of a table that begins with ``names``: the unit goes last."""
+        last = [*self.names.columns[len(self.keys) :]]
+        found = found[[*found.columns.drop(last), *last]].reset_index(drop=True)
+        found.attrs = {}
+        return found
+
+    def replicates(self, replicate: str) -> Any:
+        """A number for each row's replicate within its group; -1 if it has none."""
+        if replicate == "image" and not {"image", FILE_COLUMN} & {*self.table}:
+            raise ValueError(f"images are told apart by a column {FILE_COLUMN!r}")
+        own = Groups.of(self.table, [*self.keys, replicate], None)
+        names = own.table.get(replicate, pd.Series(0, own.table.index))
+        return np.where(names.to_numpy(object, na_value="") != "", own.codes, -1)
 
 
 def summarize(
     table: pd.DataFrame,
     by: str | Sequence[str] | None = None,
     *,
+    replicate: str | None = None,
     statuses: Collection[str] | None = ("ok",),
 ) -> pd.DataFrame:
     """Sum up each measurement of a table.
@@ -61,6 +119,9 @@ def summarize(
             an axis by its role: ``"frame"``, ``"slice"``, ``"channel"``, ``"position"``
             or ``"tile"``. The planes and tracks of different files are kept apart, as
             are rows in different units.
+        replicate: The column that tells independent samples apart, such as dishes; or
+            ``"image"``. All statistics are then of their means, and ``n`` is their
+            number, beside ``n_objects``. Rows without a replicate are left out.
         statuses: Rows of any other status are left out, and counted. None keeps all.
 
     Returns:
@@ -74,43 +135,32 @@ def summarize(
     >>> summarize(table)[["column", "mean"]].round(6).values.tolist()
     [['area', 4.0], ['angle_deg', 5.0]]
     """
-    if any(name and name not in table for name in table.index.names):
-        table = table.reset_index()
-    words, names = [by] if isinstance(by, str) else by or [], measured_columns(table)
-    roles = [word for word in words if word in _BY_ROLE and word not in table]
-    table = table.assign(**{word: _indices(table, word) for word in roles})
-    keys = _keys(table, words, [TRACK, *roles])
-    names = [name for name in names if name not in keys]
-    parts = [*keys, *["unit"] * ("unit" in table and "unit" not in keys)]
-    codes: Any = np.zeros(len(table), np.int64)
-    if parts:
-        columns = [table[name].to_numpy() for name in parts]
-        grouped = pd.Series(codes).groupby(columns, dropna=False, sort=False)
-        codes = grouped.ngroup().to_numpy()
-    groups = table[parts].iloc[np.unique(codes, return_index=True)[1]]
-    groups = groups.reset_index(drop=True).reindex(range(max(len(groups), not keys)))
-    kept = _has_status(table, statuses)
-    groups["left_out"] = np.bincount(codes[~kept], minlength=len(groups))
-
-    pieces = []
+    groups, pieces = Groups.of(table, by, statuses), []
+    names = [n for n in measured_columns(table) if n not in (*groups.keys, replicate)]
+    table, kept = groups.table, groups.kept
+    if replicate is not None:
+        replicates = groups.replicates(replicate)
+        kept = kept & (replicates >= 0)
     for name in names:
-        values = table[name].to_numpy(float, na_value=np.nan)
-        used = kept & np.isfinite(values)
-        if direction := _direction_of(name, table):
-            vectors = table[direction].to_numpy(float, na_value=np.nan)
-            used &= np.isfinite(vectors).all(axis=1)
-            found = _mean_axes(vectors[used], codes[used], direction.index(name))
-        else:
-            found = _statistics(values[used], codes[used], _HALF_TURNS.get(name))
-        found = found.reindex(index=groups.index, columns=[*STATISTICS])
-        counts = np.bincount(codes[used], minlength=len(groups))
-        pieces.append(groups.assign(column=name, n=counts).join(found))
-    order = [*keys, "column", "n", *STATISTICS, "left_out", *parts[len(keys) :]]
+        parts = _direction_of(name, table) or [name]
+        values = table[parts].to_numpy(float, na_value=np.nan)
+        used = kept & np.isfinite(values).all(axis=1)
+        values, codes, objects = values[used], groups.codes[used], {}
+        if replicate is not None:
+            own, objects = replicates[used], {"n_objects": groups.count(used)}
+            means = [_described(values, own, part, parts)["mean"] for part in parts]
+            values = np.column_stack(means)
+            known = np.isfinite(values).all(axis=1)  # Angles may have no mean.
+            codes = codes[np.unique(own, return_index=True)[1]]
+            values, codes = values[known], codes[known]
+        found = _described(values, codes, name, parts).reindex(columns=[*STATISTICS])
+        n = np.bincount(codes, minlength=len(groups.names))
+        piece = groups.names.assign(column=name, n=n, **objects).join(found)
+        pieces.append(piece.assign(left_out=groups.count(~kept)))
     if not pieces:
-        return pd.DataFrame(columns=order)
-    summary = pd.concat(pieces).sort_index(kind="stable")[order]
-    summary.attrs = {}
-    return summary.reset_index(drop=True)
+        columns = [*groups.names, "column", "n", *STATISTICS, "left_out"]
+        return groups.arranged(pd.DataFrame(columns=columns))
+    return groups.arranged(pd.concat(pieces).sort_index(kind="stable"))
 
 
 def measured_columns(table: pd.DataFrame) -> list[str]:
@@ -168,14 +218,18 @@ def _has_status(table: pd.DataFrame, statuses: Collection[str] | None) -> Any:
         warnings.warn(
             f"rows with the status {strange[0]!r} are left out of the summary: "
             f"a status is {', '.join(STATUSES)}",
-            stacklevel=3,
+            stacklevel=4,
         )
     return np.array([status in wanted for status in found], bool)[codes]
 
 
-def _statistics(values: Floats, codes: Any, half_turn: float | None) -> pd.DataFrame:
-    if half_turn is not None:
-        return _axial_statistics(values, codes, half_turn)
+def _described(values: Floats, codes: Any, name: str, parts: list[str]) -> pd.DataFrame:
+    """The statistics of a column; ``values`` has the ``parts`` of its direction."""
+    if len(parts) > 1:
+        return _mean_axes(values, codes, parts.index(name))
+    if name in HALF_TURNS:
+        return _axial_statistics(values[:, 0], codes, HALF_TURNS[name])
+    values = values[:, 0]
     grouped = pd.Series(values).groupby(codes)
     found = grouped.agg(["mean", "std", "sem"]).rename(columns={"std": "sd"})
     return found.join(_quartiles(values, codes))

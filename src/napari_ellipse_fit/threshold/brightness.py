@@ -59,8 +59,6 @@ def find_extent(plane: Plane) -> Extent | None:
 def _tile_extent(
     step: int, pixels: NDArray[Any], window: Box, tile: Box
 ) -> Extent | None:
-    if pixels.dtype.kind not in "buif":
-        raise ValueError(f"an image must hold real numbers; got {pixels.dtype}")
     rows, columns = tile.within(window)
     some = pixels[rows][-tile.top % step :: step, columns.start :].astype(float)
     with np.errstate(all="ignore"):

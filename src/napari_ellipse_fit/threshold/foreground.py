@@ -58,8 +58,13 @@ class Foreground:
         return values
 
 
-def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foreground:
-    """Choose the threshold of a whole plane, whatever its tiling."""
+def find_foreground(
+    plane: Plane, options: Thresholding, split: bool, sample: Plane | None = None
+) -> Foreground:
+    """Choose the threshold of a whole plane, whatever its tiling.
+
+    For all slices of a stack, one is the ``sample`` that shows the noise.
+    """
     extent = find_extent(plane)
     if extent is None:
         return Foreground(None)
@@ -79,8 +84,8 @@ def find_foreground(plane: Plane, options: Thresholding, split: bool) -> Foregro
         return _from_number(plane, brightness, float(threshold), flatten, local)
     if constant:
         return Foreground(None)
-    survey = survey_noise(plane, brightness)
-    if survey is not None and survey.blur is None:
+    survey = survey_noise(sample or plane, brightness)
+    if survey is not None and survey.blur is None and sample is None:
         return Foreground(None)
     if extent.two_valued:
         return Foreground(brightness, brightness.limits[1] / 2, is_mask=True)

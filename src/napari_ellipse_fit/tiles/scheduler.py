@@ -47,7 +47,7 @@ def _narrowed(array: Any, jobs: Sequence[Job]) -> tuple[Any, Sequence[Job]]:
 
     def moved(key: tuple[Any, ...]) -> tuple[Any, ...]:
         leading = (
-            slice(i.start - by, i.stop - by) if isinstance(i, slice) else i - by
+            slice(i.start - by, i.stop - by, i.step) if isinstance(i, slice) else i - by
             for i, by in zip(key, first, strict=False)
         )
         return *leading, *key[-2:]

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .array import TiledArray, TiledPlane
 from .jobs import Job
+from .plane import Box
 from .progress import Progress
 
 T = TypeVar("T")
@@ -25,6 +26,33 @@ def plane_indices(array: TiledArray) -> list[Index]:
         return indices
     axis, number = array.channel
     return [index for index in indices if index[axis] == number]
+
+
+def frame_indices(array: TiledArray) -> list[Index]:
+    """Those before the axes z, y and x."""
+    return [*dict.fromkeys(index[:-1] for index in plane_indices(array))]
+
+
+class Slices(NamedTuple):
+    """All slices of a frame as one ``Plane``, for what is summed over its tiles."""
+
+    array: TiledArray
+    frame: Index
+    progress: Progress
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.array.plane_shape
+
+    def map_tiles(
+        self, function: Callable[[NDArray[Any], Box, Box], T], margin: int = 0
+    ) -> list[T]:
+        indices = [(*self.frame, z) for z in range(self.array.shape[-3])]
+        each = partial(TiledPlane.map_tiles, function=function, margin=margin)
+        done = map_planes(
+            self.array, dict.fromkeys(indices, each), self.progress.take(0.3)
+        )
+        return [tile for tiles in done.values() for tile in tiles]
 
 
 def map_planes(

@@ -1,7 +1,7 @@
 """The last three axes of an array, visited brick by brick."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import pairwise, product
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ class Volume:
     """One frame of an array. Its bricks form a grid, numbered in raster order."""
 
     def __init__(self, array: TiledArray, frame: tuple[int, ...]) -> None:
-        self._array, self._frame = array, frame
+        self.array, self.frame = array, frame
         depth, height, width = map(int, array.shape[-3:])
         self.shape: Triple = depth, height, width
         self._edges: list[Ints] = []
@@ -43,10 +43,15 @@ class Volume:
     def map_bricks(self, function: Callable[[Triple, NDArray[Any]], T]) -> Iterator[T]:
         """``function(corner, voxels)`` for each in turn; see ``Plane.map_tiles``."""
         jobs = []
-        for z, y, x in product(*(pairwise(edges.tolist()) for edges in self._edges)):
-            key: Any = *self._frame, slice(*z), slice(*y), slice(*x)
-            jobs.append(Job(partial(function, (z[0], y[0], x[0])), key))
-        return self._array.run(jobs)
+        for spans in product(*(pairwise(edges.tolist()) for edges in self._edges)):
+            first, stop = zip(*spans, strict=True)
+            jobs.append(self.job(partial(function, first), first, stop))
+        return self.array.run(jobs)
+
+    def job(self, function: Callable[[NDArray[Any]], Any], *box: Iterable[int]) -> Job:
+        """Call it with the voxels from a first corner to a stop, and in any strides."""
+        slices = (slice(*map(int, span)) for span in zip(*box, strict=True))
+        return Job(function, (*self.frame, *slices))
 
     def bricks_at(self, voxels: Ints) -> Ints:
         """The number of the brick that holds each (z, y, x), or is nearest to it."""

@@ -199,3 +199,12 @@ def test_the_text_beside_a_jeol_sem_image(tmp_path, name, beside):
     assert image.stated_calibration("nm").sides.tolist() == [250, 250]
     PIL.Image.fromarray(BYTES[::2, ::2]).save(tmp_path / name)
     assert not steps_of(tmp_path / name)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16"])
+def test_jeol_s_text_after_an_editor_has_saved_it(tmp_path, encoding):
+    PIL.Image.fromarray(BYTES).save(tmp_path / "a.tif")
+    text = "$CM_FULL_SIZE 41 24\n$$SM_MICRON_BAR 20\n$$SM_MICRON_MARKER 5µm\n"
+    (tmp_path / "a.txt").write_text(text, encoding)
+    image = open_file(tmp_path / "a.tif", labels=False)
+    assert image.stated_calibration("nm").sides.tolist() == [250, 250]

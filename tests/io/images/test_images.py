@@ -268,6 +268,23 @@ def test_ome_zarr(tmp_path, version):
     }
 
 
+def test_an_ome_zarr_s_scale_as_text(tmp_path):
+    path = tmp_path / "a.zarr"
+    group = write_ome_zarr(path, PLANE, "yx", (1, 1))
+    (pyramid,) = group.attrs["multiscales"]
+
+    def with_scale(*scale):
+        pyramid["datasets"][0]["coordinateTransformations"] = [{"scale": scale}]
+        group.attrs["multiscales"] = [pyramid]
+        return opened(path)
+
+    assert with_scale("0.5", "0.25").stated_calibration().sides.tolist() == [0.5, 0.25]
+    image = with_scale("NA", "NA")
+    np.testing.assert_array_equal(image.data, PLANE)
+    with pytest.raises(ValueError, match=r"'NA'.*give --spacing"):
+        image.stated_calibration()
+
+
 def test_the_labels_inside_an_ome_zarr(tmp_path):
     path = tmp_path / "a.zarr"
     group = write_ome_zarr(path, PLANE, "yx", (1, 1)).create_group("labels")

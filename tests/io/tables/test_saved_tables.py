@@ -298,7 +298,8 @@ def test_a_missing_folder_is_reported_under_the_users_path(tmp_path):
 
 
 def test_the_manual_has_every_column():
-    page = (DATA.parents[1] / "docs" / "formats.md").read_text(encoding="utf-8")
+    pages = (DATA.parents[1] / "docs" / name for name in ("formats.md", "analysis.md"))
+    page = "".join(each.read_text(encoding="utf-8") for each in pages)
     assert [name for name in format_1_table() if f"`{name}`" not in page] == []
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...ellipse import perimeter_points, transform_ellipses
 from ...table.calibration import Calibration
-from ...table.columns import EDITS, IMAGEJ_COLUMNS, RECORD
+from ...table.columns import EDITS, IMAGEJ_COLUMNS, PARAMETERS, RECORD
 from ...table.frames import roles_in
 from ...table.recorded import (
     Record,
@@ -100,6 +100,14 @@ class PixelEllipses(NamedTuple):
     def outlines(self, vertices: int) -> np.ndarray:
         """(n, vertices, 2) of (x, y), from one end of the major axis."""
         return perimeter_points(self.params, vertices)[..., ::-1]
+
+    def edges(self, side: str, vertices: int) -> np.ndarray:
+        """The same of the inner or the outer edges of those that have a wall."""
+        own = {name: self.rows[f"{side}_{name}"] for name in PARAMETERS}
+        params = pixel_parameters(self.rows.assign(**own), self.calibration)
+        return self._replace(params=params[np.isfinite(params[:, 0])]).outlines(
+            vertices
+        )
 
 
 def in_pixels(table: pd.DataFrame) -> PixelEllipses:

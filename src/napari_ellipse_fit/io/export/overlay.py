@@ -1,7 +1,7 @@
 """A figure of the ellipses on their image, one panel for each plane."""
 
 import math
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ...table.calibration import Calibration
-from ...table.columns import TRACK, unit_of
+from ...table.columns import SIDES, TRACK, has_rings, unit_of
 from ...table.recorded import RECORD_COLUMN
 from ..tables.record import stamped, to_json
 from .backdrop import Backdrop
@@ -21,6 +21,7 @@ from .image_coordinates import PixelEllipses
 
 # Okabe and Ito's sky blue and orange, which the colour-blind tell apart.
 _COLOURS = {"ok": "#56B4E9", "check": "#E69F00"}
+_WALL_COLOURS = "#009E73", "#CC79A7"
 _MOST_PANELS = 16
 _MOST_NAMES = 400
 _BACKDROP_PIXELS = 2400
@@ -86,6 +87,13 @@ def _draw_ellipses(ax: Axes, ellipses: PixelEllipses) -> None:
             linewidths=1.2 if len(rows) <= _MOST_NAMES else 0.4,
         )
     )
+    for side, colour in (
+        zip(SIDES, _WALL_COLOURS, strict=True) if has_rings(rows) else ()
+    ):
+        lines: Any = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.2}
+        ax.add_collection(
+            PolyCollection(list(ellipses.edges(side, 72)), zorder=0.9, **lines)
+        )
     if not ax.images:
         ax.autoscale_view()
         ax.invert_yaxis()

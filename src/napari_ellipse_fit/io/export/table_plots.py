@@ -1,8 +1,9 @@
-"""Pictures of a table: a histogram, a rose of the angles, tracks over time."""
+"""Pictures of a table: a column's distribution, its course over time, or conditions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,12 @@ import pandas as pd
 
 from ..._atomic import replacing
 from ...table.columns import (
+    CONDITION,
+    DIAMETER,
     FILE_COLUMN,
     LINKING,
     RECORD,
+    REPLICATE,
     TIME,
     TIME_UNIT,
     TRACK,
@@ -22,15 +26,19 @@ from ...table.columns import (
 )
 from ...table.frames import axes_with, indices_along
 from ...table.recorded import require_ellipses
+from ...table.sizes import border_weights, cumulative, diameters_of
+from ...table.summary import HALF_TURNS, Groups, summarize
 from ..tables.suffixes import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = ("histogram", "rose", "over time")
+KINDS = ("histogram", "rose", "over time", "cumulative", "conditions")
 
 _BLUE, _ORANGE, _GREY = "#56b4e9", "#e69f00", "#999999"
+_COLOURS = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")
 _MOST_NAMED_TRACKS = 7
+_MOST_DOTS = 2000  # Of one condition's objects, in a figure that is to stay small.
 
 
 def plot_table(
@@ -40,20 +48,30 @@ def plot_table(
     kind: str | None = None,
     tracks: Collection[int] = (),
     interval: tuple[float, str] | None = None,
+    replicate: str | None = None,
+    statuses: Collection[str] | None = ("ok",),
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a column of all the table's rows, and return the axes.
+    """Plot a column of a table, and return the axes.
 
     Args:
-        column: By default the area, or the volume of ellipsoids.
-        kind: ``"histogram"``, ``"rose"`` (of the angles) or ``"over time"``. By default
-            an angle gets a rose, and a table with tracks is plotted over time.
+        column: By default the area, or the volume of ellipsoids; for a cumulative
+            plot the equivalent diameter.
+        kind: ``"histogram"``, ``"rose"`` (of the angles) or ``"over time"``, of all
+            rows; ``"cumulative"``, as ``size_distribution`` counts; or
+            ``"conditions"``, with the objects and the replicates' means. By default an
+            angle gets a rose, and a table with tracks is plotted over time.
         tracks: Those to stand out from the rest, over time.
         interval: The time from one frame to the next, and its unit. By default the
             table's own times are used, if it has any.
+        replicate: As for ``summarize``. By default the column ``replicate``, or else
+            the images.
+        statuses: Those of the rows that count in a cumulative plot, or of conditions.
         ax: Polar axes for a rose. By default a new pyplot figure's.
     """
-    column = column or size_column(table.columns)
+    column = column or (DIAMETER if kind == "cumulative" else size_column(table))
+    if column == DIAMETER:
+        table = table.assign(**{DIAMETER: diameters_of(table)})
     kind = kind or usual_kind(table, column)
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}")
@@ -72,6 +90,8 @@ def plot_table(
         raise ValueError(f"the rows are in different units: {', '.join(units)}")
     if kind == "over time" and TRACK not in table:
         raise ValueError("link the tracks first")
+    if kind == "conditions" and CONDITION not in table:
+        raise ValueError("first give each image its condition")
     if ax is None:
         from matplotlib import pyplot
 
@@ -81,9 +101,13 @@ def plot_table(
         return ax
     if kind == "histogram":
         _histogram(ax, values[np.isfinite(values)])
+    elif kind == "cumulative":
+        _cumulative(ax, table, values, statuses)
+    elif kind == "conditions":
+        _conditions(ax, table, column, replicate, statuses)
     else:
         _over_time(ax, table, values, tracks, interval)
-    axis = ax.xaxis if kind == "histogram" else ax.yaxis
+    axis = ax.xaxis if kind in ("histogram", "cumulative") else ax.yaxis
     axis.set_label_text(heading(column, units[0], table), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -115,6 +139,78 @@ def _histogram(ax: Any, values: np.ndarray) -> None:
     ax.hist(values, bins, range=(low - room, high + room), color=_BLUE, rwidth=0.9)
     ax.set_ylabel("objects")
     ax.yaxis.get_major_locator().set_params(integer=True)
+
+
+def _cumulative(
+    ax: Any, table: pd.DataFrame, values: np.ndarray, statuses: Collection[str] | None
+) -> None:
+    """By number and by volume, for each condition if there are any."""
+    groups = Groups.of(table, [CONDITION] * (CONDITION in table), statuses)
+    counts, diameters = border_weights(table), diameters_of(table)
+    used = groups.kept & np.isfinite(values) & (counts * diameters > 0)
+    if not used.any():
+        raise ValueError("no row is whole and ok, so none counts")
+    volumes = counts * (diameters / diameters[used].max()) ** 3
+    for code, colour in zip(np.unique(groups.codes[used]), cycle(_COLOURS)):
+        rows = used & (groups.codes == code)
+        name = _name(groups.names[CONDITION][code]) if groups.keys else None
+        for weights, style, label in ((counts, "-", name), (volumes, "--", None)):
+            x, below = cumulative(values[rows], weights[rows])
+            line = np.r_[x[0], x, x[-1]], np.r_[0, 100 * below, 100]
+            ax.plot(*line, style, color=colour, label=label)
+    for style, label in (("-", "by number"), ("--", "by volume")):
+        ax.plot([], [], style, color=_GREY if groups.keys else _BLUE, label=label)
+    ax.legend(
+        frameon=False, fontsize=8, labelcolor="linecolor", loc="best", handlelength=1.5
+    )
+    ax.set(ylabel="share below (%)", yticks=[0, 10, 50, 90, 100], ylim=(0, 100))
+    ax.grid(axis="y", alpha=0.3)
+
+
+def _conditions(
+    ax: Any,
+    table: pd.DataFrame,
+    column: str,
+    replicate: str | None,
+    statuses: Collection[str] | None,
+) -> None:
+    """Small dots are objects and large ones replicates; the bars, their mean ± SEM.
+
+    Without replicates there are no bars, since objects are not independent.
+    """
+    replicate = replicate or next(
+        (n for n in (REPLICATE, FILE_COLUMN) if n in table), None
+    )
+    groups, jitter = Groups.of(table, CONDITION, statuses), np.random.default_rng(0)
+    values = table[column].to_numpy(float, na_value=np.nan)
+    samples = groups.replicates(replicate) if replicate else groups.codes
+    used = groups.kept & np.isfinite(values) & (samples >= 0)
+    name = column if column in HALF_TURNS else "value"
+    for code in np.unique(groups.codes[used]):
+        own = used & (groups.codes == code)
+        rows = pd.DataFrame(
+            {name: values[own], "sample": pd.factorize(samples[own])[0]}
+        )
+        means = summarize(rows, "sample")["mean"]
+        colours = np.resize(_COLOURS, len(means))
+        dots = rows.iloc[:: -(-len(rows) // _MOST_DOTS)]
+        x = code + jitter.uniform(-0.3, 0.3, len(dots))
+        ax.scatter(x, dots[name], 6, colours[dots["sample"]], alpha=0.35, lw=0)
+        x = code + np.linspace(-0.3, 0.3, len(means) + 2)[1:-1]
+        ax.scatter(x, means, 40, colours, edgecolors="black", lw=0.8, zorder=3)
+        if replicate:
+            mean, sem = summarize(rows, replicate="sample").loc[0, ["mean", "sem"]]
+            ink = ax.yaxis.label.get_color()
+            ax.errorbar(code, mean, sem, fmt="_", color=ink, ms=30, capsize=5, lw=1)
+    names = [*map(_name, groups.names[CONDITION])]
+    turned = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
+    ax.set_xticks(range(len(names)), names, **turned)
+    ax.set_xlim(-0.6, len(names) - 0.4)
+
+
+def _name(condition: Any) -> str:
+    """As it stands: matplotlib takes dollars for mathematics."""
+    return "none" if pd.isna(condition) else str(condition).replace("$", r"\$")
 
 
 def _rose(ax: Any, degrees: np.ndarray) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...dataset import Dataset
+from ..text import glimpse
 from .facts import Steps, role_by_unit, steps_in
 
 # The first of three tags each, for x, y and a stack's axis.
@@ -90,8 +91,9 @@ def with_jeol_text(image: Dataset, path: Path) -> Dataset:
     """JEOL's scanning microscopes describe an image in a text file of the same name."""
     beside = path.with_suffix(".txt")
     beside = beside if beside.exists() else path.with_suffix(".TXT")
-    with suppress(OSError), beside.open(encoding="latin-1") as stream:
-        text = stream.read(_JEOL_TEXT_BYTES)
+    with suppress(OSError), beside.open("rb") as stream:
+        # Beyond ASCII only the micro sign matters, in whichever encoding.
+        text = re.sub(r"[^\x00-\x7f]+", "µ", glimpse(stream.read(_JEOL_TEXT_BYTES)))
         size = re.search(r"^\$CM_FULL_SIZE +(\d+) +(\d+)", text, re.M)
         bar = re.search(r"^\$\$SM_MICRON_BAR +([1-9]\d*)", text, re.M)
         marker = re.search(r"^\$\$SM_MICRON_MARKER +(\d+\.?\d*) *([nuµm]m)", text, re.M)

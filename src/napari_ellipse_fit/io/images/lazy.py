@@ -5,15 +5,15 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
+from ...tiles.on_demand import Planes
 from ..errors import parsing
 
 # Larger images are read piece by piece.
@@ -99,37 +99,6 @@ def _revived(*fields: Any) -> _OnDemand:
     return array
 
 
-@dataclass(eq=False)
-class Planes:
-    """Indexes (..., y, x[, colour]) through ``read(place, rows, columns)``.
-
-    That is called by one thread at a time, and with slices that have both their ends.
-    """
-
-    read: Callable[[Place, slice, slice], Any]
-    shape: Place
-    dtype: Any
-    rgb: bool
-    _lock: threading.Lock = field(default_factory=threading.Lock)
-
-    def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
-        index += (slice(None),) * (len(self.shape) - len(index))
-        wanted = [range(n)[each] for each, n in zip(index, self.shape, strict=True)]
-        ranges = [r if isinstance(r, range) else range(r, r + 1) for r in wanted]
-        leading = len(self.shape) - 2 - self.rgb
-        result = np.empty([*map(len, ranges)], self.dtype)
-        if result.size:
-            sides = ranges[leading : leading + 2]
-            box = [slice(min(r[0], r[-1]), max(r[0], r[-1]) + 1) for r in sides]
-            within: list[Any] = [slice(None, None, r.step) for r in sides]
-            within += [np.array(r) for r in ranges[leading + 2 :]]
-            planes = result.reshape(-1, *result.shape[leading:])
-            for plane, place in zip(planes, product(*ranges[:leading]), strict=True):
-                with self._lock:
-                    plane[...] = self.read(place, *box)[tuple(within)]
-        return result.reshape([len(r) for r in wanted if isinstance(r, range)])
-
-
 def planes_of(
     path: Path,
     reader: Opener,
@@ -149,7 +118,7 @@ def _planes(
     reader: Opener, shape: Place, dtype: Any, rgb: bool, path: Path
 ) -> Iterator[Planes]:
     with reader(path) as read:
-        yield Planes(read, shape, dtype, rgb)
+        yield Planes(read, shape, dtype, rgb, threading.Lock())
 
 
 @dataclass(frozen=True)

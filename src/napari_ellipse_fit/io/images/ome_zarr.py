@@ -129,9 +129,10 @@ def _steps(
     scale, offset = np.ones(len(axes)), np.zeros(len(axes))
     for each in transforms:
         if "scale" in each:
-            scale, offset = scale * each["scale"], offset * each["scale"]
+            factors = np.array(each["scale"], float)
+            scale, offset = scale * factors, offset * factors
         elif "translation" in each:
-            offset = offset + each["translation"]
+            offset = offset + np.array(each["translation"], float)
         elif each["type"] != "identity":
             raise ValueError(f"a transformation of type {each['type']!r} is not read")
     units = [unit_name(axis.get("unit") or PIXEL) for axis in axes]

@@ -39,11 +39,8 @@ def read(path: Path, series: int | None, *, labels: bool, **_: bool) -> Dataset:
         if head[:2] not in _KINDS:
             raise ValueError("this is not a PNG, JPEG, BMP or JPEG 2000 file")
         stream.seek(0)
-        try:
-            picture = _KINDS[head[:2]](stream)
-            pixels = _pixels(picture, path, labels, head[-1])
-        except (OSError, SyntaxError, RuntimeError) as error:
-            raise ValueError(f"the image is damaged ({error})") from None
+        picture = _KINDS[head[:2]](stream)
+        pixels = _pixels(picture, path, labels, head[-1])
         orientation = _orientation(picture)
     if pixels.ndim == 3 and pixels.shape[-1] == 2:  # Grey and alpha.
         pixels = pixels[..., [0, 0, 0, 1] if labels else 0]

@@ -16,12 +16,11 @@ import numpy as np
 import pandas as pd
 
 from ..._jit import Floats, Ints
-from ...table.columns import axis_column
 from ...table.units import CORNER_OFFSET
 from .. import limits
 from .columns import add_note
 from .drawings import from_geojson
-from .outlines import around_ellipse, around_pixels, points_table, traced
+from .outlines import Outline, around_ellipse, around_pixels, points_table, traced
 
 _SIGNS = re.compile(
     r'"(shapes|segmentation|coordinates)"\s*:\s*[\[{]|<annotations[\s>]'
@@ -96,19 +95,16 @@ def _table(
             counts[label] += 1
             owners[owner] = f"{label} {counts[label]}".strip()
     shift = 0 if origin == "center" else CORNER_OFFSET
-    outlines, names, sampled = [], [], []
-    for owner, _, kind, xy, _ in shapes:
+    is_stack = len(images) > 1 or any(shape.plane for shape in shapes)
+    outlines = []
+    for owner, _, kind, xy, plane in shapes:
         xy = np.reshape(np.asarray(xy, float), (-1, 2))
         if kind == "polygon":
             xy = traced(xy, closed=True, vertices=vertices)
-        outlines.append(around_pixels(xy) if kind == "mask" else xy - shift)
-        names.append([owners[owner]] * len(outlines[-1]))
-        sampled.append(kind == "ellipse" or (kind == "polygon" and not vertices))
-    planes = [shape.plane for shape in shapes]
-    is_stack = len(images) > 1 or any(planes)
-    points = points_table(
-        outlines, names, sampled, {axis_column(0): planes} if is_stack else None
-    )
+        xy = around_pixels(xy) if kind == "mask" else xy - shift
+        is_sampled = kind == "ellipse" or (kind == "polygon" and not vertices)
+        outlines.append(Outline(xy, owners[owner], is_sampled, [plane] * is_stack))
+    points = points_table(outlines)
     if is_stack:
         points.attrs["axes"] = "P" if images else "T"
     if others:

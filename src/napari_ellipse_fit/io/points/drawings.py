@@ -11,8 +11,7 @@ import pandas as pd
 
 from ...table.columns import axis_column
 from ...table.units import CORNER_OFFSET
-from .outlines import around_ellipse, points_table, traced
-from .rois import add_planes
+from .outlines import Outline, around_ellipse, points_table, traced
 
 _CLOSED, _OPEN = ("ellipse", "polygon", "rectangle"), ("line", "path")
 
@@ -33,7 +32,7 @@ def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
         raise ValueError(
             f"these are napari's shapes, but lack the column {min(missing)}"
         )
-    outlines, names, sampled, planes = [], [], [], []
+    outlines = []
     for index, shape in corners.groupby("index", sort=False):
         xy = shape.sort_values("vertex-index")[["x", "y"]].to_numpy()
         kind, *others = {_plain(str(each)) for each in shape["shape-type"]}
@@ -49,14 +48,9 @@ def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
             )
         else:
             xy = traced(xy, closed=kind in _CLOSED, vertices=vertices)
-        outlines.append(xy)
-        names.append([str(index)] * len(xy))
-        sampled.append(kind == "ellipse" or not vertices)
-        planes.append(shape[axes].iloc[0])
-    if not outlines:
-        raise ValueError("the file holds no shapes")
-    places = {axis: [plane[axis] for plane in planes] for axis in axes}
-    return points_table(outlines, names, sampled, places)
+        is_sampled = kind == "ellipse" or not vertices
+        outlines.append(Outline(xy, str(index), is_sampled, [*shape[axes].iloc[0]]))
+    return points_table(outlines)
 
 
 def from_geojson(text: str, vertices: bool) -> pd.DataFrame:
@@ -66,25 +60,17 @@ def from_geojson(text: str, vertices: bool) -> pd.DataFrame:
         given = [
             str((each.get("properties") or {}).get("name") or "") for each in features
         ]
-        counts = Counter(given)
-        outlines, names, sampled, planes = [], [], [], []
+        counts, outlines = Counter(given), []
         for number, (feature, name) in enumerate(zip(features, given, strict=True), 1):
             geometry = feature["geometry"]
-            outlines.append(_outline(geometry, vertices) - CORNER_OFFSET)
+            xy = _outline(geometry, vertices) - CORNER_OFFSET
             name = name if name and counts[name] == 1 else f"{name} {number}".strip()
-            names.append([name] * len(outlines[-1]))
-            sampled.append("Point" not in geometry["type"] and not vertices)
-            planes.append(
-                [int(geometry.get("plane", {}).get(axis, 0)) for axis in "tz"]
-            )
+            is_sampled = "Point" not in geometry["type"] and not vertices
+            plane = [int(geometry.get("plane", {}).get(axis, 0)) + 1 for axis in "tz"]
+            outlines.append(Outline(xy, name, is_sampled, plane))
     except (KeyError, TypeError, IndexError, AttributeError, ValueError) as error:
         raise ValueError(f"this is not readable GeoJSON ({error})") from None
-    if not outlines:
-        raise ValueError("the file holds no shapes")
-    points = points_table(outlines, names, sampled)
-    frames, slices = np.repeat(planes, [len(xy) for xy in outlines], axis=0).T + 1
-    add_planes(points, {"T": frames, "Z": slices})
-    return points
+    return points_table(outlines, "TZ")
 
 
 def _features(node: Any) -> Iterator[dict[str, Any]]:

@@ -1,17 +1,29 @@
 """Drawn outlines as points, laid evenly so that crowded vertices weigh no more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._jit import Floats, Ints
 from ...ellipse import along_edges
 from ...table.calibration import PIXEL
-from ...table.columns import SAMPLED
+from ...table.columns import SAMPLED, axis_column
 from .columns import ROI_COLUMN
 
 _TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)[:, None]
+
+
+class Outline(NamedTuple):
+    """The name, and the index along each axis, is one value or one for each point."""
+
+    xy: Floats
+    name: str | list[str]
+    is_sampled: bool  # Whether the points were laid along a drawing.
+    plane: Sequence[Any] = ()
 
 
 def around_ellipse(centre: Floats, u: Floats, v: Floats) -> Floats:
@@ -41,21 +53,32 @@ def around_pixels(pixels: Floats | Ints) -> Floats:
     return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) + corner
 
 
-def points_table(
-    outlines: Sequence[Floats],
-    names: Sequence[Sequence[str]],
-    sampled: Sequence[bool],
-    others: Mapping[str, Sequence[float]] | None = None,
-) -> pd.DataFrame:
-    """``names`` has one for each point, and ``others`` a value for each outline."""
-    sizes = [len(xy) for xy in outlines]
-    points = pd.DataFrame(np.concatenate(outlines), columns=["x", "y"])
-    points[ROI_COLUMN] = pd.Series([name for each in names for name in each], dtype=str)
-    for column, values in (others or {}).items():
-        points[column] = np.repeat(values, sizes)
+def points_table(outlines: Sequence[Outline], roles: str = "") -> pd.DataFrame:
+    """With ``roles``, the planes are ImageJ's positions along those axes."""
+    if not outlines:
+        raise ValueError("the file holds no shapes")
+
+    def per_point(values: Iterable[Any], dtype: Any = None) -> NDArray[Any]:
+        pairs = zip(outlines, values, strict=True)
+        return np.concatenate([np.full(len(o.xy), value, dtype) for o, value in pairs])
+
+    xy, names, sampled, planes = zip(*outlines, strict=True)
+    points = pd.DataFrame(np.concatenate(xy), columns=["x", "y"])
+    points[ROI_COLUMN] = pd.Series(per_point(names, object), dtype=str)
     points.attrs["unit"] = PIXEL
     if any(sampled):
-        points.attrs[SAMPLED] = [
-            each[0] for each, made in zip(names, sampled, strict=True) if made
-        ]
-    return points
+        points.attrs[SAMPLED] = [*compress(names, sampled)]
+    places = [per_point(along) for along in zip(*planes, strict=True)]
+    if roles:
+        add_planes(points, dict(zip(roles, places, strict=True)))
+        return points
+    return points.assign(**{axis_column(k): place for k, place in enumerate(places)})
+
+
+def add_planes(points: pd.DataFrame, positions: dict[str, np.ndarray]) -> None:
+    """Turn ImageJ's positions, which count from 1, into ``axis_`` columns."""
+    used = {axis: place for axis, place in positions.items() if (place > 1).any()}
+    for index, place in enumerate(used.values()):
+        points[axis_column(index)] = np.maximum(place, 1) - 1
+    if used:
+        points.attrs["axes"] = "".join(used)

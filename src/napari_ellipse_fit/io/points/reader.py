@@ -33,8 +33,9 @@ from .layout import (
     find_separator,
     looks_like_points,
 )
+from .outlines import add_planes
 from .regions import outline_regions
-from .rois import add_planes, read_rois, roi_entries
+from .rois import read_rois, roi_entries
 from .sideways import stacked, turned
 from .tracked import from_tracked, is_tracked
 

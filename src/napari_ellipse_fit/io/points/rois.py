@@ -4,17 +4,24 @@ import re
 import struct
 from collections import Counter
 from pathlib import Path, PurePosixPath
+from typing import Any
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 import pandas as pd
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
-from ...table.columns import axis_column
 from ...table.units import CORNER_OFFSET
 from .. import limits
 from ..errors import naming
-from .outlines import around_ellipse, around_pixels, opened, points_table, traced
+from .outlines import (
+    Outline,
+    around_ellipse,
+    around_pixels,
+    opened,
+    points_table,
+    traced,
+)
 
 # ImageJ counts these from the centre of a pixel, and areas from its corner.
 _CENTRED = (
@@ -54,22 +61,14 @@ def read_rois(path: Path, vertices: bool) -> pd.DataFrame:
         if not found:
             raise ValueError("the archive holds no ImageJ ROIs")
     stored = Counter(roi.name for _, roi, *_ in found)
-    names: list[list[str]] = []
-    frames, slices = [], []
-    for entry_name, roi, xy, _ in found:
-        name = roi.name if roi.name and stored[roi.name] == 1 else entry_name
+    outlines = []
+    for entry_name, roi, xy, is_sampled in found:
+        name: Any = roi.name if roi.name and stored[roi.name] == 1 else entry_name
         if roi.counters is not None and len({*roi.counters}) > 1:
-            names.append([f"{name}:{counter}" for counter in roi.counters])
-        else:
-            names.append([name] * len(xy))
-        frame, place = _position(roi, roi.name or PurePosixPath(entry_name).name)
-        frames.append(np.full(len(xy), frame))
-        slices.append(np.full(len(xy), place))
-    points = points_table(
-        [each[2] for each in found], names, [each[3] for each in found]
-    )
-    add_planes(points, {"T": np.concatenate(frames), "Z": np.concatenate(slices)})
-    return points
+            name = [f"{name}:{counter}" for counter in roi.counters]
+        plane = _position(roi, roi.name or PurePosixPath(entry_name).name)
+        outlines.append(Outline(xy, name, is_sampled, plane))
+    return points_table(outlines, "TZ")
 
 
 def _position(roi: ImagejRoi, name: str) -> tuple[int, int | np.ndarray]:
@@ -83,15 +82,6 @@ def _position(roi: ImagejRoi, name: str) -> tuple[int, int | np.ndarray]:
         return roi.t_position, roi.z_position or roi.position
     named = _NAMED_SLICE.match(name)
     return 0, int(named[0].partition("-")[0]) if named else 0
-
-
-def add_planes(points: pd.DataFrame, positions: dict[str, np.ndarray]) -> None:
-    """Turn ImageJ's positions, which count from 1, into ``axis_`` columns."""
-    used = {axis: place for axis, place in positions.items() if (place > 1).any()}
-    for index, place in enumerate(used.values()):
-        points[axis_column(index)] = np.maximum(place, 1) - 1
-    if used:
-        points.attrs["axes"] = "".join(used)
 
 
 def _decoded(data: bytes, vertices: bool) -> tuple[ImagejRoi, np.ndarray, bool]:

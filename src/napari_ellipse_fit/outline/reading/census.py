@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit import Bools, Ints
-from ..objects import Objects, labelled_objects, single_contours
+from ..objects import Objects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
 from .contours import Contours
@@ -132,10 +132,6 @@ def _round_share(pieces: Paths) -> float:
         ellipses = moment_ellipses(pieces, firsts, np.eye(2))
     is_round = areas > _ROUND * np.pi * ellipses[:, 2] * ellipses[:, 3]
     return int(areas[is_round].sum()) / max(int(areas.sum()), 1)
-
-
-def objects_by_value(contours: Contours, holes: bool) -> Objects:
-    return labelled_objects(contours.paths, contours.values, holes)
 
 
 def objects_by_piece(contours: Contours, drawing: Drawing | None) -> Objects:

@@ -24,6 +24,7 @@ from . import viewport
 from .colors import color_rows
 from .overlays import Overlays
 from .result_layer import (
+    SHAPE_ROWS,
     Drawing,
     ResultLayer,
     ShapeRows,
@@ -93,9 +94,8 @@ class EllipseCanvas:
 
     def is_busy(self) -> bool:
         """Changing layers now would break a drag, or a shape half drawn."""
-        if self._result is not None and self._result.in_flux:
-            return self._result.layer.mode.startswith("add") or dragging(self._viewer)
-        return dragging(self._viewer)
+        adding = (x.in_flux and x.layer.mode.startswith("add") for x in self._editable)
+        return any(adding) or dragging(self._viewer)
 
     def make_layer(self) -> None:
         """Otherwise it is made for the first ellipse."""
@@ -143,9 +143,7 @@ class EllipseCanvas:
             self._redraw.now()
 
     def _on_change(self, change: Change) -> None:
-        if self._seen is not self._state or (
-            self._result and self._result.is_reporting
-        ):
+        if self._seen is not self._state or any(x.is_reporting for x in self._editable):
             self.show(change)
 
     def show(self, change: Change) -> None:
@@ -160,10 +158,13 @@ class EllipseCanvas:
         if seen is None or state.space is not seen.space:
             place(result.layer, whole_placement(state.space))
             self._overlays.move()
-        if result.is_reporting:  # napari is in the middle of its own change.
-            is_due = result.has_strays or change & Change.TABLE
-            (self._redraw if is_due else self._mark_soon)()
-            return
+        for each in self._editable:
+            if each.is_reporting:  # napari is in the middle of its own change.
+                is_due = each.has_strays or change & Change.TABLE
+                (self._redraw if is_due else self._mark_soon)()
+                if each is not result:
+                    result.select(state.selected)
+                return
         if Change.REVEAL in change and len(state.selected) == 1:
             self._look_at(
                 result.layer, self._on_view_channel(state.table.loc[state.selected])
@@ -188,12 +189,16 @@ class EllipseCanvas:
         return self._document.state
 
     @property
+    def _editable(self) -> list[ResultLayer]:
+        return [each for each in (self._result, self._overlays.walls) if each]
+
+    @property
     def _layer(self) -> Shapes:
         assert self._result is not None
         return self._result.layer
 
     def _attach(self, layer: Shapes) -> ResultLayer:
-        self._result = ResultLayer(layer)
+        self._result = ResultLayer(layer, layer.metadata[SHAPE_ROWS])
         self._overlays.result_layer = layer
         Later(load_the_rest, 300)()
         # All that saves or copies a layer asks for this, and must get every row.
@@ -252,6 +257,7 @@ class EllipseCanvas:
             overlays.show_axes(drawn, colors, width / 2)
         else:
             overlays.remove("axes")
+        overlays.show_walls(drawn, width)
         overlays.show_outliers(drawn, 8 * width)
 
     def _draw_shapes(

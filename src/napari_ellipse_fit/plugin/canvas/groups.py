@@ -116,20 +116,22 @@ class Groups:
             return space_of(self.layer, order, 3)
         return space_of(self.layer, self._viewer.dims.order)
 
-    def _plane(self) -> GroupKey:
-        n_leading = self.layer.ndim - (3 if self.ellipsoids else 2)
-        if n_leading <= 0:
-            return ()
+    def _flat_space(self) -> Space:
+        """With the same order of axes, but needing no z step."""
         order = volume_order(self.layer) if self.ellipsoids else None
-        space = space_of(self.layer, order or self._viewer.dims.order)
-        return (*current_plane(self._viewer, self.layer, space)[:n_leading].tolist(),)
+        return space_of(self.layer, order or self._viewer.dims.order)
+
+    def _plane(self) -> GroupKey:
+        if (n_leading := self.layer.ndim - 2 - self.ellipsoids) <= 0:
+            return ()
+        plane = current_plane(self._viewer, self.layer, self._flat_space())
+        return tuple(plane[:n_leading].tolist())
 
     def _on_plane(self) -> Any:
-        order = volume_order(self.layer) if self.ellipsoids else None
         if not (plane := self._plane()):
             return np.ones(len(self.layer.data), bool)
-        space = space_of(self.layer, order or self._viewer.dims.order)
-        return (space.points_of(self.layer)[:, : len(plane)] == plane).all(axis=1)
+        points = self._flat_space().points_of(self.layer)
+        return (points[:, : len(plane)] == plane).all(axis=1)
 
 
 class FoundGroups(Groups):

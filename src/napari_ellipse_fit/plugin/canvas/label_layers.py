@@ -13,9 +13,11 @@ from napari.utils.colormaps import DirectLabelColormap
 from ...measure.preview import threshold_mask
 from ...measure.settings import Settings
 from ...review.space import Space
+from ...tiles.array import sliceable
 from ...tiles.progress import Report
 from ..connections import Connections, placement_events
 from ..jobs import Job, Later, Steps, soon
+from ..state.layer_axes import volume_order
 from ..state.layer_space import place, space_of
 from .colors import PALETTE
 from .overlays import OVERLAY
@@ -113,9 +115,15 @@ class Preview:
             levels = list(image.data) if image.multiscale else [image.data]
             levels = [space.planes_last(level) for level in levels]
             plane = current_plane(self._viewer, image, space)
+            solid = (self._settings.ellipsoids and volume_order(image)) or ()
+            depth = [k for k, axis in enumerate(space.leading) if axis in solid[-3:]]
             self._show(
                 space,
-                *(yield partial(_threshold, levels, plane, self._settings, image.rgb)),
+                *(
+                    yield partial(
+                        _threshold, levels, plane, depth[-1:], self._settings, image.rgb
+                    )
+                ),
             )
         except Exception as error:
             self._report(error)
@@ -145,9 +153,17 @@ class Preview:
 
 
 def _threshold(
-    levels: list[Any], plane: Any, settings: Settings, rgb: bool, progress: Report
+    levels: list[Any],
+    plane: Any,
+    depth: list[int],
+    settings: Settings,
+    rgb: bool,
+    progress: Report,
 ) -> tuple[Any, Any]:
-    """The mask, repeated on every plane at no cost, and its step along each axis."""
+    """The mask, repeated on every plane at no cost, and its step along each axis.
+
+    ``depth`` has the axis, if any, along which the planes share a threshold.
+    """
     n = len(plane)
     sizes = [math.prod(level.shape[n : n + 2]) for level in levels]
     small = [i for i, size in enumerate(sizes) if size <= _MAX_PREVIEW_PIXELS]
@@ -158,6 +174,8 @@ def _threshold(
     index = np.clip(plane // steps[:n], 0, np.array(level.shape[:n]) - 1)
     every = slice(None, None, stride)
     pixels = np.asarray(level[(*map(int, index), every, every)])
-    mask = threshold_mask(pixels, settings, rgb, progress).astype(np.uint8)
+    frame = (slice(None) if k in depth else int(i) for k, i in enumerate(index))
+    stack = sliceable(level)[(*frame, every, every)] if depth else None
+    mask = threshold_mask(pixels, settings, rgb, progress, stack).astype(np.uint8)
     steps = np.concatenate([np.ones(n), steps[n:] * stride])
     return np.broadcast_to(mask, (*shape[:n], *mask.shape)), steps

@@ -1,4 +1,7 @@
-"""Layers that only illustrate a table: axes, outliers, the band, tracks, surfaces."""
+"""Layers that only illustrate a table: axes, outliers, the band, tracks, surfaces.
+
+Only that of the walls can be edited.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -13,12 +16,15 @@ from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
 from ...review.document import Document
 from ...review.space import Space
-from ...table.columns import TRACK
+from ...table.columns import TRACK, has_rings
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
 from ..state.layer_space import last_axes, place
+from ..warming import empty_shapes
 from .colors import BAND_COLOR, OUTLIER_COLOR
+from .result_layer import ShapeRows
 from .viewport import MAX_SEGMENTS, add_quietly, remove_layer, sliced
+from .walls import WallLayer
 
 # An overlay has this key in its metadata, and is never offered as a source.
 OVERLAY = "ellipse_fit_overlay"
@@ -46,6 +52,7 @@ class Overlays:
         self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
         self._tracks: Any = None
+        self.walls: WallLayer | None = None
 
     def rename(self, name: str) -> None:
         for role, layer in self._layers.items():
@@ -68,11 +75,25 @@ class Overlays:
     def remove(self, *roles: str) -> None:
         """Remove those overlays, or all."""
         for role in roles or list(self._layers):
+            if role == "walls" and self.walls is not None:
+                self.walls.close()
+                self.walls = None
             remove_layer(self._viewer, self._layers.pop(role, None))
 
     def show_axes(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
         ends = self._indices(rows, perimeter_points(parameters_of(rows), 4))
         self._show_lines("axes", ends[:, :2], ends[:, 2:], colors, width)
+
+    def show_walls(self, rows: pd.DataFrame, width: float) -> None:
+        if not (has_rings(rows) and self.has("walls")):
+            self.remove("walls")
+        if has_rings(rows):
+            if self.walls is None:
+                ndim = self._document.state.space.ndim
+                layer = self._add("walls", empty_shapes, ndim, face_color="transparent")
+                self.walls = WallLayer(layer, ShapeRows(self._document))
+            with sliced(self.walls.layer):
+                self.walls.show(rows, width)
 
     def show_outlines(self, rows: pd.DataFrame, colors: Floats, width: float) -> None:
         """Polygons, coarser the more there are; in a great crowd the long axes."""
@@ -203,7 +224,7 @@ class Overlays:
             **style,
         )
         place_in_list = None
-        if self.result_layer is not None and role == "axes":
+        if self.result_layer is not None and role in ("axes", "walls"):
             # On top they would cross out the numbers.
             place_in_list = self._viewer.layers.index(self.result_layer)
         add_quietly(self._viewer, layer, place_in_list)

@@ -16,7 +16,7 @@ from ...review.document import Document
 from ...review.edits import Delete, Draw, Edit, Select
 from ...review.state import State
 from ...review.version import new_id
-from ...table.drawing import box_corners, parameters_of, planes_of
+from ...table.drawing import boxes_of, planes_of
 from ..connections import Connections
 from .colors import STATUS_COLORS, color_rows
 
@@ -122,7 +122,7 @@ def _is_drawn(state: State, rows: pd.DataFrame) -> Any:
 def shapes_of(state: State, rows: pd.DataFrame) -> Drawing:
     """Each on the plane that ``rows`` has for it."""
     space, planes = state.space, planes_of(rows, state.space.calibration)
-    boxes = box_corners(parameters_of(rows), planes, space.calibration)
+    boxes = boxes_of(rows, space.calibration)
     vertices, kinds = list(space.to_layer(boxes)), ["ellipse"] * len(rows)
     for at in np.flatnonzero(_is_drawn(state, rows)).tolist():
         shape = state.shapes[rows.index[at]]
@@ -134,9 +134,8 @@ def shapes_of(state: State, rows: pd.DataFrame) -> Drawing:
 class ResultLayer:
     """What the user does to it goes to its document, while ``is_reporting``."""
 
-    def __init__(self, layer: Shapes) -> None:
-        self.layer = layer
-        self.shape_rows: ShapeRows = layer.metadata[SHAPE_ROWS]
+    def __init__(self, layer: Shapes, shape_rows: ShapeRows) -> None:
+        self.layer, self.shape_rows = layer, shape_rows
         self.in_flux = False  # napari has announced a change and not finished it.
         self.is_reporting = self._busy = self._is_numbered = False
         self._connections = Connections()

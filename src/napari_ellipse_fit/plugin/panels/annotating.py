@@ -25,6 +25,9 @@ from ..state.request import GROUP
 from .controls import button, column, row
 
 NEXT_KEY = "N"
+_TWO_OBJECTS = (
+    f"If these are two objects, undo, and press Next ({NEXT_KEY}) in between."
+)
 
 
 class AnnotationPanel(Panel):
@@ -67,13 +70,13 @@ class AnnotationPanel(Panel):
         self.group.changed.connect(self._on_number)
 
     def show(self, change: Change) -> None:
-        """The points of ellipsoids never join a picture's table."""
+        """A picture's points rest while its table is of the other kind."""
         subject, source, ellipsoids = (
             self.desk.subject,
             self.desk.source,
             self.desk.in_space,
         )
-        joined = None if ellipsoids or subject is None else subject.clicked
+        joined = subject.clicked if subject and subject.takes(2 + ellipsoids) else None
         layer = joined or (source if isinstance(source, Points) else None)
         followed = layer, subject.group_by if subject and not joined else GROUP
         if followed != self._followed or (
@@ -116,7 +119,7 @@ class AnnotationPanel(Panel):
         if isinstance(self._groups, FoundGroups) and not self._groups.is_up_to_date:
             return ""
         if (missing := least_points(self.desk.in_space) - count) <= 0:
-            return ""
+            return _TWO_OBJECTS * self._fits_poorly(self._groups)
         return (
             f"Group {self._groups.current} has {counted(count, 'point')}: "
             f"{needs(self.desk.in_space)}. Click {missing} more"
@@ -146,6 +149,16 @@ class AnnotationPanel(Panel):
         if row_id not in table.state.shapes:
             groups.look_at(int(table.state.table.loc[[row_id], "label"].iloc[0]))
         return True
+
+    def _fits_poorly(self, groups: Groups) -> bool:
+        """For points that join a picture's table, which only Next tells apart."""
+        if (state := self.desk.state) is None or groups.layer is self.desk.source:
+            return False
+        row_id, _ = state.version.clicked.get(
+            (owner_of(groups.layer), *groups.key()), (-1, 0)
+        )
+        flags = str(state.table["flags"].get(row_id))
+        return "poor_fit" in flags or "several_objects" in flags
 
     def _follow(self, layer: Any, group_by: str) -> None:
         self._connections.close()
@@ -181,9 +194,9 @@ class AnnotationPanel(Panel):
             image = backdrop(self.viewer, source)
             subject = image and self.workspace.subject_of(image)
             if subject is not None:
-                subject.settle()
+                subject.settle(2 + self.desk.in_space)
                 self.workspace.bring_forward(subject)
-            joins = subject is not None and not self.desk.in_space
+            joins = subject is not None and subject.takes(2 + self.desk.in_space)
             first = highest_label(subject.state) + 1 if subject and joins else 1
             layer = new_points_layer(self.viewer, image, first)
             if subject and joins:

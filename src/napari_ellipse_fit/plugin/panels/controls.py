@@ -62,9 +62,23 @@ def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButto
     return widget
 
 
-def choice(label: str, tooltip: str, choices: Any, kind: Any = ComboBox) -> ComboBox:
-    """A combo box that a long entry cannot widen."""
-    box = kind(label=label, tooltip=tooltip, choices=choices)
+class _LenientBox(ComboBox):
+    meant: Any = None
+
+    @property
+    def value(self) -> Any:
+        return ComboBox.value.fget(self)  # type: ignore[attr-defined]
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        value = self.meant(value) if self.meant else value
+        ComboBox.value.fset(self, value)  # type: ignore[attr-defined]
+
+
+def choice(label: str, tooltip: str, choices: Any, meant: Any = None) -> ComboBox:
+    """A combo box that no entry widens. ``meant`` turns what is set into a choice."""
+    box = _LenientBox(label=label, tooltip=tooltip, choices=choices)
+    box.meant = meant
     policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     box.native.setSizeAdjustPolicy(policy)
     box.native.setMinimumContentsLength(6)

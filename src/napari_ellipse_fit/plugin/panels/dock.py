@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import Container
-from napari.layers import Image, Layer
+from napari.layers import Layer
 
 from ...review.document import Change
 from ..desk import Desk
@@ -19,6 +19,7 @@ from .filter import FilterPanel
 from .finding import FindPanel
 from .labels_offer import LabelsOffer
 from .learning import LearnPanel
+from .naming import NamingPanel
 from .options import Options
 from .plots import PlotPanel
 from .reviewing import ReviewPanel
@@ -29,11 +30,6 @@ from .status import StatusPanel
 from .summary import SummaryPanel
 from .table import TableView
 from .unsaved import UnsavedPanel
-
-_FROM_AN_IMAGE = (
-    "Ellipsoids are fitted to points or labels. Press Annotate; or Fit by threshold, "
-    "and then choose the labels that it adds."
-)
 
 
 class Dock:
@@ -68,9 +64,10 @@ class Dock:
         self.filter = FilterPanel(desk)
         self.display = DisplayPanel(desk)
         self.table = TableView(desk, self.display.all_columns, self.annotating.go_to)
-        self.analysis = AnalysisPanel(desk)
+        self.naming = NamingPanel(desk)
+        self.analysis = AnalysisPanel(desk, self.naming.boxes.values())
         self.summary = SummaryPanel(desk)
-        self.plots = PlotPanel(desk)
+        self.plots = PlotPanel(desk, self.summary)
         self.exporting = ExportPanel(desk, self.table.copy, self.summary.summarizer)
         self.status = StatusPanel(
             desk, measurer, lambda: measure("fit", desk.chosen()), self._hint
@@ -87,11 +84,17 @@ class Dock:
         folded = {
             "Options": (self.options.panel, "How objects are found and fitted"),
             "View": (view, "Which rows are shown, and how they are drawn"),
-            "Analyse": (self.analysis.panel, "Brightness, and tracks over time"),
-            "Summary": (self.summary.panel, "Means, medians and errors"),
+            "Analyse": (
+                self.analysis.panel,
+                "Conditions, brightness, walls and tracks",
+            ),
+            "Summary": (
+                self.summary.panel,
+                "Means and errors, or the distribution of sizes",
+            ),
             "Plot": (
                 self.plots.panel,
-                "A histogram, the angles, or one object over time",
+                "Distributions, conditions, or one object over time",
             ),
         }
         self._folds = Folds(folded, self.show_folds)
@@ -149,8 +152,6 @@ class Dock:
 
     def _hint(self) -> str:
         hint = self.scale.hint or self.finding.hint or self.annotating.hint()
-        if self.options.in_space and isinstance(self._desk.source, Image):
-            hint = hint or _FROM_AN_IMAGE
         if (count := len(self._desk.chosen())) > 1:
             hint = (
                 hint or f"{count} layers are selected, to be scaled and measured alike."

@@ -69,7 +69,7 @@ class FindPanel(Panel):
 
     def show(self, change: Change) -> None:
         desk, active = self.desk, self.viewer.layers.selection.active
-        is_image = isinstance(desk.source, Image) and not self._options.in_space
+        is_image = isinstance(desk.source, Image)
         is_drawing = active is not None and active.mode.startswith("add")
         if self._picking is not desk.subject or is_drawing or not is_image:
             self.close()

@@ -19,8 +19,6 @@ from ..state.layer_axes import PACKED_COLOURS, PATH, path_of
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
 
-# In the metadata of labels whose numbers stand for colours.
-
 _WORDS = {
     "labels": "This looks like a label image. As an image, objects that touch are "
     "merged and those of low numbers are lost.",

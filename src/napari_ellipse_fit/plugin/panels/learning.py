@@ -1,15 +1,16 @@
 """The button that teaches Find the corrected tables, and the way back."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 from weakref import ref
 
 import pandas as pd
 from napari.layers import Image
 
-from ...finder.examples import Examples, as_examples
-from ...measure.learning import Teacher, learn_from
 from ...measure.region import Region
 from ...measure.settings import Settings
 from ...review.document import Change
@@ -23,6 +24,10 @@ from ..subject import Subject
 from .controls import button, row
 from .dialogs import SaveDialog
 from .options import Options
+
+if TYPE_CHECKING:  # The finder is loaded when it is first needed.
+    from ...finder.examples import Examples
+    from ...measure.learning import Teacher
 
 
 class LearnPanel(Panel):
@@ -66,6 +71,8 @@ class LearnPanel(Panel):
         return subject.state.space.rank == 2 and bool(self.workspace.image_of(subject))
 
     def _steps(self) -> Steps:
+        from ...measure.learning import learn_from
+
         chosen = self.desk.table
         if chosen is None or not self._can_teach(chosen):
             raise ValueError(
@@ -89,6 +96,8 @@ class LearnPanel(Panel):
         )
 
     def _teacher(self, subject: Subject, region: Region | None) -> Teacher:
+        from ...measure.learning import Teacher
+
         subject.settle()
         image, state = self.workspace.image_of(subject), subject.state
         assert image is not None
@@ -112,7 +121,7 @@ class LearnPanel(Panel):
             path := self._dialog.ask(self.in_use.native, "examples", home)
         ):
             examples.save(path)
-            self._options.set_value("examples", as_examples(path))
+            self._options.set_value("examples", replace(examples, path=str(path)))
             self.desk.report(f"Saved {path.name}.")
 
 

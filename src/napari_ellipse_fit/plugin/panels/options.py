@@ -180,7 +180,7 @@ class Options:
 
     @property
     def in_space(self) -> bool:
-        """Whether ellipsoids are wanted; for an image, by way of points or labels."""
+        """Whether ellipsoids are wanted, and there can be any."""
         return bool(self.ellipsoids.value and self._has_depth)
 
     @property
@@ -231,7 +231,7 @@ class Options:
     def _applying(self) -> list[Setting]:
         """Those that matter to this kind of layer, as the others stand."""
         sources, found = _SOURCES.get(self._kind, {"points"}), {}
-        in_space = self.in_space and self._kind != "image"
+        in_space = self.in_space
         idle = [_NAMED["region"]] * (self._kind in (None, "shapes"))
         idle += [_NAMED["ellipsoids"]] * (not in_space)
         others = {each.name: each.default for each in SETTINGS}
@@ -266,9 +266,7 @@ class Options:
         return [(_EVERYWHERE, _EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        has_regions = self._kind == "image" or (
-            self._kind == "labels" and not self.in_space
-        )
+        has_regions = self._kind in ("image", "labels") and not self.in_space
         return REGION_METHODS if has_regions else POINT_METHODS
 
     def _suit_steps_to(self, low: float, high: float) -> None:
@@ -305,4 +303,4 @@ class Options:
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying
         self.threshold_value.visible = is_image and self.threshold.value == _BY_VALUE
-        self.keep_labels.visible = self.makes_labels
+        self.keep_labels.visible = self.makes_labels and not self.in_space

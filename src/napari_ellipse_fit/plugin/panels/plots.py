@@ -14,15 +14,17 @@ from ...io.export.table_plots import KINDS, plot_table, save_plot
 from ...io.tables.suffixes import PLOT_SUFFIXES
 from ...review.document import Change
 from ...review.state import State
-from ...table.columns import LINKING, RECORD, TRACK, size_column, unit_of
+from ...table.columns import CONDITION, LINKING, RECORD, TRACK, size_column, unit_of
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE
 from ..desk import Desk, Panel
+from ..export import all_like, joined
 from ..jobs import Later
 from ..state.wording import in_words
 from .column_choices import columns_of, offer
 from .controls import button, choice, column, row
 from .dialogs import SaveDialog
+from .summary import SummaryPanel
 
 _HEIGHT = 190
 _MOST_TRACKS = 50
@@ -30,10 +32,14 @@ _FORMATS = {f"{suffix[1:].upper()} (*{suffix})": suffix for suffix in PLOT_SUFFI
 
 
 class PlotPanel(Panel):
-    """matplotlib is loaded, and draws, only while the panel is open."""
+    """matplotlib is loaded, and draws, only while the panel is open.
 
-    def __init__(self, desk: Desk) -> None:
+    Sizes and conditions count the rows as the ``summary`` does.
+    """
+
+    def __init__(self, desk: Desk, summary: SummaryPanel) -> None:
         super().__init__(desk)
+        self._summary = summary
         self._dialog = SaveDialog(_FORMATS, PLOT_SUFFIXES)
         self._seen: tuple[object, bool] = None, False  # A table, and if it had tracks.
         self._canvas: Any = None
@@ -43,6 +49,8 @@ class PlotPanel(Panel):
             "Plot",
             "histogram: of a column\nrose: of the angles\n"
             "over time: a column of the selected object\n"
+            "cumulative: the sizes, by number and by volume\n"
+            "conditions: the objects and the replicates' means, of all images\n"
             "residuals: around the selected ellipse",
             [*KINDS, "residuals"],
         )
@@ -98,7 +106,11 @@ class PlotPanel(Panel):
                 self.save(path)
 
     def _on_choice(self) -> None:
-        self.plot_column.visible = self.plot.value in ("histogram", "over time")
+        self.plot_column.visible = self.plot.value in (
+            "histogram",
+            "over time",
+            "conditions",
+        )
         self._redraw.now()
 
     def _draw(self) -> None:
@@ -110,21 +122,21 @@ class PlotPanel(Panel):
         figure.clear()
         figure.set_facecolor(paper)
         ax = figure.add_subplot(polar=self.plot.value == "rose", facecolor=paper)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set(color=ink, size=8, parse_math=False)
         try:
             self._plot(ax, ink)
         except ValueError as why:
             ax.set_axis_off()
             figure.text(0.5, 0.5, in_words(why), color=ink, ha="center", size=9)
         ax.tick_params(colors=ink, labelsize=8)
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.label.set(color=ink, size=8, parse_math=False)
         ax.spines[:].set_color(theme.secondary.as_hex())
         self._canvas.draw_idle()
 
     def _plot(self, ax: Any, ink: str) -> None:
-        state, kind = self.desk.state, self.plot.value
-        if state is None:
+        if (table := self.desk.table) is None:
             raise ValueError("fit some ellipses first")
+        state, kind = table.state, self.plot.value
         if kind == "residuals":
             _residuals(ax, state, ink)
             return
@@ -137,14 +149,16 @@ class PlotPanel(Panel):
             if TRACK in rows:
                 tracks = [*rows.loc[state.selected, TRACK].dropna().unique()]
             interval = state.space.interval
-        name = self.plot_column.value
+        if kind == "conditions" or (kind == "cumulative" and CONDITION in rows):
+            rows = joined(all_like(self.workspace, table), edits=False)
         plot_table(
-            rows,
-            name,
+            rows.drop(columns=self._summary.ignored, errors="ignore"),
+            None if kind == "cumulative" else self.plot_column.value,
             kind=kind,
             tracks=tracks[:_MOST_TRACKS],
             interval=interval,
             ax=ax,
+            **self._summary.counting,
         )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, Label
+from magicgui.widgets import CheckBox, Label
 from qtpy.QtWidgets import QApplication, QLineEdit
 
 from ..._words import counted
@@ -26,18 +26,6 @@ from .controls import LengthBox, button, choice, column, paragraph, row
 _USUAL_UNIT = "µm"
 # In pixels. One pixel more or less is then a tenth of every length.
 _SHORTEST_BAR = 10
-
-
-class _UnitBox(ComboBox):
-    """Takes any spelling of its units."""
-
-    @property
-    def value(self) -> str:
-        return ComboBox.value.fget(self)  # type: ignore[attr-defined]
-
-    @value.setter
-    def value(self, unit: str) -> None:
-        ComboBox.value.fset(self, unit_name(unit))  # type: ignore[attr-defined]
 
 
 def _require_lengths(lengths: Any) -> None:
@@ -65,14 +53,14 @@ class ScalePanel(Panel):
         self.separate_sides = CheckBox(
             text="Pixels are not square", tooltip="Give their width and their height"
         )
-        self.unit = choice("Unit", "That of every length", [PIXEL, *METRES], _UnitBox)
+        self.unit = choice("Unit", "That of every length", [PIXEL, *METRES], unit_name)
         self.scale_bar_button = button(
             "Scale bar…", "Take the size from a line along a scale bar", self._measure
         )
         self.file_size_button = self._button("The file records it", self._use_file)
         self.share_size_button = self._button("They lay in the same place", self._share)
         self.bar_length = LengthBox("The length that the scale bar stands for")
-        self.bar_unit = choice("Unit", "That of its length", [*METRES], _UnitBox)
+        self.bar_unit = choice("Unit", "That of its length", [*METRES], unit_name)
         self.bar_unit.value = _USUAL_UNIT
         self.bar_button = self._button("Set the pixel size", self._use_line)
         self.bar_button.text = "Set"

@@ -9,7 +9,7 @@ from ...measure.shapes import Shape, measure_shapes
 from ...review.document import Change
 from ...review.edits import Draw
 from ...review.version import new_id
-from ...table.drawing import box_corners, parameters_of, planes_of
+from ...table.drawing import boxes_of
 from ..canvas.annotation import backdrop
 from ..desk import Desk, Panel
 from ..jobs import Steps
@@ -45,20 +45,15 @@ class ShapesOffer(Panel):
             return
         if not drawn.nshapes or drawn.ndim < picture.ndim:
             raise ValueError(f"draw around objects of {picture.name!r} first.")
-        space, calibration, shapes = (
-            table.state.space,
-            table.state.space.calibration,
-            [],
-        )
+        space, calibration = table.state.space, table.state.space.calibration
+        shapes = []
         for vertices, kind in zip(drawn.data, drawn.shape_type, strict=True):
             world = map(drawn.data_to_world, vertices.astype(float))
             shapes.append(
                 Shape(space.from_layer([*map(picture.world_to_data, world)]), kind)
             )
         rows = yield lambda _: measure_shapes(shapes, Settings(), calibration)
-        boxes = box_corners(
-            parameters_of(rows), planes_of(rows, calibration), calibration
-        )
+        boxes = boxes_of(rows, calibration)
         ellipses = {new_id(): Shape(box) for box in boxes if np.isfinite(box).all()}
         table.document.apply(Draw(ellipses))
         drawn.visible, self.viewer.layers.selection.active = False, table.layer

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 from napari.layers import Layer, Points, Shapes
 
 from ...measure.groups import AUTO
@@ -13,29 +13,12 @@ from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
 
 
-class _SourceBox(ComboBox):
-    """A layer of ellipses may be chosen for the layer whose table it is."""
-
-    stands_for: Any = None
-
-    @property
-    def value(self) -> Any:
-        return ComboBox.value.fget(self)  # type: ignore[attr-defined]
-
-    @value.setter
-    def value(self, layer: Any) -> None:
-        if isinstance(layer, Shapes):
-            layer = self.stands_for(layer) or layer
-        ComboBox.value.fset(self, layer)  # type: ignore[attr-defined]
-
-
 class SourcePanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.source = choice(
-            "Source", "The layer to measure", self._sources, _SourceBox
+            "Source", "The layer to measure", self._sources, self._meant
         )
-        self.source.stands_for = self.workspace.source_for  # type: ignore[attr-defined]
         self.group_by = choice(
             "Points", "Which points make up each ellipse", self._groupings
         )
@@ -49,6 +32,10 @@ class SourcePanel(Panel):
         self.points_row.visible = isinstance(self.desk.source, Points)
         if [*self.group_by.choices] != [name for _, name in self._groupings(None)]:
             self.group_by.reset_choices()
+
+    def _meant(self, layer: Any) -> Any:
+        """A layer of ellipses may be chosen for the layer whose table it is."""
+        return (isinstance(layer, Shapes) and self.workspace.source_for(layer)) or layer
 
     def _sources(self, _: object) -> list[tuple[str, Layer]]:
         return [(layer.name, layer) for layer in self.workspace.sources()]

@@ -77,7 +77,7 @@ class StatusPanel(Panel):
             again = self.fit_button.text if is_fit else "Find"
             return f"The source or the settings have changed: press {again}."
         if subject.analyst.job.problem:
-            return f"No brightness or tracks: {subject.analyst.job.problem}."
+            return f"Nothing was added: {subject.analyst.job.problem}."
         if subject.state.is_stretched:
             return (
                 "The pixels' shape has changed, so there are no errors: measure again."

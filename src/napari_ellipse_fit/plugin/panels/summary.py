@@ -12,7 +12,12 @@ from ..._words import counted
 from ...review.document import Change
 from ...review.saved import as_table
 from ...table.columns import (
+    BORDER_WEIGHT,
+    CONDITION,
+    DIAMETER,
     FILE_COLUMN,
+    REPLICATE,
+    SAMPLES,
     TRACK,
     axis_columns,
     defining_columns,
@@ -20,17 +25,21 @@ from ...table.columns import (
     intensity_columns,
     of_ellipsoids,
     size_column,
+    unit_of,
 )
+from ...table.sizes import SIZES, size_distribution
 from ...table.summary import STATISTICS, main_columns, measured_columns, summarize
 from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
+from ..state.wording import in_words
 from .column_choices import offer
 from .controls import choice, column, paragraph, row
 from .table import TableModel
 
-_HEIGHT = 160
+_HEIGHT = 150
 _ALL = "all rows"
+_SIZES, _PLAIN_SIZES = "sizes", "sizes, uncorrected"
 
 
 class _Model(TableModel):
@@ -43,7 +52,7 @@ class _Model(TableModel):
         value = self.rows[name].iloc[index.row()]
         if pd.isna(value):
             return ""
-        if role == Qt.ItemDataRole.DisplayRole and name in STATISTICS:
+        if role == Qt.ItemDataRole.DisplayRole and name in (*STATISTICS, *SIZES):
             return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
         return str(value)
 
@@ -62,12 +71,22 @@ class SummaryPanel(Panel):
         self._is_open = False
         self._update = Later(self._show, 30)
         self.summary_by = choice("By", "The groups that are summed up", [_ALL])
+        self.summary_of = choice(
+            "Of",
+            "objects: each counts as independent\n"
+            "images, replicates: n, SD and SEM are of their means\n"
+            "sizes: D10 to D90 by number and by volume, D32 and D43\n"
+            "uncorrected: without making up for what the border cuts",
+            [*SAMPLES, _SIZES, _PLAIN_SIZES],
+        )
         self.summary_column = choice("Column", "The column to sum up", ["area"])
         self.summary_all = CheckBox(
             text="Include doubtful rows", tooltip="Count the rows that are to check too"
         )
         self._left_out = paragraph("Only rows whose status is ok are counted")
-        top = row(self.summary_by, self.summary_column)
+        top = row(self.summary_by, self.summary_of, self.summary_column)
+        for box in top:
+            box.native.setMinimumContentsLength(3)  # All three fit in the dock.
         self.panel = column(top, row(self._left_out, self.summary_all), labels=False)
         self._view = QTableView(self.panel.native)
         self._model = _Model(lambda *_: None)
@@ -85,24 +104,44 @@ class SummaryPanel(Panel):
         rows.setDefaultSectionSize(self._view.fontMetrics().height() + 4)
         self._view.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
         self.panel.native.layout().addWidget(self._view)
-        for control in (self.summary_by, self.summary_column, self.summary_all):
+        for control in (*top, self.summary_all):
             control.changed.connect(self._update.now)
 
-    def summarizer(self) -> Callable[[pd.DataFrame], pd.DataFrame]:
-        """The present choice, for any thread. Several images are never pooled."""
-        by = self.summary_by.value
+    @property
+    def counting(self) -> dict[str, Any]:
+        """Which rows count, and as what: arguments of ``summarize`` and the plots."""
         statuses = ["ok", *["check"] * self.summary_all.value]
+        return {"statuses": statuses, "replicate": SAMPLES.get(self.summary_of.value)}
+
+    @property
+    def ignored(self) -> list[str]:
+        """The columns that are not to count."""
+        return [BORDER_WEIGHT] * (self.summary_of.value == _PLAIN_SIZES)
+
+    def summarizer(self) -> Callable[[pd.DataFrame], pd.DataFrame]:
+        """The present choice, for any thread. Images are pooled only if it says so."""
+        by, of_means = self.summary_by.value, self.summary_of.value in SAMPLES
+        counting, ignored = self.counting, self.ignored
 
         def summarized(table: pd.DataFrame) -> pd.DataFrame:
-            is_possible = by != _ALL and (by != TRACK or TRACK in table)
-            return summarize(table, by if is_possible else "image", statuses=statuses)
+            replicate, statuses = counting["replicate"], counting["statuses"]
+            usual = None if replicate else "image"
+            groups = by if by in (*table.columns, "image", "plane") else usual
+            if not of_means:
+                table = table.drop(columns=ignored, errors="ignore")
+                return size_distribution(table, groups, statuses=statuses)
+            if replicate == REPLICATE and REPLICATE not in table:
+                raise ValueError("first give each image its Analyse › Replicate")
+            if replicate and FILE_COLUMN not in table:  # It is exported by itself.
+                table = table.assign(**{FILE_COLUMN: "this image"})
+            return summarize(table, groups, **counting)
 
         return summarized
 
     def rows(self) -> pd.DataFrame | None:
         if (table := self.desk.table) is None:
             return None
-        if self.summary_by.value == "image":
+        if self.summary_by.value in ("image", CONDITION) or self.counting["replicate"]:
             return joined(all_like(self.workspace, table), edits=False)
         return as_table(table.state, edits=False)
 
@@ -120,23 +159,32 @@ class SummaryPanel(Panel):
         if (state := self.desk.state) is not None:
             table, analysis = state.table, state.analysis
             groups = [_ALL, "image", *["plane"] * bool(axis_columns(table))]
-            offer(self.summary_by, groups + [TRACK] * bool(analysis.linking), _ALL)
+            groups += [TRACK] * bool(analysis.linking)
+            is_named = any(CONDITION in t.state.table for t in self.workspace.tables)
+            offer(self.summary_by, groups + [CONDITION] * is_named, _ALL)
             offer(self.summary_column, measured_columns(table), size_column(table))
         self._update()
 
     def _show(self) -> None:
-        is_grouped = self.summary_column.visible = self.summary_by.value != _ALL
+        is_grouped, of_means = (
+            self.summary_by.value != _ALL,
+            self.summary_of.value in SAMPLES,
+        )
+        self.summary_column.visible = is_grouped and of_means
         subject = self.desk.table
         if not self._is_open or subject is None or subject.analyst.job.is_running:
             return
         try:
             table = self.rows()
+            assert table is not None
+            (self._show_means if of_means else self._show_sizes)(table)
         except Exception as error:
-            table, self._left_out.value = None, str(error)
-        if table is None:
+            self._left_out.value = in_words(error)
             self._model.load(pd.DataFrame(), [], "")
-            return
+
+    def _show_means(self, table: pd.DataFrame) -> None:
         wanted = [*main_columns(table), *intensity_columns(table, "mean")]
+        is_grouped = self.summary_by.value != _ALL
         wanted = [self.summary_column.value] if is_grouped else wanted
         unwanted = [name for name in measured_columns(table) if name not in wanted]
         needed = defining_columns(table) if of_ellipsoids(table) else ()
@@ -144,17 +192,26 @@ class SummaryPanel(Panel):
         summary = summary[summary["column"].isin(wanted)].reset_index(drop=True)
         units = zip(summary["column"], summary["unit"], strict=True)
         summary["column"] = [heading(name, unit, table) for name, unit in units]
-        self._left_out.value = self._words(table, summary)
-        self._load(summary, is_grouped)
+        columns = sorted({*summary["column"]})
+        of = f"Of {', '.join(columns)}. " * is_grouped
+        self._left_out.value = of + self._words(table)
+        idle = ["unit", *["column"] * (len(columns) < 2)]
+        self._load(
+            summary, idle + ["alignment"] * bool(summary["alignment"].isna().all())
+        )
 
-    def _load(self, summary: pd.DataFrame, is_grouped: bool) -> None:
-        keys = list(summary.columns[: list(summary).index("column")])
-        if not is_grouped or self.summary_by.value != "image":
-            keys = [key for key in keys if key != FILE_COLUMN]
-        is_mixed = summary["column"].nunique() > 1
-        names = [*keys, *["column"] * is_mixed, "n", *STATISTICS]
-        if summary["alignment"].isna().all():
-            names.remove("alignment")
+    def _show_sizes(self, table: pd.DataFrame) -> None:
+        sizes = self.summarizer()(table)
+        units = sorted({unit_of(DIAMETER, unit) for unit in sizes["unit"].dropna()})
+        is_corrected = sizes["border_corrected"][sizes["n"] > 0].all()
+        how = "corrected" if is_corrected else "not corrected"
+        words = f"In {', '.join(units)}; border {how}. {self._words(table)}"
+        self._left_out.value = words
+        self._load(sizes, ["border_corrected", *["unit"] * (len(units) < 2)])
+
+    def _load(self, summary: pd.DataFrame, idle: list[str]) -> None:
+        idle = [*idle, "left_out", *[FILE_COLUMN] * (self.summary_by.value != "image")]
+        names = [str(name) for name in summary if name not in idle]
         self._model.load(summary, names, "")
         width = self._view.fontMetrics().horizontalAdvance
         for place, name in enumerate(names):
@@ -165,8 +222,8 @@ class SummaryPanel(Panel):
                 place, min(max(map(width, [name, *cells])) + 12, 150)
             )
 
-    def _words(self, table: pd.DataFrame, summary: pd.DataFrame) -> str:
-        """Which rows are not counted; and the column, if there is just one."""
+    def _words(self, table: pd.DataFrame) -> str:
+        """Which rows are not counted."""
         statuses = table["status"].value_counts().drop("ok", errors="ignore")
         doubtful = statuses.pop("check") if "check" in statuses else 0
         counts = {
@@ -174,10 +231,4 @@ class SummaryPanel(Panel):
             "failed": statuses.sum(),
         }
         kinds = [counted(int(n), f"{kind} row") for kind, n in counts.items() if n]
-        words = f"{' and '.join(kinds)} left out." if kinds else "No row is left out."
-        columns = sorted({*summary["column"]})
-        return (
-            f"Of {', '.join(columns)}. {words}"
-            if self.summary_by.value != _ALL
-            else words
-        )
+        return f"{' and '.join(kinds)} left out." if kinds else "No row is left out."

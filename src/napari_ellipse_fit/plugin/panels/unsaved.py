@@ -8,6 +8,7 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QMessageBox
 
 from ...review.document import Change
+from ...review.recovery import Copy
 from ..canvas.colors import STATUS_COLORS
 from ..desk import Desk, Panel
 from .controls import button, column, paragraph, row
@@ -55,14 +56,19 @@ class UnsavedPanel(Panel):
         self.unsaved.visible = bool(words)
         if words:
             self._guard.watch()
-        copy = self.desk.table and self.desk.table.recovery.offered
-        if copy:
+        if copy := self._copy():
             time = f"{datetime.fromtimestamp(copy.time):%Y-%m-%d at %H:%M}"
             self._offer.value = f"Your edits of {time} were never saved."
         self.offer.visible = bool(copy)
 
+    def _copy(self) -> Copy | None:
+        """Another table of the same image may be keeping one of its own edits."""
+        table = self.desk.table
+        others = [each.recovery for each in self.workspace.tables if each is not table]
+        return table.recovery.offered(others) if table else None
+
     def _restore(self) -> None:
-        if (subject := self.desk.table) and (copy := subject.recovery.offered):
+        if (subject := self.desk.table) and (copy := self._copy()):
             known = {key[0] for key in subject.state.version.clicked}
             with subject.document.one_step():
                 subject.recovery.restore(copy)
@@ -70,7 +76,7 @@ class UnsavedPanel(Panel):
             self.desk.tell()
 
     def _dismiss(self) -> None:
-        if (subject := self.desk.table) and (copy := subject.recovery.offered):
+        if (subject := self.desk.table) and (copy := self._copy()):
             subject.recovery.dismiss(copy)
             self.desk.tell()
 

@@ -18,7 +18,7 @@ from ...measure import request as measuring
 from ...measure.groups import AUTO
 from ...measure.request import Outcome as Outcome
 from ...measure.settings import Hints, Settings, Source
-from ...measure.shapes import Shape, measure_shapes, shapes_on_edges
+from ...measure.shapes import Shape, measure_shapes, shapes_found
 from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report
@@ -109,12 +109,11 @@ class Request:
         """See ``pick_objects``. What was asked for stays, wherever it is."""
         settings = replace(self.settings, exclude_border=False, region=None)
         request = replace(self._request(), settings=settings, channel=None)
-        table, result, _ = measuring.run(
+        table, result, *_ = measuring.run(
             replace(request, source="find", hints=hints), progress
         )
-        assert result is not None
         dark = table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
-        return Picked(table, shapes_on_edges(result), dark)
+        return Picked(table, shapes_found(table, self.space.calibration, result), dark)
 
     def _request(self) -> measuring.Request:
         data = self.dataset or measuring.Points(self.data, self._grouping())

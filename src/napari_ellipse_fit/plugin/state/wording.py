@@ -13,13 +13,14 @@ from ...fit.flags import explain, least_points, needs, noun
 from ...measure.remarks import note_of
 from ...measure.settings import departures
 from ...review.state import Filter, State
-from ...review.version import ACCEPTED
 from ...table.calibration import PIXEL, Calibration
 from ...table.columns import (
+    ACCEPTED,
     CLASS,
     DECISION,
     TIME,
     TRACK,
+    has_rings,
     intensity_columns,
     is_axis_column,
     of_ellipsoids,
@@ -27,6 +28,7 @@ from ...table.columns import (
 )
 from ...table.ellipsoids import seem_numbered_by_slice
 from ...table.intensity import saturation_words
+from ...table.rings import FLAG_WORDS
 from .request import Request
 
 _log = logging.getLogger(__name__)
@@ -80,12 +82,13 @@ def column_order(state: State, *, everything: bool) -> list[str]:
     ]
     if channel and table[channel].nunique() <= 1:
         names.remove(channel)
-    names += [*[TRACK] * (TRACK in table), *before]
+    names += [TRACK] * (TRACK in table)
+    names += [*["g_ratio", "wall_thickness", "status"] * has_rings(table), *before]
     for statistic in ("mean", "background", "saturated"):
         own = intensity_columns(table, statistic)
         names += [n for n in own if statistic != "saturated" or (table[n] > 0).any()]
     names += [*after[:-1], *[ACCEPTED] * (ACCEPTED in table), after[-1]]
-    return names + [name for name in table.columns if everything and name not in names]
+    return [*dict.fromkeys([*names, *(table.columns if everything else ())])]
 
 
 def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
@@ -97,7 +100,7 @@ def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
     spec = {"angle_deg": ".1f", "arc_coverage": ".2f", "phi": ".3f"}.get(name, ".5g")
     column = own_columns(table.columns).get(name)
     if (
-        name in ("eccentricity", "aspect_ratio", "surface_coverage")
+        name in ("eccentricity", "aspect_ratio", "g_ratio", "surface_coverage")
         or name[-6:-1] == "_dir_"
     ):
         spec = ".3f"
@@ -119,6 +122,8 @@ def reason(row: Any) -> str:
     n_points = 0 if pd.isna(row["n_points"]) else int(row["n_points"])
     ellipsoid = of_ellipsoids(row.index)
     words = explain(str(row["flags"]), n_points, ellipsoid=ellipsoid)
+    for flag, meaning in FLAG_WORDS.items():
+        words = words.replace(flag, meaning)
     if row["flags"] == "too_few_points" and 0 < n_points < least_points(ellipsoid):
         words += f" ({least_points(ellipsoid) - n_points} more)"
     return words

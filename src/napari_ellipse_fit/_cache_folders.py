@@ -1,0 +1,27 @@
+"""Where compiled kernels are kept. Quick to import."""
+
+import hashlib
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+
+@cache
+def cache_folders(source: Path, chosen: str) -> tuple[list[Path], bool]:
+    """Those to read for a source folder, and whether the last can be written.
+
+    ``chosen`` is the user's own cache folder, if there is one.
+    """
+    own = f"{source.name}_{hashlib.sha256(bytes(source)).hexdigest()[:16]}"
+    folders = [Path(chosen, own)] * bool(chosen)
+    folders += [source / "__pycache__"] * source.is_dir()
+    folders += [user_cache_path("numba", False) / own]
+    for count, folder in enumerate(folders, 1):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folders[:count], True
+    return folders, False

@@ -1,0 +1,131 @@
+"""How a solid ellipsoid looks through a Gaussian blur that is longer along z.
+
+A place's brightness is the chance that the blur moves it into the ellipsoid: that a sum
+of three squares of normal variables stays below 1. The saddlepoint approximation gives
+that to about 0.02, also where the blur is half as long as the object.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._jit import Floats, Singles, kernel
+from ..ellipsoid.pose import AXES, CENTRE, SEMI, make_principal
+from .blur import decay
+
+# A *body* is an array of shape (6, 3), in voxels. Its rows are the centre, the sigmas
+# of the blur, and three conjugate semi-diameters as an upper triangle. The last begins
+# with how far its brightness rises above the ground.
+BLUR, DIAMETERS, LEVELS, HEIGHT = 1, slice(AXES, AXES + 3), 5, 0
+
+# A solid's variance along an axis is the square of its extent over this.
+TRADE = 5.0
+
+# Voxels go through the model so many at a time, in rows of a flat array. First are z, y
+# and x. Then come the share of the height, its change with the body's size, and about
+# how many blurs deep the voxel lies.
+BATCH = 256
+SHARE, BY_SIZE, DEPTH, BATCH_ROWS = (BATCH * row for row in range(3, 7))
+
+_0, _HALF, _1, _2, _3 = map(np.float32, (0, 0.5, 1, 2, 3))
+_TO_THE_POLE = np.float32(0.6)  # A step goes at most this share of the way.
+_DENSITY = np.float32(1 / math.sqrt(2 * math.pi))
+# Of Abramowitz and Stegun's formula 26.2.16 for the normal distribution's tail.
+_TAIL = np.array([0.33267, 0.4361836, -0.1201676, 0.937298], np.float32)
+
+
+def extents_of(bodies: Floats) -> Floats:
+    """(n, 3): how far each reaches from its centre along each axis."""
+    return np.linalg.norm(bodies[:, DIAMETERS], axis=1)
+
+
+def ways_of(bodies: Floats) -> Floats:
+    """(n, 3): how far it is from the centre to the surface along each axis."""
+    return 1 / np.linalg.norm(np.linalg.inv(bodies[:, DIAMETERS]), axis=2)
+
+
+@kernel
+def in_blurs(body: Floats, pose: Floats) -> None:
+    """Fill ``pose`` with the body's, in units in which its blur is 1 every way."""
+    for k in range(3):
+        pose[CENTRE, k] = body[CENTRE, k]
+        for i in range(AXES, AXES + 3):
+            pose[i, k] = body[i, k] / body[BLUR, k]
+    make_principal(pose)
+
+
+@kernel
+def traded(body: Floats, axis: int) -> float:
+    """The logarithm by which ``reblur`` shrinks it, for one of the blur's."""
+    square = (
+        body[AXES, axis] ** 2 + body[AXES + 1, axis] ** 2 + body[AXES + 2, axis] ** 2
+    )
+    return min(TRADE * body[BLUR, axis] ** 2 / square, 1.0)
+
+
+@kernel
+def reblur(body: Floats, axial: float, lateral: float) -> None:
+    """Add to its blurs' logarithms, and shrink it so that it looks much the same."""
+    for k in range(3):
+        change = lateral if k else axial
+        shrinking = math.exp(-change * traded(body, k))
+        body[BLUR, k] *= math.exp(change)
+        for i in range(AXES, AXES + 3):
+            body[i, k] *= shrinking
+
+
+@kernel
+def shade(body: Floats, pose: Floats, count: int, batch: Singles) -> None:
+    """Fill the model's rows for the first voxels of a batch, after ``in_blurs``."""
+    single = np.float32
+    z0, y0, x0 = (
+        single(pose[CENTRE, 0]),
+        single(pose[CENTRE, 1]),
+        single(pose[CENTRE, 2]),
+    )
+    a, b, c = _axis(body, pose, 0), _axis(body, pose, 1), _axis(body, pose, 2)
+    for i in range(count):
+        z, y, x = batch[i] - z0, batch[BATCH + i] - y0, batch[2 * BATCH + i] - x0
+        ya = a[0] * z + a[1] * y + a[2] * x
+        yb = b[0] * z + b[1] * y + b[2] * x
+        yc = c[0] * z + c[1] * y + c[2] * x
+        s = _0
+        for _ in range(3):  # Newton's method, on a power that is nearly linear in s.
+            ta, tb, tc = _terms(a, ya, s), _terms(b, yb, s), _terms(c, yc, s)
+            mean, variance = ta[0] + tb[0] + tc[0], ta[1] + tb[1] + tc[1]
+            step = _2 * mean * (_1 - np.sqrt(mean)) / variance
+            s += min(step, _TO_THE_POLE * (_HALF / c[3] - s))
+        ta, tb, tc = _terms(a, ya, s), _terms(b, yb, s), _terms(c, yc, s)
+        sigma, root = np.sqrt(ta[1] + tb[1] + tc[1]), np.sqrt(ta[3] + tb[3] + tc[3])
+        depth = s * root + _2 * (ta[2] + tb[2] + tc[2]) / ((sigma + root) ** 2 * root)
+        density = _DENSITY * decay(_HALF * depth * depth)
+        t = _1 / (_1 + _TAIL[0] * abs(depth))
+        tail = density * t * (_TAIL[1] + t * (_TAIL[2] + t * _TAIL[3]))
+        batch[SHARE + i] = _1 - tail if depth > _0 else tail
+        batch[BY_SIZE + i], batch[DEPTH + i] = _2 * density / root, depth
+
+
+@kernel
+def _axis(body: Floats, pose: Floats, k: int) -> tuple[Any, Any, Any, Any]:
+    """The way from voxels to blurs along it, and the weight of that's square."""
+    return (
+        np.float32(pose[AXES + k, 0] / body[BLUR, 0]),
+        np.float32(pose[AXES + k, 1] / body[BLUR, 1]),
+        np.float32(pose[AXES + k, 2] / body[BLUR, 2]),
+        np.float32(pose[SEMI, k] ** -2),
+    )
+
+
+@kernel
+def _terms(axis: Any, y: Any, s: Any) -> tuple[Any, Any, Any, Any]:
+    """One square's part of the mean and the variance, when tilted by s; of the skew's
+    correction; and of the squared depth over s².
+    """
+    tilt = _1 / (_1 - _2 * s * axis[3])
+    weight, square = axis[3] * tilt, y * y
+    # With this, 1.5 (tilt − 1)² stands for tilt − 1 − log(tilt).
+    third, twice = _1 / (_1 + _2 * tilt), _2 * weight
+    mean, variance = weight * (_1 + square * tilt), twice**2 * (_HALF + square * tilt)
+    depth = twice**2 * (square + _3 * _HALF * third)
+    return mean, variance, twice**3 * (square + third), depth

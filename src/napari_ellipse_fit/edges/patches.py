@@ -1,0 +1,220 @@
+"""The voxels near a body's surface, summed up patch by patch for a regression."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import Floats, Ints, Singles, kernel
+from ..ellipsoid.pose import AXES, CENTRE, copy_pose
+from .blurred import (
+    BATCH,
+    BATCH_ROWS,
+    BLUR,
+    BY_SIZE,
+    DEPTH,
+    HEIGHT,
+    LEVELS,
+    SHARE,
+    extents_of,
+    in_blurs,
+    reblur,
+    shade,
+)
+
+# The voxels within so many blurs of the surface count, and those within one more voxel.
+BAND = 2.5
+
+# The terms of a voxel: 1; the model's share of the height; how that changes with the
+# body's size, and with either blur as ``reblur`` changes it; and the voxel's own value.
+ONE, LIT, SIZE, AXIAL, LATERAL, VALUE, TERMS = range(7)
+# More blur looks so much like less size, that only a true difference is exact enough.
+_NUDGE = 0.01
+# The profile across the edge has so many layers, so many to a blur.
+LAYERS, _FINENESS = 14, 1.5
+
+
+def _middles() -> Floats:
+    """Those of three by three patches on each face of a cube around the unit sphere."""
+    ticks = np.tan(np.radians([-30, 0, 30]))
+    face = np.reshape(np.meshgrid([-1, 1], ticks, ticks, indexing="ij"), (3, -1))
+    places = np.vstack([np.roll(face, axis, 0).T for axis in range(3)])
+    return np.asarray(places / np.linalg.norm(places, axis=1, keepdims=True))
+
+
+MIDDLES = _middles()
+PATCHES, _THIRD = len(MIDDLES), math.tan(math.radians(15))
+
+
+class Sieve(NamedTuple):
+    """Room for one body at a time."""
+
+    voxels: Singles  # Those of its box, flat.
+    batch: Singles
+    extras: Singles  # A batch's shares with either blur nudged, and its values.
+    places: Ints  # Its patches, or its places in the box.
+    variants: Floats  # The body with either blur nudged, and as it is.
+    poses: Floats
+    profile: Floats  # For each layer, the sums of 1, the share and the value.
+
+    @classmethod
+    def empty(cls, voxels: int) -> Sieve:
+        rows = (np.zeros(size, np.float32) for size in (voxels, BATCH_ROWS, (3, BATCH)))
+        places, poses = np.zeros(BATCH, np.int64), np.zeros((2, 3, 5, 3))
+        return cls._make([*rows, places, *poses, np.zeros((LAYERS, 3))])
+
+
+def lit_boxes(bodies: Floats) -> tuple[Floats, Floats]:
+    """The centres and extents of the boxes that have their light."""
+    return bodies[:, CENTRE], extents_of(bodies) + BAND * bodies[:, BLUR]
+
+
+@kernel
+def cut_out(stack: Singles, box: Ints, others: Floats, sieve: Sieve) -> None:
+    """Take the voxels from a first corner to a stop, less the light of other bodies."""
+    for z in range(box[0, 0], box[1, 0]):
+        for y in range(box[0, 1], box[1, 1]):
+            source = stack[z, y][box[0, 2] :]
+            target = sieve.voxels[_place(box, z, y) + box[0, 2] :]
+            for x in range(box[1, 2] - box[0, 2]):
+                target[x] = source[x]
+    for other in range(len(others)):
+        _take_off(others[other], box, sieve)
+
+
+@kernel
+def _place(box: Ints, z: int, y: int) -> int:
+    """Where the stack's column 0 would be among a box's voxels."""
+    row = (z - box[0, 0]) * (box[1, 1] - box[0, 1]) + y - box[0, 1]
+    return row * (box[1, 2] - box[0, 2]) - box[0, 2]
+
+
+@kernel
+def _span(body: Floats, box: Ints, axis: int, more: float) -> tuple[int, int]:
+    """The indices along an axis that its light reaches, and so many more."""
+    square = (
+        body[AXES, axis] ** 2 + body[AXES + 1, axis] ** 2 + body[AXES + 2, axis] ** 2
+    )
+    reach = math.sqrt(square) + BAND * body[BLUR, axis] + more
+    first, stop = body[CENTRE, axis] - reach + 1, body[CENTRE, axis] + reach + 1
+    if not (first < box[1, axis] and stop > box[0, axis]):  # Nor if it is NaN.
+        return 0, 0
+    return int(max(first, box[0, axis])), int(min(stop, box[1, axis]))
+
+
+@kernel
+def on_sphere(body: Floats, z: float, y: float, x: float) -> tuple[float, float, float]:
+    """Where a place is when the body is the unit sphere."""
+    u = (z - body[CENTRE, 0]) / body[AXES, 0]
+    v = (y - body[CENTRE, 1] - u * body[AXES, 1]) / body[AXES + 1, 1]
+    w = x - body[CENTRE, 2] - u * body[AXES, 2] - v * body[AXES + 1, 2]
+    return u, v, w / body[AXES + 2, 2]
+
+
+@kernel
+def on_surface(body: Floats, patch: int) -> tuple[float, float, float]:
+    """Where a patch's middle is."""
+    u, v, w = MIDDLES[patch, 0], MIDDLES[patch, 1], MIDDLES[patch, 2]
+    x = u * body[AXES, 2] + v * body[AXES + 1, 2] + w * body[AXES + 2, 2]
+    y = u * body[AXES, 1] + v * body[AXES + 1, 1]
+    return body[CENTRE, 0] + u * body[AXES, 0], body[CENTRE, 1] + y, body[CENTRE, 2] + x
+
+
+@kernel
+def _take_off(body: Floats, box: Ints, sieve: Sieve) -> None:
+    batch, places, n = sieve.batch, sieve.places, 0
+    in_blurs(body, sieve.poses[0])
+    left, right = _span(body, box, 2, 0.0)
+    for z in range(*_span(body, box, 0, 0.0)):
+        for y in range(*_span(body, box, 1, 0.0)):
+            start = _place(box, z, y)
+            for x in range(left, right):
+                batch[n], batch[BATCH + n], batch[2 * BATCH + n] = z, y, x
+                places[n], n = start + x, n + 1
+                if n == BATCH:
+                    n = _darken(body, n, sieve)
+    _darken(body, n, sieve)
+
+
+@kernel
+def _darken(body: Floats, n: int, sieve: Sieve) -> int:
+    """Returns 0, the count of a fresh batch."""
+    shade(body, sieve.poses[0], n, sieve.batch)
+    for i in range(n):
+        sieve.voxels[sieve.places[i]] -= body[LEVELS, HEIGHT] * sieve.batch[SHARE + i]
+    return 0
+
+
+@kernel
+def gather(body: Floats, box: Ints, sieve: Sieve, sums: Floats) -> None:
+    """Sum the products of all terms over each patch's voxels, after ``cut_out``."""
+    voxels, batch, extras, places, variants, poses, profile = sieve
+    for layer in range(LAYERS):
+        profile[layer, 0] = profile[layer, 1] = profile[layer, 2] = 0.0
+    for patch in range(PATCHES):
+        for i in range(TERMS):
+            for j in range(TERMS):
+                sums[patch, i, j] = 0.0
+    for k in range(3):
+        copy_pose(body, variants[k])
+        reblur(variants[k], _NUDGE * (k == 0), _NUDGE * (k == 1))
+        in_blurs(variants[k], poses[k])
+    per_z, per_y = 1 / body[AXES, 0], 1 / body[AXES + 1, 1]
+    per_x, deep = 1 / body[AXES + 2, 2], BAND * body[BLUR, 0] + 1
+    high, wide = BAND * body[BLUR, 1] + 1, BAND * body[BLUR, 2] + 1
+    zy, zx, yx = body[AXES, 1], body[AXES, 2], body[AXES + 1, 2]
+    (left, right), n = _span(body, box, 2, 1.0), 0
+    for z in range(*_span(body, box, 0, 1.0)):
+        for y in range(*_span(body, box, 1, 1.0)):
+            (u, v, first), start = on_sphere(body, z, y, 0.0), _place(box, z, y)
+            for x in range(left, right):
+                w, value = first + x * per_x, voxels[start + x]
+                along_x = w * per_x  # The gradient of the radius, times the radius.
+                along_y = (v - yx * along_x) * per_y
+                along_z = (u - zy * along_y - zx * along_x) * per_z
+                band = (deep * along_z) ** 2 + (high * along_y) ** 2
+                band += (wide * along_x) ** 2
+                square = u * u + v * v + w * w
+                if (square - math.sqrt(square)) ** 2 < band and value == value:
+                    batch[n], batch[BATCH + n], batch[2 * BATCH + n] = z, y, x
+                    extras[2, n], places[n], n = value, _patch_at(u, v, w), n + 1
+                    if n == BATCH:
+                        n = _add(n, sieve, sums)
+    _add(n, sieve, sums)
+    for patch in range(PATCHES):
+        for i in range(TERMS):
+            for j in range(i):
+                sums[patch, i, j] = sums[patch, j, i]
+
+
+@kernel
+def _patch_at(u: float, v: float, w: float) -> int:
+    is_u, is_v = (abs(u) >= abs(v)) & (abs(u) >= abs(w)), abs(v) >= abs(w)
+    top, s, t = (u, v, w) if is_u else (v, w, u) if is_v else (w, u, v)
+    face, third = (0 if is_u else 2 if is_v else 4) + (top > 0), _THIRD * abs(top)
+    return 9 * face + 3 * ((s > -third) + (s > third)) + (t > -third) + (t > third)
+
+
+@kernel
+def _add(n: int, sieve: Sieve, sums: Floats) -> int:
+    """To the upper half of the sums. Returns 0, the count of a fresh batch."""
+    _, batch, extras, places, variants, poses, profile = sieve
+    for variant in range(3):
+        shade(variants[variant], poses[variant], n, batch)
+        for k in range(n if variant < 2 else 0):
+            extras[variant, k] = batch[SHARE + k]
+    for k in range(n):
+        lit, patch = np.float64(batch[SHARE + k]), places[k]
+        axial, lateral = (extras[0, k] - lit) / _NUDGE, (extras[1, k] - lit) / _NUDGE
+        size, value = np.float64(batch[BY_SIZE + k]), np.float64(extras[2, k])
+        terms = 1.0, lit, size, axial, lateral, value
+        for i in range(TERMS):
+            for j in range(i, TERMS):
+                sums[patch, i, j] += terms[i] * terms[j]
+        layer = min(max(int(_FINENESS * batch[DEPTH + k] + LAYERS / 2), 0), LAYERS - 1)
+        profile[layer, 0] += 1
+        profile[layer, 1] += lit
+        profile[layer, 2] += value
+    return 0

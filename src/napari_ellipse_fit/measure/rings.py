@@ -1,0 +1,180 @@
+"""The walls of a table's objects, measured in an image."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._jit import Bools, Floats
+from ..dataset import Dataset
+from ..edges.unrolled import Unrolled, reach_of
+from ..edges.walls import KINDS, Kind, Wall, guesses, trace
+from ..fit.batch import fit_batch
+from ..fit.options import Fitting
+from ..fit.pipeline import AREA_SE, ERRORS
+from ..fit.sets import PointSets
+from ..fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
+from ..table import rings as ring
+from ..table.columns import RECORD, RINGS
+from ..table.intensity import Probe, probed
+from ..table.recorded import recorded_calibration, require_ellipses, stated_planes
+from ..tiles.array import TiledArray, luminance
+from ..tiles.progress import Progress, Report
+from .brightness import laid_on
+
+# The kind of wall is decided on so many of the largest objects.
+_JURY = 64
+# An object is of another kind than the rest if that suits it so many times better.
+_OVERRULING = 5.0
+# With an edge on less than this share of the rays, a wall is weak.
+_LEAST_SUPPORT = 0.3
+
+
+def measure_rings(
+    table: pd.DataFrame,
+    image: Any,
+    *,
+    dark_walls: bool | None = None,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """Measure the wall of each ellipse of a table: a sheath, a shell or a membrane.
+
+    A row may lie on either edge of its wall. One that was drawn is that edge.
+
+    Args:
+        table: The ellipses of one image. It records the calibration that places them.
+        image: One channel, as for ``measure_intensity``.
+        dark_walls: Whether walls are darker than both their sides, or brighter. By
+            default it is decided, and a shell may also lie between the two.
+        progress: Called with the share done, from 0 to 1. Raise from it to cancel.
+
+    Returns:
+        A copy with ``inner_`` and ``outer_`` ``center_x``, ``center_y``,
+        ``semi_major``, ``semi_minor`` and ``phi``; ``wall_thickness``, by which the
+        semi-axes differ on average; ``g_ratio``, the inner equivalent diameter over
+        the outer; and the sizes' standard errors. A row that gains the flag
+        ``no_wall``, ``thin_wall`` or ``weak_wall`` is to check.
+
+    >>> from napari_ellipse_fit import measure_labels
+    >>> radius = np.hypot(*np.ogrid[-30:31, -30:31])
+    >>> sheath = np.tanh(radius - 12) - np.tanh(radius - 20)
+    >>> measure_rings(measure_labels(radius < 12), sheath)["g_ratio"].round(2).tolist()
+    [0.6]
+    """
+    require_ellipses(table, "measuring walls")
+    array, ellipses, planes, corner = laid_on(table, image)
+    found = rings(table, dark_walls, array, ellipses, planes, None, Progress(progress))
+    for edge in ring.EDGES:
+        found[:, edge][:, :2] += corner
+    calibration = recorded_calibration(table, table.attrs.get(RECORD, {}))
+    leading = np.zeros((len(table), calibration.n_leading_axes))
+    own = np.nan_to_num(stated_planes(table))[:, : leading.shape[1]]
+    leading[:, : own.shape[1]] = own
+    table = ring.with_rings(table, found, leading, calibration)
+    if RECORD in table.attrs:
+        settings = {
+            "channel": image.name if isinstance(image, Dataset) else None,
+            "dark_walls": dark_walls,
+        }
+        table.attrs[RECORD] = table.attrs[RECORD] | {RINGS: settings}
+    return table
+
+
+def rings(
+    table: pd.DataFrame,
+    dark_walls: bool | None,
+    array: TiledArray,
+    ellipses: Floats,
+    planes: Floats,
+    wanted: Bools | None,
+    progress: Progress,
+) -> Floats:
+    """A ring for each row, given its ellipse in pixels; none unless it is wanted."""
+    kind = KINDS[bool(dark_walls)]
+    if dark_walls is None:
+        jury = np.zeros(len(ellipses), bool)
+        jury[np.argsort(-ellipses[:, 3].round(6), kind="stable")[:_JURY]] = True
+        probe = Probe(_worths, reach_of, len(KINDS))
+        worths = probed(probe, array, ellipses, planes, jury, progress.take(0.2))
+        kind = KINDS[np.nansum(worths, axis=0).argmax()]
+    measure = partial(_rings, kind, dark_walls is None, "edge_support" not in table)
+    probe = Probe(measure, reach_of, ring.WIDTH)
+    found = probed(probe, array, ellipses, planes, wanted, progress)
+    for edge in ring.EDGES:
+        found[:, edge][:, :2] += ellipses[:, :2]
+    is_beyond = np.isnan(found[:, ring.FLAG]) & np.isfinite(ellipses[:, 0])
+    found[is_beyond, ring.FLAG] = ring.NO_WALL
+    return _as_drawn(found, ellipses, table)
+
+
+def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
+    """With each ellipse that the user drew in the place of the edge that it is on."""
+    is_drawn = np.asarray(table.get("method", ""), object) == "manual"
+    rows = np.flatnonzero(is_drawn & np.isfinite(found[:, 0]))
+    sides = ring.nearer_edges(found[rows], ellipses[rows])
+    drawn: Any = dict(zip(zip(rows, sides, strict=True), ellipses[rows], strict=True))
+    redrawn = ring.redrawn(found, drawn)
+    redrawn[:, ring.FLAG] = found[
+        :, ring.FLAG
+    ]  # The other edge is as unsure as it was.
+    return redrawn
+
+
+def _unrolled(
+    ellipses: Floats, everyone: Floats, rgb: bool, pixels: Any
+) -> Iterator[Unrolled]:
+    image = np.asarray(luminance(pixels) if rgb else pixels, float)
+    image = np.where(np.isfinite(image), image, np.nan)
+    for ellipse, reach in zip(ellipses, reach_of(ellipses), strict=True):
+        apart = np.hypot(*(everyone[:, :2] - ellipse[:2]).T) - everyone[:, 2]
+        yield Unrolled(image, ellipse, everyone[apart < reach])
+
+
+def _worths(*window: Any) -> Floats:
+    offers = (guesses(rays).values() for rays in _unrolled(*window))
+    return np.array([[guess.worth for guess in each] for each in offers])
+
+
+def _rings(
+    usual: Kind, may_differ: bool, are_given: bool, ellipses: Floats, *window: Any
+) -> Floats:
+    """Their centres count from those of the ellipses."""
+    found = np.full((len(ellipses), ring.WIDTH), np.nan)
+    found[:, ring.FLAG] = ring.NO_WALL
+    for row, rays in enumerate(_unrolled(ellipses, *window)):
+        offered = guesses(rays)
+        kind = KINDS[np.argmax([guess.worth for guess in offered.values()])]
+        if not (
+            may_differ and offered[kind].worth > _OVERRULING * offered[usual].worth
+        ):
+            kind = usual
+        if offered[kind].worth and (
+            wall := trace(rays, kind, offered[kind].edges, are_given)
+        ):
+            _fit(wall._replace(points=wall.points - ellipses[row, 1::-1]), found[row])
+    return found
+
+
+def _fit(wall: Wall, found: Floats) -> None:
+    """Fill in a ring, if the wall's points make one."""
+    y, x = wall.points.reshape(-1, 2).T
+    sets = PointSets(x, y, np.arange(3) * len(x) // 2)
+    values = fit_batch(sets, Fitting(method="geometric"), 1.0).values
+    inner, outer = radii = ring.radii_of(values)
+    if not inner < outer:
+        return
+    # Bridged points are no evidence.
+    of_axes = values[:, ERRORS + 2 : ERRORS + 4] ** 2 / wall.support[:, None]
+    of_radii = (values[:, AREA_SE] / (2 * np.pi * radii)) ** 2 / wall.support
+    for side, edge in enumerate(ring.EDGES):
+        found[edge] = values[side, :5]
+        found[ring.EDGE_ERRORS[side]] = np.sqrt(of_axes[side] + wall.doubt[side, side])
+    slopes = np.array([[-1, 1], [1 / outer, -inner / outer**2]])
+    covariance = slopes @ (np.diag(of_radii) + wall.doubt) @ slopes.T
+    found[[ring.THICKNESS_SE, ring.G_RATIO_SE]] = np.sqrt(np.abs(np.diag(covariance)))
+    is_weak = (
+        wall.support.min() < _LEAST_SUPPORT or values[0, 3] < LEAST_SEMI_MINOR_PIXELS
+    )
+    found[ring.FLAG] = ring.THIN_WALL if wall.is_thin else ring.WEAK_WALL * is_weak

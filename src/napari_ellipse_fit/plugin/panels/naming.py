@@ -1,0 +1,101 @@
+"""The controls that give each image its condition and its replicate."""
+
+import os
+from functools import partial
+from weakref import WeakSet
+
+from magicgui.widgets import LineEdit
+
+from ..._words import counted
+from ...review.document import Change
+from ...review.edits import Name
+from ...table.columns import CONDITION, FILE_COLUMN, REPLICATE
+from ...table.conditions import FOLDER, is_rule, names_for, pattern_of
+from ..desk import Desk, Panel
+from ..jobs import Later
+from ..state.layer_axes import path_of
+from ..subject import Subject
+
+
+class NamingPanel(Panel):
+    """A name is for the selected images. A rule is for all, and for those to come."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._rules: dict[str, str] = {}
+        self._seen: WeakSet[Subject] = WeakSet()
+        self._name_new_ones = Later(self._follow_rules)
+        self.boxes = {column: self._box(column) for column in (CONDITION, REPLICATE)}
+
+    def close(self) -> None:
+        self._name_new_ones.cancel()
+
+    def show(self, change: Change) -> None:
+        if not change & Change.TABLE:
+            return
+        self._name_new_ones()
+        names = {} if self.desk.state is None else self.desk.state.names
+        for column, box in self.boxes.items():
+            if not box.native.isModified():  # Else the user is typing.
+                with box.changed.blocked():
+                    box.value = names.get(column, "")
+
+    def _box(self, column: str) -> LineEdit:
+        box = LineEdit(
+            label=column.capitalize(),
+            tooltip=f"A name for the selected images. Or for all images: '{FOLDER}',\n"
+            "or a pattern of their paths, such as {condition}/{replicate}_*",
+        )
+        edit = box.native
+        edit.setPlaceholderText(f"a name, {FOLDER}, or *_{{{column}}}")
+        enter = partial(self.desk.attempt, partial(self._enter, column))
+        edit.editingFinished.connect(lambda: enter() if edit.isModified() else None)
+        box.changed.connect(lambda: None if edit.isModified() else enter())  # A script.
+        return box
+
+    def _enter(self, column: str) -> None:
+        text = self.boxes[column].value.strip()
+        self.boxes[column].native.setModified(False)
+        if is_rule(text):
+            pattern_of(column, text)
+            self._rules[column] = text
+            self._name(self.workspace.tables, {column: text})
+            return
+        if not text:
+            self._rules.pop(column, None)
+        for subject in filter(None, map(self.workspace.find, self.desk.chosen())):
+            subject.naming[column] = text
+            subject.document.apply(Name({column: text}))
+
+    def _follow_rules(self) -> None:
+        new = [each for each in self.workspace.tables if each not in self._seen]
+        self._seen.update(new)
+        if new and self._rules:
+            self._name([each for each in new if not each.state.names], self._rules)
+
+    def _name(self, subjects: list[Subject], rules: dict[str, str]) -> None:
+        problems = []
+        for subject in subjects:
+            try:
+                names = names_for(self._path(subject), **rules)
+                subject.naming = {
+                    c: t for c, t in subject.naming.items() if c not in names
+                }
+                subject.naming |= rules
+            except ValueError as error:
+                problems.append(f"{subject.name}: {error}.")
+            else:
+                subject.document.apply(Name(names))
+        self.show(Change.TABLE)
+        if problems:
+            more = f" The same holds for {counted(len(problems) - 1, 'other')}."
+            self.desk.report(problems[0] + more * (len(problems) > 1))
+
+    def _path(self, subject: Subject) -> str:
+        layer, rows = (
+            self.workspace.under(subject.source) or subject.source,
+            subject.state.rows,
+        )
+        if layer is not None:
+            return os.path.abspath(path_of(layer)) if path_of(layer) else layer.name
+        return str(next(iter(rows.get(FILE_COLUMN, ())), subject.name))

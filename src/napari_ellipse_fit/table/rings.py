@@ -1,0 +1,101 @@
+"""Between the columns of a table's walls and the same in pixels.
+
+In pixels a *ring* is a row of the numbers in ``RING_COLUMNS``, and then of its flags.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._jit import Floats
+from ..ellipse import transform_ellipses
+from .calibration import Calibration
+from .columns import ACCEPTED, RING_COLUMNS
+from .drawing import ellipses_in_pixels
+
+# Each edge has its ellipse and the errors of its semi-axes. Then come the whole wall's.
+EDGES, EDGE_ERRORS = (slice(0, 5), slice(7, 12)), (slice(5, 7), slice(12, 14))
+THICKNESS, THICKNESS_SE, G_RATIO, G_RATIO_SE, FLAG, WIDTH = range(14, 20)
+
+# A ring's flag is 0, or its place here from 1.
+FLAG_WORDS = {
+    "no_wall": "no wall with two edges was found",
+    "thin_wall": "the wall is too thin for the blur, so its thickness is unsure",
+    "weak_wall": "little of the wall has both its edges",
+}
+NO_WALL, THIN_WALL, WEAK_WALL = 1, 2, 3
+
+# Edges that the user drew, in pixels: by row, and 0 for the inner or 1 for the outer.
+Drawn = Mapping[tuple[int, int], Floats]
+
+
+def radii_of(ellipses: Floats) -> Floats:
+    return np.sqrt(ellipses[..., 2] * ellipses[..., 3])
+
+
+def ring_columns(rings: Floats, planes: Floats, calibration: Calibration) -> Any:
+    values, origins = rings[:, :FLAG].copy(), calibration.origin(planes)
+    for edge, errors in zip(EDGES, EDGE_ERRORS, strict=True):
+        values[:, edge] = transform_ellipses(
+            rings[:, edge], calibration.linear, origins
+        )
+        values[:, errors] *= calibration.pixel_side
+    inner, outer = (values[:, edge] for edge in EDGES)
+    values[:, THICKNESS] = (outer - inner)[:, 2:4].mean(axis=1)
+    values[:, THICKNESS_SE] *= calibration.pixel_side
+    values[:, G_RATIO] = radii_of(inner) / radii_of(outer)
+    return dict(zip(RING_COLUMNS, values.T, strict=True))
+
+
+def rings_of(table: pd.DataFrame, planes: Floats, calibration: Calibration) -> Floats:
+    """The inverse of ``with_rings``."""
+    flags = table["flags"].astype(str)
+    codes = [flags.str.contains(name).to_numpy(bool) for name in FLAG_WORDS]
+    values = table[[*RING_COLUMNS]].to_numpy(float, na_value=np.nan)
+    rings = np.c_[values, np.select(codes, [NO_WALL, THIN_WALL, WEAK_WALL])]
+    for edge, errors in zip(EDGES, EDGE_ERRORS, strict=True):
+        rings[:, edge] = ellipses_in_pixels(rings[:, edge], planes, calibration)
+        rings[:, errors] /= calibration.pixel_side
+    rings[:, THICKNESS_SE] /= calibration.pixel_side
+    return rings
+
+
+def redrawn(rings: Floats, drawn: Drawn) -> Floats:
+    """What the user drew has no error and no flag. The smaller edge is the inner."""
+    rings = rings.copy()
+    for (row, side), ellipse in drawn.items():
+        rings[row, EDGES[side]], rings[row, EDGE_ERRORS[side]] = ellipse, np.nan
+        rings[row, [THICKNESS_SE, G_RATIO_SE, FLAG]] = np.nan, np.nan, 0
+    crossed = radii_of(rings[:, EDGES[0]]) > radii_of(rings[:, EDGES[1]])
+    rings[crossed, :THICKNESS] = np.roll(rings[crossed, :THICKNESS], 7, axis=1)
+    return rings
+
+
+def nearer_edges(rings: Floats, ellipses: Floats) -> Any:
+    """The side of each ring whose size is more like that of an ellipse."""
+    inner, outer = (radii_of(rings[..., edge]) - radii_of(ellipses) for edge in EDGES)
+    return (np.abs(outer) < np.abs(inner)).astype(int)
+
+
+def with_rings(
+    table: pd.DataFrame, rings: Floats, planes: Floats, calibration: Calibration
+) -> pd.DataFrame:
+    table = table.assign(**ring_columns(rings, planes, calibration))
+    return with_ring_flags(table, np.nan_to_num(rings[:, FLAG]).astype(int))
+
+
+def with_ring_flags(table: pd.DataFrame, codes: Any) -> pd.DataFrame:
+    """In the place of any earlier ones. A flagged row is to check, unless accepted."""
+    if not {"flags", "status"} <= {*table} or not len(table):
+        return table
+    before = table["flags"].fillna("").astype(str)
+    rest = before.str.replace(f";?({'|'.join(FLAG_WORDS)})", "", regex=True)
+    new = np.array(["", *FLAG_WORDS], object)[codes]
+    is_accepted = np.asarray(table.get(ACCEPTED, False), object) == np.True_
+    is_cleared = (before != "") & (rest == "") & (table["status"] == "check")
+    status = table["status"].mask(is_cleared, "ok")
+    status = status.mask((status == "ok") & (new != "") & ~is_accepted, "check")
+    flags = (rest + ";" + pd.Series(new, table.index, str)).str.strip(";")
+    return table.assign(status=status, flags=flags)

@@ -1,0 +1,122 @@
+"""The distribution of the objects' sizes, without the bias of the image's border."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._jit import Floats
+from ..ellipse import ellipse_axes
+from ..ellipsoid.geometry import half_extents
+from ..ellipsoid.pose import CENTRE
+from .build import equivalent_diameters
+from .calibration import Calibration
+from .columns import BORDER_WEIGHT, DIAMETER, FIELD, size_column
+from .ellipsoids import poses_in_voxels
+from .recorded import from_first_pixel, require_columns
+from .summary import Groups
+
+_SHARES = (0.1, 0.5, 0.9)
+SIZES = ("d10", "d50", "d90", "dv10", "dv50", "dv90", "d32", "d43")
+
+
+def size_distribution(
+    table: pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    *,
+    statuses: Collection[str] | None = ("ok",),
+) -> pd.DataFrame:
+    """Describe the distribution of ``equivalent_diameter``.
+
+    An object's volume is that of the sphere of that diameter. The border cuts large
+    objects more often than small ones, so cut ones are left out, and each whole one
+    counts by its ``border_weight``. Without that column all count alike.
+
+    Args:
+        table: Ellipses or ellipsoids, of one image or of many.
+        by, statuses: The groups and the rows that count, as for ``summarize``.
+
+    Returns:
+        A row for each group: ``n``; the diameters below which lie 10%, 50% and 90% of
+        the number, ``d10``, ``d50`` and ``d90``, and of the volume, ``dv10``, ``dv50``
+        and ``dv90``; the means ``d32``, Σd³ / Σd², and ``d43``, Σd⁴ / Σd³; whether it
+        is ``border_corrected``; ``left_out``; and ``unit``.
+
+    >>> table = pd.DataFrame({"equivalent_diameter": [1.0, 2.0, 2.0, 4.0]})
+    >>> size_distribution(table)[["n", "d50", "d32"]].values.tolist()
+    [[4.0, 2.0, 3.24]]
+    """
+    groups = Groups.of(table, by, statuses)
+    diameters, counts = diameters_of(groups.table), border_weights(groups.table)
+    used = groups.kept & (diameters > 0) & (diameters < np.inf) & (counts > 0)
+    sizes = np.full((len(groups.names), len(SIZES)), np.nan)
+    rows, codes = np.flatnonzero(used), groups.codes[used]
+    for code, own in pd.Series(rows).groupby(codes).indices.items():
+        sizes[int(str(code))] = _sizes(diameters[rows[own]], counts[rows[own]])
+    found = groups.names.assign(
+        n=groups.count(used),
+        **dict(zip(SIZES, sizes.T, strict=True)),
+        border_corrected=groups.count(used & (counts != 1)) > 0,
+        left_out=groups.count(~used),
+    )
+    return groups.arranged(found)
+
+
+def diameters_of(table: pd.DataFrame) -> Floats:
+    """Also of a table that was saved before there was such a column."""
+    if DIAMETER not in table:
+        require_columns(table, [size_column(table)])
+    columns: Any = table if DIAMETER in table else equivalent_diameters(table)
+    return pd.Series(columns[DIAMETER]).to_numpy(float, na_value=np.nan)
+
+
+def border_weights(table: pd.DataFrame) -> Floats:
+    """1 where there is none."""
+    weights = table.get(BORDER_WEIGHT, pd.Series(1.0, table.index))
+    return np.asarray(weights.to_numpy(float, na_value=1), float)
+
+
+def cumulative(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The values in order, and the share below each, which has half of its own."""
+    order = np.argsort(values)
+    weights = weights[order] / weights.sum()
+    return values[order], np.cumsum(weights) - weights / 2
+
+
+def _sizes(diameters: Floats, counts: Floats) -> list[float]:
+    relative = diameters / diameters.max()  # Its powers cannot overflow.
+    areas, volumes = counts * relative**2, counts * relative**3
+    curves = (cumulative(diameters, weights) for weights in (counts, volumes))
+    return [
+        *(d for values, below in curves for d in np.interp(_SHARES, below, values)),
+        *(np.average(diameters, weights=weights) for weights in (areas, volumes)),
+    ]
+
+
+def weigh(table: pd.DataFrame, record: Mapping[str, Any]) -> Floats:
+    """For how many objects each row stands, in the record's field.
+
+    That is 0 for a cut one. For a whole one it is 1 over the chance that the border
+    spares an object of its extent, wherever its centre falls (Miles and Lantuéjoul).
+    """
+    calibration = Calibration.from_record(record["calibration"])
+    if calibration.rank == 3:
+        poses = poses_in_voxels(table, calibration)
+        centres, reach = poses[:, CENTRE], half_extents(poses)
+    else:
+        physical = ellipse_axes(from_first_pixel(table, calibration))
+        centres, u, v = np.array(physical) @ np.linalg.inv(calibration.linear).T
+        reach = np.hypot(u, v)
+    first, last = low, high = np.array(record[FIELD], float)
+    known = np.isfinite(centres).all(axis=1)
+    if record.get("settings", {}).get("region") and known.any():
+        spanned = centres[known].clip(first, last)  # These stand in for the region.
+        low, high = spanned.min(axis=0) - 0.5, spanned.max(axis=0) + 0.5
+    room = np.minimum(high, last - reach) - np.maximum(low, first + reach)
+    weights = ((high - low) / np.maximum(room, 1)).prod(axis=1)
+    is_out = ((centres - reach < first) | (centres + reach > last)).any(axis=1)
+    codes, flags = pd.factorize(table["flags"], use_na_sentinel=False)
+    is_cut = np.array(["touches_border" in str(each) for each in flags], bool)[codes]
+    is_cut |= is_out & (table["method"] == "manual").to_numpy(bool)
+    return np.where(is_cut | ~known, 0.0, weights)
