@@ -133,19 +133,16 @@ def review(scene):
 
 def ellipsoids(scene):
     """A slice, with the 3D view of the same stack pasted beside it."""
-    from solids import Solid
+    from stacks import imaged, scattered
 
-    rng, voxel = np.random.default_rng(3), np.array([1, 0.3, 0.3])
-    labels = np.zeros((17, 175, 160), np.int32)
-    for number, (y, x) in enumerate(np.ndindex(4, 3), 1):
-        centre = rng.uniform(4, 11), 6 + 14 * y + rng.normal(), 5 + 15 * x + 3 * (y % 2)
-        semi = np.array([7, 5.3, 4]) * rng.uniform(0.85, 1.05)
-        labels[Solid.turned(semi, rng, centre).mask(labels.shape, voxel)] = number
-    viewer = scene.viewer
-    layer = viewer.add_labels(labels, name="nuclei", scale=voxel, units="µm")
+    size, viewer = (60, 170, 150), scene.viewer
+    solids = scattered(22, 14, size, rng=3, gap=1.1, inset=1.2)
+    stack = imaged(solids, size, 3, heights=[150, 250, 400], texture=0.15)
+    layer = viewer.add_image(stack, name="nuclei", scale=(1.2, 0.4, 0.4), units="µm")
     scene.widget.ellipsoids.value = True
-    scene.fit()
-    scene.table.selectRow(4)
+    scene.widget.find()
+    scene.wait()
+    scene.table.selectRow(10)
     viewer.dims.ndisplay, layer.visible = 3, False
     scene.wait()
     viewer.reset_view()
