@@ -64,6 +64,18 @@ def test_uneven_stain_goes_into_the_errors():
     assert (abs(errors) < 2).mean() >= 0.85
 
 
+@pytest.mark.parametrize(("rim", "core"), [(2, 300), (3, 400), (4, 200)])
+def test_a_bright_rim_does_not_pass_for_a_larger_solid(rim, core):
+    """As solids, they would be 10 to 25% too large."""
+    cores = [each._replace(semi=each.semi - rim) for each in SOLIDS]
+    stack = imaged(SOLIDS + cores, SIZE, heights=np.repeat([600, core], len(SOLIDS)))
+    rows = assert_found(find_ellipsoids(stack, spacing=SPACING), SOLIDS, within=0.1)
+    errors = rows["volume"] - [*map(volume_of, SOLIDS)]
+    assert abs((errors / rows["volume"]).mean()) < 0.05
+    assert (abs(errors) < 2 * rows["volume_se"]).all()
+    assert set(rows["status"]) == {"ok"}
+
+
 def test_objects_that_touch_or_lie_on_top_of_each_other():
     crowd = scattered(25, 9, SIZE, gap=1.0)
     assert_found(find_ellipsoids(imaged(crowd, SIZE), spacing=SPACING), crowd)

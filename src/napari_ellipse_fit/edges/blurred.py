@@ -1,4 +1,4 @@
-"""How a solid ellipsoid looks through a Gaussian blur that is longer along z.
+"""How an ellipsoid looks through a Gaussian blur that is longer along z.
 
 A place's brightness is the chance that the blur moves it into the ellipsoid: that a sum
 of three squares of normal variables stays below 1. The saddlepoint approximation gives
@@ -15,18 +15,20 @@ from ..ellipsoid.pose import AXES, CENTRE, SEMI, make_principal
 from .blur import decay
 
 # A *body* is an array of shape (6, 3), in voxels. Its rows are the centre, the sigmas
-# of the blur, and three conjugate semi-diameters as an upper triangle. The last begins
-# with how far its brightness rises above the ground.
-BLUR, DIAMETERS, LEVELS, HEIGHT = 1, slice(AXES, AXES + 3), 5, 0
+# of the blur, and three conjugate semi-diameters as an upper triangle. The last has how
+# far its brightness rises above the ground; the share of that which its core lacks; and
+# the core's size beside its own.
+BLUR, DIAMETERS, LEVELS = 1, slice(AXES, AXES + 3), 5
+HEIGHT, HOLLOW, CORE = range(3)
 
 # A solid's variance along an axis is the square of its extent over this.
 TRADE = 5.0
 
 # Voxels go through the model so many at a time, in rows of a flat array. First are z, y
 # and x. Then come the share of the height, its change with the body's size, and about
-# how many blurs deep the voxel lies.
+# how many blurs deep the voxel lies. Last are the first two of these for a solid core.
 BATCH = 256
-SHARE, BY_SIZE, DEPTH, BATCH_ROWS = (BATCH * row for row in range(3, 7))
+SHARE, BY_SIZE, DEPTH, IN_CORE, BY_CORE, BATCH_ROWS = range(3 * BATCH, 9 * BATCH, BATCH)
 
 _0, _HALF, _1, _2, _3 = map(np.float32, (0, 0.5, 1, 2, 3))
 _TO_THE_POLE = np.float32(0.6)  # A step goes at most this share of the way.
@@ -76,15 +78,37 @@ def reblur(body: Floats, axial: float, lateral: float) -> None:
 
 
 @kernel
-def shade(body: Floats, pose: Floats, count: int, batch: Singles) -> None:
-    """Fill the model's rows for the first voxels of a batch, after ``in_blurs``."""
+def shade(body: Floats, pose: Floats, count: int, core: bool, batch: Singles) -> None:
+    """Fill the model's rows for the first voxels of a batch, after ``in_blurs``.
+
+    Those of the core are filled if it is hollow, or with ``core``.
+    """
+    hollow = body[LEVELS, HOLLOW]
+    if hollow or core:
+        _shade_solid(body, pose, body[LEVELS, CORE], count, batch)
+        for i in range(count):
+            batch[IN_CORE + i], batch[BY_CORE + i] = (
+                batch[SHARE + i],
+                batch[BY_SIZE + i],
+            )
+    _shade_solid(body, pose, 1.0, count, batch)
+    for i in range(count if hollow else 0):
+        batch[SHARE + i] -= hollow * batch[IN_CORE + i]
+        batch[BY_SIZE + i] -= hollow * batch[BY_CORE + i]
+
+
+@kernel
+def _shade_solid(
+    body: Floats, pose: Floats, size: float, count: int, batch: Singles
+) -> None:
     single = np.float32
     z0, y0, x0 = (
         single(pose[CENTRE, 0]),
         single(pose[CENTRE, 1]),
         single(pose[CENTRE, 2]),
     )
-    a, b, c = _axis(body, pose, 0), _axis(body, pose, 1), _axis(body, pose, 2)
+    a, b = _axis(body, pose, 0, size), _axis(body, pose, 1, size)
+    c = _axis(body, pose, 2, size)
     for i in range(count):
         z, y, x = batch[i] - z0, batch[BATCH + i] - y0, batch[2 * BATCH + i] - x0
         ya = a[0] * z + a[1] * y + a[2] * x
@@ -107,13 +131,13 @@ def shade(body: Floats, pose: Floats, count: int, batch: Singles) -> None:
 
 
 @kernel
-def _axis(body: Floats, pose: Floats, k: int) -> tuple[Any, Any, Any, Any]:
+def _axis(body: Floats, pose: Floats, k: int, size: float) -> tuple[Any, Any, Any, Any]:
     """The way from voxels to blurs along it, and the weight of that's square."""
     return (
         np.float32(pose[AXES + k, 0] / body[BLUR, 0]),
         np.float32(pose[AXES + k, 1] / body[BLUR, 1]),
         np.float32(pose[AXES + k, 2] / body[BLUR, 2]),
-        np.float32(pose[SEMI, k] ** -2),
+        np.float32((size * pose[SEMI, k]) ** -2),
     )
 
 

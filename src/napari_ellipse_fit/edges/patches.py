@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import Floats, Ints, Singles, kernel
-from ..ellipsoid.pose import AXES, CENTRE, copy_pose
+from ..ellipsoid.pose import AXES, CENTRE
 from .blurred import (
     BATCH,
     BATCH_ROWS,
     BLUR,
+    BY_CORE,
     BY_SIZE,
     DEPTH,
     HEIGHT,
+    HOLLOW,
+    IN_CORE,
     LEVELS,
     SHARE,
     extents_of,
@@ -28,8 +31,9 @@ from .blurred import (
 BAND = 2.5
 
 # The terms of a voxel: 1; the model's share of the height; how that changes with the
-# body's size, and with either blur as ``reblur`` changes it; and the voxel's own value.
-ONE, LIT, SIZE, AXIAL, LATERAL, VALUE, TERMS = range(7)
+# body's size, with either blur as ``reblur`` changes it, and with a dimmer and a larger
+# core; and the voxel's own value.
+ONE, LIT, SIZE, AXIAL, LATERAL, DIMMER, WIDER, VALUE, TERMS = range(9)
 # More blur looks so much like less size, that only a true difference is exact enough.
 _NUDGE = 0.01
 # The profile across the edge has so many layers, so many to a blur.
@@ -62,7 +66,7 @@ class Sieve(NamedTuple):
     @classmethod
     def empty(cls, voxels: int) -> Sieve:
         rows = (np.zeros(size, np.float32) for size in (voxels, BATCH_ROWS, (3, BATCH)))
-        places, poses = np.zeros(BATCH, np.int64), np.zeros((2, 3, 5, 3))
+        places, poses = np.zeros(BATCH, np.int64), np.zeros((2, 3, LEVELS + 1, 3))
         return cls._make([*rows, places, *poses, np.zeros((LAYERS, 3))])
 
 
@@ -141,7 +145,7 @@ def _take_off(body: Floats, box: Ints, sieve: Sieve) -> None:
 @kernel
 def _darken(body: Floats, n: int, sieve: Sieve) -> int:
     """Returns 0, the count of a fresh batch."""
-    shade(body, sieve.poses[0], n, sieve.batch)
+    shade(body, sieve.poses[0], n, False, sieve.batch)
     for i in range(n):
         sieve.voxels[sieve.places[i]] -= body[LEVELS, HEIGHT] * sieve.batch[SHARE + i]
     return 0
@@ -158,7 +162,9 @@ def gather(body: Floats, box: Ints, sieve: Sieve, sums: Floats) -> None:
             for j in range(TERMS):
                 sums[patch, i, j] = 0.0
     for k in range(3):
-        copy_pose(body, variants[k])
+        for i in range(LEVELS + 1):
+            for j in range(3):
+                variants[k, i, j] = body[i, j]
         reblur(variants[k], _NUDGE * (k == 0), _NUDGE * (k == 1))
         in_blurs(variants[k], poses[k])
     per_z, per_y = 1 / body[AXES, 0], 1 / body[AXES + 1, 1]
@@ -202,14 +208,16 @@ def _add(n: int, sieve: Sieve, sums: Floats) -> int:
     """To the upper half of the sums. Returns 0, the count of a fresh batch."""
     _, batch, extras, places, variants, poses, profile = sieve
     for variant in range(3):
-        shade(variants[variant], poses[variant], n, batch)
+        shade(variants[variant], poses[variant], n, variant == 2, batch)
         for k in range(n if variant < 2 else 0):
             extras[variant, k] = batch[SHARE + k]
     for k in range(n):
         lit, patch = np.float64(batch[SHARE + k]), places[k]
         axial, lateral = (extras[0, k] - lit) / _NUDGE, (extras[1, k] - lit) / _NUDGE
         size, value = np.float64(batch[BY_SIZE + k]), np.float64(extras[2, k])
-        terms = 1.0, lit, size, axial, lateral, value
+        dimmer = -np.float64(batch[IN_CORE + k])
+        wider = -variants[2, LEVELS, HOLLOW] * batch[BY_CORE + k]
+        terms = 1.0, lit, size, axial, lateral, dimmer, wider, value
         for i in range(TERMS):
             for j in range(i, TERMS):
                 sums[patch, i, j] += terms[i] * terms[j]

@@ -1,9 +1,10 @@
 """From a rough ellipsoid to its object's own surface, to a fraction of a voxel.
 
-The voxels near the surface are compared with what a blurred, solid ellipsoid would look
-like, and its pose and blur follow by Gauss-Newton steps. Each patch of the surface may
-have a ground, a height and an offset of its own, as far as the noise lets it show them.
-So uneven staining hardly moves the edge, and lumps go into the errors.
+The voxels near the surface are compared with what a blurred ellipsoid would look like,
+and its pose and blur follow by Gauss-Newton steps. Each patch of the surface may have a
+ground, a height and an offset of its own, as far as the noise lets it show them. So
+uneven staining hardly moves the edge, and lumps go into the errors. A core may be
+dimmer than its rim, which would otherwise pass for a larger, sharper solid.
 """
 
 from __future__ import annotations
@@ -16,9 +17,10 @@ import numpy as np
 from .._jit import Floats, Ints, Singles, kernel
 from ..ellipsoid.pose import AXES, CENTRE, cholesky, dot
 from ..fit.system import invert
-from .blurred import BLUR, HEIGHT, LEVELS, reblur, traded
+from .blurred import BLUR, CORE, HEIGHT, HOLLOW, LEVELS, reblur, traded
 from .patches import (
     AXIAL,
+    DIMMER,
     LATERAL,
     LAYERS,
     LIT,
@@ -28,6 +30,7 @@ from .patches import (
     SIZE,
     TERMS,
     VALUE,
+    WIDER,
     Sieve,
     cut_out,
     gather,
@@ -37,8 +40,9 @@ from .patches import (
 
 # A step moves the unit sphere to ``t + (1 + E) u``. Its parameters are t, and the
 # diagonal of E and its pairs zy, zx and yx. With the arguments of ``reblur`` these are
-# the shape. Last are the ground and the height.
-POSE, SHAPE, _P = 9, 11, 13
+# the shape. Last are the core's hollowness and the logarithm of its size; and the
+# ground and the height.
+POSE, SHAPE, _P = 9, 11, 15
 # How far each parameter of the pose moves each patch, as a share of its radius.
 _MOVES = np.c_[MIDDLES, MIDDLES**2, 2 * MIDDLES[:, [0, 0, 1]] * MIDDLES[:, [1, 2, 2]]]
 
@@ -51,6 +55,12 @@ _OWN_GROUND, _OWN_HEIGHT = 0.05, 0.15
 _FIRST_LUMP, _LEAST_LUMP, _MOST_LUMP = 0.1, 0.003, 0.3
 # The guess counts as patches that are off by this share; its blur, by this logarithm.
 _GUESS, _GUESSED_BLUR = 0.7, 0.7
+# A core is hollow while it lacks more than this share of the height. To become so, it
+# must lack more by these multiples of the stain's unevenness and of its own error.
+_SOLID, _STAINED, _CHANCE = 0.05, 0.5, 2.0
+# The guess at a core's size counts as off by this logarithm, and a step changes it by
+# at most this. The limits of that size.
+_GUESSED_CORE, _CORE_STRIDE, _LEAST_CORE, _MOST_CORE = 0.12, 0.2, 0.45, 0.9
 # The longest step and the last one, as shares of the radius; and the longest of a blur.
 _STRIDE, _SETTLED, _BLUR_STRIDE = 0.3, 0.004, 0.7
 # A step is the last, too, if it is shorter than this share of the lumps.
@@ -134,10 +144,8 @@ def _copy(source: Floats, target: Floats) -> None:
 def _sweep(sums: Floats, term: int, ridge: float) -> float:
     """Give a patch a coefficient of its own for a term, held back by a ridge."""
     own = sums[term]
-    row, inverse = (
-        (own[0], own[1], own[2], own[3], own[4], own[5]),
-        1 / (own[term] + ridge),
-    )
+    row = own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7]
+    inverse = 1 / (own[term] + ridge)
     for i in range(TERMS):
         for j in range(TERMS):
             sums[i, j] -= row[i] * row[j] * inverse
@@ -214,10 +222,13 @@ def _free_patches(quality: Floats, work: Work) -> None:
 def _solve(body: Floats, guess: Floats, quality: Floats, work: Work) -> bool:
     """Leave the step and its covariance in the system; False if there is none.
 
-    A first solution shows which patches stand out, and if a blur would pass a limit.
+    A first solution shows which patches stand out, whether the core is hollow, and what
+    would pass a limit.
     """
-    system, axial, lateral = work.system, 0.0, 0.0
+    system, first, is_solid = work.system, work.spare[0], False
     _free_patches(quality, work)
+    for i in range(_P):
+        first[i] = math.nan
     for _ in range(2):
         for i in range(_P + 1):
             for j in range(_P):
@@ -225,13 +236,18 @@ def _solve(body: Floats, guess: Floats, quality: Floats, work: Work) -> bool:
         for patch in range(PATCHES):
             lump = max(quality[LUMP], _LEAST_LUMP) ** 2 * work.rows[patch, _LEEWAY]
             _add_patch(patch, quality[NOISE], lump, body, guess, work)
-        _hold_blur(0, axial, body, guess, system)
-        _hold_blur(1, lateral, body, guess, system)
+        _hold_blur(0, body, guess, work)
+        _hold_blur(1, body, guess, work)
+        _hold_core(is_solid, body, guess, work)
         if not invert(system, _P):
             return False
-        axial, lateral = system[_P, POSE], system[_P, POSE + 1]
         _weigh_lumps(quality, work)
-    return math.isfinite(axial)
+        for i in range(_P):
+            first[i] = system[_P, i]
+        doubt = _STAINED * quality[UNEVEN] + _CHANCE * math.sqrt(system[SHAPE, SHAPE])
+        hollow = body[LEVELS, HOLLOW]
+        is_solid = hollow + first[SHAPE] < _SOLID + (0.0 if hollow else doubt)
+    return math.isfinite(first[POSE])
 
 
 @kernel
@@ -239,7 +255,7 @@ def _term_of(parameter: int, patch: int) -> tuple[int, float]:
     """The term by which a parameter changes a patch's voxels, and its factor."""
     if parameter < POSE:
         return SIZE, _MOVES[patch, parameter]
-    return (AXIAL, LATERAL, ONE, LIT)[parameter - POSE], 1.0
+    return (AXIAL, LATERAL, DIMMER, WIDER, ONE, LIT)[parameter - POSE], 1.0
 
 
 @kernel
@@ -265,18 +281,34 @@ def _add_patch(
 
 
 @kernel
-def _hold_blur(
-    axis: int, step: float, body: Floats, guess: Floats, system: Floats
+def _hold(
+    which: int, wanted: float, doubt: float, least: float, most: float, work: Work
 ) -> None:
-    """Draw it toward the guess's; or hold it at a limit that the step would pass."""
+    """Draw a parameter toward a step; or hold it at a limit that the first passed."""
+    first, weight = work.spare[0, which], doubt**-2
+    if first < least or first > most:  # Never while it is NaN.
+        weight, wanted = 1e9, min(max(first, least), most)
+    work.system[which, which] += weight
+    work.system[_P, which] += weight * wanted
+
+
+@kernel
+def _hold_blur(axis: int, body: Floats, guess: Floats, work: Work) -> None:
     blur, way = body[BLUR, axis], body[AXES + axis, axis]
+    least = max(math.log(LEAST_BLUR / blur), -_BLUR_STRIDE)
     most = min(math.log(max(_MOST_BLUR * way, LEAST_BLUR) / blur), _BLUR_STRIDE)
-    allowed = min(max(step, math.log(LEAST_BLUR / blur), -_BLUR_STRIDE), most)
-    weight, wanted = _GUESSED_BLUR**-2, math.log(guess[BLUR, axis] / blur)
-    if step != 0 and allowed != step:
-        weight, wanted = 1e6, allowed
-    system[POSE + axis, POSE + axis] += weight
-    system[_P, POSE + axis] += weight * wanted
+    wanted = math.log(guess[BLUR, axis] / blur)
+    _hold(POSE + axis, wanted, _GUESSED_BLUR, least, most, work)
+
+
+@kernel
+def _hold_core(is_solid: bool, body: Floats, guess: Floats, work: Work) -> None:
+    hollow, core = body[LEVELS, HOLLOW], body[LEVELS, CORE]
+    _hold(SHAPE, -hollow, 1.0, -hollow, -hollow if is_solid else 1 - hollow, work)
+    least = max(math.log(_LEAST_CORE / core), -_CORE_STRIDE)
+    most = min(math.log(_MOST_CORE / core), _CORE_STRIDE)
+    wanted = math.log(guess[LEVELS, CORE] / core)
+    _hold(SHAPE + 1, wanted, _GUESSED_CORE, least, most, work)
 
 
 @kernel
@@ -332,6 +364,9 @@ def _move(body: Floats, step: Floats, columns: Floats) -> float:
     reblur(body, share * axial, share * lateral)
     for k in range(3):
         body[BLUR, k] = max(body[BLUR, k], LEAST_BLUR)
+    hollow = body[LEVELS, HOLLOW] + share * step[SHAPE]
+    body[LEVELS, HOLLOW] = hollow if hollow > _SOLID else 0.0
+    body[LEVELS, CORE] *= math.exp(share * step[SHAPE + 1])
     return math.sqrt(squares)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._jit import Floats, Ints
-from ..edges.blurred import BLUR, DIAMETERS, TRADE, extents_of, ways_of
+from ..edges.blurred import BLUR, DIAMETERS, HOLLOW, LEVELS, TRADE, extents_of, ways_of
 from ..edges.patches import PATCHES
 from ..edges.snap import LEAST_SUPPORT
 from ..edges.surface import (
@@ -38,12 +38,15 @@ from .surfaces import TOUCHING, Surfaces
 # The model errs by this share of the way to the surface, and this of the blur's square
 # over it.
 _STAINED, _MISFITTING, _LEAST_DOUBT, _MODEL = 0.5, 5.0, 0.0005, 0.015
+# A bright rim may be thinner than it seems, which moves it by this share of a blur.
+_RIMMED = 0.18
 
 # The limits of ``ok``. The share in view; the blur and the last step, as shares of the
 # way to the surface; and that way along z, in slices.
 _LEAST_IN_VIEW, _BLURRIEST, _UNSETTLED, _THINNEST = 0.4, 0.65, 0.03, 1.0
-# The qualities that tell of another shape, or of a hollow one.
-_MOST = {LUMP: 0.1, DENT: 0.08, MISFIT: 0.06}
+# The qualities that tell of another shape; and the hollowness of a mere shell, whose
+# thickness and size can't be told apart.
+_MOST, _SHELL = {LUMP: 0.1, DENT: 0.08, MISFIT: 0.06}, 0.8
 # Half of the volume's 95% interval, and the share that is saturated below the surface.
 _WIDEST_OF_VOLUME, _MOST_CLIPPED = 0.4, 0.1
 # Dead voxels leave more than this share in view.
@@ -94,6 +97,10 @@ def _causes(found: Surfaces) -> tuple[Floats, Floats, Floats]:
     odd = found.qualities[:, [UNEVEN, MISFIT]] * [_STAINED, _MISFITTING]
     odd = np.linalg.norm(odd, axis=1, keepdims=True) * (blurs + 0.5) / ways
     doubts = np.hypot(odd, _LEAST_DOUBT + _MODEL * (blurs / ways) ** 2)
+    rimmed = (
+        _RIMMED * (bodies[:, LEVELS, HOLLOW] > 0) * (blurs / ways)[:, 1:].mean(axis=1)
+    )
+    doubts = np.hypot(doubts, rimmed[:, None])
     traded = np.minimum(TRADE * (blurs / extents_of(bodies)) ** 2, 1)
 
     shifts, scales = np.zeros((2, count, SHAPE + 4, 3))
@@ -115,6 +122,7 @@ def _flags(found: Surfaces, relative: Floats, shape: tuple[int, ...]) -> Ints:
     is_cut = ((centres < extents) | (centres + extents > shape)).any(axis=1)
     pairs = np.array(near_pairs(centres, extents))
     is_poor = np.asarray((qualities[:, [*_MOST]] > [*_MOST.values()]).any(axis=1))
+    is_poor |= bodies[:, LEVELS, HOLLOW] > _SHELL
     is_shared = shared(centres, bodies[:, DIAMETERS], *pairs) > 2 * TOUCHING
     is_poor[pairs[:, is_shared]] = True
     is_vague = ~(1.96 * np.sqrt(relative.max(axis=(1, 2))) < WIDEST_INTERVAL)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Bools, Floats, Ints
-from ..edges.blurred import BLUR, DIAMETERS, HEIGHT, LEVELS, extents_of, ways_of
+from ..edges.blurred import BLUR, CORE, DIAMETERS, HEIGHT, LEVELS, extents_of, ways_of
 from ..edges.patches import lit_boxes
 from ..edges.surface import LEAST_BLUR, LUMP, QUALITIES, SHAPE, STEP
 from ..ellipsoid.overlap import near_pairs, shared
@@ -23,8 +23,9 @@ from .surface_windows import Brighten, Pass, go_through
 
 # The steps that an object may take in each pass.
 _PASSES = 2, 2, 3, 3, 3, 3
-# The blur to begin with, as a share of the way from the centre to the surface.
-_FIRST_BLUR = 0.2
+# The blur to begin with, as a share of the way from the centre to the surface; and
+# the size of a core, should it be hollow.
+_FIRST_BLUR, _FIRST_CORE = 0.2, 0.72
 # What moves by less than this share of its extent, or this of its lumps, is still.
 _STILL, _IN_LUMPS = 0.007, 0.7
 # Objects that merely touch share less than this of the smaller; rivals more than this.
@@ -54,7 +55,7 @@ def bodies_of(
     bodies = np.zeros((len(centres), LEVELS + 1, 3))
     bodies[:, CENTRE], bodies[:, LEVELS, HEIGHT] = centres, heights
     bodies[:, DIAMETERS] = np.linalg.cholesky(spreads).swapaxes(1, 2)
-    ways = ways_of(bodies)
+    bodies[:, LEVELS, CORE], ways = _FIRST_CORE, ways_of(bodies)
     ways[:, 1:] = (ways * sides)[:, 1:].min(axis=1, keepdims=True) / sides[1:]
     bodies[:, BLUR] = np.maximum(_FIRST_BLUR * ways, LEAST_BLUR)
     return bodies
