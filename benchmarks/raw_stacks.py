@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import zarr
 from common import best_times, print_table, time_and_memory
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import feature, filters, measure, segmentation
 from solids import CENTRE, SEMI_AXES, Solid
 from stacks import imaged, rows_of, scattered, volume_of
@@ -26,7 +26,29 @@ from training.real import files_of
 VOXELS = {"mouse-embryos-3d": (1.75, 0.8, 0.8), "ovule-3d": (0.284, 0.127, 0.127)}
 # Constants were chosen on scenes with other seeds.
 SEED, SIZE = 1000, (80, 200, 200)
-# The count, radius and gap of the objects, and how they are imaged.
+
+
+def spinning_disc():
+    """A point's image by scalar diffraction, with spherical aberration, in steps of
+    0.4 µm. The light fills half of an aperture of 0.8; the pinhole is 2.5 µm wide.
+    """
+    across, z = 0.2 * np.arange(-129, 129), 0.4 * np.arange(-80, 81)[:, None, None]
+    waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(len(across), 0.2)] * 2))
+
+    def focus(aperture, wavelength):
+        sines = waves * wavelength
+        phase = z * np.sqrt(np.maximum(1.33**2 - sines**2, 0)) / wavelength
+        phase += 2 * sines**2 * (sines**2 - aperture**2) / 0.8**4
+        field = np.fft.ifft2((sines < aperture) * np.exp(2j * np.pi * phase))
+        return np.fft.fftshift(abs(field) ** 2, axes=(1, 2))
+
+    pinhole = 1.0 * (np.hypot(*np.meshgrid(across, across)) < 1.25)
+    passed = signal.fftconvolve(focus(0.8, 0.61), pinhole[None], "same", axes=(1, 2))
+    spot = ndimage.uniform_filter(focus(0.4, 0.56) * passed, (1, 2, 2))[:, 1::2, 1::2]
+    return np.float32(spot / spot.sum())
+
+
+# The count, radius and gap of the objects, and how they are imaged. A rim has a width.
 SYNTHETIC = {
     "radius 10, step 1": (50, 10, 1.25, {"step": 1}),
     "radius 10, step 4": (50, 10, 1.25, {"step": 4}),
@@ -37,7 +59,10 @@ SYNTHETIC = {
     "2 to 4 times the noise": (50, 10, 1.25, {"heights": [20, 30, 40]}),
     "uneven stain": (50, 10, 1.25, {"texture": 0.3}),
     "40% of the light in haze": (30, 10, 1.25, {"haze": 0.4, "heights": [300, 600]}),
-    "a rim twice as bright": (30, 10, 1.25, {"heights": [600] * 30 + [300] * 30}),
+    "a rim twice as bright": (30, 10, 1.25, {"rim": 2, "heights": [600, 300]}),
+    "a thin one": (30, 10, 1.25, {"rim": 1, "heights": [600, 300]}),
+    "a rim half as bright": (30, 10, 1.25, {"rim": 2, "heights": [300, 600]}),
+    "a spinning disc": (30, 10, 1.25, {"optics": spinning_disc()}),
 }
 
 
@@ -64,10 +89,11 @@ def synthetic():
             scattered(count, radius, SIZE, seed, gap),
             (look.get("step", 2), 1, 1),
         )
-        cores = [s._replace(semi=s.semi - 2) for s in solids if "rim" in name]
-        stack = imaged(
-            solids + cores, SIZE, **{"heights": [100, 300, 1000]} | look, rng=seed
-        )
+        look, cores = {"heights": [100, 300, 1000]} | look, []
+        if rim := look.pop("rim", 0):
+            cores = [each._replace(semi=each.semi - rim) for each in solids]
+            look["heights"] = np.repeat(look["heights"], len(solids))
+        stack = imaged(solids + cores, SIZE, **look, rng=seed)
         truth = np.array([[*s.centre, *s.semi, volume_of(s)] for s in solids])
         ours, cells = find_ellipsoids(stack, spacing=spacing), [name, len(solids)]
         for table in watershed(stack, spacing)[1], ours:
@@ -101,6 +127,15 @@ def depth_over_width(mask, spacing):
     return spreads[0] / spreads[1:].mean()
 
 
+def at_half_height(stack, labels):
+    """What of each label is over half as bright as its inside, above the background."""
+    smooth = filters.gaussian(stack, (0.5, 1, 1))
+    smooth -= np.median(smooth[labels == 0])
+    for label in np.unique(labels)[1:]:
+        own = labels == label
+        yield own & (smooth > np.percentile(smooth[own], 90) / 2)
+
+
 def real(folder):
     rows = []
     for kind, spacing in VOXELS.items():
@@ -111,6 +146,7 @@ def real(folder):
             solids = [Solid.of_row(row) for _, row in table.iterrows()]
             masks = {
                 "the labels": [labels == k for k in np.unique(labels)[1:]],
+                "the labels, cut at half height": at_half_height(stack, labels),
                 "watershed": [pieces == k + 1 for k in range(pieces.max())],
                 "find_ellipsoids": [s.mask(stack.shape, spacing) for s in solids],
             }

@@ -1,7 +1,7 @@
 """Raw z-stacks of ellipsoids whose truth is known, made without the package."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 from solids import CENTRE, Solid
 
 # A pixel is drawn as so many by so many places, and as many along z for its width.
@@ -26,11 +26,22 @@ def _gap(one, other):
     return way @ way / sum(reach)
 
 
-def imaged(solids, size, step=2, blur=1.0, heights=500, texture=0.0, haze=0.0, rng=0):
+def imaged(
+    solids,
+    size,
+    step=2,
+    blur=1.0,
+    heights=500,
+    texture=0.0,
+    haze=0.0,
+    rng=0,
+    optics=None,
+):
     """Counts of photons on a ground of 100, with slices ``step`` pixels apart.
 
     The blur is three times as long along z. ``texture`` is the uneven stain's share of
     the height, and ``haze`` the share of the light that is spread four times as far.
+    ``optics`` is a point's image, in half pixels, to take in place of that blur.
     """
     rng, shape = np.random.default_rng(rng), _FINE * np.array(size)
     pad = int(_FINE * 12 * blur)
@@ -49,9 +60,12 @@ def imaged(solids, size, step=2, blur=1.0, heights=500, texture=0.0, haze=0.0, r
         light[box] = np.where(inside, height, light[box])
 
     def seen(sigma):
-        slices = ndimage.gaussian_filter1d(light, 3 * _FINE * sigma, 0)
-        slices = slices[pad : pad + shape[0] : round(step * _FINE)]
-        slices = ndimage.gaussian_filter(slices, _FINE * sigma, axes=(1, 2))
+        taken = slice(pad, pad + shape[0], round(step * _FINE))
+        if optics is None:
+            slices = ndimage.gaussian_filter1d(light, 3 * _FINE * sigma, 0)[taken]
+            slices = ndimage.gaussian_filter(slices, _FINE * sigma, axes=(1, 2))
+        else:
+            slices = signal.fftconvolve(light, optics, "same")[taken]
         return slices.reshape(-1, size[1], _FINE, size[2], _FINE).mean(axis=(2, 4))
 
     mean = (1 - haze) * seen(blur) + (haze and haze * seen(4 * blur))
