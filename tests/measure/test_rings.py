@@ -47,6 +47,14 @@ def test_four_blurs_are_measured_and_a_thinner_wall_is_flagged(blur):
     assert ({*again["flags"]}, {*again["status"]}) == ({""}, {"ok"})
 
 
+def test_the_error_of_an_unresolved_wall_is_no_wider_than_its_image():
+    inner, shape = lattice(5, 5, (16, 11), 60)
+    image = ring_image(inner, walled(inner, 1.5), shape, blur=1.5, noise=0.03)
+    table = nef.measure_rings(rows_on(inner), image)
+    assert {*table["flags"]} == {"thin_wall"}
+    assert table["wall_thickness_se"].between(0.05, 4 * 1.5).all()
+
+
 def test_the_errors_cover_the_scatter():
     inner, shape = lattice(7, 7, (16, 11), 60)
     image = ring_image(inner, walled(inner, 6), shape, noise=0.15)

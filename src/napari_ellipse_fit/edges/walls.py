@@ -155,7 +155,9 @@ def trace(rays: Unrolled, kind: Kind, edges: Floats, is_given: bool) -> Wall | N
     own, leeway = np.abs(edges.mean(axis=1)).argmin(), _LEEWAY * vague * is_given
     edges[own] -= np.clip(edges[own].mean(), -leeway, leeway)
     doubts = np.hypot(_DEBLUR_DOUBT * inward.mean(axis=1), _VAGUE_DOUBT * vague)
-    doubt = steps.covariance + np.diag(doubts**2 + _LEAST_DOUBT**2)
+    # Steps that have run into one have no places; but the edges lie within the wall.
+    beyond = max(steps.covariance.diagonal().max() / (thickness / 2) ** 2, 1)
+    doubt = steps.covariance / beyond + np.diag(doubts**2 + _LEAST_DOUBT**2)
     return Wall(rays.places(edges.T).swapaxes(0, 1), sound.mean(axis=1), doubt, is_thin)
 
 
