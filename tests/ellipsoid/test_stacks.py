@@ -90,6 +90,14 @@ def test_a_bright_object_s_haze_is_no_object():
     assert_found(find_ellipsoids(stack, spacing=SPACING), [solid], within=0.05)
 
 
+def test_a_dim_and_soft_object_to_the_side_is_no_haze():
+    bright = Solid.turned((10, 9, 8), 0, (30, 30, 30))
+    dim = Solid.turned((13, 12, 11), 1, (50, 48, 48))
+    stack = imaged([bright], size := (90, 80, 80), blur=0.5, heights=3000)
+    stack += imaged([dim], size, blur=2, heights=350, rng=1)
+    assert_found(find_ellipsoids(stack, spacing=SPACING), [bright, dim], within=0.1)
+
+
 def test_cut_objects_come_out_whole_or_are_left_out():
     cut = Solid.turned((12, 11, 10), 0, (4, 30, 30))
     whole = Solid.turned((12, 11, 10), 1, (30, 30, 70))

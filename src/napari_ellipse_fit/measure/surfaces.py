@@ -33,6 +33,9 @@ TOUCHING, _RIVALS = 0.1, 0.33
 # With less than this share of a neighbour's height, an object is that one's glow if it
 # does more than touch it, or if its edge is so many times as soft.
 _GLOW, _SOFT = 0.2, 2.5
+# Light out of focus stays above and below its source, within this share of its width.
+# A soft object that lies elsewhere must be as dim as this.
+_ON_AXIS, _STRAY_GLOW = 0.33, 0.05
 
 
 class Surfaces(NamedTuple):
@@ -95,7 +98,10 @@ def _best(found: Surfaces) -> Bools:
     dim, bright = np.where(heights[i] < heights[j], (i, j), (j, i))
     shares = shared(bodies[:, CENTRE], bodies[:, DIAMETERS], i, j)
     is_soft = bodies[dim, BLUR, 1] > _SOFT * bodies[bright, BLUR, 1]
-    is_glow = (heights[dim] < _GLOW * heights[bright]) & (is_soft | (shares > TOUCHING))
+    away = (bodies[dim, CENTRE] - bodies[bright, CENTRE]) / extents_of(bodies)[bright]
+    dimness = heights[dim] / heights[bright]
+    is_soft &= (np.hypot(*away.T[1:]) < _ON_AXIS) | (dimness < _STRAY_GLOW)
+    is_glow = (dimness < _GLOW) & (is_soft | (shares > TOUCHING))
     worth = sizes * heights**2
     worth[dim[is_glow]] = 0
     rival = shares > _RIVALS
