@@ -57,7 +57,7 @@ _FIRST_LUMP, _LEAST_LUMP, _MOST_LUMP = 0.1, 0.003, 0.3
 _GUESS, _GUESSED_BLUR = 0.7, 0.7
 # A core is hollow while it lacks more than this share of the height. To become so, it
 # must lack more by these multiples of the stain's unevenness and of its own error.
-_SOLID, _STAINED, _CHANCE = 0.05, 0.5, 2.0
+_SOLID, _STAINED, _CHANCE = 0.08, 1.1, 2.0
 # The guess at a core's size counts as off by this logarithm, and a step changes it by
 # at most this. The limits of that size.
 _GUESSED_CORE, _CORE_STRIDE, _LEAST_CORE, _MOST_CORE = 0.12, 0.2, 0.45, 0.9
