@@ -58,12 +58,16 @@ def in_blurs(body: Floats, pose: Floats) -> None:
 
 
 @kernel
+def extent(body: Floats, axis: int) -> float:
+    """As ``extents_of``."""
+    a, b, c = body[AXES, axis], body[AXES + 1, axis], body[AXES + 2, axis]
+    return math.sqrt(a * a + b * b + c * c)
+
+
+@kernel
 def traded(body: Floats, axis: int) -> float:
     """The logarithm by which ``reblur`` shrinks it, for one of the blur's."""
-    square = (
-        body[AXES, axis] ** 2 + body[AXES + 1, axis] ** 2 + body[AXES + 2, axis] ** 2
-    )
-    return min(TRADE * body[BLUR, axis] ** 2 / square, 1.0)
+    return min(TRADE * (body[BLUR, axis] / extent(body, axis)) ** 2, 1.0)
 
 
 @kernel

@@ -21,6 +21,7 @@ from .blurred import (
     IN_CORE,
     LEVELS,
     SHARE,
+    extent,
     extents_of,
     in_blurs,
     reblur,
@@ -98,10 +99,7 @@ def _place(box: Ints, z: int, y: int) -> int:
 @kernel
 def _span(body: Floats, box: Ints, axis: int, more: float) -> tuple[int, int]:
     """The indices along an axis that its light reaches, and so many more."""
-    square = (
-        body[AXES, axis] ** 2 + body[AXES + 1, axis] ** 2 + body[AXES + 2, axis] ** 2
-    )
-    reach = math.sqrt(square) + BAND * body[BLUR, axis] + more
+    reach = extent(body, axis) + BAND * body[BLUR, axis] + more
     first, stop = body[CENTRE, axis] - reach + 1, body[CENTRE, axis] + reach + 1
     if not (first < box[1, axis] and stop > box[0, axis]):  # Nor if it is NaN.
         return 0, 0

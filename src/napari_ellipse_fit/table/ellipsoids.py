@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 
 from .._jit import Floats, Ints
 from ..ellipsoid.batch import Fits
-from ..ellipsoid.geometry import semi_diameters, signed, surface_areas, transformed
+from ..ellipsoid.geometry import (
+    half_extents,
+    sections,
+    signed,
+    surface_areas,
+    transformed,
+)
 from ..ellipsoid.pipeline import (
     CENTRE_SE,
     COVARIANCE,
@@ -98,33 +104,21 @@ def poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
 
 
 def solids_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
-    """(n, 12): each one's centre c, and the S of ``(p − c)ᵀ S⁻¹ (p − c) = 1``."""
-    poses = poses_in_voxels(table, calibration)
-    diameters = semi_diameters(poses)
-    return np.c_[
-        poses[:, CENTRE], (diameters.swapaxes(1, 2) @ diameters).reshape(-1, 9)
-    ]
+    """(n, 15): the poses, each in one row."""
+    return poses_in_voxels(table, calibration).reshape(-1, len(POSE_COLUMNS))
 
 
 def slices_of(solids: Floats, depth: int) -> tuple[Ints, Ints, Floats]:
     """Their sections with a stack's slices: each one's owner, slice and ellipse."""
-    z, reach = np.nan_to_num(solids[:, 0]), np.sqrt(np.nan_to_num(solids[:, 3]))
-    first, stop = (
-        np.floor(z - reach + 1).clip(0, depth),
-        np.ceil(z + reach).clip(0, depth),
-    )
+    poses = solids.reshape(-1, 5, 3)
+    z, reach = np.nan_to_num([poses[:, CENTRE, 0], half_extents(poses)[:, 0]])
+    first, stop = np.clip([np.floor(z - reach + 1), np.ceil(z + reach)], 0, depth)
     counts = (stop - first).clip(0).astype(np.int64)
     owners = np.repeat(np.arange(len(solids)), counts)
     slices = first[owners] + np.arange(len(owners)) - offsets_of(counts)[owners]
-    spreads, away = solids[owners, 3:].reshape(-1, 3, 3), slices - z[owners]
-    lean = spreads[:, 0, 1:] / spreads[:, 0, :1]
-    flat = spreads[:, 1:, 1:] - lean[:, :, None] * spreads[:, None, 0, 1:]
-    squares, ways = np.linalg.eigh(
-        flat * (1 - (away / reach[owners]) ** 2)[:, None, None]
-    )
-    centres = solids[owners, 1:3] + away[:, None] * lean
-    semi, phi = np.sqrt(abs(squares)), np.arctan2(ways[:, 0, 1], ways[:, 1, 1])
-    return owners, slices.astype(np.int64), np.c_[centres[:, ::-1], semi[:, ::-1], phi]
+    centres, u, v = sections(poses[owners], 0, slices)
+    semi, phi = np.linalg.norm([u, v], axis=2).T, np.arctan2(u[:, 1], u[:, 2])
+    return owners, slices.astype(np.int64), np.c_[centres[:, :0:-1], semi, phi]
 
 
 def seem_numbered_by_slice(table: pd.DataFrame) -> bool:
