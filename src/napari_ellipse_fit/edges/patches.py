@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import Floats, Ints, Singles, kernel
-from ..ellipsoid.pose import AXES, CENTRE
+from ..ellipsoid.pose import AXES, CENTRE, copy_pose
 from .blurred import (
     BATCH,
     BATCH_ROWS,
@@ -160,9 +160,7 @@ def gather(body: Floats, box: Ints, sieve: Sieve, sums: Floats) -> None:
             for j in range(TERMS):
                 sums[patch, i, j] = 0.0
     for k in range(3):
-        for i in range(LEVELS + 1):
-            for j in range(3):
-                variants[k, i, j] = body[i, j]
+        copy_pose(body, variants[k])
         reblur(variants[k], _NUDGE * (k == 0), _NUDGE * (k == 1))
         in_blurs(variants[k], poses[k])
     per_z, per_y = 1 / body[AXES, 0], 1 / body[AXES + 1, 1]

@@ -24,7 +24,7 @@ def semi_axes(pose: Floats) -> tuple[float, float, float]:
 
 @kernel
 def copy_pose(source: Floats, target: Floats) -> None:
-    for row in range(5):
+    for row in range(len(source)):
         for k in range(3):
             target[row, k] = source[row, k]
 

@@ -120,8 +120,7 @@ def threshold_to_ellipsoids(
         Coding(labels.dtype), calibration.linear, settings.fitting.method, True, True
     )
     pieces, batches = TiledArray(labels, "labels"), []
-    for done, (frame, level) in enumerate(levels.items()):
-        share = whole.take(1 / (len(levels) - done))
+    for (frame, level), share in whole.shares(levels.items()):
         found = measure_volume(Volume(pieces, frame), way, share.take(0.3))
         fits = found.fits.take(np.argsort(found.first_keys))
         if level.brightness and settings.snaps(level.brightness.extent.two_valued):

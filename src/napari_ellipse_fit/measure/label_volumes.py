@@ -49,8 +49,8 @@ def measure_label_volumes(
             method, share = settings.fitting.method, progress.take(0.95)
             way = Way(coding, calibration.linear, method, by_piece, bool(binary))
             sweeps[coding, by_piece] = [
-                measure_volume(volume, way, share.take(1 / (len(volumes) - done)))
-                for done, volume in enumerate(volumes)
+                measure_volume(volume, way, own)
+                for volume, own in share.shares(volumes)
             ]
         return sweeps[coding, by_piece]
 

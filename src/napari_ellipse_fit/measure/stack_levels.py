@@ -45,12 +45,9 @@ def threshold_labels(
     array: TiledArray, options: Thresholding, progress: Progress
 ) -> tuple[Any, dict[Index, Foreground]]:
     """Labels whose numbers begin anew on each slice, and each frame's threshold."""
-    frames, choosing = frame_indices(array), progress.take(0.5)
     levels = {
-        frame: stack_foreground(
-            array, frame, options, choosing.take(1 / (len(frames) - k))
-        )
-        for k, frame in enumerate(frames)
+        frame: stack_foreground(array, frame, options, share)
+        for frame, share in progress.take(0.5).shares(frame_indices(array))
     }
     settings = Settings(thresholding=options, snap=False)
     pixels = Calibration.from_spacing(None, None, len(array.shape))

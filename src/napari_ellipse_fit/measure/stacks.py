@@ -60,10 +60,8 @@ def find_solids(
     region has no say in that.
     """
     finder, searching = _Finder.of(array, task), progress.take(_SEARCHING)
-    frames = frame_indices(array)
     whole, seen, pools = np.array([(0, 0, 0), array.shape[-3:]]), {}, []
-    for done, frame in enumerate(frames):
-        share = searching.take(1 / (len(frames) - done))
+    for frame, share in searching.shares(frame_indices(array)):
         if (sighting := finder.look(frame, whole, share)) is not None:
             seen[frame], pool = sighting, sighting.candidates
             if region is not None:
@@ -73,9 +71,8 @@ def find_solids(
     if (decision := finder.judge.decide(pools)) is None:
         return {}, 0
     (least, most), measured = task.settings.finding.limits, {}
-    for done, (frame, (survey, candidates)) in enumerate(seen.items()):
+    for (frame, (survey, candidates)), share in progress.shares(seen.items()):
         piles = finder.piles(finder.judge.objects(candidates, decision), decision.sign)
-        share = progress.take(1 / (len(seen) - done))
         found, fits = finder.measure(frame, piles, survey, decision.sign, share)
         diameters = 2 * np.cbrt(fits.values[:, SEMI].prod(axis=1))
         is_wanted = (diameters >= least) & (diameters <= most)

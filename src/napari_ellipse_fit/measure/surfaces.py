@@ -71,10 +71,9 @@ def measure_surfaces(
     count, moving = len(guesses), np.ones(len(guesses), bool)
     blank = [np.zeros((count, *each)) for each in ([QUALITIES], [SHAPE, SHAPE], [])]
     found = Surfaces._make([np.arange(count), guesses.copy(), *blank])
-    for done, rounds in enumerate(_PASSES):
+    for rounds, share in progress.shares(_PASSES):
         before, pairs = found.bodies.copy(), near_pairs(*lit_boxes(found.bodies))
         given = Pass(before, guesses[found.numbers], pairs, rounds, brighten)
-        share = progress.take(1 / (len(_PASSES) - done))
         for members, columns in go_through(volume, given, moving.nonzero()[0], share):
             for column, values in zip(found[1:], columns, strict=True):
                 column[members] = values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -24,6 +24,11 @@ class Progress:
         start = self.start
         self.start += share * (self.stop - start)
         return Progress(self.report, start, self.start)
+
+    def shares(self, items: Collection[T]) -> Iterator[tuple[T, Progress]]:
+        """Each item in turn, with an equal stage of what is left."""
+        for done, item in enumerate(items):
+            yield item, self.take(1 / (len(items) - done))
 
     def standing(self) -> Progress:
         """For unforeseen work, which can be cancelled but moves nothing on."""
