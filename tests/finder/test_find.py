@@ -204,7 +204,6 @@ def test_particles_that_are_little_more_than_their_blur_are_ok():
 def test_a_lumpy_object_is_ok_and_has_its_area():
     y, x = (np.indices((240, 240)) % 60) - 29.5
     lumpy = np.hypot(x, y) < 16 * (1 + 0.17 * np.cos(3 * np.arctan2(y, x)))
-    assert set(measure_labels(lumpy)["flags"]) == {"poor_fit"}
     image = ndimage.gaussian_filter(lumpy * 1.0, 1) + render([], (240, 240), noise=0.03)
     table = find_ellipses(image)
     assert table["status"].tolist() == ["ok"] * 16

@@ -1,5 +1,6 @@
 """Fit a ragged batch: the one way to the kernels, for one set or a million."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +38,14 @@ def fit_batch(
     pixel: float = 0.0,
     given: Floats | None = None,
     edge_se: Floats | None = None,
+    linear: Floats | None = None,
 ) -> BatchFit:
     """Fit each set, in the calling thread. A set that fails gets NaN and a flag.
 
     ``pixel`` is a pixel's side, in the points' unit, if the sets are outlines; else 0.
     The method ``moments`` only assesses the ``given`` ellipses. ``edge_se`` is the
     standard error of a shift outward of all of a set's points, which no residual shows.
+    ``linear`` is the matrix that led from pixels to the points, as (y, x).
     """
     sizes = sets.sizes
     inliers = None
@@ -65,6 +68,8 @@ def fit_batch(
 
     code = METHOD_CODES[fitting.method]
     values, flags, covariance = run_kernel(sets, code, pixel, given)
+    if linear is not None and len(values):
+        _widen_for_oblong_pixels(values, covariance, linear, is_outline=pixel > 0)
     if edge_se is not None and len(values):
         _add_common_shift(values, covariance, edge_se)
         wide = 1.96 * values[:, ERRORS + 3] > WIDEST_INTERVAL * values[:, 3]
@@ -74,6 +79,32 @@ def fit_batch(
         flags[n_points < sizes] |= Flag.NON_FINITE_POINTS
         flags[n_points - n_inliers > most * n_points] |= Flag.MANY_OUTLIERS
     return BatchFit(values, flags, n_points, n_inliers, inliers, covariance)
+
+
+def _widen_for_oblong_pixels(
+    values: Floats, last_covariance: Floats, linear: Floats, *, is_outline: bool
+) -> None:
+    """A point is less certain along a pixel's long side, but all residuals were pooled.
+
+    Each error grows as the pixel's extent in its direction exceeds the typical one. For
+    points that is the RMS extent. An outline also has long straight runs across that
+    direction, whose errors the fit absorbs, so there it is the smaller geometric mean.
+    """
+    relative = linear / np.abs(linear).max()  # Its squares cannot overflow.
+    (yy, yx), (_, xx) = (relative @ relative.T).tolist()
+    if abs(yy - xx) + abs(yx) < 1e-9:
+        return
+    cos, sin = np.cos(values[:, 4]), np.sin(values[:, 4])
+    along = xx * cos**2 + 2 * yx * cos * sin + yy * sin**2
+    across = xx + yy - along
+    squares = np.column_stack(np.broadcast_arrays(xx, yy, along, across, across))
+    typical = math.sqrt(abs(xx * yy - yx**2)) if is_outline else (xx + yy) / 2
+    factors = np.sqrt(np.fmax(squares / typical, 1))
+    errors = values[:, ERRORS : ERRORS + 5]
+    with np.errstate(divide="ignore"):  # An angle's error stops at a right angle.
+        factors[:, 4] = np.fmin(factors[:, 4], math.pi / 2 / errors[:, 4])
+    errors *= factors
+    last_covariance *= np.outer(factors[-1], factors[-1])
 
 
 def _add_common_shift(values: Floats, last_covariance: Floats, error: Floats) -> None:

@@ -13,8 +13,14 @@ from .geometric import ROWS, linearise, refine
 from .residuals import SECTORS, Scatter, arc_coverage, tally
 from .restraint import Restraint, choose_restraint
 from .sets import PointSets
+from .shape import is_merely_lumpy
 from .system import CURRENT, SOLVED, copy_system, invert, padded
-from .uncertainty import doubts, effective_variance, fill_covariance, relative_variance
+from .uncertainty import (
+    doubts,
+    effective_variance,
+    fill_covariance,
+    relative_variance,
+)
 
 GIVEN, DIRECT, GEOMETRIC, AUTO = range(4)
 METHOD_CODES = {
@@ -34,6 +40,7 @@ _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
 _NO_ELLIPSE, _ILL_DETERMINED = int(Flag.NO_ELLIPSE), int(Flag.ILL_DETERMINED)
 _ONLY_FIVE_POINTS, _TOO_SMALL = int(Flag.ONLY_FIVE_POINTS), int(Flag.TOO_SMALL)
 _OUT_OF_RANGE, _NOT_CONVERGED = int(Flag.OUT_OF_RANGE), int(Flag.NOT_CONVERGED)
+_MISFIT = int(Flag.POOR_FIT | Flag.ILL_DETERMINED)
 
 # In RMS radii of the points. Straight rows of pixels fit any ellipse beyond this.
 LONGEST_OUTLINE = 20.0
@@ -262,7 +269,11 @@ def _judge(
     variance = variance if distinct > MIN_POINTS and settled else math.nan
     fill_covariance(pose, solved, variance, covariance)
     relative = relative_variance(pose, covariance)
-    flags |= doubts(n, 5, pose.b, scatter, coverage, relative, pixel / origin.scale)
+    side = pixel / origin.scale
+    flags |= doubts(n, 5, pose.b, scatter, coverage, relative, side)
+    # The numbers of a lumpy object can be used, and its error bars include the lumps.
+    if flags & _MISFIT and is_merely_lumpy(work.x, work.y, n, pose, scatter, side):
+        flags &= ~_MISFIT
     flags |= (distinct == MIN_POINTS) * _ONLY_FIVE_POINTS
     flags |= (not settled) * _ILL_DETERMINED
     if method == GIVEN:

@@ -96,11 +96,12 @@ def fit_one(
     pixel: float = 0.0,
     given: Floats | None = None,
     edge_se: float = math.nan,
+    linear: Floats | None = None,
 ) -> Fit:
     """A batch of one; the arguments are those of ``fit_batch``."""
     sets = PointSets(x, y, np.array([0, len(x)]))
     common = None if math.isnan(edge_se) else np.array([edge_se])
-    batch = fit_batch(sets, fitting, pixel, given, common)
+    batch = fit_batch(sets, fitting, pixel, given, common, linear)
     bits = int(batch.flags[0])
     if bits & FAILURES:
         flags = ";".join(flag_names(bits))

@@ -13,7 +13,7 @@ _ILL_DETERMINED, _TOO_SMALL = int(Flag.ILL_DETERMINED), int(Flag.TOO_SMALL)
 
 # The limits of ``ok``. Residuals are relative to the semi-minor axis.
 _LEAST_COVERAGE = 0.4
-_MOST_SMOOTH_RESIDUAL = 0.09
+MOST_SMOOTH_RESIDUAL = 0.09
 _MOST_RESIDUAL = 0.16
 _DEEPEST_WAIST = 0.08
 _OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
@@ -82,12 +82,14 @@ def doubts(
         flags |= _TOO_SMALL
 
     cost, b2 = scatter.white * (n - p), semi_minor**2
-    others = (cost - scatter.worst) / max(n - p - 1, 1)
-    stray = n >= p + 7 and scatter.worst > max(64 * others, _MOST_RESIDUAL**2 * b2)
     rough = (_ROUGHNESS_PIXELS * pixel) ** 2
-    most = _MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
-    pinched = scatter.waist > math.sqrt(_DEEPEST_WAIST**2 * b2 + rough)
-    if stray or pinched or cost / n > most**2 * b2 + rough:
+    most = MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
+    is_far = cost / n > most**2 * b2 + rough
+    if (
+        is_far
+        or has_stray(n, p, semi_minor, scatter)
+        or has_waist(semi_minor, scatter, pixel)
+    ):
         flags |= _POOR_FIT
 
     if n > p and not student_95(n - p) * math.sqrt(relative) < WIDEST_INTERVAL:
@@ -97,6 +99,21 @@ def doubts(
     if coverage < _OPEN_ARC and cost / n > _MOST_ARC_RESIDUAL**2 * b2 + rough:
         flags |= _ILL_DETERMINED
     return flags
+
+
+@kernel
+def has_stray(n: int, p: int, semi_minor: float, scatter: Scatter) -> bool:
+    """Whether one point lies far from all the rest."""
+    others = (scatter.white * (n - p) - scatter.worst) / max(n - p - 1, 1)
+    farthest = max(64 * others, (_MOST_RESIDUAL * semi_minor) ** 2)
+    return n >= p + 7 and scatter.worst > farthest
+
+
+@kernel
+def has_waist(semi_minor: float, scatter: Scatter, pixel: float) -> bool:
+    """Whether the data lie inside the ellipse all around its middle."""
+    deepest = (_DEEPEST_WAIST * semi_minor) ** 2 + (_ROUGHNESS_PIXELS * pixel) ** 2
+    return scatter.waist > math.sqrt(deepest)
 
 
 @kernel

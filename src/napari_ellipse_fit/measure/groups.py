@@ -73,7 +73,7 @@ def measure_groups(
         sets = PointSets(x, y, offsets[first : stop + 1] - offsets[first])
         sets = sets.transformed(linear)
         source = partial(PointSets, *sets) if keep else None
-        fit = fit_batch(sets, fitting)
+        fit = fit_batch(sets, fitting, linear=linear)
         rows = slice(first, stop)
         add_doubts(fit.flags, doubts[rows])
         return Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)

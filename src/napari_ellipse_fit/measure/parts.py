@@ -69,7 +69,9 @@ def measure_parts(
     sources, sizes, flags = rows[np.argsort(rows[:, 0], kind="stable")].T
     sets = PointSets(x[order], y[order], offsets_of(sizes))
     sets = sets.transformed(calibration.linear)
-    fit = fit_batch(sets, settings.fitting, calibration.pixel_side)
+    fit = fit_batch(
+        sets, settings.fitting, calibration.pixel_side, linear=calibration.linear
+    )
     fit.flags[:] |= flags
 
     owners = np.searchsorted(objects.firsts, np.asarray(sources), side="right") - 1

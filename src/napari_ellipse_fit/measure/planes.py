@@ -30,6 +30,9 @@ _BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
 MAX_CLUMP_PIXELS = 6000**2
 _CLUMP_MARGIN = 8
 
+# A label has no blur, so it need only be two pixels wide and have five pixels.
+_LEAST_LABEL_SEMI_MINOR, _LEAST_LABEL_AREA = 0.95, 4.5
+
 # What made objects of the pixels: a threshold, or a function that gives their labels.
 Origin = Foreground | Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -115,9 +118,15 @@ def _measure_whole(
     given: Floats | None = None
     if settings.fitting.method == "moments":
         given = moment_ellipses(objects.paths, objects.firsts, linear)
-    fit = fit_batch(sets, settings.fitting, task.calibration.pixel_side, given)
+    fit = fit_batch(
+        sets, settings.fitting, task.calibration.pixel_side, given, linear=linear
+    )
     fit.flags[:] |= outlines.touches_border * int(Flag.TOUCHES_BORDER) | flags
     fit.flags[:] |= objects.fragmented * int(Flag.FRAGMENTED)
+    if task.source == "labels":
+        a, b = fit.ellipses[:, 2:4].T / task.calibration.pixel_side
+        is_usable = (b > _LEAST_LABEL_SEMI_MINOR) & (np.pi * a * b > _LEAST_LABEL_AREA)
+        fit.flags[is_usable] &= ~int(Flag.TOO_SMALL)
     planes = _repeated(index, len(fit.flags))
     points = partial(_outline_points, objects, task) if task.keep else None
     return Block.from_fit(fit, sets, objects.labels, None, planes, points)

@@ -104,7 +104,7 @@ class Result:
             given = transform_ellipses(given, change)
         pixel = 0.0 if self._array is None else now.pixel_side
         edge_se = np.nan if self._edge_se is None else factor * self._edge_se[row]
-        fit = fit_one(x, y, fitting, pixel, given, edge_se)
+        fit = fit_one(x, y, fitting, pixel, given, edge_se, now.linear)
         moved = replace(fit.ellipse, x0=fit.ellipse.x0 + ox, y0=fit.ellipse.y0 + oy)
         return replace(fit, ellipse=moved, x=x + ox, y=y + oy)
 

@@ -141,7 +141,8 @@ def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
         return None
     yx = shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
     (y, x), pixel = yx.T, calibration.pixel_side
-    return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, shape.edge.doubt * pixel)
+    edge_se, linear = shape.edge.doubt * pixel, calibration.linear
+    return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, edge_se, linear)
 
 
 def shapes_of(table: pd.DataFrame, calibration: Calibration) -> list[Shape]:

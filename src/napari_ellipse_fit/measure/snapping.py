@@ -16,6 +16,7 @@ from ..fit.flags import FAILURES, Flag
 from ..fit.options import Fitting
 from ..fit.pipeline import ERRORS, RMS, SUPPORT
 from ..fit.sets import PointSets, gather
+from ..fit.uncertainty import MOST_SMOOTH_RESIDUAL
 from ..table.calibration import Calibration
 from ..table.rows import Rows
 from ..threshold.brightness import Brightness
@@ -109,7 +110,9 @@ def fit_edges(
 ) -> BatchFit:
     """Fit physical points that lie on edges, whose ``doubt`` is in pixels."""
     pixel = calibration.pixel_side
-    fit = fit_batch(sets, fitting, pixel, edge_se=doubt * pixel)
+    fit = fit_batch(
+        sets, fitting, pixel, edge_se=doubt * pixel, linear=calibration.linear
+    )
     fit.values[:, SUPPORT] = support
     fit.flags[:] |= (support < LEAST_SUPPORT) * int(Flag.WEAK_EDGE)
     return fit
@@ -142,10 +145,12 @@ def snap_outlines(
         plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
     ):
         support[places], flags = block.rows.values[:, SUPPORT], block.rows.flags
-        # Rays without an edge may be just where the shape departs from an ellipse.
-        lasting = np.where(
-            support[places] < _WHOLE_EDGE, _LASTING | Flag.POOR_FIT, _LASTING
-        )
+        # Rays without an edge may be just where the shape departs from an ellipse,
+        # and rays round off the notches between merged objects.
+        values = block.rows.values
+        is_ellipse = support[places] >= _WHOLE_EDGE
+        is_ellipse &= values[:, RMS] < MOST_SMOOTH_RESIDUAL * values[:, 3]
+        lasting = np.where(is_ellipse, _LASTING, _LASTING | Flag.POOR_FIT)
         flags |= rows.flags[places] & lasting
         stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0
         stays[places] |= flags & ~rows.flags[places] & Flag.SHORT_ARC != 0
