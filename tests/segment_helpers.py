@@ -95,3 +95,14 @@ def nearest_rows(table, ellipses):
     found = table[PARAMETERS].dropna().to_numpy()
     distances = np.linalg.norm(found[:, :2] - np.array(ellipses)[:, None, :2], axis=2)
     return found[distances.argmin(axis=1)]
+
+
+def discs_and_a_pair():
+    """Labels: four discs of radius 10, and two that are merged into one label."""
+    y, x = np.ogrid[:40, :240]
+    labels = np.zeros((40, 240), np.uint8)
+    for label, centre in zip(
+        [1, 2, 3, 4, 5, 5], [20, 60, 100, 140, 190, 207], strict=True
+    ):
+        labels[np.hypot(x - centre, y - 20) < 10] = label
+    return labels

@@ -26,7 +26,8 @@ TABLE = pd.DataFrame(
 
 
 def test_the_statistics_are_of_the_replicates_means():
-    summary = summarize(TABLE, "condition", replicate="dish")
+    with pytest.warns(UserWarning, match="would be 34.17 instead of 21"):
+        summary = summarize(TABLE, "condition", replicate="dish")
     assert {*summary["column"]} == {"area", "angle_deg"}
     summary, means = summary.set_index(["condition", "column"]), [12, 20, 31]
     names = ["n", "n_objects", "mean", "sd", "sem", "median", "left_out"]
@@ -39,6 +40,7 @@ def test_the_statistics_are_of_the_replicates_means():
     assert summary.loc[("control", "angle_deg"), "mean"] == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("ignore:.*left out, the mean")
 def test_images_as_replicates():
     table = TABLE.drop(columns="dish").assign(file=[*"aaabbcddd"])
     assert summarize(table, replicate="image")["n"].tolist() == [4, 4]

@@ -24,7 +24,7 @@ TABLE = table_of(
 def test_the_statistics_of_the_rows_that_are_ok():
     row = summarize(TABLE).set_index("column").loc["area"]
     areas = TABLE["area"][5:].to_numpy()
-    assert (row["n"], row["left_out"], row["unit"]) == (55, 5, "pixel")
+    assert (row["n"], row["left_out"], row["unit"]) == (55, 5, "pixel²")
     assert [*row[["mean", "sd", "sem", "q25", "median", "q75"]]] == pytest.approx(
         [
             areas.mean(),
@@ -63,6 +63,7 @@ def test_angles_without_a_common_direction_have_no_mean():
     assert row["alignment"] == pytest.approx(0)
 
 
+@pytest.mark.filterwarnings("ignore:.*left out, the mean")
 def test_groups():
     def areas(table, by):
         return summarize(table, by).query("column == 'area'")
@@ -84,9 +85,33 @@ def test_groups():
 def test_units_are_never_pooled():
     summary = summarize(TABLE.assign(unit=["pixel"] * 40 + ["µm"] * 20))
     rows = summary.query("column == 'area'")[["unit", "n"]]
-    assert rows.values.tolist() == [["pixel", 35], ["µm", 20]]
+    assert rows.values.tolist() == [["pixel²", 35], ["µm²", 20]]
+    ratios = summary.query("column == 'aspect_ratio'")
+    assert ratios["length_unit"].tolist() == ["pixel", "µm"]
 
 
+def test_each_column_has_its_own_unit():
+    table = TABLE.assign(unit="µm", intensity_mean=3.0)
+    units = summarize(table).set_index("column")["unit"].fillna("none")
+    names = [
+        "major_length",
+        "area",
+        "angle_deg",
+        "phi",
+        "aspect_ratio",
+        "intensity_mean",
+    ]
+    assert units[names].tolist() == ["µm", "µm²", "°", "rad", "none", "none"]
+
+
+def test_the_alignment_of_replicates_is_that_of_their_own_objects():
+    """Each dish has R = cos 60° = 0.5, and all three have the same mean direction."""
+    table = pd.DataFrame({"angle_deg": [10.0, 70.0] * 3, "dish": [1, 1, 2, 2, 3, 3]})
+    (row,) = summarize(table, replicate="dish").itertuples()
+    assert (row.n, row.mean, row.alignment) == pytest.approx((3, 40, 0.5))
+
+
+@pytest.mark.filterwarnings("ignore:.*left out, the mean")
 def test_it_is_the_second_sheet(tmp_path):
     write_table(TABLE, tmp_path / "a.xlsx")
     sheets = pd.read_excel(tmp_path / "a.xlsx", None)

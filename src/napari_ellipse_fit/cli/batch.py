@@ -19,9 +19,10 @@ from ..io.tables.writer import write_summary, write_text
 from ..measure import compiling
 from ..measure.run import pieces_for
 from ..table.columns import CONDITION, RECORD, SAMPLES, axis_column
+from ..table.left_out import notes_in
 from ..table.roles import NAMES, PLACES
-from ..table.sizes import size_distribution
-from ..table.summary import summarize
+from ..table.sizes import sizes_of
+from ..table.summary import summary_of
 from ..tiles.progress import Report
 from .cluster import connect, measure_on
 from .invocation import Input, Invocation, Outputs
@@ -86,6 +87,8 @@ def run_batch(
     for target, save in _reports(table, invocation.outputs):
         if problem_text := _attempt(save, target):
             reporter.problem(str(target), problem_text)
+    for warning in _left_out_warnings(table, invocation.outputs):
+        click.echo(warning, err=True)
     if warning := mixed_units(table):
         click.echo(warning, err=True)
     if not quiet:
@@ -183,11 +186,25 @@ def _groups(table: pd.DataFrame, outputs: Outputs) -> list[str]:
 
 def _summary(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
     by, replicate = _groups(table, outputs), SAMPLES[outputs.summary_of]
-    return summarize(table, by, replicate=replicate, statuses=outputs.statuses)
+    return summary_of(table, by, replicate=replicate, statuses=outputs.statuses)
 
 
 def _sizes(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
-    return size_distribution(table, _groups(table, outputs), statuses=outputs.statuses)
+    return sizes_of(table, _groups(table, outputs), statuses=outputs.statuses)
+
+
+def _left_out_warnings(table: pd.DataFrame, outputs: Outputs) -> list[str]:
+    """For the summaries that were written, if the rows left out would move them."""
+    is_workbook = outputs.output and outputs.output.suffix.lower() == ".xlsx"
+    notes = []
+    with suppress(ValueError):  # This was reported when the summary was written.
+        if outputs.summary or is_workbook:
+            notes += notes_in(_summary(table, outputs))
+    with suppress(ValueError):
+        if outputs.sizes:
+            notes += notes_in(_sizes(table, outputs))
+    advice = "Review those rows, or count them with --summary-all."
+    return [f"Warning: {note} {advice}" for note in notes]
 
 
 def _save_summary(summary: Callable[[], pd.DataFrame], target: Path) -> None:

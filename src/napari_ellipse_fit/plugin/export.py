@@ -23,6 +23,8 @@ from ..review.matching import keys_of
 from ..review.saved import as_table, has_room
 from ..review.state import Filter, State
 from ..table.columns import ACCEPTED, FILE_COLUMN, RECORD
+from ..table.left_out import notes_in_brief
+from ..table.summary import summary_of
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .subject import Subject
@@ -151,9 +153,11 @@ class Export:
     def write(self, _progress: object = None) -> str:
         """For any thread. It says what it wrote."""
         table = joined(self._exports) if self._named else self._exports[0].table()
-        sheet = (
-            self._summary(table) if self._summary and self._suffix == ".xlsx" else None
-        )
+        sheet = None
+        if self._suffix == ".xlsx":
+            sheet = (
+                self._summary(table) if self._summary else summary_of(table, "image")
+            )
         write_table(
             table,
             self._path,
@@ -161,6 +165,8 @@ class Export:
             summary=sheet,
             **self._look,
         )
+        if sheet is not None and (notes := notes_in_brief(sheet)):
+            return f"{self._words(table)} {notes}"
         return self._words(table)
 
     def mark_saved(self) -> None:

@@ -222,8 +222,13 @@ def intensity_columns(names: Iterable[object], statistic: str = "") -> list[str]
 
 
 def unit_of(name: str, unit: str, names: Container[object] = ()) -> str:
+    """``full_unit_of``, in short for a heading."""
+    return full_unit_of(name, "px" if unit == "pixel" else unit, names)
+
+
+def full_unit_of(name: str, unit: str, names: Container[object] = ()) -> str:
     """The unit of a column, in a table with those whose lengths are in ``unit``."""
-    unit, column = "px" if unit == "pixel" else unit, own_columns(names).get(name)
+    column = own_columns(names).get(name)
     units = {"length": unit, "area": f"{unit}²", "volume": f"{unit}³"}
     units |= {"radian": "rad", "degree": "°"}
     return units.get(column.dimension, "") if column else ""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._jit import Bools, Floats
 from ..ellipse import ellipse_axes
 from ..ellipsoid.geometry import half_extents
 from ..ellipsoid.pose import CENTRE
@@ -14,6 +14,7 @@ from .build import equivalent_diameters
 from .calibration import Calibration
 from .columns import BORDER_WEIGHT, DIAMETER, FIELD, size_column
 from .ellipsoids import poses_in_voxels
+from .left_out import NOTE, shift_note, touch_border, warn_of_notes
 from .recorded import from_first_pixel, require_columns
 from .summary import Groups
 
@@ -43,23 +44,51 @@ def size_distribution(
         and ``dv90``; the means ``d32``, Σd³ / Σd², and ``d43``, Σd⁴ / Σd³; whether it
         is ``border_corrected``; ``left_out``; and ``unit``.
 
+    Warns:
+        If the rows that are left out, other than those on the border, would move one
+        of these by over 3%. A column ``left_out_note`` then has both values.
+
     >>> table = pd.DataFrame({"equivalent_diameter": [1.0, 2.0, 2.0, 4.0]})
     >>> size_distribution(table)[["n", "d50", "d32"]].values.tolist()
     [[4.0, 2.0, 3.24]]
     """
+    sizes = sizes_of(table, by, statuses=statuses)
+    warn_of_notes(sizes)
+    return sizes
+
+
+def sizes_of(
+    table: pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    *,
+    statuses: Collection[str] | None = ("ok",),
+) -> pd.DataFrame:
+    """``size_distribution`` without its warning, for callers that show the notes."""
     groups = Groups.of(table, by, statuses)
     diameters, counts = diameters_of(groups.table), border_weights(groups.table)
-    used = groups.kept & (diameters > 0) & (diameters < np.inf) & (counts > 0)
-    sizes = np.full((len(groups.names), len(SIZES)), np.nan)
-    rows, codes = np.flatnonzero(used), groups.codes[used]
-    for code, own in pd.Series(rows).groupby(codes).indices.items():
-        sizes[int(str(code))] = _sizes(diameters[rows[own]], counts[rows[own]])
+    has_size = (diameters > 0) & (diameters < np.inf) & (counts > 0)
+    used, doubtful = groups.kept & has_size, groups.doubtful & has_size
+
+    def sizes_by_group(which: Bools) -> Floats:
+        sizes = np.full((len(groups.names), len(SIZES)), np.nan)
+        rows = np.flatnonzero(which)
+        for code, own in pd.Series(rows).groupby(groups.codes[which]).indices.items():
+            sizes[int(str(code))] = _sizes(diameters[rows[own]], counts[rows[own]])
+        return sizes
+
+    sizes = sizes_by_group(used)
     found = groups.names.assign(
         n=groups.count(used),
         **dict(zip(SIZES, sizes.T, strict=True)),
         border_corrected=groups.count(used & (counts != 1)) > 0,
         left_out=groups.count(~used),
     )
+    if doubtful.any():
+        pairs = np.stack([sizes, sizes_by_group(used | doubtful)], axis=2)
+        found[NOTE] = [
+            shift_note(count, dict(zip(SIZES, each, strict=True)))
+            for count, each in zip(groups.count(doubtful), pairs, strict=True)
+        ]
     return groups.arranged(found)
 
 
@@ -116,7 +145,6 @@ def weigh(table: pd.DataFrame, record: Mapping[str, Any]) -> Floats:
     room = np.minimum(high, last - reach) - np.maximum(low, first + reach)
     weights = ((high - low) / np.maximum(room, 1)).prod(axis=1)
     is_out = ((centres - reach < first) | (centres + reach > last)).any(axis=1)
-    codes, flags = pd.factorize(table["flags"], use_na_sentinel=False)
-    is_cut = np.array(["touches_border" in str(each) for each in flags], bool)[codes]
-    is_cut |= is_out & (table["method"] == "manual").to_numpy(bool)
+    is_manual = (table["method"] == "manual").to_numpy(bool)
+    is_cut = touch_border(table) | (is_out & is_manual)
     return np.where(is_cut | ~known, 0.0, weights)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._jit import Bools, Floats
 from ..ellipsoid.geometry import signed
 from .columns import (
     BORDER_WEIGHT,
@@ -26,11 +26,14 @@ from .columns import (
     TIME_UNIT,
     TRACK,
     axis_columns,
+    full_unit_of,
     is_axis_column,
     of_ellipsoids,
 )
 from .frames import axes_with, indices_along
+from .left_out import NOTE, shift_note, touch_border, warn_of_notes
 
+LENGTH_UNIT = "length_unit"
 STATISTICS = ("mean", "sd", "sem", "median", "q25", "q75", "alignment")
 
 _OF_ELLIPSES = (
@@ -48,6 +51,7 @@ _NO_MEASURES = (
     *(f"{side}_{name}" for side in SIDES for name in ("center_x", "center_y", "phi")),
     *IMAGEJ_COLUMNS,
 )
+_OF_THE_FIT = ("rms_residual", "arc_coverage", "surface_coverage", "edge_support")
 # After how much of its unit an axis points the same way again.
 HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
 
@@ -84,14 +88,23 @@ class Groups(NamedTuple):
         names = names.reset_index(drop=True).reindex(range(max(len(names), not keys)))
         return cls(table, keys, names, codes, _has_status(table, statuses))
 
+    @property
+    def doubtful(self) -> Bools:
+        """The rows that are left out, though the border does not cut them."""
+        return np.asarray(~self.kept & ~touch_border(self.table))
+
     def count(self, rows: Any) -> Any:
         """How many of those rows each group has."""
         return np.bincount(self.codes[rows], minlength=len(self.names))
 
     def arranged(self, found: pd.DataFrame) -> pd.DataFrame:
-        """Of a table that begins with ``names``: the unit goes last."""
+        """Of a table that begins with ``names``: the unit and any notes go last."""
         last = [*self.names.columns[len(self.keys) :]]
         found = found[[*found.columns.drop(last), *last]].reset_index(drop=True)
+        if NOTE in found:
+            notes = found.pop(NOTE)
+            if notes.notna().any():
+                found[NOTE] = _texts(notes.tolist())
         found.attrs = {}
         return found
 
@@ -126,41 +139,110 @@ def summarize(
 
     Returns:
         A row for each group and ``column``: ``n``, ``mean``, ``sd``, ``sem``,
-        ``median``, ``q25`` and ``q75``; ``left_out``; and ``unit``, that of lengths.
+        ``median``, ``q25`` and ``q75``; ``left_out``; and that column's ``unit``.
         An angle is axial, so that 179° and 1° average 0°. Its statistics are circular,
         and its ``alignment`` runs from 0 for no common direction to 1 for a single one.
         So is an ellipsoid's direction, whose three columns have the mean axis.
+
+    Warns:
+        If the rows that are left out, other than those on the border, would move a
+        mean by over 3%. A column ``left_out_note`` then has both values.
 
     >>> table = pd.DataFrame({"angle_deg": [175.0, 15.0], "area": [3.0, 5.0]})
     >>> summarize(table)[["column", "mean"]].round(6).values.tolist()
     [['area', 4.0], ['angle_deg', 5.0]]
     """
+    summary = summary_of(table, by, replicate=replicate, statuses=statuses)
+    warn_of_notes(summary)
+    return summary
+
+
+def summary_of(
+    table: pd.DataFrame,
+    by: str | Sequence[str] | None = None,
+    *,
+    replicate: str | None = None,
+    statuses: Collection[str] | None = ("ok",),
+) -> pd.DataFrame:
+    """``summarize`` without its warning, for callers that show the notes themselves."""
     groups, pieces = Groups.of(table, by, statuses), []
     names = [n for n in measured_columns(table) if n not in (*groups.keys, replicate)]
-    table, kept = groups.table, groups.kept
+    kept, doubtful, replicates = groups.kept, groups.doubtful, None
     if replicate is not None:
         replicates = groups.replicates(replicate)
-        kept = kept & (replicates >= 0)
+        kept, doubtful = kept & (replicates >= 0), doubtful & (replicates >= 0)
     for name in names:
-        parts = _direction_of(name, table) or [name]
-        values = table[parts].to_numpy(float, na_value=np.nan)
-        used = kept & np.isfinite(values).all(axis=1)
-        values, codes, objects = values[used], groups.codes[used], {}
-        if replicate is not None:
-            own, objects = replicates[used], {"n_objects": groups.count(used)}
-            means = [_described(values, own, part, parts)["mean"] for part in parts]
-            values = np.column_stack(means)
-            known = np.isfinite(values).all(axis=1)  # Angles may have no mean.
-            codes = codes[np.unique(own, return_index=True)[1]]
-            values, codes = values[known], codes[known]
-        found = _described(values, codes, name, parts).reindex(columns=[*STATISTICS])
-        n = np.bincount(codes, minlength=len(groups.names))
-        piece = groups.names.assign(column=name, n=n, **objects).join(found)
-        pieces.append(piece.assign(left_out=groups.count(~kept)))
+        found = _statistics(groups, name, kept, replicates)
+        piece = groups.names.assign(column=name).join(found)
+        piece["left_out"] = groups.count(~kept)
+        if doubtful.any() and _is_amount(name):
+            complete = _statistics(groups, name, kept | doubtful, replicates)
+            counts = groups.count(doubtful & groups.table[name].notna().to_numpy())
+            means = zip(found["mean"], complete["mean"], strict=True)
+            piece[NOTE] = [
+                shift_note(count, {f"the mean {name}": pair})
+                for count, pair in zip(counts, means, strict=True)
+            ]
+        pieces.append(piece)
     if not pieces:
         columns = [*groups.names, "column", "n", *STATISTICS, "left_out"]
         return groups.arranged(pd.DataFrame(columns=columns))
-    return groups.arranged(pd.concat(pieces).sort_index(kind="stable"))
+    summary = groups.arranged(pd.concat(pieces).sort_index(kind="stable"))
+    has_unit = "unit" in summary and "unit" not in groups.keys
+    return _with_own_units(summary, table) if has_unit else summary
+
+
+def _statistics(
+    groups: Groups, name: str, rows: Bools, replicates: Any
+) -> pd.DataFrame:
+    """Of one column, for each group: of those rows, or of their replicates' means."""
+    parts = _direction_of(name, groups.table) or [name]
+    values = groups.table[parts].to_numpy(float, na_value=np.nan)
+    used = rows & np.isfinite(values).all(axis=1)
+    values, codes = values[used], groups.codes[used]
+    if replicates is None:
+        found = _described(values, codes, name, parts)
+        counts = {"n": groups.count(used)}
+    else:
+        own = replicates[used]
+        each = [_described(values, own, part, parts) for part in parts]
+        means = np.column_stack([described["mean"] for described in each])
+        codes = codes[np.unique(own, return_index=True)[1]]
+        known = np.isfinite(means).all(axis=1)  # Angles may have no mean.
+        found = _described(means[known], codes[known], name, parts)
+        if "alignment" in found:
+            # That of the objects: even random angles have some mean direction.
+            found = found.reindex(np.unique(codes))
+            found["alignment"] = each[0]["alignment"].groupby(codes).mean()
+        n = np.bincount(codes[known], minlength=len(groups.names))
+        counts = {"n": n, "n_objects": groups.count(used)}
+    return pd.DataFrame(counts).join(found.reindex(columns=[*STATISTICS]))
+
+
+def _is_amount(name: str) -> bool:
+    """Whether a column says how much of something the object itself has."""
+    return not (
+        name in (*HALF_TURNS, *_OF_THE_FIT)
+        or name.startswith("center_")
+        or any(name in parts for parts in DIRECTIONS.values())
+    )
+
+
+def _with_own_units(summary: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """In place of the unit of lengths, which stays only if it tells groups apart."""
+    lengths = summary["unit"]
+    if lengths.nunique() > 1:
+        summary.insert([*summary].index("unit"), LENGTH_UNIT, lengths)
+    units = [
+        None if pd.isna(unit) else full_unit_of(name, unit, table) or None
+        for name, unit in zip(summary["column"], lengths, strict=True)
+    ]
+    return summary.assign(unit=_texts(units))
+
+
+def _texts(values: Sequence[str | None]) -> pd.Series:
+    """With NaN for None, and in the type that this version of pandas gives text."""
+    return pd.Series([np.nan if value is None else value for value in values])
 
 
 def measured_columns(table: pd.DataFrame) -> list[str]:
@@ -218,7 +300,7 @@ def _has_status(table: pd.DataFrame, statuses: Collection[str] | None) -> Any:
         warnings.warn(
             f"rows with the status {strange[0]!r} are left out of the summary: "
             f"a status is {', '.join(STATUSES)}",
-            stacklevel=4,
+            stacklevel=5,
         )
     return np.array([status in wanted for status in found], bool)[codes]
 

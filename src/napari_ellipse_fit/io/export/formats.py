@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._atomic import replacing
 from ...table.columns import of_ellipsoids
-from ...table.summary import summarize
+from ...table.summary import summary_of
 from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
 
@@ -57,7 +57,7 @@ def write_table(
         table = with_imagej_columns(table)
     with replacing(path) as stream:
         if suffix == ".xlsx":
-            summary = summarize(table, "image") if summary is None else summary
+            summary = summary_of(table, "image") if summary is None else summary
             write_workbook(table, stream, summary)
         elif suffix in READABLE_SUFFIXES:
             write_text(table, stream, "," if suffix == ".csv" else "\t")

@@ -151,17 +151,28 @@ def _cumulative(
     if not used.any():
         raise ValueError("no row is whole and ok, so none counts")
     volumes = counts * (diameters / diameters[used].max()) ** 3
+    legend = []
     for code, colour in zip(np.unique(groups.codes[used]), cycle(_COLOURS)):
         rows = used & (groups.codes == code)
-        name = _name(groups.names[CONDITION][code]) if groups.keys else None
-        for weights, style, label in ((counts, "-", name), (volumes, "--", None)):
+        for weights, style in ((counts, "-"), (volumes, "--")):
             x, below = cumulative(values[rows], weights[rows])
-            line = np.r_[x[0], x, x[-1]], np.r_[0, 100 * below, 100]
-            ax.plot(*line, style, color=colour, label=label)
+            corners = np.r_[x[0], x, x[-1]], np.r_[0, 100 * below, 100]
+            (line,) = ax.plot(*corners, style, color=colour)
+            if groups.keys and style == "-":
+                line.set_label(_name(groups.names[CONDITION][code]))
+                legend.append(line)
     for style, label in (("-", "by number"), ("--", "by volume")):
-        ax.plot([], [], style, color=_GREY if groups.keys else _BLUE, label=label)
+        colour = _GREY if groups.keys else _BLUE
+        legend += ax.plot([], [], style, color=colour, label=label)
+    # By itself, matplotlib would leave out a name that begins with an underscore.
     ax.legend(
-        frameon=False, fontsize=8, labelcolor="linecolor", loc="best", handlelength=1.5
+        legend,
+        [line.get_label() for line in legend],
+        frameon=False,
+        fontsize=8,
+        labelcolor="linecolor",
+        loc="best",
+        handlelength=1.5,
     )
     ax.set(ylabel="share below (%)", yticks=[0, 10, 50, 90, 100], ylim=(0, 100))
     ax.grid(axis="y", alpha=0.3)

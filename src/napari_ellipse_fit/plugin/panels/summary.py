@@ -27,8 +27,16 @@ from ...table.columns import (
     size_column,
     unit_of,
 )
-from ...table.sizes import SIZES, size_distribution
-from ...table.summary import STATISTICS, main_columns, measured_columns, summarize
+from ...table.left_out import NOTE, notes_in_brief
+from ...table.sizes import SIZES, sizes_of
+from ...table.summary import (
+    LENGTH_UNIT,
+    STATISTICS,
+    main_columns,
+    measured_columns,
+    summary_of,
+)
+from ..canvas.colors import STATUS_COLORS
 from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
@@ -84,10 +92,17 @@ class SummaryPanel(Panel):
             text="Include doubtful rows", tooltip="Count the rows that are to check too"
         )
         self._left_out = paragraph("Only rows whose status is ok are counted")
+        self._warning = paragraph(
+            "Review the rows that are left out, or include the doubtful rows"
+        )
+        self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
         top = row(self.summary_by, self.summary_of, self.summary_column)
         for box in top:
             box.native.setMinimumContentsLength(3)  # All three fit in the dock.
-        self.panel = column(top, row(self._left_out, self.summary_all), labels=False)
+        self.panel = column(
+            top, row(self._left_out, self.summary_all), self._warning, labels=False
+        )
+        self._warning.visible = False
         self._view = QTableView(self.panel.native)
         self._model = _Model(lambda *_: None)
         QObject.setParent(self._model, self._view)
@@ -129,12 +144,12 @@ class SummaryPanel(Panel):
             groups = by if by in (*table.columns, "image", "plane") else usual
             if not of_means:
                 table = table.drop(columns=ignored, errors="ignore")
-                return size_distribution(table, groups, statuses=statuses)
+                return sizes_of(table, groups, statuses=statuses)
             if replicate == REPLICATE and REPLICATE not in table:
                 raise ValueError("first give each image its Analyse › Replicate")
             if replicate and FILE_COLUMN not in table:  # It is exported by itself.
                 table = table.assign(**{FILE_COLUMN: "this image"})
-            return summarize(table, groups, **counting)
+            return summary_of(table, groups, **counting)
 
         return summarized
 
@@ -180,6 +195,7 @@ class SummaryPanel(Panel):
             (self._show_means if of_means else self._show_sizes)(table)
         except Exception as error:
             self._left_out.value = in_words(error)
+            self._warning.visible = False
             self._model.load(pd.DataFrame(), [], "")
 
     def _show_means(self, table: pd.DataFrame) -> None:
@@ -190,12 +206,14 @@ class SummaryPanel(Panel):
         needed = defining_columns(table) if of_ellipsoids(table) else ()
         summary = self.summarizer()(table.drop(columns=[*{*unwanted} - {*needed}]))
         summary = summary[summary["column"].isin(wanted)].reset_index(drop=True)
-        units = zip(summary["column"], summary["unit"], strict=True)
+        if LENGTH_UNIT not in summary:
+            summary[LENGTH_UNIT] = next(iter(table["unit"]), "")
+        units = zip(summary["column"], summary[LENGTH_UNIT], strict=True)
         summary["column"] = [heading(name, unit, table) for name, unit in units]
         columns = sorted({*summary["column"]})
         of = f"Of {', '.join(columns)}. " * is_grouped
         self._left_out.value = of + self._words(table)
-        idle = ["unit", *["column"] * (len(columns) < 2)]
+        idle = ["unit", LENGTH_UNIT, *["column"] * (len(columns) < 2)]
         self._load(
             summary, idle + ["alignment"] * bool(summary["alignment"].isna().all())
         )
@@ -210,7 +228,14 @@ class SummaryPanel(Panel):
         self._load(sizes, ["border_corrected", *["unit"] * (len(units) < 2)])
 
     def _load(self, summary: pd.DataFrame, idle: list[str]) -> None:
-        idle = [*idle, "left_out", *[FILE_COLUMN] * (self.summary_by.value != "image")]
+        self._warning.value = notes = notes_in_brief(summary)
+        self._warning.visible = bool(notes)
+        idle = [
+            *idle,
+            "left_out",
+            NOTE,
+            *[FILE_COLUMN] * (self.summary_by.value != "image"),
+        ]
         names = [str(name) for name in summary if name not in idle]
         self._model.load(summary, names, "")
         width = self._view.fontMetrics().horizontalAdvance
