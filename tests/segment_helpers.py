@@ -106,3 +106,14 @@ def discs_and_a_pair():
     ):
         labels[np.hypot(x - centre, y - 20) < 10] = label
     return labels
+
+
+def random_chain(count, rng):
+    """Ellipses in a wavering row, each overlapping the next; and their mask."""
+    ellipses, x, y = [], 30.0, 85.0
+    for _ in range(count):
+        a = rng.uniform(14, 28)
+        ellipses.append((x, y, a, a / rng.uniform(1.1, 2.4), rng.uniform(0, np.pi)))
+        turn, step = rng.uniform(-0.7, 0.7), rng.uniform(22, 30)
+        x, y = x + step * np.cos(turn), y + step * np.sin(turn)
+    return np.array(ellipses), union(ellipses, (190, 60 + 30 * count))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scenes import diagonal_labels, label_image
 from scipy import ndimage
-from segment_helpers import nearest_rows, raft, random_clump, union
+from segment_helpers import nearest_rows, raft, random_chain, random_clump, union
 from synthetic import PARAMETERS, label_grid
 
 from napari_ellipse_fit import measure_image, measure_labels
@@ -226,3 +226,22 @@ def test_ragged_ribbons_are_left_whole_and_say_so():
     table = measure_labels(diagonal_labels(60, 16), split=True).iloc[25:35]
     assert table["part"].eq(0).all()
     assert table["flags"].str.contains("not_split").all()
+
+
+def test_a_chain_of_six_does_not_stay_whole():
+    rng, counts = np.random.default_rng(5), []
+    while len(counts) < 40:
+        _, mask = random_chain(6, rng)
+        if ndimage.label(mask)[1] == 1:
+            counts.append(len(measure_labels(mask, split=True)))
+    assert min(counts) >= 4
+    assert counts.count(6) >= 33
+
+
+def test_ellipses_that_meet_without_a_notch_on_one_side():
+    """The tops of the first two lie on one smooth curve."""
+    chain = np.array(
+        [(44, 84, 17, 7, -0.5), (68, 94, 23, 9.5, 0.9), (96, 98, 21, 14, 1.9)]
+    )
+    table = measure_labels(union(chain, (150, 150)), split=True)
+    np.testing.assert_allclose(nearest_rows(table, chain)[:, :4], chain[:, :4], atol=1)

@@ -39,6 +39,8 @@ _BUD, _FREE_AREA_RATIO = 10.0, 2.0
 _VALLEY, _NEUTRAL_VALLEY = 20.0, 0.25
 # Without this cap on the ratio of their misfits, one bad group would swallow the rest.
 _MOST_MISFIT_RATIO = 8.0
+# Among many groups, the logarithm of one's mean square residual may rise by this much.
+_MOST_LOSS = 4.0
 
 # In stretches: the residual of a sound group, and its semi-axis if little of it shows.
 _SOUND_RESIDUAL, _SOUND_REACH = 0.3, 8.0
@@ -111,9 +113,29 @@ class Costs:
             change += _VALLEY * (valley - _NEUTRAL_VALLEY)
         return change
 
+    def verdict_among_many(self, first: Group, second: Group) -> float:
+        """Like ``verdict``, but no union may fit far worse than either group did.
+
+        Misfit counts by its logarithm, so one poor union takes in further groups ever
+        more cheaply, until a whole chain has become one ellipse.
+        """
+        groups = first, second, joined(first, second)
+        trials = [*map(self.trial, groups)]
+        if all(trial.ellipse is not None for trial in trials):
+            *own, union = (
+                trial.misfit / self._weight(group)
+                for trial, group in zip(trials, groups, strict=True)
+            )
+            if union - min(own) > _MOST_LOSS and self.merging(first, second) > 0:
+                return math.inf
+        return self.verdict(first, second)
+
+    def _weight(self, group: Group) -> float:
+        return sum(self._weights[arc] for arc in group)
+
     def _try(self, group: Group) -> Trial:
         clump, ellipse = self.clump, np.empty(6)
-        weight = sum(self._weights[arc] for arc in group)
+        weight = self._weight(group)
         square, outside = try_ellipse(
             *clump.arcs, np.array(group), clump.mask, self._work, ellipse
         )

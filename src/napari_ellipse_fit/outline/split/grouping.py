@@ -13,6 +13,8 @@ from .costs import Costs, Group, joined
 # An arc is tried with this many others, the nearest, so time grows with their number.
 _NEIGHBOURS = 16
 _ROUNDS = 4
+# One lumpy object is seldom best described by so many ellipses.
+_MANY = 5
 _ROUNDING = 1e-9
 _MOST_ARCS = 30_000
 # The trials allowed for each arc; several times what a clump of ellipses needs.
@@ -51,7 +53,8 @@ def group_arcs(costs: Costs, start: list[Group] | None = None) -> list[Group]:
             if not search.move_arcs():
                 break
     best = min(searches, key=lambda search: sum(map(costs, search.groups)))
-    best.merge(costs.verdict)
+    n_ellipses = sum(costs.trial(group).ellipse is not None for group in best.groups)
+    best.merge(costs.verdict_among_many if n_ellipses >= _MANY else costs.verdict)
     return best.groups
 
 
