@@ -3,6 +3,7 @@
 import struct
 
 import numpy as np
+import tifffile
 from pylibCZIrw import czi
 
 CHANNELS = "Blue", "Green"
@@ -83,6 +84,24 @@ def write_lif_scan(path, array, axes, steps, width=None):
         + "M1".encode("utf-16-le")
         + array.tobytes()
     )
+
+
+def write_lsm(path, planes, **stated):
+    """Each plane is followed by its thumbnail. Pixels are 0.2 µm, and frames 1.5 s."""
+    header = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    stated |= {"MagicNumber": 0x400494C, "StructureSize": header.nbytes}
+    stated |= {"DimensionX": planes.shape[-1], "DimensionZ": 1, "DimensionChannels": 1}
+    stated |= {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7, "TimeIntervall": 1.5}
+    for name, value in stated.items():
+        header[name] = value
+    tags = [(34412, "B", header.nbytes, header.tobytes(), True)]
+    with tifffile.TiffWriter(path) as file:
+        for plane in planes:
+            file.write(plane, extratags=tags, metadata=None, rowsperstrip=8)
+            small = np.stack([plane[::4, ::4]] * 3)
+            file.write(
+                small, subfiletype=1, photometric="rgb", planarconfig=2, metadata=None
+            )
 
 
 def _variant(name, value):

@@ -24,6 +24,7 @@ COLOURS = ("red", "green", "blue", "alpha")
 _MOST_CHANNELS_LAST = 8
 # Bio-Formats and ImageJ carry these over from a picture's print size.
 _PRINT_DPI = (72, 96, 300)
+_LINE_SCAN = "it is a scan of one line, so one side of the image is not a length"
 
 # The pixels to cut off at the top, right, bottom and left.
 Crop = tuple[int, int, int, int]
@@ -150,9 +151,13 @@ class Dataset:
             raise ValueError(
                 f"an image has two axes or more; this has the shape {shape}"
             )
-        is_stated = len(self.axes) == len(shape) and len({*self.axes} & {*"ZYX"}) > 1
+        in_space = {*self.axes} & {*"ZYX"} if len(self.axes) == len(shape) else set()
+        is_stated, problem = len(in_space) > 1, self.scale_problem
+        if len(in_space) == 1 and {*self.steps} & {*"ZYX"}:
+            problem = _LINE_SCAN
         if given is None:
-            return self if is_stated else replace(self, axes=_guessed_roles(shape))
+            axes = self.axes if is_stated else _guessed_roles(shape)
+            return replace(self, axes=axes, scale_problem=problem)
         if len(given) != len(shape):
             if len(given) != sum(n > 1 for n in shape):
                 raise ValueError(
@@ -162,7 +167,6 @@ class Dataset:
             roles = iter(given)
             given = "".join(next(roles) if n > 1 else UNKNOWN for n in shape)
         given = "".join(role if role in NAMES else UNKNOWN for role in given)
-        problem = self.scale_problem
         is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
         if is_moved and "X" in self.steps:
             problem = "--axes has put the plane on other axes"
@@ -305,6 +309,8 @@ def calibration_of(
         if unit not in (None, PIXEL):
             raise ValueError(f"the file has no pixel size in {unit}: give --spacing")
         return Calibration.from_spacing(None, None, ndim, rank)
+    if any(time_unit(step.unit) for step in plane):
+        problem = _LINE_SCAN
     try:
         if problem or len(plane) == 1:
             raise ValueError(problem or "it is given for only one of x and y")
@@ -312,9 +318,9 @@ def calibration_of(
         if not (0 < y.size < math.inf and 0 < x.size < math.inf):
             raise ValueError(f"it is {x.size} by {y.size}")
     except ValueError as error:
+        options = "" if problem == _LINE_SCAN else "--spacing, or "
         raise ValueError(
-            f"the file's pixel size cannot be used ({error}): "
-            "give --spacing, or --unit pixel"
+            f"the file's pixel size cannot be used ({error}): give {options}--unit pixel"
         ) from None
     used = [y, x] if rank == 2 else [_depth(steps, x.unit), y, x]
     sizes, units, origins = zip(
@@ -329,12 +335,12 @@ def _depth(steps: Mapping[str, Step], unit: str) -> Step:
         size, _, origin = steps["Z"].to(unit)
     except (KeyError, ValueError):
         size = origin = 0
-    if not 0 < abs(size) < math.inf:
+    if not 0 < size < math.inf:
         raise ValueError(
             "the file has a pixel size, but no step between its slices: "
             "give --spacing Z,Y,X"
         )
-    return Step(abs(size), unit, origin)
+    return Step(size, unit, origin)
 
 
 def channel_names(count: int, given: Sequence[str] = ()) -> tuple[str, ...]:

@@ -208,3 +208,32 @@ def test_jeol_s_text_after_an_editor_has_saved_it(tmp_path, encoding):
     (tmp_path / "a.txt").write_text(text, encoding)
     image = open_file(tmp_path / "a.tif", labels=False)
     assert image.stated_calibration("nm").sides.tolist() == [250, 250]
+
+
+@pytest.mark.parametrize(("side", "note"), [(-10, "unknown"), (1, "--spacing 1")])
+def test_an_mrc_whose_pixel_size_was_never_set(tmp_path, side, note):
+    with mrcfile.new(path := tmp_path / "a.mrc", PLANE) as file:
+        file.voxel_size = side
+    image = open_file(path, labels=False)
+    assert image.stated_calibration().unit == "pixel"
+    assert note in image.notes[0]
+
+
+@pytest.mark.parametrize("scale", [0.0, -1.0, np.nan, np.inf])
+def test_only_a_positive_scale_is_a_size(tmp_path, scale):
+    tags = [(65003 + k, "s", 0, "nm", True) for k in range(2)]
+    tags += [(65009 + k, "d", 1, scale, True) for k in range(2)]
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, extratags=tags)
+    assert not steps_of(tmp_path / "a.tif")
+
+
+def test_gatan_s_a_is_the_angstrom(tmp_path):
+    content = (DM / "i2.dm3").read_bytes()
+    old, new = (unit.encode("utf-16-le") for unit in ("µm", "A "))
+    (tmp_path / "a.dm3").write_bytes(content.replace(old, new))
+    tags = [(65003 + k, "s", 0, "A", True) for k in range(2)]
+    tags += [(65009 + k, "d", 1, side, True) for k, side in enumerate([0.1, 0.2])]
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, extratags=tags)
+    for name in "a.dm3", "a.tif":
+        calibration = open_file(tmp_path / name, labels=False).stated_calibration("nm")
+        assert calibration.sides == pytest.approx([0.02, 0.01])

@@ -131,6 +131,11 @@ def test_a_lif_in_any_order_of_scanning(tmp_path, opened, stored):
     assert_array_equal(image.data, volume)
 
 
+def test_a_lif_stack_that_runs_downward(tmp_path):
+    write_lif(tmp_path / "a.lif", STACK[0], 0.25, -1.5)
+    assert open_file(tmp_path / "a.lif", labels=False).steps["Z"] == Step(1.5, "µm")
+
+
 def test_x_z_sections_of_a_lif_in_time(tmp_path, opened):
     write_lif_scan(tmp_path / "a.lif", STACK[0], "TCZX", {"Z": 0.25, "X": 0.5, "T": 30})
     image = opened(tmp_path / "a.lif")

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import tifffile
 from file_helpers import write_ome_zarr
+from microscope_files import write_lif_scan, write_lsm
 from numpy.testing import assert_array_equal
 
 from napari_ellipse_fit.dataset import Step
 from napari_ellipse_fit.io.images.formats import open_file
+from napari_ellipse_fit.io.images.reader import open_all, open_image
 
 STACK = np.random.default_rng(0).integers(1, 256, (5, 48, 64), np.uint8)
 COLOUR = np.dstack(STACK[:3])
@@ -46,6 +48,8 @@ def test_imagejs_interval(tmp_path, stated, interval):
     [
         (None, (200, "ms")),
         ([0, 251, 500, 749, 1000], (0.25, "s")),
+        ([1350, 5260, 10260, 15260, 20260], (5, "s")),
+        ([0, 5000, 11000, 16000, 21000], (5, "s")),
         ([0, 1, 2, 3, 99], None),
     ],
 )
@@ -54,6 +58,36 @@ def test_omes_interval(tmp_path, times, interval):
     if times:
         metadata["Plane"] = {"DeltaT": times, "DeltaTUnit": ["ms"] * 5}
     assert written(tmp_path / "a.ome.tif", metadata=metadata).interval == interval
+
+
+def test_a_clock_that_rounds_does_not_bias_the_interval(tmp_path):
+    times = np.round(np.arange(300) / 29.97, 3).tolist()
+    metadata = {"axes": "TYX", "Plane": {"DeltaT": times}}
+    image = written(tmp_path / "a.ome.tif", np.zeros((300, 8, 8)), metadata=metadata)
+    assert image.interval == (pytest.approx(1 / 29.97, rel=5e-4), "s")
+
+
+@pytest.mark.parametrize("unit", ["micron", "\\u00B5m", "nm"])
+def test_imagej_s_unit_against_tags_per_cm(tmp_path, unit):
+    tags = {"imagej": True, "resolution": (2, 2), "resolutionunit": 3}
+    image = written(tmp_path / "a.tif", STACK[0], metadata={"unit": unit}, **tags)
+    with pytest.raises(ValueError, match=r"per cm.*give --spacing"):
+        image.stated_calibration()
+    (shown,) = open_all(tmp_path / "a.tif")
+    assert "per cm" in shown.notes[0]
+
+
+def test_a_negative_z_step(tmp_path):
+    """It is a direction in ImageJ, and not allowed in OME."""
+    metadata = {"axes": "ZYX", "unit": "um", "spacing": -2}
+    image = written(tmp_path / "a.tif", imagej=True, metadata=metadata)
+    assert image.stated_calibration(rank=3).sides.tolist() == [2, 1, 1]
+    metadata = {"axes": "ZYX", **{f"PhysicalSize{axis}": 2 for axis in "ZYX"}}
+    written(path := tmp_path / "a.ome.tif", metadata=metadata)
+    xml = tifffile.tiffcomment(path)
+    tifffile.tiffcomment(path, xml.replace('PhysicalSizeZ="', 'PhysicalSizeZ="-'))
+    with pytest.raises(ValueError, match="no step between its slices"):
+        open_file(path, labels=False).stated_calibration(rank=3)
 
 
 def test_an_unknown_axis_leaves_the_others_their_roles(tmp_path):
@@ -71,25 +105,29 @@ def test_resolution_tags_count_only_if_no_device_is_so_fine(tmp_path, per_cm, si
 
 
 def test_zeiss_lsm(tmp_path, opened):
-    """Each plane is followed by its thumbnail."""
-    header = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
-    stated = {"MagicNumber": 0x400494C, "StructureSize": header.nbytes, "ScanType": 3}
-    stated |= {"DimensionX": 64, "DimensionY": 48, "DimensionTime": 5, "DimensionZ": 1}
-    stated |= {"DimensionChannels": 1, "TimeIntervall": 1.5}
-    for name, value in (stated | {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7}).items():
-        header[name] = value
-    tags = [(34412, "B", header.nbytes, header.tobytes(), True)]
-    with tifffile.TiffWriter(tmp_path / "a.lsm") as file:
-        for plane in STACK:
-            file.write(plane, extratags=tags, metadata=None, rowsperstrip=8)
-            small = np.stack([plane[::4, ::4]] * 3)
-            file.write(
-                small, subfiletype=1, photometric="rgb", planarconfig=2, metadata=None
-            )
+    write_lsm(tmp_path / "a.lsm", STACK, ScanType=3, DimensionY=48, DimensionTime=5)
     image = opened(tmp_path / "a.lsm")
     assert (image.axes, image.interval) == ("TYX", (1.5, "s"))
     assert image.stated_calibration("nm").sides.tolist() == [200, 200]
     assert_array_equal(image.data, STACK)
+
+
+@pytest.mark.parametrize("axes", [None, "YX"])
+@pytest.mark.parametrize("name", ["a.lsm", "a.lif", "a.tif"])
+def test_time_is_never_a_length(tmp_path, name, axes):
+    """The rows of a line scan are times."""
+    path = tmp_path / name
+    if name == "a.lsm":
+        write_lsm(path, STACK[:1], ScanType=2, DimensionY=1, DimensionTime=48)
+    elif name == "a.lif":
+        write_lif_scan(path, STACK[0], "TX", {"T": 2, "X": 0.2})
+    else:
+        written(path, STACK[0], imagej=True, metadata={"unit": "um", "yunit": "ms"})
+    image = open_image(path, labels=False, axes=axes)
+    assert_array_equal(image.data, STACK[0])
+    with pytest.raises(ValueError, match=r"scan of one line.*: give --unit pixel$"):
+        image.stated_calibration()
+    assert image.calibration(None, "pixel", 2).sides.tolist() == [1, 1]
 
 
 def test_metamorph(tmp_path):

@@ -13,10 +13,16 @@ from .facts import Steps, role_by_unit, steps_in
 # The first of three tags each, for x, y and a stack's axis.
 _GATAN_UNITS, _GATAN_SCALES = 65003, 65009
 _OLYMPUS_SIS = 33560
+_FEI_TAGS = 34680, 34682, 34683
 _JEOL_PER_METRE = re.compile(
     r"<PixelsPerMeter>\s*<Horizontal>([1-9][\d.]*)</Horizontal>\s*<Vertical>([\d.]+)"
 )
 _JEOL_TEXT_BYTES = 2**16
+
+
+def gatan_unit(text: str) -> str:
+    """Programs that keep to ASCII write A for the ångström."""
+    return "Å" if text == "A" else text
 
 
 def gatan(_: Any, page: Any) -> Steps:
@@ -26,6 +32,7 @@ def gatan(_: Any, page: Any) -> Steps:
         scale = page.tags.valueof(_GATAN_SCALES + axis)
         unit = unit.decode("latin-1") if isinstance(unit, bytes) else unit
         if unit and isinstance(unit, str) and isinstance(scale, float):
+            unit = gatan_unit(unit)
             role = role.replace("?", role_by_unit(unit))
             steps |= steps_in(unit, **{role: f"{scale:.7g}"})
     return steps
@@ -66,6 +73,11 @@ def fei(file: Any, _: Any) -> Steps:
     scan = (file.fei_metadata or {}).get("Scan", {})
     width = scan.get("PixelWidth")
     return steps_in("nm", 1e9, X=width, Y=scan.get("PixelHeight", width))
+
+
+def is_from_fei(page: Any) -> bool:
+    """Also from TIA and Phenom, which keep the pixel size where it is not read."""
+    return any(code in page.tags for code in _FEI_TAGS)
 
 
 def zeiss(file: Any, page: Any) -> Steps:

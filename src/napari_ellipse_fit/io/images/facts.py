@@ -45,11 +45,11 @@ def role_by_unit(unit: str) -> str:
 
 
 def steps_in(unit: str, factor: float = 1, /, **sizes: Any) -> Steps:
-    """By role. A size that is missing or 0 is none; ``factor`` leads to the unit."""
+    """By role. Only a positive, finite size counts; ``factor`` leads to the unit."""
     return {
-        role: Step(float(f"{abs(float(size)) * factor:.12g}"), unit)
+        role: Step(float(f"{float(size) * factor:.12g}"), unit)
         for role, size in sizes.items()
-        if size and float(size)
+        if size and 0 < float(size) < np.inf
     }
 
 
@@ -58,12 +58,18 @@ def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
 
     It is if no frame lies nearer to another's turn than to its own. ``frames`` has the
     numbers of those whose time is given, if that is not all.
+
+    The interval is the median step, which one late frame does not change. Each step
+    is taken over a quarter of the series, because clocks round: frames that are 33.37
+    ms apart are mostly 33 ms apart in a file that stores whole milliseconds.
     """
     seconds = np.asarray(seconds, float)
     frames = np.arange(len(seconds)) if frames is None else np.asarray(frames)
     if len(seconds) < 2 or not 0 < seconds[-1] - seconds[0] < np.inf:
         return image
-    interval = (seconds[-1] - seconds[0]) / (frames[-1] - frames[0])
+    lag = max(len(seconds) // 4, 1)
+    spans = seconds[lag:] - seconds[:-lag]
+    interval = np.median(spans / (frames[lag:] - frames[:-lag]))
     drift = seconds - seconds[0] - interval * (frames - frames[0])
     steps = {role: step for role, step in image.steps.items() if role != "T"}
     if np.abs(drift).max() < interval / 2:

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...dataset import Dataset
+from .electron_tags import gatan_unit
 from .facts import Steps, chosen_series, role_by_unit, roles_of, steps_in
 from .lazy import Mapped
 
@@ -104,7 +105,7 @@ def _calibration(image: dict[str, Any], ndim: int) -> tuple[str, Steps]:
     """The file lists x first. What a further axis is, only its unit tells."""
     scales = image["ImageData"].get("Calibrations", {}).get("Dimension", {})
     kind = _text(image.get("ImageTags", {}).get("Meta Data", {}).get("Format"))
-    units = [_text(scales.get(axis, {}).get("Units")) for axis in range(ndim)]
+    units = [gatan_unit(_text(scales.get(n, {}).get("Units"))) for n in range(ndim)]
     further = [role_by_unit(unit) for unit in units[2:]]
     if kind.lower() == "spectrum image" or ndim > 3:  # The lengths are no depths.
         further = [role.replace("Z", "Q") for role in further]

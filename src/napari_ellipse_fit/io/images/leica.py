@@ -71,8 +71,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         [pixels],
         roles_of(roles) + "S" * rgb,
         _steps(axes),
-        "" if {*roles[-2:]} <= {*"ZYX"} else "it is a scan of one line",
-        tuple(each.get("LUTName", "") for each in channels if is_named),
+        channel_names=tuple(each.get("LUTName", "") for each in channels if is_named),
         notes=(stopped,) * (taken < outer.length),
     )
 
@@ -95,10 +94,13 @@ def _axes(dimensions: list[Element]) -> list[_Axis]:
 
 
 def _steps(axes: list[_Axis]) -> Steps:
-    """An image without a scale has no unit, or pixels of one metre."""
+    """An image without a scale has no unit, or pixels of one metre.
+
+    A stack that was scanned in the other direction has a negative extent in z.
+    """
     steps: Steps = {}
     for role, length, _, extent, unit in axes:
-        step = extent / (length - 1)
+        step = (abs(extent) if role == "Z" else extent) / (length - 1)
         if role in "ZYX" and unit == "m":
             steps |= steps_in("µm", 1e6, **{role: step * (step != 1)})
         elif role in "TZYX" and unit:

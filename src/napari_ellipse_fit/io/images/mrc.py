@@ -1,6 +1,7 @@
 """MRC images, stacks and volumes, through mrcfile. Rows keep the file's order."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
             raise ValueError(
                 f"this is no MRC file, or its mode {header.mode} is not read"
             ) from None
-        steps = _steps(file)
+        steps, is_unknown = _steps(file), header.cella.x < 0
     if dtype == np.int8 and _has_unsigned_bytes(header):
         dtype = np.dtype(np.uint8)
     # The space group 0 marks a stack of images, which IMOD long gave its volumes too.
@@ -43,19 +44,24 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     axes = "".join(" XYZ"[n] for n in order) if sorted(order) == [1, 2, 3] else "ZYX"
     axes = "QYX" if header.ispg == 0 else axes
     pixels = Mapped(path, header.nbytes + int(header.nsymbt), shape, dtype)
-    image = Dataset([pixels.array(lazy=lazy)], f"Q{axes}"[-len(shape) :], steps)
+    image = Dataset([pixels.array(lazy=lazy)], f"Q{axes}"[-len(shape) :])
     if "X" in steps and steps["X"].size == 1:
-        return image.noting("its pixel size is 1 Å, as in files that were given none")
-    return image
+        return image.noting(
+            "its pixel size of 1 Å is not used, because programs write that when none "
+            "was set: if it is right, give --spacing 1 --unit angstrom"
+        )
+    if is_unknown and "X" not in steps:
+        return image.noting(
+            "its pixel size is negative, which means unknown: give --spacing to set one"
+        )
+    return replace(image, steps=steps)
 
 
 def _steps(file: Any) -> Steps:
     """Some of FEI's files have the pixel size only in their extended header."""
-    sizes = {role: file.voxel_size[role.lower()][()] for role in "XYZ"}
-    sizes = {
-        role: float(str(size)) for role, size in sizes.items() if np.isfinite(size)
-    }
-    if sizes.get("X", 0) in (0, 1):
+    sizes = {role: str(file.voxel_size[role.lower()][()]) for role in "XYZ"}
+    steps = steps_in("Å", **sizes)
+    if "X" not in steps or steps["X"].size == 1:
         metres = 0.0
         if file.header.exttyp in (b"FEI1", b"FEI2"):
             records = file.indexed_extended_header
@@ -64,7 +70,7 @@ def _steps(file: Any) -> Steps:
             metres = np.frombuffer(file.extended_header, "<f4")[_OLD_FEI_PIXEL]
         if 1e-13 < metres < 1e-5:
             return steps_in("Å", 1e10, X=str(metres), Y=str(metres))
-    return steps_in("Å", **sizes)
+    return steps
 
 
 def _has_unsigned_bytes(header: Any) -> bool:

@@ -79,7 +79,7 @@ def _loop_steps(loops: list[Any]) -> Steps:
     steps: Steps = {}
     for loop in loops:
         if loop.type == "ZStackLoop":
-            steps |= steps_in("µm", Z=loop.parameters.stepUm)
+            steps |= steps_in("µm", Z=abs(loop.parameters.stepUm))
         elif _ROLES.get(loop.type) == "T":
             phases = getattr(loop.parameters, "periods", [loop.parameters])
             if len({phase.periodMs for phase in phases}) == 1:

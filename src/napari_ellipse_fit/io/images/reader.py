@@ -67,13 +67,21 @@ def open_image(
 def open_all(path: Path) -> Iterator[Dataset | str]:
     """Each image of a file with all its channels, or why one of several failed."""
     try:
-        yield _arranged(path, False, None, None)
+        yield _with_problem_noted(_arranged(path, False, None, None))
     except SeveralImages as several:
         for series in range(1, len(several.names) + 1):
             try:
-                yield _arranged(path, False, None, series, lazy=True)
+                image = _arranged(path, False, None, series, lazy=True)
+                yield _with_problem_noted(image)
             except ValueError as error:
                 yield f"image {series}: {error}"
+
+
+def _with_problem_noted(image: Dataset) -> Dataset:
+    """A viewer shows such an image in pixels, where the command would refuse it."""
+    if not image.scale_problem:
+        return image
+    return image.noting(f"its pixel size cannot be used ({image.scale_problem})")
 
 
 def _arranged(

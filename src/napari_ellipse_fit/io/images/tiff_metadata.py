@@ -142,12 +142,14 @@ def _imagej(file: Any, page: Any) -> Steps:
     )
     is_per_cm = page.tags.valueof("ResolutionUnit") == tifffile.RESUNIT.CENTIMETER
     if is_per_cm and x_unit != "cm":
-        # ImageJ converts this pair; of any other, programs disagree on which holds.
-        if x_unit != "µm":
+        # ImageJ converts only with this spelling. With any other, even "micron", it
+        # ignores the tags' unit, which the program that wrote them may have meant.
+        if metadata["unit"] != "um":
             raise ValueError(f"its tags are per cm, but ImageJ's unit is {x_unit}")
         y, x = (convert(side, "cm", x_unit) for side in (y, x))
     y_unit, z_unit = (_imagej_unit(metadata.get(f"{a}unit", x_unit)) for a in "yz")
-    depth = _number(metadata.get("spacing", 1))  # It leaves out a step of 1.
+    # It leaves out a step of 1, and takes a negative one for the stack's direction.
+    depth = abs(_number(metadata.get("spacing", 1)))
     return (
         steps | steps_in(z_unit, Z=depth) | {"Y": Step(y, y_unit), "X": Step(x, x_unit)}
     )
@@ -171,7 +173,7 @@ def _metamorph(file: Any, _: Any) -> Steps:
     """Its stacks have tags of their own, and its later files XML."""
     if file.is_stk and (tags := file.stk_metadata).get("SpatialCalibration"):
         sizes = {role: tags.get(f"{role}Calibration") for role in "YX"}
-        depth = tags.get("ZDistance", [0])[0]
+        depth = abs(tags.get("ZDistance", [0])[0])
         return steps_in(unit_name(tags["CalibrationUnits"]), Z=depth, **sizes)
     plane = (file.metaseries_metadata or {}).get("PlaneInfo", {})
     if not plane.get("spatial-calibration-state"):
