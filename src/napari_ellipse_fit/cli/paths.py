@@ -10,7 +10,13 @@ from pathlib import Path, PurePath
 
 import click
 
-from ..io.images.file_kinds import IMAGE_SUFFIXES, UNREAD_SUFFIXES, fields_of, is_zarr
+from ..io.images.file_kinds import (
+    IMAGE_SUFFIXES,
+    UNREAD_SUFFIXES,
+    distinct_images,
+    fields_of,
+    is_zarr,
+)
 from ..io.points.reader import POINT_SUFFIXES, is_points_file
 from ..io.tables.reader import is_saved_table
 from ..io.tables.suffixes import PLOT_SUFFIXES, READABLE_SUFFIXES, TABLE_SUFFIXES
@@ -48,7 +54,8 @@ def find_inputs(
         for file in files:
             entry = Input(file.absolute(), file.as_posix())
             found.setdefault(os.path.realpath(file), entry)
-    return [*found.values()], problems, unread
+    inputs = {each.path: each for each in found.values()}
+    return [inputs[path] for path in distinct_images([*inputs])], problems, unread
 
 
 def is_image(path: Path) -> bool:

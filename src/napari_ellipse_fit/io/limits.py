@@ -11,12 +11,24 @@ TABLE_BYTES = 4 * 10**9
 ZIP_ENTRIES = 10**6
 # What an image file may make us decode in one piece.
 BLOCK_BYTES = 4 * 10**9
+COMPANION_BYTES = 10**9
+# An image that unpacks to more than this many bytes, and this many times its stored
+# size, has a damaged header. Zstandard packs plain background about 30,000 times.
+_CLAIM_BYTES, _CLAIM_RATIO = 10**9, 100_000
 
 
 def check_size(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise ValueError(
             f"{what} {size / 1e6:,.0f} MB, over the limit of {limit / 1e6:,.0f} MB"
+        )
+
+
+def check_claim(unpacked: int, stored: int) -> None:
+    if unpacked > max(_CLAIM_BYTES, _CLAIM_RATIO * stored):
+        raise ValueError(
+            f"the file is damaged: it claims {unpacked / 1e6:,.0f} MB of pixels, and "
+            f"holds {stored:,} bytes"
         )
 
 

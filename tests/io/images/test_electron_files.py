@@ -237,3 +237,13 @@ def test_gatan_s_a_is_the_angstrom(tmp_path):
     for name in "a.dm3", "a.tif":
         calibration = open_file(tmp_path / name, labels=False).stated_calibration("nm")
         assert calibration.sides == pytest.approx([0.02, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("tag", "text"), [(34682, "<Root><Data/></Root>"), (34683, "<FeiImage/>")]
+)
+def test_fei_tags_that_are_not_read_get_a_note(tmp_path, tag, text):
+    tifffile.imwrite(tmp_path / "a.tif", PLANE, extratags=[(tag, "s", 0, text, True)])
+    image = open_file(tmp_path / "a.tif", labels=False)
+    assert not image.steps
+    assert "FEI tags have no pixel size" in image.notes[0]

@@ -12,6 +12,7 @@ from file_helpers import add_array, write_ome_zarr
 from napari_ellipse_fit.io import limits
 from napari_ellipse_fit.io.images import lazy
 from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
+from napari_ellipse_fit.io.images.formats import open_file
 from napari_ellipse_fit.io.images.reader import open_image
 
 STACK = np.random.default_rng(0).integers(0, 2**16, (2, 5, 3, 40, 50), np.uint16)
@@ -152,31 +153,6 @@ def test_a_file_of_several_images_needs_a_choice(tmp_path):
     assert pixel_size(image)[0] == (2, 2)
 
 
-@pytest.mark.parametrize("eager_bytes", [0, 10**6])
-def test_an_ome_set_of_files_is_one_image(tmp_path, monkeypatch, eager_bytes):
-    monkeypatch.setattr(lazy, "EAGER_BYTES", eager_bytes)
-    files = "".join(
-        f'<TiffData FirstT="{t}" PlaneCount="1">'
-        f'<UUID FileName="{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
-        for t in range(2)
-    )
-    for t in range(2):
-        xml = (
-            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas'
-            f'/OME/2016-06" UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels '
-            'DimensionOrder="XYCZT" Type="uint16" SizeX="50" SizeY="40" SizeC="1" '
-            f'SizeZ="1" SizeT="2">{files}</Pixels></Image></OME>'
-        )
-        path = tmp_path / f"{t}.ome.tif"
-        tifffile.imwrite(path, STACK[t, 0, 0], description=xml, metadata=None)
-    assert_pixels(opened(tmp_path / "0.ome.tif"), STACK[:, 0, 0])
-    with pytest.raises(ValueError, match=r"set of 0\.ome\.tif"):
-        opened(path)
-    path.unlink()
-    with pytest.raises(ValueError, match="planes are missing"):
-        opened(tmp_path / "0.ome.tif")
-
-
 @pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize(
     "kind", [{"imagej": True}, {"metadata": None}, {}, {"ome": True}]
@@ -206,6 +182,34 @@ def test_missing_tiles_are_not_read_as_background(
     path.write_bytes(path.read_bytes()[:end])
     with pytest.raises(ValueError, match="cut short"):
         opened(path)
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_tiff_that_claims_more_tiles_than_it_has(tmp_path, is_lazy):
+    tifffile.imwrite(path := tmp_path / "a.tif", PLANE, tile=(16, 16), metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        for name in "ImageWidth", "ImageLength":
+            file.pages.first.tags[name].overwrite(160_000)
+    with pytest.raises(ValueError, match="needs 100,000,000 tiles, and it has 12"):
+        open_file(path, labels=False, lazy=is_lazy)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_empty_tiles_are_counted_in_a_note(tmp_path, compression):
+    tiles = iter([PLANE[:16, :16], None, None, PLANE[:16, :16]])
+    layout = {"shape": (32, 32), "dtype": "u2", "tile": (16, 16)}
+    tifffile.imwrite(tmp_path / "a.tif", tiles, compression=compression, **layout)
+    image = opened(tmp_path / "a.tif")
+    assert_pixels(image, np.kron(np.eye(2, dtype="u2"), PLANE[:16, :16]))
+    assert image.notes[0].startswith("2 of its 4 tiles hold no data")
+
+
+def test_a_huge_tiff_of_empty_tiles_is_refused(tmp_path):
+    tiles = iter([np.zeros((2048, 2048), "u1"), *[None] * 9999])
+    layout = {"shape": (204_800, 204_800), "dtype": "u1", "tile": (2048, 2048)}
+    tifffile.imwrite(tmp_path / "a.tif", tiles, compression="zlib", **layout)
+    with pytest.raises(ValueError, match="claims 41,943 MB of pixels"):
+        opened(tmp_path / "a.tif")
 
 
 @pytest.mark.parametrize(

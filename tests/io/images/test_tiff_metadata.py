@@ -164,6 +164,32 @@ def test_an_aperio_slide(tmp_path, opened):
     assert_array_equal(np.broadcast_to(np.asarray(image.valid), COLOUR.shape), scanned)
 
 
+@pytest.mark.parametrize("name", ["a.svs", "a.lsm", "a.tif"])
+def test_a_thumbnail_does_not_get_the_pixel_size_of_the_image(tmp_path, name):
+    path = tmp_path / name
+    if name == "a.lsm":
+        write_lsm(path, STACK, ScanType=3, DimensionY=48, DimensionTime=5)
+    else:
+        aperio = {"description": "Aperio Image Library v12|MPP = 0.2"}
+        tags = {"resolution": (50_000, 50_000), "resolutionunit": 3}
+        tags = aperio if name == "a.svs" else tags
+        with tifffile.TiffWriter(path) as file:
+            file.write(COLOUR, tile=(16, 16), metadata=None, **tags)
+            file.write(COLOUR[::5, ::5], metadata=None, **tags)
+    assert open_file(path, labels=False, series=1).steps["X"] == Step(0.2, "µm")
+    thumbnail = open_file(path, labels=False, series=2)
+    assert "X" not in thumbnail.steps
+    assert "pixel size is not used" in thumbnail.notes[0]
+
+
+def test_pages_with_pixel_sizes_of_their_own(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for rows, per_cm in (48, 50_000), (30, 20_000):
+            file.write(STACK[0, :rows], resolution=(per_cm, per_cm), resolutionunit=3)
+    second = open_file(tmp_path / "a.tif", labels=False, series=2)
+    assert second.steps["X"] == Step(0.5, "µm")
+
+
 def test_an_akoya_slide(tmp_path):
     tags = {"software": "PerkinElmer-QPI", "metadata": None, "resolutionunit": 3}
     with tifffile.TiffWriter(tmp_path / "a.qptiff") as file:

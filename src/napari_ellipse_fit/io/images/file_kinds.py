@@ -46,6 +46,17 @@ def fields_of(path: Path) -> list[Path]:
     return [field for each in inside for field in fields_of(path / each["path"])]
 
 
+def distinct_images(paths: list[Path]) -> list[Path]:
+    """Without the files of an OME set that are read through another of these."""
+    tiffs = [path for path in paths if path.suffix.lower() in READERS["tiff"]]
+    if len(tiffs) < 2:
+        return paths
+    from .ome_sets import repeated_files
+
+    repeats = repeated_files(tiffs)
+    return [path for path in paths if path not in repeats]
+
+
 def ome_metadata(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, KeyError):
         return dict(json.loads((path / "zarr.json").read_bytes())["attributes"]["ome"])

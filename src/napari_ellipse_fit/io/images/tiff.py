@@ -1,9 +1,7 @@
 """TIFF files and the formats built on them, read lazily when large."""
 
-import logging
 import math
 import re
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,7 +19,9 @@ from . import lazy
 from .electron_tags import with_jeol_text
 from .facts import chosen_series, roles_of
 from .lazy import Mapped, Place, array_of, plane_chunks, planes_of
-from .tiff_metadata import described
+from .ome_sets import main_file, open_tiff, path_of
+from .tiff_damage import check_complete, damage_raised, is_contiguous
+from .tiff_metadata import described, sides
 
 _SIDE_PICTURES = ("thumbnail", "label", "macro", "label image", "macro image")
 _MASK = re.compile("label|mask|segment")
@@ -29,14 +29,17 @@ _SLIDES = ("svs", "scn", "philips", "qpi")
 
 
 def read(path: Path, series: int | None, *, labels: bool, lazy: bool) -> Dataset:
-    with _damage_raised(), _open(path, series is None) as file:
+    with damage_raised(), _open(path, series is None) as file:
         index = _series_index(file, series, labels)
         image = file.series[index]
         if file.is_ome and any(page is None for page in image):
             raise ValueError("planes are missing: is a file of this OME set absent?")
         # Each file of a set opens as the whole set, and a folder has them all.
-        if (first := image[0].parent.filename) != file.filename:  # type: ignore[union-attr]
-            raise ValueError(f"it belongs to the OME set of {first}: give only that")
+        if (main := main_file(image)) != path_of(file):
+            raise ValueError(
+                f"it belongs to the OME set of {main.name}: give that file instead"
+            )
+        gaps = check_complete(image)
         levels = [_lazy(path, index, 0, image) if lazy else _read(path, file, index)]
         is_lazy = not isinstance(levels[0], np.ndarray)
         if is_lazy:
@@ -46,10 +49,13 @@ def read(path: Path, series: int | None, *, labels: bool, lazy: bool) -> Dataset
                 if number and _has_zarr()
             ]
         valid = _scanned(path, image, is_lazy)
-        dataset = described(
-            Dataset(levels, _roles(file, image), valid=valid), file, image
-        )
-    return dataset if "X" in dataset.steps else with_jeol_text(dataset, path)
+        dataset = Dataset(levels, _roles(file, image), valid=valid)
+        if gaps and valid is None:
+            dataset = dataset.noting(gaps)
+        dataset = described(dataset, file, image, _images(file))
+        if "X" in dataset.steps or file.is_ome:
+            return dataset
+    return with_jeol_text(dataset, path)
 
 
 def _roles(file: Any, image: Any) -> str:
@@ -90,63 +96,46 @@ def _open(path: Path, as_stack: bool) -> tifffile.TiffFile:
             images = file.series if file.is_shaped else []
             kinds = {(each.shape, each.dtype, each.axes, each.name) for each in images}
             as_stack = len(kinds) == 1 and 1 < len(images) == len(file.pages)
-    return tifffile.TiffFile(path, is_shaped=False if as_stack else None)
+    return open_tiff(path, is_shaped=False if as_stack else None)
 
 
-@contextmanager
-def _damage_raised() -> Iterator[None]:
-    """tifffile logs that a stack is cut short, and goes on with what there is."""
-    thread, errors = threading.get_ident(), []
-
-    def collect(record: logging.LogRecord) -> bool:
-        message = re.sub(r"<[^>]*> ", "", record.getMessage())
-        # A missing companion file may be another image's; read checks ours.
-        harmful = record.levelno >= logging.ERROR and "OME series failed" not in message
-        if record.thread == thread and harmful:
-            errors.append(message)
-        return record.thread != thread
-
-    tifffile.logger().addFilter(collect)
-    try:
-        yield
-    finally:
-        tifffile.logger().removeFilter(collect)
-    if errors:
-        raise ValueError(f"the TIFF file is damaged ({errors[0]})")
+def _images(file: Any) -> list[Any]:
+    """Its series without the previews, overviews and pictures of a slide's sticker."""
+    if not file.series:
+        raise ValueError("the TIFF file holds no image")
+    first, *others = file.series
+    if first.name == "Baseline":  # A slide has overviews under many names.
+        return [first]
+    images = [first] + [
+        image
+        for image in others
+        if not (image.keyframe.is_reduced or image.name.lower() in _SIDE_PICTURES)
+    ]
+    # Olympus puts a preview first.
+    return [image for image in images if image.keyframe.is_sis] or images
 
 
 def _series_index(file: Any, series: int | None, labels: bool) -> int:
     """A slide's label is a picture of its sticker; one of the image's size is not."""
-    if not file.series:
-        raise ValueError("the TIFF file holds no image")
-    first, *others = file.series
-    sides = first.keyframe.imagelength, first.keyframe.imagewidth
-    images, masks = [0], []
-    for index, image in enumerate(others, 1):
-        name, page = image.name.lower(), image.keyframe
-        if (
-            labels
-            and _MASK.search(name)
-            and (page.imagelength, page.imagewidth) == sides
-        ):
-            masks.append(index)
-        elif not (page.is_reduced or name in _SIDE_PICTURES):
-            images.append(index)
-    # Olympus puts a preview first, and a slide has overviews under many names.
-    tagged = [i for i in images if file.series[i].keyframe.is_sis]
-    images = [0] if first.name == "Baseline" else tagged or images
+    images, (first, *others) = _images(file), file.series
+    masks = [
+        image
+        for image in others
+        if labels and _MASK.search(image.name.lower()) and sides(image) == sides(first)
+    ]
+    images = [image for image in images if image not in masks]
+    if file.is_ome and len(images) > 1:  # The others are opened through other files.
+        images = [i for i in images if main_file(i) == path_of(file)] or images[:1]
     if series is None and len(images) == 1 and len(masks) <= 1:
-        return (masks or images)[0]
+        return file.series.index((masks or images)[0])
     return chosen_series([image.name for image in file.series], series)
 
 
 def _read(path: Path, file: Any, index: int) -> Any:
     image = file.series[index]
-    if _is_cut_short(image):  # tifffile would fill in zeros.
-        raise ValueError("the TIFF file is cut short")
     if image.nbytes <= lazy.EAGER_BYTES:
         return image.asarray()
-    if _is_mappable(image):
+    if is_contiguous(image):
         return _lazy(path, index, 0, image)
     if _has_zarr():
         piece = math.prod(image.keyframe.chunks) * image.dtype.itemsize
@@ -162,27 +151,12 @@ def _has_zarr() -> bool:
     return bool(find_spec("zarr")) and int(version("zarr").partition(".")[0]) >= 3
 
 
-def _is_cut_short(image: Any) -> bool:
-    if _is_mappable(image):
-        return image.dataoffset + image.nbytes > image.parent.filehandle.size
-    return any(
-        offset + length > page.parent.filehandle.size
-        for page in image
-        if page is not None
-        for offset, length in zip(page.dataoffsets, page.databytecounts, strict=False)
-    )
-
-
-def _is_mappable(image: Any) -> bool:
-    return image.dataoffset is not None and not image.is_multifile
-
-
 def _lazy(path: Path, series: int, level: int, image: Any) -> Any:
     """One plane, or whole strips or tiles of one, in each chunk."""
     page, file = image.keyframe, image.parent
     opener: Any = partial(_as_zarr, series, level, file.is_shaped)
     tile = page.tilelength, page.tilewidth
-    if _is_mappable(image):
+    if is_contiguous(image):
         stored = image.dtype.newbyteorder(file.byteorder)
         opener, tile = (
             Mapped(path, image.dataoffset, image.shape, stored).opened,
@@ -200,5 +174,5 @@ def _lazy(path: Path, series: int, level: int, image: Any) -> Any:
 def _as_zarr(series: int, level: int, is_shaped: bool, path: Path) -> Iterator[Any]:
     import zarr
 
-    with tifffile.TiffFile(path, is_shaped=is_shaped) as file:
+    with open_tiff(path, is_shaped) as file:
         yield zarr.open(file.series[series].aszarr(level=level), mode="r")

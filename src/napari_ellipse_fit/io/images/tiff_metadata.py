@@ -13,14 +13,18 @@ from ...table.calibration import PIXEL
 from ...table.units import convert, time_unit, unit_name
 from . import electron_tags
 from .facts import Steps, steps_in, timed
+from .ome_sets import metadata_file
 
 # Resolution tags finer than this, in µm, are no printer's, scanner's or chip's.
 _FINER_THAN_DEVICES = 1.0
 _NONSENSE = ValueError, TypeError, LookupError, ArithmeticError
 
 
-def described(image: Dataset, file: Any, series: Any) -> Dataset:
-    """With all that the file says of one of its series."""
+def described(image: Dataset, file: Any, series: Any, images: list[Any]) -> Dataset:
+    """With all that the file says of one of its series.
+
+    ``images`` are the series that are no previews or overviews.
+    """
     page, pixels = series.keyframe, _ome_pixels(file, series)
     image = replace(
         image,
@@ -28,16 +32,15 @@ def described(image: Dataset, file: Any, series: Any) -> Dataset:
         rows=electron_tags.rows_above_data_bar(file),
         record=_imagej_origin(file),
     )
-    steps: Steps = {}
     try:
-        for source in (lambda *_: _ome(pixels), *_SOURCES):
-            if not {*steps} & {*"YX"}:
-                steps = source(file, page) | steps
+        steps, note = _ome(pixels), ""
+        if not _has_pixel_size(steps):
+            tagged, note = _usable_tags(file, series, images)
+            steps = tagged | steps
     except (*_NONSENSE, ElementTree.ParseError) as error:
         return replace(image, scale_problem=str(error))
-    if not {*steps} & {*"YX"} and (fine := _fine_resolution(page)):
-        steps |= fine
-        image = image.noting("its pixel size is from the TIFF's resolution tags")
+    if note:
+        image = image.noting(note)
     if "T" in steps and "T" not in image.axes and image.axes.count("Q") == 1:
         image = replace(image, axes=image.axes.replace("Q", "T"))
     if page.tags.valueof("Orientation", 1) not in (0, 1):
@@ -51,20 +54,72 @@ def described(image: Dataset, file: Any, series: Any) -> Dataset:
     return image if pixels is None else _ome_timed(image, pixels)
 
 
+def sides(series: Any) -> tuple[int, int]:
+    return series.keyframe.imagelength, series.keyframe.imagewidth
+
+
+def _has_pixel_size(steps: Steps) -> bool:
+    return "X" in steps or "Y" in steps
+
+
+def _usable_tags(file: Any, series: Any, images: list[Any]) -> tuple[Steps, str]:
+    """The steps in tags other than OME's, if they hold for this series; and a note."""
+    name = metadata_file(file)
+    # Micro-Manager's other tags are its own. Prairie View's sets have MetaMorph's
+    # tags too, with a size that is not the image's.
+    if file.is_ome and not file.is_micromanager:
+        if name is not None and series.kind != "ome":
+            return {}, (
+                f"it is one file of an OME set, whose description in {name} is missing "
+                "or does not match, so it is read alone and has no pixel size: put the "
+                "whole set in one folder, or give --spacing"
+            )
+        if name is not None or series.is_multifile:
+            return {}, "its OME set states no pixel size: give --spacing to set one"
+    steps, note = _tags(file, series.keyframe)
+    # Many tags hold for the whole file, or are copied to each of its pages. But Leica's
+    # slides have several regions of one resolution.
+    main = max(images, key=sides)
+    if sides(series) != sides(main) and not file.is_scn:
+        of_main, _ = _tags(file, main.keyframe)
+        if _has_pixel_size(of_main) and (series not in images or steps == of_main):
+            return {}, (
+                "this series has another size than the file's main image, so the "
+                "file's pixel size is not used: give --spacing to set one"
+            )
+    return steps, note
+
+
+def _tags(file: Any, page: Any) -> tuple[Steps, str]:
+    """The steps up to the first source that has a pixel size, and a note on that."""
+    steps: Steps = {}
+    for source in _SOURCES:
+        steps = source(file, page) | steps
+        if _has_pixel_size(steps):
+            return steps, ""
+    if fine := _fine_resolution(page):
+        return steps | fine, "its pixel size is from the TIFF's resolution tags"
+    if electron_tags.is_from_fei(page):
+        return steps, (
+            "its FEI tags have no pixel size in a form that is read: give --spacing, "
+            "and --crop if it has a data bar"
+        )
+    return steps, ""
+
+
 def _ome_pixels(file: Any, image: Any) -> ElementTree.Element | None:
     """The description of a series. The XML may also list images that are elsewhere."""
     if not file.is_ome:
         return None
-    root = ElementTree.fromstring(file.ome_metadata)
+    root, first = ElementTree.fromstring(file.ome_metadata), image[0]
     for pixels in root.findall("{*}Image/{*}Pixels"):
         for data in pixels.findall("{*}TiffData"):
             home = data.find("{*}UUID")
-            here = (
-                home is None
-                or home.text == root.get("UUID")
-                or home.get("FileName") == file.filename
-            )
-            if here and int(data.get("IFD", 0)) == image[0].index:
+            if home is None or home.text == root.get("UUID"):
+                name = file.filename
+            else:
+                name = home.get("FileName")
+            if name == first.parent.filename and int(data.get("IFD", 0)) == first.index:
                 return pixels
     named = root.findall("{*}Image")
     named = [each for each in named if each.get("Name", "") == image.name]
