@@ -1,4 +1,6 @@
 import pickle
+import struct
+import zlib
 
 import imagecodecs
 import numpy as np
@@ -376,6 +378,46 @@ def test_jpeg_2000_keeps_its_numbers(tmp_path, name, pixels):
     options = {"bitspersample": 12, "codecformat": name[2:], "reversible": True}
     (tmp_path / name).write_bytes(imagecodecs.jpeg2k_encode(pixels, **options))
     assert_pixels(opened(tmp_path / name), pixels)
+
+
+@pytest.mark.parametrize("filler", [b"", b"\0"])
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.jp2", "a.j2k"])
+def test_a_picture_that_has_lost_its_end(tmp_path, name, filler):
+    """An interrupted copy may have the full length, and end in zeros."""
+    path = tmp_path / name
+    PIL.Image.fromarray(COLOUR).save(path, comment=b"\xff\xd9" * (name == "a.jpg"))
+    content = path.read_bytes()
+    path.write_bytes(content + b"what a camera appends")
+    assert opened(path).shape == (40, 50)
+    path.write_bytes(content[:-500] + 500 * filler)
+    with pytest.raises(ValueError, match="damaged"):
+        opened(path)
+
+
+def png_chunk(body):
+    return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
+
+
+@pytest.mark.parametrize(
+    ("height", "problem"), [(41, "Not enough image data"), (10**7, "claims 2,000 MB")]
+)
+def test_a_png_that_claims_more_rows_than_it_has(tmp_path, height, problem):
+    PIL.Image.fromarray(COLOUR).save(path := tmp_path / "a.png")
+    old = path.read_bytes()
+    header = png_chunk(old[12:20] + struct.pack(">I", height) + old[24:29])
+    path.write_bytes(old[:8] + header + old[33:])
+    with pytest.raises(ValueError, match=problem):
+        opened(path)
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "LA", "P", "RGBA"])
+def test_a_flaw_beside_the_pixels_of_a_png_does_no_harm(tmp_path, caplog, mode):
+    picture = PIL.Image.fromarray(COLOUR).convert(mode)
+    picture.save(path := tmp_path / "a.png")
+    old = path.read_bytes()
+    path.write_bytes(old[:33] + png_chunk(b"sRGB\x09") + old[33:])
+    assert opened(path).shape == (40, 50)
+    assert not caplog.records
 
 
 def test_a_format_that_is_not_read_says_what_to_do(tmp_path):

@@ -1,8 +1,10 @@
 """CZI, ND2 and LIF."""
 
 import gc
+import os
 import pickle
 import struct
+import sys
 
 import numpy as np
 import pytest
@@ -69,6 +71,14 @@ def test_a_file_is_opened_once_for_all_planes(
     for place in np.ndindex(4, 2):
         assert_array_equal(pickle.loads(pickle.dumps(data[place])), STACK[0][place])
     assert len(calls) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems have Unicode names")
+def test_a_czi_whose_name_is_not_utf_8(tmp_path):
+    write_czi(path := tmp_path / "a.czi", STACK[0], 0.25)
+    path = path.rename(tmp_path / os.fsdecode("größe.czi".encode("latin-1")))
+    with pytest.raises(ValueError, match="not UTF-8: rename"):
+        open_file(path, labels=False)
 
 
 def test_a_file_is_closed_with_its_array(tmp_path, monkeypatch):

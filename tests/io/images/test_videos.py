@@ -1,4 +1,6 @@
+import os
 import struct
+import sys
 
 import cv2
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ellipse_fit.io.images import video
 from napari_ellipse_fit.io.images.formats import open_file
+from napari_ellipse_fit.io.images.video_containers import missing_bytes
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (6, 32, 48, 3), np.uint8)
 
@@ -103,10 +106,101 @@ def test_a_video_that_is_cut_short(tmp_path, capfd):
     write_plain_avi(path := tmp_path / "a.avi", FRAMES)
     path.write_bytes(path.read_bytes()[: -5 * FRAMES[0].nbytes // 2])
     image = open_file(path, labels=False)
-    assert image.notes[0] == "only 3 of its 6 frames are there"
+    assert image.notes[0].startswith("only 3 frames can be read, of 6")
     assert_array_equal(image.data, FRAMES[:3])
     write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(ValueError, match="damaged"):
         open_file(path, labels=False)
     assert capfd.readouterr().err == ""
+
+
+def test_one_missing_frame_gets_a_note(tmp_path):
+    write_video(path := tmp_path / "a.mkv", "FFV1", FRAMES)
+    assert len(open_file(path, labels=False).notes) == 1
+    path.write_bytes(path.read_bytes()[:-1000])
+    image = open_file(path, labels=False)
+    assert image.notes[0].startswith("only 5 frames can be read, of 6")
+    assert_array_equal(image.data, FRAMES[:5])
+
+
+def test_a_video_that_ends_within_its_last_frame(tmp_path):
+    write_video(path := tmp_path / "a.avi", "MJPG", FRAMES)
+    content = path.read_bytes()
+    path.write_bytes(content[: (end := content.rindex(b"idx1") - 100)])
+    notes = open_file(path, labels=False).notes
+    assert f"cut short by {len(content) - end} bytes" in notes[0]
+
+
+def test_the_missing_bytes_of_an_mp4(tmp_path):
+    write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
+    content = path.read_bytes()
+    assert missing_bytes(path) == 0
+    path.write_bytes(content[: content.rindex(b"moov") - 4 - 100])
+    assert missing_bytes(path) == 100
+
+
+def test_an_avi_is_read_only_up_to_its_unused_space(tmp_path):
+    write_plain_avi(path := tmp_path / "a.avi", FRAMES)
+    path.write_bytes(path.read_bytes() + bytes(8000) + path.read_bytes())
+    assert_array_equal(open_file(path, labels=False).data, FRAMES)
+
+
+def test_frames_without_a_time_leave_the_interval_steady(tmp_path):
+    """MPEG packs many small frames together, with one time for all."""
+    bars = np.arange(64) < np.arange(40)[:, None, None]
+    frames = np.broadcast_to(np.uint8(255) * bars[..., None], (40, 48, 64, 3))
+    write_video(tmp_path / "a.mpg", "mpg1", frames)
+    image = open_file(tmp_path / "a.mpg", labels=False)
+    assert (len(image.data), image.interval) == (40, (0.04, "s"))
+
+
+def set_display_matrix(path, a, b, c, d):
+    """A stored pixel (x, y) is shown at (ax + cy, bx + dy)."""
+    content = bytearray(path.read_bytes())
+    matrix = (n << 16 for n in (a, b, 0, c, d))
+    struct.pack_into(">5i", content, content.rindex(b"tkhd") + 44, *matrix)
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "note"),
+    [
+        ((-1, 0, 0, 1), "mirrored,"),
+        ((1, 0, 0, -1), "mirrored and turned clockwise by 180°"),
+        ((0, 1, 1, 0), "mirrored and turned clockwise by 270°"),
+        ((0, -1, -1, 0), "mirrored and turned clockwise by 90°"),
+        ((0, 1, -1, 0), "turned clockwise by 90°"),
+        ((-1, 0, 0, -1), "turned clockwise by 180°"),
+        ((0, -1, 1, 0), "turned clockwise by 270°"),
+    ],
+)
+def test_frames_follow_the_display_matrix(tmp_path, opened, matrix, note):
+    write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
+    stored = np.asarray(opened(path).data)
+    set_display_matrix(path, *matrix)
+    image, (a, b, c, d), (y, x) = opened(path), matrix, np.indices((32, 48))
+    rows, columns = b * x + d * y, a * x + c * y
+    shown = np.asarray(image.data)[:, rows - rows.min(), columns - columns.min()]
+    assert_array_equal(shown, stored)
+    assert image.notes[0].startswith(f"it is {note}")
+
+
+@pytest.mark.parametrize(("matrix", "ratio"), [((1, 0, 0, 1), 2), ((0, 1, -1, 0), 0.5)])
+def test_the_shape_of_a_pixel_turns_with_the_frame(tmp_path, matrix, ratio):
+    """The track's header says that the frames are shown twice as wide as stored."""
+    write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
+    content = bytearray(path.read_bytes())
+    struct.pack_into(">i", content, content.rindex(b"tkhd") + 80, 96 << 16)
+    path.write_bytes(content.replace(b"pasp", b"free"))
+    set_display_matrix(path, *matrix)
+    note = open_file(path, labels=False).notes[-2]
+    assert f"are {ratio} times as wide as high" in note
+    assert note.endswith(f"such as 1,{ratio}")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems have Unicode names")
+def test_a_name_that_is_not_utf_8(tmp_path):
+    write_video(path := tmp_path / "a.mkv", "FFV1", FRAMES)
+    path = path.rename(tmp_path / os.fsdecode("größe.mkv".encode("latin-1")))
+    assert_array_equal(open_file(path, labels=False).data, FRAMES)

@@ -32,6 +32,8 @@ def bitmaps_of(path: Path) -> dict[int, Mapped] | None:
         chunks, end = [], path.stat().st_size
         while len(head := stream.read(8)) == 8:
             name, size = struct.unpack("<4sI", head)
+            if not any(name):  # Space that a camera reserved, and never filled.
+                break
             if _FRAME.fullmatch(name) and stream.tell() + size <= end:
                 chunks.append((stream.tell(), size))
             stream.seek(4 if name in (b"RIFF", b"LIST") else size + size % 2, 1)

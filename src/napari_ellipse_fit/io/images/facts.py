@@ -53,6 +53,16 @@ def steps_in(unit: str, factor: float = 1, /, **sizes: Any) -> Steps:
     }
 
 
+def orientation_words(is_mirrored: bool, clockwise: float) -> str:
+    """For an image that is mirrored left to right, and then turned by these degrees."""
+    changes = []
+    if is_mirrored:
+        changes.append("mirrored")
+    if clockwise % 360:
+        changes.append(f"turned clockwise by {clockwise % 360:.0f}°")
+    return " and ".join(changes)
+
+
 def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
     """With the interval of frames taken at these times, if it is a steady one.
 

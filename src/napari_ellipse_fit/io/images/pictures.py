@@ -1,18 +1,20 @@
 """PNG, JPEG, BMP and JPEG 2000: one plane, decoded whole."""
 
+import logging
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from imagecodecs import jpeg2k_decode, png_decode
 from PIL import BmpImagePlugin, Jpeg2KImagePlugin, JpegImagePlugin, PngImagePlugin
 from PIL.ExifTags import Base
 
 from ...dataset import Dataset
 from .. import limits
 from .electron_tags import with_jeol_text
-from .facts import chosen_series
+from .facts import chosen_series, orientation_words
 
 # Opened by class, since Image.open has a limit of its own, below real mosaics.
 _KINDS: dict[bytes, Any] = {
@@ -30,6 +32,7 @@ _UPRIGHT = {
 }
 _PNG_DEPTH_AT = 24
 _LOOKUP_STEP = 12
+_JPEG_END = b"\xff\xd9"
 
 
 def read(path: Path, series: int | None, *, labels: bool, **_: bool) -> Dataset:
@@ -55,16 +58,48 @@ def _pixels(picture: Any, path: Path, labels: bool, png_bits: int) -> np.ndarray
     is_deep = picture.format == "PNG" and png_bits == 16 and depth == 4
     size = picture.width * picture.height * depth * (1 + is_deep)
     limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
+    limits.check_claim(size, path.stat().st_size)
     if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
         raise ValueError("this is an animation: save it as a TIFF stack")
-    # Pillow would keep 8 of a colour's 16 bits, and stretch 12 bits of grey to 16.
-    if is_deep or picture.format == "JPEG2000":
-        from imagecodecs import jpeg2k_decode, png_decode
-
-        return np.asarray((png_decode if is_deep else jpeg2k_decode)(path.read_bytes()))
+    if picture.format == "PNG":
+        # Pillow checks neither the pixels' checksums nor their number, and would keep
+        # 8 of a colour's 16 bits.
+        pixels = _decode_png(path)
+        if is_deep:
+            return pixels
+    elif picture.format != "BMP":
+        _check_jpeg_end(picture, path)
+    if picture.format == "JPEG2000":  # Pillow would stretch 12 bits of grey to 16.
+        return np.asarray(jpeg2k_decode(path.read_bytes()))
     if picture.mode == "CMYK" or not (labels or _holds_values(picture)):
         picture = picture.convert("RGBA")
     return np.asarray(picture)
+
+
+def _decode_png(path: Path) -> np.ndarray:
+    """libpng raises an error for damaged pixels. Its warnings are about the rest."""
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    logger = logging.getLogger("imagecodecs")
+    logger.addFilter(is_error)
+    try:
+        return np.asarray(png_decode(path.read_bytes()))
+    finally:
+        logger.removeFilter(is_error)
+
+
+def _check_jpeg_end(picture: Any, path: Path) -> None:
+    """Decoders take zeros in place of the file's end for pixels.
+
+    Pillow has read a JPEG's header, with any thumbnail and that one's own end marker.
+    """
+    start = picture.fp.tell() if picture.format == "JPEG" else 0
+    if path.read_bytes().find(_JPEG_END, start) < 0:
+        raise ValueError(
+            "the file is cut short or damaged: its pixels have no end mark"
+        )
 
 
 def _orientation(picture: Any) -> Any:
@@ -80,13 +115,12 @@ def _orientation(picture: Any) -> Any:
 def _upright(image: Dataset, orientation: int) -> Dataset:
     is_mirrored, turns = _UPRIGHT[orientation]
     pixels = np.rot90(image.data[:, ::-1] if is_mirrored else image.data, turns)
-    changes = ["mirrored"] * is_mirrored
-    changes += [f"turned clockwise by {360 - 90 * turns}°"] * bool(turns)
+    changes = orientation_words(is_mirrored, -90 * turns)
     return replace(
         image,
         levels=[np.ascontiguousarray(pixels)],
         record={"exif_orientation": orientation},
-    ).noting(f"it is {' and '.join(changes)}, as its EXIF orientation says")
+    ).noting(f"it is {changes}, as its EXIF orientation says")
 
 
 def _holds_values(picture: Any) -> bool:

@@ -11,10 +11,12 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..._words import counted
 from ...dataset import Dataset
 from .bitmap_avi import bitmap_reader, bitmaps_of
-from .facts import chosen_series, steps_in, timed
+from .facts import chosen_series, orientation_words, steps_in, timed
 from .lazy import Opener, Place, planes_of
+from .video_containers import is_mirrored, missing_bytes
 
 # FFmpeg's names for kinds of pixel. The last byte of most counts the bits.
 _GREY, _DEEP_GREY = b"Y800", b"Y1\0\x10"
@@ -30,7 +32,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         rate, stated = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
         code = int(video.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT)) % 2**32
         kind = code.to_bytes(4, "little")
-        notes = _remarks(video, kind)
+        notes = _remarks(video, kind, is_mirrored(path))
     bitmaps = bitmaps_of(path)
     every: Any = _frames(path, kind, 0) if bitmaps is None else bitmaps.values()
     if (first := next(iter(every), None)) is None:
@@ -45,9 +47,19 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     pixels = planes_of(path, reader, shape, first.dtype, rgb=rgb, lazy=lazy)
     image = Dataset([pixels], "TYX" + "S" * rgb, steps_in("s", T=rate and 1 / rate))
     if not can_seek:
-        image = timed(image, np.unique(times))  # MPEG leaves some without a time.
-    if len(times) < 0.98 * stated - 1:
-        notes.append(f"only {len(times)} of its {stated:.0f} frames are there")
+        # A frame that has no time, as MPEG's last one, is given 0.
+        frames = np.union1d([0], np.flatnonzero(times))
+        image = timed(image, times[frames], frames)
+    if len(times) < stated:
+        notes.append(
+            f"only {len(times)} frames can be read, of {stated:.0f} that its header "
+            "implies: the file may be cut short or damaged"
+        )
+    elif missing := missing_bytes(path):
+        notes.append(
+            f"the file is cut short by {counted(missing, 'byte')}, so its last frame "
+            "may be damaged"
+        )
     if image.interval and len(times) > 1:
         notes.append(
             f"time goes by its {1 / image.interval[0]:.4g} frames a second, which may "
@@ -63,7 +75,7 @@ def _capture(path: Path, *options: int) -> Iterator[Any]:
     logging: Any = getattr(cv2.utils, "logging", cv2)  # Where older versions have it.
     level = logging.setLogLevel(_SILENT)
     try:
-        video = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG, options)
+        video = cv2.VideoCapture(_file_name(path), cv2.CAP_FFMPEG, options)
     finally:
         logging.setLogLevel(level)
     try:
@@ -77,15 +89,32 @@ def _capture(path: Path, *options: int) -> Iterator[Any]:
         video.release()
 
 
-def _remarks(video: Any, kind: bytes) -> list[str]:
-    notes = []
-    if angle := video.get(cv2.CAP_PROP_ORIENTATION_META):
-        notes.append(f"it is turned clockwise by {angle:.0f}°, as the file says")
+def _file_name(path: Path) -> Any:
+    """OpenCV crashes on text that stands for bytes which are not UTF-8."""
+    name = os.fsencode(path)
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name
+
+
+def _angle(video: Any) -> int:
+    """By which OpenCV turns the frames clockwise. It makes only quarter turns."""
+    angle = round(video.get(cv2.CAP_PROP_ORIENTATION_META)) % 360
+    return 0 if angle % 90 else angle
+
+
+def _remarks(video: Any, kind: bytes, mirrored: bool) -> list[str]:
+    notes, angle = [], _angle(video)
+    # To reverse the rows is to mirror left and right, and to turn by 180°.
+    if changes := orientation_words(mirrored, angle + 180 if mirrored else angle):
+        notes.append(f"it is {changes}, as the file says")
     width, height = map(video.get, (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN))
     if 0 < width != height > 0:
+        ratio = height / width if angle % 180 else width / height
         notes.append(
-            f"its pixels are {width / height:.4g} times as wide as high: give "
-            "--spacing Y,X for true shapes"
+            f"its pixels are {ratio:.4g} times as wide as high: for true shapes give "
+            f"--spacing Y,X in that ratio, such as 1,{ratio:.4g}"
         )
     if kind[:2] in (b"Y1", b"Y3", b"G3") and 8 < kind[3] <= 16 and kind != _DEEP_GREY:
         notes.append(f"only the upper 8 of its {kind[3]} bits are read")
@@ -109,8 +138,7 @@ def _frame_times(path: Path, rate: float, stated: float) -> tuple[Any, bool]:
     if is_steady:
         return times, True
     with _capture(path) as video:
-        decoded = _times(video)
-    return times if len(times) == len(decoded) else decoded, False
+        return _times(video), False
 
 
 def _times(video: Any) -> Any:
@@ -124,7 +152,10 @@ def _frames(path: Path, kind: bytes, start: int) -> Generator[np.ndarray, None, 
     with _capture(path, *options) as video:
         if start:
             video.set(cv2.CAP_PROP_POS_FRAMES, start)
+        mirrored, stored_rows = is_mirrored(path), 1 if _angle(video) % 180 else 0
         while (frame := video.read()[1]) is not None:
+            if mirrored:
+                frame = np.flip(frame, axis=stored_rows)
             if frame.ndim == 3:
                 frame = frame[..., 0].copy() if kind == _GREY else frame[..., ::-1]
             yield frame

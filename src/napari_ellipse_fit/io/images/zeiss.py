@@ -120,6 +120,13 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     with path.open("rb") as stream:
         if stream.read(10) != b"ZISRAWFILE":
             raise ValueError("this is not a CZI file")
+    try:
+        str(path).encode()
+    except UnicodeEncodeError:
+        raise ValueError(
+            "the CZI library cannot open a path that is not UTF-8: rename the file or "
+            "its folder"
+        ) from None
     with czi.open_czi(str(path)) as file:
         layout = _Layout.of(file, series)
         try:
