@@ -318,9 +318,11 @@ def calibration_of(
         if not (0 < y.size < math.inf and 0 < x.size < math.inf):
             raise ValueError(f"it is {x.size} by {y.size}")
     except ValueError as error:
-        options = "" if problem == _LINE_SCAN else "--spacing, or "
+        advice = "--spacing, or --unit pixel"
+        if problem == _LINE_SCAN:
+            advice = "--unit pixel"
         raise ValueError(
-            f"the file's pixel size cannot be used ({error}): give {options}--unit pixel"
+            f"the file's pixel size cannot be used ({error}): give {advice}"
         ) from None
     used = [y, x] if rank == 2 else [_depth(steps, x.unit), y, x]
     sizes, units, origins = zip(

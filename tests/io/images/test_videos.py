@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ellipse_fit.io.images import video
 from napari_ellipse_fit.io.images.formats import open_file
-from napari_ellipse_fit.io.images.video_containers import missing_bytes
+from napari_ellipse_fit.io.images.video_containers import is_mirrored, missing_bytes
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (6, 32, 48, 3), np.uint8)
 
@@ -184,6 +184,18 @@ def test_frames_follow_the_display_matrix(tmp_path, opened, matrix, note):
     shown = np.asarray(image.data)[:, rows - rows.min(), columns - columns.min()]
     assert_array_equal(shown, stored)
     assert image.notes[0].startswith(f"it is {note}")
+
+
+@pytest.mark.parametrize(("yaw", "expected"), [(0, False), (180, True), (-180, True)])
+def test_matroska_mirrors_by_the_yaw_of_its_projection(tmp_path, yaw, expected):
+    def element(name, body):
+        return bytes.fromhex(name) + (0x4000 + len(body)).to_bytes(2) + body
+
+    content = element("7673", struct.pack(">d", yaw))
+    for name in "7670", "E0", "AE", "1654AE6B", "18538067":
+        content = element(name, element("EC", b"padding") + content)
+    (tmp_path / "a.mkv").write_bytes(element("1A45DFA3", b"header") + content)
+    assert is_mirrored(tmp_path / "a.mkv") == expected
 
 
 @pytest.mark.parametrize(("matrix", "ratio"), [((1, 0, 0, 1), 2), ((0, 1, -1, 0), 0.5)])

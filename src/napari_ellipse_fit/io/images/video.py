@@ -47,8 +47,8 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     pixels = planes_of(path, reader, shape, first.dtype, rgb=rgb, lazy=lazy)
     image = Dataset([pixels], "TYX" + "S" * rgb, steps_in("s", T=rate and 1 / rate))
     if not can_seek:
-        # A frame that has no time, as MPEG's last one, is given 0.
-        frames = np.union1d([0], np.flatnonzero(times))
+        # MPEG leaves some frames without a time. They come with 0 or an earlier one's.
+        frames = np.unique(np.maximum.accumulate(times), return_index=True)[1]
         image = timed(image, times[frames], frames)
     if len(times) < stated:
         notes.append(

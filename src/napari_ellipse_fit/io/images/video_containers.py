@@ -1,4 +1,4 @@
-"""What OpenCV does not tell of an AVI, MP4 or MOV file: its length, and mirroring."""
+"""What OpenCV does not tell of a video file: its stated length, and mirroring."""
 
 import struct
 from collections.abc import Iterator
@@ -9,6 +9,10 @@ _FIRST_BOXES = b"ftyp", b"moov", b"mdat", b"wide", b"free"
 # Where the display matrix begins in a header box of version 0.
 _MATRIX_AT = {b"mvhd": 36, b"tkhd": 40}
 _LONGER_TIMES = 12  # Version 1 has three times of 8 bytes instead of 4.
+_MATROSKA = b"\x1a\x45\xdf\xa3"
+# Its nested elements Segment, Tracks, TrackEntry, Video and Projection.
+_AROUND_YAW = 0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x7670
+_YAW, _CLUSTER = 0x7673, 0x1F43B675
 
 
 class _Box(NamedTuple):
@@ -20,7 +24,7 @@ class _Box(NamedTuple):
 
 
 def missing_bytes(path: Path) -> int:
-    """How much shorter the file is than it says; 0 for other kinds of video."""
+    """How much shorter an AVI, MP4 or MOV file is than it says; 0 for any other."""
     size, end = path.stat().st_size, 0
     with path.open("rb") as stream:
         # A long AVI file has several RIFF chunks.
@@ -33,12 +37,14 @@ def missing_bytes(path: Path) -> int:
 
 
 def is_mirrored(path: Path) -> bool:
-    """Whether the display matrices of the movie and its first video track reflect it.
+    """Whether the display matrix of its first video track is a reflection.
 
-    OpenCV reads only their angle, which is that of the x axis. What is left of a
+    OpenCV reads only its angle, which is that of the x axis. What is left of a
     reflection is then that the stored rows run the other way.
     """
     with path.open("rb") as stream:
+        if stream.read(4) == _MATROSKA:
+            return abs(_matroska_yaw(stream)) == 180
         for movie in _top_boxes(stream, path.stat().st_size):
             if movie.kind != b"moov":
                 continue
@@ -47,6 +53,28 @@ def is_mirrored(path: Path) -> bool:
                     of_movie = _reflects(stream, movie, b"mvhd")
                     return of_movie != _reflects(stream, track, b"tkhd")
     return False
+
+
+def _matroska_yaw(stream: BinaryIO) -> float:
+    """In degrees about the vertical axis. Half a turn shows the frame from behind."""
+    stream.seek(0)
+    while (name := _varying_integer(stream)) and (coded := _varying_integer(stream)):
+        size = coded - (1 << coded.bit_length() - 1)
+        if name == _CLUSTER:  # The frames begin.
+            break
+        if name == _YAW and size in (4, 8):
+            return struct.unpack(">f" if size == 4 else ">d", stream.read(size))[0]
+        if name not in _AROUND_YAW:
+            stream.seek(size, 1)
+    return 0
+
+
+def _varying_integer(stream: BinaryIO) -> int:
+    """With its first set bit, whose place gives its length; 0 if there is none."""
+    first = int.from_bytes(stream.read(1))
+    if not first:
+        return 0
+    return int.from_bytes(bytes([first]) + stream.read(8 - first.bit_length()))
 
 
 def _is_video(stream: BinaryIO, track: _Box) -> bool:
