@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..outline.reading.coding import VOID, Coding
+from ..outline.reading.decision import settle_coding, sight
 from ..threshold.histogram import Histogram, choose_level
-from ..tiles.array import luminance
+from ..tiles.array import TiledArray, TiledPlane, luminance
+from ..tiles.progress import Progress
 
 Look = Literal["mask", "labels", "intensities"]
 
@@ -49,7 +51,25 @@ def look_of(pixels: NDArray[Any], rgb: bool = False) -> Look:
     steps = abs(np.diff(luminance(pixels) if rgb else pixels.astype(float)))
     if len(distinct) > _FEW and (steps > 1).sum() < _JUMPS * (steps > 0).sum():
         return "intensities"
-    return "mask" if len(distinct) == 2 else "labels"
+    if len(distinct) == 2:
+        return "mask"
+    return "labels" if _reads_as_labels(pixels, rgb) else "intensities"
+
+
+def _reads_as_labels(pixels: NDArray[Any], rgb: bool) -> bool:
+    """Not if they were resized with interpolation, which fills their edges with values.
+
+    The user would be sent back from measuring those as labels.
+    """
+    array = TiledArray(pixels, "labels", rgb)
+    plane = TiledPlane(array, (), Progress())
+    try:
+        _, seen = settle_coding(
+            array, None, None, lambda question: [sight(plane, question)[1]], Progress()
+        )
+    except ValueError:
+        return False
+    return not seen[0].is_speckled
 
 
 def level_in(array: Any, rgb: bool) -> float | None:

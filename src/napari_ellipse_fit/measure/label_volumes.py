@@ -105,7 +105,7 @@ def _sighting(question: Question, plane: TiledPlane) -> Sighting:
 def _census(coding: Coding, found: Measured, is_mask: bool) -> Census:
     values = np.unique(coding.values(found.values))
     scattered = len(found.values) > 1 if is_mask else _are_scattered(found).sum()
-    return Census(some_of(values), len(values), int(scattered))
+    return Census(some_of(values), n_values=len(values), n_scattered=int(scattered))
 
 
 def _with_pieces(census: Census, labels: Measured, pieces: Measured) -> Census:

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..outline.corners import separated
 from ..outline.objects import labelled_objects, numbered
+from ..outline.reading.boundary_class import interiors
 from ..outline.reading.census import (
+    MOST_CLASSES,
     Census,
     Layout,
     census_of,
     objects_by_piece,
 )
 from ..outline.reading.coding import Coding
-from ..outline.reading.contours import as_labels
+from ..outline.reading.contours import Contours, as_labels
 from ..outline.reading.decision import (
     Question,
     Reading,
@@ -28,7 +31,9 @@ from ..outline.reading.decision import (
     settle_coding,
     sight,
 )
+from ..outline.reading.frame import drawn_frame, empty_frame
 from ..outline.reading.lines import drawing_in
+from ..outline.trace import LABEL
 from ..table.columns import axis_columns
 from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.progress import Progress
@@ -53,6 +58,8 @@ class _Plane(NamedTuple):
     way: _Way | None = None
     measured: MeasuredPlane = MeasuredPlane([], None)
     values: NDArray[Any] | None = None
+    frame: int = 0
+    n_crossed: int = 0
 
 
 class MeasuredLabels(NamedTuple):
@@ -96,6 +103,10 @@ def measure_label_planes(
     visit(
         [i for i, p in planes.items() if p.way != way and p.census.values], settled, way
     )
+    reading = reading._replace(
+        frame=max((plane.frame for plane in planes.values()), default=0),
+        lines_cross=any(plane.n_crossed for plane in planes.values()),
+    )
     return MeasuredLabels(
         {index: plane.measured for index, plane in planes.items()},
         reading,
@@ -111,25 +122,56 @@ def _measure_plane(
     if sighting.is_speckled and question.blend_is_open:
         return _Plane(sighting)
     moments = task.settings.fitting.method == "moments"
+    contours, frame = _within_frame(plane, contours, binary)
+    # Pieces that share only corners are one instance, but in a mask they are several.
+    pieces = contours
+    is_few = len(np.unique(contours.paths.records[:, LABEL])) <= MOST_CLASSES
+    if binary is not False and (is_few or coding.rgb):
+        pieces = contours._replace(paths=separated(contours.paths))
     drawing, census = None, Census()
     if binary is None and not moments:
-        drawing = drawing_in(contours.paths, contours.shape)
+        drawing = drawing_in(pieces.paths, pieces.shape)
     if not binary:
-        objects = labelled_objects(contours.paths, contours.values, moments)
-        census = census_of(contours, objects, drawing)
+        objects = labelled_objects(pieces.paths, pieces.values, moments)
+        census = census_of(pieces, objects, drawing)
     if way is None:
         layout = layout_of(coding, binary, census)
         way = _Way(coding, layout, has_colours(coding, census))
-    kind, lines = way.layout
-    if kind != "instances" or (lines and drawing is not None):
-        objects = objects_by_piece(contours, drawing if lines else None)
+    kind, lines, boundary = way.layout
+    if boundary is not None:
+        objects = objects_by_piece(pieces, interiors(pieces, boundary))
+    elif kind != "instances" or (lines and drawing is not None):
+        objects = objects_by_piece(pieces, drawing if lines else None)
+    elif pieces.paths is not contours.paths:
+        objects = labelled_objects(contours.paths, contours.values, moments)
+    objects = objects._replace(frame=frame)
+    if moments:  # They are those of the pixels alone.
+        objects = objects._replace(margins=None)
     values = None
     if kind != "instances" or way.colours:
         objects, values = numbered(objects)
     elif lines:
         objects = objects.select(np.argsort(objects.labels))
-    if lines:  # A loop is one object.
+    if lines or boundary is not None:  # A loop is one object.
         task = replace(task, settings=replace(task.settings, split=False))
     labels_of = partial(as_labels, coding, bool(binary))
     measured = measure_objects(index, task, plane.raw, objects, labels_of)
-    return _Plane(sighting, census, way, measured, values)
+    n_crossed = 0 if objects.is_crossed is None else int(objects.is_crossed.sum())
+    return _Plane(sighting, census, way, measured, values, frame, n_crossed)
+
+
+def _within_frame(
+    plane: TiledPlane, contours: Contours, binary: bool | None
+) -> tuple[Contours, int]:
+    """And the width of the frame, or 0.
+
+    A drawn frame is erased from a mask, whose cut objects it would join. It stays where
+    it has a value of its own, or where it closes the outer cells of a net.
+    """
+    if not (width := drawn_frame(contours)):
+        return contours, empty_frame(contours)
+    drawing = None if binary else drawing_in(contours.paths, contours.shape)
+    is_net = drawing is not None and drawing.n_loops > max(drawing.n_solids, 1)
+    if is_net or len(np.unique(contours.values)) > 1:
+        return contours, width
+    return Contours.of(plane, contours.coding, bool(binary), width), width

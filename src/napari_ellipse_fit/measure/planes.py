@@ -123,6 +123,8 @@ def _measure_whole(
     )
     fit.flags[:] |= outlines.touches_border * int(Flag.TOUCHES_BORDER) | flags
     fit.flags[:] |= objects.fragmented * int(Flag.FRAGMENTED)
+    if objects.is_crossed is not None:
+        fit.flags[objects.is_crossed] |= Flag.POOR_FIT
     if task.source == "labels":
         a, b = fit.ellipses[:, 2:4].T / task.calibration.pixel_side
         is_usable = (b > _LEAST_LABEL_SEMI_MINOR) & (np.pi * a * b > _LEAST_LABEL_AREA)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._words import counted
 from ..outline.reading.decision import Reading
 from ..outline.reading.options import background_words
 from ..table.columns import CLASS, DECISION, RECORD, axis_columns
@@ -21,7 +22,7 @@ def record_reading(
     values: Callable[[], NDArray[Any]],
 ) -> None:
     """``values`` gives that of each row's pixels."""
-    coding, (kind, lines) = reading.coding, reading.layout
+    coding, (kind, lines, boundary) = reading.coding, reading.layout
     background = coding.named(coding.background)
     decision: dict[str, Any] = {
         "kind": kind,
@@ -29,6 +30,10 @@ def record_reading(
     }
     traits = {"colours": reading.colours, "lines": lines, "soft_edges": coding.blend}
     decision |= {name: True for name, has in traits.items() if has}
+    if boundary is not None:
+        decision["boundary"] = background_words(coding.named(boundary))
+    if reading.frame:
+        decision["frame"] = reading.frame
     if note := "; ".join([*_decided(reading, settings), *_doubts(reading, settings)]):
         decision["note"] = note
     table.attrs[RECORD][DECISION] = decision
@@ -60,7 +65,7 @@ def _class_names(reading: Reading, values: NDArray[Any]) -> Any:
 
 def _decided(reading: Reading, settings: Settings) -> list[str]:
     """All that is not as in plain labels, and that the user has not said."""
-    coding, (kind, lines), remarks = reading.coding, reading.layout, []
+    coding, (kind, lines, boundary), remarks = reading.coding, reading.layout, []
     name = background_words(coding.named(coding.background))
     void = "transparency" if coding.rgb else "NaN"
     if settings.background is None and name == "nan":
@@ -76,7 +81,18 @@ def _decided(reading: Reading, settings: Settings) -> list[str]:
         remarks.append("a mask with soft edges, which are taken at half height")
         if len(coding.blend.levels) > 1:
             remarks.append(f"its colours are not told apart ({_dividing(settings)})")
-    if lines:
+    if reading.frame:
+        remarks.append(
+            f"the image has a frame {counted(reading.frame, 'pixel')} wide, and "
+            "objects that reach it are marked as touching the border"
+        )
+    if boundary is not None:
+        edge = "inner edge" if settings.fitting.method == "moments" else "middle"
+        remarks.append(
+            f"{background_words(coding.named(boundary))} is read as the objects' "
+            f"boundary: each is measured to its {edge} (binary=True for the outer edge)"
+        )
+    elif lines:
         remarks.append(
             "read as drawn lines: each loop is measured to the line's middle "
             "(binary=True for the outer edge)"
@@ -100,7 +116,13 @@ def _doubts(reading: Reading, settings: Settings) -> list[str]:
     if reading.is_speckled:
         remarks.append(
             "this looks like intensities, or like labels whose edges were blended: "
-            "measure it as an image, or save the labels without interpolation"
+            "measure it as an image, with a threshold halfway between two of its main "
+            "values, or save the labels without interpolation"
+        )
+    if reading.lines_cross:
+        remarks.append(
+            "some lines cross or enclose gaps, so their loops are not objects and are "
+            "marked as poor fits (binary=True with split=True gives whole ellipses)"
         )
     if reading.rival is not None:
         rival = coding.named(reading.rival)

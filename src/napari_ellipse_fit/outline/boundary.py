@@ -41,11 +41,13 @@ def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
     offsets = offsets_of(lengths)
     x, y = np.empty((2, offsets[-1]))
     beyond, touching = np.empty(len(x), np.uint8), np.zeros(len(records), bool)
-    _decode(records, codes, shifts, shape, offsets, x, y, beyond, touching)
+    frame = objects.frame
+    inside = frame, frame, shape[0] - frame, shape[1] - frame
+    _decode(records, codes, shifts, inside, offsets, x, y, beyond, touching)
     touches = np.diff(offsets_of(touching)[objects.firsts]) > 0
     sets = PointSets(x, y, offsets[objects.firsts])
     if objects.margins is not None:
-        # The contour is a hole's, and has the line on its right.
+        # A positive margin lies on the contour's right, as the line around a hole does.
         ahead = tangents(sets)
         moves = (
             1j * np.exp(1j * np.angle(ahead)) * np.repeat(objects.margins, sets.sizes)
@@ -72,13 +74,15 @@ def _decode(
     records: Ints,
     codes: Codes,
     shifts: Shifts,
-    shape: tuple[int, int],
+    inside: tuple[int, int, int, int],
     offsets: Ints,
     all_x: Floats,
     all_y: Floats,
     all_beyond: Codes,
     touching: Bools,
 ) -> None:
+    """``inside`` is the (top, left, bottom, right) of the pixels within the border."""
+    top, left, bottom, right = inside
     for path in range(len(records)):
         begin, start, stop = records[path, BEGIN], offsets[path], offsets[path + 1]
         x, y, beyond = all_x[start:stop], all_y[start:stop], all_beyond[start:stop]
@@ -90,12 +94,12 @@ def _decode(
             vy, vx = vy + dy, vx + dx
         borders = 0
         for i in range(len(x)):
-            border = (x[i] < 0) | (x[i] > shape[1] - 1)
-            border |= (y[i] < 0) | (y[i] > shape[0] - 1)
-            beyond[i] = BORDER if border else steps[i] // CONTACT
+            border = (x[i] < left) | (x[i] > right - 1)
+            border |= (y[i] < top) | (y[i] > bottom - 1)
+            beyond[i] = BORDER if border else (steps[i] & CONTACT) // CONTACT
             borders += border
         if borders:
-            _mark_bays(x, y, beyond)
+            _mark_bays(x, y, top, left, beyond)
         for i in range(len(x) if len(shifts) else 0):
             if np.isnan(shifts[begin + i]):
                 beyond[i], borders = BORDER, borders + 1
@@ -106,12 +110,14 @@ def _decode(
 
 
 @kernel
-def _mark_bays(x: Floats, y: Floats, beyond: Codes) -> None:
+def _mark_bays(x: Floats, y: Floats, top: int, left: int, beyond: Codes) -> None:
     """Mark the stretches that leave a side of the image and rejoin it further along.
 
     The object's outside, between two visits of one side, runs the other way round.
     """
-    n, last = len(x), -1
+    n, last, sense = len(x), -1, 0.0
+    for i in range(n):  # The contour of a hole runs against that of an object.
+        sense += (x[i - 1] + x[i]) * (y[i] - y[i - 1])
     for turn in range(2 * n):
         i = turn % n
         if beyond[i] != BORDER:
@@ -119,9 +125,9 @@ def _mark_bays(x: Floats, y: Floats, beyond: Codes) -> None:
         if last >= 0 and turn - last > 1:
             j = last % n
             if x[i] % 1:  # The left side runs north, the right one south.
-                bay = x[i] == x[j] and (y[i] - y[j]) * x[i] > 0
+                bay = x[i] == x[j] and (y[i] - y[j]) * (x[i] - left) * sense > 0
             else:
-                bay = y[i] == y[j] and (x[j] - x[i]) * y[i] > 0
+                bay = y[i] == y[j] and (x[j] - x[i]) * (y[i] - top) * sense > 0
             for between in range(last + 1, turn if bay else 0):
                 beyond[between % n] = BAY
         last = turn

@@ -17,7 +17,9 @@ from .trace import AREA, LENGTH, Paths, X, Y
 class Objects(NamedTuple):
     """Object k has the contours ``firsts[k]:firsts[k + 1]`` of ``paths``.
 
-    One that a drawn line encloses reaches ``margins[k]`` beyond its contour.
+    One that a drawn line encloses reaches ``margins[k]`` beyond its contour; where it
+    ``is_crossed``, other lines cut it up. ``frame`` is the width of a frame around the
+    plane, which cuts objects as the border does.
     """
 
     labels: NDArray[Any]
@@ -25,6 +27,8 @@ class Objects(NamedTuple):
     firsts: Ints
     paths: Paths
     margins: Floats | None = None
+    is_crossed: Bools | None = None
+    frame: int = 0
 
     @property
     def offsets(self) -> Ints:
@@ -36,7 +40,10 @@ class Objects(NamedTuple):
         paths = take(self.paths, contours)
         labels, fragmented = self.labels[indices], self.fragmented[indices]
         margins = None if self.margins is None else self.margins[indices]
-        return Objects(labels, fragmented, firsts, paths, margins)
+        is_crossed = None if self.is_crossed is None else self.is_crossed[indices]
+        return Objects(
+            labels, fragmented, firsts, paths, margins, is_crossed, self.frame
+        )
 
 
 def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> Objects:

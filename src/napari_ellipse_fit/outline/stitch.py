@@ -65,7 +65,7 @@ def stitch(tiles: Sequence[TracedTile], shape: tuple[int, int]) -> Paths:
             strip = np.column_stack([before.columns[:, 1], after.columns[:, 0]])
             seam = _own_vertices(after.box, shape)._replace(right=2)
             pieces.append(trace(strip, (after.box.top, after.box.left - 1), seam))
-    return _close(_concatenate(pieces))
+    return close_paths(concatenate_paths(pieces))
 
 
 def take(paths: Paths, indices: Ints) -> Paths:
@@ -81,13 +81,13 @@ def take(paths: Paths, indices: Ints) -> Paths:
     return Paths(records, codes, shifts)
 
 
-def _concatenate(pieces: Sequence[Paths]) -> Paths:
+def concatenate_paths(pieces: Sequence[Paths]) -> Paths:
     paths = Paths(*map(np.concatenate, zip(*pieces, strict=True)))
     paths.records[:, BEGIN] = offsets_of(paths.records[:, LENGTH])[:-1]
     return paths
 
 
-def _close(paths: Paths) -> Paths:
+def close_paths(paths: Paths) -> Paths:
     """Replace the open paths by the loops that they form."""
     is_open = paths.records[:, ENTRY] >= 0
     indices = np.flatnonzero(is_open)

@@ -3,7 +3,7 @@
 Paths run between vertices; vertex (y, x) is the top-left corner of pixel (y, x). A path
 keeps its label on the right, as seen on screen, and pixels that share a corner belong
 together. Each step is one byte: its direction, plus CONTACT if another label lies on
-its left.
+its left, plus CORNER if it begins where two of the label's pixels share only a corner.
 
 A step depends only on the four pixels around its first vertex. So any window can trace
 the vertices that it surrounds, and ``stitch`` joins what windows leave open.
@@ -20,7 +20,7 @@ from ..tiles.plane import Box
 Codes = NDArray[np.uint8]
 Shifts = NDArray[np.float32]
 
-EAST, SOUTH, WEST, NORTH, CONTACT = 0, 1, 2, 3, 4
+EAST, SOUTH, WEST, NORTH, CONTACT, CORNER = 0, 1, 2, 3, 4, 8
 
 # Columns of a path's record. AREA is the enclosed area, negative around a hole; for
 # an open path, its share of that. ENTRY and EXIT name the step before an open path
@@ -136,7 +136,8 @@ def _trace(
             beside = beside if turn_left else ahead_left
             beside = ahead_right if turn_right else beside
             heading = (heading + turn_right - turn_left) & 3
-            codes[np.uint64(end)] = heading + CONTACT * (beside != zero)
+            corner = CORNER * (turn_left & (ahead_right != label))
+            codes[np.uint64(end)] = heading + CONTACT * (beside != zero) + corner
             seen[np.uint64(y), np.uint64(x >> 3)] |= (heading == EAST) << (x & 7)
             dy, dx = step(heading)
             y, x, end, area = y + dy, x + dx, end + 1, area - dx * (y + origin[0])

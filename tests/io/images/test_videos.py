@@ -106,7 +106,7 @@ def test_a_video_that_is_cut_short(tmp_path, capfd):
     write_plain_avi(path := tmp_path / "a.avi", FRAMES)
     path.write_bytes(path.read_bytes()[: -5 * FRAMES[0].nbytes // 2])
     image = open_file(path, labels=False)
-    assert image.notes[0].startswith("only 3 frames can be read, of 6")
+    assert image.notes[0] == "only 3 of its 6 frames are there"
     assert_array_equal(image.data, FRAMES[:3])
     write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
     path.write_bytes(path.read_bytes()[:2000])
@@ -120,7 +120,7 @@ def test_one_missing_frame_gets_a_note(tmp_path):
     assert len(open_file(path, labels=False).notes) == 1
     path.write_bytes(path.read_bytes()[:-1000])
     image = open_file(path, labels=False)
-    assert image.notes[0].startswith("only 5 frames can be read, of 6")
+    assert image.notes[0].startswith("only 5 of its 6 frames are there")
     assert_array_equal(image.data, FRAMES[:5])
 
 

@@ -50,12 +50,13 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         # MPEG leaves some frames without a time. They come with 0 or an earlier one's.
         frames = np.unique(np.maximum.accumulate(times), return_index=True)[1]
         image = timed(image, times[frames], frames)
+    missing = missing_bytes(path)
     if len(times) < stated:
-        notes.append(
-            f"only {len(times)} frames can be read, of {stated:.0f} that its header "
-            "implies: the file may be cut short or damaged"
-        )
-    elif missing := missing_bytes(path):
+        note = f"only {len(times)} of its {stated:.0f} frames are there"
+        if not missing:  # The count may then be that of a longer sound track.
+            note += ", if its header is right: the file may be cut short or damaged"
+        notes.append(note)
+    elif missing:
         notes.append(
             f"the file is cut short by {counted(missing, 'byte')}, so its last frame "
             "may be damaged"

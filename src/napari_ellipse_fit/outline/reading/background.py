@@ -15,6 +15,7 @@ from ..boundary import BORDER, further, outlines_of
 from ..objects import single_contours
 from ..trace import AREA
 from .contours import SOME_BORDER, Contours
+from .frame import drawn_frame
 
 _MOST_BORDER, _WHOLE_BORDER = 0.5, 0.9
 # The room around an ellipse that fills its box is over this share of the ellipse.
@@ -35,7 +36,7 @@ class Candidate(NamedTuple):
 
 def other_background(contours: Contours) -> Candidate | None:
     """A value that looks more like the background than the one that was assumed."""
-    if not contours.is_crowded:
+    if not contours.is_crowded or _is_only_a_frame(contours):
         return None
     labels, counts = np.unique(contours.border, return_counts=True)
     shares = counts / len(contours.border)
@@ -45,6 +46,12 @@ def other_background(contours: Contours) -> Candidate | None:
             if found := _judged(contours, value, shares[k]):
                 return found
     return None
+
+
+def _is_only_a_frame(contours: Contours) -> bool:
+    """Whether the border's value is a line around a hole that is most of the plane."""
+    hole = -contours.paths.records[:, AREA].min(initial=0)
+    return 2 * hole > np.prod(contours.shape) and drawn_frame(contours) > 0
 
 
 def _judged(contours: Contours, value: int, share: float) -> Candidate | None:

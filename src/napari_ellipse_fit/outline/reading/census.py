@@ -12,6 +12,7 @@ from ..._jit import Bools, Ints
 from ..objects import Objects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
+from .boundary_class import boundary_value, interiors
 from .contours import Contours
 from .lines import Drawing
 from .pieces import along_one_ellipse
@@ -29,10 +30,14 @@ _ROUND = 0.8
 
 
 class Layout(NamedTuple):
-    """Of instances each value is an object; of a mask or classes, each piece."""
+    """Of instances each value is an object; of a mask or classes, each piece.
+
+    ``boundary`` is the value of a class that only outlines the objects.
+    """
 
     kind: Kind
     lines: bool = False
+    boundary: int | None = None
 
 
 class Census(NamedTuple):
@@ -42,20 +47,26 @@ class Census(NamedTuple):
     """
 
     values: frozenset[int] = frozenset()  # Or some of them, if they are many.
+    boundaries: frozenset[int] = frozenset()  # Those of them that outline the rest.
     n_values: int = 0
     n_scattered: int = 0
     n_pieces: int = 0  # Of the scattered values.
     n_round: float = 0  # Of those pieces, the large ones counting for more.
     n_loops: int = 0
     n_solids: int = 0  # Beside the loops.
+    n_outlined: int = 0  # The pieces within a boundary.
 
     @classmethod
     def total(cls, parts: Iterable[Census]) -> Census:
-        values, *counts = zip(cls(), *parts, strict=True)
-        return cls(frozenset().union(*values), *map(sum, counts))
+        values, boundaries, *counts = zip(cls(), *parts, strict=True)
+        sets = frozenset().union(*values), frozenset().union(*boundaries)
+        return cls(*sets, *map(sum, counts))
 
     def layout(self, *, colours: bool, on_zero: bool) -> Layout:
         """Instances are the rule, so it takes much to make classes of numbers on 0."""
+        is_outlined = self.n_outlined >= max(self.n_solids + self.n_loops, 1)
+        if is_outlined and len(self.boundaries) == 1 and len(self.values) == 2:
+            return Layout("mask", boundary=min(self.boundaries))
         lines = self.n_loops >= max(self.n_solids, 1)
         objects = self.n_values - self.n_scattered + self.n_pieces
         if len(self.values) == 1:
@@ -90,13 +101,18 @@ def are_sizeable(sizes: NDArray[Any], owners: Ints) -> Bools:
 
 def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) -> Census:
     """``labelled`` has an object for each value."""
-    values, count = some_of(labelled.labels), len(labelled.labels)
+    count = len(labelled.labels)
+    census = Census(some_of(labelled.labels), n_values=count)
+    if count == 2 and (boundary := boundary_value(contours)) is not None:
+        n = interiors(contours, boundary).n_loops
+        return census._replace(boundaries=frozenset([boundary]), n_outlined=n)
     if drawing is not None and drawing.n_loops >= drawing.n_solids:
         loops = np.unique(drawing.labels, return_counts=True)[1]
         loops = loops[loops > 1]
-        n, drawn = int(loops.sum()), (drawing.n_loops, drawing.n_solids)
-        return Census(values, count, len(loops), n, n, *drawn)
-    census = Census(values, count, n_solids=count)
+        n = int(loops.sum())
+        census = census._replace(n_loops=drawing.n_loops, n_solids=drawing.n_solids)
+        return census._replace(n_scattered=len(loops), n_pieces=n, n_round=n)
+    census = census._replace(n_solids=count)
     is_few = count <= MOST_CLASSES or contours.coding.rgb
     if not (is_few and labelled.fragmented.any()):
         return census
@@ -110,7 +126,7 @@ def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) ->
         if along_one_ellipse(labelled, contours.shape):
             return census
         n = int(pieces[0])
-        return Census(values, count, 1, n, n, n_solids=n)
+        return census._replace(n_scattered=1, n_pieces=n, n_round=n, n_solids=n)
     if pieces.sum() < _REPEATS * count and not contours.coding.rgb:
         return census
     scattered = [
@@ -140,5 +156,9 @@ def objects_by_piece(contours: Contours, drawing: Drawing | None) -> Objects:
     chosen = np.flatnonzero(paths.records[:, AREA] > 0)
     chosen = chosen[np.lexsort(paths.records[chosen][:, [X, Y]].T)]
     pieces = contours._replace(paths=paths._replace(records=paths.records[chosen]))
-    margins = None if drawing is None else drawing.margins[chosen]
-    return single_contours(pieces.paths)._replace(labels=pieces.values, margins=margins)
+    objects = single_contours(pieces.paths)._replace(labels=pieces.values)
+    if drawing is None:
+        return objects
+    return objects._replace(
+        margins=drawing.margins[chosen], is_crossed=drawing.is_crossed[chosen]
+    )

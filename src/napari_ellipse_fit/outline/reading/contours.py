@@ -27,10 +27,12 @@ class Contours(NamedTuple):
     border: NDArray[Any]
 
     @classmethod
-    def of(cls, plane: TiledPlane, coding: Coding, binary: bool = False) -> Contours:
-        """With ``binary``, all but the background is 1."""
+    def of(
+        cls, plane: TiledPlane, coding: Coding, binary: bool = False, frame: int = 0
+    ) -> Contours:
+        """With ``binary``, all but the background is 1. A frame that wide is erased."""
         height, width = shape = plane.shape
-        trace = partial(_trace, coding, binary, shape)
+        trace = partial(_trace, coding, binary, frame, shape)
         tiles = plane.raw.map_tiles(trace, 0, 0.55)
         sides = [
             side
@@ -68,7 +70,7 @@ class Contours(NamedTuple):
     def is_speckled(self) -> bool:
         """Whether most values lie in slivers side by side, as shades of grey do."""
         records, codes, _ = self.paths
-        if not self.has_specks or (codes >= CONTACT).mean() < 0.25:
+        if not self.has_specks or (codes & CONTACT > 0).mean() < 0.25:
             return False
         owners = np.unique(records[:, LABEL], return_inverse=True)[1]
         areas, lengths = (np.bincount(owners, records[:, k]) for k in (AREA, LENGTH))
@@ -78,12 +80,18 @@ class Contours(NamedTuple):
 def _trace(
     coding: Coding,
     binary: bool,
+    frame: int,
     shape: tuple[int, int],
     pixels: NDArray[Any],
     window: Box,
     tile: Box,
 ) -> TracedTile:
-    return trace_tile(as_labels(coding, binary, pixels), tile, shape)
+    labels = as_labels(coding, binary, pixels)
+    if frame:
+        y, x = np.ogrid[tile.slices]
+        labels = labels * ((y >= frame) & (y < shape[0] - frame))
+        labels *= (x >= frame) & (x < shape[1] - frame)
+    return trace_tile(labels, tile, shape)
 
 
 def as_labels(coding: Coding, binary: bool, pixels: NDArray[Any]) -> NDArray[Any]:

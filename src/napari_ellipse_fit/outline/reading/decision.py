@@ -61,6 +61,8 @@ class Reading(NamedTuple):
     rival: int | None
     has_lost_cell: bool
     may_be_classes: bool
+    frame: int = 0  # The width of the widest that a plane has.
+    lines_cross: bool = False
 
     @property
     def is_numbered(self) -> bool:

@@ -18,7 +18,7 @@ from ..trace import Codes, Paths
 from .arcs import Arcs, Contours
 from .costs import Clump, Costs, Group, area, shown
 from .crop import Crop
-from .grouping import TooTangledError, group_arcs
+from .grouping import MANY_ELLIPSES, TooTangledError, group_arcs
 from .heap import NOISE_RADIUS, add_inner_arcs, is_heap, member_radius
 from .joints import cut_at_joints
 from .ribbon import is_ragged_ribbon
@@ -67,7 +67,8 @@ def split_clump(scene: Scene, contour: int) -> list[Part]:
     runs = scene.contours.runs(contour)
     if len(runs) < 2:
         return []
-    runs = cut_at_joints(scene.contours, runs)
+    if MANY_ELLIPSES < len(runs) < _RAGGED:
+        runs = cut_at_joints(scene.contours, runs)
     path = scene.paths._replace(records=scene.paths.records[contour : contour + 1])
     crop = Crop.around(path, scene.pixels, scene.box)
     outer, radius = scene.contours.arcs(runs), float(scene.contours.radii[contour])

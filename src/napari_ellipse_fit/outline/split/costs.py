@@ -23,6 +23,8 @@ Group = tuple[int, ...]
 
 # Residuals below this many pixels say nothing.
 _EXACT = 0.02
+# Those of a smooth outline stay below this.
+_CLOSE = 0.25
 _FEE = 7.0
 # Surcharges: by the ellipse's share outside the mask, and by its log aspect ratio.
 _OUTSIDE, _FREE_OUTSIDE = 15.0, 0.05
@@ -63,6 +65,7 @@ class Trial(NamedTuple):
     misfit: float
     ellipse: Floats | None
     sound: bool = False
+    is_close: bool = False  # Whether it fits as well as the pixels allow.
 
 
 class Costs:
@@ -149,7 +152,7 @@ class Costs:
         sound &= (
             a < _SOUND_REACH * clump.stretch or weight * clump.stretch > math.pi * a
         )
-        return Trial(cost, misfit, ellipse, sound)
+        return Trial(cost, misfit, ellipse, sound, square < _CLOSE**2)
 
 
 def joined(first: Group, second: Group) -> Group:

@@ -13,8 +13,8 @@ from .costs import Costs, Group, joined
 # An arc is tried with this many others, the nearest, so time grows with their number.
 _NEIGHBOURS = 16
 _ROUNDS = 4
-# One lumpy object is seldom best described by so many ellipses.
-_MANY = 5
+# One lumpy object is seldom best described by so many ellipses of so many points.
+MANY_ELLIPSES, _LONG_ARC = 3, 30
 _ROUNDING = 1e-9
 _MOST_ARCS = 30_000
 # The trials allowed for each arc; several times what a clump of ellipses needs.
@@ -53,9 +53,19 @@ def group_arcs(costs: Costs, start: list[Group] | None = None) -> list[Group]:
             if not search.move_arcs():
                 break
     best = min(searches, key=lambda search: sum(map(costs, search.groups)))
-    n_ellipses = sum(costs.trial(group).ellipse is not None for group in best.groups)
-    best.merge(costs.verdict_among_many if n_ellipses >= _MANY else costs.verdict)
+    is_chain = _are_many_objects(costs, best.groups)
+    best.merge(costs.verdict_among_many if is_chain else costs.verdict)
     return best.groups
+
+
+def _are_many_objects(costs: Costs, groups: list[Group]) -> bool:
+    """Whether many ellipses follow most of the outline closely, for a long way each."""
+    sizes = costs.clump.arcs.sizes
+    lengths = [
+        sizes[list(group)].sum() for group in groups if costs.trial(group).is_close
+    ]
+    long = [length for length in lengths if length >= _LONG_ARC]
+    return len(long) >= MANY_ELLIPSES and sum(long) > sizes.sum() / 2
 
 
 def _nearest_arcs(arcs: PointSets) -> list[set[int]]:

@@ -1,0 +1,45 @@
+"""A class that marks the objects' boundaries, as networks are trained to give."""
+
+import numpy as np
+
+from ..trace import AREA, CONTACT, LENGTH, Paths
+from .contours import Contours
+from .lines import WIDEST_LINE, Drawing, contact_lengths, smooth_lengths
+
+# This share of the interiors' outlines lies against the boundary.
+_ENCLOSED = 0.8
+
+
+def boundary_value(contours: Contours) -> int | None:
+    """Of a plane's two values, that of a thin line around the other, if it is one."""
+    paths, values = contours.paths, contours.values
+    contact = contact_lengths(paths)
+    # The boundary is the value that has the most edges with the background.
+    border = contours.coding.values(contours.border[contours.border != 0])
+    free = {
+        value: (paths.records[:, LENGTH] - contact)[values == value].sum()
+        - np.count_nonzero(border == value)
+        for value in np.unique(values).tolist()
+    }
+    value = max(free, key=lambda each: free[each])
+    is_interior = (paths.records[:, AREA] > 0) & (values != value)
+    enclosed, bare = contact[is_interior].sum(), sum(free.values()) - free[value]
+    if enclosed <= _ENCLOSED * (enclosed + bare):
+        return None
+    return int(value) if _width(contours, value) <= WIDEST_LINE else None
+
+
+def interiors(contours: Contours, boundary: int) -> Drawing:
+    """Each piece of the other value, which reaches to the boundary's middle."""
+    is_interior = (contours.paths.records[:, AREA] > 0) & (contours.values != boundary)
+    records, codes, shifts = contours.only(is_interior)
+    # The boundary is part of the object, and no neighbour that touches it.
+    paths = Paths(records, codes & ~np.uint8(CONTACT), shifts)
+    margins = np.full(len(records), -_width(contours, boundary) / 2)
+    return Drawing(paths, margins, len(records), 0, np.zeros(len(records), bool))
+
+
+def _width(contours: Contours, value: int) -> float:
+    own = contours.only(contours.values == value)
+    length = smooth_lengths(own, contours.shape).sum()
+    return float(2 * own.records[:, AREA].sum() / max(length, 1))
