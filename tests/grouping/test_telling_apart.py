@@ -239,3 +239,39 @@ def test_a_pooled_crowd_names_the_option_too():
     places = 50 * np.argwhere(np.ones((20, 20)))
     points = (places[:, None] + yx(THREE[0])).reshape(-1, 2)
     assert "several_objects" in measure_points(points)["flags"][0]
+
+
+def noisy(seed, ellipses, noise, **options):
+    """A plane for each order of the list, with 100 to 500 points on each outline."""
+    rng, ellipses = np.random.default_rng(seed), np.array(ellipses)
+    return in_planes(
+        [
+            clicks.scene(rng, ellipses, habit, (100, 500), noise=noise, **options)[0]
+            for habit in clicks.HABITS
+        ]
+    )
+
+
+@pytest.mark.parametrize(("noise", "arc"), [(0.1, 1), (0.15, 1), (0.2, 1), (0.1, 0.6)])
+def test_a_noisy_outline_is_one_object(noise, arc):
+    points = noisy(7, [(0, 0, 50, 32, 1)], noise, arc=arc)
+    table = measure_points(points, "auto")
+    pd.testing.assert_frame_equal(table, measure_points(points))
+    assert not table["flags"].str.contains("several_objects").any()
+    assert table["semi_minor"].mean() == pytest.approx(32, rel=0.05)
+
+
+def test_noisy_outlines_side_by_side_are_one_object_each():
+    table = measure_points(
+        noisy(8, [(0, 0, 50, 32, 1), (200, 0, 40, 30, 0)], 0.12), "auto"
+    )
+    assert table["axis_0"].tolist() == np.repeat(range(5), 2).tolist()
+    centres = np.sort(table["center_x"].to_numpy().reshape(5, 2))
+    np.testing.assert_allclose(centres, [[0, 200]] * 5, atol=2)
+
+
+def test_small_objects_in_a_circle_are_no_noisy_outline():
+    t = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    cells = np.array([(100 * np.cos(a), 100 * np.sin(a), 14, 10, a) for a in t])
+    points = clicks.scene(np.random.default_rng(9), cells, "shuffled", (10, 14))[0]
+    assert clicks.overlaps(cells, measure_points(points, "auto")).max(1).min() > 0.7

@@ -165,6 +165,14 @@ class Cloud:
             self.points[links[:, 0]] - self.points[links[:, 1]], axis=1
         )
 
+    def components(self, links: Ints) -> Ints:
+        """A number for each point, the same for all that these links connect."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = coo_array((np.ones(len(links)), links.T), (len(self), len(self)))
+        return np.asarray(connected_components(graph, directed=False)[1], np.int64)
+
     def owners(self, groups: Subsets) -> Ints:
         """The group of each point, or -1."""
         owners = np.full(len(self), -1)

@@ -47,8 +47,6 @@ def tell_apart(
 
 def _group(cloud: Cloud, progress: Progress, robust: bool) -> tuple[Ints, Bools]:
     # SciPy is slow to load, and points that come with groups need none of it.
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     from .search import Search
@@ -68,9 +66,7 @@ def _group(cloud: Cloud, progress: Progress, robust: bool) -> tuple[Ints, Bools]
     reach[strays] = _SPAN * size
     links = cloud.links[is_stray[cloud.links].all(axis=1)]
     links = links[cloud.lengths(links) < reach[links].min(axis=1)]
-    graph = coo_array((np.ones(len(links)), links.T), (len(cloud), len(cloud)))
-    heaps = connected_components(graph, directed=False)[1]
-    owners[is_stray] = len(groups) + heaps[is_stray]
+    owners[is_stray] = len(groups) + cloud.components(links)[is_stray]
 
     # What is all there is in its plane has been told apart from nothing.
     first = owners[cloud.wholes.offsets[cloud.planes]]

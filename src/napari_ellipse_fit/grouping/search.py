@@ -12,10 +12,13 @@ from . import proposals
 from .cloud import Cloud, Subsets
 from .evidence import weigh
 from .packing import better_of, common_points, greedily, shares
+from .scatter import absorb_bands, merge_chance_rings
 
 # The clarity of a ring of points that need not be searched for any further.
 _CLEAR = 6.0
 _POLISHES = 3
+# A band widens with the points that it takes in, so it is drawn this many times.
+_WIDENINGS = 3
 # So much of a subset may be taken by better ones before it stops being their rival.
 _SHARED = 0.4
 # A subset that falls so far short of what its points earn now is not considered.
@@ -53,7 +56,7 @@ class Search:
             self._choose()
             if np.array_equal(earlier, self._chosen):
                 break
-        return self._subsets.take(self._chosen), self._doubts()
+        return self._without_noise()
 
     def _propose(self) -> None:
         """The dearer a kind of proposal, the fewer points are left to need it."""
@@ -105,7 +108,7 @@ class Search:
         return self._cloud.without(clear.take(greedily(clear, self._odds[is_clear])))
 
     def _choose(self) -> None:
-        """Improve on the choice so far in two ways, each where it is the better."""
+        """Improve on the choice so far in three ways, each where it is the better."""
         best = greedily(self._subsets, self._odds / self._subsets.sizes, _SHARED)
         settled = proposals.reconciled(self._cloud, self._subsets.take(best))
         self._add([settled])
@@ -121,7 +124,28 @@ class Search:
         self._shares = np.zeros(len(odds))
         self._shares[rivals] = shares(subsets.take(rivals), odds[rivals])
         rivals = rivals[greedily(subsets.take(rivals), self._shares[rivals])]
-        self._chosen = better_of(subsets, odds, chosen, rivals)
+        chosen = better_of(subsets, odds, chosen, rivals)
+
+        # Both of those favour small subsets, of which a broad band of points holds very
+        # many by chance. Together these may still be worth less than the whole band.
+        self._chosen = better_of(subsets, odds, chosen, greedily(subsets, odds))
+
+    def _without_noise(self) -> tuple[Subsets, Bools]:
+        """The choice and its doubts, after joining what only noise has divided."""
+        groups, odds = self._subsets.take(self._chosen), self._odds[self._chosen]
+        is_clear = self._clarity[self._chosen] > _CLEAR
+        is_weak = (odds < _CHANCE * groups.sizes) & ~is_clear
+        is_doubtful = self._doubts()
+        owners = merge_chance_rings(self._cloud, groups, odds, is_weak)
+        # The merged groups are numbered after the chosen ones, and are in doubt.
+        merged = np.ones(len(self._cloud), bool)
+        is_unsure = np.append(is_weak | is_doubtful, merged)
+        groups, numbers = _groups_of(owners)
+        for _ in range(_WIDENINGS):
+            owners = absorb_bands(self._cloud, groups, is_unsure[numbers])
+            groups, kept = _groups_of(owners)
+            numbers = numbers[kept]
+        return groups, np.append(is_doubtful, merged)[numbers]
 
     def _doubts(self) -> Bools:
         held = np.flatnonzero(self._shares > 1e-4)
@@ -138,3 +162,9 @@ class Search:
         is_weak = (odds < _CHANCE * groups.sizes) & (clarity < _FAINT)
         is_weak &= proposals.are_crowded(self._cloud, groups)
         return is_weak | (alike < _SURE * every)
+
+
+def _groups_of(owners: Ints) -> tuple[Subsets, Ints]:
+    """The points of each owner but -1, and those owners."""
+    members = np.flatnonzero(owners >= 0)
+    return Subsets.from_pairs(owners[members], members), np.unique(owners[members])
