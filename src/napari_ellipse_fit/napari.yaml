@@ -37,6 +37,7 @@ contributions:
     - command: napari-ellipse-fit.read
       filename_patterns:
         ["*.csv", "*.tsv", "*.txt", "*.dat", "*.xy", "*.xls", "*.xlsx", "*.xlsm",
+         "*.csv.gz", "*.tsv.gz", "*.txt.gz",
          "*.roi", "*.zip", "*.geojson", "*.json", "*.xml", "*.tif", "*.tiff", "*.btf",
          "*.tf8", "*.tf2", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff",
          "*.jpg", "*.jpeg", "*.jp2", "*.j2k", "*.czi", "*.nd2", "*.lif", "*.dm3",

@@ -175,3 +175,31 @@ def test_ellipsoids_are_told_apart():
     assert "--group-by auto" in pooled.stderr
     volumes = measured("a.csv", "--ellipsoids", "--group-by", "auto")["volume"]
     np.testing.assert_allclose(volumes, 4 / 3 * np.pi * np.array([1920, 240]))
+
+
+def cellpose_row(mask):
+    (chain,), _ = cv2.findContours(
+        mask.view("u1"), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
+    )
+    return ",".join(map(str, chain.ravel()))
+
+
+@pytest.mark.parametrize("name", ["a_cp_outlines.txt", "renamed.csv"])
+@pytest.mark.parametrize("count", [1, 2, 3, 25])
+def test_cellpose_s_text_gives_its_labels_ellipses(name, count):
+    masks = [rasterise((60, 50, 30 - k / 2, 12, k), (100, 120)) for k in range(count)]
+    Path(name).write_text("".join(cellpose_row(mask) + "\n" for mask in masks))
+    table = measured(name, "--method", "direct")
+    expected = [measure_labels(mask, method="direct")[PARAMETERS] for mask in masks]
+    assert abs(errors(table[PARAMETERS], np.vstack(expected))).max() < 1e-6
+    assert [*map(int, table["label"])] == [*range(1, count + 1)]
+
+
+def test_cellpose_s_empty_and_broken_rows():
+    row = cellpose_row(rasterise(ELLIPSE, (100, 120)))
+    Path("a_cp_outlines.txt").write_text(f"{row}\n\n{row}\n")
+    result = run("points", "a_cp_outlines.txt")
+    assert [*map(int, result.table["label"])] == [1, 3]
+    assert "empty rows (1) are left out" in result.stderr
+    Path("a_cp_outlines.txt").write_text(f"{row}\n{row[:59]}")
+    assert "row 2 is not an outline" in run("points", "a_cp_outlines.txt").stderr

@@ -1,9 +1,11 @@
 """``measure_points`` and the table."""
 
+import cv2
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import PARAMETERS, arc_points, errors
+from skimage.measure import find_contours
+from synthetic import PARAMETERS, arc_points, errors, rasterise
 
 from napari_ellipse_fit import Ellipse, fit_ellipse, measure_labels, measure_points
 
@@ -131,3 +133,63 @@ def test_many_groups_cross_blocks():
 def test_bad_calls_name_their_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         measure_points(**{"points": yx(ONE), **arguments})
+
+
+@pytest.mark.parametrize("counts", [(12, 12), (12, 30)])
+@pytest.mark.parametrize("kind", [np.asarray, np.ndarray.tolist])
+def test_a_list_of_outlines_gives_a_row_for_each(counts, kind):
+    table = measure_points([kind(yx(ONE, counts[0])), kind(yx(TWO, counts[1]))])
+    assert table["label"].tolist() == [1, 2]
+    assert abs(errors(table[PARAMETERS], [ONE, TWO])).max() < 1e-9
+
+
+def test_scikit_images_contours():
+    mask = rasterise(ONE, (90, 110)) | rasterise(TWO, (90, 110))
+    table = measure_points(find_contours(mask, 0.5))
+    assert abs(errors(table[PARAMETERS], [ONE, TWO])).max() < 0.2
+
+
+def test_an_empty_outline_keeps_its_row():
+    table = measure_points([np.empty((0, 2)), yx(TWO), []])
+    assert table["status"].tolist() == ["failed", "ok", "failed"]
+    assert table["n_points"].tolist() == [0, 12, 0]
+
+
+def test_opencvs_contours_are_refused_with_advice_that_works():
+    mask = rasterise(ONE, (90, 110)) | rasterise(TWO, (90, 110))
+    found = cv2.findContours(mask.view("u1"), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    contours = found[0]
+    for given in found, contours, contours[0], [contours[0]] * 2:
+        with pytest.raises(ValueError, match=r"\[contour\[:, 0, ::-1\] for contour in"):
+            measure_points(given)
+    table = measure_points([contour[:, 0, ::-1] for contour in contours])
+    centres = table.sort_values("center_x")[["center_x", "center_y"]]
+    np.testing.assert_allclose(centres, [ONE[:2], TWO[:2]], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("outlines", "groups", "message"),
+    [
+        ([yx(ONE), yx(TWO)], "auto", "leave out groups"),
+        ([yx(ONE), np.ones((9, 3))], None, "same number of axes"),
+        ([pd.DataFrame(yx(ONE), columns=["x", "y"])], None, "not DataFrames"),
+    ],
+)
+def test_lists_of_outlines_that_are_unclear(outlines, groups, message):
+    with pytest.raises(ValueError, match=message):
+        measure_points(outlines, groups)
+
+
+def test_groups_by_the_name_of_a_column():
+    named = pd.DataFrame(np.r_[yx(ONE), yx(TWO)], columns=["y", "x"])
+    named["cell"] = np.repeat([5, 4], 12)
+    table = measure_points(named, "cell")
+    assert abs(errors(table[PARAMETERS], [TWO, ONE])).max() < 1e-9
+    with pytest.raises(ValueError, match="got 'nucleus', and the columns are"):
+        measure_points(named, "nucleus")
+
+
+def test_unnamed_points_after_named_ones_are_not_filled_in():
+    points = np.r_[np.stack([yx(ONE), yx(TWO)], axis=1).reshape(-1, 2), yx(ONE)]
+    table = measure_points(points, [1, 2] * 12 + [np.nan] * 12)
+    assert table["n_points"].tolist() == [12, 12, 12]

@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ..dataset import Step, calibration_of
-from ..io.points.columns import LIKE_A_PLANE, NOTES
+from ..grouping.names import filled_down, naming_rows
+from ..io.points.columns import LIKE_A_PLANE, NOTES, filled_down_note
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..measure.named_points import (
     GROUP_COLUMNS,
+    groups_of,
     plane_columns,
     points_in_space,
     z_column,
 )
 from ..measure.request import Points, Request, run
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import SAMPLED, axis_columns
+from ..table.columns import axis_columns
 from ..table.units import convert
 from ..tiles.progress import Report
 from .invocation import Grouping, Invocation
@@ -38,6 +40,7 @@ def measure_point_file(
         reading["z_column"] = _AUTO
     points = read_points(path, **reading)
     notes += _reading_remarks(points, invocation.grouping)
+    _fill_chosen_columns(points, invocation.grouping, notes)
     if invocation.settings.ellipsoids:
         return _measure_points_in_space(invocation, points, progress, notes)
     planes, group = _grouping(points, invocation.grouping, notes)
@@ -50,10 +53,8 @@ def measure_point_file(
         # They are physical already, and must not be scaled twice.
         factor = convert(1, stored_unit, calibration.unit)
         coordinates[:, -2:] *= factor / np.diag(calibration.linear)
-    groups = _groups(points, group)
+    groups, sampled = _groups(points, group)
     roles = "" if invocation.grouping.plane_by else points.attrs.get("axes", "")
-    sampled = points.attrs.get(SAMPLED, [])
-    sampled = sampled if group == "roi" else bool(sampled)
     data = Points(coordinates, groups, roles, sampled, has_pixels)
     return _run(invocation, data, calibration, progress, notes)
 
@@ -97,8 +98,8 @@ def _measure_points_in_space(
         voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
     coordinates = points_in_space(points, frames, voxel[0] if is_scaled else None)[0]
     coordinates[:, -3:] /= voxel
-    sampled = bool(points.attrs.get(SAMPLED))
-    data = Points(coordinates, _groups(points, group), "", sampled, has_voxels)
+    groups, sampled = _groups(points, group)
+    data = Points(coordinates, groups, "", bool(sampled), has_voxels)
     table = _run(invocation, data, calibration, progress, notes)
     notes += ellipsoid_remarks(table, invocation, calibration)
     return table
@@ -144,7 +145,9 @@ def _grouping(
     # Points of several objects give one wrong ellipse, so say what may divide them.
     keys = [*planes, *([group] if group in points else [])]
     for name in points.columns.difference(["x", "y", *keys], sort=False):
-        sets = len(points[[*keys, name]].drop_duplicates())
+        sets = len(
+            points[keys].assign(**{name: filled_down(points[name])}).drop_duplicates()
+        )
         if sets <= (len(points[keys].drop_duplicates()) if keys else 1):
             continue
         if LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
@@ -160,8 +163,19 @@ def _grouping(
     return planes, group
 
 
-def _groups(points: pd.DataFrame, group: str | None) -> Any:
-    return points[group].to_numpy() if group in points else group
+def _groups(points: pd.DataFrame, group: str | None) -> tuple[Any, bool | list[str]]:
+    return groups_of(points, points.get(group, group))
+
+
+def _fill_chosen_columns(
+    points: pd.DataFrame, grouping: Grouping, notes: list[str]
+) -> None:
+    """The reader fills merged cells only in the columns that it knows by name."""
+    chosen = [name.lower() for name in (*grouping.plane_by, grouping.group_by) if name]
+    for name in points.columns:
+        if name.lower() in chosen and naming_rows(points[name]) is not None:
+            points[name] = filled_down(points[name])
+            notes.append(filled_down_note(name))
 
 
 def _reading_remarks(points: pd.DataFrame, grouping: Grouping) -> list[str]:

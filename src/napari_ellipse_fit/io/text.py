@@ -2,9 +2,12 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from .errors import option
@@ -12,6 +15,7 @@ from .errors import option
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
+_GZIP = b"\x1f\x8b"
 # UTF-32's little-endian mark begins like UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,6 +48,17 @@ def _marked_encoding(data: bytes) -> str | None:
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def read_unpacked(path: Path, count: int) -> bytes:
+    """At most so many bytes from the start of a file, which gzip may have packed."""
+    with path.open("rb") as stream:
+        if not stream.peek(2).startswith(_GZIP):
+            return stream.read(count)
+        try:
+            return gzip.GzipFile(fileobj=stream).read(count)
+        except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+            raise ValueError(f"the packed file is damaged ({error})") from None
 
 
 def glimpse(data: bytes) -> str:

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from ..dataset import Dataset
 from ..finder.examples import Examples
 from ..table.calibration import PIXEL, Calibration
-from ..table.columns import FIELD, RECORD, SAMPLED
+from ..table.columns import FIELD, RECORD
 from ..table.roles import UNKNOWN
 from ..threshold.options import Thresholding
 from ..tiles.progress import Report
 from .groups import as_points
-from .named_points import are_points, points_in_space, points_of
+from .named_points import are_points, groups_of, points_in_space, points_of
+from .outline_lists import is_outline_list, joined_outlines
 from .region import as_region
 from .request import Points, Request, run
 from .settings import Settings, Source
@@ -41,10 +42,14 @@ def measure_points(
     Args:
         points: Shape (n, ndim), in napari's order ``(..., y, x)``. Leading coordinates
             are rounded to the nearest plane. A DataFrame with the columns ``x`` and
-            ``y``, as from ``read_points``, is taken by name, in its own unit.
-        groups: A name or number for each point, or ``"auto"``, which tells the objects
-            apart by the points' places and order. By default a DataFrame's column
-            ``group`` or ``roi``; without one, all are group 1.
+            ``y``, as from ``read_points``, is taken by name, in its own unit. A list of
+            such arrays, as from scikit-image's ``find_contours``, has one for each
+            object; they are numbered from 1.
+        groups: A name or number for each point, the name of a DataFrame's column, or
+            ``"auto"``, which tells the objects apart by the points' places and order.
+            By default a DataFrame's column ``group`` or ``roi``; without one, all are
+            group 1. A name that is given once holds for the missing ones after it, as
+            in a column of merged cells.
         spacing: A pixel's size: one number, or one for each axis in array order.
         unit: The name of the spacing's unit.
         method, robust: See ``fit_ellipse``.
@@ -54,8 +59,9 @@ def measure_points(
         progress: Called with the share done, from 0 to 1. Raise from it to cancel.
 
     Returns:
-        A row for each ellipse, sorted by plane and group. A group that can't be fitted
-        keeps its row, with NaN measurements and the reason in ``flags``.
+        A row for each ellipse, sorted by plane and group; the groups in a column from
+        ``read_points`` keep the file's order. A group that can't be fitted keeps its
+        row, with NaN measurements and the reason in ``flags``.
 
     >>> from napari_ellipse_fit import Ellipse
     >>> x, y = Ellipse(40, 30, 20, 10, 0).sample(12)
@@ -63,6 +69,10 @@ def measure_points(
     >>> table[["center_x", "major_length", "status"]].round(6).values.tolist()
     [[20.0, 20.0, 'ok']]
     """
+    if is_outline_list(points):
+        if groups is not None:
+            raise ValueError("each outline in a list is one group: leave out groups")
+        points, groups = joined_outlines(points)
     return _of_points(points, locals())
 
 
@@ -308,13 +318,14 @@ def _of_array(source: Source, array: Any, arguments: dict[str, Any]) -> pd.DataF
 def _of_points(given: Any, arguments: dict[str, Any]) -> pd.DataFrame:
     settings, groups = _settings("points", arguments), arguments["groups"]
     own_unit, attrs, rank = PIXEL, {}, settings.rank
+    sampled: bool | list[str] = False
     if isinstance(given, pd.DataFrame):
-        attrs = given.attrs
-        given, own, own_unit = (points_in_space if rank == 3 else points_of)(given)
-        groups = own if groups is None else groups
+        table, attrs = given, given.attrs
+        given, own, own_unit = (points_in_space if rank == 3 else points_of)(table)
+        groups, sampled = groups_of(table, own if groups is None else groups)
     if rank == 3 and not len(given):
         given = np.empty((0, max(np.shape(given)[-1], 3)))
-    array, sampled = as_points(given), attrs.get(SAMPLED, [])
+    array = as_points(given)
     roles = attrs.get("axes", "").replace("Z" * (rank == 3), "")
     scale = arguments["spacing"], arguments["unit"]
     calibration = _calibration(own_unit, *scale, array.shape[1], rank)

@@ -13,6 +13,7 @@ from ..fit.flags import FAILURES, Flag
 from ..fit.options import Fitting
 from ..fit.sets import PointSets, spans
 from ..fit.single import as_coordinates
+from ..grouping.names import InOrder, filled_down
 from ..grouping.objects import Grouping, tell_apart
 from ..grouping.pooling import are_pooled
 from ..tiles.progress import Progress
@@ -140,14 +141,17 @@ def _members(sets: Sets) -> Ints:
     return np.arange(sets.offsets[-1]) if sets.order is None else sets.order
 
 
-def _sets(points: Floats, groups: ArrayLike | None, rank: int) -> Sets:
-    names = np.ones(len(points), np.int64) if groups is None else _as_names(groups)
+def _sets(points: Floats, groups: ArrayLike | InOrder | None, rank: int) -> Sets:
+    given = groups.names if isinstance(groups, InOrder) else groups
+    names = np.ones(len(points), np.int64) if given is None else _as_names(given)
     if names.shape != (len(points),):
         raise ValueError(
             f"groups must have one value for each of the {len(points)} points; "
             f"got shape {names.shape}"
         )
-    ranks = names if names.dtype.kind in "biu" else _ranks(names)
+    if pd.isna(names).any():
+        names = filled_down(pd.Series(names, dtype=names.dtype)).to_numpy()
+    ranks = _ranks(names, sort=not isinstance(groups, InOrder))
     planes = _planes(points[:, :-rank], ranks)
     keys = [ranks, *planes.T[::-1]]
     order, starts = None, _run_starts(keys)
@@ -167,9 +171,11 @@ def _as_names(groups: ArrayLike) -> NDArray[Any]:
     return names
 
 
-def _ranks(names: NDArray[Any]) -> Ints:
-    """Numbers in the names' order; missing names form a last group of their own."""
-    ranks, distinct = pd.factorize(names, sort=True)
+def _ranks(names: NDArray[Any], *, sort: bool) -> NDArray[Any]:
+    """Numbers in the groups' order; missing names form a last group of their own."""
+    if sort and names.dtype.kind in "biu":
+        return names
+    ranks, distinct = pd.factorize(names, sort=sort)
     return np.where(ranks < 0, len(distinct), ranks)
 
 

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..grouping.names import FILE_ORDER, InOrder
 from ..table.calibration import PIXEL
-from ..table.columns import axis_columns
+from ..table.columns import SAMPLED, axis_columns
 from ..table.roles import depth_axis
 from ..table.units import convert, known_unit
+from .groups import AUTO
 
 # Columns that divide the points into groups unless the caller says otherwise.
 GROUP_COLUMNS = ("group", "roi")
 
-_WORD = r"(?:pos|position|coord|coordinate|centroid|cent(?:er|re)|location)"
+_WORD = r"(?:pos|position|coord|coordinate|centroid|cent(?:er|re)|location|vertex)"
 _Z = re.compile(rf"(?:{_WORD}[\W_]*)*z(?:[\W_]*{_WORD})?(?:[\W_]+([^\W_]+))?\W*", re.I)
 # An array of two axes that is wider than this is a picture, and no list of points.
 _MOST_AXES = 8
@@ -48,6 +50,27 @@ def points_of(table: pd.DataFrame) -> NamedPoints:
     chosen = table[columns]  # pandas 2 refuses NaN for whole numbers, even with no gap.
     gaps: Any = {"na_value": np.nan} if chosen.isna().to_numpy().any() else {}
     return NamedPoints(chosen.to_numpy(**gaps), groups, unit)
+
+
+def groups_of(table: pd.DataFrame, chosen: Any) -> tuple[Any, bool | list[str]]:
+    """The groups as a measurement takes them, and those that were sampled.
+
+    ``chosen`` is a column's name, "auto", a value for each point, or None.
+    """
+    sampled = table.attrs.get(SAMPLED, False)
+    if isinstance(chosen, str) and chosen != AUTO:
+        if chosen not in table:
+            raise ValueError(
+                f"groups must be {AUTO!r}, the name of a column, or a value for each "
+                f"point; got {chosen!r}, and the columns are {list(table)}"
+            )
+        chosen = table[chosen]
+    # The sampled outlines are known by their names in the column "roi" only.
+    if getattr(chosen, "name", None) != "roi":
+        sampled = bool(sampled)
+    if isinstance(chosen, pd.Series) and table.attrs.get(FILE_ORDER):
+        chosen = InOrder(chosen)
+    return chosen, sampled
 
 
 def are_points(data: Any) -> bool:

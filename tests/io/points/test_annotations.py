@@ -10,6 +10,7 @@ import PIL.Image
 import pytest
 from file_helpers import run
 from numpy.testing import assert_allclose
+from skimage.measure import find_contours
 
 from napari_ellipse_fit import measure_labels, measure_points, read_points
 from napari_ellipse_fit.io.points.reader import is_points_file
@@ -101,6 +102,62 @@ def test_coco(tmp_path):
     assert_is_the_mask(table.iloc[1])
     assert_is_the_mask(table.iloc[2])
     assert_is_the_mask(fitted(saved(tmp_path, annotations[1:2])).iloc[0])
+
+
+def test_a_moved_mask_lies_at_the_nearest_pixel(tmp_path):
+    png = io.BytesIO()
+    PIL.Image.fromarray(MASK[10:21, 19:42]).save(png, "png")
+    shape = {"shape_type": "mask", "points": [[18.8, 10.3], [40.8, 20.3]]}
+    shape["mask"] = base64.b64encode(png.getvalue()).decode()
+    assert_is_the_mask(fitted(saved(tmp_path, {"shapes": [shape]})).iloc[0])
+
+
+def coco_file(folder, counts, size, **fields):
+    outline = {"size": size, "counts": counts}
+    return saved(folder, [{"image_id": 1, "segmentation": outline, **fields}])
+
+
+@pytest.mark.parametrize(
+    ("is_crowd", "labels", "words"),
+    [(1, ["1 (piece 1)", "1 (piece 2)"], "a crowd"), (0, ["1"], "the largest piece")],
+)
+def test_a_mask_in_pieces(tmp_path, is_crowd, labels, words):
+    mask = MASK | (np.hypot(X - 8, Y - 30) < 5)
+    path = coco_file(tmp_path, runs_of(mask.T), mask.shape, iscrowd=is_crowd)
+    table = fitted(path)
+    assert [*table.index] == labels
+    assert_is_the_mask(table.iloc[0])
+    assert_allclose(table["center_x"], [30, 8][: len(labels)])
+    assert words in read_points(path).attrs["notes"][0]
+
+
+def test_a_run_may_go_on_in_the_next_column(tmp_path):
+    mask = np.hypot(X - 25, Y - 19.5) < 21
+    points = read_points(coco_file(tmp_path, runs_of(mask.T), mask.shape))
+    (contour,) = find_contours(np.pad(mask, 1), 0.5)
+    assert {*zip(points["y"], points["x"], strict=True)} == {*map(tuple, contour - 1)}
+
+
+def test_a_small_mask_in_a_very_large_image(tmp_path):
+    side, places = 10**6, np.argwhere(MASK.T)
+    starts = places @ [side, 1]
+    counts = np.diff(np.column_stack([starts, starts + 1]).ravel(), prepend=0)
+    path = coco_file(tmp_path, counts.tolist(), [side, side])
+    assert_is_the_mask(fitted(path).iloc[0])
+
+
+@pytest.mark.parametrize(
+    ("counts", "size", "words"),
+    [
+        ([0, 240_000_000], [64, 96], "do not fit its 6,144 pixels"),
+        ([5, -3, 10, 4], [64, 96], "damaged"),
+        ([0, 240_000_000], [16_000, 15_000], "over the limit"),
+        ([0, 1, 10**12 - 2, 1], [10**6, 10**6], "over the limit"),
+    ],
+)
+def test_impossible_run_lengths_are_refused(tmp_path, counts, size, words):
+    with pytest.raises(ValueError, match=words):
+        read_points(coco_file(tmp_path, counts, size))
 
 
 def test_cvat_for_images(tmp_path):

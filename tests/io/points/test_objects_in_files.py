@@ -207,7 +207,7 @@ def test_spacing_and_pages_beside_a_break_between_rings(size, between):
 def test_a_cell_of_two_lines_is_no_break():
     rows = [f"{row}," for row in ring(OUTER)]
     rows[7] += '"two\nlines"'
-    assert read_points(saved(["x,y,remark", *rows])).attrs == {}
+    assert "notes" not in read_points(saved(["x,y,remark", *rows])).attrs
 
 
 def test_the_files_own_groups_are_not_overruled():
@@ -281,6 +281,10 @@ def test_merged_cells(column):
     table = command("a.xlsx", "--group-by", column).table
     assert [*table["label"]] == ["a", "b"]
     assert abs(errors(table[PARAMETERS], [OUTER, INNER])).max() < 1e-8
+    points = read_points("a.xlsx")
+    for groups in column, points[column], points[column].to_numpy():
+        table = measure_points(points, groups)
+        assert abs(errors(table[PARAMETERS], [OUTER, INNER])).max() < 1e-8
     if column == "group":
         assert_gives("a.xlsx", [OUTER, INNER], ["a", "b"])
 
@@ -296,11 +300,51 @@ def test_a_name_given_once(own_row):
 
 @pytest.mark.parametrize(
     "cells",
-    [["a"] * 8 + [""] * 8, [""] * 3 + ["blurred"] + [""] * 12, ["a", "", "b", "c"] * 4],
+    [
+        ["a"] * 8 + [""] * 8,
+        [""] * 3 + ["blurred"] + [""] * 12,
+        ["a", "", "b", "c"] * 4,
+        ["blurred"] + [""] * 15,
+        (["blurred"] + [""] * 7) * 2,
+    ],
 )
 def test_gaps_in_other_columns_stay(cells):
     rows = [f"{row},{cell}" for row, cell in zip(ring(OUTER), cells, strict=True)]
     assert [*read_points(saved(["x,y,remark", *rows]))["remark"].fillna("")] == cells
+
+
+def named_once(header, names, form=",{},{}"):
+    """The first column has a value only in the first row of each outline."""
+    rows = [header]
+    for name, ellipse in zip(names, [OUTER, INNER], strict=True):
+        first, *others = ring(ellipse, 16, form)
+        rows += [name + first, *others]
+    return rows
+
+
+@pytest.mark.parametrize(("column", "words"), [("z", []), ("day", ["--plane-by=day"])])
+def test_a_plane_given_once(column, words):
+    result = command(saved(named_once(f"{column},x,y", "35")), *words)
+    assert [*result.table["axis_0"]] == [3, 5]
+    assert abs(errors(result.table[PARAMETERS], [OUTER, INNER])).max() < 1e-4
+    assert f"in column {column!r}, a value holds" in result.stderr
+
+
+def test_a_unit_given_once():
+    points = read_points(saved(named_once("unit,x,y", ["µm", "µm"])))
+    assert points.attrs["unit"] == "µm"
+
+
+@pytest.mark.parametrize("first_row", ["7,,,", "7,0,0,0.1"])
+def test_a_name_given_once_outlasts_its_row(first_row):
+    rows = ["cell,x,y,likelihood"]
+    for name, ellipse in [("7", OUTER), ("8", INNER)]:
+        rows += [name + first_row[1:], *ring(ellipse, 16, ",{},{},1")]
+    points = read_points(saved(rows), min_likelihood=0.5)
+    assert points["cell"].count() == 2
+    table = measure_points(points, "cell")
+    assert [*map(str, table["label"])] == ["7", "8"]
+    assert abs(errors(table[PARAMETERS], [OUTER, INNER])).max() < 1e-8
 
 
 def side_by_side(*columns, between=","):
@@ -439,9 +483,14 @@ def test_regions_apart_in_one_list_and_overlapping_in_blocks():
     assert_gives(path, as_label(outer, inner), atol=0.01)
 
 
-def test_regions_that_a_column_tells_apart():
+@pytest.mark.parametrize("merged", [False, True])
+def test_regions_that_a_column_tells_apart(merged):
     masks = [rasterise(each, SHAPE) for each in (OUTER, INNER)]
-    rows = [f"{x},{y},{k}" for k, mask in enumerate(masks) for x, y in pixels(mask)]
+    rows = [
+        f"{x},{y},{'' if merged and index else k}"
+        for k, mask in enumerate(masks)
+        for index, (x, y) in enumerate(pixels(mask))
+    ]
     table = command(saved(["x,y,cell", *rows]), "--group-by", "cell").table
     assert abs(errors(table[PARAMETERS], as_label(*masks))).max() < 0.01
 

@@ -3,8 +3,6 @@
 All three count from the first pixel's corner.
 """
 
-import base64
-import io
 import json
 import re
 from collections import Counter
@@ -15,17 +13,18 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats, Ints
+from ..._jit import Floats
 from ...table.units import CORNER_OFFSET
-from .. import limits
 from .columns import add_note
 from .drawings import from_geojson
-from .outlines import Outline, around_ellipse, around_pixels, points_table, traced
+from .masks import coco_mask, cvat_mask, labelme_mask, piece_outlines
+from .outlines import Outline, around_ellipse, points_table, traced
 
 _SIGNS = re.compile(
     r'"(shapes|segmentation|coordinates)"\s*:\s*[\[{]|<annotations[\s>]'
 )
 _KNOWN = "LabelMe's, COCO's or GeoJSON", "CVAT's"
+_MALFORMED = LookupError, TypeError, AttributeError, ValueError, OverflowError, OSError
 
 
 class _Shape(NamedTuple):
@@ -34,9 +33,11 @@ class _Shape(NamedTuple):
     label: str
     kind: str
     """As the tool calls it."""
-    xy: Any = None
-    """A mask's pixels, or any other outline's points; None if it is no outline."""
+    pieces: list[Any] | None = None
+    """The points of each of its outlines; None if it is no outline."""
     plane: int = 0
+    is_crowd: bool = False
+    """Whether COCO's file says that it may cover several objects."""
 
 
 def seems_annotated(text: str) -> bool:
@@ -72,7 +73,7 @@ def from_annotations(text: str, vertices: bool, origin: str | None) -> pd.DataFr
         )
     try:
         return _table([*shapes], images, vertices, origin)
-    except (LookupError, TypeError, AttributeError, ValueError, OSError) as error:
+    except _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(
             f"no outlines can be read from {tool}'s file: {cause}"
@@ -82,34 +83,68 @@ def from_annotations(text: str, vertices: bool, origin: str | None) -> pd.DataFr
 def _table(
     shapes: list[_Shape], images: list[str], vertices: bool, origin: str | None
 ) -> pd.DataFrame:
-    others = Counter(shape.kind for shape in shapes if shape.xy is None)
+    others = Counter(shape.kind for shape in shapes if shape.pieces is None)
     listed = ", ".join(f"{kind} ({count})" for kind, count in others.items())
-    shapes = [shape for shape in shapes if shape.xy is not None and len(shape.xy)]
+    shapes = [shape for shape in shapes if any(map(len, shape.pieces or []))]
     if not shapes:
         raise ValueError(f"it has only {listed}" if others else "it has no shapes")
-    owners: dict[Any, str] = {}
-    counts: Counter[str] = Counter()
-    for owner, label, _, _, plane in shapes:
-        if owner not in owners:
-            label = f"{images[plane]}: {label}" if len(images) > 1 else label
-            counts[label] += 1
-            owners[owner] = f"{label} {counts[label]}".strip()
-    shift = 0 if origin == "center" else CORNER_OFFSET
+    names = _names(shapes, images)
     is_stack = len(images) > 1 or any(shape.plane for shape in shapes)
-    outlines = []
-    for owner, _, kind, xy, plane in shapes:
-        xy = np.reshape(np.asarray(xy, float), (-1, 2))
-        if kind == "polygon":
-            xy = traced(xy, closed=True, vertices=vertices)
-        xy = around_pixels(xy) if kind == "mask" else xy - shift
+    outlines, crowds, broken = [], [], []
+    for owner, _, kind, pieces, plane, is_crowd in shapes:
+        name, pieces = names[owner], pieces or []
+        if is_crowd:
+            crowds.append(name)
+        elif kind == "mask" and len(pieces) > 1:
+            broken.append(name)
+            pieces = pieces[:1]
         is_sampled = kind == "ellipse" or (kind == "polygon" and not vertices)
-        outlines.append(Outline(xy, owners[owner], is_sampled, [plane] * is_stack))
+        for number, piece in enumerate(pieces, 1):
+            xy = np.reshape(np.asarray(piece, float), (-1, 2))
+            if kind == "polygon":
+                xy = traced(xy, closed=True, vertices=vertices)
+            if kind != "mask" and origin != "center":
+                xy = xy - CORNER_OFFSET
+            own = f"{name} (piece {number})" if is_crowd and len(pieces) > 1 else name
+            outlines.append(Outline(xy, own, is_sampled, [plane] if is_stack else []))
     points = points_table(outlines)
     if is_stack:
         points.attrs["axes"] = "P" if images else "T"
     if others:
         add_note(points, f"shapes that are no outlines are left out: {listed}")
+    if crowds:
+        add_note(
+            points,
+            "an annotation that is marked as a crowd may cover several objects; each "
+            "separate piece of it is measured, so objects that touch get one wrong "
+            f"ellipse: {_first_few(crowds)}",
+        )
+    if broken:
+        add_note(
+            points,
+            "only the largest piece is measured of a mask that has several: "
+            + _first_few(broken),
+        )
     return points
+
+
+def _names(shapes: list[_Shape], images: list[str]) -> dict[Any, str]:
+    """By owner: its label and a running number."""
+    names: dict[Any, str] = {}
+    counts: Counter[str] = Counter()
+    for shape in shapes:
+        if shape.owner not in names:
+            label = shape.label
+            if len(images) > 1:
+                label = f"{images[shape.plane]}: {label}"
+            counts[label] += 1
+            names[shape.owner] = f"{label} {counts[label]}".strip()
+    return names
+
+
+def _first_few(names: list[str]) -> str:
+    shown = ", ".join(map(repr, names[:3]))
+    return shown if len(names) <= 3 else f"{shown} and {len(names) - 3} more"
 
 
 def _labelme(tree: dict[str, Any]) -> Iterator[_Shape]:
@@ -120,16 +155,13 @@ def _labelme(tree: dict[str, Any]) -> Iterator[_Shape]:
         owner = number if group is None and kind != "point" else (label, group)
         if kind == "circle":
             radius = np.linalg.norm(xy[1] - xy[0])
-            yield _Shape(owner, label, "ellipse", _ellipse(xy[0], radius, radius))
+            yield _Shape(owner, label, "ellipse", [_ellipse(xy[0], radius, radius)])
         elif kind == "mask":
-            from PIL import Image
-
-            picture = Image.open(io.BytesIO(base64.b64decode(shape["mask"])))
-            pixels = np.argwhere(np.asarray(picture.convert("L")))[:, ::-1]
-            yield _Shape(owner, label, kind, pixels + xy[0].astype(int))
+            mask = labelme_mask(shape["mask"], xy[0])
+            yield _Shape(owner, label, kind, piece_outlines(mask))
         else:
             is_outline = kind in ("polygon", "linestrip", "point", "points")
-            yield _Shape(owner, label, kind, xy if is_outline else None)
+            yield _Shape(owner, label, kind, [xy] if is_outline else None)
 
 
 def _coco(tree: Any, images: list[str]) -> Iterator[_Shape]:
@@ -142,42 +174,15 @@ def _coco(tree: Any, images: list[str]) -> Iterator[_Shape]:
     images += [str(name or f"image {key}") for key, name in named.items()]
     for number, each in enumerate(tree["annotations"]):
         label, plane = labels.get(each.get("category_id"), ""), planes[each["image_id"]]
-        outline = each.get("segmentation")
-        if isinstance(outline, dict):  # Its runs go down the columns.
-            runs, height = outline["counts"], outline["size"][0]
-            runs = _unpacked(runs) if isinstance(runs, str) else runs
-            yield _Shape(number, label, "mask", _pixels(runs, height), plane)
+        outline, is_crowd = each.get("segmentation"), each.get("iscrowd") in (1, "1")
+        if isinstance(outline, dict):
+            pieces = piece_outlines(coco_mask(outline["counts"], *outline["size"]))
+            yield _Shape(number, label, "mask", pieces, plane, is_crowd)
         elif outline:
-            for piece in outline if isinstance(outline[0], list) else [outline]:
-                yield _Shape(number, label, "polygon", piece, plane)
+            pieces = outline if isinstance(outline[0], list) else [outline]
+            yield _Shape(number, label, "polygon", pieces, plane, is_crowd)
         else:
             yield _Shape(number, label, "box")
-
-
-def _unpacked(text: str) -> list[int]:
-    """COCO's runs: signed numbers in digits of 5 bits, the lowest first.
-
-    A sixth bit says that more follow. From the fourth on, a run is given as its
-    difference from the last but one.
-    """
-    runs: list[int] = []
-    number = shift = 0
-    for digit in (ord(letter) - ord("0") for letter in text):
-        number, shift = number | (digit & 31) << shift, shift + 5
-        if not digit & 32:
-            number -= bool(digit & 16) << shift
-            runs.append(number + (runs[-2] if len(runs) > 2 else 0))
-            number = shift = 0
-    return runs
-
-
-def _pixels(runs: list[int], length: int) -> Ints:
-    """The line, and the place in it, of each pixel of every second run."""
-    lengths, starts = np.array(runs[1::2], int), np.cumsum(runs)[:-1:2]
-    limits.check_size(16 * int(lengths.sum()), limits.BLOCK_BYTES, "a mask unpacks to")
-    before = np.cumsum(lengths) - lengths
-    places = np.repeat(starts - before, lengths) + np.arange(lengths.sum())
-    return np.column_stack(np.divmod(places, length))
 
 
 def _cvat(root: ElementTree.Element, images: list[str]) -> Iterator[_Shape]:
@@ -194,17 +199,19 @@ def _cvat(root: ElementTree.Element, images: list[str]) -> Iterator[_Shape]:
 
 
 def _cvat_shape(owner: Any, shape: ElementTree.Element, plane: int) -> _Shape:
-    stated, xy = shape.attrib, None
+    stated, pieces = shape.attrib, None
     if shape.tag == "ellipse":
         cx, cy, rx, ry = (float(stated[name]) for name in ("cx", "cy", "rx", "ry"))
-        xy = _ellipse(np.array([cx, cy]), rx, ry, float(stated.get("rotation", 0)))
+        degrees = float(stated.get("rotation", 0))
+        pieces = [_ellipse(np.array([cx, cy]), rx, ry, degrees)]
     elif shape.tag in ("polygon", "polyline", "points"):
-        xy = np.array(re.split("[,;]", stated["points"]), float)
-    elif shape.tag == "mask":  # Its runs go along the rows of its box.
+        pieces = [np.array(re.split("[,;]", stated["points"]), float)]
+    elif shape.tag == "mask":
         runs = [*map(int, stated["rle"].split(","))]
-        corner = [float(stated[name]) for name in ("left", "top")]
-        xy = _pixels(runs, int(stated["width"]))[:, ::-1] + np.array(corner)
-    return _Shape(owner, owner.get("label", ""), shape.tag, xy, plane)
+        corner = np.array([stated["left"], stated["top"]], float)
+        height, width = int(stated["height"]), int(stated["width"])
+        pieces = piece_outlines(cvat_mask(runs, corner, height, width))
+    return _Shape(owner, owner.get("label", ""), shape.tag, pieces, plane)
 
 
 def _ellipse(centre: Floats, rx: Any, ry: Any, degrees: float = 0) -> Floats:

@@ -11,6 +11,7 @@ from ...fit.flags import MIN_POINTS
 from .body import Body
 from .columns import (
     BLOCK,
+    COUNTER,
     GROUP,
     add_note,
     group_columns,
@@ -26,8 +27,7 @@ _MOST_POINTS = 2000
 
 
 def group_by_counter(points: pd.DataFrame, is_imagej: bool) -> None:
-    """ImageJ's multi-point tool has a counter for each kind of point."""
-    names = [name for name in points.columns if tidy_name(name) == "counter"]
+    names = [name for name in points.columns if tidy_name(name) == COUNTER]
     if not names or group_columns(points):
         return
     counter = points[names[0]]

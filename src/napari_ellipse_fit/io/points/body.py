@@ -3,17 +3,18 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from ...grouping.names import naming_rows, select_rows
 from ..text import SPACES, Row, refuse_summary
-from .columns import is_missing
+from .columns import is_missing, repeated_columns
 from .layout import Layout, is_comment, numbers_in, without_marker, words_in
 
 # How strongly a break divides. Empty rows count by their number, below these.
 _COMMENT, _HEADER = 2**30, 2**31
-# A value that holds for fewer rows is no object's name, but a column with gaps.
-_FEWEST_UNDER_A_NAME = 4
 
 
 class Break(NamedTuple):
@@ -125,22 +126,29 @@ def _titles(
     return [rows[0], *titles] if titles and is_words(rows[0]) else titles
 
 
-def carried_down(cells: list[str]) -> list[str]:
-    """A column in which a name given once, or a merged cell, holds for the rows below.
-
-    Any other column comes back as it is: one whose first cell is empty, or where a
-    value that was being repeated stops.
+def rows_of_points(
+    rows: list[Row], cells: list[list[str]], layout: Layout
+) -> tuple[list[Row], list[list[str]]]:
+    """Rows without coordinates are no points if they only give a name to those below,
+    or if they belong to another object that lies beside this one.
     """
-    given = [index for index, cell in enumerate(cells) if cell.strip()]
-    runs = [(a, b) for a, b in pairwise([*given, len(cells)]) if b - a > 1]
-    if (
-        not runs
-        or given[0] > 0
-        or any(start and cells[start - 1] == cells[start] for start, _ in runs)
-        or median(stop - start for start, stop in runs) < _FEWEST_UNDER_A_NAME
-    ):
-        return cells
-    carried = cells.copy()
-    for start, stop in runs:
-        carried[start:stop] = [cells[start]] * (stop - start)
-    return carried
+    x, y = layout.columns[:2]
+    is_point = np.array(
+        [bool((a + b).strip()) for a, b in zip(cells[x], cells[y], strict=True)], bool
+    )
+    if is_point.all():
+        return rows, cells
+    columns = [
+        pd.Series([c if c.strip() else None for c in own], dtype=object)
+        for own in cells
+    ]
+    is_other = np.full(len(rows), repeated_columns(layout.header or []) is not None)
+    for index, column in enumerate(columns):
+        if index not in (x, y) and naming_rows(column) is not None:
+            is_other |= column.notna().to_numpy()
+    kept = np.flatnonzero(is_point | ~is_other)
+    columns = [
+        column.iloc[kept] if index in (x, y) else select_rows(column, kept)
+        for index, column in enumerate(columns)
+    ]
+    return [rows[k] for k in kept], [column.fillna("").tolist() for column in columns]

@@ -11,12 +11,15 @@ import pandas as pd
 
 from ..._jit import Ints
 from ...fit.flags import MIN_POINTS
+from ...grouping.names import filled_down, naming_rows, select_rows
 from ...table.columns import is_axis_column
 from ...table.units import known_unit, unit_name
 from ..errors import bad_cell, option
 from ..numerals import plain_number
 
 GROUP, ROI_COLUMN = "group", "roi"
+# ImageJ's multi-point tool has a counter for each kind of point.
+COUNTER = "counter"
 # The file's own blocks of rows, where they are not all groups.
 BLOCK = "block"
 # ``points.attrs[NOTES]`` says what the reader decided, where there could be doubt.
@@ -28,6 +31,7 @@ _MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
 # What may stand beside the letter, as in QuPath's "Centroid X µm".
 _FILLERS = {"pos", "position", "coord", "coords", "coordinate", "coordinates", "in"}
 _FILLERS |= {"centroid", "center", "centre", "point", "points", "location", "axis"}
+_FILLERS |= {"vertex"}
 _OTHER_NAMES = {
     **dict.fromkeys(("xm", "col", "cols", "column"), "x"),
     **dict.fromkeys(("ym", "row", "rows"), "y"),
@@ -172,12 +176,16 @@ def is_z_of(x_name: str, name: str) -> bool:
     return z != x and z == _AXIS_LETTER.sub("z", x)
 
 
+def is_like_a_plane(name: str) -> bool:
+    return is_axis_column(name) or is_like_z(name) or bool(LIKE_A_PLANE.fullmatch(name))
+
+
 def layer_columns(points: pd.DataFrame) -> list[str]:
     """Those that seem to tell slices or frames apart, whether or not they are used."""
     return [
         name
         for name in map(str, points.select_dtypes("number"))
-        if is_axis_column(name) or is_like_z(name) or LIKE_A_PLANE.fullmatch(name)
+        if is_like_a_plane(name)
         if points[name].nunique() <= len(points) / MIN_POINTS
     ]
 
@@ -190,7 +198,37 @@ def numbered_by(points: pd.DataFrame, keys: list[str]) -> Ints:
     """Rows that agree in these columns get one number, in the order they first come."""
     if not keys:
         return np.zeros(len(points), np.int64)
-    return np.asarray(points.groupby(keys, sort=False, dropna=False).ngroup(), np.int64)
+    names = [filled_down(points[key]) for key in keys]
+    return np.asarray(
+        points.groupby(names, sort=False, dropna=False).ngroup(), np.int64
+    )
+
+
+def take_rows(points: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """These rows, numbered anew, without losing a name that was given only once."""
+    taken = points.iloc[rows].reset_index(drop=True)
+    for name in points.columns.difference(["x", "y"]):
+        if points[name].hasnans:
+            taken[name] = select_rows(points[name], rows)
+    return taken
+
+
+def fill_grouping_columns(points: pd.DataFrame) -> None:
+    """Fill merged cells in the columns that give groups or planes by their names."""
+    planes = [
+        name
+        for name in map(str, points.select_dtypes("number"))
+        if is_like_a_plane(name)
+    ]
+    counters = [name for name in points.columns if tidy_name(name) == COUNTER]
+    for name in (*group_columns(points), *counters, *planes):
+        if naming_rows(points[name]) is not None:
+            points[name] = filled_down(points[name])
+            add_note(points, filled_down_note(name))
+
+
+def filled_down_note(name: str) -> str:
+    return f"in column {name!r}, a value holds for the empty cells below it"
 
 
 def add_note(points: pd.DataFrame, note: str) -> None:

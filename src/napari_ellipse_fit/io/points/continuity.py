@@ -82,18 +82,18 @@ def _fit_better_apart(before: Floats, after: Floats) -> bool:
     """Whether one curve through both leaves twice the scatter that one each does."""
     runs = before, after
     flat = (_corners(run[:, :2]) for run in runs)
-    squares, freedom = np.sum([_residuals(run) for run in runs], axis=0)
+    squares, freedom = np.sum([conic_residuals(run) for run in runs], axis=0)
     spread = max(run.var(axis=0).sum() for run in runs)
     distance = np.sum((before.mean(axis=0) - after.mean(axis=0)) ** 2)
     are_heaps = squares > _MOST_SCATTER**2 * spread * freedom
     if are_heaps and distance < 16 * spread and not any(map(_is_in_order, flat)):
         return False  # Such are short stretches of a noisy outline.
     squares += _ITS_WEIGHT * _USUAL_SCATTER**2 * spread
-    pooled, pooled_freedom = _residuals(np.vstack(runs))
+    pooled, pooled_freedom = conic_residuals(np.vstack(runs))
     return pooled * (freedom + _ITS_WEIGHT) > 4 * squares * pooled_freedom
 
 
-def _residuals(points: Floats) -> tuple[float, int]:
+def conic_residuals(points: Floats) -> tuple[float, int]:
     """The sum of squared distances from a conic or quadric, and its degrees of freedom.
 
     By Taubin's approximation: the least of Σf² / Σ|∇f|², an eigenvalue.

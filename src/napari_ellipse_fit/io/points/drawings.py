@@ -17,7 +17,9 @@ _CLOSED, _OPEN = ("ellipse", "polygon", "rectangle"), ("line", "path")
 
 
 def is_napari_shapes(points: pd.DataFrame) -> bool:
-    return "vertex-index" in map(_plain, points.columns)
+    """Other tables of polygons may number their vertices too."""
+    names = {*map(_plain, points.columns)}
+    return "vertex-index" in names and bool(names & {"index", "shape-type"})
 
 
 def _plain(name: str) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._jit import Floats, Ints
+from ..._jit import Bools, Floats, Ints
 from ...ellipse import along_edges
+from ...grouping.names import FILE_ORDER
 from ...table.calibration import PIXEL
 from ...table.columns import SAMPLED, axis_column
 from .columns import ROI_COLUMN
@@ -41,16 +42,28 @@ def traced(path: Floats, *, closed: bool, vertices: bool) -> Floats:
     return path if is_kept else along_edges(path, closed=closed)
 
 
+def is_pixel_chain(path: Floats) -> bool:
+    """Whether each pixel touches the next, and the last one the first."""
+    path = opened(path)
+    steps = np.abs(np.roll(path, -1, axis=0) - path)
+    return bool(not (path % 1).any() and (steps.max(axis=1) == 1).all())
+
+
 def around_pixels(pixels: Floats | Ints) -> Floats:
     """The outline of the label that has these pixels, or these on its border."""
+    corner = pixels.min(axis=0)
+    places = (pixels - corner).astype(int)
+    mask = np.zeros(places.max(axis=0) + 1, bool)
+    mask[tuple(places.T)] = True
+    return around_mask(mask) + corner
+
+
+def around_mask(mask: Bools) -> Floats:
+    """The outer outline of a mask in one piece, in the order of its axes."""
     from skimage.measure import find_contours
 
-    corner = pixels.min(axis=0) - 1
-    places = (pixels - corner).astype(int)
-    mask = np.zeros(places.max(axis=0) + 2)
-    mask[tuple(places.T)] = 1
-    contours = find_contours(mask, 0.5, fully_connected="high")
-    return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) + corner
+    contours = find_contours(np.pad(mask, 1), 0.5, fully_connected="high")
+    return opened(max(contours, key=lambda each: np.ptp(each, axis=0).sum())) - 1
 
 
 def points_table(outlines: Sequence[Outline], roles: str = "") -> pd.DataFrame:
@@ -65,7 +78,7 @@ def points_table(outlines: Sequence[Outline], roles: str = "") -> pd.DataFrame:
     xy, names, sampled, planes = zip(*outlines, strict=True)
     points = pd.DataFrame(np.concatenate(xy), columns=["x", "y"])
     points[ROI_COLUMN] = pd.Series(per_point(names, object), dtype=str)
-    points.attrs["unit"] = PIXEL
+    points.attrs = {"unit": PIXEL, FILE_ORDER: True}
     if any(sampled):
         points.attrs[SAMPLED] = [*compress(names, sampled)]
     places = [per_point(along) for along in zip(*planes, strict=True)]

@@ -11,19 +11,36 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ...grouping.names import FILE_ORDER, filled_down
 from ...table.calibration import PIXEL
-from ...table.columns import axis_column
+from ...table.columns import axis_column, defining_columns
 from ...table.units import CORNER_OFFSET, known_unit
 from .. import limits
 from ..errors import bad_cell, naming, option
 from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
-from ..text import SPACES, Row, decode, glimpse, separator_named, split_rows
+from ..text import (
+    SPACES,
+    Row,
+    decode,
+    glimpse,
+    read_unpacked,
+    separator_named,
+    split_rows,
+)
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .annotations import from_annotations, seems_annotated
 from .blocks import group_by_blocks, group_by_counter
-from .body import carried_down, find_body
-from .columns import add_note, coordinate, repeated_columns, tidy_name, unit_of
+from .body import find_body, rows_of_points
+from .cellpose import from_cellpose, is_cellpose
+from .columns import (
+    add_note,
+    coordinate,
+    fill_grouping_columns,
+    take_rows,
+    tidy_name,
+    unit_of,
+)
 from .drawings import from_geojson, from_napari_shapes, is_napari_shapes
 from .layout import (
     HEAD_ROWS,
@@ -32,8 +49,10 @@ from .layout import (
     find_layout,
     find_separator,
     looks_like_points,
+    words_in,
 )
 from .outlines import add_planes
+from .polygons import sample_polygons
 from .regions import outline_regions
 from .rois import read_rois, roi_entries
 from .sideways import stacked, turned
@@ -55,6 +74,7 @@ _MARKUP = re.compile(r'\s*(\[?\s*\{\s*"|<\?xml)')
 _WHICH_ROW = (
     f"; {option('x_column')} and {option('y_column')} choose the rows of x and y"
 )
+_XENIUM_HEADER = ["cell_id", "vertex_x", "vertex_y"]
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -74,14 +94,15 @@ def read_points(
 ) -> pd.DataFrame:
     """Read points from a table, from ImageJ's ROIs, or from other programs' outlines.
 
-    Tables are CSV, TSV, text or xlsx; outlines are GeoJSON, or the files of LabelMe,
-    COCO and CVAT.
+    Tables are CSV, TSV, text or xlsx; outlines are GeoJSON, or the files of Cellpose,
+    LabelMe, COCO and CVAT. Text may be packed with gzip.
 
     The result has the float columns ``x`` and ``y``, then the file's other columns.
     Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
     in the header is in ``attrs["unit"]``. Outlines that stand side by side, in blocks
-    of rows or under ImageJ's counters get a column ``group``, and a region's pixels
-    give way to their outline; ``attrs["notes"]`` says so where there could be doubt.
+    of rows or under ImageJ's counters get a column ``group``. A region's pixels give
+    way to their outline, and the vertices of closed polygons to points along their
+    edges. ``attrs["notes"]`` says so where there could be doubt.
 
     The layout is found from the file. Where that is not possible, the ``ValueError``
     names the option that settles it. None of them applies to ROIs.
@@ -137,6 +158,10 @@ def read_points(
                 return from_annotations(text, vertices, origin)
             separator = separator_named(separator or find_separator(text, choice))
             rows = list(split_rows(text, separator, by_hand=True))
+        if is_cellpose(path.name, rows):
+            return from_cellpose(rows, vertices)
+        if choice is None and path.suffix.lower() == ".gz" and _are_ellipses(rows):
+            raise ValueError("this is a table of ellipses, not of points")
         if is_tracked(rows):
             return _likely(from_tracked(rows, separator, decimal), min_likelihood)
         upright = turned(rows, choice)
@@ -150,7 +175,7 @@ def read_points(
         if is_napari_shapes(points):
             return from_napari_shapes(points, vertices)
         points = _likely(points, min_likelihood)
-        return points if vertices else outline_regions(points)
+        return points if vertices else outline_regions(sample_polygons(points))
 
 
 def _table(
@@ -163,6 +188,7 @@ def _table(
     body = find_body(rows, layout, separator)
     is_imagej = _is_imagej_results(body.rows, layout)
     points, numbers = _points(body.rows, layout, separator, decimal, is_imagej)
+    fill_grouping_columns(points)
     has_own_z = layout.z is not None and "Slice" in points and "z" in points
     _apply_conventions(points, is_imagej, has_own_z, origin)
     if layout.header is None and layout.z is not None:
@@ -173,6 +199,13 @@ def _table(
         add_note(
             points,
             f"rows such as {number} ({' '.join(cells).strip()!r}) are taken for titles",
+        )
+    if words_in(layout.header or [])[:3] == _XENIUM_HEADER:
+        add_note(
+            points,
+            "the file names no unit, but Xenium saves these columns in µm: if it is "
+            "from Xenium, measure with spacing=1, unit='µm' (--spacing 1 --unit µm in "
+            "the command)",
         )
     group_by_counter(points, is_imagej)
     if not is_napari_shapes(points):
@@ -185,7 +218,13 @@ def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
         return points
     if "likelihood" not in points or points["likelihood"].dtype.kind not in "iuf":
         raise ValueError(f"{option('min_likelihood')} needs a column 'likelihood'")
-    return points[points["likelihood"] >= least].reset_index(drop=True)
+    return take_rows(points, np.flatnonzero(points["likelihood"] >= least))
+
+
+def _are_ellipses(rows: Sequence[Row]) -> bool:
+    """``is_saved_table`` does not look into packed files."""
+    names = words_in(rows[0].cells) if rows else []
+    return {*defining_columns(names)} <= {*names}
 
 
 def is_napari_file(path: Path) -> bool:
@@ -204,7 +243,7 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
     Only the start is looked at, so ``read_points`` may still object. Never raises.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix not in POINT_SUFFIXES or is_saved_table(path):
         return False
     try:
@@ -219,8 +258,7 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
             with open_sheets(path, limits.POINTS_BYTES) as sheets:
                 heads = [list(islice(rows, HEAD_ROWS)) for rows in sheets.values()]
         else:
-            with path.open("rb") as stream:
-                text = glimpse(stream.read(2**16))
+            text = glimpse(read_unpacked(path, 2**16))
             if suffix == ".roi" or _NAPARI_HEADER.match(text):
                 return text.startswith("Iout")
             rows = split_rows(text, find_separator(text, None))
@@ -235,7 +273,12 @@ def is_points_file(path: str | os.PathLike[str]) -> bool:
 
 def _text(path: Path, encoding: str | None) -> str:
     limits.check_file(path, limits.POINTS_BYTES)
-    data = path.read_bytes()
+    data = read_unpacked(path, limits.POINTS_BYTES + 1)
+    if len(data) > limits.POINTS_BYTES:
+        raise ValueError(
+            f"the file unpacks to more than the limit of "
+            f"{limits.POINTS_BYTES / 1e6:,.0f} MB"
+        )
     if data.startswith((_OLD_EXCEL, b"PK\3\4")):
         raise ValueError("this is a workbook, not text: save it as .xlsx or .csv")
     return decode(data, encoding, f"name its encoding with {option('encoding')}")
@@ -292,18 +335,7 @@ def _points(
     if len({*units} - {None}) > 1:
         raise ValueError(f"x is in {units[0]} and y in {units[1]}: convert one of them")
 
-    # Rows without coordinates are no points if they only give a name to those below,
-    # or if they belong to another object that lies beside this one.
-    whole = [own if i in (x, y) else carried_down(own) for i, own in enumerate(cells)]
-    carried = [i for i, own in enumerate(cells) if whole[i] is not own]
-    is_shared = repeated_columns(header) is not None
-    kept = [
-        k
-        for k in range(len(rows))
-        if (cells[x][k] + cells[y][k]).strip()
-        or not (is_shared or any(cells[i][k].strip() for i in carried))
-    ]
-    rows, cells = [rows[k] for k in kept], [[own[k] for k in kept] for own in whole]
+    rows, cells = rows_of_points(rows, cells, layout)
 
     grouped = True
     if decimal is None:
@@ -341,18 +373,14 @@ def _points(
     points = pd.DataFrame(columns)
     if unit := units[0] or units[1] or _unit_in_a_column(points):
         points.attrs["unit"] = unit
-    for index in carried:
-        add_note(
-            points,
-            f"in column {names[index]!r}, a value holds for the empty cells below it",
-        )
+    points.attrs[FILE_ORDER] = True
     return points, [row.number for row in rows]
 
 
 def _unit_in_a_column(points: pd.DataFrame) -> str | None:
     """Imaris repeats the unit in every row."""
     for name in points.filter(regex=r"(?i)^units?$"):
-        units = {known_unit(str(cell)) for cell in points[name].unique()}
+        units = {known_unit(str(cell)) for cell in filled_down(points[name]).unique()}
         if len(units) == 1:
             return units.pop()
         if len(units - {None}) > 1:

@@ -12,7 +12,15 @@ import pandas as pd
 
 from ..._jit import Floats, Ints
 from ..errors import option
-from .columns import BLOCK, GROUP, add_note, group_columns, layer_columns, numbered_by
+from .columns import (
+    BLOCK,
+    GROUP,
+    add_note,
+    group_columns,
+    layer_columns,
+    numbered_by,
+    take_rows,
+)
 from .outlines import around_pixels
 
 _FEWEST_PIXELS = 12
@@ -61,7 +69,7 @@ def outline_regions(points: pd.DataFrame) -> pd.DataFrame:
     outlines = [_outline(piece, xy) for piece in pieces]
     others = np.delete(np.arange(len(xy)), np.concatenate([p.members for p in pieces]))
     sources = np.concatenate([*(inside for inside, _ in outlines), others])
-    result = points.iloc[sources].reset_index(drop=True)
+    result = take_rows(points, sources)
     result[["x", "y"]] = np.vstack([*(outline for _, outline in outlines), xy[others]])
     if len(pieces) > 1 and not keys and not layers:
         lengths = [len(inside) for inside, _ in outlines]

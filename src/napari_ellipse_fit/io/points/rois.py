@@ -18,6 +18,7 @@ from .outlines import (
     Outline,
     around_ellipse,
     around_pixels,
+    is_pixel_chain,
     opened,
     points_table,
     traced,
@@ -125,7 +126,7 @@ def _points(roi: ImagejRoi, data: bytes, vertices: bool) -> tuple[np.ndarray, bo
             [_edge_midpoints(opened(p)) for p in _outer(paths)]
         ), False
     path, closed = paths[0], roi.roitype not in _CENTRED
-    if closed and not vertices and _is_pixel_chain(path):
+    if closed and not vertices and _lists_border_pixels(path):
         return around_pixels(path) + CORNER_OFFSET, False
     if roi.options & ROI_OPTIONS.SPLINE_FIT and not vertices:
         path = _spline(opened(path) if closed else path, closed)
@@ -145,12 +146,11 @@ def _spline(knots: np.ndarray, closed: bool) -> np.ndarray:
     return spline(np.linspace(0, places[-1], max(400, 8 * len(knots))))
 
 
-def _is_pixel_chain(path: np.ndarray) -> bool:
+def _lists_border_pixels(path: np.ndarray) -> bool:
     """Cellpose and OpenCV list every border pixel's index, where ImageJ has corners."""
     path = opened(path)
-    steps = np.abs(np.roll(path, -1, axis=0) - path)
-    whole = len(path) >= 8 and not (path % 1).any()
-    return bool(whole and (steps.max(axis=1) == 1).all() and steps.all(axis=1).any())
+    has_diagonal_step = (np.roll(path, -1, axis=0) != path).all(axis=1).any()
+    return bool(len(path) >= 8 and is_pixel_chain(path) and has_diagonal_step)
 
 
 def _outer(paths: list[np.ndarray]) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...grouping.names import FILE_ORDER
 from ...table.columns import axis_column
 from ..numerals import find_decimal, inferred
 from ..text import Row, refuse_summary
@@ -69,5 +70,5 @@ def from_tracked(
     if not pieces:
         raise ValueError("its row 'coords' names no x and y")
     points = pd.concat(pieces).sort_index(kind="stable").reset_index(drop=True)
-    points.attrs["axes"] = "T"
+    points.attrs = {"axes": "T", FILE_ORDER: True}
     return points
