@@ -131,6 +131,12 @@ def test_a_mask_in_pieces(tmp_path, is_crowd, labels, words):
     assert words in read_points(path).attrs["notes"][0]
 
 
+@pytest.mark.parametrize("kind", [float, str])
+def test_run_lengths_that_are_not_written_as_integers(tmp_path, kind):
+    path = coco_file(tmp_path, [*map(kind, runs_of(MASK.T))], [*map(kind, MASK.shape)])
+    assert_is_the_mask(fitted(path).iloc[0])
+
+
 def test_a_run_may_go_on_in_the_next_column(tmp_path):
     mask = np.hypot(X - 25, Y - 19.5) < 21
     points = read_points(coco_file(tmp_path, runs_of(mask.T), mask.shape))

@@ -52,8 +52,8 @@ def labelme_mask(encoded: str, corner: Floats) -> Mask:
 
 def coco_mask(counts: str | list[int], height: int, width: int) -> Mask:
     """Its runs go down the columns of the image."""
-    runs = _unpacked(counts) if isinstance(counts, str) else counts
-    return _from_runs(runs, width, height)
+    runs = _unpacked(counts) if isinstance(counts, str) else [*map(int, counts)]
+    return _from_runs(runs, int(width), int(height))
 
 
 def cvat_mask(runs: list[int], corner: Floats, height: int, width: int) -> Mask:
