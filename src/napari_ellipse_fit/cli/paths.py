@@ -67,20 +67,25 @@ def bare_name(image: Path) -> str:
 
 
 def _files_in(
-    folder: Path, suffixes: Sequence[str], recursive: bool, zarr: bool
+    folder: Path, suffixes: Sequence[str], recursive: bool, images: bool
 ) -> Iterator[Path]:
     for path in sorted(folder.iterdir(), key=_natural_order):
         # Hidden files, Excel's lock files and our own outputs.
         if path.name.startswith((".", "~$")) or _is_our_export(path):
             continue
         if not path.is_dir():
-            if path.suffix.lower() in suffixes and not _is_passed_over(path):
+            is_packed = (
+                path.suffix.lower() == ".gz" and not images and is_points_file(path)
+            )
+            if (is_packed or path.suffix.lower() in suffixes) and not _is_passed_over(
+                path
+            ):
                 yield path
         elif is_zarr(path):
-            if zarr:
+            if images:
                 yield path
         elif recursive and not path.is_symlink():
-            yield from _files_in(path, suffixes, recursive, zarr)
+            yield from _files_in(path, suffixes, recursive, images)
 
 
 def _is_our_export(path: Path) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..io.images.file_kinds import is_zarr
 from ..io.images.reader import open_image
+from ..io.points.columns import group_columns
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
@@ -105,7 +106,7 @@ def _table_for(
     if is_image(source):
         return measure_labels(open_image(source, labels=True), unit=PIXEL)
     points = read_points(source)
-    return measure_points(points, None if "group" in points else "auto")
+    return measure_points(points, None if group_columns(points) else "auto")
 
 
 def _owner(name: str, stems: Sequence[str]) -> str:

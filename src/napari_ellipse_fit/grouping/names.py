@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._jit import Ints
 
-# ``points.attrs[FILE_ORDER]`` is set if the groups are to keep their order in the list.
+# ``points.attrs[FILE_ORDER]`` is set if groups named by text are to keep their order.
 FILE_ORDER = "file_order"
 # A value that holds for fewer rows is no object's name, but a column with gaps.
 _FEWEST_UNDER_A_NAME = 4
@@ -17,6 +17,15 @@ class InOrder(NamedTuple):
     """A name for each point. The groups keep the order in which they are listed."""
 
     names: Any
+
+
+def is_unsorted_text(column: Any) -> bool:
+    """Whether sorting these names as text would change their order: "10" before "2"."""
+    names = pd.Series(column).dropna()
+    return (
+        names.dtype.kind == "O"
+        and not names.drop_duplicates().astype(str).is_monotonic_increasing
+    )
 
 
 def naming_rows(column: pd.Series) -> Ints | None:

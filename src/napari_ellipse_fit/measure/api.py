@@ -59,8 +59,8 @@ def measure_points(
         progress: Called with the share done, from 0 to 1. Raise from it to cancel.
 
     Returns:
-        A row for each ellipse, sorted by plane and group; the groups in a column from
-        ``read_points`` keep the file's order. A group that can't be fitted keeps its
+        A row for each ellipse, sorted by plane and group; names that are text, from
+        ``read_points``, keep the file's order. A group that can't be fitted keeps its
         row, with NaN measurements and the reason in ``flags``.
 
     >>> from napari_ellipse_fit import Ellipse

@@ -68,7 +68,8 @@ def groups_of(table: pd.DataFrame, chosen: Any) -> tuple[Any, bool | list[str]]:
     # The sampled outlines are known by their names in the column "roi" only.
     if getattr(chosen, "name", None) != "roi":
         sampled = bool(sampled)
-    if isinstance(chosen, pd.Series) and table.attrs.get(FILE_ORDER):
+    is_text = isinstance(chosen, pd.Series) and chosen.dtype.kind == "O"
+    if is_text and table.attrs.get(FILE_ORDER):
         chosen = InOrder(chosen)
     return chosen, sampled
 

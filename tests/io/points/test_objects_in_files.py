@@ -207,7 +207,7 @@ def test_spacing_and_pages_beside_a_break_between_rings(size, between):
 def test_a_cell_of_two_lines_is_no_break():
     rows = [f"{row}," for row in ring(OUTER)]
     rows[7] += '"two\nlines"'
-    assert "notes" not in read_points(saved(["x,y,remark", *rows])).attrs
+    assert read_points(saved(["x,y,remark", *rows])).attrs == {}
 
 
 def test_the_files_own_groups_are_not_overruled():

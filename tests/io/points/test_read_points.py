@@ -208,8 +208,8 @@ def test_naparis_coordinates_count_and_not_its_features(saved):
 
 def test_the_unit_in_a_column(saved):
     imaris = "Position\n====\nPosition X,Position Y,Unit\n1,2,um\n3,4,µm\n"
-    assert read_points(saved(imaris)).attrs["unit"] == "µm"
-    assert "unit" not in read_points(saved("x,y,unit\n1,2,A\n3,4,B\n")).attrs
+    assert read_points(saved(imaris)).attrs == {"unit": "µm"}
+    assert read_points(saved("x,y,unit\n1,2,A\n3,4,B\n")).attrs == {}
     with pytest.raises(ValueError, match="several units"):
         read_points(saved(imaris + "5,6,nm\n"))
 

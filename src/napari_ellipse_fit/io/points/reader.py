@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ...grouping.names import FILE_ORDER, filled_down
+from ...grouping.names import FILE_ORDER, filled_down, is_unsorted_text
 from ...table.calibration import PIXEL
 from ...table.columns import axis_column, defining_columns
 from ...table.units import CORNER_OFFSET, known_unit
@@ -373,7 +373,8 @@ def _points(
     points = pd.DataFrame(columns)
     if unit := units[0] or units[1] or _unit_in_a_column(points):
         points.attrs["unit"] = unit
-    points.attrs[FILE_ORDER] = True
+    if any(map(is_unsorted_text, columns.values())):
+        points.attrs[FILE_ORDER] = True
     return points, [row.number for row in rows]
 
 
