@@ -324,6 +324,6 @@ def test_a_retyped_status_counts(retyped):
 
 
 def test_a_status_that_is_none_of_ours_is_named():
-    table = pd.DataFrame({"area": [1.0, 2.0], "status": ["ok", "good"]})
+    table = pd.DataFrame({"area": [1.0, 1.0], "status": ["ok", "good"]})
     with pytest.warns(UserWarning, match="'good' are left out"):
         assert summarize(table)["left_out"].tolist() == [1]

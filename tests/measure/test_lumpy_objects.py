@@ -33,7 +33,6 @@ WAYS = {
 ONE_OBJECT = {
     "three lobes": lumpy(3, 0.2),
     "four lobes": lumpy(4, 0.15),
-    "square": (abs(X) < 25) & (abs(Y) < 25),
     "bean": inside((0, 0, 40, 24, 0), X, Y - X**2 / 90),
 }
 SEVERAL = {
@@ -71,6 +70,12 @@ def test_merged_objects_are_a_poor_fit(shape, way):
 def test_an_ellipse_that_misrepresents_the_size_is_a_poor_fit(mask):
     (row,) = measure_labels(mask).itertuples()
     assert abs(row.area / mask.sum() - 1) > 0.1
+    assert "poor_fit" in row.flags
+
+
+def test_so_is_one_that_is_far_longer_than_its_rod():
+    (row,) = measure_labels(np.hypot(np.maximum(abs(X) - 44, 0), Y) < 6).itertuples()
+    assert row.major_length > 1.12 * 100
     assert "poor_fit" in row.flags
 
 

@@ -11,7 +11,7 @@ from .uncertainty import has_stray, has_waist
 _LUMPIEST = 0.35
 # The ellipse's area may differ from the outline's by this share, and its length may
 # exceed the outline's by this one.
-_AREA_ERROR, _LENGTH_ERROR = 0.10, 0.18
+_AREA_ERROR, _LENGTH_ERROR = 0.10, 0.12
 # Two objects meet in two notches. These are deeper than half a pixel plus a share of
 # the semi-minor axis, which is smaller if they make a waist.
 _DEEP_NOTCH, _DEEP_NOTCH_AT_WAIST = 0.25, 0.1
