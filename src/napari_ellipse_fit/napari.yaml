@@ -42,7 +42,7 @@ contributions:
          "*.tf8", "*.tf2", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff",
          "*.jpg", "*.jpeg", "*.jp2", "*.j2k", "*.czi", "*.nd2", "*.lif", "*.dm3",
          "*.dm4", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.avi", "*.mp4",
-         "*.m4v", "*.mov", "*.mkv", "*.webm", "*.wmv", "*.mpg", "*.zarr"]
+         "*.m4v", "*.mov", "*.mkv", "*.webm", "*.wmv", "*.mpg", "*.zarr", "*.npz"]
       accepts_directories: true
   writers:
     - command: napari-ellipse-fit.write

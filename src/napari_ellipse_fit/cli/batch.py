@@ -14,6 +14,7 @@ import pandas as pd
 from .._atomic import replacing
 from ..io.export.formats import write_table
 from ..io.export.table_plots import plot_table, save_plot, usual_kind
+from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
 from ..measure import compiling
@@ -68,7 +69,7 @@ def run_batch(
             if outcome.table is None:
                 reporter.problem(each.name, outcome.problem)
             else:
-                tables[each] = outcome.table
+                tables[each] = _identified(outcome, invocation.outputs.output)
                 for target, rows in chain(
                     *(_pieces(outcome.table, t) for t in exports[each])
                 ):
@@ -87,13 +88,23 @@ def run_batch(
     for target, save in _reports(table, invocation.outputs):
         if problem_text := _attempt(save, target):
             reporter.problem(str(target), problem_text)
-    for warning in _left_out_warnings(table, invocation.outputs):
-        click.echo(warning, err=True)
+    for line in _left_out_warnings(table, invocation.outputs):
+        click.echo(line, err=True)
     if warning := mixed_units(table):
         click.echo(warning, err=True)
     if not quiet:
         click.echo(summary(table, len(tables), reporter.n_problems), err=True)
     return reporter.n_problems == 0
+
+
+def _identified(outcome: Outcome, output: Path | None) -> pd.DataFrame:
+    """Its table, with what finds its image again. A printed one is taken to be here."""
+    assert outcome.table is not None
+    table = outcome.table.copy(deep=False)
+    if outcome.identity is not None:
+        identity = outcome.identity.to_record(output.parent if output else Path())
+        table.attrs = {RECORD: table.attrs[RECORD] | {IDENTITY: identity}}
+    return table
 
 
 def _measure_here(
@@ -144,7 +155,7 @@ def _save(
         image = None
         if suffix in (".png", ".svg") and invocation.source != "points":
             whole = replace(invocation, reading=invocation.reading | {"crop": (0,) * 4})
-            image = image_of(whole, source.path).levels
+            image = image_of(whole, source.path)
         write_table(
             table,
             target,

@@ -9,6 +9,7 @@ import pandas as pd
 from ..dataset import Dataset
 from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
+from ..io.identity import ImageIdentity
 from ..io.images.reader import open_image
 from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.declaration import flag_name
@@ -32,6 +33,7 @@ class Outcome:
     table: pd.DataFrame | None = None
     problem: str = ""
     notes: list[str] = field(default_factory=list)
+    identity: ImageIdentity | None = None
 
 
 def describe(error: Exception, path: Path) -> str:
@@ -76,7 +78,8 @@ def measure_file(
         return Outcome(problem=describe(error, path))
     if len(table) == 0:
         notes.append("no objects, so no rows")
-    return Outcome(table, notes=notes)
+    identity = None if invocation.source == "points" else ImageIdentity.of_file(path)
+    return Outcome(table, notes=notes, identity=identity)
 
 
 def image_of(invocation: Invocation, path: Path) -> Dataset:

@@ -142,6 +142,15 @@ def as_examples(given: Any) -> Examples | None:
         raise ValueError(f"the examples {path}: {error}") from None
 
 
+def is_examples_file(path: Path) -> bool:
+    """Never raises."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_VERSION_KEY}.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def _read(path: str) -> dict[str, NDArray[Any]]:
     """``zipfile`` stops at the sizes that it is told, so they can be trusted."""
     with open(path, "rb") as file:

@@ -7,7 +7,7 @@ from napari.layers import Layer
 from ..cli.command_line import command_for
 from ..cli.invocation import MEASURED
 from ..measure.declaration import FILE
-from ..measure.settings import settings_of
+from ..measure.settings import departures, settings_of
 from ..review.analysis import Analysis
 from ..table.calibration import PIXEL
 from ..table.columns import CONDITION, REPLICATE
@@ -54,7 +54,16 @@ def command_line(subject: Subject, request: Request) -> tuple[str, str]:
             *(f"--{column}={text}" for column, text in names.items() if text),
         ],
     )
-    remarks = []
+    remarks, record = [], subject.state.record
+    if subject.request is None and record.get("source") == request.source:
+        then = departures(request.source, record.get("settings", {}))
+        if then != departures(
+            request.source, request.settings.arguments(request.source)
+        ):
+            remarks.append(
+                "It has the settings under Options, but the table was measured with "
+                f"{then or 'the defaults'}."
+            )
     if request.kind != "points" and calibration.unit == PIXEL:
         size = file_calibration(source)
         ignored = (

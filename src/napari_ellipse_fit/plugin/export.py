@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
-from npe2 import PluginManager, write
+from npe2 import PluginManager
 
 from .._words import counted
-from ..io.export.formats import check_format, write_table
+from ..io.export.formats import Look, check_format, save_table
+from ..io.identity import IDENTITY, ImageIdentity
 from ..io.tables.record import join_files
 from ..io.tables.suffixes import READABLE_SUFFIXES
 from ..review.edits import MarkSaved
@@ -27,6 +28,8 @@ from ..table.left_out import notes_in_brief
 from ..table.summary import summary_of
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
+from .state.layer_axes import channel_axis, names_of_channels
+from .state.layer_identity import present_identity
 from .subject import Subject
 from .workspace import Workspace
 
@@ -53,6 +56,7 @@ class Exported(NamedTuple):
     source: Layer | None = None
     picture: Layer | None = None  # The source, or the one under its points.
     image: Image | None = None  # To put behind its figure.
+    identity: ImageIdentity | None = None  # Of the picture, even if that is not open.
 
     @classmethod
     def of(cls, workspace: Workspace, subject: Subject) -> "Exported":
@@ -60,14 +64,26 @@ class Exported(NamedTuple):
         if not subject.is_as_read:
             subject.follow()
         source, image = subject.source, workspace.image_of(subject)
-        return cls(subject.state, subject, source, workspace.under(source), image)
+        picture, identity = workspace.under(source), None
+        if picture is not None:
+            identity = present_identity(picture)
+        elif source is None and subject.saved_image is not None:
+            identity = subject.saved_image.identity
+        return cls(subject.state, subject, source, picture, image, identity)
 
     @property
     def layer_name(self) -> str:
         return self.subject.layer.name if self.subject and self.subject.layer else ""
 
-    def table(self, *, edits: bool = True) -> pd.DataFrame:
-        table = as_table(self.state, edits=edits)
+    def table(self, *, edits: bool = True, folder: Path | None = None) -> pd.DataFrame:
+        """For a file in a ``folder``, its record says which image it is of."""
+        table, identity = as_table(self.state, edits=edits), self.identity
+        if (
+            folder
+            and identity
+            and (identity.file_fingerprint or identity.pixel_fingerprint)
+        ):
+            table.attrs[RECORD][IDENTITY] = identity.to_record(folder)
         if self.picture is not None:
             table.attrs[RECORD][IMAGE_NAME] = Path(name_of(self.picture)).name
         return table
@@ -97,9 +113,11 @@ def all_like(workspace: Workspace, subject: Subject) -> list[Exported]:
     return [each._replace(state=each.state.but(filter=wanted)) for each in exports]
 
 
-def joined(exports: Sequence[Exported], *, edits: bool = True) -> pd.DataFrame:
+def joined(
+    exports: Sequence[Exported], *, edits: bool = True, folder: Path | None = None
+) -> pd.DataFrame:
     """One table whose column ``file`` names each row's image."""
-    tables = [each.table(edits=edits) for each in exports]
+    tables = [each.table(edits=edits, folder=folder) for each in exports]
     if any(ACCEPTED in table for table in tables):
         tables = [t if ACCEPTED in t else t.assign(**{ACCEPTED: False}) for t in tables]
     names = [_name(each, table) for each, table in zip(exports, tables, strict=True)]
@@ -125,6 +143,9 @@ def _name(exported: Exported, table: pd.DataFrame) -> str:
         return name_of(exported.picture or exported.source)
     if FILE_COLUMN in table and len(table):
         return str(table[FILE_COLUMN].iloc[0])
+    identity = exported.identity
+    if identity and identity.file_fingerprint:
+        return Path(identity.path).as_posix()
     return table.attrs[RECORD].get(IMAGE_NAME, exported.layer_name)
 
 
@@ -148,23 +169,21 @@ class Export:
         )
         if len(exports) > 1 and suffix not in READABLE_SUFFIXES:
             raise ValueError("several images go in one file only as CSV, TSV or xlsx")
-        self._look = _look(exports[0]) if suffix in (".png", ".svg") else {}
+        self._look = _look(exports[0]) if suffix in (".png", ".svg") else Look()
 
     def write(self, _progress: object = None) -> str:
         """For any thread. It says what it wrote."""
-        table = joined(self._exports) if self._named else self._exports[0].table()
+        folder = self._path.parent if self._suffix in READABLE_SUFFIXES else None
+        if self._named:
+            table = joined(self._exports, folder=folder)
+        else:
+            table = self._exports[0].table(folder=folder)
         sheet = None
         if self._suffix == ".xlsx":
             sheet = (
                 self._summary(table) if self._summary else summary_of(table, "image")
             )
-        write_table(
-            table,
-            self._path,
-            imagej_columns=self._imagej_columns,
-            summary=sheet,
-            **self._look,
-        )
+        save_table(table, self._path, self._imagej_columns, sheet, self._look)
         if sheet is not None and (notes := notes_in_brief(sheet)):
             return f"{self._words(table)} {notes}"
         return self._words(table)
@@ -240,25 +259,36 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     for writer in PluginManager.instance().iter_compatible_writers(["shapes"]):
         ours = writer.plugin_name == "napari-ellipse-fit"
         if not ours and suffix in writer.filename_extensions:
-            layer = data, attributes, "shapes"
-            return write(path, [layer], plugin_name=writer.plugin_name)
+            # Asked for the plugin "napari", npe2 takes any whose name begins so: this.
+            takes_one = sum(each.max() for each in writer.layer_type_constraints()) <= 1
+            layers = (
+                (data, attributes) if takes_one else ([(data, attributes, "shapes")],)
+            )
+            written: Any = writer.exec(args=(path, *layers))
+            return [written] if isinstance(written, str) else written or []
     raise ValueError(
         f"{attributes['name']!r} is not a layer of fitted ellipses: "
         "measure it with the Fit ellipses widget, and save the result"
     )
 
 
-def _look(exported: Exported) -> dict[str, Any]:
+def _look(exported: Exported) -> Look:
     """The image as napari shows it, or else the labels that were measured."""
     image, request = exported.image, exported.state.version.origin
+    canvas = exported.subject.canvas if exported.subject else None
+    numbers = canvas is None or canvas.style.numbers
     if image is None:
-        return {"image": request.data} if request and request.kind == "labels" else {}
+        labels = request.data if request and request.kind == "labels" else None
+        return Look(labels, numbers=numbers)
     from matplotlib.colors import ListedColormap
 
     levels = image.data if image.multiscale else [image.data]
     colours = image.colormap.map(np.linspace(0, 1, 256) ** image.gamma)
-    return {
-        "image": [exported.state.space.planes_last(level) for level in levels],
-        "colormap": ListedColormap(colours[:, :3]),
-        "contrast_limits": tuple(image.contrast_limits),
-    }
+    axis = channel_axis(image)
+    return Look(
+        [exported.state.space.planes_last(level) for level in levels],
+        ListedColormap(colours[:, :3]),
+        tuple(image.contrast_limits),
+        numbers,
+        () if axis is None else names_of_channels(image, axis),
+    )

@@ -1,6 +1,9 @@
 """Image files as layers, with the axes and the scale that the command would use."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +11,13 @@ import numpy as np
 from napari.utils.notifications import show_info, show_warning
 
 from ..dataset import Dataset
+from ..io.errors import naming
 from ..io.images.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
 from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
 from ..table.calibration import PIXEL
-from ..table.roles import NAMES, depth_axis
+from ..table.roles import NAMES, UNKNOWN, depth_axis
+from ..tiles.array import sliceable
 from .samples import LayerData
 from .state.layer_axes import DATASET, PATH
 
@@ -49,6 +54,32 @@ def image_layers(path: Path, most: int) -> list[LayerData]:
     if not layers:
         raise ValueError("none of its images can be read")
     return layers
+
+
+def stack_layer(paths: Sequence[Path]) -> LayerData:
+    """The files along a new first axis. They must agree in shape and pixel size."""
+    images = []
+    for path in paths:
+        with naming(path.name):
+            image, *others = islice(open_all(path), 2)
+            if others or isinstance(image, str):
+                raise ValueError("it holds several images, and so cannot be stacked")
+        images.append(image)
+    first, names = images[0], [path.name for path in paths]
+    for name, image in zip(names, images, strict=True):
+        if (image.data.shape, image.axes) != (first.data.shape, first.axes):
+            raise ValueError(f"{name} and {names[0]} differ in shape: open them apart")
+        if image.steps != first.steps:
+            raise ValueError(f"{name} and {names[0]} differ in scale: open them apart")
+    for note in dict.fromkeys(note for image in images for note in image.notes):
+        show_info(f"{names[0]} and others: {note}")
+    stack = replace(
+        first,
+        levels=[np.stack([sliceable(image.measurable()) for image in images])],
+        axes=UNKNOWN + first.axes,
+        valid=None,
+    )
+    return _layer(stack, paths[0], paths[0].stem, labels=False)
 
 
 def _layer(image: Dataset, path: Path, name: str, *, labels: bool) -> LayerData:

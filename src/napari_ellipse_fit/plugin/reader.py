@@ -14,12 +14,14 @@ from napari.utils.notifications import show_info, show_warning
 from .._words import counted
 from ..fit.flags import noun
 from ..io.errors import naming
-from ..io.points.columns import NOTES
+from ..io.identity import IDENTITY, ImageIdentity
+from ..io.points.columns import NOTES, take_rows
 from ..io.points.reader import is_napari_file, is_points_file, read_points
-from ..io.tables.reader import is_saved_table, read_table
+from ..io.tables.reader import is_saved_table, read_saved
 from ..io.tables.record import split_by_image
 from ..measure.groups import as_points
 from ..measure.named_points import plane_columns, z_column
+from ..review.pairing import SavedImage
 from ..review.space import Space, known_unit
 from ..table import ellipsoids
 from ..table.build import derived_columns, empty_table, equivalent_diameters
@@ -27,6 +29,7 @@ from ..table.calibration import PIXEL, Calibration
 from ..table.columns import (
     BORDER_WEIGHT,
     RECORD,
+    SAMPLED,
     axis_column,
     axis_columns,
     is_axis_column,
@@ -35,17 +38,20 @@ from ..table.columns import (
 from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
 from .canvas.placing import IMAGE_NAME, layer_of_table, pictures
-from .image_files import image_layers, is_image_file
+from .image_files import image_layers, is_image_file, stack_layer
 from .samples import LayerData
+from .state.request import SAMPLED_GROUPS
 from .workspace import Workspace
 
 # A table from a whole folder is one layer an image; this many are still usable.
 _MAX_LAYERS = 50
+# This tells napari that a file was read, and gives no layer.
+_NO_LAYER: Any = (None,)
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari offers this reader for its own CSV files too, so it must open them."""
-    tests = is_image_file, is_saved_table, is_points_file, is_napari_file
+    tests = is_image_file, is_saved_table, is_points_file, is_napari_file, _is_examples
     ours = all(any(test(file) for test in tests) for file in _paths(path))
     return _read if ours else None
 
@@ -54,9 +60,21 @@ def _paths(path: str | list[str]) -> list[Path]:
     return [Path(p) for p in (path if isinstance(path, list) else [path])]
 
 
+def _is_examples(path: Path) -> bool:
+    if path.suffix.lower() != ".npz":
+        return False
+    from ..finder.examples import is_examples_file
+
+    return is_examples_file(path)
+
+
 def _read(path: str | list[str]) -> list[LayerData]:
+    """napari gives a list of files when it wants them as one stack."""
+    files = _paths(path)
+    if len(files) > 1 and all(map(is_image_file, files)):
+        return [stack_layer(files)]
     layers: list[Any] = []
-    for file in _paths(path):
+    for file in files:
         if is_image_file(file):
             with naming(file.name):
                 layers += image_layers(file, _MAX_LAYERS)
@@ -64,9 +82,25 @@ def _read(path: str | list[str]) -> list[LayerData]:
             layers += _ellipses(file)
         elif is_napari_file(file):
             layers += npe2.read([str(file)], stack=False, plugin_name="napari")
+        elif _is_examples(file):
+            _use_examples(file)
         else:
             layers.append(_points(file))
-    return layers
+    return layers or [_NO_LAYER]
+
+
+def _use_examples(path: Path) -> None:
+    """They are no layer, but the widget's option Examples."""
+    from ..finder.examples import as_examples
+
+    as_examples(path)  # This raises if the file is damaged.
+    if (viewer := napari.current_viewer()) is None:
+        raise ValueError(f"{path.name} holds what Find has learned, and is no image")
+    _, widget = viewer.window.add_plugin_dock_widget(
+        "napari-ellipse-fit", "Fit ellipses"
+    )
+    widget.examples.value = str(path.absolute())
+    show_info(f"Find and Pick now use what was learned in {path.name}.")
 
 
 def _points(path: Path) -> LayerData:
@@ -80,10 +114,7 @@ def _points(path: Path) -> LayerData:
         # One such point would spoil the viewer's extent; none may vanish unsaid.
         missing = counted(int((~known).sum()), "point")
         show_warning(f"{path.name}: left out {missing} without coordinates")
-        points, table = (
-            points[known],
-            table.iloc[np.flatnonzero(known)].reset_index(drop=True),
-        )
+        points, table = points[known], take_rows(table, np.flatnonzero(known))
     features = table.drop(columns=[*units])
     extent = np.ptp(points[:, -2:], axis=0).max() if len(points) else 0
     options = {
@@ -93,6 +124,8 @@ def _points(path: Path) -> LayerData:
         "size": extent / 80 or 1,
         "ndim": points.shape[1],
     }
+    if sampled := table.attrs.get(SAMPLED):
+        options["metadata"] = {SAMPLED_GROUPS: sampled}
     if len(roles := table.attrs.get("axes", "") + "YX") == len(units) > 2:
         options["axis_labels"] = [NAMES[role] for role in roles]
     return points, options, "points"
@@ -111,7 +144,7 @@ def _units_of_axes(points: pd.DataFrame) -> dict[str, str]:
 
 
 def _ellipses(path: Path) -> list[LayerData]:
-    tables = split_by_image(read_table(path))
+    tables = split_by_image(read_saved(path, with_identities=True))
     if len(tables) > _MAX_LAYERS:
         raise ValueError(
             f"{path.name} holds the ellipses of {len(tables)} images, and each would "
@@ -124,6 +157,7 @@ def _ellipses(path: Path) -> list[LayerData]:
             table,
             _layer_name(path, file, table),
             [] if viewer is None else pictures(viewer, file or _image_name(table)),
+            _saved_image(path, file, table),
         )
         for file, table in tables
     ]
@@ -136,11 +170,23 @@ def _layer_name(path: Path, file: str, table: pd.DataFrame) -> str:
     return f"{Path(file or path).stem} {kind}s" if file or is_taken else path.stem
 
 
+def _saved_image(path: Path, file: str, table: pd.DataFrame) -> SavedImage:
+    """This takes the identity out of the table's record."""
+    saved, folder = (
+        table.attrs.get(RECORD, {}).pop(IDENTITY, None),
+        path.absolute().parent,
+    )
+    identity = ImageIdentity.from_record(saved, file or _image_name(table), folder)
+    return SavedImage(identity, folder)
+
+
 def _image_name(table: pd.DataFrame) -> str:
     return str(table.attrs.get(RECORD, {}).get(IMAGE_NAME, ""))
 
 
-def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData:
+def _result_layer(
+    table: pd.DataFrame, name: str, under: list[Any], saved: SavedImage
+) -> LayerData:
     n_leading = sum(is_axis_column(name) for name in table.columns)
     record, rank = dict(table.attrs.get(RECORD, {})), 2 + of_ellipsoids(table)
     if not record.get("calibration"):
@@ -160,7 +206,7 @@ def _result_layer(table: pd.DataFrame, name: str, under: list[Any]) -> LayerData
     if space.rank != rank:
         raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
     table = _with_all_columns(table, space)
-    return layer_of_table(table, space, name, under)
+    return layer_of_table(table, space, name, under, saved)
 
 
 def _with_channel_axis(

@@ -1,7 +1,7 @@
 """Giving layers a pixel size, along with all that must stay on them."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,11 @@ from napari.layers import Image, Labels, Layer, Points
 
 from ..review.edits import Note
 from ..review.space import Space
-from ..table.calibration import PIXEL, UNNAMED_UNIT
-from .canvas.overlays import OVERLAY
+from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.viewport import current_index, go_to, image_at, show_whole
 from .desk import Desk
-from .state.layer_axes import path_of, shape_of, volume_order
+from .state.layer_axes import file_calibration, path_of, shape_of, volume_order
 from .state.layer_space import (
     is_at,
     is_placed_alike,
@@ -23,6 +23,7 @@ from .state.layer_space import (
     set_pixel_size,
     space_of,
 )
+from .state.wording import size_words
 
 
 class _Places(NamedTuple):
@@ -64,6 +65,11 @@ class Voxel(NamedTuple):
     depth: float | None = None
     corner: tuple[float, ...] | None = None
 
+    @classmethod
+    def of(cls, size: Calibration) -> "Voxel":
+        depth = size.sides[0] if size.rank == 3 else None
+        return cls(size.sides[-2:], size.unit, depth, tuple(size.offset))
+
 
 class Scaler:
     """``in_space``, the pixel is that of y and x, and not of the displayed axes.
@@ -96,6 +102,27 @@ class Scaler:
         self.left_behind = [each for each in others if each not in taken]
         self._scale_all([*layers], voxel)
 
+    def image_of_mask(self, mask: Layer) -> tuple[Image, Calibration] | None:
+        """The nearest image with a pixel size whose planes are as large as a mask's."""
+        layers = self._viewer.layers
+        if not isinstance(mask, Labels) or mask not in layers:
+            return None
+        place, plane = layers.index(mask), shape_of(mask)[-2:]
+        for image in pictures_in([*reversed(layers[:place]), *layers[place:]]):
+            fits = isinstance(image, Image) and shape_of(image)[-2:] == plane
+            if fits and (size := self._size_of(image)) is not None:
+                return image, size
+        return None
+
+    def _size_of(self, image: Image) -> Calibration | None:
+        """That of its layer, with any z step; or else that of its file."""
+        for order, rank in (volume_order(image), 3), (range(image.ndim), 2):
+            with suppress(ValueError):
+                size = order and space_of(image, order, rank).calibration
+                if size and size.unit != PIXEL:
+                    return size
+        return file_calibration(image)
+
     def scale_the_rest(self, voxel: Voxel) -> None:
         layers, self.left_behind = self.left_behind, []
         self._scale_all(layers, voxel)
@@ -103,6 +130,10 @@ class Scaler:
     def _scale_all(self, layers: list[Layer], voxel: Voxel) -> None:
         """As one step of the source's."""
         source = self._desk.source
+        for subject in filter(None, map(self._workspace.find, [source, *layers])):
+            # Undo is to bring back the size that only a table from a file had.
+            with suppress(ValueError):
+                subject.settle()
         before = _Places.of(self._desk, [source, *layers])
         self._workspace.subject_of(source).document.apply(Note(before))
         with _kept_in_view(self._viewer, source):
@@ -152,3 +183,30 @@ class Scaler:
                 and shape_of(each) != shape_of(layer)
             )
         ]
+
+
+def restore_pixel_size(desk: Desk, earlier: Calibration) -> str:
+    """Give the source the size that it had, unless the user has set another since.
+
+    Return what the user should be told of it.
+    """
+    source, state = desk.source, desk.state
+    if state is None or earlier.unit == PIXEL:
+        return ""
+    now, size = state.space.calibration, size_words(earlier)
+    if now.rank != earlier.rank or _is_same_size(now, earlier):
+        return ""
+    stated = file_calibration(source)
+    if now.unit != PIXEL and not (stated and _is_same_size(now, stated)):
+        return f"Those edits were made with a pixel size of {size}. Yours is kept."
+    scaler = Scaler(desk)
+    scaler.in_space = earlier.rank == 3
+    depth = earlier.sides[0] if scaler.in_space else None
+    scaler.scale([source], Voxel(earlier.sides[-2:], earlier.unit, depth))
+    return f"Your edits are back, and so is the pixel size of {size}."
+
+
+def _is_same_size(first: Calibration, second: Calibration) -> bool:
+    count = min(first.rank, second.rank)
+    sides = first.sides[-count:], second.sides[-count:]
+    return first.unit == second.unit and bool(np.allclose(*sides, rtol=1e-9, atol=0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari import Viewer
@@ -13,6 +14,7 @@ from psygnal import Signal
 from ..measure.settings import Settings
 from ..review.document import Change, Document
 from ..review.edits import Clear, Move, Note
+from ..review.pairing import Candidate, SavedImage
 from ..review.recovery import Recovery
 from ..review.space import whole_placement
 from ..review.state import State
@@ -25,6 +27,7 @@ from .connections import Connections, placement_events
 from .jobs import Job, dragging
 from .state.auto_groups import AutoGroups
 from .state.layer_axes import shape_of
+from .state.layer_identity import identity_of
 from .state.layer_space import (
     is_unplaced,
     place,
@@ -67,8 +70,12 @@ class Subject:
 
         # A table from a file has its own scale, until it is measured or scaled anew.
         self.is_as_read = self.seeks_image = False
+        # What its file says of its image, or what it had before that layer was removed.
+        self.saved_image: SavedImage | None = None
+        self.candidates = WeakKeyDictionary[Layer, Candidate | None]()
+        self.doubt = ""  # Why it has not been given an image.
 
-        self.recovery = Recovery(document, self._identity)
+        self.recovery = Recovery(document, self._identity, self._earlier_identity)
         self.analyst = Analyst(document, Job(self._on_news, self.is_busy))
         self._space, self._connections = document.state.space, Connections()
         document.changed.connect(self._on_change)
@@ -108,6 +115,8 @@ class Subject:
         if source is None:
             self.followers, self.picture = [], None
             return
+        if isinstance(source, Image | Labels):
+            identity_of(source)  # Before the file or the pixels can change.
         add, events = self._connections.add, source.events
         add(self._on_moved, *placement_events(source))
         add(self._on_rename, events.name)
@@ -225,7 +234,14 @@ class Subject:
             self.canvas.rename(self.name)
 
     def _identity(self) -> str:
-        """An array of an image is known by some of its pixels too: names recur."""
+        """Labels in memory are known by their pixels too, since names recur."""
+        layer = self.picture or self.source
+        if isinstance(layer, Labels) and not (identity := identity_of(layer)).path:
+            return f"{self._earlier_identity()} {identity.pixel_fingerprint}"
+        return self._earlier_identity()
+
+    def _earlier_identity(self) -> str:
+        """That by which the first release named its recovery copies."""
         layer = self.picture or self.source or self.layer
         if not isinstance(layer, Image | Labels):
             return f"{kind_of(layer)} {name_of(layer) if layer else self.name}"

@@ -11,23 +11,27 @@ from weakref import WeakValueDictionary
 
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes
+from napari.utils.notifications import show_warning
 from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
 from ..review.document import Change, Document
 from ..review.edits import Move, Select, ShareChannels, Travel
 from ..review.matching import keys_of
+from ..review.pairing import SavedImage
 from ..review.space import GroupKey
 from .analysing import as_saved
 from .canvas.annotation import layer_of_clicks, picture_under, settle_on
 from .canvas.overlays import OVERLAY, pictures_in
-from .canvas.placing import FROM_FILE, channel_column, is_source_of, pictures, space_on
+from .canvas.placing import FROM_FILE, channel_column, space_on
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .canvas.viewport import add_quietly, covers, image_at
 from .connections import Clicks
 from .jobs import soon
+from .saved_images import images_of
 from .state.auto_groups import AutoGroups
 from .state.layer_axes import path_of
+from .state.layer_identity import present_identity
 from .state.layer_space import is_at, is_placed_alike
 from .state.request import kind_of
 from .subject import Subject
@@ -67,6 +71,11 @@ class Workspace:
         Clicks(viewer, self._on_click).set_bound(True)
         for layer in viewer.layers:
             self._adopt(layer)
+
+    @classmethod
+    def all_subjects(cls) -> list[Subject]:
+        """Those of every viewer of this process."""
+        return [each for own in [*cls._instances.values()] for each in own.subjects]
 
     @property
     def tables(self) -> list[Subject]:
@@ -273,55 +282,91 @@ class Workspace:
         self._tables.append(subject)
         subject.adopt(layer)
         if FROM_FILE in layer.metadata:
-            subject.is_as_read, subject.seeks_image = (
-                True,
-                not layer.metadata.pop(FROM_FILE),
-            )
+            subject.saved_image, is_placed = layer.metadata.pop(FROM_FILE)
+            subject.is_as_read, subject.seeks_image = True, not is_placed
             subject.document.apply(as_saved(subject.state, None, ()))
-            for picture in pictures(self.viewer, ""):
-                self._attach(subject, picture)
+            self._pair_tables()
             soon(partial(self.show_clicks, subject))
 
     def _lay_tables_on(self, picture: Layer) -> None:
-        for subject in self.tables if picture in self.viewer.layers else ():
+        if picture not in self.viewer.layers:
+            return
+        for subject in self.tables:
             state = subject.state
             if subject.seeks_image and (
                 space := space_on(picture, state.space, state.table)
             ):
                 subject.seeks_image = False
                 subject.document.apply(Move(space))
-            self._attach(subject, picture)
+                self._raise_above(subject, picture)
+        self._pair_tables()
+
+    def _pair_tables(self) -> None:
+        """Give the tables from files their images, anew until the user works on them.
+
+        An image that is opened later may match better, or equally well.
+        """
+        waiting = [
+            each
+            for each in self.tables
+            if each.saved_image and each.is_as_read
+            if each.source is None or not each.document.can_undo
+        ]
+        found, doubts = images_of(waiting, pictures_in(reversed(self.viewer.layers)))
+        for subject in waiting:
+            if subject.source is not None and subject.source not in found.get(
+                subject, ()
+            ):
+                subject.bind(None)
+                self.sources_changed.emit()
+        for subject in waiting:
+            free = (x for x in found.get(subject, ()) if not self._has_table(x))
+            if subject.source is None and (picture := next(free, None)) is not None:
+                self._attach(subject, picture)
+        new = [doubt for each, doubt in doubts.items() if doubt != each.doubt]
+        for subject in waiting:
+            subject.doubt = doubts.get(subject, "")
+            subject.changed.emit(subject, Change.NONE)
+        if new:
+            show_warning(new[0])
+
+    def _has_table(self, picture: Layer) -> bool:
+        owner = self.find(picture)
+        return owner is not None and owner.state.has_table
 
     def _attach(self, subject: Subject, picture: Layer) -> None:
-        """Make a table from a file that of its image, unless that has one."""
-        state, owner = subject.state, self.find(picture)
-        if (
-            not subject.is_as_read
-            or subject.source
-            or (owner and owner.state.has_table)
-        ):
+        """Make a table from a file that of its image."""
+        state = subject.state
+        if (space := space_on(picture, state.space, state.table)) is None:
             return
-        space = is_source_of(picture, state) and space_on(
-            picture, state.space, state.table
-        )
-        if not space:
-            return
-        if owner is not None:
+        if (owner := self.find(picture)) is not None:
             subject.followers = owner.followers
             self._drop(owner)
         subject.bind(picture)
         subject.seeks_image = False
+        subject.way = "find" if state.record.get("source") == "find" else "fit"
         subject.document.apply(Move(space))
         if column := channel_column(picture, space):
             subject.document.apply(ShareChannels(column))
         subject.document.apply(as_saved(subject.state, picture, self.viewer.layers))
         self.sources_changed.emit()
+        soon(partial(self._raise_above, subject, picture))
+
+    def _raise_above(self, subject: Subject, picture: Layer) -> None:
+        """A table that was opened before its image would be hidden under it."""
+        layers = self.viewer.layers
+        for layer in subject.clicked, subject.layer:
+            are_there = layer in layers and picture in layers
+            if are_there and layers.index(layer) < layers.index(picture):
+                layers.move(layers.index(layer), layers.index(picture) + 1)
 
     def _forget(self, layer: Layer) -> None:
         subject = self.find(layer)
         for each in self.subjects:
             each.followers = [x for x in each.followers if x is not layer]
             each.picture = None if each.picture is layer else each.picture
+        if any(each.doubt for each in self.subjects):
+            soon(self._pair_tables)  # One candidate fewer may settle it.
         if subject is None:
             return
         if layer is subject.clicked:
@@ -330,6 +375,8 @@ class Workspace:
             self._deleted[subject] = subject.state.is_unsaved
             subject.remove_table()
         elif subject.layer is not None or self._deleted.get(subject):
+            if isinstance(layer, Image | Labels) and not subject.is_as_read:
+                subject.saved_image = SavedImage(present_identity(layer), Path.cwd())
             subject.bind(None)
             subject.join(None)
         else:

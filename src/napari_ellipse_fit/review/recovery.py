@@ -18,6 +18,7 @@ from .._atomic import replacing
 from ..table.columns import EDITS, RECORD
 from .document import Document
 from .edits import Recover
+from .process_locks import PROCESS, hold_lock, is_in_use_elsewhere
 from .saved import clicks_of, entries_of, plain, reopened
 from .space import Space
 from .state import State
@@ -43,14 +44,20 @@ class Recovery:
     """``identity`` gives a text that is the same whenever the same image is open.
 
     Each document has a file of its own, so that it writes over no one else's edits.
-    ``problem`` says why there is no copy, if there should be one.
+    ``problem`` says why there is no copy, if there should be one. Copies are also
+    offered that were left under any of the ``earlier`` identities.
     """
 
-    def __init__(self, document: Document, identity: Callable[[], str]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        identity: Callable[[], str],
+        *earlier: Callable[[], str],
+    ) -> None:
         self.problem = ""
-        self._document, self._identity = document, identity
+        self._document, self._identity, self._earlier = document, identity, earlier
         self._folder = data_folder() / "recovery"
-        self._name = uuid4().hex
+        self._name = f"{PROCESS}-{uuid4().hex}"
         self._path: Path | None = None
         self._seen: object = None
         self._left: list[Copy] | None = None
@@ -58,10 +65,15 @@ class Recovery:
         self._lock, self._writing = threading.Lock(), threading.Lock()
         document.changed.connect(self._on_change)
 
+    @property
+    def is_pending(self) -> bool:
+        """Whether an edit has yet to be written, so that ``problem`` may change."""
+        return self._waiting is not None or self._writing.locked()
+
     def offered(self, others: Iterable["Recovery"] = ()) -> Copy | None:
         """The latest that was left unsaved, once there is a table to put it in.
 
-        Those that the ``others`` are keeping up were not left.
+        Those that the ``others`` or another process are keeping up were not left.
         """
         if not self._document.state.has_table:
             return None
@@ -69,13 +81,16 @@ class Recovery:
             self._left = []
             self.flush()
             with suppress(OSError):
-                paths = self._folder.glob(f"{self._key()}-*.json")
+                keys = {_key(each()) for each in (self._identity, *self._earlier)}
+                paths = [p for key in keys for p in self._folder.glob(f"{key}-*.json")]
                 self._left = [Copy(path, path.stat().st_mtime) for path in paths]
         kept = {each._path for each in (self, *others) if each._seen is not None}
         left = (copy for copy in self._left if copy.path not in kept)
+        left = (copy for copy in left if not is_in_use_elsewhere(copy.path))
         return max(left, key=lambda copy: copy.time, default=None)
 
-    def restore(self, copy: Copy) -> None:
+    def restore(self, copy: Copy) -> Space:
+        """Return the space that the edits were made in, with its pixel size."""
         try:
             content = json.loads(copy.path.read_bytes())
             table = pd.DataFrame(content["rows"], columns=[*content["types"]])
@@ -88,6 +103,7 @@ class Recovery:
         self.flush()
         if not self.problem and copy.path != self._path:
             self.dismiss(copy)
+        return earlier.space
 
     def dismiss(self, copy: Copy) -> None:
         copy.path.unlink(missing_ok=True)
@@ -107,25 +123,29 @@ class Recovery:
                 _log.debug("no recovery copy", exc_info=error)
                 self.problem = str(error)
 
-    def _key(self) -> str:
-        return hashlib.sha256(self._identity().encode(errors="replace")).hexdigest()[
-            :24
-        ]
-
     def _on_change(self) -> None:
         state = self._document.state
-        seen = state.version.stamp if state.is_unsaved else None
+        seen = None
+        if state.is_unsaved:
+            seen = state.version.stamp, state.space.calibration_record
         if not state.has_table:  # The copy of a removed table stays, to be offered.
             self.flush()
             self._seen = self._left = None
-        elif seen is not self._seen:
+        elif seen != self._seen:
             self._seen = seen
             self._left = self._left and [c for c in self._left if c.path != self._path]
-            self._path = self._path or self._folder / f"{self._key()}-{self._name}.json"
+            if self._path is None:
+                self._path = (
+                    self._folder / f"{_key(self._identity())}-{self._name}.json"
+                )
             with self._lock:
                 is_due, self._waiting = self._waiting is not None, state
             if not is_due:  # Python waits for this thread before it ends.
                 threading.Timer(_DELAY, self.flush).start()
+
+
+def _key(identity: str) -> str:
+    return hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:24]
 
 
 def _write(state: State, path: Path) -> None:
@@ -145,6 +165,7 @@ def _write(state: State, path: Path) -> None:
         "rows": plain(rows),
     }
     path.parent.mkdir(parents=True, exist_ok=True)
+    hold_lock(path.parent)
     with replacing(path) as stream:
         # Piece by piece, so that the other threads go on meanwhile.
         stream.writelines(map(str.encode, json.JSONEncoder().iterencode(content)))

@@ -159,7 +159,9 @@ def test_rows_keep_the_order_of_the_file():
     save_geojson(polygons())
     shapes = [{"label": "cell", "points": xy.tolist()} for xy in polygons()]
     Path("a.json").write_text(json.dumps({"shapes": shapes}))
-    table_from(polygons(), group=[f"c{k}" for k in range(1, 13)]).to_csv("a.csv", index=False)
+    table_from(polygons(), group=[f"c{k}" for k in range(1, 13)]).to_csv(
+        "a.csv", index=False
+    )
     for name in "a.geojson", "a.json", "a.csv":
         for table in run("points", name).table, measure_points(read_points(name)):
             assert_allclose(table["center_x"], 20 * np.arange(12), atol=1)

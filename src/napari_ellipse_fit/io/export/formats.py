@@ -2,15 +2,26 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..._atomic import replacing
+from ...dataset import Dataset
 from ...table.columns import of_ellipsoids
 from ...table.summary import summary_of
 from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
+
+
+class Look(NamedTuple):
+    """How an overlay is drawn. The first three are as for ``write_table``."""
+
+    image: Any = None
+    colormap: Any = "gray"
+    contrast_limits: tuple[float, float] | None = None
+    numbers: bool = True
+    channel_names: tuple[str, ...] = ()
 
 
 def write_table(
@@ -44,7 +55,18 @@ def write_table(
     summary
         The second sheet of an xlsx file; by default ``summarize(table, "image")``.
     """
-    path = Path(path)
+    names = image.channels if isinstance(image, Dataset) else ()
+    look = Look(image, colormap, contrast_limits, channel_names=names)
+    save_table(table, Path(path), imagej_columns, summary, look)
+
+
+def save_table(
+    table: pd.DataFrame,
+    path: Path,
+    imagej_columns: bool,
+    summary: pd.DataFrame | None,
+    look: Look,
+) -> None:
     suffix = path.suffix.lower()
     check_format(path, imagej_columns, ellipsoids=of_ellipsoids(table.columns))
     # After set_index, the labels and the planes are in the index.
@@ -62,7 +84,7 @@ def write_table(
         elif suffix in READABLE_SUFFIXES:
             write_text(table, stream, "," if suffix == ".csv" else "\t")
         else:
-            _write_in_pixels(table, stream, suffix, (image, colormap, contrast_limits))
+            _write_in_pixels(table, stream, suffix, look)
 
 
 def check_format(path: Path, imagej_columns: bool, *, ellipsoids: bool) -> None:
@@ -81,7 +103,7 @@ def check_format(path: Path, imagej_columns: bool, *, ellipsoids: bool) -> None:
         raise ValueError("ImageJ's columns are for ellipses, and not for ellipsoids")
 
 
-def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Any) -> None:
+def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Look) -> None:
     from .image_coordinates import in_pixels
 
     if suffix == ".zip":
@@ -96,4 +118,6 @@ def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Any) -
         from .backdrop import Backdrop
         from .overlay import write_overlay
 
-        write_overlay(in_pixels(table), stream, suffix[1:], Backdrop.of(*look))
+        backdrop = Backdrop.of(look.image, look.colormap, look.contrast_limits)
+        ellipses = in_pixels(table)._replace(channel_names=look.channel_names)
+        write_overlay(ellipses, stream, suffix[1:], backdrop, numbers=look.numbers)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...dataset import channel_names
 from ...ellipse import perimeter_points, transform_ellipses
 from ...table.calibration import Calibration
 from ...table.columns import EDITS, IMAGEJ_COLUMNS, PARAMETERS, RECORD
@@ -33,6 +34,7 @@ class PixelEllipses(NamedTuple):
     """(n, leading axes), whole numbers."""
     record: Record
     calibration: Calibration
+    channel_names: tuple[str, ...] = ()
 
     def names(self) -> list[str]:
         """``7``; ``7.2`` for a part; ``7@3`` on a plane. No two are the same."""
@@ -90,12 +92,16 @@ class PixelEllipses(NamedTuple):
             return f"plane {', '.join(map(str, plane))}"
         step, unit = self.record.get("interval") or (None, "")
         names = NAMES | {"T": "frame", UNKNOWN: "plane"}
-        return ", ".join(
-            f"time {index * step:g} {unit}"
-            if role == "T" and step
-            else f"{names.get(role, role)} {index}"
-            for role, index in zip(self.roles(), plane, strict=True)
-        )
+        words = []
+        for role, index in zip(self.roles(), plane, strict=True):
+            if role == "T" and step:
+                words.append(f"time {index * step:g} {unit}")
+            elif role == "C":
+                count = max(index + 1, len(self.channel_names))
+                words.append(channel_names(count, self.channel_names)[index])
+            else:
+                words.append(f"{names.get(role, role)} {index}")
+        return ", ".join(words)
 
     def outlines(self, vertices: int) -> np.ndarray:
         """(n, vertices, 2) of (x, y), from one end of the major axis."""

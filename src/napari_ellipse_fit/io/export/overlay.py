@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ...table.calibration import Calibration
@@ -32,7 +33,12 @@ _POINTS_TO_AN_INCH = 72
 
 
 def write_overlay(
-    ellipses: PixelEllipses, stream: BinaryIO, kind: str, backdrop: Backdrop
+    ellipses: PixelEllipses,
+    stream: BinaryIO,
+    kind: str,
+    backdrop: Backdrop,
+    *,
+    numbers: bool,
 ) -> None:
     n_leading = ellipses.planes.shape[1]
     planes = np.unique(ellipses.planes, axis=0).tolist() if n_leading else []
@@ -47,7 +53,7 @@ def write_overlay(
     shape = backdrop.plane_shape(n_leading) if backdrop.levels else (3, 4)
     inches = max(4.0, min(max(*shape, 1200), _BACKDROP_PIXELS) / _DPI / columns)
     height, width = inches * sides * shape / max(sides * shape)
-    size = max(width, 3) * columns + 0.1, max(height, 2) * rows + 0.3 * rows + 0.4
+    size = max(width, 3) * columns + 0.1, max(height, 2) * rows + 0.7 * rows + 0.4
     figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
     panels = {p: figure.add_subplot(rows, columns, k) for k, p in enumerate(shown, 1)}
     if backdrop.levels:
@@ -62,14 +68,16 @@ def write_overlay(
         )
         _draw_ellipses(ax, here)
         ax.set(aspect=sides[0] / sides[1], xticks=[], yticks=[])
-        if 0 < chosen.sum() <= _MOST_NAMES:
+        if numbers and 0 < chosen.sum() <= _MOST_NAMES:
             _draw_names(ax, here, width * _POINTS_TO_AN_INCH / np.ptp(ax.get_xlim()))
         _draw_scale_bar(ax, ellipses.calibration, 8 + inches / 2)
         if plane:
             ax.set_title(ellipses.plane_words(plane), fontsize=11, parse_math=False)
     if count > len(shown):
         figure.suptitle(f"{len(shown)} of the {count} planes that have ellipses")
-    keys = _COLOURS | ({"numbered by track": "none"} if TRACK in ellipses.rows else {})
+    keys = dict(_COLOURS)
+    if numbers and TRACK in ellipses.rows:
+        keys["numbered by track"] = "none"
     handles = [Line2D([], [], color=colour, label=key) for key, colour in keys.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     description = f"{RECORD_COLUMN} {to_json(stamped(ellipses.record))}"
@@ -130,7 +138,10 @@ def _draw_names(ax: Axes, ellipses: PixelEllipses, points_to_a_pixel: float) -> 
 
 
 def _draw_scale_bar(ax: Axes, calibration: Calibration, size: float) -> None:
-    """Of 1, 2 or 5 times a power of ten, and at most a quarter of the width."""
+    """Of 1, 2 or 5 times a power of ten, and at most a quarter of the width.
+
+    It stands below the image, where it covers no object.
+    """
     side, (across, down) = (
         calibration.sides[1],
         np.ptp([ax.get_xlim(), ax.get_ylim()], 1),
@@ -138,19 +149,21 @@ def _draw_scale_bar(ax: Axes, calibration: Calibration, size: float) -> None:
     most = across * side / 4
     power = 10.0 ** math.floor(math.log10(most))
     length = power * max(n for n in (1, 2, 5) if n == 1 or n * power <= most)
+    gap = ScaledTranslation(0, -5 / _POINTS_TO_AN_INCH, ax.figure.dpi_scale_trans)
     bar = AnchoredSizeBar(
         ax.transData,
         length / side,
         f"{length:g} {unit_of('major_length', calibration.unit)}".replace("$", r"\$"),
-        "lower right",
+        "upper right",
         pad=0.4,
-        borderpad=0.5,
+        borderpad=0,
         sep=4,
         color="white",
         size_vertical=min(down / 30, across / 120 * side / calibration.sides[0]),
-        label_top=True,
         fontproperties={"size": size},
+        bbox_to_anchor=(1, 0),
+        bbox_transform=ax.transAxes + gap,
     )
-    bar.patch.set(facecolor="black", edgecolor="none", alpha=0.6)
-    bar.set(in_layout=False, gid="scale-bar")
+    bar.patch.set(facecolor="black", edgecolor="none")
+    bar.set(gid="scale-bar", clip_on=False)
     ax.add_artist(bar)

@@ -99,10 +99,14 @@ def rows_above_data_bar(file: Any) -> int | None:
     return rows if isinstance(rows, int) and rows > 0 else None
 
 
-def with_jeol_text(image: Dataset, path: Path) -> Dataset:
+def jeol_text_of(path: Path) -> Path | None:
     """JEOL's scanning microscopes describe an image in a text file of the same name."""
-    beside = path.with_suffix(".txt")
-    beside = beside if beside.exists() else path.with_suffix(".TXT")
+    return next(filter(Path.exists, map(path.with_suffix, (".txt", ".TXT"))), None)
+
+
+def with_jeol_text(image: Dataset, path: Path) -> Dataset:
+    if (beside := jeol_text_of(path)) is None:
+        return image
     with suppress(OSError), beside.open("rb") as stream:
         # Beyond ASCII only the micro sign matters, in whichever encoding.
         text = re.sub(r"[^\x00-\x7f]+", "µ", glimpse(stream.read(_JEOL_TEXT_BYTES)))

@@ -29,6 +29,7 @@ from ...table.recorded import (
 from .. import limits
 from ..errors import naming
 from ..escapes import unescape_formula
+from ..identity import IDENTITY
 from ..numerals import inferred, plain_number
 from ..text import Row, decode, glimpse, refuse_summary, split_rows
 from ..workbook import WORKBOOK_SUFFIXES, open_sheets
@@ -57,7 +58,14 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     calibration are in ``attrs["ellipse_fit"]``; where the rows differ in them, each
     keeps its own in the column ``ellipse_fit_v1``.
     """
-    path = Path(path)
+    return read_saved(Path(path), with_identities=False)
+
+
+def read_saved(path: Path, *, with_identities: bool) -> pd.DataFrame:
+    """The images' identities differ from file to file, and so would all the records.
+
+    pandas drops the records when it joins tables whose records differ.
+    """
     with naming(path):
         if path.suffix.lower() in {*TABLE_SUFFIXES} - {*READABLE_SUFFIXES}:
             raise ValueError(
@@ -70,7 +78,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
                     "this is not a table of ellipses: no header has the columns "
                     + ", ".join(PARAMETERS)
                 )
-            return _parse(stored)
+            return _parse(stored, with_identities)
 
 
 def is_saved_table(path: str | os.PathLike[str]) -> bool:
@@ -147,7 +155,7 @@ def _open_table(
     yield None
 
 
-def _parse(stored: StoredTable) -> pd.DataFrame:
+def _parse(stored: StoredTable, with_identities: bool) -> pd.DataFrame:
     names, header_record = _columns(stored.header)
     numbers: list[int] = []
     floats: dict[str, list[Any]] = {
@@ -176,6 +184,9 @@ def _parse(stored: StoredTable) -> pd.DataFrame:
     which, distinct = pd.factorize(saved)
     records = [*map(from_json, distinct if numbers else [header_record])]
     types = _take_types(records)
+    if not with_identities:
+        for record in records:
+            record.pop(IDENTITY, None)
     columns: dict[str, Any] = {}
     for name in names:
         if name in floats:

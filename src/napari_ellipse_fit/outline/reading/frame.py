@@ -55,7 +55,7 @@ def empty_frame(contours: Contours) -> int:
     sets = outlines_of(single_contours(paths), contours.shape).sets
     n_cuts = sum(
         _count_cuts(sets.between(k, k + 1), contours.shape, width, shortest[k])
-        for k in np.flatnonzero(is_at_frame & ~is_rectangle)
+        for k in np.flatnonzero(is_at_frame & ~is_rectangle).tolist()
     )
     # The wider the margin, the likelier it is that a flat side lies at it by chance.
     return width if n_cuts >= (1 if width == 1 else 2) else 0

@@ -6,20 +6,20 @@ does know its ellipses' array indices, so it can take the image's place as it is
 
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Labels, Layer
+from napari.layers import Layer
 
 from ...review.document import Document
+from ...review.pairing import SavedImage
 from ...review.saved import reopened
 from ...review.space import Space
-from ...review.state import State
 from ...table.calibration import PIXEL, Calibration
-from ...table.columns import FILE_COLUMN, axis_column
+from ...table.columns import axis_column
 from ...table.places import indices_of
 from ...table.units import METRES
 from ..state.layer_axes import channel_axis, path_of, volume_order
@@ -32,7 +32,8 @@ from .viewport import MAX_SHAPES
 
 # A table from the widget has the name of its image in its record, under this key.
 IMAGE_NAME = "image"
-# In the metadata of a layer that was just read: whether it has found its image.
+# In the metadata of a layer that was just read: what it says of its image, and whether
+# it lies on a picture already.
 FROM_FILE = "ellipse_fit_from_file"
 
 
@@ -41,7 +42,7 @@ def canvas_for(space: Space) -> type[EllipseCanvas]:
 
 
 def layer_of_table(
-    table: pd.DataFrame, space: Space, name: str, under: list[Layer]
+    table: pd.DataFrame, space: Space, name: str, under: list[Layer], saved: SavedImage
 ) -> tuple[Any, dict[str, Any], str]:
     """With some of the rows, if they are many, until its canvas takes over."""
     placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
@@ -50,7 +51,7 @@ def layer_of_table(
     data, options = layer_data(
         Document(state), *canvas_for(space).drawing_of(state, rows)
     )
-    options["metadata"][FROM_FILE] = placed is not None
+    options["metadata"][FROM_FILE] = saved, placed is not None
     return data, options | {"name": name}, "shapes"
 
 
@@ -77,22 +78,6 @@ def space_on(picture: Layer, space: Space, table: pd.DataFrame) -> Space | None:
             own = space_of(picture, space.order, space.rank)
             return replace(space, axes=own.axes, interval=own.interval)
     return space
-
-
-def is_source_of(picture: Layer, state: State) -> bool:
-    """Whether a table that lies on a picture was measured in it, by all signs."""
-    record, table = state.record, state.table
-    name = record.get(IMAGE_NAME)
-    if FILE_COLUMN in table and len(table):
-        name = table[FILE_COLUMN].iloc[0]
-    if picture.ndim != state.space.ndim:
-        return False
-    if name is None:
-        kinds = ("labels",) if isinstance(picture, Labels) else ("image", "find")
-        return record.get("source") in kinds
-    own = picture.name, PureWindowsPath(name_of(picture)).name
-    is_kind = isinstance(picture, Labels) == (record.get("source") == "labels")
-    return PureWindowsPath(str(name)).name in own and (is_kind or "layer" in record)
 
 
 def channel_column(picture: Layer, space: Space) -> str | None:

@@ -194,7 +194,10 @@ class Options:
         # Who has said that the threshold's objects are dark need not say it twice.
         if values.get(_NAMED["dark_objects"]) and values[_NAMED["objects"]] is None:
             values[_NAMED["objects"]] = True
-        return Settings().changed(values)
+        try:
+            return Settings().changed(values)
+        except OSError as error:
+            raise ValueError(f"{error.filename}: {error.strerror}") from None
 
     def set_value(self, name: str, value: Any) -> None:
         """Put a setting's value in the control of that name."""

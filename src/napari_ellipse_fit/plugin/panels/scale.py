@@ -18,7 +18,7 @@ from ..connections import Connections, placement_events
 from ..desk import Desk, Panel
 from ..scaling import Scaler, Voxel
 from ..state.layer_axes import file_calibration, volume_order
-from ..state.layer_space import space_of
+from ..state.layer_space import is_unplaced, space_of
 from ..state.wording import size_words
 from .column_choices import offer
 from .controls import LengthBox, button, choice, column, paragraph, row
@@ -58,6 +58,10 @@ class ScalePanel(Panel):
             "Scale bar…", "Take the size from a line along a scale bar", self._measure
         )
         self.file_size_button = self._button("The file records it", self._use_file)
+        self.image_size_button = self._button(
+            "A mask has the pixel size of the image that it was made from",
+            self._use_image,
+        )
         self.share_size_button = self._button("They lay in the same place", self._share)
         self.bar_length = LengthBox("The length that the scale bar stands for")
         self.bar_unit = choice("Unit", "That of its length", [*METRES], unit_name)
@@ -73,7 +77,10 @@ class ScalePanel(Panel):
         self.depth_row = row(self.z_step, self._z_unit, label="Z step")
         self.z_step.entered.connect(partial(self._attempt, self._on_z_step))
         self.offers = column(
-            self.file_size_button, self.share_size_button, labels=False
+            self.file_size_button,
+            self.image_size_button,
+            self.share_size_button,
+            labels=False,
         )
         typed = self.pixel_size.entered, self.pixel_height.entered
         for signal in (*typed, self.separate_sides.changed):
@@ -119,13 +126,20 @@ class ScalePanel(Panel):
             self.file_size_button.text = (
                 f"Use the file's pixel size, {size_words(size)}"
             )
+        image = self._scaler.image_of_mask(self._source) if in_pixels else None
+        if image is not None:
+            self.image_size_button.text = (
+                f"Use the image's pixel size, {size_words(image[1])}"
+            )
+            self.image_size_button.tooltip = f"That of the layer {image[0].name!r}"
+        self.image_size_button.visible = image is not None
         left_behind = self._scaler.left_behind
         left_behind[:] = [x for x in left_behind if x in self.viewer.layers]
         others = counted(len(left_behind), "other layer")
         self.share_size_button.text = f"Give this size to the {others} too"
         self.file_size_button.visible = size is not None
         self.share_size_button.visible = bool(left_behind)
-        self.offers.visible = size is not None or bool(left_behind)
+        self.offers.visible = bool(size or image or left_behind)
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
         self.depth_row.visible = calibration is not None and self._scaler.in_space
@@ -201,9 +215,15 @@ class ScalePanel(Panel):
     def _use_file(self) -> None:
         for layer in self.desk.chosen():
             if (size := file_calibration(layer)) is not None:
-                depth = size.sides[0] if size.rank == 3 else None
-                voxel = Voxel(size.sides[-2:], size.unit, depth, tuple(size.offset))
-                self._scaler.scale([layer], voxel)
+                self._scaler.scale([layer], Voxel.of(size))
+
+    def _use_image(self) -> None:
+        for mask in self.desk.chosen():
+            if (found := self._scaler.image_of_mask(mask)) is not None:
+                image, size = found
+                # napari's own reader opens a calibrated file in pixels.
+                layers = [mask, image] if is_unplaced(image) else [mask]
+                self._scaler.scale(layers, Voxel.of(size))
 
     def _share(self) -> None:
         voxel = self._voxel(self._sides(), self.unit.value)

@@ -72,6 +72,8 @@ class StatusPanel(Panel):
         subject = self.desk.table
         if subject is None or subject.job.problem:
             return ""
+        if subject.doubt:
+            return subject.doubt
         if self._measurer.is_outdated(subject):
             is_fit = subject.request is None or subject.request.way == "fit"
             again = self.fit_button.text if is_fit else "Find"

@@ -36,6 +36,7 @@ from ..state import wording
 _Role = Qt.ItemDataRole
 _COPIED_AT_ONCE = 5000
 _HEADER_PIXELS = 10  # The names are wider than the numbers.
+_ROW_STEPS = {Qt.Key.Key_Down: 0, Qt.Key.Key_Up: -1}
 _ROOT = QModelIndex()
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -254,6 +255,15 @@ class TableView(QTableView):
             # Left to napari, these keys would act on the active layer.
             if self._desk.state is not None:
                 self._desk.apply(Delete(self._desk.state.selected))
+        elif (
+            event.key() in _ROW_STEPS
+            and self._model.rowCount()
+            and not len(self._selected_rows())
+        ):
+            # Go on from the place of the rows that were deleted.
+            assert self._desk.state is not None
+            row = self._desk.state.bookmark + _ROW_STEPS[event.key()]
+            self.selectRow(min(max(row, 0), self._model.rowCount() - 1))
         elif event.text().isalpha():
             event.ignore()  # Letters are the viewer's shortcuts, not a search.
         else:

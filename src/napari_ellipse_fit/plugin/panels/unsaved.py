@@ -11,9 +11,13 @@ from ...review.document import Change
 from ...review.recovery import Copy
 from ..canvas.colors import STATUS_COLORS
 from ..desk import Desk, Panel
+from ..jobs import Later
+from ..scaling import restore_pixel_size
+from ..workspace import Workspace
 from .controls import button, column, paragraph, row
 
 _MOST_NAMED = 3
+_WRITING_MS = 200
 
 
 class UnsavedPanel(Panel):
@@ -39,6 +43,7 @@ class UnsavedPanel(Panel):
             self._offer, row(self.restore_button, self.dismiss_button), labels=False
         )
         self._guard = _QuitGuard(self)
+        self._show_once_written = Later(self._show_unsaved, _WRITING_MS)
 
     @property
     def words(self) -> str:
@@ -51,11 +56,20 @@ class UnsavedPanel(Panel):
             f" There is no recovery copy: {each}." for each in problems
         )
 
-    def show(self, change: Change) -> None:
+    def close(self) -> None:
+        self._show_once_written.cancel()
+
+    def _show_unsaved(self) -> None:
+        """A copy is written in another thread, which may fail after the last change."""
+        if any(each.recovery.is_pending for each in self.workspace.tables):
+            self._show_once_written()
         self.unsaved.value = words = self.words
         self.unsaved.visible = bool(words)
         if words:
             self._guard.watch()
+
+    def show(self, change: Change) -> None:
+        self._show_unsaved()
         if copy := self._copy():
             time = f"{datetime.fromtimestamp(copy.time):%Y-%m-%d at %H:%M}"
             self._offer.value = f"Your edits of {time} were never saved."
@@ -64,16 +78,19 @@ class UnsavedPanel(Panel):
     def _copy(self) -> Copy | None:
         """Another table of the same image may be keeping one of its own edits."""
         table = self.desk.table
-        others = [each.recovery for each in self.workspace.tables if each is not table]
+        others = [
+            each.recovery for each in Workspace.all_subjects() if each is not table
+        ]
         return table.recovery.offered(others) if table else None
 
     def _restore(self) -> None:
         if (subject := self.desk.table) and (copy := self._copy()):
             known = {key[0] for key in subject.state.version.clicked}
             with subject.document.one_step():
-                subject.recovery.restore(copy)
+                space = subject.recovery.restore(copy)
+                note = restore_pixel_size(self.desk, space.calibration)
                 self.workspace.show_clicks(subject, known)
-            self.desk.tell()
+            self.desk.report(note)
 
     def _dismiss(self) -> None:
         if (subject := self.desk.table) and (copy := self._copy()):

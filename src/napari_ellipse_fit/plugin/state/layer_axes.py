@@ -12,6 +12,7 @@ import PIL.Image
 from napari.layers import Image, Labels, Layer
 
 from ...dataset import Dataset, Step, channel_names
+from ...io.images.electron_tags import jeol_text_of
 from ...io.images.file_kinds import PICTURE_SUFFIXES
 from ...io.images.formats import open_file
 from ...outline.reading.coding import unpacked
@@ -74,8 +75,10 @@ def file_dataset(layer: Layer) -> Dataset:
         return replace(stored, axes=stored.axes[: layer.ndim])
     if path.name and path.exists() and not isinstance(stored, Dataset):
         if path.suffix.lower() in PICTURE_SUFFIXES:
-            is_turned = _is_stored_turned(path, path.stat().st_mtime_ns)
-            return replace(nothing, record={EXIF: IGNORED}) if is_turned else nothing
+            if _is_stored_turned(path, path.stat().st_mtime_ns):
+                return replace(nothing, record={EXIF: IGNORED})
+            if jeol_text_of(path) is None:  # Nothing else describes a picture.
+                return nothing
         stored = _described(path, path.stat().st_mtime_ns)
     if not isinstance(stored, Dataset):
         return nothing

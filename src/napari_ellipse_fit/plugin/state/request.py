@@ -30,6 +30,8 @@ Kind = Literal["points", "labels", "image", "shapes"]
 Way = Literal["fit", "find", "pick"]
 
 GROUP = "group"  # The feature that numbers clicked points.
+# In the metadata of points from a file: those that were laid along drawn outlines.
+SAMPLED_GROUPS = "ellipse_fit_sampled"
 ALL_POINTS = "all points"
 SELECTED_POINTS = "selected points"
 
@@ -67,6 +69,7 @@ class Request:
     way: Way = "fit"
     channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
     doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
+    sampled: bool | Collection[Any] = False  # The groups that have no errors.
 
     @classmethod
     def of(
@@ -86,7 +89,10 @@ class Request:
             settings = replace(settings, region=laid_on(settings.region, layer, space))
         if kind == "points":
             points, groups = _grouped_points(layer, space, group_by)
-            return cls(kind, space, settings, points, group_by, groups)
+            sampled = layer.metadata.get(SAMPLED_GROUPS, False)
+            if group_by != "roi":  # The outlines have their names only there.
+                sampled = bool(sampled)
+            return cls(kind, space, settings, points, group_by, groups, sampled=sampled)
         if kind == "shapes":
             vertices = map(space.from_layer, layer.data)
             shapes = list(map(Shape, vertices, layer.shape_type))
@@ -116,7 +122,9 @@ class Request:
         return Picked(table, shapes_found(table, self.space.calibration, result), dark)
 
     def _request(self) -> measuring.Request:
-        data = self.dataset or measuring.Points(self.data, self._grouping())
+        data = self.dataset or measuring.Points(
+            self.data, self._grouping(), sampled=self.sampled
+        )
         common = self.source, data, self.space.calibration, self.settings
         return measuring.Request(*common, channel=self.channel, keep=True)
 
