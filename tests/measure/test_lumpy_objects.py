@@ -74,8 +74,9 @@ def test_an_ellipse_that_misrepresents_the_size_is_a_poor_fit(mask):
 
 
 def test_so_is_one_that_is_far_longer_than_its_rod():
-    (row,) = measure_labels(np.hypot(np.maximum(abs(X) - 44, 0), Y) < 6).itertuples()
-    assert row.major_length > 1.12 * 100
+    y, x = np.ogrid[-30:30, -120:120]
+    (row,) = measure_labels(np.hypot(np.maximum(abs(x) - 80, 0), y) < 20).itertuples()
+    assert row.major_length > 1.12 * 200
     assert "poor_fit" in row.flags
 
 
