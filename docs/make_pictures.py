@@ -116,6 +116,7 @@ def figure(scene):
     scene.widget.find()
     scene.wait()
     path = DOCS / "images" / "figure.png"
+    scene.widget.show_numbers.value = True
     scene.widget.export(path)
     Image.open(path).reduce(2).convert("RGB").quantize(256).save(path, optimize=True)
 

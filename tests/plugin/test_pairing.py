@@ -200,3 +200,4 @@ def test_a_table_that_is_opened_first_ends_up_above_its_image(app, root):
         image = next(x for x in layers if x.source.path == str(root / file))
         above = layers[layers.index(image) + 1]
         assert above.features["area"].mean() == pytest.approx(area_of(file), rel=0.02)
+        assert above.name == file.replace(".tif", " ellipses")

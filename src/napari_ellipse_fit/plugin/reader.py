@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import napari
@@ -12,6 +12,7 @@ import pandas as pd
 from napari.utils.notifications import show_info, show_warning
 
 from .._words import counted
+from ..cli.paths import distinct_names
 from ..fit.flags import noun
 from ..io.errors import naming
 from ..io.identity import IDENTITY, ImageIdentity
@@ -152,22 +153,31 @@ def _ellipses(path: Path) -> list[LayerData]:
         )
     if (viewer := napari.current_viewer()) is not None:
         Workspace.of(viewer)  # It takes charge of the layers as they arrive.
+    names = _short_names([file for file, _ in tables])
     return [
         _result_layer(
             table,
-            _layer_name(path, file, table),
+            _layer_name(path, name, table),
             [] if viewer is None else pictures(viewer, file or _image_name(table)),
             _saved_image(path, file, table),
         )
-        for file, table in tables
+        for (file, table), name in zip(tables, names, strict=True)
     ]
 
 
-def _layer_name(path: Path, file: str, table: pd.DataFrame) -> str:
+def _short_names(files: list[str]) -> list[str]:
+    """The files' names without suffixes, and with their folders if a name recurs."""
+    paths = [PureWindowsPath(file) for file in files]
+    if len({path.stem for path in paths}) == len({*paths}):
+        return [path.stem for path in paths]
+    return [(name.parent / name.stem).as_posix() for name in distinct_names(paths)]
+
+
+def _layer_name(path: Path, name: str, table: pd.DataFrame) -> str:
     """It must leave the image's own name free."""
     is_taken = path.stem == Path(_image_name(table)).stem
     kind = noun(of_ellipsoids(table))
-    return f"{Path(file or path).stem} {kind}s" if file or is_taken else path.stem
+    return f"{name or path.stem} {kind}s" if name or is_taken else path.stem
 
 
 def _saved_image(path: Path, file: str, table: pd.DataFrame) -> SavedImage:

@@ -224,6 +224,7 @@ class ScalePanel(Panel):
                 # napari's own reader opens a calibrated file in pixels.
                 layers = [mask, image] if is_unplaced(image) else [mask]
                 self._scaler.scale(layers, Voxel.of(size))
+                image.visible = True  # The mask may have covered it.
 
     def _share(self) -> None:
         voxel = self._voxel(self._sides(), self.unit.value)
