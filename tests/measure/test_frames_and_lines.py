@@ -45,6 +45,7 @@ FRAMED = {
     "closed thrice": ndimage.binary_closing(MASK, iterations=3),
     "labels": framed(ndimage.label(MASK)[0], 2, 0),
     "inverted": ~framed(MASK, 1, False),
+    "closed unevenly": ndimage.binary_closing(MASK, np.ones((3, 7))),
     "drawn": framed(MASK, 1, True),
     "drawn thickly": framed(MASK, 3, True),
 }
@@ -61,12 +62,23 @@ def test_a_frame_is_a_border(name, options):
     assert_ellipses(inner, WHOLE, 0.3)
 
 
+@pytest.mark.parametrize("padding", [25, (0, 25)])
+def test_so_is_wide_padding(padding):
+    mask = np.hstack([MASK, MASK])
+    table, expected = measure_labels(np.pad(mask, padding)), measure_labels(mask)
+    assert table["flags"].tolist()[-2:] == expected["flags"].tolist()[-2:]
+    np.testing.assert_allclose(table["area"][-2:], expected["area"][-2:])
+
+
 @pytest.mark.parametrize("margin", [1, 2, 5])
 @pytest.mark.parametrize("phi", [0, 0.5])
 def test_a_whole_object_near_the_border_is_not_cut(margin, phi):
     mask = rasterise((70, 70, 60, 15, phi), (140, 140))
     (box,) = ndimage.find_objects(mask.astype(int))
-    for pixels in mask[box], np.ones((20, 30), bool):
+    rod = ndimage.distance_transform_edt(
+        np.pad(np.zeros((1, 60)), 10, constant_values=1)
+    )
+    for pixels in mask[box], np.ones((20, 30), bool), rod < 10.4:
         table = measure_labels(np.pad(pixels, margin), background=0)
         assert "touches_border" not in table["flags"].item()
         assert not note(table)
@@ -146,6 +158,7 @@ def drawn(ellipses, width, shape=(160, 260)):
 
 CROSSING = {
     "two": [(70, 80, 50, 40, 0.3), (145, 85, 45, 36, 2)],
+    "deeply": [(100, 80, 50, 35, 0), (130, 80, 45, 38, 0)],
     "hardly": [(70, 80, 45, 45, 0), (148, 80, 42, 42, 0)],
     "a chain": [(55, 80, 45, 35, 0), (120, 85, 45, 36, 1.4), (185, 75, 44, 33, 3)],
     "all three": [(90, 60, 42, 40, 0), (140, 60, 42, 40, 0), (115, 100, 42, 40, 0)],
@@ -198,6 +211,16 @@ def test_interior_and_boundary_are_one_object(pixels):
     assert "boundary" in note(table)
     outer = ELLIPSES + np.array([0, 0, 1.2, 1.2, 0])
     assert_ellipses(measure_labels(pixels, binary=True), outer, 0.5)
+
+
+def test_two_classes_within_a_boundary_and_the_way_to_keep_a_thin_wall():
+    pixels = np.where(
+        with_boundary(LABELS) == 1, 1 + 2 * (LABELS % 2), with_boundary(LABELS)
+    )
+    table = measure_labels(pixels)
+    assert_ellipses(table, ELLIPSES, 0.5)
+    assert set(table["class"]) == {1, 3}
+    assert len(measure_labels(pixels, binary=False, split=True)) == 2 * len(ELLIPSES)
 
 
 def test_a_boundary_class_between_objects_that_touch_or_are_cut():

@@ -122,12 +122,13 @@ def _measure_plane(
     if sighting.is_speckled and question.blend_is_open:
         return _Plane(sighting)
     moments = task.settings.fitting.method == "moments"
-    contours, frame = _within_frame(plane, contours, binary)
+    contours, line = _without_drawn_frame(plane, contours, binary)
     # Pieces that share only corners are one instance, but in a mask they are several.
     pieces = contours
     is_few = len(np.unique(contours.paths.records[:, LABEL])) <= MOST_CLASSES
     if binary is not False and (is_few or coding.rgb):
         pieces = contours._replace(paths=separated(contours.paths))
+    frame = (line, line, line, line) if line else empty_frame(pieces)
     drawing, census = None, Census()
     if binary is None and not moments:
         drawing = drawing_in(pieces.paths, pieces.shape)
@@ -157,19 +158,19 @@ def _measure_plane(
     labels_of = partial(as_labels, coding, bool(binary))
     measured = measure_objects(index, task, plane.raw, objects, labels_of)
     n_crossed = 0 if objects.is_crossed is None else int(objects.is_crossed.sum())
-    return _Plane(sighting, census, way, measured, values, frame, n_crossed)
+    return _Plane(sighting, census, way, measured, values, max(frame), n_crossed)
 
 
-def _within_frame(
+def _without_drawn_frame(
     plane: TiledPlane, contours: Contours, binary: bool | None
 ) -> tuple[Contours, int]:
-    """And the width of the frame, or 0.
+    """And the width of that frame, or 0.
 
     A drawn frame is erased from a mask, whose cut objects it would join. It stays where
     it has a value of its own, or where it closes the outer cells of a net.
     """
     if not (width := drawn_frame(contours)):
-        return contours, empty_frame(contours)
+        return contours, 0
     drawing = None if binary else drawing_in(contours.paths, contours.shape)
     is_net = drawing is not None and drawing.n_loops > max(drawing.n_solids, 1)
     if is_net or len(np.unique(contours.values)) > 1:

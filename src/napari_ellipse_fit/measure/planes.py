@@ -32,6 +32,8 @@ _CLUMP_MARGIN = 8
 
 # A label has no blur, so it need only be two pixels wide and have five pixels.
 _LEAST_LABEL_SEMI_MINOR, _LEAST_LABEL_AREA = 0.95, 4.5
+# A narrow label that is more elongated than this is a sliver, such as a seam.
+_LONGEST_SMALL_LABEL = 3.0
 
 # What made objects of the pixels: a threshold, or a function that gives their labels.
 Origin = Foreground | Callable[[NDArray[Any]], NDArray[Any]]
@@ -128,6 +130,7 @@ def _measure_whole(
     if task.source == "labels":
         a, b = fit.ellipses[:, 2:4].T / task.calibration.pixel_side
         is_usable = (b > _LEAST_LABEL_SEMI_MINOR) & (np.pi * a * b > _LEAST_LABEL_AREA)
+        is_usable &= a < _LONGEST_SMALL_LABEL * b
         fit.flags[is_usable] &= ~int(Flag.TOO_SMALL)
     planes = _repeated(index, len(fit.flags))
     points = partial(_outline_points, objects, task) if task.keep else None

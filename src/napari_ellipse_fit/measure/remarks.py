@@ -83,14 +83,15 @@ def _decided(reading: Reading, settings: Settings) -> list[str]:
             remarks.append(f"its colours are not told apart ({_dividing(settings)})")
     if reading.frame:
         remarks.append(
-            f"the image has a frame {counted(reading.frame, 'pixel')} wide, and "
-            "objects that reach it are marked as touching the border"
+            f"the image has a frame up to {counted(reading.frame, 'pixel')} wide, "
+            "and objects that reach it are marked as touching the border"
         )
     if boundary is not None:
         edge = "inner edge" if settings.fitting.method == "moments" else "middle"
         remarks.append(
             f"{background_words(coding.named(boundary))} is read as the objects' "
-            f"boundary: each is measured to its {edge} (binary=True for the outer edge)"
+            f"boundary: each is measured to its {edge} (binary=True for the outer "
+            "edge; binary=False with split=True if both are objects)"
         )
     elif lines:
         remarks.append(

@@ -41,8 +41,8 @@ def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
     offsets = offsets_of(lengths)
     x, y = np.empty((2, offsets[-1]))
     beyond, touching = np.empty(len(x), np.uint8), np.zeros(len(records), bool)
-    frame = objects.frame
-    inside = frame, frame, shape[0] - frame, shape[1] - frame
+    top, left, bottom, right = objects.frame
+    inside = top, left, shape[0] - bottom, shape[1] - right
     _decode(records, codes, shifts, inside, offsets, x, y, beyond, touching)
     touches = np.diff(offsets_of(touching)[objects.firsts]) > 0
     sets = PointSets(x, y, offsets[objects.firsts])

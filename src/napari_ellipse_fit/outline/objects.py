@@ -13,13 +13,17 @@ from .regions import nested_pieces
 from .stitch import take
 from .trace import AREA, LENGTH, Paths, X, Y
 
+# The widths of a frame around a plane: at the top, left, bottom and right.
+Frame = tuple[int, int, int, int]
+NO_FRAME = 0, 0, 0, 0
+
 
 class Objects(NamedTuple):
     """Object k has the contours ``firsts[k]:firsts[k + 1]`` of ``paths``.
 
     One that a drawn line encloses reaches ``margins[k]`` beyond its contour; where it
-    ``is_crossed``, other lines cut it up. ``frame`` is the width of a frame around the
-    plane, which cuts objects as the border does.
+    ``is_crossed``, other lines cut it up.
+    The ``frame`` cuts objects as the border does.
     """
 
     labels: NDArray[Any]
@@ -28,7 +32,7 @@ class Objects(NamedTuple):
     paths: Paths
     margins: Floats | None = None
     is_crossed: Bools | None = None
-    frame: int = 0
+    frame: Frame = NO_FRAME
 
     @property
     def offsets(self) -> Ints:

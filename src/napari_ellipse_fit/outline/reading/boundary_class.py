@@ -6,12 +6,14 @@ from ..trace import AREA, CONTACT, LENGTH, Paths
 from .contours import Contours
 from .lines import WIDEST_LINE, Drawing, contact_lengths, smooth_lengths
 
+# The boundary and the classes of the interiors are at most so many values.
+MOST_VALUES = 4
 # This share of the interiors' outlines lies against the boundary.
 _ENCLOSED = 0.8
 
 
 def boundary_value(contours: Contours) -> int | None:
-    """Of a plane's two values, that of a thin line around the other, if it is one."""
+    """The value of a thin line that lies around all other values, if there is one."""
     paths, values = contours.paths, contours.values
     contact = contact_lengths(paths)
     # The boundary is the value that has the most edges with the background.
@@ -23,14 +25,16 @@ def boundary_value(contours: Contours) -> int | None:
     }
     value = max(free, key=lambda each: free[each])
     is_interior = (paths.records[:, AREA] > 0) & (values != value)
-    enclosed, bare = contact[is_interior].sum(), sum(free.values()) - free[value]
-    if enclosed <= _ENCLOSED * (enclosed + bare):
+    length = contact[is_interior].sum() + sum(free.values()) - free[value]
+    # Interiors that touch each other have more contact than the boundary has.
+    enclosed = min(contact[is_interior].sum(), contact[values == value].sum())
+    if enclosed <= _ENCLOSED * length:
         return None
     return int(value) if _width(contours, value) <= WIDEST_LINE else None
 
 
 def interiors(contours: Contours, boundary: int) -> Drawing:
-    """Each piece of the other value, which reaches to the boundary's middle."""
+    """Each piece of the other values, which reaches to the boundary's middle."""
     is_interior = (contours.paths.records[:, AREA] > 0) & (contours.values != boundary)
     records, codes, shifts = contours.only(is_interior)
     # The boundary is part of the object, and no neighbour that touches it.

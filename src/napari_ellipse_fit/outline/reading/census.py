@@ -12,7 +12,7 @@ from ..._jit import Bools, Ints
 from ..objects import Objects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
-from .boundary_class import boundary_value, interiors
+from .boundary_class import MOST_VALUES, boundary_value, interiors
 from .contours import Contours
 from .lines import Drawing
 from .pieces import along_one_ellipse
@@ -65,8 +65,13 @@ class Census(NamedTuple):
     def layout(self, *, colours: bool, on_zero: bool) -> Layout:
         """Instances are the rule, so it takes much to make classes of numbers on 0."""
         is_outlined = self.n_outlined >= max(self.n_solids + self.n_loops, 1)
-        if is_outlined and len(self.boundaries) == 1 and len(self.values) == 2:
-            return Layout("mask", boundary=min(self.boundaries))
+        if (
+            is_outlined
+            and len(self.boundaries) == 1
+            and len(self.values) <= MOST_VALUES
+        ):
+            kind: Kind = "mask" if len(self.values) == 2 else "classes"
+            return Layout(kind, boundary=min(self.boundaries))
         lines = self.n_loops >= max(self.n_solids, 1)
         objects = self.n_values - self.n_scattered + self.n_pieces
         if len(self.values) == 1:
@@ -103,7 +108,7 @@ def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) ->
     """``labelled`` has an object for each value."""
     count = len(labelled.labels)
     census = Census(some_of(labelled.labels), n_values=count)
-    if count == 2 and (boundary := boundary_value(contours)) is not None:
+    if 1 < count <= MOST_VALUES and (boundary := boundary_value(contours)) is not None:
         n = interiors(contours, boundary).n_loops
         return census._replace(boundaries=frozenset([boundary]), n_outlined=n)
     if drawing is not None and drawing.n_loops >= drawing.n_solids:

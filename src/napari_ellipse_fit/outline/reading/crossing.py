@@ -8,8 +8,10 @@ import numpy as np
 from ..._jit import Bools
 from ...fit.sets import PointSets
 
-# Shares of its hull's area: a convex loop has more, and a gap between objects less.
-_CONVEX, _GAP = 0.9, 0.85
+# Shares of its hull's area: a convex loop has more, and a hollow one less.
+_CONVEX, _HOLLOW = 0.9, 0.85
+# An inner loop has less than this share of its outline against the outside.
+_INNER = 0.2
 # Neighbours share a stretch of line that is this many times as long as it is wide.
 _SHORTEST_WALL = 4
 
@@ -17,30 +19,31 @@ _SHORTEST_WALL = 4
 def crossed_loops(contours: PointSets, is_loop: Bools, width: float) -> Bools:
     """Which loops of a network of lines of that width are not whole objects.
 
-    The overlap of two objects is convex, does not reach the outside, and has two
+    The overlap of two objects is convex, hardly reaches the outside, and has two
     neighbours. Where three objects overlap it has three, which meet only at points.
-    A cell of a net has more, or they meet along walls. The gap between objects that
-    touch is hollow on all its sides.
+    A cell of a net has more, or they meet along walls. The remainder of an object is
+    hollow where its neighbour cuts into it. So is the gap between objects that only
+    touch, but that does not reach the outside, and its neighbours are whole.
     """
     neighbours = _neighbours(contours, width)
     is_crossed = np.zeros(len(is_loop), bool)
-    for loop, others in neighbours.items():
-        around = [loop, *others]
-        if len(others) < 2 or not is_loop[around].all():
-            continue
+    for loop in filter(is_loop.__getitem__, neighbours):
+        others = [other for other in neighbours[loop] if is_loop[other]]
+        outside = sum(n for other, n in neighbours[loop].items() if not is_loop[other])
+        is_inner = outside < _INNER * contours.sizes[loop]
         solidity = _solidity(contours.between(loop, loop + 1))
         meet = any(b in neighbours[a] for a, b in combinations(others, 2))
-        if solidity < _GAP:
+        is_lens = len(others) == 2 or (len(others) == 3 and not meet)
+        if solidity < _HOLLOW and others:
             is_crossed[loop] = True
-        elif solidity > _CONVEX and (
-            len(others) == 2 or (len(others) == 3 and not meet)
-        ):
-            is_crossed[around] = True
+            is_crossed[others] |= not is_inner
+        elif solidity > _CONVEX and is_inner and is_lens:
+            is_crossed[[loop, *others]] = True
     return is_crossed
 
 
-def _neighbours(contours: PointSets, width: float) -> dict[int, set[int]]:
-    """For each contour, those on the other side of its line."""
+def _neighbours(contours: PointSets, width: float) -> dict[int, dict[int, int]]:
+    """For each contour, those across its line, and the length that they share."""
     from scipy.spatial import KDTree
 
     points, owners = np.column_stack([contours.x, contours.y]), contours.owners
@@ -49,10 +52,10 @@ def _neighbours(contours: PointSets, width: float) -> dict[int, set[int]]:
     # Each point counts once for each contour that it faces.
     first, facing = np.unique([pairs[:, 0], owners[pairs[:, 1]]], axis=1)
     walls, lengths = np.unique([owners[first], facing], axis=1, return_counts=True)
-    neighbours = defaultdict[int, set[int]](set)
-    for one, other in walls.T[lengths >= _SHORTEST_WALL * (width + 1)].tolist():
-        neighbours[one].add(other)
-        neighbours[other].add(one)
+    neighbours = defaultdict[int, dict[int, int]](dict)
+    for (one, other), length in zip(walls.T.tolist(), lengths.tolist(), strict=True):
+        if length >= _SHORTEST_WALL * (width + 1):
+            neighbours[one][other] = neighbours[other][one] = length
     return dict(neighbours)
 
 
