@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from file_helpers import run
+from file_helpers import run, write_imagej_tiff
 from synthetic import label_grid
 from widget_driver import PLUGIN
 
@@ -201,3 +201,75 @@ def test_a_table_that_is_opened_first_ends_up_above_its_image(app, root):
         above = layers[layers.index(image) + 1]
         assert above.features["area"].mean() == pytest.approx(area_of(file), rel=0.02)
         assert above.name == file.replace(".tif", " ellipses")
+
+
+def test_two_tables_without_names_get_no_image(app, root):
+    for name, file in zip(("c.csv", "t.csv"), TWO, strict=True):
+        write_table(measure_labels(labels_for(file)), root / name)
+    for name in "c.csv", "t.csv", TWO[1]:
+        open_file(app, root / name)
+    assert_attached(app, root, [], TWO[1:])
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_brightness_is_never_taken_from_the_other_condition(gl, app, root, is_old):
+    levels = {"control": 10, "treated": 90}
+    for name, level in levels.items():
+        tifffile.imwrite(root / name / "stain.tif", np.full((40, 80), level, "u2"))
+
+    def open_both(name):
+        (stain,) = app.viewer.open(root / name / "stain.tif", plugin="napari")
+        open_file(app, root / name / "field1.tif")
+        return stain, app.viewer.layers[-1]
+
+    for name in levels:
+        stain, _ = open_both(name)
+        app.fit()
+        app.widget.intensity.value = [stain.name]
+        app.answered()
+    app.widget.export(root / TABLE, all_images=True)
+    if is_old:
+        as_first_release_saved_it(root / TABLE)
+    for order in levels, reversed(levels):
+        app.viewer.layers.clear()
+        masks = {name: open_both(name)[1] for name in order}
+        open_file(app, root / TABLE)
+        for name, mask in masks.items():
+            app.viewer.layers.selection.active = mask
+            app.fit()
+            app.answered()
+            means = app.widget.table.filter(like="intensity_mean").to_numpy()
+            assert means == pytest.approx(np.full(means.shape, levels[name]))
+            assert means.size or order is not levels
+
+
+def test_an_unattached_table_says_so_and_is_offered_no_brightness(gl, app, root):
+    run("image", *(root / file for file in TWO), "--threshold", 0.5, "-o", root / TABLE)
+    app.viewer.open(root / TWO[1], plugin="napari", layer_type="image")
+    open_file(app, root / TABLE)
+    app.viewer.layers.selection.active = app.viewer.layers["control/field1 ellipses"]
+    assert "no open image matches control/field1.tif" in app.message
+    assert app.widget.intensity.choices == []
+
+
+def test_the_table_of_a_second_series_is_not_that_of_the_first(app, root):
+    with tifffile.TiffWriter(root / "s.ome.tif") as file:
+        for name in TWO:
+            file.write(labels_for(name))
+    run("labels", root / "s.ome.tif", "--series", 2, "-o", root / TABLE)
+    for name in "s.ome.tif", TABLE:
+        open_file(app, root / name)
+    assert attached_areas(app, root) == {"s.ome.tif": None}
+
+
+def test_the_table_of_one_channel_may_be_opened_before_its_image(gl, app, root):
+    channels = np.uint16([labels_for(name) > 0 for name in TWO]) * 100
+    write_imagej_tiff(root / "c.tif", channels, 0.5, axes="CYX")
+    run("image", root / "c.tif", "--channel", 2, "-o", root / TABLE)
+    for name in TABLE, "c.tif":
+        app.viewer.open(root / name, plugin=PLUGIN)
+        app.settle()
+    assert app.names == ["c", "c ellipses"]
+    areas = attached_areas(app, root)
+    assert areas == {"c.tif": pytest.approx(area_of(TWO[1]) / 4, rel=0.02)}
+    assert set(app.widget.table["axis_0"]) == {1}

@@ -23,8 +23,9 @@ def test_every_order(tmp_path, earlier_root, has_fingerprints):
         images[file] = ImageIdentity.of_file(tmp_path / file)
     for table, image in itertools.product(FILES, FILES):
         record = images[table].to_record(tmp_path) if has_fingerprints else None
-        saved = ImageIdentity.from_record(record, earlier_root + table, tmp_path)
-        if signs := match(SavedImage(saved, tmp_path), images[image], True):
+        identity = ImageIdentity.from_record(record, earlier_root + table, tmp_path)
+        saved = SavedImage(identity, tmp_path / "all.csv")
+        if signs := match(saved, images[image], True):
             candidates[table, image] = Candidate(signs, saved, images[image])
     for order in itertools.permutations(FILES):
         for count in range(1, 7):
@@ -36,8 +37,9 @@ def test_every_order(tmp_path, earlier_root, has_fingerprints):
 def test_two_tables_that_match_one_image_equally_get_none(tmp_path):
     image, candidates = ImageIdentity.of_file(tmp_path / "field1.tif"), {}
     for name in "/old/control/field1.tif", "/old/treated/field1.tif":
-        saved = ImageIdentity.from_record(None, name, tmp_path)
-        signs = match(SavedImage(saved, tmp_path), image, True)
+        identity = ImageIdentity.from_record(None, name, tmp_path)
+        saved = SavedImage(identity, tmp_path / "all.csv")
+        signs = match(saved, image, True)
         candidates[name, "image"] = Candidate(signs, saved, image)
     found, doubts = pairs(candidates)
     assert (found, len(doubts)) == ({}, 2)

@@ -87,9 +87,7 @@ def test_the_command_says_it_and_saves_it(tmp_path, flag, name):
     saved = pd.read_excel(path, "summary") if flag == "-o" else pd.read_csv(path)
     note = saved[NOTE].dropna().iloc[0]
     assert " instead of " in note
-    assert (
-        f"{note} Review those rows, or count them with --summary-all" in result.stderr
-    )
+    assert f"{note} Review those rows. --summary-all counts them" in result.stderr
 
 
 def test_a_condition_may_begin_with_an_underscore():

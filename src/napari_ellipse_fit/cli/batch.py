@@ -207,14 +207,15 @@ def _sizes(table: pd.DataFrame, outputs: Outputs) -> pd.DataFrame:
 def _left_out_warnings(table: pd.DataFrame, outputs: Outputs) -> list[str]:
     """For the summaries that were written, if the rows left out would move them."""
     is_workbook = outputs.output and outputs.output.suffix.lower() == ".xlsx"
+    kinds = {words.rpartition(":")[2] for words, _ in outputs.plot}
     notes = []
     with suppress(ValueError):  # This was reported when the summary was written.
-        if outputs.summary or is_workbook:
+        if outputs.summary or is_workbook or "conditions" in kinds:
             notes += notes_in(_summary(table, outputs))
     with suppress(ValueError):
-        if outputs.sizes:
+        if outputs.sizes or "cumulative" in kinds:
             notes += notes_in(_sizes(table, outputs))
-    advice = "Review those rows, or count them with --summary-all."
+    advice = "Review those rows. --summary-all counts them, and border objects too."
     return [f"Warning: {note} {advice}" for note in notes]
 
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-# The key in a saved table's record.
-IDENTITY = "identity"
+# The key in a saved table's record; and within that, the key of the other layers.
+IDENTITY, OTHERS = "identity", "others"
 
 # A larger file is known by its size and by so many blocks, evenly spread.
 _BLOCKS, _BLOCK_BYTES = 64, 2**16
@@ -34,6 +34,10 @@ class ImageIdentity:
     file_fingerprint: str = ""
     pixel_fingerprint: str = ""
     layer_name: str = ""
+
+    @property
+    def fingerprint(self) -> str:
+        return self.file_fingerprint or self.pixel_fingerprint
 
     @classmethod
     def of_file(cls, path: Path) -> ImageIdentity:

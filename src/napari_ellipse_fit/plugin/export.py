@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from npe2 import PluginManager
 
 from .._words import counted
 from ..io.export.formats import Look, check_format, save_table
-from ..io.identity import IDENTITY, ImageIdentity
+from ..io.identity import IDENTITY, OTHERS, ImageIdentity
 from ..io.tables.record import join_files
 from ..io.tables.suffixes import READABLE_SUFFIXES
 from ..review.edits import MarkSaved
@@ -29,7 +29,7 @@ from ..table.summary import summary_of
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .state.layer_axes import channel_axis, names_of_channels
-from .state.layer_identity import present_identity
+from .state.layer_identity import identity_of, present_identity
 from .subject import Subject
 from .workspace import Workspace
 
@@ -57,6 +57,7 @@ class Exported(NamedTuple):
     picture: Layer | None = None  # The source, or the one under its points.
     image: Image | None = None  # To put behind its figure.
     identity: ImageIdentity | None = None  # Of the picture, even if that is not open.
+    others: Mapping[str, str] | None = None  # As in ``SavedImage``.
 
     @classmethod
     def of(cls, workspace: Workspace, subject: Subject) -> "Exported":
@@ -69,7 +70,12 @@ class Exported(NamedTuple):
             identity = present_identity(picture)
         elif source is None and subject.saved_image is not None:
             identity = subject.saved_image.identity
-        return cls(subject.state, subject, source, picture, image, identity)
+        analysis, saved = subject.state.analysis, subject.saved_image
+        others = dict(saved.others or {}) if saved else {}
+        for channel in (*analysis.channels, analysis.walls):
+            if channel and channel.layer is not picture:
+                others[channel.layer.name] = identity_of(channel.layer).fingerprint
+        return cls(subject.state, subject, source, picture, image, identity, others)
 
     @property
     def layer_name(self) -> str:
@@ -78,12 +84,11 @@ class Exported(NamedTuple):
     def table(self, *, edits: bool = True, folder: Path | None = None) -> pd.DataFrame:
         """For a file in a ``folder``, its record says which image it is of."""
         table, identity = as_table(self.state, edits=edits), self.identity
-        if (
-            folder
-            and identity
-            and (identity.file_fingerprint or identity.pixel_fingerprint)
-        ):
-            table.attrs[RECORD][IDENTITY] = identity.to_record(folder)
+        if folder and identity and identity.fingerprint:
+            record: dict[str, Any] = identity.to_record(folder)
+            if self.others:
+                record[OTHERS] = self.others
+            table.attrs[RECORD][IDENTITY] = record
         if self.picture is not None:
             table.attrs[RECORD][IMAGE_NAME] = Path(name_of(self.picture)).name
         return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -15,7 +16,7 @@ from .._words import counted
 from ..cli.paths import distinct_names
 from ..fit.flags import noun
 from ..io.errors import naming
-from ..io.identity import IDENTITY, ImageIdentity
+from ..io.identity import IDENTITY, OTHERS, ImageIdentity
 from ..io.points.columns import NOTES, take_rows
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_saved
@@ -38,7 +39,7 @@ from ..table.columns import (
 )
 from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
-from .canvas.placing import IMAGE_NAME, layer_of_table, pictures
+from .canvas.placing import IMAGE_NAME, FromFile, layer_of_table, pictures
 from .image_files import image_layers, is_image_file, stack_layer
 from .samples import LayerData
 from .state.request import SAMPLED_GROUPS
@@ -182,12 +183,10 @@ def _layer_name(path: Path, name: str, table: pd.DataFrame) -> str:
 
 def _saved_image(path: Path, file: str, table: pd.DataFrame) -> SavedImage:
     """This takes the identity out of the table's record."""
-    saved, folder = (
-        table.attrs.get(RECORD, {}).pop(IDENTITY, None),
-        path.absolute().parent,
-    )
-    identity = ImageIdentity.from_record(saved, file or _image_name(table), folder)
-    return SavedImage(identity, folder)
+    saved, path = table.attrs.get(RECORD, {}).pop(IDENTITY, None), path.absolute()
+    identity = ImageIdentity.from_record(saved, file or _image_name(table), path.parent)
+    others = saved.get(OTHERS) if isinstance(saved, dict) else None
+    return SavedImage(identity, path, others if isinstance(others, dict) else None)
 
 
 def _image_name(table: pd.DataFrame) -> str:
@@ -206,17 +205,17 @@ def _result_layer(
             raise ValueError(f"the table mixes units: {', '.join(map(str, units))}")
         plain = Calibration.from_spacing(1, str(units.pop()), n_leading + rank, rank)
         record["calibration"] = plain.to_record()
-    if (
-        under
-        and under[0].ndim == n_leading + rank + 1
-        and record.get("channel_axis") is not None
-    ):
-        table, record = _with_channel_axis(table, record)
+    again = None
+    if record.get("channel_axis") is not None:
+        if under and under[0].ndim == n_leading + rank + 1:
+            table, record = _with_channel_axis(table, record)
+        else:
+            again = partial(_result_layer, table, name, saved=saved)
     space = Space.from_record(record)
     if space.rank != rank:
         raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
     table = _with_all_columns(table, space)
-    return layer_of_table(table, space, name, under, saved)
+    return layer_of_table(table, space, name, under, FromFile(saved, again))
 
 
 def _with_channel_axis(

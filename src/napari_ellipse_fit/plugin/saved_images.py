@@ -1,21 +1,37 @@
 """Finding, among the viewer's layers, the image of each table that came from a file."""
 
-from collections.abc import Sequence
-from pathlib import PureWindowsPath
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from napari.layers import Labels, Layer
 
-from ..review.pairing import Candidate, has_changed, match, pairs
+from ..review.pairing import (
+    Candidate,
+    has_changed,
+    is_companion,
+    is_namesake,
+    match,
+    pairs,
+    short_names,
+)
+from .canvas.overlays import pictures_in
 from .canvas.placing import space_on
 from .state.layer_axes import file_dataset
 from .state.layer_identity import identity_of
 from .subject import Subject
 
 
-def images_of(
-    tables: Sequence[Subject], pictures: Sequence[Layer]
-) -> tuple[dict[Subject, list[Layer]], dict[Subject, str]]:
-    """The layers of each table's image; and for tables in doubt, a sentence on why."""
+class Pairing(NamedTuple):
+    """By table: the layers of its image, or else a sentence on why it has none."""
+
+    found: dict[Subject, list[Layer]]
+    doubts: dict[Subject, str]
+    """Several images match, or its own has changed."""
+    missing: dict[Subject, str]
+    """Its own is not open, but another of that name is."""
+
+
+def images_of(tables: Sequence[Subject], pictures: Sequence[Layer]) -> Pairing:
     candidates = {
         (table, picture): candidate
         for table in tables
@@ -23,17 +39,36 @@ def images_of(
         if (candidate := _candidate(table, picture))
     }
     found, doubts = pairs(candidates)
-    for table in tables:
+    images, missing = [*map(identity_of, pictures)], {}
+    for table in (each for each in tables if each not in found and each not in doubts):
         assert table.saved_image is not None
         saved = table.saved_image.identity
-        is_changed = (has_changed(saved, identity_of(each)) for each in pictures)
-        if table not in found and any(is_changed):
-            name = PureWindowsPath(saved.name).name
+        (name,) = short_names([saved.name])
+        if any(has_changed(saved, image) for image in images):
             doubts[table] = (
                 f"{name} has changed since it was measured. Measure it again"
             )
-    words = "The table {!r} is not attached to an image: {}."
-    return found, {t: words.format(t.name, doubt) for t, doubt in doubts.items()}
+        elif any(is_namesake(saved, image) for image in images):
+            missing[table] = f"no open image matches {name}. Open that one"
+    return Pairing(found, _sentences(doubts), _sentences(missing))
+
+
+def companions(table: Subject, picture: Layer, layers: Iterable[Layer]) -> list[Layer]:
+    """The picture, and the other images in which the table's columns were measured."""
+    assert table.saved_image is not None
+    saved, own = table.saved_image, identity_of(picture)
+    return [
+        each
+        for each in pictures_in(layers)
+        if each is picture or is_companion(saved, own, identity_of(each))
+    ]
+
+
+def _sentences(reasons: dict[Subject, str]) -> dict[Subject, str]:
+    return {
+        table: f"The table {table.name!r} is not attached to an image: {reason}."
+        for table, reason in reasons.items()
+    }
 
 
 def _candidate(table: Subject, picture: Layer) -> Candidate | None:
@@ -52,10 +87,14 @@ def _judged(table: Subject, picture: Layer) -> Candidate | None:
         is_possible = same_kind or "layer" in record
     else:
         is_possible = same_kind and record.get("source") in ("labels", "image", "find")
-    series = {record.get("series"), file_dataset(picture).record.get("series")} - {None}
-    if not is_possible or picture.ndim != state.space.ndim or len(series) > 1:
+    # napari's own reader opens the first series of a file.
+    series = {each.get("series", 1) for each in (record, file_dataset(picture).record)}
+    if not is_possible or len(series) > 1:
         return None
-    signs = match(saved, image, same_kind)
-    if signs is None or space_on(picture, state.space, state.table) is None:
+    if (signs := match(saved, image, same_kind)) is None:
         return None
-    return Candidate(signs, saved.identity, image)
+    if picture.ndim == state.space.ndim:
+        fits = space_on(picture, state.space, state.table) is not None
+    else:
+        fits = bool(table.with_channels) and picture.ndim == state.space.ndim + 1
+    return Candidate(signs, saved, image) if fits else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -72,6 +73,7 @@ class Subject:
         self.is_as_read = self.seeks_image = False
         # What its file says of its image, or what it had before that layer was removed.
         self.saved_image: SavedImage | None = None
+        self.with_channels: Callable[[list[Layer]], Any] | None = None
         self.candidates = WeakKeyDictionary[Layer, Candidate | None]()
         self.doubt = ""  # Why it has not been given an image.
 

@@ -25,10 +25,10 @@ from .canvas.annotation import layer_of_clicks, picture_under, settle_on
 from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.placing import FROM_FILE, channel_column, space_on
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
-from .canvas.viewport import add_quietly, covers, image_at
+from .canvas.viewport import add_quietly, covers, image_at, remove_layer
 from .connections import Clicks
 from .jobs import soon
-from .saved_images import images_of
+from .saved_images import companions, images_of
 from .state.auto_groups import AutoGroups
 from .state.layer_axes import path_of
 from .state.layer_identity import present_identity
@@ -141,6 +141,8 @@ class Workspace:
     def image_of(self, subject: Subject) -> Image | None:
         if isinstance(subject.source, Image):
             return subject.source
+        if subject.doubt:  # The image under it may be another condition's.
+            return None
         return image_at(self.viewer, subject.state.space)
 
     def folder_of(self, subject: Subject) -> Path | None:
@@ -282,7 +284,8 @@ class Workspace:
         self._tables.append(subject)
         subject.adopt(layer)
         if FROM_FILE in layer.metadata:
-            subject.saved_image, is_placed = layer.metadata.pop(FROM_FILE)
+            origin, is_placed = layer.metadata.pop(FROM_FILE)
+            subject.saved_image, subject.with_channels = origin
             subject.is_as_read, subject.seeks_image = True, not is_placed
             subject.document.apply(as_saved(subject.state, None, ()))
             self._pair_tables()
@@ -312,7 +315,8 @@ class Workspace:
             if each.saved_image and each.is_as_read
             if each.source is None or not each.document.can_undo
         ]
-        found, doubts = images_of(waiting, pictures_in(reversed(self.viewer.layers)))
+        pictures = pictures_in(reversed(self.viewer.layers))
+        found, doubts, missing = images_of(waiting, pictures)
         for subject in waiting:
             if subject.source is not None and subject.source not in found.get(
                 subject, ()
@@ -325,7 +329,7 @@ class Workspace:
                 self._attach(subject, picture)
         new = [doubt for each, doubt in doubts.items() if doubt != each.doubt]
         for subject in waiting:
-            subject.doubt = doubts.get(subject, "")
+            subject.doubt = doubts.get(subject) or missing.get(subject, "")
             subject.changed.emit(subject, Change.NONE)
         if new:
             show_warning(new[0])
@@ -337,6 +341,9 @@ class Workspace:
     def _attach(self, subject: Subject, picture: Layer) -> None:
         """Make a table from a file that of its image."""
         state = subject.state
+        if picture.ndim != state.space.ndim:
+            soon(partial(self._add_channel_axis, subject, picture))
+            return
         if (space := space_on(picture, state.space, state.table)) is None:
             return
         if (owner := self.find(picture)) is not None:
@@ -348,9 +355,19 @@ class Workspace:
         subject.document.apply(Move(space))
         if column := channel_column(picture, space):
             subject.document.apply(ShareChannels(column))
-        subject.document.apply(as_saved(subject.state, picture, self.viewer.layers))
+        layers = companions(subject, picture, self.viewer.layers)
+        subject.document.apply(as_saved(subject.state, picture, layers))
         self.sources_changed.emit()
         soon(partial(self._raise_above, subject, picture))
+
+    def _add_channel_axis(self, subject: Subject, picture: Layer) -> None:
+        """The command's table of one channel is read anew, unless it has new edits."""
+        layer, read = subject.layer, subject.with_channels
+        if subject not in self.subjects or subject.document.can_undo or read is None:
+            return
+        self._drop(subject)
+        remove_layer(self.viewer, layer)
+        self.viewer.add_layer(Layer.create(*read([picture])))
 
     def _raise_above(self, subject: Subject, picture: Layer) -> None:
         """A table that was opened before its image would be hidden under it."""
@@ -376,7 +393,7 @@ class Workspace:
             subject.remove_table()
         elif subject.layer is not None or self._deleted.get(subject):
             if isinstance(layer, Image | Labels) and not subject.is_as_read:
-                subject.saved_image = SavedImage(present_identity(layer), Path.cwd())
+                subject.saved_image = SavedImage(present_identity(layer), Path())
             subject.bind(None)
             subject.join(None)
         else:

@@ -17,10 +17,12 @@ _LAYER_NUMBER = re.compile(r" \[\d+\]$")
 
 
 class SavedImage(NamedTuple):
-    """What a table says of its image, and the folder that the table lies in."""
+    """What a table says of its image, and the path that the table was read from."""
 
     identity: ImageIdentity
-    folder: Path
+    table: Path
+    others: Mapping[str, str] | None = None
+    """By name, the fingerprints of other layers whose brightness it has, if known."""
 
 
 class Match(NamedTuple):
@@ -37,8 +39,14 @@ class Candidate(NamedTuple):
     """A table and an image that may belong together."""
 
     match: Match
-    saved: ImageIdentity
+    saved: SavedImage
     image: ImageIdentity
+
+    @property
+    def claim(self) -> tuple[str, Path | None]:
+        """Tables with the same claim are of one image. A bare name says too little."""
+        is_certain = self.match.same_content or self.match.common_names > 1
+        return self.saved.identity.name, None if is_certain else self.saved.table
 
 
 def match(saved: SavedImage, image: ImageIdentity, same_kind: bool) -> Match | None:
@@ -67,6 +75,21 @@ def has_changed(saved: ImageIdentity, image: ImageIdentity) -> bool:
     return is_in_place and False in agreements and True not in agreements
 
 
+def is_namesake(saved: ImageIdentity, image: ImageIdentity) -> bool:
+    return _common_names(saved.name, image) > 0
+
+
+def is_companion(saved: SavedImage, own: ImageIdentity, other: ImageIdentity) -> bool:
+    """Whether a table of ``own`` took its brightness from ``other``.
+
+    Layers' names depend on the order of opening. If the table knows no more than the
+    name, the other image must at least lie in the same folder.
+    """
+    if saved.others is not None:
+        return saved.others.get(other.layer_name) == other.fingerprint
+    return not other.path or Path(other.path).parent == Path(own.path).parent
+
+
 def pairs(
     candidates: Mapping[tuple[Table, Image], Candidate],
 ) -> tuple[dict[Table, list[Image]], dict[Table, str]]:
@@ -87,15 +110,15 @@ def pairs(
         rivals = _best(of_image[next(iter(images))])
         if len(names) > 1:
             doubts[table] = (
-                f"it may be of {' or '.join(_shortened(names))}. Remove the layers of "
+                f"it may be of {' or '.join(short_names(names))}. Remove the layers of "
                 "the images that it is not of"
             )
         elif table not in rivals:
             continue
-        elif len({each.saved.name for each in rivals.values()}) > 1:
+        elif len({each.claim for each in rivals.values()}) > 1:
             doubts[table] = (
-                f"several tables match {_shortened(names)[0]} equally well. Remove the "
-                "layers of the tables that are not of it"
+                f"several tables match {short_names(names)[0]} equally well. Remove "
+                "the layers of the tables that are not of it"
             )
         else:
             found[table] = [*images]
@@ -107,7 +130,7 @@ def _best(candidates: Mapping[Table, Candidate]) -> dict[Table, Candidate]:
     return {key: each for key, each in candidates.items() if each.match == best}
 
 
-def _shortened(names: list[str]) -> list[str]:
+def short_names(names: list[str]) -> list[str]:
     """The first three, each with its last folder."""
     short = ["/".join(_parts(name)[-2:]) for name in names[:3]]
     return short if len(names) <= 3 else [*short, "others"]
@@ -147,7 +170,7 @@ def _names_another_file(saved: SavedImage, image: ImageIdentity, common: int) ->
     if not (image.path and saved.identity.path) or _same_path(saved.identity, image):
         return False
     parts = _parts(saved.identity.name)
-    roots = {*Path(image.path).parents, saved.folder, *saved.folder.parents}
+    roots = {*Path(image.path).parents, *saved.table.parents}
     others = [Path(saved.identity.path)]
     for count in range(common + 1, len(parts) + 1):
         others += [root.joinpath(*parts[-count:]) for root in roots]

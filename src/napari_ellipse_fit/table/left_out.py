@@ -63,8 +63,8 @@ def warn_of_notes(summary: pd.DataFrame) -> None:
     """The warning points to the caller of the public function that calls this."""
     if notes := notes_in_brief(summary):
         warnings.warn(
-            f"{notes} The column {NOTE!r} has the details. Review those rows, or count "
-            "them with statuses=('ok', 'check').",
+            f"{notes} The column {NOTE!r} has the details. Review those rows. To count "
+            "them, and the objects on the border too, give statuses=('ok', 'check').",
             stacklevel=3,
         )
 

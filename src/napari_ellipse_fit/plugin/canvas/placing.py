@@ -4,10 +4,11 @@ napari shows a calibrated TIFF in pixels, and a table knows no step in z. But a 
 does know its ellipses' array indices, so it can take the image's place as it is.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,9 +33,17 @@ from .viewport import MAX_SHAPES
 
 # A table from the widget has the name of its image in its record, under this key.
 IMAGE_NAME = "image"
-# In the metadata of a layer that was just read: what it says of its image, and whether
-# it lies on a picture already.
+# In the metadata of a layer that was just read: its ``FromFile``, and whether it lies
+# on a picture already.
 FROM_FILE = "ellipse_fit_from_file"
+
+
+class FromFile(NamedTuple):
+    """What a table that was just read knows of its image."""
+
+    saved: SavedImage
+    with_channels: Callable[[list[Layer]], Any] | None
+    """If it is of one channel: its layer's data for a picture that has them all."""
 
 
 def canvas_for(space: Space) -> type[EllipseCanvas]:
@@ -42,7 +51,7 @@ def canvas_for(space: Space) -> type[EllipseCanvas]:
 
 
 def layer_of_table(
-    table: pd.DataFrame, space: Space, name: str, under: list[Layer], saved: SavedImage
+    table: pd.DataFrame, space: Space, name: str, under: list[Layer], origin: FromFile
 ) -> tuple[Any, dict[str, Any], str]:
     """With some of the rows, if they are many, until its canvas takes over."""
     placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
@@ -51,7 +60,7 @@ def layer_of_table(
     data, options = layer_data(
         Document(state), *canvas_for(space).drawing_of(state, rows)
     )
-    options["metadata"][FROM_FILE] = saved, placed is not None
+    options["metadata"][FROM_FILE] = origin, placed is not None
     return data, options | {"name": name}, "shapes"
 
 
