@@ -42,7 +42,8 @@ _VALLEY, _NEUTRAL_VALLEY = 20.0, 0.25
 # Without this cap on the ratio of their misfits, one bad group would swallow the rest.
 _MOST_MISFIT_RATIO = 8.0
 # Among many groups, the logarithm of one's mean square residual may rise by this much.
-_MOST_LOSS = 4.0
+# That does not hold for an arc under this share of its ellipse, which fits anything.
+_MOST_LOSS, _SHORT_ARC = 4.0, 0.3
 
 # In stretches: the residual of a sound group, and its semi-axis if little of it shows.
 _SOUND_RESIDUAL, _SOUND_REACH = 0.3, 8.0
@@ -122,16 +123,19 @@ class Costs:
         Misfit counts by its logarithm, so one poor union takes in further groups ever
         more cheaply, until a whole chain has become one ellipse.
         """
-        groups = first, second, joined(first, second)
-        trials = [*map(self.trial, groups)]
-        if all(trial.ellipse is not None for trial in trials):
-            *own, union = (
-                trial.misfit / self._weight(group)
-                for trial, group in zip(trials, groups, strict=True)
-            )
-            if union - min(own) > _MOST_LOSS and self.merging(first, second) > 0:
-                return math.inf
+        losses = []
+        for group in first, second:
+            ellipse = self.trial(group).ellipse
+            if ellipse is None or shown(self.clump.arcs, group, ellipse) < _SHORT_ARC:
+                return self.verdict(first, second)
+            losses.append(self._rate(joined(first, second)) - self._rate(group))
+        if max(losses) > _MOST_LOSS and self.merging(first, second) > 0:
+            return math.inf
         return self.verdict(first, second)
+
+    def _rate(self, group: Group) -> float:
+        """The misfit of one stretch of its outline."""
+        return self.trial(group).misfit / self._weight(group)
 
     def _weight(self, group: Group) -> float:
         return sum(self._weights[arc] for arc in group)
