@@ -173,6 +173,16 @@ def test_the_summary_says_what_the_rows_left_out_would_change(app):
     assert not any("would be" in text for text in app.texts if text != app.message)
 
 
+def test_the_cumulative_plot_says_that_the_rows_left_out_would_change_it(app):
+    app.viewer.add_labels(discs_and_a_pair())
+    app.fit()
+    app.unfold("Plot")
+    app.widget.plot.value = "cumulative"
+    app.until(lambda: any("would change this" in text for text in app.texts))
+    app.widget.plot.value = "histogram"
+    app.until(lambda: not any("would change this" in text for text in app.texts))
+
+
 def test_polygons_from_a_file_have_no_standard_errors(app):
     x, y = arc_points((40, 30, 20, 10, 0), 9, (0, 2 * np.pi), 0.5)
     rows = [f"{a},{b}" for a, b in zip([*x[:8], x[0]], [*y[:8], y[0]], strict=True)]

@@ -53,7 +53,8 @@ def test_images_as_replicates():
 
 def test_the_plot_has_the_objects_the_means_and_their_error():
     ax = Figure().add_subplot()
-    plot_table(TABLE, "area", kind="conditions", replicate="dish", ax=ax)
+    with pytest.warns(UserWarning, match="^control: With the 1 row that is left out"):
+        plot_table(TABLE, "area", kind="conditions", replicate="dish", ax=ax)
     assert [text.get_text() for text in ax.get_xticklabels()] == ["control", "drug"]
     objects, means, bar = ax.collections[:3]
     assert [*objects.get_offsets()[:, 1]] == [10, 12, 14, 20, 31]

@@ -95,3 +95,19 @@ def test_a_condition_may_begin_with_an_underscore():
     ax = plot_table(table, kind="cumulative", ax=Figure().add_subplot())
     names = [text.get_text() for text in ax.get_legend().get_texts()]
     assert names == ["_ko", "wt", "by number", "by volume"]
+
+
+def test_a_cumulative_plot_warns_as_the_size_distribution_does():
+    diameter = np.sqrt(400 / np.pi)
+    d32 = diameter * (9 + 2**3) / (9 + 2**2)
+    with pytest.warns(UserWarning, match=f"d32 would be {d32:.4g}") as warned:
+        plot_table(table_with(400), kind="cumulative", ax=Figure().add_subplot())
+    assert [each.filename for each in warned] == [__file__]
+
+
+def test_a_plot_of_conditions_warns_of_its_own_column_alone():
+    table = table_with(300).assign(condition="treated", unit="µm", perimeter=35.0)
+    with pytest.warns(UserWarning, match="^treated: .* 120 instead of 100"):
+        plot_table(table, "area", kind="conditions", ax=Figure().add_subplot())
+    ax = plot_table(table, "perimeter", kind="conditions", ax=Figure().add_subplot())
+    assert ax.get_ylabel() == "perimeter (µm)"

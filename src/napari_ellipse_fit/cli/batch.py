@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._atomic import replacing
 from ..io.export.formats import write_table
-from ..io.export.table_plots import plot_table, save_plot, usual_kind
+from ..io.export.table_plots import draw_plot, save_plot, usual_kind
 from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
@@ -180,7 +180,7 @@ def _reports(
         if words in table or not column:
             column, kind = words, usual_kind(table, words)
         draw = partial(
-            plot_table,
+            draw_plot,
             table,
             column,
             kind=kind,

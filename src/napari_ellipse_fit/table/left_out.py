@@ -55,7 +55,9 @@ def notes_in(summary: pd.DataFrame) -> list[str]:
 def notes_in_brief(summary: pd.DataFrame) -> str:
     notes = notes_in(summary)
     if (n_more := len(notes) - _MOST_SENTENCES) > 0:
-        notes[_MOST_SENTENCES:] = [f"See also {counted(n_more, 'more group')}."]
+        notes[_MOST_SENTENCES:] = [
+            f"The summary has such a note for {counted(n_more, 'more group')}."
+        ]
     return " ".join(notes)
 
 
@@ -63,8 +65,8 @@ def warn_of_notes(summary: pd.DataFrame) -> None:
     """The warning points to the caller of the public function that calls this."""
     if notes := notes_in_brief(summary):
         warnings.warn(
-            f"{notes} The column {NOTE!r} has the details. Review those rows. To count "
-            "them, and the objects on the border too, give statuses=('ok', 'check').",
+            f"{notes} Review those rows. To count them, and the objects on the border "
+            "too, give statuses=('ok', 'check').",
             stacklevel=3,
         )
 

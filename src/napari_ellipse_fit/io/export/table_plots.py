@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,10 @@ from ...table.columns import (
     size_column,
 )
 from ...table.frames import axes_with, indices_along
+from ...table.left_out import warn_of_notes
 from ...table.recorded import require_ellipses
-from ...table.sizes import border_weights, cumulative, diameters_of
-from ...table.summary import HALF_TURNS, Groups, summarize
+from ...table.sizes import border_weights, cumulative, diameters_of, sizes_of
+from ...table.summary import HALF_TURNS, Groups, measured_columns, summarize, summary_of
 from ..tables.suffixes import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
@@ -39,6 +40,12 @@ _BLUE, _ORANGE, _GREY = "#56b4e9", "#e69f00", "#999999"
 _COLOURS = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")
 _MOST_NAMED_TRACKS = 7
 _MOST_DOTS = 2000  # Of one condition's objects, in a figure that is to stay small.
+
+
+class Plot(NamedTuple):
+    ax: Axes
+    summary: pd.DataFrame
+    """What the plot shows of the rows that count. Empty if it shows all rows."""
 
 
 def plot_table(
@@ -68,7 +75,37 @@ def plot_table(
             the images.
         statuses: Those of the rows that count in a cumulative plot, or of conditions.
         ax: Polar axes for a rose. By default a new pyplot figure's.
+
+    Warns:
+        As ``size_distribution`` does for a cumulative plot, and as ``summarize`` does
+        for conditions, if the rows that are left out would change the plot.
     """
+    plot = draw_plot(
+        table,
+        column,
+        kind=kind,
+        tracks=tracks,
+        interval=interval,
+        replicate=replicate,
+        statuses=statuses,
+        ax=ax,
+    )
+    warn_of_notes(plot.summary)
+    return plot.ax
+
+
+def draw_plot(
+    table: pd.DataFrame,
+    column: str | None = None,
+    *,
+    kind: str | None = None,
+    tracks: Collection[int] = (),
+    interval: tuple[float, str] | None = None,
+    replicate: str | None = None,
+    statuses: Collection[str] | None = ("ok",),
+    ax: Axes | None = None,
+) -> Plot:
+    """``plot_table`` without its warning, for callers that show the notes."""
     column = column or (DIAMETER if kind == "cumulative" else size_column(table))
     if column == DIAMETER:
         table = table.assign(**{DIAMETER: diameters_of(table)})
@@ -96,21 +133,22 @@ def plot_table(
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot(polar=kind == "rose")
+    summary = pd.DataFrame()
     if kind == "rose":
         _rose(ax, values[np.isfinite(values)])
-        return ax
+        return Plot(ax, summary)
     if kind == "histogram":
         _histogram(ax, values[np.isfinite(values)])
     elif kind == "cumulative":
-        _cumulative(ax, table, values, statuses)
+        summary = _cumulative(ax, table, values, statuses)
     elif kind == "conditions":
-        _conditions(ax, table, column, replicate, statuses)
+        summary = _conditions(ax, table, column, replicate, statuses)
     else:
         _over_time(ax, table, values, tracks, interval)
     axis = ax.xaxis if kind in ("histogram", "cumulative") else ax.yaxis
     axis.set_label_text(heading(column, units[0], table), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
-    return ax
+    return Plot(ax, summary)
 
 
 def usual_kind(table: pd.DataFrame, column: str) -> str:
@@ -143,9 +181,10 @@ def _histogram(ax: Any, values: np.ndarray) -> None:
 
 def _cumulative(
     ax: Any, table: pd.DataFrame, values: np.ndarray, statuses: Collection[str] | None
-) -> None:
+) -> pd.DataFrame:
     """By number and by volume, for each condition if there are any."""
-    groups = Groups.of(table, [CONDITION] * (CONDITION in table), statuses)
+    by = CONDITION if CONDITION in table else None
+    groups = Groups.of(table, by, statuses)
     counts, diameters = border_weights(table), diameters_of(table)
     used = groups.kept & np.isfinite(values) & (counts * diameters > 0)
     if not used.any():
@@ -176,6 +215,7 @@ def _cumulative(
     )
     ax.set(ylabel="share below (%)", yticks=[0, 10, 50, 90, 100], ylim=(0, 100))
     ax.grid(axis="y", alpha=0.3)
+    return sizes_of(table, by, statuses=statuses)
 
 
 def _conditions(
@@ -184,7 +224,7 @@ def _conditions(
     column: str,
     replicate: str | None,
     statuses: Collection[str] | None,
-) -> None:
+) -> pd.DataFrame:
     """Small dots are objects and large ones replicates; the bars, their mean ± SEM.
 
     Without replicates there are no bars, since objects are not independent.
@@ -217,6 +257,9 @@ def _conditions(
     turned = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
     ax.set_xticks(range(len(names)), names, **turned)
     ax.set_xlim(-0.6, len(names) - 0.4)
+    others = [n for n in measured_columns(table) if n not in (column, replicate)]
+    shown = table.drop(columns=others)
+    return summary_of(shown, CONDITION, replicate=replicate, statuses=statuses)
 
 
 def _name(condition: Any) -> str:

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import Label
 from napari.utils.theme import get_theme
 
 from ...ellipse import unit_circle_coordinates
-from ...io.export.table_plots import KINDS, plot_table, save_plot
+from ...io.export.table_plots import KINDS, draw_plot, save_plot
 from ...io.tables.suffixes import PLOT_SUFFIXES
 from ...review.document import Change
 from ...review.state import State
 from ...table.columns import CONDITION, LINKING, RECORD, TRACK, size_column, unit_of
+from ...table.left_out import notes_in_brief
 from ...table.recorded import require_ellipses
-from ..canvas.colors import OUTLIER_COLOR, PALETTE
+from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
 from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
@@ -59,7 +61,11 @@ class PlotPanel(Panel):
             "Save…", "As SVG, PNG or PDF", partial(desk.attempt, self._ask_and_save)
         )
         top = row(self.plot, self.plot_column, self.save_plot_button)
-        self.panel = column(top, labels=False)
+        # One line leaves room for the plot. The values are in its tooltip.
+        self._warning = Label(value="Rows that are left out would change this.")
+        self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
+        self.panel = column(top, self._warning, labels=False)
+        self._warning.visible = False
         self.plot.changed.connect(self._on_choice)
         self.plot_column.changed.connect(self._on_choice)
 
@@ -125,21 +131,32 @@ class PlotPanel(Panel):
         for axis in (ax.xaxis, ax.yaxis):
             axis.label.set(color=ink, size=8, parse_math=False)
         try:
-            self._plot(ax, ink)
+            notes = self._plot(ax, ink)
         except ValueError as why:
+            notes = ""
             ax.set_axis_off()
             figure.text(0.5, 0.5, in_words(why), color=ink, ha="center", size=9)
+        self._warn(notes)
         ax.tick_params(colors=ink, labelsize=8)
         ax.spines[:].set_color(theme.secondary.as_hex())
         self._canvas.draw_idle()
 
-    def _plot(self, ax: Any, ink: str) -> None:
+    def _warn(self, notes: str) -> None:
+        """The plot gives up room for the line, so that the panel keeps its height."""
+        self._warning.tooltip = notes
+        self._warning.visible = bool(notes)
+        line = self._warning.native.sizeHint().height()
+        line += self.panel.native.layout().spacing()
+        self._canvas.setFixedHeight(_HEIGHT - line if notes else _HEIGHT)
+
+    def _plot(self, ax: Any, ink: str) -> str:
+        """Draw it, and return what the rows that are left out would change."""
         if (table := self.desk.table) is None:
             raise ValueError("fit some ellipses first")
         state, kind = table.state, self.plot.value
         if kind == "residuals":
             _residuals(ax, state, ink)
-            return
+            return ""
         tracks, interval = [], None
         rows = state.shown.copy(deep=False)
         if kind == "over time":
@@ -151,7 +168,7 @@ class PlotPanel(Panel):
             interval = state.space.interval
         if kind == "conditions" or (kind == "cumulative" and CONDITION in rows):
             rows = joined(all_like(self.workspace, table), edits=False)
-        plot_table(
+        plot = draw_plot(
             rows.drop(columns=self._summary.ignored, errors="ignore"),
             None if kind == "cumulative" else self.plot_column.value,
             kind=kind,
@@ -160,6 +177,7 @@ class PlotPanel(Panel):
             ax=ax,
             **self._summary.counting,
         )
+        return notes_in_brief(plot.summary)
 
 
 def _residuals(ax: Any, state: State, ink: str) -> None:
