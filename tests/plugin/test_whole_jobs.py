@@ -14,6 +14,7 @@ import tifffile
 from file_helpers import write_imagej_tiff
 from matplotlib.figure import Figure
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel
 from scenes import lattice, render
 from segment_helpers import discs_and_a_pair
 from synthetic import arc_points, label_grid
@@ -178,9 +179,12 @@ def test_the_cumulative_plot_says_that_the_rows_left_out_would_change_it(app):
     app.fit()
     app.unfold("Plot")
     app.widget.plot.value = "cumulative"
-    app.until(lambda: any("would change this" in text for text in app.texts))
+    labels = app.widget.native.findChildren(QLabel)
+    (line,) = (each for each in labels if "would change this" in each.text())
+    app.until(lambda: line.isVisibleTo(app.widget.native))
+    assert "d32 would be" in line.toolTip()
     app.widget.plot.value = "histogram"
-    app.until(lambda: not any("would change this" in text for text in app.texts))
+    app.until(lambda: not line.isVisibleTo(app.widget.native))
 
 
 def test_polygons_from_a_file_have_no_standard_errors(app):
