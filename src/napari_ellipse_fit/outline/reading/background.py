@@ -51,7 +51,7 @@ def other_background(contours: Contours) -> Candidate | None:
 def _is_only_a_frame(contours: Contours) -> bool:
     """Whether the border's value is a line around a hole that is most of the plane."""
     hole = -contours.paths.records[:, AREA].min(initial=0)
-    return 2 * hole > np.prod(contours.shape) and drawn_frame(contours) > 0
+    return bool(2 * hole > np.prod(contours.shape)) and drawn_frame(contours) > 0
 
 
 def _judged(contours: Contours, value: int, share: float) -> Candidate | None:

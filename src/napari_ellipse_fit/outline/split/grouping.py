@@ -65,7 +65,7 @@ def _are_many_objects(costs: Costs, groups: list[Group]) -> bool:
         sizes[list(group)].sum() for group in groups if costs.trial(group).is_close
     ]
     long = [length for length in lengths if length >= _LONG_ARC]
-    return len(long) >= MANY_ELLIPSES and sum(long) > sizes.sum() / 2
+    return len(long) >= MANY_ELLIPSES and bool(sum(long) > sizes.sum() / 2)
 
 
 def _nearest_arcs(arcs: PointSets) -> list[set[int]]:
