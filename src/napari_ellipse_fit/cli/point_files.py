@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..dataset import Step, calibration_of
-from ..grouping.names import filled_down, naming_rows
-from ..io.points.columns import LIKE_A_PLANE, NOTES, filled_down_note
+from ..grouping.names import filled_down
+from ..io.points.columns import LIKE_A_PLANE, NOTES, fill_merged_cells
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..measure.named_points import (
@@ -40,7 +40,7 @@ def measure_point_file(
         reading["z_column"] = _AUTO
     points = read_points(path, **reading)
     notes += _reading_remarks(points, invocation.grouping)
-    _fill_chosen_columns(points, invocation.grouping, notes)
+    notes += _fill_chosen_columns(points, invocation.grouping)
     if invocation.settings.ellipsoids:
         return _measure_points_in_space(invocation, points, progress, notes)
     planes, group = _grouping(points, invocation.grouping, notes)
@@ -167,15 +167,11 @@ def _groups(points: pd.DataFrame, group: str | None) -> tuple[Any, bool | list[s
     return groups_of(points, points.get(group, group))
 
 
-def _fill_chosen_columns(
-    points: pd.DataFrame, grouping: Grouping, notes: list[str]
-) -> None:
+def _fill_chosen_columns(points: pd.DataFrame, grouping: Grouping) -> list[str]:
     """The reader fills merged cells only in the columns that it knows by name."""
     chosen = [name.lower() for name in (*grouping.plane_by, grouping.group_by) if name]
-    for name in points.columns:
-        if name.lower() in chosen and naming_rows(points[name]) is not None:
-            points[name] = filled_down(points[name])
-            notes.append(filled_down_note(name))
+    names = [name for name in points.columns if name.lower() in chosen]
+    return fill_merged_cells(points, names)
 
 
 def _reading_remarks(points: pd.DataFrame, grouping: Grouping) -> list[str]:

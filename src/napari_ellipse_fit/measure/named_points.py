@@ -57,7 +57,6 @@ def groups_of(table: pd.DataFrame, chosen: Any) -> tuple[Any, bool | list[str]]:
 
     ``chosen`` is a column's name, "auto", a value for each point, or None.
     """
-    sampled = table.attrs.get(SAMPLED, False)
     if isinstance(chosen, str) and chosen != AUTO:
         if chosen not in table:
             raise ValueError(
@@ -65,13 +64,20 @@ def groups_of(table: pd.DataFrame, chosen: Any) -> tuple[Any, bool | list[str]]:
                 f"point; got {chosen!r}, and the columns are {list(table)}"
             )
         chosen = table[chosen]
-    # The sampled outlines are known by their names in the column "roi" only.
-    if getattr(chosen, "name", None) != "roi":
-        sampled = bool(sampled)
+    column = getattr(chosen, "name", None)
+    sampled = sampled_groups(table.attrs.get(SAMPLED, False), column)
     is_text = isinstance(chosen, pd.Series) and chosen.dtype.kind == "O"
     if is_text and table.attrs.get(FILE_ORDER):
         chosen = InOrder(chosen)
     return chosen, sampled
+
+
+def sampled_groups(sampled: bool | list[str], column: object) -> bool | list[str]:
+    """Which groups of that column have points that were sampled along outlines.
+
+    Only the column "roi" has the outlines' names. Any other has all or none.
+    """
+    return sampled if column == "roi" else bool(sampled)
 
 
 def are_points(data: Any) -> bool:

@@ -221,14 +221,20 @@ def fill_grouping_columns(points: pd.DataFrame) -> None:
         if is_like_a_plane(name)
     ]
     counters = [name for name in points.columns if tidy_name(name) == COUNTER]
-    for name in (*group_columns(points), *counters, *planes):
+    for note in fill_merged_cells(points, [*group_columns(points), *counters, *planes]):
+        add_note(points, note)
+
+
+def fill_merged_cells(points: pd.DataFrame, names: list[str]) -> list[str]:
+    """Fill those of these columns that have merged cells. Return a note for each."""
+    notes = []
+    for name in names:
         if naming_rows(points[name]) is not None:
             points[name] = filled_down(points[name])
-            add_note(points, filled_down_note(name))
-
-
-def filled_down_note(name: str) -> str:
-    return f"in column {name!r}, a value holds for the empty cells below it"
+            notes.append(
+                f"in column {name!r}, a value holds for the empty cells below it"
+            )
+    return notes
 
 
 def add_note(points: pd.DataFrame, note: str) -> None:

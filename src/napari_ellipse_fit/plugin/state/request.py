@@ -16,6 +16,7 @@ from ...fit.flags import least_points, needs
 from ...grouping.objects import Grouping
 from ...measure import request as measuring
 from ...measure.groups import AUTO
+from ...measure.named_points import sampled_groups
 from ...measure.request import Outcome as Outcome
 from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes import Shape, measure_shapes, shapes_found
@@ -89,9 +90,9 @@ class Request:
             settings = replace(settings, region=laid_on(settings.region, layer, space))
         if kind == "points":
             points, groups = _grouped_points(layer, space, group_by)
-            sampled = layer.metadata.get(SAMPLED_GROUPS, False)
-            if group_by != "roi":  # The outlines have their names only there.
-                sampled = bool(sampled)
+            sampled = sampled_groups(
+                layer.metadata.get(SAMPLED_GROUPS, False), group_by
+            )
             return cls(kind, space, settings, points, group_by, groups, sampled=sampled)
         if kind == "shapes":
             vertices = map(space.from_layer, layer.data)
