@@ -169,7 +169,7 @@ def test_an_ambiguous_match_attaches_nothing_and_says_why(app, root, writer):
             open_file(app, root / name)
         assert_attached(app, root, [], TWO)
         app.viewer.layers.selection.active = app.viewer.layers["all"]
-        assert "may be of control/field1.tif or treated/field1.tif" in app.message
+        assert "may belong to control/field1.tif or treated/field1.tif" in app.message
     layers = app.viewer.layers
     layers.remove(next(x for x in layers if "control" in Path(x.source.path).parts))
     app.settle()

@@ -74,12 +74,9 @@ def _files_in(
         if path.name.startswith((".", "~$")) or _is_our_export(path):
             continue
         if not path.is_dir():
-            is_packed = (
-                path.suffix.lower() == ".gz" and not images and is_points_file(path)
-            )
-            if (is_packed or path.suffix.lower() in suffixes) and not _is_passed_over(
-                path
-            ):
+            suffix = path.suffix.lower()
+            is_gzipped_points = suffix == ".gz" and not images and is_points_file(path)
+            if (is_gzipped_points or suffix in suffixes) and not _is_passed_over(path):
                 yield path
         elif is_zarr(path):
             if images:

@@ -1,4 +1,4 @@
-"""Which image a saved table is of: its path, and fingerprints of its content."""
+"""What identifies a saved table's image: its path, and fingerprints of its content."""
 
 from __future__ import annotations
 

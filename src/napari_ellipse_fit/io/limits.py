@@ -14,7 +14,7 @@ BLOCK_BYTES = 4 * 10**9
 COMPANION_BYTES = 10**9
 # An image that unpacks to more than this many bytes, and this many times its stored
 # size, has a damaged header. Zstandard packs plain background about 30,000 times.
-_CLAIM_BYTES, _CLAIM_RATIO = 10**9, 100_000
+_SUSPECT_BYTES, _SUSPECT_RATIO = 10**9, 100_000
 
 
 def check_size(size: int, limit: int, what: str) -> None:
@@ -24,8 +24,8 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def check_claim(unpacked: int, stored: int) -> None:
-    if unpacked > max(_CLAIM_BYTES, _CLAIM_RATIO * stored):
+def check_stated_size(unpacked: int, stored: int) -> None:
+    if unpacked > max(_SUSPECT_BYTES, _SUSPECT_RATIO * stored):
         raise ValueError(
             f"the file is damaged: it claims {unpacked / 1e6:,.0f} MB of pixels, and "
             f"holds {stored:,} bytes"

@@ -51,14 +51,14 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def read_unpacked(path: Path, count: int) -> bytes:
-    """At most so many bytes from the start of a file, which gzip may have packed."""
+    """At most so many bytes from the start of a file. A gzip file is decompressed."""
     with path.open("rb") as stream:
         if not stream.peek(2).startswith(_GZIP):
             return stream.read(count)
         try:
             return gzip.GzipFile(fileobj=stream).read(count)
         except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-            raise ValueError(f"the packed file is damaged ({error})") from None
+            raise ValueError(f"the gzip file is damaged ({error})") from None
 
 
 def glimpse(data: bytes) -> str:

@@ -68,9 +68,13 @@ def stack_layer(paths: Sequence[Path]) -> LayerData:
     first, names = images[0], [path.name for path in paths]
     for name, image in zip(names, images, strict=True):
         if (image.data.shape, image.axes) != (first.data.shape, first.axes):
-            raise ValueError(f"{name} and {names[0]} differ in shape: open them apart")
+            raise ValueError(
+                f"{name} and {names[0]} differ in shape: open them separately"
+            )
         if image.steps != first.steps:
-            raise ValueError(f"{name} and {names[0]} differ in scale: open them apart")
+            raise ValueError(
+                f"{name} and {names[0]} differ in scale: open them separately"
+            )
     for note in dict.fromkeys(note for image in images for note in image.notes):
         show_info(f"{names[0]} and others: {note}")
     stack = replace(

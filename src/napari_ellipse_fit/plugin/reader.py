@@ -154,7 +154,7 @@ def _ellipses(path: Path) -> list[LayerData]:
         )
     if (viewer := napari.current_viewer()) is not None:
         Workspace.of(viewer)  # It takes charge of the layers as they arrive.
-    names = _short_names([file for file, _ in tables])
+    names = _distinct_stems([file for file, _ in tables])
     return [
         _result_layer(
             table,
@@ -166,7 +166,7 @@ def _ellipses(path: Path) -> list[LayerData]:
     ]
 
 
-def _short_names(files: list[str]) -> list[str]:
+def _distinct_stems(files: list[str]) -> list[str]:
     """The files' names without suffixes, and with their folders if a name recurs."""
     paths = [PureWindowsPath(file) for file in files]
     if len({path.stem for path in paths}) == len({*paths}):

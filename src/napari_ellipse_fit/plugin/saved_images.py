@@ -8,8 +8,8 @@ from napari.layers import Labels, Layer
 from ..review.pairing import (
     Candidate,
     has_changed,
+    has_same_name,
     is_companion,
-    is_namesake,
     match,
     pairs,
     short_names,
@@ -48,7 +48,7 @@ def images_of(tables: Sequence[Subject], pictures: Sequence[Layer]) -> Pairing:
             doubts[table] = (
                 f"{name} has changed since it was measured. Measure it again"
             )
-        elif any(is_namesake(saved, image) for image in images):
+        elif any(has_same_name(saved, image) for image in images):
             missing[table] = f"no open image matches {name}. Open that one"
     return Pairing(found, _sentences(doubts), _sentences(missing))
 

@@ -318,9 +318,8 @@ class Workspace:
         pictures = pictures_in(reversed(self.viewer.layers))
         found, doubts, missing = images_of(waiting, pictures)
         for subject in waiting:
-            if subject.source is not None and subject.source not in found.get(
-                subject, ()
-            ):
+            matches = found.get(subject, ())
+            if subject.source is not None and subject.source not in matches:
                 subject.bind(None)
                 self.sources_changed.emit()
         for subject in waiting:

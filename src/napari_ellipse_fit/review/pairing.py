@@ -1,4 +1,4 @@
-"""Which of the open images each saved table is of. A doubtful match is no match."""
+"""Which open image each saved table belongs to. A doubtful match is no match."""
 
 import os
 import re
@@ -75,7 +75,7 @@ def has_changed(saved: ImageIdentity, image: ImageIdentity) -> bool:
     return is_in_place and False in agreements and True not in agreements
 
 
-def is_namesake(saved: ImageIdentity, image: ImageIdentity) -> bool:
+def has_same_name(saved: ImageIdentity, image: ImageIdentity) -> bool:
     return _common_names(saved.name, image) > 0
 
 
@@ -110,15 +110,15 @@ def pairs(
         rivals = _best(of_image[next(iter(images))])
         if len(names) > 1:
             doubts[table] = (
-                f"it may be of {' or '.join(short_names(names))}. Remove the layers of "
-                "the images that it is not of"
+                f"it may belong to {' or '.join(short_names(names))}. Remove the "
+                "layers of the wrong images"
             )
         elif table not in rivals:
             continue
         elif len({each.claim for each in rivals.values()}) > 1:
             doubts[table] = (
                 f"several tables match {short_names(names)[0]} equally well. Remove "
-                "the layers of the tables that are not of it"
+                "the layers of the wrong tables"
             )
         else:
             found[table] = [*images]

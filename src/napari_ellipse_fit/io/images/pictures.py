@@ -58,7 +58,7 @@ def _pixels(picture: Any, path: Path, labels: bool, png_bits: int) -> np.ndarray
     is_deep = picture.format == "PNG" and png_bits == 16 and depth == 4
     size = picture.width * picture.height * depth * (1 + is_deep)
     limits.check_size(size, limits.BLOCK_BYTES, "the image unpacks to")
-    limits.check_claim(size, path.stat().st_size)
+    limits.check_stated_size(size, path.stat().st_size)
     if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
         raise ValueError("this is an animation: save it as a TIFF stack")
     if picture.format == "PNG":

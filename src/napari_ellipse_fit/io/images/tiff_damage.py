@@ -60,7 +60,7 @@ def check_complete(series: Any) -> str:
         if any(start + n > page.parent.filehandle.size for start, n in stored):
             raise ValueError("the TIFF file is cut short")
         lengths += [length if start else 0 for start, length in stored]
-    limits.check_claim(series.nbytes, sum(lengths))
+    limits.check_stated_size(series.nbytes, sum(lengths))
     if empty := lengths.count(0):
         return (
             f"{empty:,} of its {len(lengths):,} {pieces} hold no data, and are read "

@@ -95,7 +95,7 @@ def read_points(
     """Read points from a table, from ImageJ's ROIs, or from other programs' outlines.
 
     Tables are CSV, TSV, text or xlsx; outlines are GeoJSON, or the files of Cellpose,
-    LabelMe, COCO and CVAT. Text may be packed with gzip.
+    LabelMe, COCO and CVAT. Text may be compressed with gzip.
 
     The result has the float columns ``x`` and ``y``, then the file's other columns.
     Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
@@ -222,7 +222,7 @@ def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
 
 
 def _are_ellipses(rows: Sequence[Row]) -> bool:
-    """``is_saved_table`` does not look into packed files."""
+    """``is_saved_table`` does not look into gzip files."""
     names = words_in(rows[0].cells) if rows else []
     return {*defining_columns(names)} <= {*names}
 
