@@ -16,10 +16,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import NOISY_ARCS, arc_points
 
-from napari_ellipse_fit import _jit, measure_points
-from napari_ellipse_fit._jit import at_once
+from napari_ellipse_fit import measure_points
+from napari_ellipse_fit._jit import kernels as _jit
+from napari_ellipse_fit._jit.kernels import at_once
 
-HEADER = "from napari_ellipse_fit._jit import kernel\n"
+HEADER = "from napari_ellipse_fit._jit.kernels import kernel\n"
 CALL = "import outer; print(outer.f(1))"
 WITHOUT_COMPILING = """
 import outer
@@ -93,8 +94,11 @@ def test_kernels_without_their_source(tmp_path):
     package = tmp_path / "napari_ellipse_fit"
     package.mkdir()
     (package / "__init__.py").touch()
-    for name in "_jit.py", "_cache.py", "_cache_folders.py", "_linking.py":
-        shutil.copy(Path(_jit.__file__).with_name(name), package)
+    shutil.copytree(
+        Path(_jit.__file__).parent,
+        package / "_jit",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     write(tmp_path, 2, 10)
     for source in list(tmp_path.rglob("*.py")):
         py_compile.compile(str(source), str(source.with_suffix(".pyc")))
@@ -160,7 +164,9 @@ def test_compiled_and_loaded_code_agree_to_the_bit(tmp_path):
 
 def test_kernels_still_compile_if_numba_s_internals_change(tmp_path):
     write(tmp_path, 2, 10)
-    broken = "import napari_ellipse_fit._linking as k; del k._Unoptimised.__init__; "
+    broken = (
+        "import napari_ellipse_fit._jit.linking as k; del k._Unoptimised.__init__; "
+    )
     assert run(tmp_path, broken + CALL, NUMBA_CACHE_DIR="cache") == 12
 
 
@@ -168,7 +174,7 @@ def test_at_once_waits_for_no_compiler_but_uses_what_is_loaded(tmp_path):
     write(tmp_path, 2, 10)
     code = """
 import sys, outer
-from napari_ellipse_fit._jit import at_once
+from napari_ellipse_fit._jit.kernels import at_once
 with at_once():
     assert outer.f(2**70) == 2**71 + 10 and "numba" not in sys.modules
 outer.f(1)
@@ -216,5 +222,5 @@ assert len(table) == 1 and not own.buffer and shares == sorted(shares)
 print(len({int(10 * share) for share in shares if 0 < share < 0.9}))
 """
     assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 9
-    alone = "import napari_ellipse_fit.measure.compiling as c; del c.subprocess" + code
+    alone = "import napari_ellipse_fit._jit.compiling as c; del c.subprocess" + code
     assert run(tmp_path, alone, NUMBA_CACHE_DIR=str(tmp_path)) < 4

@@ -14,12 +14,14 @@ import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
-from napari_ellipse_fit.finder.teaching import blas_in_one_thread
+from napari_ellipse_fit.finder.learning.optimizer import blas_in_one_thread
 
 from .lessons import Lessons
 from .model import Muon, Network, backward
 
-_WEIGHTS = Path(__file__).parents[1] / "src/napari_ellipse_fit/finder/weights.npz"
+_WEIGHTS = (
+    Path(__file__).parents[1] / "src/napari_ellipse_fit/finder/network/weights.npz"
+)
 _STEPS, _WARMING, _SAVE_EVERY = 24_000, 150, 250
 # The rates of the inner convolutions, and of all else.
 _RATES = 0.012, 0.003

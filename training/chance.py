@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import skimage.data
 
-from napari_ellipse_fit._jit import Singles
-from napari_ellipse_fit.finder import chance
+from napari_ellipse_fit._arrays import Singles
+from napari_ellipse_fit.finder.learning import rng as chance
 
 SIDE = 256
 Y, X = np.mgrid[:SIDE, :SIDE].astype(np.float32)

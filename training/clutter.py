@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_ellipse_fit._jit import Floats, Singles
+from napari_ellipse_fit._arrays import Floats, Singles
 
 from .chance import SIDE, Chance, X, Y, below, blur, bump
 from .looks import tint

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_ellipse_fit._jit import Floats, Singles
-from napari_ellipse_fit.finder import crops
-from napari_ellipse_fit.finder.targets import TOO_LARGE
+from napari_ellipse_fit._arrays import Floats, Singles
+from napari_ellipse_fit.finder.learning import crops
+from napari_ellipse_fit.finder.learning.targets import TOO_LARGE
 
 from .chance import Chance
 from .examples import Example

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_ellipse_fit._jit import Floats
-from napari_ellipse_fit.finder.crops import Pyramid, pyramid_of
-from napari_ellipse_fit.finder.survey import survey_window
+from napari_ellipse_fit._arrays import Floats
+from napari_ellipse_fit.finder.learning.crops import Pyramid, pyramid_of
+from napari_ellipse_fit.finder.search.normalization import survey_window
 
 _DECOYS = 64
 NO_CORES = np.empty((0, 6))

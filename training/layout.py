@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from napari_ellipse_fit._jit import Floats, Ints, Singles
+from napari_ellipse_fit._arrays import Floats, Ints, Singles
 
 from .chance import SIDE, Chance
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_ellipse_fit._jit import Singles
+from napari_ellipse_fit._arrays import Singles
 
 from .chance import Chance
 from .crops import crop

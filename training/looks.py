@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_ellipse_fit._jit import Floats, Singles
+from napari_ellipse_fit._arrays import Floats, Singles
 
 from .chance import Chance, below, blur, bump
 from .layout import Layout, Places

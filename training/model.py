@@ -7,16 +7,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from napari_ellipse_fit._jit import Floats, Singles
-from napari_ellipse_fit.finder.layers import (
+from napari_ellipse_fit._arrays import Floats, Singles
+from napari_ellipse_fit.finder.learning.optimizer import orthogonal
+from napari_ellipse_fit.finder.learning.targets import slopes_of_loss
+from napari_ellipse_fit.finder.network.layers import (
     INPUTS,
     LAYERS,
     LOG_RADIUS,
     ODDS,
     OUTPUTS,
 )
-from napari_ellipse_fit.finder.targets import slopes_of_loss
-from napari_ellipse_fit.finder.teaching import orthogonal
 
 
 class Network(nn.Module):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from skimage.measure import label
 
 from napari_ellipse_fit import measure_labels
-from napari_ellipse_fit._jit import Floats
+from napari_ellipse_fit._arrays import Floats
 
 from .examples import Example, moments
 

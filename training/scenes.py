@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from napari_ellipse_fit._jit import Floats, Singles
+from napari_ellipse_fit._arrays import Floats, Singles
 
 from . import clutter
 from .chance import SIDE, Chance, X, Y, below, blur

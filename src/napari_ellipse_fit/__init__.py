@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         measure_points,
     )
     from .measure.brightness import measure_intensity
-    from .measure.learning import learn_examples
+    from .measure.images.learning import learn_examples
     from .measure.rings import measure_rings
     from .table.sizes import size_distribution
     from .table.summary import summarize
@@ -63,7 +63,7 @@ _HOMES = {
     "find_ellipses": ".measure.api",
     "find_ellipsoids": ".measure.api",
     "fit_ellipse": ".fit.single",
-    "learn_examples": ".measure.learning",
+    "learn_examples": ".measure.images.learning",
     "link_tracks": ".table.tracks",
     "measure_ellipsoids": ".measure.api",
     "measure_image": ".measure.api",

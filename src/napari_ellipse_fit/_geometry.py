@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._jit import Floats, kernel
+from ._arrays import Floats
+from ._jit.kernels import kernel
 
 # Rows of the array that ``project`` fills.
 COS, SIN, DISTANCE, SLOWNESS = range(4)

@@ -11,8 +11,8 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arrays import Floats
 from ._geometry import DISTANCE, Pose, project
-from ._jit import Floats
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,7 @@ from napari_ellipse_fit import read_table
 from napari_ellipse_fit.cli.command_line import _windows_quote, command_for
 from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.fit.options import Fitting
-from napari_ellipse_fit.measure.run import run_points
+from napari_ellipse_fit.measure.points.run import run_points
 from napari_ellipse_fit.measure.settings import Settings
 from napari_ellipse_fit.table.calibration import Calibration
 from napari_ellipse_fit.threshold.options import Thresholding

@@ -12,7 +12,7 @@ from scenes import label_image
 
 from napari_ellipse_fit import measure_labels, read_table, write_table
 from napari_ellipse_fit.ellipse import perimeter_points
-from napari_ellipse_fit.finder import learning
+from napari_ellipse_fit.finder.learning import fine_tuning as learning
 
 
 def test_labels_rois_and_saved_tables_teach(monkeypatch):

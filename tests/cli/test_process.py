@@ -54,7 +54,7 @@ def test_the_demo_says_what_it_lacks(monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert "no display" in run("demo").stderr
-    monkeypatch.setattr("napari_ellipse_fit.cli.demo.find_spec", lambda _: None)
+    monkeypatch.setattr("napari_ellipse_fit.cli.first_run.find_spec", lambda _: None)
     assert "needs Qt" in run("demo").stderr
 
 

@@ -12,7 +12,7 @@ from skimage.measure import label
 from solids import CENTRE, SEMI_AXES, Solid, rasterised, slices_left, stack
 
 from napari_ellipse_fit import measure_ellipsoids
-from napari_ellipse_fit.measure import volumes
+from napari_ellipse_fit.measure.labels import volume as volumes
 from napari_ellipse_fit.outline.volume.faces import faces_of
 from napari_ellipse_fit.outline.volume.pieces import pieces_of
 from napari_ellipse_fit.outline.volume.runs import runs_in

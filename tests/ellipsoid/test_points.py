@@ -7,7 +7,7 @@ from scipy import integrate, optimize, stats
 from solids import CENTRE, NAMES, SEMI_AXES, Solid, least_errors, on_sphere
 
 from napari_ellipse_fit import measure_ellipsoids
-from napari_ellipse_fit._jit import at_once
+from napari_ellipse_fit._jit.kernels import at_once
 from napari_ellipse_fit.ellipsoid.geometry import entries, meshes, sections
 
 SOLID = Solid.turned((15, 11, 8), 3, (20, -30, 40))

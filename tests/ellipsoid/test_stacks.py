@@ -18,7 +18,7 @@ from napari_ellipse_fit import (
     read_table,
     write_table,
 )
-from napari_ellipse_fit.finder import search
+from napari_ellipse_fit.finder.search import levels as search
 
 SIZE, SPACING = (56, 96, 112), np.array([2, 1, 1])
 SOLIDS = scattered(7, 9, SIZE, rng=5)

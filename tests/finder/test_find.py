@@ -11,8 +11,8 @@ from scipy.spatial.distance import pdist, squareform
 from segment_helpers import nearest_rows
 
 from napari_ellipse_fit import find_ellipses, measure_labels, read_table, write_table
-from napari_ellipse_fit.finder import search
-from napari_ellipse_fit.finder.overlap import nearby
+from napari_ellipse_fit.finder.search import levels as search
+from napari_ellipse_fit.finder.search.overlap import nearby
 from napari_ellipse_fit.tiles import array as tiling
 
 ELLIPSES, SHAPE = lattice(3, 4, (20, 15), pitch=60)

@@ -13,12 +13,13 @@ from scenes import label_image, lattice, render
 from synthetic import PARAMETERS
 
 from napari_ellipse_fit import find_ellipses, learn_examples, measure_labels
-from napari_ellipse_fit.finder import learning
-from napari_ellipse_fit.finder.gradients import gradients
-from napari_ellipse_fit.finder.layers import INPUTS, weight_shapes
-from napari_ellipse_fit.finder.network import network_of, shipped_weights
-from napari_ellipse_fit.finder.targets import slopes_of_loss, targets_of
-from napari_ellipse_fit.measure import learning as teachers
+from napari_ellipse_fit.finder.learning import fine_tuning as learning
+from napari_ellipse_fit.finder.learning.backpropagation import gradients
+from napari_ellipse_fit.finder.learning.targets import slopes_of_loss, targets_of
+from napari_ellipse_fit.finder.network.inference import shipped_weights
+from napari_ellipse_fit.finder.network.layers import INPUTS, weight_shapes
+from napari_ellipse_fit.finder.search.levels import network_of
+from napari_ellipse_fit.measure.images import learning as teachers
 
 SAVED = Path(__file__).parents[1] / "data" / "examples_1.npz"
 IMAGE, WANTED = walled_among_solid(10)
@@ -202,7 +203,7 @@ def test_a_table_of_a_region_needs_that_region():
 
 
 def test_a_file_of_the_first_format_gives_its_rows(monkeypatch):
-    monkeypatch.delattr("napari_ellipse_fit.finder.network.shipped_weights")
+    monkeypatch.delattr("napari_ellipse_fit.finder.search.levels.shipped_weights")
     assert_rows(find_ellipses(IMAGE, examples=SAVED), WANTED)
 
 

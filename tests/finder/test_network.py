@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from napari_ellipse_fit.finder import convolution, network
-from napari_ellipse_fit.finder.layers import INPUTS, LAYERS
+from napari_ellipse_fit.finder.network import convolution
+from napari_ellipse_fit.finder.network import inference as network
+from napari_ellipse_fit.finder.network.layers import INPUTS, LAYERS
 
-WEIGHTS = files("napari_ellipse_fit.finder") / "weights.npz"
+WEIGHTS = files("napari_ellipse_fit.finder.network") / "weights.npz"
 
 
 def by_scipy(values, arrays):

@@ -5,7 +5,7 @@ import pytest
 from scenes import label_image, lattice, render
 from synthetic import errors, inside
 
-from napari_ellipse_fit.finder.layers import CELL, ODDS
+from napari_ellipse_fit.finder.network.layers import CELL, ODDS
 from training.chance import Chance
 from training.crops import crop
 from training.examples import Example, moments

@@ -33,7 +33,7 @@ from napari_ellipse_fit import (
     read_table,
 )
 from napari_ellipse_fit.finder.options import Finding
-from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
+from napari_ellipse_fit.io.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.points.reader import POINT_SUFFIXES
 from napari_ellipse_fit.plugin.panels.options import Options
 from napari_ellipse_fit.plugin.state.layer_axes import Pixels, order_like

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from learning_scenes import walled_among_solid
 
-from napari_ellipse_fit.finder import learning
+from napari_ellipse_fit.finder.learning import fine_tuning as learning
 
 
 def is_among(table, ellipses):
@@ -72,7 +72,9 @@ def test_a_stack_teaches_its_mended_planes_and_learning_can_be_cancelled(
         while True:
             progress(0.5)
 
-    monkeypatch.setattr("napari_ellipse_fit.measure.learning.learn_from", learn_from)
+    monkeypatch.setattr(
+        "napari_ellipse_fit.measure.images.learning.learn_from", learn_from
+    )
     stack = np.stack([walled_among_solid(seed)[0] for seed in range(2)])
     find_in(app, stack)
     count = (app.widget.table["axis_0"] == 0).sum()

@@ -14,7 +14,7 @@ from synthetic import PARAMETERS, label_grid
 from widget_shapes import box, ring
 
 import napari_ellipse_fit as nef
-from napari_ellipse_fit.measure.shapes import Shape
+from napari_ellipse_fit.measure.shapes.drawn import Shape
 from napari_ellipse_fit.review import edits
 from napari_ellipse_fit.review.document import Change, Document
 from napari_ellipse_fit.review.recovery import Recovery

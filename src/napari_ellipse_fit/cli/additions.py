@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..dataset import Dataset
-from ..io.images.file_kinds import is_zarr
+from ..io.file_kinds import is_zarr
 from ..io.images.reader import ALL_CHANNELS, open_image, with_channel
 from .invocation import MEASURED, Invocation
 from .paths import bare_name, is_image

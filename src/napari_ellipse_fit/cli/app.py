@@ -6,12 +6,11 @@ from typing import Any, TypeVar
 
 import click
 
-from ..io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ..io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source, settings_of
 from ..table.columns import REPLICATE, SAMPLES
 from . import options
-from .compile import compile_kernels
-from .demo import demo
+from .first_run import compile_kernels, demo
 from .invocation import Additions, Grouping, Invocation, Outputs, Scale
 from .learn import learn
 

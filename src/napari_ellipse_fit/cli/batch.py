@@ -12,13 +12,13 @@ import click
 import pandas as pd
 
 from .._atomic import replacing
+from .._jit import compiling
 from ..io.export.formats import write_table
 from ..io.export.table_plots import draw_plot, save_plot, usual_kind
 from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
-from ..measure import compiling
-from ..measure.run import pieces_for
+from ..measure.tasks import pieces_for
 from ..table.columns import CONDITION, RECORD, SAMPLES, axis_column
 from ..table.left_out import notes_in
 from ..table.roles import NAMES, PLACES

@@ -11,9 +11,9 @@ from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
 from ..io.identity import ImageIdentity
 from ..io.images.reader import open_image
-from ..measure.appearance import look_of, middle_of, objects_seem_dark
 from ..measure.declaration import flag_name
-from ..measure.remarks import note_of
+from ..measure.labels.appearance import look_of, middle_of, objects_seem_dark
+from ..measure.labels.notes import note_of
 from ..measure.request import Request, run
 from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, RECORD, WALLS
 from ..table.conditions import names_for, with_names

@@ -10,16 +10,18 @@ from pathlib import Path, PurePath
 
 import click
 
-from ..io.images.file_kinds import (
+from ..io.file_kinds import (
     IMAGE_SUFFIXES,
+    PLOT_SUFFIXES,
+    READABLE_SUFFIXES,
+    TABLE_SUFFIXES,
     UNREAD_SUFFIXES,
-    distinct_images,
     fields_of,
     is_zarr,
 )
+from ..io.images.formats import distinct_images
 from ..io.points.reader import POINT_SUFFIXES, is_points_file
 from ..io.tables.reader import is_saved_table
-from ..io.tables.suffixes import PLOT_SUFFIXES, READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Source
 from ..table.recorded import RECORD_PREFIX
 from .invocation import Input, Outputs

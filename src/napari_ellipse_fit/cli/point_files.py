@@ -11,7 +11,7 @@ from ..grouping.names import filled_down
 from ..io.points.columns import LIKE_A_PLANE, NOTES, fill_merged_cells
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
-from ..measure.named_points import (
+from ..measure.points.named import (
     GROUP_COLUMNS,
     groups_of,
     plane_columns,

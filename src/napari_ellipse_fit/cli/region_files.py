@@ -7,7 +7,8 @@ import numpy as np
 
 from ..io.images.reader import open_image
 from ..io.points.reader import read_points
-from ..measure.region import Region, as_region
+from ..measure.region import Region
+from ..measure.region_argument import as_region
 from .invocation import Invocation
 from .paths import is_image
 

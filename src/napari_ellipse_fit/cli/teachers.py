@@ -10,14 +10,14 @@ import click
 import numpy as np
 import pandas as pd
 
-from ..io.images.file_kinds import is_zarr
+from ..io.file_kinds import is_zarr
 from ..io.images.reader import open_image
 from ..io.points.columns import group_columns
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
-from ..measure.learning import MOST_PLANES, Teacher, learn_from
+from ..measure.images.learning import MOST_PLANES, Teacher, learn_from
 from ..table.calibration import PIXEL
 from .measuring import describe
 from .paths import bare_name, find_inputs, is_image

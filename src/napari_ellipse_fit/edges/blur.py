@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats, Singles
 from .._geometry import Pose
-from .._jit import Floats, Singles, kernel
+from .._jit.kernels import kernel
 
 # The edge is worked out at so many places of a quadrant, from so many of its outline.
 NODES, _TERMS = 7, 48

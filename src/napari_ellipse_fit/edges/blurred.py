@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import Floats, Singles, kernel
+from .._arrays import Floats, Singles
+from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, SEMI, make_principal
 from .blur import decay
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Ints, Singles
 from .._geometry import Pose
-from .._jit import Floats, Ints, Singles, kernel
+from .._jit.kernels import kernel
 from .blur import FLANK, foot
 from .path import RUN_UP, best_path, vertex
 from .sampling import Probes, interpolate

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Floats, Ints, Singles, kernel
+from .._arrays import Floats, Ints, Singles
+from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, copy_pose
 from .blurred import (
     BATCH,

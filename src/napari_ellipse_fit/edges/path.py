@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._jit import Ints, Singles, kernel
+from .._arrays import Ints, Singles
+from .._jit.kernels import kernel
 
 # A path runs this many rays more than a lap, and forgets both of its ends.
 RUN_UP = 12

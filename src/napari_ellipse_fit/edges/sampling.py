@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Singles, kernel
+from .._arrays import Singles
+from .._jit.kernels import kernel
 
 _HALF, _ONE = np.float32(0.5), np.float32(1)
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Bools, Floats, Ints, Singles
 from .._geometry import Pose, pose_of
-from .._jit import Bools, Floats, Ints, Singles, kernel
+from .._jit.kernels import kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
 from ..tiles.threads import map_in_threads

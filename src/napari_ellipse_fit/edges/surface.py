@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Floats, Ints, Singles, kernel
+from .._arrays import Floats, Ints, Singles
+from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, cholesky, dot
 from ..fit.system import invert
 from .blurred import BLUR, CORE, HEIGHT, HOLLOW, LEVELS, reblur, traded

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..ellipse import ellipse_axes, unit_circle_coordinates
 from .path import RUN_UP, best_path
 

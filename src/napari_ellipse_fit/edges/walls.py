@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from .unrolled import (
     FINEST,
     RAYS,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..fit.pipeline import METHOD_CODES
 from .pipeline import HEIGHT, fit_sets
 from .workspace import workspace

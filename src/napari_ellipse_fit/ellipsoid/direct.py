@@ -9,7 +9,8 @@ ridge rises from nothing until the quadric is an ellipsoid, as with D = 0 it mus
 
 import math
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 from ..fit.system import CURRENT, SOLVED, copy_system, invert, padded, promise
 from .pose import AXES, CENTRE, Triangle, cholesky, make_principal
 from .sums import BIAS, BLOCK, ROOT_WEIGHT, TARGET, P, add_block, clear, mirror

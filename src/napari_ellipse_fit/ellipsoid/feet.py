@@ -2,7 +2,8 @@
 
 import math
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 from ..fit.system import MOST_BIAS, padded
 from .pose import AXES, CENTRE, semi_axes
 from .sums import BIAS, BLOCK, ROOT_WEIGHT, SPARE, TARGET, add_block, clear, mirror

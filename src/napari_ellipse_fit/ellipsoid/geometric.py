@@ -6,7 +6,8 @@ nine coordinates along its own axes: the centre, S's diagonal, and its off-diago
 
 import math
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 from ..fit.restraint import Restraint, add_penalty, penalty
 from ..fit.system import (
     CURRENT,

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from .pose import AXES, CENTRE, SEMI
 
 

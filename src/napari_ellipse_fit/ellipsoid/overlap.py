@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 
 # So many places fill the unit ball evenly, on a spiral that widens with the volume.
 _STEPS = np.arange(0.5, 128)

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from .._jit import Floats, Ints, kernel
+from .._arrays import Floats, Ints
+from .._jit.kernels import kernel
 from ..fit.flags import MIN_POINTS_3D, Flag
 from ..fit.pipeline import (
     AUTO,

@@ -6,7 +6,8 @@ through their points. However many those are, a whole family fits them equally w
 
 import math
 
-from .._jit import Floats, Ints, kernel
+from .._arrays import Floats, Ints
+from .._jit.kernels import kernel
 from ..fit.flags import MIN_POINTS_3D
 
 # Of the points' RMS radius: how flat a plane is in single precision, or in a file.

@@ -6,7 +6,8 @@ longest down, and the unit vector of each. Coordinates are in array order, (z, y
 
 import math
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 
 CENTRE, SEMI, AXES = range(3)
 

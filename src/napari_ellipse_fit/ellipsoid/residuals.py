@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 from ..fit.residuals import Scatter, scatter_of
 from .feet import DISTANCE
 from .pose import semi_axes

@@ -4,7 +4,8 @@ Points go by in blocks that stay in the cache. A block is flat, with ``BLOCK`` n
 to a row: the compiler must know the rows' distance to vectorise loops over several.
 """
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 
 P = 9
 BLOCK = 128

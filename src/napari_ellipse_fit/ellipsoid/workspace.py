@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from .sums import BLOCK, BLOCK_ROWS, P
 
 # The poses: the direct fit, the best so far, and one on trial.

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Floats
 from .._atomic import replacing
-from .._jit import Floats
 from .._words import counted
-from .layers import weight_shapes
+from .network.layers import weight_shapes
 
 Weights = Mapping[str, NDArray[Any]]
 

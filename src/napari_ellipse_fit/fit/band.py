@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._jit import Floats, at_once
+from .._arrays import Floats
+from .._jit.kernels import at_once
 from .single import Fit
 from .uncertainty import student_95
 

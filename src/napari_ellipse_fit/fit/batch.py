@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..ellipse import perimeters
 from .flags import Flag
 from .options import Fitting

@@ -7,8 +7,9 @@ which leaves a 3 × 3 eigenproblem that stays sound when the scatter matrix is s
 
 import math
 
+from .._arrays import Floats
 from .._geometry import Pose, pose_from_axes
-from .._jit import Floats, kernel
+from .._jit.kernels import kernel
 
 # Points whose spread across their best line is below this share of that along it.
 _COLLINEAR = 1e-7

@@ -8,8 +8,9 @@ Unlike the angle, that one is as well behaved on a circle as anywhere else.
 
 import math
 
+from .._arrays import Floats
 from .._geometry import COS, DISTANCE, SIN, SLOWNESS, Pose, pose_from_axes, project
-from .._jit import Floats, kernel
+from .._jit.kernels import kernel
 from .restraint import Restraint, add_penalty, penalty
 from .system import (
     CURRENT,

@@ -5,8 +5,9 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._geometry import Pose, direction
-from .._jit import Floats, Ints, kernel
+from .._jit.kernels import kernel
 from .direct import direct_fit
 from .flags import MIN_POINTS, Flag
 from .geometric import ROWS, linearise, refine

@@ -7,8 +7,9 @@ and it doesn't depend on the order of the points.
 import math
 from typing import NamedTuple
 
+from .._arrays import Floats
 from .._geometry import COS, DISTANCE, SIN, Pose
-from .._jit import Floats, kernel
+from .._jit.kernels import kernel
 
 SECTORS = 32
 

@@ -11,7 +11,8 @@ The constants were chosen on cropped masks of real nuclei; see ``docs/methods.md
 import math
 from typing import NamedTuple
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 from .residuals import Scatter
 
 # Where a penalty, a function of a logarithm, turns from quadratic to linear.

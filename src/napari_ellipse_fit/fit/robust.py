@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
+from .._arrays import Bools, Floats, Ints
 from .._geometry import DISTANCE, Pose, project
-from .._jit import Bools, Floats, Ints, kernel
+from .._jit.kernels import kernel
 from ..ellipse import unit_circle_coordinates
 from .direct import direct_fit
 from .flags import MIN_POINTS

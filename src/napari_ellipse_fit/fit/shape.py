@@ -2,8 +2,9 @@
 
 import math
 
+from .._arrays import Floats
 from .._geometry import Pose
-from .._jit import Floats, kernel
+from .._jit.kernels import kernel
 from .residuals import Scatter
 from .uncertainty import has_stray, has_waist
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from ..ellipse import Ellipse
 from .batch import fit_batch
 from .flags import FAILURES, explain, flag_names, method_used

@@ -5,7 +5,8 @@ the gradient, and the *bias*: the gradient that noise of unit variance gives by 
 Callers pass p as a constant, so that the loops unroll.
 """
 
-from .._jit import Floats, kernel
+from .._arrays import Floats
+from .._jit.kernels import kernel
 
 # The systems in ``scratch``: that of the current fit, and two to work in.
 CURRENT, TRIAL, SOLVED = range(3)

@@ -2,8 +2,9 @@
 
 import math
 
+from .._arrays import Floats
 from .._geometry import Pose
-from .._jit import Floats, kernel
+from .._jit.kernels import kernel
 from .flags import Flag
 from .residuals import Scatter
 from .system import step_covariance

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from .cloud import Cloud, Subsets
 from .ovals import Ovals, fit_ovals, products
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Ints
+from .._arrays import Ints
 
 # ``points.attrs[FILE_ORDER]`` is set if groups named by text are to keep their order.
 FILE_ORDER = "file_order"

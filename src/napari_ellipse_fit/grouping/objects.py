@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..tiles.progress import Progress
 from .cloud import Cloud, Subsets, cloud_of
 from .ovals import fit_ovals

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from .cloud import Cloud, Subsets
 
 # The pull towards a round shape: it decides only what the points leave open.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from .cloud import Subsets
 
 # The odds over which rivals share a point, from the first bids to the last.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..fit.flags import least_points
 from ..fit.pipeline import LARGEST
 from ..tiles.progress import Progress

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..fit.sets import offsets_of
 from .cloud import Cloud, Subsets, edges_of
 from .ovals import Ovals, fit_ovals

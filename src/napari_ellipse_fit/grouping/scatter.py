@@ -6,7 +6,7 @@ and it leaves out the points that lie farthest from the outline.
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from .cloud import Cloud, Subsets
 from .ovals import fit_ovals
 

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..fit.flags import least_points
 from ..tiles.progress import Progress
 from . import proposals

@@ -15,10 +15,10 @@ from ..table.columns import FIELD, RECORD
 from ..table.roles import UNKNOWN
 from ..threshold.options import Thresholding
 from ..tiles.progress import Report
-from .groups import as_points
-from .named_points import are_points, groups_of, points_in_space, points_of
-from .outline_lists import is_outline_list, joined_outlines
-from .region import as_region
+from .points.groups import as_points
+from .points.named import are_points, groups_of, points_in_space, points_of
+from .points.outline_lists import is_outline_list, joined_outlines
+from .region_argument import as_region
 from .request import Points, Request, run
 from .settings import Settings, Source
 
@@ -305,7 +305,7 @@ def _of_array(source: Source, array: Any, arguments: dict[str, Any]) -> pd.DataF
         arguments["spacing"], arguments["unit"], settings.rank
     )
     if arguments.get("seeds") is not None:
-        from .picking import as_hints
+        from .images.picking import as_hints
 
         hints = as_hints(arguments["seeds"], data.shape)
     request = Request(source, data, calibration, settings, hints)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..fit.batch import BatchFit
 from ..fit.sets import PointSets
 from ..table.rows import Rows

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..dataset import Dataset
 from ..fit.flags import noun
 from ..table.columns import (

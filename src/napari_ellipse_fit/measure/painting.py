@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipse import unit_circle_coordinates
 from ..fit.sets import offsets_of
 from ..outline.objects import Objects

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Bools
+from .._arrays import Bools
 from ..threshold.foreground import Foreground, find_foreground
 from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.plane import Box
 from ..tiles.progress import Progress, Report
 from .settings import Settings
-from .stack_levels import stack_foreground
+from .stacks.threshold import stack_foreground
 
 
 def threshold_mask(

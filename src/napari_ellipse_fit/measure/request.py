@@ -22,15 +22,12 @@ from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray
 from ..tiles.progress import Report
 from .brightness import measure_intensity
-from .ellipsoids import (
-    labels_to_ellipsoids,
-    points_to_ellipsoids,
-    stack_to_ellipsoids,
-    threshold_to_ellipsoids,
-)
+from .images.run import run_find, run_threshold
+from .labels.run import labels_to_ellipsoids, run_labels
+from .points.run import points_to_ellipsoids, run_points
 from .result import Result
-from .run import run_array, run_find, run_points
 from .settings import Hints, Settings, Source
+from .stacks.run import stack_to_ellipsoids, threshold_to_ellipsoids
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +151,8 @@ def _points(request: Request, progress: Report | None) -> Outcome:
 
 
 def _outlines(request: Request, progress: Report | None) -> Outcome:
-    result = run_array(request.source, *_given(request), progress, request.keep)
+    run_planes = run_labels if request.source == "labels" else run_threshold
+    result = run_planes(*_given(request), progress, request.keep)
     return Outcome(result.table, result)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipse import transform_ellipses
 from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import EDGE_SE, SUPPORT

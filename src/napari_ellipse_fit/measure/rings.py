@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from ..dataset import Dataset
 from ..edges.unrolled import Unrolled, reach_of
 from ..edges.walls import KINDS, Kind, Wall, guesses, trace

@@ -18,7 +18,7 @@ from . import declaration as forms
 from .declaration import Setting, Source, declared, declared_in, group
 
 if TYPE_CHECKING:
-    from .._jit import Floats, Ints
+    from .._arrays import Floats, Ints
     from ..finder.examples import Examples
     from ..table.calibration import Calibration
     from .region import Region

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Bools, Floats, Ints, kernel
+from .._arrays import Bools, Floats, Ints
+from .._jit.kernels import kernel
 from ..fit.sets import PointSets, offsets_of
 from .objects import Objects
 from .trace import AREA, BEGIN, CONTACT, LENGTH, Codes, Shifts, X, Y

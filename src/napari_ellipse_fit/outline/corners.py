@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Bools, Ints
+from .._arrays import Bools, Ints
 from ..fit.sets import offsets_of
 from .stitch import close_paths, concatenate_paths, take
 from .trace import AREA, BEGIN, CORNER, ENTRY, EXIT, LENGTH, Paths, X, Y

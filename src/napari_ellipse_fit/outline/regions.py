@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._jit import Bools, Floats, Ints, kernel
+from .._arrays import Bools, Floats, Ints
+from .._jit.kernels import kernel
 from ..ellipse import ellipses_from_axes
 from .trace import BEGIN, LENGTH, NORTH, Codes, Paths, X, Y, step
 

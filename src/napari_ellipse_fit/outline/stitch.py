@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Ints, kernel
+from .._arrays import Ints
+from .._jit.kernels import kernel
 from ..fit.sets import offsets_of
 from ..tiles.plane import Box
 from .trace import (

@@ -7,7 +7,7 @@ from napari import Viewer
 from napari.layers import Layer
 from psygnal import Signal
 
-from ..measure import compiling
+from .._jit import compiling
 from ..review.document import Change
 from ..review.edits import Edit
 from ..review.state import State

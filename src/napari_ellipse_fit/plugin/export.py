@@ -16,9 +16,9 @@ from npe2 import PluginManager
 
 from .._words import counted
 from ..io.export.formats import Look, check_format, save_table
+from ..io.file_kinds import READABLE_SUFFIXES
 from ..io.identity import IDENTITY, OTHERS, ImageIdentity
 from ..io.tables.record import join_files
-from ..io.tables.suffixes import READABLE_SUFFIXES
 from ..review.edits import MarkSaved
 from ..review.matching import keys_of
 from ..review.saved import as_table, has_room

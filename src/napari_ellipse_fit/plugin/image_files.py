@@ -12,7 +12,7 @@ from napari.utils.notifications import show_info, show_warning
 
 from ..dataset import Dataset
 from ..io.errors import naming
-from ..io.images.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
+from ..io.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
 from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
 from ..table.calibration import PIXEL

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer, Points
 
-from .._jit import at_once
+from .._jit import compiling
+from .._jit.kernels import at_once
 from .._words import counted
 from ..fit.flags import noun
 from ..fit.options import Fitting
-from ..measure import compiling
-from ..measure.groups import AUTO
-from ..measure.named_points import GROUP_COLUMNS
-from ..measure.run import pieces_for
+from ..measure.points.groups import AUTO
+from ..measure.points.named import GROUP_COLUMNS
 from ..measure.settings import Settings
-from ..measure.shapes import measure_as_drawn
+from ..measure.shapes.drawn import measure_as_drawn
+from ..measure.tasks import pieces_for
 from ..review.edits import Click, Measure
 from ..review.matching import keys_of
 from ..review.space import Space

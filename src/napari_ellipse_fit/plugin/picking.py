@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from .._words import counted
 from ..finder.options import Finding
-from ..measure.merging import merged
 from ..measure.settings import Hints, Settings
+from ..measure.shapes.merging import merged
 from ..review.edits import Draw, Select
 from ..review.matching import covering, overlap
 from ..review.state import State

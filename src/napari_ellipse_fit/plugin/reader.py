@@ -21,8 +21,8 @@ from ..io.points.columns import NOTES, take_rows
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_saved
 from ..io.tables.record import split_by_image
-from ..measure.groups import as_points
-from ..measure.named_points import plane_columns, z_column
+from ..measure.points.groups import as_points
+from ..measure.points.named import plane_columns, z_column
 from ..review.pairing import SavedImage
 from ..review.space import Space, known_unit
 from ..table import ellipsoids

@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from napari.layers import Shapes
 
+from .._jit import compiling
+from .._jit.warm_up import REHEARSALS, rehearse
 from ..ellipse import Ellipse
 from ..fit.options import Fitting
 from ..fit.single import fit_one
-from ..measure import compiling
-from ..measure.rehearsals import REHEARSALS, rehearse
 from ..measure.settings import Settings
 from ..tiles.progress import Report
 from .jobs import in_background

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from ..table.columns import INTENSITIES, RING_COLUMNS, TRACK, intensity_column
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ..table.ellipsoids import solids_in_voxels

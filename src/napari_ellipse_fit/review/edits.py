@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..fit.options import Fitting
-from ..measure.shapes import Shape
+from ..measure.shapes.drawn import Shape
 from ..table.rings import Drawn
 from .analysis import Added, Analysis
 from .matching import match_by_label

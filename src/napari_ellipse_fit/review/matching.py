@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from .._arrays import Floats
 from .._geometry import DISC_U, DISC_V
-from .._jit import Floats
 from ..ellipse import ellipse_axes, perimeter_points, unit_circle_coordinates
 from ..ellipsoid.geometry import half_extents, semi_diameters
 from ..ellipsoid.overlap import near_pairs, shared

@@ -15,10 +15,10 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..fit.options import Fitting
 from ..io.tables.edits import ENTRIES_TO_A_ROW, naming_columns
-from ..measure.shapes import CLICKS, Shape, shapes_of
+from ..measure.shapes.drawn import CLICKS, Shape, shapes_of
 from ..table.columns import (
     ACCEPTED,
     CONDITION,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pint
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..table.calibration import PIXEL, Calibration
 from ..tiles.array import transposed
 

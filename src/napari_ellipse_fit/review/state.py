@@ -10,10 +10,11 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats, at_once
+from .._arrays import Floats
+from .._jit.kernels import at_once
 from ..fit.single import Fit
 from ..measure.result import Edge, Result
-from ..measure.shapes import CLICKS, Shape, fit_of
+from ..measure.shapes.drawn import CLICKS, Shape, fit_of
 from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, has_rings
 from ..table.conditions import with_names
 from ..table.drawing import planes_of

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats, at_once
+from .._arrays import Floats
+from .._jit.kernels import at_once
 from ..fit.options import Fitting
 from ..measure.result import Result
-from ..measure.shapes import CLICKS, Shape, measure_as_drawn
+from ..measure.shapes.drawn import CLICKS, Shape, measure_as_drawn
 from ..table.build import empty_table
 from ..table.calibration import Calibration
 from ..table.columns import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipse import conics, eccentricities, perimeters
 from ..fit.flags import Flag, flag_names, method_used, status
 from ..fit.pipeline import AREA_SE, COVERAGE, RMS, SUPPORT

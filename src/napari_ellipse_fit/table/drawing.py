@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipse import ellipse_axes, ellipses_from_axes, transform_ellipses
 from .calibration import Calibration
 from .columns import PARAMETERS, axis_column

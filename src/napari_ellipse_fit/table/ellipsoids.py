@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipsoid.batch import Fits
 from ..ellipsoid.geometry import (
     half_extents,

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.bunches import boxes_around, bunches
-from ..tiles.jobs import Job
+from ..tiles.plane import Job
 from ..tiles.progress import Progress
 from ..tiles.stack import map_planes
 from .columns import (

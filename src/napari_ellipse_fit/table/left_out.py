@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools
+from .._arrays import Bools
 from .._words import counted
 
 NOTE = "left_out_note"

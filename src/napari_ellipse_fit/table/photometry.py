@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Bools, Floats
 from .._geometry import Pose, pose_of
-from .._jit import Bools, Floats, kernel
+from .._jit.kernels import kernel
 from ..tiles.array import luminance
 from .columns import INTENSITIES
 

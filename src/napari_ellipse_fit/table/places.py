@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..ellipse import unit_circle_coordinates
 from ..ellipsoid.geometry import radii
 from .calibration import Calibration

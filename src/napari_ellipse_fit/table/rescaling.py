@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..ellipsoid.geometry import transformed
 from ..ellipsoid.pose import AXES, CENTRE
 from .build import derived_columns, equivalent_diameters

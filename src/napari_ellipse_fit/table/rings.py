@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Floats
+from .._arrays import Floats
 from ..ellipse import transform_ellipses
 from .calibration import Calibration
 from .columns import ACCEPTED, RING_COLUMNS

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..fit.pipeline import WIDTH
 
 

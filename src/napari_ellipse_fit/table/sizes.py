@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from ..ellipse import ellipse_axes
 from ..ellipsoid.geometry import half_extents
 from ..ellipsoid.pose import CENTRE

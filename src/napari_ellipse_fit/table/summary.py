@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._jit import Bools, Floats
+from .._arrays import Bools, Floats
 from ..ellipsoid.geometry import signed
 from .columns import (
     BORDER_WEIGHT,

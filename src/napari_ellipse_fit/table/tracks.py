@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from ..ellipsoid.pose import AXES, CENTRE, SEMI
 from .columns import (
     FILE_COLUMN,

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Ints, kernel
+from .._arrays import Ints
+from .._jit.kernels import kernel
 from ..tiles.plane import Box, Plane
 from .brightness import Grey
 

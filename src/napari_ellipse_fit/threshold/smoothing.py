@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._jit import Floats, exact_kernel, kernel
+from .._arrays import Floats
+from .._jit.kernels import exact_kernel, kernel
 
 _AT_ONCE = 3  # Pairs of taps in one run along a row.
 Rows = tuple[Floats, Floats, Floats]

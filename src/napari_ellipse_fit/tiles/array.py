@@ -12,8 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .jobs import Job, do_job
-from .plane import Box
+from .plane import Box, Job, do_job
 from .progress import Progress
 from .threads import map_in_threads, thread_count
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import Floats, Ints
+from .._arrays import Floats, Ints
 from .array import TILE_SIDE
 from .plane import Box
 

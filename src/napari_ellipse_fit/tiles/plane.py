@@ -1,10 +1,11 @@
-"""A 2D image as something that is visited tile by tile."""
+"""A 2D image that is visited tile by tile, and the work on one window of it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 T = TypeVar("T")
@@ -60,3 +61,16 @@ class Plane(Protocol):
         pickle, and what it returns should be small.
         """
         ...
+
+
+class Job(NamedTuple):
+    """``function(array[key])``, or ``function()`` if there is no key."""
+
+    function: Callable[..., Any]
+    key: tuple[int | slice, ...] | None = None
+
+
+def do_job(array: Any, job: Job) -> Any:
+    if job.key is None:
+        return job.function()
+    return job.function(np.asarray(array[job.key]))

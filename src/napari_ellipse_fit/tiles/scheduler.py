@@ -10,7 +10,7 @@ import numpy as np
 from dask.base import compute, is_dask_collection, optimize
 from dask.delayed import delayed
 
-from .jobs import Job, do_job
+from .plane import Job, do_job
 from .threads import thread_count
 
 # Jobs go out in batches of about this long; progress and Cancel act between them.

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .array import TiledArray, TiledPlane
-from .jobs import Job
-from .plane import Box
+from .plane import Box, Job
 from .progress import Progress
 
 T = TypeVar("T")

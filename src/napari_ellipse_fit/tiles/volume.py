@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import Ints
+from .._arrays import Ints
 from .array import TiledArray
-from .jobs import Job
+from .plane import Job
 
 T = TypeVar("T")
 Triple = tuple[int, int, int]

@@ -12,8 +12,8 @@ import zarr
 from file_helpers import add_array, write_ome_zarr
 
 from napari_ellipse_fit.io import limits
+from napari_ellipse_fit.io.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.images import lazy
-from napari_ellipse_fit.io.images.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.images.formats import open_file
 from napari_ellipse_fit.io.images.reader import open_image
 

@@ -18,10 +18,10 @@ from synthetic import PARAMETERS, label_grid
 import napari_ellipse_fit
 from napari_ellipse_fit import measure_labels, read_table, write_table
 from napari_ellipse_fit.io import limits
+from napari_ellipse_fit.io.file_kinds import TABLE_SUFFIXES
 from napari_ellipse_fit.io.tables import reader, writer
 from napari_ellipse_fit.io.tables.reader import is_saved_table
 from napari_ellipse_fit.io.tables.record import join_files, split_by_image
-from napari_ellipse_fit.io.tables.suffixes import TABLE_SUFFIXES
 
 
 @pytest.fixture(params=[".csv", ".tsv", ".xlsx"])

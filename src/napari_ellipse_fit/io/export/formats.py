@@ -10,7 +10,7 @@ from ..._atomic import replacing
 from ...dataset import Dataset
 from ...table.columns import of_ellipsoids
 from ...table.summary import summary_of
-from ..tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ..file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
 
 

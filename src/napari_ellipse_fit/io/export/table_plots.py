@@ -29,7 +29,7 @@ from ...table.left_out import warn_of_notes
 from ...table.recorded import require_ellipses
 from ...table.sizes import border_weights, cumulative, diameters_of, sizes_of
 from ...table.summary import HALF_TURNS, Groups, measured_columns, summarize, summary_of
-from ..tables.suffixes import PLOT_SUFFIXES
+from ..file_kinds import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

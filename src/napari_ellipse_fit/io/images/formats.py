@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...dataset import Dataset
 from ..errors import parsing
-from .file_kinds import IMAGE_SUFFIXES, READERS, UNREAD_SUFFIXES, is_zarr
+from ..file_kinds import IMAGE_SUFFIXES, READERS, UNREAD_SUFFIXES, is_zarr
 
 # By the name that it is imported under.
 _PACKAGES = {"cv2": "opencv-python-headless"}
@@ -41,3 +41,14 @@ def open_file(
         ) from None
     with parsing(path):
         return reader.read(path.absolute(), series, labels=labels, lazy=lazy)
+
+
+def distinct_images(paths: list[Path]) -> list[Path]:
+    """Without the files of an OME set that are read through another of these."""
+    tiffs = [path for path in paths if path.suffix.lower() in READERS["tiff"]]
+    if len(tiffs) < 2:
+        return paths
+    from .ome_sets import repeated_files
+
+    repeats = repeated_files(tiffs)
+    return [path for path in paths if path not in repeats]

@@ -10,8 +10,8 @@ from ...dataset import Dataset, Step
 from ...table.calibration import PIXEL, UNNAMED_UNIT
 from ...table.units import unit_name
 from .. import limits
+from ..file_kinds import ome_metadata
 from .facts import Steps, chosen_series, roles_of
-from .file_kinds import ome_metadata
 
 _LETTERS = {"time": "T", "channel": "C", "position": "P", "tile": "M"}
 

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...table.units import CORNER_OFFSET
 from .columns import add_note
 from .drawings import from_geojson

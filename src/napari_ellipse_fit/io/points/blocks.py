@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats, Ints
+from ..._arrays import Floats, Ints
 from ...fit.flags import MIN_POINTS
 from .body import Body
 from .columns import (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ..text import Row
 from .columns import add_note
 from .layout import is_comment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._jit import Ints
+from ..._arrays import Ints
 from ...fit.flags import MIN_POINTS
 from ...grouping.names import filled_down, naming_rows, select_rows
 from ...table.columns import is_axis_column

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...fit.flags import MIN_POINTS
 from .regions import are_regions, hull_measures
 

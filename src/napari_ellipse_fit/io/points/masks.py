@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import Bools, Floats
+from ..._arrays import Bools, Floats
 from .outlines import around_mask
 
 # The most pixels in a mask's bounding box. Tracing takes about 14 bytes for each.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from ...ellipse import along_edges
 from ...grouping.names import FILE_ORDER
 from ...table.calibration import PIXEL

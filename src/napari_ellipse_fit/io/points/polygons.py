@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from ...fit.flags import MIN_POINTS
 from ...grouping.names import filled_down
 from ...table.columns import SAMPLED, is_axis_column

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats, Ints
+from ..._arrays import Floats, Ints
 from ..errors import option
 from .columns import (
     BLOCK,

@@ -29,6 +29,7 @@ from ...table.recorded import (
 from .. import limits
 from ..errors import naming
 from ..escapes import unescape_formula
+from ..file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..identity import IDENTITY
 from ..numerals import inferred, plain_number
 from ..text import Row, decode, glimpse, refuse_summary, split_rows
@@ -36,7 +37,6 @@ from ..workbook import WORKBOOK_SUFFIXES, open_sheets
 from .cell_types import FLOAT, TEXT, TEXT_OR_MISSING, restored, usual_type
 from .edits import gather_edits
 from .record import with_records
-from .suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
 
 _RECORD_HEADER = re.compile(rf"{RECORD_PREFIX}(\d+)(?: (.*))?", re.IGNORECASE)
 _HEAD_ROWS = 30

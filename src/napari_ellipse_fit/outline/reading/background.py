@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import Bools, Floats
+from ..._arrays import Bools, Floats
 from ...fit.sets import PointSets
 from ..boundary import BORDER, further, outlines_of
 from ..objects import single_contours

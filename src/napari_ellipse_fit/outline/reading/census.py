@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Ints
+from ..._arrays import Bools, Ints
 from ..objects import Objects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from .options import Background
 
 # Greys lie below it, and colours above.

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._jit import Bools
+from ..._arrays import Bools
 from ...fit.sets import PointSets
 
 # Shares of its hull's area: a convex loop has more, and a hollow one less.

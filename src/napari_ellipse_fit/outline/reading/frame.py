@@ -6,7 +6,7 @@ programs draw a line on them. A frame has a width at the top, left, bottom and r
 
 import numpy as np
 
-from ..._jit import Floats, Ints
+from ..._arrays import Floats, Ints
 from ...fit.sets import PointSets
 from ..boundary import BORDER, outlines_of
 from ..objects import NO_FRAME, Frame, single_contours

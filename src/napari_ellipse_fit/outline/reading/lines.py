@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import Bools, Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from ...fit.sets import offsets_of
 from ..boundary import outlines_of, tangents
 from ..objects import single_contours

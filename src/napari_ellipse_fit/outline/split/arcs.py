@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import Bools, Floats, Ints, kernel
+from ..._arrays import Bools, Floats, Ints
+from ..._jit.kernels import kernel
 from ...fit.sets import PointSets, offsets_of
 
 # The mean distance between the points of an outline, in pixels.

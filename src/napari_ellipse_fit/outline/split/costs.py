@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Floats
+from ..._arrays import Bools, Floats
 from ...fit.sets import PointSets
 from .arcs import STEP
 from .evidence import MOST_POINTS, compare, try_ellipse

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Bools, Floats
+from ..._arrays import Bools, Floats
 from ...tiles.plane import Box
 from ..boundary import Outlines, outlines_of
 from ..objects import single_contours

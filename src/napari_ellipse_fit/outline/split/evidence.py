@@ -8,8 +8,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._arrays import Bools, Floats, Ints
 from ..._geometry import DISC_U, DISC_V, DISTANCE, project
-from ..._jit import Bools, Floats, Ints, kernel
+from ..._jit.kernels import kernel
 from ...fit.direct import direct_fit
 
 # A longer outline is thinned to this many points, which bounds a trial's time.

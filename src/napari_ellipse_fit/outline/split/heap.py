@@ -6,7 +6,7 @@ to be grouped from nothing, so a watershed gives the search its first groups.
 
 import numpy as np
 
-from ..._jit import Ints
+from ..._arrays import Ints
 from ...fit.sets import PointSets
 from .arcs import STEP, Arcs, find_notches
 from .costs import Group

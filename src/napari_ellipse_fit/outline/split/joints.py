@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._jit import Ints
+from ..._arrays import Ints
 from .arcs import Contours
 from .evidence import MOST_POINTS, try_ellipse
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Floats, Ints, kernel
+from ..._arrays import Floats, Ints
+from ..._jit.kernels import kernel
 from ...tiles.volume import Triple
 from .pieces import Pieces, place_of
 from .runs import strides_of

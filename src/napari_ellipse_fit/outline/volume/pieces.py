@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import Ints, kernel
+from ..._arrays import Ints
+from ..._jit.kernels import kernel
 from ...fit.sets import gather
 from ...tiles.volume import Triple
 from .runs import Runs, strides_of

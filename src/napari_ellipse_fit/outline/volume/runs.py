@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import Ints
+from ..._arrays import Ints
 from ...tiles.volume import Triple
 
 

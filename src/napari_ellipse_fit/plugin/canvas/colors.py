@@ -7,7 +7,7 @@ import pandas as pd
 from napari.utils.color import ColorArray
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...table.columns import TRACK
 
 # Okabe and Ito's palette, without its black.

@@ -10,7 +10,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Shapes
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...review.document import Change, Document
 from ...review.space import whole_placement
 from ...review.state import State

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Shapes
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...ellipsoid.geometry import entries, meshes
 from ...review.state import State
 from ...table.places import indices_of

@@ -11,7 +11,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Surface, Tracks, Vectors
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
 from ...review.document import Document

@@ -10,8 +10,8 @@ import pandas as pd
 from napari.layers import Shapes
 from napari.layers.base import ActionType
 
-from ..._jit import Floats
-from ...measure.shapes import CLICKS, Shape
+from ..._arrays import Floats
+from ...measure.shapes.drawn import CLICKS, Shape
 from ...review.document import Document
 from ...review.edits import Delete, Draw, Edit, Select
 from ...review.state import State

@@ -7,7 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Layer, Shapes
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ..connections import Connections
 from ..jobs import Later, dragging
 from ..state.layer_space import placement_of, space_of

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats, Ints
+from ..._arrays import Floats, Ints
 from ...ellipsoid.geometry import half_extents, sections
 from ...ellipsoid.pose import CENTRE
 from ...review.space import Space

@@ -10,7 +10,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...review.space import Space
 from ...table.drawing import planes_of, to_physical
 from ...table.places import radii_in

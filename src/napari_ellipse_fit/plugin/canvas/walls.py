@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._jit import Floats
-from ...measure.shapes import Shape, measure_as_drawn
+from ..._arrays import Floats
+from ...measure.shapes.drawn import Shape, measure_as_drawn
 from ...review.edits import Draw, DrawEdges, Edit, Select
 from ...review.state import State
 from ...table.columns import PARAMETERS, SIDES

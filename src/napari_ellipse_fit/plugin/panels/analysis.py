@@ -16,8 +16,7 @@ from ..desk import Desk, Panel
 from ..export import of_its_kind
 from ..state.layer_axes import axis_letters, channel_axis
 from ..subject import Subject
-from .column_choices import offer
-from .controls import Ticks, choice, column, number_in
+from .controls import Ticks, choice, column, number_in, offer
 
 _NONE = "(none)"
 

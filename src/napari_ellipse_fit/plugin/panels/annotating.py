@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 from ..._words import counted
 from ...fit.flags import least_points, needs
-from ...measure.groups import AUTO
+from ...measure.points.groups import AUTO
 from ...review.document import Change
 from ...review.edits import Discard
 from ...review.matching import keys_of

@@ -9,8 +9,7 @@ from napari.layers import Image, Layer
 
 from ..connections import Connections
 from ..state.layer_axes import channel_axis, file_dataset, names_of_channels
-from .column_choices import offer
-from .controls import choice
+from .controls import choice, offer
 
 ALL_CHANNELS, _NONE = "all", "none"
 

@@ -27,6 +27,9 @@ from qtpy.QtWidgets import (
     QSizePolicy,
 )
 
+from ...review.state import State
+from ...table.columns import column_names
+
 _Policy = QSizePolicy.Policy
 _PANEL_HEIGHT = 250
 _FLAT = (
@@ -266,3 +269,21 @@ class Folds:
     def _toggle(self, name: str) -> None:
         self.show(None if name == self.open else name)
         self._on_change()
+
+
+def columns_of(state: State | None, *, numeric: bool) -> list[str]:
+    if state is None:
+        return column_names()
+    dtypes = state.table.dtypes.items()
+    return [str(name) for name, dtype in dtypes if dtype.kind in "iuf" or not numeric]
+
+
+def offer(box: Any, names: list[str], preferred: str) -> None:
+    """Change a combo box's choices without a signal, keeping its value if possible."""
+    if list(box.choices) != names:
+        value = box.value if box.value in names else preferred
+        with box.changed.blocked():
+            box.choices = []  # Else those that stay would keep their places.
+            # Only a function outlasts the reset that napari makes at each new layer.
+            box.choices = lambda _: names
+            box.value = value

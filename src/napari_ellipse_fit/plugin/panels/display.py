@@ -8,8 +8,7 @@ from ...review.document import Change
 from ..canvas.colors import color_rows
 from ..canvas.ellipses import Style
 from ..desk import Desk, Panel
-from .column_choices import columns_of, offer
-from .controls import choice, paragraph, row
+from .controls import choice, columns_of, offer, paragraph, row
 
 
 class DisplayPanel(Panel):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 from napari.layers import Points
 
-from ...io.tables.suffixes import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ...io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ...review.document import Change
 from ...review.state import Filter
 from ..canvas.placing import canvas_for

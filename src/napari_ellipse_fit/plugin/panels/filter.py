@@ -9,8 +9,7 @@ from ...review.state import Filter
 from ...table.columns import size_column
 from ..desk import Desk, Panel
 from ..subject import Subject
-from .column_choices import columns_of, offer
-from .controls import button, choice, number_in, row
+from .controls import button, choice, columns_of, number_in, offer, row
 
 _STATUSES = {
     "any": None,

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Image
 
 from ...finder.options import Finding
-from ...measure.shapes import CLICKS
+from ...measure.shapes.drawn import CLICKS
 from ...review.document import Change
 from .. import picking
 from ..connections import Clicks

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.colormaps import label_colormap
 
-from ...measure.appearance import look_of, middle_of
+from ...measure.labels.appearance import look_of, middle_of
 from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
 from ...review.document import Change

@@ -27,7 +27,7 @@ from .options import Options
 
 if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
-    from ...measure.learning import Teacher
+    from ...measure.images.learning import Teacher
 
 
 class LearnPanel(Panel):
@@ -71,7 +71,7 @@ class LearnPanel(Panel):
         return subject.state.space.rank == 2 and bool(self.workspace.image_of(subject))
 
     def _steps(self) -> Steps:
-        from ...measure.learning import learn_from
+        from ...measure.images.learning import learn_from
 
         chosen = self.desk.table
         if chosen is None or not self._can_teach(chosen):
@@ -96,7 +96,7 @@ class LearnPanel(Panel):
         )
 
     def _teacher(self, subject: Subject, region: Region | None) -> Teacher:
-        from ...measure.learning import Teacher
+        from ...measure.images.learning import Teacher
 
         subject.settle()
         image, state = self.workspace.image_of(subject), subject.state

@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QSizePolicy
 from ...finder.options import Finding
 from ...fit.options import POINT_METHODS, REGION_METHODS
 from ...measure import declaration as forms
-from ...measure.appearance import level_in
 from ...measure.declaration import Setting, Source
+from ...measure.labels.appearance import level_in
 from ...measure.settings import SETTINGS, Settings
 from ..state.layer_axes import volume_order
 from ..state.layer_region import region_of

@@ -12,7 +12,7 @@ from napari.utils.theme import get_theme
 
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, draw_plot, save_plot
-from ...io.tables.suffixes import PLOT_SUFFIXES
+from ...io.file_kinds import PLOT_SUFFIXES
 from ...review.document import Change
 from ...review.state import State
 from ...table.columns import CONDITION, LINKING, RECORD, TRACK, size_column, unit_of
@@ -23,8 +23,7 @@ from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
 from ..state.wording import in_words
-from .column_choices import columns_of, offer
-from .controls import button, choice, column, row
+from .controls import button, choice, column, columns_of, offer, row
 from .dialogs import SaveDialog
 from .summary import SummaryPanel
 

@@ -20,8 +20,7 @@ from ..scaling import Scaler, Voxel
 from ..state.layer_axes import file_calibration, volume_order
 from ..state.layer_space import is_unplaced, space_of
 from ..state.wording import size_words
-from .column_choices import offer
-from .controls import LengthBox, button, choice, column, paragraph, row
+from .controls import LengthBox, button, choice, column, offer, paragraph, row
 
 _USUAL_UNIT = "µm"
 # In pixels. One pixel more or less is then a tenth of every length.

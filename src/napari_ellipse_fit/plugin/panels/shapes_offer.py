@@ -5,7 +5,7 @@ from napari.layers import Shapes
 
 from ..._words import counted
 from ...measure.settings import Settings
-from ...measure.shapes import Shape, measure_shapes
+from ...measure.shapes.drawn import Shape, measure_shapes
 from ...review.document import Change
 from ...review.edits import Draw
 from ...review.version import new_id

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from napari.layers import Layer, Points, Shapes
 
-from ...measure.groups import AUTO
+from ...measure.points.groups import AUTO
 from ...review.document import Change
 from ..desk import Desk, Panel
 from ..state.auto_groups import GIVEN, can_be_grouped

@@ -41,8 +41,7 @@ from ..desk import Desk, Panel
 from ..export import all_like, joined
 from ..jobs import Later
 from ..state.wording import in_words
-from .column_choices import offer
-from .controls import choice, column, paragraph, row
+from .controls import choice, column, offer, paragraph, row
 from .table import TableModel
 
 _HEIGHT = 150

@@ -15,9 +15,9 @@ import pandas as pd
 from napari.layers import Layer, Points
 from scipy.spatial import KDTree
 
-from ..._jit import Bools, Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from ...grouping.objects import Grouping
-from ...measure.groups import objects_of
+from ...measure.points.groups import objects_of
 from ...review.space import GroupKey, Space
 from ...tiles.progress import Progress, Report
 from .point_edits import PointEdits

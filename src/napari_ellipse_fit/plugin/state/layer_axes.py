@@ -12,8 +12,8 @@ import PIL.Image
 from napari.layers import Image, Labels, Layer
 
 from ...dataset import Dataset, Step, channel_names
+from ...io.file_kinds import PICTURE_SUFFIXES
 from ...io.images.electron_tags import jeol_text_of
-from ...io.images.file_kinds import PICTURE_SUFFIXES
 from ...io.images.formats import open_file
 from ...outline.reading.coding import unpacked
 from ...table.calibration import Calibration

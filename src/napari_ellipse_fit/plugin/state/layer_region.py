@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
-from ..._jit import Floats
+from ..._arrays import Floats
 from ...measure.region import Region
 from ...review.space import Space
 from ...tiles.array import full_resolution, sliceable

@@ -15,11 +15,11 @@ from ...dataset import Dataset
 from ...fit.flags import least_points, needs
 from ...grouping.objects import Grouping
 from ...measure import request as measuring
-from ...measure.groups import AUTO
-from ...measure.named_points import sampled_groups
+from ...measure.points.groups import AUTO
+from ...measure.points.named import sampled_groups
 from ...measure.request import Outcome as Outcome
 from ...measure.settings import Hints, Settings, Source
-from ...measure.shapes import Shape, measure_shapes, shapes_found
+from ...measure.shapes.drawn import Shape, measure_shapes, shapes_found
 from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import Report

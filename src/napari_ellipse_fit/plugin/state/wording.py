@@ -10,7 +10,7 @@ import pandas as pd
 from ..._words import counted
 from ...finder.options import decision_words
 from ...fit.flags import explain, least_points, needs, noun
-from ...measure.remarks import note_of
+from ...measure.labels.notes import note_of
 from ...measure.settings import departures
 from ...review.state import Filter, State
 from ...table.calibration import PIXEL, Calibration

@@ -1,0 +1,1 @@
+"""How numba kernels are compiled, cached on disk, and compiled ahead of need."""

@@ -1,0 +1,50 @@
+"""The commands ``demo`` and ``compile``, which are for a new installation."""
+
+import os
+import sys
+from importlib.util import find_spec
+
+import click
+
+from .._jit import compiling
+
+_QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
+_SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+
+
+@click.command()
+def demo() -> None:
+    """Open napari with a sample already measured."""
+    if not any(map(find_spec, _QT_BINDINGS)):
+        raise click.ClickException(
+            'napari needs Qt for its window: pip install "napari[pyqt6]"'
+        )
+    # Qt would abort the process.
+    if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):
+        raise click.ClickException(
+            "there is no display for napari's window; "
+            "the commands points, labels, image and find need none"
+        )
+    compiling.start(compiling.PIECES["find"])  # It takes longer than napari to start.
+    from ..plugin.demo import run_demo
+
+    run_demo()
+
+
+_STEPS = 100
+
+
+@click.command("compile")
+def compile_kernels() -> None:
+    """Compile the code for this machine now, as for a container's image."""
+    pieces = {piece for needed in compiling.PIECES.values() for piece in needed}
+    compiling.start(pieces)
+    with click.progressbar(length=_STEPS, label="Compiling", file=sys.stderr) as bar:
+        compiling.wait_for(
+            pieces, lambda done: bar.update(int(_STEPS * done) - bar.pos)
+        )
+    if not all(map(compiling.is_compiled, pieces)):
+        raise click.ClickException(
+            "the compiled code could not be kept: set NUMBA_CACHE_DIR to a folder that "
+            "can be written"
+        )

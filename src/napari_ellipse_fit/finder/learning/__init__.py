@@ -1,0 +1,1 @@
+"""Fine-tuning the network on the examples that a user gives."""

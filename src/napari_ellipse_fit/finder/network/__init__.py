@@ -1,0 +1,1 @@
+"""The network that proposes ellipses: its layers, its weights, and running it."""

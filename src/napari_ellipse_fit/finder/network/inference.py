@@ -1,0 +1,44 @@
+"""Running the network."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Singles
+from .layers import LAYERS, OUTPUTS
+
+
+class Network:
+    """``arrays`` has each layer's ``weights_k`` (y, x, in, out) and ``bias_k``."""
+
+    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        from .convolution import Convolution  # It loads numba.
+
+        self._convolutions = [
+            Convolution(
+                layer, arrays[f"weights_{k}"], arrays[f"bias_{k}"], k < len(LAYERS) - 1
+            )
+            for k, layer in enumerate(LAYERS)
+        ]
+
+    def __call__(self, inputs: Singles) -> Singles:
+        """From (y, x, ``INPUTS``) to (cell's y, cell's x, ``OUTPUTS``)."""
+        wanted = {layer.plus for layer in LAYERS}
+        kept: dict[int | None, Singles] = {}
+        values = inputs
+        for k, convolve in enumerate(self._convolutions):
+            values = convolve(values, kept.pop(LAYERS[k].plus, None))
+            if k in wanted:
+                kept[k] = values
+        height, width, _ = values.shape
+        cells = values.reshape(height, width, 2, 2, OUTPUTS).swapaxes(1, 2)
+        return cells.reshape(2 * height, 2 * width, OUTPUTS)
+
+
+def shipped_weights() -> dict[str, NDArray[Any]]:
+    weights = files(__package__) / "weights.npz"
+    with weights.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return dict(arrays)

@@ -1,0 +1,1 @@
+"""Searching an image with the network, and choosing the objects among its proposals."""

@@ -1,0 +1,89 @@
+"""Rough ellipsoids, from the sections that lie on top of each other."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Ints
+from ...ellipsoid.overlap import near_pairs
+from .overlap import shared
+from .projections import Slabs
+
+# An object is taken to be at least this share as thick as it is wide, or else a slab.
+_FLATTEST = 0.6
+# Two sections are of one pile if this share of the smaller lies over the larger.
+_ON_TOP = 0.5
+# With less than this share of its peak's light, a section is only that one's glow.
+_GLOW = 0.25
+# A section's bulk is its area times this power of its height. With none, haze is bulky.
+_BRIGHT = 0.3
+
+
+class Piles(NamedTuple):
+    """In voxels. A rough ellipsoid has ``(p − centre)ᵀ spread⁻¹ (p − centre) = 1``."""
+
+    centres: Floats
+    spreads: Floats
+    heights: Floats  # How much brighter than its surroundings.
+    odds: Floats  # The log odds of the likeliest section.
+    volumes: Floats  # What its sections fill of their slabs.
+
+    def take(self, which: Any) -> "Piles":
+        return Piles._make(column[which] for column in self)
+
+
+def piles_of(
+    ellipses: Floats, heights: Floats, odds: Floats, slabs: Slabs, sides: Floats
+) -> Piles:
+    """From sections of the tall plane. ``sides`` are a voxel's.
+
+    Each section leans on the one with the most light just above or below it, so every
+    peak along z gathers a pile, whose moments give the ellipsoid. A dim object may be
+    only a shoulder of a bright one, but then it is a peak of bulk.
+    """
+    places, (numbers, flat) = slabs.places(ellipses), slabs.apart(ellipses)
+    areas = flat[:, 2] * flat[:, 3]
+    reach = _FLATTEST * flat[:, 3] * np.sqrt(sides[1] * sides[2]) / sides[0]
+    reach = np.maximum(reach, 1.01 * slabs.thickness)
+    extents = np.c_[reach, flat[:, 2], flat[:, 2]] / 2
+    i, j = near_pairs(places, extents)
+    swap = areas[i] < areas[j]
+    on_top = shared(flat[np.where(swap, j, i)], flat[np.where(swap, i, j)]) > _ON_TOP
+    on_top &= numbers[i] != numbers[j]
+    links, light = (
+        np.hstack([(i[on_top], j[on_top]), (j[on_top], i[on_top])]),
+        areas * heights,
+    )
+    leans, own = _leaning(links, light), np.arange(len(light))
+    is_shoulder = (_leaning(links, areas * heights**_BRIGHT) == own) & (
+        leans[leans] != leans
+    )
+    leans[is_shoulder] = own[is_shoulder]
+    while (leans != leans[leans]).any():
+        leans = leans[leans]
+    peaks, owners = np.unique(leans, return_inverse=True)
+
+    says = np.maximum(light / light[leans] - _GLOW, 0)
+    says /= np.bincount(owners, says)[owners]
+    centres, spreads = np.zeros((len(peaks), 3)), np.zeros((len(peaks), 3, 3))
+    np.add.at(centres, owners, says[:, None] * places)
+    away = places - centres[owners]
+    moments = 5 * away[:, :, None] * away[:, None]
+    sin, cos = np.sin(flat[:, 4]), np.cos(flat[:, 4])
+    axes = np.array([[sin, cos], [cos, -sin]]).transpose(2, 0, 1) * flat[:, 2:4, None]
+    moments[:, 1:, 1:] += np.einsum("nki,nkj->nij", axes, axes)
+    moments[:, 0, 0] += np.maximum(slabs.thickness, reach / 2) ** 2
+    np.add.at(spreads, owners, says[:, None, None] * moments)
+    best = np.full(len(peaks), -np.inf)
+    np.maximum.at(best, owners, odds)
+    volumes = np.bincount(owners, np.pi * slabs.thickness * areas).astype(float)
+    return Piles(centres, spreads, heights[peaks], best, volumes)
+
+
+def _leaning(links: Ints, weights: Floats) -> Ints:
+    """For each, the weightiest of itself and those that it is linked to."""
+    order = np.argsort(weights, kind="stable")
+    ranks = np.argsort(order)
+    highest = ranks.copy()
+    np.maximum.at(highest, links[0], ranks[links[1]])
+    return order[highest]

@@ -1,0 +1,128 @@
+"""A plane's brightness and colours, from an even sample of its pixels."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Floats, Singles
+from ...tiles.plane import Box, Plane
+
+_SAMPLES = 2**14
+# Colours are compared over so many pixels.
+_LAG = 3
+# Squares of surveyed values must fit in single precision.
+_BRIGHTEST = 1e15
+_LUMINANCE = 0.3, 0.6, 0.1
+
+
+class Survey(NamedTuple):
+    """``scale`` is the range of all but the outermost pixels.
+
+    The rows of ``mixtures`` weigh red, green and blue; that of a grey plane is [1].
+    """
+
+    median: Floats
+    scale: float
+    mixtures: Floats
+
+    def __call__(self, pixels: NDArray[Any]) -> Singles:
+        """(mixture, y, x) from the median, in units of ``scale``; NaN if not finite."""
+        channels = np.moveaxis(np.atleast_3d(pixels)[..., :3], -1, 0)
+        working = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
+        median = self.median[:, None, None]
+        with np.errstate(all="ignore"):
+            values = np.subtract(channels, median, dtype=working, order="C")
+            values /= self.scale
+        if pixels.dtype.kind == "f":
+            values[np.isinf(channels)] = np.nan
+        np.clip(values, -_BRIGHTEST, _BRIGHTEST, out=values)
+        values = values.astype(np.float32, copy=False)
+        if len(values) == 1:
+            return values
+        return np.einsum("mc,cyx->myx", self.mixtures.astype(np.float32), values)
+
+    def in_mixtures(self, mixtures: Floats) -> Survey:
+        """With these, if both are for colour."""
+        is_same = mixtures.shape == self.mixtures.shape
+        return self._replace(mixtures=mixtures) if is_same else self
+
+    def remixed(self, weights: Floats) -> tuple[Survey, Floats]:
+        """With one mixture of its mixtures; and the weights, turned to be bright."""
+        weights = weights * _brightening(weights @ self.mixtures)
+        return self._replace(mixtures=weights[None] @ self.mixtures), weights
+
+
+def principal_axes(vectors: Floats) -> Floats:
+    """Rows of unit length, first that along which (n, c) vectors reach furthest."""
+    vectors = vectors[np.isfinite(vectors).all(axis=1)]
+    vectors = vectors / (abs(vectors).max(initial=0) or 1)
+    return np.linalg.eigh(vectors.T @ vectors)[1].T[::-1]
+
+
+def survey_plane(plane: Plane) -> Survey | None:
+    """The same whatever the tiling; None for a plane without two different values."""
+    stride = math.ceil(math.sqrt(math.prod(plane.shape) / _SAMPLES))
+    return _summed(plane.map_tiles(partial(_sample, stride), _LAG))
+
+
+def survey_window(pixels: NDArray[Any]) -> Survey | None:
+    whole = Box(0, 0, *pixels.shape[:2])
+    stride = math.ceil(math.sqrt(math.prod(whole.shape) / _SAMPLES))
+    return _summed([_sample(stride, pixels, whole, whole)])
+
+
+def _sample(
+    stride: int, pixels: NDArray[Any], window: Box, tile: Box
+) -> tuple[Floats, Floats, Floats]:
+    """On the plane's grid, the pixels and their near neighbours; and the extremes."""
+    pixels = np.atleast_3d(pixels)[..., :3]
+    rows, columns = (
+        np.arange(start + -start % stride, stop, stride) - origin
+        for start, stop, origin in zip(tile[:2], tile[2:], window[:2], strict=True)
+    )
+    here, there = (
+        pixels.take(rows + lag, 0, mode="clip")
+        .take(columns + lag, 1, mode="clip")
+        .reshape(-1, pixels.shape[2])
+        .astype(float)
+        for lag in (0, _LAG)
+    )
+    own = pixels[tile.within(window)]
+    ends = np.array([own.min(), own.max()], float)
+    if not np.isfinite(ends).all():
+        own = own[np.isfinite(own)]
+        ends = np.array([own.min(), own.max()] if own.size else [], float)
+    return here, there, ends
+
+
+def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Survey | None:
+    """The mixtures are the two in which neighbours differ most, so that light which
+    changes slowly has no say.
+    """
+    here, there, ends = map(np.concatenate, zip(*tiles, strict=True))
+    if not len(ends) or ends.min() == ends.max():
+        return None
+    mixtures = np.ones((1, 1))
+    if here.shape[1] == 3:
+        with np.errstate(all="ignore"):
+            # With a trace of grey, in case that the sample shows no difference.
+            trace = np.full(3, 1e-6 * np.ptp(ends))
+            axes = principal_axes(np.vstack([here - there, trace]))[:2]
+        # Rounded, or the order of the tiles would show in the last digit.
+        mixtures = (axes * _brightening(axes)[:, None]).round(4)
+    here = here[np.isfinite(here).all(axis=1)]
+    here = here if len(here) else np.full((1, here.shape[1]), ends.min())
+    first = np.sort((here * mixtures[0]).sum(axis=1))
+    outermost = len(here) // 1000
+    scale = first[-1 - outermost] - first[outermost] or np.ptp(ends)
+    return Survey(np.sort(here, axis=0)[len(here) // 2], float(scale), mixtures)
+
+
+def _brightening(mixtures: Floats) -> Floats:
+    """The sign that makes each grow with brightness."""
+    return np.where(mixtures @ _LUMINANCE[: mixtures.shape[-1]] < 0, -1.0, 1.0)

@@ -1,0 +1,193 @@
+"""Find the objects of an image without a threshold."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import Floats, Ints, Singles
+from ...edges.snap import LEAST_SUPPORT, Leeway
+from ...ellipse import transform_ellipses
+from ...finder.search.decision import SURE, Decision, Judge
+from ...finder.search.detections import Sighting
+from ...finder.search.learned_filter import judge_of
+from ...finder.search.levels import Search, search_plane
+from ...finder.search.normalization import Survey, survey_plane
+from ...finder.search.overlap import likeness
+from ...fit.flags import FAILURES, Flag
+from ...fit.pipeline import AREA_SE, ERRORS, SUPPORT
+from ...table.rows import Rows
+from ...tiles.array import TiledArray, TiledPlane
+from ...tiles.progress import Progress
+from ...tiles.stack import Index, map_planes, plane_indices
+from ..blocks import Block
+from ..region import Region
+from ..settings import Task
+from .snapping import excuse_shapes, measure_edges
+
+# A small object's edge lies well inside its glow, and in so few pixels no edge can look
+# sharp: the network's word is taken that it is an object.
+_LEEWAY = Leeway(area=6.0, width=2.1)
+# With a smaller IoU with the network's ellipse, an edge has left the object. But people
+# draw outlines up to so many pixels outside the edge, and the network has their habit.
+_ALIKE, _GENEROUS = 0.6, 2.0
+# Snapping moves a centre by less than this share of the semi-minor axis.
+_DRIFT = 0.4
+# Among so few, one without an edge is uneven light or print, unless it is whole and has
+# these log odds.
+_FEW, _CERTAIN = 3, 1.6
+# The search's share of the time.
+SEARCHING = 0.85
+
+Found = tuple[list[Block], Decision | None]
+
+
+class Guesses(NamedTuple):
+    """The finder's objects in one plane, with their log odds; a bright one is +1."""
+
+    survey: Survey
+    ellipses: Floats
+    odds: Floats
+    signs: NDArray[Any]
+
+
+def find_objects(
+    array: TiledArray, task: Task, region: Region | None, progress: Progress
+) -> Found:
+    """Search every plane, decide once, then measure each plane's objects.
+
+    What lies outside the region has no say in the decision.
+    """
+    search, judge, task = finder_for(task)
+    work = dict.fromkeys(plane_indices(array), partial(_search, search))
+    searched = map_planes(array, work, progress.take(SEARCHING))
+    seen = {index: each for index, each in searched.items() if each is not None}
+    if region is not None:
+        seen = {i: _within(region, array.shape, i, each) for i, each in seen.items()}
+    decision = judge.decide([each.candidates for each in seen.values()])
+    if decision is None:
+        return [], None
+    measuring, few = {}, 0 if search.examples else _FEW
+    for index, (survey, found) in seen.items():
+        ellipses, odds, *_ = judge.objects(found, decision)
+        guesses = Guesses(survey, ellipses, odds, np.full(len(odds), decision.sign))
+        measuring[index] = partial(_measure_found, index, guesses, few, task)
+    planes = map_planes(array, measuring, progress)
+    blocks = [block for plane in planes.values() for block in plane]
+    return blocks, decision
+
+
+def finder_for(task: Task) -> tuple[Search, Judge, Task]:
+    """Also the task without the examples, which need not travel with every job."""
+    settings, calibration = task.settings, task.calibration
+    return (
+        Search.of(task.shape, calibration.sides[-2:], settings.examples),
+        judge_of(settings.finding, calibration.side_in_slice, settings.examples),
+        replace(task, settings=replace(settings, examples=None)),
+    )
+
+
+def _search(search: Search, plane: TiledPlane) -> Sighting | None:
+    plane = plane.raw
+    if (survey := survey_plane(plane)) is None:
+        return None
+    survey = search.surveyed(survey)
+    return Sighting.of(survey, search_plane(plane, survey, search))
+
+
+def _within(
+    region: Region, shape: tuple[int, ...], index: Index, seen: Sighting
+) -> Sighting:
+    """With those too whose centre may yet move into it, as they are snapped."""
+    ellipses = seen.candidates.ellipses
+    near = np.zeros(len(ellipses), bool)
+    for way in (0, 0), (0, 1), (1, 0), (0, -1), (-1, 0):
+        yx = ellipses[:, 1::-1] + _DRIFT * ellipses[:, 3:4] * way
+        near |= region.holds_on(index, yx, shape)
+    return seen._replace(candidates=seen.candidates.select(near))
+
+
+def _measure_found(
+    index: Index, guesses: Guesses, few: int, task: Task, plane: TiledPlane
+) -> list[Block]:
+    """Objects are numbered from the top, once it is known which have the right size."""
+    odds = guesses.odds
+    blocks = measure_guesses(index, guesses, np.arange(len(odds)), task, plane)
+    least, most = task.settings.finding.limits
+    for k, block in enumerate(blocks):
+        rows = block.rows
+        diameters = 2 * np.sqrt(rows.values[:, 2] * rows.values[:, 3])
+        is_object = (diameters >= least) & (diameters <= most)
+        if len(odds) <= few:
+            is_plain = odds[rows.labels] > _CERTAIN
+            is_plain &= rows.flags & Flag.TOUCHES_BORDER == 0
+            is_object &= is_plain | (rows.values[:, SUPPORT] >= LEAST_SUPPORT)
+        blocks[k] = block.where(is_object)
+    if blocks:
+        centres = np.concatenate([block.rows.values[:, :2] for block in blocks])
+        heights = (centres[:, ::-1] @ np.linalg.inv(task.calibration.linear).T)[:, 0]
+        numbers = iter(np.argsort(np.argsort(heights, kind="stable")) + 1)
+        for block in blocks:
+            block.rows.labels[:] = np.fromiter(
+                numbers, np.int64, len(block.rows.labels)
+            )
+    return blocks
+
+
+def measure_guesses(
+    index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
+) -> list[Block]:
+    """The finder's ellipses on their edges. Those without a sign are left out."""
+    (survey, ellipses, odds, signs), plane = guesses, plane.raw
+    rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
+    blocks, tighter = [], ellipses.copy()
+    tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)
+    for sign in (1, -1):
+        own = np.flatnonzero(signs == sign)
+        brighten = partial(signed, survey, sign)
+        for places, block in measure_edges(
+            plane, tighter[own], rows.take(own), brighten, _LEEWAY, task
+        ):
+            block.rows.flags[odds[own[places]] < SURE] |= Flag.WEAK_EDGE
+            blocks += _on_edges_or_as_found(block, ellipses[own[places]], task)
+    return blocks
+
+
+def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Block]:
+    """Where there is too little edge, or it leaves the object, the guess is the better.
+
+    Such a row is flagged, and its errors include the way from the fit to the guess.
+    """
+    values, flags, calibration = block.rows.values, block.rows.flags, task.calibration
+    guesses = transform_ellipses(guesses, calibration.linear)
+    is_cut = flags & Flag.TOUCHES_BORDER != 0
+    grown = values[:, :5].copy()
+    short = (guesses - grown)[:, 2:4].mean(axis=1, keepdims=True)
+    grown[:, 2:4] += short.clip(0, _GENEROUS * calibration.pixel_side)
+    with np.errstate(invalid="ignore"):
+        undecided = ~(likeness(guesses, grown) > _ALIKE)
+    undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
+    undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
+    undecided |= values[:, SUPPORT] < LEAST_SUPPORT
+    excuse_shapes(values, flags, calibration)
+    rows, guesses = block.rows.take(undecided), guesses[undecided]
+    way = guesses - rows.values[:, :5]
+    way[:, 4] = (way[:, 4] + np.pi / 2) % np.pi - np.pi / 2
+    areas = np.pi * (
+        guesses[:, 2] * guesses[:, 3] - rows.values[:, 2] * rows.values[:, 3]
+    )
+    errors = slice(ERRORS, AREA_SE + 1)
+    rows.values[:, errors] = np.hypot(rows.values[:, errors], np.c_[way, areas])
+    rows.values[:, :5] = guesses
+    rows.flags[:] = (
+        rows.flags & ~int(FAILURES | Flag.NOT_CONVERGED) | Flag.ILL_DETERMINED
+    )
+    return [block.where(~undecided), Block(rows, None, None)]
+
+
+def signed(survey: Survey, sign: int, pixels: NDArray[Any]) -> Singles:
+    """Surveyed values in which the objects of that sign are bright."""
+    (values,) = survey(pixels)
+    return values if sign > 0 else np.negative(values, out=values)

@@ -1,0 +1,226 @@
+"""Teach the finder from images and their tables."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Bools, Floats
+from ...dataset import Dataset
+from ...finder.examples import Examples
+from ...finder.learning.fine_tuning import common_mixtures, finest_level, learn
+from ...finder.learning.patches import lesson_of, read_level, windows_of
+from ...finder.learning.rng import Chance
+from ...finder.search.normalization import Survey, survey_plane, survey_window
+from ...table.calibration import PIXEL
+from ...table.recorded import (
+    pixel_parameters,
+    recorded_calibration,
+    require_ellipses,
+    row_records,
+    stated_planes,
+)
+from ...tiles.array import TiledPlane
+from ...tiles.plane import Box
+from ...tiles.progress import Progress, Report
+from ..region import Region
+from ..region_argument import as_region
+from ..settings import Settings
+from ..tasks import once_compiled, pieces_for
+
+# What is learned from, at most. This bounds the time and the memory.
+MOST_PLANES, _MOST_PIXELS = 40, 2**22
+# Of a plane with more pixels than this, only a part is surveyed.
+_MOST_SURVEYED = 2**25
+# With fewer objects, or a lower F1 of its own table, the user is warned.
+_FEW, _POOR = 3, 0.7
+
+
+class Teacher(NamedTuple):
+    """An image, and a table of all its objects, or of all those within a region."""
+
+    name: str
+    image: Dataset
+    table: pd.DataFrame
+    region: Region | None = None
+
+
+class _Plane(NamedTuple):
+    number: int  # Its teacher's.
+    pixels: TiledPlane
+    ellipses: Floats
+    sides: Floats
+    region: Region | None
+    rim: float  # So near to the border, objects may have been left out.
+
+    def is_complete(self, yx: Floats) -> Bools:
+        array, index = self.pixels.array, self.pixels.index
+        room = np.minimum(yx + 1, np.subtract(array.plane_shape, yx)).min(axis=1)
+        inside = (room > self.rim) | (self.rim == 0)
+        if self.region is not None:
+            inside &= self.region.holds_on(index, yx, array.shape)
+        return inside
+
+
+def learn_examples(
+    images: Sequence[Any],
+    tables: Sequence[pd.DataFrame],
+    *,
+    region: Any = None,
+    rgb: bool | None = None,
+    seed: int = 0,
+    progress: Report | None = None,
+) -> Examples:
+    """Teach the finder which objects are wanted, for ``find_ellipses(examples=)``.
+
+    It takes about half a minute. Too few or contradictory examples give a warning.
+
+    Args:
+        images: A list of images, as for ``find_ellipses``. Of a stack, the planes that
+            have rows are learned from.
+        tables: For each image a table of all its wanted objects, from any ``measure_``
+            function or from ``read_table``. The outlines may be loose.
+        region: Where the tables are complete, if not everywhere: a mask or polygons,
+            or a list with one such, or None, for each image.
+        seed: The same seed gives the same result.
+        progress: Gets the share that is done; it cancels by raising.
+
+    Returns:
+        An object with ``save(path)``. Printing it says how well it matches the tables.
+    """
+    if isinstance(tables, pd.DataFrame):
+        images, tables = [images], [tables]
+    if len(images) != len(tables):
+        raise ValueError(
+            "images and tables must be lists with a table for each image; got "
+            f"{len(images)} and {len(tables)}"
+        )
+    is_each = isinstance(region, list | tuple) and len(region) == len(images)
+    teachers = []
+    for k, (image, table) in enumerate(zip(images, tables, strict=True)):
+        own = as_region(region[k] if is_each else region)
+        data = Dataset.of(image, "image", rgb)
+        teachers.append(Teacher(f"image {k + 1}", data, table, own))
+    examples, doubts = learn_from(teachers, seed, progress)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return examples
+
+
+def learn_from(
+    teachers: Sequence[Teacher], seed: int = 0, report: Report | None = None
+) -> tuple[Examples, list[str]]:
+    """Also what the user should be warned of."""
+    chance, planes = Chance(seed), []
+    for number, teacher in enumerate(teachers):
+        try:
+            planes += _planes_of(number, teacher, chance)
+        except ValueError as error:
+            raise ValueError(f"{teacher.name}: {error}") from None
+    is_empty = np.array([not len(plane.ellipses) for plane in planes])
+    if is_empty.all():
+        raise ValueError("there is nothing to learn from: no table has an ellipse")
+    order = np.argsort(chance.random(len(planes)) + is_empty / 2)
+    planes = [planes[k] for k in np.sort(order[:MOST_PLANES])]
+
+    progress = once_compiled(pieces_for("find", Settings()), report)
+    ellipses = [plane.ellipses for plane in planes]
+    finest, budget = finest_level(np.vstack(ellipses)), _MOST_PIXELS // len(planes)
+    surveyed = []
+    for plane in progress.take(0.02).track(planes, len(planes)):
+        if min(plane.pixels.shape) >> finest < 8:
+            raise ValueError(f"{teachers[plane.number].name}: it is too small")
+        windows = windows_of(chance, plane.pixels.shape, plane.ellipses, finest, budget)
+        if (survey := _survey(plane.pixels, windows[0])) is None:
+            raise ValueError(f"{teachers[plane.number].name}: its pixels are all alike")
+        surveyed.append((plane, windows, survey))
+    mixtures, lessons = common_mixtures([each[2] for each in surveyed]), []
+    for plane, windows, survey in progress.take(0.02).track(surveyed, len(planes)):
+        survey = survey.in_mixtures(mixtures)
+        for window in windows:
+            level = read_level(plane.pixels, survey, plane.sides, finest, window)
+            given = plane.ellipses, plane.is_complete, survey, plane.number
+            if (lesson := lesson_of(level, *given)).levels[0][-1].any():
+                lessons.append(lesson)
+    if not any(len(lesson.ellipses) for lesson in lessons):
+        raise ValueError("there is nothing to learn from: the regions are too small")
+    examples, scores = learn(lessons, ellipses, mixtures, seed, progress)
+    poor = [teachers[k].name for k, f1 in scores.items() if f1 < _POOR]
+    return examples, _doubts(examples, poor)
+
+
+def _planes_of(number: int, teacher: Teacher, chance: Chance) -> list[_Plane]:
+    _, image, table, region = teacher
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"its table must be a DataFrame; got {table!r:.60}")
+    require_ellipses(table, "learning")
+    (record, *others), _ = row_records(table)
+    if others or ("file" in table and table["file"].nunique() > 1):
+        raise ValueError("its table has the rows of several images: give each its own")
+    settings, array = record.get("settings", {}), image.tiled("image")
+    if region is not None:
+        (region := region.matched_to(image)).check(array.shape)
+    elif settings.get("region"):
+        raise ValueError(
+            f"its table was measured within {settings['region']}: give that region "
+            "too, or all beyond it is taught to be empty"
+        )
+    if "unit" not in table and "calibration" not in record:
+        table = table.assign(unit=PIXEL)
+    calibration = recorded_calibration(table, record)
+    ellipses, indices = np.empty((0, 5)), stated_planes(table)
+    if len(table):
+        ellipses = pixel_parameters(table, calibration) - [*image.corner[::-1], 0, 0, 0]
+    is_fitted = np.isfinite(np.c_[ellipses, indices]).all(axis=1) & (ellipses[:, 3] > 0)
+    ellipses, indices = ellipses[is_fitted], np.rint(indices[is_fitted]).astype(int)
+    leading = array.shape[:-2]
+    if not len(ellipses):
+        indices = np.zeros((0, len(leading)), int)
+    yx, reach = ellipses[:, 1::-1], ellipses[:, 2:3]
+    is_off = (yx < -reach - 1) | (yx > np.add(array.plane_shape, reach))
+    if (
+        indices.shape[1] != len(leading)
+        or ((indices < 0) | (indices >= leading)).any()
+        or is_off.sum() > len(yx) / 10
+    ):
+        raise ValueError(
+            f"its table is of another image: the rows don't lie in one of {array.shape}"
+        )
+    planes = []
+    occupied, which = np.unique(indices, axis=0, return_inverse=True)
+    places = [*map(tuple, occupied.tolist())] if leading else [()]
+    for k in np.sort(chance.permutation(len(places))[:MOST_PLANES]):
+        pixels = TiledPlane(array, places[k], Progress(), as_grey=False)
+        own = ellipses[which.ravel() == k]
+        rim = np.median(own[:, 2]) if settings.get("exclude_border") and len(own) else 0
+        plane = _Plane(number, pixels, own, calibration.sides[-2:], region, 0)
+        own = own[plane.is_complete(own[:, 1::-1])]
+        planes.append(plane._replace(ellipses=own, rim=float(rim)))
+    return planes
+
+
+def _survey(plane: TiledPlane, window: Box) -> Survey | None:
+    if plane.shape[0] * plane.shape[1] <= _MOST_SURVEYED:
+        return survey_plane(plane)
+    top, left, bottom, right = window
+    part = Box(top, left, min(bottom, top + 4096), min(right, left + 4096))
+    return plane.run([plane.job(survey_window, part)], 0)[0]
+
+
+def _doubts(examples: Examples, poor: list[str]) -> list[str]:
+    _, objects, before, after = examples.report
+    doubts = []
+    if objects < _FEW:
+        doubts.append(f"{examples.source}: too few to rely on. Teach it more images.")
+    if poor:
+        names = ", ".join(poor[:5]) + ", …" * (len(poor) > 5)
+        doubts.append(
+            f"The rows of {names} are still matched poorly. Objects may be missing "
+            "there, or the examples contradict each other: each table needs all the "
+            "wanted objects of its image, and no others."
+        )
+    if after < before - 0.02:
+        doubts.append("The shipped finder matches these images better: keep to that.")
+    return doubts

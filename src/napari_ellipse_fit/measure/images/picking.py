@@ -1,0 +1,132 @@
+"""Measure the objects under some clicks, or under roughly drawn ellipses."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._arrays import Floats, Ints
+from ...edges.snap import LEAST_SUPPORT
+from ...finder.search.decision import LEAST_ODDS, Judge
+from ...finder.search.detections import Sighting
+from ...finder.search.levels import Search
+from ...finder.search.pick import look_around, pick, window_around, without
+from ...fit.flags import Flag
+from ...fit.pipeline import SUPPORT
+from ...fit.single import as_coordinates
+from ...table.rows import Rows
+from ...tiles.array import TiledArray, TiledPlane
+from ...tiles.bunches import bunches
+from ...tiles.progress import Progress
+from ...tiles.stack import Index, map_planes
+from ..blocks import Block
+from ..settings import Hints, Task
+from .finding import SEARCHING, Found, Guesses, finder_for, measure_guesses
+
+
+def as_hints(seeds: ArrayLike, shape: tuple[int, ...]) -> Hints:
+    """The planes of (n, ndim) array indices, and the hints of clicks on them."""
+    places = as_coordinates(seeds, "seeds")
+    places = (
+        places.reshape(-1, len(shape))
+        if places.shape in ((0,), (len(shape),))
+        else places
+    )
+    if places.ndim != 2 or places.shape[1] != len(shape):
+        raise ValueError(
+            f"seeds must have the shape (n, {len(shape)}): an index for each axis of "
+            f"the image, with y and x last; got {places.shape}"
+        )
+    outside = ~((places >= -0.5) & (places <= np.array(shape) - 0.5)).all(axis=1)
+    if outside.any():
+        first = int(np.argmax(outside))
+        raise ValueError(
+            f"seed {first + 1}, at {places[first].tolist()}, lies outside the image, "
+            f"whose shape is {shape}; seeds are array indices, with y before x"
+        )
+    planes = np.minimum(np.rint(places[:, :-2]), np.array(shape[:-2]) - 1)
+    hints = np.column_stack([places[:, :-3:-1], np.zeros((len(places), 3))])
+    return Hints(planes.astype(np.int64), hints)
+
+
+def pick_objects(
+    array: TiledArray, where: Hints, task: Task, progress: Progress
+) -> Found:
+    """A row for each hint, labelled by its place."""
+    planes, hints, dark, rejected = where
+    search, judge, task = finder_for(task)
+    on_plane: dict[Index, list[int]] = {}
+    for k, index in enumerate(map(tuple, planes.tolist())):
+        on_plane.setdefault(index, []).append(k)
+    work: dict[Index, Callable[[TiledPlane], Any]] = {
+        index: partial(_search_near, hints[members], judge, search)
+        for index, members in on_plane.items()
+    }
+    searched = map_planes(array, work, progress.take(SEARCHING))
+    pools = [near.candidates for plane in searched.values() for _, near in plane]
+    decision = None if dark is None else judge.decide(pools, -1 if dark else 1)
+    decision = decision or judge.decide(pools)
+
+    work, signs = {}, np.zeros(len(hints))
+    for index, plane in searched.items():
+        picks = []
+        for members, (survey, candidates) in plane:
+            if decision is None:
+                continue
+            places = np.array(on_plane[index])[members]
+            if rejected is not None:
+                candidates = without(candidates, rejected)
+            guesses = Guesses(survey, *pick(hints[places], candidates, judge, decision))
+            signs[places] = guesses.signs
+            picks.append(partial(_measure, index, guesses, places + 1, task))
+        work[index] = partial(_each, picks)
+    blocks = [b for plane in map_planes(array, work, progress).values() for b in plane]
+
+    missed = np.ones(len(hints), bool)
+    for block in blocks:
+        missed[block.rows.labels - 1] = False
+    rows = Rows.unfitted(np.flatnonzero(missed) + 1, planes[missed])
+    rows.flags[:] = Flag.NO_ELLIPSE | Flag.WEAK_EDGE
+    if decision is not None and (most := signs[~missed].sum()):
+        decision = decision._replace(sign=int(np.sign(most)))
+    return [*blocks, Block(rows, None, None)], decision
+
+
+def _search_near(
+    hints: Floats, judge: Judge, search: Search, plane: TiledPlane
+) -> list[tuple[Ints, Sighting]]:
+    """For each bunch of hints that has something around it, its members and that."""
+    spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
+        np.int64
+    )
+    groups = [members for members, _ in bunches(spots)]
+    windows = [
+        window_around(hints[members], judge, search.finest, plane.shape)
+        for members in groups
+    ]
+    plane = plane.raw
+    jobs = [
+        plane.job(partial(look_around, hints[members], search, window), window)
+        for members, window in zip(groups, windows, strict=True)
+    ]
+    found = zip(groups, plane.run(jobs, 1.0), strict=True)
+    return [(members, near) for members, near in found if near is not None]
+
+
+def _measure(
+    index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
+) -> list[Block]:
+    """What a search of the whole plane would pass over must at least lie on an edge."""
+    doubtful, blocks = labels[guesses.odds < LEAST_ODDS], []
+    for block in measure_guesses(index, guesses, labels, task, plane):
+        edgeless = block.rows.values[:, SUPPORT] < LEAST_SUPPORT
+        blocks.append(block.where(~(edgeless & np.isin(block.rows.labels, doubtful))))
+    return blocks
+
+
+def _each(
+    functions: Sequence[Callable[[TiledPlane], list[Block]]], plane: TiledPlane
+) -> list[Block]:
+    return [block for function in functions for block in function(plane)]

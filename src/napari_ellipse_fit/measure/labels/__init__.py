@@ -1,0 +1,1 @@
+"""Measuring label images and masks, plane by plane or as volumes."""

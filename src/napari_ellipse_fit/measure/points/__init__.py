@@ -1,0 +1,1 @@
+"""Measuring points: an ellipse or an ellipsoid for each group."""

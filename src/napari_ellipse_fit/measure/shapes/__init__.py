@@ -1,0 +1,1 @@
+"""Measuring shapes that the user has drawn, and merging them."""

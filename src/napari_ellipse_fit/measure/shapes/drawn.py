@@ -1,0 +1,206 @@
+"""Drawn shapes: ellipses as they are, polygons and paths fitted along their edges."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import Floats
+from ...ellipse import along_edges
+from ...fit.flags import FAILURES
+from ...fit.options import Fitting
+from ...fit.sets import PointSets, offsets_of
+from ...fit.single import Fit, fit_one
+from ...table.build import build_table, forget_errors, table_from_ellipses
+from ...table.calibration import Calibration
+from ...table.columns import RECORD
+from ...table.drawing import (
+    boxes_of,
+    inscribed_ellipses,
+    parameters_of,
+    planes_of,
+    to_physical,
+)
+from ...table.ellipsoids import empty_table
+from ...table.places import indices_of
+from ...tiles.progress import Report
+from ..blocks import Block
+from ..images.snapping import excuse_shapes, fit_edges
+from ..points.run import points_to_ellipsoids, run_points
+from ..result import Edge, Result
+from ..settings import Settings
+
+CLICKS, SOLID = "clicks", "solid"
+
+
+class Shape(NamedTuple):
+    """Vertices in index coordinates; those of an ellipse are its box's corners.
+
+    One that was picked, snapped or merged is measured by its ``edge``. The vertices of
+    the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``. A
+    ``SOLID`` has only an ellipsoid's centre: its row is kept as it was measured.
+    """
+
+    vertices: Floats
+    kind: str = "ellipse"
+    edge: Edge | None = None
+    fitting: Fitting = Fitting()
+    rank: int = 2
+
+    @property
+    def plane(self) -> Floats:
+        return np.round(self.vertices[0, : -self.rank])
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((np.round(self.vertices[:, :-2]) == self.plane).all())
+
+
+def measure_as_drawn(
+    shapes: Sequence[Shape], labels: Any, calibration: Calibration
+) -> pd.DataFrame:
+    """A row for each shape. A plain ellipse is ``manual``; other drawings fail."""
+    if calibration.rank == 3:
+        rows = _of_clicks(shapes, calibration) or [empty_table(calibration)]
+        return pd.concat(rows).sort_index().assign(label=labels)
+    params = np.full((len(shapes), 5), np.nan)
+    drawn = [i for i, s in enumerate(shapes) if s.kind == "ellipse" and s.is_flat]
+    if drawn:
+        corners = np.array([shapes[i].vertices for i in drawn], float)
+        with np.errstate(all="ignore"):
+            params[drawn] = inscribed_ellipses(corners, calibration)
+    params[~(params[:, 3] > 0)] = np.nan
+    planes = np.array([shape.plane for shape in shapes], np.int64)
+    planes = planes.reshape(len(shapes), calibration.matrix.shape[1] - 2)
+    table = table_from_ellipses(params, labels, planes, calibration.unit)
+    failed = np.isnan(params[:, 0])
+    table.loc[failed, "status"] = "failed"
+    table.loc[failed, "flags"] = "not_an_ellipse"
+    table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
+    edges = {i: shape.edge for i, shape in enumerate(shapes) if shape.edge is not None}
+    fitted = []
+    if edges:
+        fitted.append(_on_edges(table.loc[list(edges)], [*edges.values()], calibration))
+    fitted += [
+        rows.assign(label=table["label"]) for rows in _of_clicks(shapes, calibration)
+    ]
+    if not fitted:
+        return table
+    rest = table.drop(np.concatenate([rows.index for rows in fitted]))
+    return pd.concat([rest, *fitted] if len(rest) else fitted).sort_index()
+
+
+def _of_clicks(shapes: Sequence[Shape], calibration: Calibration) -> list[pd.DataFrame]:
+    """The rows of those that were clicked, indexed by their places."""
+    clicked, tables = {i: s for i, s in enumerate(shapes) if s.kind == CLICKS}, []
+    for fitting in {shape.fitting for shape in clicked.values()}:
+        some = {i: s.vertices for i, s in clicked.items() if s.fitting == fitting}
+        groups = np.repeat(list(some), [len(points) for points in some.values()])
+        given = (
+            np.concatenate([*some.values()]),
+            groups,
+            Settings(fitting=fitting),
+            calibration,
+        )
+        if calibration.rank == 3:
+            rows = points_to_ellipsoids(*given)
+        else:
+            rows = run_points(*given, keep=False).table
+        tables.append(rows.set_axis(rows["label"].to_numpy()))
+    return tables
+
+
+def _on_edges(
+    drawn: pd.DataFrame, edges: Sequence[Edge], calibration: Calibration
+) -> pd.DataFrame:
+    points, support, doubt, flags = zip(*edges, strict=True)
+    y, x = np.concatenate(points).T
+    sets = PointSets(x, y, offsets_of(np.array([len(each) for each in points])))
+    sets = sets.transformed(calibration.linear)
+    fit = fit_edges(sets, np.array(support), np.array(doubt), Fitting(), calibration)
+    planes = planes_of(drawn, calibration).astype(np.int64)
+    fit.values[:, :2] += calibration.origin(planes)[:, ::-1]
+    unfitted = fit.flags & FAILURES != 0
+    fit.values[unfitted, :5], fit.flags[unfitted] = parameters_of(drawn)[unfitted], 0
+    excuse_shapes(fit.values, fit.flags, calibration)
+    fit.flags[:] |= flags
+    block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)
+    table = build_table(block.rows, Fitting().method, calibration.unit, edges=True)
+    return table.set_axis(drawn.index)
+
+
+def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
+    """The physical fit of a shape that rests on points."""
+    if shape.kind == CLICKS and shape.rank == 2:
+        settings = Settings(fitting=shape.fitting)
+        return run_points(shape.vertices, None, settings, calibration).fit(0)
+    if shape.edge is None or not len(shape.edge.points):
+        return None
+    yx = shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
+    (y, x), pixel = yx.T, calibration.pixel_side
+    edge_se, linear = shape.edge.doubt * pixel, calibration.linear
+    return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, edge_se, linear)
+
+
+def shapes_of(table: pd.DataFrame, calibration: Calibration) -> list[Shape]:
+    """One that stands for each row."""
+    if calibration.rank == 3:
+        return [
+            Shape(each[None], SOLID, rank=3) for each in indices_of(table, calibration)
+        ]
+    return [*map(Shape, boxes_of(table, calibration))]
+
+
+def shapes_found(
+    table: pd.DataFrame, calibration: Calibration, result: Result | None
+) -> list[Shape | None]:
+    """For each row of a search, with any edge of the result; None if it failed."""
+    return [
+        None
+        if np.isnan(shape.vertices).any()
+        else shape._replace(edge=result.edge(row) if result else None)
+        for row, shape in enumerate(shapes_of(table, calibration))
+    ]
+
+
+def measure_shapes(
+    shapes: Sequence[Shape],
+    settings: Settings,
+    calibration: Calibration,
+    progress: Report | None = None,
+) -> pd.DataFrame:
+    """One row a shape, labelled 1, 2, … in their order.
+
+    There are no standard errors: points sampled from an edge are not observations,
+    and their number, which would set the errors, is arbitrary.
+    """
+    labels = np.arange(1, len(shapes) + 1)
+    traced = np.array([s.kind != "ellipse" and s.is_flat for s in shapes], bool)
+    drawn = list(compress(shapes, ~traced))
+    table = measure_as_drawn(drawn, labels[~traced], calibration)
+    if traced.any():
+        edges = [_along_edges(shape, calibration) for shape in compress(shapes, traced)]
+        groups = np.repeat(labels[traced], [len(edge) for edge in edges])
+        points = np.concatenate(edges)
+        fitted = run_points(points, groups, settings, calibration, progress).table
+        forget_errors(fitted, labels)
+        table = pd.concat([table, fitted]) if drawn else fitted
+        table = table.sort_values("label", ignore_index=True)
+    table.attrs[RECORD] = {
+        "source": "shapes",
+        "settings": settings.arguments("points"),
+        "calibration": calibration.to_record(),
+    }
+    return table
+
+
+def _along_edges(shape: Shape, calibration: Calibration) -> Floats:
+    """Points at equal physical steps, so that crowded vertices weigh no more."""
+    vertices = np.array(shape.vertices, float)
+    vertices[:, :-2] = shape.plane
+    closed = shape.kind in ("polygon", "rectangle")
+    return along_edges(
+        vertices, closed=closed, places=to_physical(vertices, calibration)
+    )

@@ -1,0 +1,1 @@
+"""Measuring ellipsoids in a z-stack of intensities."""
