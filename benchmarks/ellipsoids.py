@@ -16,11 +16,11 @@ import zarr
 from common import best_times, print_table, time_and_memory
 from scipy import ndimage, stats
 from skimage.measure import regionprops, regionprops_table
-from solids import (
+from true_ellipsoids import (
     CENTRE,
     NAMES,
     SEMI_AXES,
-    Solid,
+    TrueEllipsoid,
     least_errors,
     rasterised,
     slices_left,
@@ -45,12 +45,12 @@ def share(values):
     return f"{100 * np.min(values):.1f}–{100 * np.max(values):.1f}%"
 
 
-def errors_of(table, solid):
+def errors_of(table, ellipsoid):
     """Of the centre, the semi-axes, and the turn about each axis."""
     axes = np.stack([table[[f"{n}_dir_{c}" for c in "zyx"]] for n in NAMES], axis=1)
-    turn = axes @ solid.axes.T
+    turn = axes @ ellipsoid.axes.T
     turn *= np.sign(np.einsum("nii->ni", turn))[..., None]
-    truth = [*solid.centre, *solid.semi]
+    truth = [*ellipsoid.centre, *ellipsoid.semi]
     return np.c_[table[CENTRE + SEMI_AXES] - truth, turn[:, [1, 2, 0], [2, 0, 1]]]
 
 
@@ -64,16 +64,16 @@ def covered(table, truths, freedom):
 def noisy_points(seed, trials=4000):
     rows, rng = [], np.random.default_rng(seed)
     for name, (semi, n, noise, above) in NOISY.items():
-        solid = Solid.turned(semi, rng)
-        exact = solid.points(n, 0, rng, above)
+        ellipsoid = TrueEllipsoid.turned(semi, rng)
+        exact = ellipsoid.points(n, 0, rng, above)
         points = rng.normal(np.tile(exact, (trials, 1)), noise)
         rows.append([name])
         for method in METHODS:
             groups = np.repeat(np.arange(trials), n)
             table = measure_ellipsoids(points, groups, method=method)
-            rms = np.sqrt((errors_of(table, solid) ** 2).mean(axis=0))
-            rows[-1].append(f"{max(rms / least_errors(solid, exact, noise)):.2f}")
-        rows[-1].append(share(covered(table, [solid], n - 9)))
+            rms = np.sqrt((errors_of(table, ellipsoid) ** 2).mean(axis=0))
+            rows[-1].append(f"{max(rms / least_errors(ellipsoid, exact, noise)):.2f}")
+        rows[-1].append(share(covered(table, [ellipsoid], n - 9)))
     title = "The worst of nine parameters over the Cramér–Rao bound"
     print_table(title, ["", *METHODS, "auto's 95% intervals cover"], rows)
 
@@ -83,7 +83,7 @@ def by_moments(mask, spacing):
     tensor = region.inertia_tensor
     variances, axes = np.linalg.eigh(np.trace(tensor) / 2 * np.eye(3) - tensor)
     semi = np.sqrt(5 * np.maximum(variances[::-1], 1e-12))
-    return Solid(np.array(region.centroid), semi, axes.T[::-1])
+    return TrueEllipsoid(np.array(region.centroid), semi, axes.T[::-1])
 
 
 def by_fit(mask, spacing, method):
@@ -120,12 +120,16 @@ def whole_nuclei(labels):
                 yield mask
 
 
-def overlap(solid, mask, spacing):
-    if not np.isfinite(solid.semi).all():
+def overlap(ellipsoid, mask, spacing):
+    if not np.isfinite(ellipsoid.semi).all():
         return 0.0
-    shared = (solid.radii(np.argwhere(mask) * spacing) < 1).sum()
-    margin = np.minimum(solid.extents / spacing, 2 * np.array(mask.shape)).astype(int)
-    moved = solid._replace(centre=solid.centre % spacing + (margin + 1) * spacing)
+    shared = (ellipsoid.radii(np.argwhere(mask) * spacing) < 1).sum()
+    margin = np.minimum(ellipsoid.extents / spacing, 2 * np.array(mask.shape)).astype(
+        int
+    )
+    moved = ellipsoid._replace(
+        centre=ellipsoid.centre % spacing + (margin + 1) * spacing
+    )
     return shared / (mask.sum() + moved.mask(2 * margin + 3, spacing).sum() - shared)
 
 
@@ -138,10 +142,10 @@ def nuclei(files, spacing):
         found = [[by_moments(mask, spacing) for mask in cut]]
         for method in METHODS:
             table = pd.concat(by_fit(mask, spacing, method)[:1] for mask in cut)
-            found.append([Solid.of_row(row) for _, row in table.iterrows()])
+            found.append([TrueEllipsoid.of_row(row) for _, row in table.iterrows()])
         means = (
-            np.mean([*map(partial(overlap, spacing=spacing), solids, masks)])
-            for solids in found
+            np.mean([*map(partial(overlap, spacing=spacing), ellipsoids, masks)])
+            for ellipsoids in found
         )
         rows.append([f"{left:.0%}"])
         rows[-1] += [f"{mean:.3f}" for mean in means]

@@ -85,11 +85,11 @@ def singles(rng):
         yield name, percent(is_one), percent(is_flagged)
 
 
-def solids(rng):
+def ellipsoids(rng):
     for name, slices in ("Anywhere on the surface", 0), ("On three slices", 3):
         exact = []
         for _ in range(SCENES // 2):
-            outlines = clicks.solids(rng, counts=(18, 40), slices=slices)[1]
+            outlines = clicks.ellipsoids(rng, counts=(18, 40), slices=slices)[1]
             points, owners = clicks.listed(rng, outlines, "shuffled")
             found, true = (
                 measure_ellipsoids(points, groups)["volume"].to_numpy()
@@ -127,6 +127,6 @@ if __name__ == "__main__":
         )
         print_table("A dozen neighbours", header, neighbours(rng))
         print_table("One object", ("points", "stays one", "flagged"), singles(rng))
-        print_table("Ellipsoids", ("points", "exactly their own"), solids(rng))
+        print_table("Ellipsoids", ("points", "exactly their own"), ellipsoids(rng))
     if "times" in wanted:
         print_table("Seconds of CPU", ("order", "10", "1,000", "10,000"), times(rng))

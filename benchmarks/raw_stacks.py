@@ -17,8 +17,8 @@ import zarr
 from common import best_times, print_table, time_and_memory
 from scipy import ndimage, signal
 from skimage import feature, filters, measure, segmentation
-from solids import CENTRE, SEMI_AXES, Solid
 from stacks import imaged, rows_of, scattered, volume_of
+from true_ellipsoids import CENTRE, SEMI_AXES, TrueEllipsoid
 
 from napari_ellipse_fit import find_ellipsoids
 from training.real import files_of
@@ -85,19 +85,19 @@ def watershed(stack, spacing):
 def synthetic():
     rows, names = [], [*CENTRE, *SEMI_AXES, "volume"]
     for seed, (name, (count, radius, gap, look)) in enumerate(SYNTHETIC.items(), SEED):
-        solids, spacing = (
+        ellipsoids, spacing = (
             scattered(count, radius, SIZE, seed, gap),
             (look.get("step", 2), 1, 1),
         )
         look, cores = {"heights": [100, 300, 1000]} | look, []
         if rim := look.pop("rim", 0):
-            cores = [each._replace(semi=each.semi - rim) for each in solids]
-            look["heights"] = np.repeat(look["heights"], len(solids))
-        stack = imaged(solids + cores, SIZE, **look, rng=seed)
-        truth = np.array([[*s.centre, *s.semi, volume_of(s)] for s in solids])
-        ours, cells = find_ellipsoids(stack, spacing=spacing), [name, len(solids)]
+            cores = [each._replace(semi=each.semi - rim) for each in ellipsoids]
+            look["heights"] = np.repeat(look["heights"], len(ellipsoids))
+        stack = imaged(ellipsoids + cores, SIZE, **look, rng=seed)
+        truth = np.array([[*s.centre, *s.semi, volume_of(s)] for s in ellipsoids])
+        ours, cells = find_ellipsoids(stack, spacing=spacing), [name, len(ellipsoids)]
         for table in watershed(stack, spacing)[1], ours:
-            found = rows_of(table, solids)
+            found = rows_of(table, ellipsoids)
             own, true = table.iloc[found[found >= 0]], truth[found >= 0]
             errors = own["volume"] / true[:, -1] - 1
             cells += [f"{len(own)} of {len(table)}", f"{errors.median():+.1%}"]
@@ -143,12 +143,12 @@ def real(folder):
         for stack, labels in files_of(folder, kind, set_aside=True):
             pieces = watershed(stack, spacing)[0]
             table = find_ellipsoids(stack, spacing=spacing)
-            solids = [Solid.of_row(row) for _, row in table.iterrows()]
+            ellipsoids = [TrueEllipsoid.of_row(row) for _, row in table.iterrows()]
             masks = {
                 "the labels": [labels == k for k in np.unique(labels)[1:]],
                 "the labels, cut at half height": at_half_height(stack, labels),
                 "watershed": [pieces == k + 1 for k in range(pieces.max())],
-                "find_ellipsoids": [s.mask(stack.shape, spacing) for s in solids],
+                "find_ellipsoids": [s.mask(stack.shape, spacing) for s in ellipsoids],
             }
             for method, own in masks.items():
                 own = [mask for mask in own if mask.sum() >= 20]

@@ -38,11 +38,11 @@ def demo():
             time.sleep(0.05)
         import napari
 
-        from napari_ellipse_fit.plugin.jobs import soon
+        from napari_ellipse_fit.plugin.jobs import call_soon
 
         while not (napari.current_viewer() and has_ellipses(napari.current_viewer())):
             time.sleep(0.05)
-        soon(lambda: os._exit(0))
+        call_soon(lambda: os._exit(0))
 
     threading.Thread(target=watch, daemon=True).start()
     main(["demo"])

@@ -137,8 +137,8 @@ def ellipsoids(scene):
     from stacks import imaged, scattered
 
     size, viewer = (60, 170, 150), scene.viewer
-    solids = scattered(22, 14, size, rng=3, gap=1.1, inset=1.2)
-    stack = imaged(solids, size, 3, heights=[150, 250, 400], texture=0.15)
+    ellipsoids = scattered(22, 14, size, rng=3, gap=1.1, inset=1.2)
+    stack = imaged(ellipsoids, size, 3, heights=[150, 250, 400], texture=0.15)
     layer = viewer.add_image(stack, name="nuclei", scale=(1.2, 0.4, 0.4), units="µm")
     scene.widget.ellipsoids.value = True
     scene.widget.find()

@@ -89,7 +89,7 @@ def scene(rng, ellipses, habit="around", counts=(7, 12), **options):
     return listed(rng, outlines, habit)
 
 
-def solids(rng, count=6, counts=(15, 40), gap=1.0, slices=0, noise=0.02):
+def ellipsoids(rng, count=6, counts=(15, 40), gap=1.0, slices=0, noise=0.02):
     """Points (z, y, x) on each of some ellipsoids, at least ``gap`` radii apart."""
     centres, outlines = [], []
     while len(centres) < count:

@@ -22,8 +22,8 @@ from qtpy.QtWidgets import (
     QTableView,
 )
 from scenes import lattice, render
-from solids import Solid, stack
 from synthetic import label_grid
+from true_ellipsoids import TrueEllipsoid, stack
 from widget_driver import PLUGIN, ring
 
 errors = []
@@ -107,7 +107,9 @@ class Monkey:
         elif kind == 2:
             self.viewer.add_labels(stack((1, 1, 2))[0][:-5])
         elif kind == 3:
-            self.viewer.add_points(Solid.turned((9, 7, 5), 0, (9, 20, 20)).points(20))
+            self.viewer.add_points(
+                TrueEllipsoid.turned((9, 7, 5), 0, (9, 20, 20)).points(20)
+            )
         else:
             self.viewer.add_points(ring((40, 40, 20, 12, 1), noise=0.3))
 

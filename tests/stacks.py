@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import ndimage, signal
-from solids import CENTRE, Solid
+from true_ellipsoids import CENTRE, TrueEllipsoid
 
 # A pixel is drawn as so many by so many places, and as many along z for its width.
 _FINE = 2
@@ -10,14 +10,17 @@ _FINE = 2
 
 def scattered(count, radius, size, rng=0, gap=1.25, inset=1.5):
     """Up to so many in a box of that size, in pixels. At a ``gap`` of 1 they touch."""
-    rng, solids = np.random.default_rng(rng), []
+    rng, ellipsoids = np.random.default_rng(rng), []
     for _ in range(200 * count):
         semi = np.sort(radius * rng.uniform(0.75, 1.3, 3))[::-1]
         centre = rng.uniform(inset * radius, np.array(size) - inset * radius)
-        solid = Solid.turned(semi, rng, centre)
-        if all(_gap(solid, other) > gap for other in solids) and len(solids) < count:
-            solids.append(solid)
-    return solids
+        ellipsoid = TrueEllipsoid.turned(semi, rng, centre)
+        if (
+            all(_gap(ellipsoid, other) > gap for other in ellipsoids)
+            and len(ellipsoids) < count
+        ):
+            ellipsoids.append(ellipsoid)
+    return ellipsoids
 
 
 def _gap(one, other):
@@ -27,7 +30,7 @@ def _gap(one, other):
 
 
 def imaged(
-    solids,
+    ellipsoids,
     size,
     step=2,
     blur=1.0,
@@ -47,13 +50,17 @@ def imaged(
     pad = int(_FINE * 12 * blur)
     light = np.zeros(np.add(shape, [2 * pad, 0, 0]), np.float32)
     origin = np.array([-pad, *[(1 - _FINE) / 2] * 2]) / _FINE
-    for solid, height in zip(solids, np.resize(heights, len(solids)), strict=True):
-        ends = (solid.centre + side * solid.extents - origin for side in (-1, 1))
+    for ellipsoid, height in zip(
+        ellipsoids, np.resize(heights, len(ellipsoids)), strict=True
+    ):
+        ends = (
+            ellipsoid.centre + side * ellipsoid.extents - origin for side in (-1, 1)
+        )
         first, last = (
             np.clip(_FINE * each, 0, light.shape).astype(int) for each in ends
         )
         box = tuple(map(slice, first, np.minimum(last + 2, light.shape)))
-        inside = solid.radii(np.moveaxis(np.mgrid[box], 0, -1) / _FINE + origin) < 1
+        inside = ellipsoid.radii(np.moveaxis(np.mgrid[box], 0, -1) / _FINE + origin) < 1
         if texture:
             stain = ndimage.gaussian_filter(rng.normal(size=inside.shape), 2 * _FINE)
             height = height * np.maximum(1 + texture * stain / stain.std(), 0)
@@ -72,13 +79,13 @@ def imaged(
     return rng.poisson(100 + mean).astype(np.uint16)
 
 
-def volume_of(solid):
-    return 4 / 3 * np.pi * solid.semi.prod()
+def volume_of(ellipsoid):
+    return 4 / 3 * np.pi * ellipsoid.semi.prod()
 
 
-def rows_of(table, solids):
+def rows_of(table, ellipsoids):
     """For each solid the row whose centre is nearest, within half of it; or -1."""
     centres = np.nan_to_num(table[CENTRE].to_numpy(), nan=1e9)
-    depths = [np.append(solid.radii(centres), 0.5) for solid in solids]
+    depths = [np.append(ellipsoid.radii(centres), 0.5) for ellipsoid in ellipsoids]
     rows = np.argmin(depths, axis=1)
     return np.where(rows == len(table), -1, rows)

@@ -18,7 +18,7 @@ from synthetic import NOISY_ARCS, arc_points
 
 from napari_ellipse_fit import measure_points
 from napari_ellipse_fit._jit import kernels as _jit
-from napari_ellipse_fit._jit.kernels import at_once
+from napari_ellipse_fit._jit.kernels import without_compiling
 
 HEADER = "from napari_ellipse_fit._jit.kernels import kernel\n"
 CALL = "import outer; print(outer.f(1))"
@@ -185,7 +185,7 @@ with at_once():
 
 
 def both_ways(points, **options):
-    with at_once(always=True):
+    with without_compiling(always=True):
         plain = measure_points(points, **options)
     return plain, measure_points(points, **options)
 

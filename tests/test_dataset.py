@@ -29,7 +29,7 @@ from napari_ellipse_fit import (
     summarize,
     write_table,
 )
-from napari_ellipse_fit.dataset import Dataset, Step
+from napari_ellipse_fit.dataset import AxisStep, Dataset
 from napari_ellipse_fit.io.tables.record import join_files
 from napari_ellipse_fit.table.roles import matching
 
@@ -50,7 +50,7 @@ WELLS = np.array([[disc(20 + 2 * t, radius=7 + p) for t in range(3)] for p in ra
 
 
 def timed(stack, axes, interval=(30, "sec")):
-    return Dataset([stack], axes, {"T": Step(*interval)})
+    return Dataset([stack], axes, {"T": AxisStep(*interval)})
 
 
 def write_ome(name, stack, axes):
@@ -242,15 +242,15 @@ def test_a_background_leaves_out_what_was_never_scanned():
 
 def test_sections_along_z():
     y, z, x = np.ogrid[-20:21, -7:8, -30:31]
-    solid = ((x / 24) ** 2 + (y / 16) ** 2 + (z / 4) ** 2 < 1).astype("u1")
-    steps = {"X": Step(0.5, "um"), "Y": Step(500, "nm"), "Z": Step(1, "um")}
-    stack = Dataset([solid], "YZX", steps).planes_last()
+    ellipsoid = ((x / 24) ** 2 + (y / 16) ** 2 + (z / 4) ** 2 < 1).astype("u1")
+    steps = {"X": AxisStep(0.5, "um"), "Y": AxisStep(500, "nm"), "Z": AxisStep(1, "um")}
+    stack = Dataset([ellipsoid], "YZX", steps).planes_last()
     row = measure_ellipsoids(stack).iloc[0]
     found = row[["semi_major", "semi_middle", "semi_minor"]].tolist()
     assert found == pytest.approx([12, 8, 4], rel=0.03)
     for lone in (
-        Dataset([solid[20]], "ZX", steps),
-        Dataset([solid[20:21]], "YZX", steps),
+        Dataset([ellipsoid[20]], "ZX", steps),
+        Dataset([ellipsoid[20:21]], "YZX", steps),
     ):
         section = lone.with_roles().planes_last()
         assert "x-z" in section.notes[0]
@@ -259,7 +259,7 @@ def test_sections_along_z():
 
 
 def test_a_given_spacing_overrules_the_files():
-    image = Dataset([disc(20)], "YX", dict.fromkeys("YX", Step(0.5, "µm")))
+    image = Dataset([disc(20)], "YX", dict.fromkeys("YX", AxisStep(0.5, "µm")))
     for given, centre in [
         ({}, (10, "µm")),
         ({"unit": "nm"}, (10_000, "nm")),

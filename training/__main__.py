@@ -16,7 +16,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from napari_ellipse_fit.finder.learning.optimizer import blas_in_one_thread
 
-from .lessons import Lessons
+from .batches import TrainingBatches
 from .model import Muon, Network, backward
 
 _WEIGHTS = (
@@ -44,11 +44,14 @@ def main() -> None:
     blas_in_one_thread()
     torch.manual_seed(given.seed)
     train(
-        Lessons(given.folder, given.seed), given.steps, given.checkpoint, given.output
+        TrainingBatches(given.folder, given.seed),
+        given.steps,
+        given.checkpoint,
+        given.output,
     )
 
 
-def train(lessons: Lessons, steps: int, checkpoint: Path, output: Path) -> None:
+def train(batches: TrainingBatches, steps: int, checkpoint: Path, output: Path) -> None:
     """What is written out is a running mean of the weights."""
     network = Network().to(memory_format=torch.channels_last)
     mean = AveragedModel(
@@ -69,7 +72,7 @@ def train(lessons: Lessons, steps: int, checkpoint: Path, output: Path) -> None:
     total, start = np.zeros(2), time.monotonic()
     for step in range(done + 1, steps + 1):
         pace = min(step / _WARMING, 1, (1 - step / steps) / _COOLING + 0.01)
-        shown, targets = lessons.batch(step)
+        shown, targets = batches.batch(step)
         network.zero_grad()
         total += backward(network(torch.from_numpy(shown)), targets) / _SAVE_EVERY
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from napari_ellipse_fit._arrays import Floats
 from napari_ellipse_fit.finder.learning.crops import Pyramid, pyramid_of
-from napari_ellipse_fit.finder.search.normalization import survey_window
+from napari_ellipse_fit.finder.search.normalization import normalization_of_window
 
 _DECOYS = 64
 NO_CORES = np.empty((0, 6))
@@ -41,7 +41,7 @@ class Example(NamedTuple):
         trust: float = 1.0,
     ) -> Example:
         values = np.zeros((2, *image.shape[:2]), np.float32)
-        if (survey := survey_window(image)) is not None:
+        if (survey := normalization_of_window(image)) is not None:
             values[: len(survey.mixtures)] = survey(image)
         levels = pyramid_of(values)
         decoys = _decoys(levels[1][0].astype(np.float32), ellipses / [2, 2, 2, 2, 1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_ellipse_fit._arrays import Floats, Ints, Singles
 
-from .chance import SIDE, Chance
+from .rng import SIDE, SceneGenerator
 
 _MOST_OBJECTS = 500
 _DIRECTIONS = np.linspace(-np.pi, np.pi, 65)
@@ -39,66 +39,68 @@ class Places(NamedTuple):
     v: Singles
 
 
-def arrange(chance: Chance, count: int | None, within: Floats | None = None) -> Layout:
+def arrange(
+    rng: SceneGenerator, count: int | None, within: Floats | None = None
+) -> Layout:
     """So many large objects, or else a crowd; ``within`` a circle (x, y, radius)."""
-    radius = chance.scale(3, 34) if count is None else chance.scale(10, 80)
-    spread = chance.among((0.04, 0.12, 0.25, 0.5, 0.9), (3, 4, 4, 2, 1.3))
-    is_packed = count is None and chance.maybe(0.17)
+    radius = rng.scale(3, 34) if count is None else rng.scale(10, 80)
+    spread = rng.among((0.04, 0.12, 0.25, 0.5, 0.9), (3, 4, 4, 2, 1.3))
+    is_packed = count is None and rng.maybe(0.17)
     if within is not None:
-        radius = min(radius, within[2] / chance.uniform(1.7, 4.5))
+        radius = min(radius, within[2] / rng.uniform(1.7, 4.5))
     if count is None:
-        cover = 3.0 if is_packed else chance.scale(0.04, 1.5)
+        cover = 3.0 if is_packed else rng.scale(0.04, 1.5)
         count = min(int(cover * SIDE**2 / (np.pi * radius**2)) + 2, _MOST_OBJECTS)
     tries = 5 * count
-    radii = (radius * np.exp(chance.normal(0, spread, tries))).clip(2.3, 100)
-    usual = chance.among((1, 1.2, 1.5, 2.2, 3.2, 5, 7), (27, 22, 18, 14, 9, 7, 3))
-    aspect = usual ** chance.normal(1, chance.uniform(0.1, 0.5), tries).clip(0, 1.5)
+    radii = (radius * np.exp(rng.normal(0, spread, tries))).clip(2.3, 100)
+    usual = rng.among((1, 1.2, 1.5, 2.2, 3.2, 5, 7), (27, 22, 18, 14, 9, 7, 3))
+    aspect = usual ** rng.normal(1, rng.uniform(0.1, 0.5), tries).clip(0, 1.5)
     aspect = np.minimum(aspect, np.maximum(radii / 2, 1) ** 2)
-    angles = chance.normal(chance.uniform(0, 4), chance.among((0.2, 3, 3, 3)), tries)
-    centres = chance.uniform(-radius / 3, SIDE + radius / 3, (tries, 2))
+    angles = rng.normal(rng.uniform(0, 4), rng.among((0.2, 3, 3, 3)), tries)
+    centres = rng.uniform(-radius / 3, SIDE + radius / 3, (tries, 2))
     if within is not None:
-        away = np.sqrt(chance.random(tries)) * np.maximum(within[2] - 1.3 * radii, 0)
-        away *= chance.random() ** 2 if count == 1 else 1
-        turn = chance.uniform(0, 2 * np.pi, tries)
+        away = np.sqrt(rng.random(tries)) * np.maximum(within[2] - 1.3 * radii, 0)
+        away *= rng.random() ** 2 if count == 1 else 1
+        turn = rng.uniform(0, 2 * np.pi, tries)
         centres = within[:2] + (away * [np.cos(turn), np.sin(turn)]).T
     elif count == 1:
-        centres = chance.normal(SIDE / 2, SIDE / 7, (tries, 2))
+        centres = rng.normal(SIDE / 2, SIDE / 7, (tries, 2))
     offers = np.column_stack(
         [centres, radii * aspect**0.5, radii / aspect**0.5, angles]
     )
 
-    gap = chance.among((0.62, 0.78, 0.92, 1.0, 1.2), (1, 3, 5, 5, 3))
-    stick = 0 if within is not None else chance.among((0, 0.5, 0.9))
+    gap = rng.among((0.62, 0.78, 0.92, 1.0, 1.2), (1, 3, 5, 5, 3))
+    stick = 0 if within is not None else rng.among((0, 0.5, 0.9))
     if is_packed:
-        gap, stick = chance.uniform(0.8, 1), 0.97
-    layers = 1 if is_packed or chance.maybe(0.3) else 3
+        gap, stick = rng.uniform(0.8, 1), 0.97
+    layers = 1 if is_packed or rng.maybe(0.3) else 3
     ellipses, sheets = _place(
-        offers, count, gap, stick, layers, np.random.Generator(chance.bit_generator)
+        offers, count, gap, stick, layers, np.random.Generator(rng.bit_generator)
     )
-    if is_packed and chance.maybe(0.6):  # As in a foam or a tissue.
-        ellipses[:, 2:4] *= chance.uniform(1.05, 1.45)
-    outlines = _outlines(chance, len(ellipses))
+    if is_packed and rng.maybe(0.6):  # As in a foam or a tissue.
+        ellipses[:, 2:4] *= rng.uniform(1.05, 1.45)
+    outlines = _outlines(rng, len(ellipses))
     return Layout(ellipses, sheets, outlines, radius, is_packed)
 
 
-def _outlines(chance: Chance, count: int) -> Floats:
+def _outlines(rng: SceneGenerator, count: int) -> Floats:
     """Ellipses, lumps, eggs, capsules and rounded polygons, all of the same area."""
     t = np.tile(_DIRECTIONS, (count, 1))
     factor = np.ones_like(t)
-    match chance.among(("ellipse", "capsule", "polygon", "egg"), (14, 3, 2, 2)):
+    match rng.among(("ellipse", "capsule", "polygon", "egg"), (14, 3, 2, 2)):
         case "capsule":
-            power = chance.uniform(1.6, 3.6)
+            power = rng.uniform(1.6, 3.6)
             factor = (abs(np.cos(t)) ** power + abs(np.sin(t)) ** power) ** (-1 / power)
         case "polygon":
-            corner = 2 * np.pi / chance.integers(4, 8, (count, 1))
-            turned = (t + chance.uniform(0, 7, (count, 1))) % corner - corner / 2
-            factor = np.cos(turned) ** -chance.uniform(0.5, 1)
+            corner = 2 * np.pi / rng.integers(4, 8, (count, 1))
+            turned = (t + rng.uniform(0, 7, (count, 1))) % corner - corner / 2
+            factor = np.cos(turned) ** -rng.uniform(0.5, 1)
         case "egg":
-            factor = 1 + chance.uniform(0.02, 0.08) * np.cos(3 * t)
-    lumps = chance.among((0, 0.03, 0.08, 0.16), (4, 3, 3, 1.5))
+            factor = 1 + rng.uniform(0.02, 0.08) * np.cos(3 * t)
+    lumps = rng.among((0, 0.03, 0.08, 0.16), (4, 3, 3, 1.5))
     for k in (3, 4, 5, 7, 11):
-        phase = chance.uniform(0, 7, (count, 1))
-        factor *= 1 + chance.normal(0, lumps / k, (count, 1)) * np.cos(k * t + phase)
+        phase = rng.uniform(0, 7, (count, 1))
+        factor *= 1 + rng.normal(0, lumps / k, (count, 1)) * np.cos(k * t + phase)
     return factor / np.sqrt(np.mean(factor**2, axis=1, keepdims=True))
 
 
@@ -127,16 +129,16 @@ def _place(
     gap: float,
     stick: float,
     layers: int,
-    chance: np.random.Generator,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Ints]:
     """Take the offers that keep their gap. A share of them is put beside another."""
     placed, sheets, n = np.empty((count, 5)), np.zeros(count, np.int64), 0
     for offer in offers:
-        sticks = n > 0 and chance.random() < stick
+        sticks = n > 0 and rng.random() < stick
         for _ in range(12 if sticks else 1):
             if sticks:
-                other = placed[int(chance.random() * n)]
-                way = 2 * np.pi * chance.random()
+                other = placed[int(rng.random() * n)]
+                way = 2 * np.pi * rng.random()
                 offer[0], offer[1] = other[0] + math.cos(way), other[1] + math.sin(way)
                 far = 1.01 * gap / _closeness(other, offer)
                 offer[:2] = other[:2] + far * (offer[:2] - other[:2])

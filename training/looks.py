@@ -9,8 +9,8 @@ import numpy as np
 
 from napari_ellipse_fit._arrays import Floats, Singles
 
-from .chance import Chance, below, blur, bump
 from .layout import Layout, Places
+from .rng import SceneGenerator, below, blur, bump
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,25 +33,25 @@ class Look:
     is_opaque: bool = True
 
 
-def choose_look(chance: Chance, radius: float) -> Look:
-    u, n = chance.uniform, chance.normal
-    core = chance.maybe(0.5 if radius > 22 else 0.18) * chance.scale(0.1, 1)
-    core *= chance.sign()
-    if chance.maybe(0.16 if radius > 22 else 0.08):  # As in a drawing, or a silhouette.
+def choose_look(rng: SceneGenerator, radius: float) -> Look:
+    u, n = rng.uniform, rng.normal
+    core = rng.maybe(0.5 if radius > 22 else 0.18) * rng.scale(0.1, 1)
+    core *= rng.sign()
+    if rng.maybe(0.16 if radius > 22 else 0.08):  # As in a drawing, or a silhouette.
         return Look(
-            fill=chance.sign(),
+            fill=rng.sign(),
             core=core,
-            glint=chance.maybe(0.4) * chance.scale(0.8, 6),
+            glint=rng.maybe(0.4) * rng.scale(0.8, 6),
         )
-    ring = -1 if chance.maybe(0.7) else 1
+    ring = -1 if rng.maybe(0.7) else 1
     looks = (
         # Fluorescence, and absorption of light or electrons.
-        (3, Look(dome=u(0, 0.9), is_opaque=chance.maybe(0.5))),
-        (3, Look(fill=-1, dome=u(0, 0.8), halo=u(0, 0.3), is_opaque=chance.maybe(0.6))),
+        (3, Look(dome=u(0, 0.9), is_opaque=rng.maybe(0.5))),
+        (3, Look(fill=-1, dome=u(0, 0.8), halo=u(0, 0.3), is_opaque=rng.maybe(0.6))),
         # Solid things under a lamp, and in a scanning electron microscope.
         (
             3,
-            Look(fill=chance.sign(), dome=u(0, 0.6), shade=u(0, 0.7), shadow=u(0, 0.7)),
+            Look(fill=rng.sign(), dome=u(0, 0.6), shade=u(0, 0.7), shadow=u(0, 0.7)),
         ),
         (1, Look(fill=u(0, 0.7), rim=u(0.2, 0.8), shade=u(0, 0.4), halo=-u(0, 0.4))),
         # Cells and droplets in bright field, vesicles, and the walls of a foam.
@@ -68,23 +68,23 @@ def choose_look(chance: Chance, radius: float) -> Look:
         (1.3, Look(fill=n(0, 0.25), relief=1, rim=n(0, 0.3), shade=n(0, 0.3))),
         # Spheroids, pollen and others that are mostly texture.
         (2, Look(fill=n(0, 0.6), grain=u(0.25, 0.6), rim=n(0, 0.4), halo=n(0, 0.15))),
-        (1.5, Look(fill=chance.sign(), rim=n(0, 0.6), halo=n(0, 0.3), shade=u(0, 0.5))),
+        (1.5, Look(fill=rng.sign(), rim=n(0, 0.6), halo=n(0, 0.3), shade=u(0, 0.5))),
     )
     shares, options = zip(*looks, strict=True)
-    look = chance.among(options, shares)
+    look = rng.among(options, shares)
     return replace(
         look,
-        rim_width=look.rim_width * chance.scale(0.35, 1.5),
-        grain=look.grain or chance.scale(0.015, 0.3) * chance.maybe(0.85),
-        glint=chance.maybe(0.22) * chance.scale(0.4, 6),
+        rim_width=look.rim_width * rng.scale(0.35, 1.5),
+        grain=look.grain or rng.scale(0.015, 0.3) * rng.maybe(0.85),
+        glint=rng.maybe(0.22) * rng.scale(0.4, 6),
         core=core,
-        stripe=chance.maybe(0.08) * n(0, 0.5),
+        stripe=rng.maybe(0.08) * n(0, 0.5),
     )
 
 
-def tint(chance: Chance, colourful: float) -> Singles:
+def tint(rng: SceneGenerator, colourful: float) -> Singles:
     """(channels, 1, 1) weights; a single 1 in a grey scene."""
-    weights = 1 + chance.normal(0, colourful, 3) if colourful else np.ones(1)
+    weights = 1 + rng.normal(0, colourful, 3) if colourful else np.ones(1)
     weights /= np.sqrt(np.mean(weights**2))
     return weights.astype(np.float32)[:, None, None]
 
@@ -92,39 +92,35 @@ def tint(chance: Chance, colourful: float) -> Singles:
 class Painter:
     """Draws all the objects of one scene alike, each a little differently."""
 
-    def __init__(self, chance: Chance, layout: Layout, colourful: float) -> None:
-        self.look, self._layout = choose_look(chance, layout.radius), layout
+    def __init__(self, rng: SceneGenerator, layout: Layout, colourful: float) -> None:
+        self.look, self._layout = choose_look(rng, layout.radius), layout
         count, radius = len(layout.ellipses), layout.radius
 
         def each(mean: float, spread: float) -> Singles:
-            return chance.normal(mean, spread, count).astype(np.float32)
+            return rng.normal(mean, spread, count).astype(np.float32)
 
-        self._height = np.exp(
-            each(0, chance.among((0.05, 0.2, 0.4, 0.7), (3, 4, 3, 1)))
-        )
+        self._height = np.exp(each(0, rng.among((0.05, 0.2, 0.4, 0.7), (3, 4, 3, 1))))
         self._height = self._height.clip(0.15, 2.5)
-        self._grain, self._lopsided = np.exp(each(0, 0.3)), each(0, chance.random() / 3)
-        self._core = each(0.9, 0.2), *(each(0, chance.uniform(0, 0.18)) for _ in "uv")
+        self._grain, self._lopsided = np.exp(each(0, 0.3)), each(0, rng.random() / 3)
+        self._core = each(0.9, 0.2), *(each(0, rng.uniform(0, 0.18)) for _ in "uv")
         self._core_size, self._core_edge = (
-            chance.uniform(0.1, 0.5),
-            chance.scale(0.015, 0.25),
+            rng.uniform(0.1, 0.5),
+            rng.scale(0.015, 0.25),
         )
         self._light, self._glint_at = (
-            chance.uniform(0, 7),
-            max(chance.uniform(-0.2, 0.65), 0),
+            rng.uniform(0, 7),
+            max(rng.uniform(-0.2, 0.65), 0),
         )
-        self._glint_size = chance.scale(0.05, 0.3)
-        self._inset, self._halo_width = chance.uniform(0.4, 1), chance.uniform(1, 2.5)
-        self._even_rims = chance.random()
-        self._soft = chance.scale(0.4, radius / 14) * np.exp(
-            each(0, chance.random() / 2)
-        )
-        self._texture = chance.texture(max(radius / 4, 0.8))
-        self._ragged = chance.maybe(0.2) * chance.scale(0.01, 0.07) * self._texture
-        self._tints = [tint(chance, colourful) for _ in range(3)]
-        if chance.maybe(0.5):
+        self._glint_size = rng.scale(0.05, 0.3)
+        self._inset, self._halo_width = rng.uniform(0.4, 1), rng.uniform(1, 2.5)
+        self._even_rims = rng.random()
+        self._soft = rng.scale(0.4, radius / 14) * np.exp(each(0, rng.random() / 2))
+        self._texture = rng.texture(max(radius / 4, 0.8))
+        self._ragged = rng.maybe(0.2) * rng.scale(0.01, 0.07) * self._texture
+        self._tints = [tint(rng, colourful) for _ in range(3)]
+        if rng.maybe(0.5):
             self._tints[1] = self._tints[0]
-        self._hues = each(0, 0.25 * colourful * chance.random())
+        self._hues = each(0, 0.25 * colourful * rng.random())
 
     def cores(self) -> Floats:
         """Those that are plain to see, as ``Example`` has them."""

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from napari_ellipse_fit._arrays import Floats, Singles
 from napari_ellipse_fit.finder.learning.optimizer import orthogonal
-from napari_ellipse_fit.finder.learning.targets import slopes_of_loss
+from napari_ellipse_fit.finder.learning.targets import loss_gradients
 from napari_ellipse_fit.finder.network.layers import (
     INPUTS,
     LAYERS,
@@ -72,7 +72,7 @@ class Network(nn.Module):
 def backward(outputs: Tensor, targets: Singles) -> Floats:
     """Pass back the loss's slopes; return the mean errors of odds and of ellipses."""
     values = outputs.detach().numpy()
-    slopes = slopes_of_loss(values, targets)
+    slopes = loss_gradients(values, targets)
     outputs.backward(torch.from_numpy(slopes))
     errors = slopes * (values - targets[..., :OUTPUTS])
     return np.array([abs(slopes[..., ODDS]).sum(), errors[..., ODDS + 1 :].sum()])

@@ -30,16 +30,16 @@ _LINE_SCAN = "it is a scan of one line, so one side of the image is not a length
 Crop = tuple[int, int, int, int]
 
 
-class Step(NamedTuple):
+class AxisStep(NamedTuple):
     """From one index of an axis to the next, and where index 0 lies."""
 
     size: float
     unit: str
     origin: float = 0.0
 
-    def to(self, unit: str) -> Step:
+    def to(self, unit: str) -> AxisStep:
         factor = convert(1, unit_name(self.unit), unit)
-        return Step(self.size * factor, unit, self.origin * factor)
+        return AxisStep(self.size * factor, unit, self.origin * factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Dataset:
     """NumPy arrays or lazy ones, the full resolution first."""
     axes: str = ""
     """The role of each axis; none if the file doesn't say."""
-    steps: Mapping[str, Step] = field(default_factory=dict)
+    steps: Mapping[str, AxisStep] = field(default_factory=dict)
     """By role, as the file states them. That of T is the frame interval."""
     scale_problem: str = ""
     """Why the file's pixel size cannot be used. It matters only if none is given."""
@@ -137,7 +137,7 @@ class Dataset:
     @property
     def interval(self) -> tuple[float, str] | None:
         """The time from one frame to the next, and its unit."""
-        size, unit, _ = self.steps.get("T", Step(0, ""))
+        size, unit, _ = self.steps.get("T", AxisStep(0, ""))
         known = time_unit(unit) if "T" in self.axes and 0 < size < math.inf else None
         return (float(size), known) if known else None
 
@@ -151,9 +151,9 @@ class Dataset:
             raise ValueError(
                 f"an image has two axes or more; this has the shape {shape}"
             )
-        in_space = {*self.axes} & {*"ZYX"} if len(self.axes) == len(shape) else set()
-        is_stated, problem = len(in_space) > 1, self.scale_problem
-        if len(in_space) == 1 and {*self.steps} & {*"ZYX"}:
+        is_3d = {*self.axes} & {*"ZYX"} if len(self.axes) == len(shape) else set()
+        is_stated, problem = len(is_3d) > 1, self.scale_problem
+        if len(is_3d) == 1 and {*self.steps} & {*"ZYX"}:
             problem = _LINE_SCAN
         if given is None:
             axes = self.axes if is_stated else _guessed_roles(shape)
@@ -301,7 +301,11 @@ class Dataset:
 
 
 def calibration_of(
-    steps: Mapping[str, Step], unit: str | None, ndim: int, rank: int, problem: str = ""
+    steps: Mapping[str, AxisStep],
+    unit: str | None,
+    ndim: int,
+    rank: int,
+    problem: str = "",
 ) -> Calibration:
     """From a file's steps, for data whose last axes are z, y and x."""
     plane = [steps[role] for role in "YX" if role in steps]
@@ -332,7 +336,7 @@ def calibration_of(
     return Calibration(matrix, np.array(origins, float), units[0])
 
 
-def _depth(steps: Mapping[str, Step], unit: str) -> Step:
+def _depth(steps: Mapping[str, AxisStep], unit: str) -> AxisStep:
     try:
         size, _, origin = steps["Z"].to(unit)
     except (KeyError, ValueError):
@@ -342,7 +346,7 @@ def _depth(steps: Mapping[str, Step], unit: str) -> Step:
             "the file has a pixel size, but no step between its slices: "
             "give --spacing Z,Y,X"
         )
-    return Step(size, unit, origin)
+    return AxisStep(size, unit, origin)
 
 
 def channel_names(count: int, given: Sequence[str] = ()) -> tuple[str, ...]:

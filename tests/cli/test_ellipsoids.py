@@ -6,14 +6,14 @@ from file_helpers import run, write_ome_zarr
 from microscope_files import write_czi, write_lif, write_nd2
 from roifile import ImagejRoi, roiwrite
 from scipy import ndimage
-from solids import CENTRE, SEMI_AXES, Solid, stack
 from stacks import imaged, rows_of, scattered, volume_of
+from true_ellipsoids import CENTRE, SEMI_AXES, TrueEllipsoid, stack
 
 import napari_ellipse_fit as nef
 
 SPACING = 2, 0.5, 0.5
 LABELS = stack(spacing=SPACING)[0].astype(np.uint16)
-SOLID = Solid.turned((15, 11, 8), 3, (20, 30, 40))
+ELLIPSOID = TrueEllipsoid.turned((15, 11, 8), 3, (20, 30, 40))
 
 
 def assert_as_the_api(table, labels=LABELS, spacing=SPACING):
@@ -91,7 +91,7 @@ def test_options_for_ellipses_are_refused_before_any_work(words):
     ],
 )
 def test_points_in_any_unit(names, steps, words):
-    points = np.vstack([SOLID.section(0, z) for z in (16, 20, 26)])
+    points = np.vstack([ELLIPSOID.section(0, z) for z in (16, 20, 26)])
     table = pd.DataFrame(np.vstack([points, points[:16]]) / steps, columns=names)
     table.assign(group=[1] * 24 + [2] * 16).to_csv("p.csv", index=False)
     table = run("points", "p.csv", "--ellipsoids", *words.split()).table
@@ -113,7 +113,9 @@ def test_a_workbook_a_summary_and_a_plot():
 def test_outlines_drawn_on_slices_give_an_ellipsoid_without_errors():
     rois = []
     for z in 16, 20, 26:
-        rois.append(ImagejRoi.frompoints(SOLID.section(0, z, 90)[:, :0:-1] + 0.5, z=z))
+        rois.append(
+            ImagejRoi.frompoints(ELLIPSOID.section(0, z, 90)[:, :0:-1] + 0.5, z=z)
+        )
     roiwrite("set.zip", rois)
     by_command = run("points", "set.zip", "--ellipsoids", "--no-groups").table
     points = nef.read_points("set.zip")
@@ -125,22 +127,22 @@ def test_outlines_drawn_on_slices_give_an_ellipsoid_without_errors():
 
 def raw_stack(path):
     """Most of its slices are empty. The second channel has the objects."""
-    solids = scattered(3, 9, (40, 70, 90), rng=1)
-    stack = imaged(solids, (110, 70, 90))
+    ellipsoids = scattered(3, 9, (40, 70, 90), rng=1)
+    stack = imaged(ellipsoids, (110, 70, 90))
     imagej(path, np.stack([0 * stack + 7, stack], 1), axes="ZCYX", spacing=1)
     return [
-        each._replace(centre=each.centre / 2, semi=each.semi / 2) for each in solids
+        each._replace(centre=each.centre / 2, semi=each.semi / 2) for each in ellipsoids
     ]
 
 
 @pytest.mark.parametrize("command", ["find", "image"])
 def test_a_raw_stack_with_the_brightness_of_another_channel(command):
-    solids = raw_stack("a.tif")
+    ellipsoids = raw_stack("a.tif")
     words = ["a.tif", "--ellipsoids", "--channel", "2", "--intensity", "1"]
     table = run(command, *words).table
     assert table["status"].tolist() == ["ok"] * 3
-    rows = table.iloc[rows_of(table, solids)]
-    np.testing.assert_allclose(rows["volume"], [*map(volume_of, solids)], 0.02)
+    rows = table.iloc[rows_of(table, ellipsoids)]
+    np.testing.assert_allclose(rows["volume"], [*map(volume_of, ellipsoids)], 0.02)
     np.testing.assert_allclose(table.filter(like="intensity_mean"), 7)
 
 

@@ -9,7 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage.measure import label
-from solids import CENTRE, SEMI_AXES, Solid, rasterised, slices_left, stack
+from true_ellipsoids import (
+    CENTRE,
+    SEMI_AXES,
+    TrueEllipsoid,
+    rasterised,
+    slices_left,
+    stack,
+)
 
 from napari_ellipse_fit import measure_ellipsoids
 from napari_ellipse_fit.measure.labels import volume as volumes
@@ -20,12 +27,12 @@ from napari_ellipse_fit.tiles import volume
 
 SPACING, COARSE = (1, 0.5, 0.5), np.array([2, 0.5, 0.5])
 LABELS, TRUTHS = stack((2, 2, 3))
-MASK, SOLID = rasterised((15, 11, 8), np.ones(3), 4)
+MASK, ELLIPSOID = rasterised((15, 11, 8), np.ones(3), 4)
 
 
 @pytest.fixture
 def small_steps(monkeypatch):
-    monkeypatch.setattr(volumes, "PILE_RUNS", 50)
+    monkeypatch.setattr(volumes, "BATCH_RUNS", 50)
     monkeypatch.setattr(volume, "BRICK_VOXELS", 900)
     monkeypatch.setattr(volume, "LAZY_BRICK_VOXELS", 1)
 
@@ -35,7 +42,7 @@ def test_each_label_gets_its_true_shape():
     assert table["label"].tolist() == [*range(1, 13)]
     assert (table["status"] == "ok").all()
     for (_, row), truth in zip(table.iterrows(), TRUTHS, strict=True):
-        found = Solid.of_row(row)
+        found = TrueEllipsoid.of_row(row)
         np.testing.assert_allclose(found.semi, truth.semi, rtol=0.012)
         np.testing.assert_allclose(found.centre, truth.centre, atol=0.05)
         assert abs(np.diag(found.axes @ truth.axes.T)).min() > 0.999
@@ -59,13 +66,13 @@ def test_thick_slices_whole_and_cut(left, most):
 @pytest.mark.parametrize("axis", range(3))
 @pytest.mark.parametrize("end", [0, 1])
 def test_no_border_and_no_cavity_counts(axis, end):
-    hollow = MASK & ~SOLID._replace(semi=SOLID.semi / 2).mask(MASK.shape)
+    hollow = MASK & ~ELLIPSOID._replace(semi=ELLIPSOID.semi / 2).mask(MASK.shape)
     pd.testing.assert_frame_equal(*map(measure_ellipsoids, (hollow, MASK)))
-    middle = round(SOLID.centre[axis])
+    middle = round(ELLIPSOID.centre[axis])
     kept = (slice(None),) * axis + (slice(middle) if end else slice(middle, None),)
     table = measure_ellipsoids(hollow[kept])
     pd.testing.assert_frame_equal(table, measure_ellipsoids(MASK[kept]))
-    np.testing.assert_allclose(table[SEMI_AXES], [SOLID.semi], rtol=0.03)
+    np.testing.assert_allclose(table[SEMI_AXES], [ELLIPSOID.semi], rtol=0.03)
     assert measure_ellipsoids(MASK[kept], exclude_border=True).empty
 
 
@@ -114,7 +121,7 @@ def test_what_is_no_whole_ellipsoid_is_flagged():
     balls = [(1, 8, (14, 12, 12)), (1, 8, (14, 12, 25)), (2, 1.3, (5, 40, 10))]
     balls += [(3, 6, (14, 40, 40)), (3, 2, (25, 55, 80)), (4, 8, (14, 20, 60))]
     for value, radius, centre in balls:
-        labels[Solid.turned([radius] * 3, 0, centre).mask(labels.shape)] = value
+        labels[TrueEllipsoid.turned([radius] * 3, 0, centre).mask(labels.shape)] = value
     labels[20, 50, 5] = 5
     flags = measure_ellipsoids(labels)["flags"]
     wanted = "poor_fit", "too_small", "fragmented", "", "too_few_points"
@@ -157,7 +164,7 @@ def test_chunks_change_no_bit(chunks, binary, request):
 
 
 def test_memory_does_not_follow_the_volume(monkeypatch):
-    monkeypatch.setattr(volumes, "PILE_RUNS", 5000)
+    monkeypatch.setattr(volumes, "BATCH_RUNS", 5000)
     monkeypatch.setattr(volume, "BRICK_VOXELS", 2**17)
     numbers = 12 * np.arange(80, dtype=np.int32)[:, None, None, None]
     labels = np.concatenate(LABELS + numbers * (LABELS > 0))

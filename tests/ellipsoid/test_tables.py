@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from solids import SEMI_AXES, Solid, stack
+from true_ellipsoids import SEMI_AXES, TrueEllipsoid, stack
 
 from napari_ellipse_fit import (
     link_tracks,
@@ -76,8 +76,8 @@ def test_tracks_tell_apart_what_lies_one_above_the_other():
     points, groups = [], []
     for frame in range(4):
         for number in range(3):
-            solid = Solid.turned((6, 5, 4), 0, (20 * number + frame, 5, 5))
-            points.append(np.c_[np.full(12, frame), solid.points(12)])
+            ellipsoid = TrueEllipsoid.turned((6, 5, 4), 0, (20 * number + frame, 5, 5))
+            points.append(np.c_[np.full(12, frame), ellipsoid.points(12)])
             groups += [(number + frame) % 3] * 12
     linked = link_tracks(measure_ellipsoids(np.vstack(points), groups))
     assert (linked["track"] == 1 + (linked["center_z"] + 5) // 20).all()

@@ -14,12 +14,12 @@ from synthetic import PARAMETERS
 
 from napari_ellipse_fit import find_ellipses, learn_examples, measure_labels
 from napari_ellipse_fit.finder.learning import fine_tuning as learning
-from napari_ellipse_fit.finder.learning.backpropagation import gradients
-from napari_ellipse_fit.finder.learning.targets import slopes_of_loss, targets_of
+from napari_ellipse_fit.finder.learning.backpropagation import backpropagate
+from napari_ellipse_fit.finder.learning.targets import loss_gradients, targets_of
 from napari_ellipse_fit.finder.network.inference import shipped_weights
 from napari_ellipse_fit.finder.network.layers import INPUTS, weight_shapes
 from napari_ellipse_fit.finder.search.levels import network_of
-from napari_ellipse_fit.measure.images import learning as teachers
+from napari_ellipse_fit.measure.images import learning as training_images
 
 SAVED = Path(__file__).parents[1] / "data" / "examples_1.npz"
 IMAGE, WANTED = walled_among_solid(10)
@@ -44,12 +44,14 @@ def test_the_gradients_are_those_of_finite_differences():
 
     def outputs_at(parameters):
         seen = []
-        gradients(parameters, inputs, lambda outputs: seen.append(outputs) or 0 * mix)
+        backpropagate(
+            parameters, inputs, lambda outputs: seen.append(outputs) or 0 * mix
+        )
         return seen[0]
 
     forward = network_of(None)(inputs[1].astype(np.float32))
     np.testing.assert_allclose(outputs_at(start)[1], forward, atol=1e-3)
-    for k, slope in enumerate(gradients(start, inputs, lambda _: mix.copy())):
+    for k, slope in enumerate(backpropagate(start, inputs, lambda _: mix.copy())):
         step = 1e-8 * rng.normal(size=slope.shape)
         moved = [[*start[:k], start[k] + s, *start[k + 1 :]] for s in (step, -step)]
         change = ((outputs_at(moved[0]) - outputs_at(moved[1])) * mix).sum() / 2
@@ -59,12 +61,12 @@ def test_the_gradients_are_those_of_finite_differences():
 def test_the_loss_is_least_at_the_targets():
     targets = targets_of(WANTED, np.ones((96, 96), np.float32), 96)
     outputs = targets[..., :6].copy()
-    chance = outputs[..., 0].astype(float).clip(1e-9, 1 - 1e-9)
-    outputs[..., 0] = np.log(chance / (1 - chance))
-    assert abs(slopes_of_loss(outputs, targets)).max() < 1e-9
+    probability = outputs[..., 0].astype(float).clip(1e-9, 1 - 1e-9)
+    outputs[..., 0] = np.log(probability / (1 - probability))
+    assert abs(loss_gradients(outputs, targets)).max() < 1e-9
     inside = targets[..., 0] > 0.5
     assert inside.any()
-    assert (slopes_of_loss(outputs + 0.01, targets)[inside][:, 1:] > 0).all()
+    assert (loss_gradients(outputs + 0.01, targets)[inside][:, 1:] > 0).all()
 
 
 def test_loose_examples_choose_the_objects_but_not_their_sizes(steps, tmp_path):
@@ -102,8 +104,8 @@ def test_the_edge_is_the_one_that_the_examples_lie_on(steps, edge):
         inner = render(outer * [1, 1, 0.7, 0.7, 1], shape)
         image = render(outer, shape, noise=0.02, rng=seed) - inner
         scenes.append((image, outer * [1, 1, edge, edge, 1]))
-    (taught, drawn), (image, wanted) = scenes
-    examples = learn_examples([taught], [table_of(drawn)])
+    (training_pair, drawn), (image, wanted) = scenes
+    examples = learn_examples([training_pair], [table_of(drawn)])
     assert_rows(find_ellipses(image, examples=examples), wanted)
 
 
@@ -118,7 +120,7 @@ def test_a_loose_outline_means_the_object_and_not_its_halo(steps):
 
 def test_beyond_a_region_nothing_is_taught(steps, monkeypatch):
     steps(80)
-    monkeypatch.setattr(teachers, "_MOST_PIXELS", 300**2)
+    monkeypatch.setattr(training_images, "_MOST_PIXELS", 300**2)
     image, wanted = walled_among_solid(0)
     slide = da.from_array(np.tile(image, (8, 8)), 500)
     corner = np.multiply(image.shape, 5)

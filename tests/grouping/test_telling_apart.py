@@ -203,7 +203,7 @@ def test_progress_rises_and_cancels():
 @pytest.mark.parametrize("slices", [0, 3])
 def test_ellipsoids_that_lie_apart(habit, slices):
     rng = np.random.default_rng(6)
-    centres, outlines = clicks.solids(rng, counts=(21, 40), slices=slices)
+    centres, outlines = clicks.ellipsoids(rng, counts=(21, 40), slices=slices)
     points = clicks.listed(rng, outlines, habit)[0] / (4, 1, 1)
     table = measure_ellipsoids(points, "auto", spacing=(4, 1, 1))
     assert sorted(table["n_points"]) == sorted(map(len, outlines))

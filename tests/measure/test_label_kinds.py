@@ -11,8 +11,8 @@ import pytest
 from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.draw import ellipse_perimeter
-from solids import SEMI_AXES, stack
 from synthetic import PARAMETERS, area_sample, label_grid, points_at, rasterise
+from true_ellipsoids import SEMI_AXES, stack
 
 from napari_ellipse_fit import (
     measure_ellipsoids,

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from file_helpers import run
 from qtpy.QtCore import Qt
-from solids import CENTRE, SEMI_AXES, Solid, stack
+from true_ellipsoids import CENTRE, SEMI_AXES, TrueEllipsoid, stack
 from widget_driver import PLUGIN
 
 import napari_ellipse_fit as nef
@@ -24,20 +24,23 @@ def fit(app, labels=LABELS, scale=SPACING, **options):
     return app.viewer.layers["n ellipsoids"]
 
 
-def solids_of(app):
-    return {row["label"]: Solid.of_row(row) for _, row in app.widget.table.iterrows()}
+def ellipsoids_of(app):
+    return {
+        row["label"]: TrueEllipsoid.of_row(row)
+        for _, row in app.widget.table.iterrows()
+    }
 
 
 def assert_on_the_surfaces(app, layer, axis):
     """Returns the label and the slice of each section."""
-    solids, found = solids_of(app), []
+    truths, found = ellipsoids_of(app), []
     for corners, label in zip(layer.data, layer.features["label"], strict=True):
         assert np.ptp(corners[:, axis]) == 0
         box = np.array([layer.data_to_world(c)[-3:] for c in corners.astype(float)])
         t = np.linspace(0, 6, 9)[:, None]
         u, v = (box[1] - box[0]) / 2, (box[2] - box[1]) / 2
         curve = box.mean(axis=0) + u * np.cos(t) + v * np.sin(t)
-        np.testing.assert_allclose(solids[label].radii(curve), 1, atol=1e-4)
+        np.testing.assert_allclose(truths[label].radii(curve), 1, atol=1e-4)
         found.append((label, corners[0, axis]))
     return found
 
@@ -53,9 +56,10 @@ def test_every_slice_of_every_view_has_its_section(app, monkeypatch):
         app.settle()
         expected = {
             (label, level)
-            for label, solid in solids_of(app).items()
+            for label, ellipsoid in ellipsoids_of(app).items()
             for level in range(LABELS.shape[axis])
-            if abs(level * SPACING[axis] - solid.centre[axis]) < solid.extents[axis]
+            if abs(level * SPACING[axis] - ellipsoid.centre[axis])
+            < ellipsoid.extents[axis]
         }
         assert {*assert_on_the_surfaces(app, layer, axis)} == expected
     app.fit()  # The view has no say in the numbers.
@@ -86,7 +90,7 @@ def test_of_many_only_the_slice_in_view_is_drawn(app, monkeypatch):
     app.settle()
     (label,) = {1, 2, 3, 4} - {*layer.features["label"]}
     corners = app.viewer.layers["n outlines"].data[:, 0, 1:] * SPACING
-    np.testing.assert_allclose(solids_of(app)[label].radii(corners), 1, atol=1e-6)
+    np.testing.assert_allclose(ellipsoids_of(app)[label].radii(corners), 1, atol=1e-6)
 
 
 def test_the_surfaces_lie_on_the_objects_and_can_be_clicked(screen):
@@ -134,19 +138,19 @@ def test_selecting_deleting_and_undoing(screen):
 
 def test_points_on_several_slices_are_fitted_live(app):
     image = app.viewer.add_image(np.zeros((20, 80, 80)), scale=SPACING, units="µm")
-    solid = Solid.turned((15, 11, 8), 3, (20, 20, 20))
+    ellipsoid = TrueEllipsoid.turned((15, 11, 8), 3, (20, 20, 20))
     app.widget.ellipsoids.value = True
     app.press(app.widget.annotate_button)
     points = app.viewer.layers[f"{image.name} points"]
     for level, words in (14, "needs 9"), (20, "two planes"), (24, "1 ellipsoid"):
         app.viewer.dims.set_point(0, level)
-        points.add(solid.section(0, level, 6) / SPACING)
+        points.add(ellipsoid.section(0, level, 6) / SPACING)
         app.settle()
         assert words in app.message
-    np.testing.assert_allclose(app.widget.table[SEMI_AXES], [solid.semi])
+    np.testing.assert_allclose(app.widget.table[SEMI_AXES], [ellipsoid.semi])
     app.viewer.dims.set_point(0, 0)
     app.press(app.widget.next_button)
-    points.add(solid.points(12) / 2 / SPACING)
+    points.add(ellipsoid.points(12) / 2 / SPACING)
     app.settle()
     np.testing.assert_allclose(app.widget.table["semi_major"], [15, 7.5])
     assert_on_the_surfaces(app, app.viewer.layers[f"{image.name} ellipsoids"], 0)

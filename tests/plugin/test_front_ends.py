@@ -50,7 +50,7 @@ MOVIE = np.array(
 ).astype("u2")
 LABELS = label_image(ELLIPSES, SHAPE)
 Z, Y, X = np.ogrid[-6:7, -20:21, -25:26]
-SOLID = ((Z / 4.2) ** 2 + (Y / 16) ** 2 + (X / 22) ** 2 < 1).astype("i4")
+ELLIPSOID = ((Z / 4.2) ** 2 + (Y / 16) ** 2 + (X / 22) ** 2 < 1).astype("i4")
 
 
 @pytest.fixture(autouse=True)
@@ -91,14 +91,14 @@ def mosaic(path):
 
 def sections(path):
     steps = {"X": 0.5, "Y": 0.5, "Z": 2}
-    write_lif_scan(path, 900 * SOLID.swapaxes(0, 1).astype("u2"), "YZX", steps)
+    write_lif_scan(path, 900 * ELLIPSOID.swapaxes(0, 1).astype("u2"), "YZX", steps)
 
 
 # How each is written, what measures it, and which channel.
 FILES = {
     "imagej.tif": (imagej, "find", 2),
     "zt.ome.tif": (ome(np.tile(LABELS, (2, 3, 1, 1)), "ZTYX"), "labels", None),
-    "solid.ome.tif": (ome(np.stack([SOLID] * 2, 1), "ZTYX"), "ellipsoids", None),
+    "solid.ome.tif": (ome(np.stack([ELLIPSOID] * 2, 1), "ZTYX"), "ellipsoids", None),
     "colour.jpg": (colour, "image", None),
     "shifted.zarr": (zarr, "image", None),
     "a.czi": (lambda path: write_czi(path, MOVIE, 0.25), "image", 1),

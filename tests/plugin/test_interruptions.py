@@ -95,7 +95,7 @@ def test_a_first_robust_live_fit_leaves_the_main_thread_free(app, monkeypatch):
         return run(*arguments)
 
     monkeypatch.setattr(Request, "run", spy)
-    monkeypatch.setattr("napari_ellipse_fit.plugin.warming._loaded", set())
+    monkeypatch.setattr("napari_ellipse_fit.plugin.warm_up._loaded", set())
     app.widget.robust.value = True
     app.viewer.add_points(name="p").add(ring((50, 50, 30, 10, 1)))
     app.until(lambda: "p ellipses" in app.names)

@@ -40,12 +40,12 @@ def test_the_next_image_needs_no_mending(screen, monkeypatch):
         app.press(widget.pick_button)
         app.pick(*wanted[:, 1::-1])
         app.press(widget.pick_button)
-    mended = widget.table
+    corrected = widget.table
     app.press(widget.learn_button)
     app.settle()
     assert "Learned from 15 objects in 3 images" in app.message
     assert "flatters" in app.message
-    pd.testing.assert_frame_equal(widget.table, mended)
+    pd.testing.assert_frame_equal(widget.table, corrected)
 
     image, wanted = walled_among_solid(10)
     find_in(app, image, name="next")

@@ -202,7 +202,7 @@ def test_many_points_are_grouped_by_a_job_and_a_click_only_nearby(app):
 
 
 def test_planes_and_ellipsoids(app):
-    outlines = clicks.solids(np.random.default_rng(1), 2, (24, 24), slices=3)[1]
+    outlines = clicks.ellipsoids(np.random.default_rng(1), 2, (24, 24), slices=3)[1]
     app.viewer.add_points(np.vstack(outlines))
     app.fit()
     assert app.widget.table["n_points"].tolist() == [8] * 6

@@ -7,16 +7,19 @@ import pandas as pd
 import pytest
 import tifffile
 from file_helpers import run
-from solids import SEMI_AXES, Solid
 from stacks import imaged, rows_of, volume_of
+from true_ellipsoids import SEMI_AXES, TrueEllipsoid
 from widget_driver import PLUGIN
 
 import napari_ellipse_fit as nef
 
 SPACING = np.array([2, 1, 1])
-SOLIDS = [Solid.turned((11, 10, 8), k, (18 + 6 * k, 30, 20 + 32 * k)) for k in range(3)]
-STACK = imaged(SOLIDS, (90, 100, 110))
-UNSEEN = Solid.turned((12, 9, 7), 3, (30, 75, 50))
+ELLIPSOIDS = [
+    TrueEllipsoid.turned((11, 10, 8), k, (18 + 6 * k, 30, 20 + 32 * k))
+    for k in range(3)
+]
+STACK = imaged(ELLIPSOIDS, (90, 100, 110))
+UNSEEN = TrueEllipsoid.turned((12, 9, 7), 3, (30, 75, 50))
 
 
 def opened(app, stack=STACK, **options):
@@ -31,24 +34,24 @@ def find(app):
     app.settle()
 
 
-def pick(app, solid):
-    app.viewer.dims.set_point(0, solid.centre[0])
+def pick(app, ellipsoid):
+    app.viewer.dims.set_point(0, ellipsoid.centre[0])
     if app.widget.pick_button.text == "Pick":
         app.press(app.widget.pick_button)
-    app.pick(solid.centre[1:])
+    app.pick(ellipsoid.centre[1:])
 
 
-def annotate(app, solid):
+def annotate(app, ellipsoid):
     app.press(app.widget.annotate_button)
-    app.viewer.layers["s points"].add(solid.points(20) / SPACING)
+    app.viewer.layers["s points"].add(ellipsoid.points(20) / SPACING)
     app.settle()
 
 
-def assert_rows(app, solids):
+def assert_rows(app, ellipsoids):
     table = app.widget.table
-    assert sorted(rows_of(table, solids)) == [*range(len(table))]
-    volumes = table["volume"].iloc[rows_of(table, solids)]
-    np.testing.assert_allclose(volumes, [*map(volume_of, solids)], 0.02)
+    assert sorted(rows_of(table, ellipsoids)) == [*range(len(table))]
+    volumes = table["volume"].iloc[rows_of(table, ellipsoids)]
+    np.testing.assert_allclose(volumes, [*map(volume_of, ellipsoids)], 0.02)
     assert table["label"].is_unique
 
 
@@ -69,20 +72,20 @@ def test_find_gives_the_table_of_the_api_and_the_command(app, tmp_path):
 
 def test_picks_and_clicks_join_the_search_s_table(screen):
     opened(screen)
-    pick(screen, SOLIDS[1])
-    assert_rows(screen, SOLIDS[1:2])
-    pick(screen, SOLIDS[1])
+    pick(screen, ELLIPSOIDS[1])
+    assert_rows(screen, ELLIPSOIDS[1:2])
+    pick(screen, ELLIPSOIDS[1])
     assert "label 1 already" in screen.message
     pick(screen, UNSEEN)
     assert "no edge around that click" in screen.message
     annotate(screen, UNSEEN)
-    assert_rows(screen, [SOLIDS[1], UNSEEN])
+    assert_rows(screen, [ELLIPSOIDS[1], UNSEEN])
     find(screen)
-    assert_rows(screen, [*SOLIDS, UNSEEN])
+    assert_rows(screen, [*ELLIPSOIDS, UNSEEN])
     assert "1 ellipsoid gave way to yours" in screen.message
     assert sorted(screen.names) == ["s", "s ellipsoids", "s points"]
     screen.widget.undo()
-    assert_rows(screen, [SOLIDS[1], UNSEEN])
+    assert_rows(screen, [ELLIPSOIDS[1], UNSEEN])
     screen.widget.unit.value = "nm"
     screen.settle()
     assert screen.widget.table["volume_se"].notna().all()
@@ -91,7 +94,7 @@ def test_picks_and_clicks_join_the_search_s_table(screen):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_they_are_saved_and_go_on(screen, suffix, tmp_path):
     opened(screen)
-    pick(screen, SOLIDS[0])
+    pick(screen, ELLIPSOIDS[0])
     annotate(screen, UNSEEN)
     find(screen)
     before = screen.widget.table.sort_values("label", ignore_index=True)
@@ -104,11 +107,11 @@ def test_they_are_saved_and_go_on(screen, suffix, tmp_path):
     pd.testing.assert_frame_equal(after, before)
     assert screen.widget.source.value is image
     find(screen)
-    assert_rows(screen, [*SOLIDS, UNSEEN])
+    assert_rows(screen, [*ELLIPSOIDS, UNSEEN])
     points = screen.viewer.layers["s points"]
     points.data = (points.data - UNSEEN.centre / SPACING) / 2 + UNSEEN.centre / SPACING
     screen.settle()
-    assert_rows(screen, [*SOLIDS, UNSEEN._replace(semi=UNSEEN.semi / 2)])
+    assert_rows(screen, [*ELLIPSOIDS, UNSEEN._replace(semi=UNSEEN.semi / 2)])
 
 
 def test_a_threshold_is_one_level_for_the_stack(app):
@@ -120,7 +123,7 @@ def test_a_threshold_is_one_level_for_the_stack(app):
     app.viewer.dims.set_current_step(0, 12)
     app.until(lambda: app.viewer.layers["s threshold"].data[0].any())
     app.fit()
-    assert_rows(app, SOLIDS)
+    assert_rows(app, ELLIPSOIDS)
     assert not app.viewer.layers["s labels"].data[25:].any()
 
 
@@ -128,7 +131,7 @@ def test_the_channel_in_view_is_searched_and_any_is_measured(app):
     opened(app, np.stack([0 * STACK + 7, STACK]), axis_labels=[*"czyx"])
     app.viewer.dims.set_current_step(0, 1)
     find(app)
-    assert_rows(app, SOLIDS)
+    assert_rows(app, ELLIPSOIDS)
     app.widget.intensity.value = app.widget.intensity.choices
     app.answered()
     table = app.widget.table
@@ -147,6 +150,6 @@ def test_clicks_for_ellipses_do_not_become_ellipsoids(app):
     app.viewer.layers.selection.active = image
     app.widget.ellipsoids.value = True
     find(app)
-    assert_rows(app, SOLIDS)
+    assert_rows(app, ELLIPSOIDS)
     assert app.widget.table[SEMI_AXES].notna().all(axis=None)
     assert len(app.viewer.layers["s ellipses"].data) == 1

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from solids import stack
 from synthetic import PARAMETERS, label_grid
+from true_ellipsoids import stack
 from widget_shapes import box, ring
 
 import napari_ellipse_fit as nef

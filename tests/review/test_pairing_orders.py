@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from napari_ellipse_fit.io.identity import ImageIdentity, file_fingerprint
-from napari_ellipse_fit.review.pairing import Candidate, SavedImage, match, pairs
+from napari_ellipse_fit.review.pairing import PairCandidate, SavedImage, match, pairs
 
 FILES = [f"{c}/{d}/field1.tif" for c in ("control", "treated") for d in "abc"]
 
@@ -26,7 +26,7 @@ def test_every_order(tmp_path, earlier_root, has_fingerprints):
         identity = ImageIdentity.from_record(record, earlier_root + table, tmp_path)
         saved = SavedImage(identity, tmp_path / "all.csv")
         if signs := match(saved, images[image], True):
-            candidates[table, image] = Candidate(signs, saved, images[image])
+            candidates[table, image] = PairCandidate(signs, saved, images[image])
     for order in itertools.permutations(FILES):
         for count in range(1, 7):
             keys = itertools.product(order[::-1], order[:count])
@@ -40,7 +40,7 @@ def test_two_tables_that_match_one_image_equally_get_none(tmp_path):
         identity = ImageIdentity.from_record(None, name, tmp_path)
         saved = SavedImage(identity, tmp_path / "all.csv")
         signs = match(saved, image, True)
-        candidates[name, "image"] = Candidate(signs, saved, image)
+        candidates[name, "image"] = PairCandidate(signs, saved, image)
     found, doubts = pairs(candidates)
     assert (found, len(doubts)) == ({}, 2)
 

@@ -30,8 +30,8 @@ def test_the_diameter_and_its_error_match_the_scatter_of_noisy_fits():
 
 def test_an_ellipsoid_has_the_diameter_of_its_sphere_and_a_weight_in_three_axes():
     z, y, x = np.ogrid[:21, :41, :61]
-    solid = ((z - 10) / 4) ** 2 + ((y - 20) / 8) ** 2 + ((x - 30) / 16) ** 2 < 1
-    table = nef.measure_ellipsoids(solid, spacing=2, unit="µm")
+    ellipsoid = ((z - 10) / 4) ** 2 + ((y - 20) / 8) ** 2 + ((x - 30) / 16) ** 2 < 1
+    table = nef.measure_ellipsoids(ellipsoid, spacing=2, unit="µm")
     row = table.iloc[0]
     assert row["equivalent_diameter"] == pytest.approx(32, 0.02)
     assert row["equivalent_diameter_se"] / 32 == pytest.approx(

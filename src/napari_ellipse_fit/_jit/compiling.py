@@ -27,17 +27,17 @@ _WITH_KERNELS = (
 )
 
 # What each way of measuring needs.
-PIECES = {
+KERNEL_GROUPS = {
     "points": ("fit",),
     "labels": ("fit", "trace"),
     "image": ("fit", "trace", "snap"),
     "find": ("fit", "search", "snap"),
-    "points in space": ("ellipsoid",),
-    "labels in space": ("ellipsoid", "faces"),
-    "image in space": ("fit", "trace", "ellipsoid", "faces", "surface"),
-    "find in space": ("search", "surface"),
+    "points 3d": ("ellipsoid",),
+    "labels 3d": ("ellipsoid", "faces"),
+    "image 3d": ("fit", "trace", "ellipsoid", "faces", "surface"),
+    "find 3d": ("search", "surface"),
 }
-WORDS = "Compiling the code for this computer, which is needed only once…"
+MESSAGE = "Compiling the code for this computer, which is needed only once…"
 # A child that says nothing for so many seconds is not waited for.
 _PATIENCE = 120.0
 
@@ -45,42 +45,42 @@ _children: dict[str, "_Child"] = {}
 _starting = threading.Lock()
 
 
-def start(pieces: Iterable[str], module: str = f"{__package__}.warm_up") -> None:
+def start(groups: Iterable[str], module: str = f"{__package__}.warm_up") -> None:
     """Have those compiled that are not yet; ``module`` is run with each one's name."""
     with _starting:
-        for piece in pieces:
-            if piece not in _children:
-                _children[piece] = _Child(piece, module)
+        for group in groups:
+            if group not in _children:
+                _children[group] = _Child(group, module)
 
 
-def is_under_way(pieces: Iterable[str]) -> bool:
-    return any(_children[p].is_working for p in pieces if p in _children)
+def is_under_way(groups: Iterable[str]) -> bool:
+    return any(_children[p].is_working for p in groups if p in _children)
 
 
-def wait_for(pieces: Iterable[str], report: Callable[[float], object]) -> None:
+def wait_for(groups: Iterable[str], report: Callable[[float], object]) -> None:
     """``report`` gets the share done, and cancels by raising."""
-    children = [_children[piece] for piece in pieces if _children[piece].is_working]
+    children = [_children[group] for group in groups if _children[group].is_working]
     while any(child.is_working for child in children):
         report(sum(child.fraction for child in children) / len(children))
         time.sleep(0.03)
 
 
-def note_of(piece: str) -> Path | None:
+def marker_of(group: str) -> Path | None:
     """The file that says a piece is in the cache; None if nothing can be written."""
     folders, can_write = _cache_folders()
-    return folders[-1] / _note_name(piece) if can_write else None
+    return folders[-1] / _marker_name(group) if can_write else None
 
 
-def is_compiled(piece: str) -> bool:
+def is_compiled(group: str) -> bool:
     for folder in _cache_folders()[0]:
         with suppress(OSError):
-            if (folder / _note_name(piece)).read_bytes() == stamp():
+            if (folder / _marker_name(group)).read_bytes() == stamp():
                 return True
     return False
 
 
-def _note_name(piece: str) -> str:
-    return f"{piece}.{sys.implementation.cache_tag}.done"
+def _marker_name(group: str) -> str:
+    return f"{group}.{sys.implementation.cache_tag}.done"
 
 
 @cache
@@ -102,15 +102,15 @@ def _cache_folders() -> tuple[list[Path], bool]:
 class _Child:
     """It prints its share done, and ends if no one is left to read that."""
 
-    def __init__(self, piece: str, module: str) -> None:
+    def __init__(self, group: str, module: str) -> None:
         self.fraction, self._heard = 1.0, time.monotonic()
         is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if is_compiled(piece) or note_of(piece) is None or not is_python:
+        if is_compiled(group) or marker_of(group) is None or not is_python:
             return
         paths = os.pathsep.join(map(os.path.abspath, sys.path))
         with suppress(OSError):
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, piece],
+                [sys.executable, "-P", "-m", module, group],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,

@@ -56,7 +56,7 @@ def exact_kernel(function: _Function) -> _Function:
 
 
 @contextmanager
-def at_once(*, always: bool = False) -> Iterator[None]:
+def without_compiling(*, always: bool = False) -> Iterator[None]:
     """Within this, a kernel that is not loaded yet runs as plain Python.
 
     That is a thousand times as slow, but for a few points it beats any wait.
@@ -91,7 +91,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         if (when := _interprets.get()) and (when == "always" or not self._is_loaded):
-            with at_once(always=True), np.errstate(all="ignore"):
+            with without_compiling(always=True), np.errstate(all="ignore"):
                 return self._plain(*arguments)
         links_parts = Kernel.links_parts
         try:

@@ -26,7 +26,7 @@ _IDLE = "NopythonRewrites", "WithLifting", "LiteralUnroll", "FindLiterallyCalls"
 def part_of(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """A dispatcher that only other kernels can call."""
     options = options | {"nopython": True, "no_cpython_wrapper": True}
-    return _Part(function, {}, options, _PartCompiler)
+    return _InnerDispatcher(function, {}, options, _PartCompiler)
 
 
 def whole_of(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -54,7 +54,7 @@ def remember_types() -> None:
     type(target).get_abi_sizeof = cache(type(target).get_abi_sizeof)
 
 
-class _Part(CPUDispatcher):
+class _InnerDispatcher(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Once for a type, and not again for each constant of it."""
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)

@@ -11,28 +11,28 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from typing import Any
 
-from .compiling import is_compiled, note_of, stamp
+from .compiling import is_compiled, marker_of, stamp
 
 # The window, which the user is looking at, comes first; then the longest piece.
 _NICENESS, _LONGEST = 5, "snap"
 
 
-def rehearse(piece: str, play: Callable[[], object], n_functions: int) -> None:
+def compile_group(group: str, warm_up: Callable[[], object], n_functions: int) -> None:
     """Print the share done, by about how many functions there are to compile.
 
     Of several processes that want a piece at once, one compiles it and the rest wait.
     """
     from filelock import FileLock
 
-    if (note := note_of(piece)) is None:
+    if (marker := marker_of(group)) is None:
         return
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # Some shares have no locks.
-            held.enter_context(FileLock(note.with_suffix(".lock")))
-        if is_compiled(piece):
+            held.enter_context(FileLock(marker.with_suffix(".lock")))
+        if is_compiled(group):
             return
         if hasattr(os, "nice"):
-            os.nice(_NICENESS - (piece == _LONGEST))
+            os.nice(_NICENESS - (group == _LONGEST))
         gc.disable()  # It would take a tenth of the time, and the process is short.
         from numba.core import event
 
@@ -46,11 +46,11 @@ def rehearse(piece: str, play: Callable[[], object], n_functions: int) -> None:
                 print(min(next(done) / n_functions, 0.99), flush=True)
 
         with event.install_listener("numba:compile", Counter()):
-            _with_a_deep_stack(play)
-        note.write_bytes(stamp())
+            _with_a_deep_stack(warm_up)
+        marker.write_bytes(stamp())
 
 
-def _with_a_deep_stack(play: Callable[[], object]) -> None:
+def _with_a_deep_stack(warm_up: Callable[[], object]) -> None:
     """Python maps and unmaps memory whenever calls cross the end of its stack's block.
 
     numba's recursion does so all the time, unless a huge frame has made that large.
@@ -60,7 +60,7 @@ def _with_a_deep_stack(play: Callable[[], object]) -> None:
         function()
 
     call.__code__ = call.__code__.replace(co_stacksize=2**17)
-    call(play)
+    call(warm_up)
 
 
 def _disc() -> Any:
@@ -107,10 +107,10 @@ def _trace() -> None:
 def _snap() -> None:
     import numpy as np
 
-    from ..edges.snap import Leeway, snap
+    from ..edges.snap import SnapLimits, snap
 
     guesses = np.array([[16.0, 16, 8, 8, 0]] * 2)
-    snap(_disc(), guesses, guesses[:0], np.zeros(3, np.int64), Leeway(2.0))
+    snap(_disc(), guesses, guesses[:0], np.zeros(3, np.int64), SnapLimits(2.0))
 
 
 def _search() -> None:
@@ -142,21 +142,29 @@ def _faces() -> None:
     from ..outline.volume.runs import runs_in
 
     shape = 1, 32, 32
-    pieces = pieces_of(runs_in(shape, (0, 0, 0), _disc()[None]), shape)
-    faces_of(pieces, np.arange(1), shape, np.eye(3))
+    groups = pieces_of(runs_in(shape, (0, 0, 0), _disc()[None]), shape)
+    faces_of(groups, np.arange(1), shape, np.eye(3))
 
 
 def _surface() -> None:
     import numpy as np
 
-    from ..edges.surface import QUALITIES, SHAPE, Work, settle
+    from ..edges.surface import QUALITIES, SHAPE, SurfaceBuffers, settle
 
     none, boxes = np.zeros((0, 6, 3)), np.zeros((0, 2, 3), np.int64)
-    given = _disc()[None], boxes, none, none, np.zeros(1, np.int64), 0, Work.empty(1)
+    given = (
+        _disc()[None],
+        boxes,
+        none,
+        none,
+        np.zeros(1, np.int64),
+        0,
+        SurfaceBuffers.empty(1),
+    )
     settle(*given, none, np.zeros((0, QUALITIES)), np.zeros((0, SHAPE, SHAPE)))
 
 
-REHEARSALS = {
+WARM_UPS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
     "snap": (_snap, 44),
@@ -167,19 +175,19 @@ REHEARSALS = {
 }
 
 
-def _main(piece: str) -> None:
-    play, n_functions = REHEARSALS[piece]
+def _main(group: str) -> None:
+    warm_up, n_functions = WARM_UPS[group]
 
-    def play_quickly() -> None:
-        if piece != "search":  # It is slow to load, and only the finder imports it.
+    def warm_up_quickly() -> None:
+        if group != "search":  # It is slow to load, and only the finder imports it.
             sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
         with suppress(Exception):
             from .linking import remember_types
 
             remember_types()
-        play()
+        warm_up()
 
-    rehearse(piece, play_quickly, n_functions)
+    compile_group(group, warm_up_quickly, n_functions)
 
 
 if __name__ == "__main__":

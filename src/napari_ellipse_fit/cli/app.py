@@ -11,7 +11,7 @@ from ..measure.settings import Settings, Source, settings_of
 from ..table.columns import REPLICATE, SAMPLES
 from . import options
 from .first_run import compile_kernels, demo
-from .invocation import Additions, Grouping, Invocation, Outputs, Scale
+from .invocation import Additions, Invocation, Outputs, PointGrouping, Scale
 from .learn import learn
 
 _INTERRUPTED = 130
@@ -78,7 +78,7 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
         raise click.UsageError(str(error)) from None
     for setting in settings_of(source):
         values.pop(setting.name, None)
-    scale, grouping = _take(Scale, values), _take(Grouping, values)
+    scale, grouping = _take(Scale, values), _take(PointGrouping, values)
     if scale.spacing and scale.affine:
         raise click.UsageError("give --spacing or --affine, not both")
     if grouping.group_by and grouping.no_groups:

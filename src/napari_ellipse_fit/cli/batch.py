@@ -18,16 +18,16 @@ from ..io.export.table_plots import draw_plot, save_plot, usual_kind
 from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
-from ..measure.tasks import pieces_for
+from ..measure.tasks import kernel_groups_for
 from ..table.columns import CONDITION, RECORD, SAMPLES, axis_column
 from ..table.left_out import notes_in
 from ..table.roles import NAMES, PLACES
 from ..table.sizes import sizes_of
 from ..table.summary import summary_of
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .cluster import connect, measure_on
 from .invocation import Input, Invocation, Outputs
-from .measuring import Outcome, describe, image_of, measure_file
+from .measuring import FileOutcome, describe, image_of, measure_file
 from .paths import check_outputs, find_inputs, plan_exports
 from .reporting import Reporter, mixed_units, summary
 
@@ -50,10 +50,10 @@ def run_batch(
         Reporter(len(inputs), quiet) as reporter,
     ):
         if client is None and invocation.source != "points":
-            pieces = pieces_for(invocation.source, invocation.settings)
+            pieces = kernel_groups_for(invocation.source, invocation.settings)
             compiling.start(pieces)
             if compiling.is_under_way(pieces):
-                reporter.remark(compiling.WORDS)
+                reporter.remark(compiling.MESSAGE)
         for problem in problems:
             reporter.problem(*problem)
         for path in unread:
@@ -97,7 +97,7 @@ def run_batch(
     return reporter.n_problems == 0
 
 
-def _identified(outcome: Outcome, output: Path | None) -> pd.DataFrame:
+def _identified(outcome: FileOutcome, output: Path | None) -> pd.DataFrame:
     """Its table, with what finds its image again. A printed one is taken to be here."""
     assert outcome.table is not None
     table = outcome.table.copy(deep=False)
@@ -108,8 +108,8 @@ def _identified(outcome: Outcome, output: Path | None) -> pd.DataFrame:
 
 
 def _measure_here(
-    invocation: Invocation, inputs: Sequence[Input], progress: Report
-) -> Iterator[tuple[Input, Outcome]]:
+    invocation: Invocation, inputs: Sequence[Input], progress: ProgressCallback
+) -> Iterator[tuple[Input, FileOutcome]]:
     for each in inputs:
         outcome = measure_file(invocation, each.path, progress)
         assert outcome is not None

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .invocation import Input, Invocation
-from .measuring import Outcome, describe, measure_file
+from .measuring import FileOutcome, describe, measure_file
 
 
 def connect(address: str) -> Any:
@@ -24,13 +24,16 @@ def connect(address: str) -> Any:
         raise click.ClickException(f"no dask scheduler at {address}: {error}") from None
 
 
-def _measure_whole(invocation: Invocation, path: Path) -> Outcome | None:
+def _measure_whole(invocation: Invocation, path: Path) -> FileOutcome | None:
     return measure_file(invocation, path, whole=True)
 
 
 def measure_on(
-    client: Any, invocation: Invocation, inputs: Sequence[Input], progress: Report
-) -> Iterator[tuple[Input, Outcome]]:
+    client: Any,
+    invocation: Invocation,
+    inputs: Sequence[Input],
+    progress: ProgressCallback,
+) -> Iterator[tuple[Input, FileOutcome]]:
     """Outcomes as they come. A file that fits in memory is one task.
 
     A larger one is directed from here, so that its chunks are the tasks.
@@ -46,6 +49,6 @@ def measure_on(
         try:
             outcome = future.result() or measure_file(invocation, each.path, progress)
         except Exception as error:  # It killed its workers, or they lack this package.
-            outcome = Outcome(problem=describe(error, each.path))
+            outcome = FileOutcome(problem=describe(error, each.path))
         assert outcome is not None
         yield each, outcome

@@ -25,7 +25,9 @@ def demo() -> None:
             "there is no display for napari's window; "
             "the commands points, labels, image and find need none"
         )
-    compiling.start(compiling.PIECES["find"])  # It takes longer than napari to start.
+    compiling.start(
+        compiling.KERNEL_GROUPS["find"]
+    )  # It takes longer than napari to start.
     from ..plugin.demo import run_demo
 
     run_demo()
@@ -37,13 +39,13 @@ _STEPS = 100
 @click.command("compile")
 def compile_kernels() -> None:
     """Compile the code for this machine now, as for a container's image."""
-    pieces = {piece for needed in compiling.PIECES.values() for piece in needed}
-    compiling.start(pieces)
+    groups = {group for needed in compiling.KERNEL_GROUPS.values() for group in needed}
+    compiling.start(groups)
     with click.progressbar(length=_STEPS, label="Compiling", file=sys.stderr) as bar:
         compiling.wait_for(
-            pieces, lambda done: bar.update(int(_STEPS * done) - bar.pos)
+            groups, lambda done: bar.update(int(_STEPS * done) - bar.pos)
         )
-    if not all(map(compiling.is_compiled, pieces)):
+    if not all(map(compiling.is_compiled, groups)):
         raise click.ClickException(
             "the compiled code could not be kept: set NUMBA_CACHE_DIR to a folder that "
             "can be written"

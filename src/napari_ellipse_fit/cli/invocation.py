@@ -24,7 +24,7 @@ class Scale:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Grouping:
+class PointGrouping:
     group_by: str | None = None
     no_groups: bool = False
     plane_by: tuple[str, ...] = ()
@@ -80,7 +80,7 @@ class Invocation:
     source: Source
     settings: Settings
     scale: Scale
-    grouping: Grouping
+    grouping: PointGrouping
     outputs: Outputs
     additions: Additions = field(default_factory=Additions)
     region: Path | None = None

@@ -44,7 +44,7 @@ def learn(output: Path, overwrite: bool, **given: Any) -> None:
     \b
     Example: ellipse-fit learn spores/ --from corrected.csv -o spores.npz
     """
-    from .teachers import learn_files
+    from .training_images import learn_files
 
     if output.exists() and not overwrite:
         raise click.UsageError(f"{output} exists; --overwrite replaces it")

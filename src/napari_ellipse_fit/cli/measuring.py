@@ -12,13 +12,13 @@ from ..io.export.image_coordinates import with_imagej_columns
 from ..io.identity import ImageIdentity
 from ..io.images.reader import open_image
 from ..measure.declaration import flag_name
-from ..measure.labels.appearance import look_of, middle_of, objects_seem_dark
+from ..measure.labels.appearance import appearance_of, middle_of, objects_seem_dark
 from ..measure.labels.notes import note_of
 from ..measure.request import Request, run
 from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, RECORD, WALLS
 from ..table.conditions import names_for, with_names
 from ..tiles.array import luminance
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .additions import channels_for
 from .invocation import MEASURED, Invocation
 from .point_files import measure_point_file
@@ -27,7 +27,7 @@ from .scales import ellipsoid_remarks, given_scale
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class FileOutcome:
     """A table, or else the problem."""
 
     table: pd.DataFrame | None = None
@@ -50,10 +50,10 @@ def describe(error: Exception, path: Path) -> str:
 def measure_file(
     invocation: Invocation,
     path: Path,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
     *,
     whole: bool = False,
-) -> Outcome | None:
+) -> FileOutcome | None:
     """With ``whole``, an image that is read in chunks is left alone, giving None."""
     notes: list[str] = []
     additions = invocation.additions
@@ -75,11 +75,11 @@ def measure_file(
         if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
-        return Outcome(problem=describe(error, path))
+        return FileOutcome(problem=describe(error, path))
     if len(table) == 0:
         notes.append("no objects, so no rows")
     identity = None if invocation.source == "points" else ImageIdentity.of_file(path)
-    return Outcome(table, notes=notes, identity=identity)
+    return FileOutcome(table, notes=notes, identity=identity)
 
 
 def image_of(invocation: Invocation, path: Path) -> Dataset:
@@ -90,7 +90,7 @@ def _measure_image(
     invocation: Invocation,
     path: Path,
     image: Dataset,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     notes: list[str],
 ) -> pd.DataFrame:
     settings, additions = invocation.settings, invocation.additions
@@ -135,7 +135,7 @@ def _remarks(invocation: Invocation, image: Dataset, table: pd.DataFrame) -> lis
         return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]
     pixels, source = middle_of(image.measurable(), image.rgb), invocation.source
     dark = invocation.settings.thresholding.dark_objects
-    if look_of(pixels, image.rgb) == "labels":
+    if appearance_of(pixels, image.rgb) == "labels":
         return ["this looks like a label image: give it to 'ellipse-fit labels'"]
     pixels = luminance(pixels) if image.rgb else pixels
     if source == "image" and objects_seem_dark(pixels) is (not dark):

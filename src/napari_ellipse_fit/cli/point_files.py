@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dataset import Step, calibration_of
+from ..dataset import AxisStep, calibration_of
 from ..grouping.names import filled_down
 from ..io.points.columns import LIKE_A_PLANE, NOTES, fill_merged_cells
 from ..io.points.reader import read_points
@@ -15,15 +15,15 @@ from ..measure.points.named import (
     GROUP_COLUMNS,
     groups_of,
     plane_columns,
-    points_in_space,
+    points_3d,
     z_column,
 )
 from ..measure.request import Points, Request, run
 from ..table.calibration import PIXEL, Calibration
 from ..table.columns import axis_columns
 from ..table.units import convert
-from ..tiles.progress import Report
-from .invocation import Grouping, Invocation
+from ..tiles.progress import ProgressCallback
+from .invocation import Invocation, PointGrouping
 from .scales import ellipsoid_remarks, given_scale
 
 _AUTO = "auto"
@@ -31,7 +31,10 @@ _NO_GROUPS = ("bodypart", "likelihood")
 
 
 def measure_point_file(
-    invocation: Invocation, path: Path, progress: Report | None, notes: list[str]
+    invocation: Invocation,
+    path: Path,
+    progress: ProgressCallback | None,
+    notes: list[str],
 ) -> pd.DataFrame:
     if invocation.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
@@ -42,7 +45,7 @@ def measure_point_file(
     notes += _reading_remarks(points, invocation.grouping)
     notes += _fill_chosen_columns(points, invocation.grouping)
     if invocation.settings.ellipsoids:
-        return _measure_points_in_space(invocation, points, progress, notes)
+        return _measure_points_3d(invocation, points, progress, notes)
     planes, group = _grouping(points, invocation.grouping, notes)
     coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
     stored_unit = points.attrs.get("unit", PIXEL)
@@ -63,7 +66,7 @@ def _run(
     invocation: Invocation,
     points: Points,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     notes: list[str],
 ) -> pd.DataFrame:
     settings, linking = invocation.settings, invocation.additions.linking
@@ -73,10 +76,10 @@ def _run(
     return table
 
 
-def _measure_points_in_space(
+def _measure_points_3d(
     invocation: Invocation,
     points: pd.DataFrame,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     notes: list[str],
 ) -> pd.DataFrame:
     z, scale = z_column(points)[0], invocation.scale
@@ -96,7 +99,7 @@ def _measure_points_in_space(
     voxel = np.ones(3)
     if is_scaled:
         voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
-    coordinates = points_in_space(points, frames, voxel[0] if is_scaled else None)[0]
+    coordinates = points_3d(points, frames, voxel[0] if is_scaled else None)[0]
     coordinates[:, -3:] /= voxel
     groups, sampled = _groups(points, group)
     data = Points(coordinates, groups, "", bool(sampled), has_voxels)
@@ -114,13 +117,13 @@ def _calibration(
     given, unit = given_scale(invocation, ndim, stored_unit if in_its_unit else None)
     if given is not None:
         return given, True
-    steps = dict.fromkeys("ZYX" * is_physical, Step(1, stored_unit))
+    steps = dict.fromkeys("ZYX" * is_physical, AxisStep(1, stored_unit))
     rank = invocation.settings.rank
     return calibration_of(steps, unit, ndim, rank), not is_physical
 
 
 def _grouping(
-    points: pd.DataFrame, grouping: Grouping, notes: list[str]
+    points: pd.DataFrame, grouping: PointGrouping, notes: list[str]
 ) -> tuple[list[str], str | None]:
     """The columns of the planes, and that of the groups or else "auto"."""
     planes = [_column(points, name) for name in grouping.plane_by]
@@ -167,14 +170,14 @@ def _groups(points: pd.DataFrame, group: str | None) -> tuple[Any, bool | list[s
     return groups_of(points, points.get(group, group))
 
 
-def _fill_chosen_columns(points: pd.DataFrame, grouping: Grouping) -> list[str]:
+def _fill_chosen_columns(points: pd.DataFrame, grouping: PointGrouping) -> list[str]:
     """The reader fills merged cells only in the columns that it knows by name."""
     chosen = [name.lower() for name in (*grouping.plane_by, grouping.group_by) if name]
     names = [name for name in points.columns if name.lower() in chosen]
     return fill_merged_cells(points, names)
 
 
-def _reading_remarks(points: pd.DataFrame, grouping: Grouping) -> list[str]:
+def _reading_remarks(points: pd.DataFrame, grouping: PointGrouping) -> list[str]:
     """What the reader says of its groups is idle once the user has chosen."""
     notes = points.attrs.get(NOTES, [])
     if grouping.group_by is None and not grouping.no_groups:
@@ -182,7 +185,7 @@ def _reading_remarks(points: pd.DataFrame, grouping: Grouping) -> list[str]:
     return [n for n in notes if "--group-by" not in n and "--no-groups" not in n]
 
 
-def _pooling_remarks(table: pd.DataFrame, grouping: Grouping) -> list[str]:
+def _pooling_remarks(table: pd.DataFrame, grouping: PointGrouping) -> list[str]:
     if grouping.group_by or not table["flags"].str.contains("several_objects").any():
         return []
     return [

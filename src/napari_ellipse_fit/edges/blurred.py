@@ -38,65 +38,71 @@ _DENSITY = np.float32(1 / math.sqrt(2 * math.pi))
 _TAIL = np.array([0.33267, 0.4361836, -0.1201676, 0.937298], np.float32)
 
 
-def extents_of(bodies: Floats) -> Floats:
+def extents_of(ellipsoids: Floats) -> Floats:
     """(n, 3): how far each reaches from its centre along each axis."""
-    return np.linalg.norm(bodies[:, DIAMETERS], axis=1)
+    return np.linalg.norm(ellipsoids[:, DIAMETERS], axis=1)
 
 
-def ways_of(bodies: Floats) -> Floats:
+def ways_of(ellipsoids: Floats) -> Floats:
     """(n, 3): how far it is from the centre to the surface along each axis."""
-    return 1 / np.linalg.norm(np.linalg.inv(bodies[:, DIAMETERS]), axis=2)
+    return 1 / np.linalg.norm(np.linalg.inv(ellipsoids[:, DIAMETERS]), axis=2)
 
 
 @kernel
-def in_blurs(body: Floats, pose: Floats) -> None:
+def in_blurs(ellipsoid: Floats, pose: Floats) -> None:
     """Fill ``pose`` with the body's, in units in which its blur is 1 every way."""
     for k in range(3):
-        pose[CENTRE, k] = body[CENTRE, k]
+        pose[CENTRE, k] = ellipsoid[CENTRE, k]
         for i in range(AXES, AXES + 3):
-            pose[i, k] = body[i, k] / body[BLUR, k]
+            pose[i, k] = ellipsoid[i, k] / ellipsoid[BLUR, k]
     make_principal(pose)
 
 
 @kernel
-def extent(body: Floats, axis: int) -> float:
+def extent(ellipsoid: Floats, axis: int) -> float:
     """As ``extents_of``."""
-    a, b, c = body[AXES, axis], body[AXES + 1, axis], body[AXES + 2, axis]
+    a, b, c = (
+        ellipsoid[AXES, axis],
+        ellipsoid[AXES + 1, axis],
+        ellipsoid[AXES + 2, axis],
+    )
     return math.sqrt(a * a + b * b + c * c)
 
 
 @kernel
-def traded(body: Floats, axis: int) -> float:
+def traded(ellipsoid: Floats, axis: int) -> float:
     """The logarithm by which ``reblur`` shrinks it, for one of the blur's."""
-    return min(TRADE * (body[BLUR, axis] / extent(body, axis)) ** 2, 1.0)
+    return min(TRADE * (ellipsoid[BLUR, axis] / extent(ellipsoid, axis)) ** 2, 1.0)
 
 
 @kernel
-def reblur(body: Floats, axial: float, lateral: float) -> None:
+def reblur(ellipsoid: Floats, axial: float, lateral: float) -> None:
     """Add to its blurs' logarithms, and shrink it so that it looks much the same."""
     for k in range(3):
         change = lateral if k else axial
-        shrinking = math.exp(-change * traded(body, k))
-        body[BLUR, k] *= math.exp(change)
+        shrinking = math.exp(-change * traded(ellipsoid, k))
+        ellipsoid[BLUR, k] *= math.exp(change)
         for i in range(AXES, AXES + 3):
-            body[i, k] *= shrinking
+            ellipsoid[i, k] *= shrinking
 
 
 @kernel
-def shade(body: Floats, pose: Floats, count: int, core: bool, batch: Singles) -> None:
+def shade(
+    ellipsoid: Floats, pose: Floats, count: int, core: bool, batch: Singles
+) -> None:
     """Fill the model's rows for the first voxels of a batch, after ``in_blurs``.
 
     Those of the core are filled if it is hollow, or with ``core``.
     """
-    hollow = body[LEVELS, HOLLOW]
+    hollow = ellipsoid[LEVELS, HOLLOW]
     if hollow or core:
-        _shade_solid(body, pose, body[LEVELS, CORE], count, batch)
+        _shade_solid(ellipsoid, pose, ellipsoid[LEVELS, CORE], count, batch)
         for i in range(count):
             batch[IN_CORE + i], batch[BY_CORE + i] = (
                 batch[SHARE + i],
                 batch[BY_SIZE + i],
             )
-    _shade_solid(body, pose, 1.0, count, batch)
+    _shade_solid(ellipsoid, pose, 1.0, count, batch)
     for i in range(count if hollow else 0):
         batch[SHARE + i] -= hollow * batch[IN_CORE + i]
         batch[BY_SIZE + i] -= hollow * batch[BY_CORE + i]
@@ -104,7 +110,7 @@ def shade(body: Floats, pose: Floats, count: int, core: bool, batch: Singles) ->
 
 @kernel
 def _shade_solid(
-    body: Floats, pose: Floats, size: float, count: int, batch: Singles
+    ellipsoid: Floats, pose: Floats, size: float, count: int, batch: Singles
 ) -> None:
     single = np.float32
     z0, y0, x0 = (
@@ -112,8 +118,8 @@ def _shade_solid(
         single(pose[CENTRE, 1]),
         single(pose[CENTRE, 2]),
     )
-    a, b = _axis(body, pose, 0, size), _axis(body, pose, 1, size)
-    c = _axis(body, pose, 2, size)
+    a, b = _axis(ellipsoid, pose, 0, size), _axis(ellipsoid, pose, 1, size)
+    c = _axis(ellipsoid, pose, 2, size)
     for i in range(count):
         z, y, x = batch[i] - z0, batch[BATCH + i] - y0, batch[2 * BATCH + i] - x0
         ya = a[0] * z + a[1] * y + a[2] * x
@@ -136,12 +142,14 @@ def _shade_solid(
 
 
 @kernel
-def _axis(body: Floats, pose: Floats, k: int, size: float) -> tuple[Any, Any, Any, Any]:
+def _axis(
+    ellipsoid: Floats, pose: Floats, k: int, size: float
+) -> tuple[Any, Any, Any, Any]:
     """The way from voxels to blurs along it, and the weight of that's square."""
     return (
-        np.float32(pose[AXES + k, 0] / body[BLUR, 0]),
-        np.float32(pose[AXES + k, 1] / body[BLUR, 1]),
-        np.float32(pose[AXES + k, 2] / body[BLUR, 2]),
+        np.float32(pose[AXES + k, 0] / ellipsoid[BLUR, 0]),
+        np.float32(pose[AXES + k, 1] / ellipsoid[BLUR, 1]),
+        np.float32(pose[AXES + k, 2] / ellipsoid[BLUR, 2]),
         np.float32((size * pose[SEMI, k]) ** -2),
     )
 

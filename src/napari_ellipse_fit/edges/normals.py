@@ -51,7 +51,7 @@ _STEADIER = 2.0
 OFFSET, STRENGTH, BEND, ROOM, SOUND = range(5)
 
 
-class Picture(NamedTuple):
+class ImageWindow(NamedTuple):
     """A window of the plane in which objects are bright; NaN where it has no data."""
 
     values: Singles  # Flat.
@@ -103,7 +103,7 @@ def ray_count(pose: Pose) -> int:
 
 @kernel
 def locate_edge(
-    picture: Picture, pose: Pose, rays: int, smoothing: float, work: Normals
+    picture: ImageWindow, pose: Pose, rays: int, smoothing: float, work: Normals
 ) -> tuple[float, float]:
     """Fill ``work.found`` with the edge nearest to an ellipse.
 
@@ -137,7 +137,7 @@ def locate_edge(
 
 
 @kernel
-def gradient_noise(picture: Picture, pose: Pose, work: Normals) -> float:
+def gradient_noise(picture: ImageWindow, pose: Pose, work: Normals) -> float:
     """What the pixels' noise around an ellipse gives a gradient at a smoothing of 1.
 
     It falls with the smoothing's power of 1.5. The kinks are those of ``survey``.
@@ -211,7 +211,7 @@ def quantile(values: Floats, n: int, share: float) -> float:
 
 @kernel
 def _sample(
-    picture: Picture, pose: Pose, rays: int, step: float, work: Normals
+    picture: ImageWindow, pose: Pose, rays: int, step: float, work: Normals
 ) -> None:
     """Where a ray has no data, it keeps the nearest value that it has."""
     values, height, width, has_gaps = picture

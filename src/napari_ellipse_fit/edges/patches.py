@@ -54,7 +54,7 @@ MIDDLES = _middles()
 PATCHES, _THIRD = len(MIDDLES), math.tan(math.radians(15))
 
 
-class Sieve(NamedTuple):
+class PatchBuffers(NamedTuple):
     """Room for one body at a time."""
 
     voxels: Singles  # Those of its box, flat.
@@ -66,19 +66,19 @@ class Sieve(NamedTuple):
     profile: Floats  # For each layer, the sums of 1, the share and the value.
 
     @classmethod
-    def empty(cls, voxels: int) -> Sieve:
+    def empty(cls, voxels: int) -> PatchBuffers:
         rows = (np.zeros(size, np.float32) for size in (voxels, BATCH_ROWS, (3, BATCH)))
         places, poses = np.zeros(BATCH, np.int64), np.zeros((2, 3, LEVELS + 1, 3))
         return cls._make([*rows, places, *poses, np.zeros((LAYERS, 3))])
 
 
-def lit_boxes(bodies: Floats) -> tuple[Floats, Floats]:
+def lit_boxes(ellipsoids: Floats) -> tuple[Floats, Floats]:
     """The centres and extents of the boxes that have their light."""
-    return bodies[:, CENTRE], extents_of(bodies) + BAND * bodies[:, BLUR]
+    return ellipsoids[:, CENTRE], extents_of(ellipsoids) + BAND * ellipsoids[:, BLUR]
 
 
 @kernel
-def cut_out(stack: Singles, box: Ints, others: Floats, sieve: Sieve) -> None:
+def cut_out(stack: Singles, box: Ints, others: Floats, sieve: PatchBuffers) -> None:
     """Take the voxels from a first corner to a stop, less the light of other bodies."""
     for z in range(box[0, 0], box[1, 0]):
         for y in range(box[0, 1], box[1, 1]):
@@ -98,60 +98,71 @@ def _place(box: Ints, z: int, y: int) -> int:
 
 
 @kernel
-def _span(body: Floats, box: Ints, axis: int, more: float) -> tuple[int, int]:
+def _span(ellipsoid: Floats, box: Ints, axis: int, more: float) -> tuple[int, int]:
     """The indices along an axis that its light reaches, and so many more."""
-    reach = extent(body, axis) + BAND * body[BLUR, axis] + more
-    first, stop = body[CENTRE, axis] - reach + 1, body[CENTRE, axis] + reach + 1
+    reach = extent(ellipsoid, axis) + BAND * ellipsoid[BLUR, axis] + more
+    first, stop = (
+        ellipsoid[CENTRE, axis] - reach + 1,
+        ellipsoid[CENTRE, axis] + reach + 1,
+    )
     if not (first < box[1, axis] and stop > box[0, axis]):  # Nor if it is NaN.
         return 0, 0
     return int(max(first, box[0, axis])), int(min(stop, box[1, axis]))
 
 
 @kernel
-def on_sphere(body: Floats, z: float, y: float, x: float) -> tuple[float, float, float]:
+def on_sphere(
+    ellipsoid: Floats, z: float, y: float, x: float
+) -> tuple[float, float, float]:
     """Where a place is when the body is the unit sphere."""
-    u = (z - body[CENTRE, 0]) / body[AXES, 0]
-    v = (y - body[CENTRE, 1] - u * body[AXES, 1]) / body[AXES + 1, 1]
-    w = x - body[CENTRE, 2] - u * body[AXES, 2] - v * body[AXES + 1, 2]
-    return u, v, w / body[AXES + 2, 2]
+    u = (z - ellipsoid[CENTRE, 0]) / ellipsoid[AXES, 0]
+    v = (y - ellipsoid[CENTRE, 1] - u * ellipsoid[AXES, 1]) / ellipsoid[AXES + 1, 1]
+    w = x - ellipsoid[CENTRE, 2] - u * ellipsoid[AXES, 2] - v * ellipsoid[AXES + 1, 2]
+    return u, v, w / ellipsoid[AXES + 2, 2]
 
 
 @kernel
-def on_surface(body: Floats, patch: int) -> tuple[float, float, float]:
+def on_surface(ellipsoid: Floats, patch: int) -> tuple[float, float, float]:
     """Where a patch's middle is."""
     u, v, w = MIDDLES[patch, 0], MIDDLES[patch, 1], MIDDLES[patch, 2]
-    x = u * body[AXES, 2] + v * body[AXES + 1, 2] + w * body[AXES + 2, 2]
-    y = u * body[AXES, 1] + v * body[AXES + 1, 1]
-    return body[CENTRE, 0] + u * body[AXES, 0], body[CENTRE, 1] + y, body[CENTRE, 2] + x
+    x = u * ellipsoid[AXES, 2] + v * ellipsoid[AXES + 1, 2] + w * ellipsoid[AXES + 2, 2]
+    y = u * ellipsoid[AXES, 1] + v * ellipsoid[AXES + 1, 1]
+    return (
+        ellipsoid[CENTRE, 0] + u * ellipsoid[AXES, 0],
+        ellipsoid[CENTRE, 1] + y,
+        ellipsoid[CENTRE, 2] + x,
+    )
 
 
 @kernel
-def _take_off(body: Floats, box: Ints, sieve: Sieve) -> None:
+def _take_off(ellipsoid: Floats, box: Ints, sieve: PatchBuffers) -> None:
     batch, places, n = sieve.batch, sieve.places, 0
-    in_blurs(body, sieve.poses[0])
-    left, right = _span(body, box, 2, 0.0)
-    for z in range(*_span(body, box, 0, 0.0)):
-        for y in range(*_span(body, box, 1, 0.0)):
+    in_blurs(ellipsoid, sieve.poses[0])
+    left, right = _span(ellipsoid, box, 2, 0.0)
+    for z in range(*_span(ellipsoid, box, 0, 0.0)):
+        for y in range(*_span(ellipsoid, box, 1, 0.0)):
             start = _place(box, z, y)
             for x in range(left, right):
                 batch[n], batch[BATCH + n], batch[2 * BATCH + n] = z, y, x
                 places[n], n = start + x, n + 1
                 if n == BATCH:
-                    n = _darken(body, n, sieve)
-    _darken(body, n, sieve)
+                    n = _darken(ellipsoid, n, sieve)
+    _darken(ellipsoid, n, sieve)
 
 
 @kernel
-def _darken(body: Floats, n: int, sieve: Sieve) -> int:
+def _darken(ellipsoid: Floats, n: int, sieve: PatchBuffers) -> int:
     """Returns 0, the count of a fresh batch."""
-    shade(body, sieve.poses[0], n, False, sieve.batch)
+    shade(ellipsoid, sieve.poses[0], n, False, sieve.batch)
     for i in range(n):
-        sieve.voxels[sieve.places[i]] -= body[LEVELS, HEIGHT] * sieve.batch[SHARE + i]
+        sieve.voxels[sieve.places[i]] -= (
+            ellipsoid[LEVELS, HEIGHT] * sieve.batch[SHARE + i]
+        )
     return 0
 
 
 @kernel
-def gather(body: Floats, box: Ints, sieve: Sieve, sums: Floats) -> None:
+def gather(ellipsoid: Floats, box: Ints, sieve: PatchBuffers, sums: Floats) -> None:
     """Sum the products of all terms over each patch's voxels, after ``cut_out``."""
     voxels, batch, extras, places, variants, poses, profile = sieve
     for layer in range(LAYERS):
@@ -161,17 +172,17 @@ def gather(body: Floats, box: Ints, sieve: Sieve, sums: Floats) -> None:
             for j in range(TERMS):
                 sums[patch, i, j] = 0.0
     for k in range(3):
-        copy_pose(body, variants[k])
+        copy_pose(ellipsoid, variants[k])
         reblur(variants[k], _NUDGE * (k == 0), _NUDGE * (k == 1))
         in_blurs(variants[k], poses[k])
-    per_z, per_y = 1 / body[AXES, 0], 1 / body[AXES + 1, 1]
-    per_x, deep = 1 / body[AXES + 2, 2], BAND * body[BLUR, 0] + 1
-    high, wide = BAND * body[BLUR, 1] + 1, BAND * body[BLUR, 2] + 1
-    zy, zx, yx = body[AXES, 1], body[AXES, 2], body[AXES + 1, 2]
-    (left, right), n = _span(body, box, 2, 1.0), 0
-    for z in range(*_span(body, box, 0, 1.0)):
-        for y in range(*_span(body, box, 1, 1.0)):
-            (u, v, first), start = on_sphere(body, z, y, 0.0), _place(box, z, y)
+    per_z, per_y = 1 / ellipsoid[AXES, 0], 1 / ellipsoid[AXES + 1, 1]
+    per_x, deep = 1 / ellipsoid[AXES + 2, 2], BAND * ellipsoid[BLUR, 0] + 1
+    high, wide = BAND * ellipsoid[BLUR, 1] + 1, BAND * ellipsoid[BLUR, 2] + 1
+    zy, zx, yx = ellipsoid[AXES, 1], ellipsoid[AXES, 2], ellipsoid[AXES + 1, 2]
+    (left, right), n = _span(ellipsoid, box, 2, 1.0), 0
+    for z in range(*_span(ellipsoid, box, 0, 1.0)):
+        for y in range(*_span(ellipsoid, box, 1, 1.0)):
+            (u, v, first), start = on_sphere(ellipsoid, z, y, 0.0), _place(box, z, y)
             for x in range(left, right):
                 w, value = first + x * per_x, voxels[start + x]
                 along_x = w * per_x  # The gradient of the radius, times the radius.
@@ -201,7 +212,7 @@ def _patch_at(u: float, v: float, w: float) -> int:
 
 
 @kernel
-def _add(n: int, sieve: Sieve, sums: Floats) -> int:
+def _add(n: int, sieve: PatchBuffers, sums: Floats) -> int:
     """To the upper half of the sums. Returns 0, the count of a fresh batch."""
     _, batch, extras, places, variants, poses, profile = sieve
     for variant in range(3):

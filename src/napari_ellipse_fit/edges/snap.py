@@ -24,8 +24,8 @@ from .normals import (
     OFFSET,
     ROOM,
     SOUND,
+    ImageWindow,
     Normals,
-    Picture,
     cast_rays,
     gradient_noise,
     locate_edge,
@@ -80,7 +80,7 @@ class Snapped(NamedTuple):
     cut: Bools  # Whether the ellipse reaches where the image has no data.
 
 
-class Leeway(NamedTuple):
+class SnapLimits(NamedTuple):
     """An edge's area may differ from its guess's by the factor ``area``. Up to a width
     of so many pixels it is an edge even on a spot that is all blur.
     """
@@ -95,7 +95,7 @@ def reach_of(guesses: Floats) -> Floats:
 
 
 def snap(
-    image: Singles, guesses: Floats, others: Floats, offsets: Ints, leeway: Leeway
+    image: Singles, guesses: Floats, others: Floats, offsets: Ints, leeway: SnapLimits
 ) -> Snapped:
     """Objects are bright in ``image``, and all ellipses are in its pixels.
 
@@ -105,7 +105,7 @@ def snap(
     has_gaps = math.isnan(image.min())
     if min(image.shape) == 1:  # Interpolation reads a row and a column ahead.
         values = np.pad(values, (0, image.shape[1] + 1))
-    picture = Picture(values, image.shape[0], image.shape[1], has_gaps)
+    picture = ImageWindow(values, image.shape[0], image.shape[1], has_gaps)
     guesses, others = (np.array(each, float, order="C") for each in (guesses, others))
     points = np.full((len(guesses), 2, MOST_RAYS), np.nan)
     results = np.zeros((len(guesses), 3))
@@ -121,11 +121,11 @@ def snap(
 
 
 def _snap_some(
-    picture: Picture,
+    picture: ImageWindow,
     guesses: Floats,
     others: Floats,
     offsets: Ints,
-    leeway: Leeway,
+    leeway: SnapLimits,
     points: Floats,
     results: Floats,
     first: int,
@@ -138,11 +138,11 @@ def _snap_some(
 
 @kernel
 def _snap_all(
-    picture: Picture,
+    picture: ImageWindow,
     guesses: Floats,
     others: Floats,
     offsets: Ints,
-    leeway: Leeway,
+    leeway: SnapLimits,
     work: Normals,
     room: Floats,
     points: Floats,
@@ -282,7 +282,7 @@ def _is_near(seen: Pose, guess: Pose, leeway: float, neighbours: Floats) -> bool
 
 
 @kernel
-def _is_cut(picture: Picture, pose: Pose, feet: Floats) -> bool:
+def _is_cut(picture: ImageWindow, pose: Pose, feet: Floats) -> bool:
     values, height, width, has_gaps = picture
     is_inside = pose.a < pose.x < width - 1 - pose.a
     if is_inside and pose.a < pose.y < height - 1 - pose.a and not has_gaps:

@@ -32,7 +32,7 @@ from .patches import (
     TERMS,
     VALUE,
     WIDER,
-    Sieve,
+    PatchBuffers,
     cut_out,
     gather,
     on_sphere,
@@ -81,10 +81,10 @@ IN_VIEW, SUPPORT, LUMP, UNEVEN, MISFIT, DENT, STEP, NOISE, QUALITIES = range(9)
 _RISE, _WEIGHT, _LEEWAY = range(3)
 
 
-class Work(NamedTuple):
+class SurfaceBuffers(NamedTuple):
     """Room for one body at a time."""
 
-    sieve: Sieve
+    sieve: PatchBuffers
     sums: Floats
     swept: Floats
     rows: Floats
@@ -92,10 +92,10 @@ class Work(NamedTuple):
     spare: Floats
 
     @classmethod
-    def empty(cls, voxels: int) -> Work:
+    def empty(cls, voxels: int) -> SurfaceBuffers:
         sums = np.zeros((2, PATCHES, TERMS, TERMS))
         small = map(np.zeros, [(PATCHES, 3), (_P + 2, _P), (3, _P)])
-        return cls._make([Sieve.empty(voxels), *sums, *small])
+        return cls._make([PatchBuffers.empty(voxels), *sums, *small])
 
 
 @kernel
@@ -106,8 +106,8 @@ def settle(
     others: Floats,
     offsets: Ints,
     rounds: int,
-    work: Work,
-    bodies: Floats,
+    work: SurfaceBuffers,
+    ellipsoids: Floats,
     qualities: Floats,
     covariances: Floats,
 ) -> None:
@@ -116,21 +116,22 @@ def settle(
     The light of its neighbours ``others[offsets[k]:offsets[k + 1]]`` is taken off.
     A body that is lost gets a NaN height. The covariance is that of a step's shape.
     """
-    for k in range(len(bodies)):
-        box, body, quality = boxes[k], bodies[k], qualities[k]
+    for k in range(len(ellipsoids)):
+        box, ellipsoid, quality = boxes[k], ellipsoids[k], qualities[k]
         cut_out(stack, box, others[offsets[k] : offsets[k + 1]], work.sieve)
         quality[LUMP] = _FIRST_LUMP
         for _ in range(rounds):
-            gather(body, box, work.sieve, work.sums)
+            gather(ellipsoid, box, work.sieve, work.sums)
             if not (
-                _level(body, quality, work) and _solve(body, guesses[k], quality, work)
+                _level(ellipsoid, quality, work)
+                and _solve(ellipsoid, guesses[k], quality, work)
             ):
-                body[LEVELS, HEIGHT] = math.nan
+                ellipsoid[LEVELS, HEIGHT] = math.nan
                 break
-            quality[STEP] = _move(body, work.system[_P], work.spare)
+            quality[STEP] = _move(ellipsoid, work.system[_P], work.spare)
             if quality[STEP] < max(_SETTLED, _IN_LUMPS * quality[LUMP]):
                 break
-        _count_edges(stack, body, quality, work.rows)
+        _count_edges(stack, ellipsoid, quality, work.rows)
         _fill_covariance(quality[NOISE], work, covariances[k])
 
 
@@ -154,7 +155,7 @@ def _sweep(sums: Floats, term: int, ridge: float) -> float:
 
 
 @kernel
-def _level(body: Floats, quality: Floats, work: Work) -> bool:
+def _level(ellipsoid: Floats, quality: Floats, work: SurfaceBuffers) -> bool:
     """Find the whole's ground and height, and the noise; False if it isn't bright.
 
     The values become what the whole leaves, as shares of its height.
@@ -169,7 +170,7 @@ def _level(body: Floats, quality: Floats, work: Work) -> bool:
     mean, height = _sweep(whole, ONE, 0.0), _sweep(whole, LIT, 0.0)
     if not height > 0:
         return False
-    body[LEVELS, HEIGHT], ground = height, mean - height * lit
+    ellipsoid[LEVELS, HEIGHT], ground = height, mean - height * lit
     left, free = whole[VALUE, VALUE] / height**2 / count, 1.0
     for patch in range(PATCHES):
         own, out = sums[patch], work.swept[patch]
@@ -196,7 +197,7 @@ def _level(body: Floats, quality: Floats, work: Work) -> bool:
 
 
 @kernel
-def _free_patches(quality: Floats, work: Work) -> None:
+def _free_patches(quality: Floats, work: SurfaceBuffers) -> None:
     """Sweep out each one's ground and height; its edge is as steep as it is high."""
     noise, uneven, shown = quality[NOISE], 0.0, 1.0
     ridge = noise / _OWN_HEIGHT**2
@@ -220,7 +221,9 @@ def _free_patches(quality: Floats, work: Work) -> None:
 
 
 @kernel
-def _solve(body: Floats, guess: Floats, quality: Floats, work: Work) -> bool:
+def _solve(
+    ellipsoid: Floats, guess: Floats, quality: Floats, work: SurfaceBuffers
+) -> bool:
     """Leave the step and its covariance in the system; False if there is none.
 
     A first solution shows which patches stand out, whether the core is hollow, and what
@@ -236,17 +239,17 @@ def _solve(body: Floats, guess: Floats, quality: Floats, work: Work) -> bool:
                 system[i, j] = 1e-3 * (i == j)
         for patch in range(PATCHES):
             lump = max(quality[LUMP], _LEAST_LUMP) ** 2 * work.rows[patch, _LEEWAY]
-            _add_patch(patch, quality[NOISE], lump, body, guess, work)
-        _hold_blur(0, body, guess, work)
-        _hold_blur(1, body, guess, work)
-        _hold_core(is_solid, body, guess, work)
+            _add_patch(patch, quality[NOISE], lump, ellipsoid, guess, work)
+        _hold_blur(0, ellipsoid, guess, work)
+        _hold_blur(1, ellipsoid, guess, work)
+        _hold_core(is_solid, ellipsoid, guess, work)
         if not invert(system, _P):
             return False
         _weigh_lumps(quality, work)
         for i in range(_P):
             first[i] = system[_P, i]
         doubt = _STAINED * quality[UNEVEN] + _CHANCE * math.sqrt(system[SHAPE, SHAPE])
-        hollow = body[LEVELS, HOLLOW]
+        hollow = ellipsoid[LEVELS, HOLLOW]
         is_solid = hollow + first[SHAPE] < _SOLID + (0.0 if hollow else doubt)
     return math.isfinite(first[POSE])
 
@@ -261,13 +264,18 @@ def _term_of(parameter: int, patch: int) -> tuple[int, float]:
 
 @kernel
 def _add_patch(
-    patch: int, noise: float, lump: float, body: Floats, guess: Floats, work: Work
+    patch: int,
+    noise: float,
+    lump: float,
+    ellipsoid: Floats,
+    guess: Floats,
+    work: SurfaceBuffers,
 ) -> None:
     """What its voxels say if its offset has that variance, and what the guess says."""
     out, system, held = work.swept[patch], work.system, noise / _GUESS**2
     _copy(work.sums[patch], out)
     _sweep(out, SIZE, noise / lump)
-    z, y, x = on_surface(body, patch)
+    z, y, x = on_surface(ellipsoid, patch)
     u, v, w = on_sphere(guess, z, y, x)
     out[SIZE, SIZE] += held
     out[SIZE, VALUE] -= held * math.log(u * u + v * v + w * w + 0.01) / 2
@@ -283,7 +291,12 @@ def _add_patch(
 
 @kernel
 def _hold(
-    which: int, wanted: float, doubt: float, least: float, most: float, work: Work
+    which: int,
+    wanted: float,
+    doubt: float,
+    least: float,
+    most: float,
+    work: SurfaceBuffers,
 ) -> None:
     """Draw a parameter toward a step; or hold it at a limit that the first passed."""
     first, weight = work.spare[0, which], doubt**-2
@@ -294,8 +307,10 @@ def _hold(
 
 
 @kernel
-def _hold_blur(axis: int, body: Floats, guess: Floats, work: Work) -> None:
-    blur, way = body[BLUR, axis], body[AXES + axis, axis]
+def _hold_blur(
+    axis: int, ellipsoid: Floats, guess: Floats, work: SurfaceBuffers
+) -> None:
+    blur, way = ellipsoid[BLUR, axis], ellipsoid[AXES + axis, axis]
     least = max(math.log(LEAST_BLUR / blur), -_BLUR_STRIDE)
     most = min(math.log(max(_MOST_BLUR * way, LEAST_BLUR) / blur), _BLUR_STRIDE)
     wanted = math.log(guess[BLUR, axis] / blur)
@@ -303,8 +318,10 @@ def _hold_blur(axis: int, body: Floats, guess: Floats, work: Work) -> None:
 
 
 @kernel
-def _hold_core(is_solid: bool, body: Floats, guess: Floats, work: Work) -> None:
-    hollow, core = body[LEVELS, HOLLOW], body[LEVELS, CORE]
+def _hold_core(
+    is_solid: bool, ellipsoid: Floats, guess: Floats, work: SurfaceBuffers
+) -> None:
+    hollow, core = ellipsoid[LEVELS, HOLLOW], ellipsoid[LEVELS, CORE]
     _hold(SHAPE, -hollow, 1.0, -hollow, -hollow if is_solid else 1 - hollow, work)
     least = max(math.log(_LEAST_CORE / core), -_CORE_STRIDE)
     most = min(math.log(_MOST_CORE / core), _CORE_STRIDE)
@@ -323,7 +340,7 @@ def _left(sums: Floats, term: int, patch: int, step: Floats) -> float:
 
 
 @kernel
-def _weigh_lumps(quality: Floats, work: Work) -> None:
+def _weigh_lumps(quality: Floats, work: SurfaceBuffers) -> None:
     """After a step, how lumpy the object is. A patch that stands out gets less say."""
     assumed, beyond, weights = max(quality[LUMP], _LEAST_LUMP) ** 2, 0.0, 1e-9
     dent = 0.0
@@ -340,10 +357,10 @@ def _weigh_lumps(quality: Floats, work: Work) -> None:
 
 
 @kernel
-def _move(body: Floats, step: Floats, columns: Floats) -> float:
+def _move(ellipsoid: Floats, step: Floats, columns: Floats) -> float:
     """Take a step, or as much of it as is safe. Returns the RMS length of the whole."""
     axial, lateral = step[POSE], step[POSE + 1]
-    longest, squares = 0.0, (axial * traded(body, 0) / 3) ** 2
+    longest, squares = 0.0, (axial * traded(ellipsoid, 0) / 3) ** 2
     for patch in range(PATCHES):
         move = 0.0
         for i in range(POSE):
@@ -352,30 +369,32 @@ def _move(body: Floats, step: Floats, columns: Floats) -> float:
     share = min(_STRIDE / longest, _BLUR_STRIDE / max(abs(axial), abs(lateral)), 1.0)
     for k in range(3):
         for i in range(3):
-            body[CENTRE, k] += share * step[i] * body[AXES + i, k]
-            columns[k, i] = body[AXES + i, k]
+            ellipsoid[CENTRE, k] += share * step[i] * ellipsoid[AXES + i, k]
+            columns[k, i] = ellipsoid[AXES + i, k]
             for j in range(3):
                 stretch = step[3 + i if i == j else 5 + i + j]
-                columns[k, i] += share * stretch * body[AXES + j, k]
+                columns[k, i] += share * stretch * ellipsoid[AXES + j, k]
     zz, yz, yy = dot(columns, 0, 0), dot(columns, 1, 0), dot(columns, 1, 1)
     xz, xy, xx = dot(columns, 2, 0), dot(columns, 2, 1), dot(columns, 2, 2)
     _, factor = cholesky((zz, yz, yy, xz, xy, xx), 0.0)
-    body[AXES, 0], body[AXES, 1], body[AXES + 1, 1] = factor[:3]
-    body[AXES, 2], body[AXES + 1, 2], body[AXES + 2, 2] = factor[3:]
-    reblur(body, share * axial, share * lateral)
+    ellipsoid[AXES, 0], ellipsoid[AXES, 1], ellipsoid[AXES + 1, 1] = factor[:3]
+    ellipsoid[AXES, 2], ellipsoid[AXES + 1, 2], ellipsoid[AXES + 2, 2] = factor[3:]
+    reblur(ellipsoid, share * axial, share * lateral)
     for k in range(3):
-        body[BLUR, k] = max(body[BLUR, k], LEAST_BLUR)
-    hollow = body[LEVELS, HOLLOW] + share * step[SHAPE]
-    body[LEVELS, HOLLOW] = hollow if hollow > _SOLID else 0.0
-    body[LEVELS, CORE] *= math.exp(share * step[SHAPE + 1])
+        ellipsoid[BLUR, k] = max(ellipsoid[BLUR, k], LEAST_BLUR)
+    hollow = ellipsoid[LEVELS, HOLLOW] + share * step[SHAPE]
+    ellipsoid[LEVELS, HOLLOW] = hollow if hollow > _SOLID else 0.0
+    ellipsoid[LEVELS, CORE] *= math.exp(share * step[SHAPE + 1])
     return math.sqrt(squares)
 
 
 @kernel
-def _count_edges(stack: Singles, body: Floats, quality: Floats, rows: Floats) -> None:
+def _count_edges(
+    stack: Singles, ellipsoid: Floats, quality: Floats, rows: Floats
+) -> None:
     (depth, height, width), in_view, edges = stack.shape, 0, 0
     for patch in range(PATCHES):
-        z, y, x = on_surface(body, patch)
+        z, y, x = on_surface(ellipsoid, patch)
         z, y, x = z + 0.5, y + 0.5, x + 0.5
         is_inside = 0 < z < depth and 0 < y < height and 0 < x < width
         if is_inside and not math.isnan(stack[int(z), int(y), int(x)]):
@@ -384,7 +403,7 @@ def _count_edges(stack: Singles, body: Floats, quality: Floats, rows: Floats) ->
 
 
 @kernel
-def _fill_covariance(noise: float, work: Work, covariance: Floats) -> None:
+def _fill_covariance(noise: float, work: SurfaceBuffers, covariance: Floats) -> None:
     """That of the model, plus that of the patches' pulls on the solution.
 
     Either alone is about half of the truth: the first takes all noise to be alike and

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from ..fit.pipeline import METHOD_CODES
+from .buffers import ellipsoid_buffers
 from .pipeline import HEIGHT, fit_sets
-from .workspace import workspace
 
 
 class Fits(NamedTuple):
@@ -39,7 +39,10 @@ def fit_ellipsoids(
     """
     points, sizes = np.require(points, float, ["C", "A", "W"]), np.diff(offsets)
     values = np.full((len(sizes), HEIGHT, 3), np.nan)
-    flags, work = np.zeros(len(sizes), np.int64), workspace(sizes.max(initial=0))
+    flags, work = (
+        np.zeros(len(sizes), np.int64),
+        ellipsoid_buffers(sizes.max(initial=0)),
+    )
     code, offsets = METHOD_CODES[method], np.array(offsets, np.int64)
     fit_sets(points, offsets, code, float(voxel), work, values, flags)
     return Fits(values, flags, sizes)

@@ -5,9 +5,9 @@ import math
 from .._arrays import Floats
 from .._jit.kernels import kernel
 from ..fit.system import MOST_BIAS, padded
+from .buffers import EllipsoidBuffers
 from .pose import AXES, CENTRE, semi_axes
 from .sums import BIAS, BLOCK, ROOT_WEIGHT, SPARE, TARGET, add_block, clear, mirror
-from .workspace import Workspace
 
 DISTANCE = 3
 
@@ -17,7 +17,7 @@ _U, _V, _W, _M = (BLOCK * row for row in range(SPARE, SPARE + 4))
 
 @kernel
 def linearise(
-    n: int, pose: Floats, variance: float, work: Workspace, system: Floats
+    n: int, pose: Floats, variance: float, work: EllipsoidBuffers, system: Floats
 ) -> float:
     """Fill ``work.feet`` and ``system``; return the sum of weighted squared distances.
 

@@ -20,10 +20,10 @@ from ..fit.system import (
     invert,
     promise,
 )
+from .buffers import BEST, MOVED, EllipsoidBuffers
 from .feet import linearise
 from .pose import AXES, CENTRE, SEMI, cholesky, copy_pose, make_principal, semi_axes
 from .sums import P
-from .workspace import BEST, MOVED, Workspace
 
 
 @kernel
@@ -33,7 +33,7 @@ def refine(
     noise_share: float,
     restraint: Restraint,
     tolerance: float,
-    work: Workspace,
+    work: EllipsoidBuffers,
 ) -> tuple[float, bool]:
     """Descend from the linearised best pose; return its cost, and if it settled."""
     pose, moved, systems = work.poses[BEST], work.poses[MOVED], work.scratch

@@ -27,6 +27,7 @@ from ..fit.system import (
     step_covariance,
 )
 from ..fit.uncertainty import doubts, effective_variance
+from .buffers import BEST, START, EllipsoidBuffers
 from .direct import direct_fit, has_rival, whitening
 from .feet import DISTANCE, linearise
 from .geometric import refine
@@ -34,7 +35,6 @@ from .planes import count_distinct, count_planes
 from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, Triangle, copy_pose, dot, semi_axes
 from .residuals import surface_coverage, tally
 from .sums import ROOT_WEIGHT, P
-from .workspace import BEST, START, Workspace
 
 # A result has rows of three. After those of a pose come the standard errors of the
 # centre and of each axis's direction, and the covariance of the semi-axes. ``REACH`` is
@@ -56,7 +56,7 @@ _OUT_OF_RANGE, _NO_ELLIPSE = int(Flag.OUT_OF_RANGE), int(Flag.NO_ELLIPSE)
 _NOT_CONVERGED, _ILL_DETERMINED = int(Flag.NOT_CONVERGED), int(Flag.ILL_DETERMINED)
 
 
-class Trial(NamedTuple):
+class EllipsoidTrial(NamedTuple):
     """How the best pose suits the normalised points."""
 
     cost: float
@@ -72,7 +72,7 @@ def fit_sets(
     offsets: Ints,
     method: int,
     voxel: float,
-    work: Workspace,
+    work: EllipsoidBuffers,
     results: Floats,
     flags: Ints,
 ) -> None:
@@ -145,7 +145,7 @@ def _start(
     origin: tuple[float, float, float],
     scale: float,
     factor: Triangle,
-    work: Workspace,
+    work: EllipsoidBuffers,
 ) -> int:
     """Make the direct fit, or return why there is none."""
     z, y, x = origin
@@ -160,14 +160,16 @@ def _start(
 
 
 @kernel
-def _restart(n: int, work: Workspace) -> float:
+def _restart(n: int, work: EllipsoidBuffers) -> float:
     """Linearise the direct fit as the best pose, and return its cost."""
     copy_pose(work.poses[START], work.poses[BEST])
     return linearise(n, work.poses[BEST], 1e-3, work, work.scratch[CURRENT])
 
 
 @kernel
-def _refine(n: int, method: int, voxel: float, work: Workspace) -> Trial:
+def _refine(
+    n: int, method: int, voxel: float, work: EllipsoidBuffers
+) -> EllipsoidTrial:
     """Descend to the least distances, if the method asks for that."""
     cost, settled = _restart(n, work), True
     share, tolerance = (0.0, EXACT) if method == GEOMETRIC else (1.0, CLOSE)
@@ -180,17 +182,21 @@ def _refine(n: int, method: int, voxel: float, work: Workspace) -> Trial:
 
 @kernel
 def _tallied(
-    n: int, cost: float, share: float, settled: bool, work: Workspace
-) -> Trial:
+    n: int, cost: float, share: float, settled: bool, work: EllipsoidBuffers
+) -> EllipsoidTrial:
     scatter = tally(n, cost, work)
     coverage = surface_coverage(n, work.poses[BEST], work)
-    return Trial(cost, share, settled, scatter, coverage)
+    return EllipsoidTrial(cost, share, settled, scatter, coverage)
 
 
 @kernel
 def _restrain(
-    n: int, trial: Trial, factor: Triangle, voxel: float, work: Workspace
-) -> Trial:
+    n: int,
+    trial: EllipsoidTrial,
+    factor: Triangle,
+    voxel: float,
+    work: EllipsoidBuffers,
+) -> EllipsoidTrial:
     """Descend again, held back where points are missing; smooth misfit is no noise."""
     cost, _, _, scatter, coverage = trial
     share = 1 - scatter.systematic * n / cost if cost > 0 else 0.0
@@ -206,14 +212,19 @@ def _restrain(
     excess = effective_variance(scatter, voxel) / scatter.white if cost > 0 else 1.0
     cost, settled = refine(n, cost, share, restraint, CLOSE * math.sqrt(excess), work)
     if cost == trial.cost:
-        return Trial(cost, share, settled, scatter, coverage)
+        return EllipsoidTrial(cost, share, settled, scatter, coverage)
     return _tallied(n, cost, share, settled, work)
 
 
 @kernel
 def _judge(
-    n: int, distinct: int, method: int, trial: Trial, voxel: float, work: Workspace
-) -> tuple[Trial, int]:
+    n: int,
+    distinct: int,
+    method: int,
+    trial: EllipsoidTrial,
+    voxel: float,
+    work: EllipsoidBuffers,
+) -> tuple[EllipsoidTrial, int]:
     """Leave the covariance of a step in the trial's system; return the flags too.
 
     The best pose goes back to the start, if the descent has run away.
@@ -246,10 +257,10 @@ def _judge(
 @kernel
 def _store(
     n: int,
-    trial: Trial,
+    trial: EllipsoidTrial,
     origin: tuple[float, float, float],
     scale: float,
-    work: Workspace,
+    work: EllipsoidBuffers,
     result: Floats,
 ) -> None:
     """Undo the normalisation."""

@@ -11,10 +11,10 @@ import numpy as np
 from .._arrays import Floats
 from .._jit.kernels import kernel
 from ..fit.residuals import Scatter, scatter_of
+from .buffers import CELLS, SIDE, EllipsoidBuffers
 from .feet import DISTANCE
 from .pose import semi_axes
 from .sums import BLOCK, ROOT_WEIGHT, P
-from .workspace import CELLS, SIDE, Workspace
 
 # Columns of the tally.
 _WEIGHT, _SUM = range(2)
@@ -56,7 +56,7 @@ def _tick(ratio: float) -> int:
 
 
 @kernel
-def tally(n: int, cost: float, work: Workspace) -> Scatter:
+def tally(n: int, cost: float, work: EllipsoidBuffers) -> Scatter:
     """Fill ``work.cells``, and compare the scatter between blocks and within them."""
     cells, feet, places = work.cells, work.feet, work.indices
     for cell in range(CELLS):
@@ -94,7 +94,7 @@ def tally(n: int, cost: float, work: Workspace) -> Scatter:
 
 
 @kernel
-def surface_coverage(n: int, pose: Floats, work: Workspace) -> float:
+def surface_coverage(n: int, pose: Floats, work: EllipsoidBuffers) -> float:
     """The share of the surface outside the gaps in the data, after ``tally``."""
     radius = min(max(_GAP / math.sqrt(n), _LEAST_GAP), _MOST_GAP)
     size, seen, gaps = (

@@ -41,7 +41,7 @@ class Traits(NamedTuple):
     novelty: float  # From 0, if the shipped finder knew them, to 1.
 
 
-class Report(NamedTuple):
+class TrainingReport(NamedTuple):
     """What was taught, and its F1 with the shipped finder and with this one."""
 
     images: int
@@ -56,7 +56,7 @@ _LIMITS = {
         Traits(0, -1, 0.3, -2, 0.01, False, 0),
         Traits(12, 1, 3, 12, 12, True, 1),
     ),
-    "report": (Report(1, 1, 0, 0), Report(10**9, 10**12, 1, 1)),
+    "report": (TrainingReport(1, 1, 0, 0), TrainingReport(10**9, 10**12, 1, 1)),
 }
 
 
@@ -67,7 +67,7 @@ class Examples:
     weights: Weights
     mixtures: Floats  # Those of ``Survey`` for a colour image; none if all were grey.
     traits: Traits
-    report: Report
+    report: TrainingReport
     path: str = ""
     digest: str = field(init=False)
 
@@ -191,12 +191,12 @@ def _checked(arrays: Weights) -> Examples:
             f"{FORMAT_VERSION}: upgrade napari-ellipse-fit"
         )
     traits = Traits(*array("traits", (len(Traits._fields),)).tolist())
-    images, objects, *scores = array("report", (len(Report._fields),)).tolist()
+    images, objects, *scores = array("report", (len(TrainingReport._fields),)).tolist()
     return Examples(
         {name: array(name, shape) for name, shape in weight_shapes().items()},
         array("mixtures", (0, 3), (2, 3)),
         traits._replace(
             finest=int(traits.finest), sign=round(traits.sign), lone=bool(traits.lone)
         ),
-        Report(int(images), int(objects), *scores),
+        TrainingReport(int(images), int(objects), *scores),
     )

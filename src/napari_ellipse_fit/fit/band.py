@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
-from .._jit.kernels import at_once
+from .._jit.kernels import without_compiling
 from .single import Fit
 from .uncertainty import student_95
 
@@ -25,7 +25,7 @@ def confidence_band(fit: Fit, n: int = 128) -> tuple[Floats, Floats]:
         [normal.real, normal.imag, own.real * cos, own.imag * sin, turning]
     )
     variance = np.einsum("in,ij,jn->n", outward, fit.covariance, outward)
-    with at_once(always=True):
+    with without_compiling(always=True):
         factor = student_95(max(float(fit.inliers.sum()) - 5, 1.0))
     width = factor * np.sqrt(np.maximum(variance, 0))
     shift = np.column_stack([normal.real, normal.imag]) * width[:, None]

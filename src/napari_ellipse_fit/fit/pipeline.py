@@ -60,7 +60,7 @@ LARGEST = 1e120
 _PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
 
 
-class Origin(NamedTuple):
+class PointScale(NamedTuple):
     """The centre of a set of points, and their RMS radius."""
 
     x: float
@@ -68,7 +68,7 @@ class Origin(NamedTuple):
     scale: float
 
 
-class Trial(NamedTuple):
+class EllipseTrial(NamedTuple):
     """An ellipse on its way to be a result, and how it suits the normalised points."""
 
     pose: Pose
@@ -79,7 +79,7 @@ class Trial(NamedTuple):
     coverage: float
 
 
-class Workspace(NamedTuple):
+class FitBuffers(NamedTuple):
     """Room for one set of points at a time, so that kernels allocate nothing."""
 
     x: Floats
@@ -90,9 +90,9 @@ class Workspace(NamedTuple):
     covariance: Floats
 
 
-def workspace(offsets: Ints) -> Workspace:
+def workspace(offsets: Ints) -> FitBuffers:
     room = int(np.diff(offsets).max(initial=0)) + 8
-    return Workspace(
+    return FitBuffers(
         np.empty(room),
         np.empty(room),
         np.empty((4, room)),
@@ -122,7 +122,7 @@ def run_kernel(
 @kernel
 def normalise(
     x: Floats, y: Floats, start: int, n: int, to_x: Floats, to_y: Floats
-) -> Origin:
+) -> PointScale:
     """Copy n points, centred, scaled to an RMS radius of 1, and padded."""
     x, y = x[start : start + n], y[start : start + n]
     x0, y0, reach = x[0], y[0], 0.0
@@ -141,7 +141,7 @@ def normalise(
         to_x[i], to_y[i] = to_x[i] * factor, to_y[i] * factor
     for i in range(n, padded(n)):
         to_x[i], to_y[i] = to_x[0], to_y[0]
-    return Origin(x0, y0, 1 / (inverse * factor))
+    return PointScale(x0, y0, 1 / (inverse * factor))
 
 
 @kernel
@@ -167,7 +167,7 @@ def fit_sets(
     offsets: Ints,
     method: int,
     pixel: float,
-    work: Workspace,
+    work: FitBuffers,
     results: Floats,
     flags: Ints,
 ) -> None:
@@ -194,7 +194,7 @@ def fit_sets(
 
 @kernel
 def _start(
-    n: int, method: int, origin: Origin, result: Floats, work: Workspace
+    n: int, method: int, origin: PointScale, result: Floats, work: FitBuffers
 ) -> tuple[Pose, int]:
     """The direct fit, or the ellipse given in ``result``; and why there is none."""
     x0, y0, scale = origin
@@ -207,7 +207,7 @@ def _start(
 
 
 @kernel
-def _refine(n: int, method: int, start: Pose, work: Workspace) -> Trial:
+def _refine(n: int, method: int, start: Pose, work: FitBuffers) -> EllipseTrial:
     """Descend to the least distances, if the method asks for that."""
     x, y, feet, scratch = work.x, work.y, work.feet, work.scratch
     pose, settled = start, True
@@ -223,8 +223,8 @@ def _refine(n: int, method: int, start: Pose, work: Workspace) -> Trial:
 
 @kernel
 def _restrain(
-    n: int, start: Pose, trial: Trial, pixel: float, work: Workspace
-) -> Trial:
+    n: int, start: Pose, trial: EllipseTrial, pixel: float, work: FitBuffers
+) -> EllipseTrial:
     """Descend again, held back, if points are missing or the misfit is smooth."""
     pose, cost, _, _, scatter, coverage = trial
     if not (coverage < 1 or scatter.systematic > 0):
@@ -246,11 +246,11 @@ def _judge(
     distinct: int,
     method: int,
     start: Pose,
-    trial: Trial,
+    trial: EllipseTrial,
     pixel: float,
-    origin: Origin,
-    work: Workspace,
-) -> tuple[Trial, int]:
+    origin: PointScale,
+    work: FitBuffers,
+) -> tuple[EllipseTrial, int]:
     """Fill ``work.covariance``; return the ellipse to report, and its flags.
 
     That is the start, if the descent has run away.
@@ -284,16 +284,16 @@ def _judge(
 
 @kernel
 def _tallied(
-    n: int, pose: Pose, cost: float, share: float, settled: bool, work: Workspace
-) -> Trial:
+    n: int, pose: Pose, cost: float, share: float, settled: bool, work: FitBuffers
+) -> EllipseTrial:
     """For the ellipse whose feet are in ``work``."""
     scatter = tally(n, cost, work.feet, work.sectors)
     coverage = arc_coverage(n, pose, work.sectors)
-    return Trial(pose, cost, share, settled, scatter, coverage)
+    return EllipseTrial(pose, cost, share, settled, scatter, coverage)
 
 
 @kernel
-def _load(result: Floats, origin: Origin) -> Pose:
+def _load(result: Floats, origin: PointScale) -> Pose:
     x0, y0, scale = origin
     x, y, phi = (result[0] - x0) / scale, (result[1] - y0) / scale, result[4]
     return Pose(
@@ -303,7 +303,7 @@ def _load(result: Floats, origin: Origin) -> Pose:
 
 @kernel
 def _store(
-    n: int, trial: Trial, origin: Origin, covariance: Floats, result: Floats
+    n: int, trial: EllipseTrial, origin: PointScale, covariance: Floats, result: Floats
 ) -> None:
     """Undo the normalisation, in the result and in ``covariance``."""
     pose, (x0, y0, scale) = trial.pose, origin

@@ -49,9 +49,9 @@ def _group(cloud: Cloud, progress: Progress, robust: bool) -> tuple[Ints, Bools]
     # SciPy is slow to load, and points that come with groups need none of it.
     from scipy.spatial import KDTree
 
-    from .search import Search
+    from .search import GroupingSearch
 
-    groups, is_doubtful = Search(cloud, progress).run()
+    groups, is_doubtful = GroupingSearch(cloud, progress).run()
     owners = cloud.owners(groups)
     if robust and len(groups):
         nearest = groups.members[

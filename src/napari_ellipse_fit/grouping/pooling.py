@@ -57,9 +57,11 @@ def _corner(points: Floats, members: Ints) -> list[int]:
 
 
 def _count_objects(points: Floats, samples: Subsets, progress: Progress) -> Ints:
-    from .search import Search  # SciPy is slow to load, and most sets need none of it.
+    from .search import (
+        GroupingSearch,  # SciPy is slow to load, and most sets need none of it.
+    )
 
     cloud = cloud_of(points[samples.members], samples.owners)[0]
-    groups = Search(cloud, progress).run()[0]
+    groups = GroupingSearch(cloud, progress).run()[0]
     planes = cloud.planes[groups.members[groups.offsets[:-1]]]
     return np.bincount(planes, minlength=len(samples))

@@ -33,7 +33,7 @@ _CHANCE, _FAINT = 4.1, 1.0
 _AT_ONCE = 2**18
 
 
-class Search:
+class GroupingSearch:
     """Proposes subsets, keeps those that are better than strays, and chooses."""
 
     def __init__(self, cloud: Cloud, progress: Progress) -> None:

@@ -14,9 +14,9 @@ from ..table.calibration import PIXEL, Calibration
 from ..table.columns import FIELD, RECORD
 from ..table.roles import UNKNOWN
 from ..threshold.options import Thresholding
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .points.groups import as_points
-from .points.named import are_points, groups_of, points_in_space, points_of
+from .points.named import are_points, groups_of, points_3d, points_of
 from .points.outline_lists import is_outline_list, joined_outlines
 from .region_argument import as_region
 from .request import Points, Request, run
@@ -35,7 +35,7 @@ def measure_points(
     robust: bool = False,
     outlier_distance: float | None = None,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipse to each group of points in each plane.
 
@@ -90,7 +90,7 @@ def measure_labels(
     exclude_border: bool = False,
     outlier_distance: float | None = None,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipse to the outline of each label in each plane.
 
@@ -139,7 +139,7 @@ def measure_image(
     robust: bool = False,
     outlier_distance: float | None = None,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Threshold each plane, and fit an ellipse to each connected object.
 
@@ -176,7 +176,7 @@ def find_ellipses(
     unit: str | None = None,
     examples: Examples | str | PathLike[str] | None = None,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Find the objects of each plane with a small network, and measure their edges.
 
@@ -212,7 +212,7 @@ def measure_ellipsoids(
     background: Any = None,
     exclude_border: bool = False,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Fit an ellipsoid to each label of a z-stack, or to each group of points in one.
 
@@ -266,7 +266,7 @@ def find_ellipsoids(
     unit: str | None = None,
     examples: Examples | str | PathLike[str] | None = None,
     region: Any = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Find the objects of a raw z-stack, and measure their surfaces.
 
@@ -321,7 +321,7 @@ def _of_points(given: Any, arguments: dict[str, Any]) -> pd.DataFrame:
     sampled: bool | list[str] = False
     if isinstance(given, pd.DataFrame):
         table, attrs = given, given.attrs
-        given, own, own_unit = (points_in_space if rank == 3 else points_of)(table)
+        given, own, own_unit = (points_3d if rank == 3 else points_of)(table)
         groups, sampled = groups_of(table, own if groups is None else groups)
     if rank == 3 and not len(given):
         given = np.empty((0, max(np.shape(given)[-1], 3)))

@@ -15,7 +15,7 @@ from ..table.columns import (
     intensity_column,
     of_ellipsoids,
 )
-from ..table.ellipsoids import slices_of, solids_in_voxels
+from ..table.ellipsoids import flat_poses_in_voxels, slices_of
 from ..table.frames import roles_in
 from ..table.intensity import in_view, intensities
 from ..table.recorded import (
@@ -25,7 +25,7 @@ from ..table.recorded import (
 )
 from ..table.roles import UNKNOWN, matching
 from ..tiles.array import TiledArray
-from ..tiles.progress import Progress, Report
+from ..tiles.progress import Progress, ProgressCallback
 
 
 def measure_intensity(
@@ -33,7 +33,7 @@ def measure_intensity(
     image: Any,
     *,
     name: str | None = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Measure the brightness inside a table's ellipses or ellipsoids, and around.
 
@@ -73,25 +73,24 @@ def laid_on(table: pd.DataFrame, image: Any) -> tuple[TiledArray, Floats, Floats
             f"the table is of {count} images: give the rows of each with its own image"
         )
     record = table.attrs.get(RECORD, {})
-    in_space = of_ellipsoids(table.columns)
+    is_3d = of_ellipsoids(table.columns)
     calibration, planes = recorded_calibration(table, record), stated_planes(table)
     planes = planes[:, np.isfinite(planes).any(axis=0) | (len(table) == 0)]
     roles = roles_in(record, planes.shape[1]).ljust(planes.shape[1], UNKNOWN)
     ndim = len(roles) + calibration.rank
     dataset = _as_measured(image, ndim, record.get("layer", {}))
-    if in_space:
-        dataset, objects = dataset.z_stack(), solids_in_voxels(table, calibration)
+    if is_3d:
+        dataset, objects = dataset.z_stack(), flat_poses_in_voxels(table, calibration)
         objects[:, 1:3] -= dataset.corner
     else:
         objects = pixel_parameters(table, calibration)
         objects[:, :2] -= dataset.corner[::-1]
     array = dataset.tiled("image")
-    planes = planes[:, matching(roles, dataset.leading[: -1 if in_space else None])]
-    ellipses = slices_of(objects, array.shape[-3])[2] if in_space else objects
+    planes = planes[:, matching(roles, dataset.leading[: -1 if is_3d else None])]
+    ellipses = slices_of(objects, array.shape[-3])[2] if is_3d else objects
     if np.isfinite(objects).any() and not in_view(ellipses, array.plane_shape).any():
         raise ValueError(
-            f"no {noun(in_space)} lies on this image, whose planes are "
-            f"{array.plane_shape}"
+            f"no {noun(is_3d)} lies on this image, whose planes are {array.plane_shape}"
         )
     return array, objects, planes, dataset.corner[::-1]
 

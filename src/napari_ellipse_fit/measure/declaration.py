@@ -92,7 +92,7 @@ class Setting:
     """Of a switch that may be automatic: the widget's words for True and False."""
     automatic: str = "from the image"
     """What a default of None stands for."""
-    in_space: bool = False
+    is_3d: bool = False
     """Whether it is for ellipsoids too."""
     matters: Callable[[Mapping[str, Any]], bool] = lambda _: True
     """Whether it does, given the others' values."""

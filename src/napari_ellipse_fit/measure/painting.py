@@ -24,7 +24,7 @@ from ..tiles.plane import Box
 from ..tiles.stack import Index
 
 
-class _Drawing(NamedTuple):
+class _PlaneObjects(NamedTuple):
     """One plane. Object k has the rows ``first[k]:stop[k]``."""
 
     objects: Objects
@@ -103,7 +103,7 @@ def paint(
         first = start + np.searchsorted(labels[start:end], found.labels, "left")
         stop = start + np.searchsorted(labels[start:end], found.labels, "right")
         boxes = bounds(found.paths, found.firsts)
-        drawings[index] = _Drawing(found, boxes, first, stop, values, ellipses)
+        drawings[index] = _PlaneObjects(found, boxes, first, stop, values, ellipses)
     fits = not len(values) or 0 <= values.min() <= values.max() < 2**31
     dtype = np.dtype(np.int32) if fits else values.dtype
 
@@ -122,7 +122,7 @@ def paint(
 
 
 def _painted(
-    drawings: Mapping[Index, _Drawing],
+    drawings: Mapping[Index, _PlaneObjects],
     dtype: np.dtype[Any],
     index: Index,
     rows: slice,

@@ -10,7 +10,7 @@ from .._arrays import Bools
 from ..threshold.foreground import Foreground, find_foreground
 from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.plane import Box
-from ..tiles.progress import Progress, Report
+from ..tiles.progress import Progress, ProgressCallback
 from .settings import Settings
 from .stacks.threshold import stack_foreground
 
@@ -19,7 +19,7 @@ def threshold_mask(
     plane: Any,
     settings: Settings,
     rgb: bool = False,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
     stack: Any = None,
 ) -> Bools:
     """The pixels of a 2D image that pass the threshold, before any least area.

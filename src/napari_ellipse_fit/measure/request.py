@@ -20,7 +20,7 @@ from ..table.roles import UNKNOWN
 from ..table.sizes import weigh
 from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .brightness import measure_intensity
 from .images.run import run_find, run_threshold
 from .labels.run import labels_to_ellipsoids, run_labels
@@ -75,7 +75,7 @@ class Outcome(NamedTuple):
     labels: Any = None
 
 
-def run(request: Request, progress: Report | None = None) -> Outcome:
+def run(request: Request, progress: ProgressCallback | None = None) -> Outcome:
     """``progress`` gets the share done, in this thread; it cancels by raising."""
     placed = _placed(request)
     measure = _MEASURES[request.source, request.settings.ellipsoids]
@@ -140,7 +140,7 @@ def _given(request: Request) -> tuple[TiledArray, Settings, Calibration]:
     )
 
 
-def _points(request: Request, progress: Report | None) -> Outcome:
+def _points(request: Request, progress: ProgressCallback | None) -> Outcome:
     points, settings = request.data, request.settings
     assert isinstance(points, Points)
     given = points.coordinates, points.groups, settings, request.calibration, progress
@@ -150,38 +150,40 @@ def _points(request: Request, progress: Report | None) -> Outcome:
     return Outcome(result.table, result)
 
 
-def _outlines(request: Request, progress: Report | None) -> Outcome:
+def _outlines(request: Request, progress: ProgressCallback | None) -> Outcome:
     run_planes = run_labels if request.source == "labels" else run_threshold
     result = run_planes(*_given(request), progress, request.keep)
     return Outcome(result.table, result)
 
 
-def _search(request: Request, progress: Report | None) -> Outcome:
+def _search(request: Request, progress: ProgressCallback | None) -> Outcome:
     result = run_find(*_given(request), progress, request.keep, request.hints)
     return Outcome(result.table, result)
 
 
-def _volumes(request: Request, progress: Report | None) -> Outcome:
+def _volumes(request: Request, progress: ProgressCallback | None) -> Outcome:
     return Outcome(labels_to_ellipsoids(*_given(request), progress))
 
 
-def _level_in_space(request: Request, progress: Report | None) -> Outcome:
+def _threshold_3d(request: Request, progress: ProgressCallback | None) -> Outcome:
     table, labels = threshold_to_ellipsoids(*_given(request), progress)
     return Outcome(table, labels=labels)
 
 
-def _search_in_space(request: Request, progress: Report | None) -> Outcome:
+def _search_3d(request: Request, progress: ProgressCallback | None) -> Outcome:
     return Outcome(stack_to_ellipsoids(*_given(request), progress, request.hints))
 
 
 # By the source, and whether it is for ellipsoids.
-_MEASURES: dict[tuple[Source, bool], Callable[[Request, Report | None], Outcome]] = {
+_MEASURES: dict[
+    tuple[Source, bool], Callable[[Request, ProgressCallback | None], Outcome]
+] = {
     ("points", False): _points,
     ("points", True): _points,
     ("labels", False): _outlines,
     ("labels", True): _volumes,
     ("image", False): _outlines,
-    ("image", True): _level_in_space,
+    ("image", True): _threshold_3d,
     ("find", False): _search,
-    ("find", True): _search_in_space,
+    ("find", True): _search_3d,
 }

@@ -21,11 +21,11 @@ from ..table.columns import RECORD, RINGS
 from ..table.intensity import Probe, probed
 from ..table.recorded import recorded_calibration, require_ellipses, stated_planes
 from ..tiles.array import TiledArray, luminance
-from ..tiles.progress import Progress, Report
+from ..tiles.progress import Progress, ProgressCallback
 from .brightness import laid_on
 
 # The kind of wall is decided on so many of the largest objects.
-_JURY = 64
+_SAMPLE_SIZE = 64
 # An object is of another kind than the rest if that suits it so many times better.
 _OVERRULING = 5.0
 # With an edge on less than this share of the rays, a wall is weak.
@@ -37,7 +37,7 @@ def measure_rings(
     image: Any,
     *,
     dark_walls: bool | None = None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """Measure the wall of each ellipse of a table: a sheath, a shell or a membrane.
 
@@ -94,10 +94,12 @@ def rings(
     """A ring for each row, given its ellipse in pixels; none unless it is wanted."""
     kind = KINDS[bool(dark_walls)]
     if dark_walls is None:
-        jury = np.zeros(len(ellipses), bool)
-        jury[np.argsort(-ellipses[:, 3].round(6), kind="stable")[:_JURY]] = True
+        sample = np.zeros(len(ellipses), bool)
+        sample[np.argsort(-ellipses[:, 3].round(6), kind="stable")[:_SAMPLE_SIZE]] = (
+            True
+        )
         probe = Probe(_worths, reach_of, len(KINDS))
-        worths = probed(probe, array, ellipses, planes, jury, progress.take(0.2))
+        worths = probed(probe, array, ellipses, planes, sample, progress.take(0.2))
         kind = KINDS[np.nansum(worths, axis=0).argmax()]
     measure = partial(_rings, kind, dark_walls is None, "edge_support" not in table)
     probe = Probe(measure, reach_of, ring.WIDTH)
@@ -171,8 +173,8 @@ def _fit(wall: Wall, found: Floats) -> None:
     for side, edge in enumerate(ring.EDGES):
         found[edge] = values[side, :5]
         found[ring.EDGE_ERRORS[side]] = np.sqrt(of_axes[side] + wall.doubt[side, side])
-    slopes = np.array([[-1, 1], [1 / outer, -inner / outer**2]])
-    covariance = slopes @ (np.diag(of_radii) + wall.doubt) @ slopes.T
+    jacobian = np.array([[-1, 1], [1 / outer, -inner / outer**2]])
+    covariance = jacobian @ (np.diag(of_radii) + wall.doubt) @ jacobian.T
     found[[ring.THICKNESS_SE, ring.G_RATIO_SE]] = np.sqrt(np.abs(np.diag(covariance)))
     is_weak = (
         wall.support.min() < _LEAST_SUPPORT or values[0, 3] < LEAST_SEMI_MINOR_PIXELS

@@ -47,7 +47,7 @@ class Settings:
             "Leave out objects whose centre is outside this mask, or these outlines.",
             (*_FITTED, "find"),
             forms.FILE,
-            in_space=True,
+            is_3d=True,
         ),
     )
     exclude_border: bool = declared(
@@ -56,7 +56,7 @@ class Settings:
             "Leave out objects on the border",
             "Leave out objects that touch the image's border.",
             ("labels", "image", "find"),
-            in_space=True,
+            is_3d=True,
         ),
     )
     finding: Finding = group(
@@ -67,14 +67,14 @@ class Settings:
             ("find",),
             choices=("dark", "bright"),
             control="objects",
-            in_space=True,
+            is_3d=True,
         ),
         diameter=Setting(
             "Diameter",
             "The objects' typical diameter, or a range such as 10-30.",
             ("find",),
             forms.LENGTHS,
-            in_space=True,
+            is_3d=True,
         ),
     )
     examples: "Examples | None" = declared(
@@ -84,7 +84,7 @@ class Settings:
             "Find what was learned from corrected images, and saved in this file.",
             ("find",),
             forms.FILE,
-            in_space=True,
+            is_3d=True,
         ),
     )
     thresholding: Thresholding = group(
@@ -96,27 +96,27 @@ class Settings:
             ("image",),
             forms.CHOICE_OR_VALUE,
             THRESHOLD_METHODS,
-            in_space=True,
+            is_3d=True,
         ),
         dark_objects=Setting(
             "Dark objects",
             "The objects lie below the threshold.",
             ("image",),
-            in_space=True,
+            is_3d=True,
         ),
         smooth=Setting(
             "Smoothing",
             "Sigma of the Gaussian before the threshold, in pixels.",
             ("image",),
             forms.PIXELS,
-            in_space=True,
+            is_3d=True,
         ),
         min_area=Setting(
             "Least area",
             "Leave out objects with fewer pixels.",
             ("image",),
             forms.PIXELS,
-            in_space=True,
+            is_3d=True,
         ),
         flatten_background=Setting(
             "Flatten background",
@@ -138,7 +138,7 @@ class Settings:
             "Move each outline from the threshold to its object's edge.",
             ("image",),
             automatic="unless the threshold is a value or the image a mask",
-            in_space=True,
+            is_3d=True,
         ),
     )
     binary: bool | None = declared(
@@ -147,7 +147,7 @@ class Settings:
             "A mask",
             "Each piece is an object, as in a mask; or else each value is.",
             ("labels",),
-            in_space=True,
+            is_3d=True,
         ),
     )
     background: Background | None = declared(
@@ -158,7 +158,7 @@ class Settings:
             "which is also transparency.",
             ("labels",),
             forms.COLOUR,
-            in_space=True,
+            is_3d=True,
         ),
     )
     contact_edges: bool = declared(
@@ -186,7 +186,7 @@ class Settings:
             _FITTED,
             forms.CHOICE,
             REGION_METHODS,
-            in_space=True,
+            is_3d=True,
         ),
         robust=Setting(
             "Ignore outliers",
@@ -209,7 +209,7 @@ class Settings:
             "Ellipsoids",
             "Fit an ellipsoid to each object of a z-stack, not ellipses to its slices.",
             (*_FITTED, "find"),
-            in_space=True,
+            is_3d=True,
         ),
     )
 
@@ -289,7 +289,7 @@ class Settings:
         for each in settings_of(source):
             value = each.value_in(self)
             is_idle = each.form is forms.FILE and value is None
-            if (each.in_space or not self.ellipsoids) and not is_idle:
+            if (each.is_3d or not self.ellipsoids) and not is_idle:
                 arguments[each.name] = None if value is None else each.form.plain(value)
         arguments.pop("ellipsoids", None)  # The table's columns say that.
         return arguments

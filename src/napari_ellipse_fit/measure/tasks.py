@@ -6,7 +6,7 @@ from .._jit import compiling
 from .._jit.kernels import load_numba
 from ..table.calibration import Calibration
 from ..tiles.array import TiledArray
-from ..tiles.progress import Progress, Report
+from ..tiles.progress import Progress, ProgressCallback
 from .settings import Settings, Source, Task
 
 # Its share of the way, the one time that it is needed.
@@ -29,22 +29,24 @@ def task_for(
     )
 
 
-def pieces_for(source: Source, settings: Settings) -> tuple[str, ...]:
+def kernel_groups_for(source: Source, settings: Settings) -> tuple[str, ...]:
     """The kernels that a measurement needs, as ``compiling`` knows them."""
     if settings.ellipsoids:
-        return compiling.PIECES[f"{source} in space"]
+        return compiling.KERNEL_GROUPS[f"{source} 3d"]
     is_plain = source == "image" and not settings.snaps()
-    return compiling.PIECES["labels" if is_plain else source]
+    return compiling.KERNEL_GROUPS["labels" if is_plain else source]
 
 
-def once_compiled(pieces: tuple[str, ...], progress: Report | None) -> Progress:
+def once_compiled(
+    groups: tuple[str, ...], progress: ProgressCallback | None
+) -> Progress:
     """Wait for the kernels, and return what is left of the way."""
     whole = Progress(progress)
     whole.at(0)
-    compiling.start(pieces)
-    if compiling.is_under_way(pieces):
+    compiling.start(groups)
+    if compiling.is_under_way(groups):
         load_numba()
-        compiling.wait_for(pieces, whole.take(_COMPILING).at)
+        compiling.wait_for(groups, whole.take(_COMPILING).at)
     return whole
 
 

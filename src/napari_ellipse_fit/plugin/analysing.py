@@ -9,11 +9,11 @@ from napari.layers import Image, Layer
 from ..dataset import COLOURS
 from ..review.analysis import Analysis, Channel, Linking
 from ..review.document import Change, Document
-from ..review.edits import Analyse, Fill
+from ..review.edits import SetAnalysis, SetAnalysisResult
 from ..review.state import State
 from ..table.columns import LINKING, RINGS, TRACK, has_rings
 from .connections import Connections
-from .jobs import Job, Steps
+from .jobs import Job, JobSteps
 from .state.layer_axes import (
     Pixels,
     channel_axis,
@@ -26,7 +26,7 @@ from .state.layer_axes import (
 _MOST_CHANNELS = 8
 
 
-class Analyst:
+class AnalysisController:
     """Fills in a document's added columns whenever they lag behind its rows."""
 
     def __init__(self, document: Document, job: Job) -> None:
@@ -53,16 +53,18 @@ class Analyst:
             self._begun = state.rows, state.analysis
             self.job.start(self._analyse(state))
 
-    def _analyse(self, state: State) -> Steps:
-        self._document.apply(Fill((yield state.analyse)))
+    def _analyse(self, state: State) -> JobSteps:
+        self._document.apply(SetAnalysisResult((yield state.analyse)))
 
     def _on_pixels(self) -> None:
         self.close()
-        self._document.apply(Fill(None))
+        self._document.apply(SetAnalysisResult(None))
         self._on_change(Change.COLUMNS)
 
 
-def as_saved(state: State, picture: Layer | None, layers: Iterable[Layer]) -> Analyse:
+def as_saved(
+    state: State, picture: Layer | None, layers: Iterable[Layer]
+) -> SetAnalysis:
     """Go on with a saved table's added columns, as far as their images are open."""
     rows, linking = state.rows, None
     if TRACK in rows and LINKING in state.record:
@@ -75,15 +77,15 @@ def as_saved(state: State, picture: Layer | None, layers: Iterable[Layer]) -> An
         named = [each for each in offered if each.name == said.get("channel")]
         walls = next(iter(named or offered * (len(offered) == 1)), None)
         analysis = replace(analysis, walls=walls, dark_walls=said.get("dark_walls"))
-    return Analyse(analysis, as_saved=True)
+    return SetAnalysis(analysis, as_saved=True)
 
 
-def alike(analysis: Analysis, model: Layer, source: Layer) -> Analyse:
+def alike(analysis: Analysis, model: Layer, source: Layer) -> SetAnalysis:
     """The same of a layer's own channels, and tracks if it has such frames."""
     wanted = {each.name for each in analysis.channels if each.layer is model}
     walls = analysis.walls if analysis.walls and analysis.walls.layer is model else None
     own = channels_for(source, [source]) if wanted or walls else []
-    return Analyse(
+    return SetAnalysis(
         replace(
             analysis,
             channels=tuple(each for each in own if each.name in wanted),

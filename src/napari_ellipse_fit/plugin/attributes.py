@@ -15,7 +15,7 @@ from magicgui.widgets import (
 )
 
 from ..table.columns import CONDITION, REPLICATE
-from .panels.controls import LengthBox, Ticks
+from .panels.controls import CheckBoxList, LengthBox
 from .panels.dock import Dock
 
 
@@ -111,7 +111,7 @@ class PublicControls(Container[Any]):
         self.plot: ComboBox = dock.plots.plot
         self.plot_column: ComboBox = dock.plots.plot_column
 
-        self.intensity: Ticks = dock.analysis.intensity
+        self.intensity: CheckBoxList = dock.analysis.intensity
         self.walls: ComboBox = dock.analysis.walls
         self.walls_are: ComboBox = dock.analysis.walls_are
         self.link_tracks: CheckBox = dock.analysis.link_tracks

@@ -15,7 +15,7 @@ from napari.utils.notifications import show_info
 from npe2 import PluginManager
 
 from .._words import counted
-from ..io.export.formats import Look, check_format, save_table
+from ..io.export.formats import OverlayStyle, check_format, save_table
 from ..io.file_kinds import READABLE_SUFFIXES
 from ..io.identity import IDENTITY, OTHERS, ImageIdentity
 from ..io.tables.record import join_files
@@ -115,7 +115,7 @@ def all_like(workspace: Workspace, subject: Subject) -> list[Exported]:
             raise ValueError(
                 f"the table {each.layer_name!r} has no {wanted.column} to filter by"
             )
-    return [each._replace(state=each.state.but(filter=wanted)) for each in exports]
+    return [each._replace(state=each.state.replace(filter=wanted)) for each in exports]
 
 
 def joined(
@@ -174,7 +174,7 @@ class Export:
         )
         if len(exports) > 1 and suffix not in READABLE_SUFFIXES:
             raise ValueError("several images go in one file only as CSV, TSV or xlsx")
-        self._look = _look(exports[0]) if suffix in (".png", ".svg") else Look()
+        self._look = _look(exports[0]) if suffix in (".png", ".svg") else OverlayStyle()
 
     def write(self, _progress: object = None) -> str:
         """For any thread. It says what it wrote."""
@@ -277,20 +277,20 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     )
 
 
-def _look(exported: Exported) -> Look:
+def _look(exported: Exported) -> OverlayStyle:
     """The image as napari shows it, or else the labels that were measured."""
     image, request = exported.image, exported.state.version.origin
     canvas = exported.subject.canvas if exported.subject else None
     numbers = canvas is None or canvas.style.numbers
     if image is None:
         labels = request.data if request and request.kind == "labels" else None
-        return Look(labels, numbers=numbers)
+        return OverlayStyle(labels, numbers=numbers)
     from matplotlib.colors import ListedColormap
 
     levels = image.data if image.multiscale else [image.data]
     colours = image.colormap.map(np.linspace(0, 1, 256) ** image.gamma)
     axis = channel_axis(image)
-    return Look(
+    return OverlayStyle(
         [exported.state.space.planes_last(level) for level in levels],
         ListedColormap(colours[:, :3]),
         tuple(image.contrast_limits),

@@ -10,12 +10,12 @@ from napari import Viewer
 from qtpy.QtCore import QObject, Qt, QTimer, Signal, Slot  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QApplication
 
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .state.wording import in_words
 
 # A job's course. It runs on the main thread, but for each function that it yields: that
 # runs in another, and its result or its error comes back as that of the ``yield``.
-Steps = Generator[Callable[[Report], Any], Any, None]
+JobSteps = Generator[Callable[[ProgressCallback], Any], Any, None]
 
 
 class _Relay(QObject):
@@ -33,13 +33,13 @@ class _Relay(QObject):
 _relay = cache(_Relay)
 
 
-def soon(function: Callable[[], None]) -> None:
+def call_soon(function: Callable[[], None]) -> None:
     """Call on the main thread once the present event is over, ahead of any repaint."""
     with suppress(RuntimeError):  # The application has quit.
         _relay().posted.emit(function)
 
 
-class Later:
+class DelayedCall:
     """Calls a function once after a burst of calls, waiting while ``busy()``."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Later:
         if self._delay_ms:
             QTimer.singleShot(self._delay_ms, attempt)
         else:
-            soon(attempt)
+            call_soon(attempt)
 
     def now(self) -> None:
         """Without the delay, though still not while busy."""
@@ -87,26 +87,26 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """Goes through one set of ``Steps`` at a time.
+    """Goes through one set of ``JobSteps`` at a time.
 
-    ``on_news`` is called when ``is_running``, ``fraction`` or ``problem`` changes.
+    ``on_status`` is called when ``is_running``, ``fraction`` or ``problem`` changes.
     Results wait while ``busy()``. napari's own workers are no use here: they swallow a
     RuntimeError without a word.
     """
 
     def __init__(
         self,
-        on_news: Callable[[], None] = lambda: None,
+        on_status: Callable[[], None] = lambda: None,
         busy: Callable[[], bool] = lambda: False,
     ) -> None:
         self.is_running = False  # Whether it waits for another thread.
         self.fraction = 0.0
         self.problem = ""  # The error that ended it, in words.
-        self._on_news, self._busy = on_news, busy
-        self._steps: Steps | None = None
+        self._on_status, self._busy = on_status, busy
+        self._steps: JobSteps | None = None
         _relay()  # It must be made on the main thread.
 
-    def start(self, steps: Steps) -> None:
+    def start(self, steps: JobSteps) -> None:
         self._steps, self.problem = steps, ""
         self._resume(steps, partial(next, steps))
 
@@ -114,7 +114,7 @@ class Job:
         """Nothing more is heard of it. Its thread ends at its next progress report."""
         self._steps, self.is_running, self.problem = None, False, problem
 
-    def _resume(self, steps: Steps, step: Callable[[], Any]) -> None:
+    def _resume(self, steps: JobSteps, step: Callable[[], Any]) -> None:
         if steps is not self._steps:
             return
         self.is_running, self.fraction = False, 0.0
@@ -132,9 +132,9 @@ class Job:
         else:
             self.is_running, run = True, partial(self._run, steps, work)
             threading.Thread(target=run, name="ellipse-fit").start()
-        self._on_news()
+        self._on_status()
 
-    def _run(self, steps: Steps, work: Callable[[Report], Any]) -> None:
+    def _run(self, steps: JobSteps, work: Callable[[ProgressCallback], Any]) -> None:
         try:
             step = partial(steps.send, work(partial(self._progress, steps)))
         except _Cancelled:
@@ -142,20 +142,20 @@ class Job:
         except Exception as error:
             step = partial(steps.throw, error)
         resume = partial(self._resume, steps, step)
-        Later(resume, busy=lambda: steps is self._steps and self._busy())()
+        DelayedCall(resume, busy=lambda: steps is self._steps and self._busy())()
 
-    def _progress(self, steps: Steps, fraction: float) -> None:
+    def _progress(self, steps: JobSteps, fraction: float) -> None:
         if steps is not self._steps or not threading.main_thread().is_alive():
             raise _Cancelled
         if fraction >= self.fraction + 0.01:
             self.fraction = fraction
-            soon(lambda: self._on_news() if steps is self._steps else None)
+            call_soon(lambda: self._on_status() if steps is self._steps else None)
 
 
-def in_background(work: Callable[[Report], Any]) -> None:
+def in_background(work: Callable[[ProgressCallback], Any]) -> None:
     """For work whose outcome nobody waits for."""
 
-    def steps() -> Steps:
+    def steps() -> JobSteps:
         yield work
 
     Job().start(steps())

@@ -13,7 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QEvent, QObject
 
-from .jobs import soon
+from .jobs import call_soon
 
 _keys = count()
 _watchers: dict[int, "DockWatcher"] = {}
@@ -46,7 +46,7 @@ class DockWatcher(QObject):
 
 def _on_destroyed(key: int, *_: object) -> None:
     _watchers[key].set_open(False)
-    soon(partial(_release, key))  # Its children have yet to go.
+    call_soon(partial(_release, key))  # Its children have yet to go.
 
 
 def _release(key: int) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from napari.layers import Layer, Points
 
 from .._jit import compiling
-from .._jit.kernels import at_once
+from .._jit.kernels import without_compiling
 from .._words import counted
 from ..fit.flags import noun
 from ..fit.options import Fitting
@@ -18,21 +18,21 @@ from ..measure.points.groups import AUTO
 from ..measure.points.named import GROUP_COLUMNS
 from ..measure.settings import Settings
 from ..measure.shapes.drawn import measure_as_drawn
-from ..measure.tasks import pieces_for
+from ..measure.tasks import kernel_groups_for
 from ..review.edits import Click, Measure
 from ..review.matching import keys_of
 from ..review.space import Space
 from ..review.version import Measurement
 from ..table.columns import RECORD
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .analysing import alike
 from .canvas.annotation import owner_of
 from .canvas.label_layers import BY_PLANE
 from .canvas.placing import channel_column
 from .canvas.viewport import current_plane
 from .connections import Connections
-from .desk import Desk
-from .jobs import Later, Steps
+from .dock_model import DockModel
+from .jobs import DelayedCall, JobSteps
 from .state.auto_groups import GIVEN, can_be_grouped
 from .state.layer_axes import channel_axis, shape_of, volume_order
 from .state.layer_space import space_of
@@ -40,13 +40,13 @@ from .state.request import (
     ALL_POINTS,
     GROUP,
     SELECTED_POINTS,
+    Mode,
     Outcome,
     Request,
-    Way,
     kind_of,
 )
 from .subject import Subject
-from .warming import can_fit_at_once, fit_kind, load_fit
+from .warm_up import can_fit_at_once, fit_kind, load_fit
 
 # A live refit this small is quicker than a thread's start, and runs at once.
 _INLINE_POINTS, _INLINE_GROUPING = 500, 200
@@ -56,29 +56,33 @@ _MOST_CLICKS = 20_000
 _MOST_NAMED = 3
 
 
-class Measurer:
+class MeasurementController:
     """Each subject has one job at a time; what else is due waits its turn."""
 
-    def __init__(self, desk: Desk, is_live: Callable[[], bool]) -> None:
-        self._desk, self._workspace, self._is_live = desk, desk.workspace, is_live
-        self._due: dict[tuple[Subject, Callable[[Subject], Steps]], None] = {}
+    def __init__(self, dock_model: DockModel, is_live: Callable[[], bool]) -> None:
+        self._dock_model, self._workspace, self._is_live = (
+            dock_model,
+            dock_model.workspace,
+            is_live,
+        )
+        self._due: dict[tuple[Subject, Callable[[Subject], JobSteps]], None] = {}
         self._batch: Iterator[None] | None = None
         self._turn: tuple[Subject, int, int] | None = None  # And which of how many.
-        self._go_on = Later(self._start_what_is_due, busy=self._must_wait)
+        self._go_on = DelayedCall(self._start_what_is_due, busy=self._must_wait)
         self._connections = Connections()
 
     @property
     def progress(self) -> tuple[float, str] | None:
         """How far the work in view has come, and any words for it; None if idle."""
-        desk = self._desk
-        if desk.job.is_running:
-            return desk.job.fraction, desk.job_words
-        subject, done, count = self._turn or (desk.subject, 0, 1)
+        dock_model = self._dock_model
+        if dock_model.job.is_running:
+            return dock_model.job.fraction, dock_model.job_words
+        subject, done, count = self._turn or (dock_model.subject, 0, 1)
         if subject is None or not (self._turn or subject.job.is_running):
             return None
         words = f"Measuring {subject.name}, {done + 1} of {count}…" * bool(self._turn)
-        if compiling.is_under_way(_pieces(subject)):
-            words = compiling.WORDS
+        if compiling.is_under_way(_kernel_groups(subject)):
+            words = compiling.MESSAGE
         return (done + subject.job.fraction) / count, words
 
     def open(self) -> None:
@@ -92,25 +96,25 @@ class Measurer:
             _stop(subject)
 
     def cancel(self) -> None:
-        subject = self._turn[0] if self._turn else self._desk.subject
-        if self._desk.job.is_running:
-            self._desk.job.cancel()
+        subject = self._turn[0] if self._turn else self._dock_model.subject
+        if self._dock_model.job.is_running:
+            self._dock_model.job.cancel()
         elif subject is not None and (self._turn or subject.job.is_running):
             self._due = {due: None for due in self._due if due[0] is not subject}
             self._batch = self._turn = None
             _stop(subject, "Cancelled.")
         else:
             return
-        self._desk.report("Cancelled.")
+        self._dock_model.report("Cancelled.")
 
-    def measure(self, layers: Sequence[Layer], way: Way, *, keep_labels: bool) -> None:
+    def measure(self, layers: Sequence[Layer], way: Mode, *, keep_labels: bool) -> None:
         """All with the settings of the source."""
         if self._turn is not None:
             _stop(self._turn[0])
         subjects = [*map(self._workspace.subject_of, layers)]
         steps = partial(self._measure, way=way, keep_labels=keep_labels)
         self._batch = self._turn = None
-        if subjects == [self._desk.subject]:
+        if subjects == [self._dock_model.subject]:
             subjects[0].job.start(steps(subjects[0]))
         elif subjects:
             self._batch = self._one_after_another(subjects, steps)
@@ -118,8 +122,8 @@ class Measurer:
 
     def catch_up(self, *, settings_changed: bool = False) -> None:
         """Points may have changed unseen, or pixels their shape."""
-        if (subject := self._desk.subject) is not None:
-            compiling.start(_pieces(subject))
+        if (subject := self._dock_model.subject) is not None:
+            compiling.start(_kernel_groups(subject))
             if subject.state.has_table and (subject.stale or settings_changed):
                 self._on_edit(subject, subject.source)
             if subject.clicked is not None and self._follows_clicks(subject):
@@ -137,7 +141,7 @@ class Measurer:
         is_stale = subject.stale and not self._follows_points(subject)
         return is_stale or (then, request.group_by) != (now, subject.group_by)
 
-    def request_for(self, subject: Subject, way: Way | None = None) -> Request:
+    def request_for(self, subject: Subject, way: Mode | None = None) -> Request:
         """The measurement that would be made now; ValueError if there is none."""
         source, settings = subject.source, _settings(subject)
         if source is None:
@@ -184,7 +188,7 @@ class Measurer:
         elif subject.request is not None and subject.state.is_stretched:
             self._ask(subject, self._remeasure)
 
-    def _ask(self, subject: Subject, steps: Callable[[Subject], Steps]) -> None:
+    def _ask(self, subject: Subject, steps: Callable[[Subject], JobSteps]) -> None:
         self._due[subject, steps] = None
         self._go_on()
 
@@ -208,10 +212,14 @@ class Measurer:
             self._go_on()
 
     def _one_after_another(
-        self, subjects: Sequence[Subject], steps: Callable[[Subject], Steps]
+        self, subjects: Sequence[Subject], steps: Callable[[Subject], JobSteps]
     ) -> Iterator[None]:
         """The first one's table says what is analysed. A failure stops no other."""
-        model, first, layers = self._desk.subject, subjects[0], self._desk.viewer.layers
+        model, first, layers = (
+            self._dock_model.subject,
+            subjects[0],
+            self._dock_model.viewer.layers,
+        )
         for done, subject in enumerate(subjects):
             if model is not None:
                 subject.settings, subject.all_channels = (
@@ -234,17 +242,17 @@ class Measurer:
                         alike(first.state.analysis, first.source, subject.source)
                     )
         self._batch = self._turn = None
-        if self._desk.subject is not None:
-            self._workspace.bring_forward(self._desk.subject)
+        if self._dock_model.subject is not None:
+            self._workspace.bring_forward(self._dock_model.subject)
         failed = [each for each in subjects if each.job.problem]
         words = [f"Measured {counted(len(subjects) - len(failed), 'layer')}."]
         words += [f"{len(failed):,} failed."] * bool(failed)
         words += [
             f"{s.name}: {s.job.problem.rstrip('.')}." for s in failed[:_MOST_NAMED]
         ]
-        self._desk.report(" ".join(words))
+        self._dock_model.report(" ".join(words))
 
-    def _measure(self, subject: Subject, way: Way, keep_labels: bool) -> Steps:
+    def _measure(self, subject: Subject, way: Mode, keep_labels: bool) -> JobSteps:
         if subject.clicked is not None and subject.takes(subject.settings.rank):
             yield from _refit_clicks(subject)
         request = yield from self._fresh_request(subject, way)
@@ -262,14 +270,14 @@ class Measurer:
             layer = subject.kept_labels.show(
                 subject.source, labels, subject.state.space
             )
-            subject.followers.append(layer)
+            subject.linked_layers.append(layer)
 
-    def _remeasure(self, subject: Subject) -> Steps:
+    def _remeasure(self, subject: Subject) -> JobSteps:
         """Errors can't be carried over to pixels of another shape."""
         if subject.state.is_stretched and (request := subject.request) is not None:
             self._enter(subject, request, (yield from _run(subject, request)))
 
-    def _refit(self, subject: Subject) -> Steps:
+    def _refit(self, subject: Subject) -> JobSteps:
         """Only the groups of points that have changed."""
         if subject.points is None:
             return
@@ -286,7 +294,7 @@ class Measurer:
         if count <= _INLINE_POINTS and can_fit_at_once(
             fit_kind(request.settings), count
         ):
-            with at_once():
+            with without_compiling():
                 outcome = changed.run()
         else:
             outcome = yield from _run(subject, changed)
@@ -298,7 +306,7 @@ class Measurer:
         else:
             self._enter(subject, request, outcome, groups)
 
-    def _fresh_request(self, subject: Subject, way: Way) -> Any:
+    def _fresh_request(self, subject: Subject, way: Mode) -> Any:
         """Steps that tell the objects apart, and end in the request."""
         subject.stale = True
         if _groups_by_itself(subject):
@@ -393,7 +401,7 @@ def _groups_of(request: Request) -> dict[Any, Any]:
     return {key: request.data[rows] for key, rows in (request.members or {}).items()}
 
 
-def _enter_clicks(subject: Subject, *, refit: bool = False) -> Steps:
+def _enter_clicks(subject: Subject, *, refit: bool = False) -> JobSteps:
     """Give each group of the points that were clicked on a picture its row."""
     fitting, points = subject.settings.fitting, subject.clicked
     fitting = Fitting() if fitting.method == "moments" else fitting
@@ -436,10 +444,10 @@ def _run(subject: Subject, request: Request) -> Any:
         raise
 
 
-def _work(request: Request, progress: Report) -> Outcome:
+def _work(request: Request, progress: ProgressCallback) -> Outcome:
     if request.kind == "points":
         if can_fit_at_once(kind := fit_kind(request.settings), len(request.data)):
-            with at_once():
+            with without_compiling():
                 return request.run(progress)
         load_fit(kind, progress)
     return request.run(progress)
@@ -484,11 +492,11 @@ def space_for(subject: Subject, settings: Settings) -> Space:
     return space_of(source, order, 3)
 
 
-def _pieces(subject: Subject) -> tuple[str, ...]:
+def _kernel_groups(subject: Subject) -> tuple[str, ...]:
     """The kernels that are needed now, or likely next."""
     kind = kind_of(subject.source)
     if kind == "image" and not (subject.job.is_running and subject.way == "fit"):
-        return pieces_for("find", subject.settings)
-    return pieces_for(
+        return kernel_groups_for("find", subject.settings)
+    return kernel_groups_for(
         kind if kind in ("image", "labels") else "points", subject.settings
     )

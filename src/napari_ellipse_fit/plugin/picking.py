@@ -19,8 +19,8 @@ from ..review.state import State
 from ..review.version import new_id, stacked
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from ..table.rescaling import recalibrated
-from .desk import Desk
-from .jobs import Steps
+from .dock_model import DockModel
+from .jobs import JobSteps
 from .measuring import begin_table, space_for
 from .state.request import Request
 from .subject import Subject
@@ -53,17 +53,17 @@ class Replaced(NamedTuple):
 
 
 def pick(
-    desk: Desk,
+    dock_model: DockModel,
     subject: Subject,
     position: Any,
     settings: Settings,
     instead: Replaced | None,
-) -> Steps:
+) -> JobSteps:
     """``position`` is in the viewer's world."""
     image: Any = subject.source
-    if desk.viewer.dims.ndisplay == 3:
+    if dock_model.viewer.dims.ndisplay == 3:
         raise ValueError("picking needs the 2D view")
-    if not image.visible or desk.workspace.in_front_of(image):
+    if not image.visible or dock_model.workspace.in_front_of(image):
         raise ValueError(f"{image.name!r} is not in view: choose the image that is")
     place = image.world_to_data(position)
     subject.settle(settings.rank)
@@ -82,7 +82,7 @@ def pick(
         subject.state.dark_objects,  # So that a ring keeps to the same edge.
         instead and instead.ellipses,
     )
-    desk.report(_LOOKING)
+    dock_model.report(_LOOKING)
     picked = yield partial(request.pick, hints)
     if instead and picked.shapes[0] and instead.is_remade_by(picked.table, request):
         most = _SMALLER * _diameters(picked.table)[0]
@@ -105,7 +105,9 @@ def pick(
     found = recalibrated(picked.table, space.calibration, state.space.calibration)
     if there := _already(found, state, gone, instead.picks if instead else []):
         subject.document.apply(Select(there[:1]))
-        desk.report(f"That is label {state.table.loc[there, 'label'].iloc[0]} already.")
+        dock_model.report(
+            f"That is label {state.table.loc[there, 'label'].iloc[0]} already."
+        )
         return
     row_id = new_id()
     subject.document.apply(
@@ -115,7 +117,7 @@ def pick(
         instead.picks.append(row_id)
 
 
-def merge(desk: Desk, subject: Subject) -> Steps:
+def merge(dock_model: DockModel, subject: Subject) -> JobSteps:
     """Put one ellipse in the place of the selected rows, under the first one's name."""
     state = subject.state
     rows, planes, ellipses = _in_pixels(state, state.selected)
@@ -124,17 +126,19 @@ def merge(desk: Desk, subject: Subject) -> Steps:
         raise ValueError("select two or more ellipses on one plane")
     first, *others = rows.index.tolist()
     edges = [state.edge(row_id) for row_id in rows.index]
-    desk.report("Merging…")
+    dock_model.report("Merging…")
     shape = yield lambda _: merged(ellipses, edges, planes[0])
     if not _unchanged(subject.state, rows).all():
         raise ValueError("the ellipses changed meanwhile: nothing was merged")
     subject.document.apply(Draw({first: shape}, others))
-    desk.report(f"Merged {len(rows):,} ellipses.")
+    dock_model.report(f"Merged {len(rows):,} ellipses.")
 
 
-def snap(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> Steps:
+def snap(
+    dock_model: DockModel, subject: Subject, ids: list[int], dark: bool | None
+) -> JobSteps:
     """Move rows to the edges that they lie near, unless they are changed meanwhile."""
-    rows, picked = yield from _search(desk, subject, ids, dark)
+    rows, picked = yield from _search(dock_model, subject, ids, dark)
     found = zip(
         rows.index.tolist(), picked.shapes, _unchanged(subject.state, rows), strict=True
     )
@@ -143,23 +147,27 @@ def snap(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> Ste
     note = f"Snapped {counted(len(moved), 'ellipse')}."
     if lost := sum(shape is None for shape in picked.shapes):
         note += f" {lost:,} had no edge nearby, and stayed."
-    desk.report(note)
+    dock_model.report(note)
 
 
-def study(desk: Desk, subject: Subject, then: Callable[[Finding], None]) -> Steps:
+def study(
+    dock_model: DockModel, subject: Subject, then: Callable[[Finding], None]
+) -> JobSteps:
     """Work out the settings that find objects like the selected rows."""
-    rows, picked = yield from _search(desk, subject, subject.state.selected, None)
+    rows, picked = yield from _search(dock_model, subject, subject.state.selected, None)
     if picked.dark is None:
         raise ValueError("the selected ellipses lie on no edge to go by")
     sizes = _diameters(rows)
     least, most = (float(f"{d:.3g}") for d in (min(sizes) / _LIKE, max(sizes) * _LIKE))
-    if desk.subject is subject:
+    if dock_model.subject is subject:
         then(Finding(diameter=(least, most), dark_objects=picked.dark))
 
 
-def _search(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> Any:
+def _search(
+    dock_model: DockModel, subject: Subject, ids: list[int], dark: bool | None
+) -> Any:
     """Steps that end in those of the rows that have an ellipse, and what is there."""
-    state, image = subject.state, desk.workspace.image_of(subject)
+    state, image = subject.state, dock_model.workspace.image_of(subject)
     rows, planes, ellipses = _in_pixels(state, ids)
     if image is None:
         raise ValueError("there is no image under these ellipses")
@@ -170,7 +178,7 @@ def _search(desk: Desk, subject: Subject, ids: list[int], dark: bool | None) -> 
         (planes >= 0) & (planes < request.data.shape[: state.space.ndim - 2])
     ).all():
         raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
-    desk.report(_LOOKING)
+    dock_model.report(_LOOKING)
     hints = Hints(planes.astype(np.int64), ellipses, state.dark_objects)
     return rows, (yield partial(request.pick, hints))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from napari.layers import Labels, Layer
 
 from ..review.pairing import (
-    Candidate,
+    PairCandidate,
     has_changed,
     has_same_name,
     is_companion,
@@ -71,14 +71,14 @@ def _sentences(reasons: dict[Subject, str]) -> dict[Subject, str]:
     }
 
 
-def _candidate(table: Subject, picture: Layer) -> Candidate | None:
+def _candidate(table: Subject, picture: Layer) -> PairCandidate | None:
     """Each pair is looked at once, since that may read files."""
     if picture not in table.candidates:
         table.candidates[picture] = _judged(table, picture)
     return table.candidates[picture]
 
 
-def _judged(table: Subject, picture: Layer) -> Candidate | None:
+def _judged(table: Subject, picture: Layer) -> PairCandidate | None:
     saved, state, image = table.saved_image, table.state, identity_of(picture)
     assert saved is not None
     record, is_labels = state.record, isinstance(picture, Labels)
@@ -97,4 +97,4 @@ def _judged(table: Subject, picture: Layer) -> Candidate | None:
         fits = space_on(picture, state.space, state.table) is not None
     else:
         fits = bool(table.with_channels) and picture.ndim == state.space.ndim + 1
-    return Candidate(signs, saved, image) if fits else None
+    return PairCandidate(signs, saved, image) if fits else None

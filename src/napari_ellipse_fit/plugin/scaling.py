@@ -8,12 +8,12 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
-from ..review.edits import Note
+from ..review.edits import RecordExternalChange
 from ..review.space import Space
 from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
 from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.viewport import current_index, go_to, image_at, show_whole
-from .desk import Desk
+from .dock_model import DockModel
 from .state.layer_axes import file_calibration, path_of, shape_of, volume_order
 from .state.layer_space import (
     is_at,
@@ -26,19 +26,19 @@ from .state.layer_space import (
 from .state.wording import size_words
 
 
-class _Places(NamedTuple):
+class _Placements(NamedTuple):
     """Where some layers lay; the first is the one to look at."""
 
-    desk: Desk
+    dock_model: DockModel
     placements: dict[Layer, dict[str, Any]]
 
     @classmethod
-    def of(cls, desk: Desk, layers: Iterable[Layer]) -> "_Places":
-        return cls(desk, {layer: placement_of(layer) for layer in layers})
+    def of(cls, dock_model: DockModel, layers: Iterable[Layer]) -> "_Placements":
+        return cls(dock_model, {layer: placement_of(layer) for layer in layers})
 
-    def swap(self) -> "_Places":
-        now = _Places.of(self.desk, self.placements)
-        with _kept_in_view(self.desk.viewer, next(iter(self.placements))):
+    def swap(self) -> "_Placements":
+        now = _Placements.of(self.dock_model, self.placements)
+        with _kept_in_view(self.dock_model.viewer, next(iter(self.placements))):
             for layer, placement in self.placements.items():
                 place(layer, placement)
         return now
@@ -72,24 +72,28 @@ class Voxel(NamedTuple):
 
 
 class Scaler:
-    """``in_space``, the pixel is that of y and x, and not of the displayed axes.
+    """``is_3d``, the pixel is that of y and x, and not of the displayed axes.
 
     ``left_behind`` are the layers that lay in the source's place, and were not scaled.
     """
 
-    def __init__(self, desk: Desk) -> None:
-        self.in_space = False
+    def __init__(self, dock_model: DockModel) -> None:
+        self.is_3d = False
         self.left_behind: list[Layer] = []
-        self._desk, self._workspace, self._viewer = desk, desk.workspace, desk.viewer
+        self._dock_model, self._workspace, self._viewer = (
+            dock_model,
+            dock_model.workspace,
+            dock_model.viewer,
+        )
 
     def space_of(self, layer: Layer) -> Space:
-        order = volume_order(layer) if self.in_space else None
+        order = volume_order(layer) if self.is_3d else None
         return space_of(layer, order or self._viewer.dims.order)
 
     def scale(self, chosen: Iterable[Layer], voxel: Voxel) -> None:
-        source = self._desk.source
+        source = self._dock_model.source
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
-        riders = self._workspace.subject_of(source).riders = [
+        linked_tables = self._workspace.subject_of(source).linked_tables = [
             each
             for each in self._workspace.tables
             if each.source is None
@@ -97,7 +101,7 @@ class Scaler:
             and isinstance(source, Image | Labels)
             and is_at(source, each.state.space)
         ]
-        taken = {*layers, *(each.layer for each in riders)}
+        taken = {*layers, *(each.layer for each in linked_tables)}
         others = dict.fromkeys(self.left_behind + self._alike(source))
         self.left_behind = [each for each in others if each not in taken]
         self._scale_all([*layers], voxel)
@@ -129,13 +133,13 @@ class Scaler:
 
     def _scale_all(self, layers: list[Layer], voxel: Voxel) -> None:
         """As one step of the source's."""
-        source = self._desk.source
+        source = self._dock_model.source
         for subject in filter(None, map(self._workspace.find, [source, *layers])):
             # Undo is to bring back the size that only a table from a file had.
             with suppress(ValueError):
                 subject.settle()
-        before = _Places.of(self._desk, [source, *layers])
-        self._workspace.subject_of(source).document.apply(Note(before))
+        before = _Placements.of(self._dock_model, [source, *layers])
+        self._workspace.subject_of(source).document.apply(RecordExternalChange(before))
         with _kept_in_view(self._viewer, source):
             for layer in layers:
                 self._scale_one(layer, voxel)
@@ -143,13 +147,15 @@ class Scaler:
     def _scale_one(self, layer: Layer, voxel: Voxel) -> None:
         unit = PIXEL if voxel.unit == UNNAMED_UNIT else voxel.unit
         order = range(layer.ndim) if voxel.corner else self.space_of(layer).order
-        axes, sides, in_space = [*order[-2:]], [*voxel.sides], volume_order(layer)
-        if voxel.depth is not None and in_space and in_space[-3] not in axes:
-            axes, sides = [in_space[-3], *axes], [voxel.depth, *sides]
+        axes, sides, is_3d = [*order[-2:]], [*voxel.sides], volume_order(layer)
+        if voxel.depth is not None and is_3d and is_3d[-3] not in axes:
+            axes, sides = [is_3d[-3], *axes], [voxel.depth, *sides]
         corner = voxel.corner and voxel.corner[-len(axes) :]
         set_pixel_size(layer, axes, np.array(sides), unit, corner)
         if (subject := self._workspace.find(layer)) is not None:
-            self._desk.attempt(subject.follow)  # The others must get their size too.
+            self._dock_model.attempt(
+                subject.follow
+            )  # The others must get their size too.
 
     def _kin(self, layer: Layer) -> list[Layer]:
         """A picture, the other layers of its file, and the points that lie on it."""
@@ -175,7 +181,7 @@ class Scaler:
             for each in self._viewer.layers
             if OVERLAY not in each.metadata
             and self._workspace.source_for(each) is each
-            and each not in self._workspace.subject_of(layer).followers
+            and each not in self._workspace.subject_of(layer).linked_layers
             and is_at(each, space)
             and not (
                 is_picture
@@ -185,12 +191,12 @@ class Scaler:
         ]
 
 
-def restore_pixel_size(desk: Desk, earlier: Calibration) -> str:
+def restore_pixel_size(dock_model: DockModel, earlier: Calibration) -> str:
     """Give the source the size that it had, unless the user has set another since.
 
     Return what the user should be told of it.
     """
-    source, state = desk.source, desk.state
+    source, state = dock_model.source, dock_model.state
     if state is None or earlier.unit == PIXEL:
         return ""
     now, size = state.space.calibration, size_words(earlier)
@@ -199,9 +205,9 @@ def restore_pixel_size(desk: Desk, earlier: Calibration) -> str:
     stated = file_calibration(source)
     if now.unit != PIXEL and not (stated and _is_same_size(now, stated)):
         return f"Those edits were made with a pixel size of {size}. Yours is kept."
-    scaler = Scaler(desk)
-    scaler.in_space = earlier.rank == 3
-    depth = earlier.sides[0] if scaler.in_space else None
+    scaler = Scaler(dock_model)
+    scaler.is_3d = earlier.rank == 3
+    depth = earlier.sides[0] if scaler.is_3d else None
     scaler.scale([source], Voxel(earlier.sides[-2:], earlier.unit, depth))
     return f"Your edits are back, and so is the pixel size of {size}."
 

@@ -14,12 +14,12 @@ from psygnal import Signal
 
 from ..measure.settings import Settings
 from ..review.document import Change, Document
-from ..review.edits import Clear, Move, Note
-from ..review.pairing import Candidate, SavedImage
+from ..review.edits import Clear, Move, RecordExternalChange
+from ..review.pairing import PairCandidate, SavedImage
 from ..review.recovery import Recovery
 from ..review.space import whole_placement
 from ..review.state import State
-from .analysing import Analyst
+from .analysing import AnalysisController
 from .canvas.ellipses import EllipseCanvas
 from .canvas.label_layers import KeptLabels
 from .canvas.placing import canvas_for, name_of
@@ -37,7 +37,7 @@ from .state.layer_space import (
     space_of,
 )
 from .state.point_edits import PointEdits, PointsState
-from .state.request import Request, Way, kind_of
+from .state.request import Mode, Request, kind_of
 
 
 class Subject:
@@ -54,11 +54,11 @@ class Subject:
         self.source: Layer | None = None
         self.canvas: EllipseCanvas | None = None
         self.stale = False  # Whether the source has changed since it was measured.
-        self.job = Job(self._on_news, self.is_busy)
+        self.job = Job(self._on_status, self.is_busy)
 
         # How it is to be measured; ``group_by`` is empty until it has been chosen.
         self.settings, self.group_by, self.all_channels = Settings(), "", False
-        self.way: Way = "fit"
+        self.way: Mode = "fit"
         self.naming: dict[str, str] = {}  # The name or the rule that gave each column.
 
         self.points: PointEdits | None = None  # Of a source of points.
@@ -66,19 +66,21 @@ class Subject:
         self.picture: Layer | None = None  # The one that those were made on.
         self.clicks: PointEdits | None = None  # Points whose groups join its table.
         self.kept_labels = KeptLabels(viewer)
-        self.followers: list[Layer] = []  # They are kept in the source's place.
-        self.riders: list[Subject] = []  # So are these tables from files.
+        self.linked_layers: list[Layer] = []  # They are kept in the source's place.
+        self.linked_tables: list[Subject] = []  # So are these tables from files.
 
         # A table from a file has its own scale, until it is measured or scaled anew.
         self.is_as_read = self.seeks_image = False
         # What its file says of its image, or what it had before that layer was removed.
         self.saved_image: SavedImage | None = None
         self.with_channels: Callable[[list[Layer]], Any] | None = None
-        self.candidates = WeakKeyDictionary[Layer, Candidate | None]()
+        self.candidates = WeakKeyDictionary[Layer, PairCandidate | None]()
         self.doubt = ""  # Why it has not been given an image.
 
         self.recovery = Recovery(document, self._identity, self._earlier_identity)
-        self.analyst = Analyst(document, Job(self._on_news, self.is_busy))
+        self.analysis_controller = AnalysisController(
+            document, Job(self._on_status, self.is_busy)
+        )
         self._space, self._connections = document.state.space, Connections()
         document.changed.connect(self._on_change)
 
@@ -115,7 +117,7 @@ class Subject:
             self.points.close()
         self.source, self.points, self.auto_groups = source, None, None
         if source is None:
-            self.followers, self.picture = [], None
+            self.linked_layers, self.picture = [], None
             return
         if isinstance(source, Image | Labels):
             identity_of(source)  # Before the file or the pixels can change.
@@ -150,7 +152,7 @@ class Subject:
     def close(self) -> None:
         self.bind(None)
         self.join(None)
-        self.analyst.close()
+        self.analysis_controller.close()
         if self.canvas is not None:
             self.canvas.close()
 
@@ -178,7 +180,7 @@ class Subject:
 
     def _new_canvas(self) -> EllipseCanvas:
         kind = canvas_for(self.state.space)
-        self.canvas = kind(self.viewer, self.document, self.name, self._on_news)
+        self.canvas = kind(self.viewer, self.document, self.name, self._on_status)
         return self.canvas
 
     def _on_change(self, change: Change) -> None:
@@ -201,33 +203,33 @@ class Subject:
         self._space = state.space
         self.changed.emit(self, change)
 
-    def _on_news(self) -> None:
+    def _on_status(self) -> None:
         self.changed.emit(self, Change.NONE)
 
     def _on_data(self, event: Any) -> None:
         if not str(getattr(event, "action", "")).endswith("ing"):
             self.stale = True
-            self._on_news()
+            self._on_status()
 
     def _on_points(self, before: PointsState) -> None:
         self.stale |= before.layer is self.source
-        self.document.apply(Note(before))
+        self.document.apply(RecordExternalChange(before))
         self.edited.emit(self, before.layer)
 
     def _on_moved(self) -> None:
         placement = placement_of(self.source)
-        for layer in filter(None, [*self.followers, self.clicked]):
+        for layer in filter(None, [*self.linked_layers, self.clicked]):
             place(layer, placement)
-        for rider in self.riders:
-            if rider.source is None and rider.state.has_table:
-                rider.document.apply(
-                    Move(replace(rider.state.space, placement=placement))
+        for linked_table in self.linked_tables:
+            if linked_table.source is None and linked_table.state.has_table:
+                linked_table.document.apply(
+                    Move(replace(linked_table.state.space, placement=placement))
                 )
         try:
             self.follow()
         except ValueError:  # It is said when the table is next needed.
             self.stale = True
-            self._on_news()
+            self._on_status()
         self.edited.emit(self, None)
 
     def _on_rename(self, event: Any) -> None:

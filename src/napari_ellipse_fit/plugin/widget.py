@@ -14,13 +14,13 @@ from .canvas.label_layers import Preview
 from .canvas.overlays import OVERLAY
 from .command import command_line
 from .connections import Connections
-from .desk import Desk
+from .dock_model import DockModel
 from .export import Exported
 from .lifetime import DockWatcher
-from .measuring import Measurer, usual_grouping
+from .measuring import MeasurementController, usual_grouping
 from .panels.dock import Dock
 from .panels.table import copy_text
-from .state.request import Way, kind_of
+from .state.request import Mode, kind_of
 
 
 class FitEllipses(PublicControls):
@@ -28,14 +28,18 @@ class FitEllipses(PublicControls):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
-        self._desk = desk = Desk(napari_viewer)
-        self._workspace, self._viewer = desk.workspace, desk.viewer
-        self._measurer = Measurer(desk, lambda: self.live.value)
+        self._dock_model = dock_model = DockModel(napari_viewer)
+        self._workspace, self._viewer = dock_model.workspace, dock_model.viewer
+        self._controller = MeasurementController(dock_model, lambda: self.live.value)
         self._is_switching = False
         self._connections = Connections()
-        self._preview = Preview(desk.viewer, desk.report)
+        self._preview = Preview(dock_model.viewer, dock_model.report)
         self._dock = Dock(
-            desk, self._measurer, self._measure, self._on_settings, self._copy_command
+            dock_model,
+            self._controller,
+            self._measure,
+            self._on_settings,
+            self._copy_command,
         )
         self._publish(self._dock)
         self._dock.lay_out(self)
@@ -60,7 +64,7 @@ class FitEllipses(PublicControls):
 
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
-        self._measurer.cancel()
+        self._controller.cancel()
 
     def accept(self) -> None:
         """Count the selected rows that are to check as ok. They keep their flags."""
@@ -76,7 +80,7 @@ class FitEllipses(PublicControls):
     @property
     def table(self) -> pd.DataFrame | None:
         """The source's rows as shown, with all columns; None before a fit."""
-        if (table := self._desk.table) is None:
+        if (table := self._dock_model.table) is None:
             return None
         return Exported(
             table.state, picture=self._workspace.under(table.source)
@@ -101,44 +105,44 @@ class FitEllipses(PublicControls):
         )
         note = export.write()
         export.mark_saved()
-        self._desk.report(note)
+        self._dock_model.report(note)
 
     def export_plot(self, path: str | os.PathLike[str]) -> None:
         """Write the plot that is chosen, as SVG, PNG or PDF."""
         self._dock.plots.save(path)
 
-    def _measure(self, way: Way, layers: Iterable[Layer] | None) -> None:
-        source, options = self._desk.source, self._dock.options
+    def _measure(self, way: Mode, layers: Iterable[Layer] | None) -> None:
+        source, options = self._dock_model.source, self._dock.options
         if source is None:
             kinds = "an Image" if way == "find" else "a Points, Labels, Image or Shapes"
-            self._desk.report(f"Choose {kinds} layer first.")
+            self._dock_model.report(f"Choose {kinds} layer first.")
             return
         chosen = [source] if layers is None else list(layers)
         if chosen and kind_of(chosen[0]) != kind_of(source):
             self.source.value = chosen[0]  # The controls are those of its kind.
         if self._pass_settings():
-            self._desk.note = ""
-            keep = (self.keep_labels.value or options.in_space) and options.makes_labels
-            self._measurer.measure(chosen, way, keep_labels=keep and way == "fit")
+            self._dock_model.note = ""
+            keep = (self.keep_labels.value or options.is_3d) and options.makes_labels
+            self._controller.measure(chosen, way, keep_labels=keep and way == "fit")
 
     def _activate(self) -> None:
         """The user has chosen the source from the list."""
-        if self._desk.subject is not None:
-            self._workspace.bring_forward(self._desk.subject)
-            self._viewer.layers.selection.active = self._desk.source
+        if self._dock_model.subject is not None:
+            self._workspace.bring_forward(self._dock_model.subject)
+            self._viewer.layers.selection.active = self._dock_model.source
 
     def _set_open(self, is_open: bool) -> None:
         """Listen to the viewer only while the widget is there to show the outcome."""
-        if is_open == self._desk.is_open:
+        if is_open == self._dock_model.is_open:
             return
         if not is_open:
             self._connections.close()
             self._preview.hide()
-            self._desk.close()
-            self._measurer.close()
+            self._dock_model.close()
+            self._controller.close()
             return
-        self._desk.open()
-        self._measurer.open()
+        self._dock_model.open()
+        self._controller.open()
         layers, add = self._viewer.layers, self._connections.add
         add(self._on_layer, layers.events.inserted, layers.events.removed)
         add(self._on_layers, layers.events.renamed, self._workspace.sources_changed)
@@ -150,11 +154,11 @@ class FitEllipses(PublicControls):
         self._dock.show_folds()
 
     def _on_live(self) -> None:
-        self._measurer.catch_up()
-        self._desk.tell()
+        self._controller.catch_up()
+        self._dock_model.tell()
 
     def _on_selection(self) -> None:
-        self._desk.tell()
+        self._dock_model.tell()
 
     def _on_layer(self, event: Any) -> None:
         if OVERLAY not in event.value.metadata:
@@ -164,10 +168,10 @@ class FitEllipses(PublicControls):
         if self._is_switching:  # Points that are chosen may get another name.
             return
         self._list_layers()
-        if self.source.value is not self._desk.source:
+        if self.source.value is not self._dock_model.source:
             self._on_active()
         self._on_source()
-        self._desk.tell(Change.COLUMNS)
+        self._dock_model.tell(Change.COLUMNS)
 
     def _list_layers(self) -> None:
         with self.source.changed.blocked():
@@ -183,23 +187,29 @@ class FitEllipses(PublicControls):
         self._on_source()
 
     def _on_source(self) -> None:
-        desk, source = self._desk, self.source.value
-        if not desk.is_open or self._is_switching:
+        dock_model, source = self._dock_model, self.source.value
+        if not dock_model.is_open or self._is_switching:
             return
         self._is_switching = True
         try:
-            if is_new := desk.choose(source if source in self._viewer.layers else None):
+            if is_new := dock_model.choose(
+                source if source in self._viewer.layers else None
+            ):
                 self._set_controls()
         finally:
             self._is_switching = False
         is_valid = is_new and self._pass_settings()
-        desk.tell(Change.TABLE | Change.SELECTION if is_new else Change.NONE)
+        dock_model.tell(Change.TABLE | Change.SELECTION if is_new else Change.NONE)
         if is_valid:
-            self._measurer.catch_up()
+            self._controller.catch_up()
 
     def _set_controls(self) -> None:
         """For another source."""
-        source, subject, state = self._desk.source, self._desk.subject, self._desk.state
+        source, subject, state = (
+            self._dock_model.source,
+            self._dock_model.subject,
+            self._dock_model.state,
+        )
         self._list_layers()
         self._dock.options.set_source(kind_of(source), source)
         self._dock.channels.set_source(source)
@@ -216,38 +226,38 @@ class FitEllipses(PublicControls):
 
     def _pass_settings(self) -> bool:
         """Give the controls' values to the subject and the preview, if valid."""
-        desk, subject = self._desk, self._desk.subject
-        desk.in_space = self._dock.options.in_space
+        dock_model, subject = self._dock_model, self._dock_model.subject
+        dock_model.is_3d = self._dock.options.is_3d
         try:
             settings = self._dock.options.settings()
         except ValueError as error:
-            desk.report(error)
+            dock_model.report(error)
             return False
         if subject is not None:
             subject.settings, subject.group_by = settings, self.group_by.value
             has_channels = len(self.channel.choices) > 1
             subject.all_channels = has_channels and self._dock.channels.measures_all
-        if isinstance(desk.source, Image) and self.preview.value:
-            self._preview.show(desk.source, settings)
+        if isinstance(dock_model.source, Image) and self.preview.value:
+            self._preview.show(dock_model.source, settings)
         else:
             self._preview.hide()
         return True
 
     def _on_settings(self) -> None:
-        if self._desk.is_open and not self._is_switching:
-            self._desk.note = ""
+        if self._dock_model.is_open and not self._is_switching:
+            self._dock_model.note = ""
             if self._pass_settings():
-                self._measurer.catch_up(settings_changed=True)
-            self._desk.tell()
+                self._controller.catch_up(settings_changed=True)
+            self._dock_model.tell()
 
     def _copy_command(self) -> None:
-        if (subject := self._desk.subject) is None or not self._pass_settings():
+        if (subject := self._dock_model.subject) is None or not self._pass_settings():
             return
         try:
-            request = self._measurer.request_for(subject)
+            request = self._controller.request_for(subject)
             command, remark = command_line(subject, request)
         except ValueError as error:
-            self._desk.report(error)
+            self._dock_model.report(error)
         else:
             copy_text(command)
-            self._desk.report(f"Copied: {command}\n{remark}".strip())
+            self._dock_model.report(f"Copied: {command}\n{remark}".strip())

@@ -27,7 +27,7 @@ from .canvas.placing import FROM_FILE, channel_column, space_on
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .canvas.viewport import add_quietly, covers, image_at, remove_layer
 from .connections import Clicks
-from .jobs import soon
+from .jobs import call_soon
 from .saved_images import companions, images_of
 from .state.auto_groups import AutoGroups
 from .state.layer_axes import path_of
@@ -122,7 +122,7 @@ class Workspace:
                 settle_on(self.viewer, source, picture)
             if picture is not None and is_placed_alike(source, picture):
                 subject.picture = picture
-                self.subject_of(picture).followers.append(source)
+                self.subject_of(picture).linked_layers.append(source)
         return subject
 
     def under(self, source: Layer | None) -> Layer | None:
@@ -239,7 +239,11 @@ class Workspace:
         subject.close()
         self._deleted.pop(subject, None)
         self.chosen = None if self.chosen is subject else self.chosen
-        for group in (self.subjects, self._tables, *(s.riders for s in self.subjects)):
+        for group in (
+            self.subjects,
+            self._tables,
+            *(s.linked_tables for s in self.subjects),
+        ):
             group[:] = [each for each in group if each is not subject]
 
     def _on_change(self, subject: Subject, change: Change) -> None:
@@ -270,7 +274,7 @@ class Workspace:
 
     def _adopt(self, layer: Any) -> None:
         if pictures_in([layer]):
-            soon(partial(self._lay_tables_on, layer))
+            call_soon(partial(self._lay_tables_on, layer))
         shape_rows = (
             layer.metadata.get(SHAPE_ROWS) if isinstance(layer, Shapes) else None
         )
@@ -289,7 +293,7 @@ class Workspace:
             subject.is_as_read, subject.seeks_image = True, not is_placed
             subject.document.apply(as_saved(subject.state, None, ()))
             self._pair_tables()
-            soon(partial(self.show_clicks, subject))
+            call_soon(partial(self.show_clicks, subject))
 
     def _lay_tables_on(self, picture: Layer) -> None:
         if picture not in self.viewer.layers:
@@ -341,12 +345,12 @@ class Workspace:
         """Make a table from a file that of its image."""
         state = subject.state
         if picture.ndim != state.space.ndim:
-            soon(partial(self._add_channel_axis, subject, picture))
+            call_soon(partial(self._add_channel_axis, subject, picture))
             return
         if (space := space_on(picture, state.space, state.table)) is None:
             return
         if (owner := self.find(picture)) is not None:
-            subject.followers = owner.followers
+            subject.linked_layers = owner.linked_layers
             self._drop(owner)
         subject.bind(picture)
         subject.seeks_image = False
@@ -357,7 +361,7 @@ class Workspace:
         layers = companions(subject, picture, self.viewer.layers)
         subject.document.apply(as_saved(subject.state, picture, layers))
         self.sources_changed.emit()
-        soon(partial(self._raise_above, subject, picture))
+        call_soon(partial(self._raise_above, subject, picture))
 
     def _add_channel_axis(self, subject: Subject, picture: Layer) -> None:
         """The command's table of one channel is read anew, unless it has new edits."""
@@ -379,10 +383,10 @@ class Workspace:
     def _forget(self, layer: Layer) -> None:
         subject = self.find(layer)
         for each in self.subjects:
-            each.followers = [x for x in each.followers if x is not layer]
+            each.linked_layers = [x for x in each.linked_layers if x is not layer]
             each.picture = None if each.picture is layer else each.picture
         if any(each.doubt for each in self.subjects):
-            soon(self._pair_tables)  # One candidate fewer may settle it.
+            call_soon(self._pair_tables)  # One candidate fewer may settle it.
         if subject is None:
             return
         if layer is subject.clicked:
@@ -401,7 +405,7 @@ class Workspace:
     def _on_click(self, event: Any) -> None:
         if not self.is_picking:  # Once napari has had its turn.
             adds = "Shift" in event.modifiers
-            soon(partial(self._select, event.position, event.view_direction, adds))
+            call_soon(partial(self._select, event.position, event.view_direction, adds))
 
     def _select(self, position: Any, direction: Any, adds: bool) -> None:
         """While panning too, whichever of a table's layers is active."""

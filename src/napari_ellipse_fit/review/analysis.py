@@ -14,13 +14,13 @@ from scipy.spatial import KDTree
 from .._arrays import Bools, Floats
 from ..table.columns import INTENSITIES, RING_COLUMNS, TRACK, intensity_column
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
-from ..table.ellipsoids import solids_in_voxels
+from ..table.ellipsoids import flat_poses_in_voxels
 from ..table.intensity import intensities
 from ..table.photometry import reach_of
 from ..table.rings import FLAG, G_RATIO_SE, WIDTH, rings_of
 from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray, sliceable, transposed
-from ..tiles.progress import Progress, Report
+from ..tiles.progress import Progress, ProgressCallback
 from .space import Space
 
 
@@ -87,7 +87,9 @@ class _Places(NamedTuple):
     def of(cls, rows: pd.DataFrame, space: Space) -> _Places:
         planes = planes_of(rows, space.calibration)
         if space.rank == 3:
-            return cls(rows.index, solids_in_voxels(rows, space.calibration), planes)
+            return cls(
+                rows.index, flat_poses_in_voxels(rows, space.calibration), planes
+            )
         ellipses = ellipses_in_pixels(parameters_of(rows), planes, space.calibration)
         return cls(rows.index, ellipses, planes)
 
@@ -155,7 +157,7 @@ def analyse(
     space: Space,
     analysis: Analysis,
     earlier: Added | None,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Added:
     """Pixels are read only around what has changed since the earlier analysis."""
     places, whole, brightness = _Places.of(rows, space), Progress(progress), {}

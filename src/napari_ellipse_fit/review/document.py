@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from psygnal import Signal
 
-from .edits import Edit, Memento, Note, Select, Travel
+from .edits import Edit, ExternalState, RecordExternalChange, Select, Travel
 from .state import State
 from .version import Version
 
@@ -31,11 +31,11 @@ class Change(Flag):
     TABLE = ROWS | COLUMNS
 
 
-class _Step(NamedTuple):
+class _UndoEntry(NamedTuple):
     """What there is to go back to."""
 
     version: Version
-    outside: tuple[Memento, ...] = ()
+    outside: tuple[ExternalState, ...] = ()
 
 
 class Document:
@@ -45,8 +45,8 @@ class Document:
 
     def __init__(self, state: State | None = None) -> None:
         self._state = state or State(Version.blank())
-        self._past: list[_Step] = []
-        self._future: list[_Step] = []
+        self._past: list[_UndoEntry] = []
+        self._future: list[_UndoEntry] = []
         self._is_travelling = False
         self._step_begins: int | None = None
 
@@ -71,16 +71,16 @@ class Document:
         if isinstance(edit, Travel):
             self._travel(back=edit.back)
             return
-        if isinstance(edit, Note) and self._is_travelling:
+        if isinstance(edit, RecordExternalChange) and self._is_travelling:
             return  # A memento has been put back.
         before, after = self._state, edit.applied(self._state).tidied(self._state)
         change = _difference(before, after)
         if isinstance(edit, Select) and edit.reveal:
             change |= Change.REVEAL
-        outside = (edit.memento,) if isinstance(edit, Note) else ()
+        outside = (edit.external,) if isinstance(edit, RecordExternalChange) else ()
         is_step = outside or (edit.is_step and after.version is not before.version)
         if is_step and not self._is_travelling:
-            self._remember(_Step(before.version, outside))
+            self._remember(_UndoEntry(before.version, outside))
             change |= Change.STEP
         self._state = after
         self.changed.emit(change)
@@ -94,10 +94,10 @@ class Document:
         finally:
             self._step_begins = None
 
-    def _remember(self, step: _Step) -> None:
+    def _remember(self, step: _UndoEntry) -> None:
         if self._step_begins is not None and len(self._past) > self._step_begins:
             first = self._past.pop()
-            step = _Step(first.version, first.outside + step.outside)
+            step = _UndoEntry(first.version, first.outside + step.outside)
         self._past.append(step)
         self._future = []
         if self._step_begins is None:
@@ -111,10 +111,10 @@ class Document:
         self._state = before.with_version(version).tidied(before)
         self._is_travelling = True
         try:
-            undone = tuple(memento.swap() for memento in reversed(outside))
+            undone = tuple(external.swap() for external in reversed(outside))
         finally:
             self._is_travelling = False
-        behind.append(_Step(before.version, undone))
+        behind.append(_UndoEntry(before.version, undone))
         self.changed.emit(_difference(before, self._state) | Change.ROWS | Change.STEP)
 
 
@@ -130,7 +130,7 @@ def _difference(before: State, after: State) -> Change:
     return Change(sum(change.value for change, is_so in tests.items() if is_so))
 
 
-def _room_for(steps: list[_Step]) -> int:
+def _room_for(steps: list[_UndoEntry]) -> int:
     """How many of the last are kept."""
     measurements: set[int] = set()
     for count, (version, _) in enumerate(steps[: -_MOST_STEPS - 1 : -1]):

@@ -17,7 +17,7 @@ from .analysis import Added, Analysis
 from .matching import match_by_label
 from .space import GroupKey, Space
 from .state import Filter, State
-from .version import Measurement, Saved, Version
+from .version import Measurement, StoredRows, Version
 
 
 class Edit:
@@ -41,12 +41,12 @@ class Measure(Edit):
         if not state.has_table or new.space.rank != state.space.rank:
             state = State(Version.blank(), names=state.names)
         elif new.space.order != state.space.order:
-            state = state.but(analysis=Analysis(), added=None)
-        after = state.but(version=state.version.refitted(new), space=new.space)
+            state = state.replace(analysis=Analysis(), added=None)
+        after = state.replace(version=state.version.refitted(new), space=new.space)
         if not (state.selected and new.keeps_labels):
-            return after.but(selected=[])
+            return after.replace(selected=[])
         moves = match_by_label(state.table.loc[state.selected], after.table)
-        return after.but(selected=[*moves.values()])
+        return after.replace(selected=[*moves.values()])
 
 
 @dataclass
@@ -67,9 +67,9 @@ class Draw(Edit):
         if self.rows is not None:
             rows = self.rows.set_axis([*self.shapes])
             rows.attrs = {}
-            saved = Saved(rows, state.space.calibration, self.shapes)
+            saved = StoredRows(rows, state.space.calibration, self.shapes)
             version = replace(version, saved=(*version.saved, saved))
-        return state.but(version=version, selected=[*self.shapes])
+        return state.replace(version=version, selected=[*self.shapes])
 
 
 @dataclass
@@ -88,7 +88,7 @@ class DrawEdges(Edit):
 
     def applied(self, state: State) -> State:
         version = state.version.with_edges(self.edges) if self.edges else state.version
-        return state.but(version=version)
+        return state.replace(version=version)
 
 
 @dataclass
@@ -101,7 +101,9 @@ class Accept(Edit):
         ids = state.table.index[state.table["status"] == "check"].intersection(
             [*self.ids]
         )
-        return state.but(version=state.version.accepting(ids)) if len(ids) else state
+        return (
+            state.replace(version=state.version.accepting(ids)) if len(ids) else state
+        )
 
 
 @dataclass
@@ -111,7 +113,7 @@ class Discard(Edit):
     ids: Collection[int] | None = None
 
     def applied(self, state: State) -> State:
-        return state.but(version=state.version.without_edits(self.ids))
+        return state.replace(version=state.version.without_edits(self.ids))
 
 
 @dataclass
@@ -131,7 +133,7 @@ class Click(Edit):
         version = state.version.clicking(
             self.owner, self.groups, self.fitting, self.refit
         )
-        return state.but(version=version)
+        return state.replace(version=version)
 
 
 @dataclass
@@ -141,14 +143,14 @@ class Recover(Edit):
     earlier: Version
 
     def applied(self, state: State) -> State:
-        return state.but(version=state.version.with_edits_of(self.earlier))
+        return state.replace(version=state.version.with_edits_of(self.earlier))
 
 
 class Clear(Edit):
     """Remove the table."""
 
     def applied(self, state: State) -> State:
-        return state.but(version=Version.blank())
+        return state.replace(version=Version.blank())
 
 
 @dataclass
@@ -165,7 +167,7 @@ class Move(Edit):
             analysis = replace(
                 analysis, linking=replace(linking, max_distance=distance)
             )
-        return state.but(space=self.space, analysis=analysis)
+        return state.replace(space=self.space, analysis=analysis)
 
 
 @dataclass
@@ -178,7 +180,7 @@ class ShareChannels(Edit):
     def applied(self, state: State) -> State:
         if state.version.fitted[self.column].nunique() > 1:
             return state
-        return state.but(version=replace(state.version, channel_column=self.column))
+        return state.replace(version=replace(state.version, channel_column=self.column))
 
 
 @dataclass
@@ -187,7 +189,7 @@ class Select(Edit):
     reveal: bool = False
 
     def applied(self, state: State) -> State:
-        return state.but(selected=[*self.ids])
+        return state.replace(selected=[*self.ids])
 
 
 class SelectNext(Select):
@@ -205,17 +207,17 @@ class SelectNext(Select):
         here = np.flatnonzero(rows.index.isin(state.selected))
         start = here[-1] + 1 if len(here) else state.bookmark
         row = waiting[np.searchsorted(waiting, start) % len(waiting)]
-        return state.but(selected=[int(rows.index[row])])
+        return state.replace(selected=[int(rows.index[row])])
 
 
 @dataclass
-class Show(Edit):
+class SetFilter(Edit):
     """Only the rows that pass a filter."""
 
     filter: Filter
 
     def applied(self, state: State) -> State:
-        return state.but(filter=self.filter)
+        return state.replace(filter=self.filter)
 
 
 @dataclass
@@ -224,11 +226,11 @@ class Sort(Edit):
     ascending: bool = True
 
     def applied(self, state: State) -> State:
-        return state.but(sort=(self.column, self.ascending), bookmark=0)
+        return state.replace(sort=(self.column, self.ascending), bookmark=0)
 
 
 @dataclass
-class Analyse(Edit):
+class SetAnalysis(Edit):
     """Ask for columns. ``as_saved``: the rows came from a file that has them."""
 
     analysis: Analysis
@@ -239,27 +241,27 @@ class Analyse(Edit):
         if self.as_saved:
             added = Added.as_saved(state.rows, state.space, self.analysis)
         analysed = state.analysed | {*self.analysis.columns}
-        return state.but(analysis=self.analysis, added=added, analysed=analysed)
+        return state.replace(analysis=self.analysis, added=added, analysed=analysed)
 
 
 @dataclass
-class Name(Edit):
+class SetNames(Edit):
     """Give all rows a condition or a replicate, by column; an empty one removes it."""
 
     names: dict[str, str]
 
     def applied(self, state: State) -> State:
-        return state.but(names=dict(sorted((state.names | self.names).items())))
+        return state.replace(names=dict(sorted((state.names | self.names).items())))
 
 
 @dataclass
-class Fill(Edit):
+class SetAnalysisResult(Edit):
     """Take what the analysis has found. None forgets it, as its pixels have changed."""
 
     added: Added | None
 
     def applied(self, state: State) -> State:
-        return state.but(added=self.added)
+        return state.replace(added=self.added)
 
 
 @dataclass
@@ -269,21 +271,21 @@ class MarkSaved(Edit):
     version: Version
 
     def applied(self, state: State) -> State:
-        return state.but(saved=self.version.stamp)
+        return state.replace(saved=self.version.stamp)
 
 
-class Memento(Protocol):
+class ExternalState(Protocol):
     """How something outside the document was, such as a layer's points or scale."""
 
-    def swap(self) -> Memento:
+    def swap(self) -> ExternalState:
         """Put it back so, and return how it was just now."""
 
 
 @dataclass
-class Note(Edit):
+class RecordExternalChange(Edit):
     """Something that the table follows has changed; Undo is to put that back."""
 
-    memento: Memento
+    external: ExternalState
 
 
 @dataclass

@@ -76,7 +76,7 @@ def covering(
     """
     shapes, rows = (t[t["center_x"].notna()] for t in (shapes, rows))
     if calibration.rank == 3:
-        return _covering_in_space(shapes, rows, calibration)
+        return _covering_3d(shapes, rows, calibration)
     ellipses, planes = parameters_of(rows), planes_of(rows, calibration)
     covered: dict[int, int] = {}
     for shape_id, shape, plane in zip(
@@ -95,7 +95,7 @@ def covering(
     return covered
 
 
-def _covering_in_space(
+def _covering_3d(
     shapes: pd.DataFrame, rows: pd.DataFrame, calibration: Calibration
 ) -> dict[int, int]:
     poses = np.concatenate([poses_of(shapes), poses_of(rows)])

@@ -35,7 +35,7 @@ class Match(NamedTuple):
     same_kind: bool
 
 
-class Candidate(NamedTuple):
+class PairCandidate(NamedTuple):
     """A table and an image that may belong together."""
 
     match: Match
@@ -91,15 +91,15 @@ def is_companion(saved: SavedImage, own: ImageIdentity, other: ImageIdentity) ->
 
 
 def pairs(
-    candidates: Mapping[tuple[Table, Image], Candidate],
+    candidates: Mapping[tuple[Table, Image], PairCandidate],
 ) -> tuple[dict[Table, list[Image]], dict[Table, str]]:
     """The tables and images that are each other's best match; and why others are not.
 
     A table gets several images only if one file is open in several layers. The result
     does not depend on the order in which anything was opened.
     """
-    of_table: dict[Table, dict[Image, Candidate]] = {}
-    of_image: dict[Image, dict[Table, Candidate]] = {}
+    of_table: dict[Table, dict[Image, PairCandidate]] = {}
+    of_image: dict[Image, dict[Table, PairCandidate]] = {}
     for (table, image), candidate in candidates.items():
         of_table.setdefault(table, {})[image] = candidate
         of_image.setdefault(image, {})[table] = candidate
@@ -125,7 +125,7 @@ def pairs(
     return found, doubts
 
 
-def _best(candidates: Mapping[Table, Candidate]) -> dict[Table, Candidate]:
+def _best(candidates: Mapping[Table, PairCandidate]) -> dict[Table, PairCandidate]:
     best = max(each.match for each in candidates.values())
     return {key: each for key, each in candidates.items() if each.match == best}
 

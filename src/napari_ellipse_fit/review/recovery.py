@@ -35,7 +35,7 @@ def data_folder() -> Path:
     return Path(os.environ.get(FOLDER_VARIABLE) or user_data_path("napari-ellipse-fit"))
 
 
-class Copy(NamedTuple):
+class RecoveryCopy(NamedTuple):
     path: Path
     time: float
 
@@ -60,7 +60,7 @@ class Recovery:
         self._name = f"{PROCESS}-{uuid4().hex}"
         self._path: Path | None = None
         self._seen: object = None
-        self._left: list[Copy] | None = None
+        self._left: list[RecoveryCopy] | None = None
         self._waiting: State | None = None
         self._lock, self._writing = threading.Lock(), threading.Lock()
         document.changed.connect(self._on_change)
@@ -70,7 +70,7 @@ class Recovery:
         """Whether an edit has yet to be written, so that ``problem`` may change."""
         return self._waiting is not None or self._writing.locked()
 
-    def offered(self, others: Iterable["Recovery"] = ()) -> Copy | None:
+    def offered(self, others: Iterable["Recovery"] = ()) -> RecoveryCopy | None:
         """The latest that was left unsaved, once there is a table to put it in.
 
         Those that the ``others`` or another process are keeping up were not left.
@@ -83,13 +83,15 @@ class Recovery:
             with suppress(OSError):
                 keys = {_key(each()) for each in (self._identity, *self._earlier)}
                 paths = [p for key in keys for p in self._folder.glob(f"{key}-*.json")]
-                self._left = [Copy(path, path.stat().st_mtime) for path in paths]
+                self._left = [
+                    RecoveryCopy(path, path.stat().st_mtime) for path in paths
+                ]
         kept = {each._path for each in (self, *others) if each._seen is not None}
         left = (copy for copy in self._left if copy.path not in kept)
         left = (copy for copy in left if not is_in_use_elsewhere(copy.path))
         return max(left, key=lambda copy: copy.time, default=None)
 
-    def restore(self, copy: Copy) -> Space:
+    def restore(self, copy: RecoveryCopy) -> Space:
         """Return the space that the edits were made in, with its pixel size."""
         try:
             content = json.loads(copy.path.read_bytes())
@@ -105,7 +107,7 @@ class Recovery:
             self.dismiss(copy)
         return earlier.space
 
-    def dismiss(self, copy: Copy) -> None:
+    def dismiss(self, copy: RecoveryCopy) -> None:
         copy.path.unlink(missing_ok=True)
         self._left = None
 

@@ -39,7 +39,7 @@ from ..table.rescaling import recalibrated
 from .matching import covering, keys_of
 from .space import GroupKey, Space
 from .state import Filter, State
-from .version import Saved, Version, new_id, stacked, with_ids
+from .version import StoredRows, Version, new_id, stacked, with_ids
 
 Entry = dict[str, Any]
 
@@ -51,7 +51,7 @@ _DAMAGED = "the table's record of edits is damaged"
 def as_table(state: State, *, edits: bool = True) -> pd.DataFrame:
     """The rows as shown, with their record. It waits for the analysis."""
     if not state.is_analysed:
-        state = state.but(added=state.analyse())
+        state = state.replace(added=state.analyse())
     rows, record = state.ordered, state.record
     if state.filter != Filter():
         record["filter"] = str(state.filter)
@@ -222,7 +222,7 @@ def _with_edits(version: Version, entries: list[Entry]) -> Version:
         own_labels=dict(zip(rows.index, rows["label"].tolist(), strict=True)),
         covered=covered,
         clicked=clicked,
-        saved=(Saved(rows, calibration, shapes),),
+        saved=(StoredRows(rows, calibration, shapes),),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from .._jit.kernels import at_once
+from .._jit.kernels import without_compiling
 from ..fit.single import Fit
 from ..measure.result import Edge, Result
 from ..measure.shapes.drawn import CLICKS, Shape, fit_of
@@ -75,7 +75,7 @@ class State:
     names: dict[str, str] = field(default_factory=dict)  # Its condition and replicate.
     saved: object = None  # The stamp of the version that was last saved.
 
-    def but(self, **changes: Any) -> State:
+    def replace(self, **changes: Any) -> State:
         """The tables that the changes leave alone are not made again."""
         new = replace(self, **changes)
         for name, inputs in _INPUTS.items():
@@ -89,7 +89,7 @@ class State:
         """At the present scale, unless that is of other axes."""
         then, now = version.space, self.space
         if then is NOWHERE or (then.order, then.rank) == (now.order, now.rank):
-            return self.but(version=version, space=then if now is NOWHERE else now)
+            return self.replace(version=version, space=then if now is NOWHERE else now)
         return State(version, then, names=self.names, saved=self.saved)
 
     def tidied(self, before: State) -> State:
@@ -99,10 +99,10 @@ class State:
             return self
         selected = shown.intersection(self.selected).tolist() if self.selected else []
         if len(selected) != len(self.selected):
-            after = self.but(selected=selected)
+            after = self.replace(selected=selected)
         if before.selected and not selected and self.shown is not before.shown:
             place = before.ordered.index.isin(before.selected).argmax()
-            after = after.but(bookmark=int(place))
+            after = after.replace(bookmark=int(place))
         return after
 
     @cached_property
@@ -110,7 +110,7 @@ class State:
         """The version at the present scale."""
         if not self.has_table:
             return self.version.fitted
-        with at_once():
+        with without_compiling():
             rows = self.version.rows(self.space.calibration)
         if FIELD in self.version.record:
             rows = rows.assign(**{BORDER_WEIGHT: weigh(rows, self.record)})
@@ -203,7 +203,7 @@ class State:
     def fit(self, row_id: int) -> Fit | None:
         """The fit behind a row, unless the row was drawn or read from a file."""
         result, row = self._result_of(row_id)
-        with at_once():
+        with without_compiling():
             if row_id in self.shapes:
                 return fit_of(self.shapes[row_id], self.space.calibration)
             return result.fit(row, self.space.calibration) if result else None

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from .._jit.kernels import at_once
+from .._jit.kernels import without_compiling
 from ..fit.options import Fitting
 from ..measure.result import Result
 from ..measure.shapes.drawn import CLICKS, Shape, measure_as_drawn
@@ -62,7 +62,7 @@ class Measurement(NamedTuple):
     channel_column: str | None = None  # Unless each channel has objects of its own.
 
 
-class Saved(NamedTuple):
+class StoredRows(NamedTuple):
     """The user's rows from a file, or picked in space; each lasts as its shape."""
 
     rows: pd.DataFrame
@@ -94,7 +94,7 @@ class Version:
     # By their owner and group: the row, and the points that were clicked to add it.
     clicked: Mapping[GroupKey, tuple[int, Floats]] = field(default_factory=dict)
     points: Mapping[GroupKey, Floats] | None = None
-    saved: tuple[Saved, ...] = ()
+    saved: tuple[StoredRows, ...] = ()
     channel_column: str | None = None
     found_labels: Any = None  # Find's own, before they made way for the user's.
     stamp: object = field(default_factory=object)
@@ -279,7 +279,7 @@ class Version:
 
     def _own_places(self, ids: Collection[int]) -> pd.DataFrame:
         known = pd.Index([i for i in self.shapes if i in ids], dtype=np.int64)
-        with at_once():
+        with without_compiling():
             return self.in_one_channel(self._own_rows(known, self.space.calibration))
 
     def _own_rows(self, ids: pd.Index, calibration: Calibration) -> pd.DataFrame:

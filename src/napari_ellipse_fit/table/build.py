@@ -49,14 +49,14 @@ def build_table(
         "arc_coverage": values[COVERAGE],
         "edge_support": values[SUPPORT],
         BORDER_WEIGHT: np.ones(len(rows.labels)),
-        **verdicts(rows.flags, method, unit),
+        **text_columns(rows.flags, method, unit),
     }
     columns |= equivalent_diameters(columns)
     order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
     return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
 
-def verdicts(flags: Ints, method: str, unit: str) -> dict[str, Any]:
+def text_columns(flags: Ints, method: str, unit: str) -> dict[str, Any]:
     """The columns of text."""
     codes, distinct = pd.factorize(flags)
     kinds = distinct.tolist()

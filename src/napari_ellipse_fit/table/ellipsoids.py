@@ -25,7 +25,7 @@ from ..ellipsoid.pipeline import (
 )
 from ..ellipsoid.pose import AXES, CENTRE, SEMI
 from ..fit.sets import offsets_of
-from .build import equivalent_diameters, verdicts
+from .build import equivalent_diameters, text_columns
 from .calibration import Calibration
 from .columns import (
     AXIS_NAMES,
@@ -60,7 +60,7 @@ def build_table(
         "n_points": fits.n_points,
         "surface_coverage": values[:, QUALITY, COVERAGE],
         BORDER_WEIGHT: np.ones(len(labels)),
-        **verdicts(fits.flags, method, calibration.unit),
+        **text_columns(fits.flags, method, calibration.unit),
     }
     axes = {axis_column(axis): index for axis, index in enumerate(frames.T)}
     ordered = {name: columns[name] for name in ELLIPSOID_COLUMNS}
@@ -103,18 +103,18 @@ def poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
     return transformed(poses_of(table), inverse, -origins @ inverse.T)
 
 
-def solids_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
+def flat_poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Floats:
     """(n, 15): the poses, each in one row."""
     return poses_in_voxels(table, calibration).reshape(-1, len(POSE_COLUMNS))
 
 
-def slices_of(solids: Floats, depth: int) -> tuple[Ints, Ints, Floats]:
+def slices_of(flat_poses: Floats, depth: int) -> tuple[Ints, Ints, Floats]:
     """Their sections with a stack's slices: each one's owner, slice and ellipse."""
-    poses = solids.reshape(-1, 5, 3)
+    poses = flat_poses.reshape(-1, 5, 3)
     z, reach = np.nan_to_num([poses[:, CENTRE, 0], half_extents(poses)[:, 0]])
     first, stop = np.clip([np.floor(z - reach + 1), np.ceil(z + reach)], 0, depth)
     counts = (stop - first).clip(0).astype(np.int64)
-    owners = np.repeat(np.arange(len(solids)), counts)
+    owners = np.repeat(np.arange(len(flat_poses)), counts)
     slices = first[owners] + np.arange(len(owners)) - offsets_of(counts)[owners]
     centres, u, v = sections(poses[owners], 0, slices)
     semi, phi = np.linalg.norm([u, v], axis=2).T, np.arctan2(u[:, 1], u[:, 2])
@@ -136,10 +136,10 @@ def _size_errors(
     relative = covariances / (semi_axes[:, :, None] * semi_axes[:, None])
     others = (semi_axes[:, 2:] / semi_axes) ** 1.6075
     on_surface = 1 - others / others.sum(axis=1, keepdims=True)
-    slopes = {"volume": np.ones(semi_axes.shape), "surface_area": on_surface}
+    gradients = {"volume": np.ones(semi_axes.shape), "surface_area": on_surface}
     with np.errstate(all="ignore"):
         return {
             f"{name}_se": sizes[name]
-            * np.sqrt(np.abs(np.einsum("ni,nij,nj->n", slope, relative, slope)))
-            for name, slope in slopes.items()
+            * np.sqrt(np.abs(np.einsum("ni,nij,nj->n", gradient, relative, gradient)))
+            for name, gradient in gradients.items()
         }

@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import Bools, Floats, Ints
 from ..tiles.array import TiledArray, TiledPlane
 from ..tiles.bunches import boxes_around, bunches
-from ..tiles.plane import Job
+from ..tiles.plane import WindowJob
 from ..tiles.progress import Progress
 from ..tiles.stack import map_planes
 from .columns import (
@@ -123,7 +123,7 @@ def _measure_plane(
         corner = window.left, window.top, 0, 0, 0
         own, everyone = ellipses[chosen[members]] - corner, ellipses[near] - corner
         work = partial(probe.measure, own, everyone, plane.array.rgb)
-        jobs.append(Job(work, (*plane.index, *window.slices)))
+        jobs.append(WindowJob(work, (*plane.index, *window.slices)))
         places.append(chosen[members])
     values = np.full((len(ellipses), probe.width), np.nan)
     for rows, found in zip(places, plane.run(jobs, 1.0), strict=True):

@@ -16,7 +16,7 @@ from .columns import BORDER_WEIGHT, DIAMETER, FIELD, size_column
 from .ellipsoids import poses_in_voxels
 from .left_out import NOTE, shift_note, touch_border, warn_of_notes
 from .recorded import from_first_pixel, require_columns
-from .summary import Groups
+from .summary import RowGroups
 
 _SHARES = (0.1, 0.5, 0.9)
 SIZES = ("d10", "d50", "d90", "dv10", "dv50", "dv90", "d32", "d43")
@@ -64,7 +64,7 @@ def sizes_of(
     statuses: Collection[str] | None = ("ok",),
 ) -> pd.DataFrame:
     """``size_distribution`` without its warning, for callers that show the notes."""
-    groups = Groups.of(table, by, statuses)
+    groups = RowGroups.of(table, by, statuses)
     diameters, counts = diameters_of(groups.table), border_weights(groups.table)
     has_size = (diameters > 0) & (diameters < np.inf) & (counts > 0)
     used, doubtful = groups.kept & has_size, groups.doubtful & has_size

@@ -56,7 +56,7 @@ _OF_THE_FIT = ("rms_residual", "arc_coverage", "surface_coverage", "edge_support
 HALF_TURNS = {"angle_deg": 180.0, "phi": math.pi}
 
 
-class Groups(NamedTuple):
+class RowGroups(NamedTuple):
     """A table's rows in groups, which never mix units."""
 
     table: pd.DataFrame  # With a column for each of the keys.
@@ -71,7 +71,7 @@ class Groups(NamedTuple):
         table: pd.DataFrame,
         by: str | Sequence[str] | None,
         statuses: Collection[str] | None,
-    ) -> Groups:
+    ) -> RowGroups:
         if any(name and name not in table for name in table.index.names):
             table = table.reset_index()
         words = [by] if isinstance(by, str) else by or []
@@ -112,7 +112,7 @@ class Groups(NamedTuple):
         """A number for each row's replicate within its group; -1 if it has none."""
         if replicate == "image" and not {"image", FILE_COLUMN} & {*self.table}:
             raise ValueError(f"images are told apart by a column {FILE_COLUMN!r}")
-        own = Groups.of(self.table, [*self.keys, replicate], None)
+        own = RowGroups.of(self.table, [*self.keys, replicate], None)
         names = own.table.get(replicate, pd.Series(0, own.table.index))
         return np.where(names.to_numpy(object, na_value="") != "", own.codes, -1)
 
@@ -165,7 +165,7 @@ def summary_of(
     statuses: Collection[str] | None = ("ok",),
 ) -> pd.DataFrame:
     """``summarize`` without its warning, for callers that show the notes themselves."""
-    groups, pieces = Groups.of(table, by, statuses), []
+    groups, pieces = RowGroups.of(table, by, statuses), []
     names = [n for n in measured_columns(table) if n not in (*groups.keys, replicate)]
     kept, doubtful, replicates = groups.kept, groups.doubtful, None
     if replicate is not None:
@@ -193,7 +193,7 @@ def summary_of(
 
 
 def _statistics(
-    groups: Groups, name: str, rows: Bools, replicates: Any
+    groups: RowGroups, name: str, rows: Bools, replicates: Any
 ) -> pd.DataFrame:
     """Of one column, for each group: of those rows, or of their replicates' means."""
     parts = _direction_of(name, groups.table) or [name]

@@ -41,7 +41,7 @@ _MISSED, _MOST_FOR_SHAPE = 3.0, 10.0
 _SURELY_NEAR, _DEVIATIONS = 0.6, 4.0
 
 
-class _Habits(NamedTuple):
+class _MotionModel(NamedTuple):
     """What is usual from one frame to the next."""
 
     step: float  # The standard deviation of what is unforeseen of a step, by axis.
@@ -49,7 +49,7 @@ class _Habits(NamedTuple):
     persistence: float  # The share of an object's last step that it takes again.
 
 
-class _Objects(NamedTuple):
+class _TrackedObjects(NamedTuple):
     frames: Ints
     places: Floats
     shapes: Floats  # Equal distances here are equal changes of size, length or angle.
@@ -104,7 +104,9 @@ def link_tracks(
     tracks = np.zeros(len(table), np.int64)
     for own in groups_of(rows, series):
         own = own[np.argsort(frames[own], kind="stable")]
-        objects = _Objects(frames[own].astype(np.int64), places[own], shapes[own])
+        objects = _TrackedObjects(
+            frames[own].astype(np.int64), places[own], shapes[own]
+        )
         tracks[own] = tracks.max() + _numbered(_link(objects, max_distance, max_gap))
 
     column = tracks if tracks.all() else pd.arrays.IntegerArray(tracks, tracks == 0)
@@ -135,7 +137,7 @@ def _places_and_shapes(table: pd.DataFrame) -> tuple[Floats, Floats]:
     ]
 
 
-def _link(objects: _Objects, max_distance: float | None, max_gap: int) -> Ints:
+def _link(objects: _TrackedObjects, max_distance: float | None, max_gap: int) -> Ints:
     """The row that comes before each in its track, or -1."""
     extent = float(np.linalg.norm(np.ptp(objects.places, axis=0))) or 1.0
     nearest = _nearest(objects)
@@ -143,24 +145,26 @@ def _link(objects: _Objects, max_distance: float | None, max_gap: int) -> Ints:
     usual = float(np.median(known)) if len(known) else 2 * extent
     spacings = np.where(np.isfinite(nearest), np.maximum(nearest, usual), usual)
 
-    def linked(habits: _Habits) -> Ints:
+    def linked(motion: _MotionModel) -> Ints:
         if max_distance is None:
-            plausible = np.maximum(_SURELY_NEAR * spacings, _DEVIATIONS * habits.step)
-            return _assign(objects, habits, spacings, plausible, max_gap)
+            plausible = np.maximum(_SURELY_NEAR * spacings, _DEVIATIONS * motion.step)
+            return _assign(objects, motion, spacings, plausible, max_gap)
         reach = np.full(len(spacings), min(max_distance, 2 * extent))
-        return _assign(objects, habits, reach, 2 * reach, max_gap)
+        return _assign(objects, motion, reach, 2 * reach, max_gap)
 
-    broad = _Habits(min(usual, max_distance or usual) / 6, 0.1, 0.0)
-    return linked(_habits(objects, linked(broad), broad))
+    broad = _MotionModel(min(usual, max_distance or usual) / 6, 0.1, 0.0)
+    return linked(_motion_model(objects, linked(broad), broad))
 
 
-def _nearest(objects: _Objects) -> Floats:
+def _nearest(objects: _TrackedObjects) -> Floats:
     """The distance from each to the next object of its frame; infinite if alone."""
     frames = np.split(objects.places, np.flatnonzero(np.diff(objects.frames)) + 1)
     return np.concatenate([KDTree(f).query(f, [2])[0][:, 0] for f in frames])
 
 
-def _habits(objects: _Objects, before: Ints, broad: _Habits) -> _Habits:
+def _motion_model(
+    objects: _TrackedObjects, before: Ints, broad: _MotionModel
+) -> _MotionModel:
     frames, places, shapes = objects
     is_step = (before >= 0) & (frames - frames[before] == 1)
     if not is_step.any():
@@ -171,7 +175,7 @@ def _habits(objects: _Objects, before: Ints, broad: _Habits) -> _Habits:
     persistence = float(np.clip((now * last).sum() / ((last**2).sum() or 1), 0, 1))
     unforeseen = (steps - persistence * again[:, None] * steps[before])[is_step]
     change = np.median(np.abs(shapes - shapes[before])[is_step]) / 0.6745
-    return _Habits(
+    return _MotionModel(
         max(math.sqrt(np.mean(unforeseen**2)), broad.step / 3),
         max(float(change), broad.change / 3),
         persistence,
@@ -179,21 +183,25 @@ def _habits(objects: _Objects, before: Ints, broad: _Habits) -> _Habits:
 
 
 def _assign(
-    objects: _Objects, habits: _Habits, reach: Floats, plausible: Floats, max_gap: int
+    objects: _TrackedObjects,
+    motion: _MotionModel,
+    reach: Floats,
+    plausible: Floats,
+    max_gap: int,
 ) -> Ints:
     """From frame to frame, each may go ``reach``, and ``plausible`` off its course."""
     frames, places, shapes = objects
     before, velocities = np.full(len(frames), -1), np.zeros(places.shape)
-    unlinked = (plausible / habits.step) ** 2 / 2 + _MOST_FOR_SHAPE + _MISSED * max_gap
+    unlinked = (plausible / motion.step) ** 2 / 2 + _MOST_FOR_SHAPE + _MISSED * max_gap
     ends = np.arange(0)
     for rows in np.split(np.arange(len(frames)), np.flatnonzero(np.diff(frames)) + 1):
         ends = ends[frames[rows[0]] - frames[ends] <= max_gap + 1]
         lapse = (frames[rows[0]] - frames[ends])[:, None]
-        expected = places[ends] + habits.persistence * lapse * velocities[ends]
+        expected = places[ends] + motion.persistence * lapse * velocities[ends]
         ranks = range(1, min(len(rows), _CANDIDATES) + 1)
         off, near = KDTree(places[rows]).query(expected, ranks)
-        change = (shapes[rows[near]] - shapes[ends, None]) / habits.change
-        costs = (off / habits.step) ** 2 / (2 * lapse) + _MISSED * (lapse - 1)
+        change = (shapes[rows[near]] - shapes[ends, None]) / motion.change
+        costs = (off / motion.step) ** 2 / (2 * lapse) + _MISSED * (lapse - 1)
         costs += np.minimum(3 * np.log1p((change**2).sum(-1) / 3), _MOST_FOR_SHAPE)
         way = np.linalg.norm(places[rows[near]] - places[ends, None], axis=-1)
         allowed = way <= reach[ends, None] * lapse

@@ -15,7 +15,7 @@ from .background import Background, find_background
 from .brightness import Brightness, Grey, find_extent
 from .histogram import Histogram, choose_level, find_histogram
 from .local import MOST_EXTRA_BLUR, LocalLevel, lowest_level, noise_excess
-from .noise import Noise, survey_noise
+from .noise import Noise, assess_noise
 from .options import Thresholding
 
 _MOST_EXACT_BINS = 1 << 16
@@ -84,7 +84,7 @@ def find_foreground(
         return _from_number(plane, brightness, float(threshold), flatten, local)
     if constant:
         return Foreground(None)
-    survey = survey_noise(sample or plane, brightness)
+    survey = assess_noise(sample or plane, brightness)
     if survey is not None and survey.blur is None and sample is None:
         return Foreground(None)
     if extent.two_valued:

@@ -59,7 +59,7 @@ class Noise(NamedTuple):
         return skew + math.sqrt(skew**2 + 2 * surprise * self.spread(sigma) ** 2)
 
 
-class Survey(NamedTuple):
+class NoiseAssessment(NamedTuple):
     """``blur`` is the least that lifts the objects clear; None if there are none.
 
     There is no ``noise`` if what was taken for it may be the edges of a clean picture.
@@ -69,7 +69,7 @@ class Survey(NamedTuple):
     blur: float | None
 
 
-def survey_noise(plane: Plane, brightness: Brightness) -> Survey | None:
+def assess_noise(plane: Plane, brightness: Brightness) -> NoiseAssessment | None:
     """None unless noise is most of what differs between nearby pixels."""
     n_pixels = math.prod(plane.shape)
     side = next((s for s in _BLOCK_SIDES if n_pixels <= s * s * _MOST_BLOCKS), None)
@@ -83,7 +83,7 @@ def survey_noise(plane: Plane, brightness: Brightness) -> Survey | None:
         return None
     noise = _noise_of(kinks, side, brightness.limits[1])
     blur = _clearing_blur(_without_shading(means), noise, side)
-    return Survey(noise if (kinks != 0).mean() > _CLEAN else None, blur)
+    return NoiseAssessment(noise if (kinks != 0).mean() > _CLEAN else None, blur)
 
 
 def _clearing_blur(heights: Grey, noise: Noise, side: int) -> float | None:

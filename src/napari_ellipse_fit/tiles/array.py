@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .plane import Box, Job, do_job
+from .plane import Box, WindowJob, do_job
 from .progress import Progress
 from .threads import map_in_threads, thread_count
 
@@ -104,7 +104,7 @@ class TiledArray:
             )
         ]
 
-    def run(self, jobs: Sequence[Job]) -> Iterator[Any]:
+    def run(self, jobs: Sequence[WindowJob]) -> Iterator[Any]:
         """The jobs' results, in order."""
         if self.lazy:
             from .scheduler import run_on_dask
@@ -143,13 +143,13 @@ class TiledPlane:
             jobs.append(self.job(partial(_on_tile, function, window, tile), window))
         return self.run(jobs, share)
 
-    def job(self, function: Callable[[NDArray[Any]], Any], window: Box) -> Job:
+    def job(self, function: Callable[[NDArray[Any]], Any], window: Box) -> WindowJob:
         """Call the function with a window's grey values or labels."""
         if self.array.rgb and self.as_grey:
             function = partial(_on_grey, function)
-        return Job(function, (*self.index, *window.slices))
+        return WindowJob(function, (*self.index, *window.slices))
 
-    def run(self, jobs: Sequence[Job], share: float) -> list[Any]:
+    def run(self, jobs: Sequence[WindowJob], share: float) -> list[Any]:
         """``share`` is the jobs' share of the work that is left on this plane."""
         return list(self.progress.take(share).track(self.array.run(jobs), len(jobs)))
 

@@ -63,14 +63,14 @@ class Plane(Protocol):
         ...
 
 
-class Job(NamedTuple):
+class WindowJob(NamedTuple):
     """``function(array[key])``, or ``function()`` if there is no key."""
 
     function: Callable[..., Any]
     key: tuple[int | slice, ...] | None = None
 
 
-def do_job(array: Any, job: Job) -> Any:
+def do_job(array: Any, job: WindowJob) -> Any:
     if job.key is None:
         return job.function()
     return job.function(np.asarray(array[job.key]))

@@ -8,14 +8,14 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-Report = Callable[[float], object]
+ProgressCallback = Callable[[float], object]
 
 
 @dataclass(slots=True)
 class Progress:
     """A stretch of the way from 0 to 1. The callback cancels by raising."""
 
-    report: Report | None = None
+    report: ProgressCallback | None = None
     start: float = 0.0
     stop: float = 1.0
 

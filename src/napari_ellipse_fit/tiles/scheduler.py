@@ -10,7 +10,7 @@ import numpy as np
 from dask.base import compute, is_dask_collection, optimize
 from dask.delayed import delayed
 
-from .plane import Job, do_job
+from .plane import WindowJob, do_job
 from .threads import thread_count
 
 # Jobs go out in batches of about this long; progress and Cancel act between them.
@@ -19,7 +19,7 @@ _BATCH_SECONDS = 0.5
 _FEW_JOBS = 8
 
 
-def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
+def run_on_dask(array: Any, jobs: Sequence[WindowJob]) -> Iterator[Any]:
     """The jobs' results, in order."""
     workers = _worker_count()
     done, size = 0, workers
@@ -34,7 +34,7 @@ def run_on_dask(array: Any, jobs: Sequence[Job]) -> Iterator[Any]:
         size = workers * min(max(round(rounds), 1), 32)
 
 
-def _narrowed(array: Any, jobs: Sequence[Job]) -> tuple[Any, Sequence[Job]]:
+def _narrowed(array: Any, jobs: Sequence[WindowJob]) -> tuple[Any, Sequence[WindowJob]]:
     """The planes that the jobs read, as an array of their own, and the jobs on that.
 
     For each slice of an array dask goes through its whole graph.
@@ -60,7 +60,7 @@ def _ends(index: int | slice) -> tuple[int, int]:
     return (index.start, index.stop) if isinstance(index, slice) else (index, index + 1)
 
 
-def _task(array: Any, job: Job) -> Any:
+def _task(array: Any, job: WindowJob) -> Any:
     name = f"ellipse-fit-{uuid4().hex}"
     if job.key is not None and is_dask_collection(array):
         call = delayed(_Call(None, job), name=name, traverse=False)
@@ -72,7 +72,7 @@ def _task(array: Any, job: Job) -> Any:
 class _Call:
     """A job that dask can't look into: it would take it apart, and hash its arrays."""
 
-    def __init__(self, array: Any, job: Job) -> None:
+    def __init__(self, array: Any, job: WindowJob) -> None:
         self.array, self.job = array, job
 
     def __call__(self, pixels: Any = None) -> Any:

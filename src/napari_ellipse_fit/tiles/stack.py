@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .array import TiledArray, TiledPlane
-from .plane import Box, Job
+from .plane import Box, WindowJob
 from .progress import Progress
 
 T = TypeVar("T")
 Index = tuple[int, ...]
 
 # Planes that share a chunk are read together, up to this many bytes.
-_SLAB_BYTES = 2**27
+_BLOCK_BYTES = 2**27
 
 
 def plane_indices(array: TiledArray) -> list[Index]:
@@ -66,36 +66,36 @@ def map_planes(
             share = progress.take(1 / (len(work) - len(done)))
             done[index] = function(TiledPlane(array, index, share))
     elif work:
-        jobs = list(_slab_jobs(array, work))
-        for slab in progress.track(array.run(jobs), len(jobs)):
-            done |= slab
+        jobs = list(_block_jobs(array, work))
+        for block in progress.track(array.run(jobs), len(jobs)):
+            done |= block
     return {index: done[index] for index in work}
 
 
-def _slab_jobs(array: TiledArray, work: Mapping[Index, Any]) -> Iterator[Job]:
+def _block_jobs(array: TiledArray, work: Mapping[Index, Any]) -> Iterator[WindowJob]:
     """A job for each small plane, or for a few of them that are stored together."""
     depths = [max(sizes) if array.lazy else 1 for sizes in array.chunks[:-2]]
-    room = _SLAB_BYTES // (math.prod(array.plane_shape) * array.dtype.itemsize)
+    room = _BLOCK_BYTES // (math.prod(array.plane_shape) * array.dtype.itemsize)
     for axis in reversed(range(len(depths))):
         depths[axis] = max(min(depths[axis], room), 1)
         room //= depths[axis]
-    slabs: dict[Index, dict[Index, Any]] = {}
+    blocks: dict[Index, dict[Index, Any]] = {}
     for index, function in work.items():
         corner = tuple(i - i % depth for i, depth in zip(index, depths, strict=True))
-        slabs.setdefault(corner, {})[index] = function
-    for corner, functions in slabs.items():
+        blocks.setdefault(corner, {})[index] = function
+    for corner, functions in blocks.items():
         key = tuple(slice(i, i + n) for i, n in zip(corner, depths, strict=True))
-        call = partial(_on_slab, corner, array.rgb, functions)
-        yield Job(call, (*key, slice(None), slice(None)))
+        call = partial(_on_block, corner, array.rgb, functions)
+        yield WindowJob(call, (*key, slice(None), slice(None)))
 
 
-def _on_slab(
+def _on_block(
     corner: Index,
     rgb: bool,
     functions: Mapping[Index, Callable[[TiledPlane], T]],
-    slab: NDArray[Any],
+    block: NDArray[Any],
 ) -> dict[Index, T]:
-    array, done = TiledArray(slab, "the image", rgb), {}
+    array, done = TiledArray(block, "the image", rgb), {}
     for index, function in functions.items():
         place = tuple(i - first for i, first in zip(index, corner, strict=True))
         done[index] = function(TiledPlane(array, place, Progress()))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Ints
 from .array import TiledArray
-from .plane import Job
+from .plane import WindowJob
 
 T = TypeVar("T")
 Triple = tuple[int, int, int]
@@ -48,10 +48,12 @@ class Volume:
             jobs.append(self.job(partial(function, first), first, stop))
         return self.array.run(jobs)
 
-    def job(self, function: Callable[[NDArray[Any]], Any], *box: Iterable[int]) -> Job:
+    def job(
+        self, function: Callable[[NDArray[Any]], Any], *box: Iterable[int]
+    ) -> WindowJob:
         """Call it with the voxels from a first corner to a stop, and in any strides."""
         slices = (slice(*map(int, span)) for span in zip(*box, strict=True))
-        return Job(function, (*self.frame, *slices))
+        return WindowJob(function, (*self.frame, *slices))
 
     def bricks_at(self, voxels: Ints) -> Ints:
         """The number of the brick that holds each (z, y, x), or is nearest to it."""

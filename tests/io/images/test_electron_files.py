@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
-from napari_ellipse_fit.dataset import Step
+from napari_ellipse_fit.dataset import AxisStep
 from napari_ellipse_fit.io.images.formats import open_file
 
 STACK = np.random.default_rng(0).integers(0, 2**15, (5, 30, 41), np.int16)
@@ -30,7 +30,7 @@ def steps_of(path):
 @pytest.mark.parametrize("name", ["i2.dm3", "f4.dm4"])
 def test_a_dm_image(opened, name):
     image = opened(DM / name)
-    assert image.steps == {"Y": Step(0.2, "µm"), "X": Step(0.1, "µm")}
+    assert image.steps == {"Y": AxisStep(0.2, "µm"), "X": AxisStep(0.1, "µm")}
     assert_array_equal(image.data, (RAMP[0] - 99).astype(name[:2]), strict=True)
 
 
@@ -38,7 +38,7 @@ def test_a_dm_image(opened, name):
 def test_the_unit_tells_what_a_dm_stack_is(opened, unit, role):
     image = opened(DM / f"stack_{unit}.dm4")
     assert image.axes == role + "YX"
-    assert image.steps.get(role) == (None if role == "Q" else Step(2.5, unit))
+    assert image.steps.get(role) == (None if role == "Q" else AxisStep(2.5, unit))
     assert_array_equal(image.data, RAMP)
 
 

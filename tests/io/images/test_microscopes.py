@@ -19,7 +19,7 @@ from microscope_files import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_ellipse_fit.dataset import Step
+from napari_ellipse_fit.dataset import AxisStep
 from napari_ellipse_fit.io.images import lazy, nikon, zeiss
 from napari_ellipse_fit.io.images.formats import open_file
 
@@ -39,7 +39,7 @@ def test_a_z_stack_with_channels(tmp_path, opened, suffix):
     image = opened(path)
     assert (image.axes, image.channels) == ("ZCYX", ("Blue", "Green"))
     assert [image.steps[role] for role in "ZYX"] == [
-        Step(size, "µm") for size in (1.5, 0.25, 0.25)
+        AxisStep(size, "µm") for size in (1.5, 0.25, 0.25)
     ]
     assert image.valid is None
     assert_array_equal(image.data, STACK[0], strict=True)
@@ -143,7 +143,7 @@ def test_a_lif_in_any_order_of_scanning(tmp_path, opened, stored):
 
 def test_a_lif_stack_that_runs_downward(tmp_path):
     write_lif(tmp_path / "a.lif", STACK[0], 0.25, -1.5)
-    assert open_file(tmp_path / "a.lif", labels=False).steps["Z"] == Step(1.5, "µm")
+    assert open_file(tmp_path / "a.lif", labels=False).steps["Z"] == AxisStep(1.5, "µm")
 
 
 def test_x_z_sections_of_a_lif_in_time(tmp_path, opened):

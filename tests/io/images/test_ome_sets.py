@@ -9,7 +9,7 @@ from file_helpers import run
 from numpy.testing import assert_array_equal
 from synthetic import rasterise
 
-from napari_ellipse_fit.dataset import Step
+from napari_ellipse_fit.dataset import AxisStep
 from napari_ellipse_fit.io.images.formats import open_file
 
 RADII = 10, 14, 18
@@ -60,7 +60,11 @@ def write_set(holder, images=None):
 def test_a_set_is_one_image(opened, holder, main):
     write_set(holder)
     image = opened(Path(main))
-    assert (image.axes, image.steps["X"], image.notes) == ("TYX", Step(0.5, "µm"), ())
+    assert (image.axes, image.steps["X"], image.notes) == (
+        "TYX",
+        AxisStep(0.5, "µm"),
+        (),
+    )
     assert_array_equal(image.data, PLANES)
     for name in {*NAMES} - {main}:
         with pytest.raises(ValueError, match=f"set of {main}: give that file"):

@@ -7,7 +7,7 @@ from file_helpers import write_ome_zarr
 from microscope_files import write_lif_scan, write_lsm
 from numpy.testing import assert_array_equal
 
-from napari_ellipse_fit.dataset import Step
+from napari_ellipse_fit.dataset import AxisStep
 from napari_ellipse_fit.io.images.formats import open_file
 from napari_ellipse_fit.io.images.reader import open_all, open_image
 
@@ -100,7 +100,7 @@ def test_an_unknown_axis_leaves_the_others_their_roles(tmp_path):
 def test_resolution_tags_count_only_if_no_device_is_so_fine(tmp_path, per_cm, side):
     """The second is a camera's chip, with pixels of 6.5 µm."""
     image = written(tmp_path / "a.tif", resolution=(per_cm, per_cm), resolutionunit=3)
-    assert image.steps == dict.fromkeys("XY" if side else "", Step(side, "µm"))
+    assert image.steps == dict.fromkeys("XY" if side else "", AxisStep(side, "µm"))
     assert len(image.notes) == bool(side)
 
 
@@ -140,7 +140,7 @@ def test_metamorph(tmp_path):
     xml = f"<MetaData><PlaneInfo>{listed}</PlaneInfo></MetaData>"
     tags = {"description": xml, "software": "MetaSeries", "metadata": None}
     image = written(tmp_path / "a.tif", STACK[0], **tags)
-    assert image.steps == dict.fromkeys("XY", Step(0.65, "µm"))
+    assert image.steps == dict.fromkeys("XY", AxisStep(0.65, "µm"))
 
 
 def test_an_aperio_slide(tmp_path, opened):
@@ -157,7 +157,7 @@ def test_an_aperio_slide(tmp_path, opened):
         file.write(COLOUR[::2, ::2], tile=(16, 16), **plain)
         file.write(COLOUR[:20, :20], subfiletype=1, **plain)
     image = opened(tmp_path / "a.svs")
-    assert image.steps == dict.fromkeys("XY", Step(0.499, "µm"))
+    assert image.steps == dict.fromkeys("XY", AxisStep(0.499, "µm"))
     scanned = np.ones_like(COLOUR, bool)
     scanned[:16, 16:32] = False
     assert_array_equal(image.data, COLOUR * scanned)
@@ -176,7 +176,7 @@ def test_a_thumbnail_does_not_get_the_pixel_size_of_the_image(tmp_path, name):
         with tifffile.TiffWriter(path) as file:
             file.write(COLOUR, tile=(16, 16), metadata=None, **tags)
             file.write(COLOUR[::5, ::5], metadata=None, **tags)
-    assert open_file(path, labels=False, series=1).steps["X"] == Step(0.2, "µm")
+    assert open_file(path, labels=False, series=1).steps["X"] == AxisStep(0.2, "µm")
     thumbnail = open_file(path, labels=False, series=2)
     assert "X" not in thumbnail.steps
     assert "pixel size is not used" in thumbnail.notes[0]
@@ -187,7 +187,7 @@ def test_pages_with_pixel_sizes_of_their_own(tmp_path):
         for rows, per_cm in (48, 50_000), (30, 20_000):
             file.write(STACK[0, :rows], resolution=(per_cm, per_cm), resolutionunit=3)
     second = open_file(tmp_path / "a.tif", labels=False, series=2)
-    assert second.steps["X"] == Step(0.5, "µm")
+    assert second.steps["X"] == AxisStep(0.5, "µm")
 
 
 def test_an_akoya_slide(tmp_path):
@@ -200,7 +200,7 @@ def test_an_akoya_slide(tmp_path):
         file.write(COLOUR[::4, ::4], description=xml, **tags)
     image = open_file(tmp_path / "a.qptiff", labels=False)
     assert (image.axes, image.channels) == ("CYX", ("DAPI", "Opal 520"))
-    assert image.steps == dict.fromkeys("XY", Step(2, "µm"))
+    assert image.steps == dict.fromkeys("XY", AxisStep(2, "µm"))
 
 
 def test_the_interval_of_an_ome_zarr(tmp_path):

@@ -12,12 +12,14 @@ from ..network.layers import LAYERS, OUTPUTS, Layer
 Parameters = Sequence[Singles]
 
 
-def gradients(
-    parameters: Parameters, inputs: Singles, slopes: Callable[[Singles], Singles]
+def backpropagate(
+    parameters: Parameters, inputs: Singles, gradients: Callable[[Singles], Singles]
 ) -> list[Singles]:
-    """Those of a loss, whose ``slopes`` by the outputs are a function of the outputs.
+    """The gradients of a loss with respect to the parameters.
 
-    ``inputs`` are (n, y, x, channel), and the outputs (n, cell's y, cell's x, channel).
+    ``gradients`` takes the network's outputs, and returns the loss's gradients with
+    respect to them. ``inputs`` have the shape (n, y, x, channel), and the outputs
+    (n, cell's y, cell's x, channel).
     """
     values, patches = [inputs], []
     for k, layer in enumerate(LAYERS):
@@ -33,25 +35,25 @@ def gradients(
 
     count, height, width, _ = values[-1].shape
     cells = values[-1].reshape(count, height, width, 2, 2, OUTPUTS).swapaxes(2, 3)
-    slope = slopes(cells.reshape(count, 2 * height, 2 * width, OUTPUTS))
-    slope = slope.reshape(cells.shape).swapaxes(2, 3).reshape(values[-1].shape)
+    gradient = gradients(cells.reshape(count, 2 * height, 2 * width, OUTPUTS))
+    gradient = gradient.reshape(cells.shape).swapaxes(2, 3).reshape(values[-1].shape)
     result: list[Singles] = []
     owed: dict[int | None, Singles] = {}
     for k, layer in reversed(list(enumerate(LAYERS))):
         if k in owed:
-            slope += owed[k]
+            gradient += owed[k]
         if k < len(LAYERS) - 1:
-            slope *= values[k + 1] > 0
-        owed[layer.plus] = slope
+            gradient *= values[k + 1] > 0
+        owed[layer.plus] = gradient
         if layer.enlarge:
-            slope = slope[:, ::2] + slope[:, 1::2]
-            slope = slope[:, :, ::2] + slope[:, :, 1::2]
-        weights, rows = parameters[2 * k], _rows(slope)
+            gradient = gradient[:, ::2] + gradient[:, 1::2]
+            gradient = gradient[:, :, ::2] + gradient[:, :, 1::2]
+        weights, rows = parameters[2 * k], _rows(gradient)
         own = patches.pop()
         result[:0] = (_rows(own).T @ rows).reshape(weights.shape), rows.sum(axis=0)
         if k:
             by_place = rows @ weights.swapaxes(2, 3)
-            slope = _scattered(by_place, values[k].shape, layer)
+            gradient = _scattered(by_place, values[k].shape, layer)
     return result
 
 

@@ -11,7 +11,7 @@ from ..._arrays import Floats, Singles
 from ...ellipse import transform_ellipses
 from ..network.inputs import inputs
 from ..network.layers import GRAIN, INPUTS
-from .rng import Chance
+from .rng import RandomGenerator
 from .targets import targets_of
 
 # Values (channel, y, x), each level half as large as the one before.
@@ -26,11 +26,13 @@ def pyramid_of(values: Singles) -> Pyramid:
     return [level.astype(np.float16) for level in levels]
 
 
-class Crop(NamedTuple):
+class TrainingCrop(NamedTuple):
     values: Singles  # (channel, y, x)
     ellipses: Floats
 
-    def taught(self, trust: Singles | float, side: int) -> tuple[Singles, Singles]:
+    def training_pair(
+        self, trust: Singles | float, side: int
+    ) -> tuple[Singles, Singles]:
         """The inputs and the targets, padded to a square."""
         shown, seen = np.zeros((side, side, INPUTS), np.float32), inputs(self.values)
         shown[: seen.shape[0], : seen.shape[1]] = seen
@@ -39,31 +41,31 @@ class Crop(NamedTuple):
 
 
 def crop(
-    chance: Chance,
+    rng: RandomGenerator,
     levels: Pyramid,
     ellipses: Floats,
     focus: Floats,
     zoom: float,
     side: int,
-) -> Crop:
+) -> TrainingCrop:
     """Somewhere around an (x, y) focus; turned, stretched and mirrored by chance.
 
     At a zoom that is a power of two it has the very pixels of a level.
     """
     shape = np.array(levels[0].shape[:0:-1])
     is_exact = math.log2(zoom).is_integer()
-    stretch = 1.0 if is_exact else math.exp(chance.normal(0, 0.09))
+    stretch = 1.0 if is_exact else math.exp(rng.normal(0, 0.09))
     zooms = np.array([zoom * stretch, zoom / stretch])
-    room = side - chance.integers(0, GRAIN, 2) * chance.maybe(0.3)
+    room = side - rng.integers(0, GRAIN, 2) * rng.maybe(0.3)
     size = np.minimum(room, shape * zooms).astype(int).clip(2)
 
     # From the crop's pixels to the image's. It is turned if there is room for that.
-    turn = np.exp(1j * chance.uniform(0, 2 * np.pi))
+    turn = np.exp(1j * rng.uniform(0, 2 * np.pi))
     back = np.array([[turn.real, turn.imag], [-turn.imag, turn.real]]) / zooms
     if is_exact or (abs(back) @ size > shape).any():
         back = np.diag(1 / zooms)
     half = abs(back) @ size / 2
-    centre = focus + back @ (chance.uniform(-0.45, 0.45, 2) * size)
+    centre = focus + back @ (rng.uniform(-0.45, 0.45, 2) * size)
     centre = np.minimum(np.maximum(centre, half - 0.5), shape - half - 0.5)
     corner = centre - back @ size / 2 + 0.5  # From edge to edge.
     corner = np.floor(corner * zoom) / zoom if is_exact else corner
@@ -73,24 +75,24 @@ def crop(
 
     ellipses, forth = ellipses + np.append(0.5 - corner, [0, 0, 0]), np.linalg.inv(back)
     is_near = abs(ellipses[:, :2] + corner - centre) < half + 2 + ellipses[:, 2:3]
-    if chance.maybe(0.5):
+    if rng.maybe(0.5):
         values, forth, size = values.swapaxes(1, 2), forth[::-1], size[::-1]
-    flips = np.array([chance.sign(), chance.sign()])
+    flips = np.array([rng.sign(), rng.sign()])
     values, forth = values[:, :: flips[1], :: flips[0]], flips[:, None] * forth
     ellipses = transform_ellipses(ellipses[is_near.all(axis=1)], forth[::-1, ::-1])
     ellipses[:, :2] += (flips < 0) * size - 0.5
-    return Crop(np.ascontiguousarray(values), ellipses)
+    return TrainingCrop(np.ascontiguousarray(values), ellipses)
 
 
-def relit(chance: Chance, values: Singles) -> Singles:
+def with_random_lighting(rng: RandomGenerator, values: Singles) -> Singles:
     """Another gain, as when something brighter is in view; another zero; more noise."""
-    gain = math.exp(chance.normal(0, 0.25))
-    gain *= chance.scale(0.12, 1) if chance.maybe(0.08) else 1
+    gain = math.exp(rng.normal(0, 0.25))
+    gain *= rng.scale(0.12, 1) if rng.maybe(0.08) else 1
     values = values * gain
-    values[0] += chance.normal(0, chance.among((0.02, 0.2)))
-    if chance.maybe(0.15):
-        noise = chance.standard_normal(values.shape[1:], np.float32)
-        values[0] += noise * (gain * chance.scale(0.005, 0.06))
+    values[0] += rng.normal(0, rng.among((0.02, 0.2)))
+    if rng.maybe(0.15):
+        noise = rng.standard_normal(values.shape[1:], np.float32)
+        values[0] += noise * (gain * rng.scale(0.005, 0.06))
     return values
 
 

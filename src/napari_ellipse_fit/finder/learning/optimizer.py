@@ -11,8 +11,8 @@ from ..._arrays import Singles
 from ...tiles.threads import map_in_threads
 from ..examples import Weights
 from ..network.layers import weight_shapes
-from .backpropagation import gradients
-from .targets import slopes_of_loss
+from .backpropagation import backpropagate
+from .targets import loss_gradients
 
 # The inputs and the targets for a step, and for one of its parts.
 Batches = Callable[[int, int], tuple[Singles, Singles]]
@@ -25,15 +25,15 @@ _RATE, _BIAS_RATE = 0.006, 0.003
 _WARMING, _COOLING = 0.05, 0.7
 
 
-def teach(start: Weights, batches: Batches, steps: int) -> Iterator[Weights]:
+def train(start: Weights, batches: Batches, steps: int) -> Iterator[Weights]:
     """The weights after each step; they change in place."""
     names = list(weight_shapes())
-    descents = [_Descent(start[name]) for name in names]
+    descents = [_Optimizer(start[name]) for name in names]
     now = [each.values for each in descents]
 
-    def slopes(step: int, part: int) -> list[Singles]:
+    def gradients(step: int, part: int) -> list[Singles]:
         inputs, targets = batches(step, part)
-        return gradients(now, inputs, partial(slopes_of_loss, targets=targets))
+        return backpropagate(now, inputs, partial(loss_gradients, targets=targets))
 
     def move(parts: list[list[Singles]], step: int, pace: float, share: int) -> None:
         for k in range(len(names)):
@@ -42,7 +42,7 @@ def teach(start: Weights, batches: Batches, steps: int) -> Iterator[Weights]:
 
     for step in range(1, steps + 1):
         pace = min(step / steps / _WARMING, 1, (1 - step / steps) / _COOLING + 0.02)
-        parts = list(map_in_threads(partial(slopes, step), range(_PARTS)))
+        parts = list(map_in_threads(partial(gradients, step), range(_PARTS)))
         list(map_in_threads(partial(move, parts, step, pace), range(_PARTS)))
         yield dict(zip(names, now, strict=True))
 
@@ -52,7 +52,7 @@ def blas_in_one_thread() -> threadpool_limits:
     return threadpool_limits(1, "blas")
 
 
-class _Descent:
+class _Optimizer:
     """Muon for a convolution, as in the first training, and Adam for a bias."""
 
     def __init__(self, start: Singles) -> None:
@@ -62,12 +62,12 @@ class _Descent:
         if start.ndim > 1:
             self._rate = _RATE * np.sqrt(np.mean(self.values**2, axis=(0, 1, 2)))
 
-    def move(self, slope: Singles, step: int, pace: float) -> None:
-        self._mean += 0.1 * (slope - self._mean)
-        if slope.ndim > 1:
-            way = orthogonal(0.9 * self._mean + 0.1 * slope)
+    def move(self, gradient: Singles, step: int, pace: float) -> None:
+        self._mean += 0.1 * (gradient - self._mean)
+        if gradient.ndim > 1:
+            way = orthogonal(0.9 * self._mean + 0.1 * gradient)
         else:
-            self._square += max(0.01, 1 / step) * (slope**2 - self._square)
+            self._square += max(0.01, 1 / step) * (gradient**2 - self._square)
             way = self._mean / (np.sqrt(self._square) + 1e-9)
         self.values -= pace * self._rate * way
 

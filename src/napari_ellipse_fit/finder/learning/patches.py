@@ -15,9 +15,9 @@ from ...ellipse import transform_ellipses
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
 from ..search.levels import Level, first_level, tiles_of
-from ..search.normalization import Survey
+from ..search.normalization import Normalization
 from .crops import Pyramid, pyramid_of
-from .rng import Chance
+from .rng import RandomGenerator
 
 # Whether (y, x) places lie where no object is missing.
 Complete = Callable[[Floats], Bools]
@@ -26,12 +26,12 @@ Complete = Callable[[Floats], Bools]
 _MOST_SIDE, _TRUST_STEP = 1024, 4
 
 
-class Lesson(NamedTuple):
+class TrainingPatch(NamedTuple):
     """``levels`` have the surveyed channels and then 1 where no object is missing."""
 
     levels: Pyramid
     ellipses: Floats  # In the first level's own pixels.
-    survey: Survey
+    normalization: Normalization
     image: int
 
     @property
@@ -47,7 +47,7 @@ class Lesson(NamedTuple):
 
 
 def windows_of(
-    chance: Chance,
+    rng: RandomGenerator,
     shape: tuple[int, int],
     ellipses: Floats,
     finest: int,
@@ -62,34 +62,46 @@ def windows_of(
         for starts, axis in ((rows, 1), (columns, 0))
     )
     counts = np.bincount(i * len(columns) + j, minlength=len(tiles))
-    tiles = tiles[np.argsort(-(counts + 0.1) * chance.uniform(0.2, 1, len(tiles)))]
+    tiles = tiles[np.argsort(-(counts + 0.1) * rng.uniform(0.2, 1, len(tiles)))]
     pixels = np.cumsum((tiles[:, 2:] - tiles[:, :2]).prod(axis=1)) >> 2 * finest
     return [Box(*tile) for tile in tiles[: max((pixels <= budget).sum(), 1)].tolist()]
 
 
 def read_level(
-    plane: TiledPlane, survey: Survey, sides: Floats, finest: int, window: Box
+    plane: TiledPlane,
+    normalization: Normalization,
+    sides: Floats,
+    finest: int,
+    window: Box,
 ) -> Level:
     """Tile by tile, as the window may be far larger than its level."""
     tiles = np.array(tiles_of(window.shape, (1, 1), grain=finest)) + window[:2] * 2
     boxes = [Box(*tile) for tile in tiles.tolist()]
-    coarse = partial(_coarse, survey, sides, finest)
+    coarse = partial(_coarse, normalization, sides, finest)
     jobs = [plane.job(partial(coarse, box), box) for box in boxes]
     return Level.joined(plane.run(jobs, 0.0))
 
 
 def _coarse(
-    survey: Survey, sides: Floats, finest: int, box: Box, pixels: NDArray[Any]
+    normalization: Normalization,
+    sides: Floats,
+    finest: int,
+    box: Box,
+    pixels: NDArray[Any],
 ) -> Level:
-    level = first_level(survey, pixels, box)
+    level = first_level(normalization, pixels, box)
     for _ in range(finest):
         level = level.coarser(sides)
     return level
 
 
-def lesson_of(
-    level: Level, ellipses: Floats, complete: Complete, survey: Survey, image: int
-) -> Lesson:
+def patch_of(
+    level: Level,
+    ellipses: Floats,
+    complete: Complete,
+    normalization: Normalization,
+    image: int,
+) -> TrainingPatch:
     steps, shape = np.array(level.steps), level.box.shape
     grid = np.mgrid[tuple(slice(0, n, _TRUST_STEP) for n in shape)] + _TRUST_STEP / 2
     trust = complete(level.origin + grid.reshape(2, -1).T * steps)
@@ -98,4 +110,6 @@ def lesson_of(
     own = transform_ellipses(ellipses, np.diag(1 / steps), -level.origin / steps)
     yx, reach = own[:, 1::-1], own[:, 2:3]
     is_near = ((yx > -reach) & (yx < np.add(shape, reach))).all(axis=1)
-    return Lesson(pyramid_of(values.astype(np.float32)), own[is_near], survey, image)
+    return TrainingPatch(
+        pyramid_of(values.astype(np.float32)), own[is_near], normalization, image
+    )

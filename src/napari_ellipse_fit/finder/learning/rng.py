@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 
-class Chance(np.random.Generator):
+class RandomGenerator(np.random.Generator):
     def __init__(self, *seed: int) -> None:
         super().__init__(np.random.PCG64(seed))
 

@@ -38,7 +38,7 @@ def targets_of(ellipses: Floats, trust: Singles, side: int) -> Singles:
     return targets
 
 
-def slopes_of_loss(outputs: Singles, targets: Singles) -> Singles:
+def loss_gradients(outputs: Singles, targets: Singles) -> Singles:
     """By each output, of the cross entropy of the odds plus the ellipse's errors.
 
     Odds on a wrong ellipse should be low.

@@ -31,22 +31,24 @@ _AROUND = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
 # Brightness is followed outward over these multiples of an ellipse, on so many rays.
 _RINGS, _RAYS = 1.1 ** np.arange(-9.5, 6), 16
 # The multiples at which its falls lie.
-FALLS_AT = np.sqrt(_RINGS[1:] * _RINGS[:-1])
+PROFILE_RADII = np.sqrt(_RINGS[1:] * _RINGS[:-1])
 
 
 class Candidates(NamedTuple):
     ellipses: Floats  # (x, y, a, b, phi) in the plane's pixels.
     odds: Floats  # The log odds of being an object.
     level: Ints  # That of the search at which it was seen.
-    falls: NDArray[Any]  # (n, mixture, ``FALLS_AT``): how fast it gets darker, outward.
-    dissent: Floats  # By how much another level gives it less chance.
+    edge_profile: NDArray[
+        Any
+    ]  # (n, mixture, ``PROFILE_RADII``): how fast it gets darker, outward.
+    disagreement: Floats  # By how much another level gives it less chance.
 
     @classmethod
     def joined(cls, batches: Sequence[Candidates]) -> Candidates:
         return cls._make(map(np.concatenate, zip(*batches, strict=True)))
 
     @property
-    def chance(self) -> Floats:
+    def probability(self) -> Floats:
         return expit(self.odds)
 
     @property
@@ -76,17 +78,19 @@ def propose(
     radii = np.exp(votes[..., LOG_RADIUS].clip(-1, 5))
     votes[..., TO_X] = votes[..., TO_X] * radii + CELL * columns + 0.5
     votes[..., TO_Y] = votes[..., TO_Y] * radii + CELL * rows + 0.5
-    says = expit(votes[..., ODDS].clip(-30)) ** 3
-    mean = np.einsum("kn,kno->on", says / says.sum(axis=0), votes)
+    weights = expit(votes[..., ODDS].clip(-30)) ** 3
+    mean = np.einsum("kn,kno->on", weights / weights.sum(axis=0), votes)
     stretch = np.hypot(mean[STRETCH_COS], mean[STRETCH_SIN]).clip(0, 2)
     a, b = (np.exp(mean[LOG_RADIUS].clip(-1, 5) + e) for e in (stretch, -stretch))
     phi = np.arctan2(mean[STRETCH_SIN], mean[STRETCH_COS]) / 2
     ellipses = np.nan_to_num(np.column_stack([mean[TO_X], mean[TO_Y], a, b, phi]))
-    levels, falls = np.full(len(a), level), falls_along(values, ellipses)
-    return Candidates(ellipses, votes[4, :, ODDS], levels, falls, np.zeros(len(a)))
+    levels, edge_profile = np.full(len(a), level), edge_profiles(values, ellipses)
+    return Candidates(
+        ellipses, votes[4, :, ODDS], levels, edge_profile, np.zeros(len(a))
+    )
 
 
-def falls_along(values: Singles, ellipses: Floats) -> Singles:
+def edge_profiles(values: Singles, ellipses: Floats) -> Singles:
     rings = np.zeros((len(ellipses), len(values), len(_RINGS)))
     _ring_sums(np.ascontiguousarray(values), ellipses, rings)
     return np.asarray(-np.diff(rings) / np.diff(_RINGS) / _RAYS, np.float32)

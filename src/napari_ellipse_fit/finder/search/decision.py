@@ -23,13 +23,13 @@ from .overlap import choose
 # In log odds: the least for a row at all, and for one that is not in doubt.
 LEAST_ODDS, SURE = -0.4, -0.2
 # No company makes an object of what the network gives less chance than this.
-_LEAST_CHANCE = 0.35
+_MIN_PROBABILITY = 0.35
 
 # The terms of a candidate's log odds, by a logistic regression. The network's own odds
 # count for it. Against it count the surprise at its size and at its faintness, a
 # stronger edge of the other sign, and another level's dissent.
 _BASE, _OWN = 0.5, 0.55
-_SIZE, _FAINT, _OTHER_SIGN, _DISSENT = 0.8, 0.45, 1.1, 0.6
+_SIZE, _FAINT, _OTHER_SIGN, _DISAGREEMENT = 0.8, 0.45, 1.1, 0.6
 # And being hollow among solid objects, as a letter is.
 _HOLLOW = 0.35
 # With a chance this near to 1, an object may have any size and contrast, down to this
@@ -52,16 +52,18 @@ _SLACK = 1.25
 _SHARES = np.array([0.16, 0.5, 0.84])
 
 
-class Usual(NamedTuple):
+class RobustStatistics(NamedTuple):
     """The median of some quantity, and about its standard deviation."""
 
     middle: float
     spread: float
 
     @classmethod
-    def of(cls, values: Floats, says: Floats, least_spread: float = 0.0) -> Usual:
+    def of(
+        cls, values: Floats, weights: Floats, least_spread: float = 0.0
+    ) -> RobustStatistics:
         order = np.argsort(values)
-        below = np.cumsum(says[order])
+        below = np.cumsum(weights[order])
         low, middle, high = values[order[np.searchsorted(below, _SHARES * below[-1])]]
         return cls(float(middle), math.hypot((high - low) / 2, least_spread))
 
@@ -72,30 +74,35 @@ class Usual(NamedTuple):
 
 class Decision(NamedTuple):
     sign: int  # +1 for bright objects.
-    size: Usual  # The logarithms of the radius, and of the edge's strength.
-    strength: Usual
-    hollow: Usual
-    is_told: bool  # Whether the sign was given.
-    lasting: float | None  # See ``_lasting``.
+    size: RobustStatistics  # The logarithms of the radius, and of the edge's strength.
+    strength: RobustStatistics
+    hollow: RobustStatistics
+    is_given: bool  # Whether the sign was given.
+    common_radius: float | None  # See ``_common_radius``.
 
     def odds_of(self, found: Candidates) -> Floats:
         strength = edges_of(found, self.sign)[0]
         faint = np.minimum(np.log(strength), self.strength.middle)
         unusual = _SIZE * self.size.surprise(np.log(found.radii))
         unusual += _FAINT * self.strength.surprise(faint)
-        if not self.is_told:
+        if not self.is_given:
             other = edges_of(found, -self.sign)[0]
             unusual += _OTHER_SIGN * np.log(other / strength).clip(0, 2)
-        doubt = np.minimum((1 - found.chance) / _FLAWLESS, 1)
+        doubt = np.minimum((1 - found.probability) / _FLAWLESS, 1)
         doubt[faint < self.strength.middle + math.log(_SPECK)] = 1
         hollow = np.maximum(hollowness_of(found, self.sign), self.hollow.middle)
         doubt = np.maximum(doubt, hollow - self.hollow.middle)
         unusual += _HOLLOW * self.hollow.surprise(hollow)
-        return _BASE + _OWN * found.odds - _DISSENT * found.dissent - doubt * unusual
+        return (
+            _BASE
+            + _OWN * found.odds
+            - _DISAGREEMENT * found.disagreement
+            - doubt * unusual
+        )
 
 
 @dataclass(frozen=True)
-class Judge:
+class CandidateFilter:
     """``pixel`` is a pixel's side in the unit of the diameters of ``finding``."""
 
     finding: Finding
@@ -121,33 +128,39 @@ class Judge:
         return (diameters > least / _SLACK) & (diameters < most * _SLACK)
 
     def decide(
-        self, planes: Sequence[Candidates], favoured: int | None = None
+        self, planes: Sequence[Candidates], preferred: int | None = None
     ) -> Decision | None:
         """One decision for all planes; None if they have no candidates."""
         if not planes:
             return None
-        sign = favoured if favoured in self.signs else self.sign_in(planes)
+        sign = preferred if preferred in self.signs else self.sign_in(planes)
         planes = [self.eligible(each, sign) for each in planes]
         decision = self._usual(planes, sign, None)
-        lasting = decision and _lasting(planes, decision)
-        return self._usual(planes, sign, lasting) if lasting else decision
+        common_radius = decision and _common_radius(planes, decision)
+        return self._usual(planes, sign, common_radius) if common_radius else decision
 
     def _usual(
-        self, planes: Sequence[Candidates], sign: int, lasting: float | None
+        self, planes: Sequence[Candidates], sign: int, common_radius: float | None
     ) -> Decision | None:
-        leaders, says = _leaders(planes, lasting)
-        if not len(says):
+        most_likely, weights = _most_likely(planes, common_radius)
+        if not len(weights):
             return None
-        size = Usual.of(np.log(leaders.radii), says, 0.2)
-        strength = Usual.of(np.log(edges_of(leaders, sign)[0]), says, 0.3)
-        hollow = Usual.of(hollowness_of(leaders, sign), says, 0.15)
-        return Decision(sign, size, strength, hollow, len(self.signs) == 1, lasting)
+        size = RobustStatistics.of(np.log(most_likely.radii), weights, 0.2)
+        strength = RobustStatistics.of(
+            np.log(edges_of(most_likely, sign)[0]), weights, 0.3
+        )
+        hollow = RobustStatistics.of(hollowness_of(most_likely, sign), weights, 0.15)
+        return Decision(
+            sign, size, strength, hollow, len(self.signs) == 1, common_radius
+        )
 
     def sign_in(self, planes: Sequence[Candidates]) -> int:
         if len(self.signs) == 1:
             return self.signs[0]
-        leaders, says = _leaders([each.select(self.is_sized(each)) for each in planes])
-        return 1 if says @ self.votes_of(leaders) >= 0 else -1
+        most_likely, weights = _most_likely(
+            [each.select(self.is_sized(each)) for each in planes]
+        )
+        return 1 if weights @ self.votes_of(most_likely) >= 0 else -1
 
     def votes_of(self, found: Candidates) -> Floats:
         """+1 for each that speaks for bright objects, and -1 for dark ones."""
@@ -155,12 +168,14 @@ class Judge:
 
     def objects(self, plane: Candidates, decision: Decision) -> Candidates:
         """A plane's objects, with the odds that they have beside the decision."""
-        own = self.eligible(plane.select(plane.chance > _LEAST_CHANCE), decision.sign)
+        own = self.eligible(
+            plane.select(plane.probability > _MIN_PROBABILITY), decision.sign
+        )
         if self.finding.diameter is None:
             is_sharp = sharpness_of(own, decision.sign) > _SHARP
             own = own.select(is_sharp | (own.radii < MOST_RADIUS))
         odds = decision.odds_of(own)
-        chosen = best_set(own, odds, LEAST_ODDS, decision.lasting)
+        chosen = best_set(own, odds, LEAST_ODDS, decision.common_radius)
         return own._replace(odds=odds).select(chosen)
 
 
@@ -174,17 +189,17 @@ def best_set(
     With a ``radius``, it is worth more the nearer it is to that.
     """
     fit = np.flatnonzero(odds > least)
-    worth = np.logaddexp(0, odds[fit].clip(max=_MOST_ODDS)) - np.logaddexp(0, least)
+    score = np.logaddexp(0, odds[fit].clip(max=_MOST_ODDS)) - np.logaddexp(0, least)
     radii = found.radii[fit]
-    worth *= np.sqrt(radii) if radius is None else _likeness(radii, radius) ** 2
-    return fit[choose(found.ellipses[fit], worth)]
+    score *= np.sqrt(radii) if radius is None else _radius_ratio(radii, radius) ** 2
+    return fit[choose(found.ellipses[fit], score)]
 
 
-def _likeness(radii: Floats, radius: float) -> Floats:
+def _radius_ratio(radii: Floats, radius: float) -> Floats:
     return np.minimum(radii / radius, radius / radii)
 
 
-def _lasting(planes: Sequence[Candidates], decision: Decision) -> float | None:
+def _common_radius(planes: Sequence[Candidates], decision: Decision) -> float | None:
     """Where planes disagree on the kind, as on a pupil or its iris, the radius of the
     one that is the surer in its worst plane. None if they agree, or neither is in all.
     """
@@ -194,26 +209,28 @@ def _lasting(planes: Sequence[Candidates], decision: Decision) -> float | None:
     sizes = []
     for plane in planes:
         judged = plane._replace(odds=decision.odds_of(plane))
-        leaders, says = _leaders([judged if judged.odds.max() > LEAST_ODDS else plane])
-        sizes.append(Usual.of(leaders.radii, says).middle)
+        most_likely, weights = _most_likely(
+            [judged if judged.odds.max() > LEAST_ODDS else plane]
+        )
+        sizes.append(RobustStatistics.of(most_likely.radii, weights).middle)
     if min(sizes) > _ONE_KIND**2 * max(sizes):
         return None
 
     def worst(radius: float) -> float:
-        alike = (p.odds[_likeness(p.radii, radius) > _ONE_KIND] for p in planes)
+        alike = (p.odds[_radius_ratio(p.radii, radius) > _ONE_KIND] for p in planes)
         return min(odds.max(initial=-np.inf) for odds in alike)
 
     radius = max(min(sizes), max(sizes), key=worst)
     return radius if worst(radius) > _CERTAIN else None
 
 
-def _leaders(
+def _most_likely(
     planes: Sequence[Candidates], radius: float | None = None
 ) -> tuple[Candidates, Floats]:
     """The likeliest objects, and the say that each has."""
     best = max(each.odds.max(initial=-np.inf) for each in planes)
     least = min(-0.5, best - 0.5)
-    leaders = Candidates.joined(
+    most_likely = Candidates.joined(
         [each.select(best_set(each, each.odds, least, radius)) for each in planes]
     )
-    return leaders, leaders.chance**4 * leaders.radii
+    return most_likely, most_likely.probability**4 * most_likely.radii

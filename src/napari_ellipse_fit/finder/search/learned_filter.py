@@ -10,7 +10,14 @@ from ..._arrays import Floats
 from ..examples import Examples, Traits
 from ..options import Finding
 from .candidates import Candidates
-from .decision import ABSENT, LEAST_ODDS, Decision, Judge, Usual, best_set
+from .decision import (
+    ABSENT,
+    LEAST_ODDS,
+    CandidateFilter,
+    Decision,
+    RobustStatistics,
+    best_set,
+)
 from .detections import edges_of
 
 # In log odds: the least of the network's for an object of the usual size, and the price
@@ -23,7 +30,7 @@ NEW_KIND = 0.6
 
 
 @dataclass(frozen=True)
-class TaughtJudge(Judge):
+class LearnedFilter(CandidateFilter):
     traits: Traits
 
     def votes_of(self, found: Candidates) -> Floats:
@@ -48,13 +55,17 @@ class TaughtJudge(Judge):
         own = self.eligible(plane, decision.sign)
         odds = own.odds - _LEAST + LEAST_ODDS
         if self.finding.diameter is None:
-            odds -= _SIZE * Usual(size, spread).surprise(np.log(own.radii / edge))
+            odds -= _SIZE * RobustStatistics(size, spread).surprise(
+                np.log(own.radii / edge)
+            )
         if lone and len(odds):
             odds += np.where(odds == odds.max(), _LONE, -_LONE)
         return own._replace(odds=odds).select(best_set(own, odds, LEAST_ODDS, None))
 
 
-def judge_of(finding: Finding, pixel: float, examples: Examples | None) -> Judge:
+def candidate_filter_for(
+    finding: Finding, pixel: float, examples: Examples | None
+) -> CandidateFilter:
     if examples is None:
-        return Judge(finding, pixel)
-    return TaughtJudge(finding, pixel, examples.traits)
+        return CandidateFilter(finding, pixel)
+    return LearnedFilter(finding, pixel, examples.traits)

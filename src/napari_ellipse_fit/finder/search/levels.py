@@ -25,7 +25,7 @@ from ..examples import Examples
 from ..network.inference import Network, shipped_weights
 from ..network.layers import LEAST_RADIUS, MOST_RADIUS
 from .candidates import Candidates, propose
-from .normalization import Survey
+from .normalization import Normalization
 
 # In a level's own pixels: the most that is searched at once, and the margin to that.
 _TILE, _MARGIN = 1024, 48
@@ -41,7 +41,7 @@ _LEAST_COARSE_RADIUS = 4.5
 _NO_CLICKS = np.empty((0, 2))
 
 
-class Search(NamedTuple):
+class SearchSetup(NamedTuple):
     """``sides`` are the physical ones of a pixel, along y and x."""
 
     sides: Floats
@@ -51,13 +51,13 @@ class Search(NamedTuple):
     @classmethod
     def of(
         cls, shape: tuple[int, int], sides: Floats, examples: Examples | None
-    ) -> Search:
+    ) -> SearchSetup:
         last = int(math.log2(max(min(shape) / LEAST_SIDE, 1)))
         return cls(
             sides, examples, min(examples.traits.finest, last) if examples else 0
         )
 
-    def surveyed(self, own: Survey) -> Survey:
+    def normalization_for(self, own: Normalization) -> Normalization:
         return own.in_mixtures(self.examples.mixtures) if self.examples else own
 
 
@@ -108,7 +108,9 @@ class Level(NamedTuple):
         part = Box(*wanted.clip(own[:2] * 2, own[2:] * 2).tolist())
         return self._replace(values=self.values[:, *part.within(own)], corner=part[:2])
 
-    def candidates(self, search: Search, clicks: Floats = _NO_CLICKS) -> Candidates:
+    def candidates(
+        self, search: SearchSetup, clicks: Floats = _NO_CLICKS
+    ) -> Candidates:
         """These and the (x, y) of the clicks are in the plane's pixels."""
         steps, origin = np.array(self.steps), self.origin
         clicks = (clicks - origin[::-1]) / steps[::-1]
@@ -119,19 +121,25 @@ class Level(NamedTuple):
         return found._replace(ellipses=ellipses)
 
 
-def first_level(survey: Survey, pixels: NDArray[Any], window: Box) -> Level:
+def first_level(
+    normalization: Normalization, pixels: NDArray[Any], window: Box
+) -> Level:
     """Pixels without a value get the median."""
-    values = survey(pixels)
+    values = normalization(pixels)
     if pixels.dtype.kind == "f":
         values[np.isnan(values)] = 0
     return Level(values, 0, window[:2], (1, 1))
 
 
-def search_plane(plane: TiledPlane, survey: Survey, search: Search) -> Candidates:
+def search_plane(
+    plane: TiledPlane, normalization: Normalization, search: SearchSetup
+) -> Candidates:
     jobs = []
     for tile in tiles_of(plane.shape, (1, 1)):
         window = tile.grown(_MARGIN << (_TILED - 1), plane.shape)
-        jobs.append(plane.job(partial(_in_tile, survey, search, window, tile), window))
+        jobs.append(
+            plane.job(partial(_in_tile, normalization, search, window, tile), window)
+        )
     batches, pieces = zip(*plane.run(jobs, 0.97), strict=True)
     found, level = list(chain(*batches)), Level.joined(pieces)
     while _is_searched(level):
@@ -143,7 +151,7 @@ def search_plane(plane: TiledPlane, survey: Survey, search: Search) -> Candidate
 
 
 def search_around(
-    level: Level, search: Search, box: Box, clicks: Floats = _NO_CLICKS
+    level: Level, search: SearchSetup, box: Box, clicks: Floats = _NO_CLICKS
 ) -> Candidates:
     """The candidates near a box of the plane, at this level and the coarser ones."""
     parts: list[Level] = []
@@ -156,13 +164,17 @@ def search_around(
 
 
 def _in_tile(
-    survey: Survey, search: Search, window: Box, tile: Box, pixels: NDArray[Any]
+    normalization: Normalization,
+    search: SearchSetup,
+    window: Box,
+    tile: Box,
+    pixels: NDArray[Any],
 ) -> tuple[list[Candidates], Level]:
     """Also the tile's piece of the first level that is not searched here.
 
     A plane of one tile is searched at all levels, which share the threads.
     """
-    level, is_alone = first_level(survey, pixels, window), tile == window
+    level, is_alone = first_level(normalization, pixels, window), tile == window
     parts: list[tuple[Level, Box]] = []
     while _is_searched(level) and (is_alone or level.number < _TILED):
         if level.number >= search.finest:
@@ -173,7 +185,7 @@ def _in_tile(
     return list(found), level.within(tile)
 
 
-def _own(search: Search, level: Level, tile: Box) -> Candidates:
+def _own(search: SearchSetup, level: Level, tile: Box) -> Candidates:
     """Those whose centre is in a tile, or nearly: twins are joined later."""
     found = level.within(tile, _MARGIN).candidates(search)
     yx, slack = found.ellipses[:, 1::-1], found.ellipses[:, 3:4]

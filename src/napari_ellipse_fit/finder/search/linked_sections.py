@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ...ellipsoid.overlap import near_pairs
 from .overlap import shared
-from .projections import Slabs
+from .projections import ZProjections
 
 # An object is taken to be at least this share as thick as it is wide, or else a slab.
 _FLATTEST = 0.6
@@ -19,7 +19,7 @@ _GLOW = 0.25
 _BRIGHT = 0.3
 
 
-class Piles(NamedTuple):
+class LinkedSections(NamedTuple):
     """In voxels. A rough ellipsoid has ``(p − centre)ᵀ spread⁻¹ (p − centre) = 1``."""
 
     centres: Floats
@@ -28,23 +28,27 @@ class Piles(NamedTuple):
     odds: Floats  # The log odds of the likeliest section.
     volumes: Floats  # What its sections fill of their slabs.
 
-    def take(self, which: Any) -> "Piles":
-        return Piles._make(column[which] for column in self)
+    def take(self, which: Any) -> "LinkedSections":
+        return LinkedSections._make(column[which] for column in self)
 
 
-def piles_of(
-    ellipses: Floats, heights: Floats, odds: Floats, slabs: Slabs, sides: Floats
-) -> Piles:
+def link_sections(
+    ellipses: Floats,
+    heights: Floats,
+    odds: Floats,
+    projections: ZProjections,
+    sides: Floats,
+) -> LinkedSections:
     """From sections of the tall plane. ``sides`` are a voxel's.
 
     Each section leans on the one with the most light just above or below it, so every
     peak along z gathers a pile, whose moments give the ellipsoid. A dim object may be
     only a shoulder of a bright one, but then it is a peak of bulk.
     """
-    places, (numbers, flat) = slabs.places(ellipses), slabs.apart(ellipses)
+    places, (numbers, flat) = projections.places(ellipses), projections.apart(ellipses)
     areas = flat[:, 2] * flat[:, 3]
     reach = _FLATTEST * flat[:, 3] * np.sqrt(sides[1] * sides[2]) / sides[0]
-    reach = np.maximum(reach, 1.01 * slabs.thickness)
+    reach = np.maximum(reach, 1.01 * projections.thickness)
     extents = np.c_[reach, flat[:, 2], flat[:, 2]] / 2
     i, j = near_pairs(places, extents)
     swap = areas[i] < areas[j]
@@ -54,33 +58,33 @@ def piles_of(
         np.hstack([(i[on_top], j[on_top]), (j[on_top], i[on_top])]),
         areas * heights,
     )
-    leans, own = _leaning(links, light), np.arange(len(light))
-    is_shoulder = (_leaning(links, areas * heights**_BRIGHT) == own) & (
-        leans[leans] != leans
+    parents, own = _strongest_linked(links, light), np.arange(len(light))
+    is_shoulder = (_strongest_linked(links, areas * heights**_BRIGHT) == own) & (
+        parents[parents] != parents
     )
-    leans[is_shoulder] = own[is_shoulder]
-    while (leans != leans[leans]).any():
-        leans = leans[leans]
-    peaks, owners = np.unique(leans, return_inverse=True)
+    parents[is_shoulder] = own[is_shoulder]
+    while (parents != parents[parents]).any():
+        parents = parents[parents]
+    peaks, owners = np.unique(parents, return_inverse=True)
 
-    says = np.maximum(light / light[leans] - _GLOW, 0)
-    says /= np.bincount(owners, says)[owners]
+    weights = np.maximum(light / light[parents] - _GLOW, 0)
+    weights /= np.bincount(owners, weights)[owners]
     centres, spreads = np.zeros((len(peaks), 3)), np.zeros((len(peaks), 3, 3))
-    np.add.at(centres, owners, says[:, None] * places)
+    np.add.at(centres, owners, weights[:, None] * places)
     away = places - centres[owners]
     moments = 5 * away[:, :, None] * away[:, None]
     sin, cos = np.sin(flat[:, 4]), np.cos(flat[:, 4])
     axes = np.array([[sin, cos], [cos, -sin]]).transpose(2, 0, 1) * flat[:, 2:4, None]
     moments[:, 1:, 1:] += np.einsum("nki,nkj->nij", axes, axes)
-    moments[:, 0, 0] += np.maximum(slabs.thickness, reach / 2) ** 2
-    np.add.at(spreads, owners, says[:, None, None] * moments)
+    moments[:, 0, 0] += np.maximum(projections.thickness, reach / 2) ** 2
+    np.add.at(spreads, owners, weights[:, None, None] * moments)
     best = np.full(len(peaks), -np.inf)
     np.maximum.at(best, owners, odds)
-    volumes = np.bincount(owners, np.pi * slabs.thickness * areas).astype(float)
-    return Piles(centres, spreads, heights[peaks], best, volumes)
+    volumes = np.bincount(owners, np.pi * projections.thickness * areas).astype(float)
+    return LinkedSections(centres, spreads, heights[peaks], best, volumes)
 
 
-def _leaning(links: Ints, weights: Floats) -> Ints:
+def _strongest_linked(links: Ints, weights: Floats) -> Ints:
     """For each, the weightiest of itself and those that it is linked to."""
     order = np.argsort(weights, kind="stable")
     ranks = np.argsort(order)

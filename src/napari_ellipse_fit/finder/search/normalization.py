@@ -20,7 +20,7 @@ _BRIGHTEST = 1e15
 _LUMINANCE = 0.3, 0.6, 0.1
 
 
-class Survey(NamedTuple):
+class Normalization(NamedTuple):
     """``scale`` is the range of all but the outermost pixels.
 
     The rows of ``mixtures`` weigh red, green and blue; that of a grey plane is [1].
@@ -46,12 +46,12 @@ class Survey(NamedTuple):
             return values
         return np.einsum("mc,cyx->myx", self.mixtures.astype(np.float32), values)
 
-    def in_mixtures(self, mixtures: Floats) -> Survey:
+    def in_mixtures(self, mixtures: Floats) -> Normalization:
         """With these, if both are for colour."""
         is_same = mixtures.shape == self.mixtures.shape
         return self._replace(mixtures=mixtures) if is_same else self
 
-    def remixed(self, weights: Floats) -> tuple[Survey, Floats]:
+    def remixed(self, weights: Floats) -> tuple[Normalization, Floats]:
         """With one mixture of its mixtures; and the weights, turned to be bright."""
         weights = weights * _brightening(weights @ self.mixtures)
         return self._replace(mixtures=weights[None] @ self.mixtures), weights
@@ -64,13 +64,13 @@ def principal_axes(vectors: Floats) -> Floats:
     return np.linalg.eigh(vectors.T @ vectors)[1].T[::-1]
 
 
-def survey_plane(plane: Plane) -> Survey | None:
+def normalization_of_plane(plane: Plane) -> Normalization | None:
     """The same whatever the tiling; None for a plane without two different values."""
     stride = math.ceil(math.sqrt(math.prod(plane.shape) / _SAMPLES))
     return _summed(plane.map_tiles(partial(_sample, stride), _LAG))
 
 
-def survey_window(pixels: NDArray[Any]) -> Survey | None:
+def normalization_of_window(pixels: NDArray[Any]) -> Normalization | None:
     whole = Box(0, 0, *pixels.shape[:2])
     stride = math.ceil(math.sqrt(math.prod(whole.shape) / _SAMPLES))
     return _summed([_sample(stride, pixels, whole, whole)])
@@ -100,7 +100,7 @@ def _sample(
     return here, there, ends
 
 
-def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Survey | None:
+def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Normalization | None:
     """The mixtures are the two in which neighbours differ most, so that light which
     changes slowly has no say.
     """
@@ -120,7 +120,7 @@ def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Survey | None:
     first = np.sort((here * mixtures[0]).sum(axis=1))
     outermost = len(here) // 1000
     scale = first[-1 - outermost] - first[outermost] or np.ptp(ends)
-    return Survey(np.sort(here, axis=0)[len(here) // 2], float(scale), mixtures)
+    return Normalization(np.sort(here, axis=0)[len(here) // 2], float(scale), mixtures)
 
 
 def _brightening(mixtures: Floats) -> Floats:

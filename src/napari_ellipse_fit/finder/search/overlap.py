@@ -54,40 +54,42 @@ def shared(large: Floats, small: Floats) -> Floats:
     return shares
 
 
-def likeness(first: Floats, second: Floats) -> Floats:
+def iou(first: Floats, second: Floats) -> Floats:
     """The intersection over the union of each pair."""
     areas, others = (each[:, 2] * each[:, 3] for each in (first, second))
     both = np.minimum(others * shared(first, second), areas)
     return both / (areas + others - both)
 
 
-def best_likeness(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+def best_iou(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """For each ellipse its IoU with the most alike of the others, if over a half."""
     both = np.vstack([first, second])
     i, j = np.sort(nearby(both, both[:, 2] / 2), axis=0)
     i, j = (each[(i < len(first)) & (j >= len(first))] for each in (i, j))
-    best, alike = np.zeros(len(both)), likeness(both[i], both[j])
+    best, alike = np.zeros(len(both)), iou(both[i], both[j])
     np.maximum.at(best, np.append(i, j), np.tile(alike * (alike > 0.5), 2))
     return best[: len(first)], best[len(first) :]
 
 
-def choose(ellipses: Floats, worth: Floats) -> Ints:
+def choose(ellipses: Floats, score: Floats) -> Ints:
     """Ellipses without a rival among them, of as great a total worth as is found."""
     large, small = nearby(ellipses, ellipses[:, 2])
     rival = shared(ellipses[large], ellipses[small]) > _MOST_SHARED
-    return unrivalled(large[rival], small[rival], ellipses[:, 2:4].prod(axis=1), worth)
+    return non_overlapping(
+        large[rival], small[rival], ellipses[:, 2:4].prod(axis=1), score
+    )
 
 
-def unrivalled(first: Ints, second: Ints, sizes: Floats, worth: Floats) -> Ints:
+def non_overlapping(first: Ints, second: Ints, sizes: Floats, score: Floats) -> Ints:
     """Given the pairs of rivals, one is taken if it is worth more than those it ousts.
 
     Offered from small to large, a clump then has to beat all its members together, and
     an object all its spots. Later rounds, best first, fill the holes that this leaves.
     """
-    rivals, offsets = by_owner(first, second, len(worth))
-    by_size, by_worth = (np.argsort(each, kind="stable") for each in (sizes, -worth))
-    taken = np.zeros(len(worth), bool)
-    _offer(np.concatenate([by_size, by_worth, by_worth]), worth, rivals, offsets, taken)
+    rivals, offsets = by_owner(first, second, len(score))
+    by_size, by_worth = (np.argsort(each, kind="stable") for each in (sizes, -score))
+    taken = np.zeros(len(score), bool)
+    _offer(np.concatenate([by_size, by_worth, by_worth]), score, rivals, offsets, taken)
     return np.flatnonzero(taken)
 
 
@@ -128,13 +130,13 @@ def _share_all(large: Floats, small: Floats, shares: Floats) -> None:
 
 @kernel
 def _offer(
-    order: Ints, worth: Floats, rivals: Ints, offsets: Ints, taken: Bools
+    order: Ints, score: Floats, rivals: Ints, offsets: Ints, taken: Bools
 ) -> None:
     for k in order:
         loss = 0.0
         for i in range(offsets[k], offsets[k + 1]):
-            loss += worth[rivals[i]] * taken[rivals[i]]
-        if worth[k] > loss:
+            loss += score[rivals[i]] * taken[rivals[i]]
+        if score[k] > loss:
             taken[k] = True
             for i in range(offsets[k], offsets[k + 1]):
                 taken[rivals[i]] = False

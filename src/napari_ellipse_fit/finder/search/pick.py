@@ -14,11 +14,11 @@ from ..._arrays import Floats
 from ...ellipse import unit_circle_coordinates
 from ...tiles.plane import Box
 from .candidates import Candidates
-from .decision import Decision, Judge
-from .detections import Sighting, edges_of
-from .levels import Search, first_level, search_around
-from .normalization import survey_window
-from .overlap import best_likeness, choose, likeness
+from .decision import CandidateFilter, Decision
+from .detections import Detections, edges_of
+from .levels import SearchSetup, first_level, search_around
+from .normalization import normalization_of_window
+from .overlap import best_iou, choose, iou
 
 # The pixels around a hint that are looked at, unless larger objects are expected.
 _AROUND = 512
@@ -28,17 +28,20 @@ _AROUND = 512
 # and having nothing in common with a drawn ellipse.
 _OFF_CENTRE, _LARGE, _OTHER_SIGN, _UNLIKE = 8.0, 1.0, 2.0, 8.0
 # Below these odds of the network's there is nothing.
-_HOPELESS = -5.0
+_MIN_LOG_ODDS = -5.0
 # A drawn ellipse has at least this IoU with its object.
-_LEAST_LIKENESS = 0.25
+_MIN_IOU = 0.25
 # From this IoU on, an ellipse is no alternative to another.
 _THE_SAME = 0.7
 
 
 def window_around(
-    hints: Floats, judge: Judge, finest: int, shape: tuple[int, int]
+    hints: Floats,
+    candidate_filter: CandidateFilter,
+    finest: int,
+    shape: tuple[int, int],
 ) -> Box:
-    most = judge.finding.limits[1] / judge.pixel
+    most = candidate_filter.finding.limits[1] / candidate_filter.pixel
     margin = max(
         _AROUND << max(finest - 1, 0),
         4 * hints[:, 2].max(),
@@ -53,37 +56,42 @@ def _box_of_centres(hints: Floats) -> Box:
 
 
 def look_around(
-    hints: Floats, search: Search, window: Box, pixels: NDArray[Any]
-) -> Sighting | None:
-    if (survey := survey_window(pixels)) is None:
+    hints: Floats, search: SearchSetup, window: Box, pixels: NDArray[Any]
+) -> Detections | None:
+    if (normalization := normalization_of_window(pixels)) is None:
         return None
-    survey = search.surveyed(survey)
-    level = first_level(survey, pixels, window)
+    normalization = search.normalization_for(normalization)
+    level = first_level(normalization, pixels, window)
     found = search_around(level, search, _box_of_centres(hints), hints[:, :2])
-    return Sighting.of(survey, found)
+    return Detections.of(normalization, found)
 
 
 def without(candidates: Candidates, rejected: Floats) -> Candidates:
     """Those that are not one of the rejected ellipses over again."""
     for ellipse in rejected:
         twins = np.tile(ellipse, (len(candidates.odds), 1))
-        candidates = candidates.select(likeness(candidates.ellipses, twins) < _THE_SAME)
+        candidates = candidates.select(iou(candidates.ellipses, twins) < _THE_SAME)
     return candidates
 
 
 def pick(
-    hints: Floats, candidates: Candidates, judge: Judge, favoured: Decision
+    hints: Floats,
+    candidates: Candidates,
+    candidate_filter: CandidateFilter,
+    preferred: Decision,
 ) -> tuple[Floats, Floats, Floats]:
     """For each hint an ellipse, its log odds and its sign, or 0 if there is none."""
-    hopeful = candidates.select(candidates.odds > _HOPELESS)
-    pools = [judge.eligible(hopeful, sign) for sign in judge.signs]
-    signs = np.repeat(judge.signs, [len(pool.odds) for pool in pools])
+    plausible = candidates.select(candidates.odds > _MIN_LOG_ODDS)
+    pools = [
+        candidate_filter.eligible(plausible, sign) for sign in candidate_filter.signs
+    ]
+    signs = np.repeat(candidate_filter.signs, [len(pool.odds) for pool in pools])
     pool = Candidates.joined(pools)
     ellipses = pool.ellipses
     bright, dark = (edges_of(pool, sign)[0] for sign in (1, -1))
-    worth = pool.odds - _LARGE * np.log(pool.radii)
-    worth -= _OTHER_SIGN * (signs != favoured.sign)
-    worth -= (signs * np.log(dark / bright)).clip(0, _OTHER_SIGN)
+    score = pool.odds - _LARGE * np.log(pool.radii)
+    score -= _OTHER_SIGN * (signs != preferred.sign)
+    score -= (signs * np.log(dark / bright)).clip(0, _OTHER_SIGN)
 
     found = np.full((len(hints), 5), np.nan)
     found_odds, found_signs = np.zeros((2, len(hints)))
@@ -92,31 +100,32 @@ def pick(
             abs(ellipses[:, :2] - hint[:2]).max(axis=1) < ellipses[:, 2]
         )
         if hint[3] > 0:
-            alike = likeness(ellipses[near], np.tile(hint, (len(near), 1)))
-            fits, price = alike > _LEAST_LIKENESS, _UNLIKE * (1 - alike)
+            alike = iou(ellipses[near], np.tile(hint, (len(near), 1)))
+            fits, price = alike > _MIN_IOU, _UNLIKE * (1 - alike)
         else:
             depth = abs(unit_circle_coordinates(ellipses[near], hint[1::-1]))
             fits, price = depth < 1, _OFF_CENTRE * depth.astype(float) ** 2
         if fits.any():
-            best = near[fits][np.argmax((worth[near] - price)[fits])]
+            best = near[fits][np.argmax((score[near] - price)[fits])]
             found[k], found_odds[k] = ellipses[best], pool.odds[best]
             found_signs[k] = signs[best]
     return found, found_odds, found_signs
 
 
 def with_clicked(
-    hints: Floats, candidates: Candidates, judge: Judge, favoured: int | None
+    hints: Floats,
+    candidates: Candidates,
+    candidate_filter: CandidateFilter,
+    preferred: int | None,
 ) -> tuple[Candidates, Decision] | None:
     """The objects of the clicks' sign, with those under the clicks even if odd."""
-    if (decision := judge.decide([candidates], favoured)) is None:
+    if (decision := candidate_filter.decide([candidates], preferred)) is None:
         return None
-    ellipses, _, signs = pick(hints, candidates, judge, decision)
+    ellipses, _, signs = pick(hints, candidates, candidate_filter, decision)
     if signs.sum() * decision.sign < 0:
-        decision = judge.decide([candidates], -decision.sign) or decision
-    pool = judge.eligible(candidates, decision.sign)
-    clicked = pool.select(
-        best_likeness(pool.ellipses, ellipses[signs != 0])[0] > _THE_SAME
-    )
-    both = Candidates.joined([judge.objects(candidates, decision), clicked])
-    worth = np.where(np.arange(len(both.odds))[::-1] < len(clicked.odds), 1e3, 1.0)
-    return both.select(choose(both.ellipses, worth)), decision
+        decision = candidate_filter.decide([candidates], -decision.sign) or decision
+    pool = candidate_filter.eligible(candidates, decision.sign)
+    clicked = pool.select(best_iou(pool.ellipses, ellipses[signs != 0])[0] > _THE_SAME)
+    both = Candidates.joined([candidate_filter.objects(candidates, decision), clicked])
+    score = np.where(np.arange(len(both.odds))[::-1] < len(clicked.odds), 1e3, 1.0)
+    return both.select(choose(both.ellipses, score)), decision

@@ -20,31 +20,31 @@ from ...tiles.plane import Box
 from ...tiles.progress import Progress
 from ...tiles.volume import Volume
 from .candidates import Candidates
-from .detections import Sighting
-from .levels import LEAST_SIDE, Search, first_level, search_around, tiles_of
-from .normalization import Survey, survey_window
+from .detections import Detections
+from .levels import LEAST_SIDE, SearchSetup, first_level, search_around, tiles_of
+from .normalization import Normalization, normalization_of_window
 
 # A slab is about as thick as so many pixels are wide. A stack has at least so many.
-_THICKNESS, _MOST_SLICES, _LEAST_SLABS = 6.0, 16, 8
+_THICKNESS, _MOST_SLICES, _MIN_PROJECTIONS = 6.0, 16, 8
 # Small slabs are searched together on a sheet of up to so many pixels, with at least
 # this gap, and each on a multiple of so many rows.
-_SHEET, _GAP, _GRAIN = 2**17, 4, 8
+_MOSAIC_PIXELS, _GAP, _GRAIN = 2**17, 4, 8
 _MARGIN = 160  # Around a tile of a larger slab.
 # Slabs that share chunks are read together, up to so many voxels.
 _READ = 2**25
 _SAMPLES = 2**18  # For the survey.
 
 
-class Slabs(NamedTuple):
+class ZProjections(NamedTuple):
     """Slab k begins at slice ``k * thickness``, and at row ``k * pitch``."""
 
     thickness: int
     pitch: int
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], sides: Floats) -> Slabs:
+    def of(cls, shape: tuple[int, ...], sides: Floats) -> ZProjections:
         wanted = round(_THICKNESS * math.sqrt(sides[1] * sides[2]) / sides[0])
-        most = min(shape[0] // _LEAST_SLABS, _MOST_SLICES)
+        most = min(shape[0] // _MIN_PROJECTIONS, _MOST_SLICES)
         return cls(max(min(wanted, most), 1), 8 * max(shape[1:]))
 
     def apart(self, ellipses: Floats) -> tuple[Ints, Floats]:
@@ -64,73 +64,96 @@ class Slabs(NamedTuple):
 
 
 def search_volume(
-    volume: Volume, box: Ints, slabs: Slabs, search: Search, progress: Progress
-) -> Sighting | None:
+    volume: Volume,
+    box: Ints,
+    projections: ZProjections,
+    search: SearchSetup,
+    progress: Progress,
+) -> Detections | None:
     """Within a box, given as its first corner and its stop; None if that is blank."""
     (first, top, left), (stop, bottom, right) = box.tolist()
-    if (survey := _surveyed(volume, box)) is None:
+    if (normalization := _normalization_of_box(volume, box)) is None:
         return None
-    survey, shape = search.surveyed(survey), (bottom - top, right - left)
-    first -= first % slabs.thickness
+    normalization, shape = (
+        search.normalization_for(normalization),
+        (bottom - top, right - left),
+    )
+    first -= first % projections.thickness
     jobs, corner = [], np.array([top, left] * 2)
     for tile in tiles_of(shape, (1, 1)):
         window = Box(*(tile.grown(_MARGIN, shape) + corner).tolist())
-        sheet = slabs.thickness * _to_a_sheet(stop - first, slabs, window)
+        mosaic = projections.thickness * _projections_per_mosaic(
+            stop - first, projections, window
+        )
         depth = min(max(volume.array.chunks[-3]), _READ // math.prod(window.shape))
-        depth = sheet * (max(depth // sheet, 1) if volume.array.lazy else 1)
+        depth = mosaic * (max(depth // mosaic, 1) if volume.array.lazy else 1)
         look = partial(
-            _in_brick, survey, search, slabs, window, Box(*tile + corner), sheet
+            _in_brick,
+            normalization,
+            search,
+            projections,
+            window,
+            Box(*tile + corner),
+            mosaic,
         )
         for z in range(first, stop, depth):
             ends = (z, *window[:2]), (min(z + depth, stop), *window[2:])
             jobs.append(volume.job(partial(look, z), *ends))
     found = progress.track(volume.array.run(jobs), len(jobs))
-    return Sighting.of(survey, Candidates.joined([*chain(*found)]))
+    return Detections.of(normalization, Candidates.joined([*chain(*found)]))
 
 
-def _to_a_sheet(depth: int, slabs: Slabs, window: Box) -> int:
+def _projections_per_mosaic(depth: int, projections: ZProjections, window: Box) -> int:
     """So many slabs, that there is an even number of about equal sheets."""
-    count = math.ceil(depth / slabs.thickness)
-    pairs = math.ceil(count * math.prod(window.shape) / (2 * _SHEET))
-    return math.ceil(count / (2 * pairs)) if 2 * math.prod(window.shape) < _SHEET else 1
+    count = math.ceil(depth / projections.thickness)
+    pairs = math.ceil(count * math.prod(window.shape) / (2 * _MOSAIC_PIXELS))
+    return (
+        math.ceil(count / (2 * pairs))
+        if 2 * math.prod(window.shape) < _MOSAIC_PIXELS
+        else 1
+    )
 
 
-def _surveyed(volume: Volume, box: Ints) -> Survey | None:
+def _normalization_of_box(volume: Volume, box: Ints) -> Normalization | None:
     """One for all slices, so that the noise of an empty one stays faint."""
     sizes = box[1] - box[0]
     step = math.ceil((sizes.prod() / _SAMPLES) ** (1 / 3))
-    step = min(step, max(sizes[0] // _LEAST_SLABS, 1))
+    step = min(step, max(sizes[0] // _MIN_PROJECTIONS, 1))
     across = math.ceil(math.sqrt(sizes.prod() / step / _SAMPLES))
-    job = volume.job(_survey_sample, *box, (step, across, across))
-    survey: Survey | None = next(volume.array.run([job]))
-    return survey
+    job = volume.job(_normalization_of_sample, *box, (step, across, across))
+    normalization: Normalization | None = next(volume.array.run([job]))
+    return normalization
 
 
-def _survey_sample(voxels: NDArray[Any]) -> Survey | None:
-    return survey_window(voxels.reshape(-1, *voxels.shape[2:]))
+def _normalization_of_sample(voxels: NDArray[Any]) -> Normalization | None:
+    return normalization_of_window(voxels.reshape(-1, *voxels.shape[2:]))
 
 
 def _in_brick(
-    survey: Survey,
-    search: Search,
-    slabs: Slabs,
+    normalization: Normalization,
+    search: SearchSetup,
+    projections: ZProjections,
     window: Box,
     tile: Box,
-    sheet: int,
+    mosaic: int,
     first: int,
     voxels: NDArray[Any],
 ) -> list[Candidates]:
-    """``sheet`` slices at a time; those whose centre is in the tile, or nearly."""
+    """``mosaic`` slices at a time; those whose centre is in the tile, or nearly."""
     batches, (height, width) = [], window.shape
     kind = np.float32 if voxels.dtype.itemsize <= 2 else np.float64
-    for z in range(0, len(voxels), sheet):
-        starts = range(z, min(z + sheet, len(voxels)), slabs.thickness)
+    for z in range(0, len(voxels), mosaic):
+        starts = range(z, min(z + mosaic, len(voxels)), projections.thickness)
         rows = height if len(starts) == 1 else height + _GAP + -(height + _GAP) % _GRAIN
-        values = np.zeros((len(survey.mixtures), len(starts), rows, width), np.float32)
+        values = np.zeros(
+            (len(normalization.mixtures), len(starts), rows, width), np.float32
+        )
         for k, start in enumerate(starts):
             with np.errstate(all="ignore"):
-                mean = voxels[start : start + slabs.thickness].mean(axis=0, dtype=kind)
-            level = first_level(survey, mean, window)
+                mean = voxels[start : start + projections.thickness].mean(
+                    axis=0, dtype=kind
+                )
+            level = first_level(normalization, mean, window)
             values[:, k, :height] = level.values
         level = level._replace(values=values.reshape(len(values), -1, width))
         wanted = tile._replace(bottom=tile.bottom + (len(starts) - 1) * rows)
@@ -141,6 +164,8 @@ def _in_brick(
         yx, slack = found.ellipses[:, 1::-1], found.ellipses[:, 3:4]
         keep = ((yx > tile[:2] - slack) & (yx < tile[2:] + slack)).all(axis=1)
         keep &= (found.level == 0) | (min(height, width) >> found.level >= LEAST_SIDE)
-        found.ellipses[:, 1] += (own + (first + z) // slabs.thickness) * slabs.pitch
+        found.ellipses[:, 1] += (
+            own + (first + z) // projections.thickness
+        ) * projections.pitch
         batches.append(found.select(keep))
     return batches

@@ -14,7 +14,7 @@ from ..file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
 
 
-class Look(NamedTuple):
+class OverlayStyle(NamedTuple):
     """How an overlay is drawn. The first three are as for ``write_table``."""
 
     image: Any = None
@@ -56,7 +56,7 @@ def write_table(
         The second sheet of an xlsx file; by default ``summarize(table, "image")``.
     """
     names = image.channels if isinstance(image, Dataset) else ()
-    look = Look(image, colormap, contrast_limits, channel_names=names)
+    look = OverlayStyle(image, colormap, contrast_limits, channel_names=names)
     save_table(table, Path(path), imagej_columns, summary, look)
 
 
@@ -65,7 +65,7 @@ def save_table(
     path: Path,
     imagej_columns: bool,
     summary: pd.DataFrame | None,
-    look: Look,
+    look: OverlayStyle,
 ) -> None:
     suffix = path.suffix.lower()
     check_format(path, imagej_columns, ellipsoids=of_ellipsoids(table.columns))
@@ -103,7 +103,9 @@ def check_format(path: Path, imagej_columns: bool, *, ellipsoids: bool) -> None:
         raise ValueError("ImageJ's columns are for ellipses, and not for ellipsoids")
 
 
-def _write_in_pixels(table: pd.DataFrame, stream: Any, suffix: str, look: Look) -> None:
+def _write_in_pixels(
+    table: pd.DataFrame, stream: Any, suffix: str, look: OverlayStyle
+) -> None:
     from .image_coordinates import in_pixels
 
     if suffix == ".zip":

@@ -28,7 +28,13 @@ from ...table.frames import axes_with, indices_along
 from ...table.left_out import warn_of_notes
 from ...table.recorded import require_ellipses
 from ...table.sizes import border_weights, cumulative, diameters_of, sizes_of
-from ...table.summary import HALF_TURNS, Groups, measured_columns, summarize, summary_of
+from ...table.summary import (
+    HALF_TURNS,
+    RowGroups,
+    measured_columns,
+    summarize,
+    summary_of,
+)
 from ..file_kinds import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
@@ -184,7 +190,7 @@ def _cumulative(
 ) -> pd.DataFrame:
     """By number and by volume, for each condition if there are any."""
     by = CONDITION if CONDITION in table else None
-    groups = Groups.of(table, by, statuses)
+    groups = RowGroups.of(table, by, statuses)
     counts, diameters = border_weights(table), diameters_of(table)
     used = groups.kept & np.isfinite(values) & (counts * diameters > 0)
     if not used.any():
@@ -232,7 +238,7 @@ def _conditions(
     replicate = replicate or next(
         (n for n in (REPLICATE, FILE_COLUMN) if n in table), None
     )
-    groups, jitter = Groups.of(table, CONDITION, statuses), np.random.default_rng(0)
+    groups, jitter = RowGroups.of(table, CONDITION, statuses), np.random.default_rng(0)
     values = table[column].to_numpy(float, na_value=np.nan)
     samples = groups.replicates(replicate) if replicate else groups.codes
     used = groups.kept & np.isfinite(values) & (samples >= 0)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...dataset import Dataset, Step
+from ...dataset import AxisStep, Dataset
 from ...table.roles import NAMES, UNKNOWN
 from ...table.units import METRES, known_unit, time_unit
 from ..errors import SeveralImages
 
-Steps = dict[str, Step]
+Steps = dict[str, AxisStep]
 
 
 def chosen_series(names: Sequence[str], series: int | None) -> int:
@@ -47,7 +47,7 @@ def role_by_unit(unit: str) -> str:
 def steps_in(unit: str, factor: float = 1, /, **sizes: Any) -> Steps:
     """By role. Only a positive, finite size counts; ``factor`` leads to the unit."""
     return {
-        role: Step(float(f"{float(size) * factor:.12g}"), unit)
+        role: AxisStep(float(f"{float(size) * factor:.12g}"), unit)
         for role, size in sizes.items()
         if size and 0 < float(size) < np.inf
     }
@@ -83,7 +83,9 @@ def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
     drift = seconds - seconds[0] - interval * (frames - frames[0])
     steps = {role: step for role, step in image.steps.items() if role != "T"}
     if np.abs(drift).max() < interval / 2:
-        return replace(image, steps=steps | {"T": Step(float(f"{interval:.6g}"), "s")})
+        return replace(
+            image, steps=steps | {"T": AxisStep(float(f"{interval:.6g}"), "s")}
+        )
     gaps = np.diff(seconds) / np.diff(frames)
     return replace(image, steps=steps).noting(
         f"its frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so time "

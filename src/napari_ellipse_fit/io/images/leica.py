@@ -89,8 +89,8 @@ def _axes(dimensions: list[Element]) -> list[_Axis]:
         for each in dimensions
     ]
     axes = sorted((a for a in axes if a.length > 1), key=lambda axis: -axis.stride)
-    in_space = [axis for role in "ZYX" for axis in axes if axis.role == role]
-    return [axis for axis in axes if axis not in in_space[-2:]] + in_space[-2:]
+    is_3d = [axis for role in "ZYX" for axis in axes if axis.role == role]
+    return [axis for axis in axes if axis not in is_3d[-2:]] + is_3d[-2:]
 
 
 def _steps(axes: list[_Axis]) -> Steps:

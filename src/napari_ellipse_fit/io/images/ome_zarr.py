@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...dataset import Dataset, Step
+from ...dataset import AxisStep, Dataset
 from ...table.calibration import PIXEL, UNNAMED_UNIT
 from ...table.units import unit_name
 from .. import limits
@@ -137,7 +137,7 @@ def _steps(
             raise ValueError(f"a transformation of type {each['type']!r} is not read")
     units = [unit_name(axis.get("unit") or PIXEL) for axis in axes]
     steps = {
-        role: Step(float(size), unit.replace(PIXEL, UNNAMED_UNIT), float(origin))
+        role: AxisStep(float(size), unit.replace(PIXEL, UNNAMED_UNIT), float(origin))
         for role, size, unit, origin in zip(letters, scale, units, offset, strict=True)
         if role in "TZYX"
     }

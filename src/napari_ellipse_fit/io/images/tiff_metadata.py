@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from ...dataset import Dataset, Step
+from ...dataset import AxisStep, Dataset
 from ...table.calibration import PIXEL
 from ...table.units import convert, time_unit, unit_name
 from . import electron_tags
@@ -158,7 +158,7 @@ def _ome(pixels: ElementTree.Element | None) -> Steps:
         unit = unit_name(stated.get(f"{name}Unit", "s" if role == "T" else "µm"))
         if name in stated:
             size = float(stated[name]) if role in "YX" else _number(stated[name])
-            steps[role] = Step(size, unit.replace("reference frame", PIXEL))
+            steps[role] = AxisStep(size, unit.replace("reference frame", PIXEL))
     return steps
 
 
@@ -206,7 +206,9 @@ def _imagej(file: Any, page: Any) -> Steps:
     # It leaves out a step of 1, and takes a negative one for the stack's direction.
     depth = abs(_number(metadata.get("spacing", 1)))
     return (
-        steps | steps_in(z_unit, Z=depth) | {"Y": Step(y, y_unit), "X": Step(x, x_unit)}
+        steps
+        | steps_in(z_unit, Z=depth)
+        | {"Y": AxisStep(y, y_unit), "X": AxisStep(x, x_unit)}
     )
 
 

@@ -15,7 +15,7 @@ _AROUND_YAW = 0x18538067, 0x1654AE6B, 0xAE, 0xE0, 0x7670
 _YAW, _CLUSTER = 0x7673, 0x1F43B675
 
 
-class _Box(NamedTuple):
+class _Mp4Box(NamedTuple):
     """A part of an MP4 or MOV file. It holds data, or more boxes."""
 
     kind: bytes
@@ -77,7 +77,7 @@ def _varying_integer(stream: BinaryIO) -> int:
     return int.from_bytes(bytes([first]) + stream.read(8 - first.bit_length()))
 
 
-def _is_video(stream: BinaryIO, track: _Box) -> bool:
+def _is_video(stream: BinaryIO, track: _Mp4Box) -> bool:
     return any(
         _read(stream, handler.start + 8, 4) == b"vide"
         for media in _find(stream, track, b"mdia")
@@ -85,7 +85,7 @@ def _is_video(stream: BinaryIO, track: _Box) -> bool:
     )
 
 
-def _reflects(stream: BinaryIO, parent: _Box, kind: bytes) -> bool:
+def _reflects(stream: BinaryIO, parent: _Mp4Box, kind: bytes) -> bool:
     for header in _find(stream, parent, kind):
         start = header.start + _MATRIX_AT[kind]
         if _read(stream, header.start, 1) == b"\1":
@@ -95,16 +95,16 @@ def _reflects(stream: BinaryIO, parent: _Box, kind: bytes) -> bool:
     return False
 
 
-def _top_boxes(stream: BinaryIO, size: int) -> Iterator[_Box]:
+def _top_boxes(stream: BinaryIO, size: int) -> Iterator[_Mp4Box]:
     if _read(stream, 4, 4) in _FIRST_BOXES:
         yield from _boxes(stream, 0, size)
 
 
-def _find(stream: BinaryIO, parent: _Box, kind: bytes) -> Iterator[_Box]:
+def _find(stream: BinaryIO, parent: _Mp4Box, kind: bytes) -> Iterator[_Mp4Box]:
     return (box for box in _boxes(stream, parent.start, parent.end) if box.kind == kind)
 
 
-def _boxes(stream: BinaryIO, start: int, end: int) -> Iterator[_Box]:
+def _boxes(stream: BinaryIO, start: int, end: int) -> Iterator[_Mp4Box]:
     while start + 8 <= end:
         head = _read(stream, start, 16)
         size, head_size = int.from_bytes(head[:4]), 8
@@ -114,7 +114,7 @@ def _boxes(stream: BinaryIO, start: int, end: int) -> Iterator[_Box]:
             size = end - start
         if size < head_size or len(head) < head_size:
             return
-        yield _Box(head[4:8], start + head_size, start + size)
+        yield _Mp4Box(head[4:8], start + head_size, start + size)
         start += size
 
 

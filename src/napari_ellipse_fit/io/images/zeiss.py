@@ -35,7 +35,7 @@ Box = tuple[int, int, int, int]
 
 
 @dataclass
-class _Layout:
+class _BlockLayout:
     """Where the blocks of full resolution lie."""
 
     boxes: dict[Place, list[Box]]
@@ -49,7 +49,7 @@ class _Layout:
     has_pyramid: bool
 
     @classmethod
-    def of(cls, file: Any, series: int | None) -> "_Layout":
+    def of(cls, file: Any, series: int | None) -> "_BlockLayout":
         blocks = []
 
         def add(_: int, block: Any) -> bool:
@@ -128,7 +128,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
             "its folder"
         ) from None
     with czi.open_czi(str(path)) as file:
-        layout = _Layout.of(file, series)
+        layout = _BlockLayout.of(file, series)
         try:
             metadata = ElementTree.fromstring(file.raw_metadata)
         except (RuntimeError, ElementTree.ParseError):
@@ -163,7 +163,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
 def _reader(series: int | None, factor: int, path: Path) -> Iterator[Any]:
     cache = czi.CacheOptions(czi.CacheType.Standard, _CACHE_BYTES)
     with czi.open_czi(str(path), cache_options=cache) as file:
-        layout = _Layout.of(file, series)
+        layout = _BlockLayout.of(file, series)
         samples = 3 if layout.rgb else 1
 
         def read_plane(place: Place, *window: slice) -> np.ndarray:
@@ -188,7 +188,7 @@ def _reader(series: int | None, factor: int, path: Path) -> Iterator[Any]:
 @contextmanager
 def _scanned(series: int | None, path: Path) -> Iterator[Any]:
     with czi.open_czi(str(path)) as file:
-        layout = _Layout.of(file, series)
+        layout = _BlockLayout.of(file, series)
 
     def read_plane(place: Place, rows: slice, columns: slice) -> np.ndarray:
         key = layout.key(place)
@@ -221,7 +221,7 @@ def _cover(boxes: list[Box], whole: Box) -> bool:
 
 
 def _described(
-    image: Dataset, metadata: ElementTree.Element, layout: _Layout, path: Path
+    image: Dataset, metadata: ElementTree.Element, layout: _BlockLayout, path: Path
 ) -> Dataset:
     scaling = "Metadata/Scaling/Items/Distance[@Id='{}']/Value"
     sizes = {role: metadata.findtext(scaling.format(role)) for role in "ZYX"}

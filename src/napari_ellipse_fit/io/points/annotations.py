@@ -27,7 +27,7 @@ _KNOWN = "LabelMe's, COCO's or GeoJSON", "CVAT's"
 _MALFORMED = LookupError, TypeError, AttributeError, ValueError, OverflowError, OSError
 
 
-class _Shape(NamedTuple):
+class _Annotation(NamedTuple):
     owner: Any
     """Shapes of one owner and plane are one object."""
     label: str
@@ -81,7 +81,7 @@ def from_annotations(text: str, vertices: bool, origin: str | None) -> pd.DataFr
 
 
 def _table(
-    shapes: list[_Shape], images: list[str], vertices: bool, origin: str | None
+    shapes: list[_Annotation], images: list[str], vertices: bool, origin: str | None
 ) -> pd.DataFrame:
     others = Counter(shape.kind for shape in shapes if shape.pieces is None)
     listed = ", ".join(f"{kind} ({count})" for kind, count in others.items())
@@ -128,7 +128,7 @@ def _table(
     return points
 
 
-def _names(shapes: list[_Shape], images: list[str]) -> dict[Any, str]:
+def _names(shapes: list[_Annotation], images: list[str]) -> dict[Any, str]:
     """By owner: its label and a running number."""
     names: dict[Any, str] = {}
     counts: Counter[str] = Counter()
@@ -147,7 +147,7 @@ def _first_few(names: list[str]) -> str:
     return shown if len(names) <= 3 else f"{shown} and {len(names) - 3} more"
 
 
-def _labelme(tree: dict[str, Any]) -> Iterator[_Shape]:
+def _labelme(tree: dict[str, Any]) -> Iterator[_Annotation]:
     """Single points of one label are one object, unless they have groups."""
     for number, shape in enumerate(tree["shapes"]):
         kind, label = shape.get("shape_type") or "polygon", str(shape.get("label", ""))
@@ -155,16 +155,18 @@ def _labelme(tree: dict[str, Any]) -> Iterator[_Shape]:
         owner = number if group is None and kind != "point" else (label, group)
         if kind == "circle":
             radius = np.linalg.norm(xy[1] - xy[0])
-            yield _Shape(owner, label, "ellipse", [_ellipse(xy[0], radius, radius)])
+            yield _Annotation(
+                owner, label, "ellipse", [_ellipse(xy[0], radius, radius)]
+            )
         elif kind == "mask":
             mask = labelme_mask(shape["mask"], xy[0])
-            yield _Shape(owner, label, kind, piece_outlines(mask))
+            yield _Annotation(owner, label, kind, piece_outlines(mask))
         else:
             is_outline = kind in ("polygon", "linestrip", "point", "points")
-            yield _Shape(owner, label, kind, [xy] if is_outline else None)
+            yield _Annotation(owner, label, kind, [xy] if is_outline else None)
 
 
-def _coco(tree: Any, images: list[str]) -> Iterator[_Shape]:
+def _coco(tree: Any, images: list[str]) -> Iterator[_Annotation]:
     """A data set, or a model's list of results. This fills in ``images``."""
     tree = {"annotations": tree} if isinstance(tree, list) else tree
     labels = {each["id"]: str(each["name"]) for each in tree.get("categories", [])}
@@ -177,15 +179,15 @@ def _coco(tree: Any, images: list[str]) -> Iterator[_Shape]:
         outline, is_crowd = each.get("segmentation"), each.get("iscrowd") in (1, "1")
         if isinstance(outline, dict):
             pieces = piece_outlines(coco_mask(outline["counts"], *outline["size"]))
-            yield _Shape(number, label, "mask", pieces, plane, is_crowd)
+            yield _Annotation(number, label, "mask", pieces, plane, is_crowd)
         elif outline:
             pieces = outline if isinstance(outline[0], list) else [outline]
-            yield _Shape(number, label, "polygon", pieces, plane, is_crowd)
+            yield _Annotation(number, label, "polygon", pieces, plane, is_crowd)
         else:
-            yield _Shape(number, label, "box")
+            yield _Annotation(number, label, "box")
 
 
-def _cvat(root: ElementTree.Element, images: list[str]) -> Iterator[_Shape]:
+def _cvat(root: ElementTree.Element, images: list[str]) -> Iterator[_Annotation]:
     """Its export for images, or for video. This fills in ``images``."""
     for plane, image in enumerate(root.findall("image")):
         images.append(image.get("name") or f"image {plane}")
@@ -198,7 +200,7 @@ def _cvat(root: ElementTree.Element, images: list[str]) -> Iterator[_Shape]:
                 yield _cvat_shape(track, shape, int(shape.attrib["frame"]))
 
 
-def _cvat_shape(owner: Any, shape: ElementTree.Element, plane: int) -> _Shape:
+def _cvat_shape(owner: Any, shape: ElementTree.Element, plane: int) -> _Annotation:
     stated, pieces = shape.attrib, None
     if shape.tag == "ellipse":
         cx, cy, rx, ry = (float(stated[name]) for name in ("cx", "cy", "rx", "ry"))
@@ -211,7 +213,7 @@ def _cvat_shape(owner: Any, shape: ElementTree.Element, plane: int) -> _Shape:
         corner = np.array([stated["left"], stated["top"]], float)
         height, width = int(stated["height"]), int(stated["width"])
         pieces = piece_outlines(cvat_mask(runs, corner, height, width))
-    return _Shape(owner, owner.get("label", ""), shape.tag, pieces, plane)
+    return _Annotation(owner, owner.get("label", ""), shape.tag, pieces, plane)
 
 
 def _ellipse(centre: Floats, rx: Any, ry: Any, degrees: float = 0) -> Floats:

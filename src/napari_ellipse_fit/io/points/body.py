@@ -11,7 +11,7 @@ import pandas as pd
 from ...grouping.names import naming_rows, select_rows
 from ..text import SPACES, Row, refuse_summary
 from .columns import is_missing, repeated_columns
-from .layout import Layout, is_comment, numbers_in, without_marker, words_in
+from .layout import TextLayout, is_comment, numbers_in, without_marker, words_in
 
 # How strongly a break divides. Empty rows count by their number, below these.
 _COMMENT, _HEADER = 2**30, 2**31
@@ -32,7 +32,7 @@ class Body(NamedTuple):
     """Lines of words between the points, which had no mark of a comment."""
 
 
-def find_body(rows: Sequence[Row], layout: Layout, separator: str | None) -> Body:
+def find_body(rows: Sequence[Row], layout: TextLayout, separator: str | None) -> Body:
     header = words_in(layout.header or [])
     below = rows[layout.start :]
     headers = {row.number for row in rows if _is_header(row, header, layout)}
@@ -61,7 +61,7 @@ def find_body(rows: Sequence[Row], layout: Layout, separator: str | None) -> Bod
     return Body([row for row in kept if row.number in numbers], breaks, titles)
 
 
-def _is_header(row: Row, words: list[str], layout: Layout) -> bool:
+def _is_header(row: Row, words: list[str], layout: TextLayout) -> bool:
     """All of it again, or the names of the coordinates in their places."""
     if layout.header is None:
         return False
@@ -78,7 +78,7 @@ def _next_number(row: Row, separator: str | None) -> int:
     return row.number + 1 + (0 if separator is None else "".join(row.cells).count("\n"))
 
 
-def _without_comments(body: list[Row], layout: Layout) -> list[Row]:
+def _without_comments(body: list[Row], layout: TextLayout) -> list[Row]:
     marked = [row for row in body if is_comment(row)]
     x, y = layout.columns[:2]
     # A first column of names such as "#1" must not be lost as comments.
@@ -102,7 +102,7 @@ def _without_comments(body: list[Row], layout: Layout) -> list[Row]:
 
 
 def _titles(
-    rows: Sequence[Row], headers: set[int], layout: Layout, separator: str | None
+    rows: Sequence[Row], headers: set[int], layout: TextLayout, separator: str | None
 ) -> list[Row]:
     """Words after an empty row or above a header. Elsewhere they are a bad point."""
 
@@ -127,7 +127,7 @@ def _titles(
 
 
 def rows_of_points(
-    rows: list[Row], cells: list[list[str]], layout: Layout
+    rows: list[Row], cells: list[list[str]], layout: TextLayout
 ) -> tuple[list[Row], list[list[str]]]:
     """Rows without coordinates are no points if they only give a name to those below,
     or if they belong to another object that lies beside this one.

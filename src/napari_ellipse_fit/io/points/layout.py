@@ -29,7 +29,7 @@ _Y_BEFORE_X = re.compile(
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     header: list[str] | None
     start: int
     """The index of the first row that may hold a point."""
@@ -119,7 +119,7 @@ def find_separator(text: str, choice: Choice) -> str:
 
 def find_layout(
     rows: Sequence[Row], choice: Choice, separator: str | None, z: str | int | None
-) -> Layout:
+) -> TextLayout:
     if not rows:
         raise ValueError("the file is empty")
     layout = _plane_layout(rows, choice, separator, z)
@@ -148,7 +148,7 @@ def find_layout(
 
 def _plane_layout(
     rows: Sequence[Row], choice: Choice, separator: str | None, z: str | int | None
-) -> Layout:
+) -> TextLayout:
     index = named_header(rows, choice)
     if index is not None:
         header = without_marker(rows[index])
@@ -170,7 +170,7 @@ def _plane_layout(
                 f"row {rows[index].number} has more than one pair of coordinates "
                 f"({', '.join(names)})"
             )
-        return Layout(header, index + 1, offers[0])
+        return TextLayout(header, index + 1, offers[0])
     return _unnamed_layout(rows, choice, z)
 
 
@@ -184,7 +184,9 @@ def _has_row_names(header: list[str], rows: Sequence[Row]) -> bool:
     return all(map(str.isdecimal, numbers)) and max(Counter(numbers).values()) <= tables
 
 
-def _unnamed_layout(rows: Sequence[Row], choice: Choice, z: str | int | None) -> Layout:
+def _unnamed_layout(
+    rows: Sequence[Row], choice: Choice, z: str | int | None
+) -> TextLayout:
     head = [(i, row) for i, row in enumerate(rows[:HEAD_ROWS]) if not is_comment(row)]
     numeric = [(i, row) for i, row in head if len(numbers_in(row)) >= 2]
     if not numeric:
@@ -208,7 +210,7 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice, z: str | int | None) ->
         line = " ".join(without_marker(rows[start - 1]))
         words = re.findall(r"[^\s,;|#%]+(?: [(\[]\S+[)\]])?", line)
         if len(words) == len(first.cells) and len(_offered(words, choice)) == 1:
-            return Layout(words, start, _offered(words, choice)[0])
+            return TextLayout(words, start, _offered(words, choice)[0])
     if first.cells[:3] == ["", "0", "1"]:  # pandas, for an array and its row numbers.
         header, start = first.cells, numeric[0][0] + 1
     if choice is not None:
@@ -225,7 +227,7 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice, z: str | int | None) ->
                 f"there is no column {choice[x is not None]!r}: "
                 + _columns_found(header, first)
             )
-        return Layout(header, start, Coordinates(x, y))
+        return TextLayout(header, start, Coordinates(x, y))
     if header is not None:
         raise ask_for_columns(
             f"no columns are named x and y; {_columns_found(header, first)}"
@@ -248,7 +250,7 @@ def _unnamed_layout(rows: Sequence[Row], choice: Choice, z: str | int | None) ->
             raise ask_for_columns(
                 f"the title {title!r} is no header, but has y before x"
             )
-    return Layout(None, start, Coordinates(places[0], places[1]))
+    return TextLayout(None, start, Coordinates(places[0], places[1]))
 
 
 def _may_be_pandas_header(rows: Sequence[Row]) -> bool:

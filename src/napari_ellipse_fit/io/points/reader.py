@@ -45,7 +45,7 @@ from .drawings import from_geojson, from_napari_shapes, is_napari_shapes
 from .layout import (
     HEAD_ROWS,
     Choice,
-    Layout,
+    TextLayout,
     find_layout,
     find_separator,
     looks_like_points,
@@ -180,7 +180,7 @@ def read_points(
 
 def _table(
     rows: Sequence[Row],
-    layout: Layout,
+    layout: TextLayout,
     separator: str | None,
     decimal: str | None,
     origin: str | None,
@@ -314,7 +314,7 @@ def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
 
 def _points(
     rows: list[Row],
-    layout: Layout,
+    layout: TextLayout,
     separator: str | None,
     decimal: str | None,
     is_imagej: bool,
@@ -441,7 +441,7 @@ def _apply_conventions(
         points[["x", "y"]] -= CORNER_OFFSET
 
 
-def _is_imagej_results(rows: Sequence[Row], layout: Layout) -> bool:
+def _is_imagej_results(rows: Sequence[Row], layout: TextLayout) -> bool:
     """Two of its three marks: a capital X, unnamed row numbers, Area with Mean."""
     if layout.header is None:
         return False

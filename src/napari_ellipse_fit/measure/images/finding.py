@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Floats, Ints, Singles
-from ...edges.snap import LEAST_SUPPORT, Leeway
+from ...edges.snap import LEAST_SUPPORT, SnapLimits
 from ...ellipse import transform_ellipses
-from ...finder.search.decision import SURE, Decision, Judge
-from ...finder.search.detections import Sighting
-from ...finder.search.learned_filter import judge_of
-from ...finder.search.levels import Search, search_plane
-from ...finder.search.normalization import Survey, survey_plane
-from ...finder.search.overlap import likeness
+from ...finder.search.decision import SURE, CandidateFilter, Decision
+from ...finder.search.detections import Detections
+from ...finder.search.learned_filter import candidate_filter_for
+from ...finder.search.levels import SearchSetup, search_plane
+from ...finder.search.normalization import Normalization, normalization_of_plane
+from ...finder.search.overlap import iou
 from ...fit.flags import FAILURES, Flag
 from ...fit.pipeline import AREA_SE, ERRORS, SUPPORT
 from ...table.rows import Rows
@@ -29,7 +29,7 @@ from .snapping import excuse_shapes, measure_edges
 
 # A small object's edge lies well inside its glow, and in so few pixels no edge can look
 # sharp: the network's word is taken that it is an object.
-_LEEWAY = Leeway(area=6.0, width=2.1)
+_SNAP_LIMITS = SnapLimits(area=6.0, width=2.1)
 # With a smaller IoU with the network's ellipse, an edge has left the object. But people
 # draw outlines up to so many pixels outside the edge, and the network has their habit.
 _ALIKE, _GENEROUS = 0.6, 2.0
@@ -47,7 +47,7 @@ Found = tuple[list[Block], Decision | None]
 class Guesses(NamedTuple):
     """The finder's objects in one plane, with their log odds; a bright one is +1."""
 
-    survey: Survey
+    normalization: Normalization
     ellipses: Floats
     odds: Floats
     signs: NDArray[Any]
@@ -60,46 +60,50 @@ def find_objects(
 
     What lies outside the region has no say in the decision.
     """
-    search, judge, task = finder_for(task)
+    search, candidate_filter, task = finder_for(task)
     work = dict.fromkeys(plane_indices(array), partial(_search, search))
     searched = map_planes(array, work, progress.take(SEARCHING))
     seen = {index: each for index, each in searched.items() if each is not None}
     if region is not None:
         seen = {i: _within(region, array.shape, i, each) for i, each in seen.items()}
-    decision = judge.decide([each.candidates for each in seen.values()])
+    decision = candidate_filter.decide([each.candidates for each in seen.values()])
     if decision is None:
         return [], None
     measuring, few = {}, 0 if search.examples else _FEW
-    for index, (survey, found) in seen.items():
-        ellipses, odds, *_ = judge.objects(found, decision)
-        guesses = Guesses(survey, ellipses, odds, np.full(len(odds), decision.sign))
+    for index, (normalization, found) in seen.items():
+        ellipses, odds, *_ = candidate_filter.objects(found, decision)
+        guesses = Guesses(
+            normalization, ellipses, odds, np.full(len(odds), decision.sign)
+        )
         measuring[index] = partial(_measure_found, index, guesses, few, task)
     planes = map_planes(array, measuring, progress)
     blocks = [block for plane in planes.values() for block in plane]
     return blocks, decision
 
 
-def finder_for(task: Task) -> tuple[Search, Judge, Task]:
+def finder_for(task: Task) -> tuple[SearchSetup, CandidateFilter, Task]:
     """Also the task without the examples, which need not travel with every job."""
     settings, calibration = task.settings, task.calibration
     return (
-        Search.of(task.shape, calibration.sides[-2:], settings.examples),
-        judge_of(settings.finding, calibration.side_in_slice, settings.examples),
+        SearchSetup.of(task.shape, calibration.sides[-2:], settings.examples),
+        candidate_filter_for(
+            settings.finding, calibration.side_in_slice, settings.examples
+        ),
         replace(task, settings=replace(settings, examples=None)),
     )
 
 
-def _search(search: Search, plane: TiledPlane) -> Sighting | None:
+def _search(search: SearchSetup, plane: TiledPlane) -> Detections | None:
     plane = plane.raw
-    if (survey := survey_plane(plane)) is None:
+    if (normalization := normalization_of_plane(plane)) is None:
         return None
-    survey = search.surveyed(survey)
-    return Sighting.of(survey, search_plane(plane, survey, search))
+    normalization = search.normalization_for(normalization)
+    return Detections.of(normalization, search_plane(plane, normalization, search))
 
 
 def _within(
-    region: Region, shape: tuple[int, ...], index: Index, seen: Sighting
-) -> Sighting:
+    region: Region, shape: tuple[int, ...], index: Index, seen: Detections
+) -> Detections:
     """With those too whose centre may yet move into it, as they are snapped."""
     ellipses = seen.candidates.ellipses
     near = np.zeros(len(ellipses), bool)
@@ -140,15 +144,15 @@ def measure_guesses(
     index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
 ) -> list[Block]:
     """The finder's ellipses on their edges. Those without a sign are left out."""
-    (survey, ellipses, odds, signs), plane = guesses, plane.raw
+    (normalization, ellipses, odds, signs), plane = guesses, plane.raw
     rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
     blocks, tighter = [], ellipses.copy()
     tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)
     for sign in (1, -1):
         own = np.flatnonzero(signs == sign)
-        brighten = partial(signed, survey, sign)
+        brighten = partial(signed, normalization, sign)
         for places, block in measure_edges(
-            plane, tighter[own], rows.take(own), brighten, _LEEWAY, task
+            plane, tighter[own], rows.take(own), brighten, _SNAP_LIMITS, task
         ):
             block.rows.flags[odds[own[places]] < SURE] |= Flag.WEAK_EDGE
             blocks += _on_edges_or_as_found(block, ellipses[own[places]], task)
@@ -167,7 +171,7 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     short = (guesses - grown)[:, 2:4].mean(axis=1, keepdims=True)
     grown[:, 2:4] += short.clip(0, _GENEROUS * calibration.pixel_side)
     with np.errstate(invalid="ignore"):
-        undecided = ~(likeness(guesses, grown) > _ALIKE)
+        undecided = ~(iou(guesses, grown) > _ALIKE)
     undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
     undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
     undecided |= values[:, SUPPORT] < LEAST_SUPPORT
@@ -187,7 +191,7 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     return [block.where(~undecided), Block(rows, None, None)]
 
 
-def signed(survey: Survey, sign: int, pixels: NDArray[Any]) -> Singles:
+def signed(normalization: Normalization, sign: int, pixels: NDArray[Any]) -> Singles:
     """Surveyed values in which the objects of that sign are bright."""
-    (values,) = survey(pixels)
+    (values,) = normalization(pixels)
     return values if sign > 0 else np.negative(values, out=values)

@@ -11,9 +11,13 @@ from ..._arrays import Bools, Floats
 from ...dataset import Dataset
 from ...finder.examples import Examples
 from ...finder.learning.fine_tuning import common_mixtures, finest_level, learn
-from ...finder.learning.patches import lesson_of, read_level, windows_of
-from ...finder.learning.rng import Chance
-from ...finder.search.normalization import Survey, survey_plane, survey_window
+from ...finder.learning.patches import patch_of, read_level, windows_of
+from ...finder.learning.rng import RandomGenerator
+from ...finder.search.normalization import (
+    Normalization,
+    normalization_of_plane,
+    normalization_of_window,
+)
 from ...table.calibration import PIXEL
 from ...table.recorded import (
     pixel_parameters,
@@ -24,21 +28,21 @@ from ...table.recorded import (
 )
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
-from ...tiles.progress import Progress, Report
+from ...tiles.progress import Progress, ProgressCallback
 from ..region import Region
 from ..region_argument import as_region
 from ..settings import Settings
-from ..tasks import once_compiled, pieces_for
+from ..tasks import kernel_groups_for, once_compiled
 
 # What is learned from, at most. This bounds the time and the memory.
 MOST_PLANES, _MOST_PIXELS = 40, 2**22
 # Of a plane with more pixels than this, only a part is surveyed.
-_MOST_SURVEYED = 2**25
+_MAX_SAMPLED_PIXELS = 2**25
 # With fewer objects, or a lower F1 of its own table, the user is warned.
 _FEW, _POOR = 3, 0.7
 
 
-class Teacher(NamedTuple):
+class TrainingImage(NamedTuple):
     """An image, and a table of all its objects, or of all those within a region."""
 
     name: str
@@ -47,7 +51,7 @@ class Teacher(NamedTuple):
     region: Region | None = None
 
 
-class _Plane(NamedTuple):
+class _TrainingPlane(NamedTuple):
     number: int  # Its teacher's.
     pixels: TiledPlane
     ellipses: Floats
@@ -71,7 +75,7 @@ def learn_examples(
     region: Any = None,
     rgb: bool | None = None,
     seed: int = 0,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Examples:
     """Teach the finder which objects are wanted, for ``find_ellipses(examples=)``.
 
@@ -98,61 +102,69 @@ def learn_examples(
             f"{len(images)} and {len(tables)}"
         )
     is_each = isinstance(region, list | tuple) and len(region) == len(images)
-    teachers = []
+    training_images = []
     for k, (image, table) in enumerate(zip(images, tables, strict=True)):
         own = as_region(region[k] if is_each else region)
         data = Dataset.of(image, "image", rgb)
-        teachers.append(Teacher(f"image {k + 1}", data, table, own))
-    examples, doubts = learn_from(teachers, seed, progress)
+        training_images.append(TrainingImage(f"image {k + 1}", data, table, own))
+    examples, doubts = learn_from(training_images, seed, progress)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return examples
 
 
 def learn_from(
-    teachers: Sequence[Teacher], seed: int = 0, report: Report | None = None
+    training_images: Sequence[TrainingImage],
+    seed: int = 0,
+    report: ProgressCallback | None = None,
 ) -> tuple[Examples, list[str]]:
     """Also what the user should be warned of."""
-    chance, planes = Chance(seed), []
-    for number, teacher in enumerate(teachers):
+    rng, planes = RandomGenerator(seed), []
+    for number, training_image in enumerate(training_images):
         try:
-            planes += _planes_of(number, teacher, chance)
+            planes += _planes_of(number, training_image, rng)
         except ValueError as error:
-            raise ValueError(f"{teacher.name}: {error}") from None
+            raise ValueError(f"{training_image.name}: {error}") from None
     is_empty = np.array([not len(plane.ellipses) for plane in planes])
     if is_empty.all():
         raise ValueError("there is nothing to learn from: no table has an ellipse")
-    order = np.argsort(chance.random(len(planes)) + is_empty / 2)
+    order = np.argsort(rng.random(len(planes)) + is_empty / 2)
     planes = [planes[k] for k in np.sort(order[:MOST_PLANES])]
 
-    progress = once_compiled(pieces_for("find", Settings()), report)
+    progress = once_compiled(kernel_groups_for("find", Settings()), report)
     ellipses = [plane.ellipses for plane in planes]
     finest, budget = finest_level(np.vstack(ellipses)), _MOST_PIXELS // len(planes)
-    surveyed = []
+    normalizations = []
     for plane in progress.take(0.02).track(planes, len(planes)):
         if min(plane.pixels.shape) >> finest < 8:
-            raise ValueError(f"{teachers[plane.number].name}: it is too small")
-        windows = windows_of(chance, plane.pixels.shape, plane.ellipses, finest, budget)
-        if (survey := _survey(plane.pixels, windows[0])) is None:
-            raise ValueError(f"{teachers[plane.number].name}: its pixels are all alike")
-        surveyed.append((plane, windows, survey))
-    mixtures, lessons = common_mixtures([each[2] for each in surveyed]), []
-    for plane, windows, survey in progress.take(0.02).track(surveyed, len(planes)):
-        survey = survey.in_mixtures(mixtures)
+            raise ValueError(f"{training_images[plane.number].name}: it is too small")
+        windows = windows_of(rng, plane.pixels.shape, plane.ellipses, finest, budget)
+        if (normalization := _normalization_of(plane.pixels, windows[0])) is None:
+            raise ValueError(
+                f"{training_images[plane.number].name}: its pixels are all alike"
+            )
+        normalizations.append((plane, windows, normalization))
+    mixtures, patches = common_mixtures([each[2] for each in normalizations]), []
+    for plane, windows, normalization in progress.take(0.02).track(
+        normalizations, len(planes)
+    ):
+        normalization = normalization.in_mixtures(mixtures)
         for window in windows:
-            level = read_level(plane.pixels, survey, plane.sides, finest, window)
-            given = plane.ellipses, plane.is_complete, survey, plane.number
-            if (lesson := lesson_of(level, *given)).levels[0][-1].any():
-                lessons.append(lesson)
-    if not any(len(lesson.ellipses) for lesson in lessons):
+            level = read_level(plane.pixels, normalization, plane.sides, finest, window)
+            given = plane.ellipses, plane.is_complete, normalization, plane.number
+            if (patch := patch_of(level, *given)).levels[0][-1].any():
+                patches.append(patch)
+    if not any(len(patch.ellipses) for patch in patches):
         raise ValueError("there is nothing to learn from: the regions are too small")
-    examples, scores = learn(lessons, ellipses, mixtures, seed, progress)
-    poor = [teachers[k].name for k, f1 in scores.items() if f1 < _POOR]
+    examples, scores = learn(patches, ellipses, mixtures, seed, progress)
+    poor = [training_images[k].name for k, f1 in scores.items() if f1 < _POOR]
     return examples, _doubts(examples, poor)
 
 
-def _planes_of(number: int, teacher: Teacher, chance: Chance) -> list[_Plane]:
-    _, image, table, region = teacher
+def _planes_of(
+    number: int, training_image: TrainingImage, rng: RandomGenerator
+) -> list[_TrainingPlane]:
+    _, image, table, region = training_image
     if not isinstance(table, pd.DataFrame):
         raise ValueError(f"its table must be a DataFrame; got {table!r:.60}")
     require_ellipses(table, "learning")
@@ -191,22 +203,22 @@ def _planes_of(number: int, teacher: Teacher, chance: Chance) -> list[_Plane]:
     planes = []
     occupied, which = np.unique(indices, axis=0, return_inverse=True)
     places = [*map(tuple, occupied.tolist())] if leading else [()]
-    for k in np.sort(chance.permutation(len(places))[:MOST_PLANES]):
+    for k in np.sort(rng.permutation(len(places))[:MOST_PLANES]):
         pixels = TiledPlane(array, places[k], Progress(), as_grey=False)
         own = ellipses[which.ravel() == k]
         rim = np.median(own[:, 2]) if settings.get("exclude_border") and len(own) else 0
-        plane = _Plane(number, pixels, own, calibration.sides[-2:], region, 0)
+        plane = _TrainingPlane(number, pixels, own, calibration.sides[-2:], region, 0)
         own = own[plane.is_complete(own[:, 1::-1])]
         planes.append(plane._replace(ellipses=own, rim=float(rim)))
     return planes
 
 
-def _survey(plane: TiledPlane, window: Box) -> Survey | None:
-    if plane.shape[0] * plane.shape[1] <= _MOST_SURVEYED:
-        return survey_plane(plane)
+def _normalization_of(plane: TiledPlane, window: Box) -> Normalization | None:
+    if plane.shape[0] * plane.shape[1] <= _MAX_SAMPLED_PIXELS:
+        return normalization_of_plane(plane)
     top, left, bottom, right = window
     part = Box(top, left, min(bottom, top + 4096), min(right, left + 4096))
-    return plane.run([plane.job(survey_window, part)], 0)[0]
+    return plane.run([plane.job(normalization_of_window, part)], 0)[0]
 
 
 def _doubts(examples: Examples, poor: list[str]) -> list[str]:

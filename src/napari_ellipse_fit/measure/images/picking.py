@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Floats, Ints
 from ...edges.snap import LEAST_SUPPORT
-from ...finder.search.decision import LEAST_ODDS, Judge
-from ...finder.search.detections import Sighting
-from ...finder.search.levels import Search
+from ...finder.search.decision import LEAST_ODDS, CandidateFilter
+from ...finder.search.detections import Detections
+from ...finder.search.levels import SearchSetup
 from ...finder.search.pick import look_around, pick, window_around, without
 from ...fit.flags import Flag
 from ...fit.pipeline import SUPPORT
@@ -56,29 +56,34 @@ def pick_objects(
 ) -> Found:
     """A row for each hint, labelled by its place."""
     planes, hints, dark, rejected = where
-    search, judge, task = finder_for(task)
+    search, candidate_filter, task = finder_for(task)
     on_plane: dict[Index, list[int]] = {}
     for k, index in enumerate(map(tuple, planes.tolist())):
         on_plane.setdefault(index, []).append(k)
     work: dict[Index, Callable[[TiledPlane], Any]] = {
-        index: partial(_search_near, hints[members], judge, search)
+        index: partial(_search_near, hints[members], candidate_filter, search)
         for index, members in on_plane.items()
     }
     searched = map_planes(array, work, progress.take(SEARCHING))
     pools = [near.candidates for plane in searched.values() for _, near in plane]
-    decision = None if dark is None else judge.decide(pools, -1 if dark else 1)
-    decision = decision or judge.decide(pools)
+    decision = (
+        None if dark is None else candidate_filter.decide(pools, -1 if dark else 1)
+    )
+    decision = decision or candidate_filter.decide(pools)
 
     work, signs = {}, np.zeros(len(hints))
     for index, plane in searched.items():
         picks = []
-        for members, (survey, candidates) in plane:
+        for members, (normalization, candidates) in plane:
             if decision is None:
                 continue
             places = np.array(on_plane[index])[members]
             if rejected is not None:
                 candidates = without(candidates, rejected)
-            guesses = Guesses(survey, *pick(hints[places], candidates, judge, decision))
+            guesses = Guesses(
+                normalization,
+                *pick(hints[places], candidates, candidate_filter, decision),
+            )
             signs[places] = guesses.signs
             picks.append(partial(_measure, index, guesses, places + 1, task))
         work[index] = partial(_each, picks)
@@ -95,15 +100,18 @@ def pick_objects(
 
 
 def _search_near(
-    hints: Floats, judge: Judge, search: Search, plane: TiledPlane
-) -> list[tuple[Ints, Sighting]]:
+    hints: Floats,
+    candidate_filter: CandidateFilter,
+    search: SearchSetup,
+    plane: TiledPlane,
+) -> list[tuple[Ints, Detections]]:
     """For each bunch of hints that has something around it, its members and that."""
     spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
         np.int64
     )
     groups = [members for members, _ in bunches(spots)]
     windows = [
-        window_around(hints[members], judge, search.finest, plane.shape)
+        window_around(hints[members], candidate_filter, search.finest, plane.shape)
         for members in groups
     ]
     plane = plane.raw

@@ -19,7 +19,7 @@ from ...table.calibration import Calibration
 from ...threshold.foreground import Foreground, find_foreground
 from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.bunches import bunches
-from ...tiles.plane import Box, Job
+from ...tiles.plane import Box, WindowJob
 from ...tiles.stack import Index
 from ..blocks import Block
 from ..result import Result
@@ -72,7 +72,7 @@ def measure_objects(
     origin: Origin,
 ) -> MeasuredPlane:
     settings = task.settings
-    jobs: list[Job] = []
+    jobs: list[WindowJob] = []
     rest, extra = objects, 0
     if settings.split:
         jobs, whole = _splitting_jobs(plane, objects, origin, index, task)
@@ -81,7 +81,7 @@ def measure_objects(
     size //= 16 if settings.fitting.robust else 1
     for first, stop in spans(rest.offsets, size):
         block = rest.select(np.arange(first, stop))
-        jobs.append(Job(partial(_measure_whole, block, extra, index, task)))
+        jobs.append(WindowJob(partial(_measure_whole, block, extra, index, task)))
     brightness = origin.brightness if isinstance(origin, Foreground) else None
     if (
         brightness is None
@@ -150,7 +150,7 @@ def _splitting_jobs(
     origin: Origin,
     index: tuple[int, ...],
     task: Task,
-) -> tuple[list[Job], Ints]:
+) -> tuple[list[WindowJob], Ints]:
     """A job for each bunch of nearby objects, and the objects too large for one."""
     boxes = bounds(objects.paths, objects.firsts)
     huge = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1) > MAX_CLUMP_PIXELS

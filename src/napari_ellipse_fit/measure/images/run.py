@@ -7,11 +7,11 @@ import pandas as pd
 from ...table.calibration import Calibration
 from ...table.columns import DECISION, DIAMETER, RECORD
 from ...tiles.array import TiledArray
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from ...tiles.stack import map_planes, plane_indices
 from ..result import Result
 from ..settings import Hints, Settings
-from ..tasks import once_compiled, pieces_for, task_for
+from ..tasks import kernel_groups_for, once_compiled, task_for
 from .planes import measure_image_plane, result_of_planes
 
 
@@ -19,12 +19,12 @@ def run_threshold(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     keep: bool,
 ) -> Result:
     """Threshold each plane, and measure its objects."""
     task = task_for("image", array, settings, calibration, keep)
-    whole = once_compiled(pieces_for("image", settings), progress)
+    whole = once_compiled(kernel_groups_for("image", settings), progress)
     work = {i: partial(measure_image_plane, i, task) for i in plane_indices(array)}
     planes = map_planes(array, work, whole)
     whole.at(1)
@@ -35,7 +35,7 @@ def run_find(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     keep: bool,
     hints: Hints | None,
 ) -> Result:
@@ -45,7 +45,7 @@ def run_find(
 
     settings = settings.only_for("find")
     task = task_for("find", array, settings, calibration, keep)
-    whole = once_compiled(pieces_for("find", settings), progress)
+    whole = once_compiled(kernel_groups_for("find", settings), progress)
     if hints is None:
         blocks, decision = find_objects(array, task, settings.region, whole)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Floats, Ints, Singles
-from ...edges.snap import LEAST_SUPPORT, Leeway, reach_of, snap
+from ...edges.snap import LEAST_SUPPORT, SnapLimits, reach_of, snap
 from ...ellipse import transform_ellipses
 from ...finder.search.overlap import by_owner, nearby
 from ...fit.batch import BatchFit, fit_batch
@@ -31,7 +31,7 @@ Brighten = Callable[[NDArray[Any]], Singles]
 
 # How many times a threshold's area may differ from the edge's: it may hold no more
 # than the top of a dim object.
-_THRESHOLD_LEEWAY = Leeway(25.0)
+_THRESHOLD_LEEWAY = SnapLimits(25.0)
 # With this much support, an edge speaks for the whole shape.
 _WHOLE_EDGE = 0.9
 
@@ -53,7 +53,7 @@ def measure_edges(
     guesses: Floats,
     rows: Rows,
     brighten: Brighten,
-    leeway: Leeway,
+    leeway: SnapLimits,
     task: Task,
 ) -> list[tuple[Ints, Block]]:
     """Blocks for (n, 5) guesses in pixels, each with the places of its rows among them.
@@ -72,13 +72,13 @@ def measure_edges(
             (window.left, window.top, 0, 0, 0),
         )
         own, others = guesses[members] - corner, guesses[partners[near]] - corner
-        bunch = _Bunch(own, others, firsts, rows.take(known[members]), window)
+        bunch = _SnapBatch(own, others, firsts, rows.take(known[members]), window)
         jobs.append(plane.job(partial(_measure, bunch, brighten, leeway, task), window))
         places.append(known[members])
     return list(zip(places, plane.run(jobs, 1.0), strict=True))
 
 
-class _Bunch(NamedTuple):
+class _SnapBatch(NamedTuple):
     guesses: Floats  # These and their neighbours are in the window's pixels.
     others: Floats
     offsets: Ints
@@ -87,7 +87,11 @@ class _Bunch(NamedTuple):
 
 
 def _measure(
-    bunch: _Bunch, brighten: Brighten, leeway: Leeway, task: Task, pixels: NDArray[Any]
+    bunch: _SnapBatch,
+    brighten: Brighten,
+    leeway: SnapLimits,
+    task: Task,
+    pixels: NDArray[Any],
 ) -> Block:
     found = snap(brighten(pixels), bunch.guesses, bunch.others, bunch.offsets, leeway)
     (x, y, offsets), rows = found.sets, bunch.rows

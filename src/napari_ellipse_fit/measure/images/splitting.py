@@ -12,7 +12,7 @@ from ...fit.sets import PointSets, offsets_of
 from ...outline.boundary import BACKGROUND, BORDER, OTHER_LABEL, Outlines
 from ...outline.objects import Objects
 from ...outline.split.arcs import STEP, find_notches
-from ...outline.split.clump import Part, Scene, split_clump
+from ...outline.split.clump import ClumpMember, Scene, split_clump
 from ...outline.split.grouping import TooTangledError
 from ...outline.trace import AREA, LENGTH
 from ...table.calibration import Calibration
@@ -48,7 +48,7 @@ def measure_parts(
     flags = (contours.counts(outlines.beyond == BORDER) > 0) * int(Flag.TOUCHES_BORDER)
     least_area = settings.thresholding.min_area if foreground else 0
     unsplit = np.ones(len(records), bool)
-    parts: list[tuple[int, Part]] = []
+    parts: list[tuple[int, ClumpMember]] = []
     for contour in np.flatnonzero(contours.counts(contours.notches)).tolist():
         try:
             found = split_clump(scene, contour)

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...outline.reading.coding import VOID, Coding
-from ...outline.reading.decision import settle_coding, sight
+from ...outline.reading.decision import examine_plane, settle_coding
 from ...threshold.histogram import Histogram, choose_level
 from ...tiles.array import TiledArray, TiledPlane, luminance
 from ...tiles.progress import Progress
 
-Look = Literal["mask", "labels", "intensities"]
+Appearance = Literal["mask", "labels", "intensities"]
 
 # The side of the middle of a plane that is looked at.
 _SIDE = 1024
@@ -33,7 +33,7 @@ def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
     return np.asarray(array[(*(n // 2 for n in shape[:-2]), *middle)])
 
 
-def look_of(pixels: NDArray[Any], rgb: bool = False) -> Look:
+def appearance_of(pixels: NDArray[Any], rgb: bool = False) -> Appearance:
     """Whether values stay the same from pixel to pixel, the commonest one aside.
 
     That says only that these are labels; ``outline.reading`` decides of what kind.
@@ -65,7 +65,11 @@ def _reads_as_labels(pixels: NDArray[Any], rgb: bool) -> bool:
     plane = TiledPlane(array, (), Progress())
     try:
         _, seen = settle_coding(
-            array, None, None, lambda question: [sight(plane, question)[1]], Progress()
+            array,
+            None,
+            None,
+            lambda question: [examine_plane(plane, question)[1]],
+            Progress(),
         )
     except ValueError:
         return False

@@ -13,12 +13,12 @@ from ...fit.flags import FAILURES, Flag
 from ...outline.reading.census import MOST_CLASSES, Census, are_sizeable, some_of
 from ...outline.reading.coding import Coding
 from ...outline.reading.decision import (
-    Question,
+    PlaneEvidence,
     Reading,
-    Sighting,
+    ReadingOptions,
+    examine_plane,
     reading_of,
     settle_coding,
-    sight,
 )
 from ...table.calibration import Calibration
 from ...tiles.array import TiledArray, TiledPlane
@@ -26,7 +26,7 @@ from ...tiles.progress import Progress
 from ...tiles.stack import Index, map_planes, plane_indices
 from ...tiles.volume import Volume
 from ..settings import Settings
-from .volume import Measured, Way, measure_volume, values_in
+from .volume import MeasuredVolume, VolumeOptions, measure_volume, values_in
 
 # A round object strays from its ellipsoid by less than this share of the least axis.
 _ROUND = 0.15
@@ -39,15 +39,17 @@ def measure_label_volumes(
     settings: Settings,
     calibration: Calibration,
     progress: Progress,
-) -> tuple[Reading, list[Measured]]:
+) -> tuple[Reading, list[MeasuredVolume]]:
     """The slices are consulted only if the objects are not as ordinary labels give."""
     volumes, binary = [Volume(array, frame) for frame in frames], settings.binary
-    sweeps: dict[tuple[Coding, bool], list[Measured]] = {}
+    sweeps: dict[tuple[Coding, bool], list[MeasuredVolume]] = {}
 
-    def swept(coding: Coding, by_piece: bool) -> list[Measured]:
+    def swept(coding: Coding, by_piece: bool) -> list[MeasuredVolume]:
         if (coding, by_piece) not in sweeps:
             method, share = settings.fitting.method, progress.take(0.95)
-            way = Way(coding, calibration.linear, method, by_piece, bool(binary))
+            way = VolumeOptions(
+                coding, calibration.linear, method, by_piece, bool(binary)
+            )
             sweeps[coding, by_piece] = [
                 measure_volume(volume, way, own)
                 for volume, own in share.shares(volumes)
@@ -58,7 +60,7 @@ def measure_label_volumes(
     def is_mask(coding: Coding) -> bool:
         return _has_one_value(volumes, coding, progress) if binary is None else binary
 
-    def look(question: Question) -> list[Sighting]:
+    def look(question: ReadingOptions) -> list[PlaneEvidence]:
         found = swept(question.coding, is_mask(question.coding))
         is_open = question.background_is_open or question.blend_is_open
         if not (is_open and any(map(_is_unusual, found))):
@@ -90,7 +92,7 @@ def _has_one_value(volumes: list[Volume], coding: Coding, progress: Progress) ->
     return True
 
 
-def _is_unusual(found: Measured) -> bool:
+def _is_unusual(found: MeasuredVolume) -> bool:
     """Whether an object may be the background, or most may be shades of grey."""
     flags = found.fits.flags
     is_background = found.spanning & (flags & Flag.TOUCHES_BORDER != 0)
@@ -98,17 +100,19 @@ def _is_unusual(found: Measured) -> bool:
     return bool(is_background.any() or 2 * n_ragged >= len(flags) > 1)
 
 
-def _sighting(question: Question, plane: TiledPlane) -> Sighting:
-    return sight(plane, question)[1]._replace(has_lost_cell=False)
+def _sighting(question: ReadingOptions, plane: TiledPlane) -> PlaneEvidence:
+    return examine_plane(plane, question)[1]._replace(has_lost_cell=False)
 
 
-def _census(coding: Coding, found: Measured, is_mask: bool) -> Census:
+def _census(coding: Coding, found: MeasuredVolume, is_mask: bool) -> Census:
     values = np.unique(coding.values(found.values))
     scattered = len(found.values) > 1 if is_mask else _are_scattered(found).sum()
     return Census(some_of(values), n_values=len(values), n_scattered=int(scattered))
 
 
-def _with_pieces(census: Census, labels: Measured, pieces: Measured) -> Census:
+def _with_pieces(
+    census: Census, labels: MeasuredVolume, pieces: MeasuredVolume
+) -> Census:
     """A label that is scattered only by crumbs is so no longer."""
     pieces = pieces.take(np.isin(pieces.values, labels.values[_are_scattered(labels)]))
     owners = np.unique(pieces.values, return_inverse=True)[1]
@@ -122,7 +126,7 @@ def _with_pieces(census: Census, labels: Measured, pieces: Measured) -> Census:
     )
 
 
-def _are_scattered(labels: Measured) -> Bools:
+def _are_scattered(labels: MeasuredVolume) -> Bools:
     is_broken = labels.fits.flags & Flag.FRAGMENTED != 0
     return np.asarray(is_broken & ~_are_round(labels.fits))
 

@@ -15,21 +15,21 @@ from ...outline.reading.boundary_class import interiors
 from ...outline.reading.census import (
     MOST_CLASSES,
     Census,
-    Layout,
+    LabelLayout,
     census_of,
     objects_by_piece,
 )
 from ...outline.reading.coding import Coding
 from ...outline.reading.contours import Contours, as_labels
 from ...outline.reading.decision import (
-    Question,
+    PlaneEvidence,
     Reading,
-    Sighting,
+    ReadingOptions,
+    examine_plane,
     has_colours,
     layout_of,
     reading_of,
     settle_coding,
-    sight,
 )
 from ...outline.reading.frame import drawn_frame, empty_frame
 from ...outline.reading.lines import drawing_in
@@ -42,20 +42,20 @@ from ..images.planes import MeasuredPlane, measure_objects
 from ..settings import Task
 
 
-class _Way(NamedTuple):
+class _PlaneReading(NamedTuple):
     """All that a plane's rows depend on."""
 
     coding: Coding
-    layout: Layout
+    layout: LabelLayout
     colours: bool
 
 
-class _Plane(NamedTuple):
+class _PlaneState(NamedTuple):
     """Without a ``way`` it is not measured yet. ``values`` are those of its objects."""
 
-    sighting: Sighting
+    sighting: PlaneEvidence
     census: Census = Census()
-    way: _Way | None = None
+    way: _PlaneReading | None = None
     measured: MeasuredPlane = MeasuredPlane([], None)
     values: NDArray[Any] | None = None
     frame: int = 0
@@ -82,24 +82,26 @@ def measure_label_planes(
 ) -> MeasuredLabels:
     """Each plane goes by itself first; those that differ from the whole go again."""
     binary = task.settings.binary
-    planes: dict[Index, _Plane] = {}
+    planes: dict[Index, _PlaneState] = {}
 
-    def visit(indices: Iterable[Index], question: Question, way: _Way | None) -> None:
+    def visit(
+        indices: Iterable[Index], question: ReadingOptions, way: _PlaneReading | None
+    ) -> None:
         work = {i: partial(_measure_plane, i, task, question, way) for i in indices}
         planes.update(map_planes(array, work, progress.take(0.95)))
 
-    def look(question: Question) -> list[Sighting]:
+    def look(question: ReadingOptions) -> list[PlaneEvidence]:
         visit(plane_indices(array), question, None)
         return [plane.sighting for plane in planes.values()]
 
     background = task.settings.background
     coding, seen = settle_coding(array, background, binary, look, progress.standing())
-    settled = Question(coding, binary)
+    settled = ReadingOptions(coding, binary)
     stale = [i for i, p in planes.items() if p.way is None or p.way.coding != coding]
     visit(stale, settled, None)
     census = Census.total(plane.census for plane in planes.values())
     reading = reading_of(coding, binary, census, seen)
-    way = _Way(coding, reading.layout, reading.colours)
+    way = _PlaneReading(coding, reading.layout, reading.colours)
     visit(
         [i for i, p in planes.items() if p.way != way and p.census.values], settled, way
     )
@@ -115,12 +117,16 @@ def measure_label_planes(
 
 
 def _measure_plane(
-    index: Index, task: Task, question: Question, way: _Way | None, plane: TiledPlane
-) -> _Plane:
-    contours, sighting = sight(plane, question)
+    index: Index,
+    task: Task,
+    question: ReadingOptions,
+    way: _PlaneReading | None,
+    plane: TiledPlane,
+) -> _PlaneState:
+    contours, sighting = examine_plane(plane, question)
     coding, binary = contours.coding, question.binary
     if sighting.is_speckled and question.blend_is_open:
-        return _Plane(sighting)
+        return _PlaneState(sighting)
     moments = task.settings.fitting.method == "moments"
     contours, line = _without_drawn_frame(plane, contours, binary)
     # Pieces that share only corners are one instance, but in a mask they are several.
@@ -137,7 +143,7 @@ def _measure_plane(
         census = census_of(pieces, objects, drawing)
     if way is None:
         layout = layout_of(coding, binary, census)
-        way = _Way(coding, layout, has_colours(coding, census))
+        way = _PlaneReading(coding, layout, has_colours(coding, census))
     kind, lines, boundary = way.layout
     if boundary is not None:
         objects = objects_by_piece(pieces, interiors(pieces, boundary))
@@ -158,7 +164,7 @@ def _measure_plane(
     labels_of = partial(as_labels, coding, bool(binary))
     measured = measure_objects(index, task, plane.raw, objects, labels_of)
     n_crossed = 0 if objects.is_crossed is None else int(objects.is_crossed.sum())
-    return _Plane(sighting, census, way, measured, values, max(frame), n_crossed)
+    return _PlaneState(sighting, census, way, measured, values, max(frame), n_crossed)
 
 
 def _without_drawn_frame(

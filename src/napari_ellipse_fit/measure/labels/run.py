@@ -8,12 +8,12 @@ import pandas as pd
 
 from ...table.calibration import Calibration
 from ...tiles.array import TiledArray
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from ..ellipsoid_table import EllipsoidRows, ellipsoid_table
 from ..images.planes import result_of_planes
 from ..result import Result
 from ..settings import Settings
-from ..tasks import once_compiled, pieces_for, task_for
+from ..tasks import kernel_groups_for, once_compiled, task_for
 from .frames import measure_label_volumes
 from .notes import record_reading
 from .planes import measure_label_planes
@@ -23,12 +23,12 @@ def run_labels(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     keep: bool,
 ) -> Result:
     """Fit an ellipse to each object of each plane."""
     task = task_for("labels", array, settings, calibration, keep)
-    whole = once_compiled(pieces_for("labels", settings), progress)
+    whole = once_compiled(kernel_groups_for("labels", settings), progress)
     labels = measure_label_planes(array, task, whole)
     whole.at(1)
     result = result_of_planes("labels", labels.planes, array, settings, calibration)
@@ -41,11 +41,11 @@ def labels_to_ellipsoids(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """A row for each label in each frame; or for each piece of a mask or of classes."""
     travelling = task_for("labels", array, settings, calibration, False).settings
-    whole = once_compiled(pieces_for("labels", settings), progress)
+    whole = once_compiled(kernel_groups_for("labels", settings), progress)
     frames = list(product(*map(range, array.shape[:-3])))
     reading, found = measure_label_volumes(
         array, frames, travelling, calibration, whole

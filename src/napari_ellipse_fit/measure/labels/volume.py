@@ -27,7 +27,7 @@ from ...tiles.progress import Progress
 from ...tiles.threads import map_in_threads, thread_count
 from ...tiles.volume import Triple, Volume
 
-PILE_RUNS = 2**18
+BATCH_RUNS = 2**18
 # Blocks are large, so that their kernels outweigh the GIL; but each core gets some.
 _LEAST_LINES, _MOST_LINES = 2**12, 2**17
 _SPANNING = 0.9
@@ -35,7 +35,7 @@ _SPANNING = 0.9
 _FILLED = 0.87
 
 
-class Measured(NamedTuple):
+class MeasuredVolume(NamedTuple):
     """An entry for each object: its value, the key of its first voxel, and its fit.
 
     ``spanning`` ones are nearly as high and as wide as the volume.
@@ -46,12 +46,12 @@ class Measured(NamedTuple):
     spanning: Bools
     fits: Fits
 
-    def take(self, which: Any) -> "Measured":
+    def take(self, which: Any) -> "MeasuredVolume":
         fits = self.fits.take(which)
-        return Measured._make([*(column[which] for column in self[:-1]), fits])
+        return MeasuredVolume._make([*(column[which] for column in self[:-1]), fits])
 
 
-class Way(NamedTuple):
+class VolumeOptions(NamedTuple):
     """With ``by_piece`` each piece is an object; with ``binary`` all objects are 1."""
 
     coding: Coding
@@ -66,7 +66,9 @@ def values_in(volume: Volume, coding: Coding) -> Iterator[set[Any]]:
     return volume.map_bricks(partial(_two_values, coding))
 
 
-def measure_volume(volume: Volume, way: Way, progress: Progress) -> Measured:
+def measure_volume(
+    volume: Volume, way: VolumeOptions, progress: Progress
+) -> MeasuredVolume:
     """In no particular order."""
     found = _sweep(volume, way, None, progress)
     values, counts = np.unique(found.values, return_counts=True)
@@ -90,7 +92,11 @@ def _two_values(coding: Coding, _: Triple, voxels: NDArray[Any]) -> set[Any]:
 
 
 def _read(
-    shape: Triple, way: Way, only: Ints | None, corner: Triple, voxels: NDArray[Any]
+    shape: Triple,
+    way: VolumeOptions,
+    only: Ints | None,
+    corner: Triple,
+    voxels: NDArray[Any],
 ) -> Runs:
     runs = runs_in(shape, corner, way.coding(voxels))
     if way.binary:
@@ -98,19 +104,21 @@ def _read(
     return runs if only is None else runs.take(np.isin(runs.values, only))
 
 
-def _sweep(volume: Volume, way: Way, only: Ints | None, progress: Progress) -> Measured:
+def _sweep(
+    volume: Volume, way: VolumeOptions, only: Ints | None, progress: Progress
+) -> MeasuredVolume:
     """If ``only`` some values are wanted, they are all kept to the end."""
-    pile: list[Runs] = []
-    found, count, enough, reported = [], 0, PILE_RUNS, 0
+    pending: list[Runs] = []
+    found, count, enough, reported = [], 0, BATCH_RUNS, 0
     read = partial(_read, volume.shape, way, only)
     for brick, runs in enumerate(volume.map_bricks(read)):
-        pile.append(runs)
+        pending.append(runs)
         count += len(runs.starts)
         progress.at(reported / len(volume))
         if brick + 1 < len(volume) and (count < enough or only is not None):
             reported += count == 0
             continue
-        pieces = pieces_of(Runs.joined(pile), volume.shape)
+        pieces = pieces_of(Runs.joined(pending), volume.shape)
         is_open = volume.bricks_at(pieces.boxes[:, 1] + 1) > brick
         if not way.by_piece:
             is_open = np.isin(pieces.values, pieces.values[is_open])
@@ -118,15 +126,15 @@ def _sweep(volume: Volume, way: Way, only: Ints | None, progress: Progress) -> M
         for done, block in _fit_all(pieces, closed, volume.shape, way):
             found.append(block)
             progress.at((reported + done * (brick + 1 - reported)) / len(volume))
-        pile, reported = [pieces.take(np.flatnonzero(is_open)).runs], brick + 1
-        count = len(pile[0].starts)
-        enough = count + max(count, PILE_RUNS)
+        pending, reported = [pieces.take(np.flatnonzero(is_open)).runs], brick + 1
+        count = len(pending[0].starts)
+        enough = count + max(count, BATCH_RUNS)
     return _joined(found)
 
 
 def _fit_all(
-    pieces: Pieces, chosen: Ints, shape: Triple, way: Way
-) -> Iterator[tuple[float, Measured]]:
+    pieces: Pieces, chosen: Ints, shape: Triple, way: VolumeOptions
+) -> Iterator[tuple[float, MeasuredVolume]]:
     """Blocks of objects, each with the share that is done."""
     if way.by_piece:
         firsts = np.arange(len(chosen) + 1)
@@ -135,7 +143,7 @@ def _fit_all(
         firsts = offsets_of(np.unique(pieces.values[chosen], return_counts=True)[1])
     values, keys = pieces.values, pieces.first_keys
 
-    def measure(span: tuple[int, int]) -> Measured:
+    def measure(span: tuple[int, int]) -> MeasuredVolume:
         bounds = firsts[span[0] : span[1] + 1]
         members, leaders = chosen[bounds[0] : bounds[-1]], chosen[bounds[:-1]]
         fits = _fit(pieces, members, bounds - bounds[0], shape, way)
@@ -144,7 +152,7 @@ def _fit_all(
         spanning = ((most + 1 - least) >= _SPANNING * np.array(shape))[:, 1:].all(
             axis=1
         )
-        return Measured(values[leaders], keys[leaders], spanning, fits)
+        return MeasuredVolume(values[leaders], keys[leaders], spanning, fits)
 
     lines = offsets_of(count_lines(pieces)[chosen])[firsts]
     size = np.clip(lines[-1] // thread_count() + 1, _LEAST_LINES, _MOST_LINES)
@@ -153,7 +161,9 @@ def _fit_all(
         yield done / len(blocks), block
 
 
-def _fit(pieces: Pieces, members: Ints, firsts: Ints, shape: Triple, way: Way) -> Fits:
+def _fit(
+    pieces: Pieces, members: Ints, firsts: Ints, shape: Triple, way: VolumeOptions
+) -> Fits:
     """Object k has the pieces ``members[firsts[k]:firsts[k + 1]]``."""
     points, offsets = faces_of(pieces, members, shape, way.linear)
     voxel = np.linalg.norm(way.linear, axis=0).min()
@@ -176,8 +186,8 @@ def _fit(pieces: Pieces, members: Ints, firsts: Ints, shape: Triple, way: Way) -
     return fits
 
 
-def _joined(blocks: list[Measured]) -> Measured:
+def _joined(blocks: list[MeasuredVolume]) -> MeasuredVolume:
     nothing = np.empty(0, np.int64)
-    empty = Measured(nothing, nothing, nothing < 0, Fits.none())
+    empty = MeasuredVolume(nothing, nothing, nothing < 0, Fits.none())
     *columns, fits = zip(empty, *blocks, strict=True)
-    return Measured._make([*map(np.concatenate, columns), Fits.joined(fits)])
+    return MeasuredVolume._make([*map(np.concatenate, columns), Fits.joined(fits)])

@@ -94,7 +94,7 @@ def are_points(data: Any) -> bool:
     return len(shape) <= 2
 
 
-def points_in_space(
+def points_3d(
     table: pd.DataFrame, frames: Sequence[str] = (), step: float | None = None
 ) -> NamedPoints:
     """With z in the unit of x and y. ``step`` is that between slices, in that unit.

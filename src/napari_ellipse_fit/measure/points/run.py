@@ -9,7 +9,7 @@ from ...ellipsoid.batch import Fits, fit_ellipsoids
 from ...fit.flags import Flag
 from ...fit.sets import offsets_of, spans
 from ...table.calibration import Calibration
-from ...tiles.progress import Progress, Report
+from ...tiles.progress import Progress, ProgressCallback
 from ...tiles.threads import map_in_threads
 from ..ellipsoid_table import EllipsoidRows, ellipsoid_table
 from ..result import Result
@@ -23,7 +23,7 @@ def points_to_ellipsoids(
     groups: ArrayLike | None,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """A row for each group in each frame."""
     array = as_points(points)
@@ -64,7 +64,7 @@ def run_points(
     groups: ArrayLike | None,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
     keep: bool = True,
 ) -> Result:
     """``progress`` gets the share done, in this thread; it cancels by raising.

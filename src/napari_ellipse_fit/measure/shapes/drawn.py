@@ -25,7 +25,7 @@ from ...table.drawing import (
 )
 from ...table.ellipsoids import empty_table
 from ...table.places import indices_of
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from ..blocks import Block
 from ..images.snapping import excuse_shapes, fit_edges
 from ..points.run import points_to_ellipsoids, run_points
@@ -169,7 +169,7 @@ def measure_shapes(
     shapes: Sequence[Shape],
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """One row a shape, labelled 1, 2, … in their order.
 

@@ -19,13 +19,13 @@ from ...ellipsoid.overlap import near_pairs
 from ...ellipsoid.pipeline import HEIGHT
 from ...ellipsoid.pose import CENTRE, SEMI
 from ...finder.search.candidates import Candidates
-from ...finder.search.decision import SURE, Judge
-from ...finder.search.detections import Sighting, heights_of
-from ...finder.search.levels import Search
-from ...finder.search.linked_sections import Piles, piles_of
-from ...finder.search.normalization import Survey
+from ...finder.search.decision import SURE, CandidateFilter
+from ...finder.search.detections import Detections, heights_of
+from ...finder.search.levels import SearchSetup
+from ...finder.search.linked_sections import LinkedSections, link_sections
+from ...finder.search.normalization import Normalization
 from ...finder.search.pick import with_clicked
-from ...finder.search.projections import Slabs, search_volume
+from ...finder.search.projections import ZProjections, search_volume
 from ...fit.flags import Flag
 from ...table.calibration import Calibration
 from ...table.drawing import groups_of
@@ -37,7 +37,7 @@ from ..images.finding import finder_for, signed
 from ..region import Region
 from ..settings import Hints, Task
 from .surface_fits import fits_of
-from .surfaces import Surfaces, bodies_of, measure_surfaces
+from .surfaces import Surfaces, ellipsoids_of, measure_surfaces
 
 _LEAST_SLICES = 3
 # The search's share of the time.
@@ -51,7 +51,7 @@ _AROUND = 48, 192
 _ON_IT = 1.4
 
 
-def find_solids(
+def find_in_stack(
     array: TiledArray, task: Task, region: Region | None, progress: Progress
 ) -> tuple[dict[Index, Fits], int]:
     """Each frame's objects, from the first slice on; and their sign, +1 if bright.
@@ -62,30 +62,32 @@ def find_solids(
     finder, searching = _Finder.of(array, task), progress.take(_SEARCHING)
     whole, seen, pools = np.array([(0, 0, 0), array.shape[-3:]]), {}, []
     for frame, share in searching.shares(frame_indices(array)):
-        if (sighting := finder.look(frame, whole, share)) is not None:
-            seen[frame], pool = sighting, sighting.candidates
+        if (detections := finder.look(frame, whole, share)) is not None:
+            seen[frame], pool = detections, detections.candidates
             if region is not None:
-                places = finder.slabs.places(pool.ellipses)
+                places = finder.projections.places(pool.ellipses)
                 pool = pool.select(region.holds_on(frame, places, array.shape))
             pools.append(pool)
-    if (decision := finder.judge.decide(pools)) is None:
+    if (decision := finder.candidate_filter.decide(pools)) is None:
         return {}, 0
     (least, most), measured = task.settings.finding.limits, {}
-    for (frame, (survey, candidates)), share in progress.shares(seen.items()):
-        piles = finder.piles(finder.judge.objects(candidates, decision), decision.sign)
-        found, fits = finder.measure(frame, piles, survey, decision.sign, share)
+    for (frame, (normalization, candidates)), share in progress.shares(seen.items()):
+        linked = finder.linked(
+            finder.candidate_filter.objects(candidates, decision), decision.sign
+        )
+        found, fits = finder.measure(frame, linked, normalization, decision.sign, share)
         diameters = 2 * np.cbrt(fits.values[:, SEMI].prod(axis=1))
         is_wanted = (diameters >= least) & (diameters <= most)
         if finder.search.examples:
-            volumes = 4 / 3 * np.pi * np.linalg.det(found.bodies[:, DIAMETERS])
+            volumes = 4 / 3 * np.pi * np.linalg.det(found.ellipsoids[:, DIAMETERS])
             volumes *= found.qualities[:, IN_VIEW]
-            is_wanted &= piles.volumes[found.numbers] > _AS_TAUGHT * volumes
-        order = np.argsort(found.bodies[:, CENTRE, 0], kind="stable")
+            is_wanted &= linked.volumes[found.numbers] > _AS_TAUGHT * volumes
+        order = np.argsort(found.ellipsoids[:, CENTRE, 0], kind="stable")
         measured[frame] = fits.take(order[is_wanted[order]])
     return measured, decision.sign
 
 
-def pick_solids(
+def pick_in_stack(
     array: TiledArray, where: Hints, task: Task, progress: Progress
 ) -> tuple[Fits, int]:
     """A fit for each click, failed if it is on nothing; and the sign of most."""
@@ -94,7 +96,7 @@ def pick_solids(
     clicks = np.c_[where.planes[:, -1], where.ellipses[:, 1::-1]]
     flags = np.full(count, int(Flag.NO_ELLIPSE | Flag.WEAK_EDGE))
     fits = Fits(np.full((count, HEIGHT, 3), np.nan), flags, np.zeros(count, np.int64))
-    favoured, signs = None if where.dark is None else -1 if where.dark else 1, 0
+    preferred, signs = None if where.dark is None else -1 if where.dark else 1, 0
     pixels = finder.calibration.side_in_slice / finder.calibration.sides
     cells = np.c_[frames, clicks // (2 * _AROUND[-1] * pixels)]
     bunches = groups_of(np.arange(count), cells)
@@ -103,7 +105,7 @@ def pick_solids(
             frame, own = tuple(frames[members[0]].tolist()), clicks[members]
             box = np.array([own.min(axis=0), own.max(axis=0) + 1])
             box = (box + np.outer([-1, 1], around * pixels)).clip(0, array.shape[-3:])
-            picked = finder.pick(frame, own, box.astype(np.int64), favoured, progress)
+            picked = finder.pick(frame, own, box.astype(np.int64), preferred, progress)
             for column, picks in zip(fits, picked.fits, strict=True):
                 column[members[picked.clicks]] = picks
             signs += picked.sign * len(picked.clicks)
@@ -113,7 +115,7 @@ def pick_solids(
     return fits, int(np.sign(signs))
 
 
-class _Picked(NamedTuple):
+class _PickedEllipsoids(NamedTuple):
     clicks: Ints  # Those that are on an object.
     whole: NDArray[Any]  # Whether that lies well within the search.
     fits: Fits
@@ -124,9 +126,9 @@ class _Picked(NamedTuple):
 class _Finder:
     array: TiledArray
     calibration: Calibration
-    slabs: Slabs
-    search: Search
-    judge: Judge
+    projections: ZProjections
+    search: SearchSetup
+    candidate_filter: CandidateFilter
 
     @classmethod
     def of(cls, array: TiledArray, task: Task) -> _Finder:
@@ -135,33 +137,43 @@ class _Finder:
                 f"it takes {_LEAST_SLICES} slices or more to find ellipsoids, and this "
                 f"stack has {depth}"
             )
-        slabs = Slabs.of(array.shape[-3:], task.calibration.sides)
-        return cls(array, task.calibration, slabs, *finder_for(task)[:2])
+        projections = ZProjections.of(array.shape[-3:], task.calibration.sides)
+        return cls(array, task.calibration, projections, *finder_for(task)[:2])
 
-    def look(self, frame: Index, box: Ints, progress: Progress) -> Sighting | None:
+    def look(self, frame: Index, box: Ints, progress: Progress) -> Detections | None:
         volume = Volume(self.array, frame)
-        return search_volume(volume, box, self.slabs, self.search, progress)
+        return search_volume(volume, box, self.projections, self.search, progress)
 
-    def piles(self, sections: Candidates, sign: int) -> Piles:
+    def linked(self, sections: Candidates, sign: int) -> LinkedSections:
         heights, sides = heights_of(sections, sign), self.calibration.sides
-        return piles_of(sections.ellipses, heights, sections.odds, self.slabs, sides)
+        return link_sections(
+            sections.ellipses, heights, sections.odds, self.projections, sides
+        )
 
-    def guesses(self, piles: Piles) -> Floats:
+    def guesses(self, linked: LinkedSections) -> Floats:
         sides = self.calibration.sides
-        return bodies_of(piles.centres, piles.spreads, piles.heights, sides)
+        return ellipsoids_of(linked.centres, linked.spreads, linked.heights, sides)
 
     def measure(
-        self, frame: Index, piles: Piles, survey: Survey, sign: int, progress: Progress
+        self,
+        frame: Index,
+        linked: LinkedSections,
+        normalization: Normalization,
+        sign: int,
+        progress: Progress,
     ) -> tuple[Surfaces, Fits]:
-        volume, brighten = Volume(self.array, frame), partial(_signed, survey, sign)
-        found = measure_surfaces(volume, self.guesses(piles), brighten, progress)
+        volume, brighten = (
+            Volume(self.array, frame),
+            partial(_signed, normalization, sign),
+        )
+        found = measure_surfaces(volume, self.guesses(linked), brighten, progress)
         fits = fits_of(found, self.calibration.linear, volume.shape)
-        fits.flags[piles.odds[found.numbers] < SURE] |= Flag.WEAK_EDGE
+        fits.flags[linked.odds[found.numbers] < SURE] |= Flag.WEAK_EDGE
         return found, fits
 
     def reaches(self) -> list[float]:
         """How far to search around a click, in pixels, one try after the other."""
-        most = self.judge.finding.limits[1] / self.judge.pixel
+        most = self.candidate_filter.finding.limits[1] / self.candidate_filter.pixel
         if most < math.inf:
             return [max(most, _AROUND[0])]
         return [each << max(self.search.finest - 1, 0) for each in _AROUND]
@@ -171,41 +183,43 @@ class _Finder:
         frame: Index,
         clicks: Floats,
         box: Ints,
-        favoured: int | None,
+        preferred: int | None,
         progress: Progress,
-    ) -> _Picked:
+    ) -> _PickedEllipsoids:
         """Their objects are fitted along with their neighbours, as a search would."""
-        nothing = _Picked(np.arange(0), np.zeros(0, bool), Fits.none(), 0)
+        nothing = _PickedEllipsoids(np.arange(0), np.zeros(0, bool), Fits.none(), 0)
         if (seen := self.look(frame, box, progress.standing())) is None:
             return nothing
-        hints = self.slabs.hints(clicks)
-        chosen = with_clicked(hints, seen.candidates, self.judge, favoured)
+        hints = self.projections.hints(clicks)
+        chosen = with_clicked(hints, seen.candidates, self.candidate_filter, preferred)
         if chosen is None:
             return nothing
         sections, decision = chosen
-        piles = self.piles(sections, decision.sign)
-        guesses = self.guesses(piles)
+        linked = self.linked(sections, decision.sign)
+        guesses = self.guesses(linked)
         wanted = np.zeros(len(guesses), bool)
         wanted[_holders(guesses, clicks, 2 * _ON_IT)[1]] = True
         pairs = np.array(near_pairs(*lit_boxes(guesses)))
         wanted[pairs[:, wanted[pairs].any(axis=0)]] = True
-        given = piles.take(wanted), seen.survey, decision.sign
+        given = linked.take(wanted), seen.normalization, decision.sign
         found, fits = self.measure(frame, *given, progress.standing())
-        hits, holders = _holders(found.bodies, clicks, _ON_IT)
-        whole = extents_of(found.bodies[holders]) < (box[1] - box[0]) / 3
+        hits, holders = _holders(found.ellipsoids, clicks, _ON_IT)
+        whole = extents_of(found.ellipsoids[holders]) < (box[1] - box[0]) / 3
         whole |= box[1] - box[0] == self.array.shape[-3:]
-        return _Picked(hits, whole.all(axis=1), fits.take(holders), decision.sign)
+        return _PickedEllipsoids(
+            hits, whole.all(axis=1), fits.take(holders), decision.sign
+        )
 
 
-def _holders(bodies: Floats, clicks: Floats, most: float) -> tuple[Ints, Ints]:
+def _holders(ellipsoids: Floats, clicks: Floats, most: float) -> tuple[Ints, Ints]:
     """The clicks within so many radii of a body, and the nearest body of each."""
-    away = clicks - bodies[:, None, CENTRE]
-    radii = np.linalg.norm(away @ np.linalg.inv(bodies[:, DIAMETERS]), axis=2)
+    away = clicks - ellipsoids[:, None, CENTRE]
+    radii = np.linalg.norm(away @ np.linalg.inv(ellipsoids[:, DIAMETERS]), axis=2)
     nearest = np.vstack([radii, np.full(len(clicks), most)]).argmin(axis=0)
-    hits = np.flatnonzero(nearest < len(bodies))
+    hits = np.flatnonzero(nearest < len(ellipsoids))
     return hits, nearest[hits]
 
 
-def _signed(survey: Survey, sign: int, voxels: NDArray[Any]) -> Singles:
-    values = signed(survey, sign, voxels.reshape(-1, *voxels.shape[2:]))
+def _signed(normalization: Normalization, sign: int, voxels: NDArray[Any]) -> Singles:
+    values = signed(normalization, sign, voxels.reshape(-1, *voxels.shape[2:]))
     return values.reshape(voxels.shape[:3])

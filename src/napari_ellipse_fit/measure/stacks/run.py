@@ -8,28 +8,28 @@ import pandas as pd
 from ...outline.reading.coding import Coding
 from ...table.calibration import Calibration
 from ...tiles.array import TiledArray
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from ...tiles.volume import Volume
 from ..ellipsoid_table import EllipsoidRows, ellipsoid_table
 from ..images.run import record_search
-from ..labels.volume import Way, measure_volume
+from ..labels.volume import VolumeOptions, measure_volume
 from ..settings import Hints, Settings
-from ..tasks import once_compiled, pieces_for, task_for
+from ..tasks import kernel_groups_for, once_compiled, task_for
 
 
 def threshold_to_ellipsoids(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
 ) -> tuple[pd.DataFrame, Any]:
     """A row for each piece in space of what passes a threshold; and that as labels."""
     from .threshold import snap_fits, threshold_labels
 
     task_for("image", array, settings, calibration, False)
-    whole = once_compiled(pieces_for("image", settings), progress)
+    whole = once_compiled(kernel_groups_for("image", settings), progress)
     labels, levels = threshold_labels(array, settings.thresholding, whole.take(0.5))
-    way = Way(
+    way = VolumeOptions(
         Coding(labels.dtype), calibration.linear, settings.fitting.method, True, True
     )
     pieces, batches = TiledArray(labels, "labels"), []
@@ -48,20 +48,20 @@ def stack_to_ellipsoids(
     array: TiledArray,
     settings: Settings,
     calibration: Calibration,
-    progress: Report | None,
+    progress: ProgressCallback | None,
     hints: Hints | None,
 ) -> pd.DataFrame:
     """A row for each object that is found in each frame, or else for each hint."""
-    from .finding import find_solids, pick_solids
+    from .finding import find_in_stack, pick_in_stack
 
     settings = settings.only_for("find")
     task = task_for("find", array, settings, calibration, False)
-    whole = once_compiled(pieces_for("find", settings), progress)
+    whole = once_compiled(kernel_groups_for("find", settings), progress)
     if hints is None:
-        found, sign = find_solids(array, task, settings.region, whole)
+        found, sign = find_in_stack(array, task, settings.region, whole)
         rows = EllipsoidRows.numbered([*found], [*found.values()], calibration)
     else:
-        fits, sign = pick_solids(array, hints, task, whole)
+        fits, sign = pick_in_stack(array, hints, task, whole)
         rows = EllipsoidRows(
             np.arange(1, len(fits.flags) + 1), hints.planes[:, :-1], fits
         )

@@ -61,11 +61,11 @@ _STRETCHES[range(3, POSE), _COLUMNS, _ROWS] = 1
 
 def fits_of(found: Surfaces, linear: Floats, shape: tuple[int, ...]) -> Fits:
     """``linear`` leads from the voxels of a volume of that shape to physical steps."""
-    bodies, qualities = found.bodies, found.qualities
-    values = np.zeros((len(bodies), HEIGHT, 3))
-    diameters = bodies[:, DIAMETERS] @ linear.T
+    ellipsoids, qualities = found.ellipsoids, found.qualities
+    values = np.zeros((len(ellipsoids), HEIGHT, 3))
+    diameters = ellipsoids[:, DIAMETERS] @ linear.T
     turns, semi, values[:, AXES : AXES + 3] = np.linalg.svd(diameters)
-    values[:, CENTRE], values[:, SEMI] = bodies[:, CENTRE] @ linear.T, semi
+    values[:, CENTRE], values[:, SEMI] = ellipsoids[:, CENTRE] @ linear.T, semi
 
     shifts, stretches, covariances = _causes(found)
     moves = shifts @ diameters
@@ -92,16 +92,22 @@ def _causes(found: Surfaces) -> tuple[Floats, Floats, Floats]:
     The causes are a step's parameters, then a doubt about the size, and about the place
     along each axis.
     """
-    bodies, count = found.bodies, len(found.bodies)
-    diameters, blurs, ways = bodies[:, DIAMETERS], bodies[:, BLUR], ways_of(bodies)
+    ellipsoids, count = found.ellipsoids, len(found.ellipsoids)
+    diameters, blurs, ways = (
+        ellipsoids[:, DIAMETERS],
+        ellipsoids[:, BLUR],
+        ways_of(ellipsoids),
+    )
     odd = found.qualities[:, [UNEVEN, MISFIT]] * [_STAINED, _MISFITTING]
     odd = np.linalg.norm(odd, axis=1, keepdims=True) * (blurs + 0.5) / ways
     doubts = np.hypot(odd, _LEAST_DOUBT + _MODEL * (blurs / ways) ** 2)
     rimmed = (
-        _RIMMED * (bodies[:, LEVELS, HOLLOW] > 0) * (blurs / ways)[:, 1:].mean(axis=1)
+        _RIMMED
+        * (ellipsoids[:, LEVELS, HOLLOW] > 0)
+        * (blurs / ways)[:, 1:].mean(axis=1)
     )
     doubts = np.hypot(doubts, rimmed[:, None])
-    traded = np.minimum(TRADE * (blurs / extents_of(bodies)) ** 2, 1)
+    traded = np.minimum(TRADE * (blurs / extents_of(ellipsoids)) ** 2, 1)
 
     shifts, scales = np.zeros((2, count, SHAPE + 4, 3))
     shifts[:, :3], shifts[:, -3:] = np.eye(3), doubts[:, None] * np.eye(3)
@@ -117,17 +123,21 @@ def _causes(found: Surfaces) -> tuple[Floats, Floats, Floats]:
 
 def _flags(found: Surfaces, relative: Floats, shape: tuple[int, ...]) -> Ints:
     """``relative`` is the covariance of the semi-axes' logarithms."""
-    bodies, qualities, ways = found.bodies, found.qualities, ways_of(found.bodies)
-    centres, extents = bodies[:, CENTRE] + 0.5, extents_of(bodies)
+    ellipsoids, qualities, ways = (
+        found.ellipsoids,
+        found.qualities,
+        ways_of(found.ellipsoids),
+    )
+    centres, extents = ellipsoids[:, CENTRE] + 0.5, extents_of(ellipsoids)
     is_cut = ((centres < extents) | (centres + extents > shape)).any(axis=1)
     pairs = np.array(near_pairs(centres, extents))
     is_poor = np.asarray((qualities[:, [*_MOST]] > [*_MOST.values()]).any(axis=1))
-    is_poor |= bodies[:, LEVELS, HOLLOW] > _SHELL
-    is_shared = shared(centres, bodies[:, DIAMETERS], *pairs) > 2 * TOUCHING
+    is_poor |= ellipsoids[:, LEVELS, HOLLOW] > _SHELL
+    is_shared = shared(centres, ellipsoids[:, DIAMETERS], *pairs) > 2 * TOUCHING
     is_poor[pairs[:, is_shared]] = True
     is_vague = ~(1.96 * np.sqrt(relative.max(axis=(1, 2))) < WIDEST_INTERVAL)
     is_vague |= ~(1.96 * np.sqrt(relative.sum(axis=(1, 2))) < _WIDEST_OF_VOLUME)
-    is_vague |= (bodies[:, BLUR] > _BLURRIEST * ways).any(axis=1)
+    is_vague |= (ellipsoids[:, BLUR] > _BLURRIEST * ways).any(axis=1)
     is_vague |= qualities[:, STEP] > np.maximum(_UNSETTLED, qualities[:, LUMP])
     least = [_THINNEST, LEAST_SEMI_MINOR_PIXELS, LEAST_SEMI_MINOR_PIXELS]
     earned = {

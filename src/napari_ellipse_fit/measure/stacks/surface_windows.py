@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..._arrays import Floats, Ints, Singles
 from ...edges.blurred import BLUR, DIAMETERS, LEVELS, extents_of, ways_of
 from ...edges.patches import MIDDLES, lit_boxes
-from ...edges.surface import LEAST_BLUR, QUALITIES, SHAPE, Work, settle
+from ...edges.surface import LEAST_BLUR, QUALITIES, SHAPE, SurfaceBuffers, settle
 from ...ellipsoid.pose import CENTRE
 from ...finder.search.overlap import by_owner
 from ...fit.sets import gather
@@ -42,18 +42,18 @@ _BELOW = 0.75
 class Pass(NamedTuple):
     """``pairs`` are the neighbours, and ``rounds`` the steps that a body may take."""
 
-    bodies: Floats
+    ellipsoids: Floats
     guesses: Floats
     pairs: tuple[Ints, Ints]
     rounds: int
     brighten: Brighten
 
 
-class _Bunch(NamedTuple):
+class _SurfaceBatch(NamedTuple):
     """All in the bins of its window."""
 
     boxes: Ints
-    bodies: Floats
+    ellipsoids: Floats
     guesses: Floats
     others: Floats
     offsets: Ints
@@ -63,13 +63,13 @@ def go_through(
     volume: Volume, given: Pass, chosen: Ints, progress: Progress
 ) -> Iterator[tuple[Ints, list[Floats]]]:
     """Some of the chosen at a time, with their new columns of ``Surfaces``."""
-    bodies, guesses, pairs, rounds, brighten = given
-    partners, offsets = by_owner(*pairs, len(bodies))
-    ways = ways_of(bodies)
+    ellipsoids, guesses, pairs, rounds, brighten = given
+    partners, offsets = by_owner(*pairs, len(ellipsoids))
+    ways = ways_of(ellipsoids)
     ways[:, 1:] = ways[:, 1:].min(axis=1, keepdims=True)
     bins = 2 ** np.ceil(np.log2(ways / _MOST_VOXELS)).clip(0).astype(np.int64)
-    (centres, reach), last = lit_boxes(bodies), -(-np.array(volume.shape) // bins)
-    reach = reach + _ROOM * extents_of(bodies) + 2 * bins
+    (centres, reach), last = lit_boxes(ellipsoids), -(-np.array(volume.shape) // bins)
+    reach = reach + _ROOM * extents_of(ellipsoids) + 2 * bins
     boxes = np.stack([(centres - reach) // bins, (centres + reach) // bins + 1], axis=1)
     boxes = boxes.clip(0, last[:, None]).astype(np.int64)
     jobs, ways_back = [], []
@@ -79,9 +79,9 @@ def go_through(
         stop = np.maximum(boxes[members, 1].max(axis=0), first + 1)
         stride = np.maximum(size // _MOST_READ, 1)
         origin = first * size + (size - stride) / 2
-        own = bodies[members], guesses[members], bodies[partners[near]]
+        own = ellipsoids[members], guesses[members], ellipsoids[partners[near]]
         binned = [_rescaled(each, -origin / size, 1 / size) for each in own]
-        bunch = _Bunch._make([(boxes[members] - first).clip(0), *binned, firsts])
+        bunch = _SurfaceBatch._make([(boxes[members] - first).clip(0), *binned, firsts])
         fit = partial(_fit, bunch, size // stride, rounds, brighten)
         window = first * size, np.minimum(stop * size, volume.shape), stride
         jobs.append(volume.job(fit, *window))
@@ -94,8 +94,8 @@ def go_through(
         yield members, [_rescaled(moved, origin, size), *rest]
 
 
-def _rescaled(bodies: Floats, shift: Floats, scale: Floats) -> Floats:
-    moved = bodies.copy()
+def _rescaled(ellipsoids: Floats, shift: Floats, scale: Floats) -> Floats:
+    moved = ellipsoids.copy()
     moved[:, :LEVELS] *= scale
     moved[:, CENTRE] += shift
     moved[:, BLUR] = np.maximum(moved[:, BLUR], LEAST_BLUR)
@@ -103,29 +103,33 @@ def _rescaled(bodies: Floats, shift: Floats, scale: Floats) -> Floats:
 
 
 def _fit(
-    bunch: _Bunch, size: Ints, rounds: int, brighten: Brighten, voxels: NDArray[Any]
+    bunch: _SurfaceBatch,
+    size: Ints,
+    rounds: int,
+    brighten: Brighten,
+    voxels: NDArray[Any],
 ) -> tuple[Floats, ...]:
-    boxes, bodies, guesses, others, offsets = bunch
+    boxes, ellipsoids, guesses, others, offsets = bunch
     stack = _binned(brighten(voxels), size)
-    bodies, boxes = bodies.copy(), np.minimum(boxes, stack.shape)
-    qualities = np.zeros((len(bodies), QUALITIES))
-    covariances = np.zeros((len(bodies), SHAPE, SHAPE))
+    ellipsoids, boxes = ellipsoids.copy(), np.minimum(boxes, stack.shape)
+    qualities = np.zeros((len(ellipsoids), QUALITIES))
+    covariances = np.zeros((len(ellipsoids), SHAPE, SHAPE))
 
     def fit_some(first: int) -> None:
         some = slice(first, first + _TO_A_TASK)
-        work = Work.empty(np.diff(boxes[some], axis=1).prod(axis=2).max())
+        work = SurfaceBuffers.empty(np.diff(boxes[some], axis=1).prod(axis=2).max())
         given = stack, boxes[some], guesses[some], others, offsets[first:], rounds
-        settle(*given, work, bodies[some], qualities[some], covariances[some])
+        settle(*given, work, ellipsoids[some], qualities[some], covariances[some])
 
-    list(map_in_threads(fit_some, range(0, len(bodies), _TO_A_TASK)))
-    return bodies, qualities, covariances, _clipped(bodies, size, voxels)
+    list(map_in_threads(fit_some, range(0, len(ellipsoids), _TO_A_TASK)))
+    return ellipsoids, qualities, covariances, _clipped(ellipsoids, size, voxels)
 
 
-def _clipped(bodies: Floats, size: Ints, voxels: NDArray[Any]) -> Floats:
+def _clipped(ellipsoids: Floats, size: Ints, voxels: NDArray[Any]) -> Floats:
     """A camera's greatest value is 255, 4095 or the like."""
     if voxels.dtype.kind not in "iu" or not voxels.size:
-        return np.zeros(len(bodies))
-    places = bodies[:, None, CENTRE] + _BELOW * MIDDLES @ bodies[:, DIAMETERS]
+        return np.zeros(len(ellipsoids))
+    places = ellipsoids[:, None, CENTRE] + _BELOW * MIDDLES @ ellipsoids[:, DIAMETERS]
     last = np.array(voxels.shape[:3]) - 1
     places = np.nan_to_num((places + 0.5) * size).clip(0, last)
     values = voxels[*np.moveaxis(places.astype(np.int64), 2, 0)]

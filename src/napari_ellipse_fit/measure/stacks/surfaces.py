@@ -16,7 +16,7 @@ from ...edges.patches import lit_boxes
 from ...edges.surface import LEAST_BLUR, LUMP, QUALITIES, SHAPE, STEP
 from ...ellipsoid.overlap import near_pairs, shared
 from ...ellipsoid.pose import AXES, CENTRE
-from ...finder.search.overlap import unrivalled
+from ...finder.search.overlap import non_overlapping
 from ...tiles.progress import Progress
 from ...tiles.volume import Volume
 from .surface_windows import Brighten, Pass, go_through
@@ -42,7 +42,7 @@ class Surfaces(NamedTuple):
     """An entry for each object that was found, as ``edges.surface`` gives it."""
 
     numbers: Ints  # Those of their guesses.
-    bodies: Floats
+    ellipsoids: Floats
     qualities: Floats
     covariances: Floats
     clipped: Floats  # The share of the layer below the surface that is saturated.
@@ -51,17 +51,17 @@ class Surfaces(NamedTuple):
         return Surfaces._make(column[which] for column in self)
 
 
-def bodies_of(
+def ellipsoids_of(
     centres: Floats, spreads: Floats, heights: Floats, sides: Floats
 ) -> Floats:
-    """Rough ellipsoids, as ``finder.piles`` has them, with some blur."""
-    bodies = np.zeros((len(centres), LEVELS + 1, 3))
-    bodies[:, CENTRE], bodies[:, LEVELS, HEIGHT] = centres, heights
-    bodies[:, DIAMETERS] = np.linalg.cholesky(spreads).swapaxes(1, 2)
-    bodies[:, LEVELS, CORE], ways = _FIRST_CORE, ways_of(bodies)
+    """Rough ellipsoids, as ``linked_sections`` has them, with some blur."""
+    ellipsoids = np.zeros((len(centres), LEVELS + 1, 3))
+    ellipsoids[:, CENTRE], ellipsoids[:, LEVELS, HEIGHT] = centres, heights
+    ellipsoids[:, DIAMETERS] = np.linalg.cholesky(spreads).swapaxes(1, 2)
+    ellipsoids[:, LEVELS, CORE], ways = _FIRST_CORE, ways_of(ellipsoids)
     ways[:, 1:] = (ways * sides)[:, 1:].min(axis=1, keepdims=True) / sides[1:]
-    bodies[:, BLUR] = np.maximum(_FIRST_BLUR * ways, LEAST_BLUR)
-    return bodies
+    ellipsoids[:, BLUR] = np.maximum(_FIRST_BLUR * ways, LEAST_BLUR)
+    return ellipsoids
 
 
 def measure_surfaces(
@@ -72,14 +72,17 @@ def measure_surfaces(
     blank = [np.zeros((count, *each)) for each in ([QUALITIES], [SHAPE, SHAPE], [])]
     found = Surfaces._make([np.arange(count), guesses.copy(), *blank])
     for rounds, share in progress.shares(_PASSES):
-        before, pairs = found.bodies.copy(), near_pairs(*lit_boxes(found.bodies))
+        before, pairs = (
+            found.ellipsoids.copy(),
+            near_pairs(*lit_boxes(found.ellipsoids)),
+        )
         given = Pass(before, guesses[found.numbers], pairs, rounds, brighten)
         for members, columns in go_through(volume, given, moving.nonzero()[0], share):
             for column, values in zip(found[1:], columns, strict=True):
                 column[members] = values
         kept = _best(found)
         still = np.maximum(_STILL, _IN_LUMPS * found.qualities[:, LUMP])
-        change = abs(found.bodies - before)[:, [CENTRE, AXES, AXES + 1, AXES + 2]]
+        change = abs(found.ellipsoids - before)[:, [CENTRE, AXES, AXES + 1, AXES + 2]]
         changed = (change.max(axis=1) / extents_of(before)).max(axis=1) > still
         changed |= ~kept
         moving = found.qualities[:, STEP] > still
@@ -90,19 +93,24 @@ def measure_surfaces(
 
 def _best(found: Surfaces) -> Bools:
     """No glow stays. Of rivals, those do that explain the most of the image."""
-    alive = np.flatnonzero(np.isfinite(found.bodies).all(axis=(1, 2)))
-    bodies, kept = found.bodies[alive], np.zeros(len(found.bodies), bool)
-    sizes, heights = np.linalg.det(bodies[:, DIAMETERS]), bodies[:, LEVELS, HEIGHT]
-    i, j = near_pairs(*lit_boxes(bodies))
+    alive = np.flatnonzero(np.isfinite(found.ellipsoids).all(axis=(1, 2)))
+    ellipsoids, kept = found.ellipsoids[alive], np.zeros(len(found.ellipsoids), bool)
+    sizes, heights = (
+        np.linalg.det(ellipsoids[:, DIAMETERS]),
+        ellipsoids[:, LEVELS, HEIGHT],
+    )
+    i, j = near_pairs(*lit_boxes(ellipsoids))
     dim, bright = np.where(heights[i] < heights[j], (i, j), (j, i))
-    shares = shared(bodies[:, CENTRE], bodies[:, DIAMETERS], i, j)
-    is_soft = bodies[dim, BLUR, 1] > _SOFT * bodies[bright, BLUR, 1]
-    away = (bodies[dim, CENTRE] - bodies[bright, CENTRE]) / extents_of(bodies)[bright]
+    shares = shared(ellipsoids[:, CENTRE], ellipsoids[:, DIAMETERS], i, j)
+    is_soft = ellipsoids[dim, BLUR, 1] > _SOFT * ellipsoids[bright, BLUR, 1]
+    away = (ellipsoids[dim, CENTRE] - ellipsoids[bright, CENTRE]) / extents_of(
+        ellipsoids
+    )[bright]
     dimness = heights[dim] / heights[bright]
     is_soft &= (np.hypot(*away.T[1:]) < _ON_AXIS) | (dimness < _STRAY_GLOW)
     is_glow = (dimness < _GLOW) & (is_soft | (shares > TOUCHING))
     worth = sizes * heights**2
     worth[dim[is_glow]] = 0
     rival = shares > _RIVALS
-    kept[alive[unrivalled(i[rival], j[rival], sizes, worth)]] = True
+    kept[alive[non_overlapping(i[rival], j[rival], sizes, worth)]] = True
     return kept

@@ -28,7 +28,7 @@ from ..images.planes import measure_foreground
 from ..result import Result
 from ..settings import Settings, Task
 from .surface_fits import fits_of
-from .surfaces import bodies_of, measure_surfaces
+from .surfaces import ellipsoids_of, measure_surfaces
 
 # What a threshold's outline says of an object, wherever its surface lies.
 _LASTING = Flag.TOUCHES_BORDER | Flag.POOR_FIT
@@ -78,7 +78,7 @@ def snap_fits(
     )
     diameters = semi_diameters(poses)
     spreads = diameters.swapaxes(1, 2) @ diameters + np.eye(3) / 4
-    guesses = bodies_of(
+    guesses = ellipsoids_of(
         poses[:, CENTRE], spreads, np.zeros(len(known)), calibration.sides
     )
     found = measure_surfaces(volume, guesses, partial(_bright, brightness), progress)

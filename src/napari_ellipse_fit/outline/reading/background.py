@@ -29,12 +29,12 @@ _MANY_LABELS = 6
 _PINHOLE = 50
 
 
-class Candidate(NamedTuple):
+class BackgroundCandidate(NamedTuple):
     value: int
     is_sure: bool
 
 
-def other_background(contours: Contours) -> Candidate | None:
+def other_background(contours: Contours) -> BackgroundCandidate | None:
     """A value that looks more like the background than the one that was assumed."""
     if not contours.is_crowded or _is_only_a_frame(contours):
         return None
@@ -54,7 +54,7 @@ def _is_only_a_frame(contours: Contours) -> bool:
     return bool(2 * hole > np.prod(contours.shape)) and drawn_frame(contours) > 0
 
 
-def _judged(contours: Contours, value: int, share: float) -> Candidate | None:
+def _judged(contours: Contours, value: int, share: float) -> BackgroundCandidate | None:
     """``share`` is the value's share of the border."""
     from scipy.spatial import ConvexHull
 
@@ -64,7 +64,7 @@ def _judged(contours: Contours, value: int, share: float) -> Candidate | None:
     if area < _LEAST_ROOM * unlabelled or area == size:
         return None
     if value == -1 == values.min() and area > unlabelled:  # As many programs mark it.
-        return Candidate(value, is_sure=True)
+        return BackgroundCandidate(value, is_sure=True)
     outlines = outlines_of(single_contours(contours.only(own)), contours.shape)
     hull = ConvexHull(np.column_stack(outlines.sets[:2])).volume
     is_inner = outlines.beyond != BORDER
@@ -91,7 +91,7 @@ def _judged(contours: Contours, value: int, share: float) -> Candidate | None:
         are_pinholes = holes @ holes < _PINHOLE * holes.sum() and share < 1
         is_sure = share > _MOST_BORDER and not are_pinholes
     if (surrounds and is_sure) or share > _MOST_BORDER or (surrounds and not others):
-        return Candidate(value, bool(surrounds and is_sure))
+        return BackgroundCandidate(value, bool(surrounds and is_sure))
     return None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..trace import AREA, CONTACT, LENGTH, Paths
 from .contours import Contours
-from .lines import WIDEST_LINE, Drawing, contact_lengths, smooth_lengths
+from .lines import WIDEST_LINE, LineDrawing, contact_lengths, smooth_lengths
 
 # The boundary and the classes of the interiors are at most so many values.
 MOST_VALUES = 4
@@ -33,14 +33,14 @@ def boundary_value(contours: Contours) -> int | None:
     return int(value) if _width(contours, value) <= WIDEST_LINE else None
 
 
-def interiors(contours: Contours, boundary: int) -> Drawing:
+def interiors(contours: Contours, boundary: int) -> LineDrawing:
     """Each piece of the other values, which reaches to the boundary's middle."""
     is_interior = (contours.paths.records[:, AREA] > 0) & (contours.values != boundary)
     records, codes, shifts = contours.only(is_interior)
     # The boundary is part of the object, and no neighbour that touches it.
     paths = Paths(records, codes & ~np.uint8(CONTACT), shifts)
     margins = np.full(len(records), -_width(contours, boundary) / 2)
-    return Drawing(paths, margins, len(records), 0, np.zeros(len(records), bool))
+    return LineDrawing(paths, margins, len(records), 0, np.zeros(len(records), bool))
 
 
 def _width(contours: Contours, value: int) -> float:

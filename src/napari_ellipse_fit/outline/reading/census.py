@@ -14,7 +14,7 @@ from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
 from .boundary_class import MOST_VALUES, boundary_value, interiors
 from .contours import Contours
-from .lines import Drawing
+from .lines import LineDrawing
 from .pieces import along_one_ellipse
 
 Kind = Literal["instances", "mask", "classes"]
@@ -29,7 +29,7 @@ _REPEATS = 1.5
 _ROUND = 0.8
 
 
-class Layout(NamedTuple):
+class LabelLayout(NamedTuple):
     """Of instances each value is an object; of a mask or classes, each piece.
 
     ``boundary`` is the value of a class that only outlines the objects.
@@ -62,7 +62,7 @@ class Census(NamedTuple):
         sets = frozenset().union(*values), frozenset().union(*boundaries)
         return cls(*sets, *map(sum, counts))
 
-    def layout(self, *, colours: bool, on_zero: bool) -> Layout:
+    def layout(self, *, colours: bool, on_zero: bool) -> LabelLayout:
         """Instances are the rule, so it takes much to make classes of numbers on 0."""
         is_outlined = self.n_outlined >= max(self.n_solids + self.n_loops, 1)
         if (
@@ -71,20 +71,20 @@ class Census(NamedTuple):
             and len(self.values) <= MOST_VALUES
         ):
             kind: Kind = "mask" if len(self.values) == 2 else "classes"
-            return Layout(kind, boundary=min(self.boundaries))
+            return LabelLayout(kind, boundary=min(self.boundaries))
         lines = self.n_loops >= max(self.n_solids, 1)
         objects = self.n_values - self.n_scattered + self.n_pieces
         if len(self.values) == 1:
-            return Layout("mask" if self.n_scattered else "instances", lines)
+            return LabelLayout("mask" if self.n_scattered else "instances", lines)
         if lines or colours or not self.n_scattered:
-            return Layout("classes" if self.n_scattered else "instances", lines)
+            return LabelLayout("classes" if self.n_scattered else "instances", lines)
         is_likely = 2 * self.n_scattered > self.n_values or not on_zero
         are_classes = (
             len(self.values) <= MOST_CLASSES
             and objects >= (2 if is_likely else 4) * self.n_values
             and (2 * self.n_round > self.n_pieces or not on_zero)
         )
-        return Layout("classes" if are_classes else "instances")
+        return LabelLayout("classes" if are_classes else "instances")
 
     @property
     def may_be_classes(self) -> bool:
@@ -104,7 +104,9 @@ def are_sizeable(sizes: NDArray[Any], owners: Ints) -> Bools:
     return np.asarray(sizes >= _CRUMB * largest[owners])
 
 
-def census_of(contours: Contours, labelled: Objects, drawing: Drawing | None) -> Census:
+def census_of(
+    contours: Contours, labelled: Objects, drawing: LineDrawing | None
+) -> Census:
     """``labelled`` has an object for each value."""
     count = len(labelled.labels)
     census = Census(some_of(labelled.labels), n_values=count)
@@ -155,7 +157,7 @@ def _round_share(pieces: Paths) -> float:
     return int(areas[is_round].sum()) / max(int(areas.sum()), 1)
 
 
-def objects_by_piece(contours: Contours, drawing: Drawing | None) -> Objects:
+def objects_by_piece(contours: Contours, drawing: LineDrawing | None) -> Objects:
     """From the top, each labelled by its value."""
     paths: Paths = contours.paths if drawing is None else drawing.paths
     chosen = np.flatnonzero(paths.records[:, AREA] > 0)

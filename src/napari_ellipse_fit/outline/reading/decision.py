@@ -18,7 +18,7 @@ from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.progress import Progress
 from ..trace import AREA
 from .background import other_background
-from .census import Census, Layout
+from .census import Census, LabelLayout
 from .coding import Coding, NotWholeError, value_of
 from .contours import Contours
 from .options import Background
@@ -31,7 +31,7 @@ _PICTURE = (
 )
 
 
-class Question(NamedTuple):
+class ReadingOptions(NamedTuple):
     """How to read the pixels, and what about that is still open."""
 
     coding: Coding
@@ -40,7 +40,7 @@ class Question(NamedTuple):
     blend_is_open: bool = False
 
 
-class Sighting(NamedTuple):
+class PlaneEvidence(NamedTuple):
     """What one plane says, going by itself."""
 
     background: int
@@ -54,7 +54,7 @@ class Reading(NamedTuple):
     """The decision, with the doubts that remain."""
 
     coding: Coding
-    layout: Layout
+    layout: LabelLayout
     values: frozenset[int]  # As in ``Census``.
     colours: bool
     is_speckled: bool
@@ -70,26 +70,28 @@ class Reading(NamedTuple):
         return self.layout.kind != "instances" or self.colours
 
 
-def sight(plane: TiledPlane, question: Question) -> tuple[Contours, Sighting]:
+def examine_plane(
+    plane: TiledPlane, question: ReadingOptions
+) -> tuple[Contours, PlaneEvidence]:
     """The contours are on the background that the plane itself suggests."""
     coding, binary = question.coding, bool(question.binary)
     contours = merged = Contours.of(plane, coding, binary)
     if binary:
         is_unusual = contours.has_specks or contours.is_crowded
         if not (question.background_is_open and is_unusual):
-            return contours, Sighting(coding.background)
+            return contours, PlaneEvidence(coding.background)
         contours = Contours.of(plane, coding)
     areas, rival = contours.paths.records[:, AREA], None
     unlabelled = contours.shape[0] * contours.shape[1] - areas.sum()
     if len(areas) <= (unlabelled == 0):
         filling = contours.values[0].item() if len(areas) else coding.background
-        return merged, Sighting(coding.background, filling)
+        return merged, PlaneEvidence(coding.background, filling)
     if contours.is_speckled:
-        return merged, Sighting(coding.background, is_speckled=True)
+        return merged, PlaneEvidence(coding.background, is_speckled=True)
     if question.background_is_open and (other := other_background(contours)):
         if other.is_sure:
             coding = replace(coding, background=other.value)
-            return Contours.of(plane, coding, binary), Sighting(other.value)
+            return Contours.of(plane, coding, binary), PlaneEvidence(other.value)
         rival = other.value
     has_lost_cell = (
         question.background_is_open
@@ -99,16 +101,18 @@ def sight(plane: TiledPlane, question: Question) -> tuple[Contours, Sighting]:
         and 1 / 4 <= unlabelled / max(np.median(areas), 1) <= 4
         and len(np.unique(contours.values)) >= max(len(areas) / 2, _MANY_CELLS)
     )
-    return merged, Sighting(coding.background, None, False, rival, bool(has_lost_cell))
+    return merged, PlaneEvidence(
+        coding.background, None, False, rival, bool(has_lost_cell)
+    )
 
 
 def settle_coding(
     array: TiledArray,
     background: Background | None,
     binary: bool | None,
-    look: Callable[[Question], Sequence[Sighting]],
+    look: Callable[[ReadingOptions], Sequence[PlaneEvidence]],
     progress: Progress,
-) -> tuple[Coding, Sequence[Sighting]]:
+) -> tuple[Coding, Sequence[PlaneEvidence]]:
     """``look`` goes over the array. Its last question need not have had this coding."""
     is_given = background is not None
     if isinstance(background, tuple) and not array.rgb:
@@ -118,8 +122,8 @@ def settle_coding(
     may_blend = binary is None or (binary and not is_given)
     tally = cache(lambda: tally_of(array, progress))
 
-    def ask(coding: Coding) -> Sequence[Sighting]:
-        return look(Question(coding, binary, not is_given, may_blend))
+    def ask(coding: Coding) -> Sequence[PlaneEvidence]:
+        return look(ReadingOptions(coding, binary, not is_given, may_blend))
 
     if array.rgb and all(array.shape):
         coding = with_voids(coding, tally(), is_given)
@@ -146,9 +150,9 @@ def settle_coding(
         coding = other
 
 
-def layout_of(coding: Coding, binary: bool | None, census: Census) -> Layout:
+def layout_of(coding: Coding, binary: bool | None, census: Census) -> LabelLayout:
     if binary is not None:
-        return Layout("mask" if binary else "instances")
+        return LabelLayout("mask" if binary else "instances")
     colours = has_colours(coding, census)
     return census.layout(colours=colours, on_zero=coding.background == 0)
 
@@ -158,7 +162,7 @@ def has_colours(coding: Coding, census: Census) -> bool:
 
 
 def reading_of(
-    coding: Coding, binary: bool | None, census: Census, seen: Sequence[Sighting]
+    coding: Coding, binary: bool | None, census: Census, seen: Sequence[PlaneEvidence]
 ) -> Reading:
     layout = layout_of(coding, binary, census)
     rivals = {each.rival for each in seen} - {None, coding.background}
@@ -176,13 +180,13 @@ def reading_of(
     )
 
 
-def _most(seen: Sequence[Sighting], trait: str) -> bool:
+def _most(seen: Sequence[PlaneEvidence], trait: str) -> bool:
     """Whether most of the planes that show anything have it."""
     traits: list[Any] = [getattr(each, trait) for each in seen if each.filling is None]
     return 2 * sum(t is not None and t is not False for t in traits) > len(traits)
 
 
-def _elected(coding: Coding, seen: Sequence[Sighting]) -> int:
+def _elected(coding: Coding, seen: Sequence[PlaneEvidence]) -> int:
     """A plane of one value votes for it, if it is in the running."""
     votes = Counter({coding.background: 0})
     votes.update(each.background for each in seen if each.filling is None)

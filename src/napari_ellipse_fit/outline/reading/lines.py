@@ -19,7 +19,7 @@ WIDEST_LINE, _WIDEST_SHARE = 5.5, 0.04
 _LEAST_AREA = 20
 
 
-class Drawing(NamedTuple):
+class LineDrawing(NamedTuple):
     """An outer contour for each object, and how far beyond it the true outline lies."""
 
     paths: Paths
@@ -33,7 +33,7 @@ class Drawing(NamedTuple):
         return self.paths.records[:, LABEL]
 
 
-def drawing_in(paths: Paths, shape: tuple[int, int]) -> Drawing | None:
+def drawing_in(paths: Paths, shape: tuple[int, int]) -> LineDrawing | None:
     """None if loops are too few to matter. Other pieces stay as they are."""
     areas = paths.records[:, AREA]
     n_holes = np.count_nonzero(areas <= -_LEAST_AREA)
@@ -68,7 +68,9 @@ def drawing_in(paths: Paths, shape: tuple[int, int]) -> Drawing | None:
         sets = outlines_of(contours, shape).sets
         is_crossed[own] = crossed_loops(sets, is_loop[own], widths[piece])
     paths = paths._replace(records=records[kept])
-    return Drawing(paths, margins, int(is_loop.sum()), int(n_solids), is_crossed[kept])
+    return LineDrawing(
+        paths, margins, int(is_loop.sum()), int(n_solids), is_crossed[kept]
+    )
 
 
 def contact_lengths(paths: Paths) -> Ints:

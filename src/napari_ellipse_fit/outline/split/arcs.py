@@ -35,7 +35,7 @@ class Arcs(NamedTuple):
         return Arcs(raw, smooth)
 
 
-class Contours(NamedTuple):
+class NotchedContours(NamedTuple):
     """Closed contours, with the object on their right. The masks are by point."""
 
     raw: PointSets
@@ -55,7 +55,7 @@ class Contours(NamedTuple):
         runs = np.flatnonzero(ends - cuts > 1)
         return [start + np.arange(cuts[k] + 1, ends[k]) % (stop - start) for k in runs]
 
-    def coarser(self, contour: int, sigma: float) -> Contours:
+    def coarser(self, contour: int, sigma: float) -> NotchedContours:
         """One contour, with only the notches that outlast a blur of so many points."""
         from scipy.ndimage import gaussian_filter1d
 
@@ -77,13 +77,13 @@ class Contours(NamedTuple):
         return Arcs(raw, smooth)
 
 
-def find_notches(sets: PointSets, usable: Bools, radii: Floats) -> Contours:
+def find_notches(sets: PointSets, usable: Bools, radii: Floats) -> NotchedContours:
     """``radii`` is the rough radius of the objects on each contour."""
     x, y, strength = np.zeros((3, len(sets.x)))
     notches = np.zeros(len(x), bool)
     capped = np.minimum(radii, _MOST_RADIUS)
     _mark_notches(sets.x, sets.y, sets.offsets, capped, x, y, strength, notches)
-    return Contours(
+    return NotchedContours(
         sets, PointSets(x, y, sets.offsets), radii, usable, notches & usable
     )
 

@@ -15,9 +15,9 @@ from ...fit.sets import PointSets
 from ...tiles.plane import Box
 from ..boundary import BORDER
 from ..trace import Codes, Paths
-from .arcs import Arcs, Contours
+from .arcs import Arcs, NotchedContours
 from .costs import Clump, Costs, Group, area, shown
-from .crop import Crop
+from .crop import ObjectCrop
 from .grouping import MANY_ELLIPSES, TooTangledError, group_arcs
 from .heap import NOISE_RADIUS, add_inner_arcs, is_heap, member_radius
 from .joints import cut_at_joints
@@ -36,7 +36,7 @@ _RAGGED, _BLURS, _BULGE = 16, (2.0, 4.0), 4.0
 _LEAST_SHOWN = 0.55
 
 
-class Part(NamedTuple):
+class ClumpMember(NamedTuple):
     """One member of a clump: its own stretches of outline, in the plane's pixels."""
 
     x: Floats
@@ -49,14 +49,14 @@ class Scene(NamedTuple):
     """Outer contours, and the pixels of ``box``: a field, or unsigned labels."""
 
     paths: Paths
-    contours: Contours
+    contours: NotchedContours
     beyond: Codes
     most_beyond: int  # Edges with a code above this are not the object's own.
     pixels: NDArray[Any]
     box: Box
 
 
-def split_clump(scene: Scene, contour: int) -> list[Part]:
+def split_clump(scene: Scene, contour: int) -> list[ClumpMember]:
     """The parts, from the top; none if one ellipse is as good.
 
     A last part without points stands for members that have no outline of their own.
@@ -70,7 +70,7 @@ def split_clump(scene: Scene, contour: int) -> list[Part]:
     if MANY_ELLIPSES < len(runs) < _RAGGED:
         runs = cut_at_joints(scene.contours, runs)
     path = scene.paths._replace(records=scene.paths.records[contour : contour + 1])
-    crop = Crop.around(path, scene.pixels, scene.box)
+    crop = ObjectCrop.around(path, scene.pixels, scene.box)
     outer, radius = scene.contours.arcs(runs), float(scene.contours.radii[contour])
     found = _choose_and_solve(outer, crop, radius, scene.most_beyond)
     if found is None and len(runs) >= _RAGGED:
@@ -86,9 +86,9 @@ def split_clump(scene: Scene, contour: int) -> list[Part]:
             flags |= Flag.TOUCHES_BORDER
         if shown(found.arcs.raw, group, ellipse) < _LEAST_SHOWN:
             flags |= Flag.SHORT_ARC
-        parts.append(Part(*_points(found.arcs.raw, group), area(ellipse), flags))
+        parts.append(ClumpMember(*_points(found.arcs.raw, group), area(ellipse), flags))
     if found.incomplete:
-        parts.append(Part(np.empty(0), np.empty(0), math.inf, Flag.ENCLOSED))
+        parts.append(ClumpMember(np.empty(0), np.empty(0), math.inf, Flag.ENCLOSED))
     return parts
 
 
@@ -100,7 +100,7 @@ class _Solution(NamedTuple):
 
 
 def _choose_and_solve(
-    outer: Arcs, crop: Crop, radius: float, most_beyond: int
+    outer: Arcs, crop: ObjectCrop, radius: float, most_beyond: int
 ) -> _Solution | None:
     """By the outer outline alone, unless the clump is or turns out to be a heap."""
     member = member_radius(outer.smooth)
@@ -119,7 +119,7 @@ def _choose_and_solve(
 
 
 def _as_rough_heap(
-    scene: Scene, contour: int, crop: Crop, radius: float
+    scene: Scene, contour: int, crop: ObjectCrop, radius: float
 ) -> tuple[_Solution | None, list[Ints]]:
     """A rough edge hides the members' bulges among its own, until it is blurred."""
     for sigma in _BLURS:
@@ -137,7 +137,7 @@ def _as_rough_heap(
 
 
 def _solve(
-    arcs: Arcs, start: list[Group] | None, crop: Crop, stretch: float, heap: bool
+    arcs: Arcs, start: list[Group] | None, crop: ObjectCrop, stretch: float, heap: bool
 ) -> _Solution | None:
     x, y, offsets = arcs.smooth
     in_crop = PointSets(x - crop.box.left, y - crop.box.top, offsets)

@@ -61,7 +61,7 @@ class Clump(NamedTuple):
     field: NDArray[np.float32] | None  # 0 outside; None for labels.
 
 
-class Trial(NamedTuple):
+class ArcGroupFit(NamedTuple):
     cost: float
     misfit: float
     ellipse: Floats | None
@@ -76,14 +76,14 @@ class Costs:
         self.clump = clump
         self.effort = 0
         self._weights = (clump.arcs.sizes * (STEP / clump.stretch)).tolist()
-        self._trials: dict[Group, Trial] = {(): Trial(0.0, 0.0, None)}
+        self._trials: dict[Group, ArcGroupFit] = {(): ArcGroupFit(0.0, 0.0, None)}
         self._work = np.empty((6, MOST_POINTS))
         self._field = _FLAT if clump.field is None else clump.field
 
     def __call__(self, group: Group) -> float:
         return self.trial(group).cost
 
-    def trial(self, group: Group) -> Trial:
+    def trial(self, group: Group) -> ArcGroupFit:
         if group not in self._trials:
             self.effort += 1 + len(group) // 16
             self._trials[group] = self._try(group)
@@ -140,14 +140,14 @@ class Costs:
     def _weight(self, group: Group) -> float:
         return sum(self._weights[arc] for arc in group)
 
-    def _try(self, group: Group) -> Trial:
+    def _try(self, group: Group) -> ArcGroupFit:
         clump, ellipse = self.clump, np.empty(6)
         weight = self._weight(group)
         square, outside = try_ellipse(
             *clump.arcs, np.array(group), clump.mask, self._work, ellipse
         )
         if math.isnan(square):
-            return Trial(3 * _FEE + _UNFITTED * weight, 0.0, None)
+            return ArcGroupFit(3 * _FEE + _UNFITTED * weight, 0.0, None)
         a, b = ellipse[2:4].tolist()
         misfit = weight * math.log1p(square / _EXACT**2)
         cost = misfit + _FEE + _OUTSIDE * max(outside - _FREE_OUTSIDE, 0)
@@ -156,7 +156,7 @@ class Costs:
         sound &= (
             a < _SOUND_REACH * clump.stretch or weight * clump.stretch > math.pi * a
         )
-        return Trial(cost, misfit, ellipse, sound, square < _CLOSE**2)
+        return ArcGroupFit(cost, misfit, ellipse, sound, square < _CLOSE**2)
 
 
 def joined(first: Group, second: Group) -> Group:

@@ -18,7 +18,7 @@ from ..trace import AREA, LABEL, Paths, X, Y, trace
 _SLACK = 1.2
 
 
-class Crop(NamedTuple):
+class ObjectCrop(NamedTuple):
     """An object's box, with a rim of one pixel wherever the image has one.
 
     Ellipses are rows ``(x, y, a, b, cos, sin)``, measured from the box's corner.
@@ -30,7 +30,7 @@ class Crop(NamedTuple):
     filled: Bools  # Holes included.
 
     @classmethod
-    def around(cls, contour: Paths, pixels: NDArray[Any], window: Box) -> Crop:
+    def around(cls, contour: Paths, pixels: NDArray[Any], window: Box) -> ObjectCrop:
         """``pixels`` holds ``window``, which includes the rim."""
         _, y, x, senses = walls(contour, np.zeros(1, np.int64))
         box = Box(int(y[0]), int(x.min()), int(y[-1]) + 1, int(x.max()))

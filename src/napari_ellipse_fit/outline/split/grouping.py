@@ -39,14 +39,14 @@ def group_arcs(costs: Costs, start: list[Group] | None = None) -> list[Group]:
         loose = [
             (arc,) for group in start if not costs.trial(group).sound for arc in group
         ]
-        search = _Search(costs, neighbours, sound + loose)
+        search = _ArcSearch(costs, neighbours, sound + loose)
         search.merge(costs.merging)
         search.merge(costs.verdict)
         return search.groups
     starts: list[list[Group]] = [[(arc,) for arc in range(count)]]
     if 2 < count <= 10:
         starts.append([tuple(range(count))])
-    searches = [_Search(costs, neighbours, groups) for groups in starts]
+    searches = [_ArcSearch(costs, neighbours, groups) for groups in starts]
     for search in searches:
         for _ in range(_ROUNDS):
             search.merge(costs.merging)
@@ -85,7 +85,7 @@ def _nearest_arcs(arcs: PointSets) -> list[set[int]]:
     return neighbours
 
 
-class _Search:
+class _ArcSearch:
     def __init__(
         self, costs: Costs, neighbours: list[set[int]], groups: list[Group]
     ) -> None:

@@ -10,7 +10,7 @@ from ..._arrays import Ints
 from ...fit.sets import PointSets
 from .arcs import STEP, Arcs, find_notches
 from .costs import Group
-from .crop import Crop
+from .crop import ObjectCrop
 
 # Members are judged from this many arcs, if most turn by this many radians.
 _LEAST_ARCS, _LEAST_TURN = 6, 1.3
@@ -35,7 +35,7 @@ def member_radius(arcs: PointSets) -> float | None:
     return member if np.mean(turns >= _LEAST_TURN) >= 0.5 else None
 
 
-def is_heap(crop: Crop, radius: float, member: float) -> bool:
+def is_heap(crop: ObjectCrop, radius: float, member: float) -> bool:
     """Whether a clump of that radius is thick, or riddled with gaps."""
     if NOISE_RADIUS <= member <= radius / _THICK:
         return True
@@ -49,7 +49,7 @@ def is_heap(crop: Crop, radius: float, member: float) -> bool:
 
 
 def add_inner_arcs(
-    outer: Arcs, crop: Crop, radius: float, most_beyond: int
+    outer: Arcs, crop: ObjectCrop, radius: float, most_beyond: int
 ) -> tuple[Arcs, list[Group] | None]:
     """All of a heap's arcs and, if it has holes, a first grouping of them."""
     holes, beyond, _ = crop.holes()
@@ -76,7 +76,7 @@ def add_inner_arcs(
     return arcs, list(map(tuple, groups.values()))
 
 
-def _basins(crop: Crop, radius: float) -> Ints:
+def _basins(crop: ObjectCrop, radius: float) -> Ints:
     """The watershed of the distance from the outlines, grown by a pixel."""
     from scipy import ndimage
     from skimage.segmentation import watershed

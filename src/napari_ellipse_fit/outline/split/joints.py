@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Ints
-from .arcs import Contours
+from .arcs import NotchedContours
 from .evidence import MOST_POINTS, try_ellipse
 
 # An arc that strays from its ellipse by so many pixels (RMS) is cut, if that leaves two
@@ -17,8 +17,8 @@ _LEAST_POINTS, _PLACES = 16, 16
 _NO_MASK = np.ones((1, 1), bool)
 
 
-def cut_at_joints(contours: Contours, runs: list[Ints]) -> list[Ints]:
-    """``runs`` are as from ``Contours.runs``."""
+def cut_at_joints(contours: NotchedContours, runs: list[Ints]) -> list[Ints]:
+    """``runs`` are as from ``NotchedContours.runs``."""
     x, y, _ = contours.smooth
     work, ellipse, only = np.empty((6, MOST_POINTS)), np.empty(6), np.zeros(1, np.int64)
 

@@ -7,7 +7,7 @@ have a bulge between them.
 
 import numpy as np
 
-from .arcs import STEP, Contours
+from .arcs import STEP, NotchedContours
 from .heap import member_radius
 
 # A ribbon's outline is this many times as long as it is wide, and has so many notches.
@@ -18,7 +18,7 @@ _BLUR, _LEAST_RADIUS = 2.5, 10.0
 _JOINT, _FACING = 1.1, 0.6
 
 
-def is_ragged_ribbon(contours: Contours, contour: int) -> bool:
+def is_ragged_ribbon(contours: NotchedContours, contour: int) -> bool:
     start, stop = contours.raw.offsets[contour : contour + 2].tolist()
     width = float(contours.radii[contour])  # Twice the area over the perimeter.
     is_long = STEP * (stop - start) > _LONG * width

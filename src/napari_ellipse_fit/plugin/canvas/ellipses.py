@@ -17,9 +17,9 @@ from ...review.state import State
 from ...table.columns import axis_columns
 from ...table.places import indices_of
 from ..connections import Connections, placement_events
-from ..jobs import Later, dragging
+from ..jobs import DelayedCall, dragging
 from ..state.layer_space import is_at, place
-from ..warming import empty_shapes, load_the_rest
+from ..warm_up import empty_shapes, load_the_rest
 from . import viewport
 from .colors import color_rows
 from .overlays import Overlays
@@ -66,11 +66,11 @@ class EllipseCanvas:
         self._seen: State | None = None
         self._plane: list[float] = []
         self._overlays = Overlays(viewer, document, name)
-        self._redraw = Later(self._draw, busy=self.is_busy)
-        self._redraw_next = Later(self._draw, 1, self.is_busy)
-        self._mark_soon = Later(self._mark_selection, busy=self.is_busy)
-        self._outline_soon = Later(lambda: None)
-        self._follow_camera = Later(self._draw, 150, self.is_busy)
+        self._redraw = DelayedCall(self._draw, busy=self.is_busy)
+        self._redraw_next = DelayedCall(self._draw, 1, self.is_busy)
+        self._mark_soon = DelayedCall(self._mark_selection, busy=self.is_busy)
+        self._outline_soon = DelayedCall(lambda: None)
+        self._follow_camera = DelayedCall(self._draw, 150, self.is_busy)
         self._connections = Connections()
         camera = viewer.scene.camera.events
         self._connections.add(self._on_camera, camera.center, camera.zoom)
@@ -128,7 +128,7 @@ class EllipseCanvas:
             del self._result.layer.as_layer_data_tuple
         self._result = None
         # napari may be walking its list of layers to remove these too.
-        Later(self._overlays.remove)()
+        DelayedCall(self._overlays.remove)()
         return layer
 
     def rename(self, name: str) -> None:
@@ -200,7 +200,7 @@ class EllipseCanvas:
     def _attach(self, layer: Shapes) -> ResultLayer:
         self._result = ResultLayer(layer, layer.metadata[SHAPE_ROWS])
         self._overlays.result_layer = layer
-        Later(load_the_rest, 300)()
+        DelayedCall(load_the_rest, 300)()
         # All that saves or copies a layer asks for this, and must get every row.
         layer.as_layer_data_tuple = self._whole_layer
         self._connections.add(self._on_visible, layer.events.visible)
@@ -249,7 +249,7 @@ class EllipseCanvas:
             bold = self._line_width(drawn, 1)  # These are redrawn at every zoom.
             show = partial(overlays.show_outlines, rows.take(light), light_colors, bold)
             # In a turn of their own, so that the window answers in between.
-            self._outline_soon = Later(show, 1, self.is_busy)
+            self._outline_soon = DelayedCall(show, 1, self.is_busy)
             self._outline_soon()
         else:
             overlays.remove("outlines")

@@ -12,12 +12,12 @@ from ...ellipsoid.geometry import entries, meshes
 from ...review.state import State
 from ...table.places import indices_of
 from ..jobs import in_background
-from ..warming import load_fit
+from ..warm_up import load_fit
 from . import viewport
 from .colors import BAND_COLOR, rgba_of
 from .ellipses import EllipseCanvas
 from .result_layer import Drawing, ResultLayer
-from .sections import Sections, Solids
+from .sections import Sections, VoxelEllipsoids
 
 # napari takes 13 ms to make a tube of each shape on the way to a 3D view. So there are
 # at most so many for all slices together, or else for the one in view.
@@ -36,7 +36,7 @@ class EllipsoidCanvas(EllipseCanvas):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._solids: Solids | None = None
+        self._ellipsoids: VoxelEllipsoids | None = None
         self._meshed: tuple[Any, ...] = ()
         self._has_turned = self._has_outlines = False
         events = self._viewer.dims.events
@@ -44,7 +44,7 @@ class EllipsoidCanvas(EllipseCanvas):
 
     @staticmethod
     def drawing_of(state: State, rows: pd.DataFrame) -> tuple[pd.DataFrame, Drawing]:
-        found = Solids(rows, state.space).middle_sections()
+        found = VoxelEllipsoids(rows, state.space).middle_sections()
         return rows.take(found.rows), found.drawing
 
     def _attach(self, layer: Shapes) -> ResultLayer:
@@ -57,11 +57,15 @@ class EllipsoidCanvas(EllipseCanvas):
     def _is_3d(self) -> bool:
         return self._viewer.dims.ndisplay == 3
 
-    def _shown(self) -> Solids:
-        rows, space, solids = self._state.shown, self._state.space, self._solids
-        if solids is None or solids.table is not rows or solids.space != space:
-            solids = self._solids = Solids(rows, space)
-        return solids
+    def _shown(self) -> VoxelEllipsoids:
+        rows, space, ellipsoids = self._state.shown, self._state.space, self._ellipsoids
+        if (
+            ellipsoids is None
+            or ellipsoids.table is not rows
+            or ellipsoids.space != space
+        ):
+            ellipsoids = self._ellipsoids = VoxelEllipsoids(rows, space)
+        return ellipsoids
 
     def _sliced_axis(self) -> int | None:
         """Which of z, y and x is out of a 2D view; None unless just one is."""
@@ -88,24 +92,24 @@ class EllipsoidCanvas(EllipseCanvas):
 
     def _sections(self, layer: Shapes) -> tuple[Sections, Sections]:
         """Those to be shapes, and those to be outlines."""
-        solids, axis, space = self._shown(), self._sliced_axis(), self._state.space
+        ellipsoids, axis, space = self._shown(), self._sliced_axis(), self._state.space
         none = Sections(np.arange(0), np.empty((0, 4, space.ndim)))
         self.is_partial = True
-        if axis is None or not len(solids.rows):
+        if axis is None or not len(ellipsoids.rows):
             return none, none
         place, self._plane = self._in_view(layer, axis)
         limits = viewport.pictured_range(self._viewer, layer, space)[:, axis - 3]
-        is_few = solids.count_sections(axis, limits) <= _OF_ALL_SLICES
+        is_few = ellipsoids.count_sections(axis, limits) <= _OF_ALL_SLICES
         if is_few and place[axis - 3] % 1 == 0:
             self.is_partial = False
-            return solids.all_sections(axis, limits), none
-        found = solids.sections_at(axis, place)
-        is_selected = solids.table.index[found.rows].isin(self._state.selected)
+            return ellipsoids.all_sections(axis, limits), none
+        found = ellipsoids.sections_at(axis, place)
+        is_selected = ellipsoids.table.index[found.rows].isin(self._state.selected)
         order = np.argsort(~is_selected, kind="stable")
         full, light = np.split(order, [_OF_ONE_SLICE])
         shapes = found.take(full[np.argsort(found.rows[full])])
         if np.isinf(limits).all() and self._state.version.origin is None:
-            ends = solids.outermost_sections(axis)
+            ends = ellipsoids.outermost_sections(axis)
             shapes = Sections._make(map(np.concatenate, zip(shapes, ends, strict=True)))
         return shapes, found.take(light[: viewport.MAX_SEGMENTS // 8])
 
@@ -139,13 +143,15 @@ class EllipsoidCanvas(EllipseCanvas):
                 self._show_surfaces(self._result.layer)
 
     def _show_surfaces(self, layer: Shapes) -> None:
-        solids, column = self._shown(), self.style.color_by
-        chosen, frame = np.arange(len(solids.rows)), []
+        ellipsoids, column = self._shown(), self.style.color_by
+        chosen, frame = np.arange(len(ellipsoids.rows)), []
         if len(chosen) * _FINEST > _VERTICES:
-            frame = viewport.current_plane(self._viewer, layer, solids.space).tolist()
-            chosen = chosen[(solids.frames == frame).all(axis=1)]
-        is_selected = solids.table.index[solids.rows].isin(self._state.selected)
-        state = solids, column, frame, is_selected.tobytes()
+            frame = viewport.current_plane(
+                self._viewer, layer, ellipsoids.space
+            ).tolist()
+            chosen = chosen[(ellipsoids.frames == frame).all(axis=1)]
+        is_selected = ellipsoids.table.index[ellipsoids.rows].isin(self._state.selected)
+        state = ellipsoids, column, frame, is_selected.tobytes()
         if state == self._meshed and self._overlays.has("surfaces"):
             return
         self._meshed, count = state, _VERTICES // max(len(chosen), 1)
@@ -153,10 +159,10 @@ class EllipsoidCanvas(EllipseCanvas):
             chosen = chosen[np.argsort(~is_selected[chosen], kind="stable")]
             chosen = chosen[: _VERTICES // _COARSEST]
         count = min(max(count, _COARSEST), _FINEST)
-        colors = self._colors(solids.table, solids.rows[chosen])
+        colors = self._colors(ellipsoids.table, ellipsoids.rows[chosen])
         colors[is_selected[chosen]] = rgba_of(BAND_COLOR)
-        vertices, faces = meshes(solids.poses[chosen], count)
-        vertices = solids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
+        vertices, faces = meshes(ellipsoids.poses[chosen], count)
+        vertices = ellipsoids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
         colors = np.repeat(colors, count, axis=0)
         self._overlays.show_surfaces(vertices, faces, colors)
 
@@ -172,17 +178,17 @@ class EllipsoidCanvas(EllipseCanvas):
 
     def row_at(self, position: Any, direction: Any) -> list[int]:
         """In 3D the first that the line of sight enters."""
-        space, solids, layer = self._state.space, self._shown(), self._layer
+        space, ellipsoids, layer = self._state.space, self._shown(), self._layer
         index = space.from_layer(layer.world_to_data(position))
         if not self._is_3d:
             index = self._on_slice(index, self._sliced_axis())
-            return viewport.row_at(space, solids.table, index)
+            return viewport.row_at(space, ellipsoids.table, index)
         ahead = layer.world_to_data(np.add(position, direction))
         step = space.from_layer(ahead) - index
-        depths = entries(solids.poses, index[-3:], step[-3:])
-        depths[(solids.frames != np.round(index[:-3])).any(axis=1)] = np.nan
+        depths = entries(ellipsoids.poses, index[-3:], step[-3:])
+        depths[(ellipsoids.frames != np.round(index[:-3])).any(axis=1)] = np.nan
         hits = np.argsort(depths)[: min(np.isfinite(depths).sum(), 1)]
-        return solids.table.index[solids.rows[hits]].tolist()
+        return ellipsoids.table.index[ellipsoids.rows[hits]].tolist()
 
     def _on_plane(self) -> None:
         layer, axis = self.layer, self._sliced_axis()

@@ -44,7 +44,7 @@ def color_groups(layer: Points, feature: str) -> None:
             layer.face_color = colors
 
 
-class Groups:
+class PointGroups:
     """The numbered groups of a layer on the plane in view. Clicks join ``current``.
 
     The groups of ``ellipsoids`` span all the slices of a frame.
@@ -134,7 +134,7 @@ class Groups:
         return (points[:, : len(plane)] == plane).all(axis=1)
 
 
-class FoundGroups(Groups):
+class AutomaticPointGroups(PointGroups):
     """Those that are told apart automatically; see ``auto_groups``.
 
     Clicks find their own group until the user chooses one, and again after Next.

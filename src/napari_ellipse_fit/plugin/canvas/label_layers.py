@@ -14,9 +14,9 @@ from ...measure.preview import threshold_mask
 from ...measure.settings import Settings
 from ...review.space import Space
 from ...tiles.array import sliceable
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from ..connections import Connections, placement_events
-from ..jobs import Job, Later, Steps, soon
+from ..jobs import DelayedCall, Job, JobSteps, call_soon
 from ..state.layer_axes import volume_order
 from ..state.layer_space import place, space_of
 from .colors import PALETTE
@@ -80,7 +80,7 @@ class Preview:
         self._settings = Settings()
         self._layer: Labels | None = None
         self._job = Job()
-        self._update = Later(
+        self._update = DelayedCall(
             lambda: self._job.start(self._steps()), 80, lambda: self._job.is_running
         )
         self._connections = Connections()
@@ -102,21 +102,23 @@ class Preview:
         self._job.cancel()
         if self._layer is not None:
             # napari may be walking its list of layers to remove this one too.
-            soon(partial(remove_layer, self._viewer, self._layer))
+            call_soon(partial(remove_layer, self._viewer, self._layer))
         self._image = self._layer = None
 
     def _on_change(self) -> None:
         self._update()
 
-    def _steps(self) -> Steps:
+    def _steps(self) -> JobSteps:
         image = self._image
         try:
             space = space_of(image, self._viewer.dims.order)
             levels = list(image.data) if image.multiscale else [image.data]
             levels = [space.planes_last(level) for level in levels]
             plane = current_plane(self._viewer, image, space)
-            solid = (self._settings.ellipsoids and volume_order(image)) or ()
-            depth = [k for k, axis in enumerate(space.leading) if axis in solid[-3:]]
+            volume_axes = (self._settings.ellipsoids and volume_order(image)) or ()
+            depth = [
+                k for k, axis in enumerate(space.leading) if axis in volume_axes[-3:]
+            ]
             self._show(
                 space,
                 *(
@@ -158,7 +160,7 @@ def _threshold(
     depth: list[int],
     settings: Settings,
     rgb: bool,
-    progress: Report,
+    progress: ProgressCallback,
 ) -> tuple[Any, Any]:
     """The mask, repeated on every plane at no cost, and its step along each axis.
 

@@ -20,7 +20,7 @@ from ...table.columns import TRACK, has_rings
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
 from ..state.layer_space import last_axes, place
-from ..warming import empty_shapes
+from ..warm_up import empty_shapes
 from .colors import BAND_COLOR, OUTLIER_COLOR
 from .result_layer import ShapeRows
 from .viewport import MAX_SEGMENTS, add_quietly, remove_layer, sliced

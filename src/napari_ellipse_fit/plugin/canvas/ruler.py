@@ -9,9 +9,9 @@ from napari.layers import Layer, Shapes
 
 from ..._arrays import Floats
 from ..connections import Connections
-from ..jobs import Later, dragging
+from ..jobs import DelayedCall, dragging
 from ..state.layer_space import placement_of, space_of
-from ..warming import empty_shapes
+from ..warm_up import empty_shapes
 from .colors import BAND_COLOR
 from .overlays import OVERLAY
 from .viewport import screen_pixel
@@ -24,7 +24,7 @@ class Ruler:
         self.layer: Shapes | None = None
         self._viewer, self._on_change = viewer, on_change
         self._under: Layer | None = None
-        self._tidy = Later(self._keep_the_last, busy=lambda: dragging(viewer))
+        self._tidy = DelayedCall(self._keep_the_last, busy=lambda: dragging(viewer))
         self._connections = Connections()
 
     def add(self, under: Layer) -> None:
@@ -59,7 +59,7 @@ class Ruler:
                 layers.remove(layer)
 
         if layer is not None:  # napari may be walking its list of layers.
-            Later(take_away)()
+            DelayedCall(take_away)()
 
     def _on_data(self, event: Any) -> None:
         if str(event.action) == "added":

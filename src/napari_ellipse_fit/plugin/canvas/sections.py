@@ -39,7 +39,7 @@ class Sections(NamedTuple):
         return [*self.corners], ["ellipse"] * len(self.rows)
 
 
-class Solids:
+class VoxelEllipsoids:
     """The rows that have an ellipsoid, in voxels. An ``axis`` is 0 for z, 1 or 2."""
 
     def __init__(self, table: pd.DataFrame, space: Space) -> None:

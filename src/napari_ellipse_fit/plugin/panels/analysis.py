@@ -7,16 +7,16 @@ from napari.layers import Layer
 
 from ...review.analysis import Analysis, Channel, Linking
 from ...review.document import Change
-from ...review.edits import Analyse
+from ...review.edits import SetAnalysis
 from ...table.columns import WALLS
 from ...table.roles import time_axis
 from ..analysing import alike, channels_for
 from ..canvas.overlays import can_show_tracks
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..export import of_its_kind
 from ..state.layer_axes import axis_letters, channel_axis
 from ..subject import Subject
-from .controls import Ticks, choice, column, number_in, offer
+from .controls import CheckBoxList, choice, column, number_in, offer
 
 _NONE = "(none)"
 
@@ -24,14 +24,16 @@ _NONE = "(none)"
 class AnalysisPanel(Panel):
     """Each table keeps its own analysis; these controls show the current one's."""
 
-    def __init__(self, desk: Desk, above: Iterable[Widget]) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, above: Iterable[Widget]) -> None:
+        super().__init__(dock_model)
         self._table: Subject | None = None  # None while the controls are being set.
         self._picture: Layer | None = None
         self._channels: dict[str, Channel] = {}
         self._time: int | None = None
         self._shown: Analysis | None = None
-        self.intensity = Ticks("Brightness in", "Measure inside and around each object")
+        self.intensity = CheckBoxList(
+            "Brightness in", "Measure inside and around each object"
+        )
         self.walls = choice(
             "Walls in", "Measure both edges, the thickness and the g-ratio", [_NONE]
         )
@@ -53,12 +55,12 @@ class AnalysisPanel(Panel):
         controls = self.intensity, self.walls, self.walls_are, *tracks
         self.panel = column(*above, *controls)
         for control in controls:
-            control.changed.connect(lambda: desk.attempt(self._apply))
+            control.changed.connect(lambda: dock_model.attempt(self._apply))
 
     def show(self, change: Change) -> None:
         if not change & Change.TABLE:
             return
-        table = self.desk.table
+        table = self.dock_model.table
         analysis = Analysis() if table is None else table.state.analysis
         is_new = table is not self._table or analysis != self._shown
         self._table, self._shown = None, analysis
@@ -103,15 +105,15 @@ class AnalysisPanel(Panel):
         channels = tuple(self._channels[title] for title in self.intensity.value)
         walls = self._channels.get(self.walls.value), WALLS[self.walls_are.value]
         self._shown = Analysis(channels, channel_axis(self._picture), linking, *walls)
-        table.document.apply(Analyse(self._shown))
-        for layer in self.desk.chosen()[1:]:
+        table.document.apply(SetAnalysis(self._shown))
+        for layer in self.dock_model.chosen()[1:]:
             other = self.workspace.find(layer)
             if other and other in of_its_kind(self.workspace, table):
-                other.document.apply(alike(self._shown, self.desk.source, layer))
+                other.document.apply(alike(self._shown, self.dock_model.source, layer))
         if linking and not (
             state.analysis.linking or can_show_tracks(state.space, linking.axis)
         ):
-            self.desk.report("napari cannot draw tracks along these axes.")
+            self.dock_model.report("napari cannot draw tracks along these axes.")
 
 
 def _time_axis(table: Subject, picture: Layer | None) -> int | None:

@@ -16,9 +16,9 @@ from ...review.document import Change
 from ...review.edits import Discard
 from ...review.matching import keys_of
 from ..canvas.annotation import backdrop, highest_label, new_points_layer, owner_of
-from ..canvas.groups import FoundGroups, Groups, color_groups
+from ..canvas.groups import AutomaticPointGroups, PointGroups, color_groups
 from ..connections import Connections, Key
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..state.auto_groups import are_numbers
 from ..state.layer_space import is_unplaced, place, placement_of
 from ..state.request import GROUP
@@ -31,12 +31,14 @@ _TWO_OBJECTS = (
 
 
 class AnnotationPanel(Panel):
-    def __init__(self, desk: Desk, fit: Callable[[], None]) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, fit: Callable[[], None]) -> None:
+        super().__init__(dock_model)
         self._fit = fit
-        self._groups: Groups | None = None
+        self._groups: PointGroups | None = None
         self._followed: tuple[Any, str] = None, GROUP
-        self._key = Key(self.viewer, NEXT_KEY, partial(self.desk.attempt, self._next))
+        self._key = Key(
+            self.viewer, NEXT_KEY, partial(self.dock_model.attempt, self._next)
+        )
         self._connections = Connections()
         self.annotate_button = self._button(
             "Annotate", "Click points around objects; ellipses follow", self._annotate
@@ -72,9 +74,9 @@ class AnnotationPanel(Panel):
     def show(self, change: Change) -> None:
         """A picture's points rest while its table is of the other kind."""
         subject, source, ellipsoids = (
-            self.desk.subject,
-            self.desk.source,
-            self.desk.in_space,
+            self.dock_model.subject,
+            self.dock_model.source,
+            self.dock_model.is_3d,
         )
         joined = subject.clicked if subject and subject.takes(2 + ellipsoids) else None
         layer = joined or (source if isinstance(source, Points) else None)
@@ -96,7 +98,7 @@ class AnnotationPanel(Panel):
         """A picture's points are one of its tools, in use while they are active."""
         layer = self._groups and self._groups.layer
         return layer is not None and layer in (
-            self.desk.source,
+            self.dock_model.source,
             self.viewer.layers.selection.active,
         )
 
@@ -106,24 +108,27 @@ class AnnotationPanel(Panel):
         if (
             layer is not None
             and not len(layer.data)
-            and (self.is_at_work or layer is self.desk.source)
+            and (self.is_at_work or layer is self.dock_model.source)
         ):
             first = "Click" if layer.mode == "add" else "Press Annotate, and click"
-            return f"{first} points around an object: {needs(self.desk.in_space)}."
+            return f"{first} points around an object: {needs(self.dock_model.is_3d)}."
         if not (self._groups and self.is_at_work and self._groups.is_valid):
             return ""
         try:
             count = len(self._groups.members())
         except ValueError:
             return ""
-        if isinstance(self._groups, FoundGroups) and not self._groups.is_up_to_date:
+        if (
+            isinstance(self._groups, AutomaticPointGroups)
+            and not self._groups.is_up_to_date
+        ):
             return ""
-        if (missing := least_points(self.desk.in_space) - count) <= 0:
+        if (missing := least_points(self.dock_model.is_3d) - count) <= 0:
             return _TWO_OBJECTS * self._fits_poorly(self._groups)
         return (
             f"Group {self._groups.current} has {counted(count, 'point')}: "
-            f"{needs(self.desk.in_space)}. Click {missing} more"
-            + (", on three slices or views in all." if self.desk.in_space else ".")
+            f"{needs(self.dock_model.is_3d)}. Click {missing} more"
+            + (", on three slices or views in all." if self.dock_model.is_3d else ".")
         )
 
     def close(self) -> None:
@@ -133,7 +138,7 @@ class AnnotationPanel(Panel):
 
     def go_to(self, row_id: int) -> bool:
         """Go back to a row's group, if the user is working on the points."""
-        groups, table = self._groups, self.desk.table
+        groups, table = self._groups, self.dock_model.table
         if not (
             groups and table and self.viewer.layers.selection.active is groups.layer
         ):
@@ -150,9 +155,11 @@ class AnnotationPanel(Panel):
             groups.look_at(int(table.state.table.loc[[row_id], "label"].iloc[0]))
         return True
 
-    def _fits_poorly(self, groups: Groups) -> bool:
+    def _fits_poorly(self, groups: PointGroups) -> bool:
         """For points that join a picture's table, which only Next tells apart."""
-        if (state := self.desk.state) is None or groups.layer is self.desk.source:
+        if (
+            state := self.dock_model.state
+        ) is None or groups.layer is self.dock_model.source:
             return False
         row_id, _ = state.version.clicked.get(
             (owner_of(groups.layer), *groups.key()), (-1, 0)
@@ -167,9 +174,9 @@ class AnnotationPanel(Panel):
             return
         if group_by == AUTO:
             found = self.workspace.auto_groups_of(self.workspace.subject_of(layer))
-            self._groups = FoundGroups(self.viewer, layer, found)
+            self._groups = AutomaticPointGroups(self.viewer, layer, found)
         elif are_numbers(layer, group_by):
-            self._groups = Groups(self.viewer, layer, group_by)
+            self._groups = PointGroups(self.viewer, layer, group_by)
             self._groups.taken = partial(self._highest_beside, layer)
         events = layer.events.feature_defaults, layer.events.mode
         self._connections.add(self._on_group, *events, self.viewer.dims.events.point)
@@ -177,40 +184,46 @@ class AnnotationPanel(Panel):
         self._on_features()
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> Any:
-        return button(text, tooltip, partial(self.desk.attempt, action))
+        return button(text, tooltip, partial(self.dock_model.attempt, action))
 
     def _highest_beside(self, points: Points) -> int:
         """Clicks that join a table are numbered on from its other rows."""
-        if (state := self.desk.state) is None or points is self.desk.source:
+        if (state := self.dock_model.state) is None or points is self.dock_model.source:
             return 0
         return highest_label(state, owner_of(points))
 
     def _annotate(self) -> None:
-        groups, source = self._groups, self.desk.source
+        groups, source = self._groups, self.dock_model.source
         if groups is None and isinstance(source, Points) and not len(source.data):
-            Groups(self.viewer, source).resume()
+            PointGroups(self.viewer, source).resume()
             return
         if groups is None:
             image = backdrop(self.viewer, source)
             subject = image and self.workspace.subject_of(image)
             if subject is not None:
-                subject.settle(2 + self.desk.in_space)
+                subject.settle(2 + self.dock_model.is_3d)
                 self.workspace.bring_forward(subject)
-            joins = subject is not None and subject.takes(2 + self.desk.in_space)
+            joins = subject is not None and subject.takes(2 + self.dock_model.is_3d)
             first = highest_label(subject.state) + 1 if subject and joins else 1
             layer = new_points_layer(self.viewer, image, first)
             if subject and joins:
                 subject.join(layer)
-            Groups(self.viewer, self.viewer.add_layer(layer)).resume()
+            PointGroups(self.viewer, self.viewer.add_layer(layer)).resume()
             return
-        is_fresh = isinstance(groups, FoundGroups) or (
+        is_fresh = isinstance(groups, AutomaticPointGroups) or (
             groups.is_begun and self.is_at_work
         )
-        if not is_fresh and len(groups.members()) >= least_points(self.desk.in_space):
+        if not is_fresh and len(groups.members()) >= least_points(
+            self.dock_model.is_3d
+        ):
             groups.start_next()
         groups.begin()
         groups.resume()
-        if groups.layer is source and len(source.data) and self.desk.table is None:
+        if (
+            groups.layer is source
+            and len(source.data)
+            and self.dock_model.table is None
+        ):
             self._fit()
 
     def _next(self) -> None:
@@ -225,7 +238,7 @@ class AnnotationPanel(Panel):
             self._groups.take_selected()
 
     def _delete(self) -> None:
-        if self._groups is None or (subject := self.desk.subject) is None:
+        if self._groups is None or (subject := self.dock_model.subject) is None:
             return
         state = subject.state
         with subject.document.one_step():
@@ -237,26 +250,26 @@ class AnnotationPanel(Panel):
             self._groups.layer.remove(self._groups.members())
 
     def _lacks_scale(self) -> bool:
-        source, image = self.desk.source, backdrop(self.viewer, None)
+        source, image = self.dock_model.source, backdrop(self.viewer, None)
         if not isinstance(source, Points) or image is None or image.ndim != source.ndim:
             return False
         return is_unplaced(source) and not is_unplaced(image)
 
     def _calibrate(self) -> None:
         if self._lacks_scale():
-            place(self.desk.source, placement_of(backdrop(self.viewer, None)))
-        self.desk.tell()
+            place(self.dock_model.source, placement_of(backdrop(self.viewer, None)))
+        self.dock_model.tell()
 
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:
-            self.desk.attempt(partial(self._groups.choose, number))
+            self.dock_model.attempt(partial(self._groups.choose, number))
 
     def _on_features(self) -> None:
         layer, group_by = self._followed
         color_groups(layer, GROUP if group_by == AUTO else group_by)
 
     def _on_group(self) -> None:
-        self.desk.report("")
+        self.dock_model.report("")
 
     def _show_group(self) -> None:
         if self._groups is not None and self._groups.is_valid:

@@ -174,7 +174,7 @@ class LengthBox(LineEdit):
         self.entered.emit()
 
 
-class Ticks(Container[CheckBox]):
+class CheckBoxList(Container[CheckBox]):
     """A check box for each of ``choices``; ``value`` lists those that are ticked."""
 
     def __init__(self, label: str, tooltip: str) -> None:
@@ -208,7 +208,7 @@ class Ticks(Container[CheckBox]):
         self.changed.emit(self)
 
 
-class _SnugArea(QScrollArea):
+class _FittedScrollArea(QScrollArea):
     """As high as its content, within limits beyond which it scrolls."""
 
     def __init__(self, content: Any) -> None:
@@ -232,7 +232,7 @@ class _SnugArea(QScrollArea):
         )
 
 
-class Folds:
+class CollapsiblePanels:
     """A row of buttons that each unfold a panel, one at a time to spare the height."""
 
     def __init__(
@@ -248,7 +248,7 @@ class Folds:
         self.buttons = row(*self._buttons.values())
         self.buttons.native.setStyleSheet(_FLAT)
         self._content = column(*self._panels.values(), labels=False)
-        self.area = _SnugArea(self._content.native)
+        self.area = _FittedScrollArea(self._content.native)
         self.show(None)
 
     def show(self, name: str | None) -> None:

@@ -7,13 +7,13 @@ from magicgui.widgets import CheckBox
 from ...review.document import Change
 from ..canvas.colors import color_rows
 from ..canvas.ellipses import Style
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from .controls import choice, columns_of, offer, paragraph, row
 
 
 class DisplayPanel(Panel):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self.color_by = choice("Colour by", "The column that colours them", ["status"])
         self._legend = paragraph("What the colours mean", rich=True)
         self._legend.label = " "
@@ -39,7 +39,7 @@ class DisplayPanel(Panel):
 
     def show(self, change: Change) -> None:
         if change & Change.TABLE:
-            state = self.desk.state
+            state = self.dock_model.state
             offer(self.color_by, columns_of(state, numeric=False), "status")
             self.show_axes.visible = self.show_band.visible = (
                 not state or state.space.rank == 2
@@ -47,7 +47,7 @@ class DisplayPanel(Panel):
             self._apply()
 
     def _apply(self) -> None:
-        if (table := self.desk.table) is None or table.canvas is None:
+        if (table := self.dock_model.table) is None or table.canvas is None:
             return
         style = Style(
             color_by=self.color_by.value,

@@ -7,12 +7,12 @@ from magicgui.widgets import Container
 from napari.layers import Layer
 
 from ...review.document import Change
-from ..desk import Desk
-from ..measuring import Measurer
+from ..dock_model import DockModel
+from ..measuring import MeasurementController
 from .analysis import AnalysisPanel
 from .annotating import AnnotationPanel
 from .channels import ChannelPanel
-from .controls import Folds, column, ignore_the_wheel, row
+from .controls import CollapsiblePanels, column, ignore_the_wheel, row
 from .display import DisplayPanel
 from .exporting import ExportPanel
 from .filter import FilterPanel
@@ -40,40 +40,49 @@ class Dock:
 
     def __init__(
         self,
-        desk: Desk,
-        measurer: Measurer,
+        dock_model: DockModel,
+        controller: MeasurementController,
         measure: Callable[[Any, list[Layer] | None], None],
         on_settings: Callable[[], None],
         copy_command: Callable[[], None],
     ) -> None:
-        self._desk, self._measurer = desk, measurer
-        self.sources = SourcePanel(desk)
-        self.channels = ChannelPanel(desk.viewer, on_settings)
-        self.scale = ScalePanel(desk, lambda factor: self.options.magnify(factor))
+        self._dock_model, self._controller = dock_model, controller
+        self.sources = SourcePanel(dock_model)
+        self.channels = ChannelPanel(dock_model.viewer, on_settings)
+        self.scale = ScalePanel(dock_model, lambda factor: self.options.magnify(factor))
         extras = self.scale.separate_sides, self.channels.channel_axis
-        self.options: Options = Options(on_settings, copy_command, extras, desk.others)
-        self.as_labels = LabelsOffer(desk, lambda: measure("fit", None))
-        self.as_rows = ShapesOffer(desk)
+        self.options: Options = Options(
+            on_settings, copy_command, extras, dock_model.others
+        )
+        self.as_labels = LabelsOffer(dock_model, lambda: measure("fit", None))
+        self.as_rows = ShapesOffer(dock_model)
         self.finding = FindPanel(
-            desk, self.options, lambda: measure("find", desk.chosen())
+            dock_model, self.options, lambda: measure("find", dock_model.chosen())
         )
-        self.learning = LearnPanel(desk, self.options)
-        self.annotating = AnnotationPanel(desk, lambda: measure("fit", None))
-        self.reviewing = ReviewPanel(desk)
-        self.unsaved = UnsavedPanel(desk)
-        self.filter = FilterPanel(desk)
-        self.display = DisplayPanel(desk)
-        self.table = TableView(desk, self.display.all_columns, self.annotating.go_to)
-        self.naming = NamingPanel(desk)
-        self.analysis = AnalysisPanel(desk, self.naming.boxes.values())
-        self.summary = SummaryPanel(desk)
-        self.plots = PlotPanel(desk, self.summary)
-        self.exporting = ExportPanel(desk, self.table.copy, self.summary.summarizer)
+        self.learning = LearnPanel(dock_model, self.options)
+        self.annotating = AnnotationPanel(dock_model, lambda: measure("fit", None))
+        self.reviewing = ReviewPanel(dock_model)
+        self.unsaved = UnsavedPanel(dock_model)
+        self.filter = FilterPanel(dock_model)
+        self.display = DisplayPanel(dock_model)
+        self.table = TableView(
+            dock_model, self.display.all_columns, self.annotating.go_to
+        )
+        self.naming = NamingPanel(dock_model)
+        self.analysis = AnalysisPanel(dock_model, self.naming.boxes.values())
+        self.summary = SummaryPanel(dock_model)
+        self.plots = PlotPanel(dock_model, self.summary)
+        self.exporting = ExportPanel(
+            dock_model, self.table.copy, self.summary.summarizer
+        )
         self.status = StatusPanel(
-            desk, measurer, lambda: measure("fit", desk.chosen()), self._hint
+            dock_model,
+            controller,
+            lambda: measure("fit", dock_model.chosen()),
+            self._hint,
         )
-        desk.changed.connect(self._show)
-        desk.closed.connect(self.channels.close)
+        dock_model.changed.connect(self._show)
+        dock_model.closed.connect(self.channels.close)
 
     def lay_out(self, box: Container[Any]) -> None:
         finding, status, scale = self.finding, self.status, self.scale
@@ -97,7 +106,7 @@ class Dock:
                 "Distributions, conditions, or one object over time",
             ),
         }
-        self._folds = Folds(folded, self.show_folds)
+        self._folds = CollapsiblePanels(folded, self.show_folds)
         self._tools = row(
             finding.find_button,
             finding.pick_button,
@@ -133,9 +142,9 @@ class Dock:
         self.summary.set_open(self._folds.open == "Summary")
 
     def _show(self, change: Change) -> None:
-        self._tools.visible = self._measurer.progress is None
+        self._tools.visible = self._controller.progress is None
         has_table, folds, layout = (
-            self._desk.table is not None,
+            self._dock_model.table is not None,
             self._folds,
             self._layout,
         )
@@ -152,7 +161,7 @@ class Dock:
 
     def _hint(self) -> str:
         hint = self.scale.hint or self.finding.hint or self.annotating.hint()
-        if (count := len(self._desk.chosen())) > 1:
+        if (count := len(self._dock_model.chosen())) > 1:
             hint = (
                 hint or f"{count} layers are selected, to be scaled and measured alike."
             )

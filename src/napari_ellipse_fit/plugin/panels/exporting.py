@@ -10,9 +10,9 @@ from ...io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ...review.document import Change
 from ...review.state import Filter
 from ..canvas.placing import canvas_for
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..export import FORMATS, Export, Exported, all_like, of_its_kind
-from ..jobs import Steps
+from ..jobs import JobSteps
 from ..subject import Subject
 from .controls import button, row
 from .dialogs import SaveDialog
@@ -23,11 +23,11 @@ class ExportPanel(Panel):
 
     def __init__(
         self,
-        desk: Desk,
+        dock_model: DockModel,
         copy: Callable[[], None],
         summarizer: Callable[[], Callable[[pd.DataFrame], pd.DataFrame]],
     ) -> None:
-        super().__init__(desk)
+        super().__init__(dock_model)
         self._summarizer = summarizer
         suffixes = {name: suffix for name, (suffix, _) in FORMATS.items()}
         of_rows = {name: s for name, s in suffixes.items() if s in READABLE_SUFFIXES}
@@ -38,12 +38,12 @@ class ExportPanel(Panel):
         self.export_button = button(
             "Export…",
             "Save the rows shown, with all columns: as a table, ROIs or a figure",
-            lambda: desk.launch(self._export(everything=False)),
+            lambda: dock_model.launch(self._export(everything=False)),
         )
         self.export_all_button = button(
             "Export all…",
             "Save all the viewer's tables as one, which names each row's image",
-            lambda: desk.launch(self._export(everything=True)),
+            lambda: dock_model.launch(self._export(everything=True)),
         )
         self.copy_button = button(
             "Copy", "Copy the selected rows, or all, for a spreadsheet", copy
@@ -51,7 +51,7 @@ class ExportPanel(Panel):
         self.panel = row(self.export_button, self.export_all_button)
 
     def show(self, change: Change) -> None:
-        table = self.desk.table
+        table = self.dock_model.table
         count = 0 if table is None else len(of_its_kind(self.workspace, table))
         self.panel.visible = self.copy_button.enabled = table is not None
         filtered = table is not None and table.state.filter != Filter()
@@ -71,7 +71,7 @@ class ExportPanel(Panel):
         )
 
     def _exports(self, everything: bool) -> list[Exported]:
-        if (table := self.desk.table) is None:
+        if (table := self.dock_model.table) is None:
             raise ValueError("there is nothing to export yet: fit first")
         return (
             all_like(self.workspace, table)
@@ -92,8 +92,8 @@ class ExportPanel(Panel):
             return picture.name + suffix
         return suffix.strip() if everything or not table.layer else table.layer.name
 
-    def _export(self, *, everything: bool) -> Steps:
-        if (table := self.desk.table) is None:
+    def _export(self, *, everything: bool) -> JobSteps:
+        if (table := self.dock_model.table) is None:
             return
         self._exports(everything)  # What is wrong with them is said before the dialog.
         dialog = self._dialogs[2 if table.state.space.rank == 3 else everything]
@@ -104,7 +104,7 @@ class ExportPanel(Panel):
         if (path := dialog.ask(self.panel.native, name, folder)) is not None:
             imagej = FORMATS[dialog.format][1]
             export = self.export_to(path, imagej_columns=imagej, everything=everything)
-            self.desk.report(f"Writing {path.name}…")
+            self.dock_model.report(f"Writing {path.name}…")
             note = yield export.write
             export.mark_saved()
-            self.desk.report(note)
+            self.dock_model.report(note)

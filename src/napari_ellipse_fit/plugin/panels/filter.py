@@ -4,10 +4,10 @@ import numpy as np
 from magicgui.widgets import LineEdit
 
 from ...review.document import Change
-from ...review.edits import Show
+from ...review.edits import SetFilter
 from ...review.state import Filter
 from ...table.columns import size_column
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..subject import Subject
 from .controls import button, choice, columns_of, number_in, offer, row
 
@@ -24,8 +24,8 @@ _STATUSES = {
 class FilterPanel(Panel):
     """Each table keeps its own filter; these controls show the current one's."""
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self._table: Subject | None = None  # None while the controls are being set.
         self._shown = Filter()
         self.filter_status = choice(
@@ -52,14 +52,14 @@ class FilterPanel(Panel):
             self.filter_min,
             self.filter_max,
         ):
-            control.changed.connect(lambda: desk.attempt(self._apply))
+            control.changed.connect(lambda: dock_model.attempt(self._apply))
 
     def show(self, change: Change) -> None:
         if change & Change.TABLE:
-            state = self.desk.state
+            state = self.dock_model.state
             names = columns_of(state, numeric=True)
             offer(self.filter_column, names, size_column(names))
-            if self.desk.table is not self._table or (
+            if self.dock_model.table is not self._table or (
                 state and state.filter != self._shown
             ):
                 self._load(Filter() if state is None else state.filter)
@@ -73,7 +73,7 @@ class FilterPanel(Panel):
             self.filter_column.value = kept.column
         for field, limit in ((self.filter_min, kept.low), (self.filter_max, kept.high)):
             field.value = f"{limit:.15g}" if np.isfinite(limit) else ""
-        self._table = self.desk.table
+        self._table = self.dock_model.table
 
     def _clear(self) -> None:
         self._load(Filter())
@@ -90,5 +90,5 @@ class FilterPanel(Panel):
             -np.inf if low is None else low,
             np.inf if high is None else high,
         )
-        self.desk.report("")
-        self._table.document.apply(Show(self._shown))
+        self.dock_model.report("")
+        self._table.document.apply(SetFilter(self._shown))

@@ -11,7 +11,7 @@ from ...measure.shapes.drawn import CLICKS
 from ...review.document import Change
 from .. import picking
 from ..connections import Clicks
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..subject import Subject
 from .controls import button, row
 from .options import Options
@@ -20,13 +20,15 @@ from .options import Options
 class FindPanel(Panel):
     """Find and Pick are for an image, and ``selection_row`` for the selected rows."""
 
-    def __init__(self, desk: Desk, options: Options, find: Callable[[], None]) -> None:
-        super().__init__(desk)
+    def __init__(
+        self, dock_model: DockModel, options: Options, find: Callable[[], None]
+    ) -> None:
+        super().__init__(dock_model)
         self._options, self._find = options, find
         self._picking: Subject | None = None
         self._instead: picking.Replaced | None = None
         self._clicks = Clicks(
-            self.viewer, lambda e: desk.attempt(partial(self._pick, e))
+            self.viewer, lambda e: dock_model.attempt(partial(self._pick, e))
         )
         self.find_button = button(
             "Find", "Find all objects, and measure them on their edges", find
@@ -44,12 +46,14 @@ class FindPanel(Panel):
         self.more_button = self._button(
             "More like these",
             "Find again, with the size and brightness of the selected ellipses",
-            lambda table: desk.launch(picking.study(desk, table, self._find_like)),
+            lambda table: dock_model.launch(
+                picking.study(dock_model, table, self._find_like)
+            ),
         )
         self.merge_button = self._button(
             "Merge",
             "Fit one ellipse to the outer edges of the selected ones",
-            lambda table: desk.launch(picking.merge(desk, table)),
+            lambda table: dock_model.launch(picking.merge(dock_model, table)),
         )
         self.replace_button = self._button(
             "Replace by picks",
@@ -62,20 +66,24 @@ class FindPanel(Panel):
 
     @property
     def hint(self) -> str:
-        state = self.desk.state
+        state = self.dock_model.state
         if self._instead and state and state.table.index.isin(self._instead.ids).any():
             return "Click inside each of the objects that it should be."
         return "Click inside an object." if self._picking and not state else ""
 
     def show(self, change: Change) -> None:
-        desk, active = self.desk, self.viewer.layers.selection.active
-        is_image = isinstance(desk.source, Image)
+        dock_model, active = self.dock_model, self.viewer.layers.selection.active
+        is_image = isinstance(dock_model.source, Image)
         is_drawing = active is not None and active.mode.startswith("add")
-        if self._picking is not desk.subject or is_drawing or not is_image:
+        if self._picking is not dock_model.subject or is_drawing or not is_image:
             self.close()
         self.pick_button.text = "Stop picking" if self._picking else "Pick"
         self.find_button.visible = self.pick_button.visible = is_image
-        table = desk.table if desk.state and desk.state.space.rank == 2 else None
+        table = (
+            dock_model.table
+            if dock_model.state and dock_model.state.space.rank == 2
+            else None
+        )
         count = 0 if table is None else len(table.state.selected)
         can_snap = bool(table and _to_snap(table) and self.workspace.image_of(table))
         self.snap_button.visible, self.merge_button.visible = can_snap, count > 1
@@ -94,43 +102,48 @@ class FindPanel(Panel):
     def _button(
         self, text: str, tooltip: str, action: Callable[[Subject], object]
     ) -> Any:
-        desk = self.desk
+        dock_model = self.dock_model
         return button(
             text,
             tooltip,
-            partial(desk.attempt, lambda: desk.table and action(desk.table)),
+            partial(
+                dock_model.attempt,
+                lambda: dock_model.table and action(dock_model.table),
+            ),
         )
 
     def _toggle(self) -> None:
-        if self._picking or self.desk.subject is None:
+        if self._picking or self.dock_model.subject is None:
             self.close()
         else:
             if (active := self.viewer.layers.selection.active) is not None:
                 active.mode = "pan_zoom"  # In other modes, clicks are the layer's.
-            self.workspace.bring_forward(self.desk.subject)
-            self._set_picking(self.desk.subject)
-        self.desk.report("")
+            self.workspace.bring_forward(self.dock_model.subject)
+            self._set_picking(self.dock_model.subject)
+        self.dock_model.report("")
 
     def _pick(self, event: Any) -> None:
         active, position = self.viewer.layers.selection.active, event.position
         if self._picking is not None and (active is None or active.mode == "pan_zoom"):
             settings = self._options.settings()
-            self.desk.launch(
+            self.dock_model.launch(
                 picking.pick(
-                    self.desk, self._picking, position, settings, self._instead
+                    self.dock_model, self._picking, position, settings, self._instead
                 )
             )
 
     def _snap(self, table: Subject) -> None:
         dark = self._options.settings().finding.dark_objects
-        self.desk.launch(picking.snap(self.desk, table, _to_snap(table), dark))
+        self.dock_model.launch(
+            picking.snap(self.dock_model, table, _to_snap(table), dark)
+        )
 
     def _replace(self, table: Subject) -> None:
         instead = picking.Replaced.of(table.state)
         if not self._picking:
             self._toggle()
         self._instead = instead
-        self.desk.report("")
+        self.dock_model.report("")
 
     def _find_like(self, finding: Finding) -> None:
         self._options.set_finding(finding)

@@ -8,13 +8,13 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.colormaps import label_colormap
 
-from ...measure.labels.appearance import look_of, middle_of
+from ...measure.labels.appearance import appearance_of, middle_of
 from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
 from ...review.document import Change
 from ...tiles.array import sliceable
-from ..desk import Desk, Panel
-from ..jobs import Job, Steps
+from ..dock_model import DockModel, Panel
+from ..jobs import Job, JobSteps
 from ..state.layer_axes import PACKED_COLOURS, PATH, path_of
 from ..state.layer_space import placement_of
 from .controls import button, column, paragraph
@@ -27,8 +27,8 @@ _WORDS = {
 
 
 class LabelsOffer(Panel):
-    def __init__(self, desk: Desk, fit: Callable[[], None]) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, fit: Callable[[], None]) -> None:
+        super().__init__(dock_model)
         self._fit, self._job = fit, Job()
         self._image: Any = None
         self._words = paragraph("What the image seems to hold")
@@ -38,7 +38,7 @@ class LabelsOffer(Panel):
         self.panel = column(self._words, self.as_labels_button, labels=False)
 
     def show(self, change: Change) -> None:
-        if (source := self.desk.source) is not self._image or source is None:
+        if (source := self.dock_model.source) is not self._image or source is None:
             self._job.cancel()
             self.panel.visible, self._image = False, source
             if isinstance(source, Image) and (
@@ -50,10 +50,10 @@ class LabelsOffer(Panel):
         self._job.cancel()
         self._image = None
 
-    def _look_at(self, image: Image) -> Steps:
+    def _look_at(self, image: Image) -> JobSteps:
         """The pixels may be slow to come, so another thread looks at them."""
         data, rgb = image.data[0] if image.multiscale else image.data, image.rgb
-        look = yield lambda _: look_of(middle_of(data, rgb), rgb)
+        look = yield lambda _: appearance_of(middle_of(data, rgb), rgb)
         self._words.value = _WORDS.get(look, "")
         self.panel.visible = look in _WORDS
 

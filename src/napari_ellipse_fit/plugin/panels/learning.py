@@ -17,8 +17,8 @@ from ...review.document import Change
 from ...review.recovery import data_folder
 from ...review.state import State
 from ...table.columns import RECORD, axis_columns
-from ..desk import Desk, Panel
-from ..jobs import Steps
+from ..dock_model import DockModel, Panel
+from ..jobs import JobSteps
 from ..state.request import Request
 from ..subject import Subject
 from .controls import button, row
@@ -27,17 +27,17 @@ from .options import Options
 
 if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
-    from ...measure.images.learning import Teacher
+    from ...measure.images.learning import TrainingImage
 
 
 class LearnPanel(Panel):
     """What was learned is in the option Examples; ``in_use`` shows if that is set."""
 
-    def __init__(self, desk: Desk, options: Options) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, options: Options) -> None:
+        super().__init__(dock_model)
         self._options = options
         # All that has taught so far. It stays when an image is closed.
-        self._teachers: dict[ref[Subject], Teacher] = {}
+        self._training_images: dict[ref[Subject], TrainingImage] = {}
         self._dialog = SaveDialog({"Examples (*.npz)": ".npz"}, [".npz"])
         self.learn_button = button(
             "Learn",
@@ -52,90 +52,98 @@ class LearnPanel(Panel):
         save = button(
             "Save it…",
             "Keep what was learned, for Options › Examples or for the command",
-            partial(desk.attempt, self._save),
+            partial(dock_model.attempt, self._save),
         )
         self.in_use = row(self.forget_button, save)
 
     def show(self, change: Change) -> None:
-        desk, is_image = self.desk, isinstance(self.desk.source, Image)
-        self.learn_button.visible = bool(desk.table and self._can_teach(desk.table))
+        dock_model, is_image = (
+            self.dock_model,
+            isinstance(self.dock_model.source, Image),
+        )
+        self.learn_button.visible = bool(
+            dock_model.table and self._can_teach(dock_model.table)
+        )
         self.in_use.visible = is_image and bool(self._options.examples.value)
 
     def close(self) -> None:
-        self._teachers = {}
+        self._training_images = {}
 
     def learn(self) -> None:
-        self.desk.run(self._steps(), "Learning…")
+        self.dock_model.run(self._steps(), "Learning…")
 
     def _can_teach(self, subject: Subject) -> bool:
         return subject.state.space.rank == 2 and bool(self.workspace.image_of(subject))
 
-    def _steps(self) -> Steps:
+    def _steps(self) -> JobSteps:
         from ...measure.images.learning import learn_from
 
-        chosen = self.desk.table
+        chosen = self.dock_model.table
         if chosen is None or not self._can_teach(chosen):
             raise ValueError(
                 "Learn needs a table of ellipses on an image: press Find, and mend it"
             )
-        teachers, region = dict(self._teachers), self._options.settings().region
+        training_images, region = (
+            dict(self._training_images),
+            self._options.settings().region,
+        )
         for each in self.workspace.tables:
-            is_mended = isinstance(each.source, Image) and each.state.version.n_edits
-            is_wanted = each is chosen or is_mended or ref(each) in teachers
+            is_corrected = isinstance(each.source, Image) and each.state.version.n_edits
+            is_wanted = each is chosen or is_corrected or ref(each) in training_images
             if is_wanted and self._can_teach(each):
                 is_limited = each.state.record.get("settings", {}).get("region")
                 own = each.settings.region or region if is_limited else None
-                teachers[ref(each)] = self._teacher(
+                training_images[ref(each)] = self._training_image(
                     each, region if each is chosen else own
                 )
-        examples, doubts = yield partial(learn_from, [*teachers.values()], 0)
-        self._teachers = teachers
+        examples, doubts = yield partial(learn_from, [*training_images.values()], 0)
+        self._training_images = training_images
         self._options.set_value("examples", _kept(examples))
-        self.desk.report(
+        self.dock_model.report(
             " ".join([examples.words, *doubts, "Find and Pick now use it."])
         )
 
-    def _teacher(self, subject: Subject, region: Region | None) -> Teacher:
-        from ...measure.images.learning import Teacher
+    def _training_image(self, subject: Subject, region: Region | None) -> TrainingImage:
+        from ...measure.images.learning import TrainingImage
 
         subject.settle()
         image, state = self.workspace.image_of(subject), subject.state
         assert image is not None
         request = Request.of(image, state.space, Settings(region=region))
         assert request.dataset is not None
-        table = _mended_planes(state)
+        table = _corrected_planes(state)
         table.attrs = {RECORD: state.record}
-        return Teacher(
+        return TrainingImage(
             repr(image.name), request.dataset, table, request.settings.region
         )
 
     def _forget(self) -> None:
-        self._teachers = {}
+        self._training_images = {}
         self._options.set_value("examples", None)
-        self.desk.report("Find and Pick use the shipped finder again.")
+        self.dock_model.report("Find and Pick use the shipped finder again.")
 
     def _save(self) -> None:
-        examples, subject = self._options.settings().examples, self.desk.subject
+        examples, subject = self._options.settings().examples, self.dock_model.subject
         home = self.workspace.folder_of(subject) if subject else None
         if examples and (
             path := self._dialog.ask(self.in_use.native, "examples", home)
         ):
             examples.save(path)
             self._options.set_value("examples", replace(examples, path=str(path)))
-            self.desk.report(f"Saved {path.name}.")
+            self.dock_model.report(f"Saved {path.name}.")
 
 
-def _mended_planes(state: State) -> pd.DataFrame:
+def _corrected_planes(state: State) -> pd.DataFrame:
     """The rows, whatever the filter. Of an edited stack, only the edited planes."""
     version, table = state.version, state.table
     edited = pd.concat([table[table.index.isin(version.shapes)], version.hidden()])
     if edited.empty or not (axes := axis_columns(table)):
         return table.copy()
-    planes, mended = (
+    planes, corrected = (
         pd.MultiIndex.from_frame(version.in_one_channel(rows)[axes])
         for rows in (table, edited)
     )
-    return table[planes.isin(mended)].copy()
+    return table[planes.isin(corrected)].copy()
 
 
 def _kept(examples: Examples) -> Examples:

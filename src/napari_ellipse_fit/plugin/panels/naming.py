@@ -8,11 +8,11 @@ from magicgui.widgets import LineEdit
 
 from ..._words import counted
 from ...review.document import Change
-from ...review.edits import Name
+from ...review.edits import SetNames
 from ...table.columns import CONDITION, FILE_COLUMN, REPLICATE
 from ...table.conditions import FOLDER, is_rule, names_for, pattern_of
-from ..desk import Desk, Panel
-from ..jobs import Later
+from ..dock_model import DockModel, Panel
+from ..jobs import DelayedCall
 from ..state.layer_axes import path_of
 from ..subject import Subject
 
@@ -20,11 +20,11 @@ from ..subject import Subject
 class NamingPanel(Panel):
     """A name is for the selected images. A rule is for all, and for those to come."""
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self._rules: dict[str, str] = {}
         self._seen: WeakSet[Subject] = WeakSet()
-        self._name_new_ones = Later(self._follow_rules)
+        self._name_new_ones = DelayedCall(self._follow_rules)
         self.boxes = {column: self._box(column) for column in (CONDITION, REPLICATE)}
 
     def close(self) -> None:
@@ -34,7 +34,7 @@ class NamingPanel(Panel):
         if not change & Change.TABLE:
             return
         self._name_new_ones()
-        names = {} if self.desk.state is None else self.desk.state.names
+        names = {} if self.dock_model.state is None else self.dock_model.state.names
         for column, box in self.boxes.items():
             if not box.native.isModified():  # Else the user is typing.
                 with box.changed.blocked():
@@ -48,7 +48,7 @@ class NamingPanel(Panel):
         )
         edit = box.native
         edit.setPlaceholderText(f"a name, {FOLDER}, or *_{{{column}}}")
-        enter = partial(self.desk.attempt, partial(self._enter, column))
+        enter = partial(self.dock_model.attempt, partial(self._enter, column))
         edit.editingFinished.connect(lambda: enter() if edit.isModified() else None)
         box.changed.connect(lambda: None if edit.isModified() else enter())  # A script.
         return box
@@ -63,9 +63,9 @@ class NamingPanel(Panel):
             return
         if not text:
             self._rules.pop(column, None)
-        for subject in filter(None, map(self.workspace.find, self.desk.chosen())):
+        for subject in filter(None, map(self.workspace.find, self.dock_model.chosen())):
             subject.naming[column] = text
-            subject.document.apply(Name({column: text}))
+            subject.document.apply(SetNames({column: text}))
 
     def _follow_rules(self) -> None:
         new = [each for each in self.workspace.tables if each not in self._seen]
@@ -85,11 +85,11 @@ class NamingPanel(Panel):
             except ValueError as error:
                 problems.append(f"{subject.name}: {error}.")
             else:
-                subject.document.apply(Name(names))
+                subject.document.apply(SetNames(names))
         self.show(Change.TABLE)
         if problems:
             more = f" The same holds for {counted(len(problems) - 1, 'other')}."
-            self.desk.report(problems[0] + more * (len(problems) > 1))
+            self.dock_model.report(problems[0] + more * (len(problems) > 1))
 
     def _path(self, subject: Subject) -> str:
         layer, rows = (

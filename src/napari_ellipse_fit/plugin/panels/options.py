@@ -179,13 +179,13 @@ class Options:
         self._show_what_applies()
 
     @property
-    def in_space(self) -> bool:
+    def is_3d(self) -> bool:
         """Whether ellipsoids are wanted, and there can be any."""
         return bool(self.ellipsoids.value and self._has_depth)
 
     @property
     def makes_labels(self) -> bool:
-        splits = self.split.value and not self.in_space
+        splits = self.split.value and not self.is_3d
         return self._kind == "image" or (self._kind == "labels" and splits)
 
     def settings(self) -> Settings:
@@ -234,12 +234,12 @@ class Options:
     def _applying(self) -> list[Setting]:
         """Those that matter to this kind of layer, as the others stand."""
         sources, found = _SOURCES.get(self._kind, {"points"}), {}
-        in_space = self.in_space
+        is_3d = self.is_3d
         idle = [_NAMED["region"]] * (self._kind in (None, "shapes"))
-        idle += [_NAMED["ellipsoids"]] * (not in_space)
+        idle += [_NAMED["ellipsoids"]] * (not is_3d)
         others = {each.name: each.default for each in SETTINGS}
         for each, control in self._controls.items():
-            is_offered = sources & {*each.sources} and (each.in_space or not in_space)
+            is_offered = sources & {*each.sources} and (each.is_3d or not is_3d)
             if is_offered and each not in idle and each.matters(others):
                 found[each] = others[each.name] = control.value
         return [*found]
@@ -269,7 +269,7 @@ class Options:
         return [(_EVERYWHERE, _EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        has_regions = self._kind in ("image", "labels") and not self.in_space
+        has_regions = self._kind in ("image", "labels") and not self.is_3d
         return REGION_METHODS if has_regions else POINT_METHODS
 
     def _suit_steps_to(self, low: float, high: float) -> None:
@@ -306,4 +306,4 @@ class Options:
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying
         self.threshold_value.visible = is_image and self.threshold.value == _BY_VALUE
-        self.keep_labels.visible = self.makes_labels and not self.in_space
+        self.keep_labels.visible = self.makes_labels and not self.is_3d

@@ -19,9 +19,9 @@ from ...table.columns import CONDITION, LINKING, RECORD, TRACK, size_column, uni
 from ...table.left_out import notes_in_brief
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..export import all_like, joined
-from ..jobs import Later
+from ..jobs import DelayedCall
 from ..state.wording import in_words
 from .controls import button, choice, column, columns_of, offer, row
 from .dialogs import SaveDialog
@@ -38,14 +38,14 @@ class PlotPanel(Panel):
     Sizes and conditions count the rows as the ``summary`` does.
     """
 
-    def __init__(self, desk: Desk, summary: SummaryPanel) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, summary: SummaryPanel) -> None:
+        super().__init__(dock_model)
         self._summary = summary
         self._dialog = SaveDialog(_FORMATS, PLOT_SUFFIXES)
         self._seen: tuple[object, bool] = None, False  # A table, and if it had tracks.
         self._canvas: Any = None
         self._is_open = False
-        self._redraw = Later(self._draw, 60)
+        self._redraw = DelayedCall(self._draw, 60)
         self.plot = choice(
             "Plot",
             "histogram: of a column\nrose: of the angles\n"
@@ -57,7 +57,9 @@ class PlotPanel(Panel):
         )
         self.plot_column = choice("Column", "The column to plot", ["area"])
         self.save_plot_button = button(
-            "Save…", "As SVG, PNG or PDF", partial(desk.attempt, self._ask_and_save)
+            "Save…",
+            "As SVG, PNG or PDF",
+            partial(dock_model.attempt, self._ask_and_save),
         )
         top = row(self.plot, self.plot_column, self.save_plot_button)
         # One line leaves room for the plot. The values are in its tooltip.
@@ -87,7 +89,7 @@ class PlotPanel(Panel):
     def show(self, change: Change) -> None:
         if not change & (Change.TABLE | Change.SELECTION):
             return
-        table, state, before = self.desk.table, self.desk.state, self._seen
+        table, state, before = self.dock_model.table, self.dock_model.state, self._seen
         self._seen = table, bool(state and state.analysis.linking)
         if before == (table, False) and self._seen[1]:
             self.plot.value = "over time"
@@ -99,10 +101,10 @@ class PlotPanel(Panel):
     def save(self, path: str | os.PathLike[str]) -> None:
         draw = partial(self._plot, ink="black")
         save_plot(draw, Path(path), polar=self.plot.value == "rose")
-        self.desk.report(f"Wrote the plot to {Path(path).name}.")
+        self.dock_model.report(f"Wrote the plot to {Path(path).name}.")
 
     def _ask_and_save(self) -> None:
-        if (table := self.desk.table) is not None and table.layer is not None:
+        if (table := self.dock_model.table) is not None and table.layer is not None:
             name, home = (
                 f"{table.layer.name} {self.plot.value}",
                 self.workspace.folder_of(table),
@@ -150,7 +152,7 @@ class PlotPanel(Panel):
 
     def _plot(self, ax: Any, ink: str) -> str:
         """Draw it, and return what the rows that are left out would change."""
-        if (table := self.desk.table) is None:
+        if (table := self.dock_model.table) is None:
             raise ValueError("fit some ellipses first")
         state, kind = table.state, self.plot.value
         if kind == "residuals":

@@ -6,7 +6,7 @@ from ...review.document import Change
 from ...review.edits import Accept, Discard, SelectNext
 from ..canvas.viewport import zoom_to
 from ..connections import Key
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from .controls import button, row
 
 NEXT_KEY, ACCEPT_KEY = "J", "K"
@@ -15,8 +15,8 @@ NEXT_KEY, ACCEPT_KEY = "J", "K"
 class ReviewPanel(Panel):
     """``checking`` has the buttons for rows to check, and ``panel`` the others."""
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         undo, redo = (
             partial(self.workspace.travel, back=back) for back in (True, False)
         )
@@ -43,21 +43,23 @@ class ReviewPanel(Panel):
         self.discard_button = button(
             "Discard edits",
             "Take back all your moving, adding, accepting and deleting of ellipses",
-            lambda: desk.apply(Discard()),
+            lambda: dock_model.apply(Discard()),
         )
         self.checking = row(self.check_button, self.accept_button)
         self.panel = row(self.undo_button, self.redo_button, self.discard_button)
 
     def accept(self) -> None:
-        if (state := self.desk.state) and state.to_check.isin(state.selected).any():
-            self.desk.apply(Accept(state.selected))
+        if (state := self.dock_model.state) and state.to_check.isin(
+            state.selected
+        ).any():
+            self.dock_model.apply(Accept(state.selected))
         else:
-            self.desk.report("Select a row that is to check, and then accept it.")
+            self.dock_model.report("Select a row that is to check, and then accept it.")
 
     def show(self, change: Change) -> None:
         state, subject, undone = (
-            self.desk.state,
-            self.desk.subject,
+            self.dock_model.state,
+            self.dock_model.subject,
             self.workspace.to_undo(),
         )
         self.undo_button.enabled = can_undo = bool(undone and undone.document.can_undo)
@@ -82,8 +84,8 @@ class ReviewPanel(Panel):
             key.set_bound(False)
 
     def _next(self) -> None:
-        subject, before = self.desk.table, self.desk.state
-        self.desk.apply(SelectNext())
+        subject, before = self.dock_model.table, self.dock_model.state
+        self.dock_model.apply(SelectNext())
         if subject and subject.layer is not None and subject.state is not before:
             self.viewer.layers.selection.active = subject.layer  # For Delete.
             size = subject.state.table.loc[subject.state.selected[0], "semi_major"]

@@ -15,7 +15,7 @@ from ...table.calibration import PIXEL, Calibration
 from ...table.units import METRES, unit_name
 from ..canvas.ruler import Ruler
 from ..connections import Connections, placement_events
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..scaling import Scaler, Voxel
 from ..state.layer_axes import file_calibration, volume_order
 from ..state.layer_space import is_unplaced, space_of
@@ -38,12 +38,12 @@ class ScalePanel(Panel):
     ``magnify`` gets the factor by which the source's lengths have changed.
     """
 
-    def __init__(self, desk: Desk, magnify: Callable[[float], None]) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel, magnify: Callable[[float], None]) -> None:
+        super().__init__(dock_model)
         self._magnify = magnify
         self._source: Any = None
         self._shown: Calibration | None = None
-        self._scaler = Scaler(desk)
+        self._scaler = Scaler(dock_model)
         self._is_showing = False
         self._ruler = Ruler(self.viewer, self._on_line)
         self._connections = Connections()
@@ -94,14 +94,14 @@ class ScalePanel(Panel):
         return "Drag along the scale bar, type its length, and press Set."
 
     def show(self, change: Change) -> None:
-        source, in_space = self.desk.source, self.desk.in_space
+        source, is_3d = self.dock_model.source, self.dock_model.is_3d
         if source is not self._source:
             self.close()
             self._source = source
             if source is not None:
                 self._connections.add(self._show, *placement_events(source))
-        if in_space != self._scaler.in_space:
-            self._scaler.in_space, self._shown, change = in_space, None, Change.TABLE
+        if is_3d != self._scaler.is_3d:
+            self._scaler.is_3d, self._shown, change = is_3d, None, Change.TABLE
         box = QApplication.focusWidget()
         is_typing = isinstance(box, QLineEdit) and box.isModified() and self._shown
         if Change.COLUMNS in change and not is_typing:  # The layers have changed.
@@ -141,7 +141,7 @@ class ScalePanel(Panel):
         self.offers.visible = bool(size or image or left_behind)
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
-        self.depth_row.visible = calibration is not None and self._scaler.in_space
+        self.depth_row.visible = calibration is not None and self._scaler.is_3d
         self.scale_bar_button.text = "Cancel" if is_measuring else "Scale bar…"
         if earlier and calibration and earlier.rank == calibration.rank == 2:
             factor = calibration.pixel_side / earlier.pixel_side
@@ -161,7 +161,7 @@ class ScalePanel(Panel):
 
     def _calibration(self) -> Calibration | None:
         """That of the table, which may have come from a file and know better."""
-        table = self.desk.table
+        table = self.dock_model.table
         if table and (table.source is None or table.is_as_read):
             return table.state.space.calibration if table.source else None
         try:
@@ -183,7 +183,7 @@ class ScalePanel(Panel):
     def _attempt(self, action: Callable[[], None], *_: object) -> None:
         if self._is_showing or self._shown is None:
             return
-        self.desk.attempt(action)
+        self.dock_model.attempt(action)
         self._show()
 
     def _sides(self) -> Any:
@@ -204,7 +204,7 @@ class ScalePanel(Panel):
             return
         _require_lengths(step)
         self._scaler.scale(
-            self.desk.chosen(), Voxel(self._sides(), self.unit.value, step)
+            self.dock_model.chosen(), Voxel(self._sides(), self.unit.value, step)
         )
 
     def _on_unit(self) -> None:
@@ -212,12 +212,12 @@ class ScalePanel(Panel):
         self._apply(np.ones(2) if in_pixels else self._sides(), self.unit.value)
 
     def _use_file(self) -> None:
-        for layer in self.desk.chosen():
+        for layer in self.dock_model.chosen():
             if (size := file_calibration(layer)) is not None:
                 self._scaler.scale([layer], Voxel.of(size))
 
     def _use_image(self) -> None:
-        for mask in self.desk.chosen():
+        for mask in self.dock_model.chosen():
             if (found := self._scaler.image_of_mask(mask)) is not None:
                 image, size = found
                 # napari's own reader opens a calibrated file in pixels.
@@ -231,10 +231,8 @@ class ScalePanel(Panel):
 
     def _apply(self, sides: Any, unit: str) -> None:
         _require_lengths(sides)
-        voxel = (
-            self._voxel(sides, unit) if self._scaler.in_space else Voxel(sides, unit)
-        )
-        self._scaler.scale(self.desk.chosen(), voxel)
+        voxel = self._voxel(sides, unit) if self._scaler.is_3d else Voxel(sides, unit)
+        self._scaler.scale(self.dock_model.chosen(), voxel)
 
     def _voxel(self, sides: Any, unit: str) -> Voxel:
         """The z step keeps its number, unless that is the 1 of an unscaled layer."""
@@ -250,14 +248,14 @@ class ScalePanel(Panel):
         else:
             self._ruler.remove()
         self._show()
-        self.desk.report("")
+        self.dock_model.report("")
 
     def _on_line(self, is_drawn: bool) -> None:
         if is_drawn:
             self.bar_length.native.setFocus()
             self.bar_length.native.selectAll()
         self._show()
-        self.desk.report("")
+        self.dock_model.report("")
 
     def _use_line(self) -> None:
         if self._shown is None or (step := self._ruler.step()) is None:
@@ -274,4 +272,4 @@ class ScalePanel(Panel):
             np.array([float(f"{side:.6g}") for side in sides]), self.bar_unit.value
         )
         self._ruler.remove()
-        self.desk.report(f"The line was {pixels:.1f} pixels long.")
+        self.dock_model.report(f"The line was {pixels:.1f} pixels long.")

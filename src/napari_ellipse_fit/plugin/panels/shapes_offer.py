@@ -11,17 +11,17 @@ from ...review.edits import Draw
 from ...review.version import new_id
 from ...table.drawing import boxes_of
 from ..canvas.annotation import backdrop
-from ..desk import Desk, Panel
-from ..jobs import Steps
+from ..dock_model import DockModel, Panel
+from ..jobs import JobSteps
 from ..subject import Subject
 from .controls import button, literally
 
 
 class ShapesOffer(Panel):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self.add_button = button(
-            "", "Each shape becomes a row of it", lambda: desk.launch(self._add())
+            "", "Each shape becomes a row of it", lambda: dock_model.launch(self._add())
         )
 
     def show(self, change: Change) -> None:
@@ -30,7 +30,10 @@ class ShapesOffer(Panel):
         self.add_button.visible = table is not None
 
     def _table(self) -> Subject | None:
-        if not (self.desk.subject and isinstance(self.desk.subject.source, Shapes)):
+        if not (
+            self.dock_model.subject
+            and isinstance(self.dock_model.subject.source, Shapes)
+        ):
             return None
         table = self.workspace.find(backdrop(self.viewer, None))
         return (
@@ -39,8 +42,8 @@ class ShapesOffer(Panel):
             else None
         )
 
-    def _add(self) -> Steps:
-        drawn, table = self.desk.source, self._table()
+    def _add(self) -> JobSteps:
+        drawn, table = self.dock_model.source, self._table()
         if table is None or (picture := table.source) is None:
             return
         if not drawn.nshapes or drawn.ndim < picture.ndim:
@@ -59,4 +62,6 @@ class ShapesOffer(Panel):
         drawn.visible, self.viewer.layers.selection.active = False, table.layer
         lost = len(shapes) - len(ellipses)
         note = f"Added {counted(len(ellipses), 'ellipse')}."
-        self.desk.report(note + f" {counted(lost, 'shape')} gave none." * bool(lost))
+        self.dock_model.report(
+            note + f" {counted(lost, 'shape')} gave none." * bool(lost)
+        )

@@ -7,15 +7,15 @@ from napari.layers import Layer, Points, Shapes
 
 from ...measure.points.groups import AUTO
 from ...review.document import Change
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..state.auto_groups import GIVEN, can_be_grouped
 from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
 
 
 class SourcePanel(Panel):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self.source = choice(
             "Source", "The layer to measure", self._sources, self._meant
         )
@@ -29,7 +29,7 @@ class SourcePanel(Panel):
 
     def show(self, change: Change) -> None:
         """Offer the features that the points have now."""
-        self.points_row.visible = isinstance(self.desk.source, Points)
+        self.points_row.visible = isinstance(self.dock_model.source, Points)
         if [*self.group_by.choices] != [name for _, name in self._groupings(None)]:
             self.group_by.reset_choices()
 
@@ -41,7 +41,7 @@ class SourcePanel(Panel):
         return [(layer.name, layer) for layer in self.workspace.sources()]
 
     def _groupings(self, _: object) -> list[tuple[str, str]]:
-        source = self.desk.source
+        source = self.dock_model.source
         features = source.features.columns if isinstance(source, Points) else []
         fixed = [(name, name) for name in (ALL_POINTS, SELECTED_POINTS)]
         if can_be_grouped(source) or not isinstance(source, Points):

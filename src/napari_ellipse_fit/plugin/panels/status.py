@@ -7,8 +7,8 @@ from napari.layers import Image
 
 from ...review.document import Change
 from ..canvas.viewport import MAX_SHAPES
-from ..desk import Desk, Panel
-from ..measuring import Measurer
+from ..dock_model import DockModel, Panel
+from ..measuring import MeasurementController
 from ..state.wording import detail, summary
 from ..subject import Subject
 from .controls import button, paragraph, row
@@ -21,15 +21,15 @@ class StatusPanel(Panel):
 
     def __init__(
         self,
-        desk: Desk,
-        measurer: Measurer,
+        dock_model: DockModel,
+        controller: MeasurementController,
         fit: Callable[[], None],
         hint: Callable[[], str],
     ) -> None:
-        super().__init__(desk)
-        self._measurer, self._hint, self._summary = measurer, hint, ""
+        super().__init__(dock_model)
+        self._controller, self._hint, self._summary = controller, hint, ""
         self.fit_button = button("Fit", "Measure the source's ellipses", fit)
-        self.cancel_button = button("Cancel", "Stop measuring", measurer.cancel)
+        self.cancel_button = button("Cancel", "Stop measuring", controller.cancel)
         self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
         self.message = paragraph("What happened, and what to do about it")
         # Below the table, whose rows would otherwise shift under the pointer.
@@ -37,49 +37,53 @@ class StatusPanel(Panel):
         self.busy_row = row(self.progress, self.cancel_button)
 
     def show(self, change: Change) -> None:
-        desk, progress = self.desk, self._measurer.progress
+        dock_model, progress = self.dock_model, self._controller.progress
         if change & Change.TABLE:
-            self._summary = "" if desk.table is None else _summary(desk.table)
+            self._summary = (
+                "" if dock_model.table is None else _summary(dock_model.table)
+            )
         if change:
-            self.detail.value = "" if desk.state is None else detail(desk.state)
+            self.detail.value = (
+                "" if dock_model.state is None else detail(dock_model.state)
+            )
             self.detail.visible = bool(self.detail.value)
         self.busy_row.visible = progress is not None
         self.fit_button.text = (
-            "Fit by threshold" if isinstance(desk.source, Image) else "Fit"
+            "Fit by threshold" if isinstance(dock_model.source, Image) else "Fit"
         )
         if progress is None:
-            words = f"{desk.note or self._message()} {self._warning()}"
+            words = f"{dock_model.note or self._message()} {self._warning()}"
         else:
             # Until the first report the bar only shows that something is going on.
             self.progress.native.setMaximum(100 if progress[0] else 0)
             self.progress.native.setValue(round(100 * progress[0]))
-            words = desk.note or progress[1] or "Measuring…"
+            words = dock_model.note or progress[1] or "Measuring…"
         self.message.value = words.strip()
 
     def _message(self) -> str:
-        subject = self.desk.subject
+        subject = self.dock_model.subject
         if subject is None:
             return "Open an image, labels or points; or a sample, from the File menu."
         first = _FOR_AN_IMAGE if isinstance(subject.source, Image) else "Press Fit."
         words = self._hint() or self._summary or first
         return (
             subject.job.problem
-            or words + " Analysing…" * subject.analyst.job.is_running
+            or words + " Analysing…" * subject.analysis_controller.job.is_running
         )
 
     def _warning(self) -> str:
         """It outlasts any note, for as long as it is true."""
-        subject = self.desk.table
+        subject = self.dock_model.table
         if subject is None or subject.job.problem:
             return ""
         if subject.doubt:
             return subject.doubt
-        if self._measurer.is_outdated(subject):
+        if self._controller.is_outdated(subject):
             is_fit = subject.request is None or subject.request.way == "fit"
             again = self.fit_button.text if is_fit else "Find"
             return f"The source or the settings have changed: press {again}."
-        if subject.analyst.job.problem:
-            return f"Nothing was added: {subject.analyst.job.problem}."
+        if subject.analysis_controller.job.problem:
+            return f"Nothing was added: {subject.analysis_controller.job.problem}."
         if subject.state.is_stretched:
             return (
                 "The pixels' shape has changed, so there are no errors: measure again."

@@ -37,9 +37,9 @@ from ...table.summary import (
     summary_of,
 )
 from ..canvas.colors import STATUS_COLORS
-from ..desk import Desk, Panel
+from ..dock_model import DockModel, Panel
 from ..export import all_like, joined
-from ..jobs import Later
+from ..jobs import DelayedCall
 from ..state.wording import in_words
 from .controls import choice, column, offer, paragraph, row
 from .table import TableModel
@@ -49,7 +49,7 @@ _ALL = "all rows"
 _SIZES, _PLAIN_SIZES = "sizes", "sizes, uncorrected"
 
 
-class _Model(TableModel):
+class _SummaryModel(TableModel):
     """Each row has its own unit, and so its own digits."""
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
@@ -73,10 +73,10 @@ class _Model(TableModel):
 class SummaryPanel(Panel):
     """It works only while it is open."""
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self._is_open = False
-        self._update = Later(self._show, 30)
+        self._update = DelayedCall(self._show, 30)
         self.summary_by = choice("By", "The groups that are summed up", [_ALL])
         self.summary_of = choice(
             "Of",
@@ -103,7 +103,7 @@ class SummaryPanel(Panel):
         )
         self._warning.visible = False
         self._view = QTableView(self.panel.native)
-        self._model = _Model(lambda *_: None)
+        self._model = _SummaryModel(lambda *_: None)
         QObject.setParent(self._model, self._view)
         self._view.setModel(self._model)
         self._view.setFixedHeight(_HEIGHT)
@@ -153,7 +153,7 @@ class SummaryPanel(Panel):
         return summarized
 
     def rows(self) -> pd.DataFrame | None:
-        if (table := self.desk.table) is None:
+        if (table := self.dock_model.table) is None:
             return None
         if self.summary_by.value in ("image", CONDITION) or self.counting["replicate"]:
             return joined(all_like(self.workspace, table), edits=False)
@@ -170,7 +170,7 @@ class SummaryPanel(Panel):
     def show(self, change: Change) -> None:
         if not change & Change.TABLE:
             return
-        if (state := self.desk.state) is not None:
+        if (state := self.dock_model.state) is not None:
             table, analysis = state.table, state.analysis
             groups = [_ALL, "image", *["plane"] * bool(axis_columns(table))]
             groups += [TRACK] * bool(analysis.linking)
@@ -185,8 +185,12 @@ class SummaryPanel(Panel):
             self.summary_of.value in SAMPLES,
         )
         self.summary_column.visible = is_grouped and of_means
-        subject = self.desk.table
-        if not self._is_open or subject is None or subject.analyst.job.is_running:
+        subject = self.dock_model.table
+        if (
+            not self._is_open
+            or subject is None
+            or subject.analysis_controller.job.is_running
+        ):
             return
         try:
             table = self.rows()

@@ -29,8 +29,8 @@ from ...review.document import Change
 from ...review.edits import Delete, Select, Sort
 from ...table.columns import column_of, heading, intensity_columns, unit_of
 from ..canvas.colors import STATUS_COLORS
-from ..desk import Desk
-from ..jobs import Steps
+from ..dock_model import DockModel
+from ..jobs import JobSteps
 from ..state import wording
 
 _Role = Qt.ItemDataRole
@@ -113,11 +113,15 @@ class TableView(QTableView):
     """``go_to`` is offered a row that was clicked, and says whether it takes it."""
 
     def __init__(
-        self, desk: Desk, all_columns: CheckBox, go_to: Callable[[int], bool]
+        self, dock_model: DockModel, all_columns: CheckBox, go_to: Callable[[int], bool]
     ) -> None:
         super().__init__()
-        self._desk, self._all_columns, self._go_to = desk, all_columns, go_to
-        desk.changed.connect(self._on_change)
+        self._dock_model, self._all_columns, self._go_to = (
+            dock_model,
+            all_columns,
+            go_to,
+        )
+        dock_model.changed.connect(self._on_change)
         all_columns.changed.connect(self._show_table)
         self._busy = False
         self._layout: tuple[Any, ...] = ()
@@ -165,7 +169,11 @@ class TableView(QTableView):
             self.setFocus()  # In napari's list, Delete would be for the layer.
 
     def _show_table(self) -> None:
-        model, state, owner = self._model, self._desk.state, id(self._desk.table)
+        model, state, owner = (
+            self._model,
+            self._dock_model.state,
+            id(self._dock_model.table),
+        )
         self.setVisible(state is not None)
         rows, names, unit = pd.DataFrame(), [], ""
         if state is not None:
@@ -195,7 +203,7 @@ class TableView(QTableView):
 
     def _show_selection(self) -> None:
         model = self._model
-        chosen = self._desk.state.selected if self._desk.state else []
+        chosen = self._dock_model.state.selected if self._dock_model.state else []
         rows = np.flatnonzero(model.rows.index.isin(np.array(chosen, np.int64)))
         if np.array_equal(rows, self._selected_rows()):
             return
@@ -218,25 +226,25 @@ class TableView(QTableView):
 
     def copy(self) -> None:
         """Put the selected rows, or all, on the clipboard."""
-        self._desk.launch(self._copy())
+        self._dock_model.launch(self._copy())
 
-    def _copy(self) -> Steps:
+    def _copy(self) -> JobSteps:
         model, chosen = self._model, self._selected_rows()
         rows = (model.rows.take(chosen) if len(chosen) else model.rows)[model.names]
         header = [heading(name, model.unit, model.rows) for name in model.names]
         if len(rows) <= _COPIED_AT_ONCE:
             copy_text(_tab_separated(rows, header))
         else:
-            self._desk.report("Copying…")
+            self._dock_model.report("Copying…")
             copy_text((yield lambda _: _tab_separated(rows, header)))
-        self._desk.report(f"Copied {counted(len(rows), 'row')}.")
+        self._dock_model.report(f"Copied {counted(len(rows), 'row')}.")
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)
-        if self._busy or (table := self._desk.table) is None:
+        if self._busy or (table := self._dock_model.table) is None:
             return
         ids = self._model.rows.index[self._selected_rows()].tolist()
-        self._desk.apply(Select(ids, reveal=True))
+        self._dock_model.apply(Select(ids, reveal=True))
         if ids and not (len(ids) == 1 and self._go_to(ids[0])) and table.layer:
             # napari marks only the active layer's selection.
             table.viewer.layers.selection.active = table.layer
@@ -245,7 +253,7 @@ class TableView(QTableView):
         super().resizeEvent(event)
         if event.size().width() != event.oldSize().width():
             self._spread_columns()
-        if self._desk.state and len(self._desk.state.selected) == 1:
+        if self._dock_model.state and len(self._dock_model.state.selected) == 1:
             self.scrollTo(self._in_view(self.currentIndex().row()))
 
     def keyPressEvent(self, event: Any) -> None:
@@ -253,16 +261,16 @@ class TableView(QTableView):
             self.copy()
         elif event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             # Left to napari, these keys would act on the active layer.
-            if self._desk.state is not None:
-                self._desk.apply(Delete(self._desk.state.selected))
+            if self._dock_model.state is not None:
+                self._dock_model.apply(Delete(self._dock_model.state.selected))
         elif (
             event.key() in _ROW_STEPS
             and self._model.rowCount()
             and not len(self._selected_rows())
         ):
             # Go on from the place of the rows that were deleted.
-            assert self._desk.state is not None
-            row = self._desk.state.bookmark + _ROW_STEPS[event.key()]
+            assert self._dock_model.state is not None
+            row = self._dock_model.state.bookmark + _ROW_STEPS[event.key()]
             self.selectRow(min(max(row, 0), self._model.rowCount() - 1))
         elif event.text().isalpha():
             event.ignore()  # Letters are the viewer's shortcuts, not a search.
@@ -310,7 +318,7 @@ class TableView(QTableView):
 
     def _sort(self, name: str, ascending: bool) -> None:
         if not self._busy:
-            self._desk.apply(Sort(name, ascending))
+            self._dock_model.apply(Sort(name, ascending))
 
     def _mark_sort(self, name: str, ascending: bool) -> None:
         self._model.sorting = name, ascending

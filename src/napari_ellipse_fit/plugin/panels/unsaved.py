@@ -8,10 +8,10 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QMessageBox
 
 from ...review.document import Change
-from ...review.recovery import Copy
+from ...review.recovery import RecoveryCopy
 from ..canvas.colors import STATUS_COLORS
-from ..desk import Desk, Panel
-from ..jobs import Later
+from ..dock_model import DockModel, Panel
+from ..jobs import DelayedCall
 from ..scaling import restore_pixel_size
 from ..workspace import Workspace
 from .controls import button, column, paragraph, row
@@ -21,8 +21,8 @@ _WRITING_MS = 200
 
 
 class UnsavedPanel(Panel):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, dock_model: DockModel) -> None:
+        super().__init__(dock_model)
         self.unsaved = paragraph(
             "Export the table as CSV or xlsx to keep them. Until then there is a "
             "recovery copy, which is offered when you measure this image again"
@@ -32,18 +32,18 @@ class UnsavedPanel(Panel):
         self.restore_button = button(
             "Restore them",
             "Put those edits in this table",
-            partial(desk.attempt, self._restore),
+            partial(dock_model.attempt, self._restore),
         )
         self.dismiss_button = button(
             "Delete them",
             "Delete that recovery copy",
-            partial(desk.attempt, self._dismiss),
+            partial(dock_model.attempt, self._dismiss),
         )
         self.offer = column(
             self._offer, row(self.restore_button, self.dismiss_button), labels=False
         )
         self._guard = _QuitGuard(self)
-        self._show_once_written = Later(self._show_unsaved, _WRITING_MS)
+        self._show_once_written = DelayedCall(self._show_unsaved, _WRITING_MS)
 
     @property
     def words(self) -> str:
@@ -75,27 +75,27 @@ class UnsavedPanel(Panel):
             self._offer.value = f"Your edits of {time} were never saved."
         self.offer.visible = bool(copy)
 
-    def _copy(self) -> Copy | None:
+    def _copy(self) -> RecoveryCopy | None:
         """Another table of the same image may be keeping one of its own edits."""
-        table = self.desk.table
+        table = self.dock_model.table
         others = [
             each.recovery for each in Workspace.all_subjects() if each is not table
         ]
         return table.recovery.offered(others) if table else None
 
     def _restore(self) -> None:
-        if (subject := self.desk.table) and (copy := self._copy()):
+        if (subject := self.dock_model.table) and (copy := self._copy()):
             known = {key[0] for key in subject.state.version.clicked}
             with subject.document.one_step():
                 space = subject.recovery.restore(copy)
-                note = restore_pixel_size(self.desk, space.calibration)
+                note = restore_pixel_size(self.dock_model, space.calibration)
                 self.workspace.show_clicks(subject, known)
-            self.desk.report(note)
+            self.dock_model.report(note)
 
     def _dismiss(self) -> None:
-        if (subject := self.desk.table) and (copy := self._copy()):
+        if (subject := self.dock_model.table) and (copy := self._copy()):
             subject.recovery.dismiss(copy)
-            self.desk.tell()
+            self.dock_model.tell()
 
 
 class _QuitGuard(QObject):

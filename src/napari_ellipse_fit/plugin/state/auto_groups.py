@@ -19,7 +19,7 @@ from ..._arrays import Bools, Floats, Ints
 from ...grouping.objects import Grouping
 from ...measure.points.groups import objects_of
 from ...review.space import GroupKey, Space
-from ...tiles.progress import Progress, Report
+from ...tiles.progress import Progress, ProgressCallback
 from .point_edits import PointEdits
 from .request import GROUP
 
@@ -80,7 +80,7 @@ class Plan:
     robust: bool
     rows: Ints
 
-    def run(self, progress: Report | None = None) -> Grouping:
+    def run(self, progress: ProgressCallback | None = None) -> Grouping:
         """For any thread."""
         linear = self.space.calibration.linear
         return objects_of(

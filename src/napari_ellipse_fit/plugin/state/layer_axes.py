@@ -11,7 +11,7 @@ import PIL.ExifTags
 import PIL.Image
 from napari.layers import Image, Labels, Layer
 
-from ...dataset import Dataset, Step, channel_names
+from ...dataset import AxisStep, Dataset, channel_names
 from ...io.file_kinds import PICTURE_SUFFIXES
 from ...io.images.electron_tags import jeol_text_of
 from ...io.images.formats import open_file
@@ -53,7 +53,7 @@ def dataset_of(layer: Layer) -> Dataset:
             named = "T" if is_timed else stored.axes[axis]
         roles += named
         if named == "T" and is_timed:
-            steps["T"] = Step(abs(float(layer.scale[axis])), f"{unit:~P}")
+            steps["T"] = AxisStep(abs(float(layer.scale[axis])), f"{unit:~P}")
         elif named == stored.axes[axis] == "T" and "T" in stored.steps:
             steps["T"] = stored.steps["T"]
     if not isinstance(layer, Image | Labels):

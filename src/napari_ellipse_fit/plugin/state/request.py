@@ -22,13 +22,13 @@ from ...measure.settings import Hints, Settings, Source
 from ...measure.shapes.drawn import Shape, measure_shapes, shapes_found
 from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
-from ...tiles.progress import Report
+from ...tiles.progress import ProgressCallback
 from .layer_axes import dataset_of
 from .layer_region import laid_on
 
 Kind = Literal["points", "labels", "image", "shapes"]
 # How an image is measured: by a threshold, by a search, or by clicks alone.
-Way = Literal["fit", "find", "pick"]
+Mode = Literal["fit", "find", "pick"]
 
 GROUP = "group"  # The feature that numbers clicked points.
 # In the metadata of points from a file: those that were laid along drawn outlines.
@@ -67,7 +67,7 @@ class Request:
     group_by: str = ALL_POINTS
     groups: Any = None
     dataset: Dataset | None = None  # Of an image or of labels.
-    way: Way = "fit"
+    way: Mode = "fit"
     channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
     doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
     sampled: bool | Collection[Any] = False  # The groups that have no errors.
@@ -79,7 +79,7 @@ class Request:
         space: Space,
         settings: Settings,
         group_by: str = ALL_POINTS,
-        way: Way = "fit",
+        way: Mode = "fit",
     ) -> Request:
         kind = kind_of(layer)
         if kind is None:
@@ -105,14 +105,14 @@ class Request:
         data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
         return cls(kind, space, settings, data, dataset=dataset, way=way)
 
-    def run(self, progress: Report | None = None) -> Outcome:
+    def run(self, progress: ProgressCallback | None = None) -> Outcome:
         if self.kind == "shapes":
             common = self.settings, self.space.calibration, progress
             return Outcome(measure_shapes(self.data, *common))
         dataset = self.dataset and self.dataset.cropped(None)
         return measuring.run(replace(self, dataset=dataset)._request(), progress)
 
-    def pick(self, hints: Hints, progress: Report | None = None) -> Picked:
+    def pick(self, hints: Hints, progress: ProgressCallback | None = None) -> Picked:
         """See ``pick_objects``. What was asked for stays, wherever it is."""
         settings = replace(self.settings, exclude_border=False, region=None)
         request = replace(self._request(), settings=settings, channel=None)

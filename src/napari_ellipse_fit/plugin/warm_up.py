@@ -10,12 +10,12 @@ import numpy as np
 from napari.layers import Shapes
 
 from .._jit import compiling
-from .._jit.warm_up import REHEARSALS, rehearse
+from .._jit.warm_up import WARM_UPS, compile_group
 from ..ellipse import Ellipse
 from ..fit.options import Fitting
 from ..fit.single import fit_one
 from ..measure.settings import Settings
-from ..tiles.progress import Report
+from ..tiles.progress import ProgressCallback
 from .jobs import in_background
 
 _SHAPES = "shapes"
@@ -38,15 +38,15 @@ def can_fit_at_once(kind: FitKind, n_points: int) -> bool:
     return kind in _loaded or (kind != "robust" and n_points <= _FEW_POINTS)
 
 
-def load_fit(kind: FitKind, progress: Report) -> None:
+def load_fit(kind: FitKind, progress: ProgressCallback) -> None:
     """For a worker."""
     if kind in _loaded:
         return
-    pieces = compiling.PIECES["points in space" if kind == "ellipsoids" else "points"]
-    compiling.start(pieces)
-    compiling.wait_for(pieces, progress)
+    groups = compiling.KERNEL_GROUPS["points 3d" if kind == "ellipsoids" else "points"]
+    compiling.start(groups)
+    compiling.wait_for(groups, progress)
     if kind == "ellipsoids":
-        REHEARSALS["ellipsoid"][0]()
+        WARM_UPS["ellipsoid"][0]()
     else:
         x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
         fit_one(x, y + 0.01 * (np.arange(12) % 2), Fitting(robust=kind == "robust"))
@@ -57,7 +57,7 @@ def load_fit(kind: FitKind, progress: Report) -> None:
 def load_the_rest() -> None:
     """Once the first ellipses are shown: what selecting and editing them needs."""
 
-    def work(progress: Report) -> None:
+    def work(progress: ProgressCallback) -> None:
         load_fit("plain", progress)
         compiling.start([_SHAPES], __name__)
         compiling.wait_for([_SHAPES], progress)
@@ -81,4 +81,4 @@ def _draw() -> None:
 
 
 if __name__ == "__main__":
-    rehearse(_SHAPES, _draw, 20)
+    compile_group(_SHAPES, _draw, 20)

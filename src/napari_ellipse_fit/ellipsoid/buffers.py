@@ -15,7 +15,7 @@ SIDE = 6
 CELLS = 6 * SIDE**2
 
 
-class Workspace(NamedTuple):
+class EllipsoidBuffers(NamedTuple):
     points: Floats  # Normalised and padded; see ``ROOT_WEIGHT``.
     feet: Floats  # The three coordinates on the unit sphere, and the distance.
     block: Floats
@@ -25,8 +25,8 @@ class Workspace(NamedTuple):
     indices: Ints
 
 
-def workspace(most_points: int) -> Workspace:
-    return Workspace(
+def ellipsoid_buffers(most_points: int) -> EllipsoidBuffers:
+    return EllipsoidBuffers(
         np.empty((4, most_points + 8)),
         np.empty((4, most_points + 8)),
         np.zeros(BLOCK_ROWS * BLOCK),

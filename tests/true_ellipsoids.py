@@ -10,7 +10,7 @@ CENTRE = ["center_z", "center_y", "center_x"]
 NAMES = ["major", "middle", "minor"]
 
 
-class Solid(NamedTuple):
+class TrueEllipsoid(NamedTuple):
     """The rows of ``axes`` are the directions of the semi-axes."""
 
     centre: np.ndarray
@@ -71,10 +71,10 @@ def on_sphere(n, rng):
 def rasterised(semi, spacing, rng=0):
     """A mask with room around it, and the truth: turned and placed at random."""
     rng = np.random.default_rng(rng)
-    solid = Solid.turned(semi, rng)
-    shape = np.ceil(2 * solid.extents / spacing).astype(int) + 5
-    solid = solid._replace(centre=(shape / 2 - rng.random(3)) * spacing)
-    return solid.mask(shape, spacing), solid
+    ellipsoid = TrueEllipsoid.turned(semi, rng)
+    shape = np.ceil(2 * ellipsoid.extents / spacing).astype(int) + 5
+    ellipsoid = ellipsoid._replace(centre=(shape / 2 - rng.random(3)) * spacing)
+    return ellipsoid.mask(shape, spacing), ellipsoid
 
 
 def slices_left(mask, share):
@@ -87,28 +87,38 @@ def stack(counts=(1, 2, 3), semi=(7.5, 5.5, 4), spacing=(1, 0.5, 0.5), rng=0):
     """Labels on a lattice, from 1 in raster order, and their truths."""
     rng = np.random.default_rng(rng)
     cell = np.ceil(2 * semi[0] / np.array(spacing)).astype(int) + 3
-    labels, solids = np.zeros(cell * counts, np.int32), []
+    labels, ellipsoids = np.zeros(cell * counts, np.int32), []
     for number, index in enumerate(np.ndindex(*counts), 1):
-        solid = Solid.turned(semi, rng, (cell / 2 - rng.random(3)) * spacing)
+        ellipsoid = TrueEllipsoid.turned(
+            semi, rng, (cell / 2 - rng.random(3)) * spacing
+        )
         window = tuple(
             slice(i * n, i * n + n) for i, n in zip(index, cell, strict=True)
         )
-        labels[window][solid.mask(cell, spacing)] = number
-        solids.append(solid._replace(centre=solid.centre + cell * index * spacing))
-    return labels, solids
+        labels[window][ellipsoid.mask(cell, spacing)] = number
+        ellipsoids.append(
+            ellipsoid._replace(centre=ellipsoid.centre + cell * index * spacing)
+        )
+    return labels, ellipsoids
 
 
-def least_errors(solid, points, noise):
+def least_errors(ellipsoid, points, noise):
     """The Cramér–Rao bound of the centre, the semi-axes and the turns about each axis.
 
     ``points`` are exact. Distances are differentiated numerically.
     """
-    normals = ((points - solid.centre) @ solid.axes.T / solid.semi**2) @ solid.axes
+    normals = (
+        (points - ellipsoid.centre) @ ellipsoid.axes.T / ellipsoid.semi**2
+    ) @ ellipsoid.axes
 
     def radii(change):
-        turn = Rotation.from_rotvec(change[6:] @ solid.axes).as_matrix()
-        moved = solid.centre + change[:3], solid.semi + change[3:6], solid.axes @ turn.T
-        return Solid(*moved).radii(points) / np.linalg.norm(normals, axis=1)
+        turn = Rotation.from_rotvec(change[6:] @ ellipsoid.axes).as_matrix()
+        moved = (
+            ellipsoid.centre + change[:3],
+            ellipsoid.semi + change[3:6],
+            ellipsoid.axes @ turn.T,
+        )
+        return TrueEllipsoid(*moved).radii(points) / np.linalg.norm(normals, axis=1)
 
     slopes = np.array(
         [(radii(step) - radii(-step)) / 2e-6 for step in 1e-6 * np.eye(9)]

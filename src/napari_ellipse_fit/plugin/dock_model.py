@@ -12,14 +12,14 @@ from ..review.document import Change
 from ..review.edits import Edit
 from ..review.state import State
 from .connections import Connections
-from .jobs import Job, Steps
+from .jobs import Job, JobSteps
 from .state.request import kind_of
 from .state.wording import in_words
 from .subject import Subject
 from .workspace import Workspace
 
 
-class Desk:
+class DockModel:
     """``changed`` passes on the changes of the source's document.
 
     For another source it has ROWS; for other documents and layers, COLUMNS; and NONE
@@ -36,9 +36,9 @@ class Desk:
         self.subject: Subject | None = None
         self.note = ""  # On the last action; it stands in for the usual message.
         self.job, self.job_words = Job(self._on_job), ""
-        self.in_space = False  # Whether ellipsoids are wanted.
+        self.is_3d = False  # Whether ellipsoids are wanted.
         self.is_open = False
-        self._errands: set[Job] = set()
+        self._short_jobs: set[Job] = set()
         self._connections = Connections()
 
     @property
@@ -74,10 +74,10 @@ class Desk:
         """Qt may be destroying the controls: no listener may touch them."""
         self.is_open = False
         self._connections.close()
-        for job in (self.job, *self._errands):
+        for job in (self.job, *self._short_jobs):
             job.cancel()
         self.source = self.subject = self.workspace.chosen = None
-        self._errands = set()
+        self._short_jobs = set()
         self.closed.emit()
 
     def choose(self, source: Layer | None) -> bool:
@@ -108,24 +108,26 @@ class Desk:
         if (table := self.table) is not None:
             self.attempt(lambda: table.document.apply(edit))
 
-    def run(self, steps: Steps, words: str) -> None:
+    def run(self, steps: JobSteps, words: str) -> None:
         """Long work, with the progress bar and Cancel. An error becomes the note."""
         self.note, self.job_words = "", words
         self.job.start(steps)
 
-    def launch(self, steps: Steps) -> None:
+    def launch(self, steps: JobSteps) -> None:
         """Short work, beside any other, so that no click is lost."""
 
-        def on_news() -> None:
+        def on_status() -> None:
             if not job.is_running:
-                self._errands.discard(job)
+                self._short_jobs.discard(job)
             if job.problem:
                 self.report(job.problem)
-            elif job.fraction and compiling.is_under_way(compiling.PIECES["find"]):
-                self.report(f"{compiling.WORDS} {job.fraction:.0%}")
+            elif job.fraction and compiling.is_under_way(
+                compiling.KERNEL_GROUPS["find"]
+            ):
+                self.report(f"{compiling.MESSAGE} {job.fraction:.0%}")
 
-        job = Job(on_news)
-        self._errands.add(job)
+        job = Job(on_status)
+        self._short_jobs.add(job)
         job.start(steps)
 
     def _on_job(self) -> None:
@@ -142,10 +144,14 @@ class Desk:
 class Panel:
     """Some of the dock's controls, which ``show`` the desk whenever it changes."""
 
-    def __init__(self, desk: Desk) -> None:
-        self.desk, self.workspace, self.viewer = desk, desk.workspace, desk.viewer
-        desk.changed.connect(self.show)
-        desk.closed.connect(self.close)
+    def __init__(self, dock_model: DockModel) -> None:
+        self.dock_model, self.workspace, self.viewer = (
+            dock_model,
+            dock_model.workspace,
+            dock_model.viewer,
+        )
+        dock_model.changed.connect(self.show)
+        dock_model.closed.connect(self.close)
 
     def show(self, change: Change) -> None:
         pass

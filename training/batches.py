@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_ellipse_fit._arrays import Singles
 
-from .chance import Chance
 from .crops import crop
 from .examples import Example
 from .real import KINDS, real_examples
+from .rng import SceneGenerator
 from .scenes import scene
 
 _REAL = 0.45
@@ -20,27 +20,29 @@ _SCENES = 400
 _BATCHES = (128, 12), (96, 21), (64, 48)
 
 
-class Lessons:
+class TrainingBatches:
     def __init__(self, folder: Path, seed: int) -> None:
         self._real, self._seed = real_examples(folder), seed
-        self._scene = lru_cache(2 * _SCENES)(lambda k: scene(Chance(seed, 0, k)))
+        self._scene = lru_cache(2 * _SCENES)(
+            lambda k: scene(SceneGenerator(seed, 0, k))
+        )
         self._shares = {
             name: [np.sqrt(len(each.ellipses) + 4) for each in examples]
             for name, examples in self._real.items()
         }
 
     def batch(self, step: int) -> tuple[Singles, Singles]:
-        chance = Chance(self._seed, 1, step)
-        side, count = chance.among(_BATCHES, (3, 5, 1.5))
+        rng = SceneGenerator(self._seed, 1, step)
+        side, count = rng.among(_BATCHES, (3, 5, 1.5))
         crops = []
         for _ in range(count):
-            example, inverted = self._example(chance, step)
-            crops.append(crop(chance, example, side, inverted))
+            example, inverted = self._example(rng, step)
+            crops.append(crop(rng, example, side, inverted))
         shown, targets = map(np.stack, zip(*crops, strict=True))
         return shown, targets
 
-    def _example(self, chance: Chance, step: int) -> tuple[Example, float]:
-        if not chance.maybe(_REAL):
-            return self._scene(step + int(chance.integers(_SCENES))), 0.25
-        name = chance.among(list(KINDS), [kind.share for kind in KINDS.values()])
-        return chance.among(self._real[name], self._shares[name]), KINDS[name].inverted
+    def _example(self, rng: SceneGenerator, step: int) -> tuple[Example, float]:
+        if not rng.maybe(_REAL):
+            return self._scene(step + int(rng.integers(_SCENES))), 0.25
+        name = rng.among(list(KINDS), [kind.share for kind in KINDS.values()])
+        return rng.among(self._real[name], self._shares[name]), KINDS[name].inverted

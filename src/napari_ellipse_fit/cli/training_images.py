@@ -17,7 +17,7 @@ from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
-from ..measure.images.learning import MOST_PLANES, Teacher, learn_from
+from ..measure.images.learning import MOST_PLANES, TrainingImage, learn_from
 from ..table.calibration import PIXEL
 from .measuring import describe
 from .paths import bare_name, find_inputs, is_image
@@ -39,7 +39,7 @@ def learn_files(
 ) -> None:
     """An image that can't be used is named, and the others teach."""
     inputs, problems, _ = find_inputs(paths, "find", recursive=False)
-    images, teachers = [each.path for each in inputs], list[Teacher]()
+    images, training_images = [each.path for each in inputs], list[TrainingImage]()
     with Reporter(1, quiet) as reporter:
         for problem in problems:
             reporter.problem(*problem)
@@ -51,7 +51,7 @@ def learn_files(
             if len(inputs) > MOST_PLANES:  # No more would teach, so no more are read.
                 order = np.random.default_rng(seed).permutation(len(inputs))
                 inputs = [inputs[k] for k in order]
-            for each in takewhile(lambda _: len(teachers) < MOST_PLANES, inputs):
+            for each in takewhile(lambda _: len(training_images) < MOST_PLANES, inputs):
                 try:
                     if (
                         table := _table_for(bare_name(each.path), stems, offers)
@@ -59,12 +59,14 @@ def learn_files(
                         reporter.note(each.name, "passed over, as it has no table")
                         continue
                     image = open_image(each.path, labels=False, **reading)
-                    teachers.append(Teacher(each.name, image, table, within))
+                    training_images.append(
+                        TrainingImage(each.name, image, table, within)
+                    )
                 except Exception as error:  # Whatever a decoder raises.
                     reporter.problem(each.name, describe(error, each.path))
-            if not teachers:
+            if not training_images:
                 raise ValueError("no image has a table: --from needs names like theirs")
-            examples, doubts = learn_from(teachers, seed, reporter.progress)
+            examples, doubts = learn_from(training_images, seed, reporter.progress)
             examples.save(output)
         except (OSError, ValueError) as error:
             raise click.ClickException(str(error)) from None

@@ -7,7 +7,7 @@ import numpy as np
 import skimage.data
 
 from napari_ellipse_fit._arrays import Singles
-from napari_ellipse_fit.finder.learning import rng as chance
+from napari_ellipse_fit.finder.learning.rng import RandomGenerator
 
 SIDE = 256
 Y, X = np.mgrid[:SIDE, :SIDE].astype(np.float32)
@@ -16,7 +16,7 @@ Y, X = np.mgrid[:SIDE, :SIDE].astype(np.float32)
 _PHOTOGRAPHS = "brick", "grass", "camera", "chelsea", "rocket", "astronaut"
 
 
-class Chance(chance.Chance):
+class SceneGenerator(RandomGenerator):
     def clouds(self, size: float) -> Singles:
         """Noise of unit variance, whose patches are about so many pixels in radius."""
         if size < 1.2:
