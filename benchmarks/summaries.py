@@ -14,8 +14,8 @@ import numpy as np
 from common import print_table
 
 from napari_ellipse_fit import measure_labels
-from napari_ellipse_fit.table.left_out import NOTE
-from napari_ellipse_fit.table.summary import summary_of
+from napari_ellipse_fit.analysis.left_out import NOTE
+from napari_ellipse_fit.analysis.summary import summary_of
 from training.real import KINDS, files_of
 
 

@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.api import link_tracks, measure_intensity, measure_rings
+    from .analysis.sizes import size_distribution
+    from .analysis.summary import summarize
     from .ellipse import Ellipse
     from .fit.single import Fit, FitError, fit_ellipse
     from .io.export.formats import write_table
@@ -24,12 +27,7 @@ if TYPE_CHECKING:
         measure_labels,
         measure_points,
     )
-    from .measure.brightness import measure_intensity
     from .measure.images.learning import learn_examples
-    from .measure.rings import measure_rings
-    from .table.sizes import size_distribution
-    from .table.summary import summarize
-    from .table.tracks import link_tracks
 
 __all__ = [
     "Ellipse",
@@ -64,20 +62,20 @@ _HOMES = {
     "find_ellipsoids": ".measure.api",
     "fit_ellipse": ".fit.single",
     "learn_examples": ".measure.images.learning",
-    "link_tracks": ".table.tracks",
+    "link_tracks": ".analysis.api",
     "measure_ellipsoids": ".measure.api",
     "measure_image": ".measure.api",
-    "measure_intensity": ".measure.brightness",
+    "measure_intensity": ".analysis.api",
     "measure_labels": ".measure.api",
     "measure_points": ".measure.api",
-    "measure_rings": ".measure.rings",
+    "measure_rings": ".analysis.api",
     "plot_fit": ".io.export.plot",
     "plot_table": ".io.export.table_plots",
     "read_image": ".io.images.reader",
     "read_points": ".io.points.reader",
     "read_table": ".io.tables.reader",
-    "size_distribution": ".table.sizes",
-    "summarize": ".table.summary",
+    "size_distribution": ".analysis.sizes",
+    "summarize": ".analysis.summary",
     "write_table": ".io.export.formats",
 }
 

@@ -14,9 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .table.calibration import PIXEL, Calibration
-from .table.roles import NAMES, UNKNOWN, depth_axis, matching, role_named, roles_viewed
-from .table.units import convert, time_unit, unit_name
+from ._messages import not_naming, warning
+from .table.calibration import Calibration
+from .table.roles import (
+    NAMES,
+    UNKNOWN,
+    depth_axis,
+    matching,
+    n_guessed,
+    role_named,
+    roles_viewed,
+)
+from .table.units import PIXEL, convert, time_unit, unit_name
 from .tiles.array import TiledArray, full_resolution, sliceable, transposed
 
 COLOURS = ("red", "green", "blue", "alpha")
@@ -60,7 +69,7 @@ class Dataset:
     rows: int | None = None
     """How many belong to the image, if a data bar lies below them."""
     notes: tuple[str, ...] = ()
-    """What the user should be told of it."""
+    """What was guessed, assumed or ignored in reading it."""
     record: Mapping[str, Any] = field(default_factory=dict)
     """Plain data for the record of a table that is measured in it."""
     name: str | None = None
@@ -144,6 +153,30 @@ class Dataset:
     def noting(self, note: str) -> Dataset:
         return replace(self, notes=(*self.notes, note))
 
+    def notes_for(self, calibration: Calibration) -> list[str]:
+        """The notes that hold when it is measured with this calibration."""
+        if calibration.unit != PIXEL:
+            notes = not_naming(self.notes, ["spacing"])
+            stated = self.steps.get("Z")
+            if (
+                calibration.rank == 3
+                and stated
+                and stated.size == 1 == calibration.sides[0]
+            ):
+                notes.append(
+                    f"The file's z step is 1 {calibration.unit}, which programs also "
+                    "write where none was set. To give another, use `spacing=Z,Y,X`."
+                )
+            return notes
+        if not self.has_print_size:
+            return [*self.notes]
+        size, unit, _ = self.steps["X"]
+        ignored = warning(
+            f"The file's pixel size of {size:.5g} {unit} looks like a printer's DPI, "
+            "and is ignored. To set a pixel size, use `spacing`."
+        )
+        return [*self.notes, ignored]
+
     def with_roles(self, given: str | None = None) -> Dataset:
         """A role for every axis: as given, or as the file says, or by the shape."""
         shape = tuple(self.data.shape)
@@ -161,7 +194,7 @@ class Dataset:
         if len(given) != len(shape):
             if len(given) != sum(n > 1 for n in shape):
                 raise ValueError(
-                    f"--axes {given} names {len(given)} axes; the image has the "
+                    f"`axes={given!r}` names {len(given)} axes; the image has the "
                     f"shape {shape}"
                 )
             roles = iter(given)
@@ -169,7 +202,7 @@ class Dataset:
         given = "".join(role if role in NAMES else UNKNOWN for role in given)
         is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
         if is_moved and "X" in self.steps:
-            problem = "--axes has put the plane on other axes"
+            problem = "`axes` has put the plane on other axes"
         return replace(self, axes=given, scale_problem=problem)
 
     def planes_last(self) -> Dataset:
@@ -184,7 +217,7 @@ class Dataset:
                     steps={roles.get(a, a): step for a, step in self.steps.items()},
                 )
                 plane = f"{kept.lower()}-z"
-                note = f"the plane is {plane}, so the table's y is the file's z"
+                note = f"The plane is {plane}, so the table's y is the file's z."
                 return section.noting(note).planes_last()
         dataset = self
         for axis, role in reversed([*enumerate(self.axes)]):
@@ -198,36 +231,37 @@ class Dataset:
         turned = self.transposed([*order, *range(len(order), len(self.axes))])
         return replace(turned, axes=roles_viewed(self.axes, order) + "S" * self.rgb)
 
-    def check_against(self, measured: Dataset) -> str:
-        """Raise unless it has the other's pixels. Return any doubt about its axes."""
+    def check_against(self, measured: Dataset) -> None:
+        """Raise ValueError unless its pixels are those of the measured image."""
         axes, ndim = matching(measured.leading, self.leading), len(measured.shape)
         wanted = tuple(measured.shape[axis] for axis in (*axes, ndim - 2, ndim - 1))
         if self.shape[-2:] != wanted[-2:]:
             raise ValueError("its planes and those of the other image differ in size")
-        roles = "".join(measured.leading[axis] for axis in axes)
-        pairs = zip(roles, self.leading, strict=True)
-        if sum(ours != theirs or ours == UNKNOWN for ours, theirs in pairs) < 2:
-            return ""
-        if self.shape != wanted:
+        if self.shape != wanted and n_guessed(measured.leading, self.leading) > 1:
             raise ValueError(
                 f"it has the shape {measured.shape} and the other image {self.shape}, "
                 "and the files do not say which axes go together"
             )
-        doubt = "a file does not name its axes, so they are matched in order"
-        return doubt if roles != self.leading else ""
 
     def z_stack(self) -> Dataset:
         """With its slices just before the plane."""
+        return self.transposed(self.z_stack_order())
+
+    def z_stack_order(self) -> list[int]:
+        """Raises ValueError if no axis can be z."""
         if (z := depth_axis(self.leading)) is None:
             kind = NAMES.get(self.leading[-1:])
-            advice = f"its planes are {kind}s; if they are slices, say so with --axes"
+            advice = (
+                f"its planes lie along the {kind} axis; if they are slices, name that "
+                "axis z (`axes`)"
+            )
             raise ValueError(
                 "ellipsoids need a z-stack, and "
                 + (advice if kind else "this is one plane")
             )
         order = [axis for axis in range(len(self.axes)) if axis != z]
         order.insert(len(self.leading) - 1, z)
-        return self.transposed(order)
+        return order
 
     def at(self, axis: int, index: int) -> Dataset:
         """One place along an axis, which is gone then."""
@@ -251,7 +285,7 @@ class Dataset:
             return self
         if top + bottom >= height or left + right >= width:
             raise ValueError(
-                f"--crop leaves nothing of {height} rows and {width} columns"
+                f"`crop` leaves nothing of {height} rows and {width} columns"
             )
         plane = slice(top, height - bottom), slice(left, width - right)
 
@@ -293,10 +327,18 @@ class Dataset:
         return None
 
     def calibration(self, spacing: Any, unit: str | None, rank: int) -> Calibration:
-        """As given, or else as stated. The unit "pixel" sets aside what is stated."""
+        """As given, or else as stated. The unit "pixel" sets aside what is stated.
+
+        With a rank of 3 it is for the axes of ``z_stack``.
+        """
+        unit = unit_name(unit) if unit else None
         is_stated = "X" in self.steps or "Y" in self.steps or self.scale_problem
         if spacing is None and unit != PIXEL and is_stated:
-            return self.stated_calibration(unit and unit_name(unit), rank)
+            return self.stated_calibration(unit, rank)
+        if rank == 3 and np.shape(spacing) == (len(self.shape),):
+            spacing = np.asarray(spacing)[
+                self.z_stack_order()[: len(self.shape)]
+            ].tolist()
         return Calibration.from_spacing(spacing, unit, len(self.shape), rank)
 
 
@@ -311,7 +353,7 @@ def calibration_of(
     plane = [steps[role] for role in "YX" if role in steps]
     if not plane and not problem:
         if unit not in (None, PIXEL):
-            raise ValueError(f"the file has no pixel size in {unit}: give --spacing")
+            raise ValueError(f"the file has no pixel size in {unit}: give `spacing`")
         return Calibration.from_spacing(None, None, ndim, rank)
     if any(time_unit(step.unit) for step in plane):
         problem = _LINE_SCAN
@@ -322,9 +364,9 @@ def calibration_of(
         if not (0 < y.size < math.inf and 0 < x.size < math.inf):
             raise ValueError(f"it is {x.size} by {y.size}")
     except ValueError as error:
-        advice = "--spacing, or --unit pixel"
+        advice = "`spacing`, or `unit='pixel'`"
         if problem == _LINE_SCAN:
-            advice = "--unit pixel"
+            advice = "`unit='pixel'`"
         raise ValueError(
             f"the file's pixel size cannot be used ({error}): give {advice}"
         ) from None
@@ -344,7 +386,7 @@ def _depth(steps: Mapping[str, AxisStep], unit: str) -> AxisStep:
     if not 0 < size < math.inf:
         raise ValueError(
             "the file has a pixel size, but no step between its slices: "
-            "give --spacing Z,Y,X"
+            "give `spacing=Z,Y,X`"
         )
     return AxisStep(size, unit, origin)
 

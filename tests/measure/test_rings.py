@@ -8,9 +8,10 @@ from ring_scenes import packed, ring_image, rows_on, walled
 from scenes import label_image, lattice
 
 import napari_ellipse_fit as nef
+from napari_ellipse_fit.analysis.rescaling import recalibrated
+from napari_ellipse_fit.analysis.rings import RINGS
 from napari_ellipse_fit.table.calibration import Calibration
-from napari_ellipse_fit.table.columns import PARAMETERS, RING_COLUMNS
-from napari_ellipse_fit.table.rescaling import recalibrated
+from napari_ellipse_fit.table.columns import PARAMETERS
 
 INNER, SHAPE = lattice(2, 2, (16, 11), 70)
 OUTER = walled(INNER, 6)
@@ -77,7 +78,7 @@ def test_a_solid_object_or_noise_has_no_wall(levels):
     image = ring_image(INNER, OUTER, SHAPE, levels, noise=0.05)
     table = nef.measure_rings(rows_on(OUTER), image)
     assert {*table["flags"]} == {"no_wall"}
-    assert table[[*RING_COLUMNS]].isna().all(axis=None)
+    assert table[[*RINGS.columns]].isna().all(axis=None)
 
 
 def test_the_kind_of_wall_can_be_given():
@@ -99,7 +100,7 @@ def test_a_calibrated_chunked_stack_and_its_file(tmp_path):
 
     before, after = (Calibration.from_spacing(s, "µm", 3) for s in (0.5, 2))
     again = nef.measure_rings(nef.measure_labels(labels, spacing=2, unit="µm"), stack)
-    names = [*RING_COLUMNS]
+    names = [*RINGS.columns]
     np.testing.assert_allclose(
         recalibrated(table, before, after)[names], again[names], 1e-3
     )

@@ -36,7 +36,8 @@ from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.io.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.points.reader import POINT_SUFFIXES
 from napari_ellipse_fit.plugin.panels.options import Options
-from napari_ellipse_fit.plugin.state.layer_axes import Pixels, order_like
+from napari_ellipse_fit.plugin.state.layer_axes import order_like
+from napari_ellipse_fit.plugin.state.layer_channels import channels_for
 
 ELLIPSES, SHAPE = lattice(1, 3)
 MOVIE = np.array(
@@ -229,7 +230,7 @@ def test_layers_are_matched_by_role(gl, app):
     image = app.viewer.add_image(stack.reshape(3, 2, 4, 5, 6), axis_labels=[*"tczyx"])
     labels = app.viewer.add_labels(np.ones((4, 3, 5, 6), int), axis_labels=[*"ztyx"])
     assert order_like(image, labels) == (2, 1, 0, 3, 4)
-    assert Pixels(order_like(image, labels))(image)[3, 1, 2, 0, 0] == 2 * 8 + 4 + 3
+    assert channels_for(labels, [image])[1].pixels()[3, 2, 0, 0] == 2 * 8 + 4 + 3
     labels.axis_labels = [*"ptyx"]
     assert order_like(image, labels) is None
 

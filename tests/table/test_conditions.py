@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from napari_ellipse_fit import plot_table, summarize
-from napari_ellipse_fit.table.conditions import names_for
+from napari_ellipse_fit.analysis.conditions import names_for
 
 TABLE = pd.DataFrame(
     [

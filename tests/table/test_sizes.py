@@ -11,8 +11,8 @@ from scenes import label_image
 from synthetic import arc_points
 
 import napari_ellipse_fit as nef
+from napari_ellipse_fit.analysis.rescaling import recalibrated
 from napari_ellipse_fit.table.calibration import Calibration
-from napari_ellipse_fit.table.rescaling import recalibrated
 
 OLD = Path(__file__).parents[1] / "data" / "format_1" / "table.csv"
 

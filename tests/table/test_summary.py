@@ -8,8 +8,8 @@ from scipy import stats
 from synthetic import label_grid
 
 from napari_ellipse_fit import measure_labels, read_table, summarize, write_table
+from napari_ellipse_fit.analysis.rescaling import recalibrated
 from napari_ellipse_fit.table.calibration import Calibration
-from napari_ellipse_fit.table.rescaling import recalibrated
 
 RNG = np.random.default_rng(0)
 TABLE = table_of(

@@ -1,18 +1,23 @@
 """The commands, from their arguments to an ``Invocation``."""
 
 import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 
+from ..analysis.conditions import CONDITION, CONDITIONS, REPLICATE, SAMPLES
+from ..analysis.intensity import INTENSITY
+from ..analysis.step import Step, Values
+from ..analysis.tracks import TRACK, TRACKS
 from ..io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source, settings_of
-from ..table.columns import REPLICATE, SAMPLES
 from . import options
 from .first_run import compile_kernels, demo
-from .invocation import Additions, Invocation, Outputs, PointGrouping, Scale
+from .invocation import Invocation, Outputs, PointGrouping, RequestedStep, Scale
 from .learn import learn
+from .steps import step_options, take_steps
 
 _INTERRUPTED = 130
 
@@ -54,7 +59,19 @@ _HELP: dict[Source, str] = {
 T = TypeVar("T")
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    """The measuring commands are made when asked for, from the declarations."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*super().list_commands(ctx), *_HELP])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _HELP:
+            return _command(cmd_name)
+        return super().get_command(ctx, cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="napari-ellipse-fit")
 def main() -> None:
     """Measure ellipses in points, label images or intensity images.
@@ -85,36 +102,41 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
         raise click.UsageError("give --group-by or --no-groups, not both")
     if (values.get("x_column") is None) != (values.get("y_column") is None):
         raise click.UsageError("give both --x-column and --y-column")
-    outputs, additions = _take(Outputs, values), _take(Additions, values)
+    outputs = _take(Outputs, values)
+    other_image = values.pop("intensity_image", None)
+    if other_image is not None:
+        values[INTENSITY.name] = values[INTENSITY.name] or ("all",)
+    steps = take_steps(source, values)
     if settings.ellipsoids:
-        _check_for_ellipsoids(outputs, additions)
-    needs_image = additions.intensity or additions.rings
-    if source == "labels" and needs_image and not additions.intensity_image:
-        raise click.UsageError("labels have no brightness: give --intensity-image")
-    if (additions.rings_channel or additions.walls != "auto") and not additions.rings:
-        raise click.UsageError("options about walls need --rings")
-    limits = additions.max_distance, additions.max_gap
-    linked = "track" in outputs.summary_by or limits != (None, Additions().max_gap)
-    if linked and not additions.track:
-        raise click.UsageError("options about tracks need --track")
-    names = additions.condition, additions.replicate
-    if SAMPLES[outputs.summary_of] == REPLICATE and not (
-        names[1] or f"{{{REPLICATE}}}" in names[0]
-    ):
-        raise click.UsageError("--summary-of replicates needs --replicate")
+        _check_for_ellipsoids(outputs, steps)
+    if source == "labels" and not other_image and any(each.channels for each in steps):
+        raise click.UsageError("labels have no intensity: give --intensity-image")
+    _check_summary(outputs, {each.call.step: each.call.settings for each in steps})
     return Invocation(
         source=source,
         settings=settings,
         scale=scale,
         grouping=grouping,
         outputs=outputs,
-        additions=additions,
+        steps=steps,
+        intensity_image=other_image,
+        border_weights=values.pop("border_weights"),
         region=region,
         reading=values,
     )
 
 
-def _check_for_ellipsoids(outputs: Outputs, additions: Additions) -> None:
+def _check_summary(outputs: Outputs, steps: Mapping[Step, Values]) -> None:
+    """The columns that it is grouped by must be asked for."""
+    if TRACK in outputs.summary_by and TRACKS not in steps:
+        raise click.UsageError(f"--summary-by {TRACK} needs {TRACKS.flag}")
+    names = steps.get(CONDITIONS, CONDITIONS.defaults)
+    has_replicates = names[REPLICATE] or f"{{{REPLICATE}}}" in names[CONDITION]
+    if SAMPLES[outputs.summary_of] == REPLICATE and not has_replicates:
+        raise click.UsageError("--summary-of replicates needs --replicate")
+
+
+def _check_for_ellipsoids(outputs: Outputs, steps: Iterable[RequestedStep]) -> None:
     suffix = outputs.output.suffix.lower() if outputs.output else ".csv"
     in_planes = {
         f"a {suffix} file": suffix in {*TABLE_SUFFIXES} - {*READABLE_SUFFIXES},
@@ -122,7 +144,7 @@ def _check_for_ellipsoids(outputs: Outputs, additions: Additions) -> None:
         "--overlays": outputs.overlays,
         "--rois": outputs.rois,
         "--geojson": outputs.geojson,
-        "--rings": additions.rings,
+        **{call.step.flag: not call.step.takes_ellipsoids for call, _ in steps},
     }
     for what, is_asked in in_planes.items():
         if is_asked:
@@ -153,8 +175,9 @@ def _command(source: Source) -> click.Command:
         *options.setting_options(source),
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),
-        *([] if source == "points" else [*options.INTENSITY, *options.FIGURE]),
-        *options.ANALYSIS,
+        *([] if source == "points" else [*options.FIGURE, options.INTENSITY_IMAGE]),
+        *step_options(source),
+        *options.SUMMARIES,
         *options.RUNNING,
     ]
     for decorator in reversed(decorators):
@@ -162,8 +185,6 @@ def _command(source: Source) -> click.Command:
     return click.command(source, help=_HELP[source])(measure)
 
 
-for _source in _HELP:
-    main.add_command(_command(_source))
 main.add_command(learn)
 main.add_command(demo)
 main.add_command(compile_kernels)

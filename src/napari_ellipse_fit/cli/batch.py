@@ -13,20 +13,22 @@ import pandas as pd
 
 from .._atomic import replacing
 from .._jit import compiling
+from .._messages import is_warning, names_option
+from ..analysis.conditions import CONDITION, SAMPLES
+from ..analysis.left_out import notes_in
+from ..analysis.sizes import sizes_of
+from ..analysis.summary import summary_of
 from ..io.export.formats import write_table
 from ..io.export.table_plots import draw_plot, save_plot, usual_kind
 from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
 from ..measure.tasks import kernel_groups_for
-from ..table.columns import CONDITION, RECORD, SAMPLES, axis_column
-from ..table.left_out import notes_in
+from ..table.columns import NOTES, RECORD, axis_column
 from ..table.roles import NAMES, PLACES
-from ..table.sizes import sizes_of
-from ..table.summary import summary_of
 from ..tiles.progress import ProgressCallback
 from .cluster import connect, measure_on
-from .invocation import Input, Invocation, Outputs
+from .invocation import Input, Invocation, Outputs, Scale
 from .measuring import FileOutcome, describe, image_of, measure_file
 from .paths import check_outputs, find_inputs, plan_exports
 from .reporting import Reporter, mixed_units, summary
@@ -57,18 +59,20 @@ def run_batch(
         for problem in problems:
             reporter.problem(*problem)
         for path in unread:
-            reporter.note(str(path), "passed over, as this format is not read")
+            reporter.note(
+                str(path), "It is passed over, because this format is not read."
+            )
         outcomes = (
             _measure_here(invocation, inputs, reporter.progress)
             if client is None
             else measure_on(client, invocation, inputs, reporter.progress)
         )
         for each, outcome in outcomes:
-            for note in outcome.notes:
-                reporter.note(each.name, note)
             if outcome.table is None:
                 reporter.problem(each.name, outcome.problem)
             else:
+                for note in _notes_to_show(outcome.table, invocation.scale):
+                    reporter.note(each.name, note)
                 tables[each] = _identified(outcome, invocation.outputs.output)
                 for target, rows in chain(
                     *(_pieces(outcome.table, t) for t in exports[each])
@@ -95,6 +99,14 @@ def run_batch(
     if not quiet:
         click.echo(summary(table, len(tables), reporter.n_problems), err=True)
     return reporter.n_problems == 0
+
+
+def _notes_to_show(table: pd.DataFrame, scale: Scale) -> list[str]:
+    """Who gives a scale has thought about the pixel size, and is not warned of it."""
+    notes = table.attrs[RECORD][NOTES]
+    if scale == Scale():
+        return notes
+    return [n for n in notes if not (is_warning(n) and names_option(n, ["spacing"]))]
 
 
 def _identified(outcome: FileOutcome, output: Path | None) -> pd.DataFrame:

@@ -3,13 +3,18 @@
 import os
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..measure.declaration import SWITCH, word
+from ..analysis.step import Step, Values
+from ..declaration import SWITCH, Setting, flag_name, word
 from ..measure.settings import Settings, Source, settings_of
-from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ..table.calibration import UNNAMED_UNIT, Calibration
+from ..table.units import PIXEL
+from .invocation import MEASURED
+from .steps import channel_flag
 
 
 def command_for(
@@ -24,19 +29,35 @@ def command_for(
     paths = [os.fspath(file) for file in files] or ["FILES_OR_FOLDERS"]
     words = ["ellipse-fit", source]
     words += [os.path.join(".", p) if p.startswith("-") else p for p in paths]
-    words += ["--ellipsoids"] * settings.ellipsoids
+    if settings.ellipsoids:
+        words.append("--ellipsoids")
     arguments = settings.arguments(source)
     for setting in settings_of(source):
-        if (value := arguments.get(setting.name, setting.default)) == setting.default:
-            continue
-        if setting.form is SWITCH:
-            words.append(setting.flag if value else f"--no-{setting.flag[2:]}")
-        else:
-            words += [setting.flag, setting.form.words(value)]
+        words += _setting_words(setting, arguments.get(setting.name, setting.default))
     if source == "points":
         words += ["--no-groups"] if group_by is None else ["--group-by", group_by]
     words += [*more, *_scale_words(source, calibration), "-o", "results.csv"]
     return " ".join(map(_windows_quote if os.name == "nt" else shlex.quote, words))
+
+
+def step_words(step: Step, settings: Values, channels: Sequence[str]) -> list[str]:
+    """The options that ask for an analysis step, in the channels of those names."""
+    words = [step.flag] if step.flag and step.channels != "several" else []
+    for channel in channels:
+        if step.channels == "several" or channel != MEASURED:
+            words += [channel_flag(step), channel]
+    for setting in step.settings:
+        words += _setting_words(setting, settings.get(setting.name, setting.default))
+    return words
+
+
+def _setting_words(setting: Setting, value: Any) -> list[str]:
+    if value == setting.default:
+        return []
+    if setting.form is SWITCH:
+        return [setting.flag if value else flag_name(f"no_{setting.name}")]
+    text = setting.form.words(value)
+    return [f"{setting.flag}={text}"] if text.startswith("-") else [setting.flag, text]
 
 
 def _scale_words(source: Source, calibration: Calibration) -> list[str]:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..analysis.step import StepCall
 from ..measure.settings import Settings, Source
 
-# For --intensity: the channel that the objects are measured in.
+# In place of a channel's name: the one that the objects are measured in.
 MEASURED = "measured"
 
 
@@ -50,29 +51,14 @@ class Outputs:
     @property
     def statuses(self) -> list[str]:
         """Those of the rows that are summed up."""
-        return ["ok", *["check"] * self.summary_all]
+        return ["ok", "check"] if self.summary_all else ["ok"]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Additions:
-    """The columns that are added to each file's table."""
+class RequestedStep(NamedTuple):
+    """``call`` has no channel yet: each file has its own, which ``channels`` name."""
 
-    intensity: tuple[str, ...] = ()
-    intensity_image: Path | None = None
-    rings: bool = False
-    rings_channel: str | None = None
-    walls: str = "auto"
-    track: bool = False
-    max_distance: float | None = None
-    max_gap: int = 1
-    condition: str = ""
-    replicate: str = ""
-    border_weights: bool = True
-
-    @property
-    def linking(self) -> dict[str, Any] | None:
-        limits = {"max_distance": self.max_distance, "max_gap": self.max_gap}
-        return limits if self.track else None
+    call: StepCall
+    channels: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -82,7 +68,10 @@ class Invocation:
     scale: Scale
     grouping: PointGrouping
     outputs: Outputs
-    additions: Additions = field(default_factory=Additions)
+    steps: tuple[RequestedStep, ...] = ()
+    intensity_image: Path | None = None
+    """The image, or the folder of images, that the steps measure in."""
+    border_weights: bool = True
     region: Path | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     """Arguments for ``read_points`` or ``open_image``."""

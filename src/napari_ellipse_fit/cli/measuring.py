@@ -1,29 +1,29 @@
 """One file measured, here or on a cluster's worker."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
+from ..analysis.objects import ArrayChannel
+from ..analysis.runner import run_steps
+from ..analysis.step import StepCall
 from ..dataset import Dataset
-from ..finder.options import decision_words
 from ..io.export.image_coordinates import with_imagej_columns
 from ..io.identity import ImageIdentity
 from ..io.images.reader import open_image
-from ..measure.declaration import flag_name
-from ..measure.labels.appearance import appearance_of, middle_of, objects_seem_dark
-from ..measure.labels.notes import note_of
 from ..measure.request import Request, run
-from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, RECORD, WALLS
-from ..table.conditions import names_for, with_names
-from ..tiles.array import luminance
+from ..table.calibration import Calibration
+from ..table.columns import BORDER_WEIGHT, FIELD, RECORD, axis_columns
+from ..table.frames import axes_with
+from ..table.notes import add_notes, spacing_notes
 from ..tiles.progress import ProgressCallback
-from .additions import channels_for
-from .invocation import MEASURED, Invocation
-from .point_files import measure_point_file
-from .region_files import within_region
-from .scales import ellipsoid_remarks, given_scale
+from .companion_files import channels_for, within_region
+from .invocation import Invocation, RequestedStep
+from .point_files import points_request
+from .spelling import as_flags
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ class FileOutcome:
 
     table: pd.DataFrame | None = None
     problem: str = ""
-    notes: list[str] = field(default_factory=list)
+
     identity: ImageIdentity | None = None
 
 
@@ -43,7 +43,7 @@ def describe(error: Exception, path: Path) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     if isinstance(error, ValueError):
-        return str(error).removeprefix(f"{path}: ")
+        return as_flags(str(error).removeprefix(f"{path}: "))
     return f"{type(error).__name__}: {error}"
 
 
@@ -55,95 +55,79 @@ def measure_file(
     whole: bool = False,
 ) -> FileOutcome | None:
     """With ``whole``, an image that is read in chunks is left alone, giving None."""
-    notes: list[str] = []
-    additions = invocation.additions
     try:
-        place = os.path.abspath(path)
-        names = names_for(place, additions.condition, additions.replicate)
-        invocation = within_region(invocation)
+        steps = _steps_for_file(invocation, path)
+        invocation, image = within_region(invocation), None
         if invocation.source == "points":
-            table = measure_point_file(invocation, path, progress, notes)
+            request = points_request(invocation, path)
         else:
             image = image_of(invocation, path)
             if whole and image.is_lazy:
                 return None
-            table = _measure_image(invocation, path, image, progress, notes)
-        table = with_names(table, names)
-        if not additions.border_weights:
+            request = _image_request(invocation, image)
+        calls = [*_with_channels(steps, invocation, path, image)]
+        table = _analyzed(run(request, progress).table, calls)
+        if not invocation.border_weights:
             table[BORDER_WEIGHT] = 1.0
             table.attrs[RECORD].pop(FIELD, None)
         if invocation.outputs.imagej_columns:
             table = with_imagej_columns(table)
     except Exception as error:  # Whatever a decoder raises, the other files go on.
         return FileOutcome(problem=describe(error, path))
-    if len(table) == 0:
-        notes.append("no objects, so no rows")
-    identity = None if invocation.source == "points" else ImageIdentity.of_file(path)
-    return FileOutcome(table, notes=notes, identity=identity)
+    identity = None if image is None else ImageIdentity.of_file(path)
+    return FileOutcome(table, identity=identity)
 
 
 def image_of(invocation: Invocation, path: Path) -> Dataset:
     return open_image(path, labels=invocation.source == "labels", **invocation.reading)
 
 
-def _measure_image(
+def _image_request(invocation: Invocation, image: Dataset) -> Request:
+    scale, rank = invocation.scale, invocation.settings.rank
+    if scale.affine is None:
+        calibration = image.calibration(scale.spacing, scale.unit, rank)
+    else:
+        calibration = Calibration.from_affine(
+            scale.affine, scale.unit, len(image.shape), rank
+        )
+    notes = spacing_notes(scale.spacing, rank)
+    return Request(
+        invocation.source, image, calibration, invocation.settings, notes=notes
+    )
+
+
+def _steps_for_file(invocation: Invocation, path: Path) -> list[RequestedStep]:
+    """With the settings that depend on its path. That may fail, so it comes first."""
+    steps, place = [], os.path.abspath(path)
+    for call, channels in invocation.steps:
+        settings = call.step.settings_for_file(call.settings, place)
+        steps.append(RequestedStep(replace(call, settings=settings), channels))
+    return steps
+
+
+def _with_channels(
+    steps: Iterable[RequestedStep],
     invocation: Invocation,
     path: Path,
-    image: Dataset,
-    progress: ProgressCallback | None,
-    notes: list[str],
-) -> pd.DataFrame:
-    settings, additions = invocation.settings, invocation.additions
-    if settings.ellipsoids:
-        image = image.z_stack()
-    calibration, unit = given_scale(invocation, len(image.shape))
-    if calibration is None:
-        if image.has_print_size:
-            size, own, _ = image.steps["X"]
-            notes.append(
-                f"its pixel size of {size:.5g} {own} looks like a "
-                "printer's DPI and is ignored; --spacing sets one"
-            )
-        calibration = image.stated_calibration(unit, settings.rank)
-    request = Request(
-        invocation.source,
-        image,
-        calibration,
-        settings,
-        brightness=channels_for(invocation, path, image, additions.intensity),
-        linking=additions.linking,
-    )
-    table, _, said, _ = run(request, progress)
-    if additions.rings:
-        from ..measure.rings import measure_rings
-
-        channel = additions.rings_channel or MEASURED
-        walls, *_ = channels_for(invocation, path, image, (channel,))
-        notes += filter(None, [walls.check_against(image)])
-        table = measure_rings(table, walls, dark_walls=WALLS[additions.walls])
-    if settings.ellipsoids:
-        notes += ellipsoid_remarks(table, invocation, calibration)
-    if invocation.source == "find" and (decision := table.attrs[RECORD].get(DECISION)):
-        notes.append(f"found {decision_words(decision, calibration.unit)}")
-    notes += [*_remarks(invocation, image, table), *said]
-    return table
+    image: Dataset | None,
+) -> Iterator[StepCall]:
+    """A call for each step, or for each channel of a step that needs one."""
+    for call, names in steps:
+        if image is None or not names:
+            yield call
+            continue
+        for channel in channels_for(invocation, path, image, names):
+            channel.check_against(image)
+            yield replace(call, channel=ArrayChannel(channel, channel.name))
 
 
-def _remarks(invocation: Invocation, image: Dataset, table: pd.DataFrame) -> list[str]:
-    """How labels were read; or signs of the wrong command or setting for an image."""
-    if invocation.source == "labels":
-        return [*filter(None, [note_of(table.attrs[RECORD], _as_flag)])]
-    pixels, source = middle_of(image.measurable(), image.rgb), invocation.source
-    dark = invocation.settings.thresholding.dark_objects
-    if appearance_of(pixels, image.rgb) == "labels":
-        return ["this looks like a label image: give it to 'ellipse-fit labels'"]
-    pixels = luminance(pixels) if image.rgb else pixels
-    if source == "image" and objects_seem_dark(pixels) is (not dark):
-        shade, advice = ("dark", "leave out") if dark else ("bright", "give")
-        return [f"the background looks {shade}: if so, {advice} --dark-objects"]
-    return []
-
-
-def _as_flag(name: str, value: str) -> str:
-    switches = {"True": flag_name(name), "False": flag_name(f"no_{name}")}
-    return switches.get(value, f"{flag_name(name)} {value}")
+def _analyzed(table: pd.DataFrame, calls: list[StepCall]) -> pd.DataFrame:
+    """A folder may hold single images beside its time series."""
+    if (axes_with(table, "T") < 0).any() or not axis_columns(table):
+        skipped = [call.step for call in calls if call.step.needs_frames]
+        add_notes(
+            table,
+            (f"There is a single frame, so there are no {s.name}." for s in skipped),
+        )
+        calls = [call for call in calls if call.step not in skipped]
+    return run_steps(table, calls) if calls else table

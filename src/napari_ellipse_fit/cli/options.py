@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
+from .. import declaration as forms
+from ..analysis.conditions import (
+    SAMPLES,
+)
+from ..declaration import Setting, Source
 from ..fit.options import POINT_METHODS
-from ..measure import declaration as forms
-from ..measure.declaration import Setting, Source
 from ..measure.settings import settings_of
-from ..table.columns import CONDITION, REPLICATE, SAMPLES, WALLS
-from ..table.conditions import FOLDER, is_rule, pattern_of
-from .invocation import MEASURED
 
 Decorator = Callable[[Any], Any]
 
@@ -83,20 +83,11 @@ def _axes(_: object, __: object, text: str | None) -> str | None:
     return axes
 
 
-def _naming(_: object, option: click.Parameter, text: str) -> str:
-    try:
-        if is_rule(text):
-            pattern_of(str(option.name), text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-    return text.strip()
-
-
 def setting_options(source: Source) -> list[Decorator]:
-    return [_option(setting, source) for setting in settings_of(source)]
+    return [setting_option(setting, source) for setting in settings_of(source)]
 
 
-def _option(setting: Setting, source: Source) -> Decorator:
+def setting_option(setting: Setting, source: Source) -> Decorator:
     flag, form, default, text = (
         setting.flag,
         setting.form,
@@ -123,10 +114,11 @@ def _option(setting: Setting, source: Source) -> Decorator:
         words = "|".join([*setting.choices, form.metavar])
         metavar = f"[{words}]" if setting.choices else words
         details = {"type": str, "callback": parsed, "metavar": metavar}
-    text += " In the table's unit." * setting.is_length
+    if setting.is_length:
+        text += " In the table's unit."
     if default is None and form is not forms.FILE:
         text += f"  [default: {setting.automatic}]"
-    shown = default is not None and default is not False
+    shown = default not in (None, "") and default is not False
     return click.option(flag, default=default, show_default=shown, help=text, **details)
 
 
@@ -263,71 +255,15 @@ FIGURE = [
     ),
 ]
 
-INTENSITY = [
-    click.option(
-        "--intensity",
-        metavar=f"N|NAME|all|{MEASURED}",
-        multiple=True,
-        help="Add the brightness in this channel; may be repeated.",
-    ),
-    click.option(
-        "--intensity-image",
-        type=click.Path(exists=True, path_type=Path),
-        metavar="FILE|FOLDER",
-        help="Take it, and the walls, from this image; of a folder, from the one named "
-        "like the input.",
-    ),
-    click.option(
-        "--rings",
-        is_flag=True,
-        help="Add both edges of each object's wall, its thickness and the g-ratio.",
-    ),
-    click.option(
-        "--rings-channel",
-        metavar="N|NAME",
-        help="The channel that has the walls.  [default: the measured one]",
-    ),
-    click.option(
-        "--walls",
-        type=click.Choice([*WALLS]),
-        default="auto",
-        show_default=True,
-        help="Whether they are brighter than both their sides, or darker.",
-    ),
-]
+INTENSITY_IMAGE = click.option(
+    "--intensity-image",
+    type=click.Path(exists=True, path_type=Path),
+    metavar="FILE|FOLDER",
+    help="Measure intensity and walls in this image; of a folder, in the one named "
+    "like the input.",
+)
 
-ANALYSIS = [
-    *(
-        click.option(
-            f"--{column}",
-            default="",
-            metavar=f"NAME|{FOLDER}|PATTERN",
-            callback=_naming,
-            help=f"Add the column {column}: this name, that of each file's folder, or "
-            f"a part of its path, as in '{example}'.",
-        )
-        for column, example in [
-            (CONDITION, "{condition}/{replicate}_*"),
-            (REPLICATE, "*_dish{replicate}"),
-        ]
-    ),
-    click.option(
-        "--track", is_flag=True, help="Follow the objects through the frames."
-    ),
-    click.option(
-        "--max-distance",
-        type=click.FloatRange(0, min_open=True),
-        metavar="LENGTH",
-        help="The most that one moves in a frame.  [default: to its neighbour]",
-    ),
-    click.option(
-        "--max-gap",
-        type=click.IntRange(0),
-        default=1,
-        show_default=True,
-        metavar="FRAMES",
-        help="In how many frames running it may be missing.",
-    ),
+SUMMARIES = [
     click.option(
         "--summary",
         type=_FILE,

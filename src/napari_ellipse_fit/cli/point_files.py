@@ -1,129 +1,93 @@
-"""One file of points measured."""
+"""From a file of points to the request that measures it."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._messages import not_naming
 from ..dataset import AxisStep, calibration_of
-from ..grouping.names import filled_down
-from ..io.points.columns import LIKE_A_PLANE, NOTES, fill_merged_cells
+from ..io.points.columns import fill_merged_cells
 from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..measure.points.named import (
     GROUP_COLUMNS,
     groups_of,
     plane_columns,
+    point_notes,
     points_3d,
-    z_column,
+    without_z,
 )
-from ..measure.request import Points, Request, run
-from ..table.calibration import PIXEL, Calibration
+from ..measure.request import Points, Request
+from ..table.calibration import Calibration
 from ..table.columns import axis_columns
-from ..table.units import convert
-from ..tiles.progress import ProgressCallback
+from ..table.notes import spacing_notes
+from ..table.units import PIXEL, convert, unit_name
 from .invocation import Invocation, PointGrouping
-from .scales import ellipsoid_remarks, given_scale
 
 _AUTO = "auto"
-_NO_GROUPS = ("bodypart", "likelihood")
 
 
-def measure_point_file(
-    invocation: Invocation,
-    path: Path,
-    progress: ProgressCallback | None,
-    notes: list[str],
-) -> pd.DataFrame:
+def points_request(invocation: Invocation, path: Path) -> Request:
     if invocation.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
-    reading = dict(invocation.reading)
-    if invocation.settings.ellipsoids and reading.get("z_column") is None:
-        reading["z_column"] = _AUTO
-    points = read_points(path, **reading)
-    notes += _reading_remarks(points, invocation.grouping)
-    notes += _fill_chosen_columns(points, invocation.grouping)
-    if invocation.settings.ellipsoids:
-        return _measure_points_3d(invocation, points, progress, notes)
-    planes, group = _grouping(points, invocation.grouping, notes)
-    coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
-    stored_unit = points.attrs.get("unit", PIXEL)
-    calibration, has_pixels = _calibration(
-        invocation, coordinates.shape[1], stored_unit
+    settings, grouping, reading = (
+        invocation.settings,
+        invocation.grouping,
+        invocation.reading,
     )
-    if has_pixels and stored_unit != PIXEL and invocation.scale.affine is None:
-        # They are physical already, and must not be scaled twice.
-        factor = convert(1, stored_unit, calibration.unit)
-        coordinates[:, -2:] *= factor / np.diag(calibration.linear)
-    groups, sampled = _groups(points, group)
-    roles = "" if invocation.grouping.plane_by else points.attrs.get("axes", "")
-    data = Points(coordinates, groups, roles, sampled, has_pixels)
-    return _run(invocation, data, calibration, progress, notes)
-
-
-def _run(
-    invocation: Invocation,
-    points: Points,
-    calibration: Calibration,
-    progress: ProgressCallback | None,
-    notes: list[str],
-) -> pd.DataFrame:
-    settings, linking = invocation.settings, invocation.additions.linking
-    request = Request("points", points, calibration, settings, linking=linking)
-    table, _, said, _ = run(request, progress)
-    notes += [*_pooling_remarks(table, invocation.grouping), *said]
-    return table
-
-
-def _measure_points_3d(
-    invocation: Invocation,
-    points: pd.DataFrame,
-    progress: ProgressCallback | None,
-    notes: list[str],
-) -> pd.DataFrame:
-    z, scale = z_column(points)[0], invocation.scale
-    axes = axis_columns(points.columns)
-    # ImageJ's Slice is the column that z was made from.
-    used = [
-        z,
-        *(name for name in points.columns if name.lower() == "slice" and z in axes),
+    if settings.ellipsoids and reading.get("z_column") is None:
+        reading = reading | {"z_column": _AUTO}
+    points = read_points(path, **reading)
+    filled = _fill_chosen_columns(points, grouping)
+    others = without_z(points) if settings.ellipsoids else points
+    planes, group = _grouping(others, grouping)
+    if settings.ellipsoids and not grouping.plane_by:
+        planes = [name for name in axis_columns(points) if name in others]
+    groups, sampled = groups_of(points, points.get(group, group))
+    is_chosen = grouping.group_by is not None or grouping.no_groups
+    notes = point_notes(others, planes, groups, is_chosen=is_chosen)
+    notes = [
+        *spacing_notes(invocation.scale.spacing, settings.rank),
+        *not_naming(notes, ["axis_0"] if grouping.plane_by else []),
+        *filled,
     ]
-    frames, group = _grouping(points.drop(columns=used), invocation.grouping, notes)
-    if not invocation.grouping.plane_by:
-        frames = [name for name in axes if name != z]
     stored_unit = points.attrs.get("unit", PIXEL)
-    calibration, has_voxels = _calibration(invocation, len(frames) + 3, stored_unit)
-    is_scaled = bool(scale.spacing) and stored_unit != PIXEL
-    # Physical points must not be scaled twice.
-    voxel = np.ones(3)
-    if is_scaled:
-        voxel = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
-    coordinates = points_3d(points, frames, voxel[0] if is_scaled else None)[0]
-    coordinates[:, -3:] /= voxel
-    groups, sampled = _groups(points, group)
-    data = Points(coordinates, groups, "", bool(sampled), has_voxels)
-    table = _run(invocation, data, calibration, progress, notes)
-    notes += ellipsoid_remarks(table, invocation, calibration)
-    return table
+    ndim = len(planes) + settings.rank
+    calibration, has_pixels = _calibration(invocation, ndim, stored_unit)
+    # Points that are in a unit already must not be scaled twice.
+    sides = None
+    if invocation.scale.spacing and stored_unit != PIXEL:
+        sides = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
+    roles = "" if grouping.plane_by else points.attrs.get("axes", "")
+    if settings.ellipsoids:
+        coordinates = points_3d(points, planes, None if sides is None else sides[0])[0]
+        roles, sampled = roles.replace("Z", ""), bool(sampled)
+    else:
+        coordinates = points[[*planes, "y", "x"]].to_numpy(float, copy=True)
+    if sides is not None:
+        coordinates[:, -settings.rank :] /= sides
+    data = Points(coordinates, groups, roles, sampled, has_pixels)
+    return Request("points", data, calibration, settings, notes=notes)
 
 
 def _calibration(
     invocation: Invocation, ndim: int, stored_unit: str
 ) -> tuple[Calibration, bool]:
     """And whether it leads from an image's pixels, or only from the points' unit."""
-    is_physical = stored_unit != PIXEL
-    in_its_unit = invocation.scale.spacing and is_physical
-    given, unit = given_scale(invocation, ndim, stored_unit if in_its_unit else None)
-    if given is not None:
-        return given, True
-    steps = dict.fromkeys("ZYX" * is_physical, AxisStep(1, stored_unit))
-    rank = invocation.settings.rank
+    scale, rank = invocation.scale, invocation.settings.rank
+    is_physical, unit = stored_unit != PIXEL, scale.unit and unit_name(scale.unit)
+    if scale.affine is not None:
+        return Calibration.from_affine(scale.affine, unit, ndim, rank), True
+    if scale.spacing is not None or unit == PIXEL:
+        unit = unit or (stored_unit if is_physical else None)
+        return Calibration.from_spacing(scale.spacing, unit, ndim, rank), True
+    steps = dict.fromkeys("ZYX", AxisStep(1, stored_unit)) if is_physical else {}
     return calibration_of(steps, unit, ndim, rank), not is_physical
 
 
 def _grouping(
-    points: pd.DataFrame, grouping: PointGrouping, notes: list[str]
+    points: pd.DataFrame, grouping: PointGrouping
 ) -> tuple[list[str], str | None]:
     """The columns of the planes, and that of the groups or else "auto"."""
     planes = [_column(points, name) for name in grouping.plane_by]
@@ -132,10 +96,8 @@ def _grouping(
         if points[name].dtype.kind not in "iuf":
             raise ValueError(f"the planes in column {name!r} must be numbers")
         values = points[name].dropna()
-        if values.round().nunique() < values.nunique():
-            if grouping.plane_by:
-                raise ValueError(f"the planes in column {name!r} must be whole numbers")
-            notes.append(f"column {name!r} is rounded to whole planes")
+        if grouping.plane_by and values.round().nunique() < values.nunique():
+            raise ValueError(f"the planes in column {name!r} must be whole numbers")
     group = None
     if grouping.group_by == _AUTO and _AUTO not in map(str.lower, points.columns):
         group = _AUTO
@@ -145,29 +107,7 @@ def _grouping(
         group = next(
             (name for name in points.columns if name.lower() in GROUP_COLUMNS), None
         )
-    # Points of several objects give one wrong ellipse, so say what may divide them.
-    keys = [*planes, *([group] if group in points else [])]
-    for name in points.columns.difference(["x", "y", *keys], sort=False):
-        sets = len(
-            points[keys].assign(**{name: filled_down(points[name])}).drop_duplicates()
-        )
-        if sets <= (len(points[keys].drop_duplicates()) if keys else 1):
-            continue
-        if LIKE_A_PLANE.fullmatch(name) and not grouping.plane_by:
-            notes.append(
-                f"column {name!r} is ignored; --plane-by fits each plane apart"
-            )
-        elif name in _NO_GROUPS:
-            continue
-        elif group is None and not grouping.no_groups and sets <= len(points) / 5:
-            notes.append(
-                f"column {name!r} is ignored; --group-by fits each value apart"
-            )
     return planes, group
-
-
-def _groups(points: pd.DataFrame, group: str | None) -> tuple[Any, bool | list[str]]:
-    return groups_of(points, points.get(group, group))
 
 
 def _fill_chosen_columns(points: pd.DataFrame, grouping: PointGrouping) -> list[str]:
@@ -175,23 +115,6 @@ def _fill_chosen_columns(points: pd.DataFrame, grouping: PointGrouping) -> list[
     chosen = [name.lower() for name in (*grouping.plane_by, grouping.group_by) if name]
     names = [name for name in points.columns if name.lower() in chosen]
     return fill_merged_cells(points, names)
-
-
-def _reading_remarks(points: pd.DataFrame, grouping: PointGrouping) -> list[str]:
-    """What the reader says of its groups is idle once the user has chosen."""
-    notes = points.attrs.get(NOTES, [])
-    if grouping.group_by is None and not grouping.no_groups:
-        return notes
-    return [n for n in notes if "--group-by" not in n and "--no-groups" not in n]
-
-
-def _pooling_remarks(table: pd.DataFrame, grouping: PointGrouping) -> list[str]:
-    if grouping.group_by or not table["flags"].str.contains("several_objects").any():
-        return []
-    return [
-        "the points seem to lie around several objects; "
-        "--group-by auto tells them apart"
-    ]
 
 
 def _column(points: pd.DataFrame, name: str) -> str:

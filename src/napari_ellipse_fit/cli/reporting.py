@@ -8,7 +8,8 @@ from typing import Any
 import click
 import pandas as pd
 
-from .._words import counted
+from .._messages import counted, is_warning, without_mark
+from .spelling import as_flags
 
 _STEPS_A_FILE = 100
 
@@ -46,7 +47,8 @@ class Reporter(ExitStack):
         self._say(f"Error: {name}: {text}")
 
     def note(self, name: str, text: str) -> None:
-        self._say(f"Note: {name}: {text}")
+        kind = "Warning" if is_warning(text) else "Note"
+        self._say(f"{kind}: {name}: {as_flags(without_mark(text))}")
 
     def remark(self, line: str) -> None:
         """Only for someone who is watching the bar."""

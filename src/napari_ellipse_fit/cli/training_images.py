@@ -1,6 +1,7 @@
 """Which table goes with which image, and learning from them."""
 
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
@@ -10,6 +11,7 @@ import click
 import numpy as np
 import pandas as pd
 
+from .._messages import is_warning
 from ..io.file_kinds import is_zarr
 from ..io.images.reader import open_image
 from ..io.points.columns import group_columns
@@ -18,11 +20,14 @@ from ..io.tables.reader import is_saved_table, read_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
 from ..measure.images.learning import MOST_PLANES, TrainingImage, learn_from
-from ..table.calibration import PIXEL
+from ..table.columns import RECORD
+from ..table.notes import notes_of
+from ..table.units import PIXEL
+from .companion_files import read_region
 from .measuring import describe
 from .paths import bare_name, find_inputs, is_image
-from .region_files import read_region
 from .reporting import Reporter
+from .spelling import as_flags
 
 # The name of the image that it is for, and a table or the file that has one.
 _Offer = tuple[str, pd.DataFrame | Path]
@@ -56,8 +61,12 @@ def learn_files(
                     if (
                         table := _table_for(bare_name(each.path), stems, offers)
                     ) is None:
-                        reporter.note(each.name, "passed over, as it has no table")
+                        reporter.note(each.name, "It is passed over: it has no table.")
                         continue
+                    for note in filter(
+                        is_warning, notes_of(table.attrs.get(RECORD, {}))
+                    ):
+                        reporter.note(each.name, note)
                     image = open_image(each.path, labels=False, **reading)
                     training_images.append(
                         TrainingImage(each.name, image, table, within)
@@ -69,7 +78,7 @@ def learn_files(
             examples, doubts = learn_from(training_images, seed, reporter.progress)
             examples.save(output)
         except (OSError, ValueError) as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(as_flags(str(error))) from None
     for line in [examples.words] * (not quiet) + doubts:
         click.echo(line, err=True)
     sys.exit(reporter.n_problems > 0)
@@ -105,10 +114,12 @@ def _table_for(
         return None
     if isinstance(source := own[0][1], pd.DataFrame):
         return source
-    if is_image(source):
-        return measure_labels(open_image(source, labels=True), unit=PIXEL)
-    points = read_points(source)
-    return measure_points(points, None if group_columns(points) else "auto")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports the table's notes.
+        if is_image(source):
+            return measure_labels(open_image(source, labels=True), unit=PIXEL)
+        points = read_points(source)
+        return measure_points(points, None if group_columns(points) else "auto")
 
 
 def _owner(name: str, stems: Sequence[str]) -> str:

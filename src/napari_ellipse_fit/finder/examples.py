@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from .._atomic import replacing
-from .._words import counted
+from .._messages import counted
 from .network.layers import weight_shapes
 
 Weights = Mapping[str, NDArray[Any]]

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -51,12 +50,6 @@ def diameter_words(diameter: Any) -> str:
     """The inverse of ``diameter_in``."""
     numbers = diameter if isinstance(diameter, list | tuple) else [diameter]
     return "-".join(repr(n).removesuffix(".0") for n in numbers if n is not None)
-
-
-def decision_words(decision: Mapping[str, Any], unit: str) -> str:
-    shade = "dark" if decision["dark_objects"] else "bright"
-    unit = "pixels" if unit == "pixel" else unit
-    return f"{shade} objects, about {decision['diameter']:g} {unit} across"
 
 
 def _checked(diameter: Any) -> float | tuple[float, float] | None:

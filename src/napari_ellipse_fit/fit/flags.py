@@ -59,7 +59,7 @@ _WORDS = {
     "only_nine_points": "nine points always fit exactly: add more for error bars",
     "doubtful_group": "the points could as well be grouped another way",
     "several_objects": "the points lie around several objects: have them grouped "
-    "automatically (groups='auto')",
+    "automatically (`groups='auto'`)",
 }
 
 

@@ -6,11 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
-def option(name: str) -> str:
-    """An option of ``read_points`` by both its names, since the caller is unknown."""
-    return f"{name}= (--{name.replace('_', '-')} in the command)"
-
-
 def bad_cell(row: int, column: str, text: str, expected: str) -> ValueError:
     shown = text if len(text) <= 40 else text[:40] + "…"
     found = f"found {shown!r}" if text.strip() else "but the cell is empty"

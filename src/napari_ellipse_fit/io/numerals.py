@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import option
 from .workbook import Numeral
 
 _MINUS = str.maketrans("−–", "--")
@@ -88,7 +87,7 @@ def find_decimal(
     example = doubtful.get(",") or doubtful["."]
     raise ValueError(
         f"{example!r} may be {example.replace(',', '.')} or "
-        f"{re.sub('[.,]', '', example)}: give the decimal sign with {option('decimal')}"
+        f"{re.sub('[.,]', '', example)}: give the decimal sign with `decimal`"
     )
 
 

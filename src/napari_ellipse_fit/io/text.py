@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import option
-
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
@@ -140,6 +138,6 @@ def separator_named(name: str) -> str:
     separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(name, name)
     if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\\^':
         raise ValueError(
-            f"{option('separator')} must be one sign, 'tab' or 'space'; got {name!r}"
+            f"`separator` must be one sign, 'tab' or 'space'; got {name!r}"
         )
     return separator

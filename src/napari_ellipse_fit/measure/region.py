@@ -28,8 +28,17 @@ class Region:
     leading: str = ""
     """The roles of a mask's axes before the plane, if they are known."""
 
-    def matched_to(self, data: Dataset) -> Region:
-        """A mask's axes go with the data's of the same role."""
+    def matched_to(self, data: Dataset, as_given: Dataset | None = None) -> Region:
+        """A mask's axes go with the data's of the same role.
+
+        If the data's axes have been reordered, ``as_given`` has them as they were. A
+        mask with as many axes and no roles is taken to have that order.
+        """
+        is_bare = self.affine is None and not self.leading.strip(UNKNOWN)
+        if is_bare and as_given and as_given.leading != data.leading:
+            is_whole = self.mask is not None and self.mask.ndim == len(data.shape)
+            roles = as_given.leading if is_whole else ""
+            return replace(self, leading=roles).matched_to(data)
         if self.affine is not None or not self.leading.strip(UNKNOWN):
             return self
         ndim = len(data.shape)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._arrays import Floats
 from ..dataset import Dataset
-from ..table.calibration import PIXEL
+from ..table.units import PIXEL
 from ..tiles.array import sliceable
 from .points.named import points_of
 from .region import Region

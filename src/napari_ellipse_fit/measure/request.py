@@ -4,25 +4,25 @@ The API, the command and the widget only build a ``Request``. A new way to measu
 function in ``_MEASURES``.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..dataset import Dataset
+from ..table.border_weights import weigh
 from ..table.build import forget_errors
 from ..table.calibration import Calibration
 from ..table.columns import BORDER_WEIGHT, FIELD, RECORD
-from ..table.frames import axes_with, with_time
-from ..table.intensity import saturation_words
+from ..table.frames import with_time
+from ..table.notes import add_notes, derived_notes, search_note
+from ..table.recorded import Record
 from ..table.roles import UNKNOWN
-from ..table.sizes import weigh
-from ..table.tracks import link_tracks
 from ..tiles.array import TiledArray
 from ..tiles.progress import ProgressCallback
-from .brightness import measure_intensity
 from .images.run import run_find, run_threshold
+from .labels.appearance import appearance_notes
 from .labels.run import labels_to_ellipsoids, run_labels
 from .points.run import points_to_ellipsoids, run_points
 from .result import Result
@@ -55,23 +55,20 @@ class Request:
     """Where to look, in place of a search."""
     channel: tuple[int, int] | None = None
     """An axis that stays in the table, and the one index along it to measure."""
-    brightness: tuple[Dataset, ...] = ()
-    """The channels whose brightness is added."""
-    linking: Mapping[str, Any] | None = None
-    """The arguments of ``link_tracks``, if tracks are wanted."""
+    notes: Sequence[str] = ()
+    """What was guessed, assumed or ignored on the way to this request."""
     keep: bool = False
     """Whether the result is to hold the points behind each row."""
 
 
 class Outcome(NamedTuple):
-    """Shapes and ellipsoids have no ``result``. ``notes`` are for the user.
+    """Shapes and ellipsoids have no ``result``.
 
     ``labels`` are those of a threshold for ellipsoids.
     """
 
     table: pd.DataFrame
     result: Result | None = None
-    notes: tuple[str, ...] = ()
     labels: Any = None
 
 
@@ -79,42 +76,48 @@ def run(request: Request, progress: ProgressCallback | None = None) -> Outcome:
     """``progress`` gets the share done, in this thread; it cancels by raising."""
     placed = _placed(request)
     measure = _MEASURES[request.source, request.settings.ellipsoids]
-    (table, result, _, labels), data = measure(placed, progress), placed.data
-    notes: list[str] = []
+    outcome, data = measure(placed, progress), placed.data
+    table = outcome.table
     record = table.attrs[RECORD]
     record["calibration"] = request.calibration.to_record()
     if (roles := data.leading[: request.calibration.n_leading_axes]).strip(UNKNOWN):
         record["axes"] = roles
+    notes = [*request.notes]
     if isinstance(data, Dataset):
         record |= data.record
         if data.interval and "T" in roles:
             record["interval"] = [*data.interval]
+        notes += data.notes_for(request.calibration)
         if request.hints is None:  # Else it was the user who chose the objects.
-            sides = data.shape[-request.calibration.rank :]
-            first = [0, *data.corner][-len(sides) :]
-            last = [start + n - 1 for start, n in zip(first, sides, strict=True)]
-            record[FIELD] = [first, last]
+            record[FIELD] = _field_of(data, request.calibration.rank)
             table[BORDER_WEIGHT] = weigh(table, record)
-        notes += data.notes
-        for channel in request.brightness:
-            others = (note for note in channel.notes if note not in data.notes)
-            notes += [f"of the image for the brightness: {note}" for note in others]
-            notes += filter(None, [channel.check_against(data)])
-            table = measure_intensity(table, channel, name=channel.name)
-        notes += filter(None, [saturation_words(table)])
+            notes += _notes_on_image(placed, data, record)
     else:
         if data.sampled:
             is_all = data.sampled is True or len(table) == 1
             forget_errors(table, table["label"] if is_all else data.sampled)
         if not data.has_pixels:
             del record["calibration"]
-    table = with_time(table, record)
-    if request.linking is not None:
-        if (axes_with(table, "T") < 0).any():
-            notes.append("it has a single frame, so no tracks")
-        elif len(table):
-            table = link_tracks(table, **request.linking)
-    return Outcome(table, result, tuple(dict.fromkeys(notes)), labels)
+    add_notes(table, [*notes, *derived_notes(table, record)])
+    return outcome._replace(table=with_time(table, record))
+
+
+def _field_of(data: Dataset, rank: int) -> list[list[int]]:
+    """The first and the last index that are measured, along z, y and x."""
+    first = [0, *data.corner][-rank:]
+    last = [start + n - 1 for start, n in zip(first, data.shape[-rank:], strict=True)]
+    return [first, last]
+
+
+def _notes_on_image(request: Request, data: Dataset, record: Record) -> list[str]:
+    """Signs of the wrong settings for an image, and what a search has decided."""
+    if request.source == "labels":
+        return []
+    if request.channel is not None:
+        data = data.at(*request.channel)
+    if request.source == "image":
+        return appearance_notes(data, request.settings.thresholding.dark_objects)
+    return [*appearance_notes(data, None), *filter(None, [search_note(record)])]
 
 
 def _placed(request: Request) -> Request:
@@ -122,9 +125,9 @@ def _placed(request: Request) -> Request:
     data, settings, whole = request.data, request.settings, request.calibration
     if not isinstance(data, Dataset):
         return request
-    data = data.z_stack() if settings.ellipsoids else data
+    as_given, data = data, data.z_stack() if settings.ellipsoids else data
     if settings.region is not None:
-        settings = replace(settings, region=settings.region.matched_to(data))
+        settings = replace(settings, region=settings.region.matched_to(data, as_given))
     offset = whole.offset + whole.linear[:, -2:] @ data.corner
     calibration = replace(whole, offset=offset)
     return replace(request, data=data, settings=settings, calibration=calibration)

@@ -10,12 +10,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .. import declaration as forms
+from ..declaration import Setting, Source, declared, declared_in, group
 from ..finder.options import Finding
 from ..fit.options import REGION_METHODS, Fitting
 from ..outline.reading.options import Background, as_background
 from ..threshold.options import THRESHOLD_METHODS, Thresholding
-from . import declaration as forms
-from .declaration import Setting, Source, declared, declared_in, group
 
 if TYPE_CHECKING:
     from .._arrays import Floats, Ints

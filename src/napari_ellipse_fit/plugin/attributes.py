@@ -14,7 +14,7 @@ from magicgui.widgets import (
     SpinBox,
 )
 
-from ..table.columns import CONDITION, REPLICATE
+from ..analysis.conditions import CONDITION, REPLICATE
 from .panels.controls import CheckBoxList, LengthBox
 from .panels.dock import Dock
 
@@ -111,12 +111,13 @@ class PublicControls(Container[Any]):
         self.plot: ComboBox = dock.plots.plot
         self.plot_column: ComboBox = dock.plots.plot_column
 
-        self.intensity: CheckBoxList = dock.analysis.intensity
-        self.walls: ComboBox = dock.analysis.walls
-        self.walls_are: ComboBox = dock.analysis.walls_are
-        self.link_tracks: CheckBox = dock.analysis.link_tracks
-        self.max_distance: LineEdit = dock.analysis.max_distance
-        self.max_gap: SpinBox = dock.analysis.max_gap
+        steps = dock.analysis.steps
+        self.intensity: CheckBoxList = steps["intensity"].switch
+        self.walls: ComboBox = steps["rings"].switch
+        self.walls_are: ComboBox = steps["rings"].settings["walls"]
+        self.link_tracks: CheckBox = steps["tracks"].switch
+        self.max_distance: LineEdit = steps["tracks"].settings["max_distance"]
+        self.max_gap: SpinBox = steps["tracks"].settings["max_gap"]
         self.summary_by: ComboBox = dock.summary.summary_by
         self.condition: LineEdit = dock.naming.boxes[CONDITION]
         self.replicate: LineEdit = dock.naming.boxes[REPLICATE]

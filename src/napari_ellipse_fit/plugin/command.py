@@ -1,16 +1,18 @@
 """The ``ellipse-fit`` command that does to a file what the widget does to a layer."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from napari.layers import Layer
 
-from ..cli.command_line import command_for
+from ..analysis.conditions import CONDITION, CONDITIONS, REPLICATE
+from ..analysis.step import StepCall
+from ..analysis.steps import STEPS
+from ..cli.command_line import command_for, step_words
 from ..cli.invocation import MEASURED
-from ..measure.declaration import FILE
+from ..declaration import FILE
 from ..measure.settings import departures, settings_of
-from ..review.analysis import Analysis
-from ..table.calibration import PIXEL
-from ..table.columns import CONDITION, REPLICATE
+from ..table.units import PIXEL
 from .state.layer_axes import (
     EXIF,
     IGNORED,
@@ -19,6 +21,7 @@ from .state.layer_axes import (
     file_dataset,
     path_of,
 )
+from .state.layer_channels import channels_in
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 from .subject import Subject
@@ -51,7 +54,7 @@ def command_line(subject: Subject, request: Request) -> tuple[str, str]:
         more=[
             *_reading_words(source, request),
             *_analysis_words(source, analysis),
-            *(f"--{column}={text}" for column, text in names.items() if text),
+            *step_words(CONDITIONS, names, ()),
         ],
     )
     remarks, record = [], subject.state.record
@@ -80,8 +83,8 @@ def command_line(subject: Subject, request: Request) -> tuple[str, str]:
         if setting.form is FILE and value and not Path(FILE.plain(value)).exists():
             name = FILE.plain(value)
             remarks.append(f"Save {name!r} as a file, and give that to {setting.flag}.")
-    if any(c and c.layer is not source for c in (*analysis.channels, analysis.walls)):
-        remarks.append("For the brightness in other layers, add --intensity-image.")
+    if any(channel.layer is not source for channel in channels_in(analysis)):
+        remarks.append("For the intensity in other layers, add --intensity-image.")
     return command, " ".join(remarks)
 
 
@@ -102,21 +105,16 @@ def _reading_words(source: Layer, request: Request) -> list[str]:
     return words
 
 
-def _analysis_words(source: Layer, analysis: Analysis) -> list[str]:
+def _analysis_words(source: Layer, analysis: Sequence[StepCall]) -> list[str]:
+    """Of several channels, the command can name only those of the source's file."""
     words = []
-    for channel in analysis.channels:
-        if channel.layer is source:
-            index = channel.index
-            words += ["--intensity", str(index[1] + 1) if index else MEASURED]
-    if (walls := analysis.walls) is not None:
-        words += [
-            "--rings",
-            *["--walls", "dark" if analysis.dark_walls else "bright"]
-            * (analysis.dark_walls is not None),
+    for step in STEPS:
+        calls = [call for call in analysis if call.step is step]
+        channels = [
+            str(channel.index[1] + 1) if channel.index else MEASURED
+            for channel in channels_in(calls)
+            if channel.layer is source or step.channels == "one"
         ]
-        words += ["--rings-channel", str(walls.index[1] + 1)] if walls.index else []
-    if (linking := analysis.linking) is not None:
-        words += ["--track", "--max-gap", str(linking.max_gap)]
-        if linking.max_distance is not None:
-            words += ["--max-distance", repr(linking.max_distance)]
+        if calls and (channels or step.channels == "none"):
+            words += step_words(step, calls[0].settings, channels)
     return words

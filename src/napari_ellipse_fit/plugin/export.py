@@ -14,7 +14,9 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager
 
-from .._words import counted
+from .._messages import counted
+from ..analysis.left_out import notes_in_brief
+from ..analysis.summary import summary_of
 from ..io.export.formats import OverlayStyle, check_format, save_table
 from ..io.file_kinds import READABLE_SUFFIXES
 from ..io.identity import IDENTITY, OTHERS, ImageIdentity
@@ -24,11 +26,10 @@ from ..review.matching import keys_of
 from ..review.saved import as_table, has_room
 from ..review.state import Filter, State
 from ..table.columns import ACCEPTED, FILE_COLUMN, RECORD
-from ..table.left_out import notes_in_brief
-from ..table.summary import summary_of
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .state.layer_axes import channel_axis, names_of_channels
+from .state.layer_channels import channels_in
 from .state.layer_identity import identity_of, present_identity
 from .subject import Subject
 from .workspace import Workspace
@@ -72,8 +73,8 @@ class Exported(NamedTuple):
             identity = subject.saved_image.identity
         analysis, saved = subject.state.analysis, subject.saved_image
         others = dict(saved.others or {}) if saved else {}
-        for channel in (*analysis.channels, analysis.walls):
-            if channel and channel.layer is not picture:
+        for channel in channels_in(analysis):
+            if channel.layer is not picture:
                 others[channel.layer.name] = identity_of(channel.layer).fingerprint
         return cls(subject.state, subject, source, picture, image, identity, others)
 
@@ -110,7 +111,7 @@ def all_like(workspace: Workspace, subject: Subject) -> list[Exported]:
     for each in exports:
         if wanted.column and wanted.column not in {
             *each.state.table,
-            *each.state.analysis.columns,
+            *(name for call in each.state.analysis for name in call.columns),
         }:
             raise ValueError(
                 f"the table {each.layer_name!r} has no {wanted.column} to filter by"

@@ -15,11 +15,12 @@ from ..io.errors import naming
 from ..io.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
 from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
-from ..table.calibration import PIXEL
 from ..table.roles import NAMES, UNKNOWN, depth_axis
+from ..table.units import PIXEL
 from ..tiles.array import sliceable
 from .samples import LayerData
 from .state.layer_axes import DATASET, PATH
+from .state.wording import as_controls
 
 # As for napari's own reader, these types hold labels.
 _OF_LABELS = ("bool", "int32", "uint32", "int64", "uint64")
@@ -41,10 +42,10 @@ def image_layers(path: Path, most: int) -> list[LayerData]:
                 show_info(f"{path.name}: only its first {most} images were opened")
                 return layers
             if isinstance(image, str):
-                show_warning(f"{path.name}: {image}")
+                show_warning(f"{path.name}: {as_controls(image)}")
                 continue
             for note in image.notes:
-                show_info(f"{path.name}: {note}")
+                show_info(f"{path.name}: {as_controls(note)}")
             series = f" {image.record['series']}" if "series" in image.record else ""
             layers.append(_layer(image, field, name + series, labels=False))
         if (field / "labels").is_dir():
@@ -76,7 +77,7 @@ def stack_layer(paths: Sequence[Path]) -> LayerData:
                 f"{name} and {names[0]} differ in scale: open them separately"
             )
     for note in dict.fromkeys(note for image in images for note in image.notes):
-        show_info(f"{names[0]} and others: {note}")
+        show_info(f"{names[0]} and others: {as_controls(note)}")
     stack = replace(
         first,
         levels=[np.stack([sliceable(image.measurable()) for image in images])],

@@ -11,7 +11,7 @@ from napari.layers import Layer, Points
 
 from .._jit import compiling
 from .._jit.kernels import without_compiling
-from .._words import counted
+from .._messages import counted
 from ..fit.flags import noun
 from ..fit.options import Fitting
 from ..measure.points.groups import AUTO

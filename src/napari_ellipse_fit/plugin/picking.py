@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from .._words import counted
+from .._messages import counted
+from ..analysis.rescaling import recalibrated
 from ..finder.options import Finding
 from ..measure.settings import Hints, Settings
 from ..measure.shapes.merging import merged
@@ -18,7 +19,6 @@ from ..review.matching import covering, overlap
 from ..review.state import State
 from ..review.version import new_id, stacked
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
-from ..table.rescaling import recalibrated
 from .dock_model import DockModel
 from .jobs import JobSteps
 from .measuring import begin_table, space_for

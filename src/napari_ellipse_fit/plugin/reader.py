@@ -12,22 +12,22 @@ import numpy as np
 import pandas as pd
 from napari.utils.notifications import show_info, show_warning
 
-from .._words import counted
+from .._messages import counted
 from ..cli.paths import distinct_names
 from ..fit.flags import noun
 from ..io.errors import naming
 from ..io.identity import IDENTITY, OTHERS, ImageIdentity
-from ..io.points.columns import NOTES, take_rows
+from ..io.points.columns import take_rows
 from ..io.points.reader import is_napari_file, is_points_file, read_points
 from ..io.tables.reader import is_saved_table, read_saved
 from ..io.tables.record import split_by_image
-from ..measure.points.groups import as_points
-from ..measure.points.named import plane_columns, z_column
+from ..measure.points.groups import AUTO, as_points
+from ..measure.points.named import notes_on_columns, plane_columns, points_of, z_column
 from ..review.pairing import SavedImage
 from ..review.space import Space, known_unit
 from ..table import ellipsoids
 from ..table.build import derived_columns, empty_table, equivalent_diameters
-from ..table.calibration import PIXEL, Calibration
+from ..table.calibration import Calibration
 from ..table.columns import (
     BORDER_WEIGHT,
     RECORD,
@@ -39,10 +39,12 @@ from ..table.columns import (
 )
 from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
+from ..table.units import PIXEL
 from .canvas.placing import IMAGE_NAME, FromFile, layer_of_table, pictures
 from .image_files import image_layers, is_image_file, stack_layer
 from .samples import LayerData
-from .state.request import SAMPLED_GROUPS
+from .state.request import POINT_NOTES, SAMPLED_GROUPS
+from .state.wording import as_controls
 from .workspace import Workspace
 
 # A table from a whole folder is one layer an image; this many are still usable.
@@ -107,8 +109,11 @@ def _use_examples(path: Path) -> None:
 
 def _points(path: Path) -> LayerData:
     table = read_points(path)
-    for note in table.attrs.get(NOTES, ()):
-        show_info(f"{path.name}: {note}")
+    # Without a column of groups, the dock tells the objects apart by itself.
+    groups = points_of(table).groups
+    notes = notes_on_columns(table, 2, AUTO if groups is None else groups, False)
+    for note in notes:
+        show_info(f"{path.name}: {as_controls(note)}")
     units = _units_of_axes(table)
     points = as_points(table[[*units]].to_numpy(float, na_value=np.nan))
     known = np.isfinite(points).all(axis=1)
@@ -125,9 +130,11 @@ def _points(path: Path) -> LayerData:
         "units": [*map(known_unit, units.values())],
         "size": extent / 80 or 1,
         "ndim": points.shape[1],
+        "metadata": {
+            SAMPLED_GROUPS: table.attrs.get(SAMPLED, False),
+            POINT_NOTES: notes,
+        },
     }
-    if sampled := table.attrs.get(SAMPLED):
-        options["metadata"] = {SAMPLED_GROUPS: sampled}
     if len(roles := table.attrs.get("axes", "") + "YX") == len(units) > 2:
         options["axis_labels"] = [NAMES[role] for role in roles]
     return points, options, "points"

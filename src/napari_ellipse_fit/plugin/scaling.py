@@ -10,7 +10,8 @@ from napari.layers import Image, Labels, Layer, Points
 
 from ..review.edits import RecordExternalChange
 from ..review.space import Space
-from ..table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ..table.calibration import UNNAMED_UNIT, Calibration
+from ..table.units import PIXEL
 from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.viewport import current_index, go_to, image_at, show_whole
 from .dock_model import DockModel

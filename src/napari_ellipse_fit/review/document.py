@@ -123,7 +123,7 @@ def _difference(before: State, after: State) -> Change:
         Change.ROWS: after.version is not before.version
         or (after.space, after.filter) != (before.space, before.filter)
         or (after.analysis, after.names) != (before.analysis, before.names),
-        Change.COLUMNS: after.added is not before.added,
+        Change.COLUMNS: after.analysis_result is not before.analysis_result,
         Change.ORDER: after.sort != before.sort,
         Change.SELECTION: after.selected != before.selected,
     }

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
+from ..analysis.methods.ring_values import Drawn
+from ..analysis.runner import AnalysisResult
+from ..analysis.step import StepCall
 from ..fit.options import Fitting
 from ..measure.shapes.drawn import Shape
-from ..table.rings import Drawn
-from .analysis import Added, Analysis
 from .matching import match_by_label
 from .space import GroupKey, Space
 from .state import Filter, State
@@ -41,7 +42,7 @@ class Measure(Edit):
         if not state.has_table or new.space.rank != state.space.rank:
             state = State(Version.blank(), names=state.names)
         elif new.space.order != state.space.order:
-            state = state.replace(analysis=Analysis(), added=None)
+            state = state.replace(analysis=(), analysis_result=None)
         after = state.replace(version=state.version.refitted(new), space=new.space)
         if not (state.selected and new.keeps_labels):
             return after.replace(selected=[])
@@ -160,13 +161,8 @@ class Move(Edit):
     space: Space
 
     def applied(self, state: State) -> State:
-        analysis, new = state.analysis, self.space.calibration
-        if (linking := analysis.linking) and linking.max_distance:
-            factor = new.pixel_side / state.space.calibration.pixel_side
-            distance = float(f"{linking.max_distance * factor:.6g}")
-            analysis = replace(
-                analysis, linking=replace(linking, max_distance=distance)
-            )
+        factor = self.space.calibration.pixel_side / state.space.calibration.pixel_side
+        analysis = tuple(call.magnified(factor) for call in state.analysis)
         return state.replace(space=self.space, analysis=analysis)
 
 
@@ -231,17 +227,19 @@ class Sort(Edit):
 
 @dataclass
 class SetAnalysis(Edit):
-    """Ask for columns. ``as_saved``: the rows came from a file that has them."""
+    """Turn on these steps. With ``as_saved``, the rows have their columns already."""
 
-    analysis: Analysis
+    analysis: tuple[StepCall, ...]
     as_saved: bool = False
 
     def applied(self, state: State) -> State:
-        added = state.added
+        result = state.analysis_result
         if self.as_saved:
-            added = Added.as_saved(state.rows, state.space, self.analysis)
-        analysed = state.analysed | {*self.analysis.columns}
-        return state.replace(analysis=self.analysis, added=added, analysed=analysed)
+            result = AnalysisResult.as_saved(state.objects, self.analysis)
+        analysed = state.analysed.union(*(call.columns for call in self.analysis))
+        return state.replace(
+            analysis=self.analysis, analysis_result=result, analysed=analysed
+        )
 
 
 @dataclass
@@ -258,10 +256,10 @@ class SetNames(Edit):
 class SetAnalysisResult(Edit):
     """Take what the analysis has found. None forgets it, as its pixels have changed."""
 
-    added: Added | None
+    result: AnalysisResult | None
 
     def applied(self, state: State) -> State:
-        return state.replace(added=self.added)
+        return state.replace(analysis_result=self.result)
 
 
 @dataclass

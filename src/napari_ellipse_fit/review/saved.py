@@ -16,26 +16,24 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
+from ..analysis.columns import own_columns
+from ..analysis.conditions import CONDITION, REPLICATE
+from ..analysis.rescaling import recalibrated
+from ..analysis.rings import SIDES
+from ..analysis.runner import record_of
+from ..analysis.steps import STEPS
 from ..fit.options import Fitting
 from ..io.tables.edits import ENTRIES_TO_A_ROW, naming_columns
 from ..measure.shapes.drawn import CLICKS, Shape, shapes_of
 from ..table.columns import (
     ACCEPTED,
-    CONDITION,
     EDITS,
     FILE_COLUMN,
-    LINKING,
+    NOTES,
     RECORD,
-    REPLICATE,
-    RINGS,
-    SIDES,
-    TRACK,
     axis_columns,
     defining_columns,
-    has_rings,
-    own_columns,
 )
-from ..table.rescaling import recalibrated
 from .matching import covering, keys_of
 from .space import GroupKey, Space
 from .state import Filter, State
@@ -51,20 +49,17 @@ _DAMAGED = "the table's record of edits is damaged"
 def as_table(state: State, *, edits: bool = True) -> pd.DataFrame:
     """The rows as shown, with their record. It waits for the analysis."""
     if not state.is_analysed:
-        state = state.replace(added=state.analyse())
+        state = state.replace(analysis_result=state.analyse())
     rows, record = state.ordered, state.record
     if state.filter != Filter():
         record["filter"] = str(state.filter)
     if edits and (entries := entries_of(state, rows)):
         record[EDITS] = entries[: _room(state)]
-    if state.analysis.linking is not None:
-        record[LINKING] = asdict(state.analysis.linking)
-    elif TRACK not in rows:
-        record.pop(LINKING, None)
-    if (walls := state.analysis.walls) is not None:
-        record[RINGS] = {"channel": walls.name, "dark_walls": state.analysis.dark_walls}
-    elif not has_rings(rows):
-        record.pop(RINGS, None)
+    for step in STEPS:
+        if not step.is_in(rows):
+            record.pop(step.name, None)
+    record |= record_of(state.analysis, rows)
+    record[NOTES] = state.notes
     table = rows.reset_index(drop=True)
     table.attrs = {RECORD: record}
     return table

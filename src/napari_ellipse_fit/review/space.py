@@ -11,7 +11,8 @@ import numpy as np
 import pint
 
 from .._arrays import Floats
-from ..table.calibration import PIXEL, Calibration
+from ..table.calibration import Calibration
+from ..table.units import PIXEL
 from ..tiles.array import transposed
 
 GroupKey = tuple[Any, ...]  # The plane's indices, then the label.

@@ -5,23 +5,30 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
 from .._jit.kernels import without_compiling
+from .._messages import not_naming
+from ..analysis.conditions import CONDITIONS
+from ..analysis.methods.ring_values import Drawn, redrawn
+from ..analysis.objects import Objects
+from ..analysis.rings import RINGS
+from ..analysis.runner import AnalysisResult, analyze, run_steps, step_notes
+from ..analysis.step import Step, StepCall
+from ..analysis.steps import STEPS
 from ..fit.single import Fit
 from ..measure.result import Edge, Result
+from ..measure.settings import SETTINGS
 from ..measure.shapes.drawn import CLICKS, Shape, fit_of
-from ..table.columns import BORDER_WEIGHT, DECISION, FIELD, has_rings
-from ..table.conditions import with_names
-from ..table.drawing import planes_of
+from ..table.border_weights import weigh
+from ..table.columns import BORDER_WEIGHT, DECISION, FIELD
 from ..table.frames import with_time
-from ..table.rings import Drawn, redrawn, rings_of, with_ring_flags, with_rings
-from ..table.sizes import weigh
-from .analysis import Added, Analysis, analyse
+from ..table.notes import derived_notes, search_note
+from ..tiles.progress import ProgressCallback
 from .space import NOWHERE, Space
 from .version import Version
 
@@ -52,7 +59,14 @@ class Filter:
 # Each table of a state is made from the one before it, and from these.
 _INPUTS: dict[str, Callable[[State], object]] = {
     "rows": lambda state: (state.version, replace(state.space, placement={})),
-    "table": lambda state: (state.analysis, state.added, state.analysed, state.names),
+    "objects": lambda state: None,
+    "table": lambda state: (
+        state.analysis,
+        state.analysis_result,
+        state.analysed,
+        state.names,
+    ),
+    "notes": lambda state: None,
     "shown": lambda state: state.filter,
     "to_check": lambda state: None,
     "ordered": lambda state: state.sort,
@@ -69,8 +83,8 @@ class State:
     sort: tuple[str, bool] | None = None  # The column, and whether ascending.
     selected: list[int] = field(default_factory=list)
     bookmark: int = 0  # Where in ``ordered`` a selected row was when it left.
-    analysis: Analysis = field(default_factory=Analysis)
-    added: Added | None = None
+    analysis: tuple[StepCall, ...] = ()  # The steps that the user has turned on.
+    analysis_result: AnalysisResult | None = None
     analysed: frozenset[str] = frozenset()  # Columns that were ever asked for.
     names: dict[str, str] = field(default_factory=dict)  # Its condition and replicate.
     saved: object = None  # The stamp of the version that was last saved.
@@ -117,15 +131,41 @@ class State:
         return with_time(rows, self.space.to_record())
 
     @cached_property
+    def objects(self) -> Objects:
+        """The rows as the analysis steps take them."""
+        return Objects(self.rows, self.record, self.space.calibration)
+
+    @cached_property
     def table(self) -> pd.DataFrame:
-        """With the columns of the analysis."""
-        table = self.rows
-        if outdated := [name for name in self.analysed if name in table]:
-            table = table.drop(columns=outdated)
-        if self.added is not None and self.analysis.columns and self.has_table:
-            columns = self.added.columns_for(self.rows, self.space, self.analysis)
-            table = table.assign(**columns)
-        return with_names(self._with_walls(table), self.names)
+        """The rows with the columns of the analysis steps."""
+        if not self.has_table:
+            return self.rows
+        objects, result = self.objects, self.analysis_result
+        table = self._without_earlier_analysis()
+        if result is not None:
+            table = result.added_to(objects, self.analysis, table)
+        if self.version.edges and RINGS.is_in(table):
+            table = _with_drawn_edges(objects.with_table(table), self.version.edges)
+        if not self.names:
+            return table
+        return run_steps(table, [StepCall(CONDITIONS, self.names)])
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was guessed, assumed or ignored, as far as it still holds."""
+        version, record = self.version, self.record
+        notes = version.measurement_notes
+        if self.space.calibration.unit != version.space.calibration.unit or (
+            self.space.calibration.magnification(version.space.calibration) != 1
+        ):
+            notes = not_naming(notes, ["spacing"])
+        earlier = search_note(version.record)
+        notes = [search_note(record) if note == earlier else note for note in notes]
+        notes += derived_notes(self.table, record)
+        if self.analysis_result is not None and self.analysis:
+            notes += self.analysis_result.notes
+        notes += [note for step in STEPS for note in step_notes(step, self.table)]
+        return list(dict.fromkeys(notes))
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -192,13 +232,23 @@ class State:
 
     @property
     def is_analysed(self) -> bool:
-        added, analysis = self.added, self.analysis
-        done = added and added.rows is self.rows and added.analysis == analysis
-        return bool(done or not analysis.columns or not self.has_table)
+        """Whether the columns of the analysis steps are up to date."""
+        if not (self.analysis and self.has_table):
+            return True
+        result = self.analysis_result
+        return (
+            result is not None
+            and result.objects is self.objects
+            and result.calls == self.analysis
+        )
 
-    def analyse(self, progress: Any = None) -> Added:
-        """The work that the added columns are waiting for."""
-        return analyse(self.rows, self.space, self.analysis, self.added, progress)
+    def analyse(self, progress: ProgressCallback | None = None) -> AnalysisResult:
+        """The work that the columns of the analysis steps are waiting for."""
+        return analyze(self.objects, self.analysis, self.analysis_result, progress)
+
+    def call_of(self, step: Step) -> StepCall | None:
+        """How a step is asked for, if it is. Of several channels, the first."""
+        return next((call for call in self.analysis if call.step is step), None)
 
     def fit(self, row_id: int) -> Fit | None:
         """The fit behind a row, unless the row was drawn or read from a file."""
@@ -229,29 +279,15 @@ class State:
                 yx = np.column_stack([fit.y, fit.x])[~fit.inliers]
                 yield np.full(len(yx), row_id), yx
 
-    def _with_walls(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Those that are measured, or else those that came from a file."""
-        calibration, is_measured = (
-            self.space.calibration,
-            self.analysis.walls is not None,
-        )
-        if not (self.has_table and (is_measured or has_rings(self.rows))):
-            return table
-        planes = planes_of(table, calibration)
-        if has_rings(table):
-            rings = rings_of(table, planes, calibration)
-        elif is_measured and self.added is not None:
-            rings = self.added.rings_for(self.rows, self.space, self.analysis)
-        else:
-            return with_ring_flags(table, np.zeros(len(table), int))
-        drawn = {
-            (table.index.get_loc(row_id), side): ellipse
-            for (row_id, side), ellipse in self.version.edges.items()
-            if row_id in table.index
-        }
-        return with_rings(
-            table, redrawn(rings, cast(Drawn, drawn)), planes, calibration
-        )
+    def _without_earlier_analysis(self) -> pd.DataFrame:
+        """The rows of a file may have columns that the user has turned off since."""
+        table = self.rows
+        if outdated := [name for name in self.analysed if name in table]:
+            table = table.drop(columns=outdated)
+            for step in STEPS:
+                if step.is_in(self.rows) and not step.is_in(table):
+                    table = step.without_flags(table)
+        return table
 
     def _result_of(self, row_id: int) -> tuple[Result | None, int]:
         for ids, result in self.version.results:
@@ -260,11 +296,24 @@ class State:
         return None, 0
 
 
+def _with_drawn_edges(objects: Objects, edges: Drawn) -> pd.DataFrame:
+    """The table with the edges that the user drew in place of the measured ones."""
+    ids, call = objects.table.index, RINGS.call()
+    drawn: Any = {
+        (ids.get_loc(row_id), side): ellipse
+        for (row_id, side), ellipse in edges.items()
+        if row_id in ids
+    }
+    return RINGS.add_columns(
+        objects, redrawn(RINGS.values_in(objects, call), drawn), call
+    )
+
+
 def _magnified(values: Mapping[str, Any], factor: float, digits: int) -> dict[str, Any]:
     def scaled(length: Any) -> Any:
         if isinstance(length, list):
             return [*map(scaled, length)]
         return length and float(f"{min(length * factor, 1e300):.{digits}g}")
 
-    lengths = {"diameter", "outlier_distance"} & values.keys()
+    lengths = {each.name for each in SETTINGS if each.is_length} & values.keys()
     return {**values, **{name: scaled(values[name]) for name in lengths}}

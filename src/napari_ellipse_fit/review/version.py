@@ -13,22 +13,17 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._jit.kernels import without_compiling
+from ..analysis.methods.ring_values import Drawn
+from ..analysis.rescaling import recalibrated
+from ..analysis.runner import step_notes
+from ..analysis.steps import STEPS
 from ..fit.options import Fitting
 from ..measure.result import Result
 from ..measure.shapes.drawn import CLICKS, Shape, measure_as_drawn
 from ..table.build import empty_table
 from ..table.calibration import Calibration
-from ..table.columns import (
-    ACCEPTED,
-    FILE_COLUMN,
-    IMAGEJ_COLUMNS,
-    RECORD,
-    RING_COLUMNS,
-    has_rings,
-    intensity_columns,
-)
-from ..table.rescaling import recalibrated
-from ..table.rings import Drawn
+from ..table.columns import ACCEPTED, FILE_COLUMN, IMAGEJ_COLUMNS, NOTES, RECORD
+from ..table.notes import derived_notes, notes_of
 from .matching import covering, keys_of, match_by_label, match_by_place
 from .space import NOWHERE, GroupKey, Space
 
@@ -110,6 +105,13 @@ class Version:
             overruled = overruled.intersection(self.fitted.index)
         return len({*self.shapes, *overruled, *self.accepted, *self.rewalled})
 
+    @cached_property
+    def measurement_notes(self) -> list[str]:
+        """The record's notes, without those that change with the rows."""
+        changing = derived_notes(self.fitted, self.record)
+        changing += [note for step in STEPS for note in step_notes(step, self.fitted)]
+        return [note for note in notes_of(self.record) if note not in changing]
+
     @property
     def rewalled(self) -> set[int]:
         """The rows of whose walls the user has drawn an edge."""
@@ -177,6 +179,9 @@ class Version:
 
     def refitted(self, new: Measurement) -> Version:
         fitted, record = with_ids(new.table), new.table.attrs[RECORD]
+        # The table may be only a part of the rows, so what follows from it is dropped.
+        changing = derived_notes(new.table, record)
+        record = record | {NOTES: [n for n in notes_of(record) if n not in changing]}
         results = (
             [(range(fitted.index[0], fitted.index[-1] + 1), new.result)]
             if new.result and len(fitted)
@@ -307,8 +312,12 @@ class Version:
         drawn = drawn.assign(label=labels)
         if FILE_COLUMN in fitted and len(fitted):
             drawn[FILE_COLUMN] = fitted[FILE_COLUMN].iloc[0]
-        outdated = {*IMAGEJ_COLUMNS, *intensity_columns(fitted), "edge_support"}
-        outdated |= {*RING_COLUMNS} if has_rings(fitted) else set()
+        outdated = {*IMAGEJ_COLUMNS, "edge_support"}
+        for step in STEPS:
+            if step.channels == "several" or (
+                step.channels == "one" and step.is_in(fitted)
+            ):
+                outdated.update(step.columns_among(fitted))
         carried = [n for n in fitted.columns if n not in rows and n not in outdated]
         names = fitted.loc[
             reshaped.index, [*fitted.columns.intersection(["label", "part"]), *carried]

@@ -10,7 +10,6 @@ from .._arrays import Floats, Ints
 from ..ellipse import conics, eccentricities, perimeters
 from ..fit.flags import Flag, flag_names, method_used, status
 from ..fit.pipeline import AREA_SE, COVERAGE, RMS, SUPPORT
-from .calibration import PIXEL
 from .columns import (
     BORDER_WEIGHT,
     DIAMETER,
@@ -20,6 +19,7 @@ from .columns import (
     size_column,
 )
 from .rows import Rows
+from .units import PIXEL
 
 
 def build_table(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-PIXEL = "pixel"
+from .units import PIXEL, unit_name
+
 UNNAMED_UNIT = "unit"
 
 
@@ -39,6 +40,7 @@ class Calibration:
         cls, spacing: ArrayLike | None, unit: str | None, ndim: int, rank: int = 2
     ) -> Calibration:
         """``spacing`` is one number, one per axis, or one per axis of the plane."""
+        unit = unit_name(unit) if unit else None
         if ndim < rank:
             raise ValueError(f"ellipsoids need the axes z, y and x; there are {ndim}")
         if spacing is None and unit not in (None, PIXEL):
@@ -60,6 +62,19 @@ class Calibration:
         matrix[range(rank), range(-rank, 0)] = steps[-rank:]
         scaled = (steps[-rank:] != 1).any()
         return cls(matrix, np.zeros(rank), unit or (UNNAMED_UNIT if scaled else PIXEL))
+
+    @classmethod
+    def from_affine(
+        cls, numbers: Sequence[float], unit: str | None, ndim: int, rank: int
+    ) -> Calibration:
+        """A row each for any z, y and x: a factor for each axis, then the offset."""
+        allowed = sorted({rank * (rank + 1), rank * (ndim + 1)})
+        if len(numbers) not in allowed:
+            counts = " or ".join(map(str, allowed))
+            raise ValueError(f"`affine` needs {counts} numbers; got {len(numbers)}")
+        rows = np.reshape(numbers, (rank, -1))
+        matrix = np.pad(rows[:, :-1], [(0, 0), (ndim + 1 - rows.shape[1], 0)])
+        return cls(matrix, rows[:, -1], unit_name(unit) if unit else UNNAMED_UNIT)
 
     @property
     def rank(self) -> int:

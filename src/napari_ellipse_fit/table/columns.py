@@ -1,7 +1,7 @@
 """The table's columns: their names, order and dimensions. Quick to import."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container
 from itertools import count, takewhile
 from typing import Literal, NamedTuple
 
@@ -11,8 +11,11 @@ Dimension = Literal[
 
 
 class Column(NamedTuple):
+    """``is_measurement`` is false for a column that a summary has no use for."""
+
     dimension: Dimension
     meaning: str
+    is_measurement: bool = True
 
 
 DIAMETER, BORDER_WEIGHT = "equivalent_diameter", "border_weight"
@@ -54,7 +57,9 @@ COLUMNS: dict[str, Column] = {
     "unit": Column("text", "The unit of every length"),
     DIAMETER: Column("length", "Diameter of the circle of the same area"),
     f"{DIAMETER}_se": Column("length", f"Standard error of {DIAMETER}"),
-    BORDER_WEIGHT: Column("number", "For how many it stands, as the border cuts some"),
+    BORDER_WEIGHT: Column(
+        "number", "Weight that corrects for objects lost at the image border"
+    ),
     "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
@@ -111,52 +116,19 @@ POSE_COLUMNS = (
     *(column for columns in DIRECTIONS.values() for column in columns[::-1]),
 )
 
-SIDES = ("inner", "outer")
-_OF_AN_EDGE = (
-    *("center_x", "center_y", "semi_major", "semi_minor", "phi"),
-    *("semi_major_se", "semi_minor_se"),
-)
-# ``measure_rings`` adds these.
-RING_COLUMNS = {
-    **{
-        f"{side}_{name}": Column(COLUMNS[name].dimension, f"{name} of the {side} edge")
-        for side in SIDES
-        for name in _OF_AN_EDGE
-    },
-    "wall_thickness": Column("length", "By how much the semi-axes differ, on average"),
-    "wall_thickness_se": Column("length", "Standard error of wall_thickness"),
-    "g_ratio": Column("number", "The inner equivalent diameter over the outer"),
-    "g_ratio_se": Column("number", "Standard error of g_ratio"),
-}
-# What walls may be said to be, and the ``dark_walls`` for that.
-WALLS = {"auto": None, "bright": False, "dark": True}
-_WITH_RINGS = COLUMNS | RING_COLUMNS
 
-# ``measure_intensity`` adds these as ``intensity_mean``, or ``intensity_mean_<name>``.
-INTENSITIES = {
-    "mean": "Mean brightness inside the ellipse",
-    "std": "Standard deviation of the brightness inside",
-    "min": "The darkest pixel inside",
-    "max": "The brightest pixel inside",
-    "sum": "Sum of the pixels inside",
-    "background": "Median of a ring outside, without other objects",
-    "saturated": "Share of the area whose pixels are saturated",
-}
-_INTENSITY = re.compile(rf"intensity_({'|'.join(INTENSITIES)})(?:_(.+))?", re.DOTALL)
-
-TRACK, FILE_COLUMN, CLASS = "track", "file", "class"
+FILE_COLUMN, CLASS = "file", "class"
 TIME, TIME_UNIT = "time", "time_unit"
-CONDITION, REPLICATE, ACCEPTED = "condition", "replicate", "accepted"
-_ADDED = {
-    CONDITION: Column("text", "What was done to this image's objects"),
-    REPLICATE: Column("text", "The dish, animal or batch that this image is of"),
-    TRACK: Column("count", "The same for one object in all its frames"),
+ACCEPTED = "accepted"
+# Only some tables have these.
+OPTIONAL_COLUMNS = {
     TIME: Column("number", "Since the first frame"),
     TIME_UNIT: Column("text", "The unit of the time"),
     ACCEPTED: Column("text", "The user has looked at this flagged row and kept it"),
 }
-# What a summary may be of, and the ``replicate`` that ``summarize`` takes for it.
-SAMPLES = {"objects": None, "images": "image", "replicates": REPLICATE}
+# The names of columns in a file of points that may count its planes.
+LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+
 IMAGEJ_COLUMNS = ("X", "Y", "Major", "Minor", "Angle", "AR", "Round")
 
 STATUSES = ("ok", "check", "failed")
@@ -168,10 +140,10 @@ RECORD = "ellipse_fit"
 # After a search it also holds, under this key, the "dark_objects" and the "diameter";
 # and for labels their "kind", their "background" and any "note".
 DECISION = "decision"
-# After ``link_tracks`` it holds those arguments, and from the widget the user's edits.
-LINKING, EDITS = "tracks", "edits"
-# After ``measure_rings`` it holds the "channel" and "dark_walls".
-RINGS = "rings"
+# It holds a list of sentences on what was guessed, assumed or ignored.
+NOTES = "notes"
+# From the widget it holds the user's edits. Each analysis step may have a key too.
+EDITS = "edits"
 # The first and the last index that were measured, along each axis that has a length.
 FIELD = "field"
 
@@ -184,17 +156,6 @@ def of_ellipsoids(names: Container[object]) -> bool:
     return "semi_middle" in names and "phi" not in names
 
 
-def has_rings(names: Container[object]) -> bool:
-    return all(name in names for name in RING_COLUMNS)
-
-
-def own_columns(names: Container[object]) -> dict[str, Column]:
-    """Ours, for a table with these. Beside ellipses, a ``volume`` is the user's."""
-    if of_ellipsoids(names):
-        return ELLIPSOID_COLUMNS
-    return _WITH_RINGS if has_rings(names) else COLUMNS
-
-
 def size_column(names: Container[object]) -> str:
     return "volume" if of_ellipsoids(names) else "area"
 
@@ -202,41 +163,6 @@ def size_column(names: Container[object]) -> str:
 def defining_columns(names: Container[object]) -> tuple[str, ...]:
     """Those from which all the geometry follows."""
     return POSE_COLUMNS if of_ellipsoids(names) else PARAMETERS
-
-
-def column_of(name: object, names: Container[object] = ()) -> Column | None:
-    """What is known of any column that this package makes, in a table with those."""
-    if match := _INTENSITY.fullmatch(str(name)):
-        return Column("number", INTENSITIES[match[1]])
-    return own_columns(names).get(str(name)) or _ADDED.get(str(name))
-
-
-def intensity_column(statistic: str, name: str | None) -> str:
-    return f"intensity_{statistic}_{name}" if name else f"intensity_{statistic}"
-
-
-def intensity_columns(names: Iterable[object], statistic: str = "") -> list[str]:
-    """Those of the names that hold one statistic, or any, of some channel."""
-    matches = filter(None, (_INTENSITY.fullmatch(str(name)) for name in names))
-    return [match[0] for match in matches if statistic in ("", match[1])]
-
-
-def unit_of(name: str, unit: str, names: Container[object] = ()) -> str:
-    """``full_unit_of``, in short for a heading."""
-    return full_unit_of(name, "px" if unit == "pixel" else unit, names)
-
-
-def full_unit_of(name: str, unit: str, names: Container[object] = ()) -> str:
-    """The unit of a column, in a table with those whose lengths are in ``unit``."""
-    column = own_columns(names).get(name)
-    units = {"length": unit, "area": f"{unit}²", "volume": f"{unit}³"}
-    units |= {"radian": "rad", "degree": "°"}
-    return units.get(column.dimension, "") if column else ""
-
-
-def heading(name: str, unit: str, names: Container[object] = ()) -> str:
-    unit = unit_of(name, unit, names)
-    return f"{name} ({unit})" if unit else name
 
 
 def axis_column(axis: int) -> str:

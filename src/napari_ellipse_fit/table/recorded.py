@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..ellipse import transform_ellipses
-from .calibration import PIXEL, Calibration
+from .calibration import Calibration
 from .columns import PARAMETERS, RECORD, axis_columns, of_ellipsoids
-from .units import unit_name
+from .units import PIXEL, unit_name
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "ellipse_fit_v"
@@ -38,6 +38,15 @@ def row_records(table: pd.DataFrame) -> tuple[list[Record], np.ndarray]:
         return [dict(table.attrs.get(RECORD, {}))], np.zeros(len(table), int)
     which, texts = pd.factorize(table[RECORD_COLUMN].to_numpy(object, na_value=""))
     return [from_json(str(text)) for text in texts], which
+
+
+def unit_names(units: pd.Series) -> pd.Series:
+    """A column of units, with one spelling for each."""
+    spellings = {
+        each: unit_name(each) for each in units.unique() if isinstance(each, str)
+    }
+    changed = {old: new for old, new in spellings.items() if old != new}
+    return units.astype(object).replace(changed) if changed else units
 
 
 def require_ellipses(table: pd.DataFrame, what: str) -> None:

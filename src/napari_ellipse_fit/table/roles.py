@@ -65,6 +65,18 @@ def matching(ours: str, theirs: str, may_lack: str = "C") -> list[int]:
     return found
 
 
+def n_guessed(ours: str, theirs: str) -> int:
+    """How many of another image's axes ``matching`` can pair only by their order."""
+    pairs = zip(matching(ours, theirs), theirs, strict=True)
+    return sum(ours[axis] != role or role == UNKNOWN for axis, role in pairs)
+
+
+def is_matched_in_order(ours: str, theirs: str) -> bool:
+    """Whether only one of two images names its axes, and they might be swapped."""
+    paired = "".join(ours[axis] for axis in matching(ours, theirs))
+    return paired != theirs and n_guessed(ours, theirs) > 1
+
+
 def time_axis(roles: str) -> int | None:
     """That of time, or else the first that may be: ImageJ calls any stack slices."""
     others = (axis for axis, role in enumerate(roles) if role not in _APART)

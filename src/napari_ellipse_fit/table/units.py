@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from .calibration import PIXEL
+PIXEL = "pixel"
 
 # ImageJ and QuPath count from the corner of the first pixel, and we from its centre.
 CORNER_OFFSET = 0.5

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..._atomic import replacing
+from ...analysis.summary import summary_of
 from ...dataset import Dataset
 from ...table.columns import of_ellipsoids
-from ...table.summary import summary_of
 from ..file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..tables.writer import write_text, write_workbook
 

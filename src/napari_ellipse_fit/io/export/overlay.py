@@ -13,8 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from ...analysis.columns import unit_of
+from ...analysis.rings import RINGS, SIDES
+from ...analysis.tracks import TRACK
 from ...table.calibration import Calibration
-from ...table.columns import SIDES, TRACK, has_rings, unit_of
 from ...table.recorded import RECORD_COLUMN
 from ..tables.record import stamped, to_json
 from .backdrop import Backdrop
@@ -96,7 +98,7 @@ def _draw_ellipses(ax: Axes, ellipses: PixelEllipses) -> None:
         )
     )
     for side, colour in (
-        zip(SIDES, _WALL_COLOURS, strict=True) if has_rings(rows) else ()
+        zip(SIDES, _WALL_COLOURS, strict=True) if RINGS.is_in(rows) else ()
     ):
         lines: Any = {"facecolors": "none", "edgecolors": colour, "linewidths": 1.2}
         ax.add_collection(

@@ -11,30 +11,21 @@ import numpy as np
 import pandas as pd
 
 from ..._atomic import replacing
-from ...table.columns import (
-    CONDITION,
-    DIAMETER,
-    FILE_COLUMN,
-    LINKING,
-    RECORD,
-    REPLICATE,
-    TIME,
-    TIME_UNIT,
-    TRACK,
-    heading,
-    size_column,
-)
-from ...table.frames import axes_with, indices_along
-from ...table.left_out import warn_of_notes
-from ...table.recorded import require_ellipses
-from ...table.sizes import border_weights, cumulative, diameters_of, sizes_of
-from ...table.summary import (
+from ...analysis.columns import heading
+from ...analysis.conditions import CONDITION, REPLICATE
+from ...analysis.left_out import warn_of_notes
+from ...analysis.sizes import border_weights, cumulative, diameters_of, sizes_of
+from ...analysis.summary import (
     HALF_TURNS,
     RowGroups,
     measured_columns,
     summarize,
     summary_of,
 )
+from ...analysis.tracks import TRACK, TRACKS
+from ...table.columns import DIAMETER, FILE_COLUMN, RECORD, TIME, TIME_UNIT, size_column
+from ...table.frames import axes_with, indices_along
+from ...table.recorded import require_ellipses, unit_names
 from ..file_kinds import PLOT_SUFFIXES
 
 if TYPE_CHECKING:
@@ -126,9 +117,7 @@ def draw_plot(
     values = table[column].to_numpy(float, na_value=np.nan)
     if not np.isfinite(values).any():
         raise ValueError("no row has a value to plot")
-    units = [str(unit) for unit in pd.unique(table.get("unit", pd.Series()))] or [
-        "unit"
-    ]
+    units = [*map(str, unit_names(table.get("unit", pd.Series(["unit"]))).unique())]
     if len({heading(column, unit, table) for unit in units}) > 1:
         raise ValueError(f"the rows are in different units: {', '.join(units)}")
     if kind == "over time" and TRACK not in table:
@@ -323,7 +312,7 @@ def _over_time(
 def _times(table: pd.DataFrame, interval: tuple[float, str] | None) -> tuple[Any, str]:
     """Along the axis that was linked, and their unit; none if they count frames."""
     usual = axes_with(table, "T")
-    linked = table.attrs.get(RECORD, {}).get(LINKING, {}).get("axis")
+    linked = table.attrs.get(RECORD, {}).get(TRACKS.name, {}).get("axis")
     frames = indices_along(table, usual if linked is None else linked)
     if interval:
         return frames * interval[0], interval[1]

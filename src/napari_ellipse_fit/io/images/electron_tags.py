@@ -117,6 +117,6 @@ def with_jeol_text(image: Dataset, path: Path) -> Dataset:
             side = float(marker[1]) / int(bar[1])
             steps = {**image.steps, **steps_in(marker[2], X=side, Y=side)}
             return replace(image, steps=steps, rows=int(size[2])).noting(
-                f"its pixel size is from the scale bar in {beside.name}"
+                f"The pixel size is from the scale bar in {beside.name}."
             )
     return image

@@ -23,7 +23,7 @@ def chosen_series(names: Sequence[str], series: int | None) -> int:
     if series is None or not 1 <= series <= len(names):
         listed = [f"{n}: {name}" for n, name in enumerate(names[:20], 1) if name]
         error = SeveralImages(
-            f"the file holds {len(names)} image(s): choose one with --series"
+            f"the file holds {len(names)} image(s): choose one with `series`"
             + (f" ({', '.join(listed)})" if listed else "")
         )
         error.names = tuple(names)
@@ -88,6 +88,6 @@ def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
         )
     gaps = np.diff(seconds) / np.diff(frames)
     return replace(image, steps=steps).noting(
-        f"its frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so time "
-        "is counted in frames"
+        f"The frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so time "
+        "is counted in frames."
     )

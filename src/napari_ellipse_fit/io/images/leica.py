@@ -47,7 +47,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     # A series that was stopped may have fewer steps than were planned.
     outer = max(axes, key=lambda axis: axis.stride)
     taken = min(outer.length, block.size // outer.stride) or outer.length
-    stopped = f"only {taken} of its {outer.length} steps along {outer.role} are there"
+    stopped = f"Only {taken} of the {outer.length} steps along {outer.role} are there."
     lengths = tuple(taken if axis is outer else axis.length for axis in axes)
     strides = tuple(axis.stride for axis in axes)
     colours = [

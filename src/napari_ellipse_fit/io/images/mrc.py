@@ -9,6 +9,7 @@ import mrcfile
 import numpy as np
 from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
+from ..._messages import warning
 from ...dataset import Dataset
 from .facts import Steps, chosen_series, steps_in
 from .lazy import Mapped
@@ -47,12 +48,16 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     image = Dataset([pixels.array(lazy=lazy)], f"Q{axes}"[-len(shape) :])
     if "X" in steps and steps["X"].size == 1:
         return image.noting(
-            "its pixel size of 1 Å is not used, because programs write that when none "
-            "was set: if it is right, give --spacing 1 --unit angstrom"
+            warning(
+                "The file's pixel size of 1 Å is not used, because programs write that "
+                "when none was set. If it is right, use `spacing=1` and "
+                "`unit='angstrom'`."
+            )
         )
     if is_unknown and "X" not in steps:
         return image.noting(
-            "its pixel size is negative, which means unknown: give --spacing to set one"
+            "The file's pixel size is negative, which means unknown. To set one, use "
+            "`spacing`."
         )
     return replace(image, steps=steps)
 

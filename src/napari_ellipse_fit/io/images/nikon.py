@@ -45,7 +45,9 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         taken = np.arange(math.prod(counts)) < stored
         image = replace(image, valid=taken.reshape(*counts, *[1] * (3 + rgb)))
     if 0 < stored != planned:
-        return image.noting(f"it has {stored} frames, and its loops plan {planned}")
+        return image.noting(
+            f"The file has {stored} frames, but its loops plan {planned}."
+        )
     return image
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...dataset import AxisStep, Dataset
-from ...table.calibration import PIXEL, UNNAMED_UNIT
-from ...table.units import unit_name
+from ...table.calibration import UNNAMED_UNIT
+from ...table.units import PIXEL, unit_name
 from .. import limits
 from ..file_kinds import ome_metadata
 from .facts import Steps, chosen_series, roles_of

@@ -120,7 +120,7 @@ def _upright(image: Dataset, orientation: int) -> Dataset:
         image,
         levels=[np.ascontiguousarray(pixels)],
         record={"exif_orientation": orientation},
-    ).noting(f"it is {changes}, as its EXIF orientation says")
+    ).noting(f"The picture is {changes}, as its EXIF orientation says.")
 
 
 def _holds_values(picture: Any) -> bool:

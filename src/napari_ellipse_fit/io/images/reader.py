@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import warning
 from ...dataset import COLOURS, Crop, Dataset
 from ..errors import SeveralImages, naming
 from .formats import open_file
@@ -81,7 +82,12 @@ def _with_problem_noted(image: Dataset) -> Dataset:
     """A viewer shows such an image in pixels, where the command would refuse it."""
     if not image.scale_problem:
         return image
-    return image.noting(f"its pixel size cannot be used ({image.scale_problem})")
+    return image.noting(
+        warning(
+            f"The file's pixel size cannot be used ({image.scale_problem}). To set "
+            "one, use `spacing`."
+        )
+    )
 
 
 def _arranged(
@@ -93,8 +99,8 @@ def _arranged(
         image = replace(image, record={**image.record, "series": series})
     if "M" in image.axes:
         image = image.noting(
-            f"its planes are {image.length('M')} tiles of a mosaic, each in its own "
-            "coordinates: an object where they overlap is measured in each"
+            f"The planes are {image.length('M')} tiles of a mosaic, each in its own "
+            "coordinates. An object where they overlap is measured in each."
         )
     return image
 
@@ -144,6 +150,6 @@ def _channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> 
     if channel is not None:
         raise ValueError(f"there is no channel {channel!r}; {has}, counted from 1")
     raise ValueError(
-        f"{has}: choose with --channel (1 to {count}, or {ALL_CHANNELS}), or give "
-        "--axes if they are planes"
+        f"{has}: choose with `channel` (1 to {count}, or {ALL_CHANNELS}), or give "
+        "`axes` if they are planes"
     )

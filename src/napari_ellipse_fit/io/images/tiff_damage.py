@@ -63,7 +63,7 @@ def check_complete(series: Any) -> str:
     limits.check_stated_size(series.nbytes, sum(lengths))
     if empty := lengths.count(0):
         return (
-            f"{empty:,} of its {len(lengths):,} {pieces} hold no data, and are read "
-            "as background"
+            f"{empty:,} of the file's {len(lengths):,} {pieces} hold no data, and are "
+            "read as background."
         )
     return ""

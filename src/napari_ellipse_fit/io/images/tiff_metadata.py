@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import tifffile
 
+from ..._messages import warning
 from ...dataset import AxisStep, Dataset
-from ...table.calibration import PIXEL
-from ...table.units import convert, time_unit, unit_name
+from ...table.units import PIXEL, convert, time_unit, unit_name
 from . import electron_tags
 from .facts import Steps, steps_in, timed
 from .ome_sets import metadata_file
@@ -45,7 +45,7 @@ def described(image: Dataset, file: Any, series: Any, images: list[Any]) -> Data
         image = replace(image, axes=image.axes.replace("Q", "T"))
     if page.tags.valueof("Orientation", 1) not in (0, 1):
         image = image.noting(
-            "its pixels are taken as stored, not as its tag Orientation says"
+            "The pixels are taken as stored, not as the tag Orientation says."
         )
     steps = {role: step for role, step in steps.items() if step.unit != PIXEL}
     image = replace(image, steps=steps)
@@ -69,13 +69,13 @@ def _usable_tags(file: Any, series: Any, images: list[Any]) -> tuple[Steps, str]
     # tags too, with a size that is not the image's.
     if file.is_ome and not file.is_micromanager:
         if name is not None and series.kind != "ome":
-            return {}, (
-                f"it is one file of an OME set, whose description in {name} is missing "
-                "or does not match, so it is read alone and has no pixel size: put the "
-                "whole set in one folder, or give --spacing"
+            return {}, warning(
+                f"This is one file of an OME set, whose description in {name} is "
+                "missing or does not match. It is read alone, and has no pixel size. "
+                "Put the whole set in one folder, or use `spacing`."
             )
         if name is not None or series.is_multifile:
-            return {}, "its OME set states no pixel size: give --spacing to set one"
+            return {}, "The OME set states no pixel size. To set one, use `spacing`."
     steps, note = _tags(file, series.keyframe)
     # Many tags hold for the whole file, or are copied to each of its pages. But Leica's
     # slides have several regions of one resolution.
@@ -83,9 +83,9 @@ def _usable_tags(file: Any, series: Any, images: list[Any]) -> tuple[Steps, str]
     if sides(series) != sides(main) and not file.is_scn:
         of_main, _ = _tags(file, main.keyframe)
         if _has_pixel_size(of_main) and (series not in images or steps == of_main):
-            return {}, (
-                "this series has another size than the file's main image, so the "
-                "file's pixel size is not used: give --spacing to set one"
+            return {}, warning(
+                "This series has another size than the file's main image, so the "
+                "file's pixel size is not used. To set one, use `spacing`."
             )
     return steps, note
 
@@ -98,11 +98,11 @@ def _tags(file: Any, page: Any) -> tuple[Steps, str]:
         if _has_pixel_size(steps):
             return steps, ""
     if fine := _fine_resolution(page):
-        return steps | fine, "its pixel size is from the TIFF's resolution tags"
+        return steps | fine, "The pixel size is from the TIFF's resolution tags."
     if electron_tags.is_from_fei(page):
-        return steps, (
-            "its FEI tags have no pixel size in a form that is read: give --spacing, "
-            "and --crop if it has a data bar"
+        return steps, warning(
+            "The file's FEI tags have no pixel size in a form that is read. To set "
+            "one, use `spacing`. If the image has a data bar, crop that off."
         )
     return steps, ""
 

@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..._words import counted
+from ..._messages import counted, warning
 from ...dataset import Dataset
 from .bitmap_avi import bitmap_reader, bitmaps_of
 from .facts import chosen_series, orientation_words, steps_in, timed
@@ -52,19 +52,19 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         image = timed(image, times[frames], frames)
     missing = missing_bytes(path)
     if len(times) < stated:
-        note = f"only {len(times)} of its {stated:.0f} frames are there"
+        note = f"Only {len(times)} of the video's {stated:.0f} frames are there"
         if not missing:  # The count may then be that of a longer sound track.
             note += ", if its header is right: the file may be cut short or damaged"
-        notes.append(note)
+        notes.append(note + ".")
     elif missing:
         notes.append(
-            f"the file is cut short by {counted(missing, 'byte')}, so its last frame "
-            "may be damaged"
+            f"The file is cut short by {counted(missing, 'byte')}, so its last frame "
+            "may be damaged."
         )
     if image.interval and len(times) > 1:
         notes.append(
-            f"time goes by its {1 / image.interval[0]:.4g} frames a second, which may "
-            "be the speed of playing and not of recording"
+            f"Time goes by the video's {1 / image.interval[0]:.4g} frames a second, "
+            "which may be the speed of playing and not of recording."
         )
     return replace(image, notes=(*notes, *image.notes))
 
@@ -109,16 +109,18 @@ def _remarks(video: Any, kind: bytes, mirrored: bool) -> list[str]:
     notes, angle = [], _angle(video)
     # To reverse the rows is to mirror left and right, and to turn by 180°.
     if changes := orientation_words(mirrored, angle + 180 if mirrored else angle):
-        notes.append(f"it is {changes}, as the file says")
+        notes.append(f"The video is {changes}, as the file says.")
     width, height = map(video.get, (cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN))
     if 0 < width != height > 0:
         ratio = height / width if angle % 180 else width / height
         notes.append(
-            f"its pixels are {ratio:.4g} times as wide as high: for true shapes give "
-            f"--spacing Y,X in that ratio, such as 1,{ratio:.4g}"
+            warning(
+                f"The video's pixels are {ratio:.4g} times as wide as high. For true "
+                f"shapes, give `spacing` in that ratio, such as 1,{ratio:.4g}."
+            )
         )
     if kind[:2] in (b"Y1", b"Y3", b"G3") and 8 < kind[3] <= 16 and kind != _DEEP_GREY:
-        notes.append(f"only the upper 8 of its {kind[3]} bits are read")
+        notes.append(f"Only the upper 8 of the video's {kind[3]} bits are read.")
     return notes
 
 

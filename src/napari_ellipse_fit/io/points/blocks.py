@@ -64,8 +64,8 @@ def group_by_blocks(points: pd.DataFrame, body: Body, numbers: Sequence[int]) ->
         add_note(
             points,
             f"a new outline begins at {_listed(numbers, firsts[1:])}, after an empty "
-            f"row, a title or a header; without the column {GROUP!r} (--no-groups in "
-            "the command) all the points are one",
+            f"row, a title or a header; to fit all the points as one, use "
+            "`points[['x', 'y']]`",
         )
     joined = sorted({*starts} - {*firsts})
     # A break between two planes needs no more reason, if each block is a plane.
@@ -76,8 +76,7 @@ def group_by_blocks(points: pd.DataFrame, body: Body, numbers: Sequence[int]) ->
         add_note(
             points,
             f"the same object seems to go on after the break before "
-            f"{_listed(numbers, joined)}; the column {BLOCK!r} (--group-by {BLOCK} in "
-            "the command) keeps the blocks apart",
+            f"{_listed(numbers, joined)}; `groups={BLOCK!r}` keeps the blocks apart",
         )
 
 

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Ints
+from ..._messages import sentence
 from ...fit.flags import MIN_POINTS
 from ...grouping.names import filled_down, naming_rows, select_rows
-from ...table.columns import is_axis_column
+from ...table.columns import LIKE_A_PLANE, NOTES, is_axis_column
 from ...table.units import known_unit, unit_name
-from ..errors import bad_cell, option
+from ..errors import bad_cell
 from ..numerals import plain_number
 
 GROUP, ROI_COLUMN = "group", "roi"
@@ -22,9 +23,7 @@ GROUP, ROI_COLUMN = "group", "roi"
 COUNTER = "counter"
 # The file's own blocks of rows, where they are not all groups.
 BLOCK = "block"
-# ``points.attrs[NOTES]`` says what the reader decided, where there could be doubt.
-NOTES = "notes"
-LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)
+
 
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
 
@@ -161,9 +160,7 @@ def chosen_column(choice: str | int, cells: Sequence[str]) -> int | None:
 
 
 def ask_for_columns(problem: str) -> ValueError:
-    return ValueError(
-        f"{problem}: choose with {option('x_column')} and {option('y_column')}"
-    )
+    return ValueError(f"{problem}: choose with `x_column` and `y_column`")
 
 
 def is_like_z(name: str) -> bool:
@@ -232,13 +229,14 @@ def fill_merged_cells(points: pd.DataFrame, names: list[str]) -> list[str]:
         if naming_rows(points[name]) is not None:
             points[name] = filled_down(points[name])
             notes.append(
-                f"in column {name!r}, a value holds for the empty cells below it"
+                f"In column {name!r}, a value holds for the empty cells below it."
             )
     return notes
 
 
 def add_note(points: pd.DataFrame, note: str) -> None:
-    points.attrs[NOTES] = [*points.attrs.get(NOTES, ()), note]
+    """Say what the reader decided, where there could be doubt."""
+    points.attrs[NOTES] = [*points.attrs.get(NOTES, ()), sentence(note)]
 
 
 def is_missing(cell: str) -> bool:

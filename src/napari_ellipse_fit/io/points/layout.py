@@ -7,7 +7,6 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from ..errors import option
 from ..numerals import is_number
 from ..text import SEPARATORS, SPACES, Row, split_rows
 from .columns import (
@@ -192,7 +191,7 @@ def _unnamed_layout(
     if not numeric:
         raise ValueError(
             "found no columns named x and y, and no rows of numbers: if the file has "
-            f"them, give {option('separator')}"
+            "them, give `separator`"
         )
     start, first = numeric[0]
     header = None

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..._arrays import Bools, Floats, Ints
 from ...ellipse import along_edges
 from ...grouping.names import FILE_ORDER
-from ...table.calibration import PIXEL
 from ...table.columns import SAMPLED, axis_column
+from ...table.units import PIXEL
 from .columns import ROI_COLUMN
 
 _TURN = np.linspace(0, 2 * np.pi, 72, endpoint=False)[:, None]

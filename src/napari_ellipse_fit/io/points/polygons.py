@@ -15,7 +15,6 @@ from ..._arrays import Bools, Floats, Ints
 from ...fit.flags import MIN_POINTS
 from ...grouping.names import filled_down
 from ...table.columns import SAMPLED, is_axis_column
-from ..errors import option
 from .columns import add_note, group_columns, is_like_z, take_rows
 from .continuity import conic_residuals
 from .outlines import traced
@@ -63,7 +62,7 @@ def sample_polygons(points: pd.DataFrame) -> pd.DataFrame:
         f"outlines that end on their first point ({is_closed.sum()} of {len(paths)}) "
         "are measured as polygons, along their edges and without standard errors; if "
         "the points were clicked on a curve, that is too small, and "
-        f"{option('vertices')} fits the points themselves",
+        f"`vertices=True` fits the points themselves",
     )
     return result
 

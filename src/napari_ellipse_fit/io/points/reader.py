@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ...grouping.names import FILE_ORDER, filled_down, is_unsorted_text
-from ...table.calibration import PIXEL
 from ...table.columns import axis_column, defining_columns
-from ...table.units import CORNER_OFFSET, known_unit
+from ...table.units import CORNER_OFFSET, PIXEL, known_unit
 from .. import limits
-from ..errors import bad_cell, naming, option
+from ..errors import bad_cell, naming
 from ..numerals import find_decimal, inferred
 from ..tables.reader import is_saved_table
 from ..text import (
@@ -71,9 +70,7 @@ _CVAT_ENTRY = "annotations.xml"
 
 _NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
 _MARKUP = re.compile(r'\s*(\[?\s*\{\s*"|<\?xml)')
-_WHICH_ROW = (
-    f"; {option('x_column')} and {option('y_column')} choose the rows of x and y"
-)
+_WHICH_ROW = "; `x_column` and `y_column` choose the rows of x and y"
 _XENIUM_HEADER = ["cell_id", "vertex_x", "vertex_y"]
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -136,7 +133,7 @@ def read_points(
     if x_column is not None and y_column is not None:
         choice = x_column, y_column
     elif x_column is not None or y_column is not None:
-        raise ValueError(f"give both {option('x_column')} and {option('y_column')}")
+        raise ValueError("give both `x_column` and `y_column`")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; got {decimal!r}")
     if origin not in (None, "center", "corner"):
@@ -204,8 +201,7 @@ def _table(
         add_note(
             points,
             "the file names no unit, but Xenium saves these columns in µm: if it is "
-            "from Xenium, measure with spacing=1, unit='µm' (--spacing 1 --unit µm in "
-            "the command)",
+            "from Xenium, measure with `spacing=1` and `unit='µm'`",
         )
     group_by_counter(points, is_imagej)
     if not is_napari_shapes(points):
@@ -217,7 +213,7 @@ def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
     if least is None:
         return points
     if "likelihood" not in points or points["likelihood"].dtype.kind not in "iuf":
-        raise ValueError(f"{option('min_likelihood')} needs a column 'likelihood'")
+        raise ValueError("`min_likelihood` needs a column 'likelihood'")
     return take_rows(points, np.flatnonzero(points["likelihood"] >= least))
 
 
@@ -281,7 +277,7 @@ def _text(path: Path, encoding: str | None) -> str:
         )
     if data.startswith((_OLD_EXCEL, b"PK\3\4")):
         raise ValueError("this is a workbook, not text: save it as .xlsx or .csv")
-    return decode(data, encoding, f"name its encoding with {option('encoding')}")
+    return decode(data, encoding, "name its encoding with `encoding`")
 
 
 def _cvat_export(path: Path) -> str:
@@ -304,7 +300,7 @@ def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
         if len(likely) > 1:
             raise ValueError(
                 f"the sheets {', '.join(map(repr, likely))} all seem to hold points: "
-                f"choose with {option('sheet')}"
+                f"choose with `sheet`"
             )
         if not heads:
             return []
@@ -436,7 +432,7 @@ def _apply_conventions(
         if unit != PIXEL:
             raise ValueError(
                 f"the points are in {unit}, so half a pixel cannot be taken off: "
-                f"leave out {option('origin')}"
+                f"leave out `origin`"
             )
         points[["x", "y"]] -= CORNER_OFFSET
 

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Floats, Ints
-from ..errors import option
 from .columns import (
     BLOCK,
     GROUP,
@@ -79,7 +78,7 @@ def outline_regions(points: pd.DataFrame) -> pd.DataFrame:
     add_note(
         result,
         f"the points are all the pixels of {regions}, so only the outline is taken; "
-        f"{option('vertices')} takes them as they are",
+        f"`vertices=True` takes them as they are",
     )
     return result
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...table.columns import own_columns
+from ...analysis.columns import own_columns
 from ..errors import bad_cell
 
 TEXT = "text"

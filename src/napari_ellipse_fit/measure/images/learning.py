@@ -18,7 +18,6 @@ from ...finder.search.normalization import (
     normalization_of_plane,
     normalization_of_window,
 )
-from ...table.calibration import PIXEL
 from ...table.recorded import (
     pixel_parameters,
     recorded_calibration,
@@ -26,6 +25,7 @@ from ...table.recorded import (
     row_records,
     stated_planes,
 )
+from ...table.units import PIXEL
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
 from ...tiles.progress import Progress, ProgressCallback

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._messages import warning
+from ...dataset import Dataset
 from ...outline.reading.coding import VOID, Coding
 from ...outline.reading.decision import examine_plane, settle_coding
 from ...threshold.histogram import Histogram, choose_level
@@ -17,11 +19,16 @@ Appearance = Literal["mask", "labels", "intensities"]
 # The side of the middle of a plane that is looked at.
 _SIDE = 1024
 _SAMPLED_PIXELS = 256**2
+# Every measurement of an image looks at so many rows, and at so many pixels.
+_SAMPLED_ROWS, _SHADE_PIXELS = 16, 96**2
 # Of the neighbours within objects, so many agree in labels.
 _FLAT = 0.75
 _LEAST_PAIRS = 50
 # Between more than a few labels, this share of the changes are by more than one level.
 _FEW, _JUMPS = 4, 0.2
+
+
+LOOKS_LIKE_LABELS = "This looks like a label image. If it is, use `measure_labels`."
 
 
 def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
@@ -95,7 +102,37 @@ def level_in(array: Any, rgb: bool) -> float | None:
     return float(least + choose_level(histogram, "otsu"))
 
 
-def objects_seem_dark(pixels: NDArray[Any]) -> bool | None:
+def appearance_notes(image: Dataset, dark_objects: bool | None) -> list[str]:
+    """Signs that an image is no image of intensities, or that its objects are not as
+    dark or bright as a threshold expects. ``dark_objects`` is None for a search.
+    """
+    pixels = middle_of(image.measurable(), image.rgb)
+    if _may_be_labels(pixels) and appearance_of(pixels, image.rgb) == "labels":
+        return [warning(LOOKS_LIKE_LABELS)]
+    if dark_objects is None:
+        return []
+    step = math.ceil(math.sqrt(math.prod(pixels.shape[:2]) / _SHADE_PIXELS))
+    sample = pixels[::step, ::step]
+    sample = luminance(sample) if image.rgb else sample
+    if _objects_seem_dark(sample) is not (not dark_objects):
+        return []
+    shade = "dark" if dark_objects else "bright"
+    advice = f"If it is, use `dark_objects={not dark_objects}`."
+    return [warning(f"The background looks {shade}. {advice}")]
+
+
+def _may_be_labels(pixels: NDArray[Any]) -> bool:
+    """A quick test that nearly all images of intensities fail, and so do masks."""
+    rows = pixels[:: len(pixels) // _SAMPLED_ROWS + 1]
+    if not rows[:, 1:].size or (rows[:, 1:] != rows[:, :-1]).mean() > 1 - _FLAT / 2:
+        return False
+    return (
+        pixels.ndim > 2
+        or not ((pixels == pixels.min()) | (pixels == pixels.max())).all()
+    )
+
+
+def _objects_seem_dark(pixels: NDArray[Any]) -> bool | None:
     """By which side of a threshold holds most of the image and of its rim."""
     if (level := level_in(pixels, rgb=False)) is None:
         return None

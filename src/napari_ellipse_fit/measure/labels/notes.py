@@ -1,6 +1,5 @@
 """How labels were read: as the table's record keeps it, and in words."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._words import counted
+from ..._messages import counted, sentence, warning
 from ...outline.reading.decision import Reading
 from ...outline.reading.options import background_words
 from ...table.columns import CLASS, DECISION, RECORD, axis_columns
+from ...table.notes import add_notes
 from ..settings import Settings
 
 
@@ -34,18 +34,15 @@ def record_reading(
         decision["boundary"] = background_words(coding.named(boundary))
     if reading.frame:
         decision["frame"] = reading.frame
-    if note := "; ".join([*_decided(reading, settings), *_doubts(reading, settings)]):
-        decision["note"] = note
+    decided, doubts = _decided(reading, settings), _doubts(reading, settings)
+    if decided or doubts:
+        decision["note"] = "; ".join([*decided, *doubts]).replace("`", "")
     table.attrs[RECORD][DECISION] = decision
+    add_notes(table, map(sentence, decided))
+    add_notes(table, (warning(sentence(doubt)) for doubt in doubts))
     if _has_classes(reading):
         place = 1 + ("part" in table) + len(axis_columns(table))
         table.insert(place, CLASS, _class_names(reading, values()))
-
-
-def note_of(record: dict[str, Any], spell: Callable[[str, str], str]) -> str:
-    """A record's note, with each ``option=value`` spelled for the reader at hand."""
-    note = record.get(DECISION, {}).get("note", "")
-    return re.sub(r'(\w+)="?([-\w,]+)"?', lambda found: spell(*found.groups()), note)
 
 
 def _has_classes(reading: Reading) -> bool:
@@ -65,96 +62,101 @@ def _class_names(reading: Reading, values: NDArray[Any]) -> Any:
 
 def _decided(reading: Reading, settings: Settings) -> list[str]:
     """All that is not as in plain labels, and that the user has not said."""
-    coding, (kind, lines, boundary), remarks = reading.coding, reading.layout, []
+    coding, (kind, lines, boundary), notes = reading.coding, reading.layout, []
     name = background_words(coding.named(coding.background))
     void = "transparency" if coding.rgb else "NaN"
     if settings.background is None and name == "nan":
         has_zero = 0 in reading.values and len(reading.values) > 1
-        advice = " (background=0 if 0 is too)" * has_zero
-        remarks.append(f"the background is {void}{advice}")
+        advice = " (`background=0` if 0 is too)" if has_zero else ""
+        notes.append(f"the background is {void}{advice}")
     elif settings.background is None and coding.background != 0:
         name = "white" if coding.rgb and name == "255" else name
-        remarks.append(f"the background is {name} (background=0 if not)")
+        notes.append(f"the background is {name} (`background=0` if not)")
     elif settings.background is None and coding.voids:
-        remarks.append(f"the background is 0 and {void} ({_option('nan')} if 0 is not)")
+        notes.append(f"the background is 0 and {void} ({_option('nan')} if 0 is not)")
     if coding.blend is not None:
-        remarks.append("a mask with soft edges, which are taken at half height")
+        notes.append("the mask has soft edges, which are taken at half height")
         if len(coding.blend.levels) > 1:
-            remarks.append(f"its colours are not told apart ({_dividing(settings)})")
+            notes.append(f"its colours are not told apart ({_dividing(settings)})")
     if reading.frame:
-        remarks.append(
+        notes.append(
             f"the image has a frame up to {counted(reading.frame, 'pixel')} wide, "
             "and objects that reach it are marked as touching the border"
         )
     if boundary is not None:
         edge = "inner edge" if settings.fitting.method == "moments" else "middle"
-        remarks.append(
+        notes.append(
             f"{background_words(coding.named(boundary))} is read as the objects' "
-            f"boundary: each is measured to its {edge} (binary=True for the outer "
-            "edge; binary=False with split=True if both are objects)"
+            f"boundary: each is measured to its {edge} (`binary=True` for the outer "
+            "edge; `binary=False` with `split=True` if both are objects)"
         )
     elif lines:
-        remarks.append(
-            "read as drawn lines: each loop is measured to the line's middle "
-            "(binary=True for the outer edge)"
+        notes.append(
+            "the image is read as drawn lines: each loop is measured to the line's "
+            "middle (`binary=True` for the outer edge)"
         )
     elif kind == "mask" and settings.binary is None:
-        remarks.append("read as a mask: each piece is an object (binary=False if not)")
+        notes.append(
+            "the image is read as a mask: each piece is an object (`binary=False` if "
+            "not)"
+        )
     elif kind == "classes":
-        remarks.append(
-            "read as classes: each piece is an object, and the column 'class' has its "
-            f"{'colour' if reading.colours else 'value'} (binary=False if not)"
+        notes.append(
+            "the image is read as classes: each piece is an object, and the column "
+            f"'class' has its {'colour' if reading.colours else 'value'} "
+            "(`binary=False` if not)"
         )
     elif reading.colours and len(reading.values) > 1:
-        remarks.append(
-            "read as colours: each is an object, named in the column 'class'"
+        notes.append(
+            "the image is read as colours: each is an object, named in the column "
+            "'class'"
         )
-    return remarks
+    return notes
 
 
 def _doubts(reading: Reading, settings: Settings) -> list[str]:
-    remarks, coding = [], reading.coding
+    notes, coding = [], reading.coding
     if reading.is_speckled:
-        remarks.append(
+        notes.append(
             "this looks like intensities, or like labels whose edges were blended: "
             "measure it as an image, with a threshold halfway between two of its main "
             "values, or save the labels without interpolation"
         )
     if reading.lines_cross:
-        remarks.append(
+        notes.append(
             "some lines cross or enclose gaps, so their loops are not objects and are "
-            "marked as poor fits (binary=True with split=True gives whole ellipses)"
+            "marked as poor fits (`binary=True` with `split=True` gives whole ellipses)"
         )
     if reading.rival is not None:
         rival = coding.named(reading.rival)
-        remarks.append(
+        notes.append(
             f"{background_words(rival)} lies around the rest, so the image may be "
             f"inverted ({_option(rival)} if so)"
         )
     if reading.has_lost_cell and coding.background == 0:
         advice = _option("nan" if coding.rgb or -1 in reading.values else -1)
-        remarks.append(
+        notes.append(
             f"the background, 0, is the size of a label ({advice} if it is one)"
         )
     if reading.may_be_classes:
-        advice = "binary=True" if settings.ellipsoids else "split=True"
-        remarks.append(
+        advice = "`binary=True`" if settings.ellipsoids else "`split=True`"
+        notes.append(
             "labels lie in separate pieces, as classes would, but each was taken for "
             f"one object ({advice} gives each piece a row)"
         )
-    return remarks
+    return notes
 
 
 def _dividing(settings: Settings) -> str:
     if settings.ellipsoids or settings.split:
         return "objects that touch are joined"
-    return "split=True divides objects that touch"
+    return "`split=True` divides objects that touch"
 
 
 def _option(background: Any) -> str:
     words = background_words(background)
     return (
-        f"background={words}"
+        f"`background={words}`"
         if isinstance(background, int)
-        else f'background="{words}"'
+        else f'`background="{words}"`'
     )

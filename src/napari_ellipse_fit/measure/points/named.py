@@ -7,15 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...grouping.names import FILE_ORDER, InOrder
-from ...table.calibration import PIXEL
-from ...table.columns import SAMPLED, axis_columns
+from ..._messages import not_naming, warning
+from ...grouping.names import FILE_ORDER, InOrder, filled_down
+from ...table.columns import LIKE_A_PLANE, NOTES, SAMPLED, axis_columns, is_axis_column
 from ...table.roles import depth_axis
-from ...table.units import convert, known_unit
+from ...table.units import PIXEL, convert, known_unit, unit_name
 from .groups import AUTO
 
 # Columns that divide the points into groups unless the caller says otherwise.
 GROUP_COLUMNS = ("group", "roi")
+
+_NOT_GROUPS = ("x", "y", "bodypart", "likelihood")
+_MIN_GROUP_SIZE = 5
+_GROUPING_OPTIONS = ("groups", "points[['x', 'y']]")
 
 _WORD = r"(?:pos|position|coord|coordinate|centroid|cent(?:er|re)|location|vertex)"
 _Z = re.compile(rf"(?:{_WORD}[\W_]*)*z(?:[\W_]*{_WORD})?(?:[\W_]+([^\W_]+))?\W*", re.I)
@@ -37,7 +41,7 @@ def plane_columns(names: Container[str]) -> list[str]:
 def points_of(table: pd.DataFrame) -> NamedPoints:
     """By name if there are columns x and y, in any case; else by position."""
     names = {str(name).strip().lower(): name for name in table.columns}
-    unit = str(table.attrs.get("unit", PIXEL))
+    unit = unit_name(str(table.attrs.get("unit", PIXEL)))
     if not {"x", "y"} <= names.keys():
         if any(re.search(r"(?<![a-z])[xy](?![a-z])", name) for name in names):
             raise ValueError(
@@ -140,6 +144,72 @@ def z_column(table: pd.DataFrame) -> tuple[str, str | None]:
         found = ", ".join(map(str, table.columns))
         raise ValueError(
             f"ellipsoids need one column z, and the points have {found}: name it with "
-            "z_column= (--z-column in the command)"
+            "`z_column`"
         )
     return named[0]
+
+
+def notes_on_columns(
+    points: pd.DataFrame, rank: int, groups: Any, is_chosen: bool
+) -> list[str]:
+    """``point_notes`` for points whose columns are used as they are by default."""
+    names = {str(name).strip().lower(): name for name in points.columns}
+    if not {"x", "y"} <= names.keys():
+        return []
+    planes = [names[name] for name in plane_columns(names)]
+    if rank == 3:
+        points = without_z(points)
+        planes = [name for name in planes if name in points]
+    return point_notes(points, planes, groups, is_chosen=is_chosen)
+
+
+def without_z(points: pd.DataFrame) -> pd.DataFrame:
+    """Also without ImageJ's column Slice, if z was made from that."""
+    z, _ = z_column(points)
+    slices = [name for name in points.columns if str(name).lower() == "slice"]
+    return points.drop(columns=[z, *slices] if is_axis_column(z) else z)
+
+
+def point_notes(
+    points: pd.DataFrame, planes: Sequence[str], groups: Any, *, is_chosen: bool
+) -> list[str]:
+    """The reader's notes, and those on columns that may divide the points further.
+
+    ``planes`` names the columns that tell planes apart. ``groups`` has a value for each
+    point, or is "auto" or None. With ``is_chosen`` it was the user who chose the
+    groups, and advice on them is left out.
+    """
+    notes = [*points.attrs.get(NOTES, ())]
+    keys = [points[name].to_numpy() for name in planes]
+    for name, values in zip(planes, keys, strict=True):
+        if values.dtype.kind == "f" and _n_distinct(values.round()) < _n_distinct(
+            values
+        ):
+            notes.append(f"The column {name!r} is rounded to whole planes.")
+    names = groups.names if isinstance(groups, InOrder) else groups
+    if np.shape(names) == (len(points),):
+        keys.append(filled_down(pd.Series(names)).to_numpy())
+    needs_groups = groups is None and not is_chosen
+    for name in points.columns:
+        is_plane = LIKE_A_PLANE.fullmatch(str(name))
+        is_group = needs_groups and str(name).strip().lower() not in _NOT_GROUPS
+        if name in planes or not (is_plane or is_group):
+            continue
+        count = _n_distinct(*keys, filled_down(points[name]).to_numpy())
+        if count <= _n_distinct(*keys):
+            continue
+        if is_plane:
+            advice = "To fit each plane apart, make it an axis (`axis_0`)."
+            notes.append(warning(f"The column {name!r} is ignored. {advice}"))
+        elif count <= len(points) / _MIN_GROUP_SIZE:
+            advice = f"To fit each of its values apart, use `groups={name!r}`."
+            notes.append(f"The column {name!r} is ignored. {advice}")
+    return not_naming(notes, _GROUPING_OPTIONS) if is_chosen else notes
+
+
+def _n_distinct(*columns: Any) -> int:
+    """How many different rows these columns have. Without a column there is one."""
+    try:
+        return len(pd.DataFrame(dict(enumerate(columns))).drop_duplicates()) or 1
+    except TypeError:  # Lists in a column cannot be compared, and divide nothing.
+        return 1

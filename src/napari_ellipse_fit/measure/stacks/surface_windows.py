@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Floats, Ints, Singles
+from ...analysis.methods.photometry import CEILINGS
 from ...edges.blurred import BLUR, DIAMETERS, LEVELS, extents_of, ways_of
 from ...edges.patches import MIDDLES, lit_boxes
 from ...edges.surface import LEAST_BLUR, QUALITIES, SHAPE, SurfaceBuffers, settle
@@ -19,7 +20,6 @@ from ...ellipsoid.pose import CENTRE
 from ...finder.search.overlap import by_owner
 from ...fit.sets import gather
 from ...table.drawing import groups_of
-from ...table.photometry import CEILINGS
 from ...tiles.progress import Progress
 from ...tiles.threads import map_in_threads, thread_count
 from ...tiles.volume import Volume

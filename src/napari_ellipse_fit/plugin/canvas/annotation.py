@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points
 
 from ...review.state import State
-from ...table.calibration import PIXEL
+from ...table.units import PIXEL
 from ..state.layer_space import place, placement_of, space_of
 from ..state.request import GROUP
 from .groups import BEGUN, color_groups

@@ -8,7 +8,7 @@ from napari.utils.color import ColorArray
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 from ..._arrays import Floats
-from ...table.columns import TRACK
+from ...analysis.tracks import TRACK
 
 # Okabe and Ito's palette, without its black.
 PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#d55e00")

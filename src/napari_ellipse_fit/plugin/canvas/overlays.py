@@ -12,11 +12,13 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Surface, Tracks, Vectors
 
 from ..._arrays import Floats
+from ...analysis.rings import RINGS
+from ...analysis.step import AXIS
+from ...analysis.tracks import TRACK, TRACKS
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
 from ...review.document import Document
-from ...review.space import Space
-from ...table.columns import TRACK, has_rings
+from ...review.state import State
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
 from ..state.layer_space import last_axes, place
@@ -39,9 +41,18 @@ def pictures_in(layers: Iterable[Layer]) -> list[Layer]:
     ]
 
 
-def can_show_tracks(space: Space, axis: int) -> bool:
-    first = space.order[axis]
+def can_show_tracks(state: State) -> bool:
+    """napari wants time first, and at most three axes after it."""
+    space, first = state.space, _time_axis(state)
+    if first is None:
+        return False
     return space.ndim - first <= 4 and first < min(space.order[-space.rank :])
+
+
+def _time_axis(state: State) -> int | None:
+    """That of the layer, along which the tracks were linked."""
+    call = state.call_of(TRACKS)
+    return None if call is None else state.space.order[call.settings[AXIS] or 0]
 
 
 class Overlays:
@@ -85,9 +96,9 @@ class Overlays:
         self._show_lines("axes", ends[:, :2], ends[:, 2:], colors, width)
 
     def show_walls(self, rows: pd.DataFrame, width: float) -> None:
-        if not (has_rings(rows) and self.has("walls")):
+        if not (RINGS.is_in(rows) and self.has("walls")):
             self.remove("walls")
-        if has_rings(rows):
+        if RINGS.is_in(rows):
             if self.walls is None:
                 ndim = self._document.state.space.ndim
                 layer = self._add("walls", empty_shapes, ndim, face_color="transparent")
@@ -133,19 +144,16 @@ class Overlays:
             self._add("outliers", Points, points, size=size, **style).editable = False
 
     def show_tracks(self, rows: pd.DataFrame) -> None:
-        """napari wants time first, and at most three axes after it."""
-        linking, space = (
-            self._document.state.analysis.linking,
-            self._document.state.space,
-        )
-        if linking is None or not can_show_tracks(space, linking.axis):
+        state = self._document.state
+        space, first = state.space, _time_axis(state)
+        if first is None or not can_show_tracks(state):
             self.remove("tracks")
             return
         rows = rows[rows[TRACK].notna()] if TRACK in rows else rows.iloc[:0]
         if rows.empty:
             self.remove("tracks")
             return
-        first = space.order[linking.axis]
+
         centres = space.to_layer(indices_of(rows, space.calibration))[:, first:]
         data = np.column_stack([rows[TRACK].to_numpy(float), centres])
         placement = last_axes(space.placement, space.ndim - first)

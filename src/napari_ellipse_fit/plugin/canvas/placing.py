@@ -19,10 +19,10 @@ from ...review.document import Document
 from ...review.pairing import SavedImage
 from ...review.saved import reopened
 from ...review.space import Space
-from ...table.calibration import PIXEL, Calibration
+from ...table.calibration import Calibration
 from ...table.columns import axis_column
 from ...table.places import indices_of
-from ...table.units import METRES
+from ...table.units import METRES, PIXEL
 from ..state.layer_axes import channel_axis, path_of, volume_order
 from ..state.layer_space import is_unplaced, last_axes, placement_of, space_of
 from .ellipses import EllipseCanvas

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Floats
+from ...analysis.methods.ring_values import EDGES, nearer_edges, radii_of
+from ...analysis.objects import Objects
+from ...analysis.rings import RINGS, SIDES
 from ...measure.shapes.drawn import Shape, measure_as_drawn
 from ...review.edits import Draw, DrawEdges, Edit, Select
 from ...review.state import State
-from ...table.columns import PARAMETERS, SIDES
+from ...table.columns import PARAMETERS
 from ...table.drawing import box_corners, ellipses_in_pixels, parameters_of, planes_of
 from ...table.places import centres_of, radii_in
-from ...table.rings import EDGES, nearer_edges, radii_of, rings_of
 from .colors import palette_colors
 from .result_layer import ResultLayer
 
@@ -85,7 +87,8 @@ class WallLayer(ResultLayer):
             rows = rows[(depths < 1) & (depths == depths.min(initial=1))]
         if rows.empty or np.isnan(ellipse).any():
             return {}
-        ring, row_id = rings_of(rows[:1], plane, calibration)[0], int(rows.index[0])
+        (ring,) = RINGS.values_in(Objects(rows[:1], {}, calibration), RINGS.call())
+        row_id = int(rows.index[0])
         missing = [bool(np.isnan(ring[edge][0])) for edge in EDGES]
         side = missing.index(True) if any(missing) else int(nearer_edges(ring, ellipse))
         side = _edge(shape_id)[1] if shape_id < 0 else side

@@ -1,58 +1,105 @@
-"""The controls that add brightness, walls and tracks to a table."""
+"""The controls of the analysis steps, made from their declarations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
 
-from magicgui.widgets import CheckBox, LineEdit, SpinBox, Widget
+from magicgui.widgets import CheckBox, Widget
 from napari.layers import Layer
 
-from ...review.analysis import Analysis, Channel, Linking
+from ...analysis.step import AXIS, Step, StepCall
+from ...analysis.steps import STEPS
+from ...analysis.tracks import TRACKS
+from ...declaration import Setting
 from ...review.document import Change
 from ...review.edits import SetAnalysis
-from ...table.columns import WALLS
-from ...table.roles import time_axis
-from ..analysing import alike, channels_for
+from ...table.roles import UNKNOWN, time_axis
+from ..analysing import alike
 from ..canvas.overlays import can_show_tracks
 from ..dock_model import DockModel, Panel
 from ..export import of_its_kind
-from ..state.layer_axes import axis_letters, channel_axis
+from ..state.layer_axes import axis_letters
+from ..state.layer_channels import LayerChannel, channels_for, channels_in
 from ..subject import Subject
-from .controls import CheckBoxList, choice, column, number_in, offer
+from .controls import CheckBoxList, choice, column, offer
+from .setting_controls import control_for, show_value, value_in
 
 _NONE = "(none)"
 
 
+class StepControls:
+    """``switch`` turns a step on, and chooses its channels. ``settings`` go by name."""
+
+    def __init__(self, step: Step) -> None:
+        self.step = step
+        self.switch: Any
+        if step.channels == "several":
+            self.switch = CheckBoxList(step.label, step.help)
+        elif step.channels == "one":
+            self.switch = choice(step.label, step.help, [_NONE])
+        else:
+            self.switch = CheckBox(text=step.label, tooltip=step.help)
+        self.settings = {each.name: control_for(each) for each in step.settings}
+        self.widgets = [self.switch, *self.settings.values()]
+
+    def show(
+        self, calls: Sequence[StepCall], titles: list[str], is_possible: bool
+    ) -> None:
+        """``calls`` are the step's own, and ``titles`` those of all channels."""
+        chosen = [channel.title for channel in channels_in(calls)]
+        if self.step.channels == "several":
+            self.switch.choices = titles
+            self.switch.value = chosen
+        elif self.step.channels == "one":
+            offer(self.switch, [_NONE, *titles], _NONE)
+            self.switch.value = chosen[0] if chosen else _NONE
+        else:
+            self.switch.value = bool(calls)
+        self.switch.visible = is_possible and bool(
+            titles or self.step.channels == "none"
+        )
+        for setting in self.step.settings:
+            control = self.settings[setting.name]
+            control.visible = bool(calls)
+            if calls and not self._shows(setting, calls[0].settings[setting.name]):
+                show_value(setting, control, calls[0].settings[setting.name])
+
+    def calls(
+        self, channels: Mapping[str, LayerChannel], frame_axis: int | None
+    ) -> list[StepCall]:
+        """Raises ValueError for settings that make no sense."""
+        step, value = self.step, self.switch.value
+        if not value or value == _NONE:
+            return []
+        values = {s.name: value_in(s, self.settings[s.name]) for s in step.settings}
+        if step.needs_frames:
+            if frame_axis is None:
+                raise ValueError(f"{step.name} need a stack of frames")
+            values[AXIS] = frame_axis
+        if step.channels == "none":
+            return [step.call(**values)]
+        titles = value if step.channels == "several" else [value]
+        return [step.call(channels[title], **values) for title in titles]
+
+    def _shows(self, setting: Setting, value: Any) -> bool:
+        """A text that is being typed, such as "1." or "x", is left as it is."""
+        with suppress(ValueError):
+            typed = value_in(setting, self.settings[setting.name])
+            return bool(typed == value)
+        return self.settings[setting.name].native.hasFocus()
+
+
 class AnalysisPanel(Panel):
-    """Each table keeps its own analysis; these controls show the current one's."""
+    """Each table keeps its own steps; these controls show the current one's."""
 
     def __init__(self, dock_model: DockModel, above: Iterable[Widget]) -> None:
         super().__init__(dock_model)
         self._table: Subject | None = None  # None while the controls are being set.
-        self._picture: Layer | None = None
-        self._channels: dict[str, Channel] = {}
-        self._time: int | None = None
-        self._shown: Analysis | None = None
-        self.intensity = CheckBoxList(
-            "Brightness in", "Measure inside and around each object"
-        )
-        self.walls = choice(
-            "Walls in", "Measure both edges, the thickness and the g-ratio", [_NONE]
-        )
-        self.walls_are = choice("Walls are", "Beside both their sides", [*WALLS])
-        self.link_tracks = CheckBox(
-            text="Follow objects over time", tooltip="Add a column track, and its layer"
-        )
-        self.max_distance = LineEdit(
-            label="Greatest step",
-            tooltip="The most that an object moves in a frame; in the table's unit",
-        )
-        self.max_distance.native.setPlaceholderText("automatic")
-        self.max_gap = SpinBox(
-            label="Missed frames",
-            tooltip="In how many frames running an object may be missing",
-            value=Linking().max_gap,
-        )
-        tracks = self.link_tracks, self.max_distance, self.max_gap
-        controls = self.intensity, self.walls, self.walls_are, *tracks
+        self._channels: dict[str, LayerChannel] = {}
+        self._frame_axis: int | None = None
+        # A step without a switch is for all images, and has a panel of its own.
+        self.steps = {step.name: StepControls(step) for step in STEPS if step.flag}
+        controls = [widget for each in self.steps.values() for widget in each.widgets]
         self.panel = column(*above, *controls)
         for control in controls:
             control.changed.connect(lambda: dock_model.attempt(self._apply))
@@ -60,64 +107,46 @@ class AnalysisPanel(Panel):
     def show(self, change: Change) -> None:
         if not change & Change.TABLE:
             return
-        table = self.dock_model.table
-        analysis = Analysis() if table is None else table.state.analysis
-        is_new = table is not self._table or analysis != self._shown
-        self._table, self._shown = None, analysis
-        self._picture = picture = table and self.workspace.picture_of(table)
+        table, self._table = self.dock_model.table, None
+        analysis = () if table is None else table.state.analysis
+        picture = table and self.workspace.picture_of(table)
         offered = channels_for(picture, self.viewer.layers) if picture else []
         # One that is measured keeps its name, whatever becomes of its layer.
-        taken = {
-            (c.layer, c.index): c for c in (*analysis.channels, analysis.walls) if c
-        }
-        channels = {(each.layer, each.index): each for each in offered} | taken
+        channels = {(c.layer, c.index): c for c in (*offered, *channels_in(analysis))}
         self._channels = {each.title: each for each in channels.values()}
-        self._time = _time_axis(table, picture) if table else None
-        self.intensity.choices = list(self._channels)
-        self.intensity.value = [each.title for each in analysis.channels]
-        is_flat = table is not None and table.state.space.rank == 2
-        offer(self.walls, [_NONE, *(self._channels if is_flat else ())], _NONE)
-        self.walls.value = analysis.walls.title if analysis.walls else _NONE
-        self.walls_are.value = {v: k for k, v in WALLS.items()}[analysis.dark_walls]
-        self.walls_are.visible = analysis.walls is not None
-        self.link_tracks.value = analysis.linking is not None
-        if analysis.linking is not None and is_new:
-            distance = analysis.linking.max_distance
-            self.max_distance.value = "" if distance is None else f"{distance:.15g}"
-            self.max_gap.value = analysis.linking.max_gap
-        self.intensity.visible = bool(self._channels)
-        self.walls.visible = len(self.walls.choices) > 1
-        self.link_tracks.visible = self._time is not None
-        self.max_distance.visible = self.max_gap.visible = self.link_tracks.value
+        self._frame_axis = _frame_axis(table, picture) if table else None
+        for controls in self.steps.values():
+            step = controls.step
+            is_possible = (
+                table is not None
+                and (step.takes_ellipsoids or table.state.space.rank == 2)
+                and (self._frame_axis is not None or not step.needs_frames)
+            )
+            calls = [call for call in analysis if call.step is step]
+            controls.show(calls, [*self._channels] if is_possible else [], is_possible)
         self._table = table
 
     def _apply(self) -> None:
         if (table := self._table) is None:
             return
-        state, linking = table.state, None
-        if self.link_tracks.value:
-            if self._time is None:
-                raise ValueError("tracks need a stack of frames")
-            distance = number_in(self.max_distance.value, "the greatest step")
-            if distance is not None and not distance > 0:
-                raise ValueError("the greatest step must be above 0")
-            linking = Linking(self._time, distance, self.max_gap.value)
-        channels = tuple(self._channels[title] for title in self.intensity.value)
-        walls = self._channels.get(self.walls.value), WALLS[self.walls_are.value]
-        self._shown = Analysis(channels, channel_axis(self._picture), linking, *walls)
-        table.document.apply(SetAnalysis(self._shown))
+        had_tracks = table.state.call_of(TRACKS) is not None
+        analysis = tuple(
+            call
+            for controls in self.steps.values()
+            for call in controls.calls(self._channels, self._frame_axis)
+        )
+        table.document.apply(SetAnalysis(analysis))
         for layer in self.dock_model.chosen()[1:]:
             other = self.workspace.find(layer)
             if other and other in of_its_kind(self.workspace, table):
-                other.document.apply(alike(self._shown, self.dock_model.source, layer))
-        if linking and not (
-            state.analysis.linking or can_show_tracks(state.space, linking.axis)
-        ):
+                other.document.apply(alike(analysis, self.dock_model.source, layer))
+        state = table.state
+        if state.call_of(TRACKS) and not (had_tracks or can_show_tracks(state)):
             self.dock_model.report("napari cannot draw tracks along these axes.")
 
 
-def _time_axis(table: Subject, picture: Layer | None) -> int | None:
+def _frame_axis(table: Subject, picture: Layer | None) -> int | None:
     """Its place among the table's ``axis_`` columns."""
     layer, space = picture or table.layer, table.state.space
-    letters = "Q" * space.ndim if layer is None else axis_letters(layer)
+    letters = UNKNOWN * space.ndim if layer is None else axis_letters(layer)
     return time_axis("".join(letters[axis] for axis in space.leading))

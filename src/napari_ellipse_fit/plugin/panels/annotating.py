@@ -9,7 +9,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Points
 from qtpy.QtWidgets import QApplication
 
-from ..._words import counted
+from ..._messages import counted
 from ...fit.flags import least_points, needs
 from ...measure.points.groups import AUTO
 from ...review.document import Change

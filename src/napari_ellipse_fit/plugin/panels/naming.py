@@ -6,15 +6,21 @@ from weakref import WeakSet
 
 from magicgui.widgets import LineEdit
 
-from ..._words import counted
+from ..._messages import counted
+from ...analysis.conditions import (
+    CONDITIONS,
+    FOLDER,
+    is_rule,
+)
+from ...declaration import Setting
 from ...review.document import Change
 from ...review.edits import SetNames
-from ...table.columns import CONDITION, FILE_COLUMN, REPLICATE
-from ...table.conditions import FOLDER, is_rule, names_for, pattern_of
+from ...table.columns import FILE_COLUMN
 from ..dock_model import DockModel, Panel
 from ..jobs import DelayedCall
 from ..state.layer_axes import path_of
 from ..subject import Subject
+from .setting_controls import control_for
 
 
 class NamingPanel(Panel):
@@ -25,7 +31,7 @@ class NamingPanel(Panel):
         self._rules: dict[str, str] = {}
         self._seen: WeakSet[Subject] = WeakSet()
         self._name_new_ones = DelayedCall(self._follow_rules)
-        self.boxes = {column: self._box(column) for column in (CONDITION, REPLICATE)}
+        self.boxes = {each.name: self._box(each) for each in CONDITIONS.settings}
 
     def close(self) -> None:
         self._name_new_ones.cancel()
@@ -40,11 +46,11 @@ class NamingPanel(Panel):
                 with box.changed.blocked():
                     box.value = names.get(column, "")
 
-    def _box(self, column: str) -> LineEdit:
-        box = LineEdit(
-            label=column.capitalize(),
-            tooltip=f"A name for the selected images. Or for all images: '{FOLDER}',\n"
-            "or a pattern of their paths, such as {condition}/{replicate}_*",
+    def _box(self, setting: Setting) -> LineEdit:
+        column, box = setting.name, control_for(setting)
+        box.tooltip = (
+            f"A name for the selected images. Or for all images: '{FOLDER}',\n"
+            "or a pattern of their paths, such as {condition}/{replicate}_*"
         )
         edit = box.native
         edit.setPlaceholderText(f"a name, {FOLDER}, or *_{{{column}}}")
@@ -57,7 +63,7 @@ class NamingPanel(Panel):
         text = self.boxes[column].value.strip()
         self.boxes[column].native.setModified(False)
         if is_rule(text):
-            pattern_of(column, text)
+            CONDITIONS.check({column: text})
             self._rules[column] = text
             self._name(self.workspace.tables, {column: text})
             return
@@ -77,7 +83,7 @@ class NamingPanel(Panel):
         problems = []
         for subject in subjects:
             try:
-                names = names_for(self._path(subject), **rules)
+                names = dict(CONDITIONS.settings_for_file(rules, self._path(subject)))
                 subject.naming = {
                     c: t for c, t in subject.naming.items() if c not in names
                 }

@@ -7,22 +7,22 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Label, LineEdit, SpinBox, Widget
+from magicgui.widgets import CheckBox, Label, Widget
 from napari.layers import Image, Labels, Layer, Shapes
-from qtpy.QtWidgets import QSizePolicy
 
+from ... import declaration as forms
+from ...declaration import Setting, Source
 from ...finder.options import Finding
 from ...fit.options import POINT_METHODS, REGION_METHODS
-from ...measure import declaration as forms
-from ...measure.declaration import Setting, Source
 from ...measure.labels.appearance import level_in
 from ...measure.settings import SETTINGS, Settings
 from ..state.layer_axes import volume_order
 from ..state.layer_region import region_of
 from ..state.request import Kind
 from .controls import ExactSpinBox, button, choice, column, row
+from .setting_controls import BY_VALUE, control_for, narrow, show_value, value_in
 
-_AUTOMATIC, _BY_VALUE, _EVERYWHERE = "automatic", "value", "everywhere"
+_EVERYWHERE = "everywhere"
 _SOURCES: dict[Kind | None, set[Source]] = {
     "image": {"image", "find"},
     "labels": {"labels"},
@@ -39,36 +39,6 @@ _NAMED = {each.control or each.name: each for each in SETTINGS}
 def _heading_of(setting: Setting) -> str:
     """What holds for every way of measuring comes first, and has none."""
     return _HEADINGS.get(setting.sources, "" if "find" in setting.sources else _FITTING)
-
-
-def _control_for(setting: Setting) -> Any:
-    label, form, default = setting.label, setting.form, setting.default
-    tooltip = setting.help + " In the table's unit." * setting.is_length
-    if form is forms.SWITCH and default is not None:
-        return CheckBox(text=label, tooltip=tooltip, value=default)
-    if form is forms.SWITCH:
-        states = setting.choices[::-1] or [("on", True), ("off", False)]
-        first = _AUTOMATIC if setting.choices else (_AUTOMATIC, _AUTOMATIC)
-        return choice(label, tooltip, [first, *states])
-    if setting.choices:
-        more = [_BY_VALUE] * (form is forms.CHOICE_OR_VALUE)
-        box = choice(label, tooltip, [*setting.choices, *more])
-        box.value = default
-        return box
-    if form is forms.PIXELS and isinstance(default, int):
-        return _narrow(SpinBox(label=label, tooltip=tooltip, value=default, max=10**9))
-    if form is forms.PIXELS:
-        limits = {"value": default, "max": 100, "step": 0.1}
-        return _narrow(ExactSpinBox(label=label, tooltip=tooltip, **limits))
-    field = LineEdit(label=label, tooltip=tooltip)
-    field.native.setPlaceholderText("a file" if form is forms.FILE else _AUTOMATIC)
-    return field
-
-
-def _narrow(box: Any) -> Any:
-    """Else its widest number would push the panel over the dock's edge."""
-    box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    return box
 
 
 def _section(heading: str, widgets: Sequence[Widget]) -> Any:
@@ -109,11 +79,11 @@ class Options:
             method: choice(method.label, method.help, self._methods),
         }
         self._controls: dict[Setting, Any] = {
-            each: own[each] if each in own else _control_for(each) for each in SETTINGS
+            each: own[each] if each in own else control_for(each) for each in SETTINGS
         }
         self.threshold.native.setMinimumContentsLength(5)
         edge = "The intensity at the objects' edge"
-        self.threshold_value = _narrow(
+        self.threshold_value = narrow(
             ExactSpinBox(label="Value", min=-1e15, max=1e15, tooltip=edge)
         )
         self._suggested = self.threshold_value.value
@@ -173,7 +143,7 @@ class Options:
             self._replaced.clear()
         if isinstance(layer, Image):
             self._suit_steps_to(*layer.contrast_limits)
-            if self.threshold.value != _BY_VALUE:
+            if self.threshold.value != BY_VALUE:
                 self._suggested = self.threshold_value.value
             self._suggest_value()
         self._show_what_applies()
@@ -202,14 +172,8 @@ class Options:
     def set_value(self, name: str, value: Any) -> None:
         """Put a setting's value in the control of that name."""
         setting = _NAMED[name]
-        form, control = setting.form, self._controls[setting]
-        if isinstance(control, LineEdit):
-            self._held[setting] = value
-            control.value = "" if value is None else form.words(form.plain(value))
-        elif form is forms.SWITCH and setting.choices and value is not None:
-            control.value = setting.choices[not value]
-        else:
-            control.value = _AUTOMATIC if value is None else value
+        self._held[setting] = value
+        show_value(setting, self._controls[setting], value)
 
     def set_finding(self, finding: Finding) -> None:
         """What was learnt of this image; the next one gets the user's own again."""
@@ -246,23 +210,20 @@ class Options:
 
     def _value(self, setting: Setting) -> Any:
         form, control = setting.form, self._controls[setting]
-        value = control.value
         if control is self.region:
-            return region_of(value) if isinstance(value, Layer) else None
-        if form is forms.SWITCH:
-            states = dict(zip(setting.choices, (True, False), strict=False))
-            return (states | {_AUTOMATIC: None}).get(value, value)
-        if not isinstance(control, LineEdit):
-            return self.threshold_value.value if value == _BY_VALUE else value
-        if not value.strip():
-            return None
+            return (
+                region_of(control.value) if isinstance(control.value, Layer) else None
+            )
+        if control is self.threshold and control.value == BY_VALUE:
+            return self.threshold_value.value
         held = self._held.get(setting)
-        if form is forms.FILE and held is not None and value == form.plain(held):
+        if (
+            form is forms.FILE
+            and held is not None
+            and control.value == form.plain(held)
+        ):
             return held
-        try:
-            return form.parse(value.replace(",", ".") if setting.is_length else value)
-        except ValueError as error:
-            raise ValueError(f"{setting.label}: {error}") from None
+        return value_in(setting, control)
 
     def _regions(self, _: object) -> list[tuple[str, Any]]:
         layers = [each for each in self._others() if isinstance(each, Shapes | Labels)]
@@ -288,7 +249,7 @@ class Options:
         if image is None or box.value != self._suggested:
             return
         pixels = image.data[-1] if image.multiscale else image.data
-        if self.threshold.value != _BY_VALUE and not isinstance(pixels, np.ndarray):
+        if self.threshold.value != BY_VALUE and not isinstance(pixels, np.ndarray):
             return  # They may be slow to come.
         if (level := level_in(pixels, image.rgb)) is not None:
             digits = 1 - round(math.log10(box.native.singleStep()))
@@ -305,5 +266,5 @@ class Options:
         for setting, control in self._controls.items():
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying
-        self.threshold_value.visible = is_image and self.threshold.value == _BY_VALUE
+        self.threshold_value.visible = is_image and self.threshold.value == BY_VALUE
         self.keep_labels.visible = self.makes_labels and not self.is_3d

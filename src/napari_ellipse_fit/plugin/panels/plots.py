@@ -10,13 +10,17 @@ import numpy as np
 from magicgui.widgets import Label
 from napari.utils.theme import get_theme
 
+from ...analysis.columns import unit_of
+from ...analysis.conditions import CONDITION
+from ...analysis.left_out import notes_in_brief
+from ...analysis.runner import record_of
+from ...analysis.tracks import TRACK, TRACKS
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, draw_plot, save_plot
 from ...io.file_kinds import PLOT_SUFFIXES
 from ...review.document import Change
 from ...review.state import State
-from ...table.columns import CONDITION, LINKING, RECORD, TRACK, size_column, unit_of
-from ...table.left_out import notes_in_brief
+from ...table.columns import RECORD, size_column
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
 from ..dock_model import DockModel, Panel
@@ -90,7 +94,7 @@ class PlotPanel(Panel):
         if not change & (Change.TABLE | Change.SELECTION):
             return
         table, state, before = self.dock_model.table, self.dock_model.state, self._seen
-        self._seen = table, bool(state and state.analysis.linking)
+        self._seen = table, bool(state and state.call_of(TRACKS))
         if before == (table, False) and self._seen[1]:
             self.plot.value = "over time"
         names = columns_of(state, numeric=True)
@@ -161,9 +165,9 @@ class PlotPanel(Panel):
         tracks, interval = [], None
         rows = state.shown.copy(deep=False)
         if kind == "over time":
-            if (linking := state.analysis.linking) is None:
+            if (call := state.call_of(TRACKS)) is None:
                 raise ValueError("first turn on Analyse › Follow objects over time")
-            rows.attrs = {RECORD: {LINKING: {"axis": linking.axis}}}
+            rows.attrs = {RECORD: record_of([call], rows)}
             if TRACK in rows:
                 tracks = [*rows.loc[state.selected, TRACK].dropna().unique()]
             interval = state.space.interval

@@ -9,10 +9,10 @@ import numpy as np
 from magicgui.widgets import CheckBox, Label
 from qtpy.QtWidgets import QApplication, QLineEdit
 
-from ..._words import counted
+from ..._messages import counted
 from ...review.document import Change
-from ...table.calibration import PIXEL, Calibration
-from ...table.units import METRES, unit_name
+from ...table.calibration import Calibration
+from ...table.units import METRES, PIXEL, unit_name
 from ..canvas.ruler import Ruler
 from ..connections import Connections, placement_events
 from ..dock_model import DockModel, Panel

@@ -3,7 +3,7 @@
 import numpy as np
 from napari.layers import Shapes
 
-from ..._words import counted
+from ..._messages import counted
 from ...measure.settings import Settings
 from ...measure.shapes.drawn import Shape, measure_shapes
 from ...review.document import Change

@@ -8,33 +8,30 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QModelIndex, QObject, Qt
 from qtpy.QtWidgets import QHeaderView, QTableView
 
-from ..._words import counted
-from ...review.document import Change
-from ...review.saved import as_table
-from ...table.columns import (
-    BORDER_WEIGHT,
-    CONDITION,
-    DIAMETER,
-    FILE_COLUMN,
-    REPLICATE,
-    SAMPLES,
-    TRACK,
-    axis_columns,
-    defining_columns,
-    heading,
-    intensity_columns,
-    of_ellipsoids,
-    size_column,
-    unit_of,
-)
-from ...table.left_out import NOTE, notes_in_brief
-from ...table.sizes import SIZES, sizes_of
-from ...table.summary import (
+from ..._messages import counted
+from ...analysis.columns import heading, unit_of
+from ...analysis.conditions import CONDITION, REPLICATE, SAMPLES
+from ...analysis.left_out import NOTE, notes_in_brief
+from ...analysis.sizes import SIZES, sizes_of
+from ...analysis.steps import STEPS
+from ...analysis.summary import (
     LENGTH_UNIT,
     STATISTICS,
     main_columns,
     measured_columns,
     summary_of,
+)
+from ...analysis.tracks import TRACK, TRACKS
+from ...review.document import Change
+from ...review.saved import as_table
+from ...table.columns import (
+    BORDER_WEIGHT,
+    DIAMETER,
+    FILE_COLUMN,
+    axis_columns,
+    defining_columns,
+    of_ellipsoids,
+    size_column,
 )
 from ..canvas.colors import STATUS_COLORS
 from ..dock_model import DockModel, Panel
@@ -171,11 +168,14 @@ class SummaryPanel(Panel):
         if not change & Change.TABLE:
             return
         if (state := self.dock_model.state) is not None:
-            table, analysis = state.table, state.analysis
-            groups = [_ALL, "image", *["plane"] * bool(axis_columns(table))]
-            groups += [TRACK] * bool(analysis.linking)
-            is_named = any(CONDITION in t.state.table for t in self.workspace.tables)
-            offer(self.summary_by, groups + [CONDITION] * is_named, _ALL)
+            table, groups = state.table, [_ALL, "image"]
+            if axis_columns(table):
+                groups.append("plane")
+            if state.call_of(TRACKS):
+                groups.append(TRACK)
+            if any(CONDITION in each.state.table for each in self.workspace.tables):
+                groups.append(CONDITION)
+            offer(self.summary_by, groups, _ALL)
             offer(self.summary_column, measured_columns(table), size_column(table))
         self._update()
 
@@ -202,7 +202,9 @@ class SummaryPanel(Panel):
             self._model.load(pd.DataFrame(), [], "")
 
     def _show_means(self, table: pd.DataFrame) -> None:
-        wanted = [*main_columns(table), *intensity_columns(table, "mean")]
+        wanted = [*main_columns(table)]
+        for step in STEPS:
+            wanted += step.columns_among(table, step.main_columns)
         is_grouped = self.summary_by.value != _ALL
         wanted = [self.summary_column.value] if is_grouped else wanted
         unwanted = [name for name in measured_columns(table) if name not in wanted]

@@ -23,11 +23,12 @@ from qtpy.QtWidgets import (
     QTableView,
 )
 
-from ..._words import counted
+from ..._messages import counted
+from ...analysis.columns import column_of, heading, unit_of
+from ...analysis.intensity import INTENSITY
 from ...io.escapes import escape_formula
 from ...review.document import Change
 from ...review.edits import Delete, Select, Sort
-from ...table.columns import column_of, heading, intensity_columns, unit_of
 from ..canvas.colors import STATUS_COLORS
 from ..dock_model import DockModel
 from ..jobs import JobSteps
@@ -194,7 +195,7 @@ class TableView(QTableView):
         if layout != self._layout:
             self._layout = layout
             self._fit_columns()
-            added = intensity_columns(model.names, "mean")
+            added = INTENSITY.columns_among(model.names, INTENSITY.main_columns)
             if earlier and (new := [name for name in added if name not in earlier]):
                 column, row = model.names.index(new[0]), max(self.rowAt(0), 0)
                 self.updateGeometries()
@@ -330,7 +331,7 @@ class TableView(QTableView):
 
 
 def _two_lines(name: str, unit: str) -> tuple[str, str]:
-    if intensity_columns([name]):
+    if INTENSITY.declared_name(name):
         return "intensity", name.removeprefix("intensity")
     return name, unit and f"({unit})"
 

@@ -1,10 +1,9 @@
 """What a layer's axes are, and what its file says of a pixel's size."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import PIL.ExifTags
@@ -19,7 +18,7 @@ from ...outline.reading.coding import unpacked
 from ...table.calibration import Calibration
 from ...table.roles import UNKNOWN, depth_axis, matching, role_named
 from ...table.units import METRES
-from ...tiles.array import sliceable, transposed
+from ...tiles.array import sliceable
 
 # In a layer's metadata: the file that it was made from; the ``Dataset`` that our reader
 # opened; and whether its numbers are colours, which a Labels layer can't hold.
@@ -90,7 +89,7 @@ def file_dataset(layer: Layer) -> Dataset:
             roles = "".join(next(found) if n > 1 else UNKNOWN for n in shape)
             data = layer.data[0] if layer.multiscale else layer.data
             valid = stored.valid if tuple(data.shape) == stored.data.shape else None
-            return replace(stored, levels=[data], axes=roles, valid=valid, notes=())
+            return replace(stored, levels=[data], axes=roles, valid=valid)
     return nothing
 
 
@@ -135,17 +134,6 @@ def order_like(layer: Layer, picture: Layer) -> tuple[int, ...] | None:
     order = np.arange(layer.ndim)
     order[axes] = order[axes][np.argsort(places)]
     return tuple(order.tolist())
-
-
-@dataclass(frozen=True)
-class Pixels:
-    """Gives a layer's present pixels with its axes in an order, ready to measure."""
-
-    order: tuple[int, ...]
-
-    def __call__(self, layer: Layer) -> Any:
-        data = dataset_of(layer).measurable()
-        return transposed(data, (*self.order, *range(layer.ndim, len(data.shape))))
 
 
 def volume_order(layer: Layer | None) -> tuple[int, ...] | None:

@@ -9,9 +9,9 @@ import numpy as np
 from napari.layers import Layer
 
 from ...review.space import Space, known_unit, without_defaults
-from ...table.calibration import PIXEL, UNNAMED_UNIT, Calibration
+from ...table.calibration import UNNAMED_UNIT, Calibration
 from ...table.roles import UNKNOWN, roles_viewed
-from ...table.units import unit_name
+from ...table.units import PIXEL, unit_name
 from .layer_axes import dataset_of
 
 # Long basis vectors keep a large offset from costing digits.

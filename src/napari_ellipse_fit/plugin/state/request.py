@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -23,7 +23,7 @@ from ...measure.shapes.drawn import Shape, measure_shapes, shapes_found
 from ...review.space import GroupKey, Space
 from ...table.columns import DECISION, RECORD
 from ...tiles.progress import ProgressCallback
-from .layer_axes import dataset_of
+from .layer_axes import dataset_of, file_dataset
 from .layer_region import laid_on
 
 Kind = Literal["points", "labels", "image", "shapes"]
@@ -33,6 +33,8 @@ Mode = Literal["fit", "find", "pick"]
 GROUP = "group"  # The feature that numbers clicked points.
 # In the metadata of points from a file: those that were laid along drawn outlines.
 SAMPLED_GROUPS = "ellipse_fit_sampled"
+# And what was guessed, assumed or ignored in reading them.
+POINT_NOTES = "ellipse_fit_notes"
 ALL_POINTS = "all points"
 SELECTED_POINTS = "selected points"
 
@@ -72,6 +74,8 @@ class Request:
     doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
     sampled: bool | Collection[Any] = False  # The groups that have no errors.
 
+    notes: Sequence[str] = ()
+
     @classmethod
     def of(
         cls,
@@ -93,17 +97,28 @@ class Request:
             sampled = sampled_groups(
                 layer.metadata.get(SAMPLED_GROUPS, False), group_by
             )
-            return cls(kind, space, settings, points, group_by, groups, sampled=sampled)
+            notes = layer.metadata.get(POINT_NOTES, ())
+            return cls(
+                kind,
+                space,
+                settings,
+                points,
+                group_by,
+                groups,
+                sampled=sampled,
+                notes=notes,
+            )
         if kind == "shapes":
             vertices = map(space.from_layer, layer.data)
             shapes = list(map(Shape, vertices, layer.shape_type))
             return cls(kind, space, settings, shapes)
         # The space has the interval: times are added as the table is shown.
-        dataset = replace(dataset_of(layer).viewed(space.order), steps={})
+        dataset = replace(dataset_of(layer).viewed(space.order), steps={}, notes=())
+        notes = file_dataset(layer).notes_for(space.calibration)
         if [*space.order] != sorted(space.order):  # A data bar is not below this plane.
             dataset = replace(dataset, rows=None)
         data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
-        return cls(kind, space, settings, data, dataset=dataset, way=way)
+        return cls(kind, space, settings, data, dataset=dataset, way=way, notes=notes)
 
     def run(self, progress: ProgressCallback | None = None) -> Outcome:
         if self.kind == "shapes":
@@ -127,7 +142,9 @@ class Request:
             self.data, self._grouping(), sampled=self.sampled
         )
         common = self.source, data, self.space.calibration, self.settings
-        return measuring.Request(*common, channel=self.channel, keep=True)
+        return measuring.Request(
+            *common, channel=self.channel, notes=self.notes, keep=True
+        )
 
     @property
     def source(self) -> Source:

@@ -7,28 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._words import counted
-from ...finder.options import decision_words
+from ..._messages import counted, respell, sentence, without_mark
+from ...analysis.columns import own_columns
+from ...analysis.steps import STEPS
+from ...analysis.tracks import TRACK
+from ...cli.spelling import READING_OPTIONS, flag_for
 from ...fit.flags import explain, least_points, needs, noun
-from ...measure.labels.notes import note_of
-from ...measure.settings import departures
+from ...measure.labels.appearance import LOOKS_LIKE_LABELS
+from ...measure.settings import SETTINGS, departures
 from ...review.state import Filter, State
-from ...table.calibration import PIXEL, Calibration
+from ...table.calibration import Calibration
 from ...table.columns import (
     ACCEPTED,
     CLASS,
-    DECISION,
     TIME,
-    TRACK,
-    has_rings,
-    intensity_columns,
     is_axis_column,
     of_ellipsoids,
-    own_columns,
 )
-from ...table.ellipsoids import seem_numbered_by_slice
-from ...table.intensity import saturation_words
-from ...table.rings import FLAG_WORDS
+from ...table.notes import NO_ROWS
 from .request import Request
 
 _log = logging.getLogger(__name__)
@@ -37,17 +33,25 @@ _log = logging.getLogger(__name__)
 _MAIN_COLUMNS = {
     2: (
         ("major_length", "minor_length", "status", "area"),
-        ("angle_deg", "eccentricity", "center_x", "center_y", "flags"),
+        ("angle_deg", "eccentricity", "center_x", "center_y"),
     ),
     3: (
         ("volume", "status", "major_length", "middle_length", "minor_length"),
-        ("surface_area", "center_x", "center_y", "center_z", "flags"),
+        ("surface_area", "center_x", "center_y", "center_z"),
     ),
 }
-_CONTROLS = {
-    "background": "Background",
-    "binary": "A mask",
-    "split": "Split touching objects",
+# The controls for the options that are no settings.
+_OTHER_CONTROLS = {
+    "spacing": "Pixel size",
+    "spacing=Z,Y,X": "Pixel size and Z step",
+    "spacing=1": "Pixel size: 1",
+    "unit": "the unit {}",
+    "channel": "Channel",
+    "groups": "Points: by {}",
+    "groups=auto": "Points: grouped automatically",
+    "points[['x', 'y']]": "Points: all points",
+    "axis_0": "name the column axis_0",
+    "measure_labels": "Measure as labels",
 }
 _SHAPE_FLAGS = {
     "not_an_ellipse": "this shape is not an ellipse",
@@ -55,12 +59,31 @@ _SHAPE_FLAGS = {
 }
 
 
+def as_controls(message: str) -> str:
+    """With each option spelled as the control that sets it."""
+    return respell(message, _control_for)
+
+
+def _control_for(name: str, value: str | None) -> str | None:
+    labels = {each.name: f"Options › {each.label}" for each in SETTINGS}
+    labels |= {s.name: f"Analyse › {s.label}" for step in STEPS for s in step.settings}
+    if name in _OTHER_CONTROLS:
+        spelled = _OTHER_CONTROLS.get(f"{name}={value}")
+        return spelled or _OTHER_CONTROLS[name].format(value)
+    if name in labels:
+        state = {"True": "on", "False": "off"}.get(value or "", value)
+        return f"{labels[name]}: {state}" if state else labels[name]
+    if name in READING_OPTIONS:  # napari opens files without asking for any.
+        return f"the command's option {flag_for(name, value)}"
+    return None
+
+
 def in_words(error: Exception) -> str:
     """An error as a message; the traceback of an unforeseen one goes to the log."""
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
     if isinstance(error, ValueError | OSError):
-        text = str(error)
+        text = as_controls(str(error))
         is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
         return text[:1].upper() + text[1:] if is_word else text
     _log.debug("unforeseen error", exc_info=error)
@@ -75,20 +98,28 @@ def size_words(size: Calibration) -> str:
 def column_order(state: State, *, everything: bool) -> list[str]:
     """What names a row, then the main measurements, then on demand the rest."""
     table, channel = state.table, state.version.channel_column
-    before, after = _MAIN_COLUMNS[state.space.rank]
-    names = ["label", *["part"] * bool("part" in table and table["part"].any())]
-    names += [
-        name for name in table.columns if is_axis_column(name) or name in (CLASS, TIME)
-    ]
+    sizes, others = _MAIN_COLUMNS[state.space.rank]
+    names = ["label"]
+    if "part" in table and table["part"].any():
+        names.append("part")
+    names += [n for n in table.columns if is_axis_column(n) or n in (CLASS, TIME)]
     if channel and table[channel].nunique() <= 1:
         names.remove(channel)
-    names += [TRACK] * (TRACK in table)
-    names += [*["g_ratio", "wall_thickness", "status"] * has_rings(table), *before]
-    for statistic in ("mean", "background", "saturated"):
-        own = intensity_columns(table, statistic)
-        names += [n for n in own if statistic != "saturated" or (table[n] > 0).any()]
-    names += [*after[:-1], *[ACCEPTED] * (ACCEPTED in table), after[-1]]
-    return [*dict.fromkeys([*names, *(table.columns if everything else ())])]
+    of_channels = []
+    for step in STEPS:
+        if step.channels == "several":
+            of_channels += step.shown_columns(table)
+        elif step.is_in(table):
+            names += step.shown_columns(table)
+            if step.flags:  # The status stays in view beside what it is about.
+                names.append("status")
+    names += [*sizes, *of_channels, *others]
+    if ACCEPTED in table:
+        names.append(ACCEPTED)
+    names.append("flags")
+    if everything:
+        names.extend(table.columns)
+    return [*dict.fromkeys(names)]
 
 
 def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
@@ -122,11 +153,12 @@ def reason(row: Any) -> str:
     n_points = 0 if pd.isna(row["n_points"]) else int(row["n_points"])
     ellipsoid = of_ellipsoids(row.index)
     words = explain(str(row["flags"]), n_points, ellipsoid=ellipsoid)
-    for flag, meaning in FLAG_WORDS.items():
-        words = words.replace(flag, meaning)
+    for step in STEPS:
+        for flag, meaning in step.flags.items():
+            words = words.replace(flag, meaning)
     if row["flags"] == "too_few_points" and 0 < n_points < least_points(ellipsoid):
         words += f" ({least_points(ellipsoid) - n_points} more)"
-    return words
+    return as_controls(words)
 
 
 def _about(row: pd.DataFrame) -> str:
@@ -146,15 +178,16 @@ def detail(state: State) -> str:
     return " ".join(words)
 
 
-def _as_control(name: str, value: str) -> str:
-    value = {"True": "on", "False": "off"}.get(value, value)
-    return f"Options › {_CONTROLS[name]}: {value}"
+def _notes(state: State) -> list[str]:
+    """The dock has its own words for an empty table, and its own offer for labels."""
+    notes = (without_mark(note) for note in state.notes)
+    return [as_controls(n) for n in notes if n not in (NO_ROWS, LOOKS_LIKE_LABELS)]
 
 
 def summary(state: State, request: Request | None) -> str:
     table, ellipsoids = state.table, state.space.rank == 3
     record, n_edits = state.record, state.version.n_edits
-    decision, n_accepted = record.get(DECISION), len(state.version.accepted)
+    n_accepted = len(state.version.accepted)
     status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
     if table.empty and not n_edits:
@@ -165,11 +198,12 @@ def summary(state: State, request: Request | None) -> str:
             if request and request.way != "pick"
             else ""
         )
-        return (
+        nothing = (
             f"No objects found with {limits}. See Options."
             if limits
             else "No objects found."
         )
+        return " ".join([nothing, *_notes(state)])
     counts = [counted(len(table) - n_failed, noun(ellipsoids))]
     counts += [f"{n_check:,} to check"] * bool(n_check)
     counts += [f"{n_accepted:,} accepted"] * bool(n_accepted)
@@ -181,32 +215,18 @@ def summary(state: State, request: Request | None) -> str:
         sentences = [alone] if n_failed else [f"1 {noun(ellipsoids)}, to check: {why}"]
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
-    if decision and request and request.way == "find":
-        found = decision_words(decision, state.space.calibration.unit)
-        if images := record.get("examples", {}).get("images"):
-            found += f", as learned from {counted(images, 'image')}"
-        sentences.append(f"Found {found}")
+    sentences += _notes(state)
     # The option stays as it is from layer to layer, and is easily forgotten.
     if (background := record.get("settings", {}).get("background")) is not None:
         sentences.append(f"The background is set to {background}")
-    if note := note_of(record, _as_control):
-        sentences.append(note[:1].upper() + note[1:])
+
     if request and request.channel:
         sentences.append(f"Measured in channel {request.channel[1] + 1}")
-    sentences += filter(None, [saturation_words(table)])
-    if ellipsoids and state.space.calibration.unit == PIXEL:
-        sentences.append(
-            "Voxels are taken as cubes: give the pixel size and the z step"
-        )
-    if ellipsoids and seem_numbered_by_slice(table):
-        sentences.append(
-            "Most labels are in several pieces. If each slice was numbered by itself, "
-            "turn on Options › A mask"
-        )
+
     if n_edits:
         sentences.append(f"{counted(n_edits, 'edit')} of yours kept")
     if covered := sum(own in state.shapes for own in state.version.covered.values()):
         sentences.append(f"{counted(covered, noun(ellipsoids))} gave way to yours")
     if state.filter != Filter():
         sentences.append(f"The filter shows {len(state.shown):,} of {len(table):,}")
-    return ". ".join(sentences) + "."
+    return " ".join(map(sentence, sentences))

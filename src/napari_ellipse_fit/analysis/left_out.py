@@ -6,21 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools
-from .._words import counted
+from .._messages import counted
 
 NOTE = "left_out_note"
 # A value that the rows would move by more than this share gets a note.
 _LARGEST_SHIFT = 0.03
 _MOST_SENTENCES = 3
-
-
-def touch_border(table: pd.DataFrame) -> Bools:
-    """Which rows have the flag ``touches_border``."""
-    if "flags" not in table:
-        return np.zeros(len(table), bool)
-    codes, flags = pd.factorize(table["flags"], use_na_sentinel=False)
-    return np.array(["touches_border" in str(each) for each in flags], bool)[codes]
 
 
 def shift_note(n_rows: int, values: Mapping[str, tuple[float, float]]) -> str | None:

@@ -7,7 +7,6 @@ move and change, and a second one goes by that.
 """
 
 import math
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
@@ -16,21 +15,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from .._arrays import Floats, Ints
-from ..ellipsoid.pose import AXES, CENTRE, SEMI
-from .columns import (
+from ..._arrays import Floats, Ints
+from ...ellipsoid.pose import AXES, CENTRE, SEMI
+from ...table.columns import (
     FILE_COLUMN,
-    LINKING,
-    RECORD,
-    TRACK,
     axis_column,
     axis_columns,
     of_ellipsoids,
 )
-from .drawing import groups_of
-from .ellipsoids import poses_of
-from .frames import axes_with, indices_along
-from .recorded import stated_parameters, stated_planes
+from ...table.drawing import groups_of
+from ...table.ellipsoids import poses_of
+from ...table.frames import axes_with, indices_along
+from ...table.recorded import stated_parameters, stated_planes
 
 _CANDIDATES = 8
 # In units of log likelihood: the price of a missed frame, and the most for a change of
@@ -55,30 +51,10 @@ class _TrackedObjects(NamedTuple):
     shapes: Floats  # Equal distances here are equal changes of size, length or angle.
 
 
-def link_tracks(
-    table: pd.DataFrame,
-    *,
-    axis: int | None = None,
-    max_distance: float | None = None,
-    max_gap: int = 1,
-) -> pd.DataFrame:
-    """Follow objects from frame to frame, by their place and shape.
-
-    Each file, and each plane along any other axis, is linked by itself. Where an object
-    divides, one daughter keeps its track.
-
-    Args:
-        table: The ellipses of a stack, or its ellipsoids.
-        axis: Which of ``axis_0``, ``axis_1``, … counts the frames. By default that of
-            time, or else the first that is not of channels, positions or tiles.
-        max_distance: The most that an object moves from one frame to the next, in the
-            table's unit. None: as far as its nearest neighbour is.
-        max_gap: In how many frames running an object may be missing.
-
-    Returns:
-        A copy with the column ``track``, which numbers the objects from 1. It is empty
-        for a row without an ellipse.
-    """
+def track_numbers(
+    table: pd.DataFrame, axis: int | None, max_distance: float | None, max_gap: int
+) -> Floats:
+    """Each row's track, from 1; NaN for a row without an ellipse."""
     axes = axis_columns(table)
     along = axes_with(table, "T") if axis is None else np.full(len(table), axis)
     if (time := axis_column(axis or 0)) not in axes:
@@ -88,12 +64,6 @@ def link_tracks(
         raise ValueError(
             "the table's planes are channels, positions or tiles, and not frames"
         )
-    if not isinstance(max_gap, Integral) or max_gap < 0:
-        raise ValueError(f"max_gap must be a whole number from 0; got {max_gap!r}")
-    if max_distance is not None and not (
-        isinstance(max_distance, Real) and max_distance > 0
-    ):
-        raise ValueError(f"max_distance must be above 0; got {max_distance!r}")
 
     places, shapes = _places_and_shapes(table)
     frames = indices_along(table, along)
@@ -109,14 +79,7 @@ def link_tracks(
         )
         tracks[own] = tracks.max() + _numbered(_link(objects, max_distance, max_gap))
 
-    column = tracks if tracks.all() else pd.arrays.IntegerArray(tracks, tracks == 0)
-    linked = table.assign(**{TRACK: column})
-    if RECORD in table.attrs:
-        limit = max_distance and min(float(max_distance), np.finfo(float).max.item())
-        shared = int(along[0]) if len(np.unique(along)) == 1 else axis
-        arguments = {"axis": shared, "max_distance": limit, "max_gap": int(max_gap)}
-        linked.attrs[RECORD] = table.attrs[RECORD] | {LINKING: arguments}
-    return linked
+    return np.where(tracks > 0, tracks, np.nan)
 
 
 def _places_and_shapes(table: pd.DataFrame) -> tuple[Floats, Floats]:

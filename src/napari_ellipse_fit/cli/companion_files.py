@@ -1,10 +1,16 @@
-"""The channels whose brightness or walls are added to a file's table."""
+"""The other images and outlines that measuring a file needs: channels, a region."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from ..dataset import Dataset
 from ..io.file_kinds import is_zarr
 from ..io.images.reader import ALL_CHANNELS, open_image, with_channel
+from ..io.points.reader import read_points
+from ..measure.region import Region
+from ..measure.region_argument import as_region
 from .invocation import MEASURED, Invocation
 from .paths import bare_name, is_image
 
@@ -12,10 +18,11 @@ from .paths import bare_name, is_image
 def channels_for(
     invocation: Invocation, path: Path, measured: Dataset, wanted: tuple[str, ...]
 ) -> tuple[Dataset, ...]:
-    other = invocation.additions.intensity_image
+    """Those that are named, of the input or of the file of ``--intensity-image``."""
+    other = invocation.intensity_image
     reading = {k: v for k, v in invocation.reading.items() if k != "channel"}
     if other is not None:
-        path, wanted = _partner(path, other), wanted or (ALL_CHANNELS,)
+        path = _partner(path, other)
         reading = {"crop": reading["crop"]}
     if MEASURED in wanted and other is not None:
         measured = open_image(path, labels=False, **reading)
@@ -40,3 +47,29 @@ def _partner(path: Path, place: Path) -> Path:
     if len(same) != 1:
         raise ValueError(f"{place} has {len(same) or 'no'} images named like it")
     return same[0]
+
+
+def within_region(invocation: Invocation) -> Invocation:
+    """With the file of ``--region`` read into its settings."""
+    if (path := invocation.region) is None:
+        return invocation
+    region = read_region(path, invocation.reading.get("crop"))
+    return replace(invocation, settings=replace(invocation.settings, region=region))
+
+
+def read_region(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
+    try:
+        return _read(path, crop)
+    except ValueError as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        raise ValueError(f"the region {path}: {cause}") from None
+
+
+def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
+    if is_image(path):
+        return as_region(open_image(path, labels=True, crop=crop), str(path))
+    region = as_region(read_points(path), str(path))
+    if region is None or crop is None:
+        return region
+    corner = np.array([crop[0], crop[3]])
+    return replace(region, polygons=tuple(each - corner for each in region.polygons))

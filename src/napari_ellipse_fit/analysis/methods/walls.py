@@ -7,22 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats
-from ..dataset import Dataset
-from ..edges.unrolled import Unrolled, reach_of
-from ..edges.walls import KINDS, Kind, Wall, guesses, trace
-from ..fit.batch import fit_batch
-from ..fit.options import Fitting
-from ..fit.pipeline import AREA_SE, ERRORS
-from ..fit.sets import PointSets
-from ..fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
-from ..table import rings as ring
-from ..table.columns import RECORD, RINGS
-from ..table.intensity import Probe, probed
-from ..table.recorded import recorded_calibration, require_ellipses, stated_planes
-from ..tiles.array import TiledArray, luminance
-from ..tiles.progress import Progress, ProgressCallback
-from .brightness import laid_on
+from ..._arrays import Bools, Floats
+from ...edges.unrolled import Unrolled, reach_of
+from ...edges.walls import KINDS, Kind, Wall, guesses, trace
+from ...fit.batch import fit_batch
+from ...fit.options import Fitting
+from ...fit.pipeline import AREA_SE, ERRORS
+from ...fit.sets import PointSets
+from ...fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
+from ...tiles.array import luminance
+from ...tiles.progress import Progress
+from . import ring_values as ring
+from .windows import PlacedImage, Probe, probed
 
 # The kind of wall is decided on so many of the largest objects.
 _SAMPLE_SIZE = 64
@@ -32,66 +28,15 @@ _OVERRULING = 5.0
 _LEAST_SUPPORT = 0.3
 
 
-def measure_rings(
-    table: pd.DataFrame,
-    image: Any,
-    *,
-    dark_walls: bool | None = None,
-    progress: ProgressCallback | None = None,
-) -> pd.DataFrame:
-    """Measure the wall of each ellipse of a table: a sheath, a shell or a membrane.
-
-    A row may lie on either edge of its wall. One that was drawn is that edge.
-
-    Args:
-        table: The ellipses of one image. It records the calibration that places them.
-        image: One channel, as for ``measure_intensity``.
-        dark_walls: Whether walls are darker than both their sides, or brighter. By
-            default it is decided, and a shell may also lie between the two.
-        progress: Called with the share done, from 0 to 1. Raise from it to cancel.
-
-    Returns:
-        A copy with ``inner_`` and ``outer_`` ``center_x``, ``center_y``,
-        ``semi_major``, ``semi_minor`` and ``phi``; ``wall_thickness``, by which the
-        semi-axes differ on average; ``g_ratio``, the inner equivalent diameter over
-        the outer; and the sizes' standard errors. A row that gains the flag
-        ``no_wall``, ``thin_wall`` or ``weak_wall`` is to check.
-
-    >>> from napari_ellipse_fit import measure_labels
-    >>> radius = np.hypot(*np.ogrid[-30:31, -30:31])
-    >>> sheath = np.tanh(radius - 12) - np.tanh(radius - 20)
-    >>> measure_rings(measure_labels(radius < 12), sheath)["g_ratio"].round(2).tolist()
-    [0.6]
-    """
-    require_ellipses(table, "measuring walls")
-    array, ellipses, planes, corner = laid_on(table, image)
-    found = rings(table, dark_walls, array, ellipses, planes, None, Progress(progress))
-    for edge in ring.EDGES:
-        found[:, edge][:, :2] += corner
-    calibration = recorded_calibration(table, table.attrs.get(RECORD, {}))
-    leading = np.zeros((len(table), calibration.n_leading_axes))
-    own = np.nan_to_num(stated_planes(table))[:, : leading.shape[1]]
-    leading[:, : own.shape[1]] = own
-    table = ring.with_rings(table, found, leading, calibration)
-    if RECORD in table.attrs:
-        settings = {
-            "channel": image.name if isinstance(image, Dataset) else None,
-            "dark_walls": dark_walls,
-        }
-        table.attrs[RECORD] = table.attrs[RECORD] | {RINGS: settings}
-    return table
-
-
-def rings(
+def measure_walls(
     table: pd.DataFrame,
     dark_walls: bool | None,
-    array: TiledArray,
-    ellipses: Floats,
-    planes: Floats,
-    wanted: Bools | None,
+    image: PlacedImage,
+    wanted: Bools,
     progress: Progress,
 ) -> Floats:
-    """A ring for each row, given its ellipse in pixels; none unless it is wanted."""
+    """A ring for each wanted row, in the pixels of the image before any crop."""
+    array, ellipses, planes, corner, _ = image
     kind = KINDS[bool(dark_walls)]
     if dark_walls is None:
         sample = np.zeros(len(ellipses), bool)
@@ -108,7 +53,10 @@ def rings(
         found[:, edge][:, :2] += ellipses[:, :2]
     is_beyond = np.isnan(found[:, ring.FLAG]) & np.isfinite(ellipses[:, 0])
     found[is_beyond, ring.FLAG] = ring.NO_WALL
-    return _as_drawn(found, ellipses, table)
+    found = _as_drawn(found, ellipses, table)
+    for edge in ring.EDGES:
+        found[:, edge][:, :2] += corner
+    return found
 
 
 def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
@@ -118,9 +66,8 @@ def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
     sides = ring.nearer_edges(found[rows], ellipses[rows])
     drawn: Any = dict(zip(zip(rows, sides, strict=True), ellipses[rows], strict=True))
     redrawn = ring.redrawn(found, drawn)
-    redrawn[:, ring.FLAG] = found[
-        :, ring.FLAG
-    ]  # The other edge is as unsure as it was.
+    # The other edge is as unsure as it was.
+    redrawn[:, ring.FLAG] = found[:, ring.FLAG]
     return redrawn
 
 

@@ -1,6 +1,7 @@
-"""Between the columns of a table's walls and the same in pixels.
+"""The values of the step ``rings``, between pixels and the table's unit.
 
-In pixels a *ring* is a row of the numbers in ``RING_COLUMNS``, and then of its flags.
+A *ring* is a row of numbers in pixels: one for each of the step's columns, and then
+the code of its flag.
 """
 
 from collections.abc import Mapping
@@ -9,22 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
-from ..ellipse import transform_ellipses
-from .calibration import Calibration
-from .columns import ACCEPTED, RING_COLUMNS
-from .drawing import ellipses_in_pixels
+from ..._arrays import Floats
+from ...ellipse import transform_ellipses
+from ...table.calibration import Calibration
+from ...table.columns import ACCEPTED
+from ...table.drawing import ellipses_in_pixels
 
 # Each edge has its ellipse and the errors of its semi-axes. Then come the whole wall's.
 EDGES, EDGE_ERRORS = (slice(0, 5), slice(7, 12)), (slice(5, 7), slice(12, 14))
 THICKNESS, THICKNESS_SE, G_RATIO, G_RATIO_SE, FLAG, WIDTH = range(14, 20)
 
 # A ring's flag is 0, or its place here from 1.
-FLAG_WORDS = {
-    "no_wall": "no wall with two edges was found",
-    "thin_wall": "the wall is too thin for the blur, so its thickness is unsure",
-    "weak_wall": "little of the wall has both its edges",
-}
+_FLAGS = ("no_wall", "thin_wall", "weak_wall")
 NO_WALL, THIN_WALL, WEAK_WALL = 1, 2, 3
 
 # Edges that the user drew, in pixels: by row, and 0 for the inner or 1 for the outer.
@@ -35,7 +32,8 @@ def radii_of(ellipses: Floats) -> Floats:
     return np.sqrt(ellipses[..., 2] * ellipses[..., 3])
 
 
-def ring_columns(rings: Floats, planes: Floats, calibration: Calibration) -> Any:
+def to_physical(rings: Floats, planes: Floats, calibration: Calibration) -> Floats:
+    """The columns of the table."""
     values, origins = rings[:, :FLAG].copy(), calibration.origin(planes)
     for edge, errors in zip(EDGES, EDGE_ERRORS, strict=True):
         values[:, edge] = transform_ellipses(
@@ -46,19 +44,22 @@ def ring_columns(rings: Floats, planes: Floats, calibration: Calibration) -> Any
     values[:, THICKNESS] = (outer - inner)[:, 2:4].mean(axis=1)
     values[:, THICKNESS_SE] *= calibration.pixel_side
     values[:, G_RATIO] = radii_of(inner) / radii_of(outer)
-    return dict(zip(RING_COLUMNS, values.T, strict=True))
+    return values
 
 
-def rings_of(table: pd.DataFrame, planes: Floats, calibration: Calibration) -> Floats:
-    """The inverse of ``with_rings``."""
-    flags = table["flags"].astype(str)
-    codes = [flags.str.contains(name).to_numpy(bool) for name in FLAG_WORDS]
-    values = table[[*RING_COLUMNS]].to_numpy(float, na_value=np.nan)
+def to_pixels(
+    values: Floats, flags: pd.Series, planes: Floats, calibration: Calibration
+) -> Floats:
+    """The rings of a table, from its columns and its column ``flags``."""
+    codes = [flags.astype(str).str.contains(name).to_numpy(bool) for name in _FLAGS]
     rings = np.c_[values, np.select(codes, [NO_WALL, THIN_WALL, WEAK_WALL])]
     for edge, errors in zip(EDGES, EDGE_ERRORS, strict=True):
         rings[:, edge] = ellipses_in_pixels(rings[:, edge], planes, calibration)
         rings[:, errors] /= calibration.pixel_side
     rings[:, THICKNESS_SE] /= calibration.pixel_side
+    # A wall with an edge that was drawn counts as not measured yet. So the measured
+    # edge is there if the user takes the drawn one back.
+    rings[np.isnan(rings[:, G_RATIO_SE]) & (rings[:, FLAG] == 0), FLAG] = np.nan
     return rings
 
 
@@ -79,20 +80,13 @@ def nearer_edges(rings: Floats, ellipses: Floats) -> Any:
     return (np.abs(outer) < np.abs(inner)).astype(int)
 
 
-def with_rings(
-    table: pd.DataFrame, rings: Floats, planes: Floats, calibration: Calibration
-) -> pd.DataFrame:
-    table = table.assign(**ring_columns(rings, planes, calibration))
-    return with_ring_flags(table, np.nan_to_num(rings[:, FLAG]).astype(int))
-
-
-def with_ring_flags(table: pd.DataFrame, codes: Any) -> pd.DataFrame:
+def with_flags(table: pd.DataFrame, codes: Any) -> pd.DataFrame:
     """In the place of any earlier ones. A flagged row is to check, unless accepted."""
     if not {"flags", "status"} <= {*table} or not len(table):
         return table
     before = table["flags"].fillna("").astype(str)
-    rest = before.str.replace(f";?({'|'.join(FLAG_WORDS)})", "", regex=True)
-    new = np.array(["", *FLAG_WORDS], object)[codes]
+    rest = before.str.replace(f";?({'|'.join(_FLAGS)})", "", regex=True)
+    new = np.array(["", *_FLAGS], object)[np.nan_to_num(codes).astype(int)]
     is_accepted = np.asarray(table.get(ACCEPTED, False), object) == np.True_
     is_cleared = (before != "") & (rest == "") & (table["status"] == "check")
     status = table["status"].mask(is_cleared, "ok")

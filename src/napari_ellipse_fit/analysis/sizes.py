@@ -1,21 +1,16 @@
 """The distribution of the objects' sizes, without the bias of the image's border."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Bools, Floats
-from ..ellipse import ellipse_axes
-from ..ellipsoid.geometry import half_extents
-from ..ellipsoid.pose import CENTRE
-from .build import equivalent_diameters
-from .calibration import Calibration
-from .columns import BORDER_WEIGHT, DIAMETER, FIELD, size_column
-from .ellipsoids import poses_in_voxels
-from .left_out import NOTE, shift_note, touch_border, warn_of_notes
-from .recorded import from_first_pixel, require_columns
+from ..table.build import equivalent_diameters
+from ..table.columns import BORDER_WEIGHT, DIAMETER, size_column
+from ..table.recorded import require_columns
+from .left_out import NOTE, shift_note, warn_of_notes
 from .summary import RowGroups
 
 _SHARES = (0.1, 0.5, 0.9)
@@ -121,30 +116,3 @@ def _sizes(diameters: Floats, counts: Floats) -> list[float]:
         *(d for values, below in curves for d in np.interp(_SHARES, below, values)),
         *(np.average(diameters, weights=weights) for weights in (areas, volumes)),
     ]
-
-
-def weigh(table: pd.DataFrame, record: Mapping[str, Any]) -> Floats:
-    """For how many objects each row stands, in the record's field.
-
-    That is 0 for a cut one. For a whole one it is 1 over the chance that the border
-    spares an object of its extent, wherever its centre falls (Miles and Lantuéjoul).
-    """
-    calibration = Calibration.from_record(record["calibration"])
-    if calibration.rank == 3:
-        poses = poses_in_voxels(table, calibration)
-        centres, reach = poses[:, CENTRE], half_extents(poses)
-    else:
-        physical = ellipse_axes(from_first_pixel(table, calibration))
-        centres, u, v = np.array(physical) @ np.linalg.inv(calibration.linear).T
-        reach = np.hypot(u, v)
-    first, last = low, high = np.array(record[FIELD], float)
-    known = np.isfinite(centres).all(axis=1)
-    if record.get("settings", {}).get("region") and known.any():
-        spanned = centres[known].clip(first, last)  # These stand in for the region.
-        low, high = spanned.min(axis=0) - 0.5, spanned.max(axis=0) + 0.5
-    room = np.minimum(high, last - reach) - np.maximum(low, first + reach)
-    weights = ((high - low) / np.maximum(room, 1)).prod(axis=1)
-    is_out = ((centres - reach < first) | (centres + reach > last)).any(axis=1)
-    is_manual = (table["method"] == "manual").to_numpy(bool)
-    is_cut = touch_border(table) | (is_out & is_manual)
-    return np.where(is_cut | ~known, 0.0, weights)

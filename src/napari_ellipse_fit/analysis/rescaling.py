@@ -6,12 +6,14 @@ import pandas as pd
 from .._arrays import Floats
 from ..ellipsoid.geometry import transformed
 from ..ellipsoid.pose import AXES, CENTRE
-from .build import derived_columns, equivalent_diameters
-from .calibration import Calibration
-from .columns import IMAGEJ_COLUMNS, PARAMETERS, has_rings, own_columns
-from .drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
-from .ellipsoids import pose_columns, poses_of
-from .rings import ring_columns, rings_of
+from ..table.build import derived_columns, equivalent_diameters
+from ..table.calibration import Calibration
+from ..table.columns import IMAGEJ_COLUMNS, PARAMETERS
+from ..table.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
+from ..table.ellipsoids import pose_columns, poses_of
+from .columns import own_columns
+from .objects import Objects
+from .steps import STEPS
 
 
 def recalibrated(
@@ -27,8 +29,13 @@ def recalibrated(
     planes, factor = planes_of(table, before), before.magnification(after)
     moved = _ellipsoids if before.rank == 3 else _ellipses
     columns = moved(table, planes, before, after)
-    if has_rings(table):
-        columns |= ring_columns(rings_of(table, planes, before), planes, after)
+    for step in STEPS:
+        if step.is_in(table) and step.has_units:
+            call = step.call()
+            values = step.values_in(Objects(table, {}, before), call)
+            values = step.rescaled(values, before, after)
+            rescaled = step.add_columns(Objects(table, {}, after), values, call)
+            columns |= {name: rescaled[name].to_numpy() for name in step.columns}
     for name, column in own_columns(table.columns).items():
         if name.endswith(("_se", "_residual")) and name in table:
             power = {"length": 1, "area": 2, "volume": 3}.get(column.dimension, 0)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
-from ..finder.options import diameter_in, diameter_words
-from ..outline.reading.options import as_background, background_words
+from .finder.options import diameter_in, diameter_words
+from .outline.reading.options import as_background, background_words
 
 Source = Literal["points", "labels", "image", "find"]
 
@@ -31,6 +31,13 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise ValueError(f"expected a number; got {text!r}") from None
+
+
+def _whole_number(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"expected a whole number; got {text!r}") from None
 
 
 def _name_or_number(text: str) -> str | float:
@@ -72,6 +79,9 @@ SWITCH = Form("", bool)
 CHOICE = Form("", str)
 CHOICE_OR_VALUE = Form("VALUE", _name_or_number)
 PIXELS = Form("PIXELS", _number)
+NUMBER = Form("NUMBER", _number)
+COUNT = Form("N", _whole_number)
+TEXT = Form("TEXT", str.strip)
 # These two are in the table's unit, and follow it.
 LENGTH = Form("LENGTH", _number)
 LENGTHS = Form("SIZE|LEAST-MOST", diameter_in, _limits, diameter_words)
@@ -86,7 +96,8 @@ class Setting:
 
     label: str
     help: str
-    sources: tuple[Source, ...]
+    sources: tuple[Source, ...] = ()
+    """The ways of measuring that it applies to. An analysis step's has none."""
     form: Form = SWITCH
     choices: tuple[str, ...] = ()
     """Of a switch that may be automatic: the widget's words for True and False."""
@@ -98,7 +109,7 @@ class Setting:
     """Whether it does, given the others' values."""
     control: str = ""
     """The widget's attribute, if not its own name."""
-    # These come from the field that it describes.
+    # For a measurement, these come from the field that it describes.
     name: str = ""
     group: str = ""
     default: Any = None

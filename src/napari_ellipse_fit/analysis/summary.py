@@ -12,34 +12,31 @@ import pandas as pd
 
 from .._arrays import Bools, Floats
 from ..ellipsoid.geometry import signed
-from .columns import (
+from ..table.border_weights import touch_border
+from ..table.columns import (
     BORDER_WEIGHT,
     CLASS,
-    CONDITION,
     DIRECTIONS,
     FILE_COLUMN,
     IMAGEJ_COLUMNS,
-    REPLICATE,
-    SIDES,
     STATUSES,
     TIME,
     TIME_UNIT,
-    TRACK,
     axis_columns,
-    full_unit_of,
     is_axis_column,
     of_ellipsoids,
 )
-from .frames import axes_with, indices_along
-from .left_out import NOTE, shift_note, touch_border, warn_of_notes
+from ..table.frames import axes_with, indices_along
+from ..table.recorded import unit_names
+from .columns import column_of, full_unit_of
+from .left_out import NOTE, shift_note, warn_of_notes
+from .steps import STEPS
+from .tracks import TRACK
 
 LENGTH_UNIT = "length_unit"
 STATISTICS = ("mean", "sd", "sem", "median", "q25", "q75", "alignment")
 
-_OF_ELLIPSES = (
-    *("g_ratio", "wall_thickness"),
-    *("major_length", "minor_length", "area", "aspect_ratio", "angle_deg"),
-)
+_OF_ELLIPSES = ("major_length", "minor_length", "area", "aspect_ratio", "angle_deg")
 _OF_ELLIPSOIDS = (
     *("major_length", "middle_length", "minor_length"),
     *("volume", "surface_area", "aspect_ratio"),
@@ -47,8 +44,7 @@ _OF_ELLIPSOIDS = (
 _BY_ROLE = {"frame": "T", "slice": "Z", "channel": "C", "position": "P", "tile": "M"}
 _NO_MEASURES = (
     *("label", "part", "n_points", "n_inliers"),
-    *(CLASS, TRACK, CONDITION, REPLICATE, BORDER_WEIGHT),
-    *(f"{side}_{name}" for side in SIDES for name in ("center_x", "center_y", "phi")),
+    *(CLASS, BORDER_WEIGHT),
     *IMAGEJ_COLUMNS,
 )
 _OF_THE_FIT = ("rms_residual", "arc_coverage", "surface_coverage", "edge_support")
@@ -74,6 +70,8 @@ class RowGroups(NamedTuple):
     ) -> RowGroups:
         if any(name and name not in table for name in table.index.names):
             table = table.reset_index()
+        if "unit" in table:  # A table from an earlier release may have "um" for "µm".
+            table = table.assign(unit=unit_names(table["unit"]))
         words = [by] if isinstance(by, str) else by or []
         roles = [word for word in words if word in _BY_ROLE and word not in table]
         table = table.assign(**{word: _indices(table, word) for word in roles})
@@ -253,6 +251,7 @@ def measured_columns(table: pd.DataFrame) -> list[str]:
         if isinstance(name, str)
         and dtype.kind in "iuf"
         and not (name in _NO_MEASURES or is_axis_column(name))
+        and ((column := column_of(name)) is None or column.is_measurement)
         and not (name == TIME and TIME_UNIT in table)  # Else it is the user's own.
         and not (name.endswith("_se") or name.startswith("conic_"))
     ]
@@ -261,7 +260,11 @@ def measured_columns(table: pd.DataFrame) -> list[str]:
 
 
 def main_columns(table: pd.DataFrame) -> tuple[str, ...]:
-    return _OF_ELLIPSOIDS if of_ellipsoids(table.columns) else _OF_ELLIPSES
+    """The measurements that come first in a summary."""
+    if of_ellipsoids(table.columns):
+        return _OF_ELLIPSOIDS
+    steps = (step for step in STEPS if step.channels != "several")
+    return *(name for step in steps for name in step.main_columns), *_OF_ELLIPSES
 
 
 def _indices(table: pd.DataFrame, word: str) -> Any:

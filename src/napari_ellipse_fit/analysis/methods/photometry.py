@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Bools, Floats
-from .._geometry import Pose, pose_of
-from .._jit.kernels import kernel
-from ..tiles.array import luminance
-from .columns import INTENSITIES
+from ..._arrays import Bools, Floats
+from ..._geometry import Pose, pose_of
+from ..._jit.kernels import kernel
+from ...tiles.array import luminance
 
 # The ring keeps this far from every object, and is this wide: pixels, plus a share of
 # the semi-minor axis. The gap lets the blur of an edge die away.
@@ -22,8 +21,10 @@ _LEAST_RING_PIXELS = 8
 # as saturation where it is an object's greatest too, and so many pixels have it.
 CEILINGS, _PLATEAU = [2.0**depth - 1 for depth in (8, 10, 11, 12, 14, 15, 16)], 3
 
+# The columns of the result. The area of what was measured follows them.
+STATISTICS = ("mean", "std", "min", "max", "sum", "background", "saturated")
 _MEAN, _STD, _MIN, _MAX, _SUM, _BACKGROUND, _SATURATED, AREA = range(
-    len(INTENSITIES) + 1
+    len(STATISTICS) + 1
 )
 
 

@@ -1,0 +1,1 @@
+"""What is worked out from a table: steps that add columns, and summaries."""

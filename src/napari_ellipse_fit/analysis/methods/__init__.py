@@ -1,0 +1,1 @@
+"""The mathematics of the analysis steps, on plain arrays."""
