@@ -36,7 +36,7 @@ def test_clicks_around_two_objects_get_advice_and_are_no_lost_work(gl, app):
     click_around(app, EXTRA).add(ring((140, 70, 9, 6, 2)))
     app.settle()
     assert "press Next (N)" in app.message
-    app.widget._dock_model.subject.recovery.flush()
+    app.widget._dock_model.view.recovery.flush()
     app.viewer.add_points(ring(EXTRA))
     app.fit()
     assert not app.shows(app.widget.restore_button)

@@ -8,8 +8,8 @@ from napari.layers import Layer
 
 from ..analysis.step import StepCall
 from ..analysis.steps import STEPS
-from ..review.document import Change, Document
 from ..review.edits import SetAnalysis, SetAnalysisResult
+from ..review.model import Change, ImageModel
 from ..review.state import State
 from .connections import Connections
 from .jobs import Job, JobSteps
@@ -17,13 +17,13 @@ from .state.layer_channels import LayerChannel, channels_for, channels_in
 
 
 class AnalysisController:
-    """Fills in a document's added columns whenever they lag behind its rows."""
+    """Fills in a model's added columns whenever they lag behind its rows."""
 
-    def __init__(self, document: Document, job: Job) -> None:
-        self.job, self._document = job, document
+    def __init__(self, model: ImageModel, job: Job) -> None:
+        self.job, self._model = job, model
         self._begun: tuple[object, tuple[StepCall, ...]] | None = None
         self._connections = Connections()
-        document.changed.connect(self._on_change)
+        model.changed.connect(self._on_change)
 
     def close(self) -> None:
         self._connections.close()
@@ -31,7 +31,7 @@ class AnalysisController:
         self._begun = None
 
     def _on_change(self, change: Change) -> None:
-        state, begun = self._document.state, self._begun
+        state, begun = self._model.state, self._begun
         is_begun = begun and begun[0] is state.rows and begun[1] == state.analysis
         if not change & Change.TABLE or (is_begun and not state.is_analysed):
             return  # It is under way, or has failed.
@@ -43,11 +43,11 @@ class AnalysisController:
             self.job.start(self._analyse(state))
 
     def _analyse(self, state: State) -> JobSteps:
-        self._document.apply(SetAnalysisResult((yield state.analyse)))
+        self._model.apply(SetAnalysisResult((yield state.analyse)))
 
     def _on_pixels(self) -> None:
         self.close()
-        self._document.apply(SetAnalysisResult(None))
+        self._model.apply(SetAnalysisResult(None))
         self._on_change(Change.COLUMNS)
 
 

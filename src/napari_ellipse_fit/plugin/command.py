@@ -13,6 +13,7 @@ from ..cli.invocation import MEASURED
 from ..declaration import FILE
 from ..measure.settings import departures, settings_of
 from ..table.units import PIXEL
+from .image_view import ImageView
 from .state.layer_axes import (
     EXIF,
     IGNORED,
@@ -24,17 +25,13 @@ from .state.layer_axes import (
 from .state.layer_channels import channels_in
 from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
-from .subject import Subject
 
 
-def command_line(subject: Subject, request: Request) -> tuple[str, str]:
+def command_line(view: ImageView, request: Request) -> tuple[str, str]:
     """The command, and what should be said of it."""
-    source, analysis = subject.source, subject.state.analysis
-    names = subject.state.names | subject.naming
-    if (
-        f"{{{REPLICATE}}}" in names.get(CONDITION, "")
-        and REPLICATE not in subject.naming
-    ):
+    source, analysis = view.source, view.state.analysis
+    names = view.state.names | view.naming
+    if f"{{{REPLICATE}}}" in names.get(CONDITION, "") and REPLICATE not in view.naming:
         names.pop(REPLICATE, None)
     if request.kind == "shapes":
         raise ValueError("the command reads points, labels and images, but no shapes")
@@ -57,8 +54,8 @@ def command_line(subject: Subject, request: Request) -> tuple[str, str]:
             *step_words(CONDITIONS, names, ()),
         ],
     )
-    remarks, record = [], subject.state.record
-    if subject.request is None and record.get("source") == request.source:
+    remarks, record = [], view.state.record
+    if view.request is None and record.get("source") == request.source:
         then = departures(request.source, record.get("settings", {}))
         if then != departures(
             request.source, request.settings.arguments(request.source)

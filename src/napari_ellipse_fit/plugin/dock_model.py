@@ -8,21 +8,21 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from .._jit import compiling
-from ..review.document import Change
 from ..review.edits import Edit
+from ..review.model import Change
 from ..review.state import State
 from .connections import Connections
+from .image_view import ImageView
 from .jobs import Job, JobSteps
 from .state.request import kind_of
 from .state.wording import in_words
-from .subject import Subject
 from .workspace import Workspace
 
 
 class DockModel:
-    """``changed`` passes on the changes of the source's document.
+    """``changed`` passes on the changes of the source's model.
 
-    For another source it has ROWS; for other documents and layers, COLUMNS; and NONE
+    For another source it has ROWS; for other models and layers, COLUMNS; and NONE
     if only the ``note`` or a job has news.
     """
 
@@ -33,7 +33,7 @@ class DockModel:
         self.workspace = Workspace.of(viewer)
         self.viewer = self.workspace.viewer
         self.source: Any = None
-        self.subject: Subject | None = None
+        self.view: ImageView | None = None
         self.note = ""  # On the last action; it stands in for the usual message.
         self.job, self.job_words = Job(self._on_job), ""
         self.is_3d = False  # Whether ellipsoids are wanted.
@@ -42,9 +42,9 @@ class DockModel:
         self._connections = Connections()
 
     @property
-    def table(self) -> Subject | None:
-        """The subject, once it has a table."""
-        return self.subject if self.subject and self.subject.state.has_table else None
+    def table(self) -> ImageView | None:
+        """The view, once it has a table."""
+        return self.view if self.view and self.view.state.has_table else None
 
     @property
     def state(self) -> State | None:
@@ -76,15 +76,15 @@ class DockModel:
         self._connections.close()
         for job in (self.job, *self._short_jobs):
             job.cancel()
-        self.source = self.subject = self.workspace.chosen = None
+        self.source = self.view = self.workspace.chosen = None
         self._short_jobs = set()
         self.closed.emit()
 
     def choose(self, source: Layer | None) -> bool:
-        """Whether that is another subject than before. The caller is to ``tell``."""
-        earlier = self.source, self.subject
-        self.source, self.subject = source, self.workspace.choose(source)
-        is_new = earlier != (self.source, self.subject) or source is None
+        """Whether that is another view than before. The caller is to ``tell``."""
+        earlier = self.source, self.view
+        self.source, self.view = source, self.workspace.choose(source)
+        is_new = earlier != (self.source, self.view) or source is None
         self.note = "" if is_new else self.note
         return is_new
 
@@ -106,7 +106,7 @@ class DockModel:
     def apply(self, edit: Edit) -> None:
         """To the source's table, if there is one."""
         if (table := self.table) is not None:
-            self.attempt(lambda: table.document.apply(edit))
+            self.attempt(lambda: table.model.apply(edit))
 
     def run(self, steps: JobSteps, words: str) -> None:
         """Long work, with the progress bar and Cancel. An error becomes the note."""
@@ -133,8 +133,8 @@ class DockModel:
     def _on_job(self) -> None:
         self.report(self.job.problem or self.note)
 
-    def _on_change(self, subject: Subject, change: Change) -> None:
-        if subject is not self.subject:
+    def _on_change(self, view: ImageView, change: Change) -> None:
+        if view is not self.view:
             change = Change.COLUMNS if change & Change.TABLE else Change.NONE
         elif change & (Change.ROWS | Change.SELECTION):
             self.note = ""
@@ -142,7 +142,7 @@ class DockModel:
 
 
 class Panel:
-    """Some of the dock's controls, which ``show`` the desk whenever it changes."""
+    """Some of the dock's controls. ``show`` is called whenever the model changes."""
 
     def __init__(self, dock_model: DockModel) -> None:
         self.dock_model, self.workspace, self.viewer = (

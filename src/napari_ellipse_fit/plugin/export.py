@@ -28,10 +28,10 @@ from ..review.state import Filter, State
 from ..table.columns import ACCEPTED, FILE_COLUMN, RECORD
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
+from .image_view import ImageView
 from .state.layer_axes import channel_axis, names_of_channels
 from .state.layer_channels import channels_in
 from .state.layer_identity import identity_of, present_identity
-from .subject import Subject
 from .workspace import Workspace
 
 # What the Export dialog offers: the suffix, and whether with ImageJ's columns.
@@ -53,7 +53,7 @@ class Exported(NamedTuple):
     """A table as it is now, and whose it is."""
 
     state: State
-    subject: Subject | None = None
+    view: ImageView | None = None
     source: Layer | None = None
     picture: Layer | None = None  # The source, or the one under its points.
     image: Image | None = None  # To put behind its figure.
@@ -61,26 +61,26 @@ class Exported(NamedTuple):
     others: Mapping[str, str] | None = None  # As in ``SavedImage``.
 
     @classmethod
-    def of(cls, workspace: Workspace, subject: Subject) -> "Exported":
+    def of(cls, workspace: Workspace, view: ImageView) -> "Exported":
         """Raises ValueError if the table can't follow its source's scale."""
-        if not subject.is_as_read:
-            subject.follow()
-        source, image = subject.source, workspace.image_of(subject)
+        if not view.is_as_read:
+            view.follow()
+        source, image = view.source, workspace.image_of(view)
         picture, identity = workspace.under(source), None
         if picture is not None:
             identity = present_identity(picture)
-        elif source is None and subject.saved_image is not None:
-            identity = subject.saved_image.identity
-        analysis, saved = subject.state.analysis, subject.saved_image
+        elif source is None and view.saved_image is not None:
+            identity = view.saved_image.identity
+        analysis, saved = view.state.analysis, view.saved_image
         others = dict(saved.others or {}) if saved else {}
         for channel in channels_in(analysis):
             if channel.layer is not picture:
                 others[channel.layer.name] = identity_of(channel.layer).fingerprint
-        return cls(subject.state, subject, source, picture, image, identity, others)
+        return cls(view.state, view, source, picture, image, identity, others)
 
     @property
     def layer_name(self) -> str:
-        return self.subject.layer.name if self.subject and self.subject.layer else ""
+        return self.view.layer.name if self.view and self.view.layer else ""
 
     def table(self, *, edits: bool = True, folder: Path | None = None) -> pd.DataFrame:
         """For a file in a ``folder``, its record says which image it is of."""
@@ -95,18 +95,18 @@ class Exported(NamedTuple):
         return table
 
 
-def of_its_kind(workspace: Workspace, subject: Subject) -> list[Subject]:
+def of_its_kind(workspace: Workspace, view: ImageView) -> list[ImageView]:
     """Ellipses and ellipsoids have other columns, and don't go in one file."""
-    rank = subject.state.space.rank
+    rank = view.state.space.rank
     return [each for each in workspace.tables if each.state.space.rank == rank]
 
 
-def all_like(workspace: Workspace, subject: Subject) -> list[Exported]:
+def all_like(workspace: Workspace, view: ImageView) -> list[Exported]:
     """Every table of its kind. A filter that is on in this one holds for them all."""
     exports = [
-        Exported.of(workspace, s) for s in of_its_kind(workspace, subject) or [subject]
+        Exported.of(workspace, s) for s in of_its_kind(workspace, view) or [view]
     ]
-    if (wanted := subject.state.filter) == Filter():
+    if (wanted := view.state.filter) == Filter():
         return exports
     for each in exports:
         if wanted.column and wanted.column not in {
@@ -196,11 +196,11 @@ class Export:
 
     def mark_saved(self) -> None:
         """Those that could be opened again from the file, whole."""
-        for state, subject, *_ in (
+        for state, view, *_ in (
             self._exports if self._suffix in READABLE_SUFFIXES else ()
         ):
-            if subject and len(state.shown) == len(state.table) and has_room(state):
-                subject.document.apply(MarkSaved(state.version))
+            if view and len(state.shown) == len(state.table) and has_room(state):
+                view.model.apply(MarkSaved(state.version))
 
     def _words(self, table: pd.DataFrame) -> str:
         exports, is_table = self._exports, self._suffix in READABLE_SUFFIXES
@@ -242,12 +242,10 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     shape_rows = attributes["metadata"].get(SHAPE_ROWS)
     if not isinstance(shape_rows, ShapeRows):
         return _pass_on(path, data, attributes)
-    exported = Exported(shape_rows.document.state)
+    exported = Exported(shape_rows.model.state)
     if (viewer := napari.current_viewer()) is not None:
         workspace = Workspace.of(viewer)
-        ours = (
-            each for each in workspace.tables if each.document is shape_rows.document
-        )
+        ours = (each for each in workspace.tables if each.model is shape_rows.model)
         exported = next((Exported.of(workspace, each) for each in ours), exported)
     if edit := deepcopy(shape_rows).edit_for(data, attributes["shape_type"]):
         exported = exported._replace(state=edit.applied(exported.state))
@@ -281,7 +279,7 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 def _look(exported: Exported) -> OverlayStyle:
     """The image as napari shows it, or else the labels that were measured."""
     image, request = exported.image, exported.state.version.origin
-    canvas = exported.subject.canvas if exported.subject else None
+    canvas = exported.view.canvas if exported.view else None
     numbers = canvas is None or canvas.style.numbers
     if image is None:
         labels = request.data if request and request.kind == "labels" else None

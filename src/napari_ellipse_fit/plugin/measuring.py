@@ -1,4 +1,4 @@
-"""Measuring subjects: when asked, one after another, or as their points change."""
+"""Measuring views: when asked, one after another, or as their points change."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -32,6 +32,7 @@ from .canvas.placing import channel_column
 from .canvas.viewport import current_plane
 from .connections import Connections
 from .dock_model import DockModel
+from .image_view import ImageView
 from .jobs import DelayedCall, JobSteps
 from .state.auto_groups import GIVEN, can_be_grouped
 from .state.layer_axes import channel_axis, shape_of, volume_order
@@ -45,7 +46,6 @@ from .state.request import (
     Request,
     kind_of,
 )
-from .subject import Subject
 from .warm_up import can_fit_at_once, fit_kind, load_fit
 
 # A live refit this small is quicker than a thread's start, and runs at once.
@@ -57,7 +57,7 @@ _MOST_NAMED = 3
 
 
 class MeasurementController:
-    """Each subject has one job at a time; what else is due waits its turn."""
+    """Each view has one job at a time; what else is due waits its turn."""
 
     def __init__(self, dock_model: DockModel, is_live: Callable[[], bool]) -> None:
         self._dock_model, self._workspace, self._is_live = (
@@ -65,9 +65,9 @@ class MeasurementController:
             dock_model.workspace,
             is_live,
         )
-        self._due: dict[tuple[Subject, Callable[[Subject], JobSteps]], None] = {}
+        self._due: dict[tuple[ImageView, Callable[[ImageView], JobSteps]], None] = {}
         self._batch: Iterator[None] | None = None
-        self._turn: tuple[Subject, int, int] | None = None  # And which of how many.
+        self._turn: tuple[ImageView, int, int] | None = None  # And which of how many.
         self._go_on = DelayedCall(self._start_what_is_due, busy=self._must_wait)
         self._connections = Connections()
 
@@ -77,13 +77,13 @@ class MeasurementController:
         dock_model = self._dock_model
         if dock_model.job.is_running:
             return dock_model.job.fraction, dock_model.job_words
-        subject, done, count = self._turn or (dock_model.subject, 0, 1)
-        if subject is None or not (self._turn or subject.job.is_running):
+        view, done, count = self._turn or (dock_model.view, 0, 1)
+        if view is None or not (self._turn or view.job.is_running):
             return None
-        words = f"Measuring {subject.name}, {done + 1} of {count}…" * bool(self._turn)
-        if compiling.is_under_way(_kernel_groups(subject)):
+        words = f"Measuring {view.name}, {done + 1} of {count}…" * bool(self._turn)
+        if compiling.is_under_way(_kernel_groups(view)):
             words = compiling.MESSAGE
-        return (done + subject.job.fraction) / count, words
+        return (done + view.job.fraction) / count, words
 
     def open(self) -> None:
         self._connections.add(self._on_edit, self._workspace.edited)
@@ -92,67 +92,67 @@ class MeasurementController:
         self._connections.close()
         self._go_on.cancel()
         self._due, self._batch, self._turn = {}, None, None
-        for subject in self._workspace.subjects:
-            _stop(subject)
+        for view in self._workspace.views:
+            _stop(view)
 
     def cancel(self) -> None:
-        subject = self._turn[0] if self._turn else self._dock_model.subject
+        view = self._turn[0] if self._turn else self._dock_model.view
         if self._dock_model.job.is_running:
             self._dock_model.job.cancel()
-        elif subject is not None and (self._turn or subject.job.is_running):
-            self._due = {due: None for due in self._due if due[0] is not subject}
+        elif view is not None and (self._turn or view.job.is_running):
+            self._due = {due: None for due in self._due if due[0] is not view}
             self._batch = self._turn = None
-            _stop(subject, "Cancelled.")
+            _stop(view, "Cancelled.")
         else:
             return
         self._dock_model.report("Cancelled.")
 
-    def measure(self, layers: Sequence[Layer], way: Mode, *, keep_labels: bool) -> None:
+    def measure(
+        self, layers: Sequence[Layer], mode: Mode, *, keep_labels: bool
+    ) -> None:
         """All with the settings of the source."""
         if self._turn is not None:
             _stop(self._turn[0])
-        subjects = [*map(self._workspace.subject_of, layers)]
-        steps = partial(self._measure, way=way, keep_labels=keep_labels)
+        views = [*map(self._workspace.view_of, layers)]
+        steps = partial(self._measure, mode=mode, keep_labels=keep_labels)
         self._batch = self._turn = None
-        if subjects == [self._dock_model.subject]:
-            subjects[0].job.start(steps(subjects[0]))
-        elif subjects:
-            self._batch = self._one_after_another(subjects, steps)
+        if views == [self._dock_model.view]:
+            views[0].job.start(steps(views[0]))
+        elif views:
+            self._batch = self._one_after_another(views, steps)
             self._go_on.now()
 
     def catch_up(self, *, settings_changed: bool = False) -> None:
         """Points may have changed unseen, or pixels their shape."""
-        if (subject := self._dock_model.subject) is not None:
-            compiling.start(_kernel_groups(subject))
-            if subject.state.has_table and (subject.stale or settings_changed):
-                self._on_edit(subject, subject.source)
-            if subject.clicked is not None and self._follows_clicks(subject):
-                self._ask(subject, _refit_clicks if settings_changed else _enter_clicks)
-            self._on_edit(subject, None)
+        if (view := self._dock_model.view) is not None:
+            compiling.start(_kernel_groups(view))
+            if view.state.has_table and (view.stale or settings_changed):
+                self._on_edit(view, view.source)
+            if view.clicked is not None and self._follows_clicks(view):
+                self._ask(view, _refit_clicks if settings_changed else _enter_clicks)
+            self._on_edit(view, None)
 
-    def is_outdated(self, subject: Subject) -> bool:
+    def is_outdated(self, view: ImageView) -> bool:
         """Whether its table is of other data or settings than the present ones."""
-        request = subject.request
-        if subject.source is None or request is None or request.way == "pick":
+        request = view.request
+        if view.source is None or request is None or request.mode == "pick":
             return False
         then, now = (
-            s.arguments(request.source) for s in (request.settings, _settings(subject))
+            s.arguments(request.source) for s in (request.settings, _settings(view))
         )
-        is_stale = subject.stale and not self._follows_points(subject)
-        return is_stale or (then, request.group_by) != (now, subject.group_by)
+        is_stale = view.stale and not self._follows_points(view)
+        return is_stale or (then, request.group_by) != (now, view.group_by)
 
-    def request_for(self, subject: Subject, way: Mode | None = None) -> Request:
+    def request_for(self, view: ImageView, mode: Mode | None = None) -> Request:
         """The measurement that would be made now; ValueError if there is none."""
-        source, settings = subject.source, _settings(subject)
+        source, settings = view.source, _settings(view)
         if source is None:
             raise ValueError("this table has no source in the viewer to fit again")
-        subject.settle(settings.rank)
-        space, last = space_for(subject, settings), subject.request
-        request = Request.of(
-            source, space, settings, subject.group_by, way or subject.way
-        )
-        if _groups_by_itself(subject):
-            doubtful = self._workspace.auto_groups_of(subject).doubtful(space)
+        view.settle(settings.rank)
+        space, last = space_for(view, settings), view.request
+        request = Request.of(source, space, settings, view.group_by, mode or view.mode)
+        if _groups_by_itself(view):
+            doubtful = self._workspace.auto_groups_of(view).doubtful(space)
             return replace(request, doubtful=doubtful)
         is_alike = last and (last.space.order, last.space.rank) == (
             space.order,
@@ -160,36 +160,34 @@ class MeasurementController:
         )
         if last and is_alike and last.group_by == request.group_by == SELECTED_POINTS:
             return request.after(last, space.points_of(source))
-        is_whole = subject.all_channels or (
+        is_whole = view.all_channels or (
             settings.ellipsoids and request.kind != "image"
         )
         if is_whole or (axis := channel_axis(source)) not in space.leading:
             return request
         place, count = space.order.index(axis), shape_of(source)[axis]
-        shown = np.clip(
-            current_plane(subject.viewer, source, space)[place], 0, count - 1
-        )
+        shown = np.clip(current_plane(view.viewer, source, space)[place], 0, count - 1)
         return replace(request, channel=(place, int(shown)))
 
-    def _follows_points(self, subject: Subject) -> bool:
+    def _follows_points(self, view: ImageView) -> bool:
         """A new point changes the selection, so a fit of selected points stays put."""
-        is_live = subject.points is not None and self._is_live()
-        return is_live and subject.group_by not in ("", SELECTED_POINTS)
+        is_live = view.points is not None and self._is_live()
+        return is_live and view.group_by not in ("", SELECTED_POINTS)
 
-    def _follows_clicks(self, subject: Subject) -> bool:
-        return self._is_live() and subject.takes(subject.settings.rank)
+    def _follows_clicks(self, view: ImageView) -> bool:
+        return self._is_live() and view.takes(view.settings.rank)
 
-    def _on_edit(self, subject: Subject, layer: Layer | None) -> None:
-        if layer is not None and layer is subject.clicked:
-            if self._follows_clicks(subject):
-                self._ask(subject, _enter_clicks)
-        elif layer is not None and self._follows_points(subject):
-            self._ask(subject, self._refit)
-        elif subject.request is not None and subject.state.is_stretched:
-            self._ask(subject, self._remeasure)
+    def _on_edit(self, view: ImageView, layer: Layer | None) -> None:
+        if layer is not None and layer is view.clicked:
+            if self._follows_clicks(view):
+                self._ask(view, _enter_clicks)
+        elif layer is not None and self._follows_points(view):
+            self._ask(view, self._refit)
+        elif view.request is not None and view.state.is_stretched:
+            self._ask(view, self._remeasure)
 
-    def _ask(self, subject: Subject, steps: Callable[[Subject], JobSteps]) -> None:
-        self._due[subject, steps] = None
+    def _ask(self, view: ImageView, steps: Callable[[ImageView], JobSteps]) -> None:
+        self._due[view, steps] = None
         self._go_on()
 
     def _must_wait(self) -> bool:
@@ -201,90 +199,86 @@ class MeasurementController:
         )
 
     def _start_what_is_due(self) -> None:
-        for subject, steps in [*self._due]:
-            if not (subject.job.is_running or subject.is_busy()):
-                self._due.pop((subject, steps), None)
-                if subject in self._workspace.subjects:
-                    subject.job.start(steps(subject))
+        for view, steps in [*self._due]:
+            if not (view.job.is_running or view.is_busy()):
+                self._due.pop((view, steps), None)
+                if view in self._workspace.views:
+                    view.job.start(steps(view))
         if self._batch is not None:
             next(self._batch, None)
         if self._due or self._batch:
             self._go_on()
 
     def _one_after_another(
-        self, subjects: Sequence[Subject], steps: Callable[[Subject], JobSteps]
+        self, views: Sequence[ImageView], steps: Callable[[ImageView], JobSteps]
     ) -> Iterator[None]:
         """The first one's table says what is analysed. A failure stops no other."""
         model, first, layers = (
-            self._dock_model.subject,
-            subjects[0],
+            self._dock_model.view,
+            views[0],
             self._dock_model.viewer.layers,
         )
-        for done, subject in enumerate(subjects):
+        for done, view in enumerate(views):
             if model is not None:
-                subject.settings, subject.all_channels = (
+                view.settings, view.all_channels = (
                     model.settings,
                     model.all_channels,
                 )
-            self._turn = subject, done, len(subjects)
-            if subject.source is not None:
-                subject.group_by = subject.group_by or usual_grouping(subject.source)
-                subject.job.start(steps(subject))
-            while subject.job.is_running:
+            self._turn = view, done, len(views)
+            if view.source is not None:
+                view.group_by = view.group_by or usual_grouping(view.source)
+                view.job.start(steps(view))
+            while view.job.is_running:
                 yield
-            if subject.source is not None and subject.layer is not None:
+            if view.source is not None and view.layer is not None:
                 # Right above its image, so that the next image covers it.
-                layers.move(
-                    layers.index(subject.layer), layers.index(subject.source) + 1
-                )
-                if first is not subject and first.source and first.state.has_table:
-                    subject.document.apply(
-                        alike(first.state.analysis, first.source, subject.source)
+                layers.move(layers.index(view.layer), layers.index(view.source) + 1)
+                if first is not view and first.source and first.state.has_table:
+                    view.model.apply(
+                        alike(first.state.analysis, first.source, view.source)
                     )
         self._batch = self._turn = None
-        if self._dock_model.subject is not None:
-            self._workspace.bring_forward(self._dock_model.subject)
-        failed = [each for each in subjects if each.job.problem]
-        words = [f"Measured {counted(len(subjects) - len(failed), 'layer')}."]
+        if self._dock_model.view is not None:
+            self._workspace.bring_forward(self._dock_model.view)
+        failed = [each for each in views if each.job.problem]
+        words = [f"Measured {counted(len(views) - len(failed), 'layer')}."]
         words += [f"{len(failed):,} failed."] * bool(failed)
         words += [
             f"{s.name}: {s.job.problem.rstrip('.')}." for s in failed[:_MOST_NAMED]
         ]
         self._dock_model.report(" ".join(words))
 
-    def _measure(self, subject: Subject, way: Mode, keep_labels: bool) -> JobSteps:
-        if subject.clicked is not None and subject.takes(subject.settings.rank):
-            yield from _refit_clicks(subject)
-        request = yield from self._fresh_request(subject, way)
-        subject.way = way
-        outcome = yield from _run(subject, request)
+    def _measure(self, view: ImageView, mode: Mode, keep_labels: bool) -> JobSteps:
+        if view.clicked is not None and view.takes(view.settings.rank):
+            yield from _refit_clicks(view)
+        request = yield from self._fresh_request(view, mode)
+        view.mode = mode
+        outcome = yield from _run(view, request)
         labels = outcome.labels
         if keep_labels and outcome.result is not None:
             labels = yield lambda _: outcome.result.label_image()
-        self._enter(subject, request, outcome, is_asked=True)
+        self._enter(view, request, outcome, is_asked=True)
         if labels is not None:
-            numbers = outcome.table["label"], subject.state.version.fitted["label"]
+            numbers = outcome.table["label"], view.state.version.fitted["label"]
             is_by_label = outcome.result is not None and not request.settings.split
             if is_by_label and not np.array_equal(*numbers):
                 labels = yield lambda _: _renumbered(labels, *numbers)
-            layer = subject.kept_labels.show(
-                subject.source, labels, subject.state.space
-            )
-            subject.linked_layers.append(layer)
+            layer = view.kept_labels.show(view.source, labels, view.state.space)
+            view.linked_layers.append(layer)
 
-    def _remeasure(self, subject: Subject) -> JobSteps:
+    def _remeasure(self, view: ImageView) -> JobSteps:
         """Errors can't be carried over to pixels of another shape."""
-        if subject.state.is_stretched and (request := subject.request) is not None:
-            self._enter(subject, request, (yield from _run(subject, request)))
+        if view.state.is_stretched and (request := view.request) is not None:
+            self._enter(view, request, (yield from _run(view, request)))
 
-    def _refit(self, subject: Subject) -> JobSteps:
+    def _refit(self, view: ImageView) -> JobSteps:
         """Only the groups of points that have changed."""
-        if subject.points is None:
+        if view.points is None:
             return
-        request = yield from self._fresh_request(subject, "fit")
-        state, groups = subject.state, None
+        request = yield from self._fresh_request(view, "fit")
+        state, groups = view.state, None
         request = request.without_beginnings({*keys_of(state.version.fitted)})
-        earlier = None if state.is_stretched else subject.request
+        earlier = None if state.is_stretched else view.request
         if earlier is not None and len(request.data) <= _MAX_POINTS_TO_COMPARE:
             groups = request.changed_groups(earlier)
         if groups == set() or not (state.has_table or len(request.data)):
@@ -297,80 +291,69 @@ class MeasurementController:
             with without_compiling():
                 outcome = changed.run()
         else:
-            outcome = yield from _run(subject, changed)
-        if (
-            groups is not None
-            and subject.state.version.origin is not state.version.origin
-        ):
-            subject.stale = True  # The other rows were removed or undone meanwhile.
+            outcome = yield from _run(view, changed)
+        if groups is not None and view.state.version.origin is not state.version.origin:
+            view.stale = True  # The other rows were removed or undone meanwhile.
         else:
-            self._enter(subject, request, outcome, groups)
+            self._enter(view, request, outcome, groups)
 
-    def _fresh_request(self, subject: Subject, way: Mode) -> Any:
+    def _fresh_request(self, view: ImageView, mode: Mode) -> Any:
         """Steps that tell the objects apart, and end in the request."""
-        subject.stale = True
-        if _groups_by_itself(subject):
-            groups = self._workspace.auto_groups_of(subject)
-            groups.robust = subject.settings.fitting.robust
-            while (
-                plan := groups.plan(space_for(subject, subject.settings))
-            ) is not None:
+        view.stale = True
+        if _groups_by_itself(view):
+            groups = self._workspace.auto_groups_of(view)
+            groups.robust = view.settings.fitting.robust
+            while (plan := groups.plan(space_for(view, view.settings))) is not None:
                 is_small = len(plan.rows) <= _INLINE_GROUPING
                 groups.take(plan, plan.run() if is_small else (yield plan.run))
                 if is_small:
                     break
-        request = self.request_for(subject, way)
-        subject.stale = False
+        request = self.request_for(view, mode)
+        view.stale = False
         return request
 
     def _enter(
         self,
-        subject: Subject,
+        view: ImageView,
         request: Request,
         outcome: Outcome,
         groups: Any = None,
         *,
         is_asked: bool = False,
     ) -> None:
-        state, last, layer = subject.state, subject.request, subject.layer
-        if not subject.takes(request.space.rank):
-            self._workspace.set_aside(subject)
-            subject.join(None)
+        state, last, layer = view.state, view.request, view.layer
+        if not view.takes(request.space.rank):
+            self._workspace.set_aside(view)
+            view.join(None)
         keeps_labels = last is not None and request.labels_mean_the_same(last)
-        new = _measurement(subject, request, outcome.table)
+        new = _measurement(view, request, outcome.table)
         new = new._replace(
             result=outcome.result, groups=groups, keeps_labels=keeps_labels
         )
-        is_step = is_asked and (state.has_table or subject.document.can_undo)
-        subject.document.apply(Measure(new, is_step))
-        if is_asked and subject.canvas is not None:
-            subject.canvas.make_layer()
+        is_step = is_asked and (state.has_table or view.model.can_undo)
+        view.model.apply(Measure(new, is_step))
+        if is_asked and view.canvas is not None:
+            view.canvas.make_layer()
         selection, is_raster = (
-            subject.viewer.layers.selection,
+            view.viewer.layers.selection,
             request.kind in ("image", "labels"),
         )
-        if (
-            subject.layer is not layer
-            and is_raster
-            and selection.active is subject.source
-        ):
-            selection.active = subject.layer
-        subject.follow()  # The scale may have changed meanwhile.
-        self._on_edit(subject, None)
+        if view.layer is not layer and is_raster and selection.active is view.source:
+            selection.active = view.layer
+        view.follow()  # The scale may have changed meanwhile.
+        self._on_edit(view, None)
 
 
-def begin_table(subject: Subject, request: Request, like: pd.DataFrame) -> None:
-    """Before a subject gets rows of the user's, measured as the request says."""
-    space = subject.state.space
-    if not subject.state.has_table:
-        subject.document.apply(
-            Measure(_measurement(subject, request, like.iloc[:0]), is_step=False)
+def begin_table(view: ImageView, request: Request, like: pd.DataFrame) -> None:
+    """Before a view gets rows of the user's, measured as the request says."""
+    space = view.state.space
+    if not view.state.has_table:
+        view.model.apply(
+            Measure(_measurement(view, request, like.iloc[:0]), is_step=False)
         )
-        subject.stale = False
+        view.stale = False
     elif space.rank != request.space.rank:
-        raise ValueError(
-            f"the table of {subject.name!r} is of {noun(space.rank == 3)}s"
-        )
+        raise ValueError(f"the table of {view.name!r} is of {noun(space.rank == 3)}s")
     elif space.order != request.space.order:
         raise ValueError("the table was measured with other axes displayed")
 
@@ -383,16 +366,14 @@ def usual_grouping(source: Layer) -> str:
     return next(usual, AUTO if can_be_grouped(source) else ALL_POINTS)
 
 
-def _measurement(
-    subject: Subject, request: Request, table: pd.DataFrame
-) -> Measurement:
-    source: Any = subject.source
+def _measurement(view: ImageView, request: Request, table: pd.DataFrame) -> Measurement:
+    source: Any = view.source
     new = Measurement(table, request.space, request)
     if request.kind == "points":
         is_clicked = not (source.source.path or source.source.sample)
         if is_clicked and len(request.data) <= _MOST_CLICKS:
             new = new._replace(points=_groups_of(request))
-    elif request.channel or (request.way == "pick" and not subject.all_channels):
+    elif request.channel or (request.mode == "pick" and not view.all_channels):
         new = new._replace(channel_column=channel_column(source, request.space))
     return new
 
@@ -401,19 +382,19 @@ def _groups_of(request: Request) -> dict[Any, Any]:
     return {key: request.data[rows] for key, rows in (request.members or {}).items()}
 
 
-def _enter_clicks(subject: Subject, *, refit: bool = False) -> JobSteps:
+def _enter_clicks(view: ImageView, *, refit: bool = False) -> JobSteps:
     """Give each group of the points that were clicked on a picture its row."""
-    fitting, points = subject.settings.fitting, subject.clicked
+    fitting, points = view.settings.fitting, view.clicked
     fitting = Fitting() if fitting.method == "moments" else fitting
-    settings = Settings(fitting=fitting, ellipsoids=subject.settings.ellipsoids)
+    settings = Settings(fitting=fitting, ellipsoids=view.settings.ellipsoids)
     if points is not None and not can_fit_at_once(fit_kind(settings), len(points.data)):
         yield partial(load_fit, fit_kind(settings))
-    if (points := subject.clicked) is None:
+    if (points := view.clicked) is None:
         return
-    picture, owner, state = subject.source, owner_of(points), subject.state
-    if picture is not None and not subject.is_as_read:
-        subject.follow()
-    space = space_for(subject, settings) if picture else state.space
+    picture, owner, state = view.source, owner_of(points), view.state
+    if picture is not None and not view.is_as_read:
+        view.follow()
+    space = space_for(view, settings) if picture else state.space
     clicks = Request.of(points, space, settings, GROUP)
     if clicks.members is None:
         raise ValueError(f"a point of {points.name!r} has no group or no place")
@@ -428,19 +409,19 @@ def _enter_clicks(subject: Subject, *, refit: bool = False) -> JobSteps:
             "source": "points",
             "settings": settings.arguments("points"),
         }
-        begin_table(subject, Request.of(picture, space, settings, way="pick"), like)
-    subject.document.apply(Click(owner, _groups_of(clicks), settings.fitting, refit))
+        begin_table(view, Request.of(picture, space, settings, mode="pick"), like)
+    view.model.apply(Click(owner, _groups_of(clicks), settings.fitting, refit))
 
 
 _refit_clicks = partial(_enter_clicks, refit=True)
 
 
-def _run(subject: Subject, request: Request) -> Any:
+def _run(view: ImageView, request: Request) -> Any:
     """Steps that end in the outcome."""
     try:
         return (yield partial(_work, request))
     except Exception:
-        subject.stale = True
+        view.stale = True
         raise
 
 
@@ -453,10 +434,10 @@ def _work(request: Request, progress: ProgressCallback) -> Outcome:
     return request.run(progress)
 
 
-def _stop(subject: Subject, problem: str = "") -> None:
-    if subject.job.is_running:
-        subject.job.cancel(problem)
-        subject.stale = True
+def _stop(view: ImageView, problem: str = "") -> None:
+    if view.job.is_running:
+        view.job.cancel(problem)
+        view.stale = True
 
 
 def _renumbered(labels: Any, old: pd.Series, new: pd.Series) -> Any:
@@ -467,9 +448,9 @@ def _renumbered(labels: Any, old: pd.Series, new: pd.Series) -> Any:
     return labels.map_blocks(numbers.take, dtype=numbers.dtype)
 
 
-def _settings(subject: Subject) -> Settings:
+def _settings(view: ImageView) -> Settings:
     """In space a threshold's labels are a mask: their numbers mean nothing."""
-    settings, source = subject.settings, subject.source
+    settings, source = view.settings, view.source
     is_mask = settings.ellipsoids and source is not None and BY_PLANE in source.metadata
     return (
         replace(settings, binary=True)
@@ -478,25 +459,25 @@ def _settings(subject: Subject) -> Settings:
     )
 
 
-def _groups_by_itself(subject: Subject) -> bool:
-    return subject.group_by == AUTO and subject.points is not None
+def _groups_by_itself(view: ImageView) -> bool:
+    return view.group_by == AUTO and view.points is not None
 
 
-def space_for(subject: Subject, settings: Settings) -> Space:
+def space_for(view: ImageView, settings: Settings) -> Space:
     """That in which its source would be measured now."""
-    source = subject.source
+    source = view.source
     if not settings.ellipsoids:
-        return space_of(source, subject.viewer.dims.order)
+        return space_of(source, view.viewer.dims.order)
     if (order := volume_order(source)) is None:
         raise ValueError("ellipsoids need a z-stack, or points in one")
     return space_of(source, order, 3)
 
 
-def _kernel_groups(subject: Subject) -> tuple[str, ...]:
+def _kernel_groups(view: ImageView) -> tuple[str, ...]:
     """The kernels that are needed now, or likely next."""
-    kind = kind_of(subject.source)
-    if kind == "image" and not (subject.job.is_running and subject.way == "fit"):
-        return kernel_groups_for("find", subject.settings)
+    kind = kind_of(view.source)
+    if kind == "image" and not (view.job.is_running and view.mode == "fit"):
+        return kernel_groups_for("find", view.settings)
     return kernel_groups_for(
-        kind if kind in ("image", "labels") else "points", subject.settings
+        kind if kind in ("image", "labels") else "points", view.settings
     )

@@ -20,10 +20,10 @@ from ..review.state import State
 from ..review.version import new_id, stacked
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
 from .dock_model import DockModel
+from .image_view import ImageView
 from .jobs import JobSteps
 from .measuring import begin_table, space_for
 from .state.request import Request
-from .subject import Subject
 
 # "Like these" admits diameters this many times beyond those of the examples.
 _LIKE = 1.5
@@ -54,22 +54,22 @@ class Replaced(NamedTuple):
 
 def pick(
     dock_model: DockModel,
-    subject: Subject,
+    view: ImageView,
     position: Any,
     settings: Settings,
     instead: Replaced | None,
 ) -> JobSteps:
     """``position`` is in the viewer's world."""
-    image: Any = subject.source
+    image: Any = view.source
     if dock_model.viewer.dims.ndisplay == 3:
         raise ValueError("picking needs the 2D view")
     if not image.visible or dock_model.workspace.in_front_of(image):
         raise ValueError(f"{image.name!r} is not in view: choose the image that is")
     place = image.world_to_data(position)
-    subject.settle(settings.rank)
-    space = space_for(subject, settings)
+    view.settle(settings.rank)
+    space = space_for(view, settings)
     request, place = (
-        Request.of(image, space, settings, way="pick"),
+        Request.of(image, space, settings, mode="pick"),
         space.from_layer(place),
     )
     if not (
@@ -79,7 +79,7 @@ def pick(
     hints = Hints(
         np.rint(place[None, :-2]).astype(np.int64),
         np.array([[place[-1], place[-2], 0, 0, 0]]),
-        subject.state.dark_objects,  # So that a ring keeps to the same edge.
+        view.state.dark_objects,  # So that a ring keeps to the same edge.
         instead and instead.ellipses,
     )
     dock_model.report(_LOOKING)
@@ -94,32 +94,32 @@ def pick(
                 "no smaller object has an edge there: click nearer to its middle, or "
                 "press Annotate and click around it"
             )
-    if subject.source is not image:
+    if view.source is not image:
         return
     if picked.shapes[0] is None:
         raise ValueError("there is no edge around that click, so nothing was added")
-    begin_table(subject, request, picked.table)
-    subject.follow()
-    state = subject.state
+    begin_table(view, request, picked.table)
+    view.follow()
+    state = view.state
     gone = state.table.index.intersection(instead.ids if instead else [])
     found = recalibrated(picked.table, space.calibration, state.space.calibration)
     if there := _already(found, state, gone, instead.picks if instead else []):
-        subject.document.apply(Select(there[:1]))
+        view.model.apply(Select(there[:1]))
         dock_model.report(
             f"That is label {state.table.loc[there, 'label'].iloc[0]} already."
         )
         return
     row_id = new_id()
-    subject.document.apply(
+    view.model.apply(
         Draw({row_id: picked.shapes[0]}, gone, found if space.rank == 3 else None)
     )
     if instead:
         instead.picks.append(row_id)
 
 
-def merge(dock_model: DockModel, subject: Subject) -> JobSteps:
+def merge(dock_model: DockModel, view: ImageView) -> JobSteps:
     """Put one ellipse in the place of the selected rows, under the first one's name."""
-    state = subject.state
+    state = view.state
     rows, planes, ellipses = _in_pixels(state, state.selected)
     alike = planes_of(state.version.in_one_channel(rows), state.space.calibration)
     if len(rows) < 2 or (alike != alike[0]).any():
@@ -128,22 +128,22 @@ def merge(dock_model: DockModel, subject: Subject) -> JobSteps:
     edges = [state.edge(row_id) for row_id in rows.index]
     dock_model.report("Merging…")
     shape = yield lambda _: merged(ellipses, edges, planes[0])
-    if not _unchanged(subject.state, rows).all():
+    if not _unchanged(view.state, rows).all():
         raise ValueError("the ellipses changed meanwhile: nothing was merged")
-    subject.document.apply(Draw({first: shape}, others))
+    view.model.apply(Draw({first: shape}, others))
     dock_model.report(f"Merged {len(rows):,} ellipses.")
 
 
 def snap(
-    dock_model: DockModel, subject: Subject, ids: list[int], dark: bool | None
+    dock_model: DockModel, view: ImageView, ids: list[int], dark: bool | None
 ) -> JobSteps:
     """Move rows to the edges that they lie near, unless they are changed meanwhile."""
-    rows, picked = yield from _search(dock_model, subject, ids, dark)
+    rows, picked = yield from _search(dock_model, view, ids, dark)
     found = zip(
-        rows.index.tolist(), picked.shapes, _unchanged(subject.state, rows), strict=True
+        rows.index.tolist(), picked.shapes, _unchanged(view.state, rows), strict=True
     )
     moved = {i: shape for i, shape, is_same in found if is_same and shape is not None}
-    subject.document.apply(Draw(moved))
+    view.model.apply(Draw(moved))
     note = f"Snapped {counted(len(moved), 'ellipse')}."
     if lost := sum(shape is None for shape in picked.shapes):
         note += f" {lost:,} had no edge nearby, and stayed."
@@ -151,23 +151,23 @@ def snap(
 
 
 def study(
-    dock_model: DockModel, subject: Subject, then: Callable[[Finding], None]
+    dock_model: DockModel, view: ImageView, then: Callable[[Finding], None]
 ) -> JobSteps:
     """Work out the settings that find objects like the selected rows."""
-    rows, picked = yield from _search(dock_model, subject, subject.state.selected, None)
+    rows, picked = yield from _search(dock_model, view, view.state.selected, None)
     if picked.dark is None:
         raise ValueError("the selected ellipses lie on no edge to go by")
     sizes = _diameters(rows)
     least, most = (float(f"{d:.3g}") for d in (min(sizes) / _LIKE, max(sizes) * _LIKE))
-    if dock_model.subject is subject:
+    if dock_model.view is view:
         then(Finding(diameter=(least, most), dark_objects=picked.dark))
 
 
 def _search(
-    dock_model: DockModel, subject: Subject, ids: list[int], dark: bool | None
+    dock_model: DockModel, view: ImageView, ids: list[int], dark: bool | None
 ) -> Any:
     """Steps that end in those of the rows that have an ellipse, and what is there."""
-    state, image = subject.state, dock_model.workspace.image_of(subject)
+    state, image = view.state, dock_model.workspace.image_of(view)
     rows, planes, ellipses = _in_pixels(state, ids)
     if image is None:
         raise ValueError("there is no image under these ellipses")

@@ -16,22 +16,22 @@ from ..review.pairing import (
 )
 from .canvas.overlays import pictures_in
 from .canvas.placing import space_on
+from .image_view import ImageView
 from .state.layer_axes import file_dataset
 from .state.layer_identity import identity_of
-from .subject import Subject
 
 
 class Pairing(NamedTuple):
     """By table: the layers of its image, or else a sentence on why it has none."""
 
-    found: dict[Subject, list[Layer]]
-    doubts: dict[Subject, str]
+    found: dict[ImageView, list[Layer]]
+    doubts: dict[ImageView, str]
     """Several images match, or its own has changed."""
-    missing: dict[Subject, str]
+    missing: dict[ImageView, str]
     """Its own is not open, but another of that name is."""
 
 
-def images_of(tables: Sequence[Subject], pictures: Sequence[Layer]) -> Pairing:
+def images_of(tables: Sequence[ImageView], pictures: Sequence[Layer]) -> Pairing:
     candidates = {
         (table, picture): candidate
         for table in tables
@@ -53,7 +53,9 @@ def images_of(tables: Sequence[Subject], pictures: Sequence[Layer]) -> Pairing:
     return Pairing(found, _sentences(doubts), _sentences(missing))
 
 
-def companions(table: Subject, picture: Layer, layers: Iterable[Layer]) -> list[Layer]:
+def companions(
+    table: ImageView, picture: Layer, layers: Iterable[Layer]
+) -> list[Layer]:
     """The picture, and the other images in which the table's columns were measured."""
     assert table.saved_image is not None
     saved, own = table.saved_image, identity_of(picture)
@@ -64,21 +66,21 @@ def companions(table: Subject, picture: Layer, layers: Iterable[Layer]) -> list[
     ]
 
 
-def _sentences(reasons: dict[Subject, str]) -> dict[Subject, str]:
+def _sentences(reasons: dict[ImageView, str]) -> dict[ImageView, str]:
     return {
         table: f"The table {table.name!r} is not attached to an image: {reason}."
         for table, reason in reasons.items()
     }
 
 
-def _candidate(table: Subject, picture: Layer) -> PairCandidate | None:
+def _candidate(table: ImageView, picture: Layer) -> PairCandidate | None:
     """Each pair is looked at once, since that may read files."""
     if picture not in table.candidates:
         table.candidates[picture] = _judged(table, picture)
     return table.candidates[picture]
 
 
-def _judged(table: Subject, picture: Layer) -> PairCandidate | None:
+def _judged(table: ImageView, picture: Layer) -> PairCandidate | None:
     saved, state, image = table.saved_image, table.state, identity_of(picture)
     assert saved is not None
     record, is_labels = state.record, isinstance(picture, Labels)

@@ -94,7 +94,7 @@ class Scaler:
     def scale(self, chosen: Iterable[Layer], voxel: Voxel) -> None:
         source = self._dock_model.source
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
-        linked_tables = self._workspace.subject_of(source).linked_tables = [
+        linked_tables = self._workspace.view_of(source).linked_tables = [
             each
             for each in self._workspace.tables
             if each.source is None
@@ -135,12 +135,12 @@ class Scaler:
     def _scale_all(self, layers: list[Layer], voxel: Voxel) -> None:
         """As one step of the source's."""
         source = self._dock_model.source
-        for subject in filter(None, map(self._workspace.find, [source, *layers])):
+        for view in filter(None, map(self._workspace.find, [source, *layers])):
             # Undo is to bring back the size that only a table from a file had.
             with suppress(ValueError):
-                subject.settle()
+                view.settle()
         before = _Placements.of(self._dock_model, [source, *layers])
-        self._workspace.subject_of(source).document.apply(RecordExternalChange(before))
+        self._workspace.view_of(source).model.apply(RecordExternalChange(before))
         with _kept_in_view(self._viewer, source):
             for layer in layers:
                 self._scale_one(layer, voxel)
@@ -153,10 +153,8 @@ class Scaler:
             axes, sides = [is_3d[-3], *axes], [voxel.depth, *sides]
         corner = voxel.corner and voxel.corner[-len(axes) :]
         set_pixel_size(layer, axes, np.array(sides), unit, corner)
-        if (subject := self._workspace.find(layer)) is not None:
-            self._dock_model.attempt(
-                subject.follow
-            )  # The others must get their size too.
+        if (view := self._workspace.find(layer)) is not None:
+            self._dock_model.attempt(view.follow)  # The others must get their size too.
 
     def _kin(self, layer: Layer) -> list[Layer]:
         """A picture, the other layers of its file, and the points that lie on it."""
@@ -182,7 +180,7 @@ class Scaler:
             for each in self._viewer.layers
             if OVERLAY not in each.metadata
             and self._workspace.source_for(each) is each
-            and each not in self._workspace.subject_of(layer).linked_layers
+            and each not in self._workspace.view_of(layer).linked_layers
             and is_at(each, space)
             and not (
                 is_picture

@@ -8,7 +8,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ..review.document import Change
+from ..review.model import Change
 from .attributes import PublicControls
 from .canvas.label_layers import Preview
 from .canvas.overlays import OVERLAY
@@ -111,10 +111,12 @@ class FitEllipses(PublicControls):
         """Write the plot that is chosen, as SVG, PNG or PDF."""
         self._dock.plots.save(path)
 
-    def _measure(self, way: Mode, layers: Iterable[Layer] | None) -> None:
+    def _measure(self, mode: Mode, layers: Iterable[Layer] | None) -> None:
         source, options = self._dock_model.source, self._dock.options
         if source is None:
-            kinds = "an Image" if way == "find" else "a Points, Labels, Image or Shapes"
+            kinds = (
+                "an Image" if mode == "find" else "a Points, Labels, Image or Shapes"
+            )
             self._dock_model.report(f"Choose {kinds} layer first.")
             return
         chosen = [source] if layers is None else list(layers)
@@ -123,12 +125,12 @@ class FitEllipses(PublicControls):
         if self._pass_settings():
             self._dock_model.note = ""
             keep = (self.keep_labels.value or options.is_3d) and options.makes_labels
-            self._controller.measure(chosen, way, keep_labels=keep and way == "fit")
+            self._controller.measure(chosen, mode, keep_labels=keep and mode == "fit")
 
     def _activate(self) -> None:
         """The user has chosen the source from the list."""
-        if self._dock_model.subject is not None:
-            self._workspace.bring_forward(self._dock_model.subject)
+        if self._dock_model.view is not None:
+            self._workspace.bring_forward(self._dock_model.view)
             self._viewer.layers.selection.active = self._dock_model.source
 
     def _set_open(self, is_open: bool) -> None:
@@ -205,9 +207,9 @@ class FitEllipses(PublicControls):
 
     def _set_controls(self) -> None:
         """For another source."""
-        source, subject, state = (
+        source, view, state = (
             self._dock_model.source,
-            self._dock_model.subject,
+            self._dock_model.view,
             self._dock_model.state,
         )
         self._list_layers()
@@ -216,27 +218,27 @@ class FitEllipses(PublicControls):
         if state is not None:
             self.ellipsoids.value = state.space.rank == 3
         self.group_by.reset_choices()
-        if subject is not None:
+        if view is not None:
             if (
-                group_by := subject.group_by or usual_grouping(source)
+                group_by := view.group_by or usual_grouping(source)
             ) in self.group_by.choices:
                 self.group_by.value = group_by
             if self._workspace.tables:
-                self._workspace.bring_forward(subject)
+                self._workspace.bring_forward(view)
 
     def _pass_settings(self) -> bool:
-        """Give the controls' values to the subject and the preview, if valid."""
-        dock_model, subject = self._dock_model, self._dock_model.subject
+        """Give the controls' values to the view and the preview, if valid."""
+        dock_model, view = self._dock_model, self._dock_model.view
         dock_model.is_3d = self._dock.options.is_3d
         try:
             settings = self._dock.options.settings()
         except ValueError as error:
             dock_model.report(error)
             return False
-        if subject is not None:
-            subject.settings, subject.group_by = settings, self.group_by.value
+        if view is not None:
+            view.settings, view.group_by = settings, self.group_by.value
             has_channels = len(self.channel.choices) > 1
-            subject.all_channels = has_channels and self._dock.channels.measures_all
+            view.all_channels = has_channels and self._dock.channels.measures_all
         if isinstance(dock_model.source, Image) and self.preview.value:
             self._preview.show(dock_model.source, settings)
         else:
@@ -251,11 +253,11 @@ class FitEllipses(PublicControls):
             self._dock_model.tell()
 
     def _copy_command(self) -> None:
-        if (subject := self._dock_model.subject) is None or not self._pass_settings():
+        if (view := self._dock_model.view) is None or not self._pass_settings():
             return
         try:
-            request = self._controller.request_for(subject)
-            command, remark = command_line(subject, request)
+            request = self._controller.request_for(view)
+            command, remark = command_line(view, request)
         except ValueError as error:
             self._dock_model.report(error)
         else:

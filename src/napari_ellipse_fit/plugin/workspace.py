@@ -15,9 +15,9 @@ from napari.utils.notifications import show_warning
 from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
-from ..review.document import Change, Document
 from ..review.edits import Move, Select, ShareChannels, Travel
 from ..review.matching import keys_of
+from ..review.model import Change, ImageModel
 from ..review.pairing import SavedImage
 from ..review.space import GroupKey
 from .analysing import as_saved
@@ -27,6 +27,7 @@ from .canvas.placing import FROM_FILE, channel_column, space_on
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .canvas.viewport import add_quietly, covers, image_at, remove_layer
 from .connections import Clicks
+from .image_view import ImageView
 from .jobs import call_soon
 from .saved_images import companions, images_of
 from .state.auto_groups import AutoGroups
@@ -34,13 +35,12 @@ from .state.layer_axes import path_of
 from .state.layer_identity import present_identity
 from .state.layer_space import is_at, is_placed_alike
 from .state.request import kind_of
-from .subject import Subject
 
 
 class Workspace:
     """Lives as long as its viewer: tables follow edits with the widget closed too."""
 
-    changed = Signal(object, Change)  # These two are passed on from every subject.
+    changed = Signal(object, Change)  # These two are passed on from every view.
     edited = Signal(object, object)
     sources_changed = Signal()
 
@@ -57,12 +57,12 @@ class Workspace:
 
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
-        self.subjects: list[Subject] = []
-        self.chosen: Subject | None = None  # In the dock.
+        self.views: list[ImageView] = []
+        self.chosen: ImageView | None = None  # In the dock.
         self.is_picking = False  # Clicks then select nothing.
         # Those whose layers were deleted since the last step, and if with unsaved work.
-        self._deleted: dict[Subject, bool] = {}
-        self._tables: list[Subject] = []
+        self._deleted: dict[ImageView, bool] = {}
+        self._tables: list[ImageView] = []
         # napari holds methods weakly but lambdas strongly: these keep us alive.
         events = viewer.layers.events
         events.inserted.connect(lambda e: self._adopt(e.value), position="first")
@@ -73,29 +73,29 @@ class Workspace:
             self._adopt(layer)
 
     @classmethod
-    def all_subjects(cls) -> list[Subject]:
+    def all_views(cls) -> list[ImageView]:
         """Those of every viewer of this process."""
-        return [each for own in [*cls._instances.values()] for each in own.subjects]
+        return [each for own in [*cls._instances.values()] for each in own.views]
 
     @property
-    def tables(self) -> list[Subject]:
+    def tables(self) -> list[ImageView]:
         """Those that have a layer, in the order in which they got their tables."""
         return [each for each in self._tables if each.layer is not None]
 
-    def find(self, layer: Layer | None) -> Subject | None:
+    def find(self, layer: Layer | None) -> ImageView | None:
         """The one whose source, ellipses or clicks this layer is."""
         owners = (
             s
-            for s in self.subjects
+            for s in self.views
             if any(layer is x for x in (s.source, s.layer, s.clicked))
         )
         return None if layer is None else next(owners, None)
 
-    def subject_of(self, layer: Layer) -> Subject:
-        if (subject := self.find(layer)) is None:
-            subject = self._add(Document(), layer.name)
-            subject.bind(layer)
-        return subject
+    def view_of(self, layer: Layer) -> ImageView:
+        if (view := self.find(layer)) is None:
+            view = self._add(ImageModel(), layer.name)
+            view.bind(layer)
+        return view
 
     def source_for(self, layer: Layer | None) -> Layer | None:
         """What the widget should show when this layer is active, if anything.
@@ -104,60 +104,58 @@ class Workspace:
         """
         if layer is None or kind_of(layer) is None or OVERLAY in layer.metadata:
             return None
-        subject = self.find(layer)
-        return layer if subject is None else subject.source or subject.layer
+        view = self.find(layer)
+        return layer if view is None else view.source or view.layer
 
     def sources(self) -> list[Layer]:
         """From the top; and last the points that may yet be given their own table."""
         own = [x for x in reversed(self.viewer.layers) if self.source_for(x) is x]
-        return own + [each.clicked for each in self.subjects if each.clicked]
+        return own + [each.clicked for each in self.views if each.clicked]
 
-    def choose(self, source: Layer | None) -> Subject | None:
+    def choose(self, source: Layer | None) -> ImageView | None:
         """Points get a table of their own, and belong to the picture under them."""
         if (owner := self.find(source)) and owner.clicked is source:
             owner.join(None)
-        subject = self.chosen = None if source is None else self.subject_of(source)
-        if subject and isinstance(source, Points) and subject.picture is None:
+        view = self.chosen = None if source is None else self.view_of(source)
+        if view and isinstance(source, Points) and view.picture is None:
             if (picture := picture_under(self.viewer, source)) is not None:
                 settle_on(self.viewer, source, picture)
             if picture is not None and is_placed_alike(source, picture):
-                subject.picture = picture
-                self.subject_of(picture).linked_layers.append(source)
-        return subject
+                view.picture = picture
+                self.view_of(picture).linked_layers.append(source)
+        return view
 
     def under(self, source: Layer | None) -> Layer | None:
         """The picture that a table is named after: its source, or its points'."""
         if not isinstance(source, Points):
             return source if isinstance(source, Image | Labels) else None
-        subject = self.find(source)
-        picture = (subject and subject.picture) or picture_under(self.viewer, source)
+        view = self.find(source)
+        picture = (view and view.picture) or picture_under(self.viewer, source)
         return picture if picture and is_placed_alike(source, picture) else None
 
-    def picture_of(self, subject: Subject) -> Layer | None:
+    def picture_of(self, view: ImageView) -> Layer | None:
         """The pixels that a table's ellipses lie on."""
-        is_labels = isinstance(subject.source, Labels)
-        return subject.source if is_labels else self.image_of(subject)
+        is_labels = isinstance(view.source, Labels)
+        return view.source if is_labels else self.image_of(view)
 
-    def image_of(self, subject: Subject) -> Image | None:
-        if isinstance(subject.source, Image):
-            return subject.source
-        if subject.doubt:  # The image under it may be another condition's.
+    def image_of(self, view: ImageView) -> Image | None:
+        if isinstance(view.source, Image):
+            return view.source
+        if view.doubt:  # The image under it may be another condition's.
             return None
-        return image_at(self.viewer, subject.state.space)
+        return image_at(self.viewer, view.state.space)
 
-    def folder_of(self, subject: Subject) -> Path | None:
+    def folder_of(self, view: ImageView) -> Path | None:
         """That of a table's image, or else of its source or of its own file."""
-        layers = subject.source, self.image_of(subject), subject.layer
+        layers = view.source, self.image_of(view), view.layer
         paths = (Path(path_of(x)) for x in layers if x is not None and path_of(x))
         return next((p.absolute().parent for p in paths if p.parent.is_dir()), None)
 
-    def auto_groups_of(self, subject: Subject) -> AutoGroups:
-        if subject.auto_groups is None:
-            assert subject.points is not None
-            subject.auto_groups = AutoGroups(
-                subject.points, partial(self._rows_beside, subject)
-            )
-        return subject.auto_groups
+    def auto_groups_of(self, view: ImageView) -> AutoGroups:
+        if view.auto_groups is None:
+            assert view.points is not None
+            view.auto_groups = AutoGroups(view.points, partial(self._rows_beside, view))
+        return view.auto_groups
 
     def in_front_of(self, image: Layer) -> list[Layer]:
         """The visible images that hide it."""
@@ -168,15 +166,15 @@ class Workspace:
             if x.visible and x.opacity == 1 and covers(self.viewer, x, image)
         ]
 
-    def bring_forward(self, subject: Subject) -> None:
+    def bring_forward(self, view: ImageView) -> None:
         """Show its image, and hide the others there along with their ellipses."""
-        image = subject.picture or subject.source
+        image = view.picture or view.source
         if not isinstance(image, Image):
             return
         for layer in self.in_front_of(image):
             layer.visible = False
         was_hidden, image.visible = not image.visible, True
-        for each in self.subjects:
+        for each in self.views:
             its = each.picture or each.source
             is_rival = (
                 each.layer
@@ -188,87 +186,85 @@ class Workspace:
                 for layer in filter(None, (its, each.source, each.layer, each.clicked)):
                     layer.visible = not is_rival
 
-    def show_clicks(self, subject: Subject, known: Any = ()) -> None:
+    def show_clicks(self, view: ImageView, known: Any = ()) -> None:
         """Give a table the layer of the points that came with it, but for ``known``."""
-        owners = {key[0] for key in subject.state.version.clicked}.difference(known)
-        if owners and subject.canvas and subject.layer is not None:
-            name = (subject.source or subject.layer).name.removesuffix(
-                subject.canvas.suffix
-            )
-            points = layer_of_clicks(self.viewer, subject.state, owners.pop(), name)
-            subject.join(points)
+        owners = {key[0] for key in view.state.version.clicked}.difference(known)
+        if owners and view.canvas and view.layer is not None:
+            name = (view.source or view.layer).name.removesuffix(view.canvas.suffix)
+            points = layer_of_clicks(self.viewer, view.state, owners.pop(), name)
+            view.join(points)
             add_quietly(self.viewer, points)
 
-    def set_aside(self, subject: Subject) -> None:
+    def set_aside(self, view: ImageView) -> None:
         """Before it gets rows of the other kind. A table with edits stays, hidden."""
-        if subject.canvas is None or not subject.state.version.n_edits:
+        if view.canvas is None or not view.state.version.n_edits:
             return
-        layer, subject.canvas = subject.canvas.close(), None
+        layer, view.canvas = view.canvas.close(), None
         if layer is not None:
             if self.viewer.layers.selection.active is layer:
-                self.viewer.layers.selection.active = subject.source
+                self.viewer.layers.selection.active = view.source
             layer.visible = False
             self._adopt(layer)
             self.sources_changed.emit()
 
-    def to_undo(self) -> Subject | None:
+    def to_undo(self) -> ImageView | None:
         """The one whose layer has just been deleted, wherever the dock has gone."""
         return next(reversed(self._deleted), self.chosen)
 
     def travel(self, *, back: bool) -> None:
         """Undo or redo a step."""
-        subject = self.to_undo() if back else self.chosen
-        if subject is not None and not subject.is_busy():
-            is_deleted = subject in self._deleted
-            subject.document.apply(Travel(back))
+        view = self.to_undo() if back else self.chosen
+        if view is not None and not view.is_busy():
+            is_deleted = view in self._deleted
+            view.model.apply(Travel(back))
             with suppress(ValueError):  # The scale may have changed meanwhile.
-                if not subject.is_as_read:
-                    subject.follow()
-            self.edited.emit(subject, None)
-            if is_deleted and subject.layer is not None:
-                self.viewer.layers.selection.active = subject.layer
+                if not view.is_as_read:
+                    view.follow()
+            self.edited.emit(view, None)
+            if is_deleted and view.layer is not None:
+                self.viewer.layers.selection.active = view.layer
 
-    def _add(self, document: Document, name: str) -> Subject:
-        subject = Subject(self.viewer, document, name)
-        subject.changed.connect(self._on_change)
-        subject.edited.connect(lambda _, layer: self.edited.emit(subject, layer))
-        self.subjects.append(subject)
-        return subject
+    def _add(self, model: ImageModel, name: str) -> ImageView:
+        view = ImageView(self.viewer, model, name)
+        view.changed.connect(self._on_change)
+        view.edited.connect(lambda _, layer: self.edited.emit(view, layer))
+        self.views.append(view)
+        return view
 
-    def _drop(self, subject: Subject) -> None:
-        subject.close()
-        self._deleted.pop(subject, None)
-        self.chosen = None if self.chosen is subject else self.chosen
+    def _drop(self, view: ImageView) -> None:
+        view.close()
+        self._deleted.pop(view, None)
+        self.chosen = None if self.chosen is view else self.chosen
         for group in (
-            self.subjects,
+            self.views,
             self._tables,
-            *(s.linked_tables for s in self.subjects),
+            *(s.linked_tables for s in self.views),
         ):
-            group[:] = [each for each in group if each is not subject]
+            group[:] = [each for each in group if each is not view]
 
-    def _on_change(self, subject: Subject, change: Change) -> None:
-        has_table = subject.state.has_table
-        if is_first := has_table and subject not in self._tables:
-            self._tables.append(subject)
-        if has_table and subject in self._deleted:
-            del self._deleted[subject]
-        elif Change.STEP in change and not has_table and subject.source is None:
-            self._deleted.setdefault(subject, True)
-        elif (is_first or Change.STEP in change) and subject not in self._deleted:
+    def _on_change(self, view: ImageView, change: Change) -> None:
+        has_table = view.state.has_table
+        if is_first := has_table and view not in self._tables:
+            self._tables.append(view)
+        if has_table and view in self._deleted:
+            del self._deleted[view]
+        elif Change.STEP in change and not has_table and view.source is None:
+            self._deleted.setdefault(view, True)
+        elif (is_first or Change.STEP in change) and view not in self._deleted:
             for each in [each for each in self._deleted if each.source is None]:
                 self._drop(each)
             self._deleted = {}
-        self.changed.emit(subject, change)
+        self.changed.emit(view, change)
 
-    def _rows_beside(self, subject: Subject) -> list[GroupKey]:
+    def _rows_beside(self, view: ImageView) -> list[GroupKey]:
         """The planes and labels that the other tables of its points' picture have."""
-        picture = self.under(subject.source)
+        picture = self.under(view.source)
         return [
             key
             for each in self.tables
-            if each.source not in (None, subject.source)
+            if each.source not in (None, view.source)
             and self.under(each.source) is picture
-            and is_at(subject.source, each.state.space)
+            and is_at(view.source, each.state.space)
             for key in keys_of(each.state.table)
         ]
 
@@ -282,30 +278,30 @@ class Workspace:
             return
         shape_rows = deepcopy(shape_rows)  # Another layer may have the same.
         layer.metadata = {**layer.metadata, SHAPE_ROWS: shape_rows}
-        if not shape_rows.document.state.has_table:
+        if not shape_rows.model.state.has_table:
             return
-        subject = self._add(shape_rows.document, layer.name)
-        self._tables.append(subject)
-        subject.adopt(layer)
+        view = self._add(shape_rows.model, layer.name)
+        self._tables.append(view)
+        view.adopt(layer)
         if FROM_FILE in layer.metadata:
             origin, is_placed = layer.metadata.pop(FROM_FILE)
-            subject.saved_image, subject.with_channels = origin
-            subject.is_as_read, subject.seeks_image = True, not is_placed
-            subject.document.apply(as_saved(subject.state, None, ()))
+            view.saved_image, view.with_channels = origin
+            view.is_as_read, view.seeks_image = True, not is_placed
+            view.model.apply(as_saved(view.state, None, ()))
             self._pair_tables()
-            call_soon(partial(self.show_clicks, subject))
+            call_soon(partial(self.show_clicks, view))
 
     def _lay_tables_on(self, picture: Layer) -> None:
         if picture not in self.viewer.layers:
             return
-        for subject in self.tables:
-            state = subject.state
-            if subject.seeks_image and (
+        for view in self.tables:
+            state = view.state
+            if view.seeks_image and (
                 space := space_on(picture, state.space, state.table)
             ):
-                subject.seeks_image = False
-                subject.document.apply(Move(space))
-                self._raise_above(subject, picture)
+                view.seeks_image = False
+                view.model.apply(Move(space))
+                self._raise_above(view, picture)
         self._pair_tables()
 
     def _pair_tables(self) -> None:
@@ -317,23 +313,23 @@ class Workspace:
             each
             for each in self.tables
             if each.saved_image and each.is_as_read
-            if each.source is None or not each.document.can_undo
+            if each.source is None or not each.model.can_undo
         ]
         pictures = pictures_in(reversed(self.viewer.layers))
         found, doubts, missing = images_of(waiting, pictures)
-        for subject in waiting:
-            matches = found.get(subject, ())
-            if subject.source is not None and subject.source not in matches:
-                subject.bind(None)
+        for view in waiting:
+            matches = found.get(view, ())
+            if view.source is not None and view.source not in matches:
+                view.bind(None)
                 self.sources_changed.emit()
-        for subject in waiting:
-            free = (x for x in found.get(subject, ()) if not self._has_table(x))
-            if subject.source is None and (picture := next(free, None)) is not None:
-                self._attach(subject, picture)
+        for view in waiting:
+            free = (x for x in found.get(view, ()) if not self._has_table(x))
+            if view.source is None and (picture := next(free, None)) is not None:
+                self._attach(view, picture)
         new = [doubt for each, doubt in doubts.items() if doubt != each.doubt]
-        for subject in waiting:
-            subject.doubt = doubts.get(subject) or missing.get(subject, "")
-            subject.changed.emit(subject, Change.NONE)
+        for view in waiting:
+            view.doubt = doubts.get(view) or missing.get(view, "")
+            view.changed.emit(view, Change.NONE)
         if new:
             show_warning(new[0])
 
@@ -341,66 +337,66 @@ class Workspace:
         owner = self.find(picture)
         return owner is not None and owner.state.has_table
 
-    def _attach(self, subject: Subject, picture: Layer) -> None:
+    def _attach(self, view: ImageView, picture: Layer) -> None:
         """Make a table from a file that of its image."""
-        state = subject.state
+        state = view.state
         if picture.ndim != state.space.ndim:
-            call_soon(partial(self._add_channel_axis, subject, picture))
+            call_soon(partial(self._add_channel_axis, view, picture))
             return
         if (space := space_on(picture, state.space, state.table)) is None:
             return
         if (owner := self.find(picture)) is not None:
-            subject.linked_layers = owner.linked_layers
+            view.linked_layers = owner.linked_layers
             self._drop(owner)
-        subject.bind(picture)
-        subject.seeks_image = False
-        subject.way = "find" if state.record.get("source") == "find" else "fit"
-        subject.document.apply(Move(space))
+        view.bind(picture)
+        view.seeks_image = False
+        view.mode = "find" if state.record.get("source") == "find" else "fit"
+        view.model.apply(Move(space))
         if column := channel_column(picture, space):
-            subject.document.apply(ShareChannels(column))
-        layers = companions(subject, picture, self.viewer.layers)
-        subject.document.apply(as_saved(subject.state, picture, layers))
+            view.model.apply(ShareChannels(column))
+        layers = companions(view, picture, self.viewer.layers)
+        view.model.apply(as_saved(view.state, picture, layers))
         self.sources_changed.emit()
-        call_soon(partial(self._raise_above, subject, picture))
+        call_soon(partial(self._raise_above, view, picture))
 
-    def _add_channel_axis(self, subject: Subject, picture: Layer) -> None:
+    def _add_channel_axis(self, view: ImageView, picture: Layer) -> None:
         """The command's table of one channel is read anew, unless it has new edits."""
-        layer, read = subject.layer, subject.with_channels
-        if subject not in self.subjects or subject.document.can_undo or read is None:
+        layer, read = view.layer, view.with_channels
+        if view not in self.views or view.model.can_undo or read is None:
             return
-        self._drop(subject)
+        self._drop(view)
         remove_layer(self.viewer, layer)
         self.viewer.add_layer(Layer.create(*read([picture])))
 
-    def _raise_above(self, subject: Subject, picture: Layer) -> None:
+    def _raise_above(self, view: ImageView, picture: Layer) -> None:
         """A table that was opened before its image would be hidden under it."""
         layers = self.viewer.layers
-        for layer in subject.clicked, subject.layer:
+        for layer in view.clicked, view.layer:
             are_there = layer in layers and picture in layers
             if are_there and layers.index(layer) < layers.index(picture):
                 layers.move(layers.index(layer), layers.index(picture) + 1)
 
     def _forget(self, layer: Layer) -> None:
-        subject = self.find(layer)
-        for each in self.subjects:
+        view = self.find(layer)
+        for each in self.views:
             each.linked_layers = [x for x in each.linked_layers if x is not layer]
             each.picture = None if each.picture is layer else each.picture
-        if any(each.doubt for each in self.subjects):
+        if any(each.doubt for each in self.views):
             call_soon(self._pair_tables)  # One candidate fewer may settle it.
-        if subject is None:
+        if view is None:
             return
-        if layer is subject.clicked:
-            subject.join(None)
-        elif layer is subject.layer:
-            self._deleted[subject] = subject.state.is_unsaved
-            subject.remove_table()
-        elif subject.layer is not None or self._deleted.get(subject):
-            if isinstance(layer, Image | Labels) and not subject.is_as_read:
-                subject.saved_image = SavedImage(present_identity(layer), Path())
-            subject.bind(None)
-            subject.join(None)
+        if layer is view.clicked:
+            view.join(None)
+        elif layer is view.layer:
+            self._deleted[view] = view.state.is_unsaved
+            view.remove_table()
+        elif view.layer is not None or self._deleted.get(view):
+            if isinstance(layer, Image | Labels) and not view.is_as_read:
+                view.saved_image = SavedImage(present_identity(layer), Path())
+            view.bind(None)
+            view.join(None)
         else:
-            self._drop(subject)
+            self._drop(view)
 
     def _on_click(self, event: Any) -> None:
         if not self.is_picking:  # Once napari has had its turn.
@@ -411,20 +407,18 @@ class Workspace:
         """While panning too, whichever of a table's layers is active."""
         active = self.viewer.layers.selection.active
         is_panning = active is None or active.mode == "pan_zoom"
-        subject = self.find(active) or self.chosen
-        if not (
-            subject and subject.canvas and (layer := subject.layer) and layer.visible
-        ):
+        view = self.find(active) or self.chosen
+        if not (view and view.canvas and (layer := view.layer) and layer.visible):
             return
         # napari knows nothing of the ellipses that are only outlines.
         if is_panning or (
             active is layer and layer.mode == "select" and not layer.selected_data
         ):
-            hit = subject.canvas.row_at(position, direction)
+            hit = view.canvas.row_at(position, direction)
             if hit and isinstance(active, Image | Labels):  # For Delete and the tools.
                 self.viewer.layers.selection.active = layer
-            subject.document.apply(
-                Select(sorted({*subject.state.selected} ^ {*hit}) if adds else hit)
+            view.model.apply(
+                Select(sorted({*view.state.selected} ^ {*hit}) if adds else hit)
             )
 
 

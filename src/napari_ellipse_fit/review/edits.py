@@ -1,4 +1,4 @@
-"""All that can be done to a document. Each edit makes a new state of an old one."""
+"""All that can be done to a model. Each edit makes a new state of an old one."""
 
 from __future__ import annotations
 
@@ -273,7 +273,7 @@ class MarkSaved(Edit):
 
 
 class ExternalState(Protocol):
-    """How something outside the document was, such as a layer's points or scale."""
+    """How something outside the model was, such as a layer's points or scale."""
 
     def swap(self) -> ExternalState:
         """Put it back so, and return how it was just now."""
@@ -288,6 +288,6 @@ class RecordExternalChange(Edit):
 
 @dataclass
 class Travel(Edit):
-    """Undo, or redo. The document does this itself."""
+    """Undo, or redo. The model does this itself."""
 
     back: bool

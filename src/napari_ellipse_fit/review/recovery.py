@@ -1,4 +1,4 @@
-"""A copy of a document's unsaved edits, which outlasts a crash or a quit."""
+"""A copy of a model's unsaved edits, which outlasts a crash or a quit."""
 
 import hashlib
 import json
@@ -16,8 +16,8 @@ from platformdirs import user_data_path
 
 from .._atomic import replacing
 from ..table.columns import EDITS, RECORD
-from .document import Document
 from .edits import Recover
+from .model import ImageModel
 from .process_locks import PROCESS, hold_lock, is_in_use_elsewhere
 from .saved import clicks_of, entries_of, plain, reopened
 from .space import Space
@@ -43,19 +43,19 @@ class RecoveryCopy(NamedTuple):
 class Recovery:
     """``identity`` gives a text that is the same whenever the same image is open.
 
-    Each document has a file of its own, so that it writes over no one else's edits.
+    Each model has a file of its own, so that it writes over no one else's edits.
     ``problem`` says why there is no copy, if there should be one. Copies are also
     offered that were left under any of the ``earlier`` identities.
     """
 
     def __init__(
         self,
-        document: Document,
+        model: ImageModel,
         identity: Callable[[], str],
         *earlier: Callable[[], str],
     ) -> None:
         self.problem = ""
-        self._document, self._identity, self._earlier = document, identity, earlier
+        self._model, self._identity, self._earlier = model, identity, earlier
         self._folder = data_folder() / "recovery"
         self._name = f"{PROCESS}-{uuid4().hex}"
         self._path: Path | None = None
@@ -63,7 +63,7 @@ class Recovery:
         self._left: list[RecoveryCopy] | None = None
         self._waiting: State | None = None
         self._lock, self._writing = threading.Lock(), threading.Lock()
-        document.changed.connect(self._on_change)
+        model.changed.connect(self._on_change)
 
     @property
     def is_pending(self) -> bool:
@@ -75,7 +75,7 @@ class Recovery:
 
         Those that the ``others`` or another process are keeping up were not left.
         """
-        if not self._document.state.has_table:
+        if not self._model.state.has_table:
             return None
         if self._left is None:
             self._left = []
@@ -101,7 +101,7 @@ class Recovery:
             earlier = reopened(table, Space.from_record(record)).version
         except (KeyError, TypeError, ValueError):
             raise ValueError(f"the recovery copy {copy.path} is damaged") from None
-        self._document.apply(Recover(earlier))
+        self._model.apply(Recover(earlier))
         self.flush()
         if not self.problem and copy.path != self._path:
             self.dismiss(copy)
@@ -126,7 +126,7 @@ class Recovery:
                 self.problem = str(error)
 
     def _on_change(self) -> None:
-        state = self._document.state
+        state = self._model.state
         seen = None
         if state.is_unsaved:
             seen = state.version.stamp, state.space.calibration_record

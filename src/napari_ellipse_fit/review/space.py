@@ -103,7 +103,7 @@ class Space:
         return transposed(array, tuple(np.argsort(self.order).tolist()))
 
 
-# That of a document without a table.
+# That of a model without a table.
 NOWHERE = Space({}, (0, 1), Calibration.from_spacing(None, None, 2).to_record())
 
 

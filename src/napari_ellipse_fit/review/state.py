@@ -1,4 +1,4 @@
-"""All that a document's views show, at one moment."""
+"""All that a model's views show, at one moment."""
 
 from __future__ import annotations
 

@@ -72,7 +72,7 @@ def layer_of_clicks(viewer: Viewer, state: State, owner: object, name: str) -> P
 
 
 def owner_of(points: Points) -> object:
-    """What a document knows a layer's groups by."""
+    """What a model knows a layer's groups by."""
     return points.metadata.get(OWNER, points.unique_id)
 
 

@@ -1,4 +1,4 @@
-"""A document as it stands in the viewer: a layer of shapes, and its overlays."""
+"""A model as it stands in the viewer: a layer of shapes, and its overlays."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from napari import Viewer
 from napari.layers import Shapes
 
 from ..._arrays import Floats
-from ...review.document import Change, Document
+from ...review.model import Change, ImageModel
 from ...review.space import whole_placement
 from ...review.state import State
 from ...table.columns import axis_columns
@@ -54,18 +54,18 @@ class EllipseCanvas:
     def __init__(
         self,
         viewer: Viewer,
-        document: Document,
+        model: ImageModel,
         name: str,
         on_moved: Callable[[], None],
     ) -> None:
         self.style = Style()
         self.is_partial = False  # Whether the layer lacks some of the rows shown.
-        self._viewer, self._document, self._name = viewer, document, name
+        self._viewer, self._model, self._name = viewer, model, name
         self._on_moved = on_moved
         self._result: ResultLayer | None = None
         self._seen: State | None = None
         self._plane: list[float] = []
-        self._overlays = Overlays(viewer, document, name)
+        self._overlays = Overlays(viewer, model, name)
         self._redraw = DelayedCall(self._draw, busy=self.is_busy)
         self._redraw_next = DelayedCall(self._draw, 1, self.is_busy)
         self._mark_soon = DelayedCall(self._mark_selection, busy=self.is_busy)
@@ -75,7 +75,7 @@ class EllipseCanvas:
         camera = viewer.scene.camera.events
         self._connections.add(self._on_camera, camera.center, camera.zoom)
         self._connections.add(self._on_plane, viewer.dims.events.point)
-        self._connections.add(self._on_change, document.changed)
+        self._connections.add(self._on_change, model.changed)
 
     @staticmethod
     def drawing_of(state: State, rows: pd.DataFrame) -> tuple[pd.DataFrame, Drawing]:
@@ -100,7 +100,7 @@ class EllipseCanvas:
     def make_layer(self) -> None:
         """Otherwise it is made for the first ellipse."""
         if self.layer is None:
-            options = layer_options(ShapeRows(self._document))
+            options = layer_options(ShapeRows(self._model))
             layer = empty_shapes(name=self._name + self.suffix, **options)
             self._attach(layer)
             viewport.add_quietly(self._viewer, layer)
@@ -186,7 +186,7 @@ class EllipseCanvas:
 
     @property
     def _state(self) -> State:
-        return self._document.state
+        return self._model.state
 
     @property
     def _editable(self) -> list[ResultLayer]:
@@ -211,7 +211,7 @@ class EllipseCanvas:
         data, options, kind = Shapes.as_layer_data_tuple(self._layer)
         if self.is_partial:
             drawing = self.drawing_of(self._state, self._state.shown)
-            data, whole = layer_data(self._document, *drawing)
+            data, whole = layer_data(self._model, *drawing)
             options = {
                 k: v for k, v in options.items() if k not in _OF_EACH_SHAPE
             } | whole

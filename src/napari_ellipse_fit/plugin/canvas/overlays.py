@@ -17,7 +17,7 @@ from ...analysis.step import AXIS
 from ...analysis.tracks import TRACK, TRACKS
 from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
-from ...review.document import Document
+from ...review.model import ImageModel
 from ...review.state import State
 from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
@@ -58,8 +58,8 @@ def _time_axis(state: State) -> int | None:
 class Overlays:
     """Each is made when it first has something to show, as ``<name> <role>``."""
 
-    def __init__(self, viewer: Viewer, document: Document, name: str) -> None:
-        self._viewer, self._document, self._name = viewer, document, name
+    def __init__(self, viewer: Viewer, model: ImageModel, name: str) -> None:
+        self._viewer, self._model, self._name = viewer, model, name
         self.result_layer: Layer | None = None
         self._layers: dict[str, Layer] = {}
         self._tracks: Any = None
@@ -74,7 +74,7 @@ class Overlays:
     def move(self) -> None:
         """Those that are showing nothing must keep to the table's place too."""
         for layer in self._layers.values():
-            place(layer, last_axes(self._document.state.space.placement, layer.ndim))
+            place(layer, last_axes(self._model.state.space.placement, layer.ndim))
 
     def set_visible(self, visible: bool) -> None:
         for layer in self._layers.values():
@@ -100,9 +100,9 @@ class Overlays:
             self.remove("walls")
         if RINGS.is_in(rows):
             if self.walls is None:
-                ndim = self._document.state.space.ndim
+                ndim = self._model.state.space.ndim
                 layer = self._add("walls", empty_shapes, ndim, face_color="transparent")
-                self.walls = WallLayer(layer, ShapeRows(self._document))
+                self.walls = WallLayer(layer, ShapeRows(self._model))
             with sliced(self.walls.layer):
                 self.walls.show(rows, width)
 
@@ -120,7 +120,7 @@ class Overlays:
 
     def show_band(self, row: pd.DataFrame, width: float) -> None:
         """Around the one row, if there is just one."""
-        fit = self._document.state.fit(row.index[0]) if len(row) == 1 else None
+        fit = self._model.state.fit(row.index[0]) if len(row) == 1 else None
         if fit is None or not np.isfinite(fit.covariance).all():
             self._clear("band")
             return
@@ -129,8 +129,8 @@ class Overlays:
         self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
 
     def show_outliers(self, rows: pd.DataFrame, size: float) -> None:
-        batches = [np.empty((0, self._document.state.space.ndim))]
-        for ids, yx in self._document.state.outliers():
+        batches = [np.empty((0, self._model.state.space.ndim))]
+        for ids, yx in self._model.state.outliers():
             drawn = np.isin(ids, rows.index)
             batches.append(self._indices(rows.loc[ids[drawn]], yx[drawn, None])[:, 0])
         points = np.concatenate(batches)
@@ -144,7 +144,7 @@ class Overlays:
             self._add("outliers", Points, points, size=size, **style).editable = False
 
     def show_tracks(self, rows: pd.DataFrame) -> None:
-        state = self._document.state
+        state = self._model.state
         space, first = state.space, _time_axis(state)
         if first is None or not can_show_tracks(state):
             self.remove("tracks")
@@ -183,7 +183,7 @@ class Overlays:
             self._add("surfaces", Surface, (vertices, faces), **style)
 
     def _indices(self, rows: pd.DataFrame, yx: Floats) -> Floats:
-        space = self._document.state.space
+        space = self._model.state.space
         planes = planes_of(rows, space.calibration)
         return space.to_layer(to_indices(yx, planes, space.calibration))
 
@@ -217,7 +217,7 @@ class Overlays:
         layer = self._layers.get(role)
         if layer is None or layer not in self._viewer.layers:
             return None
-        place(layer, self._document.state.space.placement)
+        place(layer, self._model.state.space.placement)
         return layer
 
     def _add(
@@ -228,7 +228,7 @@ class Overlays:
             name=f"{self._name} {role}",
             metadata={OVERLAY: role},
             opacity=1.0,
-            **placement or self._document.state.space.placement,
+            **placement or self._model.state.space.placement,
             **style,
         )
         place_in_list = None

@@ -15,7 +15,7 @@ import pandas as pd
 from napari import Viewer
 from napari.layers import Layer
 
-from ...review.document import Document
+from ...review.model import ImageModel
 from ...review.pairing import SavedImage
 from ...review.saved import reopened
 from ...review.space import Space
@@ -58,7 +58,7 @@ def layer_of_table(
     state = reopened(table, placed or space)
     rows = state.table.iloc[:: -(-len(table) // MAX_SHAPES) or 1]
     data, options = layer_data(
-        Document(state), *canvas_for(space).drawing_of(state, rows)
+        ImageModel(state), *canvas_for(space).drawing_of(state, rows)
     )
     options["metadata"][FROM_FILE] = origin, placed is not None
     return data, options | {"name": name}, "shapes"

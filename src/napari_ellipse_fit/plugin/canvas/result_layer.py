@@ -12,8 +12,8 @@ from napari.layers.base import ActionType
 
 from ..._arrays import Floats
 from ...measure.shapes.drawn import CLICKS, Shape
-from ...review.document import Document
 from ...review.edits import Delete, Draw, Edit, Select
+from ...review.model import ImageModel
 from ...review.state import State
 from ...review.version import new_id
 from ...table.drawing import boxes_of, planes_of
@@ -40,12 +40,12 @@ def fingerprint(vertices: Any) -> bytes:
 class ShapeRows:
     """``ids`` and ``prints`` have an entry for each shape, in the layer's order."""
 
-    document: Document
+    model: ImageModel
     ids: list[int] = field(default_factory=list)
     prints: list[bytes] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        return f"<table of {len(self.document.state.table)} ellipses>"
+        return f"<table of {len(self.model.state.table)} ellipses>"
 
     def edit_for(
         self, data: Sequence[Any], kinds: Sequence[str], removed: Collection[int] = ()
@@ -62,7 +62,7 @@ class ShapeRows:
             for i, pair in enumerate(zip(self.ids, self.prints, strict=True))
             if i not in gone
         ]
-        prints, space = [*map(fingerprint, data)], self.document.state.space
+        prints, space = [*map(fingerprint, data)], self.model.state.space
         if prints == self.prints:
             return None
         same = {
@@ -83,7 +83,7 @@ class ShapeRows:
 
 def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
     """The keyword arguments of every result layer."""
-    space = shape_rows.document.state.space
+    space = shape_rows.model.state.space
     return space.placement | {
         "ndim": space.ndim,
         "metadata": {SHAPE_ROWS: shape_rows},
@@ -94,14 +94,14 @@ def layer_options(shape_rows: ShapeRows) -> dict[str, Any]:
 
 
 def layer_data(
-    document: Document, rows: pd.DataFrame, drawing: Drawing
+    model: ImageModel, rows: pd.DataFrame, drawing: Drawing
 ) -> tuple[list[Floats], dict[str, Any]]:
     """The data and the keyword arguments of a result layer that has those rows."""
     vertices, kinds = drawing
-    shape_rows = ShapeRows(document, rows.index.tolist(), [*map(fingerprint, vertices)])
+    shape_rows = ShapeRows(model, rows.index.tolist(), [*map(fingerprint, vertices)])
     options = layer_options(shape_rows) | {"features": rows}
     if len(rows):
-        side = document.state.space.calibration.side_in_slice
+        side = model.state.space.calibration.side_in_slice
         width, colors = (
             0.12 * rows["semi_minor"].median() / side,
             color_rows(rows, "status").rgba,
@@ -132,7 +132,7 @@ def shapes_of(state: State, rows: pd.DataFrame) -> Drawing:
 
 
 class ResultLayer:
-    """What the user does to it goes to its document, while ``is_reporting``."""
+    """What the user does to it goes to its model, while ``is_reporting``."""
 
     def __init__(self, layer: Shapes, shape_rows: ShapeRows) -> None:
         self.layer, self.shape_rows = layer, shape_rows
@@ -160,7 +160,7 @@ class ResultLayer:
             self._report(edit)
             # A new shape has inherited another's features, which must go at once.
             with self._own_change():
-                layer.features = shape_rows.document.state.table.reindex(shape_rows.ids)
+                layer.features = shape_rows.model.state.table.reindex(shape_rows.ids)
 
     def draw(
         self, rows: pd.DataFrame, shapes: Drawing, colors: Floats, edge_width: float
@@ -231,7 +231,7 @@ class ResultLayer:
     def show_numbers(self, shown: bool) -> None:
         """Label the shapes, unless the user has given them a text of their own."""
         if shown:
-            rows = self.shape_rows.document.state.table.reindex(self.shape_rows.ids)
+            rows = self.shape_rows.model.state.table.reindex(self.shape_rows.ids)
             parts = rows["part"].tolist() if "part" in rows else [0] * len(rows)
             names = zip(rows["label"].tolist(), parts, strict=True)
             texts = [
@@ -294,7 +294,7 @@ class ResultLayer:
     def _report(self, edit: Edit) -> None:
         self.is_reporting = True
         try:
-            self.shape_rows.document.apply(edit)
+            self.shape_rows.model.apply(edit)
         finally:
             self.is_reporting = False
 

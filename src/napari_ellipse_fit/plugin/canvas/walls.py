@@ -72,7 +72,7 @@ class WallLayer(ResultLayer):
 
     @property
     def _state(self) -> State:
-        return self.shape_rows.document.state
+        return self.shape_rows.model.state
 
     def _edges_from(self, shape_id: int, shape: Shape) -> dict[tuple[int, int], Floats]:
         """A new ellipse is for the row whose centre lies deepest in it."""

@@ -11,16 +11,16 @@ from ...analysis.step import AXIS, Step, StepCall
 from ...analysis.steps import STEPS
 from ...analysis.tracks import TRACKS
 from ...declaration import Setting
-from ...review.document import Change
 from ...review.edits import SetAnalysis
+from ...review.model import Change
 from ...table.roles import UNKNOWN, time_axis
 from ..analysing import alike
 from ..canvas.overlays import can_show_tracks
 from ..dock_model import DockModel, Panel
 from ..export import of_its_kind
+from ..image_view import ImageView
 from ..state.layer_axes import axis_letters
 from ..state.layer_channels import LayerChannel, channels_for, channels_in
-from ..subject import Subject
 from .controls import CheckBoxList, choice, column, offer
 from .setting_controls import control_for, show_value, value_in
 
@@ -94,7 +94,7 @@ class AnalysisPanel(Panel):
 
     def __init__(self, dock_model: DockModel, above: Iterable[Widget]) -> None:
         super().__init__(dock_model)
-        self._table: Subject | None = None  # None while the controls are being set.
+        self._table: ImageView | None = None  # None while the controls are being set.
         self._channels: dict[str, LayerChannel] = {}
         self._frame_axis: int | None = None
         # A step without a switch is for all images, and has a panel of its own.
@@ -135,17 +135,17 @@ class AnalysisPanel(Panel):
             for controls in self.steps.values()
             for call in controls.calls(self._channels, self._frame_axis)
         )
-        table.document.apply(SetAnalysis(analysis))
+        table.model.apply(SetAnalysis(analysis))
         for layer in self.dock_model.chosen()[1:]:
             other = self.workspace.find(layer)
             if other and other in of_its_kind(self.workspace, table):
-                other.document.apply(alike(analysis, self.dock_model.source, layer))
+                other.model.apply(alike(analysis, self.dock_model.source, layer))
         state = table.state
         if state.call_of(TRACKS) and not (had_tracks or can_show_tracks(state)):
             self.dock_model.report("napari cannot draw tracks along these axes.")
 
 
-def _frame_axis(table: Subject, picture: Layer | None) -> int | None:
+def _frame_axis(table: ImageView, picture: Layer | None) -> int | None:
     """Its place among the table's ``axis_`` columns."""
     layer, space = picture or table.layer, table.state.space
     letters = UNKNOWN * space.ndim if layer is None else axis_letters(layer)

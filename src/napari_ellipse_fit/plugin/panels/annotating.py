@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QApplication
 from ..._messages import counted
 from ...fit.flags import least_points, needs
 from ...measure.points.groups import AUTO
-from ...review.document import Change
 from ...review.edits import Discard
 from ...review.matching import keys_of
+from ...review.model import Change
 from ..canvas.annotation import backdrop, highest_label, new_points_layer, owner_of
 from ..canvas.groups import AutomaticPointGroups, PointGroups, color_groups
 from ..connections import Connections, Key
@@ -73,14 +73,14 @@ class AnnotationPanel(Panel):
 
     def show(self, change: Change) -> None:
         """A picture's points rest while its table is of the other kind."""
-        subject, source, ellipsoids = (
-            self.dock_model.subject,
+        view, source, ellipsoids = (
+            self.dock_model.view,
             self.dock_model.source,
             self.dock_model.is_3d,
         )
-        joined = subject.clicked if subject and subject.takes(2 + ellipsoids) else None
+        joined = view.clicked if view and view.takes(2 + ellipsoids) else None
         layer = joined or (source if isinstance(source, Points) else None)
-        followed = layer, subject.group_by if subject and not joined else GROUP
+        followed = layer, view.group_by if view and not joined else GROUP
         if followed != self._followed or (
             layer and not self._groups and are_numbers(*followed)
         ):
@@ -173,7 +173,7 @@ class AnnotationPanel(Panel):
         if layer is None:
             return
         if group_by == AUTO:
-            found = self.workspace.auto_groups_of(self.workspace.subject_of(layer))
+            found = self.workspace.auto_groups_of(self.workspace.view_of(layer))
             self._groups = AutomaticPointGroups(self.viewer, layer, found)
         elif are_numbers(layer, group_by):
             self._groups = PointGroups(self.viewer, layer, group_by)
@@ -199,15 +199,15 @@ class AnnotationPanel(Panel):
             return
         if groups is None:
             image = backdrop(self.viewer, source)
-            subject = image and self.workspace.subject_of(image)
-            if subject is not None:
-                subject.settle(2 + self.dock_model.is_3d)
-                self.workspace.bring_forward(subject)
-            joins = subject is not None and subject.takes(2 + self.dock_model.is_3d)
-            first = highest_label(subject.state) + 1 if subject and joins else 1
+            view = image and self.workspace.view_of(image)
+            if view is not None:
+                view.settle(2 + self.dock_model.is_3d)
+                self.workspace.bring_forward(view)
+            joins = view is not None and view.takes(2 + self.dock_model.is_3d)
+            first = highest_label(view.state) + 1 if view and joins else 1
             layer = new_points_layer(self.viewer, image, first)
-            if subject and joins:
-                subject.join(layer)
+            if view and joins:
+                view.join(layer)
             PointGroups(self.viewer, self.viewer.add_layer(layer)).resume()
             return
         is_fresh = isinstance(groups, AutomaticPointGroups) or (
@@ -238,15 +238,15 @@ class AnnotationPanel(Panel):
             self._groups.take_selected()
 
     def _delete(self) -> None:
-        if self._groups is None or (subject := self.dock_model.subject) is None:
+        if self._groups is None or (view := self.dock_model.view) is None:
             return
-        state = subject.state
-        with subject.document.one_step():
-            if self._groups.layer is subject.source and state.shapes:
+        state = view.state
+        with view.model.one_step():
+            if self._groups.layer is view.source and state.shapes:
                 key, fits = self._groups.key(), state.version.fitted
                 keys = zip(fits.index, keys_of(fits), strict=True)
                 if ids := [i for i, its in keys if its == key and i in state.shapes]:
-                    subject.document.apply(Discard(ids))
+                    view.model.apply(Discard(ids))
             self._groups.layer.remove(self._groups.members())
 
     def _lacks_scale(self) -> bool:

@@ -4,7 +4,7 @@ import html
 
 from magicgui.widgets import CheckBox
 
-from ...review.document import Change
+from ...review.model import Change
 from ..canvas.colors import color_rows
 from ..canvas.ellipses import Style
 from ..dock_model import DockModel, Panel

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import Container
 from napari.layers import Layer
 
-from ...review.document import Change
+from ...review.model import Change
 from ..dock_model import DockModel
 from ..measuring import MeasurementController
 from .analysis import AnalysisPanel
@@ -89,10 +89,10 @@ class Dock:
         of_table = row(
             self.display.all_columns, self.exporting.copy_button, label="Table"
         )
-        view = column(*self.filter.rows, *self.display.rows, of_table)
+        view_controls = column(*self.filter.rows, *self.display.rows, of_table)
         folded = {
             "Options": (self.options.panel, "How objects are found and fitted"),
-            "View": (view, "Which rows are shown, and how they are drawn"),
+            "View": (view_controls, "Which rows are shown, and how they are drawn"),
             "Analyse": (
                 self.analysis.panel,
                 "Conditions, brightness, walls and tracks",

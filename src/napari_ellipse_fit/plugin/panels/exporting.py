@@ -7,13 +7,13 @@ import pandas as pd
 from napari.layers import Points
 
 from ...io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
-from ...review.document import Change
+from ...review.model import Change
 from ...review.state import Filter
 from ..canvas.placing import canvas_for
 from ..dock_model import DockModel, Panel
 from ..export import FORMATS, Export, Exported, all_like, of_its_kind
+from ..image_view import ImageView
 from ..jobs import JobSteps
-from ..subject import Subject
 from .controls import button, row
 from .dialogs import SaveDialog
 
@@ -79,7 +79,7 @@ class ExportPanel(Panel):
             else [Exported.of(self.workspace, table)]
         )
 
-    def _file_name(self, table: Subject, everything: bool) -> str:
+    def _file_name(self, table: ImageView, everything: bool) -> str:
         """After the picture, if the rows are all that one has."""
         under, alike = self.workspace.under, of_its_kind(self.workspace, table)
         picture, suffix = under(table.source), canvas_for(table.state.space).suffix

@@ -3,12 +3,12 @@
 import numpy as np
 from magicgui.widgets import LineEdit
 
-from ...review.document import Change
 from ...review.edits import SetFilter
+from ...review.model import Change
 from ...review.state import Filter
 from ...table.columns import size_column
 from ..dock_model import DockModel, Panel
-from ..subject import Subject
+from ..image_view import ImageView
 from .controls import button, choice, columns_of, number_in, offer, row
 
 _STATUSES = {
@@ -26,7 +26,7 @@ class FilterPanel(Panel):
 
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
-        self._table: Subject | None = None  # None while the controls are being set.
+        self._table: ImageView | None = None  # None while the controls are being set.
         self._shown = Filter()
         self.filter_status = choice(
             "Show status", "Show the rows of this status", [*_STATUSES]
@@ -91,4 +91,4 @@ class FilterPanel(Panel):
             np.inf if high is None else high,
         )
         self.dock_model.report("")
-        self._table.document.apply(SetFilter(self._shown))
+        self._table.model.apply(SetFilter(self._shown))

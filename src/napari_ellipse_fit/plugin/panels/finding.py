@@ -8,11 +8,11 @@ from napari.layers import Image
 
 from ...finder.options import Finding
 from ...measure.shapes.drawn import CLICKS
-from ...review.document import Change
+from ...review.model import Change
 from .. import picking
 from ..connections import Clicks
 from ..dock_model import DockModel, Panel
-from ..subject import Subject
+from ..image_view import ImageView
 from .controls import button, row
 from .options import Options
 
@@ -25,7 +25,7 @@ class FindPanel(Panel):
     ) -> None:
         super().__init__(dock_model)
         self._options, self._find = options, find
-        self._picking: Subject | None = None
+        self._picking: ImageView | None = None
         self._instead: picking.Replaced | None = None
         self._clicks = Clicks(
             self.viewer, lambda e: dock_model.attempt(partial(self._pick, e))
@@ -75,7 +75,7 @@ class FindPanel(Panel):
         dock_model, active = self.dock_model, self.viewer.layers.selection.active
         is_image = isinstance(dock_model.source, Image)
         is_drawing = active is not None and active.mode.startswith("add")
-        if self._picking is not dock_model.subject or is_drawing or not is_image:
+        if self._picking is not dock_model.view or is_drawing or not is_image:
             self.close()
         self.pick_button.text = "Stop picking" if self._picking else "Pick"
         self.find_button.visible = self.pick_button.visible = is_image
@@ -94,13 +94,13 @@ class FindPanel(Panel):
     def close(self) -> None:
         self._set_picking(None)
 
-    def _set_picking(self, subject: Subject | None) -> None:
-        self._picking, self._instead = subject, None
-        self.workspace.is_picking = subject is not None
-        self._clicks.set_bound(subject is not None)
+    def _set_picking(self, view: ImageView | None) -> None:
+        self._picking, self._instead = view, None
+        self.workspace.is_picking = view is not None
+        self._clicks.set_bound(view is not None)
 
     def _button(
-        self, text: str, tooltip: str, action: Callable[[Subject], object]
+        self, text: str, tooltip: str, action: Callable[[ImageView], object]
     ) -> Any:
         dock_model = self.dock_model
         return button(
@@ -113,13 +113,13 @@ class FindPanel(Panel):
         )
 
     def _toggle(self) -> None:
-        if self._picking or self.dock_model.subject is None:
+        if self._picking or self.dock_model.view is None:
             self.close()
         else:
             if (active := self.viewer.layers.selection.active) is not None:
                 active.mode = "pan_zoom"  # In other modes, clicks are the layer's.
-            self.workspace.bring_forward(self.dock_model.subject)
-            self._set_picking(self.dock_model.subject)
+            self.workspace.bring_forward(self.dock_model.view)
+            self._set_picking(self.dock_model.view)
         self.dock_model.report("")
 
     def _pick(self, event: Any) -> None:
@@ -132,13 +132,13 @@ class FindPanel(Panel):
                 )
             )
 
-    def _snap(self, table: Subject) -> None:
+    def _snap(self, table: ImageView) -> None:
         dark = self._options.settings().finding.dark_objects
         self.dock_model.launch(
             picking.snap(self.dock_model, table, _to_snap(table), dark)
         )
 
-    def _replace(self, table: Subject) -> None:
+    def _replace(self, table: ImageView) -> None:
         instead = picking.Replaced.of(table.state)
         if not self._picking:
             self._toggle()
@@ -150,7 +150,7 @@ class FindPanel(Panel):
         self._find()
 
 
-def _to_snap(table: Subject) -> list[int]:
+def _to_snap(table: ImageView) -> list[int]:
     """The selected rows, or else those that were drawn since the table was opened."""
     state = table.state
     saved = {

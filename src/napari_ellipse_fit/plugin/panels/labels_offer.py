@@ -11,7 +11,7 @@ from napari.utils.colormaps import label_colormap
 from ...measure.labels.appearance import appearance_of, middle_of
 from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
-from ...review.document import Change
+from ...review.model import Change
 from ...tiles.array import sliceable
 from ..dock_model import DockModel, Panel
 from ..jobs import Job, JobSteps

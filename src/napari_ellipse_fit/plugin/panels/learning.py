@@ -13,14 +13,14 @@ from napari.layers import Image
 
 from ...measure.region import Region
 from ...measure.settings import Settings
-from ...review.document import Change
+from ...review.model import Change
 from ...review.recovery import data_folder
 from ...review.state import State
 from ...table.columns import RECORD, axis_columns
 from ..dock_model import DockModel, Panel
+from ..image_view import ImageView
 from ..jobs import JobSteps
 from ..state.request import Request
-from ..subject import Subject
 from .controls import button, row
 from .dialogs import SaveDialog
 from .options import Options
@@ -37,7 +37,7 @@ class LearnPanel(Panel):
         super().__init__(dock_model)
         self._options = options
         # All that has taught so far. It stays when an image is closed.
-        self._training_images: dict[ref[Subject], TrainingImage] = {}
+        self._training_images: dict[ref[ImageView], TrainingImage] = {}
         self._dialog = SaveDialog({"Examples (*.npz)": ".npz"}, [".npz"])
         self.learn_button = button(
             "Learn",
@@ -72,8 +72,8 @@ class LearnPanel(Panel):
     def learn(self) -> None:
         self.dock_model.run(self._steps(), "Learning…")
 
-    def _can_teach(self, subject: Subject) -> bool:
-        return subject.state.space.rank == 2 and bool(self.workspace.image_of(subject))
+    def _can_teach(self, view: ImageView) -> bool:
+        return view.state.space.rank == 2 and bool(self.workspace.image_of(view))
 
     def _steps(self) -> JobSteps:
         from ...measure.images.learning import learn_from
@@ -103,11 +103,11 @@ class LearnPanel(Panel):
             " ".join([examples.words, *doubts, "Find and Pick now use it."])
         )
 
-    def _training_image(self, subject: Subject, region: Region | None) -> TrainingImage:
+    def _training_image(self, view: ImageView, region: Region | None) -> TrainingImage:
         from ...measure.images.learning import TrainingImage
 
-        subject.settle()
-        image, state = self.workspace.image_of(subject), subject.state
+        view.settle()
+        image, state = self.workspace.image_of(view), view.state
         assert image is not None
         request = Request.of(image, state.space, Settings(region=region))
         assert request.dataset is not None
@@ -123,8 +123,8 @@ class LearnPanel(Panel):
         self.dock_model.report("Find and Pick use the shipped finder again.")
 
     def _save(self) -> None:
-        examples, subject = self._options.settings().examples, self.dock_model.subject
-        home = self.workspace.folder_of(subject) if subject else None
+        examples, view = self._options.settings().examples, self.dock_model.view
+        home = self.workspace.folder_of(view) if view else None
         if examples and (
             path := self._dialog.ask(self.in_use.native, "examples", home)
         ):

@@ -13,13 +13,13 @@ from ...analysis.conditions import (
     is_rule,
 )
 from ...declaration import Setting
-from ...review.document import Change
 from ...review.edits import SetNames
+from ...review.model import Change
 from ...table.columns import FILE_COLUMN
 from ..dock_model import DockModel, Panel
+from ..image_view import ImageView
 from ..jobs import DelayedCall
 from ..state.layer_axes import path_of
-from ..subject import Subject
 from .setting_controls import control_for
 
 
@@ -29,7 +29,7 @@ class NamingPanel(Panel):
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
         self._rules: dict[str, str] = {}
-        self._seen: WeakSet[Subject] = WeakSet()
+        self._seen: WeakSet[ImageView] = WeakSet()
         self._name_new_ones = DelayedCall(self._follow_rules)
         self.boxes = {each.name: self._box(each) for each in CONDITIONS.settings}
 
@@ -69,9 +69,9 @@ class NamingPanel(Panel):
             return
         if not text:
             self._rules.pop(column, None)
-        for subject in filter(None, map(self.workspace.find, self.dock_model.chosen())):
-            subject.naming[column] = text
-            subject.document.apply(SetNames({column: text}))
+        for view in filter(None, map(self.workspace.find, self.dock_model.chosen())):
+            view.naming[column] = text
+            view.model.apply(SetNames({column: text}))
 
     def _follow_rules(self) -> None:
         new = [each for each in self.workspace.tables if each not in self._seen]
@@ -79,29 +79,27 @@ class NamingPanel(Panel):
         if new and self._rules:
             self._name([each for each in new if not each.state.names], self._rules)
 
-    def _name(self, subjects: list[Subject], rules: dict[str, str]) -> None:
+    def _name(self, views: list[ImageView], rules: dict[str, str]) -> None:
         problems = []
-        for subject in subjects:
+        for view in views:
             try:
-                names = dict(CONDITIONS.settings_for_file(rules, self._path(subject)))
-                subject.naming = {
-                    c: t for c, t in subject.naming.items() if c not in names
-                }
-                subject.naming |= rules
+                names = dict(CONDITIONS.settings_for_file(rules, self._path(view)))
+                view.naming = {c: t for c, t in view.naming.items() if c not in names}
+                view.naming |= rules
             except ValueError as error:
-                problems.append(f"{subject.name}: {error}.")
+                problems.append(f"{view.name}: {error}.")
             else:
-                subject.document.apply(SetNames(names))
+                view.model.apply(SetNames(names))
         self.show(Change.TABLE)
         if problems:
             more = f" The same holds for {counted(len(problems) - 1, 'other')}."
             self.dock_model.report(problems[0] + more * (len(problems) > 1))
 
-    def _path(self, subject: Subject) -> str:
+    def _path(self, view: ImageView) -> str:
         layer, rows = (
-            self.workspace.under(subject.source) or subject.source,
-            subject.state.rows,
+            self.workspace.under(view.source) or view.source,
+            view.state.rows,
         )
         if layer is not None:
             return os.path.abspath(path_of(layer)) if path_of(layer) else layer.name
-        return str(next(iter(rows.get(FILE_COLUMN, ())), subject.name))
+        return str(next(iter(rows.get(FILE_COLUMN, ())), view.name))

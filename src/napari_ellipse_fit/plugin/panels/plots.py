@@ -18,7 +18,7 @@ from ...analysis.tracks import TRACK, TRACKS
 from ...ellipse import unit_circle_coordinates
 from ...io.export.table_plots import KINDS, draw_plot, save_plot
 from ...io.file_kinds import PLOT_SUFFIXES
-from ...review.document import Change
+from ...review.model import Change
 from ...review.state import State
 from ...table.columns import RECORD, size_column
 from ...table.recorded import require_ellipses

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from ...review.document import Change
 from ...review.edits import Accept, Discard, SelectNext
+from ...review.model import Change
 from ..canvas.viewport import zoom_to
 from ..connections import Key
 from ..dock_model import DockModel, Panel
@@ -57,15 +57,13 @@ class ReviewPanel(Panel):
             self.dock_model.report("Select a row that is to check, and then accept it.")
 
     def show(self, change: Change) -> None:
-        state, subject, undone = (
+        state, view, undone = (
             self.dock_model.state,
-            self.dock_model.subject,
+            self.dock_model.view,
             self.workspace.to_undo(),
         )
-        self.undo_button.enabled = can_undo = bool(undone and undone.document.can_undo)
-        self.redo_button.enabled = can_redo = bool(
-            subject and subject.document.can_redo
-        )
+        self.undo_button.enabled = can_undo = bool(undone and undone.model.can_undo)
+        self.redo_button.enabled = can_redo = bool(view and view.model.can_redo)
         self.undo_button.visible = self.redo_button.visible = can_undo or can_redo
         self.discard_button.visible = edits = bool(state and state.version.n_edits)
         self.panel.visible = can_undo or can_redo or edits
@@ -84,9 +82,9 @@ class ReviewPanel(Panel):
             key.set_bound(False)
 
     def _next(self) -> None:
-        subject, before = self.dock_model.table, self.dock_model.state
+        view, before = self.dock_model.table, self.dock_model.state
         self.dock_model.apply(SelectNext())
-        if subject and subject.layer is not None and subject.state is not before:
-            self.viewer.layers.selection.active = subject.layer  # For Delete.
-            size = subject.state.table.loc[subject.state.selected[0], "semi_major"]
-            zoom_to(self.viewer, subject.layer, subject.state.space, size)
+        if view and view.layer is not None and view.state is not before:
+            self.viewer.layers.selection.active = view.layer  # For Delete.
+            size = view.state.table.loc[view.state.selected[0], "semi_major"]
+            zoom_to(self.viewer, view.layer, view.state.space, size)

@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, Label
 from qtpy.QtWidgets import QApplication, QLineEdit
 
 from ..._messages import counted
-from ...review.document import Change
+from ...review.model import Change
 from ...table.calibration import Calibration
 from ...table.units import METRES, PIXEL, unit_name
 from ..canvas.ruler import Ruler

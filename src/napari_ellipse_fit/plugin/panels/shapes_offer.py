@@ -6,14 +6,14 @@ from napari.layers import Shapes
 from ..._messages import counted
 from ...measure.settings import Settings
 from ...measure.shapes.drawn import Shape, measure_shapes
-from ...review.document import Change
 from ...review.edits import Draw
+from ...review.model import Change
 from ...review.version import new_id
 from ...table.drawing import boxes_of
 from ..canvas.annotation import backdrop
 from ..dock_model import DockModel, Panel
+from ..image_view import ImageView
 from ..jobs import JobSteps
-from ..subject import Subject
 from .controls import button, literally
 
 
@@ -29,10 +29,9 @@ class ShapesOffer(Panel):
             self.add_button.text = literally(f"Add to the table of {table.name[:28]}")
         self.add_button.visible = table is not None
 
-    def _table(self) -> Subject | None:
+    def _table(self) -> ImageView | None:
         if not (
-            self.dock_model.subject
-            and isinstance(self.dock_model.subject.source, Shapes)
+            self.dock_model.view and isinstance(self.dock_model.view.source, Shapes)
         ):
             return None
         table = self.workspace.find(backdrop(self.viewer, None))
@@ -58,7 +57,7 @@ class ShapesOffer(Panel):
         rows = yield lambda _: measure_shapes(shapes, Settings(), calibration)
         boxes = boxes_of(rows, calibration)
         ellipses = {new_id(): Shape(box) for box in boxes if np.isfinite(box).all()}
-        table.document.apply(Draw(ellipses))
+        table.model.apply(Draw(ellipses))
         drawn.visible, self.viewer.layers.selection.active = False, table.layer
         lost = len(shapes) - len(ellipses)
         note = f"Added {counted(len(ellipses), 'ellipse')}."

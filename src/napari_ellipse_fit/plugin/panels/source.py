@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Layer, Points, Shapes
 
 from ...measure.points.groups import AUTO
-from ...review.document import Change
+from ...review.model import Change
 from ..dock_model import DockModel, Panel
 from ..state.auto_groups import GIVEN, can_be_grouped
 from ..state.request import ALL_POINTS, SELECTED_POINTS

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from magicgui.widgets import ProgressBar
 from napari.layers import Image
 
-from ...review.document import Change
+from ...review.model import Change
 from ..canvas.viewport import MAX_SHAPES
 from ..dock_model import DockModel, Panel
+from ..image_view import ImageView
 from ..measuring import MeasurementController
 from ..state.wording import detail, summary
-from ..subject import Subject
 from .controls import button, paragraph, row
 
 _FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
@@ -61,40 +61,40 @@ class StatusPanel(Panel):
         self.message.value = words.strip()
 
     def _message(self) -> str:
-        subject = self.dock_model.subject
-        if subject is None:
+        view = self.dock_model.view
+        if view is None:
             return "Open an image, labels or points; or a sample, from the File menu."
-        first = _FOR_AN_IMAGE if isinstance(subject.source, Image) else "Press Fit."
+        first = _FOR_AN_IMAGE if isinstance(view.source, Image) else "Press Fit."
         words = self._hint() or self._summary or first
         return (
-            subject.job.problem
-            or words + " Analysing…" * subject.analysis_controller.job.is_running
+            view.job.problem
+            or words + " Analysing…" * view.analysis_controller.job.is_running
         )
 
     def _warning(self) -> str:
         """It outlasts any note, for as long as it is true."""
-        subject = self.dock_model.table
-        if subject is None or subject.job.problem:
+        view = self.dock_model.table
+        if view is None or view.job.problem:
             return ""
-        if subject.doubt:
-            return subject.doubt
-        if self._controller.is_outdated(subject):
-            is_fit = subject.request is None or subject.request.way == "fit"
+        if view.doubt:
+            return view.doubt
+        if self._controller.is_outdated(view):
+            is_fit = view.request is None or view.request.mode == "fit"
             again = self.fit_button.text if is_fit else "Find"
             return f"The source or the settings have changed: press {again}."
-        if subject.analysis_controller.job.problem:
-            return f"Nothing was added: {subject.analysis_controller.job.problem}."
-        if subject.state.is_stretched:
+        if view.analysis_controller.job.problem:
+            return f"Nothing was added: {view.analysis_controller.job.problem}."
+        if view.state.is_stretched:
             return (
                 "The pixels' shape has changed, so there are no errors: measure again."
             )
-        if subject.canvas is not None and subject.canvas.is_displaced:
+        if view.canvas is not None and view.canvas.is_displaced:
             return "The table does not follow the layer's new scale or place."
         return ""
 
 
-def _summary(subject: Subject) -> str:
-    state, words = subject.state, summary(subject.state, subject.request)
+def _summary(view: ImageView) -> str:
+    state, words = view.state, summary(view.state, view.request)
     if state.space.rank == 2 and state.shown["center_x"].count() > MAX_SHAPES:
         words += (
             f" Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "

@@ -22,7 +22,7 @@ from ...analysis.summary import (
     summary_of,
 )
 from ...analysis.tracks import TRACK, TRACKS
-from ...review.document import Change
+from ...review.model import Change
 from ...review.saved import as_table
 from ...table.columns import (
     BORDER_WEIGHT,
@@ -185,12 +185,8 @@ class SummaryPanel(Panel):
             self.summary_of.value in SAMPLES,
         )
         self.summary_column.visible = is_grouped and of_means
-        subject = self.dock_model.table
-        if (
-            not self._is_open
-            or subject is None
-            or subject.analysis_controller.job.is_running
-        ):
+        view = self.dock_model.table
+        if not self._is_open or view is None or view.analysis_controller.job.is_running:
             return
         try:
             table = self.rows()

@@ -1,4 +1,4 @@
-"""The table: a model over a document's rows, and its view."""
+"""The table: a model over a model's rows, and its view."""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,8 +27,8 @@ from ..._messages import counted
 from ...analysis.columns import column_of, heading, unit_of
 from ...analysis.intensity import INTENSITY
 from ...io.escapes import escape_formula
-from ...review.document import Change
 from ...review.edits import Delete, Select, Sort
+from ...review.model import Change
 from ..canvas.colors import STATUS_COLORS
 from ..dock_model import DockModel
 from ..jobs import JobSteps

@@ -7,7 +7,7 @@ from typing import Any
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QMessageBox
 
-from ...review.document import Change
+from ...review.model import Change
 from ...review.recovery import RecoveryCopy
 from ..canvas.colors import STATUS_COLORS
 from ..dock_model import DockModel, Panel
@@ -78,23 +78,21 @@ class UnsavedPanel(Panel):
     def _copy(self) -> RecoveryCopy | None:
         """Another table of the same image may be keeping one of its own edits."""
         table = self.dock_model.table
-        others = [
-            each.recovery for each in Workspace.all_subjects() if each is not table
-        ]
+        others = [each.recovery for each in Workspace.all_views() if each is not table]
         return table.recovery.offered(others) if table else None
 
     def _restore(self) -> None:
-        if (subject := self.dock_model.table) and (copy := self._copy()):
-            known = {key[0] for key in subject.state.version.clicked}
-            with subject.document.one_step():
-                space = subject.recovery.restore(copy)
+        if (view := self.dock_model.table) and (copy := self._copy()):
+            known = {key[0] for key in view.state.version.clicked}
+            with view.model.one_step():
+                space = view.recovery.restore(copy)
                 note = restore_pixel_size(self.dock_model, space.calibration)
-                self.workspace.show_clicks(subject, known)
+                self.workspace.show_clicks(view, known)
             self.dock_model.report(note)
 
     def _dismiss(self) -> None:
-        if (subject := self.dock_model.table) and (copy := self._copy()):
-            subject.recovery.dismiss(copy)
+        if (view := self.dock_model.table) and (copy := self._copy()):
+            view.recovery.dismiss(copy)
             self.dock_model.tell()
 
 
@@ -115,8 +113,8 @@ class _QuitGuard(QObject):
     def eventFilter(self, window: Any, event: Any) -> bool:
         if event.type() != QEvent.Type.Close or not (words := self._panel.words):
             return False
-        for subject in self._panel.workspace.tables:
-            subject.recovery.flush()
+        for view in self._panel.workspace.tables:
+            view.recovery.flush()
         words = self._panel.words
         buttons = QMessageBox.StandardButton
         answer = QMessageBox.warning(

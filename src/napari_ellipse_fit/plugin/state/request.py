@@ -69,7 +69,7 @@ class Request:
     group_by: str = ALL_POINTS
     groups: Any = None
     dataset: Dataset | None = None  # Of an image or of labels.
-    way: Mode = "fit"
+    mode: Mode = "fit"
     channel: tuple[int, int] | None = None  # As ``TiledArray`` takes it.
     doubtful: frozenset[GroupKey] = frozenset()  # Of groups that were told apart.
     sampled: bool | Collection[Any] = False  # The groups that have no errors.
@@ -83,12 +83,12 @@ class Request:
         space: Space,
         settings: Settings,
         group_by: str = ALL_POINTS,
-        way: Mode = "fit",
+        mode: Mode = "fit",
     ) -> Request:
         kind = kind_of(layer)
         if kind is None:
             raise ValueError("choose a Points, Labels, Image or Shapes layer")
-        if way == "find" and kind != "image":
+        if mode == "find" and kind != "image":
             raise ValueError("objects are found in an Image layer: choose one, or Fit")
         if settings.region is not None:
             settings = replace(settings, region=laid_on(settings.region, layer, space))
@@ -118,7 +118,7 @@ class Request:
         if [*space.order] != sorted(space.order):  # A data bar is not below this plane.
             dataset = replace(dataset, rows=None)
         data = space.planes_last(layer.data[0] if layer.multiscale else layer.data)
-        return cls(kind, space, settings, data, dataset=dataset, way=way, notes=notes)
+        return cls(kind, space, settings, data, dataset=dataset, mode=mode, notes=notes)
 
     def run(self, progress: ProgressCallback | None = None) -> Outcome:
         if self.kind == "shapes":
@@ -149,7 +149,7 @@ class Request:
     @property
     def source(self) -> Source:
         """Whose arguments the settings are."""
-        if self.way != "fit" and self.kind == "image":
+        if self.mode != "fit" and self.kind == "image":
             return "find"
         return "points" if self.kind == "shapes" else self.kind
 
@@ -165,7 +165,7 @@ class Request:
         if self.kind == "points":
             return self.group_by == other.group_by != SELECTED_POINTS
         split = self.settings.split or other.settings.split
-        is_same = self.data is other.data and self.way == other.way
+        is_same = self.data is other.data and self.mode == other.mode
         ours, theirs = self.settings, other.settings
         is_same &= (ours.binary, ours.background) == (theirs.binary, theirs.background)
         return self.kind == "labels" and is_same and not split

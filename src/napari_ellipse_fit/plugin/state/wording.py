@@ -195,7 +195,7 @@ def summary(state: State, request: Request | None) -> str:
             return f"0 points: {needs(ellipsoids)}."
         limits = (
             departures(record["source"], record["settings"])
-            if request and request.way != "pick"
+            if request and request.mode != "pick"
             else ""
         )
         nothing = (

@@ -1,4 +1,4 @@
-"""One layer that is measured, with its document and the layers that go with it."""
+"""One layer that is measured, with its model and the layers that go with it."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from psygnal import Signal
 
 from ..measure.settings import Settings
-from ..review.document import Change, Document
 from ..review.edits import Clear, Move, RecordExternalChange
+from ..review.model import Change, ImageModel
 from ..review.pairing import PairCandidate, SavedImage
 from ..review.recovery import Recovery
 from ..review.space import whole_placement
@@ -40,17 +40,17 @@ from .state.point_edits import PointEdits, PointsState
 from .state.request import Mode, Request, kind_of
 
 
-class Subject:
+class ImageView:
     """``source`` is None for a table read from a file, or once its layer is removed.
 
-    It has a canvas for as long as its document has a table.
+    It has a canvas for as long as its model has a table.
     """
 
-    changed = Signal(object, Change)  # Its document has; or with NONE, anything else.
+    changed = Signal(object, Change)  # Its model has; or with NONE, anything else.
     edited = Signal(object, object)  # Its points that have changed; None if it moved.
 
-    def __init__(self, viewer: Viewer, document: Document, name: str) -> None:
-        self.viewer, self.document, self.name = viewer, document, name
+    def __init__(self, viewer: Viewer, model: ImageModel, name: str) -> None:
+        self.viewer, self.model, self.name = viewer, model, name
         self.source: Layer | None = None
         self.canvas: EllipseCanvas | None = None
         self.stale = False  # Whether the source has changed since it was measured.
@@ -58,7 +58,7 @@ class Subject:
 
         # How it is to be measured; ``group_by`` is empty until it has been chosen.
         self.settings, self.group_by, self.all_channels = Settings(), "", False
-        self.way: Mode = "fit"
+        self.mode: Mode = "fit"
         self.naming: dict[str, str] = {}  # The name or the rule that gave each column.
 
         self.points: PointEdits | None = None  # Of a source of points.
@@ -67,7 +67,7 @@ class Subject:
         self.clicks: PointEdits | None = None  # Points whose groups join its table.
         self.kept_labels = KeptLabels(viewer)
         self.linked_layers: list[Layer] = []  # They are kept in the source's place.
-        self.linked_tables: list[Subject] = []  # So are these tables from files.
+        self.linked_tables: list[ImageView] = []  # So are these tables from files.
 
         # A table from a file has its own scale, until it is measured or scaled anew.
         self.is_as_read = self.seeks_image = False
@@ -77,16 +77,16 @@ class Subject:
         self.candidates = WeakKeyDictionary[Layer, PairCandidate | None]()
         self.doubt = ""  # Why it has not been given an image.
 
-        self.recovery = Recovery(document, self._identity, self._earlier_identity)
+        self.recovery = Recovery(model, self._identity, self._earlier_identity)
         self.analysis_controller = AnalysisController(
-            document, Job(self._on_status, self.is_busy)
+            model, Job(self._on_status, self.is_busy)
         )
-        self._space, self._connections = document.state.space, Connections()
-        document.changed.connect(self._on_change)
+        self._space, self._connections = model.state.space, Connections()
+        model.changed.connect(self._on_change)
 
     @property
     def state(self) -> State:
-        return self.document.state
+        return self.model.state
 
     @property
     def layer(self) -> Shapes | None:
@@ -147,7 +147,7 @@ class Subject:
         if self.canvas is not None and (layer := self.canvas.close()) is not None:
             self.name = layer.name.removesuffix(self.canvas.suffix)
         self.canvas = None
-        self.document.apply(Clear())
+        self.model.apply(Clear())
 
     def close(self) -> None:
         self.bind(None)
@@ -176,11 +176,11 @@ class Subject:
         if self.source is not None and self.state.has_table:
             self.is_as_read, now = False, self.state.space
             if (space := space_of(self.source, now.order, now.rank)) != now:
-                self.document.apply(Move(space))
+                self.model.apply(Move(space))
 
     def _new_canvas(self) -> EllipseCanvas:
         kind = canvas_for(self.state.space)
-        self.canvas = kind(self.viewer, self.document, self.name, self._on_status)
+        self.canvas = kind(self.viewer, self.model, self.name, self._on_status)
         return self.canvas
 
     def _on_change(self, change: Change) -> None:
@@ -213,7 +213,7 @@ class Subject:
 
     def _on_points(self, before: PointsState) -> None:
         self.stale |= before.layer is self.source
-        self.document.apply(RecordExternalChange(before))
+        self.model.apply(RecordExternalChange(before))
         self.edited.emit(self, before.layer)
 
     def _on_moved(self) -> None:
@@ -222,7 +222,7 @@ class Subject:
             place(layer, placement)
         for linked_table in self.linked_tables:
             if linked_table.source is None and linked_table.state.has_table:
-                linked_table.document.apply(
+                linked_table.model.apply(
                     Move(replace(linked_table.state.space, placement=placement))
                 )
         try:

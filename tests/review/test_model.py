@@ -16,7 +16,7 @@ from widget_shapes import box, ring
 import napari_ellipse_fit as nef
 from napari_ellipse_fit.measure.shapes.drawn import Shape
 from napari_ellipse_fit.review import edits
-from napari_ellipse_fit.review.document import Change, Document
+from napari_ellipse_fit.review.model import Change, ImageModel
 from napari_ellipse_fit.review.recovery import Recovery
 from napari_ellipse_fit.review.saved import as_table, clicks_of, reopened
 from napari_ellipse_fit.review.space import Space
@@ -38,26 +38,26 @@ def measurement(order=None, source="find"):
 
 
 def measured(new=None):
-    document = Document()
-    document.apply(edits.Measure(new or measurement(), is_step=False))
-    return document
+    model = ImageModel()
+    model.apply(edits.Measure(new or measurement(), is_step=False))
+    return model
 
 
 class User:
     """Works on the twelve objects, and knows by itself which of them should count."""
 
     def __init__(self, seed):
-        self.rng, self.document = np.random.default_rng(seed), measured()
+        self.rng, self.model = np.random.default_rng(seed), measured()
         self.groups, self.numbers = {}, itertools.count(100)
         self.wanted = set(range(12))
 
     def objects(self):
-        centres = self.document.state.table[["center_x", "center_y"]].to_numpy()
+        centres = self.model.state.table[["center_x", "center_y"]].to_numpy()
         distances = np.linalg.norm(centres[:, None] - TRUTH[:, :2], axis=2)
         return distances.argmin(axis=1)
 
     def act(self):
-        rng, state, objects = self.rng, self.document.state, self.objects()
+        rng, state, objects = self.rng, self.model.state, self.objects()
         at = rng.integers(len(objects))
         row_id, its = int(state.table.index[at]), objects[at]
         x, y, a, b, _ = TRUTH[its]
@@ -70,7 +70,7 @@ class User:
             return edits.Draw({row_id: Shape(box(y, x, b, a) + rng.normal(size=2))})
         if kind == "click" and row_id not in state.shapes:
             self.groups[next(self.numbers),] = ring(TRUTH[its], noise=0.2, rng=rng)
-            self.document.apply(edits.Note(Switch()))
+            self.model.apply(edits.Note(Switch()))
             return edits.Click("points", self.groups)
         if kind == "accept":
             return edits.Accept(state.table.index[rng.random(len(objects)) < 0.3])
@@ -80,8 +80,8 @@ class User:
 
     def work(self, steps=14):
         for _ in range(steps):
-            self.document.apply(self.act())
-            yield self.document.state
+            self.model.apply(self.act())
+            yield self.model.state
 
 
 @dataclass
@@ -111,16 +111,16 @@ def test_each_wanted_object_is_counted_once(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_undoing_all_gives_the_start_and_redoing_all_the_end(seed):
     user = User(seed)
-    document, start = user.document, user.document.state.table
+    model, start = user.model, user.model.state.table
     *_, end = user.work()
     assert end.version.n_edits
-    while document.can_undo:
-        document.apply(UNDO)
-    pd.testing.assert_frame_equal(document.state.table, start)
-    assert not document.state.is_unsaved
-    while document.can_redo:
-        document.apply(REDO)
-    pd.testing.assert_frame_equal(document.state.table, end.table)
+    while model.can_undo:
+        model.apply(UNDO)
+    pd.testing.assert_frame_equal(model.state.table, start)
+    assert not model.state.is_unsaved
+    while model.can_redo:
+        model.apply(REDO)
+    pd.testing.assert_frame_equal(model.state.table, end.table)
 
 
 @pytest.mark.parametrize(("seed", "suffix"), [*enumerate([".csv"] * 4 + [".xlsx"] * 2)])
@@ -146,23 +146,23 @@ def test_a_recovery_copy_gives_a_new_measurement_the_same_edits(
 ):
     monkeypatch.setenv("ELLIPSE_FIT_DATA_DIR", str(tmp_path))
     user = User(seed)
-    lost = Recovery(user.document, lambda: "image")
+    lost = Recovery(user.model, lambda: "image")
     *_, state = user.work()
     lost.flush()
     assert lost.offered() is None
     assert Recovery(measured(), lambda: "another image").offered() is None
 
-    document = measured()
-    recovery = Recovery(document, lambda: "image")
+    model = measured()
+    recovery = Recovery(model, lambda: "image")
     recovery.restore(recovery.offered())
     columns = [*PARAMETERS, "status", "semi_major_se"]
     found, expected = (
-        s.table[columns].sort_values("center_x") for s in (document.state, state)
+        s.table[columns].sort_values("center_x") for s in (model.state, state)
     )
     pd.testing.assert_frame_equal(found, expected.set_axis(found.index))
-    assert document.state.version.n_edits == state.version.n_edits
+    assert model.state.version.n_edits == state.version.n_edits
     assert (recovery.offered(), len([*tmp_path.rglob("*.json")])) == (None, 1)
-    document.apply(edits.MarkSaved(document.state.version))
+    model.apply(edits.MarkSaved(model.state.version))
     recovery.flush()
     assert not [*tmp_path.rglob("*.json")]
 
@@ -170,15 +170,15 @@ def test_a_recovery_copy_gives_a_new_measurement_the_same_edits(
 def test_recovering_edits_that_are_there_already_doubles_nothing():
     user = User(1)
     *_, state = user.work()
-    user.document.apply(edits.Recover(reopened(as_table(state), state.space).version))
+    user.model.apply(edits.Recover(reopened(as_table(state), state.space).version))
     assert sorted(user.objects()) == sorted(user.wanted)
 
 
 def test_a_copy_that_is_damaged_or_cannot_be_written_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("ELLIPSE_FIT_DATA_DIR", str(tmp_path))
-    document = measured()
-    recovery = Recovery(document, lambda: "image")
-    document.apply(edits.Delete(document.state.table.index[:1]))
+    model = measured()
+    recovery = Recovery(model, lambda: "image")
+    model.apply(edits.Delete(model.state.table.index[:1]))
     recovery.flush()
     (path,) = tmp_path.rglob("*.json")
     path.write_text(json.dumps({"rows": 3}))
@@ -188,41 +188,41 @@ def test_a_copy_that_is_damaged_or_cannot_be_written_is_named(monkeypatch, tmp_p
     path.unlink()
     path.parent.rmdir()
     path.parent.touch()
-    document.apply(edits.Delete(document.state.table.index[:1]))
+    model.apply(edits.Delete(model.state.table.index[:1]))
     recovery.flush()
     assert "recovery" in recovery.problem
 
 
 def test_each_edit_sends_one_signal_and_a_refused_one_none():
-    document, heard = measured(), []
-    document.changed.connect(heard.append)
-    first = int(document.state.table.index[0])
+    model, heard = measured(), []
+    model.changed.connect(heard.append)
+    first = int(model.state.table.index[0])
     for edit in edits.Select([first]), edits.Sort("area"), edits.Delete([first]), UNDO:
-        document.apply(edit)
+        model.apply(edit)
     step = Change.ROWS | Change.STEP
     assert heard == [Change.SELECTION, Change.ORDER, step | Change.SELECTION, step]
-    document.apply(edits.Show(Filter(("failed",))))
+    model.apply(edits.Show(Filter(("failed",))))
     with pytest.raises(ValueError, match="no row is left to check among those shown"):
-        document.apply(edits.SelectNext())
+        model.apply(edits.SelectNext())
     assert len(heard) == 5
 
 
 def test_the_next_row_to_check_follows_the_last_whatever_became_of_that():
-    document, seen = measured(), []
-    document.apply(edits.Sort("label", ascending=False))
+    model, seen = measured(), []
+    model.apply(edits.Sort("label", ascending=False))
     for verdict in None, edits.Delete, edits.Accept, None, None, None:
-        document.apply(edits.SelectNext())
-        state = document.state
+        model.apply(edits.SelectNext())
+        state = model.state
         seen += state.table.loc[state.selected, "label"].tolist()
         if verdict:
-            document.apply(verdict(state.selected))
+            model.apply(verdict(state.selected))
     assert seen == [10, 7, 4, 1, 10, 1]
 
 
 def test_a_row_stays_accepted_only_while_it_is_what_was_seen():
-    document = measured()
-    document.apply(edits.Accept(document.state.table.index[:7]))
-    table = document.state.table
+    model = measured()
+    model.apply(edits.Accept(model.state.table.index[:7]))
+    table = model.state.table
     assert table.loc[table["accepted"], "label"].tolist() == [1, 4, 7]
     assert (
         table.loc[table["accepted"], ["status", "flags"]].values.tolist()
@@ -231,8 +231,8 @@ def test_a_row_stays_accepted_only_while_it_is_what_was_seen():
     new = measurement()
     new.table.loc[0, "semi_major"] *= 1.1
     new.table.loc[3, "flags"] = "short_arc"
-    document.apply(edits.Measure(new))
-    assert document.state.table.query("status == 'check'")["label"].tolist() == [
+    model.apply(edits.Measure(new))
+    assert model.state.table.query("status == 'check'")["label"].tolist() == [
         1,
         4,
         10,
@@ -241,11 +241,11 @@ def test_a_row_stays_accepted_only_while_it_is_what_was_seen():
 
 def test_a_search_numbers_its_objects_around_those_of_the_user():
     nothing = measurement()
-    document = measured(nothing._replace(table=nothing.table[:0]))
+    model = measured(nothing._replace(table=nothing.table[:0]))
     groups = {(2,): ring((300, 30, 9, 6, 0)), (5,): ring(TRUTH[11])}
-    document.apply(edits.Click("points", groups))
-    document.apply(edits.Measure(measurement()))
-    labels = document.state.table["label"].tolist()
+    model.apply(edits.Click("points", groups))
+    model.apply(edits.Measure(measurement()))
+    labels = model.state.table["label"].tolist()
     assert labels == [1, 3, 4, *range(6, 14), 2, 5]
 
 
@@ -255,7 +255,7 @@ def test_a_search_numbers_its_objects_around_those_of_the_user():
 def test_the_inner_edge_of_a_ring_is_no_second_attempt_at_the_outer(
     share, shift, count
 ):
-    document, (x, y, a, b, phi) = measured(), TRUTH[0]
+    model, (x, y, a, b, phi) = measured(), TRUTH[0]
     inner = (
         x + shift * a * np.cos(phi),
         y + shift * a * np.sin(phi),
@@ -263,22 +263,22 @@ def test_the_inner_edge_of_a_ring_is_no_second_attempt_at_the_outer(
         share * b,
         phi,
     )
-    document.apply(edits.Click("points", {(1,): ring(inner)}))
-    assert len(document.state.table) == count
+    model.apply(edits.Click("points", {(1,): ring(inner)}))
+    assert len(model.state.table) == count
 
 
 def test_a_removed_table_comes_back_with_its_edits_and_what_lies_outside():
-    document, switch = measured(), Switch()
-    with document.one_step():
-        document.apply(edits.Draw({new_id(): Shape(box(200, 9, 4, 5))}))
-        document.apply(edits.Note(switch))
-    edited = document.state.table
-    document.apply(edits.Clear())
-    assert not document.state.has_table
-    document.apply(UNDO)
-    pd.testing.assert_frame_equal(document.state.table, edited)
-    document.apply(UNDO)
-    assert (len(document.state.table), switch.swaps, document.can_undo) == (
+    model, switch = measured(), Switch()
+    with model.one_step():
+        model.apply(edits.Draw({new_id(): Shape(box(200, 9, 4, 5))}))
+        model.apply(edits.Note(switch))
+    edited = model.state.table
+    model.apply(edits.Clear())
+    assert not model.state.has_table
+    model.apply(UNDO)
+    pd.testing.assert_frame_equal(model.state.table, edited)
+    model.apply(UNDO)
+    assert (len(model.state.table), switch.swaps, model.can_undo) == (
         12,
         1,
         False,
@@ -289,11 +289,11 @@ def test_ellipsoids_are_edited_and_saved_alike():
     table = nef.measure_ellipsoids(stack((1, 2, 2))[0])
     table.loc[1, ["status", "flags"]] = "check", "poor_fit"
     space = Space.from_record(table.attrs["ellipse_fit"])
-    document = measured(Measurement(table, space))
-    document.apply(edits.Delete(document.state.table.index[:1]))
-    document.apply(edits.SelectNext())
-    document.apply(edits.Accept(document.state.selected))
-    again = Document(reopened(as_table(document.state), space))
+    model = measured(Measurement(table, space))
+    model.apply(edits.Delete(model.state.table.index[:1]))
+    model.apply(edits.SelectNext())
+    model.apply(edits.Accept(model.state.selected))
+    again = ImageModel(reopened(as_table(model.state), space))
     again.apply(edits.Measure(Measurement(table, space)))
     assert again.state.table["accepted"].tolist() == [True, False, False]
     again.apply(edits.Discard())

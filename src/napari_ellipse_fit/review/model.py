@@ -38,7 +38,7 @@ class _UndoEntry(NamedTuple):
     outside: tuple[ExternalState, ...] = ()
 
 
-class Document:
+class ImageModel:
     """``state`` is all that there is to show. After each edit, ``changed`` is sent."""
 
     changed = Signal(Change)
@@ -50,9 +50,9 @@ class Document:
         self._is_travelling = False
         self._step_begins: int | None = None
 
-    def __deepcopy__(self, memo: object) -> Document:
+    def __deepcopy__(self, memo: object) -> ImageModel:
         """A state never changes, so the twin shares it; it has no views and no past."""
-        return Document(self._state)
+        return ImageModel(self._state)
 
     @property
     def state(self) -> State:
@@ -72,7 +72,7 @@ class Document:
             self._travel(back=edit.back)
             return
         if isinstance(edit, RecordExternalChange) and self._is_travelling:
-            return  # A memento has been put back.
+            return  # A external state has been put back.
         before, after = self._state, edit.applied(self._state).tidied(self._state)
         change = _difference(before, after)
         if isinstance(edit, Select) and edit.reveal:
