@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from synthetic import PARAMETERS, errors
 from widget_driver import drawn_in_world, ring
 
-from napari_ellipse_fit.plugin.state.request import Request
+from napari_ellipse_fit.plugin import measuring_steps
 
 FIRST, SECOND = (30, 30, 20, 10, 0.6), (70, 65, 18, 12, 2.2)
 RESULT = "image ellipses"
@@ -117,10 +117,13 @@ def test_points_saved_by_napari_give_the_same_table(gl, app, tmp_path):
 
 def test_only_the_changed_group_is_fitted(app, monkeypatch):
     source, layer = grouped(app, *[(50 * i, 30, 20, 10, i) for i in range(20)])
-    sizes, run = [], Request.run
-    monkeypatch.setattr(
-        Request, "run", lambda self, *a: sizes.append(len(self.data)) or run(self, *a)
-    )
+    sizes, run = [], measuring_steps.run
+
+    def counting(request, progress):
+        sizes.append(len(request.data.coordinates))
+        return run(request, progress)
+
+    monkeypatch.setattr(measuring_steps, "run", counting)
     source.remove([13])
     app.settle()
     assert sizes == [11]

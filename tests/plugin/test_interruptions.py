@@ -7,7 +7,7 @@ import pytest
 from synthetic import label_grid
 from widget_driver import ring
 
-from napari_ellipse_fit.plugin.state.request import Request
+from napari_ellipse_fit.plugin import measuring_steps
 
 
 class Gate:
@@ -88,13 +88,13 @@ def test_a_failing_read_is_a_message(app, gate):
 
 
 def test_a_first_robust_live_fit_leaves_the_main_thread_free(app, monkeypatch):
-    threads, run = [], Request.run
+    threads, run = [], measuring_steps.run
 
     def spy(*arguments):
         threads.append(threading.current_thread())
         return run(*arguments)
 
-    monkeypatch.setattr(Request, "run", spy)
+    monkeypatch.setattr(measuring_steps, "run", spy)
     monkeypatch.setattr("napari_ellipse_fit.plugin.warm_up._loaded", set())
     app.widget.robust.value = True
     app.viewer.add_points(name="p").add(ring((50, 50, 30, 10, 1)))

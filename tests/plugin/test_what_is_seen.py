@@ -15,7 +15,7 @@ from scenes import lattice, render
 from widget_driver import ring
 
 from napari_ellipse_fit import read_table
-from napari_ellipse_fit.plugin.state.request import Request
+from napari_ellipse_fit.plugin import picking
 
 ELLIPSES, SHAPE = lattice(2, 3, (20, 12), pitch=70)
 IMAGE = render(ELLIPSES, SHAPE, noise=0.02)
@@ -134,7 +134,7 @@ def test_a_pick_that_remakes_the_clump_is_sought_again_smaller(screen, monkeypat
     pair = np.array([(40, 40, 15, 14, 0), (65, 40, 15, 14, 0)], float)
     screen.viewer.add_image(render(pair, (80, 110), noise=0.01))
     screen.fit().selected_data = {0}
-    pick = Request.pick
+    pick = picking.look_at
 
     def preferring_the_clump(request, hints, progress):
         if request.settings.finding.diameter is None:
@@ -143,7 +143,7 @@ def test_a_pick_that_remakes_the_clump_is_sought_again_smaller(screen, monkeypat
         return pick(request, hints, progress)
 
     clump = screen.widget.table
-    monkeypatch.setattr(Request, "pick", preferring_the_clump)
+    monkeypatch.setattr(picking, "look_at", preferring_the_clump)
     screen.press(screen.widget.replace_button)
     screen.pick((40, 38), (40, 68))
     np.testing.assert_allclose(screen.widget.table["center_x"], [40, 65], atol=0.5)

@@ -23,7 +23,6 @@ from napari_ellipse_fit.review.space import Space
 from napari_ellipse_fit.review.state import Filter
 from napari_ellipse_fit.review.version import Measurement, new_id
 
-UNDO, REDO = edits.Travel(back=True), edits.Travel(back=False)
 LABELS, TRUTH = label_grid(3, 4)
 
 
@@ -115,11 +114,11 @@ def test_undoing_all_gives_the_start_and_redoing_all_the_end(seed):
     *_, end = user.work()
     assert end.version.n_edits
     while model.can_undo:
-        model.apply(UNDO)
+        model.undo()
     pd.testing.assert_frame_equal(model.state.table, start)
     assert not model.state.is_unsaved
     while model.can_redo:
-        model.apply(REDO)
+        model.redo()
     pd.testing.assert_frame_equal(model.state.table, end.table)
 
 
@@ -275,9 +274,9 @@ def test_a_removed_table_comes_back_with_its_edits_and_what_lies_outside():
     edited = model.state.table
     model.apply(edits.Clear())
     assert not model.state.has_table
-    model.apply(UNDO)
+    model.undo()
     pd.testing.assert_frame_equal(model.state.table, edited)
-    model.apply(UNDO)
+    model.undo()
     assert (len(model.state.table), switch.swaps, model.can_undo) == (
         12,
         1,

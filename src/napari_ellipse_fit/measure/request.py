@@ -27,6 +27,7 @@ from .labels.run import labels_to_ellipsoids, run_labels
 from .points.run import points_to_ellipsoids, run_points
 from .result import Result
 from .settings import Hints, Settings, Source
+from .shapes.drawn import Shape, measure_shapes
 from .stacks.run import stack_to_ellipsoids, threshold_to_ellipsoids
 
 
@@ -44,11 +45,18 @@ class Points:
 
 
 @dataclass(frozen=True, eq=False)
+class DrawnShapes:
+    """Ellipses, polygons and paths. Their settings are those of points."""
+
+    shapes: Sequence[Shape]
+
+
+@dataclass(frozen=True, eq=False)
 class Request:
     """``calibration`` is for the data as it was before any crop."""
 
     source: Source
-    data: Dataset | Points
+    data: Dataset | Points | DrawnShapes
     calibration: Calibration
     settings: Settings = field(default_factory=Settings)
     hints: Hints | None = None
@@ -74,9 +82,15 @@ class Outcome(NamedTuple):
 
 def run(request: Request, progress: ProgressCallback | None = None) -> Outcome:
     """``progress`` gets the share done, in this thread; it cancels by raising."""
+    if isinstance(request.data, DrawnShapes):
+        shapes = request.data.shapes
+        return Outcome(
+            measure_shapes(shapes, request.settings, request.calibration, progress)
+        )
     placed = _placed(request)
     measure = _MEASURES[request.source, request.settings.ellipsoids]
     outcome, data = measure(placed, progress), placed.data
+    assert not isinstance(data, DrawnShapes)
     table = outcome.table
     record = table.attrs[RECORD]
     record["calibration"] = request.calibration.to_record()

@@ -10,8 +10,11 @@ from ..analysis.step import StepCall
 from ..analysis.steps import STEPS
 from ..cli.command_line import command_for, step_words
 from ..cli.invocation import MEASURED
+from ..dataset import Dataset
 from ..declaration import FILE
+from ..measure.request import Request
 from ..measure.settings import departures, settings_of
+from ..review.source import ALL_POINTS, SELECTED_POINTS, Provenance
 from ..table.units import PIXEL
 from .image_view import ImageView
 from .state.layer_axes import (
@@ -23,31 +26,30 @@ from .state.layer_axes import (
     path_of,
 )
 from .state.layer_channels import channels_in
-from .state.request import ALL_POINTS, SELECTED_POINTS, Request
 from .state.wording import size_words
 
 
-def command_line(view: ImageView, request: Request) -> tuple[str, str]:
+def command_line(view: ImageView, provenance: Provenance) -> tuple[str, str]:
     """The command, and what should be said of it."""
-    source, analysis = view.source, view.state.analysis
-    names = view.state.names | view.naming
-    if f"{{{REPLICATE}}}" in names.get(CONDITION, "") and REPLICATE not in view.naming:
-        names.pop(REPLICATE, None)
-    if request.kind == "shapes":
+    source, state, request = view.source, view.state, provenance.request
+    analysis, names = state.analysis, state.names | state.naming
+    if f"{{{REPLICATE}}}" in names.get(CONDITION, "") and REPLICATE not in state.naming:
+        names.pop(REPLICATE, None)  # The condition's pattern gives it.
+    if provenance.kind == "shapes":
         raise ValueError("the command reads points, labels and images, but no shapes")
-    if request.group_by == SELECTED_POINTS:
+    if provenance.group_by == SELECTED_POINTS:
         raise ValueError("the command cannot select points: fit all, or by a group")
-    order = [*request.space.order]
-    is_stack = request.kind != "points" and request.settings.ellipsoids
+    order = [*provenance.space.order]
+    is_stack = provenance.kind != "points" and request.settings.ellipsoids
     if order != sorted(order) and not is_stack:  # The command finds a stack's z itself.
         raise ValueError("the command measures the last two axes: display those")
-    calibration = request.space.calibration
+    calibration = provenance.space.calibration
     command = command_for(
         request.source,
         request.settings,
         calibration,
         filter(None, [path_of(source)]),
-        group_by=None if request.group_by == ALL_POINTS else request.group_by,
+        group_by=None if provenance.group_by == ALL_POINTS else provenance.group_by,
         more=[
             *_reading_words(source, request),
             *_analysis_words(source, analysis),
@@ -55,7 +57,7 @@ def command_line(view: ImageView, request: Request) -> tuple[str, str]:
         ],
     )
     remarks, record = [], view.state.record
-    if view.request is None and record.get("source") == request.source:
+    if view.state.provenance is None and record.get("source") == request.source:
         then = departures(request.source, record.get("settings", {}))
         if then != departures(
             request.source, request.settings.arguments(request.source)
@@ -64,7 +66,7 @@ def command_line(view: ImageView, request: Request) -> tuple[str, str]:
                 "It has the settings under Options, but the table was measured with "
                 f"{then or 'the defaults'}."
             )
-    if request.kind != "points" and calibration.unit == PIXEL:
+    if provenance.kind != "points" and calibration.unit == PIXEL:
         size = file_calibration(source)
         ignored = (
             f"the file's {size_words(size)}" if size else "a file's own pixel size"
@@ -87,7 +89,7 @@ def command_line(view: ImageView, request: Request) -> tuple[str, str]:
 
 def _reading_words(source: Layer, request: Request) -> list[str]:
     """How the command is to read the file, so as to have the layer's axes."""
-    if request.dataset is None:
+    if not isinstance(request.data, Dataset):
         return []
     roles, stored, words = axis_letters(source)[:-2], file_dataset(source), []
     if "C" in roles:
@@ -96,7 +98,7 @@ def _reading_words(source: Layer, request: Request) -> list[str]:
             str(request.channel[1] + 1) if request.channel else "all",
         ]
     if roles != stored.axes[:-2]:
-        words += ["--axes", f"{roles}YX" + "S" * request.dataset.rgb]
+        words += ["--axes", f"{roles}YXS" if request.data.rgb else f"{roles}YX"]
     if "series" in stored.record:
         words += ["--series", str(stored.record["series"])]
     return words

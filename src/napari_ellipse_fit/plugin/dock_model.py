@@ -11,22 +11,26 @@ from .._jit import compiling
 from ..review.edits import Edit
 from ..review.model import Change
 from ..review.state import State
+from .canvas.overlays import OVERLAY
 from .connections import Connections
 from .image_view import ImageView
 from .jobs import Job, JobSteps
-from .state.request import kind_of
+from .state.layer_request import kind_of
 from .state.wording import in_words
 from .workspace import Workspace
 
 
 class DockModel:
-    """``changed`` passes on the changes of the source's model.
+    """The source that a dock shows, and its message. It changes only through methods.
 
-    For another source it has ROWS; for other models and layers, COLUMNS; and NONE
-    if only the ``note`` or a job has news.
+    Each change sends ``changed``. For the source's model that has what the model sent.
+    Otherwise it has ROWS for a new source, COLUMNS for other tables and layers, and NONE
+    for the message, the progress and the selection of layers.
     """
 
     changed = Signal(Change)
+    layers_changed = Signal()  # It comes before ``changed``, for the list of sources.
+    source_changed = Signal()  # Likewise, for the controls that depend on the source.
     closed = Signal()
 
     def __init__(self, viewer: Viewer) -> None:
@@ -34,12 +38,18 @@ class DockModel:
         self.viewer = self.workspace.viewer
         self.source: Any = None
         self.view: ImageView | None = None
-        self.note = ""  # On the last action; it stands in for the usual message.
+        self.message = ""  # On the last action; it stands in for the usual status.
         self.job, self.job_words = Job(self._on_job), ""
-        self.is_3d = False  # Whether ellipsoids are wanted.
+        self.is_live = True  # Whether points are fitted again as they change.
+        self.is_choosing = False  # The controls are being set for a new source.
         self.is_open = False
         self._short_jobs: set[Job] = set()
         self._connections = Connections()
+
+    @property
+    def is_3d(self) -> bool:
+        """Whether ellipsoids are wanted."""
+        return self.view is not None and self.view.state.options.settings.ellipsoids
 
     @property
     def table(self) -> ImageView | None:
@@ -68,7 +78,12 @@ class DockModel:
 
     def open(self) -> None:
         self.is_open = True
-        self._connections.add(self._on_change, self.workspace.changed)
+        layers, add = self.viewer.layers, self._connections.add
+        add(self._on_change, self.workspace.changed)
+        add(self._on_layer, layers.events.inserted, layers.events.removed)
+        add(self._on_layers, layers.events.renamed, self.workspace.sources_changed)
+        add(self._on_selection, layers.selection.events.changed)
+        self._on_layers()
 
     def close(self) -> None:
         """Qt may be destroying the controls: no listener may touch them."""
@@ -81,21 +96,26 @@ class DockModel:
         self.closed.emit()
 
     def choose(self, source: Layer | None) -> bool:
-        """Whether that is another view than before. The caller is to ``tell``."""
-        earlier = self.source, self.view
-        self.source, self.view = source, self.workspace.choose(source)
-        is_new = earlier != (self.source, self.view) or source is None
-        self.note = "" if is_new else self.note
+        """Show that layer's table. Return whether that is another than before."""
+        earlier, self.is_choosing = (self.source, self.view), True
+        try:
+            self.source, self.view = source, self.workspace.choose(source)
+            if is_new := earlier != (self.source, self.view) or source is None:
+                self.message = ""
+                self.source_changed.emit()
+        finally:
+            self.is_choosing = False
+        self._emit(Change.TABLE | Change.SELECTION if is_new else Change.NONE)
         return is_new
 
-    def tell(self, change: Change = Change.NONE) -> None:
-        if self.is_open:
-            self.changed.emit(change)
+    def set_live(self, is_live: bool) -> None:
+        self.is_live = is_live
+        self._emit()
 
-    def report(self, note: Exception | str) -> None:
+    def report(self, what: Exception | str) -> None:
         """Show a remark or an error until the table or the settings change."""
-        self.note = in_words(note) if isinstance(note, Exception) else note
-        self.tell()
+        self.message = in_words(what) if isinstance(what, Exception) else what
+        self._emit()
 
     def attempt(self, action: Callable[[], object], *_: object) -> None:
         try:
@@ -109,8 +129,8 @@ class DockModel:
             self.attempt(lambda: table.model.apply(edit))
 
     def run(self, steps: JobSteps, words: str) -> None:
-        """Long work, with the progress bar and Cancel. An error becomes the note."""
-        self.note, self.job_words = "", words
+        """Long work, with the progress bar and Cancel. An error is reported."""
+        self.message, self.job_words = "", words
         self.job.start(steps)
 
     def launch(self, steps: JobSteps) -> None:
@@ -131,14 +151,30 @@ class DockModel:
         job.start(steps)
 
     def _on_job(self) -> None:
-        self.report(self.job.problem or self.note)
+        self.report(self.job.problem or self.message)
+
+    def _on_selection(self) -> None:
+        self._emit()
+
+    def _on_layer(self, event: Any) -> None:
+        if OVERLAY not in event.value.metadata:
+            self._on_layers()
+
+    def _on_layers(self) -> None:
+        if not self.is_choosing:  # Points that are chosen may get another name.
+            self.layers_changed.emit()
+            self._emit(Change.COLUMNS)
 
     def _on_change(self, view: ImageView, change: Change) -> None:
         if view is not self.view:
             change = Change.COLUMNS if change & Change.TABLE else Change.NONE
         elif change & (Change.ROWS | Change.SELECTION):
-            self.note = ""
-        self.tell(change)
+            self.message = ""
+        self._emit(change)
+
+    def _emit(self, change: Change = Change.NONE) -> None:
+        if self.is_open and not self.is_choosing:
+            self.changed.emit(change)
 
 
 class Panel:

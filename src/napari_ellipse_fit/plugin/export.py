@@ -63,15 +63,15 @@ class Exported(NamedTuple):
     @classmethod
     def of(cls, workspace: Workspace, view: ImageView) -> "Exported":
         """Raises ValueError if the table can't follow its source's scale."""
-        if not view.is_as_read:
+        if not view.state.source.has_saved_scale:
             view.follow()
         source, image = view.source, workspace.image_of(view)
         picture, identity = workspace.under(source), None
         if picture is not None:
             identity = present_identity(picture)
-        elif source is None and view.saved_image is not None:
-            identity = view.saved_image.identity
-        analysis, saved = view.state.analysis, view.saved_image
+        elif source is None and view.state.source.saved_image is not None:
+            identity = view.state.source.saved_image.identity
+        analysis, saved = view.state.analysis, view.state.source.saved_image
         others = dict(saved.others or {}) if saved else {}
         for channel in channels_in(analysis):
             if channel.layer is not picture:
@@ -278,11 +278,12 @@ def _pass_on(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 def _look(exported: Exported) -> OverlayStyle:
     """The image as napari shows it, or else the labels that were measured."""
-    image, request = exported.image, exported.state.version.origin
+    image, provenance = exported.image, exported.state.version.provenance
     canvas = exported.view.canvas if exported.view else None
     numbers = canvas is None or canvas.style.numbers
     if image is None:
-        labels = request.data if request and request.kind == "labels" else None
+        measured: Any = provenance and provenance.request.data
+        labels = measured.data if provenance and provenance.kind == "labels" else None
         return OverlayStyle(labels, numbers=numbers)
     from matplotlib.colors import ListedColormap
 

@@ -11,19 +11,24 @@ import pandas as pd
 from .._arrays import Floats
 from .._messages import counted
 from ..analysis.rescaling import recalibrated
+from ..dataset import Dataset
 from ..finder.options import Finding
+from ..measure.request import Request, run
 from ..measure.settings import Hints, Settings
+from ..measure.shapes.drawn import Shape, shapes_found
 from ..measure.shapes.merging import merged
 from ..review.edits import Draw, Select
 from ..review.matching import covering, overlap
 from ..review.state import State
 from ..review.version import new_id, stacked
+from ..table.columns import DECISION, RECORD
 from ..table.drawing import ellipses_in_pixels, parameters_of, planes_of
+from ..tiles.progress import ProgressCallback
 from .dock_model import DockModel
 from .image_view import ImageView
 from .jobs import JobSteps
-from .measuring import begin_table, space_for
-from .state.request import Request
+from .measuring_steps import begin_table, space_for
+from .state.layer_request import request_for
 
 # "Like these" admits diameters this many times beyond those of the examples.
 _LIKE = 1.5
@@ -31,6 +36,22 @@ _LIKE = 1.5
 # again among those whose diameter is at most the second share of that one's.
 _REMADE, _SMALLER = 0.7, 0.85
 _LOOKING = "Looking for the edge…"
+
+
+class Picked(NamedTuple):
+    """A row and a shape for each hint, and whether the objects were dark."""
+
+    table: pd.DataFrame
+    shapes: list[Shape | None]
+    dark: bool | None
+
+
+def look_at(request: Request, hints: Hints, progress: ProgressCallback) -> Picked:
+    """For any thread. What was asked for is kept, on the border or off the region."""
+    settings = replace(request.settings, exclude_border=False, region=None)
+    table, result, _ = run(replace(request, settings=settings, hints=hints), progress)
+    dark = table.attrs[RECORD].get(DECISION, {}).get("dark_objects")
+    return Picked(table, shapes_found(table, request.calibration, result), dark)
 
 
 class Replaced(NamedTuple):
@@ -45,7 +66,7 @@ class Replaced(NamedTuple):
         return cls(state.selected, _in_pixels(state, state.selected)[2], [])
 
     def is_remade_by(self, rows: pd.DataFrame, request: Request) -> bool:
-        calibration = request.space.calibration
+        calibration = request.calibration
         found = ellipses_in_pixels(
             parameters_of(rows), planes_of(rows, calibration), calibration
         )
@@ -66,15 +87,13 @@ def pick(
     if not image.visible or dock_model.workspace.in_front_of(image):
         raise ValueError(f"{image.name!r} is not in view: choose the image that is")
     place = image.world_to_data(position)
-    view.settle(settings.rank)
+    view.agree_on_scale(settings.rank)
     space = space_for(view, settings)
     request, place = (
-        Request.of(image, space, settings, mode="pick"),
+        request_for(image, space, settings, "pick"),
         space.from_layer(place),
     )
-    if not (
-        (place >= -0.5) & (place < np.array(request.data.shape[: space.ndim]) - 0.5)
-    ).all():
+    if not ((place >= -0.5) & (place < _shape_of(request) - 0.5)).all():
         raise ValueError(f"that click is outside {image.name!r}")
     hints = Hints(
         np.rint(place[None, :-2]).astype(np.int64),
@@ -83,12 +102,12 @@ def pick(
         instead and instead.ellipses,
     )
     dock_model.report(_LOOKING)
-    picked = yield partial(request.pick, hints)
+    picked = yield partial(look_at, request, hints)
     if instead and picked.shapes[0] and instead.is_remade_by(picked.table, request):
         most = _SMALLER * _diameters(picked.table)[0]
         finding = replace(settings.finding, diameter=(most / 4, most))
         smaller = replace(request, settings=replace(request.settings, finding=finding))
-        picked = yield partial(smaller.pick, hints)
+        picked = yield partial(look_at, smaller, hints)
         if picked.shapes[0] is None or instead.is_remade_by(picked.table, request):
             raise ValueError(
                 "no smaller object has an edge there: click nearer to its middle, or "
@@ -98,7 +117,7 @@ def pick(
         return
     if picked.shapes[0] is None:
         raise ValueError("there is no edge around that click, so nothing was added")
-    begin_table(view, request, picked.table)
+    begin_table(view, request, space, picked.table)
     view.follow()
     state = view.state
     gone = state.table.index.intersection(instead.ids if instead else [])
@@ -171,16 +190,13 @@ def _search(
     rows, planes, ellipses = _in_pixels(state, ids)
     if image is None:
         raise ValueError("there is no image under these ellipses")
-    request = Request.of(
-        image, state.space, Settings(finding=Finding(dark_objects=dark))
-    )
-    if not (
-        (planes >= 0) & (planes < request.data.shape[: state.space.ndim - 2])
-    ).all():
+    settings = Settings(finding=Finding(dark_objects=dark))
+    request = request_for(image, state.space, settings, "pick")
+    if not ((planes >= 0) & (planes < _shape_of(request)[:-2])).all():
         raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
     dock_model.report(_LOOKING)
     hints = Hints(planes.astype(np.int64), ellipses, state.dark_objects)
-    return rows, (yield partial(request.pick, hints))
+    return rows, (yield partial(look_at, request, hints))
 
 
 def _already(
@@ -194,6 +210,11 @@ def _already(
         if row_id not in siblings
         or overlap(*parameters_of(stacked(found, table.loc[[row_id]]))) >= _REMADE
     ]
+
+
+def _shape_of(request: Request) -> Any:
+    assert isinstance(request.data, Dataset)
+    return np.array(request.data.shape)
 
 
 def _diameters(rows: pd.DataFrame) -> list[float]:

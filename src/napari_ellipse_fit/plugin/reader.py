@@ -10,6 +10,7 @@ import napari
 import npe2
 import numpy as np
 import pandas as pd
+from napari.layers import Shapes
 from napari.utils.notifications import show_info, show_warning
 
 from .._messages import counted
@@ -43,7 +44,7 @@ from ..table.units import PIXEL
 from .canvas.placing import IMAGE_NAME, FromFile, layer_of_table, pictures
 from .image_files import image_layers, is_image_file, stack_layer
 from .samples import LayerData
-from .state.request import POINT_NOTES, SAMPLED_GROUPS
+from .state.layer_request import POINT_NOTES, SAMPLED_GROUPS
 from .state.wording import as_controls
 from .workspace import Workspace
 
@@ -152,7 +153,7 @@ def _units_of_axes(points: pd.DataFrame) -> dict[str, str]:
     return units | {"y": unit, "x": unit}
 
 
-def _ellipses(path: Path) -> list[LayerData]:
+def _ellipses(path: Path) -> list[Shapes]:
     tables = split_by_image(read_saved(path, with_identities=True))
     if len(tables) > _MAX_LAYERS:
         raise ValueError(
@@ -202,7 +203,7 @@ def _image_name(table: pd.DataFrame) -> str:
 
 def _result_layer(
     table: pd.DataFrame, name: str, under: list[Any], saved: SavedImage
-) -> LayerData:
+) -> Shapes:
     n_leading = sum(is_axis_column(name) for name in table.columns)
     record, rank = dict(table.attrs.get(RECORD, {})), 2 + of_ellipsoids(table)
     if not record.get("calibration"):

@@ -94,14 +94,15 @@ class Scaler:
     def scale(self, chosen: Iterable[Layer], voxel: Voxel) -> None:
         source = self._dock_model.source
         layers = dict.fromkeys(each for layer in chosen for each in self._kin(layer))
-        linked_tables = self._workspace.view_of(source).linked_tables = [
+        linked_tables = [
             each
             for each in self._workspace.tables
             if each.source is None
-            and each.is_as_read
+            and each.state.source.has_saved_scale
             and isinstance(source, Image | Labels)
             and is_at(source, each.state.space)
         ]
+        self._workspace.view_of(source).link_tables(linked_tables)
         taken = {*layers, *(each.layer for each in linked_tables)}
         others = dict.fromkeys(self.left_behind + self._alike(source))
         self.left_behind = [each for each in others if each not in taken]
@@ -138,7 +139,7 @@ class Scaler:
         for view in filter(None, map(self._workspace.find, [source, *layers])):
             # Undo is to bring back the size that only a table from a file had.
             with suppress(ValueError):
-                view.settle()
+                view.agree_on_scale()
         before = _Placements.of(self._dock_model, [source, *layers])
         self._workspace.view_of(source).model.apply(RecordExternalChange(before))
         with _kept_in_view(self._viewer, source):
@@ -206,8 +207,7 @@ def restore_pixel_size(dock_model: DockModel, earlier: Calibration) -> str:
         return f"Those edits were made with a pixel size of {size}. Yours is kept."
     scaler = Scaler(dock_model)
     scaler.is_3d = earlier.rank == 3
-    depth = earlier.sides[0] if scaler.is_3d else None
-    scaler.scale([source], Voxel(earlier.sides[-2:], earlier.unit, depth))
+    scaler.scale([source], Voxel.of(earlier)._replace(corner=None))
     return f"Your edits are back, and so is the pixel size of {size}."
 
 

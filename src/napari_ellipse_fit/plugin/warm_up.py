@@ -66,10 +66,10 @@ def load_the_rest() -> None:
     in_background(work)
 
 
-def empty_shapes(ndim: int, **options: Any) -> Shapes:
+def empty_shapes(ndim: int, kind: type[Shapes] = Shapes, **options: Any) -> Shapes:
     """napari compiles for seconds on making an empty layer, but not on emptying one."""
     square = np.pad(_SQUARE, [(0, 0), (ndim - 2, 0)])
-    layer = Shapes([square], ndim=ndim, shape_type="ellipse", **options)
+    layer = kind([square], ndim=ndim, shape_type="ellipse", **options)
     layer.remove([0])
     return layer
 

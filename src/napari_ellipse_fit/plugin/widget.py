@@ -2,25 +2,25 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ..review.model import Change
+from ..review.edits import SetOptions
+from ..review.source import Mode
 from .attributes import PublicControls
 from .canvas.label_layers import Preview
-from .canvas.overlays import OVERLAY
 from .command import command_line
 from .connections import Connections
 from .dock_model import DockModel
 from .export import Exported
 from .lifetime import DockWatcher
-from .measuring import MeasurementController, usual_grouping
+from .measuring import MeasurementController
+from .measuring_steps import next_measurement, usual_grouping
 from .panels.dock import Dock
 from .panels.table import copy_text
-from .state.request import Mode, kind_of
+from .state.layer_request import kind_of
 
 
 class FitEllipses(PublicControls):
@@ -30,8 +30,7 @@ class FitEllipses(PublicControls):
         super().__init__(labels=False)
         self._dock_model = dock_model = DockModel(napari_viewer)
         self._workspace, self._viewer = dock_model.workspace, dock_model.viewer
-        self._controller = MeasurementController(dock_model, lambda: self.live.value)
-        self._is_switching = False
+        self._controller = MeasurementController(dock_model)
         self._connections = Connections()
         self._preview = Preview(dock_model.viewer, dock_model.report)
         self._dock = Dock(
@@ -43,6 +42,8 @@ class FitEllipses(PublicControls):
         )
         self._publish(self._dock)
         self._dock.lay_out(self)
+        dock_model.layers_changed.connect(self._on_layers)
+        dock_model.source_changed.connect(self._set_controls)
         self.source.changed.connect(self._on_source)
         self.source.native.activated.connect(lambda: self._activate())
         self.group_by.changed.connect(self._on_settings)
@@ -72,10 +73,10 @@ class FitEllipses(PublicControls):
 
     def undo(self) -> None:
         """Take back the last change to the source's table, points or scale."""
-        self._workspace.travel(back=True)
+        self._workspace.undo()
 
     def redo(self) -> None:
-        self._workspace.travel(back=False)
+        self._workspace.redo()
 
     @property
     def table(self) -> pd.DataFrame | None:
@@ -123,7 +124,7 @@ class FitEllipses(PublicControls):
         if chosen and kind_of(chosen[0]) != kind_of(source):
             self.source.value = chosen[0]  # The controls are those of its kind.
         if self._pass_settings():
-            self._dock_model.note = ""
+            self._dock_model.report("")
             keep = (self.keep_labels.value or options.is_3d) and options.makes_labels
             self._controller.measure(chosen, mode, keep_labels=keep and mode == "fit")
 
@@ -143,37 +144,24 @@ class FitEllipses(PublicControls):
             self._dock_model.close()
             self._controller.close()
             return
-        self._dock_model.open()
         self._controller.open()
-        layers, add = self._viewer.layers, self._connections.add
-        add(self._on_layer, layers.events.inserted, layers.events.removed)
-        add(self._on_layers, layers.events.renamed, self._workspace.sources_changed)
-        add(self._on_active, layers.selection.events.active)
-        add(self._on_selection, layers.selection.events.changed)
+        self._dock_model.open()
+        add = self._connections.add
+        add(self._on_active, self._viewer.layers.selection.events.active)
         add(self._dock.show_folds, self._viewer.events.theme)
-        self._on_layers()
         self._on_active()
         self._dock.show_folds()
 
     def _on_live(self) -> None:
+        self._dock_model.set_live(self.live.value)
         self._controller.catch_up()
-        self._dock_model.tell()
-
-    def _on_selection(self) -> None:
-        self._dock_model.tell()
-
-    def _on_layer(self, event: Any) -> None:
-        if OVERLAY not in event.value.metadata:
-            self._on_layers()
 
     def _on_layers(self) -> None:
-        if self._is_switching:  # Points that are chosen may get another name.
-            return
+
         self._list_layers()
         if self.source.value is not self._dock_model.source:
             self._on_active()
         self._on_source()
-        self._dock_model.tell(Change.COLUMNS)
 
     def _list_layers(self) -> None:
         with self.source.changed.blocked():
@@ -190,20 +178,12 @@ class FitEllipses(PublicControls):
 
     def _on_source(self) -> None:
         dock_model, source = self._dock_model, self.source.value
-        if not dock_model.is_open or self._is_switching:
-            return
-        self._is_switching = True
-        try:
-            if is_new := dock_model.choose(
+        if dock_model.is_open and not dock_model.is_choosing:
+            is_new = dock_model.choose(
                 source if source in self._viewer.layers else None
-            ):
-                self._set_controls()
-        finally:
-            self._is_switching = False
-        is_valid = is_new and self._pass_settings()
-        dock_model.tell(Change.TABLE | Change.SELECTION if is_new else Change.NONE)
-        if is_valid:
-            self._controller.catch_up()
+            )
+            if is_new and not dock_model.message:  # Else a setting is not valid.
+                self._controller.catch_up()
 
     def _set_controls(self) -> None:
         """For another source."""
@@ -219,26 +199,31 @@ class FitEllipses(PublicControls):
             self.ellipsoids.value = state.space.rank == 3
         self.group_by.reset_choices()
         if view is not None:
-            if (
-                group_by := view.group_by or usual_grouping(source)
-            ) in self.group_by.choices:
+            group_by = view.state.options.group_by or usual_grouping(source)
+            if group_by in self.group_by.choices:
                 self.group_by.value = group_by
             if self._workspace.tables:
                 self._workspace.bring_forward(view)
+        self._pass_settings()
 
     def _pass_settings(self) -> bool:
-        """Give the controls' values to the view and the preview, if valid."""
+        """Give the controls' values to the model and the preview, if valid."""
         dock_model, view = self._dock_model, self._dock_model.view
-        dock_model.is_3d = self._dock.options.is_3d
+
         try:
             settings = self._dock.options.settings()
         except ValueError as error:
             dock_model.report(error)
             return False
         if view is not None:
-            view.settings, view.group_by = settings, self.group_by.value
             has_channels = len(self.channel.choices) > 1
-            view.all_channels = has_channels and self._dock.channels.measures_all
+            view.model.apply(
+                SetOptions(
+                    settings=settings,
+                    group_by=self.group_by.value,
+                    all_channels=has_channels and self._dock.channels.measures_all,
+                )
+            )
         if isinstance(dock_model.source, Image) and self.preview.value:
             self._preview.show(dock_model.source, settings)
         else:
@@ -246,18 +231,17 @@ class FitEllipses(PublicControls):
         return True
 
     def _on_settings(self) -> None:
-        if self._dock_model.is_open and not self._is_switching:
-            self._dock_model.note = ""
-            if self._pass_settings():
-                self._controller.catch_up(settings_changed=True)
-            self._dock_model.tell()
+        dock_model = self._dock_model
+        if dock_model.is_open and not dock_model.is_choosing and self._pass_settings():
+            dock_model.report("")
+            self._controller.catch_up(settings_changed=True)
 
     def _copy_command(self) -> None:
         if (view := self._dock_model.view) is None or not self._pass_settings():
             return
         try:
-            request = self._controller.request_for(view)
-            command, remark = command_line(view, request)
+            provenance = next_measurement(view, view.state.options.mode)
+            command, remark = command_line(view, provenance)
         except ValueError as error:
             self._dock_model.report(error)
         else:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,30 +13,30 @@ from weakref import WeakValueDictionary
 
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes
-from napari.utils.notifications import show_warning
 from psygnal import Signal
 from vispy.gloo import get_current_canvas
 
-from ..review.edits import Move, Select, ShareChannels, Travel
+from ..review.edits import DescribeSource, Select
 from ..review.matching import keys_of
 from ..review.model import Change, ImageModel
 from ..review.pairing import SavedImage
+from ..review.source import SourceInfo
 from ..review.space import GroupKey
-from .analysing import as_saved
 from .canvas.annotation import layer_of_clicks, picture_under, settle_on
 from .canvas.overlays import OVERLAY, pictures_in
-from .canvas.placing import FROM_FILE, channel_column, space_on
+from .canvas.placing import FROM_FILE
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
-from .canvas.viewport import add_quietly, covers, image_at, remove_layer
+from .canvas.table_shapes import TableShapes, can_show
+from .canvas.viewport import add_quietly, covers, image_at
 from .connections import Clicks
 from .image_view import ImageView
 from .jobs import call_soon
-from .saved_images import companions, images_of
+from .saved_tables import SavedTables
 from .state.auto_groups import AutoGroups
 from .state.layer_axes import path_of
 from .state.layer_identity import present_identity
+from .state.layer_request import kind_of
 from .state.layer_space import is_at, is_placed_alike
-from .state.request import kind_of
 
 
 class Workspace:
@@ -48,7 +50,8 @@ class Workspace:
 
     @classmethod
     def of(cls, viewer: Viewer) -> Workspace:
-        # Plugins get a proxy, whose layers are proxies too and not the layers.
+        # napari gives plugins a proxy, whose layers are new proxies at every access.
+        # Layers are known here by identity, and napari has no public way to the viewer.
         viewer = getattr(viewer, "__wrapped__", viewer)
         workspace = cls._instances.get(id(viewer))
         if workspace is None:
@@ -63,6 +66,8 @@ class Workspace:
         # Those whose layers were deleted since the last step, and if with unsaved work.
         self._deleted: dict[ImageView, bool] = {}
         self._tables: list[ImageView] = []
+        self._saved = SavedTables(viewer, lambda: self.tables, self.find, self._drop)
+        self._saved.sources_changed.connect(self.sources_changed.emit)
         # napari holds methods weakly but lambdas strongly: these keep us alive.
         events = viewer.layers.events
         events.inserted.connect(lambda e: self._adopt(e.value), position="first")
@@ -93,7 +98,7 @@ class Workspace:
 
     def view_of(self, layer: Layer) -> ImageView:
         if (view := self.find(layer)) is None:
-            view = self._add(ImageModel(), layer.name)
+            view = self._add(ImageModel(), layer)
             view.bind(layer)
         return view
 
@@ -121,8 +126,7 @@ class Workspace:
             if (picture := picture_under(self.viewer, source)) is not None:
                 settle_on(self.viewer, source, picture)
             if picture is not None and is_placed_alike(source, picture):
-                view.picture = picture
-                self.view_of(picture).linked_layers.append(source)
+                view.lay_on(self.view_of(picture))
         return view
 
     def under(self, source: Layer | None) -> Layer | None:
@@ -141,7 +145,9 @@ class Workspace:
     def image_of(self, view: ImageView) -> Image | None:
         if isinstance(view.source, Image):
             return view.source
-        if view.doubt:  # The image under it may be another condition's.
+        if (
+            view.state.source.pairing_problem
+        ):  # The image under it may be another condition's.
             return None
         return image_at(self.viewer, view.state.space)
 
@@ -152,10 +158,7 @@ class Workspace:
         return next((p.absolute().parent for p in paths if p.parent.is_dir()), None)
 
     def auto_groups_of(self, view: ImageView) -> AutoGroups:
-        if view.auto_groups is None:
-            assert view.points is not None
-            view.auto_groups = AutoGroups(view.points, partial(self._rows_beside, view))
-        return view.auto_groups
+        return view.auto_groups(partial(self._rows_beside, view))
 
     def in_front_of(self, image: Layer) -> list[Layer]:
         """The visible images that hide it."""
@@ -199,8 +202,7 @@ class Workspace:
         """Before it gets rows of the other kind. A table with edits stays, hidden."""
         if view.canvas is None or not view.state.version.n_edits:
             return
-        layer, view.canvas = view.canvas.close(), None
-        if layer is not None:
+        if (layer := view.release_layer()) is not None:
             if self.viewer.layers.selection.active is layer:
                 self.viewer.layers.selection.active = view.source
             layer.visible = False
@@ -211,21 +213,30 @@ class Workspace:
         """The one whose layer has just been deleted, wherever the dock has gone."""
         return next(reversed(self._deleted), self.chosen)
 
-    def travel(self, *, back: bool) -> None:
-        """Undo or redo a step."""
-        view = self.to_undo() if back else self.chosen
-        if view is not None and not view.is_busy():
-            is_deleted = view in self._deleted
-            view.model.apply(Travel(back))
-            with suppress(ValueError):  # The scale may have changed meanwhile.
-                if not view.is_as_read:
-                    view.follow()
-            self.edited.emit(view, None)
-            if is_deleted and view.layer is not None:
-                self.viewer.layers.selection.active = view.layer
+    def undo(self) -> None:
+        self._restore(self.to_undo(), ImageModel.undo)
 
-    def _add(self, model: ImageModel, name: str) -> ImageView:
-        view = ImageView(self.viewer, model, name)
+    def redo(self) -> None:
+        self._restore(self.chosen, ImageModel.redo)
+
+    def _restore(
+        self, view: ImageView | None, restore: Callable[[ImageModel], None]
+    ) -> None:
+        if view is None or view.is_busy():
+            return
+        is_deleted = view in self._deleted
+        restore(view.model)
+        with suppress(ValueError):  # The scale may have changed meanwhile.
+            if not view.state.source.has_saved_scale:
+                view.follow()
+        self.edited.emit(view, None)
+        if is_deleted and view.layer is not None:
+            self.viewer.layers.selection.active = view.layer
+
+    def _add(self, model: ImageModel, layer: Layer) -> ImageView:
+        """A copy of a model is of no source yet."""
+        model.apply(DescribeSource(**asdict(SourceInfo(layer.name))))
+        view = ImageView(self.viewer, model)
         view.changed.connect(self._on_change)
         view.edited.connect(lambda _, layer: self.edited.emit(view, layer))
         self.views.append(view)
@@ -235,14 +246,17 @@ class Workspace:
         view.close()
         self._deleted.pop(view, None)
         self.chosen = None if self.chosen is view else self.chosen
-        for group in (
-            self.views,
-            self._tables,
-            *(s.linked_tables for s in self.views),
-        ):
+        for group in self.views, self._tables:
             group[:] = [each for each in group if each is not view]
+        for each in self.views:
+            each.forget(view)
 
     def _on_change(self, view: ImageView, change: Change) -> None:
+        if change is not Change.OPTIONS:
+            self._update_lists(view, change)
+        self.changed.emit(view, change)
+
+    def _update_lists(self, view: ImageView, change: Change) -> None:
         has_table = view.state.has_table
         if is_first := has_table and view not in self._tables:
             self._tables.append(view)
@@ -254,7 +268,6 @@ class Workspace:
             for each in [each for each in self._deleted if each.source is None]:
                 self._drop(each)
             self._deleted = {}
-        self.changed.emit(view, change)
 
     def _rows_beside(self, view: ImageView) -> list[GroupKey]:
         """The planes and labels that the other tables of its points' picture have."""
@@ -270,119 +283,41 @@ class Workspace:
 
     def _adopt(self, layer: Any) -> None:
         if pictures_in([layer]):
-            call_soon(partial(self._lay_tables_on, layer))
+            call_soon(partial(self._saved.lay_on, layer))
         shape_rows = (
             layer.metadata.get(SHAPE_ROWS) if isinstance(layer, Shapes) else None
         )
         if not isinstance(shape_rows, ShapeRows) or self.find(layer) is not None:
             return
+        if not can_show(layer, shape_rows.model.state):  # It is a duplicate.
+            call_soon(partial(self._replace_duplicate, layer))
+            return
         shape_rows = deepcopy(shape_rows)  # Another layer may have the same.
         layer.metadata = {**layer.metadata, SHAPE_ROWS: shape_rows}
         if not shape_rows.model.state.has_table:
             return
-        view = self._add(shape_rows.model, layer.name)
+        view = self._add(shape_rows.model, layer)
         self._tables.append(view)
         view.adopt(layer)
         if FROM_FILE in layer.metadata:
             origin, is_placed = layer.metadata.pop(FROM_FILE)
-            view.saved_image, view.with_channels = origin
-            view.is_as_read, view.seeks_image = True, not is_placed
-            view.model.apply(as_saved(view.state, None, ()))
-            self._pair_tables()
+            self._saved.add(view, origin, is_placed=is_placed)
             call_soon(partial(self.show_clicks, view))
 
-    def _lay_tables_on(self, picture: Layer) -> None:
-        if picture not in self.viewer.layers:
-            return
-        for view in self.tables:
-            state = view.state
-            if view.seeks_image and (
-                space := space_on(picture, state.space, state.table)
-            ):
-                view.seeks_image = False
-                view.model.apply(Move(space))
-                self._raise_above(view, picture)
-        self._pair_tables()
-
-    def _pair_tables(self) -> None:
-        """Give the tables from files their images, anew until the user works on them.
-
-        An image that is opened later may match better, or equally well.
-        """
-        waiting = [
-            each
-            for each in self.tables
-            if each.saved_image and each.is_as_read
-            if each.source is None or not each.model.can_undo
-        ]
-        pictures = pictures_in(reversed(self.viewer.layers))
-        found, doubts, missing = images_of(waiting, pictures)
-        for view in waiting:
-            matches = found.get(view, ())
-            if view.source is not None and view.source not in matches:
-                view.bind(None)
-                self.sources_changed.emit()
-        for view in waiting:
-            free = (x for x in found.get(view, ()) if not self._has_table(x))
-            if view.source is None and (picture := next(free, None)) is not None:
-                self._attach(view, picture)
-        new = [doubt for each, doubt in doubts.items() if doubt != each.doubt]
-        for view in waiting:
-            view.doubt = doubts.get(view) or missing.get(view, "")
-            view.changed.emit(view, Change.NONE)
-        if new:
-            show_warning(new[0])
-
-    def _has_table(self, picture: Layer) -> bool:
-        owner = self.find(picture)
-        return owner is not None and owner.state.has_table
-
-    def _attach(self, view: ImageView, picture: Layer) -> None:
-        """Make a table from a file that of its image."""
-        state = view.state
-        if picture.ndim != state.space.ndim:
-            call_soon(partial(self._add_channel_axis, view, picture))
-            return
-        if (space := space_on(picture, state.space, state.table)) is None:
-            return
-        if (owner := self.find(picture)) is not None:
-            view.linked_layers = owner.linked_layers
-            self._drop(owner)
-        view.bind(picture)
-        view.seeks_image = False
-        view.mode = "find" if state.record.get("source") == "find" else "fit"
-        view.model.apply(Move(space))
-        if column := channel_column(picture, space):
-            view.model.apply(ShareChannels(column))
-        layers = companions(view, picture, self.viewer.layers)
-        view.model.apply(as_saved(view.state, picture, layers))
-        self.sources_changed.emit()
-        call_soon(partial(self._raise_above, view, picture))
-
-    def _add_channel_axis(self, view: ImageView, picture: Layer) -> None:
-        """The command's table of one channel is read anew, unless it has new edits."""
-        layer, read = view.layer, view.with_channels
-        if view not in self.views or view.model.can_undo or read is None:
-            return
-        self._drop(view)
-        remove_layer(self.viewer, layer)
-        self.viewer.add_layer(Layer.create(*read([picture])))
-
-    def _raise_above(self, view: ImageView, picture: Layer) -> None:
-        """A table that was opened before its image would be hidden under it."""
+    def _replace_duplicate(self, layer: Shapes) -> None:
         layers = self.viewer.layers
-        for layer in view.clicked, view.layer:
-            are_there = layer in layers and picture in layers
-            if are_there and layers.index(layer) < layers.index(picture):
-                layers.move(layers.index(layer), layers.index(picture) + 1)
+        if layer in layers:
+            data, options, _ = layer.as_layer_data_tuple()
+            index = layers.index(layer)
+            layers.remove(layer)
+            layers.insert(index, TableShapes(data, **options))
 
     def _forget(self, layer: Layer) -> None:
         view = self.find(layer)
         for each in self.views:
-            each.linked_layers = [x for x in each.linked_layers if x is not layer]
-            each.picture = None if each.picture is layer else each.picture
-        if any(each.doubt for each in self.views):
-            call_soon(self._pair_tables)  # One candidate fewer may settle it.
+            each.forget(layer)
+        if any(each.state.source.pairing_problem for each in self.views):
+            call_soon(self._saved.pair)  # One candidate fewer may settle it.
         if view is None:
             return
         if layer is view.clicked:
@@ -391,8 +326,12 @@ class Workspace:
             self._deleted[view] = view.state.is_unsaved
             view.remove_table()
         elif view.layer is not None or self._deleted.get(view):
-            if isinstance(layer, Image | Labels) and not view.is_as_read:
-                view.saved_image = SavedImage(present_identity(layer), Path())
+            if (
+                isinstance(layer, Image | Labels)
+                and not view.state.source.has_saved_scale
+            ):
+                saved = SavedImage(present_identity(layer), Path())
+                view.model.apply(DescribeSource(saved_image=saved))
             view.bind(None)
             view.join(None)
         else:

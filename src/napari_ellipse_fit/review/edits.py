@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class Measure(Edit):
     def applied(self, state: State) -> State:
         new = self.measurement
         if not state.has_table or new.space.rank != state.space.rank:
-            state = State(Version.blank(), names=state.names)
+            state = state.with_new_table(Version.blank())
         elif new.space.order != state.space.order:
             state = state.replace(analysis=(), analysis_result=None)
         after = state.replace(version=state.version.refitted(new), space=new.space)
@@ -247,9 +247,42 @@ class SetNames(Edit):
     """Give all rows a condition or a replicate, by column; an empty one removes it."""
 
     names: dict[str, str]
+    typed: dict[str, str]
+    """By column, the name or the rule that gave them."""
 
     def applied(self, state: State) -> State:
-        return state.replace(names=dict(sorted((state.names | self.names).items())))
+        naming = {c: text for c, text in state.naming.items() if c not in self.names}
+        return state.replace(
+            names=dict(sorted((state.names | self.names).items())),
+            naming=naming | self.typed,
+        )
+
+
+class SetOptions(Edit):
+    """Change some fields of ``MeasuringOptions``. The table stays as it is."""
+
+    def __init__(self, **changes: Any) -> None:
+        self.changes = changes
+
+    def applied(self, state: State) -> State:
+        return state.replace(options=replace(state.options, **self.changes))
+
+
+class DescribeSource(Edit):
+    """Change some fields of ``SourceInfo``."""
+
+    def __init__(self, **changes: Any) -> None:
+        self.changes = changes
+
+    def applied(self, state: State) -> State:
+        return state.replace(source=replace(state.source, **self.changes))
+
+
+class ChangeSource(Edit):
+    """The pixels or the points have changed."""
+
+    def applied(self, state: State) -> State:
+        return DescribeSource(revision=state.source.revision + 1).applied(state)
 
 
 @dataclass
@@ -284,10 +317,3 @@ class RecordExternalChange(Edit):
     """Something that the table follows has changed; Undo is to put that back."""
 
     external: ExternalState
-
-
-@dataclass
-class Travel(Edit):
-    """Undo, or redo. The model does this itself."""
-
-    back: bool

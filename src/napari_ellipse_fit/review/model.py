@@ -1,4 +1,4 @@
-"""One image's table, with its history. It changes only through ``apply``."""
+"""One image's model: its settings, its table and the user's edits."""
 
 from __future__ import annotations
 
@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from psygnal import Signal
 
-from .edits import Edit, ExternalState, RecordExternalChange, Select, Travel
+from .edits import (
+    ChangeSource,
+    DescribeSource,
+    Edit,
+    ExternalState,
+    RecordExternalChange,
+    Select,
+    SetOptions,
+)
 from .state import State
 from .version import Version
 
@@ -28,6 +36,7 @@ class Change(Flag):
     SELECTION = auto()
     REVEAL = auto()  # The selected row is to be brought into view.
     STEP = auto()  # The history has gone on, or back.
+    OPTIONS = auto()  # Only the options, or what is known of the source.
     TABLE = ROWS | COLUMNS
 
 
@@ -39,7 +48,10 @@ class _UndoEntry(NamedTuple):
 
 
 class ImageModel:
-    """``state`` is all that there is to show. After each edit, ``changed`` is sent."""
+    """``state`` holds all that is known of one image, and has no layer and no widget.
+
+    It changes only through ``apply``, ``undo`` and ``redo``, which send ``changed``.
+    """
 
     changed = Signal(Change)
 
@@ -47,7 +59,7 @@ class ImageModel:
         self._state = state or State(Version.blank())
         self._past: list[_UndoEntry] = []
         self._future: list[_UndoEntry] = []
-        self._is_travelling = False
+        self._is_restoring = False
         self._step_begins: int | None = None
 
     def __deepcopy__(self, memo: object) -> ImageModel:
@@ -68,10 +80,8 @@ class ImageModel:
 
     def apply(self, edit: Edit) -> None:
         """An edit that raises has changed nothing."""
-        if isinstance(edit, Travel):
-            self._travel(back=edit.back)
-            return
-        if isinstance(edit, RecordExternalChange) and self._is_travelling:
+
+        if isinstance(edit, RecordExternalChange) and self._is_restoring:
             return  # A external state has been put back.
         before, after = self._state, edit.applied(self._state).tidied(self._state)
         change = _difference(before, after)
@@ -79,11 +89,20 @@ class ImageModel:
             change |= Change.REVEAL
         outside = (edit.external,) if isinstance(edit, RecordExternalChange) else ()
         is_step = outside or (edit.is_step and after.version is not before.version)
-        if is_step and not self._is_travelling:
+        if is_step and not self._is_restoring:
             self._remember(_UndoEntry(before.version, outside))
             change |= Change.STEP
         self._state = after
-        self.changed.emit(change)
+        if not isinstance(edit, SetOptions | DescribeSource | ChangeSource):
+            self.changed.emit(change)
+        elif (after.options, after.source) != (before.options, before.source):
+            self.changed.emit(Change.OPTIONS)
+
+    def undo(self) -> None:
+        self._restore(self._past, self._future)
+
+    def redo(self) -> None:
+        self._restore(self._future, self._past)
 
     @contextmanager
     def one_step(self) -> Iterator[None]:
@@ -103,17 +122,17 @@ class ImageModel:
         if self._step_begins is None:
             del self._past[: -_room_for(self._past)]
 
-    def _travel(self, *, back: bool) -> None:
-        ahead, behind = (self._past, self._future)[:: 1 if back else -1]
+    def _restore(self, ahead: list[_UndoEntry], behind: list[_UndoEntry]) -> None:
+        """Go to the last entry of one list, and put the present in the other."""
         if not ahead:
             return
         (version, outside), before = ahead.pop(), self._state
         self._state = before.with_version(version).tidied(before)
-        self._is_travelling = True
+        self._is_restoring = True
         try:
             undone = tuple(external.swap() for external in reversed(outside))
         finally:
-            self._is_travelling = False
+            self._is_restoring = False
         behind.append(_UndoEntry(before.version, undone))
         self.changed.emit(_difference(before, self._state) | Change.ROWS | Change.STEP)
 
@@ -134,8 +153,8 @@ def _room_for(steps: list[_UndoEntry]) -> int:
     """How many of the last are kept."""
     measurements: set[int] = set()
     for count, (version, _) in enumerate(steps[: -_MOST_STEPS - 1 : -1]):
-        if version.origin is not None and version.record.get("source") != "points":
-            measurements.add(id(version.origin))
+        if version.provenance is not None and version.record.get("source") != "points":
+            measurements.add(id(version.provenance))
         if len(measurements) > _MOST_MEASUREMENTS:
             return count
     return _MOST_STEPS

@@ -29,6 +29,7 @@ from ..table.columns import BORDER_WEIGHT, DECISION, FIELD
 from ..table.frames import with_time
 from ..table.notes import derived_notes, search_note
 from ..tiles.progress import ProgressCallback
+from .source import MeasuringOptions, Provenance, SourceInfo
 from .space import NOWHERE, Space
 from .version import Version
 
@@ -75,7 +76,10 @@ _INPUTS: dict[str, Callable[[State], object]] = {
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """It never changes, so any thread may read it. Tables are indexed by row ids."""
+    """It never changes, so any thread may read it. Tables are indexed by row ids.
+
+    ``source``, ``options`` and the names are the image's, and outlast any table.
+    """
 
     version: Version
     space: Space = NOWHERE  # The present one; the version keeps that of its fits.
@@ -86,7 +90,10 @@ class State:
     analysis: tuple[StepCall, ...] = ()  # The steps that the user has turned on.
     analysis_result: AnalysisResult | None = None
     analysed: frozenset[str] = frozenset()  # Columns that were ever asked for.
+    source: SourceInfo = field(default_factory=SourceInfo)
+    options: MeasuringOptions = field(default_factory=MeasuringOptions)
     names: dict[str, str] = field(default_factory=dict)  # Its condition and replicate.
+    naming: dict[str, str] = field(default_factory=dict)  # What was typed for each.
     saved: object = None  # The stamp of the version that was last saved.
 
     def replace(self, **changes: Any) -> State:
@@ -104,7 +111,17 @@ class State:
         then, now = version.space, self.space
         if then is NOWHERE or (then.order, then.rank) == (now.order, now.rank):
             return self.replace(version=version, space=then if now is NOWHERE else now)
-        return State(version, then, names=self.names, saved=self.saved)
+        return self.with_new_table(version).replace(space=then, saved=self.saved)
+
+    def with_new_table(self, version: Version) -> State:
+        """Without the filter, the order and the analysis of the present one."""
+        return State(
+            version,
+            source=self.source,
+            options=self.options,
+            names=self.names,
+            naming=self.naming,
+        )
 
     def tidied(self, before: State) -> State:
         """With only rows selected that are shown."""
@@ -207,6 +224,18 @@ class State:
         return version.stamp is not self.saved and bool(
             version.n_edits or version.points
         )
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How it was measured, at the present scale; None if it came from a file."""
+        provenance = self.version.provenance
+        return provenance and provenance.moved_to(self.space)
+
+    @property
+    def is_source_changed(self) -> bool:
+        """Whether the pixels or the points have changed since they were measured."""
+        provenance = self.version.provenance
+        return provenance is not None and provenance.revision != self.source.revision
 
     @property
     def is_stretched(self) -> bool:

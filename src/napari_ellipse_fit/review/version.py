@@ -25,6 +25,7 @@ from ..table.calibration import Calibration
 from ..table.columns import ACCEPTED, FILE_COLUMN, IMAGEJ_COLUMNS, NOTES, RECORD
 from ..table.notes import derived_notes, notes_of
 from .matching import covering, keys_of, match_by_label, match_by_place
+from .source import Provenance
 from .space import NOWHERE, GroupKey, Space
 
 # A row stays accepted if a new measurement changes its axes by less than this share.
@@ -49,7 +50,7 @@ class Measurement(NamedTuple):
 
     table: pd.DataFrame
     space: Space
-    origin: Any = None  # Whatever would measure it again.
+    provenance: Provenance | None = None
     result: Result | None = None  # The points behind the rows.
     groups: Collection[GroupKey] | None = None
     keeps_labels: bool = False  # Whether they name the same objects as the last time.
@@ -78,7 +79,7 @@ class Version:
     fitted: pd.DataFrame
     overruled: pd.DataFrame  # Fitted rows that were edited or deleted.
     record: Mapping[str, Any]
-    origin: Any = None
+    provenance: Provenance | None = None
     results: tuple[tuple[range, Result], ...] = ()
     shapes: Mapping[int, Shape] = field(default_factory=dict)
     own_labels: Mapping[int, Any] = field(default_factory=dict)  # Without a fitted row.
@@ -197,7 +198,7 @@ class Version:
         now = replace(now, record=record, channel_column=new.channel_column)
         return replace(
             now._carried(fitted, by_label=new.keeps_labels),
-            origin=new.origin,
+            provenance=new.provenance,
             found_labels=new.table["label"].array
             if record.get("source") == "find"
             else None,

@@ -9,8 +9,8 @@ from napari.layers import Image, Labels, Layer, Points
 
 from ...review.state import State
 from ...table.units import PIXEL
+from ..state.layer_request import GROUP
 from ..state.layer_space import place, placement_of, space_of
-from ..state.request import GROUP
 from .groups import BEGUN, color_groups
 from .overlays import pictures_in
 from .viewport import screen_pixel

@@ -33,9 +33,7 @@ from .result_layer import (
     layer_options,
     shapes_of,
 )
-
-# Arguments of a Shapes layer that fit only the shapes which it holds.
-_OF_EACH_SHAPE = "z_index", "text", "properties", "property_choices", "feature_defaults"
+from .table_shapes import TableShapes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -101,7 +99,9 @@ class EllipseCanvas:
         """Otherwise it is made for the first ellipse."""
         if self.layer is None:
             options = layer_options(ShapeRows(self._model))
-            layer = empty_shapes(name=self._name + self.suffix, **options)
+            layer = empty_shapes(
+                kind=TableShapes, name=self._name + self.suffix, **options
+            )
             self._attach(layer)
             viewport.add_quietly(self._viewer, layer)
             self._redraw()
@@ -123,9 +123,11 @@ class EllipseCanvas:
         self._outline_soon.cancel()
         self._redraw_next.cancel()
         layer = self.layer
+        if isinstance(layer, TableShapes):
+            layer.all_shapes = None
         if self._result is not None:
             self._result.close()
-            del self._result.layer.as_layer_data_tuple
+
         self._result = None
         # napari may be walking its list of layers to remove these too.
         DelayedCall(self._overlays.remove)()
@@ -143,6 +145,8 @@ class EllipseCanvas:
             self._redraw.now()
 
     def _on_change(self, change: Change) -> None:
+        if change is Change.OPTIONS:
+            return
         if self._seen is not self._state or any(x.is_reporting for x in self._editable):
             self.show(change)
 
@@ -201,21 +205,16 @@ class EllipseCanvas:
         self._result = ResultLayer(layer, layer.metadata[SHAPE_ROWS])
         self._overlays.result_layer = layer
         DelayedCall(load_the_rest, 300)()
-        # All that saves or copies a layer asks for this, and must get every row.
-        layer.as_layer_data_tuple = self._whole_layer
+        if isinstance(layer, TableShapes):
+            layer.all_shapes = self._all_shapes
         self._connections.add(self._on_visible, layer.events.visible)
         self._connections.add(self._on_moved, *placement_events(layer))
         return self._result
 
-    def _whole_layer(self) -> tuple[Any, dict[str, Any], str]:
-        data, options, kind = Shapes.as_layer_data_tuple(self._layer)
-        if self.is_partial:
-            drawing = self.drawing_of(self._state, self._state.shown)
-            data, whole = layer_data(self._model, *drawing)
-            options = {
-                k: v for k, v in options.items() if k not in _OF_EACH_SHAPE
-            } | whole
-        return data, options, kind
+    def _all_shapes(self) -> tuple[Any, dict[str, Any]] | None:
+        if not self.is_partial:
+            return None
+        return layer_data(self._model, *self.drawing_of(self._state, self._state.shown))
 
     def _on_view_channel(self, rows: pd.DataFrame) -> pd.DataFrame:
         """An object is in every channel, whichever it was measured in."""

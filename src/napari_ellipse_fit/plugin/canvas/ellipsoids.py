@@ -108,7 +108,7 @@ class EllipsoidCanvas(EllipseCanvas):
         order = np.argsort(~is_selected, kind="stable")
         full, light = np.split(order, [_OF_ONE_SLICE])
         shapes = found.take(full[np.argsort(found.rows[full])])
-        if np.isinf(limits).all() and self._state.version.origin is None:
+        if np.isinf(limits).all() and self._state.version.provenance is None:
             ends = ellipsoids.outermost_sections(axis)
             shapes = Sections._make(map(np.concatenate, zip(shapes, ends, strict=True)))
         return shapes, found.take(light[: viewport.MAX_SEGMENTS // 8])

@@ -21,8 +21,8 @@ from ..state.auto_groups import (
     set_features,
 )
 from ..state.layer_axes import volume_order
+from ..state.layer_request import GROUP
 from ..state.layer_space import space_of
-from ..state.request import GROUP
 from .colors import palette_colors
 from .viewport import current_plane
 

@@ -29,6 +29,7 @@ from .ellipses import EllipseCanvas
 from .ellipsoids import EllipsoidCanvas
 from .overlays import pictures_in
 from .result_layer import layer_data
+from .table_shapes import TableShapes
 from .viewport import MAX_SHAPES
 
 # A table from the widget has the name of its image in its record, under this key.
@@ -52,7 +53,7 @@ def canvas_for(space: Space) -> type[EllipseCanvas]:
 
 def layer_of_table(
     table: pd.DataFrame, space: Space, name: str, under: list[Layer], origin: FromFile
-) -> tuple[Any, dict[str, Any], str]:
+) -> TableShapes:
     """With some of the rows, if they are many, until its canvas takes over."""
     placed = next(filter(None, (space_on(each, space, table) for each in under)), None)
     state = reopened(table, placed or space)
@@ -61,7 +62,7 @@ def layer_of_table(
         ImageModel(state), *canvas_for(space).drawing_of(state, rows)
     )
     options["metadata"][FROM_FILE] = origin, placed is not None
-    return data, options | {"name": name}, "shapes"
+    return TableShapes(data, name=name, **options)
 
 
 def pictures(viewer: Viewer, file: str) -> list[Layer]:

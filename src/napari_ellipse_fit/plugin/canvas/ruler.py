@@ -28,7 +28,7 @@ class Ruler:
         self._connections = Connections()
 
     def add(self, under: Layer) -> None:
-        options = {"name": "scale bar", "metadata": {OVERLAY: "ruler"}}
+        options: dict[str, Any] = {"name": "scale bar", "metadata": {OVERLAY: "ruler"}}
         layer = empty_shapes(ndim=under.ndim, **options, **placement_of(under))
         self.layer, self._under = self._viewer.add_layer(layer), under
         space = space_of(layer, self._viewer.dims.order)

@@ -20,8 +20,8 @@ from ..canvas.groups import AutomaticPointGroups, PointGroups, color_groups
 from ..connections import Connections, Key
 from ..dock_model import DockModel, Panel
 from ..state.auto_groups import are_numbers
+from ..state.layer_request import GROUP
 from ..state.layer_space import is_unplaced, place, placement_of
-from ..state.request import GROUP
 from .controls import button, column, row
 
 NEXT_KEY = "N"
@@ -80,7 +80,7 @@ class AnnotationPanel(Panel):
         )
         joined = view.clicked if view and view.takes(2 + ellipsoids) else None
         layer = joined or (source if isinstance(source, Points) else None)
-        followed = layer, view.group_by if view and not joined else GROUP
+        followed = layer, view.state.options.group_by if view and not joined else GROUP
         if followed != self._followed or (
             layer and not self._groups and are_numbers(*followed)
         ):
@@ -149,7 +149,10 @@ class AnnotationPanel(Panel):
             if is_ours:
                 groups.look_at(int(keys[row_id][-1]))
             return is_ours
-        if table.request is None or table.request.group_by != table.group_by:
+        if (
+            table.state.provenance is None
+            or table.state.provenance.group_by != table.state.options.group_by
+        ):
             return False
         if row_id not in table.state.shapes:
             groups.look_at(int(table.state.table.loc[[row_id], "label"].iloc[0]))
@@ -201,7 +204,7 @@ class AnnotationPanel(Panel):
             image = backdrop(self.viewer, source)
             view = image and self.workspace.view_of(image)
             if view is not None:
-                view.settle(2 + self.dock_model.is_3d)
+                view.agree_on_scale(2 + self.dock_model.is_3d)
                 self.workspace.bring_forward(view)
             joins = view is not None and view.takes(2 + self.dock_model.is_3d)
             first = highest_label(view.state) + 1 if view and joins else 1
@@ -258,7 +261,7 @@ class AnnotationPanel(Panel):
     def _calibrate(self) -> None:
         if self._lacks_scale():
             place(self.dock_model.source, placement_of(backdrop(self.viewer, None)))
-        self.dock_model.tell()
+        self.dock_model.report("")
 
     def _on_number(self, number: int) -> None:
         if self._groups is not None and self._groups.current != number:

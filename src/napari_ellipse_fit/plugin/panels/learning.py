@@ -11,6 +11,7 @@ from weakref import ref
 import pandas as pd
 from napari.layers import Image
 
+from ...dataset import Dataset
 from ...measure.region import Region
 from ...measure.settings import Settings
 from ...review.model import Change
@@ -20,7 +21,7 @@ from ...table.columns import RECORD, axis_columns
 from ..dock_model import DockModel, Panel
 from ..image_view import ImageView
 from ..jobs import JobSteps
-from ..state.request import Request
+from ..state.layer_request import request_for
 from .controls import button, row
 from .dialogs import SaveDialog
 from .options import Options
@@ -92,7 +93,9 @@ class LearnPanel(Panel):
             is_wanted = each is chosen or is_corrected or ref(each) in training_images
             if is_wanted and self._can_teach(each):
                 is_limited = each.state.record.get("settings", {}).get("region")
-                own = each.settings.region or region if is_limited else None
+                own = (
+                    each.state.options.settings.region or region if is_limited else None
+                )
                 training_images[ref(each)] = self._training_image(
                     each, region if each is chosen else own
                 )
@@ -106,15 +109,15 @@ class LearnPanel(Panel):
     def _training_image(self, view: ImageView, region: Region | None) -> TrainingImage:
         from ...measure.images.learning import TrainingImage
 
-        view.settle()
+        view.agree_on_scale()
         image, state = self.workspace.image_of(view), view.state
         assert image is not None
-        request = Request.of(image, state.space, Settings(region=region))
-        assert request.dataset is not None
+        request = request_for(image, state.space, Settings(region=region), "pick")
+        assert isinstance(request.data, Dataset)
         table = _corrected_planes(state)
         table.attrs = {RECORD: state.record}
         return TrainingImage(
-            repr(image.name), request.dataset, table, request.settings.region
+            repr(image.name), request.data, table, request.settings.region
         )
 
     def _forget(self) -> None:

@@ -70,8 +70,7 @@ class NamingPanel(Panel):
         if not text:
             self._rules.pop(column, None)
         for view in filter(None, map(self.workspace.find, self.dock_model.chosen())):
-            view.naming[column] = text
-            view.model.apply(SetNames({column: text}))
+            view.model.apply(SetNames({column: text}, {column: text}))
 
     def _follow_rules(self) -> None:
         new = [each for each in self.workspace.tables if each not in self._seen]
@@ -84,12 +83,11 @@ class NamingPanel(Panel):
         for view in views:
             try:
                 names = dict(CONDITIONS.settings_for_file(rules, self._path(view)))
-                view.naming = {c: t for c, t in view.naming.items() if c not in names}
-                view.naming |= rules
+
             except ValueError as error:
                 problems.append(f"{view.name}: {error}.")
             else:
-                view.model.apply(SetNames(names))
+                view.model.apply(SetNames(names, rules))
         self.show(Change.TABLE)
         if problems:
             more = f" The same holds for {counted(len(problems) - 1, 'other')}."

@@ -16,9 +16,9 @@ from ...finder.options import Finding
 from ...fit.options import POINT_METHODS, REGION_METHODS
 from ...measure.labels.appearance import level_in
 from ...measure.settings import SETTINGS, Settings
+from ...review.source import Kind
 from ..state.layer_axes import volume_order
 from ..state.layer_region import region_of
-from ..state.request import Kind
 from .controls import ExactSpinBox, button, choice, column, row
 from .setting_controls import BY_VALUE, control_for, narrow, show_value, value_in
 

@@ -1,7 +1,5 @@
 """The buttons and keys that go through the doubtful rows, and take edits back."""
 
-from functools import partial
-
 from ...review.edits import Accept, Discard, SelectNext
 from ...review.model import Change
 from ..canvas.viewport import zoom_to
@@ -17,9 +15,7 @@ class ReviewPanel(Panel):
 
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
-        undo, redo = (
-            partial(self.workspace.travel, back=back) for back in (True, False)
-        )
+        undo, redo = self.workspace.undo, self.workspace.redo
         self._steps = (
             Key(self.viewer, "Control-Z", undo),
             Key(self.viewer, "Control-Shift-Z", redo),

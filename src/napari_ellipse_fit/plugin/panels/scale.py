@@ -162,7 +162,7 @@ class ScalePanel(Panel):
     def _calibration(self) -> Calibration | None:
         """That of the table, which may have come from a file and know better."""
         table = self.dock_model.table
-        if table and (table.source is None or table.is_as_read):
+        if table and (table.source is None or table.state.source.has_saved_scale):
             return table.state.space.calibration if table.source else None
         try:
             return self._source and self._scaler.space_of(self._source).calibration

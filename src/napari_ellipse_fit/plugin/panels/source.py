@@ -7,9 +7,9 @@ from napari.layers import Layer, Points, Shapes
 
 from ...measure.points.groups import AUTO
 from ...review.model import Change
+from ...review.source import ALL_POINTS, SELECTED_POINTS
 from ..dock_model import DockModel, Panel
 from ..state.auto_groups import GIVEN, can_be_grouped
-from ..state.request import ALL_POINTS, SELECTED_POINTS
 from .controls import choice, row
 
 

@@ -52,12 +52,12 @@ class StatusPanel(Panel):
             "Fit by threshold" if isinstance(dock_model.source, Image) else "Fit"
         )
         if progress is None:
-            words = f"{dock_model.note or self._message()} {self._warning()}"
+            words = f"{dock_model.message or self._message()} {self._warning()}"
         else:
             # Until the first report the bar only shows that something is going on.
             self.progress.native.setMaximum(100 if progress[0] else 0)
             self.progress.native.setValue(round(100 * progress[0]))
-            words = dock_model.note or progress[1] or "Measuring…"
+            words = dock_model.message or progress[1] or "Measuring…"
         self.message.value = words.strip()
 
     def _message(self) -> str:
@@ -76,10 +76,12 @@ class StatusPanel(Panel):
         view = self.dock_model.table
         if view is None or view.job.problem:
             return ""
-        if view.doubt:
-            return view.doubt
+        if view.state.source.pairing_problem:
+            return view.state.source.pairing_problem
         if self._controller.is_outdated(view):
-            is_fit = view.request is None or view.request.mode == "fit"
+            is_fit = (
+                view.state.provenance is None or view.state.provenance.mode == "fit"
+            )
             again = self.fit_button.text if is_fit else "Find"
             return f"The source or the settings have changed: press {again}."
         if view.analysis_controller.job.problem:
@@ -94,7 +96,7 @@ class StatusPanel(Panel):
 
 
 def _summary(view: ImageView) -> str:
-    state, words = view.state, summary(view.state, view.request)
+    state, words = view.state, summary(view.state)
     if state.space.rank == 2 and state.shown["center_x"].count() > MAX_SHAPES:
         words += (
             f" Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "

@@ -93,7 +93,7 @@ class UnsavedPanel(Panel):
     def _dismiss(self) -> None:
         if (view := self.dock_model.table) and (copy := self._copy()):
             view.recovery.dismiss(copy)
-            self.dock_model.tell()
+            self.dock_model.report("")
 
 
 class _QuitGuard(QObject):

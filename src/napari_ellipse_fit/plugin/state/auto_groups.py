@@ -20,8 +20,8 @@ from ...grouping.objects import Grouping
 from ...measure.points.groups import objects_of
 from ...review.space import GroupKey, Space
 from ...tiles.progress import Progress, ProgressCallback
+from .layer_request import GROUP
 from .point_edits import PointEdits
-from .request import GROUP
 
 GIVEN = "auto_group"
 # Not grouped yet; and values of ``GIVEN`` for the user's groups, which new points on

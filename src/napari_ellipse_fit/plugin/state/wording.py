@@ -25,7 +25,6 @@ from ...table.columns import (
     of_ellipsoids,
 )
 from ...table.notes import NO_ROWS
-from .request import Request
 
 _log = logging.getLogger(__name__)
 
@@ -184,18 +183,20 @@ def _notes(state: State) -> list[str]:
     return [as_controls(n) for n in notes if n not in (NO_ROWS, LOOKS_LIKE_LABELS)]
 
 
-def summary(state: State, request: Request | None) -> str:
+def summary(state: State) -> str:
+    """The status under the buttons."""
+    provenance = state.version.provenance
     table, ellipsoids = state.table, state.space.rank == 3
     record, n_edits = state.record, state.version.n_edits
     n_accepted = len(state.version.accepted)
     status = np.asarray(table["status"])
     n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
     if table.empty and not n_edits:
-        if request is not None and request.kind == "points":
+        if provenance is not None and provenance.kind == "points":
             return f"0 points: {needs(ellipsoids)}."
         limits = (
             departures(record["source"], record["settings"])
-            if request and request.mode != "pick"
+            if provenance and provenance.mode != "pick"
             else ""
         )
         nothing = (
@@ -220,8 +221,8 @@ def summary(state: State, request: Request | None) -> str:
     if (background := record.get("settings", {}).get("background")) is not None:
         sentences.append(f"The background is set to {background}")
 
-    if request and request.channel:
-        sentences.append(f"Measured in channel {request.channel[1] + 1}")
+    if provenance and (channel := provenance.request.channel):
+        sentences.append(f"Measured in channel {channel[1] + 1}")
 
     if n_edits:
         sentences.append(f"{counted(n_edits, 'edit')} of yours kept")
