@@ -1,6 +1,4 @@
 import dataclasses
-import doctest
-import importlib
 import subprocess
 import sys
 
@@ -128,13 +126,6 @@ def test_affine_image_passes_through_the_mapped_points():
     for shape, image in zip(SHAPES, mapped, strict=True):
         y, x = linear @ points_at(shape, np.arange(7.0))[::-1] + offset[:, None]
         assert abs(Ellipse(*image).distance(x, y)).max() < 1e-11
-
-
-@pytest.mark.parametrize("module", ["ellipse", "fit.single", "measure.api"])
-def test_examples_in_docstrings(module):
-    result = doctest.testmod(importlib.import_module(f"napari_ellipse_fit.{module}"))
-    assert result.attempted > 0
-    assert result.failed == 0
 
 
 def test_the_api_loads_no_gui():

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from .analysis.api import link_tracks, measure_intensity, measure_rings
     from .analysis.sizes import size_distribution
     from .analysis.summary import summarize
+    from .dataset import Dataset
     from .ellipse import Ellipse
+    from .finder.examples import Examples
     from .fit.single import Fit, FitError, fit_ellipse
     from .io.export.formats import write_table
     from .io.export.plot import plot_fit
@@ -21,16 +23,17 @@ if TYPE_CHECKING:
     from .io.tables.reader import read_table
     from .measure.api import (
         find_ellipses,
-        find_ellipsoids,
-        measure_ellipsoids,
         measure_image,
         measure_labels,
         measure_points,
     )
+    from .measure.ellipsoid_api import find_ellipsoids, measure_ellipsoids
     from .measure.images.learning import learn_examples
 
 __all__ = [
+    "Dataset",
     "Ellipse",
+    "Examples",
     "Fit",
     "FitError",
     "find_ellipses",
@@ -55,15 +58,17 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Dataset": ".dataset",
     "Ellipse": ".ellipse",
+    "Examples": ".finder.examples",
     "Fit": ".fit.single",
     "FitError": ".fit.single",
     "find_ellipses": ".measure.api",
-    "find_ellipsoids": ".measure.api",
+    "find_ellipsoids": ".measure.ellipsoid_api",
     "fit_ellipse": ".fit.single",
     "learn_examples": ".measure.images.learning",
     "link_tracks": ".analysis.api",
-    "measure_ellipsoids": ".measure.api",
+    "measure_ellipsoids": ".measure.ellipsoid_api",
     "measure_image": ".measure.api",
     "measure_intensity": ".analysis.api",
     "measure_labels": ".measure.api",

@@ -53,10 +53,36 @@ class AxisStep(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A reader may give the axes in any order. To be measured, the plane's are last."""
+    """An image with the roles of its axes and its pixel size, from `read_image`.
+
+    Pass it to any function that takes an image, labels or a mask. Only the attributes
+    below are public.
+
+    Attributes
+    ----------
+    data : array_like
+        The pixels at full resolution. A large file gives a dask array.
+    axes : str
+        A letter for each axis: T for time, Z, Y and X for space, C for channels, S for
+        the colours of RGB, P for stage positions, M for tiles, and Q if it is unknown.
+    notes : tuple of str
+        What was guessed, assumed or ignored in reading the file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import read_image
+    >>> np.save("movie.npy", np.zeros((5, 60, 80)))
+    >>> image = read_image("movie.npy", axes="TYX")
+    >>> image.data.shape, image.axes, image.notes
+    ((5, 60, 80), 'TYX', ())
+    """
 
     levels: Sequence[Any]
-    """NumPy arrays or lazy ones, the full resolution first."""
+    """NumPy arrays or lazy ones, the full resolution first.
+
+    A reader may give the axes in any order. To be measured, the plane's are last.
+    """
     axes: str = ""
     """The role of each axis; none if the file doesn't say."""
     steps: Mapping[str, AxisStep] = field(default_factory=dict)

@@ -17,11 +17,28 @@ from ._geometry import DISTANCE, Pose, project
 
 @dataclass(frozen=True, slots=True)
 class Ellipse:
-    """An ellipse in the plane, x being the column and y the row.
+    """An ellipse in the plane, in which x is the column and y the row.
 
-    ``phi`` is the major axis's angle from +x toward +y, in radians. The value is
-    stored in its one canonical form: ``semi_major >= semi_minor``, ``0 <= phi < π``.
+    It is stored in its one canonical form: ``semi_major >= semi_minor`` and ``0 <= phi
+    < π``. The parameters are also its attributes.
 
+    Parameters
+    ----------
+    x0, y0 : float
+        The centre.
+    semi_major, semi_minor : float
+        Half the lengths of the axes.
+    phi : float
+        The angle of the major axis from +x toward +y, in radians.
+
+    Raises
+    ------
+    ValueError
+        If a value is not finite, or a semi-axis is not above 0.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import Ellipse
     >>> round(Ellipse(0, 0, 5, 3, 0).eccentricity, 12)
     0.8
     """
@@ -46,7 +63,28 @@ class Ellipse:
 
     @classmethod
     def from_conic(cls, coefficients: ArrayLike) -> Ellipse:
-        """The ellipse ``ax² + bxy + cy² + dx + ey + f = 0``, in any scale or sign."""
+        """The ellipse ``ax² + bxy + cy² + dx + ey + f = 0``.
+
+        Parameters
+        ----------
+        coefficients : array_like of shape (6,)
+            (a, b, c, d, e, f), in any scale and with either sign.
+
+        Returns
+        -------
+        Ellipse
+
+        Raises
+        ------
+        ValueError
+            If the conic is no ellipse. The message says what it is.
+
+        Examples
+        --------
+        >>> from napari_ellipse_fit import Ellipse
+        >>> Ellipse.from_conic([1, 0, 4, 0, 0, -4]).semi_major
+        2.0
+        """
         conic = np.asarray(coefficients, float)
         if conic.shape != (6,) or not np.isfinite(conic).all():
             raise ValueError(f"a conic has 6 finite coefficients; got {coefficients!r}")
@@ -79,10 +117,12 @@ class Ellipse:
 
     @property
     def eccentricity(self) -> float:
+        """0 for a circle, and nearly 1 for a thin ellipse."""
         return float(eccentricities(self._rows)[0])
 
     @property
     def area(self) -> float:
+        """The exact area."""
         return math.pi * self.semi_major * self.semi_minor
 
     @property
@@ -98,9 +138,26 @@ class Ellipse:
     def sample(
         self, n: int = 100, t_min: float = 0, t_max: float = 2 * math.pi
     ) -> tuple[Floats, Floats]:
-        """x and y of n points, evenly spaced in the parameter t, both ends included.
+        """Points on the ellipse, evenly spaced in its parameter t.
 
-        t is 0 at the end of the major axis that ``phi`` points to.
+        Parameters
+        ----------
+        n : int, optional
+            The number of points.
+        t_min, t_max : float, optional
+            The first and the last t, in radians. t is 0 at the end of the major axis
+            that ``phi`` points to.
+
+        Returns
+        -------
+        x, y : ndarray of shape (n,)
+
+        Examples
+        --------
+        >>> from napari_ellipse_fit import Ellipse
+        >>> x, y = Ellipse(0, 0, 5, 3, 0).sample(3)
+        >>> x.round().tolist()
+        [5.0, -5.0, 5.0]
         """
         t = np.linspace(t_min, t_max, n)
         u, v = self.semi_major * np.cos(t), self.semi_minor * np.sin(t)
@@ -108,15 +165,66 @@ class Ellipse:
         return self.x0 + u * cos - v * sin, self.y0 + u * sin + v * cos
 
     def y_at(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """The lower and the upper y of the ellipse at x; NaN where the line misses."""
+        """Where the ellipse crosses the line at some x.
+
+        Parameters
+        ----------
+        x : array_like
+            The place of the line, or of several.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            The two values of y. They are NaN where the line misses the ellipse.
+
+        Examples
+        --------
+        >>> from napari_ellipse_fit import Ellipse
+        >>> tuple(map(float, Ellipse(0, 0, 5, 3, 0).y_at(0)))
+        (-3.0, 3.0)
+        """
         return self._chord(x, self.x0, self.y0, math.cos(self.phi), math.sin(self.phi))
 
     def x_at(self, y: ArrayLike) -> tuple[Floats, Floats]:
-        """The lower and the upper x of the ellipse at y; NaN where the line misses."""
+        """Where the ellipse crosses the line at some y.
+
+        Parameters
+        ----------
+        y : array_like
+            The place of the line, or of several.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            The two values of x. They are NaN where the line misses the ellipse.
+
+        Examples
+        --------
+        >>> from napari_ellipse_fit import Ellipse
+        >>> tuple(map(float, Ellipse(0, 0, 5, 3, 0).x_at(0)))
+        (-5.0, 5.0)
+        """
         return self._chord(y, self.y0, self.x0, math.sin(self.phi), math.cos(self.phi))
 
     def distance(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """The exact distance from each point to the curve, negative inside."""
+        """The exact distance from each point to the ellipse.
+
+        Parameters
+        ----------
+        x, y : array_like
+            The points. Their shapes are broadcast.
+
+        Returns
+        -------
+        ndarray
+            The distances, which are negative inside.
+
+        Examples
+        --------
+        >>> from napari_ellipse_fit import Ellipse
+        >>> Ellipse(0, 0, 5, 3, 0).distance([7, 0], [0, 2]).round(9).tolist()
+        [2.0, -1.0]
+        """
         size = self.semi_major
         dx, dy = np.broadcast_arrays(
             (np.asarray(x, float) - self.x0) / size,

@@ -69,7 +69,7 @@ class User:
             return edits.Draw({row_id: Shape(box(y, x, b, a) + rng.normal(size=2))})
         if kind == "click" and row_id not in state.shapes:
             self.groups[next(self.numbers),] = ring(TRUTH[its], noise=0.2, rng=rng)
-            self.model.apply(edits.Note(Switch()))
+            self.model.apply(edits.RecordExternalChange(Switch()))
             return edits.Click("points", self.groups)
         if kind == "accept":
             return edits.Accept(state.table.index[rng.random(len(objects)) < 0.3])
@@ -196,11 +196,12 @@ def test_each_edit_sends_one_signal_and_a_refused_one_none():
     model, heard = measured(), []
     model.changed.connect(heard.append)
     first = int(model.state.table.index[0])
-    for edit in edits.Select([first]), edits.Sort("area"), edits.Delete([first]), UNDO:
+    for edit in edits.Select([first]), edits.Sort("area"), edits.Delete([first]):
         model.apply(edit)
+    model.undo()
     step = Change.ROWS | Change.STEP
     assert heard == [Change.SELECTION, Change.ORDER, step | Change.SELECTION, step]
-    model.apply(edits.Show(Filter(("failed",))))
+    model.apply(edits.SetFilter(Filter(("failed",))))
     with pytest.raises(ValueError, match="no row is left to check among those shown"):
         model.apply(edits.SelectNext())
     assert len(heard) == 5
@@ -270,7 +271,7 @@ def test_a_removed_table_comes_back_with_its_edits_and_what_lies_outside():
     model, switch = measured(), Switch()
     with model.one_step():
         model.apply(edits.Draw({new_id(): Shape(box(200, 9, 4, 5))}))
-        model.apply(edits.Note(switch))
+        model.apply(edits.RecordExternalChange(switch))
     edited = model.state.table
     model.apply(edits.Clear())
     assert not model.state.has_table

@@ -23,26 +23,53 @@ def size_distribution(
     *,
     statuses: Collection[str] | None = ("ok",),
 ) -> pd.DataFrame:
-    """Describe the distribution of ``equivalent_diameter``.
+    """Describe the distribution of the column ``equivalent_diameter``.
 
-    An object's volume is that of the sphere of that diameter. The border cuts large
-    objects more often than small ones, so cut ones are left out, and each whole one
-    counts by its ``border_weight``. Without that column all count alike.
+    An object's volume is that of the sphere with this diameter. The image's border
+    cuts large objects more often than small ones. So objects that it cuts are left
+    out, and each whole one counts by its ``border_weight`` [1]_. Without that column
+    all count alike.
 
-    Args:
-        table: Ellipses or ellipsoids, of one image or of many.
-        by, statuses: The groups and the rows that count, as for ``summarize``.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table of ellipses or ellipsoids, of one image or of many.
+    by : str or list of str, optional
+        The groups: "image", "plane", "track" or any column; or an axis by its role,
+        which is "frame", "slice", "channel", "position" or "tile". The planes and
+        tracks of different files are kept apart, as are rows in different units. By
+        default all rows are one group.
+    statuses : collection of str or None, optional
+        Rows with any other status are left out, and counted. None keeps all rows.
 
-    Returns:
-        A row for each group: ``n``; the diameters below which lie 10%, 50% and 90% of
-        the number, ``d10``, ``d50`` and ``d90``, and of the volume, ``dv10``, ``dv50``
-        and ``dv90``; the means ``d32``, Σd³ / Σd², and ``d43``, Σd⁴ / Σd³; whether it
-        is ``border_corrected``; ``left_out``; and ``unit``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, with ``n``; the diameters below which lie 10%, 50% and
+        90% of the number (``d10``, ``d50``, ``d90``) and of the volume (``dv10``,
+        ``dv50``, ``dv90``); the means ``d32``, Σd³ / Σd², and ``d43``, Σd⁴ / Σd³;
+        whether it is ``border_corrected``; ``left_out``; and ``unit``.
 
-    Warns:
+    Raises
+    ------
+    ValueError
+        If the table has no such column or axis to group by, or a status is unknown.
+
+    Warns
+    -----
+    UserWarning
         If the rows that are left out, other than those on the border, would move one
         of these by over 3%. A column ``left_out_note`` then has both values.
 
+    References
+    ----------
+    .. [1] Miles, R. E. (1974). On the elimination of edge effects in planar sampling.
+           In Stochastic Geometry, 228-247. Wiley.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from napari_ellipse_fit import size_distribution
     >>> table = pd.DataFrame({"equivalent_diameter": [1.0, 2.0, 2.0, 4.0]})
     >>> size_distribution(table)[["n", "d50", "d32"]].values.tolist()
     [[4.0, 2.0, 3.24]]

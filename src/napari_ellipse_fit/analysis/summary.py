@@ -122,30 +122,48 @@ def summarize(
     replicate: str | None = None,
     statuses: Collection[str] | None = ("ok",),
 ) -> pd.DataFrame:
-    """Sum up each measurement of a table.
+    """Compute the statistics of each measurement in a table.
 
-    Args:
-        table: Ellipses or ellipsoids, of one image or of many.
-        by: ``"image"``, ``"plane"``, ``"track"`` or any column, or a list of them; or
-            an axis by its role: ``"frame"``, ``"slice"``, ``"channel"``, ``"position"``
-            or ``"tile"``. The planes and tracks of different files are kept apart, as
-            are rows in different units.
-        replicate: The column that tells independent samples apart, such as dishes; or
-            ``"image"``. All statistics are then of their means, and ``n`` is their
-            number, beside ``n_objects``. Rows without a replicate are left out.
-        statuses: Rows of any other status are left out, and counted. None keeps all.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table of ellipses or ellipsoids, of one image or of many.
+    by : str or list of str, optional
+        The groups: "image", "plane", "track" or any column; or an axis by its role,
+        which is "frame", "slice", "channel", "position" or "tile". The planes and
+        tracks of different files are kept apart, as are rows in different units. By
+        default all rows are one group.
+    replicate : str, optional
+        The column that tells independent samples apart, such as dishes; or "image".
+        All statistics are then of the samples' means, and ``n`` is their number,
+        beside ``n_objects``. Rows without a replicate are left out.
+    statuses : collection of str or None, optional
+        Rows with any other status are left out, and counted. None keeps all rows.
 
-    Returns:
-        A row for each group and ``column``: ``n``, ``mean``, ``sd``, ``sem``,
-        ``median``, ``q25`` and ``q75``; ``left_out``; and that column's ``unit``.
-        An angle is axial, so that 179° and 1° average 0°. Its statistics are circular,
-        and its ``alignment`` runs from 0 for no common direction to 1 for a single one.
-        So is an ellipsoid's direction, whose three columns have the mean axis.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group and ``column``, with ``n``, ``mean``, ``sd``, ``sem``,
+        ``median``, ``q25``, ``q75``, ``left_out`` and that column's ``unit``. An angle
+        is axial, so that 179° and 1° average 0°. Its statistics are circular, and its
+        ``alignment`` runs from 0 for no common direction to 1 for a single one. The
+        three columns of an ellipsoid's direction have the mean axis.
 
-    Warns:
+    Raises
+    ------
+    ValueError
+        If the table has no such column or axis to group by, or a status is unknown.
+
+    Warns
+    -----
+    UserWarning
         If the rows that are left out, other than those on the border, would move a
         mean by over 3%. A column ``left_out_note`` then has both values.
 
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from napari_ellipse_fit import summarize
     >>> table = pd.DataFrame({"angle_deg": [175.0, 15.0], "area": [3.0, 5.0]})
     >>> summarize(table)[["column", "mean"]].round(6).values.tolist()
     [['area', 4.0], ['angle_deg', 5.0]]

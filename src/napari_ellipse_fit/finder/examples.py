@@ -62,7 +62,25 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Examples:
-    """What ``learn_examples`` gives. Pass it to ``find_ellipses``, or ``save`` it."""
+    """What the finder has learned, from `learn_examples`.
+
+    Pass it to `find_ellipses` or `find_ellipsoids`, or keep it with `save`, which is
+    its one public method. Printing it says how well it matches the tables that it has
+    learned from.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import find_ellipses, learn_examples, measure_labels
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> labels = np.tile(inside, (2, 2))
+    >>> image = np.random.default_rng(0).normal(10 + 80 * labels, 3)
+    >>> examples = learn_examples([image], [measure_labels(labels)])
+    >>> examples.save("cells.npz")
+    >>> len(find_ellipses(image, examples="cells.npz"))
+    4
+    """
 
     weights: Weights
     mixtures: Floats  # Those of ``Survey`` for a colour image; none if all were grey.
@@ -111,7 +129,18 @@ class Examples:
         return {"digest": self.digest, "images": images, "objects": objects}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write NumPy's npz format, under just this name."""
+        """Write it to a file in NumPy's npz format.
+
+        Parameters
+        ----------
+        path : str or path
+            It is used as it is: no suffix is added.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+        """
         with replacing(Path(path)) as stream:
             np.savez_compressed(stream, **self._arrays())
 

@@ -15,21 +15,46 @@ from .sets import PointSets
 
 
 class FitError(ValueError):
-    """The points give no ellipse. The message says why, and names the flags."""
+    """The points give no ellipse. The message says why, and names the flags.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import FitError, fit_ellipse
+    >>> try:
+    ...     fit_ellipse([0, 1, 2, 3, 4], [0, 1, 2, 3, 4])
+    ... except FitError as error:
+    ...     print(error)
+    the points lie on a line (collinear)
+    """
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fit:
-    """A fitted ellipse and what is known of its quality.
+    """A fitted ellipse and what is known of its quality, from `fit_ellipse`.
 
-    Attributes:
-        ellipse: The result.
-        covariance: 5 × 5, of (x0, y0, semi_major, semi_minor, phi). NaN if unknown.
-        flags: Reasons to doubt the result; empty if there is none.
-        method: The method that gave it.
-        residuals: Each point's signed distance from the ellipse, negative inside.
-        inliers: For each point, whether the fit used it.
-        x, y: The points, as given.
+    Attributes
+    ----------
+    ellipse : Ellipse
+        The result.
+    covariance : ndarray of shape (5, 5)
+        That of (x0, y0, semi_major, semi_minor, phi). It is NaN if it is unknown.
+    flags : tuple of str
+        Reasons to doubt the result. It is empty if there is none.
+    method : str
+        The method that gave the result.
+    residuals : ndarray of shape (n,)
+        Each point's distance from the ellipse, which is negative inside.
+    inliers : ndarray of shape (n,)
+        For each point, whether the fit used it.
+    x, y : ndarray of shape (n,)
+        The points, as they were given.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import Ellipse, fit_ellipse
+    >>> fit = fit_ellipse(*Ellipse(0, 0, 5, 3, 0).sample(12))
+    >>> fit.covariance.shape, bool(fit.inliers.all())
+    ((5, 5), True)
     """
 
     ellipse: Ellipse
@@ -50,19 +75,50 @@ def fit_ellipse(
     robust: bool = False,
     outlier_distance: float | None = None,
 ) -> Fit:
-    """Fit an ellipse to points; x is the column and y the row.
+    """Fit one ellipse to points.
 
-    Args:
-        x, y: The coordinates, of equal length. Points with NaN or inf are left out,
-            and flagged.
-        method: ``"auto"``, ``"geometric"`` or ``"direct"``.
-        robust: Set stray points aside. More than half must be on the ellipse.
-        outlier_distance: With ``robust``, the distance from the ellipse beyond which
-            a point is a stray. By default the scatter of the points decides.
+    Parameters
+    ----------
+    x : array_like of shape (n,)
+        The points' columns. A point with NaN or infinity is left out, and flagged.
+    y : array_like of shape (n,)
+        The points' rows.
+    method : {"auto", "geometric", "direct"}, optional
+        How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
+        distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
+        which only an arc is given.
+    robust : bool, optional
+        Find outliers [3]_ and leave them out. More than half of the points must lie on
+        the ellipse.
+    outlier_distance : float, optional
+        With `robust`, the distance from the ellipse beyond which a point is an
+        outlier. By default the scatter of the points decides.
 
-    Raises:
-        FitError: If the points give no ellipse.
+    Returns
+    -------
+    Fit
+        The ellipse, with its covariance, its flags and the points' residuals.
 
+    Raises
+    ------
+    FitError
+        If the points give no ellipse: there are too few, or they lie on a line.
+    ValueError
+        If an argument makes no sense.
+
+    References
+    ----------
+    .. [1] Fitzgibbon, A., Pilu, M. and Fisher, R. B. (1999). Direct least square
+           fitting of ellipses. IEEE Trans. Pattern Analysis and Machine Intelligence
+           21, 476-480.
+    .. [2] Halíř, R. and Flusser, J. (1998). Numerically stable direct least squares
+           fitting of ellipses. Proc. WSCG 6, 125-132.
+    .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
+           American Statistical Association 79, 871-880.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import Ellipse, fit_ellipse
     >>> fit = fit_ellipse(*Ellipse(4, -3.5, 7, 3, 0.5).sample(20))
     >>> round(fit.ellipse.semi_major, 9), fit.flags
     (7.0, ())

@@ -1,27 +1,16 @@
-"""The public measuring functions."""
+"""The public functions that measure ellipses."""
 
 from os import PathLike
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._messages import not_naming
-from ..dataset import Dataset
 from ..finder.examples import Examples
-from ..table.calibration import Calibration
-from ..table.columns import FIELD, NOTES, RECORD
-from ..table.notes import spacing_notes, warn_of
-from ..table.units import PIXEL, unit_name
 from ..threshold.options import Thresholding
 from ..tiles.progress import ProgressCallback
-from .points.groups import as_points
-from .points.named import are_points, groups_of, notes_on_columns, points_3d, points_of
+from .arguments import measure_array, measure_coordinates
 from .points.outline_lists import is_outline_list, joined_outlines
-from .region_argument import as_region
-from .request import Points, Request, run
-from .settings import Settings, Source
 
 _DEFAULT = Thresholding()
 
@@ -40,31 +29,76 @@ def measure_points(
 ) -> pd.DataFrame:
     """Fit an ellipse to each group of points in each plane.
 
-    Args:
-        points: Shape (n, ndim), in napari's order ``(..., y, x)``. Leading coordinates
-            are rounded to the nearest plane. A DataFrame with the columns ``x`` and
-            ``y``, as from ``read_points``, is taken by name, in its own unit. A list of
-            such arrays, as from scikit-image's ``find_contours``, has one for each
-            object; they are numbered from 1.
-        groups: A name or number for each point, the name of a DataFrame's column, or
-            ``"auto"``, which tells the objects apart by the points' places and order.
-            By default a DataFrame's column ``group`` or ``roi``; without one, all are
-            group 1. A name that is given once holds for the missing ones after it, as
-            in a column of merged cells.
-        spacing: A pixel's size: one number, or one for each axis in array order.
-        unit: The name of the spacing's unit.
-        method, robust: See ``fit_ellipse``.
-        outlier_distance: See ``fit_ellipse``; in the table's unit.
-        region: Leave out the objects whose centre is outside it. A mask; or polygons of
-            (y, x) vertices in pixels, as a list of arrays or from ``read_points``.
-        progress: Called with the share done, from 0 to 1. Raise from it to cancel.
+    Parameters
+    ----------
+    points : array_like of shape (n, ndim), list of such arrays, or pandas.DataFrame
+        Coordinates in napari's order, ``(..., y, x)``. Leading coordinates are rounded
+        to the nearest plane. A list, as from scikit-image's ``find_contours``, has an
+        array for each object, and the objects are numbered from 1. A DataFrame, as
+        from `read_points`, is taken by its columns ``x`` and ``y``, in its own unit.
+    groups : array_like or str, optional
+        A name or a number for each point; or the name of a DataFrame's column; or
+        "auto", which tells the objects apart by the points' places and order. By
+        default it is a DataFrame's column ``group`` or ``roi``, and without one all
+        points are group 1. A name that is given once holds for the missing ones after
+        it, as in merged cells.
+    spacing : float or array_like, optional
+        The size of a pixel: one number, or one for each axis in array order. It is
+        applied before the fit. By default it is 1.
+    unit : str, optional
+        The unit of `spacing`, such as "µm".
+    method : {"auto", "geometric", "direct"}, optional
+        How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
+        distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
+        which only an arc is given.
+    robust : bool, optional
+        Find outliers [3]_ and leave them out. More than half of the points must lie on
+        the ellipse.
+    outlier_distance : float, optional
+        With `robust`, the distance from the ellipse beyond which a point is an
+        outlier, in the table's unit. By default the scatter of the points decides.
+    region : array_like, list of array_like or pandas.DataFrame, optional
+        Leave out the objects whose centre is outside this region. It is a mask, or
+        polygons of (y, x) vertices in pixels, as a list of arrays or from
+        `read_points`.
+    progress : callable, optional
+        It is called with the fraction that is done, from 0 to 1. Raise an exception in
+        it to cancel.
 
-    Returns:
-        A row for each ellipse, sorted by plane and group; names that are text, from
-        ``read_points``, keep the file's order. A group that can't be fitted keeps its
-        row, with NaN measurements and the reason in ``flags``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ellipse, sorted by plane and label, with its centre, axes,
+        angle, area, standard errors and ``status``. An object that cannot be fitted
+        keeps its row, with NaN and the reason in ``flags``. ``attrs["ellipse_fit"]``
+        records the settings and the calibration, and its "notes" list what was
+        guessed, assumed or ignored. Names that are text, from `read_points`, keep the
+        order of the file.
 
-    >>> from napari_ellipse_fit import Ellipse
+    Raises
+    ------
+    ValueError
+        If an argument makes no sense, or the data have a shape or a type that cannot
+        be measured.
+
+    Warns
+    -----
+    UserWarning
+        If a DataFrame has a column that seems to count planes, and that is ignored.
+
+    References
+    ----------
+    .. [1] Fitzgibbon, A., Pilu, M. and Fisher, R. B. (1999). Direct least square
+           fitting of ellipses. IEEE Trans. Pattern Analysis and Machine Intelligence
+           21, 476-480.
+    .. [2] Halíř, R. and Flusser, J. (1998). Numerically stable direct least squares
+           fitting of ellipses. Proc. WSCG 6, 125-132.
+    .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
+           American Statistical Association 79, 871-880.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import Ellipse, measure_points
     >>> x, y = Ellipse(40, 30, 20, 10, 0).sample(12)
     >>> table = measure_points(list(zip(y, x)), spacing=0.5, unit="µm")
     >>> table[["center_x", "major_length", "status"]].round(6).values.tolist()
@@ -74,7 +108,7 @@ def measure_points(
         if groups is not None:
             raise ValueError("each outline in a list is one group: leave out groups")
         points, groups = joined_outlines(points)
-    return _of_points(points, locals())
+    return measure_coordinates(points, locals())
 
 
 def measure_labels(
@@ -95,30 +129,101 @@ def measure_labels(
 ) -> pd.DataFrame:
     """Fit an ellipse to the outline of each label in each plane.
 
-    The outline is the midpoints of the pixel edges around the label's outside. Holes
-    and edges on the image's border don't count.
+    The outline is the midpoints of the pixel edges around the label's outside. Holes,
+    and edges on the image's border, do not count.
 
     Whether the image holds instances, a mask, classes or drawn lines, and which value
     is its background, is decided once for all planes. That is kept in
-    ``table.attrs["ellipse_fit"]["decision"]``, with a ``"note"`` unless they are plain
-    labels on 0.
+    ``attrs["ellipse_fit"]["decision"]``.
 
-    Args:
-        labels: Whole numbers, or RGB or RGBA colours on the last axis; the two axes
-            before are the plane. A NumPy, dask or zarr array, multiscale levels,
-            or what ``read_image`` gives, whose pixel size holds unless one is given.
-        method: As in ``fit_ellipse``, or ``"moments"``: scikit-image's ``regionprops``.
-        contact_edges: Whether edges shared with another label count.
-        binary: True: all but the background is a mask, whose pieces are the objects,
-            numbered from the top. False: each value is one object. None: decide.
-        background: The value that is no object, a colour (red, green, blue), or NaN,
-            which stands for transparency too. None: decide.
-        split: Divide clumps into one ellipse for each object.
-        exclude_border: Leave out the objects that the image's border cuts.
+    Parameters
+    ----------
+    labels : array_like or Dataset
+        Whole numbers, or RGB or RGBA colours along the last axis. The two axes before
+        that are the plane. It is a NumPy, dask or zarr array, a list of multiscale
+        levels, or the result of `read_image`.
+    spacing : float or array_like, optional
+        The size of a pixel: one number, or one for each axis in array order. It is
+        applied before the fit. By default it is the file's for the result of
+        `read_image`, and otherwise 1.
+    unit : str, optional
+        The unit of `spacing`, such as "µm". Without a spacing, the file's pixel size
+        is converted to this unit, and "pixel" ignores the file's.
+    method : {"auto", "geometric", "direct", "moments"}, optional
+        How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
+        distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
+        which only an arc is given. "moments" gives the ellipse with the same second
+        moments, as scikit-image's ``regionprops`` does.
+    robust : bool, optional
+        Find outliers [3]_ and leave them out. More than half of the points must lie on
+        the ellipse.
+    contact_edges : bool, optional
+        Whether the edges that a label shares with another count. They may be mere
+        cuts.
+    binary : bool, optional
+        True reads the image as a mask, in which each connected piece is an object.
+        False reads each value as one object. By default this is decided from the
+        image.
+    background : number or tuple, optional
+        The value that is no object: a number, a colour (red, green, blue), or NaN,
+        which also stands for transparency. By default it is decided from the image.
+    split : bool, optional
+        Divide clumps of touching objects, and give each object an ellipse.
+    exclude_border : bool, optional
+        Leave out the objects that touch the image's border.
+    outlier_distance : float, optional
+        With `robust`, the distance from the ellipse beyond which a point is an
+        outlier, in the table's unit. By default the scatter of the points decides.
+    region : array_like, list of array_like or pandas.DataFrame, optional
+        Leave out the objects whose centre is outside this region. It is a mask, or
+        polygons of (y, x) vertices in pixels, as a list of arrays or from
+        `read_points`.
+    progress : callable, optional
+        It is called with the fraction that is done, from 0 to 1. Raise an exception in
+        it to cancel.
 
-    The other arguments, and the result, are those of ``measure_points``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ellipse, sorted by plane and label, with its centre, axes,
+        angle, area, standard errors and ``status``. An object that cannot be fitted
+        keeps its row, with NaN and the reason in ``flags``. ``attrs["ellipse_fit"]``
+        records the settings and the calibration, and its "notes" list what was
+        guessed, assumed or ignored.
+
+    Raises
+    ------
+    ValueError
+        If an argument makes no sense, or the data have a shape or a type that cannot
+        be measured.
+
+    Warns
+    -----
+    UserWarning
+        For each note that means a number is probably wrong, such as that of a pixel
+        size in the file which is ignored.
+
+    References
+    ----------
+    .. [1] Fitzgibbon, A., Pilu, M. and Fisher, R. B. (1999). Direct least square
+           fitting of ellipses. IEEE Trans. Pattern Analysis and Machine Intelligence
+           21, 476-480.
+    .. [2] Halíř, R. and Flusser, J. (1998). Numerically stable direct least squares
+           fitting of ellipses. Proc. WSCG 6, 125-132.
+    .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
+           American Statistical Association 79, 871-880.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import measure_labels
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> table = measure_labels(7 * inside, spacing=0.5, unit="µm")
+    >>> table[["label", "major_length", "minor_length"]].round().values.tolist()
+    [[7.0, 20.0, 12.0]]
     """
-    return _of_array("labels", labels, locals())
+    return measure_array("labels", labels, locals())
 
 
 def measure_image(
@@ -144,25 +249,109 @@ def measure_image(
 ) -> pd.DataFrame:
     """Threshold each plane, and fit an ellipse to each connected object.
 
-    The threshold says where the objects are, and their own edges how large they are.
-    Each plane's objects are numbered from 1, from the top.
+    The threshold says where the objects are, and their own edges say how large they
+    are. The objects of each plane are numbered from 1, from the top.
 
-    Args:
-        image: Intensities; the last two axes, colour aside, are the plane.
-        threshold: ``"otsu"``, ``"li"``, ``"yen"``, ``"triangle"`` or an intensity.
-        dark_objects: Objects lie below the threshold, not above it.
-        smooth: The sigma of a Gaussian blur, in pixels; 0 for none.
-        min_area: Objects of fewer pixels, holes included, are left out.
-        flatten_background: Subtract an uneven background first. None: choose.
-        local_threshold: Let the threshold follow the objects' brightness. None: choose.
-        snap: Move each outline to its object's edge. Else it lies where the intensity
-            crosses the threshold. None: snap if the threshold is a method and the
-            image has more than two values.
-        rgb: Whether the last axis is colour. By default it is if its length is 3 or 4.
+    Parameters
+    ----------
+    image : array_like or Dataset
+        Intensities. The last two axes, colour aside, are the plane. It is a NumPy,
+        dask or zarr array, a list of multiscale levels, or the result of `read_image`.
+    threshold : {"otsu", "li", "yen", "triangle"} or float, optional
+        The method that chooses the threshold of each plane, by default Otsu's [4]_; or
+        the threshold itself.
+    dark_objects : bool, optional
+        Whether the objects lie below the threshold, and not above it.
+    smooth : float, optional
+        The sigma of a Gaussian blur before the threshold, in pixels; 0 for none.
+    min_area : float, optional
+        Objects with fewer pixels, holes included, are left out.
+    flatten_background : bool, optional
+        Subtract an uneven background first. By default this is done with `split`.
+    local_threshold : bool, optional
+        Let the threshold follow each object's intensity, to find dim objects too. By
+        default this is done with `split`.
+    snap : bool, optional
+        Move each outline to its object's edge. Otherwise it lies where the intensity
+        crosses the threshold. By default outlines are moved if the threshold is a
+        method, and the image has more than two values.
+    split : bool, optional
+        Divide clumps of touching objects, and give each object an ellipse.
+    exclude_border : bool, optional
+        Leave out the objects that touch the image's border.
+    rgb : bool, optional
+        Whether the last axis holds colours. By default it does if its length is 3 or
+        4.
+    spacing : float or array_like, optional
+        The size of a pixel: one number, or one for each axis in array order. It is
+        applied before the fit. By default it is the file's for the result of
+        `read_image`, and otherwise 1.
+    unit : str, optional
+        The unit of `spacing`, such as "µm". Without a spacing, the file's pixel size
+        is converted to this unit, and "pixel" ignores the file's.
+    method : {"auto", "geometric", "direct", "moments"}, optional
+        How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
+        distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
+        which only an arc is given. "moments" gives the ellipse with the same second
+        moments, as scikit-image's ``regionprops`` does.
+    robust : bool, optional
+        Find outliers [3]_ and leave them out. More than half of the points must lie on
+        the ellipse.
+    outlier_distance : float, optional
+        With `robust`, the distance from the ellipse beyond which a point is an
+        outlier, in the table's unit. By default the scatter of the points decides.
+    region : array_like, list of array_like or pandas.DataFrame, optional
+        Leave out the objects whose centre is outside this region. It is a mask, or
+        polygons of (y, x) vertices in pixels, as a list of arrays or from
+        `read_points`.
+    progress : callable, optional
+        It is called with the fraction that is done, from 0 to 1. Raise an exception in
+        it to cancel.
 
-    The other arguments, and the result, are those of ``measure_labels``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ellipse, sorted by plane and label, with its centre, axes,
+        angle, area, standard errors and ``status``. An object that cannot be fitted
+        keeps its row, with NaN and the reason in ``flags``. ``attrs["ellipse_fit"]``
+        records the settings and the calibration, and its "notes" list what was
+        guessed, assumed or ignored.
+
+    Raises
+    ------
+    ValueError
+        If an argument makes no sense, or the data have a shape or a type that cannot
+        be measured.
+
+    Warns
+    -----
+    UserWarning
+        For each note that means a number is probably wrong, such as that of a pixel
+        size in the file which is ignored.
+
+    References
+    ----------
+    .. [1] Fitzgibbon, A., Pilu, M. and Fisher, R. B. (1999). Direct least square
+           fitting of ellipses. IEEE Trans. Pattern Analysis and Machine Intelligence
+           21, 476-480.
+    .. [2] Halíř, R. and Flusser, J. (1998). Numerically stable direct least squares
+           fitting of ellipses. Proc. WSCG 6, 125-132.
+    .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
+           American Statistical Association 79, 871-880.
+    .. [4] Otsu, N. (1979). A threshold selection method from gray-level histograms.
+           IEEE Trans. Systems, Man, and Cybernetics 9, 62-66.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import measure_image
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> image = np.random.default_rng(0).normal(10 + 80 * inside, 3)
+    >>> measure_image(image)[["major_length", "minor_length"]].round().values.tolist()
+    [[40.0, 24.0]]
     """
-    return _of_array("image", image, locals())
+    return measure_array("image", image, locals())
 
 
 def find_ellipses(
@@ -181,181 +370,85 @@ def find_ellipses(
 ) -> pd.DataFrame:
     """Find the objects of each plane with a small network, and measure their edges.
 
-    Whether they are bright or dark, and their usual size, is decided once for all
-    planes and kept in ``table.attrs["ellipse_fit"]["decision"]``. Each plane's objects
-    are numbered from 1, from the top.
+    The network is a U-Net [1]_. Whether the objects are bright or dark, and their
+    usual size, is decided once for all planes, and is kept in
+    ``attrs["ellipse_fit"]["decision"]``. The objects of each plane are numbered from
+    1, from the top.
 
-    Args:
-        image: Intensities; the last two axes, colour aside, are the plane.
-        seeds: Array indices inside objects, of shape (n, ndim). Only these objects are
-            measured: a row for each seed, labelled 1 to n. A seed with no edge around
-            it gets a failed row.
-        diameter: That of a circle with an object's area, in the table's unit. A number
-            is the typical one, and admits half to twice as much; ``(least, most)`` are
-            limits. None: decide.
-        dark_objects: Whether the image gets brighter outward across an object's edge.
-            That also chooses between the two edges of a ring. None: decide.
-        examples: What ``learn_examples`` gave, or the path of its file.
+    Parameters
+    ----------
+    image : array_like or Dataset
+        Intensities. The last two axes, colour aside, are the plane. It is a NumPy,
+        dask or zarr array, a list of multiscale levels, or the result of `read_image`.
+    seeds : array_like of shape (n, ndim), optional
+        Array indices inside objects. Only these objects are measured, with a row for
+        each seed, labelled 1 to n. A seed with no edge around it gets a failed row.
+    diameter : float or (float, float), optional
+        The diameter of a circle with an object's area, in the table's unit. One number
+        is the typical diameter, and admits half to twice as much. Two numbers are the
+        minimum and the maximum. By default it is decided from the image.
+    dark_objects : bool, optional
+        Whether the objects are darker than their surroundings. This also chooses
+        between the two edges of a ring. By default it is decided from the image.
+    exclude_border : bool, optional
+        Leave out the objects that touch the image's border.
+    rgb : bool, optional
+        Whether the last axis holds colours. By default it does if its length is 3 or
+        4.
+    spacing : float or array_like, optional
+        The size of a pixel: one number, or one for each axis in array order. It is
+        applied before the fit. By default it is the file's for the result of
+        `read_image`, and otherwise 1.
+    unit : str, optional
+        The unit of `spacing`, such as "µm". Without a spacing, the file's pixel size
+        is converted to this unit, and "pixel" ignores the file's.
+    examples : Examples or path, optional
+        The result of `learn_examples`, or the file that it was saved in.
+    region : array_like, list of array_like or pandas.DataFrame, optional
+        Leave out the objects whose centre is outside this region. It is a mask, or
+        polygons of (y, x) vertices in pixels, as a list of arrays or from
+        `read_points`.
+    progress : callable, optional
+        It is called with the fraction that is done, from 0 to 1. Raise an exception in
+        it to cancel.
 
-    The other arguments, and the result, are those of ``measure_image``.
-    """
-    return _of_array("find", image, locals())
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ellipse, sorted by plane and label, with its centre, axes,
+        angle, area, standard errors and ``status``. An object that cannot be fitted
+        keeps its row, with NaN and the reason in ``flags``. ``attrs["ellipse_fit"]``
+        records the settings and the calibration, and its "notes" list what was
+        guessed, assumed or ignored.
 
+    Raises
+    ------
+    ValueError
+        If an argument makes no sense, or the data have a shape or a type that cannot
+        be measured.
 
-def measure_ellipsoids(
-    data: Any,
-    groups: ArrayLike | Literal["auto"] | None = None,
-    *,
-    spacing: ArrayLike | None = None,
-    unit: str | None = None,
-    method: str = "auto",
-    binary: bool | None = None,
-    background: Any = None,
-    exclude_border: bool = False,
-    region: Any = None,
-    progress: ProgressCallback | None = None,
-) -> pd.DataFrame:
-    """Fit an ellipsoid to each label of a z-stack, or to each group of points in one.
+    Warns
+    -----
+    UserWarning
+        For each note that means a number is probably wrong, such as that of a pixel
+        size in the file which is ignored.
 
-    A label's points are the midpoints of the voxel faces around its outside. Cavities
-    and faces on the stack's border don't count.
+    References
+    ----------
+    .. [1] Ronneberger, O., Fischer, P. and Brox, T. (2015). U-Net: convolutional
+           networks for biomedical image segmentation. Proc. MICCAI, 234-241.
 
-    Args:
-        data: Labels with the axes ``(..., z, y, x)``, which may be chunked. Or points
-            of the shape (n, ndim) in that order, or as a DataFrame with the columns
-            ``x``, ``y`` and ``z``. Further leading axes are frames.
-        groups: For points; see ``measure_points``. ``"auto"`` tells apart objects
-            that don't touch.
-        spacing: A voxel's size (z, y, x), or one number if it is a cube.
-        method: ``"auto"``, ``"direct"`` or ``"geometric"``; see ``fit_ellipse``.
-        binary, background: As for ``measure_labels``, but pieces are joined in space.
-
-    The other arguments are those of ``measure_labels``.
-
-    Returns:
-        A row for each ellipsoid, sorted by frame and label. One that can't be fitted,
-        as to points in only two planes, has NaN and the reason in ``flags``.
-
+    Examples
+    --------
     >>> import numpy as np
-    >>> z, y, x = np.ogrid[-6:7, -20:21, -25:26]
-    >>> nucleus = (z / 4.2) ** 2 + (y / 16) ** 2 + (x / 22) ** 2 < 1
-    >>> table = measure_ellipsoids(nucleus, spacing=(1, 0.5, 0.5), unit="µm")
-    >>> table[["semi_major", "semi_middle", "semi_minor"]].round(1).values.tolist()
-    [[11.0, 8.0, 4.2]]
+    >>> from napari_ellipse_fit import find_ellipses
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> image = np.random.default_rng(0).normal(10 + 80 * inside, 3)
+    >>> table = find_ellipses(image)
+    >>> table[["major_length", "minor_length"]].round().values.tolist()
+    [[40.0, 24.0]]
+    >>> table.attrs["ellipse_fit"]["decision"]["dark_objects"]
+    False
     """
-    arguments = locals() | {"ellipsoids": True}
-    if isinstance(data, Dataset) or not are_points(data):
-        if groups is not None:
-            raise ValueError("groups are for points, and these are labels")
-        return _of_array("labels", data, arguments)
-    if binary is not None or background is not None or exclude_border:
-        raise ValueError(
-            "background, binary and exclude_border are for labels, not for points"
-        )
-    return _of_points(data, arguments)
-
-
-def find_ellipsoids(
-    stack: Any,
-    *,
-    seeds: ArrayLike | None = None,
-    diameter: float | tuple[float, float] | None = None,
-    dark_objects: bool | None = None,
-    exclude_border: bool = False,
-    rgb: bool | None = None,
-    spacing: ArrayLike | None = None,
-    unit: str | None = None,
-    examples: Examples | str | PathLike[str] | None = None,
-    region: Any = None,
-    progress: ProgressCallback | None = None,
-) -> pd.DataFrame:
-    """Find the objects of a raw z-stack, and measure their surfaces.
-
-    The blur is measured and undone, along z as well as across. Each frame's objects
-    are numbered from 1, from the first slice on.
-
-    Args:
-        stack: Intensities with the axes ``(..., z, y, x)``, colour aside, which may be
-            chunked. Further leading axes are frames.
-        seeds: Array indices inside objects, with z; see ``find_ellipses``.
-        diameter: That of a sphere with an object's volume; see ``find_ellipses``.
-        spacing: A voxel's size (z, y, x), or one number if it is a cube.
-        examples: What ``learn_examples`` made of slices, or the path of its file.
-
-    The other arguments are those of ``find_ellipses``, and the result is that of
-    ``measure_ellipsoids``.
-    """
-    return _of_array("find", stack, locals() | {"ellipsoids": True})
-
-
-def _settings(source: Source, arguments: dict[str, Any]) -> Settings:
-    """The public functions name their arguments as the settings are named."""
-    return Settings.of(source, arguments | {"region": as_region(arguments["region"])})
-
-
-def _of_array(source: Source, array: Any, arguments: dict[str, Any]) -> pd.DataFrame:
-    settings, hints = _settings(source, arguments), None
-    what = "labels" if source == "labels" else "image"
-    data = Dataset.of(array, what, arguments.get("rgb"))
-    spacing, unit = arguments["spacing"], arguments["unit"]
-    calibration = data.calibration(spacing, unit, settings.rank)
-    if arguments.get("seeds") is not None:
-        from .images.picking import as_hints
-
-        hints = as_hints(arguments["seeds"], data.shape)
-        if settings.ellipsoids:
-            order = data.z_stack_order()[: len(data.leading)]
-            hints = hints._replace(planes=hints.planes[:, order])
-    notes = spacing_notes(spacing, settings.rank)
-    request = Request(source, data, calibration, settings, hints, notes=notes)
-    table = run(request, arguments["progress"]).table
-    # pandas joins tables' records only if they are equal, whatever the images' sizes.
-    table.attrs[RECORD].pop(FIELD, None)
-    _warn(table, arguments)
-    return table
-
-
-def _of_points(given: Any, arguments: dict[str, Any]) -> pd.DataFrame:
-    settings, groups = _settings("points", arguments), arguments["groups"]
-    spacing, unit, rank = arguments["spacing"], arguments["unit"], settings.rank
-    own_unit, roles, named = PIXEL, "", None
-    sampled: bool | list[str] = False
-    if isinstance(given, pd.DataFrame):
-        named, roles = given, given.attrs.get("axes", "")
-        given, own_groups, own_unit = (points_3d if rank == 3 else points_of)(named)
-        groups, sampled = groups_of(named, own_groups if groups is None else groups)
-    if rank == 3:
-        roles, sampled = roles.replace("Z", ""), bool(sampled)
-        if not len(given):
-            given = np.empty((0, max(np.shape(given)[-1], 3)))
-    array = as_points(given)
-    calibration = _calibration(own_unit, spacing, unit, array.shape[1], rank)
-    notes = spacing_notes(spacing, rank)
-    if named is not None:
-        notes += notes_on_columns(named, rank, groups, arguments["groups"] is not None)
-    points = Points(array, groups, roles, sampled, own_unit == PIXEL)
-    request = Request("points", points, calibration, settings, notes=notes)
-    table = run(request, arguments["progress"]).table
-    _warn(table, arguments)
-    return table
-
-
-def _warn(table: pd.DataFrame, arguments: dict[str, Any]) -> None:
-    """Who gives a spacing or a unit has thought about the pixel size."""
-    has_scale = arguments["spacing"] is not None or arguments["unit"] is not None
-    notes = not_naming(table.attrs[RECORD][NOTES], ["spacing"] if has_scale else [])
-    warn_of(notes, stacklevel=4)
-
-
-def _calibration(
-    own_unit: str, spacing: ArrayLike | None, unit: str | None, ndim: int, rank: int
-) -> Calibration:
-    """For points that may be in a unit already."""
-    if own_unit == PIXEL:
-        return Calibration.from_spacing(spacing, unit, ndim, rank)
-    if spacing is not None or unit_name(unit or own_unit) != own_unit:
-        raise ValueError(
-            f"the points are in {own_unit} already, by their attrs['unit']: "
-            "leave out spacing and unit"
-        )
-    return Calibration.from_spacing(1, own_unit, ndim, rank)
+    return measure_array("find", image, locals())

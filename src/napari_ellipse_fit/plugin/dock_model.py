@@ -24,8 +24,8 @@ class DockModel:
     """The source that a dock shows, and its message. It changes only through methods.
 
     Each change sends ``changed``. For the source's model that has what the model sent.
-    Otherwise it has ROWS for a new source, COLUMNS for other tables and layers, and NONE
-    for the message, the progress and the selection of layers.
+    Otherwise it has ROWS for a new source, COLUMNS for other tables and layers, and
+    NONE for the message, the progress and the selection of layers.
     """
 
     changed = Signal(Change)

@@ -34,26 +34,51 @@ def write_table(
     contrast_limits: tuple[float, float] | None = None,
     summary: pd.DataFrame | None = None,
 ) -> None:
-    """Save a table of ellipses in the format that the suffix names.
-
-    ``.csv``, ``.tsv`` and ``.xlsx`` hold the whole table, with its settings and
-    calibration. ``.zip`` (ImageJ ROIs), ``.geojson`` (QuPath) and ``.png`` or
-    ``.svg`` (an overlay) hold the ellipses of one image, in its pixels; rows that
-    have no ellipse are left out of these, and ellipsoids are refused.
+    """Save a table in the format that the file's suffix names.
 
     An existing file is replaced, but only once the new one is complete.
 
     Parameters
     ----------
-    imagej_columns
-        Add ``X``, ``Y``, ``Major``, ``Minor``, ``Angle``, ``AR`` and ``Round``.
-    image
-        The array that was measured, to lie behind an overlay.
-    colormap, contrast_limits
-        Its colours, as matplotlib knows them, and the values at their two ends. By
-        default those span all but the darkest and brightest thousandth.
-    summary
-        The second sheet of an xlsx file; by default ``summarize(table, "image")``.
+    table : pandas.DataFrame
+        A table of ellipses or ellipsoids, of one image or of many.
+    path : str or path
+        A .csv, .tsv or .xlsx file holds the whole table, with its settings,
+        calibration and notes. A .zip of ImageJ ROIs, a .geojson for QuPath, and a .png
+        or .svg overlay hold the ellipses of one image, in its pixels. Rows without an
+        ellipse are left out of those.
+    imagej_columns : bool, optional
+        Add ImageJ's columns ``X``, ``Y``, ``Major``, ``Minor``, ``Angle``, ``AR`` and
+        ``Round``.
+    image : array_like or Dataset, optional
+        The image that was measured, to lie behind an overlay.
+    colormap : str or matplotlib.colors.Colormap, optional
+        The colours of that image.
+    contrast_limits : (float, float), optional
+        The values at the two ends of the colormap. By default they span all but the
+        darkest and the brightest thousandth of the pixels.
+    summary : pandas.DataFrame, optional
+        The second sheet of an .xlsx file. By default it is ``summarize(table,
+        "image")``.
+
+    Raises
+    ------
+    ValueError
+        If the suffix is unknown, or the format cannot hold this table. Only .csv, .tsv
+        and .xlsx hold ellipsoids or several images.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import measure_labels, read_table, write_table
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> write_table(measure_labels(inside, spacing=0.5, unit="µm"), "cells.csv")
+    >>> table = read_table("cells.csv")
+    >>> len(table), table.attrs["ellipse_fit"]["calibration"]["unit"]
+    (1, 'µm')
     """
     names = image.channels if isinstance(image, Dataset) else ()
     look = OverlayStyle(image, colormap, contrast_limits, channel_names=names)

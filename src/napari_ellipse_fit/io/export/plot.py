@@ -11,10 +11,28 @@ if TYPE_CHECKING:
 
 
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Draw a fit's points, its ellipse and its outliers, and return the axes.
+    """Draw a fit's points, its ellipse and its outliers.
 
-    Without ``ax`` this makes a pyplot figure in which y runs down, as in an image.
-    Axes that are given keep their direction, so that they can hold an image.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `fit_ellipse`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw in. They keep their direction, so that they can hold an image.
+        By default a new pyplot figure is made, in which y runs down as in an image.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import Ellipse, fit_ellipse, plot_fit
+    >>> from matplotlib.figure import Figure
+    >>> fit = fit_ellipse(*Ellipse(0, 0, 5, 3, 0).sample(12))
+    >>> [line.get_label() for line in plot_fit(fit, Figure().add_subplot()).lines]
+    ['points', 'auto fit']
     """
     if ax is None:
         from matplotlib import pyplot

@@ -56,26 +56,60 @@ def plot_table(
     statuses: Collection[str] | None = ("ok",),
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot a column of a table, and return the axes.
+    """Plot a column of a table.
 
-    Args:
-        column: By default the area, or the volume of ellipsoids; for a cumulative
-            plot the equivalent diameter.
-        kind: ``"histogram"``, ``"rose"`` (of the angles) or ``"over time"``, of all
-            rows; ``"cumulative"``, as ``size_distribution`` counts; or
-            ``"conditions"``, with the objects and the replicates' means. By default an
-            angle gets a rose, and a table with tracks is plotted over time.
-        tracks: Those to stand out from the rest, over time.
-        interval: The time from one frame to the next, and its unit. By default the
-            table's own times are used, if it has any.
-        replicate: As for ``summarize``. By default the column ``replicate``, or else
-            the images.
-        statuses: Those of the rows that count in a cumulative plot, or of conditions.
-        ax: Polar axes for a rose. By default a new pyplot figure's.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table of ellipses or ellipsoids, of one image or of many.
+    column : str, optional
+        By default it is the area, or the volume of ellipsoids. For a cumulative plot
+        it is the equivalent diameter.
+    kind : {"histogram", "rose", "over time", "cumulative", "conditions"}, optional
+        A histogram, a rose of the angles and the course over time show all rows. A
+        cumulative plot counts them as `size_distribution` does. "conditions" shows the
+        objects and the replicates' means. By default an angle gets a rose, a table
+        with tracks is plotted over time, and any other gets a histogram.
+    tracks : collection of int, optional
+        In a plot over time, the tracks that stand out from the rest.
+    interval : (float, str), optional
+        The time from one frame to the next, and its unit. By default the table's own
+        times are used, if it has any.
+    replicate : str, optional
+        For "conditions", the column that tells independent samples apart. By default
+        it is the column ``replicate``, or else the images.
+    statuses : collection of str or None, optional
+        Those of the rows that count in a cumulative plot, or in one of conditions.
+        None counts all rows.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw in, which must be polar for a rose. By default a new pyplot
+        figure is made.
 
-    Warns:
-        As ``size_distribution`` does for a cumulative plot, and as ``summarize`` does
-        for conditions, if the rows that are left out would change the plot.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn in.
+
+    Raises
+    ------
+    ValueError
+        If the table lacks the columns for this kind of plot, or its rows are in
+        different units.
+
+    Warns
+    -----
+    UserWarning
+        If the rows that are left out would change a cumulative plot, or one of
+        conditions, by over 3%.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from napari_ellipse_fit import plot_table
+    >>> from matplotlib.figure import Figure
+    >>> table = pd.DataFrame({"area": [3.0, 4.0, 4.5], "unit": "µm"})
+    >>> plot_table(table, ax=Figure().add_subplot()).get_xlabel()
+    'area (µm²)'
     """
     plot = draw_plot(
         table,

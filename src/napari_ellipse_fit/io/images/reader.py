@@ -24,20 +24,54 @@ def read_image(
     series: int | None = None,
     labels: bool = False,
 ) -> Dataset:
-    """Open an image file as the command does, for any function that takes an array.
+    """Open an image file, for any function that takes an image, labels or a mask.
 
-    Its pixel size, frame interval and the roles of its axes then go into the table.
+    The file's pixel size, its frame interval and the roles of its axes then go into
+    the table. A large file is read piece by piece, as it is measured.
 
-    Args:
-        channel: The one to measure, by its name or counted from 1; or ``"all"``.
-        axes: A letter for each axis, such as ``"TZYX"``, if the file's are wrong.
-        series: Which image of a file that holds several, from 1.
-        labels: Read a palette's numbers, not its colours; and of a file that holds
-            both an image and its labels, the labels.
+    Parameters
+    ----------
+    path : str or path
+        A TIFF, PNG, JPEG, BMP, JPEG 2000, CZI, ND2, LIF, MRC, DM3, DM4, npy or video
+        file, or a zarr folder.
+    channel : int or str, optional
+        The channel to measure, by its name or counted from 1; or "all". It is needed
+        if the file has several.
+    axes : str, optional
+        A letter for each axis, such as "TZYX", if those of the file are wrong. C
+        stands for channels, S for the colours of RGB, P for stage positions and M for
+        tiles.
+    series : int, optional
+        Which image of a file that holds several, counted from 1.
+    labels : bool, optional
+        Read the numbers of a palette, and not its colours. Of a file that holds both
+        an image and its labels, read the labels.
 
-    Returns:
-        An object with the pixels in ``data``, the letters of their ``axes``, and any
-        ``notes`` on how the file was read.
+    Returns
+    -------
+    Dataset
+        The pixels, with what the file says of them.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of an unknown format, or a channel or a series must
+        be chosen.
+    OSError
+        If the file cannot be read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import measure_labels, read_image
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> import tifffile
+    >>> size = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    >>> tifffile.imwrite("mask.ome.tif", inside.astype("uint8"), metadata=size)
+    >>> table = measure_labels(read_image("mask.ome.tif", labels=True))
+    >>> table[["major_length", "unit"]].round().values.tolist()
+    [[20.0, 'µm']]
     """
     chosen, roles = None if channel is None else str(channel), axes and axes.upper()
     with naming(os.fspath(path)):

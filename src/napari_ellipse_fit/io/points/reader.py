@@ -91,42 +91,63 @@ def read_points(
 ) -> pd.DataFrame:
     """Read points from a table, from ImageJ's ROIs, or from other programs' outlines.
 
-    Tables are CSV, TSV, text or xlsx; outlines are GeoJSON, or the files of Cellpose,
-    LabelMe, COCO and CVAT. Text may be compressed with gzip.
-
-    The result has the float columns ``x`` and ``y``, then the file's other columns.
-    Planes that napari or ImageJ recorded become ``axis_0``, …, counted from 0. A unit
-    in the header is in ``attrs["unit"]``. Outlines that stand side by side, in blocks
-    of rows or under ImageJ's counters get a column ``group``. A region's pixels give
-    way to their outline, and the vertices of closed polygons to points along their
-    edges. ``attrs["notes"]`` says so where there could be doubt.
-
-    The layout is found from the file. Where that is not possible, the ``ValueError``
-    names the option that settles it. None of them applies to ROIs.
+    The layout is found from the file. Where that is not possible, the error names the
+    argument that settles it. None of the arguments applies to ROIs.
 
     Parameters
     ----------
-    x_column, y_column
-        The coordinates' columns, by name or by number counted from 1.
-    z_column
-        Likewise; it is returned as ``z``. ``"auto"`` takes the column that is named
-        like those of x and y, or the third of three that have no header.
-    separator
-        One sign, ``"tab"`` or ``"space"``.
-    decimal
+    path : str or path
+        A table as CSV, TSV, text or xlsx; ImageJ's .roi or RoiSet.zip; or outlines as
+        GeoJSON, or from Cellpose, LabelMe, COCO or CVAT. Text may be compressed with
+        gzip.
+    x_column : str or int, optional
+        The column of x, by its name or counted from 1.
+    y_column : str or int, optional
+        The column of y, which must be given with `x_column`.
+    z_column : str or int, optional
+        The column that is returned as ``z``. "auto" takes the one that is named like
+        those of x and y, or the third of three that have no header.
+    separator : str, optional
+        What divides the cells: one character, "tab" or "space".
+    decimal : {".", ","}, optional
         The decimal sign.
-    encoding
-        Python's name for it, such as ``"cp1251"``.
-    sheet
+    encoding : str, optional
+        Python's name for the text's encoding, such as "cp1251".
+    sheet : str, optional
         The name of a workbook's sheet.
-    origin
-        Whether the file counts from the first pixel's ``"center"``, as napari does,
-        or from its ``"corner"``; then 0.5 is subtracted.
-    vertices
-        Take a polygon's own vertices, not points evenly along its edges; and all of
-        a region's pixels, not its outline.
-    min_likelihood
+    origin : {"center", "corner"}, optional
+        Whether the file counts from the centre of the first pixel, as napari does, or
+        from its corner. For the corner, 0.5 is subtracted.
+    vertices : bool, optional
+        Take a polygon's own vertices, and not points spread evenly along its edges.
+        Take all of a region's pixels, and not its outline.
+    min_likelihood : float, optional
         Leave out the points whose column ``likelihood`` is below this.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The float columns ``x`` and ``y``, and then the file's other columns. Planes
+        that napari or ImageJ recorded become ``axis_0``, …, counted from 0. Outlines
+        that stand side by side, in blocks of rows or under ImageJ's counters get a
+        column ``group``. A unit in the header is in ``attrs["unit"]``, and
+        ``attrs["notes"]`` says what was decided where there could be doubt.
+
+    Raises
+    ------
+    ValueError
+        If the file holds no points, is damaged, or can be read in several ways.
+    OSError
+        If the file cannot be read.
+
+    Examples
+    --------
+    >>> from napari_ellipse_fit import read_points
+    >>> from pathlib import Path
+    >>> _ = Path("points.csv").write_text("X (um);Y (um)\\n1,5;2\\n3;4,5\\n")
+    >>> points = read_points("points.csv")
+    >>> points.values.tolist(), points.attrs["unit"]
+    ([[1.5, 2.0], [3.0, 4.5]], 'µm')
     """
     path = Path(path)
     choice = None

@@ -77,22 +77,58 @@ def learn_examples(
     seed: int = 0,
     progress: ProgressCallback | None = None,
 ) -> Examples:
-    """Teach the finder which objects are wanted, for ``find_ellipses(examples=)``.
+    """Teach the finder which objects are wanted, from corrected tables.
 
-    It takes about half a minute. Too few or contradictory examples give a warning.
+    The network is fine-tuned on them, which takes about half a minute.
 
-    Args:
-        images: A list of images, as for ``find_ellipses``. Of a stack, the planes that
-            have rows are learned from.
-        tables: For each image a table of all its wanted objects, from any ``measure_``
-            function or from ``read_table``. The outlines may be loose.
-        region: Where the tables are complete, if not everywhere: a mask or polygons,
-            or a list with one such, or None, for each image.
-        seed: The same seed gives the same result.
-        progress: Gets the share that is done; it cancels by raising.
+    Parameters
+    ----------
+    images : list of array_like or Dataset
+        Intensities. The last two axes of each, colour aside, are the plane. Of a
+        stack, the planes that have rows are learned from.
+    tables : list of pandas.DataFrame
+        For each image a table of all its wanted objects, from any ``measure_``
+        function or from `read_table`. The outlines may be loose.
+    region : array_like or list, optional
+        Where the tables are complete, if that is not everywhere: a mask or polygons of
+        (y, x) vertices, or a list that has one such region, or None, for each image.
+    rgb : bool, optional
+        Whether the last axis holds colours. By default it does if its length is 3 or
+        4.
+    seed : int, optional
+        The same seed gives the same result.
+    progress : callable, optional
+        It is called with the fraction that is done, from 0 to 1. Raise an exception in
+        it to cancel.
 
-    Returns:
-        An object with ``save(path)``. Printing it says how well it matches the tables.
+    Returns
+    -------
+    Examples
+        What was learned, for the argument ``examples`` of `find_ellipses` and
+        `find_ellipsoids`.
+
+    Raises
+    ------
+    ValueError
+        If no table has an ellipse, or a table is not of its image.
+
+    Warns
+    -----
+    UserWarning
+        If the examples are too few, or contradict each other.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_ellipse_fit import find_ellipses, learn_examples, measure_labels
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> labels = np.tile(inside, (2, 2))
+    >>> image = np.random.default_rng(0).normal(10 + 80 * labels, 3)
+    >>> examples = learn_examples([image], [measure_labels(labels)])
+    >>> examples.save("cells.npz")
+    >>> len(find_ellipses(image, examples="cells.npz"))
+    4
     """
     if isinstance(tables, pd.DataFrame):
         images, tables = [images], [tables]
