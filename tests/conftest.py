@@ -21,3 +21,9 @@ def pytest_sessionfinish(session):
     if os.environ.get("ELLIPSE_FIT_NO_SKIPS") and reporter.stats.get("skipped"):
         reporter.write_line("\nELLIPSE_FIT_NO_SKIPS is set, but tests were skipped")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    """The test runs in an empty folder."""
+    monkeypatch.chdir(tmp_path)

@@ -1,5 +1,7 @@
 """Kernels on disk: never stale, and no obstacle where nothing can be written."""
 
+import ast
+import importlib
 import os
 import py_compile
 import shutil
@@ -8,6 +10,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,8 +19,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic import NOISY_ARCS, arc_points
 
+import napari_ellipse_fit
 from napari_ellipse_fit import measure_points
-from napari_ellipse_fit._jit import kernels as _jit
+from napari_ellipse_fit._jit import compiling, kernels, warm_up
 from napari_ellipse_fit._jit.kernels import without_compiling
 
 HEADER = "from napari_ellipse_fit._jit.kernels import kernel\n"
@@ -95,7 +99,7 @@ def test_kernels_without_their_source(tmp_path):
     package.mkdir()
     (package / "__init__.py").touch()
     shutil.copytree(
-        Path(_jit.__file__).parent,
+        Path(kernels.__file__).parent,
         package / "_jit",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
@@ -210,17 +214,105 @@ def test_uncompiled_kernels_fail_on_the_same_points(points):
 
 
 def test_other_processes_compile_all_that_a_search_needs(tmp_path):
-    """Meanwhile the progress moves on steadily. A second run starts none of them."""
+    """The progress moves on meanwhile. A second run starts none of them."""
     code = """
 import numpy as np, napari_ellipse_fit as nef
+from napari_ellipse_fit._jit import compiling
 from numba.core import event
-shares = []
+shares, started, start = [], [], compiling.subprocess.Popen
+compiling.subprocess.Popen = lambda *a, **k: started.append(a) or start(*a, **k)
 disc = np.hypot(*np.mgrid[-20:20, -20:20]) < 9
 with event.install_recorder("numba:compile") as own:
     table = nef.find_ellipses(disc, progress=shares.append)
-assert len(table) == 1 and not own.buffer and shares == sorted(shares)
-print(len({int(10 * share) for share in shares if 0 < share < 0.9}))
+assert len(table) == 1 and not own.buffer
+assert shares == sorted(shares) and shares[-1] == 1
+print(len(started))
 """
-    assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 9
-    alone = "import napari_ellipse_fit._jit.compiling as c; del c.subprocess" + code
-    assert run(tmp_path, alone, NUMBA_CACHE_DIR=str(tmp_path)) < 4
+    assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 3
+    assert run(tmp_path, code, NUMBA_CACHE_DIR=str(tmp_path)) == 0
+
+
+def test_the_progress_is_the_mean_of_the_working_processes(monkeypatch):
+    """The clock is replaced: each pause is one step of two made-up processes."""
+    children = {name: SimpleNamespace(fraction=0, is_working=True) for name in "ab"}
+    steps = iter([(0.5, 0), (1, 0.5), (1, 1)])
+
+    def pause(_):
+        for child, fraction in zip(children.values(), next(steps), strict=True):
+            child.fraction, child.is_working = fraction, fraction < 1
+
+    monkeypatch.setattr(compiling, "_children", children)
+    monkeypatch.setattr(compiling, "time", SimpleNamespace(sleep=pause))
+    shares = []
+    compiling.wait_for("ab", shares.append)
+    assert shares == [0, 0.25, 0.75]
+
+
+def kernels_called_from_python():
+    """By reading the source: those that some function other than a kernel names."""
+    package = Path(napari_ellipse_fit.__file__).parent
+    called = set()
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package.parent).with_suffix("").parts
+        if "plugin" in parts or "io" in parts or parts[-1] == "__main__":
+            continue
+        module = importlib.import_module(".".join(parts))
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            own = getattr(module, getattr(node, "name", ""), None)
+            if isinstance(own, kernels.Kernel):
+                assert any(path in package.glob(p) for p in compiling._WITH_KERNELS)
+                continue
+            names = (each.id for each in ast.walk(node) if isinstance(each, ast.Name))
+            values = (getattr(module, name, None) for name in names)
+            called |= {each for each in values if isinstance(each, kernels.Kernel)}
+    return called
+
+
+def test_the_compile_command_runs_every_kernel(monkeypatch):
+    called, call = set(), kernels.Kernel.__call__
+
+    def recorded(kernel, *arguments):
+        called.add(kernel)
+        return call(kernel, *arguments)
+
+    monkeypatch.setattr(kernels.Kernel, "__call__", recorded)
+    groups = {*compiling.OPTIONAL_GROUPS}.union(*compiling.KERNEL_GROUPS.values())
+    assert groups == {*warm_up.WARM_UPS}
+    for function, _ in warm_up.WARM_UPS.values():
+        function()
+    wanted = kernels_called_from_python()
+    assert len(wanted) > 25
+    # The confidence band runs this one without compiling it.
+    assert {each.__name__ for each in wanted - called} == {"student_95"}
+
+
+def test_nothing_is_compiled_after_the_compile_command(tmp_path):
+    """That also needs each kernel to be compiled for the types that it is given."""
+    code = """
+import warnings, numpy as np, napari_ellipse_fit as nef
+from numba.core import event
+from napari_ellipse_fit.cli import main
+main(["compile"], standalone_mode=False)
+warnings.simplefilter("ignore")
+radius = np.hypot(*np.mgrid[-30:30, -30:30])
+mask = np.hstack([radius[:, :42], radius[:, 18:]]) < 14
+noisy = np.random.default_rng(0).normal(30 + 100 * mask, 3)
+stack = np.pad([mask[:, :42]] * 7, 4)
+points = np.argwhere(abs(radius - 20) < 0.5)
+with event.install_recorder("numba:compile") as compiled:
+    nef.fit_ellipse(*points.T, robust=True).ellipse.distance(0, 0)
+    nef.measure_points(points, "auto")
+    for kind in "u1", "u2", "i4", "f4", "f8":
+        image = noisy.astype(kind)
+        nef.measure_labels(mask.astype(kind), split=True, robust=True)
+        nef.measure_labels(mask.astype(kind), method="moments")
+        nef.measure_image(image, split=True)
+        table = nef.find_ellipses(image)
+        nef.measure_rings(nef.measure_intensity(table, image), 100 - abs(image - 80.0))
+        nef.measure_ellipsoids(stack.astype(kind))
+        nef.find_ellipsoids((100 * stack).astype(kind))
+names = {each.data["dispatcher"].py_func.__name__ for _, each in compiled.buffer}
+assert not names, names
+print(0)
+"""
+    assert run(tmp_path, code) == 0

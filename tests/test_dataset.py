@@ -36,9 +36,7 @@ from napari_ellipse_fit.table.roles import matching
 SHAPE = 40, 64
 
 
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def disc(x, y=20, radius=7):

@@ -22,9 +22,9 @@ def crop(
     values, ellipses = crops.crop(rng, example.levels, ellipses, focus, zoom, side)
     values[0] *= -1 if rng.maybe(inverted) else 1
     values[1] *= rng.sign() * rng.maybe(0.85)
-    return crops.Crop(crops.with_random_lighting(rng, values), ellipses).training_pair(
-        example.trust, side
-    )
+    return crops.TrainingCrop(
+        crops.with_random_lighting(rng, values), ellipses
+    ).training_pair(example.trust, side)
 
 
 def _framing(rng: SceneGenerator, example: Example) -> tuple[Floats, float]:

@@ -1,7 +1,7 @@
 """What messages share: plurals, warnings, and the names of options.
 
 A message is written once, for Python. It names an option between backticks, as in
-`spacing` or `binary=False`. The command and the widget pass it through ``respell``, so
+`spacing=` or `binary=False`. The command and the widget pass it through ``respell``, so
 that their users read "--no-binary" or "Options › A mask: off" there.
 
 A *note* is a message about something that was guessed, assumed or ignored. It is kept
@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 
 _WARNING = "Warning: "
-_OPTION = re.compile(r"`([^`=]+)(?:=([^`]+))?`")
+_OPTION = re.compile(r"`([^`=]+)(?:=([^`]*))?`")
 
 
 def counted(count: int, noun: str) -> str:
@@ -56,7 +56,7 @@ def respell(message: str, spell: Callable[[str, str | None], str | None]) -> str
     """
 
     def spelled(match: re.Match[str]) -> str:
-        value = match[2] and match[2].strip("'\"")
+        value = (match[2] or "").strip("'\"") or None
         return spell(match[1], value) or match[0]
 
     return _OPTION.sub(spelled, message)

@@ -199,7 +199,7 @@ class Dataset:
         size, unit, _ = self.steps["X"]
         ignored = warning(
             f"The file's pixel size of {size:.5g} {unit} looks like a printer's DPI, "
-            "and is ignored. To set a pixel size, use `spacing`."
+            "and is ignored. To set a pixel size, use `spacing=`."
         )
         return [*self.notes, ignored]
 
@@ -228,7 +228,7 @@ class Dataset:
         given = "".join(role if role in NAMES else UNKNOWN for role in given)
         is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
         if is_moved and "X" in self.steps:
-            problem = "`axes` has put the plane on other axes"
+            problem = "`axes=` has put the plane on other axes"
         return replace(self, axes=given, scale_problem=problem)
 
     def planes_last(self) -> Dataset:
@@ -279,7 +279,7 @@ class Dataset:
             kind = NAMES.get(self.leading[-1:])
             advice = (
                 f"its planes lie along the {kind} axis; if they are slices, name that "
-                "axis z (`axes`)"
+                "axis z (`axes=`)"
             )
             raise ValueError(
                 "ellipsoids need a z-stack, and "
@@ -311,7 +311,7 @@ class Dataset:
             return self
         if top + bottom >= height or left + right >= width:
             raise ValueError(
-                f"`crop` leaves nothing of {height} rows and {width} columns"
+                f"`crop=` leaves nothing of {height} rows and {width} columns"
             )
         plane = slice(top, height - bottom), slice(left, width - right)
 
@@ -359,12 +359,11 @@ class Dataset:
         """
         unit = unit_name(unit) if unit else None
         is_stated = "X" in self.steps or "Y" in self.steps or self.scale_problem
+        order = self.z_stack_order()[: len(self.shape)] if rank == 3 else None
         if spacing is None and unit != PIXEL and is_stated:
             return self.stated_calibration(unit, rank)
-        if rank == 3 and np.shape(spacing) == (len(self.shape),):
-            spacing = np.asarray(spacing)[
-                self.z_stack_order()[: len(self.shape)]
-            ].tolist()
+        if order is not None and np.shape(spacing) == (len(order),):
+            spacing = np.asarray(spacing)[order].tolist()
         return Calibration.from_spacing(spacing, unit, len(self.shape), rank)
 
 
@@ -379,7 +378,7 @@ def calibration_of(
     plane = [steps[role] for role in "YX" if role in steps]
     if not plane and not problem:
         if unit not in (None, PIXEL):
-            raise ValueError(f"the file has no pixel size in {unit}: give `spacing`")
+            raise ValueError(f"the file has no pixel size in {unit}: give `spacing=`")
         return Calibration.from_spacing(None, None, ndim, rank)
     if any(time_unit(step.unit) for step in plane):
         problem = _LINE_SCAN
@@ -390,7 +389,7 @@ def calibration_of(
         if not (0 < y.size < math.inf and 0 < x.size < math.inf):
             raise ValueError(f"it is {x.size} by {y.size}")
     except ValueError as error:
-        advice = "`spacing`, or `unit='pixel'`"
+        advice = "`spacing=`, or `unit='pixel'`"
         if problem == _LINE_SCAN:
             advice = "`unit='pixel'`"
         raise ValueError(

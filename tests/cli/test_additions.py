@@ -25,10 +25,11 @@ def test_the_numbers_are_those_of_the_api():
     write_imagej_tiff("a.tif", MOVIE, 0.5, axes="TCYX")
     words = "find a.tif --channel 1 --intensity all --track --summary-by track"
     result = run(*words.split(), "--summary", "s.csv", "-o", "a.xlsx")
-    assert "12 objects have saturated pixels" in result.stderr
+    assert "Some objects have saturated pixels" in result.stderr
     table = nef.find_ellipses(MOVIE[:, 0], spacing=0.5, unit="µm")
-    for channel in 0, 1:
-        table = nef.measure_intensity(table, MOVIE[:, channel], name=f"c{channel + 1}")
+    table = nef.measure_intensity(table, MOVIE[:, 0], name="c1")
+    with pytest.warns(UserWarning, match="saturated"):
+        table = nef.measure_intensity(table, MOVIE[:, 1], name="c2")
     table = nef.link_tracks(table)
     pd.testing.assert_frame_equal(nef.read_table("a.xlsx").drop(columns="file"), table)
     for summary in pd.read_csv("s.csv"), pd.read_excel("a.xlsx", "summary"):
@@ -43,7 +44,7 @@ def test_channels_have_their_files_names():
     result = run(*words.split())
     means = result.table.filter(like="intensity_mean")
     assert list(means) == ["intensity_mean_DAPI", "intensity_mean_GFP"]
-    assert "single frame, so no tracks" in result.stderr
+    assert "single frame, so there are no tracks" in result.stderr
 
 
 def test_labels_take_their_brightness_from_a_folder():
@@ -79,7 +80,7 @@ def test_figures():
     ("words", "complaint"),
     [
         ("labels a.tif --intensity 1", "give --intensity-image"),
-        ("find a.tif --max-gap 2", "need --track"),
+        ("find a.tif --max-gap 2", "needs --track"),
         ("find a.tif --summary s.xlsx", "--summary must end in"),
         ("find a.tif --summary a.csv -o a.csv", "the same name"),
         ("find a.tif --contrast 9,1", "a low and a high"),

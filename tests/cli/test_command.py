@@ -98,6 +98,7 @@ def test_labels_give_the_numbers_of_the_api(words, arguments):
         ("--flatten-background", {"flatten_background": True}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The background looks dark")
 def test_images_give_the_numbers_of_the_api(words, arguments):
     iio.imwrite("a.png", IMAGE)
     table = run("image", "a.png", *words.split()).table
@@ -130,7 +131,7 @@ def test_a_bad_file_is_named_and_the_rest_go_on():
     assert [*read_table("a.csv")["file"]] == ["good.png"] * 6
     for name in bad:
         assert f"Error: {name}: " in result.stderr
-    assert "Note: blank.png: no objects" in result.stderr
+    assert "Note: blank.png: The table has no rows" in result.stderr
     assert "5 errors" in result.stderr
 
 
@@ -226,7 +227,8 @@ def test_mixed_units_are_marked_and_each_file_keeps_its_own_pixels():
     assert [*result.table["unit"]] == ["µm"] * 6 + ["pixel"] * 6
     assert "mixes units (1 file in µm, 1 file in pixel)" in result.stderr
     assert (
-        "b.tif: its pixel size of 0.0033333 inch looks like a printer" in result.stderr
+        "b.tif: The file's pixel size of 0.0033333 inch looks like a printer"
+        in result.stderr
     )
     half_pixel = result.table["X"] - result.table["center_x"]
     assert [*half_pixel] == pytest.approx([0.125] * 6 + [0.5] * 6)
@@ -285,8 +287,11 @@ def test_points_by_group_and_plane():
 
     result = run("points", "a.csv")
     assert_same_numbers(result.table, measure_points(points))
-    assert "'Cell' is ignored; --group-by" in result.stderr
-    assert "'frame' is ignored; --plane-by" in result.stderr
+    assert "use --group-by Cell" in result.stderr
+    assert (
+        "'frame' is ignored. To fit each plane apart, make it an axis (--plane-by)"
+        in result.stderr
+    )
     assert (
         "no column 'id', only x, y, Cell"
         in run("points", "a.csv", "--group-by", "id").stderr

@@ -107,7 +107,7 @@ def test_the_copied_search_gives_the_same_table(finding):
 def test_find_says_what_it_decided():
     np.save("a.npy", -render(*lattice(1, 4), noise=0.01))
     result = run("find", "a.npy", "--overlays", "pictures")
-    assert "a.npy: found dark objects, about 22.5 pixels across" in result.stderr
+    assert "a.npy: Found dark objects, about 22.5 pixels across" in result.stderr
     assert len(result.stdout.splitlines()) == 5
     refused = run("find", "a.npy", "--diameter", "10,30")
     assert refused.exit_code == 2

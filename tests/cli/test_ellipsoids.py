@@ -66,7 +66,7 @@ def test_what_is_no_z_stack_is_named():
     imagej("t.tif", axes="TYX", spacing=2)
     imagej("flat.tif", LABELS[4], axes="YX")
     result = run("labels", "t.tif", "flat.tif", "--ellipsoids")
-    assert "its planes are times" in result.stderr
+    assert "its planes lie along the time axis" in result.stderr
     assert "this is one plane" in result.stderr
     assert_as_the_api(run("labels", "t.tif", "--ellipsoids", "--axes", "ZYX").table)
 

@@ -114,7 +114,7 @@ def test_a_crop_keeps_the_whole_image_s_places():
 
 def test_notes_on_the_wrong_command():
     np.save("dark.npy", 255 - GREY)
-    assert "give --dark-objects" in run("image", "dark.npy").stderr
+    assert "use --dark-objects" in run("image", "dark.npy").stderr
     assert "Note" not in run("image", "dark.npy", "--dark-objects").stderr
     assert "looks like intensities" in run("labels", "dark.npy").stderr
     np.save("labels.npy", np.hstack([MASK, 9 * MASK]))
@@ -228,7 +228,7 @@ def test_no_image_is_passed_over_without_a_word(monkeypatch):
     np.save("c.npy", MASK)
     result = run("labels", ".")
     assert "a.lif: reading .lif files needs the extra 'formats'" in result.stderr
-    assert "b.oib: passed over" in result.stderr
+    assert "b.oib: It is passed over" in result.stderr
 
 
 def test_inputs_on_two_drives_get_two_names():

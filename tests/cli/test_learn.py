@@ -31,7 +31,7 @@ def test_labels_rois_and_saved_tables_teach(monkeypatch):
 
     result = run("learn", "images", "--from", "right", "-o", "walls.npz")
     assert result.exit_code == 0, result.stderr
-    assert "untaught.tif: passed over" in result.stderr
+    assert "untaught.tif: It is passed over" in result.stderr
     assert "Learned from 15 objects in 3 images" in result.stderr
     run("find", "images/untaught.tif", "--examples", "walls.npz", "-o", "found.csv")
     found = np.sort(pd.read_csv("found.csv")["center_x"])

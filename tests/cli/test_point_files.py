@@ -200,6 +200,6 @@ def test_cellpose_s_empty_and_broken_rows():
     Path("a_cp_outlines.txt").write_text(f"{row}\n\n{row}\n")
     result = run("points", "a_cp_outlines.txt")
     assert [*map(int, result.table["label"])] == [1, 3]
-    assert "empty rows (1) are left out" in result.stderr
+    assert "Empty rows (1) are left out" in result.stderr
     Path("a_cp_outlines.txt").write_text(f"{row}\n{row[:59]}")
     assert "row 2 is not an outline" in run("points", "a_cp_outlines.txt").stderr

@@ -25,6 +25,8 @@ from napari_ellipse_fit.outline.volume.pieces import pieces_of
 from napari_ellipse_fit.outline.volume.runs import runs_in
 from napari_ellipse_fit.tiles import volume
 
+pytestmark = pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+
 SPACING, COARSE = (1, 0.5, 0.5), np.array([2, 0.5, 0.5])
 LABELS, TRUTHS = stack((2, 2, 3))
 MASK, ELLIPSOID = rasterised((15, 11, 8), np.ones(3), 4)

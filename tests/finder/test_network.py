@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 from napari_ellipse_fit.finder.network import convolution
-from napari_ellipse_fit.finder.network import inference as network
 from napari_ellipse_fit.finder.network.layers import INPUTS, LAYERS
+from napari_ellipse_fit.finder.search.levels import network_of
 
 WEIGHTS = files("napari_ellipse_fit.finder.network") / "weights.npz"
 
@@ -37,7 +37,7 @@ def test_it_agrees_with_scipy(shape, band, monkeypatch):
     with np.load(WEIGHTS, allow_pickle=False) as arrays:
         expected = by_scipy(values.astype(float), dict(arrays))
     assert expected.std(axis=(0, 1)).min() > 0.01
-    np.testing.assert_allclose(network.network_of(None)(values), expected, atol=1e-3)
+    np.testing.assert_allclose(network_of(None)(values), expected, atol=1e-3)
 
 
 def test_the_weights_are_small():

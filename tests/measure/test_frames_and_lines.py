@@ -167,6 +167,7 @@ CROSSING = {
 
 @pytest.mark.parametrize("width", [1.3, 3])
 @pytest.mark.parametrize("name", CROSSING)
+@pytest.mark.filterwarnings("ignore:Some lines cross")
 def test_outlines_that_cross_give_no_ok_row(name, width):
     alone = np.array([(235, 140, 16, 12, 0)])
     table = measure_labels(drawn([*CROSSING[name], *alone], width))
@@ -180,6 +181,7 @@ def test_the_advice_on_crossing_outlines_gives_their_outer_edges(name):
     assert_ellipses(table, np.add(CROSSING[name], [0, 0, 1, 1, 0]), 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Some lines cross")
 def test_outlines_that_only_touch_are_ok():
     three = np.array(
         [(80, 50, 35, 35, 0), (150, 50, 35, 35, 0), (115, 110.6, 35, 35, 0)]

@@ -235,6 +235,7 @@ def test_a_tissue_divided_by_lines_is_not_inverted():
     assert (len(table), decision(table)["background"]) == (12, 0)
 
 
+@pytest.mark.filterwarnings("ignore:The background, 0, is the size")
 def test_advice_on_a_tissue_that_is_numbered_from_0():
     cells = tissue(12, 2).astype("u1")
     table = measure_labels(cells)
@@ -243,6 +244,7 @@ def test_advice_on_a_tissue_that_is_numbered_from_0():
     assert table["label"].tolist() == [*range(12)]
 
 
+@pytest.mark.filterwarnings("ignore:.* may be inverted")
 def test_advice_on_what_may_be_inverted():
     corner = (0, 0, 70, 50, 0)
     table = measure_labels(~rasterise(corner, SHAPE))
@@ -253,6 +255,7 @@ def test_advice_on_what_may_be_inverted():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
 def test_advice_on_what_may_be_classes():
     labels = np.array([0, 1, 0, 1, 0, 2, 0])[LABELS]
     table = measure_labels(labels)
@@ -286,6 +289,7 @@ def test_advice_on_soft_colours_that_touch():
     )
 
 
+@pytest.mark.filterwarnings("ignore:This looks like intensities")
 def test_blended_labels_are_not_taken_for_a_mask():
     blurred = ndimage.uniform_filter(40 * LABELS, 3)
     assert "blended" in decision(measure_labels(blurred))["note"]
@@ -347,6 +351,7 @@ def test_a_solid_object_beside_a_line_keeps_its_edge():
 
 
 @pytest.mark.parametrize("width", [3, 25])
+@pytest.mark.filterwarnings("ignore:.* may be inverted")
 def test_padding_is_not_the_background(width):
     table = measure_labels(np.pad(LABELS, width, constant_values=255))
     assert table["label"].tolist() == [*range(1, 7), 255]
@@ -395,6 +400,7 @@ def test_ellipsoids_are_read_alike(name):
     pd.testing.assert_frame_equal(lazy, table)
 
 
+@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
 def test_advice_on_what_may_be_classes_in_space():
     labels = np.array([0, 1, 0, 1, 0, 2, 0])[SOLIDS]
     table = measure_ellipsoids(labels)

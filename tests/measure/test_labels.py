@@ -118,6 +118,7 @@ def test_unequal_pixel_sides():
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (0.5, 2)])
+@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
 def test_moments_equal_regionprops(spacing):
     noise = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=SHAPE), 3)
     labels = np.digitize(noise, [-0.1, 0, 0.05, 0.1])
@@ -146,6 +147,7 @@ def test_stacks_go_plane_by_plane():
     assert table["center_y"].tolist() == pytest.approx([61.2, 126 - 61.2], abs=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:This looks like a label image")
 def test_colour_is_luminance():
     grey = area_sample(TRUTH, SHAPE) * 200
     table = measure_image(grey[..., None] * (0, 1, 0), threshold=0.7154 * 100)

@@ -186,6 +186,7 @@ def test_a_search_that_runs_out_of_effort_says_so(monkeypatch):
 
 @pytest.mark.parametrize("density", [0.1, 0.45, 0.6, 0.95])
 @pytest.mark.parametrize("blur", [0, 1.5])
+@pytest.mark.filterwarnings("ignore:.* may be inverted")
 def test_every_label_of_a_random_pattern_keeps_a_row(density, blur):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).random((90, 110)), blur)
     labels, count = ndimage.label(noise < np.quantile(noise, density))

@@ -50,7 +50,8 @@ def test_selected_layers_are_measured_alike_and_exported_as_one(gl, app, tmp_pat
         app.viewer.layers.remove(f"{number} ellipses")
     app.viewer.open(tmp_path / "all.xlsx", plugin=PLUGIN)
     app.widget.source.value = app.viewer.layers["1"]
-    assert app.message == "3 ellipses. 1 edit of yours kept."
+    assert app.message.startswith("3 ellipses. Found bright objects")
+    assert app.message.endswith("1 edit of yours kept.")
 
 
 def test_a_batch_can_be_cancelled(gl, app):
@@ -83,7 +84,7 @@ def test_one_channel_is_measured_and_the_command_repeats_it_all(gl, app, tmp_pat
     app.press(widget.find_button)
     widget.intensity.value, widget.link_tracks.value = ["c1", "c2"], True
     app.answered()
-    assert "12 objects have saturated pixels" in app.message
+    assert "Some objects have saturated pixels" in app.message
     assert widget.table["axis_1"].tolist() == [1] * 12
 
     app.press(widget.copy_command_button)

@@ -21,17 +21,22 @@ from microscope_files import (
 from napari.layers import Labels
 from npe2 import PluginManifest
 from qtpy.QtWidgets import QLabel
+from ring_scenes import ring_image, walled
 from scenes import label_image, lattice, render
 from widget_driver import PLUGIN, ring
 
 from napari_ellipse_fit import (
     find_ellipses,
+    link_tracks,
     measure_ellipsoids,
     measure_image,
+    measure_intensity,
     measure_labels,
+    measure_rings,
     read_image,
     read_table,
 )
+from napari_ellipse_fit.analysis.steps import STEPS
 from napari_ellipse_fit.finder.options import Finding
 from napari_ellipse_fit.io.file_kinds import IMAGE_SUFFIXES
 from napari_ellipse_fit.io.points.reader import POINT_SUFFIXES
@@ -54,9 +59,7 @@ Z, Y, X = np.ogrid[-6:7, -20:21, -25:26]
 ELLIPSOID = ((Z / 4.2) ** 2 + (Y / 16) ** 2 + (X / 22) ** 2 < 1).astype("i4")
 
 
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def imagej(path):
@@ -125,7 +128,7 @@ def assert_same(table, expected):
         rtol=1e-6,
         atol=1e-6,
     )
-    for key in "axes", "interval", "settings":
+    for key in "axes", "interval", "settings", "notes", "tracks", "rings":
         found, wanted = (t.attrs["ellipse_fit"].get(key) for t in (table, expected))
         assert found == wanted
 
@@ -164,6 +167,97 @@ def test_all_front_ends_give_the_same_table(gl, app, name):
     assert_same(table, expected)
 
     app.press(app.widget.copy_command_button)
+    assert_same(from_command(*shlex.split(app.clipboard)[1:]), expected)
+
+
+def in_inches(path):
+    metadata = {"unit": "inch"}
+    tifffile.imwrite(
+        path, MOVIE[0, 0], imagej=True, resolution=(72, 72), metadata=metadata
+    )
+
+
+# How each is written, what measures it, and a part of its note.
+DOUBTFUL = {
+    "inches.tif": (in_inches, "image", "printer's DPI"),
+    "dark.tif": (
+        lambda p: tifffile.imwrite(p, 4000 - MOVIE[0, 0]),
+        "image",
+        "looks bright",
+    ),
+    "cubes.tif": (lambda p: tifffile.imwrite(p, ELLIPSOID), "ellipsoids", "as cubes"),
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_all_front_ends_give_the_same_warnings(gl, app, name):
+    write, way, words = DOUBTFUL[name]
+    write(name)
+    with pytest.warns(UserWarning, match=words):
+        expected = FUNCTIONS[way](read_image(name))
+    result = run(*(["labels", "--ellipsoids"] if way == "ellipsoids" else [way]), name)
+    assert_same(result.table, expected)
+    app.viewer.open(name, plugin=PLUGIN)
+    app.widget.ellipsoids.value = way == "ellipsoids"
+    app.press(app.widget.fit_button)
+    assert_same(app.widget.table, expected)
+    for shown in result.stderr, app.message:
+        assert words in shown
+        assert "`" not in shown
+    assert "--" not in app.message
+
+
+def test_a_note_on_the_pixel_size_goes_when_one_is_set(gl, app):
+    in_inches("a.tif")
+    app.viewer.open("a.tif", plugin=PLUGIN)
+    app.press(app.widget.find_button)
+    app.widget.pixel_size.value = 0.5
+    expected = find_ellipses(read_image("a.tif"), spacing=0.5, unit="µm")
+    (note,), (wanted,) = (
+        t.attrs["ellipse_fit"]["notes"] for t in (app.widget.table, expected)
+    )
+    assert note.endswith("µm across.")
+    diameters = (float(each.split()[4]) for each in (note, wanted))
+    assert next(diameters) == pytest.approx(next(diameters), abs=0.1)
+
+
+def test_all_front_ends_run_every_analysis_step_alike(gl, app):
+    Path("drug").mkdir()
+    name, frames = "drug/dish2.tif", []
+    for t in range(3):
+        inner = np.add(ELLIPSES, [t, 0, -4, -4, 0])
+        frames.append(ring_image(inner, walled(inner, 4), SHAPE, noise=0.02, rng=t))
+    movie = np.clip(40 + 300 * np.array(frames), 0, 255).astype("u1")
+    metadata = {"axes": "TYX", "unit": "um"}
+    tifffile.imwrite(name, movie, imagej=True, resolution=(2, 2), metadata=metadata)
+
+    image = read_image(name)
+    with pytest.warns(UserWarning, match="saturated"):
+        expected = measure_intensity(find_ellipses(image), image)
+    expected = link_tracks(expected, max_distance=3, max_gap=2)
+    expected = measure_rings(expected, image, dark_walls=False)
+    expected.insert(0, "replicate", "dish2")
+    expected.insert(0, "condition", "drug")
+    assert expected["track"].nunique() == 3
+    assert expected["g_ratio"].notna().all()
+    assert all(step.is_in(expected) for step in STEPS)
+
+    words = "--intensity measured --track --max-distance 3 --max-gap 2 --rings "
+    words += "--walls bright --condition folder --replicate dish2 -o results.csv"
+    assert_same(from_command("find", name, *words.split()), expected)
+
+    app.viewer.open(name, plugin=PLUGIN)
+    widget = app.widget
+    app.press(widget.find_button)
+    widget.intensity.value, widget.link_tracks.value = ["dish2"], True
+    widget.max_distance.value, widget.max_gap.value = "3", 2
+    widget.walls.value, widget.walls_are.value = "dish2", "bright"
+    widget.condition.value, widget.replicate.value = "folder", "dish2"
+    app.answered()
+    widget.export("widget.csv")
+    assert_same(read_table("widget.csv"), expected)
+
+    app.press(widget.copy_command_button)
     assert_same(from_command(*shlex.split(app.clipboard)[1:]), expected)
 
 

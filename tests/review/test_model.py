@@ -285,6 +285,7 @@ def test_a_removed_table_comes_back_with_its_edits_and_what_lies_outside():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
 def test_ellipsoids_are_edited_and_saved_alike():
     table = nef.measure_ellipsoids(stack((1, 2, 2))[0])
     table.loc[1, ["status", "flags"]] = "check", "poor_fit"

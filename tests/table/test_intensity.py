@@ -36,6 +36,7 @@ def test_it_agrees_with_scikit_image():
     "axes", [(31, 18.5, 0.6), (3, 2, 0), (40, 0.3, 2), (0.3, 0.2, 1), (5, 5, 0)]
 )
 @pytest.mark.parametrize("centre", [(60, 45), (60.5, 44.5), (60.3, 44.6)])
+@pytest.mark.filterwarnings("ignore:Some objects have saturated")
 def test_the_shares_of_the_pixels_add_up_to_the_area(centre, axes):
     row = measured([[*centre, *axes]], np.ones(SHAPE)).iloc[0]
     assert row["sum"] == pytest.approx(np.pi * axes[0] * axes[1], rel=1e-8)
@@ -92,6 +93,7 @@ def test_failed_rows_the_border_and_dead_pixels():
     ("dtype", "ceiling", "saturates"),
     [("u1", 255, 1), ("u2", 4095, 1), ("u2", 65535, 1), ("f4", 1, 1), ("u2", 4000, 0)],
 )
+@pytest.mark.filterwarnings("ignore:Some objects have saturated")
 def test_saturation(dtype, ceiling, saturates):
     y, x = np.indices(SHAPE)
     image = np.where(inside((60, 45, 10, 5, 0), x, y), 1, NOISE / 200) * ceiling
@@ -100,6 +102,7 @@ def test_saturation(dtype, ceiling, saturates):
     assert found == pytest.approx(saturates * share)
 
 
+@pytest.mark.filterwarnings("ignore:Some objects have saturated")
 def test_colour_is_luminance_and_one_colour_may_saturate():
     image = np.stack([NOISE, NOISE / 2, np.full(SHAPE, 255)], -1).astype(np.uint8)
     row = measured([ELLIPSE], image).iloc[0]

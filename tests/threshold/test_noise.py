@@ -36,6 +36,7 @@ splits = pytest.mark.parametrize("split", [False, True])
         *({"split": True}, {"dark_objects": True}, {"smooth": 0}, {"smooth": 3}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The background looks")
 def test_noise_gives_no_rows(name, options):
     assert measure_image(NOISES[name](np.random.default_rng(1)), **options).empty
 

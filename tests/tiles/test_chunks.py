@@ -40,6 +40,7 @@ def small_tiles(monkeypatch):
 @pytest.mark.parametrize(
     "options", [{}, {"method": "moments"}, {"contact_edges": False}, {"split": True}]
 )
+@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
 def test_tangled_labels(chunks, options):
     tangle = np.digitize(clouds((41, 47)), [-0.8, 0, 0.6])
     noise = np.random.default_rng(0).integers(0, 3, tangle.shape)
@@ -103,6 +104,7 @@ def test_chunks_are_read_once_and_let_go():
 
 @pytest.mark.usefixtures("small_tiles")
 @pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.filterwarnings("ignore:This looks like a label image")
 def test_progress_and_cancel(lazy):
     labels = np.array([label_grid(2, 2)[0]] * 6)
     labels = da.from_array(labels, (1, 30, 30)) if lazy else labels

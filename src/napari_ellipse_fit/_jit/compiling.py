@@ -1,9 +1,9 @@
 """Compiling kernels ahead of need, in other processes. Quick to import.
 
-Within one process numba compiles one thing at a time, and holds up every other thread
-meanwhile. So the kernels are divided into *pieces*, and a child process runs each piece
-on a little data. That leaves it in the cache, and a note beside it says so. Whatever
-goes wrong here, the kernels are still compiled when they are called.
+Within one process numba compiles one function at a time, and holds up every other
+thread meanwhile. So the kernels are divided into groups, and a child process runs each
+group on a little data. That leaves it in the cache, and a marker file beside it says
+so. Whatever goes wrong here, the kernels are still compiled when they are called.
 """
 
 import hashlib
@@ -24,6 +24,7 @@ _PACKAGE = Path(__file__).parents[1]
 _WITH_KERNELS = (
     *("_*.py", "_jit/*.py", "fit/*.py", "ellipsoid/*.py"),
     *("finder/**/*.py", "edges/*.py", "outline/**/*.py", "threshold/*.py"),
+    "analysis/methods/*.py",
 )
 
 # What each way of measuring needs.
@@ -37,6 +38,9 @@ KERNEL_GROUPS = {
     "image 3d": ("fit", "trace", "ellipsoid", "faces", "surface"),
     "find 3d": ("search", "surface"),
 }
+# The kernels of options and analysis steps. These are compiled when they are called,
+# or by ``ellipse-fit compile``. Their warm-ups use the groups above, so they come last.
+OPTIONAL_GROUPS = ("splitting", "options")
 MESSAGE = "Compiling the code for this computer, which is needed only once…"
 # A child that says nothing for so many seconds is not waited for.
 _PATIENCE = 120.0
@@ -66,7 +70,7 @@ def wait_for(groups: Iterable[str], report: Callable[[float], object]) -> None:
 
 
 def marker_of(group: str) -> Path | None:
-    """The file that says a piece is in the cache; None if nothing can be written."""
+    """The file that says a group is in the cache; None if nothing can be written."""
     folders, can_write = _cache_folders()
     return folders[-1] / _marker_name(group) if can_write else None
 

@@ -1,4 +1,4 @@
-"""Compiling a kernel, and all that it calls, as one piece.
+"""Compiling a kernel, and all that it calls, as one group.
 
 numba optimises each function and makes machine code of it, and then does both again
 within every caller up the chain. Here a kernel that another calls is a *part*: it stops

@@ -1,66 +1,18 @@
-"""Each piece of the kernels, run on a little data so that it is compiled.
+"""Each group of kernels, run on a little data so that it is compiled.
 
-``compiling`` runs this as a program, with the name of a piece.
+``compiling`` runs this module as a program, with the name of a group. It imports from
+the whole package, so no other module imports it.
 """
 
-import gc
 import os
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from itertools import count
+from contextlib import suppress
 from typing import Any
 
-from .compiling import is_compiled, marker_of, stamp
+from .child import compile_group
+from .compiling import OPTIONAL_GROUPS
 
-# The window, which the user is looking at, comes first; then the longest piece.
-_NICENESS, _LONGEST = 5, "snap"
-
-
-def compile_group(group: str, warm_up: Callable[[], object], n_functions: int) -> None:
-    """Print the share done, by about how many functions there are to compile.
-
-    Of several processes that want a piece at once, one compiles it and the rest wait.
-    """
-    from filelock import FileLock
-
-    if (marker := marker_of(group)) is None:
-        return
-    with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # Some shares have no locks.
-            held.enter_context(FileLock(marker.with_suffix(".lock")))
-        if is_compiled(group):
-            return
-        if hasattr(os, "nice"):
-            os.nice(_NICENESS - (group == _LONGEST))
-        gc.disable()  # It would take a tenth of the time, and the process is short.
-        from numba.core import event
-
-        done = count(1)
-
-        class Counter(event.Listener):
-            def on_start(self, _: Any) -> None:
-                pass
-
-            def on_end(self, _: Any) -> None:
-                print(min(next(done) / n_functions, 0.99), flush=True)
-
-        with event.install_listener("numba:compile", Counter()):
-            _with_a_deep_stack(warm_up)
-        marker.write_bytes(stamp())
-
-
-def _with_a_deep_stack(warm_up: Callable[[], object]) -> None:
-    """Python maps and unmaps memory whenever calls cross the end of its stack's block.
-
-    numba's recursion does so all the time, unless a huge frame has made that large.
-    """
-
-    def call(function: Callable[[], object]) -> None:
-        function()
-
-    call.__code__ = call.__code__.replace(co_stacksize=2**17)
-    call(warm_up)
+_NEED_SCIPY = ("search", *OPTIONAL_GROUPS)
 
 
 def _disc() -> Any:
@@ -116,13 +68,12 @@ def _snap() -> None:
 def _search() -> None:
     import numpy as np
 
-    from ..finder.learning.targets import targets_of
     from ..finder.search.candidates import propose
     from ..finder.search.levels import network_of
     from ..finder.search.overlap import choose
 
     choose(np.ones((2, 5)), np.ones(2))
-    targets_of(np.ones((1, 5)), np.ones((4, 4), np.float32), 4)
+
     propose(network_of(None), np.ones((1, 4, 4), np.float32), 0, np.empty((0, 2)))
 
 
@@ -164,14 +115,53 @@ def _surface() -> None:
     settle(*given, none, np.zeros((0, QUALITIES)), np.zeros((0, SHAPE, SHAPE)))
 
 
+def _splitting() -> None:
+    import numpy as np
+
+    from ..measure.api import measure_image, measure_labels
+
+    pair = np.pad(np.hstack([_disc()[:, :22], _disc()[:, 10:]]), 4)
+    measure_image(pair + np.linspace(0, 0.1, pair.shape[1]), split=True, snap=True)
+    measure_labels(pair > 0, split=True)
+    measure_labels(pair > 0, method="moments")
+    nested = np.pad(
+        np.pad(np.pad(_disc(), 3, constant_values=1), 3), 3, constant_values=1
+    )
+    measure_labels(np.pad(nested, 3) > 0)
+
+
+def _options() -> None:
+    import numpy as np
+
+    from ..analysis.api import measure_intensity, measure_rings
+    from ..ellipse import Ellipse
+    from ..finder.learning.targets import targets_of
+    from ..fit.single import fit_ellipse
+    from ..measure.api import measure_labels
+
+    x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
+    fit_ellipse(x, y + 0.01 * (np.arange(12) % 2), robust=True)
+    radius = np.hypot(*np.ogrid[-30:31, -30:31])
+    table, wall = (
+        measure_labels(radius < 12),
+        np.tanh(radius - 12) - np.tanh(radius - 20),
+    )
+    measure_intensity(table, wall)
+    measure_rings(table, wall)
+    targets_of(np.ones((1, 5)), np.ones((4, 4), np.float32), 4)
+
+
+# By the group's name: what runs it, and about how many functions that compiles.
 WARM_UPS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
     "snap": (_snap, 44),
-    "search": (_search, 10),
+    "search": (_search, 9),
     "ellipsoid": (_ellipsoid, 50),
     "faces": (_faces, 9),
     "surface": (_surface, 38),
+    "splitting": (_splitting, 14),
+    "options": (_options, 40),
 }
 
 
@@ -179,7 +169,7 @@ def _main(group: str) -> None:
     warm_up, n_functions = WARM_UPS[group]
 
     def warm_up_quickly() -> None:
-        if group != "search":  # It is slow to load, and only the finder imports it.
+        if group not in _NEED_SCIPY:  # numba would load it, which is slow.
             sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
         with suppress(Exception):
             from .linking import remember_types

@@ -59,19 +59,7 @@ _HELP: dict[Source, str] = {
 T = TypeVar("T")
 
 
-class _Commands(click.Group):
-    """The measuring commands are made when asked for, from the declarations."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted([*super().list_commands(ctx), *_HELP])
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in _HELP:
-            return _command(cmd_name)
-        return super().get_command(ctx, cmd_name)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="napari-ellipse-fit")
 def main() -> None:
     """Measure ellipses in points, label images or intensity images.
@@ -151,7 +139,9 @@ def _check_for_ellipsoids(outputs: Outputs, steps: Iterable[RequestedStep]) -> N
             raise click.UsageError(f"{what} is for ellipses, and not for ellipsoids")
 
 
-def _command(source: Source) -> click.Command:
+def measuring_command(source: Source) -> click.Command:
+    """Its options follow from the declared settings and analysis steps."""
+
     def measure(
         paths: tuple[str, ...],
         recursive: bool,
@@ -185,6 +175,8 @@ def _command(source: Source) -> click.Command:
     return click.command(source, help=_HELP[source])(measure)
 
 
+for _source in _HELP:
+    main.add_command(measuring_command(_source))
 main.add_command(learn)
 main.add_command(demo)
 main.add_command(compile_kernels)

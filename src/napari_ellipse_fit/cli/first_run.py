@@ -2,12 +2,14 @@
 
 import os
 import sys
+from functools import partial
 from importlib.util import find_spec
 
 import click
 
 from .._jit import compiling
 
+_STEPS = 100
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
@@ -33,19 +35,22 @@ def demo() -> None:
     run_demo()
 
 
-_STEPS = 100
-
-
 @click.command("compile")
 def compile_kernels() -> None:
     """Compile the code for this machine now, as for a container's image."""
-    groups = {group for needed in compiling.KERNEL_GROUPS.values() for group in needed}
-    compiling.start(groups)
+    basic = {group for needed in compiling.KERNEL_GROUPS.values() for group in needed}
     with click.progressbar(length=_STEPS, label="Compiling", file=sys.stderr) as bar:
-        compiling.wait_for(
-            groups, lambda done: bar.update(int(_STEPS * done) - bar.pos)
-        )
-    if not all(map(compiling.is_compiled, groups)):
+
+        def show(first: float, share: float, done: float) -> None:
+            bar.update(int(_STEPS * (first + share * done)) - bar.pos)
+
+        for groups, first, share in (
+            (basic, 0, 0.8),
+            (compiling.OPTIONAL_GROUPS, 0.8, 0.2),
+        ):
+            compiling.start(groups)
+            compiling.wait_for(groups, partial(show, first, share))
+    if not all(map(compiling.is_compiled, [*basic, *compiling.OPTIONAL_GROUPS])):
         raise click.ClickException(
             "the compiled code could not be kept: set NUMBA_CACHE_DIR to a folder that "
             "can be written"

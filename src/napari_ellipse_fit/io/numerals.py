@@ -87,7 +87,7 @@ def find_decimal(
     example = doubtful.get(",") or doubtful["."]
     raise ValueError(
         f"{example!r} may be {example.replace(',', '.')} or "
-        f"{re.sub('[.,]', '', example)}: give the decimal sign with `decimal`"
+        f"{re.sub('[.,]', '', example)}: give the decimal sign with `decimal=`"
     )
 
 

@@ -138,6 +138,6 @@ def separator_named(name: str) -> str:
     separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(name, name)
     if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\\^':
         raise ValueError(
-            f"`separator` must be one sign, 'tab' or 'space'; got {name!r}"
+            f"`separator=` must be one sign, 'tab' or 'space'; got {name!r}"
         )
     return separator

@@ -10,8 +10,9 @@ import numpy as np
 from napari.layers import Shapes
 
 from .._jit import compiling
-from .._jit.warm_up import WARM_UPS, compile_group
+from .._jit.child import compile_group
 from ..ellipse import Ellipse
+from ..ellipsoid.batch import fit_ellipsoids
 from ..fit.options import Fitting
 from ..fit.single import fit_one
 from ..measure.settings import Settings
@@ -46,7 +47,7 @@ def load_fit(kind: FitKind, progress: ProgressCallback) -> None:
     compiling.start(groups)
     compiling.wait_for(groups, progress)
     if kind == "ellipsoids":
-        WARM_UPS["ellipsoid"][0]()
+        fit_ellipsoids(np.empty((4, 0)), np.zeros(1, np.int64), "auto")
     else:
         x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
         fit_one(x, y + 0.01 * (np.arange(12) % 2), Fitting(robust=kind == "robust"))

@@ -26,7 +26,6 @@ from .canvas.annotation import layer_of_clicks, picture_under, settle_on
 from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.placing import FROM_FILE
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
-from .canvas.table_shapes import TableShapes, can_show
 from .canvas.viewport import add_quietly, covers, image_at
 from .connections import Clicks
 from .image_view import ImageView
@@ -289,9 +288,6 @@ class Workspace:
         )
         if not isinstance(shape_rows, ShapeRows) or self.find(layer) is not None:
             return
-        if not can_show(layer, shape_rows.model.state):  # It is a duplicate.
-            call_soon(partial(self._replace_duplicate, layer))
-            return
         shape_rows = deepcopy(shape_rows)  # Another layer may have the same.
         layer.metadata = {**layer.metadata, SHAPE_ROWS: shape_rows}
         if not shape_rows.model.state.has_table:
@@ -303,14 +299,6 @@ class Workspace:
             origin, is_placed = layer.metadata.pop(FROM_FILE)
             self._saved.add(view, origin, is_placed=is_placed)
             call_soon(partial(self.show_clicks, view))
-
-    def _replace_duplicate(self, layer: Shapes) -> None:
-        layers = self.viewer.layers
-        if layer in layers:
-            data, options, _ = layer.as_layer_data_tuple()
-            index = layers.index(layer)
-            layers.remove(layer)
-            layers.insert(index, TableShapes(data, **options))
 
     def _forget(self, layer: Layer) -> None:
         view = self.find(layer)

@@ -71,7 +71,7 @@ class Calibration:
         allowed = sorted({rank * (rank + 1), rank * (ndim + 1)})
         if len(numbers) not in allowed:
             counts = " or ".join(map(str, allowed))
-            raise ValueError(f"`affine` needs {counts} numbers; got {len(numbers)}")
+            raise ValueError(f"`affine=` needs {counts} numbers; got {len(numbers)}")
         rows = np.reshape(numbers, (rank, -1))
         matrix = np.pad(rows[:, :-1], [(0, 0), (ndim + 1 - rows.shape[1], 0)])
         return cls(matrix, rows[:, -1], unit_name(unit) if unit else UNNAMED_UNIT)

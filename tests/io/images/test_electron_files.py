@@ -210,7 +210,7 @@ def test_jeol_s_text_after_an_editor_has_saved_it(tmp_path, encoding):
     assert image.stated_calibration("nm").sides.tolist() == [250, 250]
 
 
-@pytest.mark.parametrize(("side", "note"), [(-10, "unknown"), (1, "--spacing 1")])
+@pytest.mark.parametrize(("side", "note"), [(-10, "unknown"), (1, "`spacing=1`")])
 def test_an_mrc_whose_pixel_size_was_never_set(tmp_path, side, note):
     with mrcfile.new(path := tmp_path / "a.mrc", PLANE) as file:
         file.voxel_size = side

@@ -51,7 +51,7 @@ def test_ome_tiff(tmp_path):
         assert (image.axes, image.record["channel"]) == ("TZYX", 2)
         assert pixel_size(image) == ((0.5, 0.25), "µm")
     assert opened(path, channel="all").axes == "TZCYX"
-    with pytest.raises(ValueError, match=r"3 channels \(DAPI, GFP, RFP\).*--channel"):
+    with pytest.raises(ValueError, match=r"3 channels \(DAPI, GFP, RFP\).*`channel=`"):
         opened(path)
     with pytest.raises(ValueError, match=r"no channel '0'.*counted from 1"):
         opened(path, channel="0")
@@ -91,7 +91,7 @@ def test_a_useless_pixel_size_is_not_used(tmp_path, sizes):
     given = " ".join(f'PhysicalSize{axis}="{size}"' for axis, size in sizes.items())
     xml = tifffile.tiffcomment(path).replace("<Pixels ", f"<Pixels {given} ")
     tifffile.tiffcomment(path, xml)
-    with pytest.raises(ValueError, match=r"pixel size cannot be used.*--spacing"):
+    with pytest.raises(ValueError, match=r"pixel size cannot be used.*`spacing=`"):
         opened(path).stated_calibration()
 
 
@@ -125,7 +125,7 @@ def test_colour(tmp_path, name):
 def test_three_planes_are_not_taken_for_colours(tmp_path):
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, STACK[0, 0], photometric="rgb", planarconfig="separate")
-    with pytest.raises(ValueError, match="--axes if they are planes"):
+    with pytest.raises(ValueError, match="`axes=` if they are planes"):
         opened(path)
     assert_pixels(opened(path, axes="ZYX"), STACK[0, 0])
 
@@ -148,7 +148,7 @@ def test_a_file_of_several_images_needs_a_choice(tmp_path):
         for size in (1, 2):
             metadata = {"PhysicalSizeX": size, "PhysicalSizeY": size}
             file.write(PLANE // size, metadata=metadata)
-    with pytest.raises(ValueError, match=r"2 image.*--series"):
+    with pytest.raises(ValueError, match=r"2 image.*`series=`"):
         opened(tmp_path / "a.ome.tif")
     image = opened(tmp_path / "a.ome.tif", series=2)
     assert_pixels(image, PLANE // 2)
@@ -203,7 +203,7 @@ def test_empty_tiles_are_counted_in_a_note(tmp_path, compression):
     tifffile.imwrite(tmp_path / "a.tif", tiles, compression=compression, **layout)
     image = opened(tmp_path / "a.tif")
     assert_pixels(image, np.kron(np.eye(2, dtype="u2"), PLANE[:16, :16]))
-    assert image.notes[0].startswith("2 of its 4 tiles hold no data")
+    assert image.notes[0].startswith("2 of the file's 4 tiles hold no data")
 
 
 def test_a_huge_tiff_of_empty_tiles_is_refused(tmp_path):
@@ -287,7 +287,7 @@ def test_an_ome_zarr_s_scale_as_text(tmp_path):
     assert with_scale("0.5", "0.25").stated_calibration().sides.tolist() == [0.5, 0.25]
     image = with_scale("NA", "NA")
     np.testing.assert_array_equal(image.data, PLANE)
-    with pytest.raises(ValueError, match=r"'NA'.*give --spacing"):
+    with pytest.raises(ValueError, match=r"'NA'.*give `spacing=`"):
         image.stated_calibration()
 
 
@@ -325,7 +325,7 @@ def test_planes_written_in_a_loop_are_a_stack(
     assert_pixels(opened(path), STACK[0, :, 0])
     assert_pixels(opened(path, series=2), STACK[0, 1, 0])
     tifffile.imwrite(path, PLANE[:9], append=True)
-    with pytest.raises(ValueError, match="--series"):
+    with pytest.raises(ValueError, match="`series=`"):
         opened(path)
 
 

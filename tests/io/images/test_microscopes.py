@@ -117,7 +117,7 @@ def test_an_nd2_that_was_stopped_has_no_black_frames(tmp_path, opened):
     taken = valid_pixels(image)
     assert taken.all(axis=(2, 3, 4)).tolist() == [[1, 1, 1, 1], [1, 1, 0, 0]]
     assert_array_equal(np.asarray(image.data)[taken], STACK[:2][taken])
-    assert image.notes == ("it has 6 frames, and its loops plan 12",)
+    assert image.notes == ("The file has 6 frames, but its loops plan 12.",)
 
 
 def test_the_clock_of_an_nd2_counts_before_its_plan(tmp_path):
@@ -168,7 +168,7 @@ def test_a_lif_that_was_stopped(tmp_path, opened):
     path.write_bytes(path.read_bytes().replace(*planned))
     image = opened(path)
     assert image.interval == (1, "s")
-    assert image.notes == ("only 4 of its 7 steps along T are there",)
+    assert image.notes == ("Only 4 of the 7 steps along T are there.",)
     assert_array_equal(image.data, STACK[0])
 
 

@@ -22,9 +22,7 @@ TAGS = {"resolution": (100_000, 100_000), "resolutionunit": 3, "rowsperstrip": 8
 LAYOUTS = [(None, NAMES[0]), (COMPANION, NAMES[0]), *((name, name) for name in NAMES)]
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def ome(uuid, body):

@@ -71,7 +71,7 @@ def test_a_clock_that_rounds_does_not_bias_the_interval(tmp_path):
 def test_imagej_s_unit_against_tags_per_cm(tmp_path, unit):
     tags = {"imagej": True, "resolution": (2, 2), "resolutionunit": 3}
     image = written(tmp_path / "a.tif", STACK[0], metadata={"unit": unit}, **tags)
-    with pytest.raises(ValueError, match=r"per cm.*give --spacing"):
+    with pytest.raises(ValueError, match=r"per cm.*give `spacing=`"):
         image.stated_calibration()
     (shown,) = open_all(tmp_path / "a.tif")
     assert "per cm" in shown.notes[0]
@@ -125,7 +125,7 @@ def test_time_is_never_a_length(tmp_path, name, axes):
         written(path, STACK[0], imagej=True, metadata={"unit": "um", "yunit": "ms"})
     image = open_image(path, labels=False, axes=axes)
     assert_array_equal(image.data, STACK[0])
-    with pytest.raises(ValueError, match=r"scan of one line.*: give --unit pixel$"):
+    with pytest.raises(ValueError, match=r"scan of one line.*: give `unit='pixel'`$"):
         image.stated_calibration()
     assert image.calibration(None, "pixel", 2).sides.tolist() == [1, 1]
 

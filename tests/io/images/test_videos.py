@@ -106,7 +106,7 @@ def test_a_video_that_is_cut_short(tmp_path, capfd):
     write_plain_avi(path := tmp_path / "a.avi", FRAMES)
     path.write_bytes(path.read_bytes()[: -5 * FRAMES[0].nbytes // 2])
     image = open_file(path, labels=False)
-    assert image.notes[0] == "only 3 of its 6 frames are there"
+    assert image.notes[0] == "Only 3 of the video's 6 frames are there."
     assert_array_equal(image.data, FRAMES[:3])
     write_video(path := tmp_path / "a.mp4", "mp4v", FRAMES)
     path.write_bytes(path.read_bytes()[:2000])
@@ -120,7 +120,7 @@ def test_one_missing_frame_gets_a_note(tmp_path):
     assert len(open_file(path, labels=False).notes) == 1
     path.write_bytes(path.read_bytes()[:-1000])
     image = open_file(path, labels=False)
-    assert image.notes[0].startswith("only 5 of its 6 frames are there")
+    assert image.notes[0].startswith("Only 5 of the video's 6 frames are there")
     assert_array_equal(image.data, FRAMES[:5])
 
 
@@ -183,7 +183,7 @@ def test_frames_follow_the_display_matrix(tmp_path, opened, matrix, note):
     rows, columns = b * x + d * y, a * x + c * y
     shown = np.asarray(image.data)[:, rows - rows.min(), columns - columns.min()]
     assert_array_equal(shown, stored)
-    assert image.notes[0].startswith(f"it is {note}")
+    assert image.notes[0].startswith(f"The video is {note}")
 
 
 @pytest.mark.parametrize(("yaw", "expected"), [(0, False), (180, True), (-180, True)])
@@ -208,7 +208,7 @@ def test_the_shape_of_a_pixel_turns_with_the_frame(tmp_path, matrix, ratio):
     set_display_matrix(path, *matrix)
     note = open_file(path, labels=False).notes[-2]
     assert f"are {ratio} times as wide as high" in note
-    assert note.endswith(f"such as 1,{ratio}")
+    assert note.endswith(f"such as 1,{ratio}.")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Other systems have Unicode names")

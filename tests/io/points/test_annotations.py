@@ -73,7 +73,7 @@ def test_labelme(tmp_path):
     )
     assert_allclose(table.loc[["cell 2"], POSE], [[9.5, 19.5, 5, 5]])
     assert_is_the_mask(table.loc["egg 1"])
-    assert read_points(path).attrs["notes"][0].endswith("left out: rectangle (1)")
+    assert read_points(path).attrs["notes"][0].endswith("left out: rectangle (1).")
     assert fitted(path, origin="center").loc["dot 1", "center_x"] == pytest.approx(80)
 
 

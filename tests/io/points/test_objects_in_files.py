@@ -21,9 +21,7 @@ BESIDE = np.array([172, 100, 35, 20, 0.3])
 SHAPE = (140, 240)
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def lines(xy, form="{:.6f},{:.6f}"):
@@ -194,7 +192,7 @@ def test_two_arcs_of_one_ellipse_stay_one_unless_the_user_says_so():
     arcs = [ring(OUTER, arc=arc) for arc in [(0, 2), (5, 3)]]
     path = saved([*arcs[0], "", *arcs[1]])
     assert_gives(path, [OUTER])
-    assert "before row 18; the column 'block' (--group-by block" in command(path).stderr
+    assert "before row 18; --group-by block" in command(path).stderr
     assert [*command(path, "--group-by", "block").table["n_points"]] == [16, 16]
 
 
@@ -327,7 +325,7 @@ def test_a_plane_given_once(column, words):
     result = command(saved(named_once(f"{column},x,y", "35")), *words)
     assert [*result.table["axis_0"]] == [3, 5]
     assert abs(errors(result.table[PARAMETERS], [OUTER, INNER])).max() < 1e-4
-    assert f"in column {column!r}, a value holds" in result.stderr
+    assert f"In column {column!r}, a value holds" in result.stderr
 
 
 def test_a_unit_given_once():

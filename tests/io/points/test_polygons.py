@@ -19,9 +19,7 @@ ELLIPSE = np.array([60, 50, 30, 18, 0.5])
 SIZES = ["semi_major", "semi_minor", "area"]
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def closed(xy):
@@ -80,7 +78,7 @@ def test_xeniums_polygons(name):
         assert [*table["label"]] == names
         assert_are_measured_as_polygons(table, polygons())
     assert "--vertices" in result.stderr
-    assert "--spacing 1 --unit µm" in result.stderr
+    assert "--spacing 1 and --unit µm" in result.stderr
 
 
 def test_the_vertices_on_request():

@@ -23,7 +23,7 @@ def chosen_series(names: Sequence[str], series: int | None) -> int:
     if series is None or not 1 <= series <= len(names):
         listed = [f"{n}: {name}" for n, name in enumerate(names[:20], 1) if name]
         error = SeveralImages(
-            f"the file holds {len(names)} image(s): choose one with `series`"
+            f"the file holds {len(names)} image(s): choose one with `series=`"
             + (f" ({', '.join(listed)})" if listed else "")
         )
         error.names = tuple(names)

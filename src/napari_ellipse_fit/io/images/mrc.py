@@ -57,7 +57,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     if is_unknown and "X" not in steps:
         return image.noting(
             "The file's pixel size is negative, which means unknown. To set one, use "
-            "`spacing`."
+            "`spacing=`."
         )
     return replace(image, steps=steps)
 

@@ -119,7 +119,7 @@ def _with_problem_noted(image: Dataset) -> Dataset:
     return image.noting(
         warning(
             f"The file's pixel size cannot be used ({image.scale_problem}). To set "
-            "one, use `spacing`."
+            "one, use `spacing=`."
         )
     )
 
@@ -184,6 +184,6 @@ def _channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> 
     if channel is not None:
         raise ValueError(f"there is no channel {channel!r}; {has}, counted from 1")
     raise ValueError(
-        f"{has}: choose with `channel` (1 to {count}, or {ALL_CHANNELS}), or give "
-        "`axes` if they are planes"
+        f"{has}: choose with `channel=` (1 to {count}, or {ALL_CHANNELS}), or give "
+        "`axes=` if they are planes"
     )

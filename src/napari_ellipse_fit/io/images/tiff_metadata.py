@@ -72,10 +72,10 @@ def _usable_tags(file: Any, series: Any, images: list[Any]) -> tuple[Steps, str]
             return {}, warning(
                 f"This is one file of an OME set, whose description in {name} is "
                 "missing or does not match. It is read alone, and has no pixel size. "
-                "Put the whole set in one folder, or use `spacing`."
+                "Put the whole set in one folder, or use `spacing=`."
             )
         if name is not None or series.is_multifile:
-            return {}, "The OME set states no pixel size. To set one, use `spacing`."
+            return {}, "The OME set states no pixel size. To set one, use `spacing=`."
     steps, note = _tags(file, series.keyframe)
     # Many tags hold for the whole file, or are copied to each of its pages. But Leica's
     # slides have several regions of one resolution.
@@ -85,7 +85,7 @@ def _usable_tags(file: Any, series: Any, images: list[Any]) -> tuple[Steps, str]
         if _has_pixel_size(of_main) and (series not in images or steps == of_main):
             return {}, warning(
                 "This series has another size than the file's main image, so the "
-                "file's pixel size is not used. To set one, use `spacing`."
+                "file's pixel size is not used. To set one, use `spacing=`."
             )
     return steps, note
 
@@ -102,7 +102,7 @@ def _tags(file: Any, page: Any) -> tuple[Steps, str]:
     if electron_tags.is_from_fei(page):
         return steps, warning(
             "The file's FEI tags have no pixel size in a form that is read. To set "
-            "one, use `spacing`. If the image has a data bar, crop that off."
+            "one, use `spacing=`. If the image has a data bar, crop that off."
         )
     return steps, ""
 

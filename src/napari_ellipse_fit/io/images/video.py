@@ -116,7 +116,7 @@ def _remarks(video: Any, kind: bytes, mirrored: bool) -> list[str]:
         notes.append(
             warning(
                 f"The video's pixels are {ratio:.4g} times as wide as high. For true "
-                f"shapes, give `spacing` in that ratio, such as 1,{ratio:.4g}."
+                f"shapes, give `spacing=` in that ratio, such as 1,{ratio:.4g}."
             )
         )
     if kind[:2] in (b"Y1", b"Y3", b"G3") and 8 < kind[3] <= 16 and kind != _DEEP_GREY:

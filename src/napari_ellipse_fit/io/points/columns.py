@@ -160,7 +160,7 @@ def chosen_column(choice: str | int, cells: Sequence[str]) -> int | None:
 
 
 def ask_for_columns(problem: str) -> ValueError:
-    return ValueError(f"{problem}: choose with `x_column` and `y_column`")
+    return ValueError(f"{problem}: choose with `x_column=` and `y_column=`")
 
 
 def is_like_z(name: str) -> bool:

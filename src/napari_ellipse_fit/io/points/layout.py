@@ -191,7 +191,7 @@ def _unnamed_layout(
     if not numeric:
         raise ValueError(
             "found no columns named x and y, and no rows of numbers: if the file has "
-            "them, give `separator`"
+            "them, give `separator=`"
         )
     start, first = numeric[0]
     header = None

@@ -70,7 +70,7 @@ _CVAT_ENTRY = "annotations.xml"
 
 _NAPARI_HEADER = re.compile(r"index,(axis-0|shape-type),")
 _MARKUP = re.compile(r'\s*(\[?\s*\{\s*"|<\?xml)')
-_WHICH_ROW = "; `x_column` and `y_column` choose the rows of x and y"
+_WHICH_ROW = "; `x_column=` and `y_column=` choose the rows of x and y"
 _XENIUM_HEADER = ["cell_id", "vertex_x", "vertex_y"]
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -154,7 +154,7 @@ def read_points(
     if x_column is not None and y_column is not None:
         choice = x_column, y_column
     elif x_column is not None or y_column is not None:
-        raise ValueError("give both `x_column` and `y_column`")
+        raise ValueError("give both `x_column=` and `y_column=`")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; got {decimal!r}")
     if origin not in (None, "center", "corner"):
@@ -234,7 +234,7 @@ def _likely(points: pd.DataFrame, least: float | None) -> pd.DataFrame:
     if least is None:
         return points
     if "likelihood" not in points or points["likelihood"].dtype.kind not in "iuf":
-        raise ValueError("`min_likelihood` needs a column 'likelihood'")
+        raise ValueError("`min_likelihood=` needs a column 'likelihood'")
     return take_rows(points, np.flatnonzero(points["likelihood"] >= least))
 
 
@@ -298,7 +298,7 @@ def _text(path: Path, encoding: str | None) -> str:
         )
     if data.startswith((_OLD_EXCEL, b"PK\3\4")):
         raise ValueError("this is a workbook, not text: save it as .xlsx or .csv")
-    return decode(data, encoding, "name its encoding with `encoding`")
+    return decode(data, encoding, "name its encoding with `encoding=`")
 
 
 def _cvat_export(path: Path) -> str:
@@ -321,7 +321,7 @@ def _workbook_rows(path: Path, sheet: str | None, choice: Choice) -> list[Row]:
         if len(likely) > 1:
             raise ValueError(
                 f"the sheets {', '.join(map(repr, likely))} all seem to hold points: "
-                f"choose with `sheet`"
+                f"choose with `sheet=`"
             )
         if not heads:
             return []
@@ -453,7 +453,7 @@ def _apply_conventions(
         if unit != PIXEL:
             raise ValueError(
                 f"the points are in {unit}, so half a pixel cannot be taken off: "
-                f"leave out `origin`"
+                f"leave out `origin=`"
             )
         points[["x", "y"]] -= CORNER_OFFSET
 

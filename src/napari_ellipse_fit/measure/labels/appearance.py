@@ -33,7 +33,7 @@ LOOKS_LIKE_LABELS = "This looks like a label image. If it is, use `measure_label
 
 def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
     """The middle of the middle plane."""
-    shape = array.shape[: array.ndim - rgb]
+    shape = array.shape[:-1] if rgb else array.shape
     middle = [slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in shape[-2:]]
     if not math.prod(shape):
         return np.zeros((1, 1, 3)[: 2 + rgb])

@@ -144,7 +144,7 @@ def z_column(table: pd.DataFrame) -> tuple[str, str | None]:
         found = ", ".join(map(str, table.columns))
         raise ValueError(
             f"ellipsoids need one column z, and the points have {found}: name it with "
-            "`z_column`"
+            "`z_column=`"
         )
     return named[0]
 
@@ -202,8 +202,10 @@ def point_notes(
             advice = "To fit each plane apart, make it an axis (`axis_0`)."
             notes.append(warning(f"The column {name!r} is ignored. {advice}"))
         elif count <= len(points) / _MIN_GROUP_SIZE:
-            advice = f"To fit each of its values apart, use `groups={name!r}`."
-            notes.append(f"The column {name!r} is ignored. {advice}")
+            option = f"`groups={name!r}`"
+            if not any(option in note for note in notes):
+                advice = f"To fit each of its values apart, use {option}."
+                notes.append(f"The column {name!r} is ignored. {advice}")
     return not_naming(notes, _GROUPING_OPTIONS) if is_chosen else notes
 
 

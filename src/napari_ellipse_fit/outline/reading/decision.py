@@ -27,7 +27,7 @@ from .tally import tally_of, with_blend, with_voids
 _MANY_CELLS = 5
 _PICTURE = (
     "this is a colour picture, not a label image: measure it as an image, or pick a "
-    "channel (`channel`) if red, green or blue holds labels by itself"
+    "channel (`channel=`) if red, green or blue holds labels by itself"
 )
 
 

@@ -86,6 +86,11 @@ class EllipseCanvas:
         return None if self._result is None else self._result.layer
 
     @property
+    def may_be_partial(self) -> bool:
+        """A duplicate has napari's own class, which saves only the shapes it has."""
+        return isinstance(self.layer, TableShapes)
+
+    @property
     def is_displaced(self) -> bool:
         """Whether the user has transformed the layer as a whole."""
         return self.layer is not None and not is_at(self.layer, self._state.space)
@@ -234,9 +239,13 @@ class EllipseCanvas:
         wanted = rows.index.isin(
             [*state.selected[: viewport.MAX_SHAPES], *state.shapes]
         )
-        full, light, self.is_partial = viewport.choose_rows(
-            self._viewer, layer, state.space, rows, drawable(state, rows), wanted
-        )
+        has_shape = drawable(state, rows)
+        choice = viewport.Choice(np.flatnonzero(has_shape), np.arange(0), False)
+        if self.may_be_partial:
+            choice = viewport.choose_rows(
+                self._viewer, layer, state.space, rows, has_shape, wanted
+            )
+        full, light, self.is_partial = choice
         chosen = np.concatenate([full, light])
         colors, light_colors = np.split(self._colors(state.shown, chosen), [len(full)])
         drawn = rows if len(full) == len(rows) else rows.take(full)

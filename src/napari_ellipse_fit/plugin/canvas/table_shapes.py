@@ -5,9 +5,6 @@ from typing import Any
 
 import napari.layers
 
-from ...review.state import State
-from .viewport import MAX_SHAPES
-
 # Arguments of a Shapes layer that fit only the shapes which it holds.
 _OF_EACH_SHAPE = "z_index", "text", "properties", "property_choices", "feature_defaults"
 
@@ -28,9 +25,3 @@ class Shapes(napari.layers.Shapes):
 
 
 TableShapes = Shapes
-
-
-def can_show(layer: napari.layers.Shapes, state: State) -> bool:
-    """napari's own class will do for a table that is always drawn whole."""
-    is_small = state.space.rank == 2 and len(state.table) <= MAX_SHAPES
-    return is_small or isinstance(layer, TableShapes)

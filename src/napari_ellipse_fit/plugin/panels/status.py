@@ -97,7 +97,12 @@ class StatusPanel(Panel):
 
 def _summary(view: ImageView) -> str:
     state, words = view.state, summary(view.state)
-    if state.space.rank == 2 and state.shown["center_x"].count() > MAX_SHAPES:
+    is_thinned = view.canvas is not None and view.canvas.may_be_partial
+    if (
+        is_thinned
+        and state.space.rank == 2
+        and state.shown["center_x"].count() > MAX_SHAPES
+    ):
         words += (
             f" Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
             "where they are many. The table is complete."
