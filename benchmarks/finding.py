@@ -94,7 +94,7 @@ def nothing():
 
 def kinds_in(folder):
     kinds = {
-        name + ", left out" * (not kind.share): load(folder, name)
+        name if kind.share else f"{name}, left out": load(folder, name)
         for name, kind in (KINDS if folder else {}).items()
     }
     for kind in ("bright field", "pale centres"):

@@ -45,13 +45,16 @@ def main():
     for name in (*(name for name, kind in KINDS.items() if not kind.share), *KNOWN):
         pool = [p for p in labelled(folder, name, set_aside=False) if p[1].any()]
         pool = [pool[k] for k in np.random.default_rng(SEED).permutation(len(pool))]
-        tests, row = load(folder, name), [name + ", left out" * (name not in KNOWN)]
+        tests, row = (
+            load(folder, name),
+            [name if name in KNOWN else f"{name}, left out"],
+        )
         for count in COUNTS:
             pairs = pool[:count]
             if count > 3 >= len(pool) or (name in KNOWN and count not in (0, 3)):
                 row.append("–")
                 continue
-            fewer = f" ({len(pairs)} images)" * (len(pairs) < count)
+            fewer = f" ({len(pairs)} images)" if len(pairs) < count else ""
             row.append(f"{taught_f1(pairs, tests, times):.2f}{fewer}")
         rows.append(row)
     print_table("F1 at an IoU of 0.5, by the images taught", ["", *COUNTS], rows)

@@ -118,7 +118,7 @@ class Dataset:
         tiled = TiledArray(data, what, rgb)
         names = getattr(array, "dims", None) or [""] * len(data.shape)
         roles = roles_viewed("".join(map(role_named, names)), range(len(tiled.shape)))
-        return cls([data], roles + "S" * tiled.rgb)
+        return cls([data], roles + "S" if tiled.rgb else roles)
 
     def __deepcopy__(self, _: object) -> Dataset:
         """It never changes, and may be large."""
@@ -255,7 +255,8 @@ class Dataset:
     def viewed(self, order: Sequence[int]) -> Dataset:
         """In a viewer's order: the last two are the plane, whatever they were."""
         turned = self.transposed([*order, *range(len(order), len(self.axes))])
-        return replace(turned, axes=roles_viewed(self.axes, order) + "S" * self.rgb)
+        roles = roles_viewed(self.axes, order)
+        return replace(turned, axes=roles + "S" if self.rgb else roles)
 
     def check_against(self, measured: Dataset) -> None:
         """Raise ValueError unless its pixels are those of the measured image."""

@@ -11,7 +11,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Floats
+from ._arrays import COLUMN, ROW, SEMI_MAJOR, SEMI_MINOR, Floats
 from ._geometry import DISTANCE, Pose, project
 
 
@@ -255,19 +255,19 @@ class Ellipse:
 
 
 def eccentricities(ellipses: Floats) -> Floats:
-    a, b = ellipses[:, 2], ellipses[:, 3]
+    a, b = ellipses[:, SEMI_MAJOR], ellipses[:, SEMI_MINOR]
     return np.sqrt((a - b) / a * (1 + b / a))
 
 
 def perimeters(ellipses: Floats) -> Floats:
     """Gauss's series over the arithmetic-geometric mean, which doubles its digits."""
-    a, b = np.ones(len(ellipses)), ellipses[:, 3] / ellipses[:, 2]
+    a, b = np.ones(len(ellipses)), ellipses[:, SEMI_MINOR] / ellipses[:, SEMI_MAJOR]
     total = (1 + b * b) / 2
     for step in range(12):
         half_gap = (a - b) / 2
         total -= 2.0**step * half_gap**2
         a, b = (a + b) / 2, np.sqrt(a * b)
-    return 2 * np.pi * ellipses[:, 2] * total / a
+    return 2 * np.pi * ellipses[:, SEMI_MAJOR] * total / a
 
 
 def conics(ellipses: Floats) -> tuple[Floats, ...]:
@@ -303,7 +303,7 @@ def ellipses_from_axes(centres: ArrayLike, u: ArrayLike, v: ArrayLike) -> Floats
     with np.errstate(invalid="ignore"):
         b = np.where(a == 0, 0.0, np.minimum(np.abs(ux / a * vy - uy / a * vx), a))
         phi = np.where(a == b, 0.0, (np.angle(p) + np.angle(q)) / 2 % np.pi % np.pi)
-    return np.column_stack([centres[:, 1], centres[:, 0], a, b, phi])
+    return np.column_stack([centres[:, COLUMN], centres[:, ROW], a, b, phi])
 
 
 def transform_ellipses(
@@ -339,5 +339,5 @@ def unit_circle_coordinates(ellipses: Floats, yx: Floats) -> NDArray[np.complex1
     The modulus is below 1 inside, and the argument is the ellipse's parameter t.
     """
     x0, y0, a, b, phi = ellipses.T
-    turned = ((yx[..., 1] - x0) + 1j * (yx[..., 0] - y0)) * np.exp(-1j * phi)
+    turned = ((yx[..., COLUMN] - x0) + 1j * (yx[..., ROW] - y0)) * np.exp(-1j * phi)
     return turned.real / a + 1j * (turned.imag / b)

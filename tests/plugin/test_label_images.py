@@ -58,7 +58,7 @@ def test_as_labels_gives_the_rows_of_the_api_and_shows_the_micrograph(gl, app, p
     app.until(lambda: app.shows(app.widget.as_labels_button))
     app.press(app.widget.as_labels_button)
     expected, table = measure_labels(pixels), app.widget.table
-    columns = ["label", *["class"] * ("class" in expected), *PARAMETERS]
+    columns = ["label", *(["class"] if "class" in expected else []), *PARAMETERS]
     assert table[columns].values.tolist() == expected[columns].values.tolist()
     labels = app.viewer.layers["cells as labels"]
     assert (micrograph.visible, image.visible) == (True, False)

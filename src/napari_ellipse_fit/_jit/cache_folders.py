@@ -16,8 +16,9 @@ def cache_folders(source: Path, chosen: str) -> tuple[list[Path], bool]:
     ``chosen`` is the user's own cache folder, if there is one.
     """
     own = f"{source.name}_{hashlib.sha256(bytes(source)).hexdigest()[:16]}"
-    folders = [Path(chosen, own)] * bool(chosen)
-    folders += [source / "__pycache__"] * source.is_dir()
+    folders = [Path(chosen, own)] if chosen else []
+    if source.is_dir():
+        folders.append(source / "__pycache__")
     folders += [user_cache_path("numba", False) / own]
     for count, folder in enumerate(folders, 1):
         with suppress(OSError):

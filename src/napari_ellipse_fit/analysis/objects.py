@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
+from .._arrays import CENTER_XY, IN_PLANE, Floats
 from ..dataset import Dataset
 from ..fit.flags import noun
 from ..table.calibration import Calibration
@@ -94,10 +94,10 @@ class ArrayChannel:
         (top, left), shifted = dataset.corner, objects.in_pixels.copy()
         if is_3d:
             dataset = dataset.z_stack()
-            shifted[:, 1:3] -= top, left
+            shifted[:, IN_PLANE] -= top, left
             own_roles = dataset.leading[:-1]
         else:
-            shifted[:, :2] -= left, top
+            shifted[:, CENTER_XY] -= left, top
             own_roles = dataset.leading
         array, planes = dataset.tiled("image"), planes[:, matching(roles, own_roles)]
         ellipses = slices_of(shifted, array.shape[-3])[2] if is_3d else shifted

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
+from .._arrays import CENTER_XY, PHI, Floats
 from ..ellipsoid.geometry import transformed
 from ..ellipsoid.pose import AXES, CENTRE
 from ..table.build import derived_columns, equivalent_diameters
@@ -53,9 +53,9 @@ def _ellipses(
     if factor is None:
         params = inscribed_ellipses(box_corners(params, planes, before), after)
     else:
-        params[:, :2] -= before.origin(planes)[:, ::-1]
-        params[:, :4] *= factor
-        params[:, :2] += after.origin(planes)[:, ::-1]
+        params[:, CENTER_XY] -= before.origin(planes)[:, ::-1]
+        params[:, :PHI] *= factor
+        params[:, CENTER_XY] += after.origin(planes)[:, ::-1]
     return dict(zip(PARAMETERS, params.T, strict=True)) | derived_columns(params)
 
 

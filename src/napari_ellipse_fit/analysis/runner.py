@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import CENTER_XY, Bools, Floats, Ints
 from .._messages import is_warning, not_naming, warning, without_mark
 from ..table.columns import NOTES, RECORD, of_ellipsoids
 from ..table.notes import add_notes
@@ -196,7 +196,7 @@ def _near_changes(
     fitted = np.flatnonzero(np.isfinite(objects.in_pixels).all(axis=1))
     if len(fitted) and len(changes):
         ellipses = objects.in_pixels[fitted]
-        distances = KDTree(changes[:, :2]).query(ellipses[:, :2])[0]
+        distances = KDTree(changes[:, CENTER_XY]).query(ellipses[:, CENTER_XY])[0]
         reach, reach_of_changes = step.reach(ellipses), step.reach(changes)
         assert reach is not None
         assert reach_of_changes is not None

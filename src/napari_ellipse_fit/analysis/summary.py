@@ -76,7 +76,7 @@ class RowGroups(NamedTuple):
         roles = [word for word in words if word in _BY_ROLE and word not in table]
         table = table.assign(**{word: _indices(table, word) for word in roles})
         keys = _keys(table, words, [TRACK, *roles])
-        parts = [*keys, *["unit"] * ("unit" in table and "unit" not in keys)]
+        parts = [*keys, "unit"] if "unit" in table and "unit" not in keys else keys
         codes: Any = np.zeros(len(table), np.int64)
         if parts:
             columns = [table[name].to_numpy() for name in parts]
@@ -293,18 +293,19 @@ def _indices(table: pd.DataFrame, word: str) -> Any:
 
 
 def _keys(table: pd.DataFrame, words: Sequence[str], by_file: list[str]) -> list[str]:
-    files = [FILE_COLUMN] * (FILE_COLUMN in table)
+    files = [FILE_COLUMN] if FILE_COLUMN in table else []
     times = [name for name in (TIME, TIME_UNIT) if TIME_UNIT in table and name in table]
     meanings = {"image": files, "plane": [*files, *axis_columns(table), *times]}
     keys = []
     for word in words:
         if word in table:
             keys += [*files, word] if word in by_file else [word]
-            keys += times * (word in ("frame", TIME))
+            if word in ("frame", TIME):
+                keys += times
         elif word in meanings:
             keys += meanings[word]
         else:
-            advice = ": link the tracks first" * (word == TRACK)
+            advice = ": link the tracks first" if word == TRACK else ""
             raise ValueError(f"the table has no column {word!r} to group by{advice}")
     return list(dict.fromkeys(keys))
 

@@ -12,6 +12,7 @@ from .._messages import counted, is_warning, without_mark
 from .spelling import as_flags
 
 _STEPS_A_FILE = 100
+_CLEAR_LINE = "\r\x1b[K"
 
 
 class Reporter(ExitStack):
@@ -56,7 +57,7 @@ class Reporter(ExitStack):
             self._say(line)
 
     def _say(self, line: str) -> None:
-        click.echo("\r\x1b[K" * self._shows_bar + line, err=True)
+        click.echo(_CLEAR_LINE + line if self._shows_bar else line, err=True)
 
 
 def summary(table: pd.DataFrame, n_files: int, n_problems: int) -> str:

@@ -79,7 +79,7 @@ def learn_files(
             examples.save(output)
         except (OSError, ValueError) as error:
             raise click.ClickException(as_flags(str(error))) from None
-    for line in [examples.words] * (not quiet) + doubts:
+    for line in doubts if quiet else [examples.words, *doubts]:
         click.echo(line, err=True)
     sys.exit(reporter.n_problems > 0)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Singles
+from .._arrays import Floats, Singles, X, Y, Z
 from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, SEMI, make_principal
 from .blur import decay
@@ -114,9 +114,9 @@ def _shade_solid(
 ) -> None:
     single = np.float32
     z0, y0, x0 = (
-        single(pose[CENTRE, 0]),
-        single(pose[CENTRE, 1]),
-        single(pose[CENTRE, 2]),
+        single(pose[CENTRE, Z]),
+        single(pose[CENTRE, Y]),
+        single(pose[CENTRE, X]),
     )
     a, b = _axis(ellipsoid, pose, 0, size), _axis(ellipsoid, pose, 1, size)
     c = _axis(ellipsoid, pose, 2, size)
@@ -147,9 +147,9 @@ def _axis(
 ) -> tuple[Any, Any, Any, Any]:
     """The way from voxels to blurs along it, and the weight of that's square."""
     return (
-        np.float32(pose[AXES + k, 0] / ellipsoid[BLUR, 0]),
-        np.float32(pose[AXES + k, 1] / ellipsoid[BLUR, 1]),
-        np.float32(pose[AXES + k, 2] / ellipsoid[BLUR, 2]),
+        np.float32(pose[AXES + k, Z] / ellipsoid[BLUR, Z]),
+        np.float32(pose[AXES + k, Y] / ellipsoid[BLUR, Y]),
+        np.float32(pose[AXES + k, X] / ellipsoid[BLUR, X]),
         np.float32((size * pose[SEMI, k]) ** -2),
     )
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Singles
+from .._arrays import Floats, Ints, Singles, X, Y, Z
 from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, copy_pose
 from .blurred import (
@@ -38,7 +38,9 @@ BAND = 2.5
 ONE, LIT, SIZE, AXIAL, LATERAL, DIMMER, WIDER, VALUE, TERMS = range(9)
 # More blur looks so much like less size, that only a true difference is exact enough.
 _NUDGE = 0.01
-# The profile across the edge has so many layers, so many to a blur.
+# The columns of the profile across the edge.
+N_VOXELS, SHARE_SUM, VALUE_SUM = range(3)
+# That profile has so many layers, so many to a blur.
 LAYERS, _FINENESS = 14, 1.5
 
 
@@ -80,11 +82,11 @@ def lit_boxes(ellipsoids: Floats) -> tuple[Floats, Floats]:
 @kernel
 def cut_out(stack: Singles, box: Ints, others: Floats, sieve: PatchBuffers) -> None:
     """Take the voxels from a first corner to a stop, less the light of other bodies."""
-    for z in range(box[0, 0], box[1, 0]):
-        for y in range(box[0, 1], box[1, 1]):
-            source = stack[z, y][box[0, 2] :]
-            target = sieve.voxels[_place(box, z, y) + box[0, 2] :]
-            for x in range(box[1, 2] - box[0, 2]):
+    for z in range(box[0, Z], box[1, Z]):
+        for y in range(box[0, Y], box[1, Y]):
+            source = stack[z, y][box[0, X] :]
+            target = sieve.voxels[_place(box, z, y) + box[0, X] :]
+            for x in range(box[1, X] - box[0, X]):
                 target[x] = source[x]
     for other in range(len(others)):
         _take_off(others[other], box, sieve)
@@ -93,8 +95,8 @@ def cut_out(stack: Singles, box: Ints, others: Floats, sieve: PatchBuffers) -> N
 @kernel
 def _place(box: Ints, z: int, y: int) -> int:
     """Where the stack's column 0 would be among a box's voxels."""
-    row = (z - box[0, 0]) * (box[1, 1] - box[0, 1]) + y - box[0, 1]
-    return row * (box[1, 2] - box[0, 2]) - box[0, 2]
+    row = (z - box[0, Z]) * (box[1, Y] - box[0, Y]) + y - box[0, Y]
+    return row * (box[1, X] - box[0, X]) - box[0, X]
 
 
 @kernel
@@ -115,22 +117,22 @@ def on_sphere(
     ellipsoid: Floats, z: float, y: float, x: float
 ) -> tuple[float, float, float]:
     """Where a place is when the body is the unit sphere."""
-    u = (z - ellipsoid[CENTRE, 0]) / ellipsoid[AXES, 0]
-    v = (y - ellipsoid[CENTRE, 1] - u * ellipsoid[AXES, 1]) / ellipsoid[AXES + 1, 1]
-    w = x - ellipsoid[CENTRE, 2] - u * ellipsoid[AXES, 2] - v * ellipsoid[AXES + 1, 2]
-    return u, v, w / ellipsoid[AXES + 2, 2]
+    u = (z - ellipsoid[CENTRE, Z]) / ellipsoid[AXES, Z]
+    v = (y - ellipsoid[CENTRE, Y] - u * ellipsoid[AXES, Y]) / ellipsoid[AXES + 1, Y]
+    w = x - ellipsoid[CENTRE, X] - u * ellipsoid[AXES, X] - v * ellipsoid[AXES + 1, X]
+    return u, v, w / ellipsoid[AXES + 2, X]
 
 
 @kernel
 def on_surface(ellipsoid: Floats, patch: int) -> tuple[float, float, float]:
     """Where a patch's middle is."""
-    u, v, w = MIDDLES[patch, 0], MIDDLES[patch, 1], MIDDLES[patch, 2]
-    x = u * ellipsoid[AXES, 2] + v * ellipsoid[AXES + 1, 2] + w * ellipsoid[AXES + 2, 2]
-    y = u * ellipsoid[AXES, 1] + v * ellipsoid[AXES + 1, 1]
+    u, v, w = MIDDLES[patch, Z], MIDDLES[patch, Y], MIDDLES[patch, X]
+    x = u * ellipsoid[AXES, X] + v * ellipsoid[AXES + 1, X] + w * ellipsoid[AXES + 2, X]
+    y = u * ellipsoid[AXES, Y] + v * ellipsoid[AXES + 1, Y]
     return (
-        ellipsoid[CENTRE, 0] + u * ellipsoid[AXES, 0],
-        ellipsoid[CENTRE, 1] + y,
-        ellipsoid[CENTRE, 2] + x,
+        ellipsoid[CENTRE, Z] + u * ellipsoid[AXES, Z],
+        ellipsoid[CENTRE, Y] + y,
+        ellipsoid[CENTRE, X] + x,
     )
 
 
@@ -166,7 +168,9 @@ def gather(ellipsoid: Floats, box: Ints, sieve: PatchBuffers, sums: Floats) -> N
     """Sum the products of all terms over each patch's voxels, after ``cut_out``."""
     voxels, batch, extras, places, variants, poses, profile = sieve
     for layer in range(LAYERS):
-        profile[layer, 0] = profile[layer, 1] = profile[layer, 2] = 0.0
+        profile[layer, N_VOXELS] = profile[layer, SHARE_SUM] = profile[
+            layer, VALUE_SUM
+        ] = 0.0
     for patch in range(PATCHES):
         for i in range(TERMS):
             for j in range(TERMS):
@@ -175,10 +179,10 @@ def gather(ellipsoid: Floats, box: Ints, sieve: PatchBuffers, sums: Floats) -> N
         copy_pose(ellipsoid, variants[k])
         reblur(variants[k], _NUDGE * (k == 0), _NUDGE * (k == 1))
         in_blurs(variants[k], poses[k])
-    per_z, per_y = 1 / ellipsoid[AXES, 0], 1 / ellipsoid[AXES + 1, 1]
-    per_x, deep = 1 / ellipsoid[AXES + 2, 2], BAND * ellipsoid[BLUR, 0] + 1
-    high, wide = BAND * ellipsoid[BLUR, 1] + 1, BAND * ellipsoid[BLUR, 2] + 1
-    zy, zx, yx = ellipsoid[AXES, 1], ellipsoid[AXES, 2], ellipsoid[AXES + 1, 2]
+    per_z, per_y = 1 / ellipsoid[AXES, Z], 1 / ellipsoid[AXES + 1, Y]
+    per_x, deep = 1 / ellipsoid[AXES + 2, X], BAND * ellipsoid[BLUR, Z] + 1
+    high, wide = BAND * ellipsoid[BLUR, Y] + 1, BAND * ellipsoid[BLUR, X] + 1
+    zy, zx, yx = ellipsoid[AXES, Y], ellipsoid[AXES, X], ellipsoid[AXES + 1, X]
     (left, right), n = _span(ellipsoid, box, 2, 1.0), 0
     for z in range(*_span(ellipsoid, box, 0, 1.0)):
         for y in range(*_span(ellipsoid, box, 1, 1.0)):
@@ -230,7 +234,7 @@ def _add(n: int, sieve: PatchBuffers, sums: Floats) -> int:
             for j in range(i, TERMS):
                 sums[patch, i, j] += terms[i] * terms[j]
         layer = min(max(int(_FINENESS * batch[DEPTH + k] + LAYERS / 2), 0), LAYERS - 1)
-        profile[layer, 0] += 1
-        profile[layer, 1] += lit
-        profile[layer, 2] += value
+        profile[layer, N_VOXELS] += 1
+        profile[layer, SHARE_SUM] += lit
+        profile[layer, VALUE_SUM] += value
     return 0

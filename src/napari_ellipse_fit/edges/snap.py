@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, Singles
+from .._arrays import SEMI_MAJOR, Bools, Floats, Ints, Singles
 from .._geometry import Pose, pose_of
 from .._jit.kernels import kernel
 from ..fit.direct import direct_fit
@@ -91,7 +91,7 @@ class SnapLimits(NamedTuple):
 
 def reach_of(guesses: Floats) -> Floats:
     """How far from its centre the image is looked at."""
-    return (2 + _STRAY_SHARE) * guesses[:, 2] + 2 * _STRAY_PIXELS
+    return (2 + _STRAY_SHARE) * guesses[:, SEMI_MAJOR] + 2 * _STRAY_PIXELS
 
 
 def snap(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Singles
+from .._arrays import Floats, Ints, Singles, X, Y, Z
 from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, cholesky, dot
 from ..fit.system import invert
@@ -26,11 +26,14 @@ from .patches import (
     LAYERS,
     LIT,
     MIDDLES,
+    N_VOXELS,
     ONE,
     PATCHES,
+    SHARE_SUM,
     SIZE,
     TERMS,
     VALUE,
+    VALUE_SUM,
     WIDER,
     PatchBuffers,
     cut_out,
@@ -189,7 +192,11 @@ def _level(ellipsoid: Floats, quality: Floats, work: SurfaceBuffers) -> bool:
             free, left = free + own[ONE, ONE] - 3, left + out[VALUE, VALUE]
     quality[NOISE], squares = max(left / free, 1e-5), 0.0
     for layer in range(LAYERS):
-        n, lit, value = profile[layer, 0], profile[layer, 1], profile[layer, 2]
+        n, lit, value = (
+            profile[layer, N_VOXELS],
+            profile[layer, SHARE_SUM],
+            profile[layer, VALUE_SUM],
+        )
         if n > 0:
             squares += ((value - n * ground) / height - lit) ** 2 / n - quality[NOISE]
     quality[MISFIT] = math.sqrt(max(squares, 0.0) / count)
@@ -377,8 +384,8 @@ def _move(ellipsoid: Floats, step: Floats, columns: Floats) -> float:
     zz, yz, yy = dot(columns, 0, 0), dot(columns, 1, 0), dot(columns, 1, 1)
     xz, xy, xx = dot(columns, 2, 0), dot(columns, 2, 1), dot(columns, 2, 2)
     _, factor = cholesky((zz, yz, yy, xz, xy, xx), 0.0)
-    ellipsoid[AXES, 0], ellipsoid[AXES, 1], ellipsoid[AXES + 1, 1] = factor[:3]
-    ellipsoid[AXES, 2], ellipsoid[AXES + 1, 2], ellipsoid[AXES + 2, 2] = factor[3:]
+    ellipsoid[AXES, Z], ellipsoid[AXES, Y], ellipsoid[AXES + 1, Y] = factor[:3]
+    ellipsoid[AXES, X], ellipsoid[AXES + 1, X], ellipsoid[AXES + 2, X] = factor[3:]
     reblur(ellipsoid, share * axial, share * lateral)
     for k in range(3):
         ellipsoid[BLUR, k] = max(ellipsoid[BLUR, k], LEAST_BLUR)

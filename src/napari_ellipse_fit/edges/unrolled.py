@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Floats
+from .._arrays import (
+    SEMI_AXES,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+)
 from ..ellipse import ellipse_axes, unit_circle_coordinates
 from .path import RUN_UP, best_path
 
@@ -31,8 +36,8 @@ _OWN_SHARE = 0.7
 
 def reach_of(ellipses: Floats) -> Floats:
     """How far from its centre the image is looked at, with room for straying."""
-    radii = np.sqrt(ellipses[:, 2] * ellipses[:, 3])
-    return ellipses[:, 2] + (_THICKEST + 1) * radii + _THICKEST_PIXELS + STRAY
+    radii = np.sqrt(ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR])
+    return ellipses[:, SEMI_MAJOR] + (_THICKEST + 1) * radii + _THICKEST_PIXELS + STRAY
 
 
 class Unrolled:
@@ -42,7 +47,7 @@ class Unrolled:
     """
 
     def __init__(self, image: Floats, ellipse: Floats, others: Floats) -> None:
-        self._image, (a, b) = image, ellipse[2:4]
+        self._image, (a, b) = image, ellipse[SEMI_AXES]
         self.radius = math.sqrt(a * b)
         # A large ellipse has several strands to a ray, so that more pixels count.
         self._strands = int(np.clip(self.radius / 15, 1, 4))

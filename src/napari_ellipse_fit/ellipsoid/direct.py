@@ -9,7 +9,7 @@ ridge rises from nothing until the quadric is an ellipsoid, as with D = 0 it mus
 
 import math
 
-from .._arrays import Floats
+from .._arrays import Floats, X, Y, Z
 from .._jit.kernels import kernel
 from ..fit.system import CURRENT, SOLVED, copy_system, invert, padded, promise
 from .pose import AXES, CENTRE, Triangle, cholesky, make_principal
@@ -144,13 +144,13 @@ def _to_pose(terms: Floats, least: float, factor: Triangle, pose: Floats) -> boo
     rows = (i00, 0.0, 0.0), (i10, i11, 0.0), (-(k20 * i00 + k21 * i10) * i22, i21, i22)
     l00, l10, l11, l20, l21, l22 = factor
     level = terms[0]
-    pose[CENTRE, 0] = pose[CENTRE, 1] = pose[CENTRE, 2] = 0.0
+    pose[CENTRE, Z] = pose[CENTRE, Y] = pose[CENTRE, X] = 0.0
     for i in range(3):
         u, v, w = rows[i]
         along = (u * terms[1] + v * terms[2] + w * terms[3]) / 2
         level += along * along
-        pose[AXES + i, 0], pose[AXES + i, 1] = l00 * u, l10 * u + l11 * v
-        pose[AXES + i, 2] = l20 * u + l21 * v + l22 * w
+        pose[AXES + i, Z], pose[AXES + i, Y] = l00 * u, l10 * u + l11 * v
+        pose[AXES + i, X] = l20 * u + l21 * v + l22 * w
         for k in range(3):
             pose[CENTRE, k] += along * pose[AXES + i, k]
     for i in range(3):

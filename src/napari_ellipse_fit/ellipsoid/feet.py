@@ -2,7 +2,7 @@
 
 import math
 
-from .._arrays import Floats
+from .._arrays import Floats, X, Y, Z
 from .._jit.kernels import kernel
 from ..fit.system import MOST_BIAS, padded
 from .buffers import EllipsoidBuffers
@@ -43,10 +43,10 @@ def linearise(
 @kernel
 def _load(points: Floats, first: int, count: int, pose: Floats, block: Floats) -> None:
     zs, ys, xs = points[0][first:], points[1][first:], points[2][first:]
-    z0, y0, x0 = pose[CENTRE, 0], pose[CENTRE, 1], pose[CENTRE, 2]
+    z0, y0, x0 = pose[CENTRE, Z], pose[CENTRE, Y], pose[CENTRE, X]
     for axis in range(3):
         length, out = semi_axes(pose)[axis], block[_U + axis * BLOCK :]
-        dz, dy, dx = pose[AXES + axis, 0], pose[AXES + axis, 1], pose[AXES + axis, 2]
+        dz, dy, dx = pose[AXES + axis, Z], pose[AXES + axis, Y], pose[AXES + axis, X]
         for i in range(count):
             along = (zs[i] - z0) * dz + (ys[i] - y0) * dy + (xs[i] - x0) * dx
             out[i] = length * (along if abs(along) > 1e-20 else 1e-20)  # Pick a side.

@@ -22,7 +22,17 @@ from ..fit.system import (
 )
 from .buffers import BEST, MOVED, EllipsoidBuffers
 from .feet import linearise
-from .pose import AXES, CENTRE, SEMI, cholesky, copy_pose, make_principal, semi_axes
+from .pose import (
+    AXES,
+    CENTRE,
+    MAJOR,
+    MINOR,
+    SEMI,
+    cholesky,
+    copy_pose,
+    make_principal,
+    semi_axes,
+)
 from .sums import P
 
 
@@ -63,7 +73,7 @@ def refine(
         length *= 0.4
     if is_stale:
         linearise(n, pose, cost / n, work, current)
-    return cost, settled and pose[SEMI, 0] < RUNAWAY / 2
+    return cost, settled and pose[SEMI, MAJOR] < RUNAWAY / 2
 
 
 @kernel
@@ -82,4 +92,4 @@ def _step(pose: Floats, step: Floats, length: float, moved: Floats) -> bool:
         moved[AXES + 1, k] = ab * u + b * v + bc * w
         moved[AXES + 2, k] = ac * u + bc * v + c * w
     make_principal(moved)
-    return moved[SEMI, 0] < RUNAWAY and math.isfinite(1 / moved[SEMI, 2])
+    return moved[SEMI, MAJOR] < RUNAWAY and math.isfinite(1 / moved[SEMI, MINOR])

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, X, Y, Z
 from .._jit.kernels import kernel
 from ..fit.flags import MIN_POINTS_3D, Flag
 from ..fit.pipeline import (
@@ -32,7 +32,19 @@ from .direct import direct_fit, has_rival, whitening
 from .feet import DISTANCE, linearise
 from .geometric import refine
 from .planes import count_distinct, count_planes
-from .pose import AXES, CENTRE, FIRST, SECOND, SEMI, Triangle, copy_pose, dot, semi_axes
+from .pose import (
+    AXES,
+    CENTRE,
+    FIRST,
+    MAJOR,
+    MINOR,
+    SECOND,
+    SEMI,
+    Triangle,
+    copy_pose,
+    dot,
+    semi_axes,
+)
 from .residuals import surface_coverage, tally
 from .sums import ROOT_WEIGHT, P
 
@@ -156,7 +168,7 @@ def _start(
         return _TOO_FEW_PLANES if planes else _COLLINEAR
     start = work.poses[START]
     found = direct_fit(work.points, n, factor, work.block, work.scratch, start)
-    return 0 if found and start[SEMI, 2] > 0 else _NO_ELLIPSE
+    return 0 if found and start[SEMI, MINOR] > 0 else _NO_ELLIPSE
 
 
 @kernel
@@ -230,7 +242,7 @@ def _judge(
     The best pose goes back to the start, if the descent has run away.
     """
     pose, solved, flags = work.poses[BEST], work.scratch[SOLVED], 0
-    giant = voxel > 0 and method >= GEOMETRIC and pose[SEMI, 0] > LONGEST_OUTLINE
+    giant = voxel > 0 and method >= GEOMETRIC and pose[SEMI, MAJOR] > LONGEST_OUTLINE
     if giant or not trial.settled:
         trial = _tallied(n, _restart(n, work), 0.0, False, work)
         flags = _NOT_CONVERGED
@@ -242,14 +254,14 @@ def _judge(
     covariance = work.scratch[TRIAL]
     step_covariance(solved, variance, covariance, P)
     relative = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
-    relative /= 3 * pose[SEMI, 0] ** 2
+    relative /= 3 * pose[SEMI, MAJOR] ** 2
     of_volume = 0.0
     for i in range(3):
         relative = max(relative, covariance[3 + i, 3 + i] / pose[SEMI, i] ** 2)
         for j in range(3):
             of_volume += covariance[3 + i, 3 + j] / (pose[SEMI, i] * pose[SEMI, j])
     relative = max(relative, of_volume)
-    flags |= doubts(n, P, pose[SEMI, 2], scatter, coverage, relative, voxel)
+    flags |= doubts(n, P, pose[SEMI, MINOR], scatter, coverage, relative, voxel)
     flags |= (distinct == MIN_POINTS_3D) * _ONLY_NINE
     return trial, flags | (not settled) * _ILL_DETERMINED
 
@@ -293,7 +305,7 @@ def _store(
 
 @kernel
 def _reach(n: int, pose: Floats, axis: int, points: Floats) -> float:
-    dz, dy, dx = pose[AXES + axis, 0], pose[AXES + axis, 1], pose[AXES + axis, 2]
+    dz, dy, dx = pose[AXES + axis, Z], pose[AXES + axis, Y], pose[AXES + axis, X]
     middle, least, most = dot(pose, CENTRE, AXES + axis), math.inf, -math.inf
     for i in range(n):
         along = dz * points[0, i] + dy * points[1, i] + dx * points[2, i]

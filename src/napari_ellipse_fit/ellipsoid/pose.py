@@ -11,6 +11,9 @@ from .._jit.kernels import kernel
 
 CENTRE, SEMI, AXES = range(3)
 
+# The columns of a pose's row SEMI, and all of a pose within a wider array of results.
+MAJOR, MIDDLE, MINOR = range(3)
+POSE = slice(0, 5)
 # The pairs of axes, in the order in which a step turns them.
 FIRST, SECOND = (0, 0, 1), (1, 2, 2)
 
@@ -20,7 +23,7 @@ Triangle = tuple[float, float, float, float, float, float]
 
 @kernel
 def semi_axes(pose: Floats) -> tuple[float, float, float]:
-    return pose[SEMI, 0], pose[SEMI, 1], pose[SEMI, 2]
+    return pose[SEMI, MAJOR], pose[SEMI, MIDDLE], pose[SEMI, MINOR]
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, X, Y, Z
 from .._jit.kernels import kernel
 from ..fit.residuals import Scatter, scatter_of
 from .buffers import CELLS, SIDE, EllipsoidBuffers
@@ -82,7 +82,7 @@ def tally(n: int, cost: float, work: EllipsoidBuffers) -> Scatter:
 
     between = blocks = belt = inward = 0.0
     for cell in range(CELLS):
-        if abs(_MIDDLES[cell, 0]) < _WAIST:
+        if abs(_MIDDLES[cell, Z]) < _WAIST:
             belt, inward = belt + cells[cell, _WEIGHT], inward - cells[cell, _SUM]
         if cell % 2 == 0 and cell // SIDE % 2 == 0:
             weight = total = 0.0
@@ -117,7 +117,7 @@ def surface_coverage(n: int, pose: Floats, work: EllipsoidBuffers) -> float:
     a, b, c = semi_axes(pose)
     missing = whole = 0.0
     for cell in range(CELLS):
-        u, v, w = _MIDDLES[cell, 0] / a, _MIDDLES[cell, 1] / b, _MIDDLES[cell, 2] / c
+        u, v, w = _MIDDLES[cell, Z] / a, _MIDDLES[cell, Y] / b, _MIDDLES[cell, X] / c
         area = _SHARES[cell] * math.sqrt(u * u + v * v + w * w)
         missing += area * (gaps[cell // _WORD] >> cell % _WORD & 1)
         whole += area

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import (
+    ELLIPSE,
+    PHI,
+    SEMI_AXES,
+    SEMI_MINOR,
+    Bools,
+    Floats,
+    Ints,
+)
 from ..ellipse import perimeters
 from .flags import Flag
 from .options import Fitting
@@ -29,7 +37,7 @@ class BatchFit(NamedTuple):
 
     @property
     def ellipses(self) -> Floats:
-        return self.values[:, :5]
+        return self.values[:, ELLIPSE]
 
 
 def fit_batch(
@@ -72,7 +80,7 @@ def fit_batch(
         _widen_for_oblong_pixels(values, covariance, linear, is_outline=pixel > 0)
     if edge_se is not None and len(values):
         _add_common_shift(values, covariance, edge_se)
-        wide = 1.96 * values[:, ERRORS + 3] > WIDEST_INTERVAL * values[:, 3]
+        wide = 1.96 * values[:, ERRORS + 3] > WIDEST_INTERVAL * values[:, SEMI_MINOR]
         flags[wide] |= Flag.ILL_DETERMINED
     if inliers is not None:
         most = _MOST_OUTLYING_OUTLINE if pixel else _MOST_OUTLYING_POINTS
@@ -94,7 +102,7 @@ def _widen_for_oblong_pixels(
     (yy, yx), (_, xx) = (relative @ relative.T).tolist()
     if abs(yy - xx) + abs(yx) < 1e-9:
         return
-    cos, sin = np.cos(values[:, 4]), np.sin(values[:, 4])
+    cos, sin = np.cos(values[:, PHI]), np.sin(values[:, PHI])
     along = xx * cos**2 + 2 * yx * cos * sin + yy * sin**2
     across = xx + yy - along
     squares = np.column_stack(np.broadcast_arrays(xx, yy, along, across, across))
@@ -102,7 +110,7 @@ def _widen_for_oblong_pixels(
     factors = np.sqrt(np.fmax(squares / typical, 1))
     errors = values[:, ERRORS : ERRORS + 5]
     with np.errstate(divide="ignore"):  # An angle's error stops at a right angle.
-        factors[:, 4] = np.fmin(factors[:, 4], math.pi / 2 / errors[:, 4])
+        factors[:, PHI] = np.fmin(factors[:, PHI], math.pi / 2 / errors[:, PHI])
     errors *= factors
     last_covariance *= np.outer(factors[-1], factors[-1])
 
@@ -113,4 +121,4 @@ def _add_common_shift(values: Floats, last_covariance: Floats, error: Floats) ->
     axes = slice(ERRORS + 2, ERRORS + 4)
     values[:, axes] = np.hypot(values[:, axes], error[:, None])
     values[:, AREA_SE] = np.hypot(values[:, AREA_SE], perimeters(values) * error)
-    last_covariance[2:4, 2:4] += error[-1] ** 2
+    last_covariance[SEMI_AXES, SEMI_AXES] += error[-1] ** 2

@@ -5,7 +5,14 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import (
+    ELLIPSE,
+    PHI,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+    Ints,
+)
 from .._geometry import Pose, direction
 from .._jit.kernels import kernel
 from .direct import direct_fit
@@ -110,12 +117,12 @@ def run_kernel(
     offsets = np.require(sets.offsets, np.int64, _PLAIN)
     results = np.full((len(offsets) - 1, WIDTH), np.nan)
     if given is not None:
-        results[:, :5] = given
+        results[:, ELLIPSE] = given
     flags = np.zeros(len(results), np.int64)
     work = workspace(offsets)
     fit_sets(x, y, offsets, method, float(pixel), work, results, flags)
     if given is not None:
-        results[:, :5] = given
+        results[:, ELLIPSE] = given
     return results, flags, work.covariance
 
 
@@ -313,10 +320,15 @@ def _store(
     result[2], result[3] = scale * a, scale * b
     result[4] = direction(pose.cos, pose.sin)
     for i in range(5):
-        result[ERRORS + i] = math.sqrt(covariance[i, i]) * (scale if i < 4 else 1.0)
-    area = b * b * covariance[2, 2] + a * a * covariance[3, 3]
-    area += 2 * a * b * covariance[2, 3]
+        result[ERRORS + i] = math.sqrt(covariance[i, i]) * (scale if i < PHI else 1.0)
+    area = (
+        b * b * covariance[SEMI_MAJOR, SEMI_MAJOR]
+        + a * a * covariance[SEMI_MINOR, SEMI_MINOR]
+    )
+    area += 2 * a * b * covariance[SEMI_MAJOR, SEMI_MINOR]
     result[AREA_SE] = math.pi * scale * scale * math.sqrt(area)
     for i in range(5):
         for j in range(5):
-            covariance[i, j] *= (scale if i < 4 else 1.0) * (scale if j < 4 else 1.0)
+            covariance[i, j] *= (scale if i < PHI else 1.0) * (
+                scale if j < PHI else 1.0
+            )

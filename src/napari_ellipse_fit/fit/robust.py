@@ -9,7 +9,17 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import (
+    CENTER_X,
+    CENTER_Y,
+    ELLIPSE,
+    PHI,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Bools,
+    Floats,
+    Ints,
+)
 from .._geometry import DISTANCE, Pose, project
 from .._jit.kernels import kernel
 from ..ellipse import unit_circle_coordinates
@@ -51,8 +61,8 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
     for _ in range(_MAX_ROUNDS):
         fitted = sets.where(inliers & active[owners])
         values = run_kernel(fitted, AUTO, pixel)[0]
-        ellipses[active] = values[active, :5]
-        distances = _distances(sets, np.ascontiguousarray(values[:, :5]))
+        ellipses[active] = values[active, ELLIPSE]
+        distances = _distances(sets, np.ascontiguousarray(values[:, ELLIPSE]))
         if threshold is None:
             # Members stay, so the growth ends; strays near the curve do no harm.
             reach = _reach(values, fitted.sizes, pixel)[owners]
@@ -105,7 +115,7 @@ def _reach(values: Floats, sizes: Ints, pixel: float) -> Floats:
     """How far from each fit a further point of the same ellipse may lie."""
     freedom = np.maximum(sizes - 5, 1)
     sigma = values[:, RMS] * np.sqrt(sizes / freedom)
-    sigma = np.maximum(sigma, _PIXEL_NOISE * pixel + 1e-9 * values[:, 2])
+    sigma = np.maximum(sigma, _PIXEL_NOISE * pixel + 1e-9 * values[:, SEMI_MAJOR])
     # The last factor is for the fit's own error, and for its having picked its points.
     return stdtrit(freedom, 1 - _FALSE_ALARM / 2) * sigma * np.sqrt(1 + 10 / freedom)
 
@@ -139,12 +149,14 @@ def _fill_distances(
     u, v, feet = room[4], room[5], room[:4]
     for k in range(len(ellipses)):
         start, n = offsets[k], offsets[k + 1] - offsets[k]
-        a, phi = ellipses[k, 2], ellipses[k, 4]
+        a, phi = ellipses[k, SEMI_MAJOR], ellipses[k, PHI]
         if a > 0:
             for i in range(n):
-                u[i] = (x[start + i] - ellipses[k, 0]) / a
-                v[i] = (y[start + i] - ellipses[k, 1]) / a
-            pose = Pose(0.0, 0.0, 1.0, ellipses[k, 3] / a, math.cos(phi), math.sin(phi))
+                u[i] = (x[start + i] - ellipses[k, CENTER_X]) / a
+                v[i] = (y[start + i] - ellipses[k, CENTER_Y]) / a
+            pose = Pose(
+                0.0, 0.0, 1.0, ellipses[k, SEMI_MINOR] / a, math.cos(phi), math.sin(phi)
+            )
             project(u, v, n, pose, feet)
             for i in range(n):
                 near = abs(u[i]) + abs(v[i]) < 1e16
@@ -197,10 +209,13 @@ def _search(
                         needed = within + 1
                     else:
                         band = 0.999 * _quantile(feet[DISTANCE], n, needed, band)
-                    ellipses[k, 0] = x0 + scale * pose.x
-                    ellipses[k, 1] = y0 + scale * pose.y
-                    ellipses[k, 2], ellipses[k, 3] = scale * pose.a, scale * pose.b
-                    ellipses[k, 4] = math.atan2(pose.sin, pose.cos)
+                    ellipses[k, CENTER_X] = x0 + scale * pose.x
+                    ellipses[k, CENTER_Y] = y0 + scale * pose.y
+                    ellipses[k, SEMI_MAJOR], ellipses[k, SEMI_MINOR] = (
+                        scale * pose.a,
+                        scale * pose.b,
+                    )
+                    ellipses[k, PHI] = math.atan2(pose.sin, pose.cos)
                 elif count > MIN_POINTS or 3 * within < 2 * needed:
                     break
                 count = 0

@@ -2,7 +2,14 @@
 
 import math
 
-from .._arrays import Floats
+from .._arrays import (
+    CENTER_X,
+    CENTER_Y,
+    PHI,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+)
 from .._geometry import Pose
 from .._jit.kernels import kernel
 from .flags import Flag
@@ -42,27 +49,30 @@ def fill_covariance(
     """The covariance of (x0, y0, a, b, phi), from an inverted system."""
     step_covariance(solved, variance, covariance, 5)
     # An angle can't be more wrong than a right angle, which is the case of a circle.
-    spread = math.sqrt(covariance[4, 4]) / (math.pi / 2)
+    spread = math.sqrt(covariance[PHI, PHI]) / (math.pi / 2)
     per_turn = 1 / max(pose.a - pose.b, spread, 1e-100)
     for i in range(5):
-        u, v = covariance[i, 0], covariance[i, 1]
-        covariance[i, 0] = u * pose.cos - v * pose.sin
-        covariance[i, 1] = u * pose.sin + v * pose.cos
-        covariance[i, 4] *= per_turn
+        u, v = covariance[i, CENTER_X], covariance[i, CENTER_Y]
+        covariance[i, CENTER_X] = u * pose.cos - v * pose.sin
+        covariance[i, CENTER_Y] = u * pose.sin + v * pose.cos
+        covariance[i, PHI] *= per_turn
     for j in range(5):
-        u, v = covariance[0, j], covariance[1, j]
-        covariance[0, j] = u * pose.cos - v * pose.sin
-        covariance[1, j] = u * pose.sin + v * pose.cos
-        covariance[4, j] *= per_turn
+        u, v = covariance[CENTER_X, j], covariance[CENTER_Y, j]
+        covariance[CENTER_X, j] = u * pose.cos - v * pose.sin
+        covariance[CENTER_Y, j] = u * pose.sin + v * pose.cos
+        covariance[PHI, j] *= per_turn
     if pose.a == pose.b:
-        covariance[4, 4] = (math.pi / 2) ** 2
+        covariance[PHI, PHI] = (math.pi / 2) ** 2
 
 
 @kernel
 def relative_variance(pose: Pose, covariance: Floats) -> float:
     """The greatest of a semi-axis over itself, and of the centre over the longest."""
-    centre = (covariance[0, 0] + covariance[1, 1]) / 2
-    return max(max(covariance[2, 2], centre) / pose.a**2, covariance[3, 3] / pose.b**2)
+    centre = (covariance[CENTER_X, CENTER_X] + covariance[CENTER_Y, CENTER_Y]) / 2
+    return max(
+        max(covariance[SEMI_MAJOR, SEMI_MAJOR], centre) / pose.a**2,
+        covariance[SEMI_MINOR, SEMI_MINOR] / pose.b**2,
+    )
 
 
 @kernel

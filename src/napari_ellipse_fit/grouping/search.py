@@ -77,8 +77,9 @@ class GroupingSearch:
         self._add([proposals.runs(cloud, rest), proposals.clusters(cloud, seeds)])
         if len(rest) < len(cloud):
             self._add(proposals.banded(cloud, seeds, least))
-        for remoteness in (proposals.off_outline, proposals.off_middle) * is_flat:
-            self._add(proposals.grown(cloud, seeds, remoteness))
+        if is_flat:
+            for remoteness in proposals.off_outline, proposals.off_middle:
+                self._add(proposals.grown(cloud, seeds, remoteness))
 
     def _add(self, proposed: Iterable[Subsets]) -> None:
         waiting: list[Subsets] = []

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from .._arrays import Floats, Ints
+from .._arrays import CENTER_XY, SEMI_MAJOR, Floats, Ints
 from ..ellipse import unit_circle_coordinates
 from ..fit.sets import offsets_of
 from ..outline.objects import Objects
@@ -62,7 +62,7 @@ class _PlaneObjects(NamedTuple):
             if not len(members):
                 continue
             parts = np.arange(rows[members[0]], self.stop[owner[members[0]]])
-            parts = parts[np.isfinite(self.ellipses[parts, 2])]
+            parts = parts[np.isfinite(self.ellipses[parts, SEMI_MAJOR])]
             if len(parts):
                 rows[members] = parts[
                     _deepest(self.ellipses[parts], x[members], y[members])
@@ -74,7 +74,7 @@ def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
     """For each point the ellipse of least relative radius, among the nearest few."""
     ranks = range(1, min(len(ellipses), 6) + 1)
     yx = np.column_stack([y, x]).astype(float)
-    nearest = KDTree(ellipses[:, :2]).query(yx[:, ::-1], ranks)[1]
+    nearest = KDTree(ellipses[:, CENTER_XY]).query(yx[:, ::-1], ranks)[1]
     radii = [abs(unit_circle_coordinates(ellipses[k], yx)) for k in nearest.T]
     return nearest[np.arange(len(x)), np.argmin(radii, axis=0)]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
+from .._arrays import ALPHA, RGB, Floats
 from ..dataset import Dataset
 from ..table.units import PIXEL
 from ..tiles.array import sliceable
@@ -23,7 +23,7 @@ def as_region(given: Any, name: str | None = None) -> Region | None:
     if isinstance(given, Dataset):
         mask = given.data
         if given.rgb:  # Neither black nor transparent.
-            mask = mask[..., :3].any(axis=-1) & mask[..., 3:].all(axis=-1)
+            mask = mask[..., RGB].any(axis=-1) & mask[..., ALPHA:].all(axis=-1)
         return Region(name or "a mask", mask=mask, leading=given.leading)
     if isinstance(given, pd.DataFrame):
         given = _outlines_in(given)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import CENTER_YX, Floats, Ints
 from ..ellipse import transform_ellipses
 from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import EDGE_SE, SUPPORT
@@ -70,7 +70,7 @@ class Result:
             self._places = self._places[inner]
         if settings.region is not None:
             shape = None if array is None else array.shape
-            places = rows.planes, rows.values[:, 1::-1]
+            places = rows.planes, rows.values[:, CENTER_YX]
             inside = settings.region.holds_centres(*places, calibration, shape)
             self._places = self._places[inside[self._places]]
         if mixed or len(self._places) < len(rows.labels):

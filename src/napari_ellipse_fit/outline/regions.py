@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import BOTTOM, LEFT, RIGHT, TOP, Bools, Floats, Ints
 from .._jit.kernels import kernel
 from ..ellipse import ellipses_from_axes
 from .trace import BEGIN, LENGTH, NORTH, Codes, Paths, X, Y, step
@@ -80,7 +80,12 @@ def _find_bounds(records: Ints, codes: Codes, firsts: Ints, boxes: Ints) -> None
                 y, x = y + dy, x + dx
                 top, bottom = min(top, y), max(bottom, y)
                 left, right = min(left, x), max(right, x)
-        boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3] = top, left, bottom, right
+        boxes[k, TOP], boxes[k, LEFT], boxes[k, BOTTOM], boxes[k, RIGHT] = (
+            top,
+            left,
+            bottom,
+            right,
+        )
 
 
 @kernel

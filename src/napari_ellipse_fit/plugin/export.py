@@ -14,6 +14,7 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 from npe2 import PluginManager
 
+from .._arrays import RGB
 from .._messages import counted
 from ..analysis.left_out import notes_in_brief
 from ..analysis.summary import summary_of
@@ -292,7 +293,7 @@ def _look(exported: Exported) -> OverlayStyle:
     axis = channel_axis(image)
     return OverlayStyle(
         [exported.state.space.planes_last(level) for level in levels],
-        ListedColormap(colours[:, :3]),
+        ListedColormap(colours[:, RGB]),
         tuple(image.contrast_limits),
         numbers,
         () if axis is None else names_of_channels(image, axis),

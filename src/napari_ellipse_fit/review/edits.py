@@ -198,7 +198,7 @@ class SelectNext(Select):
         rows = state.ordered
         waiting = np.flatnonzero(rows["status"] == "check")
         if not len(waiting):
-            hidden = " among those shown" * (state.filter != Filter())
+            hidden = " among those shown" if state.filter != Filter() else ""
             raise ValueError(f"no row is left to check{hidden}.")
         here = np.flatnonzero(rows.index.isin(state.selected))
         start = here[-1] + 1 if len(here) else state.bookmark

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._arrays import Floats
+from .._arrays import (
+    CENTER_XY,
+    CENTER_YX,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+)
 from .._geometry import DISC_U, DISC_V
 from ..ellipse import ellipse_axes, perimeter_points, unit_circle_coordinates
 from ..ellipsoid.geometry import half_extents, semi_diameters
@@ -82,9 +88,16 @@ def covering(
     for shape_id, shape, plane in zip(
         shapes.index, parameters_of(shapes), planes_of(shapes, calibration), strict=True
     ):
-        near = abs(ellipses[:, :2] - shape[:2]).max(axis=1) < ellipses[:, 2] + shape[2]
+        near = (
+            abs(ellipses[:, CENTER_XY] - shape[:2]).max(axis=1)
+            < ellipses[:, SEMI_MAJOR] + shape[2]
+        )
         near = np.flatnonzero(near & (planes == plane).all(axis=1))
-        ratio = ellipses[near, 2] * ellipses[near, 3] / (shape[2] * shape[3])
+        ratio = (
+            ellipses[near, SEMI_MAJOR]
+            * ellipses[near, SEMI_MINOR]
+            / (shape[2] * shape[3])
+        )
         pairs = np.stack([ellipses[near], np.tile(shape, (len(near), 1))])
         large, small = np.where((ratio > 1)[:, None], pairs, pairs[::-1])
         inside = unit_circle_coordinates(large, _discs(small).swapaxes(0, 1))
@@ -114,7 +127,10 @@ def _covering_3d(
 def overlap(one: Floats, other: Floats) -> float:
     """The intersection of two ellipses over their union."""
     inside = abs(unit_circle_coordinates(other, _discs(one[None])[0])) < 1
-    area, other_area = one[2] * one[3], other[2] * other[3]
+    area, other_area = (
+        one[SEMI_MAJOR] * one[SEMI_MINOR],
+        other[SEMI_MAJOR] * other[SEMI_MINOR],
+    )
     both = min(area * inside.mean(), other_area)
     return float(both / (area + other_area - both))
 
@@ -122,7 +138,7 @@ def overlap(one: Floats, other: Floats) -> float:
 def _are_rings(large: Floats, small: Floats) -> Any:
     outline = perimeter_points(small, 16).swapaxes(0, 1)
     farthest = abs(unit_circle_coordinates(large, outline)).max(axis=0)
-    off_centre = abs(unit_circle_coordinates(large, small[:, 1::-1]))
+    off_centre = abs(unit_circle_coordinates(large, small[:, CENTER_YX]))
     return (farthest < _INNER_EDGE) & (off_centre < _CONCENTRIC)
 
 

@@ -250,7 +250,9 @@ class State:
         factor = self.space.calibration.pixel_side / then.pixel_side
         for key in ("settings", DECISION) if factor != 1 else ():
             if key in record:
-                record[key] = _magnified(record[key], factor, 3 + 3 * (key != DECISION))
+                record[key] = _magnified(
+                    record[key], factor, 3 if key == DECISION else 6
+                )
         return record | self.space.to_record()
 
     @property

@@ -273,8 +273,9 @@ class Version:
         if ids.empty:
             return kept
         own, columns = self._own_rows(ids, calibration), list(fitted.columns)
-        if fitted.empty and "edge_support" not in columns and "edge_support" in own:
-            columns += ["edge_support"] * bool(own["edge_support"].notna().any())
+        has_support = "edge_support" in own and own["edge_support"].notna().any()
+        if fitted.empty and has_support and "edge_support" not in columns:
+            columns.append("edge_support")
         table = stacked(kept, own.reindex(columns=columns))
         drawn = ids[~ids.isin(fitted.index)]
         return table.loc[fitted.index[fitted.index.isin(table.index)].append(drawn)]

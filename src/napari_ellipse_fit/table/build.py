@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, Ints
+from .._arrays import ELLIPSE, SEMI_MINOR, Floats, Ints
 from ..ellipse import conics, eccentricities, perimeters
 from ..fit.flags import Flag, flag_names, method_used, status
 from ..fit.pipeline import AREA_SE, COVERAGE, RMS, SUPPORT
@@ -52,7 +52,9 @@ def build_table(
         **text_columns(rows.flags, method, unit),
     }
     columns |= equivalent_diameters(columns)
-    order = column_names(rows.planes.shape[1]) + ["edge_support"] * edges
+    order = column_names(rows.planes.shape[1])
+    if edges:
+        order.append("edge_support")
     return pd.DataFrame({name: columns[name] for name in order}, copy=False)
 
 
@@ -110,8 +112,8 @@ def table_from_ellipses(
     ellipses = np.asarray(ellipses, float).reshape(-1, 5)
     planes = np.empty((len(ellipses), 0)) if planes is None else planes
     rows = Rows.unfitted(np.array(labels), np.array(planes, np.int64))
-    valid = np.isfinite(ellipses).all(axis=1) & (ellipses[:, 3] > 0)
-    rows.values[valid, :5] = ellipses[valid]
+    valid = np.isfinite(ellipses).all(axis=1) & (ellipses[:, SEMI_MINOR] > 0)
+    rows.values[valid, ELLIPSE] = ellipses[valid]
     rows.flags[~valid] = Flag.NO_ELLIPSE
     return build_table(rows, method, unit)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, X, Y, Z
 from ..ellipsoid.batch import Fits
 from ..ellipsoid.geometry import (
     half_extents,
@@ -23,7 +23,7 @@ from ..ellipsoid.pipeline import (
     QUALITY,
     RMS,
 )
-from ..ellipsoid.pose import AXES, CENTRE, SEMI
+from ..ellipsoid.pose import AXES, CENTRE, POSE, SEMI
 from ..fit.sets import offsets_of
 from .build import equivalent_diameters, text_columns
 from .calibration import Calibration
@@ -45,7 +45,7 @@ def build_table(
     method: str,
     calibration: Calibration,
 ) -> pd.DataFrame:
-    values, poses = fits.values, fits.values[:, :5].copy()
+    values, poses = fits.values, fits.values[:, POSE].copy()
     poses[:, CENTRE] += calibration.origin(frames)
     columns: dict[str, Any] = {"label": labels, **pose_columns(poses)}
     covariances = values[:, COVARIANCE : COVARIANCE + 3]
@@ -111,13 +111,13 @@ def flat_poses_in_voxels(table: pd.DataFrame, calibration: Calibration) -> Float
 def slices_of(flat_poses: Floats, depth: int) -> tuple[Ints, Ints, Floats]:
     """Their sections with a stack's slices: each one's owner, slice and ellipse."""
     poses = flat_poses.reshape(-1, 5, 3)
-    z, reach = np.nan_to_num([poses[:, CENTRE, 0], half_extents(poses)[:, 0]])
+    z, reach = np.nan_to_num([poses[:, CENTRE, Z], half_extents(poses)[:, Z]])
     first, stop = np.clip([np.floor(z - reach + 1), np.ceil(z + reach)], 0, depth)
     counts = (stop - first).clip(0).astype(np.int64)
     owners = np.repeat(np.arange(len(flat_poses)), counts)
     slices = first[owners] + np.arange(len(owners)) - offsets_of(counts)[owners]
     centres, u, v = sections(poses[owners], 0, slices)
-    semi, phi = np.linalg.norm([u, v], axis=2).T, np.arctan2(u[:, 1], u[:, 2])
+    semi, phi = np.linalg.norm([u, v], axis=2).T, np.arctan2(u[:, Y], u[:, X])
     return owners, slices.astype(np.int64), np.c_[centres[:, :0:-1], semi, phi]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import CENTER_XY
 from ..ellipse import transform_ellipses
 from .calibration import Calibration
 from .columns import PARAMETERS, RECORD, axis_columns, of_ellipsoids
@@ -97,13 +98,13 @@ def recorded_calibration(table: pd.DataFrame, record: Mapping[str, Any]) -> Cali
 def from_first_pixel(table: pd.DataFrame, calibration: Calibration) -> np.ndarray:
     """The physical ellipses, counted from the first pixel of each one's plane."""
     params = stated_parameters(table).copy()
-    params[:, :2] -= calibration.offset[::-1]
+    params[:, CENTER_XY] -= calibration.offset[::-1]
     shift = calibration.matrix[::-1, :-2]
     if shift.any():
         planes = stated_planes(table)
         if planes.shape[1] < shift.shape[1]:
             raise ValueError("the planes are shifted, so this needs the axis_ columns")
-        params[:, :2] -= planes[:, : shift.shape[1]] @ shift.T
+        params[:, CENTER_XY] -= planes[:, : shift.shape[1]] @ shift.T
     return params
 
 

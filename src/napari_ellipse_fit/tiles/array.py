@@ -184,9 +184,13 @@ def sliceable(array: Any) -> Any:
 
     if _is_only_indexed(array):
         frames = _Frames(array)
-        chunks = (1,) * (frames.ndim > 2) + (-1,) * (frames.ndim - (frames.ndim > 2))
+        chunks = [-1] * frames.ndim
+        if frames.ndim > 2:
+            chunks[0] = 1  # A chunk is one frame.
         meta = np.empty((0,) * frames.ndim, frames.dtype)
-        return dask.array.from_array(frames, chunks, name=False, lock=True, meta=meta)
+        return dask.array.from_array(
+            frames, tuple(chunks), name=False, lock=True, meta=meta
+        )
     return dask.array.asarray(array)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import BOTTOM_RIGHT, TOP_LEFT, Floats, Ints
 from .array import TILE_SIDE
 from .plane import Box
 
@@ -21,11 +21,16 @@ def bunches(boxes: Ints) -> list[tuple[Ints, Box]]:
     """
     # Small objects go by the cell of their corner, large ones by all that they span.
     cells = boxes // TILE_SIDE
-    cells[(boxes[:, 2:] - boxes[:, :2]).max(axis=1) < TILE_SIDE // 2, 2:] = -1
+    cells[
+        (boxes[:, BOTTOM_RIGHT] - boxes[:, TOP_LEFT]).max(axis=1) < TILE_SIDE // 2, 2:
+    ] = -1
     order = np.lexsort(cells.T[::-1])
     breaks = np.flatnonzero(np.diff(cells[order], axis=0).any(axis=1)) + 1
     found = []
     for members in np.split(order, breaks) if len(order) else []:
-        corners = *boxes[members, :2].min(axis=0), *boxes[members, 2:].max(axis=0)
+        corners = (
+            *boxes[members, TOP_LEFT].min(axis=0),
+            *boxes[members, BOTTOM_RIGHT].max(axis=0),
+        )
         found.append((members, Box(*map(int, corners))))
     return found

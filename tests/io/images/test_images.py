@@ -385,7 +385,9 @@ def test_jpeg_2000_keeps_its_numbers(tmp_path, name, pixels):
 def test_a_picture_that_has_lost_its_end(tmp_path, name, filler):
     """An interrupted copy may have the full length, and end in zeros."""
     path = tmp_path / name
-    PIL.Image.fromarray(COLOUR).save(path, comment=b"\xff\xd9" * (name == "a.jpg"))
+    PIL.Image.fromarray(COLOUR).save(
+        path, comment=(b"\xff\xd9" if name == "a.jpg" else b"")
+    )
     content = path.read_bytes()
     path.write_bytes(content + b"what a camera appends")
     assert opened(path).shape == (40, 50)

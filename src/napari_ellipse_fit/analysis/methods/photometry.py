@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats
+from ..._arrays import RGB, SEMI_MAJOR, SEMI_MINOR, Bools, Floats
 from ..._geometry import Pose, pose_of
 from ..._jit.kernels import kernel
 from ...tiles.array import luminance
@@ -30,7 +30,12 @@ _MEAN, _STD, _MIN, _MAX, _SUM, _BACKGROUND, _SATURATED, AREA = range(
 
 def reach_of(ellipses: Floats) -> Floats:
     """How far from its centre each ring goes."""
-    return ellipses[:, 2] + _GAP + _WIDTH + (_GAP_SHARE + _WIDTH_SHARE) * ellipses[:, 3]
+    return (
+        ellipses[:, SEMI_MAJOR]
+        + _GAP
+        + _WIDTH
+        + (_GAP_SHARE + _WIDTH_SHARE) * ellipses[:, SEMI_MINOR]
+    )
 
 
 def measure_window(
@@ -45,7 +50,7 @@ def measure_window(
         ceilings.append(1.0)
     values = peaks = np.array(luminance(pixels) if rgb else pixels, float, order="C")
     if rgb:  # One saturated colour spoils the pixel.
-        peaks = np.array(pixels[..., :3].max(axis=-1), float, order="C")
+        peaks = np.array(pixels[..., RGB].max(axis=-1), float, order="C")
     ellipses, everyone = (np.array(e, float, order="C") for e in (ellipses, everyone))
     largest = min(int(2 * reach_of(ellipses).max() + 4) ** 2, values.size)
     results = np.full((len(ellipses), AREA + 1), np.nan)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Floats
+from ..._arrays import SEMI_AXES, SEMI_MAJOR, SEMI_MINOR, Floats
 from ...ellipse import transform_ellipses
 from ...table.calibration import Calibration
 from ...table.columns import ACCEPTED
@@ -29,7 +29,7 @@ Drawn = Mapping[tuple[int, int], Floats]
 
 
 def radii_of(ellipses: Floats) -> Floats:
-    return np.sqrt(ellipses[..., 2] * ellipses[..., 3])
+    return np.sqrt(ellipses[..., SEMI_MAJOR] * ellipses[..., SEMI_MINOR])
 
 
 def to_physical(rings: Floats, planes: Floats, calibration: Calibration) -> Floats:
@@ -41,7 +41,7 @@ def to_physical(rings: Floats, planes: Floats, calibration: Calibration) -> Floa
         )
         values[:, errors] *= calibration.pixel_side
     inner, outer = (values[:, edge] for edge in EDGES)
-    values[:, THICKNESS] = (outer - inner)[:, 2:4].mean(axis=1)
+    values[:, THICKNESS] = (outer - inner)[:, SEMI_AXES].mean(axis=1)
     values[:, THICKNESS_SE] *= calibration.pixel_side
     values[:, G_RATIO] = radii_of(inner) / radii_of(outer)
     return values

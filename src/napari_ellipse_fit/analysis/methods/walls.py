@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Bools, Floats
+from ..._arrays import (
+    CENTER_X,
+    CENTER_XY,
+    CENTER_YX,
+    ELLIPSE,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Bools,
+    Floats,
+)
 from ...edges.unrolled import Unrolled, reach_of
 from ...edges.walls import KINDS, Kind, Wall, guesses, trace
 from ...fit.batch import fit_batch
@@ -40,9 +49,9 @@ def measure_walls(
     kind = KINDS[bool(dark_walls)]
     if dark_walls is None:
         sample = np.zeros(len(ellipses), bool)
-        sample[np.argsort(-ellipses[:, 3].round(6), kind="stable")[:_SAMPLE_SIZE]] = (
-            True
-        )
+        sample[
+            np.argsort(-ellipses[:, SEMI_MINOR].round(6), kind="stable")[:_SAMPLE_SIZE]
+        ] = True
         probe = Probe(_worths, reach_of, len(KINDS))
         worths = probed(probe, array, ellipses, planes, sample, progress.take(0.2))
         kind = KINDS[np.nansum(worths, axis=0).argmax()]
@@ -50,19 +59,19 @@ def measure_walls(
     probe = Probe(measure, reach_of, ring.WIDTH)
     found = probed(probe, array, ellipses, planes, wanted, progress)
     for edge in ring.EDGES:
-        found[:, edge][:, :2] += ellipses[:, :2]
-    is_beyond = np.isnan(found[:, ring.FLAG]) & np.isfinite(ellipses[:, 0])
+        found[:, edge][:, CENTER_XY] += ellipses[:, CENTER_XY]
+    is_beyond = np.isnan(found[:, ring.FLAG]) & np.isfinite(ellipses[:, CENTER_X])
     found[is_beyond, ring.FLAG] = ring.NO_WALL
     found = _as_drawn(found, ellipses, table)
     for edge in ring.EDGES:
-        found[:, edge][:, :2] += corner
+        found[:, edge][:, CENTER_XY] += corner
     return found
 
 
 def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
     """With each ellipse that the user drew in the place of the edge that it is on."""
     is_drawn = np.asarray(table.get("method", ""), object) == "manual"
-    rows = np.flatnonzero(is_drawn & np.isfinite(found[:, 0]))
+    rows = np.flatnonzero(is_drawn & np.isfinite(found[:, CENTER_X]))
     sides = ring.nearer_edges(found[rows], ellipses[rows])
     drawn: Any = dict(zip(zip(rows, sides, strict=True), ellipses[rows], strict=True))
     redrawn = ring.redrawn(found, drawn)
@@ -77,7 +86,10 @@ def _unrolled(
     image = np.asarray(luminance(pixels) if rgb else pixels, float)
     image = np.where(np.isfinite(image), image, np.nan)
     for ellipse, reach in zip(ellipses, reach_of(ellipses), strict=True):
-        apart = np.hypot(*(everyone[:, :2] - ellipse[:2]).T) - everyone[:, 2]
+        apart = (
+            np.hypot(*(everyone[:, CENTER_XY] - ellipse[CENTER_XY]).T)
+            - everyone[:, SEMI_MAJOR]
+        )
         yield Unrolled(image, ellipse, everyone[apart < reach])
 
 
@@ -102,7 +114,9 @@ def _rings(
         if offered[kind].worth and (
             wall := trace(rays, kind, offered[kind].edges, are_given)
         ):
-            _fit(wall._replace(points=wall.points - ellipses[row, 1::-1]), found[row])
+            _fit(
+                wall._replace(points=wall.points - ellipses[row, CENTER_YX]), found[row]
+            )
     return found
 
 
@@ -118,12 +132,13 @@ def _fit(wall: Wall, found: Floats) -> None:
     of_axes = values[:, ERRORS + 2 : ERRORS + 4] ** 2 / wall.support[:, None]
     of_radii = (values[:, AREA_SE] / (2 * np.pi * radii)) ** 2 / wall.support
     for side, edge in enumerate(ring.EDGES):
-        found[edge] = values[side, :5]
+        found[edge] = values[side, ELLIPSE]
         found[ring.EDGE_ERRORS[side]] = np.sqrt(of_axes[side] + wall.doubt[side, side])
     jacobian = np.array([[-1, 1], [1 / outer, -inner / outer**2]])
     covariance = jacobian @ (np.diag(of_radii) + wall.doubt) @ jacobian.T
     found[[ring.THICKNESS_SE, ring.G_RATIO_SE]] = np.sqrt(np.abs(np.diag(covariance)))
     is_weak = (
-        wall.support.min() < _LEAST_SUPPORT or values[0, 3] < LEAST_SEMI_MINOR_PIXELS
+        wall.support.min() < _LEAST_SUPPORT
+        or values[0, SEMI_MINOR] < LEAST_SEMI_MINOR_PIXELS
     )
     found[ring.FLAG] = ring.THIN_WALL if wall.is_thin else ring.WEAK_WALL * is_weak

@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import (
+    BOTTOM_RIGHT,
+    CENTER_YX,
+    SEMI_MINOR,
+    TOP_LEFT,
+    Bools,
+    Floats,
+    Ints,
+)
 from ...table.drawing import groups_of
 from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.bunches import boxes_around, bunches
@@ -54,19 +62,23 @@ def probed(
 
 
 def in_view(ellipses: Floats, shape: tuple[int, int]) -> Bools:
-    yx, reach = ellipses[:, 1::-1], reach_of(ellipses)[:, None]
-    return ((yx + reach > 0) & (yx - reach < shape)).all(axis=1) & (ellipses[:, 3] > 0)
+    yx, reach = ellipses[:, CENTER_YX], reach_of(ellipses)[:, None]
+    return ((yx + reach > 0) & (yx - reach < shape)).all(axis=1) & (
+        ellipses[:, SEMI_MINOR] > 0
+    )
 
 
 def _measure_plane(
     probe: Probe, ellipses: Floats, wanted: Bools, plane: TiledPlane
 ) -> Floats:
-    boxes = boxes_around(ellipses[:, 1::-1], probe.reach(ellipses) + 1, plane.shape)
-    small = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1) <= _MOST_PIXELS
+    boxes = boxes_around(ellipses[:, CENTER_YX], probe.reach(ellipses) + 1, plane.shape)
+    small = (boxes[:, BOTTOM_RIGHT] - boxes[:, TOP_LEFT]).prod(axis=1) <= _MOST_PIXELS
     chosen, jobs = np.flatnonzero(wanted & small), []
     places: list[Ints] = []
     for members, window in bunches(boxes[chosen]):
-        near = ((boxes[:, :2] < window[2:]) & (boxes[:, 2:] > window[:2])).all(axis=1)
+        near = (
+            (boxes[:, TOP_LEFT] < window[2:]) & (boxes[:, BOTTOM_RIGHT] > window[:2])
+        ).all(axis=1)
         corner = window.left, window.top, 0, 0, 0
         own, everyone = ellipses[chosen[members]] - corner, ellipses[near] - corner
         work = partial(probe.measure, own, everyone, plane.array.rgb)

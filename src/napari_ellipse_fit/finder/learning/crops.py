@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..._arrays import Floats, Singles
+from ..._arrays import CENTER_XY, SEMI_MAJOR, Floats, Singles
 from ...ellipse import transform_ellipses
 from ..network.inputs import inputs
 from ..network.layers import GRAIN, INPUTS
@@ -74,13 +74,16 @@ def crop(
     values = _resampled(levels[level], back / 2**level, first, size)
 
     ellipses, forth = ellipses + np.append(0.5 - corner, [0, 0, 0]), np.linalg.inv(back)
-    is_near = abs(ellipses[:, :2] + corner - centre) < half + 2 + ellipses[:, 2:3]
+    is_near = (
+        abs(ellipses[:, CENTER_XY] + corner - centre)
+        < half + 2 + ellipses[:, SEMI_MAJOR, None]
+    )
     if rng.maybe(0.5):
         values, forth, size = values.swapaxes(1, 2), forth[::-1], size[::-1]
     flips = np.array([rng.sign(), rng.sign()])
     values, forth = values[:, :: flips[1], :: flips[0]], flips[:, None] * forth
     ellipses = transform_ellipses(ellipses[is_near.all(axis=1)], forth[::-1, ::-1])
-    ellipses[:, :2] += (flips < 0) * size - 0.5
+    ellipses[:, CENTER_XY] += (flips < 0) * size - 0.5
     return TrainingCrop(np.ascontiguousarray(values), ellipses)
 
 

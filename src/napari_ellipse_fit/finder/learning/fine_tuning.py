@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import Floats, Singles
+from ..._arrays import SEMI_MAJOR, SEMI_MINOR, Floats, Singles
 from ...tiles.progress import Progress
 from ..examples import Examples, TrainingReport, Traits
 from ..network.inference import shipped_weights
@@ -141,7 +141,7 @@ def _tested(
 
 
 def _radii(ellipses: Floats) -> Floats:
-    return np.sqrt(ellipses[:, 2] * ellipses[:, 3])
+    return np.sqrt(ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR])
 
 
 def _edge_of(patches: Sequence[TrainingPatch]) -> tuple[int, float]:

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats
+from ..._arrays import (
+    BOTTOM_RIGHT,
+    CENTER_YX,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    TOP_LEFT,
+    Bools,
+    Floats,
+)
 from ...ellipse import transform_ellipses
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
@@ -41,9 +49,11 @@ class TrainingPatch(NamedTuple):
     def counts(self, ellipses: Floats) -> Bools:
         """Which of some ellipses have their centre where nothing is missing."""
         trust = self.levels[0][-1]
-        yx = np.rint(ellipses[:, 1::-1]).astype(int)
+        yx = np.rint(ellipses[:, CENTER_YX]).astype(int)
         inside = yx.clip(0, np.array(trust.shape) - 1)
-        return (trust[*inside.T] > 0) & (abs(yx - inside).max(1) < ellipses[:, 3] / 2)
+        return (trust[*inside.T] > 0) & (
+            abs(yx - inside).max(1) < ellipses[:, SEMI_MINOR] / 2
+        )
 
 
 def windows_of(
@@ -63,7 +73,10 @@ def windows_of(
     )
     counts = np.bincount(i * len(columns) + j, minlength=len(tiles))
     tiles = tiles[np.argsort(-(counts + 0.1) * rng.uniform(0.2, 1, len(tiles)))]
-    pixels = np.cumsum((tiles[:, 2:] - tiles[:, :2]).prod(axis=1)) >> 2 * finest
+    pixels = (
+        np.cumsum((tiles[:, BOTTOM_RIGHT] - tiles[:, TOP_LEFT]).prod(axis=1))
+        >> 2 * finest
+    )
     return [Box(*tile) for tile in tiles[: max((pixels <= budget).sum(), 1)].tolist()]
 
 
@@ -108,7 +121,7 @@ def patch_of(
     trust = np.kron(trust.reshape(grid.shape[1:]), np.ones((_TRUST_STEP,) * 2, bool))
     values = np.concatenate([level.values, trust[None, : shape[0], : shape[1]]])
     own = transform_ellipses(ellipses, np.diag(1 / steps), -level.origin / steps)
-    yx, reach = own[:, 1::-1], own[:, 2:3]
+    yx, reach = own[:, CENTER_YX], own[:, SEMI_MAJOR, None]
     is_near = ((yx > -reach) & (yx < np.add(shape, reach))).all(axis=1)
     return TrainingPatch(
         pyramid_of(values.astype(np.float32)), own[is_near], normalization, image

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from ..._arrays import Floats, Ints, Singles
+from ..._arrays import SEMI_MAJOR, SEMI_MINOR, Floats, Ints, Singles
 from ..._jit.kernels import kernel
 from ..network.inference import Network
 from ..network.inputs import inputs
@@ -54,7 +54,7 @@ class Candidates(NamedTuple):
     @property
     def radii(self) -> Floats:
         """Those of circles with the same areas."""
-        return np.sqrt(self.ellipses[:, 2] * self.ellipses[:, 3])
+        return np.sqrt(self.ellipses[:, SEMI_MAJOR] * self.ellipses[:, SEMI_MINOR])
 
     def select(self, which: Any) -> Candidates:
         return Candidates._make(column[which] for column in self)

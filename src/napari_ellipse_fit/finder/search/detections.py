@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats
+from ..._arrays import SEMI_AXES, Bools, Floats
 from ..network.layers import MOST_RADIUS
 from .candidates import PROFILE_RADII, Candidates
 from .normalization import Normalization, principal_axes
@@ -87,7 +87,7 @@ def moved_to_edges(found: Candidates, sign: int, which: Bools) -> Candidates:
         found.edge_profile, places.clip(0, len(PROFILE_RADII) - 1), axis=1
     )
     ellipses = found.ellipses.copy()
-    ellipses[:, 2:4] *= multiples[:, None]
+    ellipses[:, SEMI_AXES] *= multiples[:, None]
     return found._replace(ellipses=ellipses, edge_profile=seen)
 
 

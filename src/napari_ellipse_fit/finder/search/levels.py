@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Singles
+from ..._arrays import CENTER_YX, SEMI_MINOR, Floats, Singles
 from ...ellipse import transform_ellipses
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
@@ -188,7 +188,7 @@ def _in_tile(
 def _own(search: SearchSetup, level: Level, tile: Box) -> Candidates:
     """Those whose centre is in a tile, or nearly: twins are joined later."""
     found = level.within(tile, _MARGIN).candidates(search)
-    yx, slack = found.ellipses[:, 1::-1], found.ellipses[:, 3:4]
+    yx, slack = found.ellipses[:, CENTER_YX], found.ellipses[:, SEMI_MINOR, None]
     return found.select(((yx > tile[:2] - slack) & (yx < tile[2:] + slack)).all(axis=1))
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import PHI, SEMI_AXES, SEMI_MAJOR, SEMI_MINOR, Floats, Ints
 from ...ellipsoid.overlap import near_pairs
 from .overlap import shared
 from .projections import ZProjections
@@ -46,10 +46,10 @@ def link_sections(
     only a shoulder of a bright one, but then it is a peak of bulk.
     """
     places, (numbers, flat) = projections.places(ellipses), projections.apart(ellipses)
-    areas = flat[:, 2] * flat[:, 3]
-    reach = _FLATTEST * flat[:, 3] * np.sqrt(sides[1] * sides[2]) / sides[0]
+    areas = flat[:, SEMI_MAJOR] * flat[:, SEMI_MINOR]
+    reach = _FLATTEST * flat[:, SEMI_MINOR] * np.sqrt(sides[1] * sides[2]) / sides[0]
     reach = np.maximum(reach, 1.01 * projections.thickness)
-    extents = np.c_[reach, flat[:, 2], flat[:, 2]] / 2
+    extents = np.c_[reach, flat[:, SEMI_MAJOR], flat[:, SEMI_MAJOR]] / 2
     i, j = near_pairs(places, extents)
     swap = areas[i] < areas[j]
     on_top = shared(flat[np.where(swap, j, i)], flat[np.where(swap, i, j)]) > _ON_TOP
@@ -73,8 +73,11 @@ def link_sections(
     np.add.at(centres, owners, weights[:, None] * places)
     away = places - centres[owners]
     moments = 5 * away[:, :, None] * away[:, None]
-    sin, cos = np.sin(flat[:, 4]), np.cos(flat[:, 4])
-    axes = np.array([[sin, cos], [cos, -sin]]).transpose(2, 0, 1) * flat[:, 2:4, None]
+    sin, cos = np.sin(flat[:, PHI]), np.cos(flat[:, PHI])
+    axes = (
+        np.array([[sin, cos], [cos, -sin]]).transpose(2, 0, 1)
+        * flat[:, SEMI_AXES, None]
+    )
     moments[:, 1:, 1:] += np.einsum("nki,nkj->nij", axes, axes)
     moments[:, 0, 0] += np.maximum(projections.thickness, reach / 2) ** 2
     np.add.at(spreads, owners, weights[:, None, None] * moments)

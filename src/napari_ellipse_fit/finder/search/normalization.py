@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Singles
+from ..._arrays import RGB, Floats, Singles
 from ...tiles.plane import Box, Plane
 
 _SAMPLES = 2**14
@@ -32,7 +32,7 @@ class Normalization(NamedTuple):
 
     def __call__(self, pixels: NDArray[Any]) -> Singles:
         """(mixture, y, x) from the median, in units of ``scale``; NaN if not finite."""
-        channels = np.moveaxis(np.atleast_3d(pixels)[..., :3], -1, 0)
+        channels = np.moveaxis(np.atleast_3d(pixels)[..., RGB], -1, 0)
         working = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
         median = self.median[:, None, None]
         with np.errstate(all="ignore"):
@@ -80,7 +80,7 @@ def _sample(
     stride: int, pixels: NDArray[Any], window: Box, tile: Box
 ) -> tuple[Floats, Floats, Floats]:
     """On the plane's grid, the pixels and their near neighbours; and the extremes."""
-    pixels = np.atleast_3d(pixels)[..., :3]
+    pixels = np.atleast_3d(pixels)[..., RGB]
     rows, columns = (
         np.arange(start + -start % stride, stop, stride) - origin
         for start, stop, origin in zip(tile[:2], tile[2:], window[:2], strict=True)

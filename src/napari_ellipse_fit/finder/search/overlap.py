@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import (
+    CENTER_X,
+    CENTER_Y,
+    ELLIPSE,
+    PHI,
+    SEMI_AXES,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Bools,
+    Floats,
+    Ints,
+)
 from ..._geometry import DISC_U, DISC_V
 from ..._jit.kernels import kernel
 from ...fit.sets import offsets_of
@@ -13,6 +24,8 @@ from ...fit.sets import offsets_of
 _MOST_SHARED = 0.45
 # The height of a band, in mean radii.
 _BAND = 6.0
+# The columns of the entries that are swept.
+_BAND_NUMBER, _FIRST_BAND, _X, _Y, _RADIUS = range(5)
 
 
 def nearby(ellipses: Floats, radii: Floats) -> tuple[Ints, Ints]:
@@ -20,7 +33,11 @@ def nearby(ellipses: Floats, radii: Floats) -> tuple[Ints, Ints]:
     if len(radii) < 2:
         return np.arange(0), np.arange(0)
     # Each is listed in every band of rows that it reaches, and a band is swept in x.
-    x, y, height = ellipses[:, 0], ellipses[:, 1], _BAND * radii.mean() + 1e-9
+    x, y, height = (
+        ellipses[:, CENTER_X],
+        ellipses[:, CENTER_Y],
+        _BAND * radii.mean() + 1e-9,
+    )
     first, last = ((y + side * radii) // height for side in (-1, 1))
     offsets = offsets_of((last - first + 1).astype(np.int64))
     owners = np.repeat(np.arange(len(radii)), np.diff(offsets))
@@ -34,7 +51,7 @@ def nearby(ellipses: Floats, radii: Floats) -> tuple[Ints, Ints]:
     if (count := _sweep(entries, pairs)) > len(pairs):
         _sweep(entries, pairs := np.empty((count, 2), np.int64))
     i, j = owners[pairs[:count].T]
-    areas = ellipses[:, 2] * ellipses[:, 3]
+    areas = ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR]
     swap = areas[i] < areas[j]
     return np.where(swap, j, i), np.where(swap, i, j)
 
@@ -49,14 +66,18 @@ def by_owner(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints]:
 def shared(large: Floats, small: Floats) -> Floats:
     """The share of each small ellipse that lies in its large one, to about 0.02."""
     shares = np.empty(len(small))
-    large, small = (np.array(each[:, :5], float, order="C") for each in (large, small))
+    large, small = (
+        np.array(each[:, ELLIPSE], float, order="C") for each in (large, small)
+    )
     _share_all(large, small, shares)
     return shares
 
 
 def iou(first: Floats, second: Floats) -> Floats:
     """The intersection over the union of each pair."""
-    areas, others = (each[:, 2] * each[:, 3] for each in (first, second))
+    areas, others = (
+        each[:, SEMI_MAJOR] * each[:, SEMI_MINOR] for each in (first, second)
+    )
     both = np.minimum(others * shared(first, second), areas)
     return both / (areas + others - both)
 
@@ -64,7 +85,7 @@ def iou(first: Floats, second: Floats) -> Floats:
 def best_iou(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """For each ellipse its IoU with the most alike of the others, if over a half."""
     both = np.vstack([first, second])
-    i, j = np.sort(nearby(both, both[:, 2] / 2), axis=0)
+    i, j = np.sort(nearby(both, both[:, SEMI_MAJOR] / 2), axis=0)
     i, j = (each[(i < len(first)) & (j >= len(first))] for each in (i, j))
     best, alike = np.zeros(len(both)), iou(both[i], both[j])
     np.maximum.at(best, np.append(i, j), np.tile(alike * (alike > 0.5), 2))
@@ -73,10 +94,10 @@ def best_iou(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 def choose(ellipses: Floats, score: Floats) -> Ints:
     """Ellipses without a rival among them, of as great a total worth as is found."""
-    large, small = nearby(ellipses, ellipses[:, 2])
+    large, small = nearby(ellipses, ellipses[:, SEMI_MAJOR])
     rival = shared(ellipses[large], ellipses[small]) > _MOST_SHARED
     return non_overlapping(
-        large[rival], small[rival], ellipses[:, 2:4].prod(axis=1), score
+        large[rival], small[rival], ellipses[:, SEMI_AXES].prod(axis=1), score
     )
 
 
@@ -98,15 +119,23 @@ def _sweep(entries: Floats, pairs: Ints) -> int:
     """Count the pairs, each in the first band that has both; and keep what fits."""
     count = 0
     for i in range(len(entries)):
-        band, first, x = entries[i, 0], entries[i, 1], entries[i, 2]
-        y, radius = entries[i, 3], entries[i, 4]
+        band, first, x = (
+            entries[i, _BAND_NUMBER],
+            entries[i, _FIRST_BAND],
+            entries[i, _X],
+        )
+        y, radius = entries[i, _Y], entries[i, _RADIUS]
         for j in range(i + 1, len(entries)):
-            dx, dy, reach = entries[j, 2] - x, entries[j, 3] - y, entries[j, 4] + radius
-            if entries[j, 0] != band or dx >= reach:
+            dx, dy, reach = (
+                entries[j, _X] - x,
+                entries[j, _Y] - y,
+                entries[j, _RADIUS] + radius,
+            )
+            if entries[j, _BAND_NUMBER] != band or dx >= reach:
                 break
             if count < len(pairs):
                 pairs[count, 0], pairs[count, 1] = i, j
-            is_first = (first == band) | (entries[j, 1] == band)
+            is_first = (first == band) | (entries[j, _FIRST_BAND] == band)
             count += is_first & (dx * dx + dy * dy < reach * reach)
     return count
 
@@ -115,11 +144,18 @@ def _sweep(entries: Floats, pairs: Ints) -> int:
 def _share_all(large: Floats, small: Floats, shares: Floats) -> None:
     for k in range(len(shares)):
         # The map from the small one's unit disc to the large one's.
-        cos, sin = math.cos(large[k, 4]), math.sin(large[k, 4])
-        dx, dy = small[k, 0] - large[k, 0], small[k, 1] - large[k, 1]
-        per_a, per_b = 1 / large[k, 2], 1 / large[k, 3]
+        cos, sin = math.cos(large[k, PHI]), math.sin(large[k, PHI])
+        dx, dy = (
+            small[k, CENTER_X] - large[k, CENTER_X],
+            small[k, CENTER_Y] - large[k, CENTER_Y],
+        )
+        per_a, per_b = 1 / large[k, SEMI_MAJOR], 1 / large[k, SEMI_MINOR]
         u0, v0 = (dx * cos + dy * sin) * per_a, (dy * cos - dx * sin) * per_b
-        turn, a, b = small[k, 4] - large[k, 4], small[k, 2], small[k, 3]
+        turn, a, b = (
+            small[k, PHI] - large[k, PHI],
+            small[k, SEMI_MAJOR],
+            small[k, SEMI_MINOR],
+        )
         cos, sin, inside = math.cos(turn), math.sin(turn), 0
         for i in range(len(DISC_U)):
             u, v = a * DISC_U[i], b * DISC_V[i]

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats
+from ..._arrays import (
+    CENTER_XY,
+    CENTER_YX,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+)
 from ...ellipse import unit_circle_coordinates
 from ...tiles.plane import Box
 from .candidates import Candidates
@@ -44,14 +50,14 @@ def window_around(
     most = candidate_filter.finding.limits[1] / candidate_filter.pixel
     margin = max(
         _AROUND << max(finest - 1, 0),
-        4 * hints[:, 2].max(),
+        4 * hints[:, SEMI_MAJOR].max(),
         most if most < math.inf else 0,
     )
     return _box_of_centres(hints).grown(int(margin), shape)
 
 
 def _box_of_centres(hints: Floats) -> Box:
-    yx = hints[:, 1::-1]
+    yx = hints[:, CENTER_YX]
     return Box(*map(int, (*yx.min(axis=0), *yx.max(axis=0) + 1)))
 
 
@@ -62,7 +68,7 @@ def look_around(
         return None
     normalization = search.normalization_for(normalization)
     level = first_level(normalization, pixels, window)
-    found = search_around(level, search, _box_of_centres(hints), hints[:, :2])
+    found = search_around(level, search, _box_of_centres(hints), hints[:, CENTER_XY])
     return Detections.of(normalization, found)
 
 
@@ -97,13 +103,14 @@ def pick(
     found_odds, found_signs = np.zeros((2, len(hints)))
     for k, hint in enumerate(hints):
         near = np.flatnonzero(
-            abs(ellipses[:, :2] - hint[:2]).max(axis=1) < ellipses[:, 2]
+            abs(ellipses[:, CENTER_XY] - hint[CENTER_XY]).max(axis=1)
+            < ellipses[:, SEMI_MAJOR]
         )
-        if hint[3] > 0:
+        if hint[SEMI_MINOR] > 0:
             alike = iou(ellipses[near], np.tile(hint, (len(near), 1)))
             fits, price = alike > _MIN_IOU, _UNLIKE * (1 - alike)
         else:
-            depth = abs(unit_circle_coordinates(ellipses[near], hint[1::-1]))
+            depth = abs(unit_circle_coordinates(ellipses[near], hint[CENTER_YX]))
             fits, price = depth < 1, _OFF_CENTRE * depth.astype(float) ** 2
         if fits.any():
             best = near[fits][np.argmax((score[near] - price)[fits])]

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints
+from ..._arrays import CENTER_Y, CENTER_YX, SEMI_MINOR, Floats, Ints, X, Y, Z
 from ...tiles.plane import Box
 from ...tiles.progress import Progress
 from ...tiles.volume import Volume
@@ -49,18 +49,18 @@ class ZProjections(NamedTuple):
 
     def apart(self, ellipses: Floats) -> tuple[Ints, Floats]:
         """The slab of each ellipse of the tall plane, and the ellipse in that."""
-        numbers = np.floor(ellipses[:, 1] / self.pitch + 0.5).astype(np.int64)
+        numbers = np.floor(ellipses[:, CENTER_Y] / self.pitch + 0.5).astype(np.int64)
         return numbers, ellipses - np.outer(numbers, [0, self.pitch, 0, 0, 0])
 
     def hints(self, clicks: Floats) -> Floats:
         """Clicks at (z, y, x) as hints in the tall plane; see ``pick``."""
-        rows = clicks[:, 1] + clicks[:, 0] // self.thickness * self.pitch
-        return np.c_[clicks[:, 2], rows, np.zeros((len(clicks), 3))]
+        rows = clicks[:, Y] + clicks[:, Z] // self.thickness * self.pitch
+        return np.c_[clicks[:, X], rows, np.zeros((len(clicks), 3))]
 
     def places(self, ellipses: Floats) -> Floats:
         """The (z, y, x) of their centres."""
         numbers, own = self.apart(ellipses)
-        return np.c_[(numbers + 0.5) * self.thickness - 0.5, own[:, 1::-1]]
+        return np.c_[(numbers + 0.5) * self.thickness - 0.5, own[:, CENTER_YX]]
 
 
 def search_volume(
@@ -158,13 +158,13 @@ def _in_brick(
         level = level._replace(values=values.reshape(len(values), -1, width))
         wanted = tile._replace(bottom=tile.bottom + (len(starts) - 1) * rows)
         found = search_around(level, search, wanted)
-        own = (found.ellipses[:, 1] - window.top + (rows - height) / 2) // rows
+        own = (found.ellipses[:, CENTER_Y] - window.top + (rows - height) / 2) // rows
         own = own.clip(0, len(starts) - 1)
-        found.ellipses[:, 1] -= own * rows
-        yx, slack = found.ellipses[:, 1::-1], found.ellipses[:, 3:4]
+        found.ellipses[:, CENTER_Y] -= own * rows
+        yx, slack = found.ellipses[:, CENTER_YX], found.ellipses[:, SEMI_MINOR, None]
         keep = ((yx > tile[:2] - slack) & (yx < tile[2:] + slack)).all(axis=1)
         keep &= (found.level == 0) | (min(height, width) >> found.level >= LEAST_SIDE)
-        found.ellipses[:, 1] += (
+        found.ellipses[:, CENTER_Y] += (
             own + (first + z) // projections.thickness
         ) * projections.pitch
         batches.append(found.select(keep))

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
+from ..._arrays import RGB
 from ...dataset import Dataset
 
 
@@ -46,7 +47,9 @@ class Backdrop(NamedTuple):
             if labels and self.limits is None and _is_flat(pixels):
                 shown = _label_colours(pixels)
             else:
-                values = (pixels[..., :3] if pixels.ndim == 3 else pixels).astype(float)
+                values = (pixels[..., RGB] if pixels.ndim == 3 else pixels).astype(
+                    float
+                )
                 shown = np.nan_to_num((values - low) / ((high - low) or 1)).clip(0, 1)
             ax.imshow(
                 shown,
@@ -121,7 +124,7 @@ def _label_colours(labels: np.ndarray) -> np.ndarray:
 
 def _usual_limits(planes: list[np.ndarray]) -> tuple[float, float]:
     values = np.concatenate(
-        [(p[..., :3] if p.ndim == 3 else p).astype(float).ravel() for p in planes]
+        [(p[..., RGB] if p.ndim == 3 else p).astype(float).ravel() for p in planes]
     )
     values = values[np.isfinite(values)]
     if values.size == 0:

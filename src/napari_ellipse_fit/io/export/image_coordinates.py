@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._arrays import CENTER_X
 from ...dataset import channel_names
 from ...ellipse import perimeter_points, transform_ellipses
 from ...table.calibration import Calibration
@@ -111,7 +112,7 @@ class PixelEllipses(NamedTuple):
         """The same of the inner or the outer edges of those that have a wall."""
         own = {name: self.rows[f"{side}_{name}"] for name in PARAMETERS}
         params = pixel_parameters(self.rows.assign(**own), self.calibration)
-        return self._replace(params=params[np.isfinite(params[:, 0])]).outlines(
+        return self._replace(params=params[np.isfinite(params[:, CENTER_X])]).outlines(
             vertices
         )
 

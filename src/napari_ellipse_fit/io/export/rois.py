@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ImagejRoi
 
+from ..._arrays import SEMI_MAJOR, SEMI_MINOR
 from ...table.recorded import RECORD_COLUMN
 from ...table.units import CORNER_OFFSET
 from ..tables.record import stamped, to_json
@@ -23,7 +24,7 @@ def write_rois(ellipses: PixelEllipses, stream: BinaryIO) -> None:
     if "channel" in ellipses.record:
         positions["C"] = np.full(len(ellipses.rows), ellipses.record["channel"] - 1)
     outlines = ellipses.outlines(_VERTICES) + CORNER_OFFSET
-    ratios = ellipses.params[:, 3] / ellipses.params[:, 2]
+    ratios = ellipses.params[:, SEMI_MINOR] / ellipses.params[:, SEMI_MAJOR]
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         comment = f"{RECORD_COLUMN} {to_json(stamped(ellipses.record))}"
         archive.comment = comment.encode()[:_ZIP_COMMENT_BYTES]

@@ -60,7 +60,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         for channel in (zip(*colours, strict=True) if rgb else zip(channels))
     ]
     dtype = np.result_type(*(channel[0].dtype for channel in samples))
-    shape = (*lengths[:-2], len(samples), *lengths[-2:]) + (3,) * rgb
+    shape = (*lengths[:-2], len(samples), *lengths[-2:]) + ((3,) if rgb else ())
     pixels = planes_of(
         path, partial(_reader, samples), shape, dtype, rgb=rgb, lazy=lazy
     )
@@ -69,10 +69,10 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
     is_named = len(samples) > 1 and not rgb
     return Dataset(
         [pixels],
-        roles_of(roles) + "S" * rgb,
+        roles_of(roles) + ("S" if rgb else ""),
         _steps(axes),
         channel_names=tuple(each.get("LUTName", "") for each in channels if is_named),
-        notes=(stopped,) * (taken < outer.length),
+        notes=((stopped,) if taken < outer.length else ()),
     )
 
 

@@ -34,16 +34,18 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         channels = (attributes.channelCount or 1) if rgb else attributes.componentCount
         shape = *counts, channels, attributes.heightPx, attributes.widthPx or 1
         reader = partial(_reader, (*counts,), shape[len(counts) :])
-        pixels = planes_of(
-            path, reader, shape + (3,) * rgb, file.dtype, rgb=rgb, lazy=lazy
-        )
-        image = Dataset([pixels], roles + "CYX" + "S" * rgb, _loop_steps(loops))
+        axes = roles + "CYX"
+        if rgb:
+            shape, axes = (*shape, 3), axes + "S"
+        pixels = planes_of(path, reader, shape, file.dtype, rgb=rgb, lazy=lazy)
+        image = Dataset([pixels], axes, _loop_steps(loops))
         image = _described(image, file)
         if "T" in roles:
             image = _timed(image, file, counts, roles.index("T"))
     if 0 < stored < math.prod(counts):
         taken = np.arange(math.prod(counts)) < stored
-        image = replace(image, valid=taken.reshape(*counts, *[1] * (3 + rgb)))
+        within_plane = (1,) * (len(shape) - len(counts))
+        image = replace(image, valid=taken.reshape(*counts, *within_plane))
     if 0 < stored != planned:
         return image.noting(
             f"The file has {stored} frames, but its loops plan {planned}."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._messages import warning
+from ..._messages import counted, warning
 from ...dataset import COLOURS, Crop, Dataset
 from ..errors import SeveralImages, naming
 from .formats import open_file
@@ -180,7 +180,7 @@ def _channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> 
         if folded.count(channel.lower()) == 1:
             return folded.index(channel.lower()) + 1
     listed = f" ({', '.join(names)})" if any(names) else ""
-    has = f"the image has {count} channel{'s' * (count > 1)}{listed}"
+    has = f"the image has {counted(count, 'channel')}{listed}"
     if channel is not None:
         raise ValueError(f"there is no channel {channel!r}; {has}, counted from 1")
     raise ValueError(

@@ -45,7 +45,9 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         times, can_seek = np.divide([*bitmaps], rate), False
     shape, rgb = (len(times), *first.shape), len(first.shape) == 3
     pixels = planes_of(path, reader, shape, first.dtype, rgb=rgb, lazy=lazy)
-    image = Dataset([pixels], "TYX" + "S" * rgb, steps_in("s", T=rate and 1 / rate))
+    image = Dataset(
+        [pixels], "TYX" + ("S" if rgb else ""), steps_in("s", T=rate and 1 / rate)
+    )
     if not can_seek:
         # MPEG leaves some frames without a time. They come with 0 or an earlier one's.
         frames = np.unique(np.maximum.accumulate(times), return_index=True)[1]

@@ -137,9 +137,10 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         raise ValueError(f"pixels of the type {min(unread)} are not read")
     dtype = np.result_type(*(_DTYPES[kind] for kind in layout.pixel_types.values()))
     counts, rgb = tuple(layout.lengths.values()), layout.rgb
+    samples = (3,) if rgb else ()
 
     def level(factor: int) -> Any:
-        shape = (*counts, *(side // factor for side in layout.sides)) + (3,) * rgb
+        shape = (*counts, *(side // factor for side in layout.sides), *samples)
         reader = partial(_reader, series, factor)
         return planes_of(path, reader, shape, dtype, rgb=rgb, lazy=lazy or factor > 1)
 
@@ -155,7 +156,9 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         shape, is_lazy = (*counts, *layout.sides), not isinstance(levels[0], np.ndarray)
         valid = planes_of(path, partial(_scanned, series), shape, bool, lazy=is_lazy)
         valid = valid[..., None] if rgb else valid
-    axes = roles_of("".join(layout.lengths).replace("S", "P") + "YX") + "S" * rgb
+    axes = roles_of("".join(layout.lengths).replace("S", "P") + "YX")
+    if rgb:
+        axes += "S"
     return _described(Dataset(levels, axes, valid=valid), metadata, layout, path)
 
 

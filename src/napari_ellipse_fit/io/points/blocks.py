@@ -82,7 +82,9 @@ def group_by_blocks(points: pd.DataFrame, body: Body, numbers: Sequence[int]) ->
 
 def _listed(numbers: Sequence[int], places: Sequence[int]) -> str:
     shown = ", ".join(str(numbers[place]) for place in places[:3])
-    return f"row{'s' * (len(places) > 1)} {shown}{', …' * (len(places) > 3)}"
+    if len(places) > 3:
+        shown += ", …"
+    return f"rows {shown}" if len(places) > 1 else f"row {shown}"
 
 
 def _numbered(starts: Sequence[int], count: int) -> Ints:

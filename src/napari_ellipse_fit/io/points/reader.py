@@ -189,7 +189,9 @@ def read_points(
             layout = find_layout(rows, choice, separator, z_column)
             points = _table(rows, layout, separator, decimal, origin)
         if upright:
-            add_note(points, "each column is a point" + _WHICH_ROW * (choice is None))
+            add_note(
+                points, f"each column is a point{_WHICH_ROW if choice is None else ''}"
+            )
         if is_napari_shapes(points):
             return from_napari_shapes(points, vertices)
         points = _likely(points, min_likelihood)
@@ -416,7 +418,7 @@ def _columns(
     for number, cells in rows:
         too_few = separator == SPACES and len(cells) < width
         if too_few or any(cell.strip() for cell in cells[width:]):
-            hint = "; decimal commas need another separator" * (separator == ",")
+            hint = "; decimal commas need another separator" if separator == "," else ""
             raise ValueError(
                 f"row {number} has {len(cells)} cells, and the "
                 f"{'header' if header else 'first row'} {width}{hint}"

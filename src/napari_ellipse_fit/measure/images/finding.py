@@ -7,7 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints, Singles
+from ..._arrays import (
+    CENTER_XY,
+    CENTER_YX,
+    ELLIPSE,
+    PHI,
+    SEMI_AXES,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+    Ints,
+    Singles,
+)
 from ...edges.snap import LEAST_SUPPORT, SnapLimits
 from ...ellipse import transform_ellipses
 from ...finder.search.decision import SURE, CandidateFilter, Decision
@@ -108,7 +119,7 @@ def _within(
     ellipses = seen.candidates.ellipses
     near = np.zeros(len(ellipses), bool)
     for way in (0, 0), (0, 1), (1, 0), (0, -1), (-1, 0):
-        yx = ellipses[:, 1::-1] + _DRIFT * ellipses[:, 3:4] * way
+        yx = ellipses[:, CENTER_YX] + _DRIFT * ellipses[:, SEMI_MINOR, None] * way
         near |= region.holds_on(index, yx, shape)
     return seen._replace(candidates=seen.candidates.select(near))
 
@@ -122,7 +133,7 @@ def _measure_found(
     least, most = task.settings.finding.limits
     for k, block in enumerate(blocks):
         rows = block.rows
-        diameters = 2 * np.sqrt(rows.values[:, 2] * rows.values[:, 3])
+        diameters = 2 * np.sqrt(rows.values[:, SEMI_MAJOR] * rows.values[:, SEMI_MINOR])
         is_object = (diameters >= least) & (diameters <= most)
         if len(odds) <= few:
             is_plain = odds[rows.labels] > _CERTAIN
@@ -130,7 +141,7 @@ def _measure_found(
             is_object &= is_plain | (rows.values[:, SUPPORT] >= LEAST_SUPPORT)
         blocks[k] = block.where(is_object)
     if blocks:
-        centres = np.concatenate([block.rows.values[:, :2] for block in blocks])
+        centres = np.concatenate([block.rows.values[:, CENTER_XY] for block in blocks])
         heights = (centres[:, ::-1] @ np.linalg.inv(task.calibration.linear).T)[:, 0]
         numbers = iter(np.argsort(np.argsort(heights, kind="stable")) + 1)
         for block in blocks:
@@ -147,7 +158,9 @@ def measure_guesses(
     (normalization, ellipses, odds, signs), plane = guesses, plane.raw
     rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
     blocks, tighter = [], ellipses.copy()
-    tighter[:, 2:4] -= np.minimum(_GENEROUS / 2, ellipses[:, 3:4] / 4)
+    tighter[:, SEMI_AXES] -= np.minimum(
+        _GENEROUS / 2, ellipses[:, SEMI_MINOR, None] / 4
+    )
     for sign in (1, -1):
         own = np.flatnonzero(signs == sign)
         brighten = partial(signed, normalization, sign)
@@ -167,9 +180,9 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     values, flags, calibration = block.rows.values, block.rows.flags, task.calibration
     guesses = transform_ellipses(guesses, calibration.linear)
     is_cut = flags & Flag.TOUCHES_BORDER != 0
-    grown = values[:, :5].copy()
-    short = (guesses - grown)[:, 2:4].mean(axis=1, keepdims=True)
-    grown[:, 2:4] += short.clip(0, _GENEROUS * calibration.pixel_side)
+    grown = values[:, ELLIPSE].copy()
+    short = (guesses - grown)[:, SEMI_AXES].mean(axis=1, keepdims=True)
+    grown[:, SEMI_AXES] += short.clip(0, _GENEROUS * calibration.pixel_side)
     with np.errstate(invalid="ignore"):
         undecided = ~(iou(guesses, grown) > _ALIKE)
     undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
@@ -177,14 +190,15 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     undecided |= values[:, SUPPORT] < LEAST_SUPPORT
     excuse_shapes(values, flags, calibration)
     rows, guesses = block.rows.take(undecided), guesses[undecided]
-    way = guesses - rows.values[:, :5]
-    way[:, 4] = (way[:, 4] + np.pi / 2) % np.pi - np.pi / 2
+    way = guesses - rows.values[:, ELLIPSE]
+    way[:, PHI] = (way[:, PHI] + np.pi / 2) % np.pi - np.pi / 2
     areas = np.pi * (
-        guesses[:, 2] * guesses[:, 3] - rows.values[:, 2] * rows.values[:, 3]
+        guesses[:, SEMI_MAJOR] * guesses[:, SEMI_MINOR]
+        - rows.values[:, SEMI_MAJOR] * rows.values[:, SEMI_MINOR]
     )
     errors = slice(ERRORS, AREA_SE + 1)
     rows.values[:, errors] = np.hypot(rows.values[:, errors], np.c_[way, areas])
-    rows.values[:, :5] = guesses
+    rows.values[:, ELLIPSE] = guesses
     rows.flags[:] = (
         rows.flags & ~int(FAILURES | Flag.NOT_CONVERGED) | Flag.ILL_DETERMINED
     )

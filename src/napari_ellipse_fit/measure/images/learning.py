@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Bools, Floats
+from ..._arrays import CENTER_YX, SEMI_MAJOR, SEMI_MINOR, Bools, Floats
 from ...dataset import Dataset
 from ...finder.examples import Examples
 from ...finder.learning.fine_tuning import common_mixtures, finest_level, learn
@@ -221,12 +221,14 @@ def _planes_of(
     ellipses, indices = np.empty((0, 5)), stated_planes(table)
     if len(table):
         ellipses = pixel_parameters(table, calibration) - [*image.corner[::-1], 0, 0, 0]
-    is_fitted = np.isfinite(np.c_[ellipses, indices]).all(axis=1) & (ellipses[:, 3] > 0)
+    is_fitted = np.isfinite(np.c_[ellipses, indices]).all(axis=1) & (
+        ellipses[:, SEMI_MINOR] > 0
+    )
     ellipses, indices = ellipses[is_fitted], np.rint(indices[is_fitted]).astype(int)
     leading = array.shape[:-2]
     if not len(ellipses):
         indices = np.zeros((0, len(leading)), int)
-    yx, reach = ellipses[:, 1::-1], ellipses[:, 2:3]
+    yx, reach = ellipses[:, CENTER_YX], ellipses[:, SEMI_MAJOR, None]
     is_off = (yx < -reach - 1) | (yx > np.add(array.plane_shape, reach))
     if (
         indices.shape[1] != len(leading)
@@ -242,9 +244,13 @@ def _planes_of(
     for k in np.sort(rng.permutation(len(places))[:MOST_PLANES]):
         pixels = TiledPlane(array, places[k], Progress(), as_grey=False)
         own = ellipses[which.ravel() == k]
-        rim = np.median(own[:, 2]) if settings.get("exclude_border") and len(own) else 0
+        rim = (
+            np.median(own[:, SEMI_MAJOR])
+            if settings.get("exclude_border") and len(own)
+            else 0
+        )
         plane = _TrainingPlane(number, pixels, own, calibration.sides[-2:], region, 0)
-        own = own[plane.is_complete(own[:, 1::-1])]
+        own = own[plane.is_complete(own[:, CENTER_YX])]
         planes.append(plane._replace(ellipses=own, rim=float(rim)))
     return planes
 
@@ -263,7 +269,7 @@ def _doubts(examples: Examples, poor: list[str]) -> list[str]:
     if objects < _FEW:
         doubts.append(f"{examples.source}: too few to rely on. Teach it more images.")
     if poor:
-        names = ", ".join(poor[:5]) + ", …" * (len(poor) > 5)
+        names = ", ".join(poor if len(poor) <= 5 else [*poor[:5], "…"])
         doubts.append(
             f"The rows of {names} are still matched poorly. Objects may be missing "
             "there, or the examples contradict each other: each table needs all the "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Floats, Ints
+from ..._arrays import CENTER_YX, Floats, Ints
 from ...edges.snap import LEAST_SUPPORT
 from ...finder.search.decision import LEAST_ODDS, CandidateFilter
 from ...finder.search.detections import Detections
@@ -106,7 +106,7 @@ def _search_near(
     plane: TiledPlane,
 ) -> list[tuple[Ints, Detections]]:
     """For each bunch of hints that has something around it, its members and that."""
-    spots = np.tile(hints[:, 1::-1].clip(0, np.array(plane.shape) - 1), 2).astype(
+    spots = np.tile(hints[:, CENTER_YX].clip(0, np.array(plane.shape) - 1), 2).astype(
         np.int64
     )
     groups = [members for members, _ in bunches(spots)]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints
+from ..._arrays import BOTTOM_RIGHT, SEMI_AXES, TOP_LEFT, Floats, Ints
 from ...fit.batch import fit_batch
 from ...fit.flags import Flag
 from ...fit.sets import PointSets, spans
@@ -130,7 +130,7 @@ def _measure_whole(
     if objects.is_crossed is not None:
         fit.flags[objects.is_crossed] |= Flag.POOR_FIT
     if task.source == "labels":
-        a, b = fit.ellipses[:, 2:4].T / task.calibration.pixel_side
+        a, b = fit.ellipses[:, SEMI_AXES].T / task.calibration.pixel_side
         is_usable = (b > _LEAST_LABEL_SEMI_MINOR) & (np.pi * a * b > _LEAST_LABEL_AREA)
         is_usable &= a < _LONGEST_SMALL_LABEL * b
         fit.flags[is_usable] &= ~int(Flag.TOO_SMALL)
@@ -153,7 +153,7 @@ def _splitting_jobs(
 ) -> tuple[list[WindowJob], Ints]:
     """A job for each bunch of nearby objects, and the objects too large for one."""
     boxes = bounds(objects.paths, objects.firsts)
-    huge = (boxes[:, 2:] - boxes[:, :2]).prod(axis=1) > MAX_CLUMP_PIXELS
+    huge = (boxes[:, BOTTOM_RIGHT] - boxes[:, TOP_LEFT]).prod(axis=1) > MAX_CLUMP_PIXELS
     small, jobs = np.flatnonzero(~huge), []
     margin = origin.margin if isinstance(origin, Foreground) else 0
     for members, box in bunches(boxes[small]):

@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints, Singles
+from ..._arrays import (
+    CENTER_YX,
+    ELLIPSE,
+    SEMI_AXES,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Floats,
+    Ints,
+    Singles,
+)
 from ...edges.snap import LEAST_SUPPORT, SnapLimits, reach_of, snap
 from ...ellipse import transform_ellipses
 from ...finder.search.overlap import by_owner, nearby
@@ -60,11 +69,11 @@ def measure_edges(
 
     ``rows`` gives their names. A guess that is NaN or too large is left out.
     """
-    known = np.flatnonzero(guesses[:, 2] < _MOST_SEMI_MAJOR)
+    known = np.flatnonzero(guesses[:, SEMI_MAJOR] < _MOST_SEMI_MAJOR)
     guesses = guesses[known]
-    pairs = nearby(guesses, guesses[:, 2] + _NEIGHBOURLY / 2)
+    pairs = nearby(guesses, guesses[:, SEMI_MAJOR] + _NEIGHBOURLY / 2)
     partners, offsets = by_owner(*pairs, len(guesses))
-    boxes = boxes_around(guesses[:, 1::-1], reach_of(guesses), plane.shape)
+    boxes = boxes_around(guesses[:, CENTER_YX], reach_of(guesses), plane.shape)
     jobs, places = [], []
     for members, window in bunches(boxes):
         (near, firsts), corner = (
@@ -128,7 +137,7 @@ def excuse_shapes(values: Floats, flags: Ints, calibration: Calibration) -> None
     A fit's own limits are strict, to tell of two objects in one outline. Here the
     misfit is the object's shape, and the error bars have it already.
     """
-    axes, errors = values[:, 2:4], values[:, ERRORS + 2 : ERRORS + 4]
+    axes, errors = values[:, SEMI_AXES], values[:, ERRORS + 2 : ERRORS + 4]
     most = np.hypot(_LUMPIEST * axes[:, 1], _ROUGHNESS * calibration.pixel_side)
     flags[values[:, RMS] < most] &= ~int(Flag.POOR_FIT)
     is_known = (1.96 * errors < _WIDEST_INTERVAL * axes).all(axis=1)
@@ -141,7 +150,7 @@ def snap_outlines(
     """Move a threshold's rows to their edges. One without stays, and is flagged."""
     rows = Rows.joined([block.rows for block in blocks])
     guesses = transform_ellipses(
-        rows.values[:, :5], np.linalg.inv(task.calibration.linear)
+        rows.values[:, ELLIPSE], np.linalg.inv(task.calibration.linear)
     )
     stays, support = np.ones(len(guesses), bool), np.zeros(len(guesses))
     moved = []
@@ -153,7 +162,7 @@ def snap_outlines(
         # and rays round off the notches between merged objects.
         values = block.rows.values
         is_ellipse = support[places] >= _WHOLE_EDGE
-        is_ellipse &= values[:, RMS] < MOST_SMOOTH_RESIDUAL * values[:, 3]
+        is_ellipse &= values[:, RMS] < MOST_SMOOTH_RESIDUAL * values[:, SEMI_MINOR]
         lasting = np.where(is_ellipse, _LASTING, _LASTING | Flag.POOR_FIT)
         flags |= rows.flags[places] & lasting
         stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0

@@ -36,7 +36,7 @@ def middle_of(array: Any, rgb: bool = False) -> NDArray[Any]:
     shape = array.shape[:-1] if rgb else array.shape
     middle = [slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in shape[-2:]]
     if not math.prod(shape):
-        return np.zeros((1, 1, 3)[: 2 + rgb])
+        return np.zeros((1, 1, 3) if rgb else (1, 1))
     return np.asarray(array[(*(n // 2 for n in shape[:-2]), *middle)])
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import START, STOP, Bools, Floats, Ints
 from ...ellipsoid.batch import Fits, fit_ellipsoids
 from ...ellipsoid.geometry import semi_diameters
 from ...ellipsoid.pipeline import REACH
-from ...ellipsoid.pose import AXES, SEMI
+from ...ellipsoid.pose import AXES, POSE, SEMI
 from ...fit.flags import Flag
 from ...fit.sets import offsets_of, spans
 from ...fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
@@ -119,7 +119,7 @@ def _sweep(
             reported += count == 0
             continue
         pieces = pieces_of(Runs.joined(pending), volume.shape)
-        is_open = volume.bricks_at(pieces.boxes[:, 1] + 1) > brick
+        is_open = volume.bricks_at(pieces.boxes[:, STOP] + 1) > brick
         if not way.by_piece:
             is_open = np.isin(pieces.values, pieces.values[is_open])
         closed = np.flatnonzero(~is_open)
@@ -147,8 +147,10 @@ def _fit_all(
         bounds = firsts[span[0] : span[1] + 1]
         members, leaders = chosen[bounds[0] : bounds[-1]], chosen[bounds[:-1]]
         fits = _fit(pieces, members, bounds - bounds[0], shape, way)
-        least = np.minimum.reduceat(pieces.boxes[members, 0], bounds[:-1] - bounds[0])
-        most = np.maximum.reduceat(pieces.boxes[members, 1], bounds[:-1] - bounds[0])
+        least = np.minimum.reduceat(
+            pieces.boxes[members, START], bounds[:-1] - bounds[0]
+        )
+        most = np.maximum.reduceat(pieces.boxes[members, STOP], bounds[:-1] - bounds[0])
         spanning = ((most + 1 - least) >= _SPANNING * np.array(shape))[:, 1:].all(
             axis=1
         )
@@ -169,8 +171,8 @@ def _fit(
     voxel = np.linalg.norm(way.linear, axis=0).min()
     fits = fit_ellipsoids(points, offsets[firsts], way.method, voxel)
     boxes, flags = pieces.boxes[members], fits.flags
-    at_start = np.minimum.reduceat(boxes[:, 0], firsts[:-1]) == 0
-    at_end = np.maximum.reduceat(boxes[:, 1], firsts[:-1]) + 1 == shape
+    at_start = np.minimum.reduceat(boxes[:, START], firsts[:-1]) == 0
+    at_end = np.maximum.reduceat(boxes[:, STOP], firsts[:-1]) + 1 == shape
     # The faces between two slices say nothing that those slices don't.
     is_flat = (at_start & at_end & (np.array(shape) <= 2)).any(axis=1)
     fits.values[is_flat], flags[is_flat] = np.nan, Flag.TOO_FEW_PLANES
@@ -180,7 +182,7 @@ def _fit(
     is_beyond = fits.values[:, REACH] + steps / 2 < _FILLED * fits.values[:, SEMI]
     flags |= (is_beyond.any(axis=1) & ~is_cut) * int(Flag.POOR_FIT)
     flags |= (np.diff(firsts) > 1) * int(Flag.FRAGMENTED)
-    in_voxels = semi_diameters(fits.values[:, :5]) @ np.linalg.inv(way.linear).T
+    in_voxels = semi_diameters(fits.values[:, POSE]) @ np.linalg.inv(way.linear).T
     is_small = np.linalg.norm(in_voxels, axis=1).min(axis=1) < LEAST_SEMI_MINOR_PIXELS
     flags |= is_small * int(Flag.TOO_SMALL)
     return fits

@@ -35,7 +35,7 @@ class NamedPoints(NamedTuple):
 
 def plane_columns(names: Container[str]) -> list[str]:
     """Those that tell planes apart: ``axis_0``, ``axis_1``, …, or else ``z``."""
-    return axis_columns(names) or ["z"] * ("z" in names)
+    return axis_columns(names) or (["z"] if "z" in names else [])
 
 
 def points_of(table: pd.DataFrame) -> NamedPoints:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Floats
+from ..._arrays import CENTER_X, CENTER_XY, ELLIPSE, SEMI_MINOR, Floats
 from ...ellipse import along_edges
 from ...fit.flags import FAILURES
 from ...fit.options import Fitting
@@ -71,11 +71,11 @@ def measure_as_drawn(
         corners = np.array([shapes[i].vertices for i in drawn], float)
         with np.errstate(all="ignore"):
             params[drawn] = inscribed_ellipses(corners, calibration)
-    params[~(params[:, 3] > 0)] = np.nan
+    params[~(params[:, SEMI_MINOR] > 0)] = np.nan
     planes = np.array([shape.plane for shape in shapes], np.int64)
     planes = planes.reshape(len(shapes), calibration.matrix.shape[1] - 2)
     table = table_from_ellipses(params, labels, planes, calibration.unit)
-    failed = np.isnan(params[:, 0])
+    failed = np.isnan(params[:, CENTER_X])
     table.loc[failed, "status"] = "failed"
     table.loc[failed, "flags"] = "not_an_ellipse"
     table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
@@ -121,9 +121,12 @@ def _on_edges(
     sets = sets.transformed(calibration.linear)
     fit = fit_edges(sets, np.array(support), np.array(doubt), Fitting(), calibration)
     planes = planes_of(drawn, calibration).astype(np.int64)
-    fit.values[:, :2] += calibration.origin(planes)[:, ::-1]
+    fit.values[:, CENTER_XY] += calibration.origin(planes)[:, ::-1]
     unfitted = fit.flags & FAILURES != 0
-    fit.values[unfitted, :5], fit.flags[unfitted] = parameters_of(drawn)[unfitted], 0
+    fit.values[unfitted, ELLIPSE], fit.flags[unfitted] = (
+        parameters_of(drawn)[unfitted],
+        0,
+    )
     excuse_shapes(fit.values, fit.flags, calibration)
     fit.flags[:] |= flags
     block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)

@@ -7,7 +7,7 @@ from dataclasses import astuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..._arrays import Floats
+from ..._arrays import COLUMN, ROW, SEMI_MAJOR, SEMI_MINOR, Floats
 from ...ellipse import perimeter_points
 from ...fit.flags import MIN_POINTS, Flag
 from ...fit.options import Fitting
@@ -45,7 +45,10 @@ def merged(ellipses: Floats, edges: Sequence[Edge | None], plane: Floats) -> Sha
     support = float(np.mean([edge.support for edge in known]))
     doubt = float(np.nan_to_num([edge.doubt for edge in known]).max())
     flags = max(edge.flags & Flag.TOUCHES_BORDER for edge in known)
-    if np.pi * (ellipses[:, 2] * ellipses[:, 3]).sum() < _FILLED * fit.ellipse.area:
+    if (
+        np.pi * (ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR]).sum()
+        < _FILLED * fit.ellipse.area
+    ):
         flags |= Flag.POOR_FIT
     return Shape(box, edge=Edge(np.c_[fit.y, fit.x], support, doubt, int(flags)))
 
@@ -55,7 +58,7 @@ def _outer_fit(yx: Floats) -> Fit:
     depth = -(yx @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1)
     yx = yx[depth < max(_RIM * math.sqrt(hull.volume / math.pi), 1)]
     for _ in range(_TRIMS + 1):
-        fit = fit_one(yx[:, 1].copy(), yx[:, 0].copy(), Fitting(), pixel=1.0)
+        fit = fit_one(yx[:, COLUMN].copy(), yx[:, ROW].copy(), Fitting(), pixel=1.0)
         spread = np.median(np.abs(fit.residuals)) / 0.6745
         kept = fit.residuals > -max(_STRAY * spread, _LEAST_STRAY_PIXELS)
         yx = yx[kept] if kept.sum() > MIN_POINTS else yx

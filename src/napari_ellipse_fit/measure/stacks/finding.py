@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints, Singles
+from ..._arrays import CENTER_YX, Floats, Ints, Singles, Z
 from ...edges.blurred import DIAMETERS, extents_of
 from ...edges.patches import lit_boxes
 from ...edges.surface import IN_VIEW
@@ -82,7 +82,7 @@ def find_in_stack(
             volumes = 4 / 3 * np.pi * np.linalg.det(found.ellipsoids[:, DIAMETERS])
             volumes *= found.qualities[:, IN_VIEW]
             is_wanted &= linked.volumes[found.numbers] > _AS_TAUGHT * volumes
-        order = np.argsort(found.ellipsoids[:, CENTRE, 0], kind="stable")
+        order = np.argsort(found.ellipsoids[:, CENTRE, Z], kind="stable")
         measured[frame] = fits.take(order[is_wanted[order]])
     return measured, decision.sign
 
@@ -93,7 +93,7 @@ def pick_in_stack(
     """A fit for each click, failed if it is on nothing; and the sign of most."""
     finder, count = _Finder.of(array, task), len(where.planes)
     frames = where.planes[:, :-1]
-    clicks = np.c_[where.planes[:, -1], where.ellipses[:, 1::-1]]
+    clicks = np.c_[where.planes[:, -1], where.ellipses[:, CENTER_YX]]
     flags = np.full(count, int(Flag.NO_ELLIPSE | Flag.WEAK_EDGE))
     fits = Fits(np.full((count, HEIGHT, 3), np.nan), flags, np.zeros(count, np.int64))
     preferred, signs = None if where.dark is None else -1 if where.dark else 1, 0

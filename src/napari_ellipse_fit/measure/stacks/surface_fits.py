@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import IN_PLANE, Floats, Ints
 from ...edges.blurred import BLUR, DIAMETERS, HOLLOW, LEVELS, TRADE, extents_of, ways_of
 from ...edges.patches import PATCHES
 from ...edges.snap import LEAST_SUPPORT
@@ -104,7 +104,7 @@ def _causes(found: Surfaces) -> tuple[Floats, Floats, Floats]:
     rimmed = (
         _RIMMED
         * (ellipsoids[:, LEVELS, HOLLOW] > 0)
-        * (blurs / ways)[:, 1:].mean(axis=1)
+        * (blurs / ways)[:, IN_PLANE].mean(axis=1)
     )
     doubts = np.hypot(doubts, rimmed[:, None])
     traded = np.minimum(TRADE * (blurs / extents_of(ellipsoids)) ** 2, 1)

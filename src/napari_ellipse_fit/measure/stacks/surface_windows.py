@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints, Singles
+from ..._arrays import IN_PLANE, START, STOP, Floats, Ints, Singles
 from ...analysis.methods.photometry import CEILINGS
 from ...edges.blurred import BLUR, DIAMETERS, LEVELS, extents_of, ways_of
 from ...edges.patches import MIDDLES, lit_boxes
@@ -66,7 +66,7 @@ def go_through(
     ellipsoids, guesses, pairs, rounds, brighten = given
     partners, offsets = by_owner(*pairs, len(ellipsoids))
     ways = ways_of(ellipsoids)
-    ways[:, 1:] = ways[:, 1:].min(axis=1, keepdims=True)
+    ways[:, IN_PLANE] = ways[:, IN_PLANE].min(axis=1, keepdims=True)
     bins = 2 ** np.ceil(np.log2(ways / _MOST_VOXELS)).clip(0).astype(np.int64)
     (centres, reach), last = lit_boxes(ellipsoids), -(-np.array(volume.shape) // bins)
     reach = reach + _ROOM * extents_of(ellipsoids) + 2 * bins
@@ -75,8 +75,8 @@ def go_through(
     jobs, ways_back = [], []
     for members in groups_of(chosen, np.c_[bins, centres // (_CELL * bins)][chosen]):
         size, (near, firsts) = bins[members[0]], gather(offsets, members)
-        first = np.minimum(boxes[members, 0].min(axis=0), last[members[0]] - 1)
-        stop = np.maximum(boxes[members, 1].max(axis=0), first + 1)
+        first = np.minimum(boxes[members, START].min(axis=0), last[members[0]] - 1)
+        stop = np.maximum(boxes[members, STOP].max(axis=0), first + 1)
         stride = np.maximum(size // _MOST_READ, 1)
         origin = first * size + (size - stride) / 2
         own = ellipsoids[members], guesses[members], ellipsoids[partners[near]]

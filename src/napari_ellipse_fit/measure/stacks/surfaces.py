@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import IN_PLANE, Bools, Floats, Ints
 from ...edges.blurred import BLUR, CORE, DIAMETERS, HEIGHT, LEVELS, extents_of, ways_of
 from ...edges.patches import lit_boxes
 from ...edges.surface import LEAST_BLUR, LUMP, QUALITIES, SHAPE, STEP
@@ -59,7 +59,9 @@ def ellipsoids_of(
     ellipsoids[:, CENTRE], ellipsoids[:, LEVELS, HEIGHT] = centres, heights
     ellipsoids[:, DIAMETERS] = np.linalg.cholesky(spreads).swapaxes(1, 2)
     ellipsoids[:, LEVELS, CORE], ways = _FIRST_CORE, ways_of(ellipsoids)
-    ways[:, 1:] = (ways * sides)[:, 1:].min(axis=1, keepdims=True) / sides[1:]
+    ways[:, IN_PLANE] = (ways * sides)[:, IN_PLANE].min(axis=1, keepdims=True) / sides[
+        1:
+    ]
     ellipsoids[:, BLUR] = np.maximum(_FIRST_BLUR * ways, LEAST_BLUR)
     return ellipsoids
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Ints
+from ..._arrays import SEMI_MAJOR, SEMI_MINOR, Bools, Ints
 from ..objects import Objects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
@@ -153,7 +153,9 @@ def _round_share(pieces: Paths) -> float:
     areas, firsts = pieces.records[:, AREA], np.arange(len(pieces.records) + 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         ellipses = moment_ellipses(pieces, firsts, np.eye(2))
-    is_round = areas > _ROUND * np.pi * ellipses[:, 2] * ellipses[:, 3]
+    is_round = (
+        areas > _ROUND * np.pi * ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR]
+    )
     return int(areas[is_round].sum()) / max(int(areas.sum()), 1)
 
 

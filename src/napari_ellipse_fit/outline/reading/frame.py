@@ -6,7 +6,7 @@ programs draw a line on them. A frame has a width at the top, left, bottom and r
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import BOTTOM_RIGHT, TOP_LEFT, Floats, Ints
 from ...fit.sets import PointSets
 from ..boundary import BORDER, outlines_of
 from ..objects import NO_FRAME, Frame, single_contours
@@ -49,7 +49,7 @@ def empty_frame(contours: Contours) -> Frame:
     boxes = _boxes(paths)
     distances = _distances(boxes, contours.shape)
     margins = distances.min(axis=0)
-    areas, sides = paths.records[:, AREA], boxes[:, 2:] - boxes[:, :2]
+    areas, sides = paths.records[:, AREA], boxes[:, BOTTOM_RIGHT] - boxes[:, TOP_LEFT]
     is_convex = paths.records[:, LENGTH] <= _RAGGED * 2 * sides.sum(axis=1)
     shortest = np.where(is_convex & (areas >= _LEAST_AREA), *_SHORTEST_CUTS)
     cuts = np.zeros(4, np.int64)
@@ -83,7 +83,7 @@ def _boxes(paths: Paths) -> Ints:
 
 def _distances(boxes: Ints, shape: tuple[int, int]) -> Ints:
     """Of boxes (top, left, bottom, right), from those four sides of the plane."""
-    return np.hstack([boxes[:, :2], np.subtract(shape, boxes[:, 2:])])
+    return np.hstack([boxes[:, TOP_LEFT], np.subtract(shape, boxes[:, BOTTOM_RIGHT])])
 
 
 def _is_cut(outline: PointSets, side: int, shortest: int) -> bool:

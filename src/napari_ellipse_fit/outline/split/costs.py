@@ -14,7 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats
+from ..._arrays import (
+    SEMI_AXES,
+    SEMI_MAJOR,
+    SEMI_MINOR,
+    Bools,
+    Floats,
+)
 from ...fit.sets import PointSets
 from .arcs import STEP
 from .evidence import MOST_POINTS, compare, try_ellipse
@@ -148,7 +154,7 @@ class Costs:
         )
         if math.isnan(square):
             return ArcGroupFit(3 * _FEE + _UNFITTED * weight, 0.0, None)
-        a, b = ellipse[2:4].tolist()
+        a, b = ellipse[SEMI_AXES].tolist()
         misfit = weight * math.log1p(square / _EXACT**2)
         cost = misfit + _FEE + _OUTSIDE * max(outside - _FREE_OUTSIDE, 0)
         cost += _THIN * max(math.log(a / b / _FREE_ASPECT), 0)
@@ -164,10 +170,12 @@ def joined(first: Group, second: Group) -> Group:
 
 
 def area(ellipse: Floats) -> float:
-    return math.pi * ellipse[2] * ellipse[3]
+    return math.pi * ellipse[SEMI_MAJOR] * ellipse[SEMI_MINOR]
 
 
 def shown(arcs: PointSets, group: Group, ellipse: Floats) -> float:
     """About the share of an ellipse's perimeter that its arcs make up."""
     length = STEP * sum(arcs.offsets[arc + 1] - arcs.offsets[arc] for arc in group)
-    return length / (math.pi * math.sqrt(2) * math.hypot(ellipse[2], ellipse[3]))
+    return length / (
+        math.pi * math.sqrt(2) * math.hypot(ellipse[SEMI_MAJOR], ellipse[SEMI_MINOR])
+    )

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Bools, Floats
+from ..._arrays import (
+    CENTER_XY,
+    Bools,
+    Floats,
+)
 from ...tiles.plane import Box
 from ..boundary import Outlines, outlines_of
 from ..objects import single_contours
@@ -66,7 +70,11 @@ class ObjectCrop(NamedTuple):
 
     def crosses_border(self, ellipse: Floats) -> bool:
         """Whether an ellipse passes a side on which the image cuts the object."""
-        (x, y), (dx, dy), mask = ellipse[:2] + 0.5, _half_sides(ellipse), self.filled
+        (x, y), (dx, dy), mask = (
+            ellipse[CENTER_XY] + 0.5,
+            _half_sides(ellipse),
+            self.filled,
+        )
         crossed = y < dy, y + dy > mask.shape[0], x < dx, x + dx > mask.shape[1]
         sides = mask[0], mask[-1], mask[:, 0], mask[:, -1]
         return any(out and side.any() for out, side in zip(crossed, sides, strict=True))

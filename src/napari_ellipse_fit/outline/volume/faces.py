@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats, Ints
+from ..._arrays import START, STOP, Floats, Ints, X, Y, Z
 from ..._jit.kernels import kernel
 from ...tiles.volume import Triple
 from .pieces import Pieces, place_of
@@ -25,7 +25,7 @@ _ROWS, _COLUMNS = (1, 0, 0), (2, 2, 1)
 
 def count_lines(pieces: Pieces) -> Ints:
     """How many go through each one's box."""
-    sides = pieces.boxes[:, 1] - pieces.boxes[:, 0] + 1
+    sides = pieces.boxes[:, STOP] - pieces.boxes[:, START] + 1
     return (sides[:, _ROWS] * sides[:, _COLUMNS]).sum(axis=1)
 
 
@@ -67,9 +67,9 @@ def _all_faces(
     for k in range(len(chosen)):
         box = pieces.boxes[chosen[k]]
         sides = (
-            box[1, 0] - box[0, 0] + 1,
-            box[1, 1] - box[0, 1] + 1,
-            box[1, 2] - box[0, 2] + 1,
+            box[STOP, Z] - box[START, Z] + 1,
+            box[STOP, Y] - box[START, Y] + 1,
+            box[STOP, X] - box[START, X] + 1,
         )
         _sound(pieces, chosen[k], sides, to_slice, to_row, depths)
         for axis in range(3):
@@ -97,7 +97,7 @@ def _sound(
     depths: Depths,
 ) -> None:
     """Find each line's first voxel and its last, counted from the corner of the box."""
-    firsts, lasts, corner = depths[0], depths[1], pieces.boxes[piece, 0]
+    firsts, lasts, corner = depths[0], depths[1], pieces.boxes[piece, START]
     for line in range(_first_line(sides, 2) + sides[0] * sides[1]):
         firsts[line], lasts[line] = _NONE, -1
     for run in range(pieces.offsets[piece], pieces.offsets[piece + 1]):
@@ -159,8 +159,11 @@ def _emit(
                     depths, sides, axis, place
                 ):
                     continue
-            along[count] = box[0, axis] + depth + outward / 2
-            rows[count], columns[count] = box[0, down] + row, box[0, across] + column
+            along[count] = box[START, axis] + depth + outward / 2
+            rows[count], columns[count] = (
+                box[START, down] + row,
+                box[START, across] + column,
+            )
             count += 1
     for i in range(first, count):
         index = points[0, i], points[1, i], points[2, i]

@@ -10,7 +10,7 @@ import pandas as pd
 from napari.layers import Shapes
 from napari.layers.base import ActionType
 
-from ..._arrays import Floats
+from ..._arrays import ALPHA, Floats
 from ...measure.shapes.drawn import CLICKS, Shape
 from ...review.edits import Delete, Draw, Edit, Select
 from ...review.model import ImageModel
@@ -219,7 +219,7 @@ class ResultLayer:
     def tint_selection(self) -> None:
         """napari's own mark is faint while panning. Other face colours are left."""
         before = self.layer.face_color
-        ours = (before[:, 3] == 0) | np.isclose(before, _TINT).all(axis=1)
+        ours = (before[:, ALPHA] == 0) | np.isclose(before, _TINT).all(axis=1)
         selected = np.isin(np.arange(len(before)), list(self.layer.selected_data))
         after = before.copy()
         after[ours] = 0

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Floats, Ints, Z
 from ...ellipsoid.geometry import half_extents, sections
 from ...ellipsoid.pose import CENTRE
 from ...review.space import Space
@@ -72,7 +72,7 @@ class VoxelEllipsoids:
 
     def middle_sections(self) -> Sections:
         """Of each, with the slice in z that is nearest to its centre."""
-        levels = np.round(self.poses[:, CENTRE, 0])
+        levels = np.round(self.poses[:, CENTRE, Z])
         return self._cut(np.arange(len(levels)), 0, levels)
 
     def sections_at(self, axis: int, place: Floats) -> Sections:

@@ -124,7 +124,7 @@ class AnnotationPanel(Panel):
         ):
             return ""
         if (missing := least_points(self.dock_model.is_3d) - count) <= 0:
-            return _TWO_OBJECTS * self._fits_poorly(self._groups)
+            return _TWO_OBJECTS if self._fits_poorly(self._groups) else ""
         return (
             f"Group {self._groups.current} has {counted(count, 'point')}: "
             f"{needs(self.dock_model.is_3d)}. Click {missing} more"

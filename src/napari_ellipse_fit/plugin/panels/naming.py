@@ -90,8 +90,10 @@ class NamingPanel(Panel):
                 view.model.apply(SetNames(names, rules))
         self.show(Change.TABLE)
         if problems:
-            more = f" The same holds for {counted(len(problems) - 1, 'other')}."
-            self.dock_model.report(problems[0] + more * (len(problems) > 1))
+            words = problems[0]
+            if len(problems) > 1:
+                words += f" The same holds for {counted(len(problems) - 1, 'other')}."
+            self.dock_model.report(words)
 
     def _path(self, view: ImageView) -> str:
         layer, rows = (

@@ -42,9 +42,11 @@ def _heading_of(setting: Setting) -> str:
 
 
 def _section(heading: str, widgets: Sequence[Widget]) -> Any:
+    if not heading:
+        return column(column(*widgets), labels=False)
     title = Label(value=heading)
     title.native.setStyleSheet("font-weight: bold; padding-top: 4px;")
-    return column(*[title] * bool(heading), column(*widgets), labels=False)
+    return column(title, column(*widgets), labels=False)
 
 
 class Options:
@@ -199,8 +201,9 @@ class Options:
         """Those that matter to this kind of layer, as the others stand."""
         sources, found = _SOURCES.get(self._kind, {"points"}), {}
         is_3d = self.is_3d
-        idle = [_NAMED["region"]] * (self._kind in (None, "shapes"))
-        idle += [_NAMED["ellipsoids"]] * (not is_3d)
+        idle = [] if is_3d else [_NAMED["ellipsoids"]]
+        if self._kind in (None, "shapes"):
+            idle.append(_NAMED["region"])
         others = {each.name: each.default for each in SETTINGS}
         for each, control in self._controls.items():
             is_offered = sources & {*each.sources} and (each.is_3d or not is_3d)

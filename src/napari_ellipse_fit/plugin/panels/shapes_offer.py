@@ -61,6 +61,6 @@ class ShapesOffer(Panel):
         drawn.visible, self.viewer.layers.selection.active = False, table.layer
         lost = len(shapes) - len(ellipses)
         note = f"Added {counted(len(ellipses), 'ellipse')}."
-        self.dock_model.report(
-            note + f" {counted(lost, 'shape')} gave none." * bool(lost)
-        )
+        if lost:
+            note += f" {counted(lost, 'shape')} gave none."
+        self.dock_model.report(note)

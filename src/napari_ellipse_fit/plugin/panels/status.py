@@ -66,10 +66,9 @@ class StatusPanel(Panel):
             return "Open an image, labels or points; or a sample, from the File menu."
         first = _FOR_AN_IMAGE if isinstance(view.source, Image) else "Press Fit."
         words = self._hint() or self._summary or first
-        return (
-            view.job.problem
-            or words + " Analysing…" * view.analysis_controller.job.is_running
-        )
+        if view.analysis_controller.job.is_running:
+            words += " Analysing…"
+        return view.job.problem or words
 
     def _warning(self) -> str:
         """It outlasts any note, for as long as it is true."""

@@ -121,13 +121,13 @@ class SummaryPanel(Panel):
     @property
     def counting(self) -> dict[str, Any]:
         """Which rows count, and as what: arguments of ``summarize`` and the plots."""
-        statuses = ["ok", *["check"] * self.summary_all.value]
+        statuses = ["ok", "check"] if self.summary_all.value else ["ok"]
         return {"statuses": statuses, "replicate": SAMPLES.get(self.summary_of.value)}
 
     @property
     def ignored(self) -> list[str]:
         """The columns that are not to count."""
-        return [BORDER_WEIGHT] * (self.summary_of.value == _PLAIN_SIZES)
+        return [BORDER_WEIGHT] if self.summary_of.value == _PLAIN_SIZES else []
 
     def summarizer(self) -> Callable[[pd.DataFrame], pd.DataFrame]:
         """The present choice, for any thread. Images are pooled only if it says so."""
@@ -212,12 +212,14 @@ class SummaryPanel(Panel):
         units = zip(summary["column"], summary[LENGTH_UNIT], strict=True)
         summary["column"] = [heading(name, unit, table) for name, unit in units]
         columns = sorted({*summary["column"]})
-        of = f"Of {', '.join(columns)}. " * is_grouped
+        of = f"Of {', '.join(columns)}. " if is_grouped else ""
         self._left_out.value = of + self._words(table)
-        idle = ["unit", LENGTH_UNIT, *["column"] * (len(columns) < 2)]
-        self._load(
-            summary, idle + ["alignment"] * bool(summary["alignment"].isna().all())
-        )
+        idle = ["unit", LENGTH_UNIT]
+        if len(columns) < 2:
+            idle.append("column")
+        if summary["alignment"].isna().all():
+            idle.append("alignment")
+        self._load(summary, idle)
 
     def _show_sizes(self, table: pd.DataFrame) -> None:
         sizes = self.summarizer()(table)
@@ -226,17 +228,17 @@ class SummaryPanel(Panel):
         how = "corrected" if is_corrected else "not corrected"
         words = f"In {', '.join(units)}; border {how}. {self._words(table)}"
         self._left_out.value = words
-        self._load(sizes, ["border_corrected", *["unit"] * (len(units) < 2)])
+        self._load(
+            sizes,
+            ["border_corrected"] if len(units) > 1 else ["border_corrected", "unit"],
+        )
 
     def _load(self, summary: pd.DataFrame, idle: list[str]) -> None:
         self._warning.value = notes = notes_in_brief(summary)
         self._warning.visible = bool(notes)
-        idle = [
-            *idle,
-            "left_out",
-            NOTE,
-            *[FILE_COLUMN] * (self.summary_by.value != "image"),
-        ]
+        idle = [*idle, "left_out", NOTE]
+        if self.summary_by.value != "image":
+            idle.append(FILE_COLUMN)
         names = [str(name) for name in summary if name not in idle]
         self._model.load(summary, names, "")
         width = self._view.fontMetrics().horizontalAdvance
@@ -253,7 +255,7 @@ class SummaryPanel(Panel):
         statuses = table["status"].value_counts().drop("ok", errors="ignore")
         doubtful = statuses.pop("check") if "check" in statuses else 0
         counts = {
-            "doubtful": doubtful * (not self.summary_all.value),
+            "doubtful": 0 if self.summary_all.value else doubtful,
             "failed": statuses.sum(),
         }
         kinds = [counted(int(n), f"{kind} row") for kind, n in counts.items() if n]

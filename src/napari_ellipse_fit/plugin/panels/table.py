@@ -290,7 +290,8 @@ class TableView(QTableView):
             texts = [model.data(model.index(row, column)) for row in rows]
             # Leave room for the rows that annotating will add.
             texts.append({"status": "check", "flags": "m" * 16}.get(name, "000"))
-            texts += ["000.00"] * (model.rows[name].dtype.kind == "f")
+            if model.rows[name].dtype.kind == "f":
+                texts.append("000.00")
             cells = max(map(width, texts)) + (24 if name == "status" else 9)
             self._widths.append(
                 min(max(cells, max(map(small, _two_lines(name, ""))) + 4), 240)

@@ -49,8 +49,9 @@ class UnsavedPanel(Panel):
     def words(self) -> str:
         unsaved = [each for each in self.workspace.tables if each.state.is_unsaved]
         names = [each.name for each in unsaved[:_MOST_NAMED]]
-        names += [f"{len(unsaved) - _MOST_NAMED} more"] * (len(unsaved) > _MOST_NAMED)
-        words = f"Unsaved edits in {', '.join(names)}." * bool(unsaved)
+        if len(unsaved) > _MOST_NAMED:
+            names.append(f"{len(unsaved) - _MOST_NAMED} more")
+        words = f"Unsaved edits in {', '.join(names)}." if unsaved else ""
         problems = {each.recovery.problem for each in unsaved} - {""}
         return words + "".join(
             f" There is no recovery copy: {each}." for each in problems

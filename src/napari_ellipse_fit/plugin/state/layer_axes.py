@@ -60,7 +60,8 @@ def dataset_of(layer: Layer) -> Dataset:
     data = layer.data[0] if layer.multiscale else layer.data
     if isinstance(layer, Labels) and layer.metadata.get(PACKED_COLOURS):
         data = unpacked(sliceable(data))
-    roles += "S" * (len(data.shape) > layer.ndim)
+    if len(data.shape) > layer.ndim:
+        roles += "S"
     return replace(stored, levels=[data], axes=roles, steps=steps)
 
 

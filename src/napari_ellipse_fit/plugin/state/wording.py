@@ -161,7 +161,7 @@ def reason(row: Any) -> str:
 
 
 def _about(row: pd.DataFrame) -> str:
-    accepted = ", accepted" * bool(ACCEPTED in row and row[ACCEPTED].iloc[0])
+    accepted = ", accepted" if ACCEPTED in row and row[ACCEPTED].iloc[0] else ""
     return f"Label {row['label'].iloc[0]}{accepted}: {reason(row.iloc[0])}"
 
 
@@ -206,9 +206,12 @@ def summary(state: State) -> str:
         )
         return " ".join([nothing, *_notes(state)])
     counts = [counted(len(table) - n_failed, noun(ellipsoids))]
-    counts += [f"{n_check:,} to check"] * bool(n_check)
-    counts += [f"{n_accepted:,} accepted"] * bool(n_accepted)
-    counts += [f"{n_failed:,} failed"] * bool(n_failed)
+    if n_check:
+        counts.append(f"{n_check:,} to check")
+    if n_accepted:
+        counts.append(f"{n_accepted:,} accepted")
+    if n_failed:
+        counts.append(f"{n_failed:,} failed")
     sentences = [", ".join(counts)]
     if len(table) == 1 and status[0] != "ok":
         why = reason(table.iloc[0])
