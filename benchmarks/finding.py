@@ -68,7 +68,7 @@ def heights():
 
 
 def textures():
-    """A grain that multiplies the objects' brightness, as chromatin does."""
+    """A grain that multiplies the objects' intensity, as chromatin does."""
     rows, area, rng = [], np.pi * 14 * 9, np.random.default_rng(SEED)
     ellipses, shape = lattice(15, 15, rng=SEED)
     clean = render(ellipses, shape, rng.choice(HEIGHTS, len(ellipses)), blur=0)

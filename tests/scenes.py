@@ -145,7 +145,7 @@ def random_scene(kind, rng, shape=(320, 320)):
     if kind == "mixed":  # Equal objects apart, and a few of quite another size.
         sizes = [*np.exp(rng.uniform(*np.log((3, 70)), 4)), *[radius / 2] * 30]
         ellipses = scatter(shape, sizes, aspect, 0, rng)
-    if kind == "clumps":  # Of one brightness, so that no edge shows within them.
+    if kind == "clumps":  # Of one intensity, so that no edge shows within them.
         radii = max(radius, 8) * np.exp(rng.normal(0, 0.2, 1500))
         ellipses = scatter(shape, radii, min(aspect, 2), rng.uniform(0.1, 0.3), rng)
         ellipses = ellipses[: int(len(ellipses) * rng.uniform(0.3, 1)) + 1]

@@ -112,7 +112,7 @@ def test_kernels_without_their_source(tmp_path):
 
 
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda b: b[:-9], lambda b: b[::-1]])
-def test_a_damaged_cache_mends_itself(tmp_path, damage):
+def test_a_damaged_cache_is_repaired(tmp_path, damage):
     write(tmp_path, 2, 10)
     run(tmp_path, NUMBA_CACHE_DIR="cache")
     files = [path for path in tmp_path.glob("cache/**/*") if path.is_file()]

@@ -1,4 +1,4 @@
-"""What goes by the roles of the axes: tracks, brightness, regions, time and exports."""
+"""What goes by the roles of the axes: tracks, intensity, regions, time and exports."""
 
 import json
 from dataclasses import replace
@@ -139,7 +139,7 @@ TZ = (BRIGHTNESS[..., None, None] * np.ones(SHAPE)).astype("u2")
 ZT_LABELS = np.tile(disc(20), (3, 3, 1, 1))
 
 
-def test_brightness_is_read_from_the_plane_of_the_same_time_and_depth():
+def test_intensity_is_read_from_the_plane_of_the_same_time_and_depth():
     write_ome("zt.ome.tif", ZT_LABELS, "ZTYX")
     write_ome("tz.ome.tif", TZ, "TZYX")
     labels = measure_labels(read_image("zt.ome.tif"))

@@ -1,6 +1,6 @@
 """What a scene's objects look like: stained, lit from behind, from the side, and so on.
 
-Brightness is counted from the background's, and an object's contrast is about 1.
+Intensity is counted from the background's, and an object's contrast is about 1.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Brightness, tracks, summaries and figures from the command."""
+"""Intensity, tracks, summaries and figures from the command."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -47,7 +47,7 @@ def test_channels_have_their_files_names():
     assert "single frame, so there are no tracks" in result.stderr
 
 
-def test_labels_take_their_brightness_from_a_folder():
+def test_labels_take_their_intensity_from_a_folder():
     Path("raw").mkdir()
     for name, level in ("a", 3), ("a1", 7):
         tifffile.imwrite(f"raw/{name}.tif", np.full(SHAPE, level, "u1"))

@@ -136,7 +136,7 @@ def raw_stack(path):
 
 
 @pytest.mark.parametrize("command", ["find", "image"])
-def test_a_raw_stack_with_the_brightness_of_another_channel(command):
+def test_a_raw_stack_with_the_intensity_of_another_channel(command):
     ellipsoids = raw_stack("a.tif")
     words = ["a.tif", "--ellipsoids", "--channel", "2", "--intensity", "1"]
     table = run(command, *words).table

@@ -39,7 +39,7 @@ def heights_under(table):
     ],
     ids=str,
 )
-def test_size_does_not_depend_on_brightness(blur, options):
+def test_size_does_not_depend_on_intensity(blur, options):
     image = render(ELLIPSES, SHAPE, HEIGHTS, blur, 0.015) + np.linspace(
         0, 0.04, SHAPE[1]
     )

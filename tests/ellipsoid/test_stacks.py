@@ -39,7 +39,7 @@ def assert_found(table, ellipsoids, within=0.04):
 
 
 @pytest.mark.parametrize("step", [1, 4])
-def test_sizes_hold_at_any_brightness_and_the_errors_cover(step):
+def test_sizes_hold_at_any_intensity_and_the_errors_cover(step):
     ellipsoids = scattered(24, 10, size := (72, 140, 140), rng=step)
     stack = imaged(ellipsoids, size, step, heights=[200, 600, 2000])
     table = find_ellipsoids(stack, spacing=(step, 1, 1))
@@ -66,7 +66,7 @@ def test_uneven_stain_goes_into_the_errors():
 
 @pytest.mark.parametrize(("rim", "core"), [(2, 300), (3, 400), (4, 200)])
 def test_a_bright_rim_does_not_pass_for_a_larger_solid(rim, core):
-    """As solids, they would be 10 to 25% too large."""
+    """Fitted without a core, they would be 10 to 25% too large."""
     cores = [each._replace(semi=each.semi - rim) for each in ELLIPSOIDS]
     stack = imaged(
         ELLIPSOIDS + cores, SIZE, heights=np.repeat([600, core], len(ELLIPSOIDS))
@@ -261,7 +261,7 @@ def test_progress_rises_to_one_and_cancels():
         find_ellipsoids(STACK, progress=lambda share: 1 // (share < 0.7))
 
 
-def test_brightness_is_that_of_the_voxels_inside(tmp_path):
+def test_intensity_is_that_of_the_voxels_inside(tmp_path):
     ellipsoids = [
         TrueEllipsoid.turned((14, 11, 9), k, (20 + k, 25, 20 + 35 * k)) for k in (0, 1)
     ]

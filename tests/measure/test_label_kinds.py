@@ -373,18 +373,18 @@ def test_lines_that_touch_or_lie_within_another():
     assert_ellipses(table, loops[1:])
 
 
-SOLIDS, TRUTHS = stack((1, 2, 3))
-IN_SOLIDS = SOLIDS > 0
+BALLS, TRUTHS = stack((1, 2, 3))
+IN_BALLS = BALLS > 0
 VOLUMES = {
-    "ilastik": 1 + IN_SOLIDS,
-    "inverted": ~IN_SOLIDS,
-    "on -1": SOLIDS.astype(int) - 1,
-    "on NaN": np.where(IN_SOLIDS, SOLIDS - 1.0, np.nan),
-    "classes": np.where(IN_SOLIDS, 2 + SOLIDS % 2, 1),
-    "classes on 0": np.where(IN_SOLIDS, 2 + SOLIDS % 2, 0),
-    "colours": PALETTE[SOLIDS],
+    "ilastik": 1 + IN_BALLS,
+    "inverted": ~IN_BALLS,
+    "on -1": BALLS.astype(int) - 1,
+    "on NaN": np.where(IN_BALLS, BALLS - 1.0, np.nan),
+    "classes": np.where(IN_BALLS, 2 + BALLS % 2, 1),
+    "classes on 0": np.where(IN_BALLS, 2 + BALLS % 2, 0),
+    "colours": PALETTE[BALLS],
     "soft": np.uint8(
-        np.rint(255 * (0.7 * IN_SOLIDS + 0.3 * ndimage.uniform_filter(1.0 * IN_SOLIDS)))
+        np.rint(255 * (0.7 * IN_BALLS + 0.3 * ndimage.uniform_filter(1.0 * IN_BALLS)))
     ),
 }
 
@@ -401,8 +401,8 @@ def test_ellipsoids_are_read_alike(name):
 
 
 @pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
-def test_advice_on_what_may_be_classes_in_space():
-    labels = np.array([0, 1, 0, 1, 0, 2, 0])[SOLIDS]
+def test_advice_on_what_may_be_classes_in_3d():
+    labels = np.array([0, 1, 0, 1, 0, 2, 0])[BALLS]
     table = measure_ellipsoids(labels)
     assert len(table) == 2
     assert len(measure_ellipsoids(labels, **advice(table, "binary"))) == 3

@@ -1,4 +1,4 @@
-"""Many images, channels, brightness, tracks, the summary and figures in the widget."""
+"""Many images, channels, intensity, tracks, the summary and figures in the widget."""
 
 import shlex
 
@@ -105,7 +105,7 @@ def test_an_unnamed_axis_can_be_declared_the_channels(gl, app):
     assert app.viewer.layers["a labels"].data.max(axis=(1, 2)).tolist() == [0, 4]
 
 
-def test_brightness_follows_edits_and_pixels(gl, app):
+def test_intensity_follows_edits_and_pixels(gl, app):
     noisy = FRAMES[0] + np.random.default_rng(0).normal(0, 0.1, SHAPE)
     image = app.viewer.add_image(dask.array.from_array(noisy, 40), name="gfp")
     app.viewer.add_image(noisy[:50], name="elsewhere")

@@ -224,7 +224,7 @@ def test_it_reopens_with_its_edits(app, suffix, has_labels, tmp_path):
     pd.testing.assert_frame_equal(whole, EXPECTED)
 
 
-def test_a_threshold_s_labels_are_joined_in_space(app):
+def test_a_threshold_s_labels_are_joined_in_3d(app):
     app.viewer.add_image(100.0 * (LABELS > 0), name="n", scale=SPACING, units="µm")
     app.widget.ellipsoids.value = True
     app.widget.threshold.value, app.widget.threshold_value.value = "value", 50

@@ -357,7 +357,7 @@ def test_a_video_that_can_only_be_indexed(gl, app):
 
 
 @pytest.mark.parametrize(("header", "z_unit"), [("Z (µm)", "µm"), ("Z (nm)", "nm")])
-def test_points_with_a_physical_z_open_in_space(app, header, z_unit):
+def test_points_with_a_physical_z_open_in_3d(app, header, z_unit):
     heights = np.linspace(-0.9, 0.9, 7)
     radii = np.sqrt(1 - heights**2)
     yx = np.vstack([ring((30, 30, 20 * r, 12 * r, 0)) for r in radii])
@@ -410,7 +410,7 @@ def test_what_was_learnt_of_one_image_is_not_imposed_on_the_next(gl, app):
     assert options.settings().finding.dark_objects
 
 
-def test_brightness_and_tracks_of_layers_go_by_role(gl, app):
+def test_intensity_and_tracks_of_layers_go_by_role(gl, app):
     levels = 1000 * np.arange(1, 4)[:, None] + 100 * np.arange(3)
     image = levels[..., None, None] * np.ones(SHAPE)
     app.viewer.add_image(image, name="stain", axis_labels=["t", "position", "y", "x"])

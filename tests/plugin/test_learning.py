@@ -30,7 +30,7 @@ def delete(app, which):
     app.settle()
 
 
-def test_the_next_image_needs_no_mending(screen, monkeypatch):
+def test_the_next_image_needs_no_correction(screen, monkeypatch):
     monkeypatch.setattr(learning, "STEPS", 70)
     app, widget = screen, screen.widget
     for seed in range(3):
@@ -44,7 +44,7 @@ def test_the_next_image_needs_no_mending(screen, monkeypatch):
     app.press(widget.learn_button)
     app.settle()
     assert "Learned from 15 objects in 3 images" in app.message
-    assert "flatters" in app.message
+    assert "optimistic" in app.message
     pd.testing.assert_frame_equal(widget.table, corrected)
 
     image, wanted = walled_among_solid(10)
@@ -62,13 +62,13 @@ def test_the_next_image_needs_no_mending(screen, monkeypatch):
     assert not app.shows(widget.forget_button)
 
 
-def test_a_stack_teaches_its_mended_planes_and_learning_can_be_cancelled(
+def test_a_stack_teaches_its_corrected_planes_and_learning_can_be_cancelled(
     app, gl, monkeypatch
 ):
     taught = []
 
-    def learn_from(teachers, seed, progress):
-        taught.extend(teachers)
+    def learn_from(training_images, seed, progress):
+        taught.extend(training_images)
         while True:
             progress(0.5)
 

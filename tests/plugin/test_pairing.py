@@ -212,7 +212,7 @@ def test_two_tables_without_names_get_no_image(app, root):
 
 
 @pytest.mark.parametrize("is_old", [False, True])
-def test_brightness_is_never_taken_from_the_other_condition(gl, app, root, is_old):
+def test_intensity_is_never_taken_from_the_other_condition(gl, app, root, is_old):
     levels = {"control": 10, "treated": 90}
     for name, level in levels.items():
         tifffile.imwrite(root / name / "stain.tif", np.full((40, 80), level, "u2"))
@@ -243,7 +243,7 @@ def test_brightness_is_never_taken_from_the_other_condition(gl, app, root, is_ol
             assert means.size or order is not levels
 
 
-def test_an_unattached_table_says_so_and_is_offered_no_brightness(gl, app, root):
+def test_an_unattached_table_says_so_and_is_offered_no_intensity(gl, app, root):
     run("image", *(root / file for file in TWO), "--threshold", 0.5, "-o", root / TABLE)
     app.viewer.open(root / TWO[1], plugin="napari", layer_type="image")
     open_file(app, root / TABLE)

@@ -1,4 +1,4 @@
-"""A document under random edits, with no window."""
+"""An image's model under random edits, with no window."""
 
 import itertools
 import json
@@ -123,7 +123,7 @@ def test_undoing_all_gives_the_start_and_redoing_all_the_end(seed):
 
 
 @pytest.mark.parametrize(("seed", "suffix"), [*enumerate([".csv"] * 4 + [".xlsx"] * 2)])
-def test_saving_and_reopening_gives_the_same_document(seed, suffix, tmp_path):
+def test_saving_and_reopening_gives_the_same_model(seed, suffix, tmp_path):
     *_, state = User(seed).work()
     nef.write_table(as_table(state), tmp_path / f"a{suffix}")
     table = nef.read_table(tmp_path / f"a{suffix}")

@@ -1,4 +1,4 @@
-"""Brightness in and around ellipses."""
+"""Intensity in and around ellipses."""
 
 import dask.array
 import numpy as np

@@ -81,7 +81,7 @@ def load_numba() -> None:
 class Kernel:
     """numba is not loaded until one is called."""
 
-    links_parts = True  # See ``_linking``.
+    links_parts = True  # See ``linking``.
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         self.py_func, self._options = function, options
@@ -148,9 +148,9 @@ def _dispatcher(
         # Inlined, or the last digit would depend on which copy of a kernel is reached.
         dispatcher: Any = numba.njit(**options, forceinline=True)(function)
     else:
-        from . import linking as _linking
+        from . import linking
 
-        dispatcher = getattr(_linking, role)(function, options)
+        dispatcher = getattr(linking, role)(function, options)
     if role != "part_of":
         with suppress(Exception):  # It too leans on numba's internals.
             from .cache import ForgivingCache

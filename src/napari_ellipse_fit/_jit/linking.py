@@ -6,7 +6,7 @@ at unoptimised LLVM code. The *whole*, which Python calls, links in its own copy
 part and is optimised once. That takes half the time, and no call can reach another
 copy, whose sums might be ordered differently.
 
-This leans on numba's internals. ``_jit`` does without it if they change.
+This leans on numba's internals. ``kernels`` does without it if they change.
 """
 
 from collections.abc import Callable

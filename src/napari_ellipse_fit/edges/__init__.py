@@ -1,1 +1,1 @@
-"""From an image and a guess to points on an edge; and finding the guesses."""
+"""From an image and a rough ellipse or ellipsoid to points on its edge."""

@@ -1,6 +1,6 @@
 """How an ellipsoid looks through a Gaussian blur that is longer along z.
 
-A place's brightness is the chance that the blur moves it into the ellipsoid: that a sum
+The intensity at a place is the chance that the blur moves it into the ellipsoid: that a sum
 of three squares of normal variables stays below 1. The saddlepoint approximation gives
 that to about 0.02, also where the blur is half as long as the object.
 """
@@ -15,19 +15,20 @@ from .._jit.kernels import kernel
 from ..ellipsoid.pose import AXES, CENTRE, SEMI, make_principal
 from .blur import decay
 
-# A *body* is an array of shape (6, 3), in voxels. Its rows are the centre, the sigmas
-# of the blur, and three conjugate semi-diameters as an upper triangle. The last has how
-# far its brightness rises above the ground; the share of that which its core lacks; and
-# the core's size beside its own.
+# An ellipsoid is an array of shape (6, 3), in voxels. Its rows are the centre, the
+# sigmas of the blur, and three conjugate semi-diameters as an upper triangle. The last
+# has how far its intensity rises above the background; the share of that which its core
+# lacks; and the core's size beside its own.
 BLUR, DIAMETERS, LEVELS = 1, slice(AXES, AXES + 3), 5
 HEIGHT, HOLLOW, CORE = range(3)
 
-# A solid's variance along an axis is the square of its extent over this.
+# A solid ellipsoid's variance along an axis is the square of its extent over this.
 TRADE = 5.0
 
 # Voxels go through the model so many at a time, in rows of a flat array. First are z, y
-# and x. Then come the share of the height, its change with the body's size, and about
-# how many blurs deep the voxel lies. Last are the first two of these for a solid core.
+# and x. Then come the share of the height, its change with the ellipsoid's size, and
+# about how many blurs deep the voxel lies. Last are the first two of these for a solid
+# core.
 BATCH = 256
 SHARE, BY_SIZE, DEPTH, IN_CORE, BY_CORE, BATCH_ROWS = range(3 * BATCH, 9 * BATCH, BATCH)
 
@@ -50,7 +51,7 @@ def ways_of(ellipsoids: Floats) -> Floats:
 
 @kernel
 def in_blurs(ellipsoid: Floats, pose: Floats) -> None:
-    """Fill ``pose`` with the body's, in units in which its blur is 1 every way."""
+    """Fill ``pose`` with the ellipsoid's, in units in which its blur is 1 every way."""
     for k in range(3):
         pose[CENTRE, k] = ellipsoid[CENTRE, k]
         for i in range(AXES, AXES + 3):

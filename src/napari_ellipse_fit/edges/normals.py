@@ -140,7 +140,7 @@ def locate_edge(
 def gradient_noise(picture: ImageWindow, pose: Pose, work: Normals) -> float:
     """What the pixels' noise around an ellipse gives a gradient at a smoothing of 1.
 
-    It falls with the smoothing's power of 1.5. The kinks are those of ``survey``.
+    It falls with the smoothing's power of 1.5.
     """
     (values, height, width, _), feet, n = picture, work.feet, 0
     cast_rays(pose, MOST_RAYS // 2, 0.0, feet)

@@ -1,4 +1,4 @@
-"""The voxels near a body's surface, summed up patch by patch for a regression."""
+"""The voxels near an ellipsoid's surface, summed up patch by patch for a regression."""
 
 from __future__ import annotations
 
@@ -33,8 +33,8 @@ from .blurred import (
 BAND = 2.5
 
 # The terms of a voxel: 1; the model's share of the height; how that changes with the
-# body's size, with either blur as ``reblur`` changes it, and with a dimmer and a larger
-# core; and the voxel's own value.
+# ellipsoid's size, with either blur as ``reblur`` changes it, and with a dimmer and a
+# larger core; and the voxel's own value.
 ONE, LIT, SIZE, AXIAL, LATERAL, DIMMER, WIDER, VALUE, TERMS = range(9)
 # More blur looks so much like less size, that only a true difference is exact enough.
 _NUDGE = 0.01
@@ -57,13 +57,13 @@ PATCHES, _THIRD = len(MIDDLES), math.tan(math.radians(15))
 
 
 class PatchBuffers(NamedTuple):
-    """Room for one body at a time."""
+    """Room for one ellipsoid at a time."""
 
     voxels: Singles  # Those of its box, flat.
     batch: Singles
     extras: Singles  # A batch's shares with either blur nudged, and its values.
     places: Ints  # Its patches, or its places in the box.
-    variants: Floats  # The body with either blur nudged, and as it is.
+    variants: Floats  # The ellipsoid with either blur nudged, and as it is.
     poses: Floats
     profile: Floats  # For each layer, the sums of 1, the share and the value.
 
@@ -81,7 +81,7 @@ def lit_boxes(ellipsoids: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def cut_out(stack: Singles, box: Ints, others: Floats, sieve: PatchBuffers) -> None:
-    """Take the voxels from a first corner to a stop, less the light of other bodies."""
+    """Copy the voxels of a box, less the light of other ellipsoids."""
     for z in range(box[0, Z], box[1, Z]):
         for y in range(box[0, Y], box[1, Y]):
             source = stack[z, y][box[0, X] :]
@@ -116,7 +116,7 @@ def _span(ellipsoid: Floats, box: Ints, axis: int, more: float) -> tuple[int, in
 def on_sphere(
     ellipsoid: Floats, z: float, y: float, x: float
 ) -> tuple[float, float, float]:
-    """Where a place is when the body is the unit sphere."""
+    """Where a place is when the ellipsoid is the unit sphere."""
     u = (z - ellipsoid[CENTRE, Z]) / ellipsoid[AXES, Z]
     v = (y - ellipsoid[CENTRE, Y] - u * ellipsoid[AXES, Y]) / ellipsoid[AXES + 1, Y]
     w = x - ellipsoid[CENTRE, X] - u * ellipsoid[AXES, X] - v * ellipsoid[AXES + 1, X]

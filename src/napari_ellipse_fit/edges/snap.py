@@ -1,6 +1,6 @@
 """From a guess to points on the object's own edge, to a fraction of a pixel.
 
-The edge is where the brightness falls fastest along a normal, moved outward by what
+The edge is where the intensity falls fastest along a normal, moved outward by what
 blur has drawn it in. Neither an object's height nor a sloping background enters that.
 """
 

@@ -4,7 +4,7 @@ The voxels near the surface are compared with what a blurred ellipsoid would loo
 and its pose and blur follow by Gauss-Newton steps. Each patch of the surface may have a
 ground, a height and an offset of its own, as far as the noise lets it show them. So
 uneven staining hardly moves the edge, and lumps go into the errors. A core may be
-dimmer than its rim, which would otherwise pass for a larger, sharper solid.
+dimmer than its rim, which would otherwise pass for a larger and sharper object.
 """
 
 from __future__ import annotations
@@ -53,8 +53,8 @@ _MOVES = np.c_[MIDDLES, MIDDLES**2, 2 * MIDDLES[:, [0, 0, 1]] * MIDDLES[:, [1, 2
 # A blur is at least so many voxels, and at most this share of the way from the centre
 # to the surface: beyond that, more blur can't be told from less size.
 LEAST_BLUR, _MOST_BLUR = 0.3, 0.8
-# What is expected of a patch beside the whole: its ground and its height, as shares of
-# the height; and its offset, as a share of the radius, at first and within limits.
+# What is expected of a patch beside the whole: its background and its height, as shares
+# of the height; and its offset, as a share of the radius, at first and within limits.
 _OWN_GROUND, _OWN_HEIGHT = 0.05, 0.15
 _FIRST_LUMP, _LEAST_LUMP, _MOST_LUMP = 0.1, 0.003, 0.3
 # The guess counts as patches that are off by this share; its blur, by this logarithm.
@@ -72,11 +72,11 @@ _IN_LUMPS = 0.3
 # A patch has an edge if it has this share of the height.
 _EDGE = 0.25
 
-# A body's qualities. Of its patches, the share in view, and of those the share with an
-# edge. The RMS, beyond the noise, of their offsets and of their heights; and of how its
-# profile departs from a blurred step. The greatest inward offset that is beyond doubt.
-# The length of the last step. The noise's variance. Lengths are shares of the radius,
-# and brightness of the height.
+# An ellipsoid's qualities. Of its patches, the share in view, and of those the share
+# with an edge. The RMS, beyond the noise, of their offsets and of their heights; and of
+# how its profile departs from a blurred step. The greatest inward offset that is beyond
+# doubt. The length of the last step. The noise's variance. Lengths are shares of the
+# radius, and intensity of the height.
 IN_VIEW, SUPPORT, LUMP, UNEVEN, MISFIT, DENT, STEP, NOISE, QUALITIES = range(9)
 
 # Columns for each patch: its height; the inverse variance that the noise gives its
@@ -85,7 +85,7 @@ _RISE, _WEIGHT, _LEEWAY = range(3)
 
 
 class SurfaceBuffers(NamedTuple):
-    """Room for one body at a time."""
+    """Room for one ellipsoid at a time."""
 
     sieve: PatchBuffers
     sums: Floats
@@ -114,10 +114,11 @@ def settle(
     qualities: Floats,
     covariances: Floats,
 ) -> None:
-    """Move each body, within its box of a stack in which the objects are bright.
+    """Move each ellipsoid, within its box of a stack in which the objects are bright.
 
     The light of its neighbours ``others[offsets[k]:offsets[k + 1]]`` is taken off.
-    A body that is lost gets a NaN height. The covariance is that of a step's shape.
+    An ellipsoid that is lost gets a NaN height. The covariance is that of a step's
+    shape.
     """
     for k in range(len(ellipsoids)):
         box, ellipsoid, quality = boxes[k], ellipsoids[k], qualities[k]

@@ -24,7 +24,7 @@ from .unrolled import (
     smoothed,
 )
 
-# Whether the brightness rises or falls, going outward, at the inner and the outer edge:
+# Whether the intensity rises or falls, going outward, at the inner and the outer edge:
 # a bright wall, a dark one, and shells between a dark or a bright core and the outside.
 Kind = tuple[int, int]
 KINDS = ((1, -1), (-1, 1), (1, 1), (-1, -1))

@@ -90,8 +90,8 @@ def has_rival(
             )
             for i in range(P):
                 for j in range(P):
-                    slopes = (ahead[i] - behind[i]) * (ahead[j] - behind[j]) / 4
-                    system[i, j] -= variance * n / 6 * slopes
+                    gradients = (ahead[i] - behind[i]) * (ahead[j] - behind[j]) / 4
+                    system[i, j] -= variance * n / 6 * gradients
     return not invert(system, P)
 
 

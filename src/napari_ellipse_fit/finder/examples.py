@@ -83,7 +83,9 @@ class Examples:
     """
 
     weights: Weights
-    mixtures: Floats  # Those of ``Survey`` for a colour image; none if all were grey.
+    mixtures: (
+        Floats  # Those of ``Normalization`` for a colour image; none if all were grey.
+    )
     traits: Traits
     report: TrainingReport
     path: str = ""
@@ -121,7 +123,8 @@ class Examples:
         *_, before, after = self.report
         return (
             f"Learned from {self.source}. These are now matched with an F1 of "
-            f"{after:.2f}, from {before:.2f}; that flatters it, as it has seen them."
+            f"{after:.2f}, from {before:.2f}. This score is optimistic, because it is "
+            "measured on the training images."
         )
 
     def to_record(self) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""One list of points to the objects that they lie around, in a plane or in space."""
+"""One list of points to the objects that they lie around, in a plane or in 3D."""

@@ -1,1 +1,1 @@
-"""The whole ways through: from points, labels or an image to the table."""
+"""The public measurements: from points, labels or an image to the table."""

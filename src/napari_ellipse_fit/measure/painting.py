@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from .._arrays import CENTER_XY, SEMI_MAJOR, Floats, Ints
 from ..ellipse import unit_circle_coordinates
 from ..fit.sets import offsets_of
-from ..outline.objects import Objects
+from ..outline.objects import TracedObjects
 from ..outline.regions import bounds, walls
 from ..outline.trace import AREA
 from ..table.calibration import Calibration
@@ -27,7 +27,7 @@ from ..tiles.stack import Index
 class _PlaneObjects(NamedTuple):
     """One plane. Object k has the rows ``first[k]:stop[k]``."""
 
-    objects: Objects
+    objects: TracedObjects
     boxes: Ints
     first: Ints
     stop: Ints
@@ -81,7 +81,7 @@ def _deepest(ellipses: Floats, x: Ints, y: Ints) -> Ints:
 
 def paint(
     array: TiledArray,
-    objects: Mapping[Index, Objects],
+    objects: Mapping[Index, TracedObjects],
     table: pd.DataFrame,
     calibration: Calibration,
     split: bool,

@@ -14,7 +14,7 @@ from ..fit.flags import FAILURES, Flag
 from ..fit.pipeline import EDGE_SE, SUPPORT
 from ..fit.sets import PointSets, offsets_of
 from ..fit.single import Fit, fit_one
-from ..outline.objects import Objects
+from ..outline.objects import TracedObjects
 from ..table.build import build_table
 from ..table.calibration import Calibration
 from ..table.columns import PARAMETERS, RECORD
@@ -46,7 +46,7 @@ class Result:
         calibration: Calibration,
         blocks: Sequence[Block],
         array: TiledArray | None = None,
-        objects: Mapping[tuple[int, ...], Objects] | None = None,
+        objects: Mapping[tuple[int, ...], TracedObjects] | None = None,
         by_label: bool = False,
     ) -> None:
         self._settings, self.calibration = settings, calibration

@@ -126,7 +126,7 @@ class Settings:
         ),
         local_threshold=Setting(
             "Local threshold",
-            "Follow each object's brightness, to find the dim ones too.",
+            "Follow each object's intensity, to find the dim ones too.",
             ("image",),
             automatic="when splitting",
         ),

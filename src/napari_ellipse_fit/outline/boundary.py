@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._arrays import Bools, Floats, Ints
 from .._jit.kernels import kernel
 from ..fit.sets import PointSets, offsets_of
-from .objects import Objects
+from .objects import TracedObjects
 from .trace import AREA, BEGIN, CONTACT, LENGTH, Codes, Shifts, X, Y
 
 # What lies beyond an edge. A bay is a hole that the image's border has cut open.
@@ -35,7 +35,7 @@ class Outlines(NamedTuple):
         return self.sets.where(self.beyond <= most)
 
 
-def outlines_of(objects: Objects, shape: tuple[int, int]) -> Outlines:
+def outlines_of(objects: TracedObjects, shape: tuple[int, int]) -> Outlines:
     """The outer contours of objects, in a plane of that shape."""
     records, codes, shifts = objects.paths
     lengths = records[:, LENGTH] * (records[:, AREA] > 0)

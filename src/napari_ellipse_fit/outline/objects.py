@@ -18,7 +18,7 @@ Frame = tuple[int, int, int, int]
 NO_FRAME = 0, 0, 0, 0
 
 
-class Objects(NamedTuple):
+class TracedObjects(NamedTuple):
     """Object k has the contours ``firsts[k]:firsts[k + 1]`` of ``paths``.
 
     One that a drawn line encloses reaches ``margins[k]`` beyond its contour; where it
@@ -39,18 +39,18 @@ class Objects(NamedTuple):
         """Where each object's steps begin, and the last one's end."""
         return offsets_of(self.paths.records[:, LENGTH])[self.firsts]
 
-    def select(self, indices: Ints) -> Objects:
+    def select(self, indices: Ints) -> TracedObjects:
         contours, firsts = gather(self.firsts, indices)
         paths = take(self.paths, contours)
         labels, fragmented = self.labels[indices], self.fragmented[indices]
         margins = None if self.margins is None else self.margins[indices]
         is_crossed = None if self.is_crossed is None else self.is_crossed[indices]
-        return Objects(
+        return TracedObjects(
             labels, fragmented, firsts, paths, margins, is_crossed, self.frame
         )
 
 
-def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> Objects:
+def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> TracedObjects:
     """One object for each of the contours' labels, in ascending order.
 
     ``holes`` keeps inner contours.
@@ -65,7 +65,7 @@ def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> Objects
     first[1:] = labels[1:] != labels[:-1]
     if first.all():
         paths = paths._replace(records=records[order])
-        return Objects(labels, ~first, np.arange(len(labels) + 1), paths)
+        return TracedObjects(labels, ~first, np.arange(len(labels) + 1), paths)
 
     # The order of a label's pieces must not depend on the tiling either.
     owners, records = np.cumsum(first) - 1, records[order]
@@ -78,17 +78,17 @@ def labelled_objects(paths: Paths, labels: NDArray[Any], holes: bool) -> Objects
         keep[pieces] = ~nested_pieces(several, owners[pieces])
     firsts = offsets_of(np.bincount(owners[keep]))
     paths = paths._replace(records=records[keep])
-    return Objects(labels[first], fragmented, firsts, paths)
+    return TracedObjects(labels[first], fragmented, firsts, paths)
 
 
-def connected_objects(paths: Paths, min_area: float) -> Objects:
+def connected_objects(paths: Paths, min_area: float) -> TracedObjects:
     """One object for each outer contour, numbered from 1 in raster order."""
     records = paths.records[paths.records[:, AREA] >= max(min_area, 1)]
     records = records[np.lexsort((records[:, X], records[:, Y]))]
     return single_contours(paths._replace(records=records))
 
 
-def numbered(objects: Objects) -> tuple[Objects, NDArray[Any]]:
+def numbered(objects: TracedObjects) -> tuple[TracedObjects, NDArray[Any]]:
     """The same labelled from 1 in raster order, and the labels that they had."""
     corners = objects.paths.records[objects.firsts[:-1]]
     order = np.lexsort((corners[:, X], corners[:, Y]))
@@ -97,9 +97,11 @@ def numbered(objects: Objects) -> tuple[Objects, NDArray[Any]]:
     return objects._replace(labels=np.arange(1, len(order) + 1)), objects.labels
 
 
-def single_contours(paths: Paths) -> Objects:
+def single_contours(paths: Paths) -> TracedObjects:
     """An object for each contour, even for a hole's."""
     records = paths.records.copy()
     records[:, AREA] = abs(records[:, AREA])
     firsts = np.arange(len(records) + 1)
-    return Objects(firsts[1:], firsts[1:] < 0, firsts, paths._replace(records=records))
+    return TracedObjects(
+        firsts[1:], firsts[1:] < 0, firsts, paths._replace(records=records)
+    )

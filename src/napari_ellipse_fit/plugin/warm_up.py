@@ -35,7 +35,7 @@ def fit_kind(settings: Settings) -> FitKind:
 
 
 def can_fit_at_once(kind: FitKind, n_points: int) -> bool:
-    """Whether to fit them within ``at_once``, with no wait for the compiler."""
+    """Whether they can be fitted with no wait for the compiler."""
     return kind in _loaded or (kind != "robust" and n_points <= _FEW_POINTS)
 
 

@@ -54,7 +54,7 @@ class Measure(Edit):
 class Draw(Edit):
     """Put shapes in the place of rows, or add them under a ``new_id``; select them.
 
-    Solids come with their ``rows``, at the present scale.
+    Ellipsoids come with their ``rows``, at the present scale.
     """
 
     shapes: Mapping[int, Shape]

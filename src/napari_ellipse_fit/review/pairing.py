@@ -22,7 +22,7 @@ class SavedImage(NamedTuple):
     identity: ImageIdentity
     table: Path
     others: Mapping[str, str] | None = None
-    """By name, the fingerprints of other layers whose brightness it has, if known."""
+    """By name, the fingerprints of other layers whose intensity it has, if known."""
 
 
 class Match(NamedTuple):
@@ -80,7 +80,7 @@ def has_same_name(saved: ImageIdentity, image: ImageIdentity) -> bool:
 
 
 def is_companion(saved: SavedImage, own: ImageIdentity, other: ImageIdentity) -> bool:
-    """Whether a table of ``own`` took its brightness from ``other``.
+    """Whether a table of ``own`` took its intensity from ``other``.
 
     Layers' names depend on the order of opening. If the table knows no more than the
     name, the other image must at least lie in the same folder.

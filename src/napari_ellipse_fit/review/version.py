@@ -59,7 +59,7 @@ class Measurement(NamedTuple):
 
 
 class StoredRows(NamedTuple):
-    """The user's rows from a file, or picked in space; each lasts as its shape."""
+    """The user's rows from a file, or picked in 3D; each lasts as its shape."""
 
     rows: pd.DataFrame
     calibration: Calibration

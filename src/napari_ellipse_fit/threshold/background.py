@@ -25,7 +25,7 @@ _SHARP = 0.25
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Background:
-    """``grid`` holds the brightness at the centres of blocks of ``block`` pixels."""
+    """``grid`` holds the intensity at the centres of blocks of ``block`` pixels."""
 
     grid: NDArray[np.float32]
     block: int
@@ -101,7 +101,7 @@ def _trend(low: NDArray[np.float32]) -> NDArray[np.float32]:
 def _block_ranges(
     plane: Plane, brightness: Brightness, block: int
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The least and greatest brightness in each block, or in the nearest with data."""
+    """The least and greatest intensity in each block, or in the nearest with data."""
     from scipy import ndimage
 
     shape = [-(-side // block) for side in plane.shape]

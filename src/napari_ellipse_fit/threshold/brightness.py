@@ -110,7 +110,7 @@ class Brightness:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The least and the greatest brightness there can be."""
+        """The least and the greatest intensity there can be."""
         ends = self.of(self.extent.low), self.of(self.extent.high)
         return min(ends), max(ends)
 

@@ -19,7 +19,7 @@ from .noise import Noise, assess_noise
 from .options import Thresholding
 
 _MOST_EXACT_BINS = 1 << 16
-# No brightness is this far from 0.
+# No intensity is this far from 0.
 _OUT_OF_RANGE = 4.0
 # A mask's background stays at least this share of the level below it.
 _NEARLY = 0.05
@@ -84,30 +84,30 @@ def find_foreground(
         return _from_number(plane, brightness, float(threshold), flatten, local)
     if constant:
         return Foreground(None)
-    survey = assess_noise(sample or plane, brightness)
-    if survey is not None and survey.blur is None and sample is None:
+    assessment = assess_noise(sample or plane, brightness)
+    if assessment is not None and assessment.blur is None and sample is None:
         return Foreground(None)
     if extent.two_valued:
         return Foreground(brightness, brightness.limits[1] / 2, is_mask=True)
     found, histogram = _by_method(plane, brightness, threshold, flatten, local)
-    if survey is None or survey.noise is None:
+    if assessment is None or assessment.noise is None:
         return found
-    least = _above_noise(found, histogram, survey.noise, options.min_area)
+    least = _above_noise(found, histogram, assessment.noise, options.min_area)
     if least <= found.level < histogram.centres[-1]:
         return found
     # There are objects, but the method's level lies in the noise.
-    blur = max(survey.blur or 0, brightness.sigma)
+    blur = max(assessment.blur or 0, brightness.sigma)
     brightness = replace(brightness, sigma=blur, is_mirrored=True)
-    background, histogram = _survey(plane, brightness, flatten)
+    background, histogram = _background_and_histogram(plane, brightness, flatten)
     found = Foreground(brightness, choose_level(histogram, threshold), background)
-    least = _above_noise(found, histogram, survey.noise, options.min_area)
+    least = _above_noise(found, histogram, assessment.noise, options.min_area)
     return replace(found, level=max(found.level, least))
 
 
 def _by_method(
     plane: Plane, brightness: Brightness, method: str, flatten: bool, local: bool
 ) -> tuple[Foreground, Histogram]:
-    background, histogram = _survey(plane, brightness, flatten)
+    background, histogram = _background_and_histogram(plane, brightness, flatten)
     level = choose_level(histogram, method)
     if not local:
         return Foreground(brightness, level, background), histogram
@@ -115,7 +115,7 @@ def _by_method(
     if excess > 1:
         sigma = min(excess, MOST_EXTRA_BLUR) * brightness.sigma
         brightness = replace(brightness, sigma=sigma)
-        background, histogram = _survey(plane, brightness, flatten)
+        background, histogram = _background_and_histogram(plane, brightness, flatten)
         level = choose_level(histogram, method)
     surface = LocalLevel(histogram.quantile_below(level, 0.5), brightness.sigma)
     lowest = lowest_level(histogram, level, excess)
@@ -136,7 +136,7 @@ def _from_number(
     plane: Plane, brightness: Brightness, number: float, flatten: bool, local: bool
 ) -> Foreground:
     """The number is the least level, counted from a flattened background."""
-    background, histogram = _survey(plane, brightness, flatten)
+    background, histogram = _background_and_histogram(plane, brightness, flatten)
     if flatten:
         # The background follows the noise's troughs; heights count from its middle.
         base = histogram.quantile_below(choose_level(histogram, "otsu"), 0.5)
@@ -148,7 +148,7 @@ def _from_number(
     return Foreground(brightness, level, background, surface)
 
 
-def _survey(
+def _background_and_histogram(
     plane: Plane, brightness: Brightness, flatten: bool
 ) -> tuple[Background | None, Histogram]:
     background = find_background(plane, brightness) if flatten else None

@@ -1,7 +1,7 @@
-"""A threshold that follows each object's own brightness.
+"""A threshold that follows each object's own intensity.
 
-A blurred edge lies where the brightness is halfway up, so the level is half of the
-brightness just inside: dim and bright objects then both get their true size. In a
+A blurred edge lies where the intensity is halfway up, so the level is half of the
+intensity just inside: dim and bright objects then both get their true size. In a
 valley between two objects the level is raised further, which parts them or at least
 deepens the notches in their outline.
 """
@@ -32,7 +32,7 @@ _CLEAR, MOST_EXTRA_BLUR = 10, 3.0
 
 @dataclass(frozen=True, slots=True)
 class LocalLevel:
-    """``base`` is the background's brightness, ``sigma`` the plane's blur."""
+    """``base`` is the background's intensity, ``sigma`` the plane's blur."""
 
     base: float
     sigma: float

@@ -34,7 +34,7 @@ _CLEAN = 0.03
 
 
 class Noise(NamedTuple):
-    """That of single pixels, as brightness. ``jump`` is a photon's, 0 if Gaussian.
+    """That of single pixels, as intensity. ``jump`` is a photon's, 0 if Gaussian.
 
     It is negative if photons make a pixel less like an object.
     """

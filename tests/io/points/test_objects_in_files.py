@@ -245,7 +245,7 @@ def test_breaks_between_slices_keep_an_ellipsoid_whole(order):
     assert "block" not in points
 
 
-def test_clouds_in_space():
+def test_clouds_in_3d():
     sphere = np.random.default_rng(0).normal(size=(60, 3))
     cloud = sphere / np.linalg.norm(sphere, axis=1)[:, None] * [20, 12, 8]
     first, second = (lines(each, "{},{},{}") for each in (cloud, 0.7 * cloud))

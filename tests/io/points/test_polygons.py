@@ -139,7 +139,7 @@ def test_points_that_are_no_polygon_stay_as_they_are(kind):
     assert_allclose(read_points("a.csv")[["x", "y"]], xy)
 
 
-def test_a_closed_curve_in_space_keeps_its_points():
+def test_a_closed_curve_in_3d_keeps_its_points():
     table = table_from(polygons(1))
     table["z"] = table["vertex_x"] / 3
     table.to_csv("a.csv", index=False)

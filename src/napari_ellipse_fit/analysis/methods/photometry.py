@@ -1,4 +1,4 @@
-"""The brightness in and around ellipses, within one window of a plane."""
+"""The intensity in and around ellipses, within one window of a plane."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""From lessons to ``Examples``: which crops teach, and what is known besides."""
+"""From training patches to ``Examples``: choosing the crops, and training on them."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ STEPS = 300
 _CROPS, _SIDE = 3, 96
 # The shares of crops at an object, and at something that was wrongly taken for one.
 _OBJECTS, _FALSE_POSITIVES = 0.55, 0.25
-# After this share of the steps the lessons are searched again for such things.
+# After this share of the steps the training patches are searched again for such things.
 _SECOND_LOOK = 0.4
 # Sizes may differ by this much in other images, in log radii, however alike these are.
 _LEAST_SPREAD = 0.35
@@ -55,9 +55,9 @@ def finest_level(ellipses: Floats) -> int:
     return max(int(math.log2(small / MOST_RADIUS)), 0)
 
 
-def common_mixtures(surveys: Sequence[Normalization]) -> Floats:
+def common_mixtures(normalizations: Sequence[Normalization]) -> Floats:
     """The same for every image, so that a colour can be learned."""
-    own = [s.mixtures * [[1], [0.3]] for s in surveys if len(s.mixtures) > 1]
+    own = [s.mixtures * [[1], [0.3]] for s in normalizations if len(s.mixtures) > 1]
     if not own:
         return np.empty((0, 3))
     axes = principal_axes(np.vstack(own))[:2]
@@ -130,7 +130,7 @@ def _fine_tuned(
 def _tested(
     patches: Sequence[TrainingPatch], examples: Examples, progress: Progress
 ) -> Floats:
-    """In the lessons' own pixels, and with the outlines as they were drawn."""
+    """In the training patches' own pixels, and with the outlines as they were drawn."""
     traits = examples.traits
     seen = _searched(patches, examples, traits.finest, progress)
     size = traits.log_radius - traits.finest * math.log(2)

@@ -35,7 +35,7 @@ _MOST_SIDE, _TRUST_STEP = 1024, 4
 
 
 class TrainingPatch(NamedTuple):
-    """``levels`` have the surveyed channels and then 1 where no object is missing."""
+    """``levels`` have the normalized channels and then 1 where no object is missing."""
 
     levels: Pyramid
     ellipses: Floats  # In the first level's own pixels.

@@ -16,9 +16,9 @@ _FAINTEST = 0.015
 
 
 def inputs(values: Singles) -> Singles:
-    """From one or two surveyed channels (c, y, x) to (y, x, ``INPUTS``), padded.
+    """From one or two normalized channels (c, y, x) to (y, x, ``INPUTS``), padded.
 
-    These are: 1 within the image; the brightness beside that of the whole plane; and
+    These are: 1 within the image; the intensity beside that of the whole plane; and
     each channel beside its surroundings, so that a faint object still shows where
     there is strong contrast elsewhere.
     """

@@ -28,7 +28,7 @@ from ..network.layers import (
 _LEAST_ODDS = -1.5
 _AROUND = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
 
-# Brightness is followed outward over these multiples of an ellipse, on so many rays.
+# Intensity is followed outward over these multiples of an ellipse, on so many rays.
 _RINGS, _RAYS = 1.1 ** np.arange(-9.5, 6), 16
 # The multiples at which its falls lie.
 PROFILE_RADII = np.sqrt(_RINGS[1:] * _RINGS[:-1])
@@ -63,7 +63,7 @@ class Candidates(NamedTuple):
 def propose(
     network: Network, values: Singles, level: int, clicks: Floats
 ) -> Candidates:
-    """In surveyed values without NaN: where the odds peak, and at (x, y) clicks."""
+    """In normalized values without NaN: where the odds peak, and at (x, y) clicks."""
     outputs = network(inputs(values))
     outputs = outputs[: -(-values.shape[1] // CELL), : -(-values.shape[2] // CELL)]
     last = np.array(outputs.shape[:2])[:, None, None] - 1

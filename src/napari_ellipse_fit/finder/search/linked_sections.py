@@ -9,9 +9,10 @@ from ...ellipsoid.overlap import near_pairs
 from .overlap import shared
 from .projections import ZProjections
 
-# An object is taken to be at least this share as thick as it is wide, or else a slab.
+# An object is taken to be at least this share as thick as it is wide, or one
+# projection.
 _FLATTEST = 0.6
-# Two sections are of one pile if this share of the smaller lies over the larger.
+# Two sections are of one object if this share of the smaller lies over the larger.
 _ON_TOP = 0.5
 # With less than this share of its peak's light, a section is only that one's glow.
 _GLOW = 0.25
@@ -26,7 +27,7 @@ class LinkedSections(NamedTuple):
     spreads: Floats
     heights: Floats  # How much brighter than its surroundings.
     odds: Floats  # The log odds of the likeliest section.
-    volumes: Floats  # What its sections fill of their slabs.
+    volumes: Floats  # What its sections fill of their projections.
 
     def take(self, which: Any) -> "LinkedSections":
         return LinkedSections._make(column[which] for column in self)
@@ -41,9 +42,9 @@ def link_sections(
 ) -> LinkedSections:
     """From sections of the tall plane. ``sides`` are a voxel's.
 
-    Each section leans on the one with the most light just above or below it, so every
-    peak along z gathers a pile, whose moments give the ellipsoid. A dim object may be
-    only a shoulder of a bright one, but then it is a peak of bulk.
+    Each section is linked to the one with the most light just above or below it. So the
+    sections around each peak along z form a group, whose moments give the ellipsoid. A
+    dim object may be only a shoulder of a bright one, but then it is a peak of bulk.
     """
     places, (numbers, flat) = projections.places(ellipses), projections.apart(ellipses)
     areas = flat[:, SEMI_MAJOR] * flat[:, SEMI_MINOR]

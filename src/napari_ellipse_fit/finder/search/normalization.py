@@ -1,4 +1,4 @@
-"""A plane's brightness and colours, from an even sample of its pixels."""
+"""A plane's intensity and colours, from an even sample of its pixels."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ...tiles.plane import Box, Plane
 _SAMPLES = 2**14
 # Colours are compared over so many pixels.
 _LAG = 3
-# Squares of surveyed values must fit in single precision.
+# Squares of normalized values must fit in single precision.
 _BRIGHTEST = 1e15
 _LUMINANCE = 0.3, 0.6, 0.1
 
@@ -124,5 +124,5 @@ def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Normalization | None:
 
 
 def _brightening(mixtures: Floats) -> Floats:
-    """The sign that makes each grow with brightness."""
+    """The sign that makes each grow with intensity."""
     return np.where(mixtures @ _LUMINANCE[: mixtures.shape[-1]] < 0, -1.0, 1.0)

@@ -1,8 +1,9 @@
-"""The network's view of a z-stack: ellipses in slabs, each the mean of a few slices.
+"""Searching a z-stack in z-projections, each the mean of a few slices.
 
-That has less noise than a slice, and takes less time; one good section is enough to
-find an object. All slabs of a stack count as one tall plane, far apart from each other,
-so that they are judged as any plane is. The result doesn't depend on the chunks.
+A projection has less noise than a slice, and there are fewer to search. One good
+section is enough to find an object. The projections are treated as one tall plane in
+which they lie far apart, so that their candidates are filtered as those of any plane
+are. The result doesn't depend on the chunks.
 """
 
 from __future__ import annotations
@@ -24,19 +25,20 @@ from .detections import Detections
 from .levels import LEAST_SIDE, SearchSetup, first_level, search_around, tiles_of
 from .normalization import Normalization, normalization_of_window
 
-# A slab is about as thick as so many pixels are wide. A stack has at least so many.
+# A projection is about as thick as so many pixels are wide. A stack has at least so
+# many.
 _THICKNESS, _MOST_SLICES, _MIN_PROJECTIONS = 6.0, 16, 8
-# Small slabs are searched together on a sheet of up to so many pixels, with at least
-# this gap, and each on a multiple of so many rows.
+# Small projections are searched together on a mosaic of up to so many pixels, with at
+# least this gap, and each on a multiple of so many rows.
 _MOSAIC_PIXELS, _GAP, _GRAIN = 2**17, 4, 8
-_MARGIN = 160  # Around a tile of a larger slab.
-# Slabs that share chunks are read together, up to so many voxels.
+_MARGIN = 160  # Around a tile of a larger projection.
+# Projections that share chunks are read together, up to so many voxels.
 _READ = 2**25
-_SAMPLES = 2**18  # For the survey.
+_SAMPLES = 2**18  # For the normalization.
 
 
 class ZProjections(NamedTuple):
-    """Slab k begins at slice ``k * thickness``, and at row ``k * pitch``."""
+    """Projection k begins at slice ``k * thickness``, and at row ``k * pitch``."""
 
     thickness: int
     pitch: int
@@ -48,7 +50,7 @@ class ZProjections(NamedTuple):
         return cls(max(min(wanted, most), 1), 8 * max(shape[1:]))
 
     def apart(self, ellipses: Floats) -> tuple[Ints, Floats]:
-        """The slab of each ellipse of the tall plane, and the ellipse in that."""
+        """The projection of each ellipse of the tall plane, and the ellipse in that."""
         numbers = np.floor(ellipses[:, CENTER_Y] / self.pitch + 0.5).astype(np.int64)
         return numbers, ellipses - np.outer(numbers, [0, self.pitch, 0, 0, 0])
 
@@ -104,7 +106,7 @@ def search_volume(
 
 
 def _projections_per_mosaic(depth: int, projections: ZProjections, window: Box) -> int:
-    """So many slabs, that there is an even number of about equal sheets."""
+    """So many projections, that there is an even number of about equal mosaics."""
     count = math.ceil(depth / projections.thickness)
     pairs = math.ceil(count * math.prod(window.shape) / (2 * _MOSAIC_PIXELS))
     return (

@@ -23,7 +23,7 @@ _MOST_SCATTER = 0.08
 
 
 def are_two_outlines(before: Floats, after: Floats) -> bool:
-    """Each is an array of finite points in the file's order, in a plane or in space."""
+    """Each is an array of finite points in the file's order, in a plane or in 3D."""
     if before.shape[1] == 2:
         if _scan_goes_on(before, after) or _path_goes_on(before, after):
             return False
@@ -109,9 +109,9 @@ def conic_residuals(points: Floats) -> tuple[float, int]:
     p = np.column_stack([np.ones(count), (points - points.mean(axis=0)) / scale])
     terms = p[:, i] * p[:, j]
     terms -= terms.mean(axis=0)
-    slopes = np.vstack(
+    gradients = np.vstack(
         [p[:, i] * (j == k) + p[:, j] * (i == k) for k in range(1, rank + 1)]
     )
-    norm = slopes.T @ slopes / count + 1e-9 * np.eye(len(i))
+    norm = gradients.T @ gradients / count + 1e-9 * np.eye(len(i))
     least = eigh(terms.T @ terms, norm, eigvals_only=True)[0]
     return max(least, 0) * scale**2, count - len(i)

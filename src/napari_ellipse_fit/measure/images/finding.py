@@ -206,6 +206,6 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
 
 
 def signed(normalization: Normalization, sign: int, pixels: NDArray[Any]) -> Singles:
-    """Surveyed values in which the objects of that sign are bright."""
+    """Normalized values in which the objects of that sign are bright."""
     (values,) = normalization(pixels)
     return values if sign > 0 else np.negative(values, out=values)

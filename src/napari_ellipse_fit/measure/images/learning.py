@@ -36,7 +36,7 @@ from ..tasks import kernel_groups_for, once_compiled
 
 # What is learned from, at most. This bounds the time and the memory.
 MOST_PLANES, _MOST_PIXELS = 40, 2**22
-# Of a plane with more pixels than this, only a part is surveyed.
+# Of a plane with more pixels than this, only a part is normalized.
 _MAX_SAMPLED_PIXELS = 2**25
 # With fewer objects, or a lower F1 of its own table, the user is warned.
 _FEW, _POOR = 3, 0.7
@@ -52,7 +52,7 @@ class TrainingImage(NamedTuple):
 
 
 class _TrainingPlane(NamedTuple):
-    number: int  # Its teacher's.
+    number: int  # That of its training image.
     pixels: TiledPlane
     ellipses: Floats
     sides: Floats

@@ -12,7 +12,7 @@ from ...fit.batch import fit_batch
 from ...fit.flags import Flag
 from ...fit.sets import PointSets, spans
 from ...outline.boundary import outlines_of
-from ...outline.objects import Objects, connected_objects
+from ...outline.objects import TracedObjects, connected_objects
 from ...outline.regions import bounds, moment_ellipses
 from ...outline.stitch import TracedTile, stitch, trace_tile
 from ...table.calibration import Calibration
@@ -43,7 +43,7 @@ Origin = Foreground | Callable[[NDArray[Any]], NDArray[Any]]
 
 class MeasuredPlane(NamedTuple):
     blocks: list[Block]
-    objects: Objects | None
+    objects: TracedObjects | None
 
 
 def measure_image_plane(
@@ -68,7 +68,7 @@ def measure_objects(
     index: tuple[int, ...],
     task: Task,
     plane: TiledPlane,
-    objects: Objects,
+    objects: TracedObjects,
     origin: Origin,
 ) -> MeasuredPlane:
     settings = task.settings
@@ -114,7 +114,7 @@ def _trace(
 
 
 def _measure_whole(
-    objects: Objects, flags: int, index: tuple[int, ...], task: Task
+    objects: TracedObjects, flags: int, index: tuple[int, ...], task: Task
 ) -> Block:
     settings, linear = task.settings, task.calibration.linear
     outlines = outlines_of(objects, task.shape)
@@ -139,14 +139,14 @@ def _measure_whole(
     return Block.from_fit(fit, sets, objects.labels, None, planes, points)
 
 
-def _outline_points(objects: Objects, task: Task) -> PointSets:
+def _outline_points(objects: TracedObjects, task: Task) -> PointSets:
     sets = outlines_of(objects, task.shape).usable(task.settings.contact_edges)
     return sets.transformed(task.calibration.linear)
 
 
 def _splitting_jobs(
     plane: TiledPlane,
-    objects: Objects,
+    objects: TracedObjects,
     origin: Origin,
     index: tuple[int, ...],
     task: Task,
@@ -166,7 +166,7 @@ def _splitting_jobs(
 
 
 def _measure_split(
-    objects: Objects,
+    objects: TracedObjects,
     origin: Origin,
     inner: Box,
     window: Box,

@@ -10,7 +10,7 @@ from ...fit.batch import BatchFit, fit_batch
 from ...fit.flags import Flag
 from ...fit.sets import PointSets, offsets_of
 from ...outline.boundary import BACKGROUND, BORDER, OTHER_LABEL, Outlines
-from ...outline.objects import Objects
+from ...outline.objects import TracedObjects
 from ...outline.split.arcs import STEP, find_notches
 from ...outline.split.clump import ClumpMember, Scene, split_clump
 from ...outline.split.grouping import TooTangledError
@@ -22,7 +22,7 @@ from ..settings import Settings
 
 
 def measure_parts(
-    objects: Objects,
+    objects: TracedObjects,
     outlines: Outlines,
     pixels: NDArray[Any],
     box: Box,

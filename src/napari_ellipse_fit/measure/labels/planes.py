@@ -53,7 +53,7 @@ class _PlaneReading(NamedTuple):
 class _PlaneState(NamedTuple):
     """Without a ``way`` it is not measured yet. ``values`` are those of its objects."""
 
-    sighting: PlaneEvidence
+    evidence: PlaneEvidence
     census: Census = Census()
     way: _PlaneReading | None = None
     measured: MeasuredPlane = MeasuredPlane([], None)
@@ -92,7 +92,7 @@ def measure_label_planes(
 
     def look(question: ReadingOptions) -> list[PlaneEvidence]:
         visit(plane_indices(array), question, None)
-        return [plane.sighting for plane in planes.values()]
+        return [plane.evidence for plane in planes.values()]
 
     background = task.settings.background
     coding, seen = settle_coding(array, background, binary, look, progress.standing())
@@ -123,10 +123,10 @@ def _measure_plane(
     way: _PlaneReading | None,
     plane: TiledPlane,
 ) -> _PlaneState:
-    contours, sighting = examine_plane(plane, question)
+    contours, evidence = examine_plane(plane, question)
     coding, binary = contours.coding, question.binary
-    if sighting.is_speckled and question.blend_is_open:
-        return _PlaneState(sighting)
+    if evidence.is_speckled and question.blend_is_open:
+        return _PlaneState(evidence)
     moments = task.settings.fitting.method == "moments"
     contours, line = _without_drawn_frame(plane, contours, binary)
     # Pieces that share only corners are one instance, but in a mask they are several.
@@ -164,7 +164,7 @@ def _measure_plane(
     labels_of = partial(as_labels, coding, bool(binary))
     measured = measure_objects(index, task, plane.raw, objects, labels_of)
     n_crossed = 0 if objects.is_crossed is None else int(objects.is_crossed.sum())
-    return _PlaneState(sighting, census, way, measured, values, max(frame), n_crossed)
+    return _PlaneState(evidence, census, way, measured, values, max(frame), n_crossed)
 
 
 def _without_drawn_frame(

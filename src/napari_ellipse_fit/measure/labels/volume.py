@@ -1,7 +1,8 @@
 """Measure the objects of one volume of labels, in a sweep through its bricks.
 
-Runs pile up until there are enough to work on. Pieces that no later brick can touch
-are then fitted and forgotten, so memory follows the sweep's front and not the volume.
+Runs are collected until there are enough to work on. Pieces that no later brick can
+touch are then fitted and forgotten, so memory follows the sweep's front and not the
+volume.
 """
 
 from collections.abc import Iterator

@@ -85,7 +85,7 @@ def sampled_groups(sampled: bool | list[str], column: object) -> bool | list[str
 
 
 def are_points(data: Any) -> bool:
-    """Of what may be points in space, or a stack of labels."""
+    """Of what may be points in 3D, or a stack of labels."""
     if isinstance(data, pd.DataFrame):
         return True
     first = data[0] if isinstance(data, Sequence) and len(data) else None

@@ -32,7 +32,7 @@ from ..points.run import points_to_ellipsoids, run_points
 from ..result import Edge, Result
 from ..settings import Settings
 
-CLICKS, SOLID = "clicks", "solid"
+CLICKS, ELLIPSOID = "clicks", "solid"  # Recovery copies hold these names.
 
 
 class Shape(NamedTuple):
@@ -40,7 +40,7 @@ class Shape(NamedTuple):
 
     One that was picked, snapped or merged is measured by its ``edge``. The vertices of
     the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``. A
-    ``SOLID`` has only an ellipsoid's centre: its row is kept as it was measured.
+    ``ELLIPSOID`` has only an ellipsoid's centre: its row is kept as it was measured.
     """
 
     vertices: Floats
@@ -151,7 +151,8 @@ def shapes_of(table: pd.DataFrame, calibration: Calibration) -> list[Shape]:
     """One that stands for each row."""
     if calibration.rank == 3:
         return [
-            Shape(each[None], SOLID, rank=3) for each in indices_of(table, calibration)
+            Shape(each[None], ELLIPSOID, rank=3)
+            for each in indices_of(table, calibration)
         ]
     return [*map(Shape, boxes_of(table, calibration))]
 

@@ -212,7 +212,7 @@ class _Finder:
 
 
 def _holders(ellipsoids: Floats, clicks: Floats, most: float) -> tuple[Ints, Ints]:
-    """The clicks within so many radii of a body, and the nearest body of each."""
+    """The clicks within so many radii of an ellipsoid, and the nearest one to each."""
     away = clicks - ellipsoids[:, None, CENTRE]
     radii = np.linalg.norm(away @ np.linalg.inv(ellipsoids[:, DIAMETERS]), axis=2)
     nearest = np.vstack([radii, np.full(len(clicks), most)]).argmin(axis=0)

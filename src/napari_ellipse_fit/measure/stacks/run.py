@@ -23,7 +23,7 @@ def threshold_to_ellipsoids(
     calibration: Calibration,
     progress: ProgressCallback | None,
 ) -> tuple[pd.DataFrame, Any]:
-    """A row for each piece in space of what passes a threshold; and that as labels."""
+    """A row for each piece in 3D of what passes a threshold; and that as labels."""
     from .threshold import snap_fits, threshold_labels
 
     task_for("image", array, settings, calibration, False)

@@ -1,6 +1,7 @@
-"""One pass through a volume: its bodies are fitted in windows, binned to their size.
+"""One pass through a volume: ellipsoids are fitted in windows, binned to their size.
 
-The windows follow from the bodies alone, so the result doesn't depend on the chunks.
+The windows follow from the ellipsoids alone, so the result doesn't depend on the
+chunks.
 """
 
 from collections.abc import Callable, Iterator
@@ -40,7 +41,7 @@ _BELOW = 0.75
 
 
 class Pass(NamedTuple):
-    """``pairs`` are the neighbours, and ``rounds`` the steps that a body may take."""
+    """``pairs`` are the neighbours, and ``rounds`` the most steps of one fit."""
 
     ellipsoids: Floats
     guesses: Floats
@@ -86,7 +87,7 @@ def go_through(
         window = first * size, np.minimum(stop * size, volume.shape), stride
         jobs.append(volume.job(fit, *window))
         ways_back.append((members, origin, size))
-    # A few windows are of unequal sizes, so the threads share each one's bodies.
+    # A few windows are of unequal sizes, so the threads share each one's ellipsoids.
     is_few = len(jobs) < 2 * thread_count() and not volume.array.lazy
     batches = [[job] for job in jobs] if is_few else [jobs]
     results = progress.track(chain(*map(volume.array.run, batches)), len(jobs))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import SEMI_MAJOR, SEMI_MINOR, Bools, Ints
-from ..objects import Objects, single_contours
+from ..objects import TracedObjects, single_contours
 from ..regions import moment_ellipses
 from ..trace import AREA, Paths, X, Y
 from .boundary_class import MOST_VALUES, boundary_value, interiors
@@ -105,7 +105,7 @@ def are_sizeable(sizes: NDArray[Any], owners: Ints) -> Bools:
 
 
 def census_of(
-    contours: Contours, labelled: Objects, drawing: LineDrawing | None
+    contours: Contours, labelled: TracedObjects, drawing: LineDrawing | None
 ) -> Census:
     """``labelled`` has an object for each value."""
     count = len(labelled.labels)
@@ -159,7 +159,7 @@ def _round_share(pieces: Paths) -> float:
     return int(areas[is_round].sum()) / max(int(areas.sum()), 1)
 
 
-def objects_by_piece(contours: Contours, drawing: LineDrawing | None) -> Objects:
+def objects_by_piece(contours: Contours, drawing: LineDrawing | None) -> TracedObjects:
     """From the top, each labelled by its value."""
     paths: Paths = contours.paths if drawing is None else drawing.paths
     chosen = np.flatnonzero(paths.records[:, AREA] > 0)

@@ -7,7 +7,7 @@ from ...fit.options import Fitting
 from ...fit.pipeline import COVERAGE, RMS
 from ...fit.sets import PointSets
 from ..boundary import outlines_of
-from ..objects import Objects
+from ..objects import TracedObjects
 from ..trace import AREA, LENGTH
 
 # A point this many pixels inside the convex hull still lies on it.
@@ -18,7 +18,7 @@ _LEAST_COVERAGE, _ROUGHNESS, _MISFIT = 0.8, 0.5, 0.025
 _MOST_PIECES = 1000
 
 
-def along_one_ellipse(label: Objects, shape: tuple[int, int]) -> bool:
+def along_one_ellipse(label: TracedObjects, shape: tuple[int, int]) -> bool:
     """Whether every piece of one label reaches their hull, and that is an ellipse."""
     from scipy.spatial import ConvexHull
 

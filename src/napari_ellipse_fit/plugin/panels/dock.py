@@ -1,4 +1,4 @@
-"""The dock's panels, in the order of the work: scale, measure, mend, export."""
+"""The dock's panels, in the order of the work: scale, measure, correct, export."""
 
 from collections.abc import Callable
 from typing import Any
@@ -95,7 +95,7 @@ class Dock:
             "View": (view_controls, "Which rows are shown, and how they are drawn"),
             "Analyse": (
                 self.analysis.panel,
-                "Conditions, brightness, walls and tracks",
+                "Conditions, intensity, walls and tracks",
             ),
             "Summary": (
                 self.summary.panel,

@@ -45,7 +45,7 @@ class FindPanel(Panel):
         )
         self.more_button = self._button(
             "More like these",
-            "Find again, with the size and brightness of the selected ellipses",
+            "Find again, with the size and intensity of the selected ellipses",
             lambda table: dock_model.launch(
                 picking.study(dock_model, table, self._find_like)
             ),

@@ -82,7 +82,8 @@ class LearnPanel(Panel):
         chosen = self.dock_model.table
         if chosen is None or not self._can_teach(chosen):
             raise ValueError(
-                "Learn needs a table of ellipses on an image: press Find, and mend it"
+                "Learn needs a table of ellipses on an image: press Find, and correct "
+                "the result"
             )
         training_images, region = (
             dict(self._training_images),

@@ -1,1 +1,1 @@
-"""What has been measured and edited, for each source. No Qt here."""
+"""Reading and describing layers: their axes, scale, channels and source. No Qt here."""

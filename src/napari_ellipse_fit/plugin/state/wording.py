@@ -28,7 +28,7 @@ from ...table.notes import NO_ROWS
 
 _log = logging.getLogger(__name__)
 
-# Those before any brightness, and those after it; of ellipses, and of ellipsoids.
+# Those before any intensity, and those after it; of ellipses, and of ellipsoids.
 _MAIN_COLUMNS = {
     2: (
         ("major_length", "minor_length", "status", "area"),
