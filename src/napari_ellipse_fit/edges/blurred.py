@@ -1,8 +1,8 @@
 """How an ellipsoid looks through a Gaussian blur that is longer along z.
 
-The intensity at a place is the chance that the blur moves it into the ellipsoid: that a sum
-of three squares of normal variables stays below 1. The saddlepoint approximation gives
-that to about 0.02, also where the blur is half as long as the object.
+The intensity at a place is the chance that the blur moves it into the ellipsoid: that a
+sum of three squares of normal variables stays below 1. The saddlepoint approximation
+gives that to about 0.02, also where the blur is half as long as the object.
 """
 
 import math
