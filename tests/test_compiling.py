@@ -174,15 +174,15 @@ def test_kernels_still_compile_if_numba_s_internals_change(tmp_path):
     assert run(tmp_path, broken + CALL, NUMBA_CACHE_DIR="cache") == 12
 
 
-def test_at_once_waits_for_no_compiler_but_uses_what_is_loaded(tmp_path):
+def test_without_compiling_uses_only_the_kernels_that_are_loaded(tmp_path):
     write(tmp_path, 2, 10)
     code = """
 import sys, outer
-from napari_ellipse_fit._jit.kernels import at_once
-with at_once():
+from napari_ellipse_fit._jit.kernels import without_compiling
+with without_compiling():
     assert outer.f(2**70) == 2**71 + 10 and "numba" not in sys.modules
 outer.f(1)
-with at_once():
+with without_compiling():
     print(outer.f(2**62))
 """
     assert run(tmp_path, code, NUMBA_CACHE_DIR="cache") == -(2**63) + 10

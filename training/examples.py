@@ -17,7 +17,7 @@ NO_CORES = np.empty((0, 6))
 
 
 class Example(NamedTuple):
-    """``levels`` are of two surveyed channels.
+    """``levels`` are of two normalized channels.
 
     ``cores`` are ellipses within others, each with the radius of its host. They are
     objects only where that is too large to be one.

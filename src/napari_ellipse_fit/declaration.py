@@ -106,7 +106,7 @@ class Setting:
     is_3d: bool = False
     """Whether it is for ellipsoids too."""
     matters: Callable[[Mapping[str, Any]], bool] = lambda _: True
-    """Whether it does, given the others' values."""
+    """Whether it has any effect, given the values of the other settings."""
     control: str = ""
     """The widget's attribute, if not its own name."""
     # For a measurement, these come from the field that it describes.

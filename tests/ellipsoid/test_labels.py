@@ -97,6 +97,7 @@ def test_pieces_are_scikit_image_s(seed, density):
     assert sorted(pieces.boxes.tolist()) == sorted(expected)
 
 
+@pytest.mark.filterwarnings("ignore:Labels lie in separate", "ignore:Most labels are")
 def test_a_mask_s_pieces_are_its_objects():
     expected = measure_ellipsoids(label(LABELS > 0))
     for mask in LABELS > 0, np.uint8(255) * (LABELS > 0):

@@ -181,7 +181,7 @@ def test_without_objects():
         assert [*table.columns] == [*plain().columns]
     with pytest.raises(ValueError, match=r"3 slices or more .* has 2"):
         find_ellipsoids(STACK[:2])
-    with pytest.raises(ValueError, match="the axes z, y and x; there are 2"):
+    with pytest.raises(ValueError, match="need a z-stack, and this is one plane"):
         find_ellipsoids(STACK[0])
 
 

@@ -87,7 +87,7 @@ def test_numbers_that_overflow_are_not_ok(power, options):
     labels=arrays(np.uint8, (9, 11), elements=st.integers(0, 2)),
     method=st.sampled_from(["auto", "direct", "geometric", "moments"]),
 )
-@pytest.mark.filterwarnings("ignore:.* may be inverted")
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Random labels raise many doubts.
 def test_no_labels_break_the_fit(labels, method):
     table = measure_labels(labels, method=method, binary=False, background=0)
     assert table["label"].tolist() == np.unique(labels[labels > 0]).tolist()

@@ -400,7 +400,8 @@ def test_ellipsoids_are_read_alike(name):
     pd.testing.assert_frame_equal(lazy, table)
 
 
-@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
+@pytest.mark.filterwarnings("ignore:Labels lie in separate", "ignore:Most labels are")
+@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
 def test_advice_on_what_may_be_classes_in_3d():
     labels = np.array([0, 1, 0, 1, 0, 2, 0])[BALLS]
     table = measure_ellipsoids(labels)

@@ -140,3 +140,16 @@ def test_a_saved_table_goes_on_with_its_step(gl, app, expected):
     app.viewer.layers["a.ome ellipses"].remove([0])
     app.answered()
     np.testing.assert_allclose(app.widget.table["halo_area"], expected["halo_area"][1:])
+
+
+def test_no_two_options_of_a_command_have_the_same_name():
+    for source in "points", "labels", "image", "find":
+        names = [option.name for option in measuring_command(source).params]
+        assert sorted(names) == sorted({*names}), source
+
+
+def test_a_wrong_call_of_a_step_is_refused(expected):
+    with pytest.raises(TypeError, match="'halo' has no setting 'margn'"):
+        HALO.call(margn=2)
+    with pytest.raises(TypeError, match="'halo' needs a channel"):
+        run_and_warn(expected, HALO.call())

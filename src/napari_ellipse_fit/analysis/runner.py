@@ -107,11 +107,14 @@ def analyze(
             raise ValueError(
                 f"measuring {step.name} is for ellipses, and the table is of ellipsoids"
             )
-        image = call.channel.place(objects) if call.channel else None
+        if call.channel is None and step.channels != "none":
+            raise TypeError(f"the step {step.name!r} needs a channel to measure in")
+        image = None if call.channel is None else call.channel.place(objects)
         if image is not None:
             notes += _notes_on_channel(image.notes, objects.record)
         wanted, known = _still_to_measure(call, objects, earlier)
-        values = step.measure(StepInput(table, call.settings, image, wanted, share))
+        given = StepInput(table, call.settings, image, wanted, share, objects)
+        values = step.measure(given)
         if np.shape(values) != (len(table), step.n_values):
             raise TypeError(
                 f"the step {step.name!r} must return an array of the shape "

@@ -44,8 +44,10 @@ class StepInput(NamedTuple):
     image: PlacedImage | None
     """The channel, if the step needs one, with the rows in its pixels."""
     wanted: Bools
-    """For a step with a ``reach``: the values of the other rows are not used."""
+    """True for the rows to measure. The others keep the values that they have."""
     progress: Progress
+    objects: Objects
+    """The table with its record and its ``calibration``, which has the pixel size."""
 
 
 class Step:
@@ -58,7 +60,7 @@ class Step:
     name: ClassVar[str]
     """The key of its settings in the table's record."""
     flag: ClassVar[str]
-    """The command's option that turns it on. Without one, any setting does so."""
+    """The command's option that turns it on. If empty, giving a setting turns it on."""
     label: ClassVar[str]
     """The text of the widget's control that turns it on."""
     help: ClassVar[str]
@@ -90,7 +92,7 @@ class Step:
         """How far from each centre, in pixels, lies all that its values depend on.
 
         After an edit the widget then measures only the rows near it, and those whose
-        last value is NaN. With None it measures all rows again.
+        last value is NaN. With None it measures all rows again, which is always right.
         """
         return None
 
@@ -154,6 +156,8 @@ class Step:
 
     def call(self, channel: Channel | None = None, **settings: Any) -> StepCall:
         """This step with these settings, and the defaults for the others."""
+        if unknown := settings.keys() - self.defaults.keys():
+            raise TypeError(f"the step {self.name!r} has no setting {min(unknown)!r}")
         values = self.defaults | settings
         self.check(values)
         return StepCall(self, values, channel)

@@ -1,7 +1,7 @@
 """What the finder has learned from examples, and its file.
 
 The file has all the weights, so it doesn't depend on those that ship. Whatever else
-gives it its meaning (``layers``, ``inputs``, ``TaughtJudge``) belongs to its version.
+gives it its meaning (``layers``, ``inputs``, ``LearnedFilter``) belongs to its version.
 """
 
 from __future__ import annotations

@@ -96,7 +96,7 @@ def test_files_as_people_save_them(saved, content):
             {"x_column": "a", "y_column": 3},
             [1, 2],
         ),
-        ("7,1,2\n8,3,4\n", "--x-column", {"x_column": 2, "y_column": 3}, [1, 2]),
+        ("7,1,2\n8,3,4\n", "`x_column=`", {"x_column": 2, "y_column": 3}, [1, 2]),
         ("0,1\n1.5,2.5\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
         ("0,1\n15,25\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
         ("0;1\n1,5;2\n", "pandas", {"x_column": 1, "y_column": 2}, [0, 1]),
@@ -106,7 +106,7 @@ def test_files_as_people_save_them(saved, content):
         ("Clicks (y, x)\n1;2\n", "y before x", {"x_column": 2, "y_column": 1}, [2, 1]),
         ("x,y,x,y\n1,2,3,4\n", "more than one", {"x_column": 3, "y_column": 4}, [3, 4]),
         ("x\ty\n1,234\t567\n", "'1,234'.*decimal=", {"decimal": "."}, [1234, 567]),
-        ("x;y\n1.234;567\n", "'1.234'.*--decimal", {"decimal": ","}, [1234, 567]),
+        ("x;y\n1.234;567\n", "'1.234'.*`decimal=`", {"decimal": ","}, [1234, 567]),
         ("x:y\n1:2\n", "separator=", {"separator": ":"}, [1, 2]),
         (
             "x,y,имя\n1,2,ядро\n".encode("cp1251"),

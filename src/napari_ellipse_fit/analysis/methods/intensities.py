@@ -25,7 +25,7 @@ def intensities(
     wanted: Bools | None,
     progress: Progress,
 ) -> Floats:
-    """``STATISTICS`` for (n, 5) ellipses, or for ellipsoids as ``solids_in_voxels``.
+    """``STATISTICS`` of (n, 5) ellipses, or of ellipsoids as ``flat_poses_in_voxels``.
 
     An ellipsoid has those of its sections with the slices together; its background is
     the median of theirs.

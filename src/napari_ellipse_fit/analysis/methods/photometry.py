@@ -41,7 +41,7 @@ def reach_of(ellipses: Floats) -> Floats:
 def measure_window(
     ellipses: Floats, everyone: Floats, rgb: bool, pixels: NDArray[Any]
 ) -> Floats:
-    """Each ellipse's ``INTENSITIES`` and area. The rings leave out ``everyone``."""
+    """Each ellipse's ``STATISTICS`` and area. The rings leave out ``everyone``."""
     ceilings = [*CEILINGS]
     top = math.inf
     if pixels.dtype.kind in "iu":

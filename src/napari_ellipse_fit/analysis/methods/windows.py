@@ -28,11 +28,17 @@ _MOST_PIXELS = 10**8
 
 
 class Probe(NamedTuple):
-    """``measure`` is like ``measure_window``, and looks as far as ``reach`` says."""
+    """A measurement that needs only the pixels near each ellipse."""
 
     measure: Callable[[Floats, Floats, bool, Any], Floats]
+    """Gives a row of values for each ellipse in one window of a plane.
+
+    Its arguments are the (n, 5) ellipses to measure and all those near the window, both
+    in the window's pixels; whether the pixels are RGB; and the pixels.
+    """
     reach: Callable[[Floats], Floats]
-    width: int
+    """How far from each ellipse's centre pixels are needed."""
+    n_values: int
 
 
 def probed(
@@ -44,7 +50,7 @@ def probed(
     progress: Progress,
 ) -> Floats:
     """A row of values for each ellipse in pixels; NaN unless it is wanted."""
-    values = np.full((len(ellipses), probe.width), np.nan)
+    values = np.full((len(ellipses), probe.n_values), np.nan)
     wanted = np.ones(len(values), bool) if wanted is None else wanted
     rows = np.flatnonzero(in_view(ellipses, array.plane_shape))
     members, work = {}, {}
@@ -84,7 +90,7 @@ def _measure_plane(
         work = partial(probe.measure, own, everyone, plane.array.rgb)
         jobs.append(WindowJob(work, (*plane.index, *window.slices)))
         places.append(chosen[members])
-    values = np.full((len(ellipses), probe.width), np.nan)
+    values = np.full((len(ellipses), probe.n_values), np.nan)
     for rows, found in zip(places, plane.run(jobs, 1.0), strict=True):
         values[rows] = found
     return values
