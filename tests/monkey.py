@@ -78,7 +78,7 @@ class Monkey:
     def fiddle(self):
         self.press("Plot", "Options", "Summary", "Pick", "Annotate", "bar…")
 
-    def mend(self):
+    def correct(self):
         self.press("edits", "Snap", "these", "picks", "Undo", "Redo")
 
     def check(self):
@@ -154,7 +154,7 @@ def main(seed, steps):
     actions = [
         *("reopen", "reopen", "close", "open", "measure", "measure", "measure"),
         *("cancel", "fiddle", "fiddle", "add", "remove", "choose", "edit", "turn"),
-        *("mend", "mend", "analyse", "rescale", "roll", "check"),
+        *("correct", "correct", "analyse", "rescale", "roll", "check"),
     ]
     first = ["add", "open", "reopen", "measure"]
     for name in first + monkey.random.choices(actions, k=steps):
