@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+from torch.utils.data import DataLoader
 
 from napari_ellipse_fit.finder.learning.optimizer import blas_in_one_thread
 
@@ -70,11 +71,16 @@ def train(batches: TrainingBatches, steps: int, checkpoint: Path, output: Path) 
             part.load_state_dict(state)
 
     total, start = np.zeros(2), time.monotonic()
-    for step in range(done + 1, steps + 1):
+    # Another process makes the batches meanwhile.
+    numbers = range(done + 1, steps + 1)
+    loader = DataLoader(
+        batches, None, sampler=numbers, num_workers=1, prefetch_factor=8
+    )
+    for step, (shown, targets) in zip(numbers, loader, strict=True):
         pace = min(step / _WARMING, 1, (1 - step / steps) / _COOLING + 0.01)
-        shown, targets = batches.batch(step)
+
         network.zero_grad()
-        total += backward(network(torch.from_numpy(shown)), targets) / _SAVE_EVERY
+        total += backward(network(shown), targets.numpy()) / _SAVE_EVERY
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser, rate in zip(optimisers, _RATES, strict=True):
             optimiser.param_groups[0]["lr"] = rate * pace

@@ -31,18 +31,15 @@ class TrainingBatches:
             for name, examples in self._real.items()
         }
 
-    def batch(self, step: int) -> tuple[Singles, Singles]:
+    def __getitem__(self, step: int) -> tuple[Singles, Singles]:
         rng = SceneGenerator(self._seed, 1, step)
         side, count = rng.among(_BATCHES, (3, 5, 1.5))
-        crops = []
-        for _ in range(count):
-            example, inverted = self._example(rng, step)
-            crops.append(crop(rng, example, side, inverted))
+        crops = [crop(rng, self._example(rng, step), side) for _ in range(count)]
         shown, targets = map(np.stack, zip(*crops, strict=True))
         return shown, targets
 
-    def _example(self, rng: SceneGenerator, step: int) -> tuple[Example, float]:
+    def _example(self, rng: SceneGenerator, step: int) -> Example:
         if not rng.maybe(_REAL):
-            return self._scene(step + int(rng.integers(_SCENES))), 0.25
+            return self._scene(step + int(rng.integers(_SCENES)))
         name = rng.among(list(KINDS), [kind.share for kind in KINDS.values()])
-        return rng.among(self._real[name], self._shares[name]), KINDS[name].inverted
+        return rng.among(self._real[name], self._shares[name])

@@ -17,26 +17,9 @@ _FONTS = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSerif", "STIXGeneral", "STIXGen
 _LETTERS = "       aabcdeeeghimnnooprstuvyABCDEHMOPRSVW00012356789.="
 _WORDS = (
     *("100 nm", "200 nm", "50 µm", "500nm", "0.5 µm", "10 µm", "20 nm", "1.00um"),
-    *(
-        "(a)",
-        "b)",
-        "(c)",
-        "d",
-        "e",
-        "A",
-        "B",
-        "C",
-        "D",
-        "G",
-        "O",
-        "O",
-        "o",
-        "Q",
-        "0",
-        "00:06:30",
-        "Control",
-    ),
-    *("5.0kV 8.9mm x60.0k", "SEI WD 10.0", "2008/06/09", "Day 0", "GOOD", "pool 80"),
+    # No lone O or 0: that is a ring, like any other.
+    *("(a)", "b)", "(c)", "d", "e", "A", "B", "C", "E", "G", "00:06:30", "Control"),
+    *("5.0kV 8.9mm x60.0k", "SEI WD 10.0", "2008/06/09", "Day 3", "DAPI", "pH 7.4"),
 )
 
 
@@ -64,6 +47,14 @@ def ground(rng: SceneGenerator, radius: float, colourful: float) -> Singles:
         ghosts = np.maximum(rng.clouds(radius * rng.uniform(0.7, 1.5)) - 1, 0)
         image += tint(rng, colourful) * blur(ghosts, radius / 3) * rng.normal(0, 0.2)
     return image
+
+
+def substrate(rng: SceneGenerator, radius: float, colourful: float) -> Singles:
+    """Grains or pores all over the background, far smaller than the objects."""
+    field = rng.clouds(rng.scale(1.2, max(radius / 7, 1.5)))
+    field = rng.among((field, np.abs(field), np.tanh(2 * field), np.maximum(field, 0)))
+    field = (field - field.mean()) / field.std()
+    return tint(rng, colourful) * field * (rng.sign() * rng.scale(0.04, 0.25))
 
 
 def vessel(rng: SceneGenerator, circle: Floats, colourful: float) -> Singles:

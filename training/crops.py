@@ -11,16 +11,18 @@ from napari_ellipse_fit.finder.learning.targets import TOO_LARGE
 from .examples import Example
 from .rng import SceneGenerator
 
+# The share of the crops that are shown as a negative. An image's polarity usually makes
+# its objects bright, but not always.
+_INVERTED = 0.25
 
-def crop(
-    rng: SceneGenerator, example: Example, side: int, inverted: float
-) -> tuple[Singles, Singles]:
-    """The inputs and the targets. A share ``inverted`` is shown as a negative."""
+
+def crop(rng: SceneGenerator, example: Example, side: int) -> tuple[Singles, Singles]:
+    """The inputs and the targets."""
     focus, zoom = _framing(rng, example)
     cores = example.cores[example.cores[:, 5] * zoom > TOO_LARGE, :5]
     ellipses = np.vstack([example.ellipses, cores])
     values, ellipses = crops.crop(rng, example.levels, ellipses, focus, zoom, side)
-    values[0] *= -1 if rng.maybe(inverted) else 1
+    values[0] *= -1 if rng.maybe(_INVERTED) else 1
     values[1] *= rng.sign() * rng.maybe(0.85)
     return crops.TrainingCrop(
         crops.with_random_lighting(rng, values), ellipses

@@ -42,7 +42,8 @@ class Example(NamedTuple):
     ) -> Example:
         values = np.zeros((2, *image.shape[:2]), np.float32)
         if (normalization := normalization_of_window(image)) is not None:
-            values[: len(normalization.mixtures)] = normalization(image)
+            seen = normalization.polarity * normalization.limited(image)
+            values[: len(seen)] = seen
         levels = pyramid_of(values)
         decoys = _decoys(levels[1][0].astype(np.float32), ellipses / [2, 2, 2, 2, 1])
         return cls(levels, ellipses, cores, 2 * decoys, trust)

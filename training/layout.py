@@ -40,12 +40,18 @@ class Places(NamedTuple):
 
 
 def arrange(
-    rng: SceneGenerator, count: int | None, within: Floats | None = None
+    rng: SceneGenerator,
+    count: int | None,
+    within: Floats | None,
+    *,
+    packed_spheres: bool,
 ) -> Layout:
     """So many large objects, or else a crowd; ``within`` a circle (x, y, radius)."""
     radius = rng.scale(3, 34) if count is None else rng.scale(10, 80)
     spread = rng.among((0.04, 0.12, 0.25, 0.5, 0.9), (3, 4, 4, 2, 1.3))
     is_packed = count is None and rng.maybe(0.17)
+    if packed_spheres:
+        radius, spread, is_packed = rng.scale(3.5, 12), rng.scale(0.01, 0.25), True
     if within is not None:
         radius = min(radius, within[2] / rng.uniform(1.7, 4.5))
     if count is None:
@@ -54,6 +60,7 @@ def arrange(
     tries = 5 * count
     radii = (radius * np.exp(rng.normal(0, spread, tries))).clip(2.3, 100)
     usual = rng.among((1, 1.2, 1.5, 2.2, 3.2, 5, 7), (27, 22, 18, 14, 9, 7, 3))
+    usual = 1 if packed_spheres else usual
     aspect = usual ** rng.normal(1, rng.uniform(0.1, 0.5), tries).clip(0, 1.5)
     aspect = np.minimum(aspect, np.maximum(radii / 2, 1) ** 2)
     angles = rng.normal(rng.uniform(0, 4), rng.among((0.2, 3, 3, 3)), tries)
@@ -72,14 +79,16 @@ def arrange(
     gap = rng.among((0.62, 0.78, 0.92, 1.0, 1.2), (1, 3, 5, 5, 3))
     stick = 0 if within is not None else rng.among((0, 0.5, 0.9))
     if is_packed:
-        gap, stick = rng.uniform(0.8, 1), 0.97
+        gap, stick = rng.uniform(0.93 if packed_spheres else 0.8, 1), 0.97
     layers = 1 if is_packed or rng.maybe(0.3) else 3
     ellipses, sheets = _place(
         offers, count, gap, stick, layers, np.random.Generator(rng.bit_generator)
     )
-    if is_packed and rng.maybe(0.6):  # As in a foam or a tissue.
+    if is_packed and not packed_spheres and rng.maybe(0.6):  # As in a foam or a tissue.
         ellipses[:, 2:4] *= rng.uniform(1.05, 1.45)
     outlines = _outlines(rng, len(ellipses))
+    if packed_spheres:
+        outlines = np.ones_like(outlines)
     return Layout(ellipses, sheets, outlines, radius, is_packed)
 
 

@@ -19,6 +19,7 @@ class Look:
 
     fill: float = 1.0
     dome: float = 0.0  # The share of the fill that goes with the thickness.
+    hole: float = 0.0  # The share of the semi-minor axis that has no fill.
     rim: float = 0.0
     rim_width: float = 0.15
     halo: float = 0.0  # Just outside.
@@ -33,21 +34,30 @@ class Look:
     is_opaque: bool = True
 
 
-def choose_look(rng: SceneGenerator, radius: float) -> Look:
-    u, n = rng.uniform, rng.normal
+def choose_look(rng: SceneGenerator, layout: Layout) -> Look:
+    u, n, radius = rng.uniform, rng.normal, layout.radius
     core = rng.maybe(0.5 if radius > 22 else 0.18) * rng.scale(0.1, 1)
     core *= rng.sign()
     if rng.maybe(0.16 if radius > 22 else 0.08):  # As in a drawing, or a silhouette.
         return Look(
             fill=rng.sign(),
             core=core,
-            glint=rng.maybe(0.4) * rng.scale(0.8, 6),
+            glint=rng.maybe(0.5) * rng.scale(0.8, 6),
+        )
+    # Printed rings, washers and membranes. Packed ones would look like myelin sheaths,
+    # whose objects are the insides.
+    if not layout.is_packed and rng.maybe(0.1):
+        return Look(
+            fill=rng.sign(),
+            hole=rng.among((u(0.25, 0.7), u(0.7, 0.96))),
+            grain=rng.maybe(0.3) * rng.scale(0.01, 0.1),
+            is_opaque=rng.maybe(0.4),
         )
     ring = -1 if rng.maybe(0.7) else 1
     looks = (
         # Fluorescence, and absorption of light or electrons.
-        (3, Look(dome=u(0, 0.9), is_opaque=rng.maybe(0.5))),
-        (3, Look(fill=-1, dome=u(0, 0.8), halo=u(0, 0.3), is_opaque=rng.maybe(0.6))),
+        (3, Look(dome=u(0, 1), is_opaque=rng.maybe(0.5))),
+        (3, Look(fill=-1, dome=u(0, 1), halo=u(0, 0.3), is_opaque=rng.maybe(0.6))),
         # Solid things under a lamp, and in a scanning electron microscope.
         (
             3,
@@ -93,7 +103,7 @@ class Painter:
     """Draws all the objects of one scene alike, each a little differently."""
 
     def __init__(self, rng: SceneGenerator, layout: Layout, colourful: float) -> None:
-        self.look, self._layout = choose_look(rng, layout.radius), layout
+        self.look, self._layout = choose_look(rng, layout), layout
         count, radius = len(layout.ellipses), layout.radius
 
         def each(mean: float, spread: float) -> Singles:
@@ -111,7 +121,8 @@ class Painter:
             rng.uniform(0, 7),
             max(rng.uniform(-0.2, 0.65), 0),
         )
-        self._glint_size = rng.scale(0.05, 0.3)
+        self._glint_size = rng.scale(0.05, 0.42)
+
         self._inset, self._halo_width = rng.uniform(0.4, 1), rng.uniform(1, 2.5)
         self._even_rims = rng.random()
         self._soft = rng.scale(0.4, radius / 14) * np.exp(each(0, rng.random() / 2))
@@ -150,6 +161,9 @@ class Painter:
         width = np.maximum(look.rim_width * np.minimum(width, 1.3 * minor), 0.6)
 
         body = look.fill * (1 - look.dome + look.dome * np.sqrt(1 - rho * rho))
+        if look.hole:
+            wall = np.maximum((1 - look.hole) * minor, 1.2)
+            body *= below(-outside - wall, self._soft[owner])
         body += look.shade * lit
         detail = look.grain * self._grain[owner] * self._texture
         if look.core:

@@ -23,7 +23,6 @@ class Kind(NamedTuple):
     share: float  # Of the real crops; a kind with none is left out of the training.
     trust: float = 1.0  # That what has no label is no object.
     size: float = 1.0  # Of the objects, beside that of their labels.
-    inverted: float = 0.25  # The share of crops whose negative is taken.
 
 
 KINDS = {
@@ -32,8 +31,7 @@ KINDS = {
     "nuclei-bright-field": Kind(4),
     "histology": Kind(19),
     "particles": Kind(24),
-    # A dark ring is a cell or a bubble, whose edge is its outer one.
-    "axons": Kind(13, inverted=0),
+    "axons": Kind(13),
     "bubbles": Kind(5, trust=0.3),
     "colony-tiles": Kind(4, trust=0.6, size=0.8),
     "mouse-embryos-3d": Kind(4),

@@ -18,12 +18,15 @@ def scene(rng: SceneGenerator) -> Example:
     circle = None
     if rng.maybe(0.38 if count == 1 else 0.1):
         circle = np.append(rng.normal(SIDE / 2, 14, 2), rng.uniform(55, 140))
-    layout = arrange(rng, count, circle)
+    spheres = count is None and rng.maybe(0.07)
+    layout = arrange(rng, count, circle, packed_spheres=spheres)
     if rng.maybe(0.035):
         return _mask(rng, layout)
 
     light = clutter.lighting(rng, colourful)
     image = light + clutter.ground(rng, layout.radius, colourful) * rng.maybe(0.85)
+    if layout.radius > 16 and not layout.is_packed and rng.maybe(0.25):
+        image += clutter.substrate(rng, layout.radius, colourful)
     if circle is not None:
         image += clutter.vessel(rng, circle, colourful)
     if rng.maybe(0.35):

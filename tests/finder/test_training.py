@@ -31,28 +31,19 @@ def test_the_targets_lie_on_the_objects_however_a_crop_is_turned():
     for seed in range(40):
         shown, targets = crop(SceneGenerator(seed), example, 96, inverted=0)
         valid, brightness = shown[..., 0] > 0, shown[..., 1]
-        training_pair = np.zeros((96, 96), bool)
+        shown = np.zeros((96, 96), bool)
         for i, j in np.argwhere(targets[..., ODDS] > 0.9):
             _, dx, dy, size, cos, sin = targets[i, j, :6]
             centre = CELL * np.array([j, i]) + 0.5 + np.exp(size) * np.array([dx, dy])
             axes = np.exp(size + np.hypot(cos, sin) * np.array([1, -1]))
-            training_pair |= valid & inside(
-                (*centre, *axes, np.arctan2(sin, cos) / 2), x, y
-            )
-        if training_pair.any():
+            shown |= valid & inside((*centre, *axes, np.arctan2(sin, cos) / 2), x, y)
+        if shown.any():
             # Back from the network's soft scale, so that half the height is the edge.
             level = brightness * (abs(brightness) + np.hypot(brightness, 2))
-            half = (
-                np.median(level[training_pair])
-                + np.median(level[valid & ~training_pair])
-            ) / 2
+            half = (np.median(level[shown]) + np.median(level[valid & ~shown])) / 2
             bright = valid & (level > half)
-            overlaps.append(
-                (training_pair & bright).sum() / (training_pair | bright).sum()
-            )
-            shifts.append(
-                np.argwhere(training_pair).mean(0) - np.argwhere(bright).mean(0)
-            )
+            overlaps.append((shown & bright).sum() / (shown | bright).sum())
+            shifts.append(np.argwhere(shown).mean(0) - np.argwhere(bright).mean(0))
     assert len(overlaps) > 30
     assert np.quantile(overlaps, 0.2) > 0.95
     assert np.median(np.abs(shifts)) == pytest.approx(0, abs=0.2)

@@ -253,15 +253,16 @@ def _sample(
 
 @kernel
 def _fill_gaps(samples: Singles, ray: int) -> tuple[int, int]:
-    """Returns the first and the last sample that a ray has."""
-    line, begin, end = samples[ray * _SAMPLES : (ray + 1) * _SAMPLES], _SAMPLES, -1
+    """Returns the first and the last sample of a ray's longest run without a gap."""
+    line = samples[ray * _SAMPLES : (ray + 1) * _SAMPLES]
+    begin, end, start = _SAMPLES, -1, 0
     for k in range(_SAMPLES):
-        if line[k] == line[k]:
-            begin, end = min(begin, k), k
-        elif end >= 0:
-            line[k] = line[end]
-    for k in range(begin):
-        line[k] = line[begin] if end >= 0 else 0
+        if line[k] != line[k]:
+            start = k + 1
+        elif k - start > end - begin:
+            begin, end = start, k
+    for k in range(_SAMPLES):
+        line[k] = line[min(max(k, begin), end)] if end >= 0 else 0
     return begin, end
 
 
@@ -311,9 +312,9 @@ def _follow(rays: int, work: Normals) -> None:
 def _judge(rays: int, work: Normals) -> tuple[float, float]:
     """Mark the rays whose peak is an edge, and sum them up for ``locate_edge``.
 
-    The noise is what differs from ray to ray, outside the edge; or along it, in
-    case that another edge lies outside. An edge must stand clear of the noise together
-    with those on its two neighbours.
+    The noise is what differs from ray to ray, outside the edge, inside it or along it,
+    whichever is least: the others may show neighbours or texture. An edge must stand
+    clear of the noise together with those on its two neighbours.
     """
     found, gradients, spare = work.found, work.gradients, work.spare
     for ray in range(rays):
@@ -323,6 +324,13 @@ def _judge(rays: int, work: Normals) -> tuple[float, float]:
             here - gradients[(ray + 2 - rays * (ray + 2 >= rays)) * _STOPS + stop]
         )
     noise = quantile(spare, rays, 0.5)
+    for ray in range(rays):
+        # Inside, the rays converge. Only those far apart see different pixels.
+        stop, across = max(work.path[ray] - 8, 0), (ray + rays // 4) % rays
+        spare[ray] = abs(
+            gradients[ray * _STOPS + stop] - gradients[across * _STOPS + stop]
+        )
+    noise = min(noise, quantile(spare, rays, 0.5))
     for ray in range(rays):
         ahead = ray + 2 - rays * (ray + 2 >= rays)
         spare[ray] = abs(found[STRENGTH, ray] - found[STRENGTH, ahead])

@@ -17,6 +17,7 @@ from .._geometry import Pose, pose_of
 from .._jit.kernels import kernel
 from ..fit.direct import direct_fit
 from ..fit.sets import PointSets, offsets_of
+from ..tiles.gaps import with_dead_pixels_filled
 from ..tiles.threads import map_in_threads
 from .blur import deblur, shift_at
 from .normals import (
@@ -40,10 +41,13 @@ LEAST_SUPPORT = 0.5
 # The smoothing along the normals is at least a pixel, and starts at a share of the
 # semi-minor axis. It follows the edge's blur, or a multiple of its roughness, up to
 # another share; and up to a greater one while the noise exceeds this share.
-_FINEST, _FIRST = 1.0, 0.1
+_FINEST = 1.0
 _ROUGH, _COARSEST = 3.0, 0.3
 _NOISY, _COARSEST_IN_NOISE = 0.03, 0.45
 _MOST_ROUNDS = 8
+# A second attempt smooths by at most this share of the semi-minor axis. It is made if
+# the first ends beyond this factor of the guess's area, and must itself end within it.
+_FINE, _GOOD_GUESS = 0.04, 1.6
 # A Gaussian blob has a steepest ring too, but no edge: the ring is 0.71 radii wide.
 _WIDEST = 0.68
 # An ellipse has settled when it moves by less than this share of the edge's width.
@@ -68,7 +72,7 @@ _SHADING, _SIGNIFICANT = 0.83, 2.0
 _OBJECTS_TO_A_TASK = 128
 
 # Columns of the kernel's results.
-_SUPPORT, _DOUBT, _CUT = range(3)
+_SUPPORT, _DOUBT, _CUT, _BLUR, _SOFTNESS, _SKEW = range(_N_RESULTS := 6)
 
 
 class Snapped(NamedTuple):
@@ -78,15 +82,23 @@ class Snapped(NamedTuple):
     support: Floats  # The share of the perimeter in view that has an edge.
     doubt: Floats  # The standard error of a shift of the whole edge, in pixels.
     cut: Bools  # Whether the ellipse reaches where the image has no data.
+    blur: Floats  # The edge's standard deviation in pixels; 0 if it was not found.
+    softness: Floats  # Its smoothed width over the radius; 0.71 for a Gaussian spot.
+    skew: Floats  # Beyond its error, and that of a blurred step: see ``normals.skew``.
 
 
 class SnapLimits(NamedTuple):
     """An edge's area may differ from its guess's by the factor ``area``. Up to a width
-    of so many pixels it is an edge even on a spot that is all blur.
+    of so many pixels it is an edge even on a spot that is all blur. The first
+    ``smoothing``, as a share of the semi-minor axis, sets how far off an edge is seen.
+    Good guesses are worth ``retries``: where the edge is lost, it is sought again with
+    little smoothing, since it may be only a narrow gap between touching objects.
     """
 
     area: float
     width: float = 0.0
+    smoothing: float = 0.1
+    retries: bool = False
 
 
 def reach_of(guesses: Floats) -> Floats:
@@ -101,14 +113,15 @@ def snap(
 
     The neighbours of guess k are ``others[offsets[k]:offsets[k + 1]]``.
     """
+    if has_gaps := math.isnan(image.min()):
+        image = with_dead_pixels_filled(image)
     values = np.require(image, np.float32, ["C", "A", "W"]).ravel()
-    has_gaps = math.isnan(image.min())
     if min(image.shape) == 1:  # Interpolation reads a row and a column ahead.
         values = np.pad(values, (0, image.shape[1] + 1))
     picture = ImageWindow(values, image.shape[0], image.shape[1], has_gaps)
     guesses, others = (np.array(each, float, order="C") for each in (guesses, others))
     points = np.full((len(guesses), 2, MOST_RAYS), np.nan)
-    results = np.zeros((len(guesses), 3))
+    results = np.zeros((len(guesses), _N_RESULTS))
     work = partial(
         _snap_some, picture, guesses, others, offsets, leeway, points, results
     )
@@ -117,7 +130,8 @@ def snap(
     sets = PointSets(
         points[:, 0][used], points[:, 1][used], offsets_of(used.sum(axis=1))
     )
-    return Snapped(sets, results[:, _SUPPORT], results[:, _DOUBT], results[:, _CUT] > 0)
+    support, doubt, cut, blur, softness, lopsided = results.T
+    return Snapped(sets, support, doubt, cut > 0, blur, softness, lopsided)
 
 
 def _snap_some(
@@ -131,7 +145,7 @@ def _snap_some(
     first: int,
 ) -> None:
     some = slice(first, first + _OBJECTS_TO_A_TASK)
-    room = Normals.empty(), np.empty((4, MOST_RAYS))
+    room = Normals.empty(), np.empty((4, MOST_RAYS)), np.empty((3, MOST_RAYS))
     inputs = picture, guesses[some], others, offsets[first:], leeway
     _snap_all(*inputs, *room, points[some], results[some])
 
@@ -145,41 +159,77 @@ def _snap_all(
     leeway: SnapLimits,
     work: Normals,
     room: Floats,
+    again: Floats,
     points: Floats,
     results: Floats,
 ) -> None:
+    """``again`` is room for the points and the results of a second attempt."""
     for k in range(len(guesses)):
         guess, neighbours = pose_of(guesses[k]), others[offsets[k] : offsets[k + 1]]
-        pose, smoothing = guess, max(_FIRST * guess.b, 1.2 * _FINEST)
-        results[k, _CUT] = _is_cut(picture, guess, room)
-        noise = gradient_noise(picture, guess, work)
-        for turn in range(_MOST_ROUNDS):
-            rays = ray_count(pose)
-            width, height = locate_edge(picture, pose, rays, smoothing, work)
-            if turn == 0:
-                _keep_rough(rays, work, points[k])
-                results[k, _DOUBT] = smoothing
-            if math.isnan(width):
+        found, result, coarsest = points[k], results[k], math.inf
+        for attempt in range(2):
+            growth = _snap_one(
+                picture, guess, neighbours, leeway, coarsest, work, room, found, result
+            )
+            is_good = result[_SUPPORT] >= LEAST_SUPPORT
+            is_good &= 1 / _GOOD_GUESS < growth < _GOOD_GUESS
+            if attempt == 1 and is_good:
+                for ray in range(MOST_RAYS):
+                    points[k, 0, ray], points[k, 1, ray] = found[0, ray], found[1, ray]
+                for column in range(_N_RESULTS):
+                    results[k, column] = result[column]
+            if is_good or not leeway.retries:
                 break
-            blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
-            support = _choose_rays(rays, width, blur, neighbours, work, room)
-            seen, roughness = _refitted(rays, work, room)
-            if not _is_near(seen, guess, leeway.area, neighbours):
-                break
-            wanted = _smoothing_for(seen.b, blur, roughness, noise / height, smoothing)
-            moved = math.hypot(seen.x - pose.x, seen.y - pose.y)
-            moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
-            steady = moved < _SETTLED * width and 0.8 < wanted / smoothing < 1.25
-            if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
-                support *= width < max(_WIDEST * seen.b, leeway.width)
-                results[k, _SUPPORT] = support
-                if support >= LEAST_SUPPORT:
-                    results[k, _CUT] = _is_cut(picture, seen, room)
-                    results[k, _DOUBT] = _keep_deblurred(
-                        seen, rays, width, smoothing, work, points[k]
-                    )
-                break
-            pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
+            found, result, coarsest = again[:2], again[2], max(_FINE * guess.b, _FINEST)
+
+
+@kernel
+def _snap_one(
+    picture: ImageWindow,
+    guess: Pose,
+    neighbours: Floats,
+    leeway: SnapLimits,
+    coarsest: float,
+    work: Normals,
+    room: Floats,
+    points: Floats,
+    result: Floats,
+) -> float:
+    """Returns the area within the edge over that of the guess; NaN if there is none."""
+    pose = guess
+    smoothing = min(max(leeway.smoothing * guess.b, 1.2 * _FINEST), coarsest)
+    result[_SUPPORT], result[_CUT] = 0.0, _is_cut(picture, guess, room)
+    noise = gradient_noise(picture, guess, work)
+    for turn in range(_MOST_ROUNDS):
+        rays = ray_count(pose)
+        width, height = locate_edge(picture, pose, rays, smoothing, work)
+        if turn == 0:
+            _keep_rough(rays, work, points)
+            result[_DOUBT] = smoothing
+        if math.isnan(width):
+            break
+        blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
+        support = _choose_rays(rays, width, blur, neighbours, work, room)
+        seen, roughness = _refitted(rays, work, room)
+        if not _is_near(seen, guess, leeway.area, neighbours):
+            break
+        wanted = _smoothing_for(seen.b, blur, roughness, noise / height, smoothing)
+        wanted = min(wanted, coarsest)
+        moved = math.hypot(seen.x - pose.x, seen.y - pose.y)
+        moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
+        steady = moved < _SETTLED * width and 0.8 < wanted / smoothing < 1.25
+        if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
+            support *= width < max(_WIDEST * seen.b, leeway.width)
+            result[_SUPPORT], result[_BLUR] = support, blur
+            result[_SOFTNESS] = width / math.sqrt(seen.a * seen.b)
+            if support >= LEAST_SUPPORT:
+                result[_CUT] = _is_cut(picture, seen, room)
+                result[_DOUBT], result[_SKEW] = _keep_deblurred(
+                    seen, rays, width, smoothing, work, points
+                )
+            return seen.a * seen.b / (guess.a * guess.b)
+        pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
+    return math.nan
 
 
 @kernel
@@ -195,7 +245,7 @@ def _smoothing_for(
 
 
 @kernel
-def _beyond(ellipse: Pose, x: float, y: float) -> float:
+def beyond(ellipse: Pose, x: float, y: float) -> float:
     """About the distance of a point from an ellipse, negative inside."""
     dx, dy, per_a, per_b = x - ellipse.x, y - ellipse.y, 1 / ellipse.a, 1 / ellipse.b
     u = (dx * ellipse.cos + dy * ellipse.sin) * per_a
@@ -225,10 +275,10 @@ def _choose_rays(
     for other in range(len(neighbours)):
         neighbour = pose_of(neighbours[other])
         for ray in range(rays):
-            apart = abs(_beyond(neighbour, room[2, ray], room[3, ray]))
+            apart = abs(beyond(neighbour, room[2, ray], room[3, ray]))
             clearance[ray] = apart if apart < clearance[ray] else clearance[ray]
         for ray in range(rays):
-            apart = _beyond(neighbour, work.feet[0, ray], work.feet[1, ray])
+            apart = beyond(neighbour, work.feet[0, ray], work.feet[1, ray])
             depth[ray] = apart if apart < depth[ray] else depth[ray]
     sound = counted = 0
     for ray in range(rays):
@@ -263,7 +313,7 @@ def _refitted(rays: int, work: Normals, room: Floats) -> tuple[Pose, float]:
             count += 1
     seen, squares = direct_fit(x, y, count), 0.0
     for i in range(n):
-        squares += _beyond(seen, x[i], y[i]) ** 2
+        squares += beyond(seen, x[i], y[i]) ** 2
     return seen, math.sqrt(squares / max(n, 1))
 
 
@@ -274,10 +324,10 @@ def _is_near(seen: Pose, guess: Pose, leeway: float, neighbours: Floats) -> bool
     growth = seen.a * seen.b / (guess.a * guess.b)
     near = 1 / leeway < growth < leeway and seen.b > 0.5
     near &= strayed < _STRAY_PIXELS + _STRAY_SHARE * guess.a
-    near &= _beyond(seen, guess.x, guess.y) < 0
+    near &= beyond(seen, guess.x, guess.y) < 0
     for other in range(len(neighbours)):
         x, y = neighbours[other, 0], neighbours[other, 1]
-        near &= _beyond(seen, x, y) > 0 or _beyond(guess, x, y) < 0
+        near &= beyond(seen, x, y) > 0 or beyond(guess, x, y) < 0
     return near
 
 
@@ -323,12 +373,13 @@ def _keep_deblurred(
     smoothing: float,
     work: Normals,
     points: Floats,
-) -> float:
-    """Store the sound rays' points on the true edge, and return the doubt about it."""
+) -> tuple[float, float]:
+    """Store the sound rays' points on the true edge, and return its doubt and skew."""
     expected = deblur(seen.a, seen.b, width, smoothing, work.spare, work.strand)
     lopsided, error = skew(rays, smoothing, width, work)
     lopsided -= expected
-    unshading = min(_SHADING * max(-lopsided - _SIGNIFICANT * error, 0.0), width / 2)
+    certain = math.copysign(max(abs(lopsided) - _SIGNIFICANT * error, 0.0), lopsided)
+    unshading = min(_SHADING * max(-certain, 0.0), width / 2)
     shifts, n = 0.0, 0
     for ray in range(MOST_RAYS):
         points[0, ray] = points[1, ray] = math.nan
@@ -339,4 +390,4 @@ def _keep_deblurred(
             shifts, n = shifts + shift, n + 1
     typical = (shifts / n + work.spare[0]) / 2  # Halfway to that at the tips.
     share = _DEBLUR_DOUBT + max(width**2 - smoothing**2, 0.0) / seen.b**2 / 2
-    return math.sqrt(_LEAST_DOUBT**2 + (share * typical) ** 2 + lopsided**2)
+    return math.sqrt(_LEAST_DOUBT**2 + (share * typical) ** 2 + lopsided**2), certain

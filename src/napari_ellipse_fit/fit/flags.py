@@ -31,6 +31,7 @@ class Flag(IntFlag):
     DOUBTFUL_GROUP = auto()
     SEVERAL_OBJECTS = auto()
     SATURATED = auto()
+    UNRESOLVED = auto()
 
 
 FAILURES = Flag.TOO_FEW_POINTS | Flag.COLLINEAR | Flag.NO_ELLIPSE | Flag.OUT_OF_RANGE
@@ -53,7 +54,8 @@ _WORDS = {
     "not_split": "the clump is too large or too ragged to split",
     "enclosed": "the middle of the clump has no outline, so its objects are missing",
     "weak_edge": "the image has no clear edge along this ellipse",
-    "saturated": "the object is saturated, which makes it look larger",
+    "saturated": "the image is saturated at this object, which moves its edge",
+    "unresolved": "the spot is mostly blur, so the object is smaller than it looks",
     "too_few_planes": "points in only one or two planes do not determine an "
     "ellipse: it takes a third",
     "only_nine_points": "nine points always fit exactly: add more for error bars",

@@ -236,6 +236,7 @@ def measure_image(
     flatten_background: bool | None = _DEFAULT.flatten_background,
     local_threshold: bool | None = _DEFAULT.local_threshold,
     snap: bool | None = None,
+    edge: str | None = None,
     split: bool = False,
     exclude_border: bool = False,
     rgb: bool | None = None,
@@ -275,6 +276,11 @@ def measure_image(
         Move each outline to its object's edge. Otherwise it lies where the intensity
         crosses the threshold. By default outlines are moved if the threshold is a
         method, and the image has more than two values.
+    edge : {"step", "line", "sphere"}, optional
+        What an object's outline is: a step in intensity; the middle of a bright or
+        dark line, such as a membrane; or the rim of a sphere that is seen in
+        projection, and may be transparent or nearly opaque. By default it is a
+        step. The other two turn `snap` on.
     split : bool, optional
         Divide clumps of touching objects, and give each object an ellipse.
     exclude_border : bool, optional
@@ -360,6 +366,7 @@ def find_ellipses(
     seeds: ArrayLike | None = None,
     diameter: float | tuple[float, float] | None = None,
     dark_objects: bool | None = None,
+    edge: str | None = None,
     exclude_border: bool = False,
     rgb: bool | None = None,
     spacing: ArrayLike | None = None,
@@ -390,6 +397,12 @@ def find_ellipses(
     dark_objects : bool, optional
         Whether the objects are darker than their surroundings. This also chooses
         between the two edges of a ring. By default it is decided from the image.
+    edge : {"step", "line", "sphere"}, optional
+        What an object's outline is: a step in intensity; the middle of a bright or
+        dark line, such as a membrane; or the rim of a sphere that is seen in
+        projection, and may be transparent or nearly opaque. By default it is a
+        step, unless the outlines are unmistakable thin lines and neither
+        `dark_objects` nor `examples` is given.
     exclude_border : bool, optional
         Leave out the objects that touch the image's border.
     rgb : bool, optional

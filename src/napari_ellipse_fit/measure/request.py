@@ -16,7 +16,7 @@ from ..table.build import forget_errors
 from ..table.calibration import Calibration
 from ..table.columns import BORDER_WEIGHT, FIELD, RECORD
 from ..table.frames import with_time
-from ..table.notes import add_notes, derived_notes, search_note
+from ..table.notes import add_notes, decision_notes, derived_notes
 from ..table.recorded import Record
 from ..table.roles import UNKNOWN
 from ..tiles.array import TiledArray
@@ -129,9 +129,10 @@ def _notes_on_image(request: Request, data: Dataset, record: Record) -> list[str
         return []
     if request.channel is not None:
         data = data.at(*request.channel)
+    dark_objects = None
     if request.source == "image":
-        return appearance_notes(data, request.settings.thresholding.dark_objects)
-    return [*appearance_notes(data, None), *filter(None, [search_note(record)])]
+        dark_objects = request.settings.thresholding.dark_objects
+    return [*appearance_notes(data, dark_objects), *decision_notes(record)]
 
 
 def _placed(request: Request) -> Request:

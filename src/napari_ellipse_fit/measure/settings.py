@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import declaration as forms
 from ..declaration import Setting, Source, declared, declared_in, group
+from ..edges.options import EDGES, STEP
 from ..finder.options import Finding
 from ..fit.options import REGION_METHODS, Fitting
 from ..outline.reading.options import Background, as_background
@@ -57,6 +58,19 @@ class Settings:
             "Leave out objects that touch the image's border.",
             ("labels", "image", "find"),
             is_3d=True,
+        ),
+    )
+    edge: str | None = declared(
+        None,
+        Setting(
+            "Edge",
+            "What an object's outline is: a step in intensity; the middle of a bright "
+            "or dark line, such as a membrane; or the rim of a sphere that is seen in "
+            "projection.",
+            ("image", "find"),
+            forms.CHOICE,
+            EDGES,
+            automatic="a step, but for Find a line if that is unmistakable",
         ),
     )
     finding: Finding = group(
@@ -239,7 +253,12 @@ class Settings:
             from ..finder.examples import as_examples
 
             object.__setattr__(self, "examples", as_examples(self.examples))
+        if self.edge not in (None, *EDGES):
+            raise ValueError(
+                f"`edge` must be one of {', '.join(EDGES)}; got {self.edge!r}"
+            )
         only_in_planes = {
+            f"the edge {self.edge!r}": self.fits_profiles,
             "the method 'moments'": self.fitting.method == "moments",
             "ignoring outliers": self.fitting.robust,
             "splitting": self.split,
@@ -264,6 +283,19 @@ class Settings:
                 "inside it: choose another method, or turn snap off"
             )
 
+        if self.fits_profiles and (
+            self.snap is False or self.fitting.method == "moments"
+        ):
+            raise ValueError(
+                f"`edge={self.edge!r}` moves each outline to its edge, so it can't be "
+                "used with `snap=False` or `method='moments'`"
+            )
+
+    @property
+    def fits_profiles(self) -> bool:
+        """Whether the edge is one that is found by a model of its profile."""
+        return self.edge not in (None, STEP)
+
     @property
     def rank(self) -> int:
         """How many axes an object spans."""
@@ -273,6 +305,8 @@ class Settings:
         """Whether a threshold's outlines are moved to their edges."""
         if self.snap is not None:
             return bool(self.snap)
+        if self.fits_profiles:
+            return True
         by_method = isinstance(self.thresholding.threshold, str)
         return by_method and not is_mask and self.fitting.method != "moments"
 

@@ -88,6 +88,7 @@ def pick(
         raise ValueError(f"{image.name!r} is not in view: choose the image that is")
     place = image.world_to_data(position)
     view.agree_on_scale(settings.rank)
+    settings = _on_the_same_edge(settings, view.state)
     space = space_for(view, settings)
     request, place = (
         request_for(image, space, settings, "pick"),
@@ -190,13 +191,23 @@ def _search(
     rows, planes, ellipses = _in_pixels(state, ids)
     if image is None:
         raise ValueError("there is no image under these ellipses")
-    settings = Settings(finding=Finding(dark_objects=dark))
+    settings = Settings(
+        finding=Finding(dark_objects=dark), edge=state.options.settings.edge
+    )
+    settings = _on_the_same_edge(settings, state)
     request = request_for(image, state.space, settings, "pick")
     if not ((planes >= 0) & (planes < _shape_of(request)[:-2])).all():
         raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
     dock_model.report(_LOOKING)
     hints = Hints(planes.astype(np.int64), ellipses, state.dark_objects)
     return rows, (yield partial(look_at, request, hints))
+
+
+def _on_the_same_edge(settings: Settings, state: State) -> Settings:
+    """As the table's other rows, unless the user has chosen an edge."""
+    if settings.edge is not None or settings.ellipsoids:
+        return settings
+    return replace(settings, edge=state.measured_edge)
 
 
 def _already(

@@ -20,6 +20,7 @@ from ..analysis.rings import RINGS
 from ..analysis.runner import AnalysisResult, analyze, run_steps, step_notes
 from ..analysis.step import Step, StepCall
 from ..analysis.steps import STEPS
+from ..edges.options import STEP
 from ..fit.single import Fit
 from ..measure.result import Edge, Result
 from ..measure.settings import SETTINGS
@@ -27,7 +28,7 @@ from ..measure.shapes.drawn import CLICKS, Shape, fit_of
 from ..table.border_weights import weigh
 from ..table.columns import BORDER_WEIGHT, DECISION, FIELD
 from ..table.frames import with_time
-from ..table.notes import derived_notes, search_note
+from ..table.notes import decision_notes, derived_notes, edge_of
 from ..tiles.progress import ProgressCallback
 from .source import MeasuringOptions, Provenance, SourceInfo
 from .space import NOWHERE, Space
@@ -176,8 +177,8 @@ class State:
             self.space.calibration.magnification(version.space.calibration) != 1
         ):
             notes = not_naming(notes, ["spacing"])
-        earlier = search_note(version.record)
-        notes = [search_note(record) if note == earlier else note for note in notes]
+        renewed = dict(zip(*map(decision_notes, (version.record, record)), strict=True))
+        notes = [renewed.get(note, note) for note in notes]
         notes += derived_notes(self.table, record)
         if self.analysis_result is not None and self.analysis:
             notes += self.analysis_result.notes
@@ -259,7 +260,16 @@ class State:
     def dark_objects(self) -> bool | None:
         """Whether the objects are darker than their surroundings, if that is known."""
         record = self.version.record
-        return (record.get(DECISION) or record.get("settings", {})).get("dark_objects")
+        return {**record.get("settings", {}), **record.get(DECISION, {})}.get(
+            "dark_objects"
+        )
+
+    @property
+    def measured_edge(self) -> str | None:
+        """The ``edge`` that the fitted rows lie on; None if there are none."""
+        return (
+            (edge_of(self.version.record) or STEP) if len(self.version.fitted) else None
+        )
 
     @property
     def is_analysed(self) -> bool:

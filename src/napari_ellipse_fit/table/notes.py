@@ -68,18 +68,54 @@ def spacing_notes(spacing: Any, rank: int) -> list[str]:
     )
 
 
-def search_note(record: Mapping[str, Any]) -> str:
-    """What Find took the objects for. It is empty if Find decided nothing."""
-    decision = record.get(DECISION, {})
+def decision_notes(record: Mapping[str, Any]) -> list[str]:
+    """What Find took the objects for, and on which edge an image's were measured."""
+    decision, notes = record.get(DECISION, {}), []
     if "diameter" not in decision:
-        return ""
-    shade = "dark" if decision["dark_objects"] else "bright"
+        return []
     unit = record["calibration"]["unit"]
-    size = f"{decision['diameter']:g} {'pixels' if unit == PIXEL else unit}"
-    note = f"Found {shade} objects, about {size} across"
-    if images := record.get("examples", {}).get("images"):
-        note += f", as learned from {counted(images, 'image')}"
-    return note + "."
+    unit = "pixels" if unit == PIXEL else unit
+    if "dark_objects" in decision:
+        shade = "dark" if decision["dark_objects"] else "bright"
+        what = "rings" if edge_of(record) == "line" else f"{shade} objects"
+        note = f"Found {what}, about {decision['diameter']:g} {unit} across"
+        if images := record.get("examples", {}).get("images"):
+            note += f", as learned from {counted(images, 'image')}"
+        notes.append(note + ".")
+    if decision.get("edge") == "line":
+        notes.append(
+            "Their outlines are thin lines, so they were measured at the middle of the "
+            "line. To measure at its side, use `edge='step'`."
+        )
+    if "second_edge" in decision:
+        notes.append(_second_edge_note(decision, unit))
+    return notes
+
+
+def _second_edge_note(decision: Mapping[str, Any], unit: str) -> str:
+    diameter, second = decision["diameter"], decision["second_edge"]
+    other, is_search = f"{diameter * second['ratio']:.3g}", "dark_objects" in decision
+    note = (
+        f"The objects have two edges: the measured one is {diameter:g} {unit} across, "
+        f"and the other about {other} {unit}. "
+    )
+    if second["is_alike"]:
+        option = f"`diameter={other}`" if is_search else "another `threshold=`"
+        return note + f"To measure the other, use {option}."
+    if not is_search:
+        return note + "To measure between them, use `edge='line'`."
+    return note + (
+        f"To measure the other, use `dark_objects={not decision['dark_objects']}`; to "
+        "measure between them, use `edge='line'`."
+    )
+
+
+def edge_of(record: Mapping[str, Any]) -> str | None:
+    """The edge that was asked for or decided on; None stands for a step."""
+    edge = record.get(DECISION, {}).get("edge") or record.get("settings", {}).get(
+        "edge"
+    )
+    return str(edge) if edge else None
 
 
 def warn_of(notes: Iterable[str], stacklevel: int) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise, product
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .gaps import Padding
 from .plane import Box, WindowJob, do_job
 from .progress import Progress
 from .threads import map_in_threads, thread_count
@@ -121,6 +122,7 @@ class TiledPlane:
     index: tuple[int, ...]
     progress: Progress
     as_grey: bool = True
+    padding: Padding | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -129,7 +131,7 @@ class TiledPlane:
     @property
     def raw(self) -> TiledPlane:
         """The same with its colours as they are."""
-        return TiledPlane(self.array, self.index, self.progress, as_grey=False)
+        return replace(self, as_grey=False)
 
     def map_tiles(
         self,
@@ -147,6 +149,8 @@ class TiledPlane:
         """Call the function with a window's grey values or labels."""
         if self.array.rgb and self.as_grey:
             function = partial(_on_grey, function)
+        if self.padding is not None:
+            function = partial(_on_data, function, self.padding.within(window))
         return WindowJob(function, (*self.index, *window.slices))
 
     def run(self, jobs: Sequence[WindowJob], share: float) -> list[Any]:
@@ -160,6 +164,12 @@ def _on_tile(function: Callable[..., T], window: Box, tile: Box, pixels: Any) ->
 
 def _on_grey(function: Callable[[NDArray[Any]], T], colour: NDArray[Any]) -> T:
     return function(luminance(colour))
+
+
+def _on_data(
+    function: Callable[[NDArray[Any]], T], padding: Padding, pixels: NDArray[Any]
+) -> T:
+    return function(padding.masked(pixels))
 
 
 def luminance(colour: NDArray[Any]) -> NDArray[np.float64]:

@@ -124,11 +124,7 @@ class Level(NamedTuple):
 def first_level(
     normalization: Normalization, pixels: NDArray[Any], window: Box
 ) -> Level:
-    """Pixels without a value get the median."""
-    values = normalization(pixels)
-    if pixels.dtype.kind == "f":
-        values[np.isnan(values)] = 0
-    return Level(values, 0, window[:2], (1, 1))
+    return Level(normalization.limited(pixels), 0, window[:2], (1, 1))
 
 
 def search_plane(

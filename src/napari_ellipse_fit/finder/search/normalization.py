@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import RGB, Floats, Singles
+from ...tiles.gaps import with_dead_pixels_filled
 from ...tiles.plane import Box, Plane
 
 _SAMPLES = 2**14
@@ -18,6 +19,12 @@ _LAG = 3
 # Squares of normalized values must fit in single precision.
 _BRIGHTEST = 1e15
 _LUMINANCE = 0.3, 0.6, 0.1
+# Pixels at the very greatest or least value may be a scale bar or a speck, if they are
+# under this share. With their blurred rims they are taken for so many times as many.
+_MOST_SATURATED, _WITH_RIMS = 0.05, 3
+# If they widen the range by this factor they are left out of it, and the network sees
+# no value beyond so many times the remaining range.
+_GLARING, _GLARE_LIMIT = 4.0, 2.0
 
 
 class Normalization(NamedTuple):
@@ -29,6 +36,14 @@ class Normalization(NamedTuple):
     median: Floats
     scale: float
     mixtures: Floats
+    polarity: int = 1
+    """-1 if the long tail of the histogram is dark, and else +1.
+
+    The shipped network sees the values times this. So it finds the same objects in an
+    image and in its negative.
+    """
+    limit: float = math.inf
+    """The network sees no value that is further from 0."""
 
     def __call__(self, pixels: NDArray[Any]) -> Singles:
         """(mixture, y, x) from the median, in units of ``scale``; NaN if not finite."""
@@ -45,6 +60,15 @@ class Normalization(NamedTuple):
         if len(values) == 1:
             return values
         return np.einsum("mc,cyx->myx", self.mixtures.astype(np.float32), values)
+
+    def limited(self, pixels: NDArray[Any]) -> Singles:
+        """The values within ``limit``, with the median where there is none."""
+        values = self(pixels)
+        if pixels.dtype.kind == "f" and np.isnan(values.min()):
+            values = np.nan_to_num([*map(with_dead_pixels_filled, values)])
+        if math.isfinite(self.limit):
+            np.clip(values, -self.limit, self.limit, out=values)
+        return values
 
     def in_mixtures(self, mixtures: Floats) -> Normalization:
         """With these, if both are for colour."""
@@ -118,9 +142,35 @@ def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Normalization | None:
     here = here[np.isfinite(here).all(axis=1)]
     here = here if len(here) else np.full((1, here.shape[1]), ends.min())
     first = np.sort((here * mixtures[0]).sum(axis=1))
-    outermost = len(here) // 1000
-    scale = first[-1 - outermost] - first[outermost] or np.ptp(ends)
-    return Normalization(np.sort(here, axis=0)[len(here) // 2], float(scale), mixtures)
+    low, high, has_glare = _range_of(first)
+    first = (first.clip(low, high) - low) / (high - low or 1)
+    return Normalization(
+        median=np.sort(here, axis=0)[len(here) // 2],
+        scale=float(high - low or np.ptp(ends)),
+        mixtures=mixtures,
+        polarity=-1 if ((first - first.mean()) ** 3).sum() < 0 else 1,
+        limit=_GLARE_LIMIT if has_glare else math.inf,
+    )
+
+
+def _range_of(values: Floats) -> tuple[float, float, bool]:
+    """The ends of some sorted values, without the outermost thousandth.
+
+    Also whether saturated pixels were left out, because they dwarf all the rest.
+    """
+    outermost = len(values) // 1000
+    low, high = values[outermost], values[-1 - outermost]
+    darkest, brightest = (
+        outermost + _WITH_RIMS * count
+        if count < _MOST_SATURATED * len(values)
+        else outermost
+        for count in (np.count_nonzero(values == end) for end in values[[0, -1]])
+    )
+    inner_low, inner_high = values[darkest], values[-1 - brightest]
+    is_dwarfed = 0 < inner_high - inner_low < (values[-1] - values[0]) / _GLARING
+    if is_dwarfed and max(darkest, brightest) > outermost + _WITH_RIMS:
+        return inner_low, inner_high, True
+    return low, high, False
 
 
 def _brightening(mixtures: Floats) -> Floats:

@@ -84,7 +84,7 @@ def pick(
     hints: Floats,
     candidates: Candidates,
     candidate_filter: CandidateFilter,
-    preferred: Decision,
+    preferred: Decision | None,
 ) -> tuple[Floats, Floats, Floats]:
     """For each hint an ellipse, its log odds and its sign, or 0 if there is none."""
     plausible = candidates.select(candidates.odds > _MIN_LOG_ODDS)
@@ -96,7 +96,8 @@ def pick(
     ellipses = pool.ellipses
     bright, dark = (edges_of(pool, sign)[0] for sign in (1, -1))
     score = pool.odds - _LARGE * np.log(pool.radii)
-    score -= _OTHER_SIGN * (signs != preferred.sign)
+    if preferred is not None:
+        score -= _OTHER_SIGN * (signs != preferred.sign)
     score -= (signs * np.log(dark / bright)).clip(0, _OTHER_SIGN)
 
     found = np.full((len(hints), 5), np.nan)

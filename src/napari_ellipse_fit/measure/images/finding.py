@@ -1,5 +1,6 @@
 """Find the objects of an image without a threshold."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,9 +20,10 @@ from ..._arrays import (
     Ints,
     Singles,
 )
+from ...edges.options import LINE
 from ...edges.snap import LEAST_SUPPORT, SnapLimits
 from ...ellipse import transform_ellipses
-from ...finder.search.decision import SURE, CandidateFilter, Decision
+from ...finder.search.decision import SURE, CandidateFilter
 from ...finder.search.detections import Detections
 from ...finder.search.learned_filter import candidate_filter_for
 from ...finder.search.levels import SearchSetup, search_plane
@@ -31,19 +33,25 @@ from ...fit.flags import FAILURES, Flag
 from ...fit.pipeline import AREA_SE, ERRORS, SUPPORT
 from ...table.rows import Rows
 from ...tiles.array import TiledArray, TiledPlane
+from ...tiles.gaps import Padding
+from ...tiles.padding import without_padding
 from ...tiles.progress import Progress
 from ...tiles.stack import Index, map_planes, plane_indices
 from ..blocks import Block
 from ..region import Region
 from ..settings import Task
-from .snapping import excuse_shapes, measure_edges
+from .edge_choice import EdgeEvidence, evidence_in, on_side
+from .edge_fits import excuse_shapes
+from .snapping import measure_edges
 
 # A small object's edge lies well inside its glow, and in so few pixels no edge can look
 # sharp: the network's word is taken that it is an object.
-_SNAP_LIMITS = SnapLimits(area=6.0, width=2.1)
+_SNAP_LIMITS = SnapLimits(area=6.0, width=2.1, retries=True)
 # With a smaller IoU with the network's ellipse, an edge has left the object. But people
 # draw outlines up to so many pixels outside the edge, and the network has their habit.
 _ALIKE, _GENEROUS = 0.6, 2.0
+# The network's ellipse may lie on either side of a thick line.
+_ALIKE_FOR_LINES = 0.35
 # Snapping moves a centre by less than this share of the semi-minor axis.
 _DRIFT = 0.4
 # Among so few, one without an edge is uneven light or print, unless it is whole and has
@@ -52,7 +60,21 @@ _FEW, _CERTAIN = 3, 1.6
 # The search's share of the time.
 SEARCHING = 0.85
 
-Found = tuple[list[Block], Decision | None]
+
+class MeasuredObjects(NamedTuple):
+    """The rows of one plane."""
+
+    blocks: list[Block]
+    evidence: EdgeEvidence
+
+
+class Found(NamedTuple):
+    """The rows of all planes, and what was decided on the way."""
+
+    blocks: list[Block]
+    sign: int = 0  # +1 for bright objects, and 0 if nothing was found.
+    on_edges: Mapping[str, Any] = {}  # Entries for the decision in the record.
+    is_padded: bool = False
 
 
 class Guesses(NamedTuple):
@@ -62,6 +84,7 @@ class Guesses(NamedTuple):
     ellipses: Floats
     odds: Floats
     signs: NDArray[Any]
+    padding: Padding | None
 
 
 def find_objects(
@@ -74,22 +97,55 @@ def find_objects(
     search, candidate_filter, task = finder_for(task)
     work = dict.fromkeys(plane_indices(array), partial(_search, search))
     searched = map_planes(array, work, progress.take(SEARCHING))
-    seen = {index: each for index, each in searched.items() if each is not None}
+    seen = {i: each for i, (each, _) in searched.items() if each is not None}
     if region is not None:
         seen = {i: _within(region, array.shape, i, each) for i, each in seen.items()}
     decision = candidate_filter.decide([each.candidates for each in seen.values()])
     if decision is None:
-        return [], None
-    measuring, few = {}, 0 if search.examples else _FEW
+        return Found([])
+    guesses, few = {}, 0 if search.examples else _FEW
     for index, (normalization, found) in seen.items():
         ellipses, odds, *_ = candidate_filter.objects(found, decision)
-        guesses = Guesses(
-            normalization, ellipses, odds, np.full(len(odds), decision.sign)
+        signs, padding = np.full(len(odds), decision.sign), searched[index][1]
+        guesses[index] = Guesses(normalization, ellipses, odds, signs, padding)
+
+    def measure(task: Task, side: int, progress: Progress) -> list[MeasuredObjects]:
+        work = {
+            i: partial(_measure_found, i, g, few, side, task)
+            for i, g in guesses.items()
+        }
+        return [*map_planes(array, work, progress).values()]
+
+    blocks, on_edges = on_chosen_edge(measure, task, search, progress)
+    is_padded = any(padding is not None for _, padding in searched.values())
+    return Found(blocks, decision.sign, on_edges, is_padded)
+
+
+def on_chosen_edge(
+    measure: Callable[[Task, int, Progress], list[MeasuredObjects]],
+    task: Task,
+    search: SearchSetup,
+    progress: Progress,
+) -> tuple[list[Block], dict[str, Any]]:
+    """Measure on the nearest edges, and again if these turn out to be the wrong ones.
+
+    ``measure`` takes the side of ``EdgeEvidence.side_for``. Examples have shown which
+    edge is meant, so with those nothing is changed.
+    """
+    settings, decided = task.settings, {}
+    planes = measure(task, 0, progress.take(0.8))
+    evidence = EdgeEvidence.joined(plane.evidence for plane in planes)
+    is_open = settings.edge is None and settings.finding.dark_objects is None
+    if search.examples is None and is_open and evidence.shows_thin_lines:
+        decided["edge"] = LINE
+        planes = measure(
+            replace(task, settings=replace(settings, edge=LINE)), 0, progress
         )
-        measuring[index] = partial(_measure_found, index, guesses, few, task)
-    planes = map_planes(array, measuring, progress)
-    blocks = [block for plane in planes.values() for block in plane]
-    return blocks, decision
+    elif search.examples is None and (side := evidence.side_for(settings.finding)):
+        planes = measure(task, side, progress)
+    evidence = EdgeEvidence.joined(plane.evidence for plane in planes)
+    blocks = [block for plane in planes for block in plane.blocks]
+    return blocks, decided | evidence.second_edge()
 
 
 def finder_for(task: Task) -> tuple[SearchSetup, CandidateFilter, Task]:
@@ -104,12 +160,15 @@ def finder_for(task: Task) -> tuple[SearchSetup, CandidateFilter, Task]:
     )
 
 
-def _search(search: SearchSetup, plane: TiledPlane) -> Detections | None:
-    plane = plane.raw
+def _search(
+    search: SearchSetup, plane: TiledPlane
+) -> tuple[Detections | None, Padding | None]:
+    plane = without_padding(plane).raw
     if (normalization := normalization_of_plane(plane)) is None:
-        return None
+        return None, plane.padding
     normalization = search.normalization_for(normalization)
-    return Detections.of(normalization, search_plane(plane, normalization, search))
+    candidates = search_plane(plane, normalization, search)
+    return Detections.of(normalization, candidates), plane.padding
 
 
 def _within(
@@ -125,11 +184,13 @@ def _within(
 
 
 def _measure_found(
-    index: Index, guesses: Guesses, few: int, task: Task, plane: TiledPlane
-) -> list[Block]:
+    index: Index, guesses: Guesses, few: int, side: int, task: Task, plane: TiledPlane
+) -> MeasuredObjects:
     """Objects are numbered from the top, once it is known which have the right size."""
     odds = guesses.odds
-    blocks = measure_guesses(index, guesses, np.arange(len(odds)), task, plane)
+    blocks, evidence = measure_guesses(
+        index, guesses, np.arange(len(odds)), side, task, plane
+    )
     least, most = task.settings.finding.limits
     for k, block in enumerate(blocks):
         rows = block.rows
@@ -148,28 +209,39 @@ def _measure_found(
             block.rows.labels[:] = np.fromiter(
                 numbers, np.int64, len(block.rows.labels)
             )
-    return blocks
+    return MeasuredObjects(blocks, evidence)
 
 
 def measure_guesses(
-    index: Index, guesses: Guesses, labels: Ints, task: Task, plane: TiledPlane
-) -> list[Block]:
+    index: Index,
+    guesses: Guesses,
+    labels: Ints,
+    side: int,
+    task: Task,
+    plane: TiledPlane,
+) -> MeasuredObjects:
     """The finder's ellipses on their edges. Those without a sign are left out."""
-    (normalization, ellipses, odds, signs), plane = guesses, plane.raw
+    normalization, ellipses, odds, signs, padding = guesses
+    plane = replace(plane.raw, padding=padding)
     rows = Rows.unfitted(labels, np.full((len(labels), len(index)), index, np.int64))
-    blocks, tighter = [], ellipses.copy()
-    tighter[:, SEMI_AXES] -= np.minimum(
-        _GENEROUS / 2, ellipses[:, SEMI_MINOR, None] / 4
-    )
-    for sign in (1, -1):
+    blocks, evidence = [], []
+    for sign in np.unique(signs[signs != 0]):
         own = np.flatnonzero(signs == sign)
-        brighten = partial(signed, normalization, sign)
+        brighten, rough = partial(signed, normalization, sign), ellipses[own]
+        if side:
+            rough = on_side(plane, rough, brighten, side)
+        tighter, measured = rough.copy(), []
+        tighter[:, SEMI_AXES] -= np.minimum(
+            _GENEROUS / 2, rough[:, SEMI_MINOR, None] / 4
+        )
         for places, block in measure_edges(
-            plane, tighter[own], rows.take(own), brighten, _SNAP_LIMITS, task
+            plane, tighter, rows.take(own), brighten, _SNAP_LIMITS, task
         ):
             block.rows.flags[odds[own[places]] < SURE] |= Flag.WEAK_EDGE
-            blocks += _on_edges_or_as_found(block, ellipses[own[places]], task)
-    return blocks
+            measured += _on_edges_or_as_found(block, rough[places], task)
+        blocks += measured
+        evidence.append(evidence_in(plane, measured, brighten, task))
+    return MeasuredObjects(blocks, EdgeEvidence.joined(evidence))
 
 
 def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Block]:
@@ -184,7 +256,8 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     short = (guesses - grown)[:, SEMI_AXES].mean(axis=1, keepdims=True)
     grown[:, SEMI_AXES] += short.clip(0, _GENEROUS * calibration.pixel_side)
     with np.errstate(invalid="ignore"):
-        undecided = ~(iou(guesses, grown) > _ALIKE)
+        alike = _ALIKE_FOR_LINES if task.settings.edge == LINE else _ALIKE
+        undecided = ~(iou(guesses, grown) > alike)
     undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
     undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
     undecided |= values[:, SUPPORT] < LEAST_SUPPORT

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,16 @@ from ...table.calibration import Calibration
 from ...threshold.foreground import Foreground, find_foreground
 from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.bunches import bunches
+from ...tiles.gaps import dead_pixels
+from ...tiles.padding import without_padding
 from ...tiles.plane import Box, WindowJob
 from ...tiles.stack import Index
 from ..blocks import Block
 from ..result import Result
 from ..settings import Settings, Source, Task
+
+if TYPE_CHECKING:
+    from .edge_choice import EdgeEvidence
 
 # Outline points to a block: a cache's worth, or enough to be worth sending away.
 _BLOCK_POINTS, _LAZY_BLOCK_POINTS = 2**16, 2**18
@@ -44,14 +49,18 @@ Origin = Foreground | Callable[[NDArray[Any]], NDArray[Any]]
 class MeasuredPlane(NamedTuple):
     blocks: list[Block]
     objects: TracedObjects | None
+    evidence: "EdgeEvidence | None" = None  # Only if the outlines were snapped.
+    is_padded: bool = False
 
 
 def measure_image_plane(
     index: tuple[int, ...], task: Task, plane: TiledPlane
 ) -> MeasuredPlane:
     """``index`` is the plane's place in the table."""
+    plane = without_padding(plane)
     foreground = find_foreground(plane, task.settings.thresholding, task.settings.split)
-    return measure_foreground(index, task, foreground, plane)
+    measured = measure_foreground(index, task, foreground, plane)
+    return measured._replace(is_padded=plane.padding is not None)
 
 
 def measure_foreground(
@@ -88,12 +97,14 @@ def measure_objects(
         or not jobs
         or not settings.snaps(brightness.extent.two_valued)
     ):
-        blocks = plane.run(jobs, 1.0)
+        blocks, evidence = plane.run(jobs, 1.0), None
     else:
+        from .edge_choice import evidence_in
         from .snapping import snap_outlines
 
         blocks = snap_outlines(plane, plane.run(jobs, 0.3), brightness, task)
-    return MeasuredPlane(blocks, objects if task.keep else None)
+        evidence = evidence_in(plane, blocks, brightness.with_gaps, task)
+    return MeasuredPlane(blocks, objects if task.keep else None, evidence)
 
 
 def _trace(
@@ -105,11 +116,8 @@ def _trace(
 ) -> TracedTile:
     field = foreground.field(pixels, window)
     if pixels.dtype.kind == "f" and np.isnan(pixels.min()):
-        unknown = np.isnan(pixels)
-        # Regions of NaN cut objects as the border does; a lone dead pixel does not.
-        rim = np.pad(unknown, 1)
-        unknown &= rim[2:, 1:-1] | rim[:-2, 1:-1] | rim[1:-1, 2:] | rim[1:-1, :-2]
-        field[unknown & (field <= 0)] = np.nan
+        # Regions of NaN cut objects as the border does; scattered dead pixels do not.
+        field[np.isnan(pixels) & ~dead_pixels(np.isnan(pixels)) & (field <= 0)] = np.nan
     return trace_tile(field[tile.within(window)], tile, shape)
 
 

@@ -1,42 +1,49 @@
 """Measure a plane's objects on their edges, given a guess for each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import (
-    CENTER_YX,
     ELLIPSE,
-    SEMI_AXES,
     SEMI_MAJOR,
     SEMI_MINOR,
+    Bools,
     Floats,
     Ints,
     Singles,
 )
-from ...edges.snap import LEAST_SUPPORT, SnapLimits, reach_of, snap
+from ...edges.flaws import is_clipped, is_saturated_at, is_unresolved
+from ...edges.options import LINE, SPHERE, STEP
+from ...edges.snap import LEAST_SUPPORT, SnapLimits, Snapped, snap
+from ...edges.surroundings import line_signs, on_inner_sides
 from ...ellipse import transform_ellipses
-from ...finder.search.overlap import by_owner, nearby
-from ...fit.batch import BatchFit, fit_batch
+from ...finder.search.overlap import iou, nearby
+from ...fit.batch import fit_batch
 from ...fit.flags import FAILURES, Flag
 from ...fit.options import Fitting
-from ...fit.pipeline import ERRORS, RMS, SUPPORT
-from ...fit.sets import PointSets, gather
+from ...fit.pipeline import RMS, SUPPORT
+from ...fit.sets import PointSets
 from ...fit.uncertainty import MOST_SMOOTH_RESIDUAL
-from ...table.calibration import Calibration
 from ...table.rows import Rows
 from ...threshold.brightness import Brightness
 from ...tiles.array import TiledPlane
-from ...tiles.bunches import boxes_around, bunches
-from ...tiles.plane import Box
 from ..blocks import Block
 from ..settings import Task
-
-# From a window's pixels to values of about unit size in which the objects are bright.
-Brighten = Callable[[NDArray[Any]], Singles]
+from .edge_fits import fit_edges
+from .neighbourhoods import (
+    Brighten,
+    Neighbourhood,
+    evenly,
+    examined,
+    neighbourhoods_of,
+    visit,
+)
+from .profiles import Shifts, shifts_to_outlines
 
 # How many times a threshold's area may differ from the edge's: it may hold no more
 # than the top of a dim object.
@@ -47,12 +54,15 @@ _WHOLE_EDGE = 0.9
 # What a threshold's outline says of an object, wherever its edge lies.
 _LASTING = Flag.TOUCHES_BORDER | Flag.FRAGMENTED | Flag.NOT_SPLIT
 
-# The limits of ``ok`` for what is known to be one object, as shares of a semi-axis: the
-# RMS residual, to which a pixel's roughness adds; and half of the 95% interval.
-_LUMPIEST, _ROUGHNESS, _WIDEST_INTERVAL = 0.18, 0.5, 0.45
 
-# Ellipses this far apart, in pixels, may disturb each other's edges.
-_NEIGHBOURLY = 12.0
+# The guess at a line's side is close, and other lines may be near.
+_LINE_LEEWAY = SnapLimits(area=4.0, width=2.1, smoothing=0.02)
+# Whether a line is bright or dark is decided on so many objects.
+_SAMPLE_SIZE = 24
+# A sphere's profile is spoiled if it is saturated at this share of the radius.
+_SATURATED_CORE = 0.4
+# From this IoU on, two outlines have moved to the same edge.
+_THE_SAME = 0.9
 # No edge is sought for an object longer than this: its window must fit in memory.
 _MOST_SEMI_MAJOR = 1500.0
 
@@ -70,78 +80,151 @@ def measure_edges(
     ``rows`` gives their names. A guess that is NaN or too large is left out.
     """
     known = np.flatnonzero(guesses[:, SEMI_MAJOR] < _MOST_SEMI_MAJOR)
-    guesses = guesses[known]
-    pairs = nearby(guesses, guesses[:, SEMI_MAJOR] + _NEIGHBOURLY / 2)
-    partners, offsets = by_owner(*pairs, len(guesses))
-    boxes = boxes_around(guesses[:, CENTER_YX], reach_of(guesses), plane.shape)
-    jobs, places = [], []
-    for members, window in bunches(boxes):
-        (near, firsts), corner = (
-            gather(offsets, members),
-            (window.left, window.top, 0, 0, 0),
+    guesses, rows = guesses[known], rows.take(known)
+    near = neighbourhoods_of(guesses, plane.shape)
+    if task.settings.fits_profiles and near:
+        blocks = _on_profiles(plane, near, guesses, rows, brighten, leeway, task)
+    else:
+        blocks = visit(
+            plane,
+            near,
+            lambda n: partial(
+                _on_steps, n, rows.take(n.members), brighten, leeway, task
+            ),
+            1.0,
         )
-        own, others = guesses[members] - corner, guesses[partners[near]] - corner
-        bunch = _SnapBatch(own, others, firsts, rows.take(known[members]), window)
-        jobs.append(plane.job(partial(_measure, bunch, brighten, leeway, task), window))
-        places.append(known[members])
-    return list(zip(places, plane.run(jobs, 1.0), strict=True))
+    return [(known[n.members], block) for n, block in zip(near, blocks, strict=True)]
 
 
-class _SnapBatch(NamedTuple):
-    guesses: Floats  # These and their neighbours are in the window's pixels.
-    others: Floats
-    offsets: Ints
-    rows: Rows
-    window: Box
-
-
-def _measure(
-    bunch: _SnapBatch,
+def _on_steps(
+    near: Neighbourhood,
+    rows: Rows,
     brighten: Brighten,
     leeway: SnapLimits,
     task: Task,
     pixels: NDArray[Any],
 ) -> Block:
-    found = snap(brighten(pixels), bunch.guesses, bunch.others, bunch.offsets, leeway)
-    (x, y, offsets), rows = found.sets, bunch.rows
-    sets = PointSets(x + bunch.window.left, y + bunch.window.top, offsets)
-    sets = sets.transformed(task.calibration.linear)
+    found = _snapped(near, brighten, leeway, pixels)
+    block = _block_of(found, rows, task)
+    ellipses = in_pixels(block.rows, task) - _corner_of(near)
+    flags = block.rows.flags
+
+    flags[is_clipped(pixels, ellipses, found.blur, found.skew)] |= Flag.SATURATED
+    return block
+
+
+def _on_profiles(
+    plane: TiledPlane,
+    near: list[Neighbourhood],
+    guesses: Floats,
+    rows: Rows,
+    brighten: Brighten,
+    leeway: SnapLimits,
+    task: Task,
+) -> list[Block]:
+    edge = task.settings.edge
+    assert edge is not None
+    if edge == LINE:
+        leeway = _LINE_LEEWAY
+        if _has_bright_lines(plane, guesses, brighten):
+            brighten = partial(_inverted, brighten)
+        guesses = examined(plane, guesses, brighten, on_inner_sides)
+        near = [n._replace(ellipses=guesses[n.members] - _corner_of(n)) for n in near]
+    # The model allows for the neighbours. So no ray is given up for them, which would
+    # make the shape less sure.
+    alone = [n._replace(offsets=np.zeros_like(n.offsets)) for n in near]
+    snapped = visit(plane, alone, lambda n: partial(_snapped, n, brighten, leeway), 0.4)
+    ellipses, blurs = guesses.copy(), np.zeros(len(guesses))
+    is_clear = np.zeros(len(guesses), bool)
+    for each, found in zip(near, snapped, strict=True):
+        fitted = fit_batch(found.sets, Fitting(method="direct"), 1.0).ellipses
+        has_edge = (found.support >= LEAST_SUPPORT) & (fitted[:, SEMI_MINOR] > 0)
+        ellipses[each.members[has_edge]] = fitted[has_edge]
+        blurs[each.members], is_clear[each.members] = found.blur, has_edge & ~found.cut
+    shifts = shifts_to_outlines(plane, edge, ellipses, blurs, is_clear, brighten)
+
+    blocks = []
+    for each, found in zip(near, snapped, strict=True):
+        own = Shifts._make(column[each.members] for column in shifts)
+        moved = _moved(found, ellipses[each.members], own, plane.shape, edge == LINE)
+        blocks.append(_block_of(moved, rows.take(each.members), task))
+    if edge == SPHERE:
+        cores = visit(plane, near, lambda n: partial(_has_saturated_core, n), 1.0)
+        for block, is_saturated in zip(blocks, cores, strict=True):
+            block.rows.flags[is_saturated] |= Flag.SATURATED
+    return blocks
+
+
+def _has_bright_lines(plane: TiledPlane, guesses: Floats, brighten: Brighten) -> bool:
+    sample = evenly(np.arange(len(guesses)), _SAMPLE_SIZE)
+    return bool(examined(plane, guesses[sample], brighten, line_signs).sum() >= 0)
+
+
+def _inverted(brighten: Brighten, pixels: NDArray[Any]) -> Singles:
+    return -brighten(pixels)
+
+
+def _has_saturated_core(near: Neighbourhood, pixels: NDArray[Any]) -> Bools:
+    depths = (1 - _SATURATED_CORE) * near.ellipses[:, SEMI_MINOR]
+    return is_saturated_at(pixels, near.ellipses, -depths)
+
+
+def _corner_of(near: Neighbourhood) -> tuple[int, ...]:
+    return near.window.left, near.window.top, 0, 0, 0
+
+
+def in_pixels(rows: Rows, task: Task) -> Floats:
+    """The rows' ellipses in the pixels of their plane."""
+    to_pixels = np.linalg.inv(task.calibration.linear)
+    return transform_ellipses(rows.values[:, ELLIPSE], to_pixels)
+
+
+def _snapped(
+    near: Neighbourhood, brighten: Brighten, leeway: SnapLimits, pixels: NDArray[Any]
+) -> Snapped:
+    """Its points are in the pixels of the plane."""
+    found = snap(brighten(pixels), near.ellipses, near.others, near.offsets, leeway)
+    x, y, offsets = found.sets
+    sets = PointSets(x + near.window.left, y + near.window.top, offsets)
+    return found._replace(sets=sets)
+
+
+def _moved(
+    found: Snapped, ellipses: Floats, by: Shifts, shape: tuple[int, int], is_line: bool
+) -> Snapped:
+    """Along the normals of their ellipses. One without a shift loses its support."""
+    (x, y, offsets), owners = found.sets, found.sets.owners
+    x0, y0, a, b, phi = ellipses[owners].T
+    upright = (x - x0 + 1j * (y - y0)) * np.exp(-1j * phi)
+    normals = (upright.real / a**2 + 1j * upright.imag / b**2) * np.exp(1j * phi)
+    shifts = by.shifts[owners]
+    if is_line:
+        # Blur draws a curved line inward by σ²κ / 2. Snapping has undone that only for
+        # the lesser blur of the line's side, and the shift has the mean of the rest.
+        rest = np.maximum(by.blurs**2 - found.blur**2, 0)[owners]
+        curvatures = 1 / (abs(normals) ** 3 * a**2 * b**2)
+        curvatures = np.minimum(curvatures, 0.7 / by.blurs[owners])
+        shifts += rest * (curvatures - 1 / np.sqrt(a * b)) / 2
+    steps = np.nan_to_num(shifts) * np.exp(1j * np.angle(normals))
+    x, y = x + steps.real, y + steps.imag
+    is_outside = (x < 0) | (y < 0) | (x > shape[1] - 1) | (y > shape[0] - 1)
+    return found._replace(
+        sets=PointSets(x, y, offsets),
+        support=found.support * np.isfinite(by.shifts),
+        doubt=np.where(np.isfinite(by.shifts), by.doubts, found.doubt),
+        cut=found.cut | (np.bincount(owners, is_outside, len(ellipses)) > 0),
+    )
+
+
+def _block_of(found: Snapped, rows: Rows, task: Task) -> Block:
+    sets = found.sets.transformed(task.calibration.linear)
     fit = fit_edges(
         sets, found.support, found.doubt, task.settings.fitting, task.calibration
     )
-    fit.flags[:] |= found.cut * int(Flag.TOUCHES_BORDER)
+    fit.flags[found.cut] |= Flag.TOUCHES_BORDER
+    fit.flags[is_unresolved(fit.ellipses, found.softness)] |= Flag.UNRESOLVED
     points = partial(PointSets, *sets) if task.keep else None
     return Block.from_fit(fit, sets, rows.labels, rows.parts, rows.planes, points)
-
-
-def fit_edges(
-    sets: PointSets,
-    support: Floats,
-    doubt: Floats,
-    fitting: Fitting,
-    calibration: Calibration,
-) -> BatchFit:
-    """Fit physical points that lie on edges, whose ``doubt`` is in pixels."""
-    pixel = calibration.pixel_side
-    fit = fit_batch(
-        sets, fitting, pixel, edge_se=doubt * pixel, linear=calibration.linear
-    )
-    fit.values[:, SUPPORT] = support
-    fit.flags[:] |= (support < LEAST_SUPPORT) * int(Flag.WEAK_EDGE)
-    return fit
-
-
-def excuse_shapes(values: Floats, flags: Ints, calibration: Calibration) -> None:
-    """Clear the flags that a mere lump earns, for outlines that are of one object each.
-
-    A fit's own limits are strict, to tell of two objects in one outline. Here the
-    misfit is the object's shape, and the error bars have it already.
-    """
-    axes, errors = values[:, SEMI_AXES], values[:, ERRORS + 2 : ERRORS + 4]
-    most = np.hypot(_LUMPIEST * axes[:, 1], _ROUGHNESS * calibration.pixel_side)
-    flags[values[:, RMS] < most] &= ~int(Flag.POOR_FIT)
-    is_known = (1.96 * errors < _WIDEST_INTERVAL * axes).all(axis=1)
-    flags[is_known] &= ~int(Flag.ILL_DETERMINED)
 
 
 def snap_outlines(
@@ -149,9 +232,9 @@ def snap_outlines(
 ) -> list[Block]:
     """Move a threshold's rows to their edges. One without stays, and is flagged."""
     rows = Rows.joined([block.rows for block in blocks])
-    guesses = transform_ellipses(
-        rows.values[:, ELLIPSE], np.linalg.inv(task.calibration.linear)
-    )
+    guesses = in_pixels(rows, task)
+    if task.settings.edge == LINE:
+        guesses = _on_nearest_steps(plane, guesses, rows, brightness, task)
     stays, support = np.ones(len(guesses), bool), np.zeros(len(guesses))
     moved = []
     for places, block in measure_edges(
@@ -168,7 +251,7 @@ def snap_outlines(
         stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0
         stays[places] |= flags & ~rows.flags[places] & Flag.SHORT_ARC != 0
         moved.append(block.where(~stays[places]))
-    first = 0
+    first, moved = 0, _each_once(moved, task)
     for block in blocks:
         own = slice(first, first := first + len(block.rows.labels))
         fitted = block.rows.flags & FAILURES == 0
@@ -176,3 +259,35 @@ def snap_outlines(
         block.rows.flags[fitted] |= Flag.WEAK_EDGE
         moved.append(block.where(stays[own]))
     return moved
+
+
+def _on_nearest_steps(
+    plane: TiledPlane, guesses: Floats, rows: Rows, brightness: Brightness, task: Task
+) -> Floats:
+    """A threshold may hold only an arc of a ring, whose ellipse is a poor guess."""
+    task, guesses = (
+        replace(task, settings=replace(task.settings, edge=STEP)),
+        guesses.copy(),
+    )
+    for places, block in measure_edges(
+        plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
+    ):
+        has_edge = block.rows.flags & (FAILURES | Flag.WEAK_EDGE) == 0
+        guesses[places[has_edge]] = in_pixels(block.rows, task)[has_edge]
+    return guesses
+
+
+def _each_once(blocks: list[Block], task: Task) -> list[Block]:
+    """Two arcs of one ring move to the same edge. The lower label stays."""
+    if not blocks:
+        return blocks
+    rows = Rows.joined([block.rows for block in blocks])
+    ellipses = in_pixels(rows, task)
+    first, second = nearby(ellipses, ellipses[:, SEMI_MINOR] / 8)
+    is_same = iou(ellipses[first], ellipses[second]) > _THE_SAME
+    is_kept = np.ones(len(ellipses), bool)
+    is_kept[
+        np.where(rows.labels[first] > rows.labels[second], first, second)[is_same]
+    ] = False
+    ends = np.cumsum([len(block.rows.labels) for block in blocks])[:-1]
+    return [b.where(k) for b, k in zip(blocks, np.split(is_kept, ends), strict=True)]

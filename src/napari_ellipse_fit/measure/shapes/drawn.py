@@ -27,7 +27,7 @@ from ...table.ellipsoids import empty_table
 from ...table.places import indices_of
 from ...tiles.progress import ProgressCallback
 from ..blocks import Block
-from ..images.snapping import excuse_shapes, fit_edges
+from ..images.edge_fits import excuse_shapes, fit_edges
 from ..points.run import points_to_ellipsoids, run_points
 from ..result import Edge, Result
 from ..settings import Settings

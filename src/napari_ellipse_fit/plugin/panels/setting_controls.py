@@ -25,8 +25,9 @@ def control_for(setting: Setting) -> Any:
         return choice(label, tooltip, [first, *states])
     if setting.choices:
         more = [BY_VALUE] if form is forms.CHOICE_OR_VALUE else []
-        box = choice(label, tooltip, [*setting.choices, *more])
-        box.value = default
+        first = [AUTOMATIC] if default is None else []
+        box = choice(label, tooltip, [*first, *setting.choices, *more])
+        show_value(setting, box, default)
         return box
     if form in (forms.PIXELS, forms.COUNT) and isinstance(default, int):
         return narrow(SpinBox(label=label, tooltip=tooltip, value=default, max=10**9))
@@ -52,7 +53,7 @@ def value_in(setting: Setting, control: Any) -> Any:
         states = dict(zip(setting.choices, (True, False), strict=False))
         return (states | {AUTOMATIC: None}).get(value, value)
     if not isinstance(control, LineEdit):
-        return value
+        return None if value == AUTOMATIC else value
     if not value.strip():
         return setting.default
     is_number = setting.is_length or form is forms.NUMBER

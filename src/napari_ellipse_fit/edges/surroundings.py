@@ -1,0 +1,169 @@
+"""What lies beside the edge on which objects were measured: a line, or a second edge.
+
+Each object's profile is the median over some rays, so that only what goes around the
+object counts. A *multiple* is a distance from the centre, in the object's own radii.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import SEMI_AXES, SEMI_MAJOR, SEMI_MINOR, Bools, Floats, Singles
+from .across import median_of_rays, normals_of, values_across, values_at
+
+_RAYS = 12
+_MULTIPLES = np.linspace(0.05, 2.4, 48)
+# A second edge has this share of the first one's steepness. It lies this far from it:
+# by a factor, and in pixels.
+_STRONG, _LEAST_RATIO, _LEAST_PIXELS = 0.4, 1.12, 2.0
+# Five rays in six have this share of its median steepness.
+_ALL_ROUND = 0.4
+# The first edge lies within this factor of the ellipse.
+_OWN = 1.2
+# Between two edges in the same direction, the steepness falls to this share.
+_VALLEY = 0.6
+
+# A line is looked for so far inside and outside an ellipse, as shares of the semi-minor
+# axis; but no further than so many pixels. Its profile has so many places.
+_LINE_REACH, _MOST_LINE_PIXELS, _LINE_PLACES = 0.95, 24.0, 65
+# Those of the search for the nearest line lie closest at the ellipse. A line counts a
+# quarter at this share of the semi-minor axis from it, plus so many pixels.
+_SPREAD_OUT = np.sinh(np.linspace(-3, 3, _LINE_PLACES)) / np.sinh(3)
+_NEAR_SHARE, _NEAR_PIXELS = 0.08, 4.0
+# Beside an unmistakable thin line, nothing differs from the rest by this share of its
+# height. Its width is under this share of the radius. Its width at 80% of the height is
+# under this share of that at 50%, where a Gaussian has 0.57 and a band has 1.
+_FLAT, _THIN, _PEAKED = 0.2, 0.55, 0.7
+# A line that is darker than the objects, or brighter, is preferred by this factor.
+_PREFERRED = 1.5
+
+
+class SecondEdges(NamedTuple):
+    """For each object the multiple at which it has another strong edge, or NaN."""
+
+    alike: Floats  # The intensity changes in the same direction, as at a core.
+    opposite: Floats  # It changes back, as on the other side of a ring.
+
+
+def second_edges(image: Singles, ellipses: Floats) -> SecondEdges:
+    """The ellipses lie on edges, of either direction."""
+    feet, _ = normals_of(ellipses, _RAYS)
+    centres = (ellipses[:, 0] + 1j * ellipses[:, 1])[:, None, None]
+    places = centres + _MULTIPLES[:, None] * (feet[:, None] - centres)
+    on_rays = np.nan_to_num(np.diff(values_at(image, places), axis=1))
+    on_rays = np.sort(ndimage.gaussian_filter1d(on_rays, 0.8, axis=1), axis=2)
+    slopes = on_rays[..., _RAYS // 2 - 1 : _RAYS // 2 + 1].mean(axis=2, dtype=float)
+    # What noise or a neighbour gives is not there on most rays.
+    weak = np.where(slopes > 0, on_rays[..., _RAYS // 6], on_rays[..., -1 - _RAYS // 6])
+    is_all_round = weak * np.sign(slopes) > _ALL_ROUND * abs(slopes)
+    multiples = (_MULTIPLES[1:] + _MULTIPLES[:-1]) / 2
+    rows, is_own = np.arange(len(slopes)), abs(np.log(multiples)) < np.log(_OWN)
+    own = (abs(slopes) * is_own / (1 + (5 * (multiples - 1)) ** 2)).argmax(axis=1)
+    with np.errstate(all="ignore"):
+        slopes = slopes / slopes[rows, own, None]
+    radii = np.sqrt(ellipses[:, SEMI_MAJOR] * ellipses[:, SEMI_MINOR])[:, None]
+    is_apart = abs(np.log(multiples)) > np.log(_LEAST_RATIO)
+    is_apart = is_apart & (abs(multiples - 1) * radii > _LEAST_PIXELS)
+    is_apart &= is_all_round & (multiples * radii > _LEAST_PIXELS)
+    # The gentlest slope between the object's own edge and each place.
+    outward = np.arange(len(multiples)) >= own[:, None]
+    valleys = np.where(
+        outward,
+        np.minimum.accumulate(np.where(outward, slopes, 1), axis=1),
+        np.minimum.accumulate(np.where(outward, 1, slopes)[:, ::-1], axis=1)[:, ::-1],
+    )
+    is_separate = is_apart & (valleys < _VALLEY * np.minimum(slopes, 1))
+    # Beyond a strong edge in the other direction lies a fringe or a neighbour.
+    is_separate &= valleys > -_STRONG
+    return SecondEdges(
+        _strongest_peak(slopes, is_separate, multiples),
+        _strongest_peak(-slopes, is_apart, multiples),
+    )
+
+
+def _strongest_peak(slopes: Floats, is_allowed: Bools, multiples: Floats) -> Floats:
+    before, peak, after = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
+    is_peak = (peak >= before) & (peak > after) & (peak > _STRONG) & is_allowed[:, 1:-1]
+    at = np.arange(len(slopes)), np.where(is_peak, peak, 0).argmax(axis=1)
+    with np.errstate(all="ignore"):
+        beside = (after - before)[at] / (2 * peak - before - after)[at] / 2
+    places = multiples[1:-1][at[1]] + beside * (multiples[1] - multiples[0])
+    return np.where(is_peak.any(axis=1), places, np.nan)
+
+
+def _heights_of_lines(values: Floats) -> Floats:
+    """How far each place of a profile stands above the higher of its two sides."""
+    inner = np.fmin.accumulate(values, axis=1)
+    outer = np.fmin.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+    return np.nan_to_num(values - np.fmax(inner, outer))
+
+
+def _near_lines(image: Singles, ellipses: Floats) -> tuple[Floats, Floats, Floats]:
+    """Distances from each ellipse, the values there, and how much each place counts."""
+    semi_minor = ellipses[:, SEMI_MINOR, None]
+    distances = _LINE_REACH * semi_minor * _SPREAD_OUT
+    values = median_of_rays(values_across(image, ellipses, distances, _RAYS))
+    return (
+        distances,
+        values,
+        1 / (1 + (distances / (_NEAR_SHARE * semi_minor + _NEAR_PIXELS)) ** 2) ** 2,
+    )
+
+
+def line_signs(image: Singles, ellipses: Floats) -> Floats:
+    """For each ellipse +1 if the line near it is bright, and -1 if it is dark."""
+    _, values, nearness = _near_lines(image, ellipses)
+    bright, dark = (
+        (nearness * _heights_of_lines(v)).max(axis=1) for v in (values, -values)
+    )
+    return np.asarray(np.sign(_PREFERRED * bright - dark))
+
+
+def on_inner_sides(image: Singles, ellipses: Floats) -> Floats:
+    """The ellipses, each moved to the inner side of the nearest dark line."""
+    distances, values, nearness = _near_lines(image, ellipses)
+    rows, places = np.arange(len(values)), np.arange(len(_SPREAD_OUT))
+    peaks = (nearness * _heights_of_lines(-values)).argmax(axis=1)
+    falls = np.nan_to_num(-np.gradient(values, axis=1) / np.gradient(distances, axis=1))
+    # The side is the steepest place between the line and the next one further in.
+    is_inside = places <= peaks[:, None]
+    highest = np.fmax.accumulate(np.where(is_inside, values, -np.inf)[:, ::-1], axis=1)[
+        :, ::-1
+    ]
+    margin = _heights_of_lines(-values)[rows, peaks, None] / 5  # For the noise.
+    with np.errstate(invalid="ignore"):
+        is_next = highest - values > (highest - values[rows, peaks, None]) / 4 + margin
+    is_inside &= ~np.logical_or.accumulate((is_next & is_inside)[:, ::-1], axis=1)[
+        :, ::-1
+    ]
+    sides = (falls * is_inside).argmax(axis=1)
+    moved = ellipses.copy()
+    moved[:, SEMI_AXES] += np.where(falls[rows, sides] > 0, distances[rows, sides], 0)[
+        :, None
+    ]
+    return moved
+
+
+def is_thin_line(image: Singles, ellipses: Floats) -> Bools:
+    """Whether each ellipse lies at one thin line, with the same level on both sides."""
+    reach = np.minimum(_LINE_REACH * ellipses[:, SEMI_MINOR, None], _MOST_LINE_PIXELS)
+    distances = reach * np.linspace(-1, 1, _LINE_PLACES)
+    values = median_of_rays(values_across(image, ellipses, distances, _RAYS))
+    values = np.nan_to_num(values - np.median(values[:, :8], axis=1, keepdims=True))
+    rows, peaks = np.arange(len(values)), abs(values).argmax(axis=1)
+    with np.errstate(all="ignore"):
+        shares = values / values[rows, peaks, None]
+    step = distances[:, 1] - distances[:, 0]
+    width, top = (
+        step * (0.5 + 5 * (shares - level)).clip(0, 1).sum(axis=1)
+        for level in (0.5, 0.8)
+    )
+    middle = distances[rows, peaks]
+    is_beside = abs(distances - middle[:, None]) > 1.1 * width[:, None]
+    is_flat = (abs(shares) * is_beside).max(axis=1) < _FLAT
+    has_sides = is_beside[:, 0] & is_beside[:, -1]
+    is_thin = (width < _THIN * (ellipses[:, SEMI_MINOR] + middle)) & (
+        top < _PEAKED * width
+    )
+    return np.asarray(is_flat & has_sides & is_thin & (abs(middle) < width + 1))
