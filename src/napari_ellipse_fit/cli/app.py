@@ -17,6 +17,7 @@ from . import options
 from .first_run import compile_kernels, demo
 from .invocation import Invocation, Outputs, PointGrouping, RequestedStep, Scale
 from .learn import learn
+from .spelling import as_flags
 from .steps import step_options, take_steps
 
 _INTERRUPTED = 130
@@ -80,7 +81,7 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     try:
         settings = Settings.of(source, values)
     except ValueError as error:
-        raise click.UsageError(str(error)) from None
+        raise click.UsageError(as_flags(str(error))) from None
     for setting in settings_of(source):
         values.pop(setting.name, None)
     scale, grouping = _take(Scale, values), _take(PointGrouping, values)

@@ -79,7 +79,10 @@ def learn(
     lone = len(every) > 1 and max(map(len, ellipses)) == 1
     finest = finest_level(every)
     traits = Traits(finest, *_edge_of(patches), *size, lone, 1.0)
-    examples = Examples(shipped_weights(), mixtures, traits, TrainingReport(1, 1, 0, 0))
+    polarity = -1 if sum(patch.normalization.polarity for patch in patches) < 0 else 1
+    examples = Examples(
+        shipped_weights(polarity), mixtures, traits, TrainingReport(1, 1, 0, 0)
+    )
 
     shipped = _searched(patches, None, finest, progress.take(0.06))
     fine_tuned = _fine_tuned(patches, examples, shipped, seed, progress.take(0.88))
@@ -192,7 +195,7 @@ def _searched(
 ) -> list[Candidates]:
     search, found = SearchSetup(np.ones(2), examples, 0), []
     for patch in progress.track(patches, len(patches)):
-        level = Level(patch.values, first, (0, 0), (1, 1))
+        level = Level(patch.values, first, (0, 0), (1, 1), patch.normalization.polarity)
         proposals = search_around(level, search, level.box)
         found.append(Detections.of(patch.normalization, proposals).candidates)
     return found

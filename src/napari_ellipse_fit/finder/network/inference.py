@@ -38,7 +38,11 @@ class Network:
         return cells.reshape(2 * height, 2 * width, OUTPUTS)
 
 
-def shipped_weights() -> dict[str, NDArray[Any]]:
-    weights = files(__package__) / "weights.npz"
-    with weights.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return dict(arrays)
+def shipped_weights(polarity: int = 1) -> dict[str, NDArray[Any]]:
+    """With a ``polarity`` of -1, those that see every image as its negative."""
+    path = files(__package__) / "weights.npz"
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        weights = dict(arrays)
+    # All inputs but the first change their sign with the image.
+    weights["weights_0"][:, :, 1:] *= polarity
+    return weights

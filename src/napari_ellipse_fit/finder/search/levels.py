@@ -68,6 +68,7 @@ class Level(NamedTuple):
     number: int
     corner: tuple[int, int]
     steps: tuple[int, int]  # The plane's pixels to one of these, along y and x.
+    polarity: int  # See ``Normalization``.
 
     @classmethod
     def joined(cls, pieces: Sequence[Level]) -> Level:
@@ -89,7 +90,7 @@ class Level(NamedTuple):
             values = (values[..., :-1:2] + values[..., 1::2]) / 2
         corner = -(-top // down), -(-left // across)
         steps = self.steps[0] * down, self.steps[1] * across
-        return Level(values, self.number + 1, corner, steps)
+        return Level(values, self.number + 1, corner, steps, self.polarity)
 
     @property
     def box(self) -> Box:
@@ -114,7 +115,8 @@ class Level(NamedTuple):
         """These and the (x, y) of the clicks are in the plane's pixels."""
         steps, origin = np.array(self.steps), self.origin
         clicks = (clicks - origin[::-1]) / steps[::-1]
-        found = propose(network_of(search.examples), self.values, self.number, clicks)
+        network = network_of(search.examples, 1 if search.examples else self.polarity)
+        found = propose(network, self.values, self.number, clicks)
         least = _LEAST_COARSE_RADIUS if self.number else 0.9 * LEAST_RADIUS
         found = found.select((found.radii > least) & (found.radii < MOST_RADIUS))
         ellipses = transform_ellipses(found.ellipses, np.diag(steps), origin)
@@ -124,7 +126,9 @@ class Level(NamedTuple):
 def first_level(
     normalization: Normalization, pixels: NDArray[Any], window: Box
 ) -> Level:
-    return Level(normalization.limited(pixels), 0, window[:2], (1, 1))
+    return Level(
+        normalization.limited(pixels), 0, window[:2], (1, 1), normalization.polarity
+    )
 
 
 def search_plane(
@@ -225,7 +229,7 @@ def tiles_of(
     ]
 
 
-@lru_cache(3)
-def network_of(examples: Examples | None) -> Network:
-    """The one that they have taught, or else the one that ships."""
-    return Network(examples.weights if examples else shipped_weights())
+@lru_cache(4)
+def network_of(examples: Examples | None, polarity: int = 1) -> Network:
+    """The one that they have taught, or else the one that ships, for that polarity."""
+    return Network(examples.weights if examples else shipped_weights(polarity))
