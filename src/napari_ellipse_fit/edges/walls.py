@@ -1,50 +1,34 @@
-"""Both edges of a wall, from an ellipse on either of them. All lengths are in pixels.
+"""Both edges of walls, from ellipses on either of them. All lengths are in pixels.
 
-Each edge is followed around as a path. Two edges this near push each other's gradients
-apart, which ``snap`` knows nothing of; so two blurred steps are fitted to the wall's
-mean profile. ``edges`` are (2, rays) offsets, the inner ones first.
+Each edge is followed around as a path, and then placed by ``two_steps``. ``edges`` are
+offsets of the shape (2, ellipse, ray), the inner ones first.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
-from .._arrays import Bools, Floats
-from .unrolled import (
-    FINEST,
-    RAYS,
-    SMOOTHING,
-    STRAY,
-    Unrolled,
-    around,
-    follow,
-    levelled,
-    smoothed,
-)
+from .._arrays import Bools, Floats, Ints
+from .across import median_of_rays
+from .rays import add_levelled
+from .two_steps import FEWEST_RAYS, TwoSteps, two_steps
+from .unrolled import FINEST, RAYS, SMOOTHING, STRAY, Unrolled, follow, smoothed
 
 # Whether the intensity rises or falls, going outward, at the inner and the outer edge:
 # a bright wall, a dark one, and shells between a dark or a bright core and the outside.
-Kind = tuple[int, int]
-KINDS = ((1, -1), (-1, 1), (1, 1), (-1, -1))
+KINDS = np.array([(1, -1), (-1, 1), (1, 1), (-1, -1)])
 
 # The ellipse's own edge counts half at this many steps from it.
 _NEAR = 5.0
-# An edge on a ray has this share of the upper quartile's strength; so many rays do.
-_SOUND, _FEWEST = 0.55, RAYS // 8
+# An edge on a ray has this share of the upper quartile's strength.
+_SOUND = 0.55
 # A whole edge stands this many times the noise clear, with this share of the other's
 # height. A path through noise keeps to its peaks, so it is stiffened by so many rays.
 _CLEAR, _FAINTEST, _STIFF = 7.0, 0.08, 4.0
 # The profile runs on beyond the edges for so many blurs, and at first so many pixels.
 _MARGIN, _FIRST_MARGIN = 2.5, 4.0
-# The pixels' own area and the interpolation between them blur by this much at least.
-_LEAST_BLUR = 0.4
 # Of a wall that is thinner than so many blurs, less blur and more height look the same.
 _THINNEST = 3.0
-# The steps' places count half if they miss the profile by this share of its range, and
-# by so many times its noise.
-_MISFIT, _NOISE = 0.012, 2.0
 # Lumps count half at this RMS height.
 _SMOOTH = 0.25
 # As shares of a wall's vagueness: how far its edges are drawn in, how far one gives way
@@ -53,196 +37,184 @@ _TIGHTER, _LEEWAY, _VAGUE_DOUBT = 0.6, 1.5, 0.5
 # As in ``snap``: a floor, and a share of what the blur was undone by.
 _LEAST_DOUBT, _DEBLUR_DOUBT = 0.015, 0.2
 
-_ACROSS = np.arange(-STRAY, STRAY + 1)
+_ACROSS = np.arange(-STRAY, STRAY + 1, dtype=np.float32)
 
 
-class Guess(NamedTuple):
-    """A wall of one kind, and how well it suits: 0 if there is none."""
+class WallGuesses(NamedTuple):
+    """For each ellipse a wall of each of the ``KINDS``."""
 
-    worth: float
-    edges: Floats
+    worths: Floats  # How well it suits: 0 if there is none.
+    own: Floats  # The offsets of the edge that the ellipse lies on.
+    apart: Floats  # How far outside that the other edge lies.
+
+    def edges(self, kinds: Ints) -> Floats:
+        apart = np.take_along_axis(self.apart, kinds[:, None], axis=1)
+        return np.asarray(self.own + np.sort([0 * apart, apart], axis=0))
 
 
-class Wall(NamedTuple):
-    points: Floats  # (2, rays, 2): y and x. Gaps are bridged.
+class Walls(NamedTuple):
+    is_found: Bools
+    points: Floats  # As x + iy, like ``edges``. Gaps are bridged.
     support: Floats  # The share of the rays that have each edge.
     doubt: Floats  # The covariance of shifts of the two whole edges.
-    is_thin: bool
+    is_thin: Bools
 
 
-class _Steps(NamedTuple):
-    """Two blurred steps, fitted to the profile between two paths."""
-
-    paths: Floats  # Where those lie in the profile.
-    places: Floats
-    heights: Floats
-    blur: float
-    covariance: Floats  # Of the places.
-    trust: float  # From 0 to 1, by how well they describe the profile.
-
-    def shifts(self, smoothing: float) -> Floats:
-        """From the paths to the true edges.
-
-        Where steps describe the profile poorly, the edges stay at its steepest places,
-        less what each step pushes the other's by.
-        """
-        width, away = math.hypot(self.blur, smoothing), np.linspace(-2, 2, 801)
-        apart = (self.places[:, None, None] - self.places) / width + away[:, None]
-        gradients = np.exp(-(apart**2) / 2) @ self.heights * self.heights[:, None]
-        pushes = width * away[gradients.argmax(axis=1)]
-        exact = self.places - self.paths
-        return np.asarray(self.trust * exact - (1 - self.trust) * pushes)
-
-
-def guesses(rays: Unrolled) -> dict[Kind, Guess]:
-    offsets, step, mean = rays.offsets, rays.step, rays.rises.mean(axis=0)
-    at = int(np.argmax(np.abs(mean) / (1 + (offsets / (_NEAR * step)) ** 2)))
-    sign, found = int(np.sign(mean[at])), dict.fromkeys(KINDS, Guess(0.0, np.empty(0)))
-    stops, strengths = follow(around(sign * rays.rises, np.full(RAYS, at), STRAY))
-    if not strengths.mean() > 0:
-        return found
+def guesses(rays: Unrolled) -> WallGuesses:
+    offsets, step, mean = rays.offsets, rays.step, rays.rises.mean(axis=1)
+    rows, span = np.arange(len(mean)), offsets.shape[1]
+    at = (abs(mean) / (1 + (offsets / (_NEAR * step)) ** 2)).argmax(axis=1)
+    signs = np.sign(mean[rows, at])
+    stops = at[:, None] + _ACROSS.astype(int)
+    strips = rays.rises[rows[:, None], :, stops.clip(0, span - 1)].swapaxes(1, 2)
+    factors = signs[:, None] * ((stops >= 0) & (stops < span))
+    places, strengths = follow(strips * factors[:, None].astype(np.float32))
     # Counted from the ellipse's own edge, the other is nearly straight.
-    own, span = smoothed(at + stops), len(offsets)
-    rises = around(rays.rises * (offsets <= rays.room), np.rint(own).astype(int), span)
-    usual = levelled(rises, strengths.mean() / 2).mean(axis=0)
-    apart = step * np.arange(-span, span + 1)
-    for side in (1, -1):
-        for other in (1, -1):
-            kind = (sign, other) if side == 1 else (other, sign)
-            worth = other * usual
-            is_peak = (worth >= np.roll(worth, 1)) & (worth > np.roll(worth, -1))
-            is_apart = side * apart > (4 if other == sign else 2) * step
-            worth = worth * is_peak * is_apart / (1 + (apart / rays.reach) ** 2)
-            if worth.max() > found[kind].worth:
-                edges = offsets[0] + step * own + [[0], [apart[worth.argmax()]]]
-                found[kind] = Guess(float(worth.max()), edges[::side])
-    return found
+    own, strength = (
+        smoothed(at[:, None] + places).clip(0, span - 1),
+        strengths.mean(axis=1),
+    )
+    usual = np.zeros((len(mean), 2 * span + 1))
+    rises = rays.rises * (offsets[:, None] <= rays.room)
+    add_levelled(rises, np.rint(own).astype(np.int64), strength / 2, usual)
+    steps = np.arange(-span, span + 1)
+    worths, apart = np.zeros((2, len(mean), len(KINDS)))
+    for k, (inner, outer) in enumerate(KINDS):
+        # The other edge is the outer one where it lies outside, and else the inner.
+        worth = np.where(steps > 0, outer, inner) * usual
+        is_peak = (worth >= np.roll(worth, 1, 1)) & (worth > np.roll(worth, -1, 1))
+        is_peak &= abs(steps) > (4 if inner == outer else 2)
+        is_peak &= signs[:, None] == np.where(steps > 0, inner, outer)
+        worth = worth * is_peak / (1 + (steps * step / rays.reach) ** 2)
+        worths[:, k] = worth.max(axis=1) * (strength > 0)
+        apart[:, k] = step[:, 0] * steps[worth.argmax(axis=1)]
+    return WallGuesses(worths, offsets[:, :1] + step * own, apart)
 
 
-def trace(rays: Unrolled, kind: Kind, edges: Floats, is_given: bool) -> Wall | None:
-    """Follow both edges from a guess, and place them; None if one is not there.
+def trace(rays: Unrolled, signs: Ints, edges: Floats, are_given: bool) -> Walls:
+    """Follow both edges from guesses, and place them. ``signs`` are rows of ``KINDS``.
 
-    An ellipse that ``is_given``, as by the user's labels, may settle a vague edge.
+    Ellipses that ``are_given``, as by the user's labels, may settle a vague edge.
     """
-    step = rays.step
+    step, is_found = rays.step, np.ones(len(signs), bool)
     for _ in range(2):
-        edges, sound = _followed(rays, kind, edges, step)
-        if (both := sound[0] & sound[1]).sum() < _FEWEST:
-            return None
-        edges, used = _bridged(edges, sound), step
-        thickness = float(np.mean(edges[1] - edges[0]))
-        step = max(min(step, thickness / 10), FINEST)
-    margin = max(_MARGIN * SMOOTHING * used, min(thickness, _FIRST_MARGIN))
-    steps = _two_steps(rays, edges, both, margin)
-    if steps and _MARGIN * steps.blur > margin:
-        steps = _two_steps(rays, edges, both, _MARGIN * min(steps.blur, thickness))
-    if steps is None or not _stands_clear(rays, kind, edges, used):
-        return None
-    heights, shifts = steps.heights * kind, steps.shifts(SMOOTHING * used)
-    is_lost = bool(np.abs(shifts).max() > thickness / 2)
-    is_thin = is_lost or bool(np.ptp(steps.places) < _THINNEST * steps.blur)
-    is_one_step = is_thin and kind[0] == kind[1]
-    if is_one_step or not heights.min() > _FAINTEST * heights.max():
-        return None
-    edges = edges + shifts[:, None] * (not is_lost)
+        edges, sound = _followed(rays, signs, edges, step)
+        both = sound[0] & sound[1]
+        is_found &= both.sum(axis=1) >= FEWEST_RAYS
+        edges, used = _bridged(edges, sound | ~is_found[:, None]), step
+        thickness = np.maximum((edges[1] - edges[0]).mean(axis=1, keepdims=True), 1e-3)
+        step = np.maximum(np.minimum(step, thickness / 10), FINEST)
+    margin = np.maximum(
+        _MARGIN * SMOOTHING * used, np.minimum(thickness, _FIRST_MARGIN)
+    )
+    steps = two_steps(rays, edges, both, margin)
+    if (is_short := _MARGIN * steps.blur > margin).any():
+        wider = np.where(is_short, _MARGIN * np.minimum(steps.blur, thickness), margin)
+        steps = two_steps(rays, edges, both, wider)
+    is_found &= steps.is_fitted & _stands_clear(rays, signs, edges, used)
+
+    heights, shifts = steps.heights * signs, steps.shifts(SMOOTHING * used)
+    is_lost = abs(shifts).max(axis=1) > thickness[:, 0] / 2
+    is_thin = is_lost | (np.ptp(steps.places, axis=1) < _THINNEST * steps.blur[:, 0])
+    is_found &= ~(is_thin & (signs[:, 0] == signs[:, 1]))  # That is a single step.
+    is_found &= heights.min(axis=1) > _FAINTEST * heights.max(axis=1)
+    edges = edges + np.where(is_lost, 0, shifts.T)[..., None]
+    edges, doubt = _placed(rays, edges, steps, thickness, are_given)
+    return Walls(is_found, rays.places(edges), sound.mean(axis=2).T, doubt, is_thin)
+
+
+def _placed(
+    rays: Unrolled, edges: Floats, steps: TwoSteps, thickness: Floats, are_given: bool
+) -> tuple[Floats, Floats]:
+    """The edges with the last corrections, and the covariance of their places."""
     # Blur draws a curved edge inward by σ²κ / 2.
     inward = steps.blur**2 / 2 * rays.curvatures(smoothed(edges), 0.7 / steps.blur)
-    edges += inward
+    edges = edges + inward
     # If a wall is neither two steps nor smooth, its edges are a matter of definition,
     # and people draw them within its steepest places.
-    vague = min(steps.blur, thickness / 4) * (1 - steps.trust) * _lumpiness(edges[0])
-    edges += _TIGHTER * vague * np.array([[1], [-1]])
-    own, leeway = np.abs(edges.mean(axis=1)).argmin(), _LEEWAY * vague * is_given
-    edges[own] -= np.clip(edges[own].mean(), -leeway, leeway)
-    doubts = np.hypot(_DEBLUR_DOUBT * inward.mean(axis=1), _VAGUE_DOUBT * vague)
+    vague = np.minimum(steps.blur, thickness / 4) * (1 - steps.trust)
+    vague *= _lumpiness(edges[0])[:, None]
+    edges += _TIGHTER * vague * np.array([1, -1])[:, None, None]
+    if are_given:
+        means = edges.mean(axis=2, keepdims=True)
+        is_own = np.arange(2)[:, None, None] == abs(means).argmin(axis=0)
+        edges -= is_own * means.clip(-_LEEWAY * vague, _LEEWAY * vague)
+    doubts = np.hypot(_DEBLUR_DOUBT * inward.mean(axis=2).T, _VAGUE_DOUBT * vague)
     # Steps that have run into one have no places; but the edges lie within the wall.
-    beyond = max(steps.covariance.diagonal().max() / (thickness / 2) ** 2, 1)
-    doubt = steps.covariance / beyond + np.diag(doubts**2 + _LEAST_DOUBT**2)
-    return Wall(rays.places(edges.T).swapaxes(0, 1), sound.mean(axis=1), doubt, is_thin)
+    greatest = steps.covariance.diagonal(0, 1, 2).max(axis=1, keepdims=True)
+    beyond = np.maximum(greatest / (thickness / 2) ** 2, 1)[..., None]
+    own = np.eye(2) * (doubts**2 + _LEAST_DOUBT**2)[..., None]
+    return edges, steps.covariance / beyond + own
 
 
 def _followed(
-    rays: Unrolled, kind: Kind, edges: Floats, step: float
+    rays: Unrolled, signs: Ints, edges: Floats, step: Floats
 ) -> tuple[Floats, Bools]:
     """The paths near some edges, and on which rays each has an edge."""
-    edges, sound = edges.copy(), np.zeros((2, RAYS), bool)
-    for side, sign in enumerate(kind):
+    edges, sound = edges.copy(), np.zeros(edges.shape, bool)
+    for side, outward in enumerate((-1, 1)):
         own, other = smoothed(edges[[side, 1 - side]])
-        offsets = own[:, None] + step * _ACROSS
+        offsets = _strips(own, step)
         # The two never cross; and if they rise alike, they must not run into one.
-        least = np.abs(own - other).mean() / 2 * (kind[0] == kind[1])
-        is_free = (offsets - other[:, None]) * (2 * side - 1) > least
-        is_free &= (offsets > rays.offsets[0]) & (offsets <= rays.room)
-        stops, strengths = follow(sign * rays.gradients(offsets, step) * is_free)
-        sound[side] = strengths > max(_SOUND * np.quantile(strengths, 0.75), 0)
+        least = abs(own - other).mean(axis=1) / 2 * (signs[:, 0] == signs[:, 1])
+        limit = (other + outward * least[:, None])[..., None]
+        first, last = rays.innermost[..., None], rays.room
+        if outward > 0:
+            first = np.maximum(first, limit)
+        else:
+            last = np.minimum(last, limit)
+        gradients = rays.gradients(offsets, step)
+        gradients *= (offsets > first) & (offsets <= last)
+        gradients *= signs[:, side, None, None].astype(np.float32)
+        stops, strengths = follow(gradients)
+        strong = np.sort(strengths, axis=1)[:, 3 * (RAYS - 1) // 4, None]
+        sound[side] = strengths > np.maximum(_SOUND * strong, 0)
         edges[side] = own + step * stops
     return edges, sound
 
 
+def _strips(edge: Floats, step: Floats) -> Floats:
+    """The offsets that a path may stray to."""
+    return np.asarray(
+        edge.astype(np.float32)[..., None]
+        + step.astype(np.float32)[..., None] * _ACROSS
+    )
+
+
 def _bridged(edges: Floats, sound: Bools) -> Floats:
     """Where an edge is missing, the wall is as thick as on either side of the gap."""
-    rays = np.arange(RAYS)
-
-    def across(values: Floats, known: Bools) -> Floats:
-        return np.interp(rays, rays[known], values[known], period=RAYS)
-
-    thickness = across(edges[1] - edges[0], sound[0] & sound[1])
+    thickness = _interpolated(edges[1] - edges[0], sound[0] & sound[1])
     inner = np.where(sound[0], edges[0], edges[1] - thickness)
-    inner = across(inner, sound[0] | sound[1])
+    inner = _interpolated(inner, sound[0] | sound[1])
     return np.array([inner, inner + thickness])
 
 
-def _stands_clear(rays: Unrolled, kind: Kind, edges: Floats, step: float) -> bool:
-    offsets = smoothed(edges, _STIFF)[..., None] + step * _ACROSS
-    strips = np.array([rays.gradients(each, step) for each in offsets])
+def _interpolated(values: Floats, is_known: Bools) -> Floats:
+    """Around each ellipse, between the known rays. Each must have one."""
+    # With each row laid out three times, one line through all of them serves.
+    is_known, values = np.tile(is_known, 3), np.tile(values, 3)
+    places = np.arange(values.size).reshape(values.shape)
+    return np.interp(places[:, RAYS:-RAYS], places[is_known], values[is_known])
+
+
+def _stands_clear(rays: Unrolled, signs: Ints, edges: Floats, step: Floats) -> Bools:
+    stiff = smoothed(edges, _STIFF)
+    strips = np.stack([rays.gradients(_strips(each, step), step) for each in stiff], 1)
     # Rays a pixel and a half apart have little noise in common, and much else.
-    lag = max(round(1.5 * RAYS / (2 * np.pi * rays.radius)), 2)
-    differences = np.abs(strips - np.roll(strips, lag, axis=1))
-    noise = np.median(np.r_[0, differences[differences > 0]])  # Only within the image.
-    weakest = (strips[:, :, STRAY].mean(axis=1) * kind).min()
-    return bool(weakest > _CLEAR * noise * math.sqrt(lag / RAYS))
-
-
-def _lumpiness(edge: Floats) -> float:
-    """From 0 to 1, by the first harmonics that no ellipse has; the next are noise."""
-    power = 2 * np.abs(np.fft.rfft(edge) / RAYS) ** 2
-    variance = max(float((power[3:8] - power[8:13]).sum()), 0)
-    return variance**2 / (variance**2 + _SMOOTH**4)
-
-
-def _two_steps(
-    rays: Unrolled, edges: Floats, used: Bools, margin: float
-) -> _Steps | None:
-    """For the mean profile of some rays, as far as a margin beyond the edges."""
-    inner, outer = smoothed(edges)[..., None]
-    thickness = float(np.mean((outer - inner)[used]))
-    core = max(inner.mean() - rays.offsets[0], 1.0)
-    x = np.linspace(-min(margin, core), thickness + margin, 48)
-    stretch = (x / max(thickness, FINEST)).clip(0, 1) * (outer - inner - thickness)
-    profiles = rays.values(inner + x + stretch)[used]
-    profiles = profiles[np.isfinite(profiles).all(axis=1)]
-    if len(profiles) < _FEWEST or not np.ptp(y := profiles.mean(axis=0)) > 0:
-        return None
-    pixels = len(profiles) * min(2 * np.pi * rays.radius / RAYS, 2)
-    noise = rays.noise / np.ptp(y) / math.sqrt(pixels)
-    y, heights = (y - y.mean()) / np.ptp(y), np.zeros(2)
-
-    def misfit(values: Floats) -> Floats:
-        """Of two places and a blur. The heights are linear, and so are solved for."""
-        blur = math.hypot(values[2], _LEAST_BLUR)
-        steps = special.ndtr((x[:, None] - values[:2]) / blur)
-        steps -= steps.mean(axis=0)
-        heights[:] = np.linalg.solve(steps.T @ steps + 1e-9 * np.eye(2), steps.T @ y)
-        return np.asarray(steps @ heights - y)
-
-    start = np.array([0, thickness, min(margin, thickness) / 4])
-    found, inverse, *_ = optimize.leastsq(
-        misfit, start, full_output=True, xtol=1e-4, ftol=1e-5
+    lags = np.maximum(np.rint(1.5 * RAYS / (2 * np.pi * rays.radius)), 2).astype(int)
+    # The gradients are smooth along a ray, so some of its stops will do.
+    some, earlier = strips[..., ::3], (np.arange(RAYS) - lags) % RAYS
+    differences = abs(
+        some - np.take_along_axis(some, earlier[:, None, :, None], axis=2)
     )
-    order, blur = np.argsort(found[:2]), math.hypot(found[2], _LEAST_BLUR)
-    rms = float(misfit(found).std())
-    # Samples within a blur of each other err together.
-    variance = rms**2 * max(2 * blur / (x[1] - x[0]), 1)
-    spread = blur**2 * np.eye(2) if inverse is None else variance * inverse[:2, :2]
-    trust = 1 / (1 + (rms / math.hypot(_MISFIT, _NOISE * noise)) ** 4)
-    return _Steps(start[:2], found[order], heights[order], blur, spread, trust)
+    differences[differences == 0] = np.nan  # Beyond the image.
+    noise = np.nan_to_num(median_of_rays(differences.reshape(len(strips), -1)))
+    weakest = (strips[..., STRAY].mean(axis=2) * signs).min(axis=1)
+    return np.asarray(weakest > _CLEAR * noise * np.sqrt(lags[:, 0] / RAYS))
+
+
+def _lumpiness(edges: Floats) -> Floats:
+    """From 0 to 1, by the first harmonics that no ellipse has; the next are noise."""
+    power = 2 * abs(np.fft.rfft(edges) / RAYS) ** 2
+    variance = np.maximum((power[:, 3:8] - power[:, 8:13]).sum(axis=1), 0)
+    return np.asarray(variance**2 / (variance**2 + _SMOOTH**4))

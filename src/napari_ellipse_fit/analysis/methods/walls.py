@@ -1,6 +1,7 @@
 """The walls of a table's objects, measured in an image."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,15 +11,16 @@ import pandas as pd
 from ..._arrays import (
     CENTER_X,
     CENTER_XY,
-    CENTER_YX,
     ELLIPSE,
     SEMI_MAJOR,
     SEMI_MINOR,
     Bools,
     Floats,
+    Ints,
 )
+from ...edges.rays import RAYS
 from ...edges.unrolled import Unrolled, reach_of
-from ...edges.walls import KINDS, Kind, Wall, guesses, trace
+from ...edges.walls import KINDS, Walls, guesses, trace
 from ...fit.batch import fit_batch
 from ...fit.options import Fitting
 from ...fit.pipeline import AREA_SE, ERRORS
@@ -26,6 +28,7 @@ from ...fit.sets import PointSets
 from ...fit.uncertainty import LEAST_SEMI_MINOR_PIXELS
 from ...tiles.array import luminance
 from ...tiles.progress import Progress
+from ...tiles.threads import map_in_threads
 from . import ring_values as ring
 from .windows import PlacedImage, Probe, probed
 
@@ -35,6 +38,8 @@ _SAMPLE_SIZE = 64
 _OVERRULING = 5.0
 # With an edge on less than this share of the rays, a wall is weak.
 _LEAST_SUPPORT = 0.3
+# So many walls are measured together.
+_AT_ONCE = 48
 
 
 def measure_walls(
@@ -46,17 +51,17 @@ def measure_walls(
 ) -> Floats:
     """A ring for each wanted row, in the pixels of the image before any crop."""
     array, ellipses, planes, corner, _ = image
-    kind = KINDS[bool(dark_walls)]
+    kind = int(bool(dark_walls))
     if dark_walls is None:
         sample = np.zeros(len(ellipses), bool)
         sample[
             np.argsort(-ellipses[:, SEMI_MINOR].round(6), kind="stable")[:_SAMPLE_SIZE]
         ] = True
-        probe = Probe(_worths, reach_of, len(KINDS))
+        probe = Probe(partial(_for_each, _worths), reach_of, len(KINDS))
         worths = probed(probe, array, ellipses, planes, sample, progress.take(0.2))
-        kind = KINDS[np.nansum(worths, axis=0).argmax()]
+        kind = int(np.nansum(worths, axis=0).argmax())
     measure = partial(_rings, kind, dark_walls is None, "edge_support" not in table)
-    probe = Probe(measure, reach_of, ring.WIDTH)
+    probe = Probe(partial(_for_each, measure), reach_of, ring.WIDTH)
     found = probed(probe, array, ellipses, planes, wanted, progress)
     for edge in ring.EDGES:
         found[:, edge][:, CENTER_XY] += ellipses[:, CENTER_XY]
@@ -80,65 +85,86 @@ def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
     return redrawn
 
 
-def _unrolled(
-    ellipses: Floats, everyone: Floats, rgb: bool, pixels: Any
-) -> Iterator[Unrolled]:
-    image = np.asarray(luminance(pixels) if rgb else pixels, float)
-    image = np.where(np.isfinite(image), image, np.nan)
-    for ellipse, reach in zip(ellipses, reach_of(ellipses), strict=True):
-        apart = (
-            np.hypot(*(everyone[:, CENTER_XY] - ellipse[CENTER_XY]).T)
-            - everyone[:, SEMI_MAJOR]
-        )
-        yield Unrolled(image, ellipse, everyone[apart < reach])
-
-
-def _worths(*window: Any) -> Floats:
-    offers = (guesses(rays).values() for rays in _unrolled(*window))
-    return np.array([[guess.worth for guess in each] for each in offers])
-
-
-def _rings(
-    usual: Kind, may_differ: bool, are_given: bool, ellipses: Floats, *window: Any
+def _for_each(
+    function: Callable[[Unrolled], Floats],
+    ellipses: Floats,
+    everyone: Floats,
+    rgb: bool,
+    pixels: Any,
 ) -> Floats:
-    """Their centres count from those of the ellipses."""
-    found = np.full((len(ellipses), ring.WIDTH), np.nan)
-    found[:, ring.FLAG] = ring.NO_WALL
-    for row, rays in enumerate(_unrolled(ellipses, *window)):
-        offered = guesses(rays)
-        kind = KINDS[np.argmax([guess.worth for guess in offered.values()])]
-        if not (
-            may_differ and offered[kind].worth > _OVERRULING * offered[usual].worth
-        ):
-            kind = usual
-        if offered[kind].worth and (
-            wall := trace(rays, kind, offered[kind].edges, are_given)
-        ):
-            _fit(
-                wall._replace(points=wall.points - ellipses[row, CENTER_YX]), found[row]
-            )
+    """The rows that a function gives for the ellipses of one window."""
+    image = np.array(luminance(pixels) if rgb else pixels, float)
+    image[~np.isfinite(image)] = np.nan
+    # Single precision has enough digits once the offset and the scale are gone.
+    low, high = np.fmin.reduce(image, axis=None), np.fmax.reduce(image, axis=None)
+    image = ((image / 2 - low / 2) / ((high / 2 - low / 2) or 1)).astype(
+        np.float32, "C"
+    )
+    reaches = reach_of(ellipses)
+
+    def for_some(some: Ints) -> Floats:
+        own = ellipses[some]
+        apart = abs((own[:, None, CENTER_XY] - everyone[:, CENTER_XY]) @ [1, 1j])
+        owners, near = np.nonzero(apart - everyone[:, SEMI_MAJOR] < reaches[some, None])
+        firsts = np.searchsorted(owners, np.arange(len(own) + 1))
+        return function(Unrolled(image, own, everyone[near], firsts))
+
+    count = max(math.ceil(len(ellipses) / _AT_ONCE), min(len(ellipses) // 8, 2))
+    return np.vstack(
+        [*map_in_threads(for_some, np.array_split(np.arange(len(ellipses)), count))]
+    )
+
+
+def _worths(rays: Unrolled) -> Floats:
+    return guesses(rays).worths
+
+
+def _rings(usual: int, may_differ: bool, are_given: bool, rays: Unrolled) -> Floats:
+    """``usual`` is a row of ``KINDS``. The centres count from the ellipses'."""
+    offered = guesses(rays)
+    worths = offered.worths
+    differs = may_differ & (worths.max(axis=1) > _OVERRULING * worths[:, usual])
+    kinds = np.where(differs, worths.argmax(axis=1), usual)
+    walls = trace(rays, KINDS[kinds], offered.edges(kinds), are_given)
+    found = _fitted(walls._replace(points=walls.points - rays.centres))
+    is_wall = walls.is_found & (worths[np.arange(len(kinds)), kinds] > 0)
+    is_wall &= ring.radii_of(found[:, ring.EDGES[0]]) < ring.radii_of(
+        found[:, ring.EDGES[1]]
+    )
+    found[~is_wall] = np.nan
+    found[~is_wall, ring.FLAG] = ring.NO_WALL
     return found
 
 
-def _fit(wall: Wall, found: Floats) -> None:
-    """Fill in a ring, if the wall's points make one."""
-    y, x = wall.points.reshape(-1, 2).T
-    sets = PointSets(x, y, np.arange(3) * len(x) // 2)
-    values = fit_batch(sets, Fitting(method="geometric"), 1.0).values
-    inner, outer = radii = ring.radii_of(values)
-    if not inner < outer:
-        return
-    # Bridged points are no evidence.
-    of_axes = values[:, ERRORS + 2 : ERRORS + 4] ** 2 / wall.support[:, None]
-    of_radii = (values[:, AREA_SE] / (2 * np.pi * radii)) ** 2 / wall.support
-    for side, edge in enumerate(ring.EDGES):
-        found[edge] = values[side, ELLIPSE]
-        found[ring.EDGE_ERRORS[side]] = np.sqrt(of_axes[side] + wall.doubt[side, side])
-    jacobian = np.array([[-1, 1], [1 / outer, -inner / outer**2]])
-    covariance = jacobian @ (np.diag(of_radii) + wall.doubt) @ jacobian.T
-    found[[ring.THICKNESS_SE, ring.G_RATIO_SE]] = np.sqrt(np.abs(np.diag(covariance)))
-    is_weak = (
-        wall.support.min() < _LEAST_SUPPORT
-        or values[0, SEMI_MINOR] < LEAST_SEMI_MINOR_PIXELS
+def _fitted(walls: Walls) -> Floats:
+    """A ring for each, from the ellipses through its two edges."""
+    points, count = walls.points.swapaxes(0, 1).ravel(), len(walls.is_found)
+    sets = PointSets(
+        points.real.copy(), points.imag.copy(), np.arange(2 * count + 1) * RAYS
     )
-    found[ring.FLAG] = ring.THIN_WALL if wall.is_thin else ring.WEAK_WALL * is_weak
+    values = fit_batch(sets, Fitting(method="geometric"), 1.0).values
+    radii = ring.radii_of(values).reshape(count, 2)
+    values, found = values.reshape(count, 2, -1), np.full((count, ring.WIDTH), np.nan)
+    # Bridged points are no evidence.
+    support = np.maximum(walls.support, 1 / RAYS)
+    of_axes = values[..., ERRORS + 2 : ERRORS + 4] ** 2 / support[..., None]
+    of_radii = (values[..., AREA_SE] / (2 * np.pi * radii)) ** 2 / support
+    for side, edge in enumerate(ring.EDGES):
+        found[:, edge] = values[:, side, ELLIPSE]
+        variances = of_axes[:, side] + walls.doubt[:, side, side, None]
+        found[:, ring.EDGE_ERRORS[side]] = np.sqrt(abs(variances))
+    covariance, (inner, outer) = walls.doubt + np.eye(2) * of_radii[..., None], radii.T
+    by_radii = {
+        ring.THICKNESS_SE: np.tile([-1, 1], (count, 1)),
+        ring.G_RATIO_SE: np.c_[1 / outer, -inner / outer**2],
+    }
+    for column, slopes in by_radii.items():
+        found[:, column] = np.sqrt(
+            abs(np.einsum("ni,nij,nj->n", slopes, covariance, slopes))
+        )
+    is_weak = walls.support.min(axis=1) < _LEAST_SUPPORT
+    is_weak |= values[:, 0, SEMI_MINOR] < LEAST_SEMI_MINOR_PIXELS
+    found[:, ring.FLAG] = np.where(
+        walls.is_thin, ring.THIN_WALL, ring.WEAK_WALL * is_weak
+    )
+    return found
