@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .fit.single import Fit, FitError, fit_ellipse
     from .io.export.formats import write_table
     from .io.export.plot import plot_fit
+    from .io.export.profile_plot import plot_profile
     from .io.export.table_plots import plot_table
     from .io.images.reader import read_image
     from .io.points.reader import read_points
@@ -48,6 +49,7 @@ __all__ = [
     "measure_points",
     "measure_rings",
     "plot_fit",
+    "plot_profile",
     "plot_table",
     "read_image",
     "read_points",
@@ -75,6 +77,7 @@ _HOMES = {
     "measure_points": ".measure.api",
     "measure_rings": ".analysis.api",
     "plot_fit": ".io.export.plot",
+    "plot_profile": ".io.export.profile_plot",
     "plot_table": ".io.export.table_plots",
     "read_image": ".io.images.reader",
     "read_points": ".io.points.reader",

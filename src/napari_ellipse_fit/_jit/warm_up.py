@@ -137,7 +137,7 @@ def _options() -> None:
     from ..ellipse import Ellipse
     from ..finder.learning.targets import targets_of
     from ..fit.single import fit_ellipse
-    from ..measure.api import measure_labels
+    from ..measure.api import measure_image, measure_labels
 
     x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
     fit_ellipse(x, y + 0.01 * (np.arange(12) % 2), robust=True)
@@ -148,6 +148,7 @@ def _options() -> None:
     )
     measure_intensity(table, wall)
     measure_rings(table, wall)
+    measure_image(wall, edge="line")
     targets_of(np.ones((1, 5)), np.ones((4, 4), np.float32), 4)
 
 
@@ -155,13 +156,13 @@ def _options() -> None:
 WARM_UPS = {
     "fit": (_fit, 38),
     "trace": (_trace, 18),
-    "snap": (_snap, 44),
+    "snap": (_snap, 45),
     "search": (_search, 9),
     "ellipsoid": (_ellipsoid, 50),
     "faces": (_faces, 9),
     "surface": (_surface, 38),
     "splitting": (_splitting, 14),
-    "options": (_options, 40),
+    "options": (_options, 52),
 }
 
 

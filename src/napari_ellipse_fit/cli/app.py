@@ -98,7 +98,8 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     steps = take_steps(source, values)
     if settings.ellipsoids:
         _check_for_ellipsoids(outputs, steps)
-    if source == "labels" and not other_image and any(each.channels for each in steps):
+    needs_pixels = outputs.profile or any(each.channels for each in steps)
+    if source == "labels" and needs_pixels and not other_image:
         raise click.UsageError("labels have no intensity: give --intensity-image")
     _check_summary(outputs, {each.call.step: each.call.settings for each in steps})
     return Invocation(
@@ -133,6 +134,7 @@ def _check_for_ellipsoids(outputs: Outputs, steps: Iterable[RequestedStep]) -> N
         "--overlays": outputs.overlays,
         "--rois": outputs.rois,
         "--geojson": outputs.geojson,
+        "--profile": outputs.profile,
         **{call.step.flag: not call.step.takes_ellipsoids for call, _ in steps},
     }
     for what, is_asked in in_planes.items():

@@ -16,9 +16,11 @@ from .._jit import compiling
 from .._messages import is_warning, names_option
 from ..analysis.conditions import CONDITION, SAMPLES
 from ..analysis.left_out import notes_in
+from ..analysis.profile import Profile
 from ..analysis.sizes import sizes_of
 from ..analysis.summary import summary_of
 from ..io.export.formats import write_table
+from ..io.export.profile_plot import draw_profiles
 from ..io.export.table_plots import draw_plot, save_plot, usual_kind
 from ..io.identity import IDENTITY
 from ..io.tables.record import join_files
@@ -47,6 +49,7 @@ def run_batch(
     check_outputs(inputs, invocation.outputs, chain(*exports.values()))
 
     tables: dict[Input, pd.DataFrame] = {}
+    profiles: dict[Input, Profile] = {}
     with (
         nullcontext() if scheduler is None else connect(scheduler) as client,
         Reporter(len(inputs), quiet) as reporter,
@@ -74,6 +77,8 @@ def run_batch(
                 for note in _notes_to_show(outcome.table, invocation.scale):
                     reporter.note(each.name, note)
                 tables[each] = _identified(outcome, invocation.outputs.output)
+                if outcome.profile is not None:
+                    profiles[each] = outcome.profile
                 for target, rows in chain(
                     *(_pieces(outcome.table, t) for t in exports[each])
                 ):
@@ -89,7 +94,8 @@ def run_batch(
         _print(table)
     elif problem_text := _save(table, output, invocation, inputs[0]):
         raise click.ClickException(f"{output}: {problem_text}")
-    for target, save in _reports(table, invocation.outputs):
+    named = {each.name: profiles[each] for each in inputs if each in profiles}
+    for target, save in _reports(table, named, invocation.outputs):
         if problem_text := _attempt(save, target):
             reporter.problem(str(target), problem_text)
     for line in _left_out_warnings(table, invocation.outputs):
@@ -181,12 +187,17 @@ def _save(
 
 
 def _reports(
-    table: pd.DataFrame, outputs: Outputs
+    table: pd.DataFrame, profiles: dict[str, Profile], outputs: Outputs
 ) -> Iterator[tuple[Path, Callable[[], None]]]:
     """The summary, the sizes and the plots: each file, and what writes it."""
     for target, of in ((outputs.summary, _summary), (outputs.sizes, _sizes)):
         if target is not None:
             yield target, partial(_save_summary, partial(of, table, outputs), target)
+    if (target := outputs.profile) is not None:
+        yield (
+            target,
+            partial(save_plot, partial(draw_profiles, profiles), target, polar=False),
+        )
     for words, target in outputs.plot:
         column, _, kind = words.rpartition(":")
         if words in table or not column:

@@ -47,6 +47,7 @@ class Outputs:
     summary_of: str = "objects"
     sizes: Path | None = None
     plot: tuple[tuple[str, Path], ...] = ()
+    profile: Path | None = None
 
     @property
     def statuses(self) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..analysis.objects import ArrayChannel
+from ..analysis.profile import Profile, profile_of
 from ..analysis.runner import run_steps
 from ..analysis.step import StepCall
 from ..dataset import Dataset
@@ -21,7 +22,7 @@ from ..table.frames import axes_with
 from ..table.notes import add_notes, spacing_notes
 from ..tiles.progress import ProgressCallback
 from .companion_files import channels_for, within_region
-from .invocation import Invocation, RequestedStep
+from .invocation import MEASURED, Invocation, RequestedStep
 from .point_files import points_request
 from .spelling import as_flags
 
@@ -34,6 +35,7 @@ class FileOutcome:
     problem: str = ""
 
     identity: ImageIdentity | None = None
+    profile: Profile | None = None
 
 
 def describe(error: Exception, path: Path) -> str:
@@ -67,6 +69,7 @@ def measure_file(
             request = _image_request(invocation, image)
         calls = [*_with_channels(steps, invocation, path, image)]
         table = _analyzed(run(request, progress).table, calls)
+        profile = _profile(invocation, path, image, table)
         if not invocation.border_weights:
             table[BORDER_WEIGHT] = 1.0
             table.attrs[RECORD].pop(FIELD, None)
@@ -75,7 +78,21 @@ def measure_file(
     except Exception as error:  # Whatever a decoder raises, the other files go on.
         return FileOutcome(problem=describe(error, path))
     identity = None if image is None else ImageIdentity.of_file(path)
-    return FileOutcome(table, identity=identity)
+    return FileOutcome(table, identity=identity, profile=profile)
+
+
+def _profile(
+    invocation: Invocation, path: Path, image: Dataset | None, table: pd.DataFrame
+) -> Profile | None:
+    if (
+        not invocation.outputs.profile
+        or image is None
+        or table["semi_minor"].isna().all()
+    ):
+        return None
+    (channel,) = channels_for(invocation, path, image, (MEASURED,))
+    channel.check_against(image)
+    return profile_of(table, ArrayChannel(channel))
 
 
 def image_of(invocation: Invocation, path: Path) -> Dataset:

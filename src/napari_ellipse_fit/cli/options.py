@@ -253,6 +253,12 @@ FIGURE = [
         callback=_contrast,
         help="The values at its two ends.  [default: from the image]",
     ),
+    click.option(
+        "--profile",
+        type=_FILE,
+        help="Save a plot of the mean intensity across the measured edge, with a line "
+        "for each image, as .svg, .png or .pdf.",
+    ),
 ]
 
 INTENSITY_IMAGE = click.option(

@@ -148,6 +148,7 @@ def check_outputs(
         ("-o", outputs.output, TABLE_SUFFIXES),
         ("--summary", outputs.summary, (".csv", ".tsv")),
         ("--sizes", outputs.sizes, (".csv", ".tsv")),
+        ("--profile", outputs.profile, PLOT_SUFFIXES),
         *(("--plot's file", file, PLOT_SUFFIXES) for _, file in outputs.plot),
     ]
     for option, file, suffixes in named:

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._arrays import Bools, Floats
-from .unrolled import FINEST, RAYS, Unrolled, smoothed
+from .rays import RAYS
+from .unrolled import FINEST, Unrolled, smoothed
 
 # A profile takes at least so many rays, and has so many places.
 FEWEST_RAYS, _PLACES = RAYS // 8, 48

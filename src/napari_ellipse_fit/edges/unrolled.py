@@ -83,8 +83,8 @@ class Unrolled:
         distances = np.full(self._feet.shape, np.inf)
         poses = np.c_[others[:, :PHI], np.cos(others[:, PHI]), np.sin(others[:, PHI])]
         rays.distances_to_others(self._ellipses, poses, firsts, distances)
-        shared = np.maximum(_OWN_SHARE * (distances + self.step / 2), self.step)
-        self.room = np.where(distances < self.reach, shared, np.inf)[..., None]
+        shared = _OWN_SHARE * (distances + self.step / 2)
+        self.room = np.maximum(shared, self.step)[..., None]
 
     def places(self, offsets: Floats) -> Floats:
         """The x + iy at (..., ellipse, ray) offsets."""

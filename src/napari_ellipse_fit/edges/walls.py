@@ -10,9 +10,9 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .across import median_of_rays
-from .rays import add_levelled
+from .rays import RAYS, add_levelled
 from .two_steps import FEWEST_RAYS, TwoSteps, two_steps
-from .unrolled import FINEST, RAYS, SMOOTHING, STRAY, Unrolled, follow, smoothed
+from .unrolled import FINEST, SMOOTHING, STRAY, Unrolled, follow, smoothed
 
 # Whether the intensity rises or falls, going outward, at the inner and the outer edge:
 # a bright wall, a dark one, and shells between a dark or a bright core and the outside.
@@ -25,6 +25,10 @@ _SOUND = 0.55
 # A whole edge stands this many times the noise clear, with this share of the other's
 # height. A path through noise keeps to its peaks, so it is stiffened by so many rays.
 _CLEAR, _FAINTEST, _STIFF = 7.0, 0.08, 4.0
+# The fainter edge of a likely wall has this share of the other's height, and is there
+# on this share of the rays; that of a shell, which any dome resembles, on this share.
+# Of a certain wall, that share and the trust in its two steps are over the last.
+_LIKELY_HEIGHT, _LIKELY_WALL, _LIKELY_SHELL, _CERTAIN = 0.25, 0.45, 0.85, 0.9
 # The profile runs on beyond the edges for so many blurs, and at first so many pixels.
 _MARGIN, _FIRST_MARGIN = 2.5, 4.0
 # Of a wall that is thinner than so many blurs, less blur and more height look the same.
@@ -58,6 +62,8 @@ class Walls(NamedTuple):
     support: Floats  # The share of the rays that have each edge.
     doubt: Floats  # The covariance of shifts of the two whole edges.
     is_thin: Bools
+    is_likely: Bools  # The texture of a solid object seldom looks so much like a wall,
+    is_certain: Bools  # and hardly ever so much.
 
 
 def guesses(rays: Unrolled) -> WallGuesses:
@@ -120,7 +126,14 @@ def trace(rays: Unrolled, signs: Ints, edges: Floats, are_given: bool) -> Walls:
     is_found &= heights.min(axis=1) > _FAINTEST * heights.max(axis=1)
     edges = edges + np.where(is_lost, 0, shifts.T)[..., None]
     edges, doubt = _placed(rays, edges, steps, thickness, are_given)
-    return Walls(is_found, rays.places(edges), sound.mean(axis=2).T, doubt, is_thin)
+    support = sound.mean(axis=2).T
+    is_even = is_found & (heights.min(axis=1) > _LIKELY_HEIGHT * heights.max(axis=1))
+    least = np.where(signs[:, 0] == signs[:, 1], _LIKELY_SHELL, _LIKELY_WALL)
+    is_likely = is_even & (support.min(axis=1) > least)
+    is_certain = is_even & (np.c_[support, steps.trust].min(axis=1) > _CERTAIN)
+    return Walls(
+        is_found, rays.places(edges), support, doubt, is_thin, is_likely, is_certain
+    )
 
 
 def _placed(

@@ -38,6 +38,10 @@ _SAMPLE_SIZE = 64
 _OVERRULING = 5.0
 # With an edge on less than this share of the rays, a wall is weak.
 _LEAST_SUPPORT = 0.3
+# Objects have walls if this share of the sample is likely to, which takes so many.
+_MOST, _FEWEST_TO_COMPARE = 0.5, 5
+# The columns that follow those of a ring until that is known.
+_IS_LIKELY, _IS_CERTAIN = ring.WIDTH, ring.WIDTH + 1
 # So many walls are measured together.
 _AT_ONCE = 48
 
@@ -51,9 +55,8 @@ def measure_walls(
 ) -> Floats:
     """A ring for each wanted row, in the pixels of the image before any crop."""
     array, ellipses, planes, corner, _ = image
-    kind = int(bool(dark_walls))
+    kind, sample = int(bool(dark_walls)), np.zeros(len(ellipses), bool)
     if dark_walls is None:
-        sample = np.zeros(len(ellipses), bool)
         sample[
             np.argsort(-ellipses[:, SEMI_MINOR].round(6), kind="stable")[:_SAMPLE_SIZE]
         ] = True
@@ -61,8 +64,9 @@ def measure_walls(
         worths = probed(probe, array, ellipses, planes, sample, progress.take(0.2))
         kind = int(np.nansum(worths, axis=0).argmax())
     measure = partial(_rings, kind, dark_walls is None, "edge_support" not in table)
-    probe = Probe(partial(_for_each, measure), reach_of, ring.WIDTH)
-    found = probed(probe, array, ellipses, planes, wanted, progress)
+    probe = Probe(partial(_for_each, measure), reach_of, _IS_CERTAIN + 1)
+    found = probed(probe, array, ellipses, planes, wanted | sample, progress)
+    found = _without_chance_walls(found, sample)
     for edge in ring.EDGES:
         found[:, edge][:, CENTER_XY] += ellipses[:, CENTER_XY]
     is_beyond = np.isnan(found[:, ring.FLAG]) & np.isfinite(ellipses[:, CENTER_X])
@@ -71,6 +75,16 @@ def measure_walls(
     for edge in ring.EDGES:
         found[:, edge][:, CENTER_XY] += corner
     return found
+
+
+def _without_chance_walls(found: Floats, sample: Bools) -> Floats:
+    """Where most objects are solid, what looks like a wall is their texture."""
+    rings, is_likely = found[:, : ring.WIDTH], found[sample, _IS_LIKELY]
+    is_likely = is_likely[~np.isnan(is_likely)]
+    if len(is_likely) >= _FEWEST_TO_COMPARE and is_likely.mean() < _MOST:
+        is_chance = found[:, _IS_CERTAIN] == 0
+        rings[is_chance], rings[is_chance, ring.FLAG] = np.nan, ring.NO_WALL
+    return rings
 
 
 def _as_drawn(found: Floats, ellipses: Floats, table: pd.DataFrame) -> Floats:
@@ -133,7 +147,9 @@ def _rings(usual: int, may_differ: bool, are_given: bool, rays: Unrolled) -> Flo
     )
     found[~is_wall] = np.nan
     found[~is_wall, ring.FLAG] = ring.NO_WALL
-    return found
+    return np.column_stack(
+        [found, is_wall & walls.is_likely, is_wall & walls.is_certain]
+    )
 
 
 def _fitted(walls: Walls) -> Floats:

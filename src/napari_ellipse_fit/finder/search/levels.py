@@ -25,7 +25,7 @@ from ..examples import Examples
 from ..network.inference import Network, shipped_weights
 from ..network.layers import LEAST_RADIUS, MOST_RADIUS
 from .candidates import Candidates, propose
-from .normalization import Normalization
+from .normalization import Normalization, without_hot_pixels
 
 # In a level's own pixels: the most that is searched at once, and the margin to that.
 _TILE, _MARGIN = 1024, 48
@@ -126,9 +126,10 @@ class Level(NamedTuple):
 def first_level(
     normalization: Normalization, pixels: NDArray[Any], window: Box
 ) -> Level:
-    return Level(
-        normalization.limited(pixels), 0, window[:2], (1, 1), normalization.polarity
-    )
+    values = normalization.limited(pixels)
+    for mixture in values:
+        without_hot_pixels(mixture)
+    return Level(values, 0, window[:2], (1, 1), normalization.polarity)
 
 
 def search_plane(

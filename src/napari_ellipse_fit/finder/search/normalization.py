@@ -25,6 +25,9 @@ _MOST_SATURATED, _WITH_RIMS = 0.05, 3
 # If they widen the range by this factor they are left out of it, and the network sees
 # no value beyond so many times the remaining range.
 _GLARING, _GLARE_LIMIT = 4.0, 2.0
+# A hot pixel exceeds its neighbours by this share of the image's range, and by so many
+# times their own range.
+_HOT, _ALONE = 0.25, 3.0
 
 
 class Normalization(NamedTuple):
@@ -176,3 +179,21 @@ def _range_of(values: Floats) -> tuple[float, float, bool]:
 def _brightening(mixtures: Floats) -> Floats:
     """The sign that makes each grow with intensity."""
     return np.where(mixtures @ _LUMINANCE[: mixtures.shape[-1]] < 0, -1.0, 1.0)
+
+
+def without_hot_pixels(values: Singles) -> Singles:
+    """Give each lone bright pixel of normalized values the median of its neighbours.
+
+    The array is changed in place.
+    """
+    middle = values[1:-1, 1:-1]
+    lower = np.minimum(values[1:-1, :-2], values[1:-1, 2:])
+    lower += _HOT
+    y, x = np.nonzero(middle > lower)
+    down, across = np.delete(np.indices((3, 3)).reshape(2, 9, 1), 4, axis=1)
+    around = np.sort(values[y + down, x + across], axis=0)
+    # One of the neighbours may be hot too.
+    low, high = around[0], around[-2]
+    is_hot = middle[y, x] - high > np.maximum(_HOT, _ALONE * (high - low))
+    middle[y[is_hot], x[is_hot]] = around[len(around) // 2, is_hot]
+    return values

@@ -22,6 +22,7 @@ from ...tiles.progress import Progress
 from ...tiles.volume import Volume
 from .candidates import Candidates
 from .detections import Detections
+from .illumination import Illumination
 from .levels import LEAST_SIDE, SearchSetup, first_level, search_around, tiles_of
 from .normalization import Normalization, normalization_of_window
 
@@ -74,12 +75,9 @@ def search_volume(
 ) -> Detections | None:
     """Within a box, given as its first corner and its stop; None if that is blank."""
     (first, top, left), (stop, bottom, right) = box.tolist()
-    if (normalization := _normalization_of_box(volume, box)) is None:
+    if (lighting := _lighting_of_box(volume, box, search)) is None:
         return None
-    normalization, shape = (
-        search.normalization_for(normalization),
-        (bottom - top, right - left),
-    )
+    shape = bottom - top, right - left
     first -= first % projections.thickness
     jobs, corner = [], np.array([top, left] * 2)
     for tile in tiles_of(shape, (1, 1)):
@@ -91,7 +89,7 @@ def search_volume(
         depth = mosaic * (max(depth // mosaic, 1) if volume.array.lazy else 1)
         look = partial(
             _in_brick,
-            normalization,
+            lighting,
             search,
             projections,
             window,
@@ -102,7 +100,7 @@ def search_volume(
             ends = (z, *window[:2]), (min(z + depth, stop), *window[2:])
             jobs.append(volume.job(partial(look, z), *ends))
     found = progress.track(volume.array.run(jobs), len(jobs))
-    return Detections.of(normalization, Candidates.joined([*chain(*found)]))
+    return Detections.of(lighting.normalization, Candidates.joined([*chain(*found)]))
 
 
 def _projections_per_mosaic(depth: int, projections: ZProjections, window: Box) -> int:
@@ -116,23 +114,40 @@ def _projections_per_mosaic(depth: int, projections: ZProjections, window: Box) 
     )
 
 
-def _normalization_of_box(volume: Volume, box: Ints) -> Normalization | None:
-    """One for all slices, so that the noise of an empty one stays faint."""
+class _Lighting(NamedTuple):
+    """The same for all slices, so that the noise of an empty one stays faint."""
+
+    normalization: Normalization
+    illumination: Illumination
+
+
+def _lighting_of_box(
+    volume: Volume, box: Ints, search: SearchSetup
+) -> _Lighting | None:
     sizes = box[1] - box[0]
     step = math.ceil((sizes.prod() / _SAMPLES) ** (1 / 3))
     step = min(step, max(sizes[0] // _MIN_PROJECTIONS, 1))
     across = math.ceil(math.sqrt(sizes.prod() / step / _SAMPLES))
-    job = volume.job(_normalization_of_sample, *box, (step, across, across))
-    normalization: Normalization | None = next(volume.array.run([job]))
-    return normalization
+    of_sample = partial(_lighting_of_sample, search, Box(*box[:, 1:].ravel().tolist()))
+    job = volume.job(of_sample, *box, (step, across, across))
+    lighting: _Lighting | None = next(volume.array.run([job]))
+    return lighting
 
 
-def _normalization_of_sample(voxels: NDArray[Any]) -> Normalization | None:
-    return normalization_of_window(voxels.reshape(-1, *voxels.shape[2:]))
+def _lighting_of_sample(
+    search: SearchSetup, box: Box, voxels: NDArray[Any]
+) -> _Lighting | None:
+    pixels = voxels.reshape(-1, *voxels.shape[2:])
+    if (normalization := normalization_of_window(pixels)) is None:
+        return None
+    normalization = search.normalization_for(normalization)
+    values = first_level(normalization, pixels, box).values
+    values = values.reshape(len(values), *voxels.shape[:3])
+    return _Lighting(normalization, Illumination.of(values, box))
 
 
 def _in_brick(
-    normalization: Normalization,
+    lighting: _Lighting,
     search: SearchSetup,
     projections: ZProjections,
     window: Box,
@@ -143,6 +158,7 @@ def _in_brick(
 ) -> list[Candidates]:
     """``mosaic`` slices at a time; those whose centre is in the tile, or nearly."""
     batches, (height, width) = [], window.shape
+    normalization, light = lighting.normalization, lighting.illumination.within(window)
     kind = np.float32 if voxels.dtype.itemsize <= 2 else np.float64
     for z in range(0, len(voxels), mosaic):
         starts = range(z, min(z + mosaic, len(voxels)), projections.thickness)
@@ -156,7 +172,7 @@ def _in_brick(
                     axis=0, dtype=kind
                 )
             level = first_level(normalization, mean, window)
-            values[:, k, :height] = level.values
+            values[:, k, :height] = level.values - light
         level = level._replace(values=values.reshape(len(values), -1, width))
         wanted = tile._replace(bottom=tile.bottom + (len(starts) - 1) * rows)
         found = search_around(level, search, wanted)

@@ -27,7 +27,11 @@ from ...finder.search.decision import SURE, CandidateFilter
 from ...finder.search.detections import Detections
 from ...finder.search.learned_filter import candidate_filter_for
 from ...finder.search.levels import SearchSetup, search_plane
-from ...finder.search.normalization import Normalization, normalization_of_plane
+from ...finder.search.normalization import (
+    Normalization,
+    normalization_of_plane,
+    without_hot_pixels,
+)
 from ...finder.search.overlap import iou
 from ...fit.flags import FAILURES, Flag
 from ...fit.pipeline import AREA_SE, ERRORS, SUPPORT
@@ -280,5 +284,5 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
 
 def signed(normalization: Normalization, sign: int, pixels: NDArray[Any]) -> Singles:
     """Normalized values in which the objects of that sign are bright."""
-    (values,) = normalization(pixels)
+    values = without_hot_pixels(normalization(pixels)[0])
     return values if sign > 0 else np.negative(values, out=values)

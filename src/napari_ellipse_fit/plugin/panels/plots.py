@@ -13,9 +13,11 @@ from napari.utils.theme import get_theme
 from ...analysis.columns import unit_of
 from ...analysis.conditions import CONDITION
 from ...analysis.left_out import notes_in_brief
+from ...analysis.profile import Profile, profile_of
 from ...analysis.runner import record_of
 from ...analysis.tracks import TRACK, TRACKS
 from ...ellipse import unit_circle_coordinates
+from ...io.export.profile_plot import draw_profiles
 from ...io.export.table_plots import KINDS, draw_plot, save_plot
 from ...io.file_kinds import PLOT_SUFFIXES
 from ...review.model import Change
@@ -25,7 +27,9 @@ from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
 from ..dock_model import DockModel, Panel
 from ..export import all_like, joined
+from ..image_view import ImageView
 from ..jobs import DelayedCall
+from ..state.layer_channels import MeasuredChannel
 from ..state.wording import in_words
 from .controls import button, choice, column, columns_of, offer, row
 from .dialogs import SaveDialog
@@ -56,8 +60,9 @@ class PlotPanel(Panel):
             "over time: a column of the selected object\n"
             "cumulative: the sizes, by number and by volume\n"
             "conditions: the objects and the replicates' means, of all images\n"
+            "profile: the intensity across the edge, of the selected rows or else all\n"
             "residuals: around the selected ellipse",
-            [*KINDS, "residuals"],
+            [*KINDS, "profile", "residuals"],
         )
         self.plot_column = choice("Column", "The column to plot", ["area"])
         self.save_plot_button = button(
@@ -162,6 +167,9 @@ class PlotPanel(Panel):
         if kind == "residuals":
             _residuals(ax, state, ink)
             return ""
+        if kind == "profile":
+            draw_profiles({"": self._profile(table)}, ax=ax, ink=ink)
+            return ""
         tracks, interval = [], None
         rows = state.shown.copy(deep=False)
         if kind == "over time":
@@ -183,6 +191,18 @@ class PlotPanel(Panel):
             **self._summary.counting,
         )
         return notes_in_brief(plot.summary)
+
+    def _profile(self, view: ImageView) -> Profile:
+        """Of the selected rows, or else of all that are shown."""
+        state, image = view.state, self.workspace.image_of(view)
+        require_ellipses(state.table, "this plot")
+        if image is None:
+            raise ValueError("there is no image under these ellipses")
+        rows = (
+            state.table.loc[state.selected] if state.selected else state.shown
+        ).copy()
+        rows.attrs = {RECORD: state.record}
+        return profile_of(rows, MeasuredChannel(image, state.space))
 
 
 def _residuals(ax: Any, state: State, ink: str) -> None:

@@ -25,8 +25,8 @@ def control_for(setting: Setting) -> Any:
         return choice(label, tooltip, [first, *states])
     if setting.choices:
         more = [BY_VALUE] if form is forms.CHOICE_OR_VALUE else []
-        first = [AUTOMATIC] if default is None else []
-        box = choice(label, tooltip, [*first, *setting.choices, *more])
+        automatic = [AUTOMATIC] if default is None else []
+        box = choice(label, tooltip, [*automatic, *setting.choices, *more])
         show_value(setting, box, default)
         return box
     if form in (forms.PIXELS, forms.COUNT) and isinstance(default, int):

@@ -11,6 +11,7 @@ from ...analysis.methods.windows import PlacedImage
 from ...analysis.objects import Objects
 from ...analysis.step import StepCall
 from ...dataset import COLOURS
+from ...review.space import Space
 from ...tiles.array import TiledArray, sliceable, transposed
 from .layer_axes import (
     channel_axis,
@@ -59,6 +60,19 @@ class LayerChannel:
             return data
         axis, number = self.index
         return sliceable(data)[(slice(None),) * axis + (number,)]
+
+
+@dataclass(frozen=True)
+class MeasuredChannel:
+    """An Image layer with the axes of a table: each row lies in its own channel."""
+
+    layer: Any
+    space: Space
+    name: str | None = None
+
+    def place(self, objects: Objects) -> PlacedImage:
+        array = dataset_of(self.layer).viewed(self.space.order).tiled("the image")
+        return PlacedImage(array, objects.in_pixels, objects.planes)
 
 
 def channels_in(calls: Iterable[StepCall]) -> list[LayerChannel]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,19 +59,23 @@ _SHAPE_FLAGS = {
 }
 
 
-def as_controls(message: str) -> str:
-    """With each option spelled as the control that sets it."""
-    return respell(message, _control_for)
+def as_controls(message: str, source: str = "") -> str:
+    """With each option spelled as the control that sets it for that way to measure."""
+    return respell(message, partial(_control_for, source))
 
 
-def _control_for(name: str, value: str | None) -> str | None:
-    labels = {each.name: f"Options › {each.label}" for each in SETTINGS}
+def _control_for(source: str, name: str, value: str | None) -> str | None:
+    # Find and a threshold each have a control for ``dark_objects``.
+    settings = {s.name: s for s in sorted(SETTINGS, key=lambda s: source in s.sources)}
+    labels = {name: f"Options › {each.label}" for name, each in settings.items()}
     labels |= {s.name: f"Analyse › {s.label}" for step in STEPS for s in step.settings}
     if name in _OTHER_CONTROLS:
         spelled = _OTHER_CONTROLS.get(f"{name}={value}")
         return spelled or _OTHER_CONTROLS[name].format(value)
     if name in labels:
-        state = {"True": "on", "False": "off"}.get(value or "", value)
+        words = settings[name].choices if name in settings else ()
+        states = dict(zip(("True", "False"), words or ("on", "off"), strict=False))
+        state = states.get(value or "", value)
         return f"{labels[name]}: {state}" if state else labels[name]
     if name in READING_OPTIONS:  # napari opens files without asking for any.
         return f"the command's option {flag_for(name, value)}"
@@ -180,7 +185,10 @@ def detail(state: State) -> str:
 def _notes(state: State) -> list[str]:
     """The dock has its own words for an empty table, and its own offer for labels."""
     notes = (without_mark(note) for note in state.notes)
-    return [as_controls(n) for n in notes if n not in (NO_ROWS, LOOKS_LIKE_LABELS)]
+    source = state.version.record.get("source", "")
+    return [
+        as_controls(n, source) for n in notes if n not in (NO_ROWS, LOOKS_LIKE_LABELS)
+    ]
 
 
 def summary(state: State) -> str:
