@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._arrays import PHI, SEMI_AXES, SEMI_MAJOR, SEMI_MINOR, Floats, Ints
 from ...ellipsoid.overlap import near_pairs
-from .overlap import shared
+from .candidates import Candidates
+from .detections import heights_of
+from .overlap import nearby, shared
 from .projections import ZProjections
 
 # An object is taken to be at least this share as thick as it is wide, or one
@@ -18,6 +20,31 @@ _ON_TOP = 0.5
 _GLOW = 0.25
 # A section's bulk is its area times this power of its height. With none, haze is bulky.
 _BRIGHT = 0.3
+
+
+# Light out of focus forms a disc around the axis of its source, within this share of
+# the disc's radius and up to so many radii away along z. It is at least so many times
+# as wide, with at most this share of the height, and so many times the light.
+_ON_AXIS, _FURTHEST, _WIDER, _DIMMER, _MOST_LIGHT = 0.3, 8.0, 1.15, 0.4, 3.0
+
+
+def in_focus(
+    sections: Candidates, projections: ZProjections, sides: Floats
+) -> Candidates:
+    """Those that are not the blur of a brighter one, as in a wide-field stack.
+
+    Such discs are large and have clear rings, so they would outvote their source.
+    """
+    (numbers, flat), radii = projections.apart(sections.ellipses), sections.radii
+    heights = np.maximum(heights_of(sections, 1), heights_of(sections, -1))
+    pairs = np.array(nearby(flat, _ON_AXIS * radii / 2))
+    disc, source = np.where(radii[pairs[0]] > radii[pairs[1]], pairs, pairs[::-1])
+    depths = abs(numbers[disc] - numbers[source]) * projections.thickness * sides[0]
+    widening, dimming = radii[disc] / radii[source], heights[disc] / heights[source]
+    is_blur = (depths > 0) & (depths < _FURTHEST * radii[disc] * sides[1:].max())
+    is_blur &= (widening > _WIDER) & (dimming < _DIMMER) & (sections.odds[source] > 0)
+    is_blur &= dimming * widening**2 < _MOST_LIGHT
+    return sections.select(~np.isin(np.arange(len(radii)), disc[is_blur]))
 
 
 class LinkedSections(NamedTuple):

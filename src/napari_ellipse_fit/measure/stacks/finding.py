@@ -22,7 +22,7 @@ from ...finder.search.candidates import Candidates
 from ...finder.search.decision import SURE, CandidateFilter
 from ...finder.search.detections import Detections, heights_of
 from ...finder.search.levels import SearchSetup
-from ...finder.search.linked_sections import LinkedSections, link_sections
+from ...finder.search.linked_sections import LinkedSections, in_focus, link_sections
 from ...finder.search.normalization import Normalization
 from ...finder.search.pick import with_clicked
 from ...finder.search.projections import ZProjections, search_volume
@@ -142,7 +142,11 @@ class _Finder:
 
     def look(self, frame: Index, box: Ints, progress: Progress) -> Detections | None:
         volume = Volume(self.array, frame)
-        return search_volume(volume, box, self.projections, self.search, progress)
+        seen = search_volume(volume, box, self.projections, self.search, progress)
+        if seen is None:
+            return None
+        sharp = in_focus(seen.candidates, self.projections, self.calibration.sides)
+        return seen._replace(candidates=sharp)
 
     def linked(self, sections: Candidates, sign: int) -> LinkedSections:
         heights, sides = heights_of(sections, sign), self.calibration.sides
