@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
+Places = NDArray[np.complex128]  # Points of a plane, as x + iy.
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

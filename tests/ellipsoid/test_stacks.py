@@ -290,3 +290,33 @@ def test_intensity_is_that_of_the_voxels_inside(tmp_path):
     assert stained["intensity_background_a"][:2].tolist() == [10, 10]
     with pytest.raises(ValueError, match="lie in 3 dimensions"):
         measure_intensity(table, image[0])
+
+
+def test_dark_corners_hide_no_object():
+    y, x = np.ogrid[-1 : 1 : SIZE[1] * 1j, -1 : 1 : SIZE[2] * 1j]
+    stack = (STACK + 400) * 0.22 ** ((x**2 + y**2) / 2)
+    assert_found(find_ellipsoids(stack, spacing=SPACING), ELLIPSOIDS)
+
+
+@pytest.mark.parametrize("shape", [STACK.shape, STACK.shape[1:]])
+def test_hot_pixels_are_no_objects(shape):
+    stack = np.where(np.random.default_rng(0).random(shape) < 0.003, 65535, STACK)
+    table = find_ellipsoids(stack, spacing=SPACING)
+    assert set(assert_found(table, ELLIPSOIDS)["status"]) == {"ok"}
+
+
+def test_a_bead_in_a_wide_field_stack_is_found_and_not_its_rings():
+    """The optics are those of scalar diffraction, at an aperture of 0.75."""
+    depths = 0.15 * np.arange(-60, 61)[:, None, None]
+    sines = 0.52 * np.hypot(*np.meshgrid(*[np.fft.fftfreq(121, 0.15)] * 2))
+    phases = depths * np.sqrt(np.maximum(1.33**2 - sines**2, 0)) / 0.52
+    field = np.fft.ifft2((sines < 0.75) * np.exp(2j * np.pi * phases))
+    optics = np.fft.fftshift(abs(field) ** 2, axes=(1, 2)).astype(np.float32)
+    bead = TrueEllipsoid.turned([8.1, 8, 7.9], np.random.default_rng(0), [36, 40, 44])
+    stack = imaged([bead], (72, 84, 84), heights=30000, optics=optics / optics.sum())
+    table = find_ellipsoids(stack, spacing=SPACING)
+    row = table.iloc[rows_of(table, [bead])[0]]
+    np.testing.assert_allclose(
+        row[["center_y", "center_x"]].tolist(), [40, 44], atol=0.5
+    )
+    assert row["minor_length"] == pytest.approx(16, rel=0.25)

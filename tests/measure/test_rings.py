@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from ring_scenes import packed, ring_image, rows_on, walled
-from scenes import label_image, lattice
+from scenes import label_image, lattice, render
+from scipy import ndimage
 
 import napari_ellipse_fit as nef
 from napari_ellipse_fit.analysis.rescaling import recalibrated
@@ -117,3 +118,17 @@ def test_gaps_the_border_and_failed_rows_stop_no_other():
     assert table["status"][3] == "failed"
     assert nef.measure_rings(table[:0], image)["g_ratio"].empty
     assert {*nef.measure_rings(table[:3], 0 * image)["flags"]} == {"no_wall"}
+
+
+def test_the_gaps_between_solid_objects_are_no_walls():
+    ellipses, shape = lattice(5, 5, (12, 12), 48)
+    image = render(ellipses, shape, noise=0.005)
+    assert nef.measure_rings(rows_on(ellipses), image)["flags"].eq("no_wall").all()
+
+
+def test_the_texture_of_solid_objects_is_no_wall():
+    ellipses, shape = lattice(6, 6, (16, 12), 50)
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 3)
+    image = render(ellipses, shape) * (1 + 0.25 * grain / grain.std())
+    image = np.random.default_rng(1).normal(image, 0.01)
+    assert nef.measure_rings(rows_on(ellipses), image)["flags"].eq("no_wall").all()

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
-from .._arrays import Floats, Singles
+from .._arrays import Floats, Places, Singles
 
 
-def normals_of(ellipses: Floats, rays: int) -> tuple[Floats, Floats]:
-    """Points around each ellipse, and the unit normals there; as x + iy, (n, rays)."""
+def normals_of(ellipses: Floats, rays: int) -> tuple[Places, Places]:
+    """Points around each ellipse, and the unit normals there; both are (n, rays)."""
     x0, y0, a, b, phi = ellipses.T[..., None]
     turns = 2 * np.pi * (np.arange(rays) + 0.5) / rays
     cos, sin, rotation = np.cos(turns), np.sin(turns), np.exp(1j * phi)
@@ -15,10 +15,10 @@ def normals_of(ellipses: Floats, rays: int) -> tuple[Floats, Floats]:
     return x0 + 1j * y0 + (a * cos + 1j * b * sin) * rotation, normals / abs(normals)
 
 
-def values_at(image: Singles, places: Floats, order: int = 1) -> Singles:
-    """At places x + iy. It is NaN beyond the image."""
+def values_at(image: Singles, places: Places) -> Singles:
+    """By linear interpolation. It is NaN beyond the image."""
     yx = np.stack([places.imag, places.real])
-    return np.asarray(ndimage.map_coordinates(image, yx, order=order, cval=np.nan))
+    return np.asarray(ndimage.map_coordinates(image, yx, order=1, cval=np.nan))
 
 
 def values_across(

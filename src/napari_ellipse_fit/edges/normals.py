@@ -46,6 +46,8 @@ _PULL, _BEND = 0.02, 0.04
 _CLEAR, _SHARE = 3.0, 0.3
 # A path through noise keeps to its peaks, which makes it up to this much steadier.
 _STEADIER = 2.0
+# Rays that converge share pixels, which makes them up to this much steadier.
+_INSIDE = 1.4
 
 # Rows of ``Normals.found``. Lengths are in pixels, outward from the ellipse.
 OFFSET, STRENGTH, BEND, ROOM, SOUND = range(5)
@@ -330,7 +332,7 @@ def _judge(rays: int, work: Normals) -> tuple[float, float]:
         spare[ray] = abs(
             gradients[ray * _STOPS + stop] - gradients[across * _STOPS + stop]
         )
-    noise = min(noise, quantile(spare, rays, 0.5))
+    noise = min(noise, _INSIDE * quantile(spare, rays, 0.5))
     for ray in range(rays):
         ahead = ray + 2 - rays * (ray + 2 >= rays)
         spare[ray] = abs(found[STRENGTH, ray] - found[STRENGTH, ahead])

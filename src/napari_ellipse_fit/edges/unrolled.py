@@ -19,6 +19,7 @@ from .._arrays import (
     SEMI_MINOR,
     Floats,
     Ints,
+    Places,
     Singles,
 )
 from . import rays
@@ -86,8 +87,8 @@ class Unrolled:
         shared = _OWN_SHARE * (distances + self.step / 2)
         self.room = np.maximum(shared, self.step)[..., None]
 
-    def places(self, offsets: Floats) -> Floats:
-        """The x + iy at (..., ellipse, ray) offsets."""
+    def places(self, offsets: Floats) -> Places:
+        """Those at (..., ellipse, ray) offsets."""
         return np.asarray(self._feet + offsets * self._normals)
 
     def values(self, offsets: Floats, step: Floats | None = None) -> Singles:

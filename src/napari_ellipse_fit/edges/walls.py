@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Floats, Ints, Places
 from .across import median_of_rays
 from .rays import RAYS, add_levelled
 from .two_steps import FEWEST_RAYS, TwoSteps, two_steps
@@ -58,7 +58,7 @@ class WallGuesses(NamedTuple):
 
 class Walls(NamedTuple):
     is_found: Bools
-    points: Floats  # As x + iy, like ``edges``. Gaps are bridged.
+    points: Places  # In the shape of ``edges``. Gaps are bridged.
     support: Floats  # The share of the rays that have each edge.
     doubt: Floats  # The covariance of shifts of the two whole edges.
     is_thin: Bools

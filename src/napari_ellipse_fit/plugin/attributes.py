@@ -50,6 +50,7 @@ class PublicControls(Container[Any]):
         self.flatten_background: ComboBox = options.flatten_background
         self.local_threshold: ComboBox = options.local_threshold
         self.snap: ComboBox = options.snap
+        self.edge: ComboBox = options.edge
         self.objects: ComboBox = options.objects
         self.diameter: LineEdit = options.diameter
         self.examples: LineEdit = options.examples

@@ -155,10 +155,10 @@ def merge(dock_model: DockModel, view: ImageView) -> JobSteps:
 
 
 def snap(
-    dock_model: DockModel, view: ImageView, ids: list[int], dark: bool | None
+    dock_model: DockModel, view: ImageView, ids: list[int], settings: Settings
 ) -> JobSteps:
     """Move rows to the edges that they lie near, unless they are changed meanwhile."""
-    rows, picked = yield from _search(dock_model, view, ids, dark)
+    rows, picked = yield from _search(dock_model, view, ids, settings)
     found = zip(
         rows.index.tolist(), picked.shapes, _unchanged(view.state, rows), strict=True
     )
@@ -174,7 +174,7 @@ def study(
     dock_model: DockModel, view: ImageView, then: Callable[[Finding], None]
 ) -> JobSteps:
     """Work out the settings that find objects like the selected rows."""
-    rows, picked = yield from _search(dock_model, view, view.state.selected, None)
+    rows, picked = yield from _search(dock_model, view, view.state.selected, Settings())
     if picked.dark is None:
         raise ValueError("the selected ellipses lie on no edge to go by")
     sizes = _diameters(rows)
@@ -184,16 +184,13 @@ def study(
 
 
 def _search(
-    dock_model: DockModel, view: ImageView, ids: list[int], dark: bool | None
+    dock_model: DockModel, view: ImageView, ids: list[int], settings: Settings
 ) -> Any:
     """Steps that end in those of the rows that have an ellipse, and what is there."""
     state, image = view.state, dock_model.workspace.image_of(view)
     rows, planes, ellipses = _in_pixels(state, ids)
     if image is None:
         raise ValueError("there is no image under these ellipses")
-    settings = Settings(
-        finding=Finding(dark_objects=dark), edge=state.options.settings.edge
-    )
     settings = _on_the_same_edge(settings, state)
     request = request_for(image, state.space, settings, "pick")
     if not ((planes >= 0) & (planes < _shape_of(request)[:-2])).all():

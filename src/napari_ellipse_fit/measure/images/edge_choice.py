@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import SEMI_AXES, Floats, Singles
+from ...edges.lines import is_thin_line
+from ...edges.second_edges import second_edges
 from ...edges.snap import LEAST_SUPPORT
-from ...edges.surroundings import is_thin_line, second_edges
 from ...finder.options import Finding
 from ...fit.flags import FAILURES, Flag
 from ...fit.pipeline import SUPPORT
@@ -27,6 +28,9 @@ from .snapping import in_pixels
 _SAMPLE_SIZE = 16
 # The shares of the objects that make an image one of thin lines, or of two edges.
 _NEARLY_ALL, _MOST = 0.8, 0.6
+# Where a second edge is expected, it needs only this share of the first one's
+# steepness.
+_EXPECTED = 0.15
 INNER, OUTER = -1, 1
 
 _UNCLEAR = FAILURES | Flag.TOUCHES_BORDER | Flag.ILL_DETERMINED | Flag.UNRESOLVED
@@ -116,4 +120,4 @@ def on_side(
 
 
 def _alike_edges(image: Singles, ellipses: Floats) -> Floats:
-    return second_edges(image, ellipses).alike
+    return second_edges(image, ellipses, _EXPECTED).alike

@@ -46,11 +46,13 @@ from ..region import Region
 from ..settings import Task
 from .edge_choice import EdgeEvidence, evidence_in, on_side
 from .edge_fits import excuse_shapes
-from .snapping import measure_edges
+from .snapping import measure_edges, on_nearest_steps
 
 # A small object's edge lies well inside its glow, and in so few pixels no edge can look
 # sharp: the network's word is taken that it is an object.
 _SNAP_LIMITS = SnapLimits(area=6.0, width=2.1, retries=True)
+# Where objects have two edges, much smoothing would merge them.
+_BETWEEN_EDGES = _SNAP_LIMITS._replace(smoothing=0.04)
 # With a smaller IoU with the network's ellipse, an edge has left the object. But people
 # draw outlines up to so many pixels outside the edge, and the network has their habit.
 _ALIKE, _GENEROUS = 0.6, 2.0
@@ -232,14 +234,18 @@ def measure_guesses(
     for sign in np.unique(signs[signs != 0]):
         own = np.flatnonzero(signs == sign)
         brighten, rough = partial(signed, normalization, sign), ellipses[own]
-        if side:
-            rough = on_side(plane, rough, brighten, side)
-        tighter, measured = rough.copy(), []
+        tighter, limits, measured = rough.copy(), _SNAP_LIMITS, []
         tighter[:, SEMI_AXES] -= np.minimum(
             _GENEROUS / 2, rough[:, SEMI_MINOR, None] / 4
         )
+        if side and len(own):
+            snapped = on_nearest_steps(
+                plane, tighter, rows.take(own), brighten, _BETWEEN_EDGES, task
+            )
+            tighter = rough = on_side(plane, snapped, brighten, side)
+            limits = _BETWEEN_EDGES
         for places, block in measure_edges(
-            plane, tighter, rows.take(own), brighten, _SNAP_LIMITS, task
+            plane, tighter, rows.take(own), brighten, limits, task
         ):
             block.rows.flags[odds[own[places]] < SURE] |= Flag.WEAK_EDGE
             measured += _on_edges_or_as_found(block, rough[places], task)

@@ -100,7 +100,7 @@ def measure_objects(
         blocks, evidence = plane.run(jobs, 1.0), None
     else:
         from .edge_choice import evidence_in
-        from .snapping import snap_outlines
+        from .threshold_edges import snap_outlines
 
         blocks = snap_outlines(plane, plane.run(jobs, 0.3), brightness, task)
         evidence = evidence_in(plane, blocks, brightness.with_gaps, task)

@@ -1,6 +1,5 @@
 """Measure a plane's objects on their edges, given a guess for each."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,19 +17,15 @@ from ..._arrays import (
     Singles,
 )
 from ...edges.flaws import is_clipped, is_saturated_at, is_unresolved
+from ...edges.lines import line_signs, on_inner_sides
 from ...edges.options import LINE, SPHERE, STEP
 from ...edges.snap import LEAST_SUPPORT, SnapLimits, Snapped, snap
-from ...edges.surroundings import line_signs, on_inner_sides
 from ...ellipse import transform_ellipses
-from ...finder.search.overlap import iou, nearby
 from ...fit.batch import fit_batch
 from ...fit.flags import FAILURES, Flag
 from ...fit.options import Fitting
-from ...fit.pipeline import RMS, SUPPORT
 from ...fit.sets import PointSets
-from ...fit.uncertainty import MOST_SMOOTH_RESIDUAL
 from ...table.rows import Rows
-from ...threshold.brightness import Brightness
 from ...tiles.array import TiledPlane
 from ..blocks import Block
 from ..settings import Task
@@ -45,24 +40,12 @@ from .neighbourhoods import (
 )
 from .profiles import Shifts, shifts_to_outlines
 
-# How many times a threshold's area may differ from the edge's: it may hold no more
-# than the top of a dim object.
-_THRESHOLD_LEEWAY = SnapLimits(25.0)
-# With this much support, an edge speaks for the whole shape.
-_WHOLE_EDGE = 0.9
-
-# What a threshold's outline says of an object, wherever its edge lies.
-_LASTING = Flag.TOUCHES_BORDER | Flag.FRAGMENTED | Flag.NOT_SPLIT
-
-
 # The guess at a line's side is close, and other lines may be near.
 _LINE_LEEWAY = SnapLimits(area=4.0, width=2.1, smoothing=0.02)
 # Whether a line is bright or dark is decided on so many objects.
 _SAMPLE_SIZE = 24
 # A sphere's profile is spoiled if it is saturated at this share of the radius.
 _SATURATED_CORE = 0.4
-# From this IoU on, two outlines have moved to the same edge.
-_THE_SAME = 0.9
 # No edge is sought for an object longer than this: its window must fit in memory.
 _MOST_SEMI_MAJOR = 1500.0
 
@@ -227,67 +210,20 @@ def _block_of(found: Snapped, rows: Rows, task: Task) -> Block:
     return Block.from_fit(fit, sets, rows.labels, rows.parts, rows.planes, points)
 
 
-def snap_outlines(
-    plane: TiledPlane, blocks: Sequence[Block], brightness: Brightness, task: Task
-) -> list[Block]:
-    """Move a threshold's rows to their edges. One without stays, and is flagged."""
-    rows = Rows.joined([block.rows for block in blocks])
-    guesses = in_pixels(rows, task)
-    if task.settings.edge == LINE:
-        guesses = _on_nearest_steps(plane, guesses, rows, brightness, task)
-    stays, support = np.ones(len(guesses), bool), np.zeros(len(guesses))
-    moved = []
-    for places, block in measure_edges(
-        plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
-    ):
-        support[places], flags = block.rows.values[:, SUPPORT], block.rows.flags
-        # Rays without an edge may be just where the shape departs from an ellipse,
-        # and rays round off the notches between merged objects.
-        values = block.rows.values
-        is_ellipse = support[places] >= _WHOLE_EDGE
-        is_ellipse &= values[:, RMS] < MOST_SMOOTH_RESIDUAL * values[:, SEMI_MINOR]
-        lasting = np.where(is_ellipse, _LASTING, _LASTING | Flag.POOR_FIT)
-        flags |= rows.flags[places] & lasting
-        stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0
-        stays[places] |= flags & ~rows.flags[places] & Flag.SHORT_ARC != 0
-        moved.append(block.where(~stays[places]))
-    first, moved = 0, _each_once(moved, task)
-    for block in blocks:
-        own = slice(first, first := first + len(block.rows.labels))
-        fitted = block.rows.flags & FAILURES == 0
-        block.rows.values[fitted, SUPPORT] = support[own][fitted]
-        block.rows.flags[fitted] |= Flag.WEAK_EDGE
-        moved.append(block.where(stays[own]))
-    return moved
-
-
-def _on_nearest_steps(
-    plane: TiledPlane, guesses: Floats, rows: Rows, brightness: Brightness, task: Task
+def on_nearest_steps(
+    plane: TiledPlane,
+    guesses: Floats,
+    rows: Rows,
+    brighten: Brighten,
+    leeway: SnapLimits,
+    task: Task,
 ) -> Floats:
-    """A threshold may hold only an arc of a ring, whose ellipse is a poor guess."""
+    """Better guesses: those that have a step nearby are moved to it."""
     task, guesses = (
         replace(task, settings=replace(task.settings, edge=STEP)),
         guesses.copy(),
     )
-    for places, block in measure_edges(
-        plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
-    ):
+    for places, block in measure_edges(plane, guesses, rows, brighten, leeway, task):
         has_edge = block.rows.flags & (FAILURES | Flag.WEAK_EDGE) == 0
         guesses[places[has_edge]] = in_pixels(block.rows, task)[has_edge]
     return guesses
-
-
-def _each_once(blocks: list[Block], task: Task) -> list[Block]:
-    """Two arcs of one ring move to the same edge. The lower label stays."""
-    if not blocks:
-        return blocks
-    rows = Rows.joined([block.rows for block in blocks])
-    ellipses = in_pixels(rows, task)
-    first, second = nearby(ellipses, ellipses[:, SEMI_MINOR] / 8)
-    is_same = iou(ellipses[first], ellipses[second]) > _THE_SAME
-    is_kept = np.ones(len(ellipses), bool)
-    is_kept[
-        np.where(rows.labels[first] > rows.labels[second], first, second)[is_same]
-    ] = False
-    ends = np.cumsum([len(block.rows.labels) for block in blocks])[:-1]
-    return [b.where(k) for b, k in zip(blocks, np.split(is_kept, ends), strict=True)]

@@ -7,6 +7,7 @@ from typing import Any
 from napari.layers import Image
 
 from ...finder.options import Finding
+from ...measure.settings import Settings
 from ...measure.shapes.drawn import CLICKS
 from ...review.model import Change
 from .. import picking
@@ -134,8 +135,11 @@ class FindPanel(Panel):
 
     def _snap(self, table: ImageView) -> None:
         dark = self._options.settings().finding.dark_objects
+        settings = Settings(
+            finding=Finding(dark_objects=dark), edge=self._options.chosen_edge
+        )
         self.dock_model.launch(
-            picking.snap(self.dock_model, table, _to_snap(table), dark)
+            picking.snap(self.dock_model, table, _to_snap(table), settings)
         )
 
     def _replace(self, table: ImageView) -> None:

@@ -156,6 +156,13 @@ class Options:
         return bool(self.ellipsoids.value and self._has_depth)
 
     @property
+    def chosen_edge(self) -> str | None:
+        """For Snap, whatever kind of layer is measured."""
+        return (
+            self._value(_NAMED["edge"]) if self._kind in ("image", "shapes") else None
+        )
+
+    @property
     def makes_labels(self) -> bool:
         splits = self.split.value and not self.is_3d
         return self._kind == "image" or (self._kind == "labels" and splits)
@@ -262,6 +269,8 @@ class Options:
 
     def _show_what_applies(self) -> None:
         applying = self._applying()
+        if self._kind == "shapes":  # They can be snapped to the image under them.
+            applying.append(_NAMED["edge"])
         for heading, section in self._sections.items():
             section.visible = heading in map(_heading_of, applying)
         is_image = self._kind == "image"
