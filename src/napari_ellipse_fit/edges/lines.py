@@ -1,6 +1,9 @@
-"""Lines near ellipses: whether they are bright or dark, where they lie, and how thin."""
+"""Lines near ellipses: whether they are bright, where they lie, and how thin."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import SEMI_AXES, SEMI_MINOR, Bools, Floats, Singles
 from .across import median_of_rays, values_across
@@ -18,14 +21,18 @@ _NEAR_SHARE, _NEAR_PIXELS = 0.08, 4.0
 # height. Its width is under this share of the radius. Its width at 80% of the height is
 # under this share of that at 50%, where a Gaussian has 0.57 and a band has 1.
 _FLAT, _THIN, _PEAKED = 0.2, 0.55, 0.7
-# A line that is darker than the objects, or brighter, is preferred by this factor.
+# A line with the objects' own sign is preferred by this factor.
 _PREFERRED = 1.5
+
+
+def _inward(function: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+    """Accumulate along each profile, from its outer end."""
+    return function.accumulate(values[:, ::-1], axis=1)[:, ::-1]
 
 
 def _heights_of_lines(values: Floats) -> Floats:
     """How far each place of a profile stands above the higher of its two sides."""
-    inner = np.fmin.accumulate(values, axis=1)
-    outer = np.fmin.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+    inner, outer = np.fmin.accumulate(values, axis=1), _inward(np.fmin, values)
     return np.nan_to_num(values - np.fmax(inner, outer))
 
 
@@ -34,11 +41,8 @@ def _near_lines(image: Singles, ellipses: Floats) -> tuple[Floats, Floats, Float
     semi_minor = ellipses[:, SEMI_MINOR, None]
     distances = _LINE_REACH * semi_minor * _SPREAD_OUT
     values = median_of_rays(values_across(image, ellipses, distances, _RAYS))
-    return (
-        distances,
-        values,
-        1 / (1 + (distances / (_NEAR_SHARE * semi_minor + _NEAR_PIXELS)) ** 2) ** 2,
-    )
+    near = _NEAR_SHARE * semi_minor + _NEAR_PIXELS
+    return distances, values, 1 / (1 + (distances / near) ** 2) ** 2
 
 
 def line_signs(image: Singles, ellipses: Floats) -> Floats:
@@ -51,27 +55,23 @@ def line_signs(image: Singles, ellipses: Floats) -> Floats:
 
 
 def on_inner_sides(image: Singles, ellipses: Floats) -> Floats:
-    """The ellipses, each moved to the inner side of the nearest dark line."""
+    """The ellipses, each moved to the inner side of the nearest dark line.
+
+    That is the steepest place between the line and the next one further in.
+    """
     distances, values, nearness = _near_lines(image, ellipses)
-    rows, places = np.arange(len(values)), np.arange(len(_SPREAD_OUT))
-    peaks = (nearness * _heights_of_lines(-values)).argmax(axis=1)
-    falls = np.nan_to_num(-np.gradient(values, axis=1) / np.gradient(distances, axis=1))
-    # The side is the steepest place between the line and the next one further in.
-    is_inside = places <= peaks[:, None]
-    highest = np.fmax.accumulate(np.where(is_inside, values, -np.inf)[:, ::-1], axis=1)[
-        :, ::-1
-    ]
-    margin = _heights_of_lines(-values)[rows, peaks, None] / 5  # For the noise.
-    with np.errstate(invalid="ignore"):
-        is_next = highest - values > (highest - values[rows, peaks, None]) / 4 + margin
-    is_inside &= ~np.logical_or.accumulate((is_next & is_inside)[:, ::-1], axis=1)[
-        :, ::-1
-    ]
-    sides = (falls * is_inside).argmax(axis=1)
+    rows, heights = np.arange(len(values)), _heights_of_lines(-values)
+    peaks = (nearness * heights).argmax(axis=1)
+    is_inside = np.arange(len(_SPREAD_OUT)) <= peaks[:, None]
+    highest = _inward(np.fmax, np.where(is_inside, values, np.nan))
+    # The next line begins where a quarter of the rise is lost again, beyond the noise.
+    least = (highest - values[rows, peaks, None]) / 4 + heights[rows, peaks, None] / 5
+    is_inside &= ~_inward(np.logical_or, highest - values > least)
+    falls = -np.gradient(values, axis=1) / np.gradient(distances, axis=1)
+    falls = np.nan_to_num(falls) * is_inside
+    shifts = np.where(falls.max(axis=1) > 0, distances[rows, falls.argmax(axis=1)], 0)
     moved = ellipses.copy()
-    moved[:, SEMI_AXES] += np.where(falls[rows, sides] > 0, distances[rows, sides], 0)[
-        :, None
-    ]
+    moved[:, SEMI_AXES] += shifts[:, None]
     return moved
 
 
@@ -80,11 +80,13 @@ def is_thin_line(image: Singles, ellipses: Floats) -> Bools:
     reach = np.minimum(_LINE_REACH * ellipses[:, SEMI_MINOR, None], _MOST_LINE_PIXELS)
     distances = reach * np.linspace(-1, 1, _LINE_PLACES)
     values = median_of_rays(values_across(image, ellipses, distances, _RAYS))
-    values = np.nan_to_num(values - np.median(values[:, :8], axis=1, keepdims=True))
+    inside = np.median(values[:, : _LINE_PLACES // 8], axis=1, keepdims=True)
+    values = np.nan_to_num(values - inside)
     rows, peaks = np.arange(len(values)), abs(values).argmax(axis=1)
     with np.errstate(all="ignore"):
         shares = values / values[rows, peaks, None]
     step = distances[:, 1] - distances[:, 0]
+    # A place within a tenth of a level counts in part.
     width, top = (
         step * (0.5 + 5 * (shares - level)).clip(0, 1).sum(axis=1)
         for level in (0.5, 0.8)
@@ -93,7 +95,6 @@ def is_thin_line(image: Singles, ellipses: Floats) -> Bools:
     is_beside = abs(distances - middle[:, None]) > 1.1 * width[:, None]
     is_flat = (abs(shares) * is_beside).max(axis=1) < _FLAT
     has_sides = is_beside[:, 0] & is_beside[:, -1]
-    is_thin = (width < _THIN * (ellipses[:, SEMI_MINOR] + middle)) & (
-        top < _PEAKED * width
-    )
+    is_thin = width < _THIN * (ellipses[:, SEMI_MINOR] + middle)
+    is_thin &= top < _PEAKED * width
     return np.asarray(is_flat & has_sides & is_thin & (abs(middle) < width + 1))

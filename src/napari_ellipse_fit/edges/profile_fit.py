@@ -202,10 +202,8 @@ def _terms(
     blur, radius = np.exp(blur), radii[:, None] + shift
     places = np.maximum(radii[:, None] + profiles.distances, 0.05)
     rings, amounts = _rings(edge, radius, blur, shape, places[:, :1], typical)
-    light = (1 - halo) * _blurred(places, rings, amounts, blur)
-    light += (
-        halo / _HALO_WIDTH**2 * _blurred(places, rings, amounts, _HALO_WIDTH * blur)
-    )
+    core, wide = (_blurred(places, rings, amounts, k * blur) for k in (1, _HALO_WIDTH))
+    light = (1 - halo) * core + halo * wide / _HALO_WIDTH**2
     light /= light.max(axis=-1, keepdims=True) + 1e-30
     foreign = (profiles.shared @ light[..., None])[..., 0]
     terms = [np.ones_like(light), light + foreign, foreign]

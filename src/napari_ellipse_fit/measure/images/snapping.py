@@ -90,9 +90,8 @@ def _on_steps(
     found = _snapped(near, brighten, leeway, pixels)
     block = _block_of(found, rows, task)
     ellipses = in_pixels(block.rows, task) - _corner_of(near)
-    flags = block.rows.flags
-
-    flags[is_clipped(pixels, ellipses, found.blur, found.skew)] |= Flag.SATURATED
+    is_saturated = is_clipped(pixels, ellipses, found.blur, found.skew)
+    block.rows.flags[is_saturated] |= Flag.SATURATED
     return block
 
 
@@ -219,10 +218,8 @@ def on_nearest_steps(
     task: Task,
 ) -> Floats:
     """Better guesses: those that have a step nearby are moved to it."""
-    task, guesses = (
-        replace(task, settings=replace(task.settings, edge=STEP)),
-        guesses.copy(),
-    )
+    task = replace(task, settings=replace(task.settings, edge=STEP))
+    guesses = guesses.copy()
     for places, block in measure_edges(plane, guesses, rows, brighten, leeway, task):
         has_edge = block.rows.flags & (FAILURES | Flag.WEAK_EDGE) == 0
         guesses[places[has_edge]] = in_pixels(block.rows, task)[has_edge]
