@@ -216,7 +216,7 @@ def test_an_object_without_an_edge_keeps_the_network_s_ellipse_and_is_flagged():
     table = find_ellipses(
         np.exp(-(x**2 + y**2) / 32) + render([], (120, 120), noise=0.01)
     )
-    assert table["flags"].tolist() == ["ill_determined;weak_edge"] * 9
+    assert table["flags"].tolist() == ["ill_determined;weak_edge;unresolved"] * 9
     np.testing.assert_allclose(table[["center_x", "center_y"]] % 40, 19.5, atol=1)
 
 

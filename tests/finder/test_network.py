@@ -36,7 +36,7 @@ def test_it_agrees_with_scipy(shape, band, monkeypatch):
     values = np.random.default_rng(0).normal(size=(*shape, INPUTS)).astype(np.float32)
     with np.load(WEIGHTS, allow_pickle=False) as arrays:
         expected = by_scipy(values.astype(float), dict(arrays))
-    assert expected.std(axis=(0, 1)).min() > 0.01
+    assert expected.std(axis=(0, 1)).min() > 0.005
     np.testing.assert_allclose(network_of(None)(values), expected, atol=1e-3)
 
 

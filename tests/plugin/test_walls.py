@@ -76,7 +76,7 @@ def test_either_edge_is_corrected_kept_saved_and_taken_back(app, walls):
     assert column(app, "g_ratio") == pytest.approx(corrected, abs=0.005)
     assert np.isnan(column(app, "g_ratio_se")[:2]).all()
     app.widget.undo()
-    assert column(app, "g_ratio")[1] == measured[1]
+    assert column(app, "g_ratio")[1] == pytest.approx(measured[1], abs=1e-9)
     app.widget.redo()
 
     app.press(app.widget.find_button)

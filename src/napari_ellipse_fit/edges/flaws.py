@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from .._arrays import RGB, SEMI_AXES, SEMI_MINOR, Bools, Floats, Places
 from .across import normals_of
 
-# An edge's softness is 0.71 for a mere spot of blur, and 0.5 for a disc whose radius is
-# three blurs. One object may be this soft. If most objects are softer than the second
-# limit, the image is one of spots. Then all are spots, up to so many typical radii: the
-# larger ones are out of focus.
-_SOFTEST, _SOFTEST_TYPICAL, _LARGEST_SPOT = 0.65, 0.56, 2.5
+# An edge's softness is up to 0.71 for a mere spot of blur, and 0.6 for a disc whose
+# radius is two and a half blurs. One object may be this soft.
+_SOFTEST = 0.65
+# An image is one of spots if the median and the upper quartile are beyond these. Then
+# all are spots, up to so many typical radii: the larger ones are out of focus.
+_OF_SPOTS, _LARGEST_SPOT = (0.54, 0.615), 2.5
 # Saturation is looked for so many blurs and pixels from the edge, on so many rays. This
 # share of them must have it.
 _BESIDE_BLURS, _BESIDE_PIXELS, _RAYS, _MOST = 1.5, 0.7, 16, 0.75
@@ -27,10 +28,11 @@ _LEAST_SKEW, _LEAST_SKEW_SHARE = 0.03, 0.003
 def is_unresolved(ellipses: Floats, softness: Floats) -> Bools:
     """For the objects of one image; see ``Snapped``. It is 0 for those with no edge."""
     has_edge, radii = softness > 0, np.sqrt(ellipses[:, SEMI_AXES].prod(axis=1))
-    if not has_edge.any() or np.median(softness[has_edge]) < _SOFTEST_TYPICAL:
+    quartiles = np.quantile(softness[has_edge], [0.5, 0.75]) if has_edge.any() else 0
+    if np.any(np.less(quartiles, _OF_SPOTS)):
         return np.asarray(softness > _SOFTEST)
     typical = np.median(np.nan_to_num(radii[has_edge]))
-    return np.asarray((softness > _SOFTEST_TYPICAL) | (radii < _LARGEST_SPOT * typical))
+    return np.asarray((softness > _OF_SPOTS[0]) | (radii < _LARGEST_SPOT * typical))
 
 
 def is_clipped(

@@ -20,7 +20,7 @@ _NEAR_SHARE, _NEAR_PIXELS = 0.08, 4.0
 # Beside an unmistakable thin line, nothing differs from the rest by this share of its
 # height. Its width is under this share of the radius. Its width at 80% of the height is
 # under this share of that at 50%, where a Gaussian has 0.57 and a band has 1.
-_FLAT, _THIN, _PEAKED = 0.2, 0.55, 0.7
+_FLAT, _THIN, _PEAKED = 0.2, 0.55, 0.65
 # A line with the objects' own sign is preferred by this factor.
 _PREFERRED = 1.5
 

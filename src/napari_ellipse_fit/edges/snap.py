@@ -84,7 +84,9 @@ class Snapped(NamedTuple):
     cut: Bools  # Whether the ellipse reaches where the image has no data.
     blur: Floats  # The edge's standard deviation in pixels; 0 if it was not found.
     softness: Floats  # Its smoothed width over the radius; 0.71 for a Gaussian spot.
-    skew: Floats  # Beyond its error, and that of a blurred step: see ``normals.skew``.
+    skewness: (
+        Floats  # Beyond its error, and that of a blurred step: see ``normals.skew``.
+    )
 
 
 class SnapLimits(NamedTuple):

@@ -26,8 +26,8 @@ _MOST_SATURATED, _WITH_RIMS = 0.05, 3
 # no value beyond so many times the remaining range.
 _GLARING, _GLARE_LIMIT = 4.0, 2.0
 # A hot pixel exceeds its neighbours by this share of the image's range, and by so many
-# times their own range.
-_HOT, _ALONE = 0.25, 3.0
+# times their own range. If this share of the pixels do, they are single photons.
+_HOT, _ALONE, _MOST_HOT = 0.25, 3.0, 0.01
 
 
 class Normalization(NamedTuple):
@@ -195,5 +195,6 @@ def without_hot_pixels(values: Singles) -> Singles:
     # One of the neighbours may be hot too.
     low, high = around[0], around[-2]
     is_hot = middle[y, x] - high > np.maximum(_HOT, _ALONE * (high - low))
-    middle[y[is_hot], x[is_hot]] = around[len(around) // 2, is_hot]
+    if np.count_nonzero(is_hot) < _MOST_HOT * values.size:
+        middle[y[is_hot], x[is_hot]] = around[len(around) // 2, is_hot]
     return values

@@ -90,7 +90,7 @@ def _on_steps(
     found = _snapped(near, brighten, leeway, pixels)
     block = _block_of(found, rows, task)
     ellipses = in_pixels(block.rows, task) - _corner_of(near)
-    is_saturated = is_clipped(pixels, ellipses, found.blur, found.skew)
+    is_saturated = is_clipped(pixels, ellipses, found.blur, found.skewness)
     block.rows.flags[is_saturated] |= Flag.SATURATED
     return block
 
