@@ -79,6 +79,16 @@ def test_chunks_and_unequal_pixel_sides_change_nothing():
     )
 
 
+@pytest.mark.parametrize(("edge", "draw"), [("line", membranes), ("sphere", spheres)])
+def test_objects_far_apart_in_a_large_image(edge, draw):
+    ellipses, shape = arrangement(2, 12)
+    ellipses[:, :2] += 90
+    tile = photographed(draw(ellipses, (shape[0] + 180, shape[1] + 180)), 1.0)
+    image = np.random.default_rng(0).poisson(30, (len(tile) + 60, 1500))
+    image[60:, 100 : 100 + tile.shape[1]] = image[:-60, -tile.shape[1] :] = tile
+    assert_sizes(find_ellipses(image, edge=edge), np.tile(ellipses, (2, 1)), 0.015)
+
+
 def test_discs_have_no_line():
     ellipses, shape = arrangement(3, 12)
     table = find_ellipses(photographed(discs(ellipses, shape), 1.0), edge="line")

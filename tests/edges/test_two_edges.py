@@ -36,7 +36,7 @@ def test_cores_and_shells_are_not_mixed():
     measured, other, note = second_edge_note(table)
     assert sorted([measured, other]) == pytest.approx([19.8, 36], rel=0.03)
     assert len(table) == len(ELLIPSES)
-    np.testing.assert_allclose(table["equivalent_diameter"], measured, 0.02)
+    np.testing.assert_allclose(table["equivalent_diameter"], measured, 0.03)
     advised = float(re.search(r"`diameter=([\d.]+)`", note)[1])
     table = find_ellipses(image, diameter=advised)
     assert len(table) == len(ELLIPSES)

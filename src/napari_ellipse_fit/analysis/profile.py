@@ -55,7 +55,11 @@ def profile_of(
     )
     if not (count := int(each.notna().any(axis=1).sum())):
         raise ValueError("the image has no pixels at these ellipses")
-    means, deviations = each.mean().to_numpy(), each.std(ddof=0).to_numpy()
+    scale = each.abs().max(axis=None) or 1  # Or the squares might overflow.
+    means, deviations = (
+        each.mean().to_numpy(),
+        scale * (each / scale).std(ddof=0).to_numpy(),
+    )
     return Profile(distances, means, deviations, count, calibration.unit)
 
 

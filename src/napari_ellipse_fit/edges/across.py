@@ -11,8 +11,8 @@ def normals_of(ellipses: Floats, rays: int) -> tuple[Places, Places]:
     x0, y0, a, b, phi = ellipses.T[..., None]
     turns = 2 * np.pi * (np.arange(rays) + 0.5) / rays
     cos, sin, rotation = np.cos(turns), np.sin(turns), np.exp(1j * phi)
-    normals = (b * cos + 1j * a * sin) * rotation
-    return x0 + 1j * y0 + (a * cos + 1j * b * sin) * rotation, normals / abs(normals)
+    normals = np.exp(1j * (np.arctan2(a * sin, b * cos) + phi))
+    return x0 + 1j * y0 + (a * cos + 1j * b * sin) * rotation, normals
 
 
 def values_at(image: Singles, places: Places) -> Singles:

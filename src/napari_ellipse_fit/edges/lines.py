@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import SEMI_AXES, SEMI_MINOR, Bools, Floats, Singles
+from .._arrays import SEMI_MINOR, Bools, Floats, Singles
 from .across import median_of_rays, values_across
 
 # Each object's profile is the median over so many rays.
@@ -54,8 +54,8 @@ def line_signs(image: Singles, ellipses: Floats) -> Floats:
     return np.asarray(np.sign(_PREFERRED * bright - dark))
 
 
-def on_inner_sides(image: Singles, ellipses: Floats) -> Floats:
-    """The ellipses, each moved to the inner side of the nearest dark line.
+def inner_sides(image: Singles, ellipses: Floats) -> Floats:
+    """How far outside each ellipse the inner side of the nearest dark line lies.
 
     That is the steepest place between the line and the next one further in.
     """
@@ -69,10 +69,7 @@ def on_inner_sides(image: Singles, ellipses: Floats) -> Floats:
     is_inside &= ~_inward(np.logical_or, highest - values > least)
     falls = -np.gradient(values, axis=1) / np.gradient(distances, axis=1)
     falls = np.nan_to_num(falls) * is_inside
-    shifts = np.where(falls.max(axis=1) > 0, distances[rows, falls.argmax(axis=1)], 0)
-    moved = ellipses.copy()
-    moved[:, SEMI_AXES] += shifts[:, None]
-    return moved
+    return np.where(falls.max(axis=1) > 0, distances[rows, falls.argmax(axis=1)], 0)
 
 
 def is_thin_line(image: Singles, ellipses: Floats) -> Bools:

@@ -60,6 +60,8 @@ _STRAY_PIXELS, _STRAY_SHARE = 10.0, 0.6
 _CLEARANCE, _LEAST_CLEAR = 2.0, 0.55
 # Data must go on beyond an edge for so many times its blur.
 _ROOM = 1.5
+# An object is cut if the data end at its edge on more than this share of the rays.
+_MOST_HIDDEN = 0.2
 
 # The doubt about the edge's place: a floor in pixels for the interpolation, and a share
 # of what the blur was undone by. That share grows as the blur nears the object's width.
@@ -207,7 +209,10 @@ def _snap_one(
         width, height = locate_edge(picture, pose, rays, smoothing, work)
         if turn == 0:
             _keep_rough(rays, work, points)
-            result[_DOUBT] = smoothing
+            result[_DOUBT], n_hidden = smoothing, 0
+            for ray in range(rays):
+                n_hidden += work.found[ROOM, ray] <= smoothing
+            result[_CUT] = max(result[_CUT], n_hidden > _MOST_HIDDEN * rays)
         if math.isnan(width):
             break
         blur = math.sqrt(max(width**2 - smoothing**2, 0.0))
@@ -221,15 +226,18 @@ def _snap_one(
         moved += abs(seen.a - pose.a) + abs(seen.b - pose.b)
         steady = moved < _SETTLED * width and 0.8 < wanted / smoothing < 1.25
         if turn == _MOST_ROUNDS - 1 or (turn > 0 and steady):
+            growth = seen.a * seen.b / (guess.a * guess.b)
             support *= width < max(_WIDEST * seen.b, leeway.width)
             result[_SUPPORT], result[_BLUR] = support, blur
             result[_SOFTNESS] = width / math.sqrt(seen.a * seen.b)
             if support >= LEAST_SUPPORT:
-                result[_CUT] = _is_cut(picture, seen, room)
+                # What is left of a cut object may look like a smaller, whole one.
+                result[_CUT] *= growth < 1 / _GOOD_GUESS
+                result[_CUT] = max(result[_CUT], _is_cut(picture, seen, room))
                 result[_DOUBT], result[_SKEW] = _keep_deblurred(
                     seen, rays, width, smoothing, work, points
                 )
-            return seen.a * seen.b / (guess.a * guess.b)
+            return growth
         pose, smoothing = seen, min(max(wanted, smoothing / 2), 2 * smoothing)
     return math.nan
 

@@ -18,7 +18,7 @@ from ..network.layers import MOST_RADIUS
 from ..options import Finding
 from .candidates import Candidates
 from .detections import edges_of, hollowness_of, moved_to_edges, sharpness_of, steps_of
-from .overlap import choose
+from .overlap import choose, nearby
 
 # In log odds: the least for a row at all, and for one that is not in doubt.
 LEAST_ODDS, SURE = -0.4, -0.2
@@ -44,6 +44,10 @@ _SHARP = 1.5
 _ONE_KIND = 0.7
 # The network's own log odds for an object that a plane surely has.
 _CERTAIN = 1.5
+# A glint has at most this share of the radius of the object that it lies in. That
+# object has these log odds, and an edge in the other direction with this share of its
+# strength.
+_GLINT, _HOST_ODDS, _HOST_EDGE = 0.4, 0.0, 0.3
 # Higher odds say that an object is plain to see, not that it is more of an object.
 _MOST_ODDS = 3.0
 # Snapping may still change a diameter by about this factor.
@@ -158,9 +162,27 @@ class CandidateFilter:
         if len(self.signs) == 1:
             return self.signs[0]
         most_likely, weights = _most_likely(
-            [each.select(self.is_sized(each)) for each in planes]
+            [self.without_glints(each.select(self.is_sized(each))) for each in planes]
         )
         return 1 if weights @ self.votes_of(most_likely) >= 0 else -1
+
+    def without_glints(self, found: Candidates) -> Candidates:
+        """A lone spot of the other sign within an object is a reflection, or a hole.
+
+        It is plainer to see than the object, and would decide the sign.
+        """
+        if len(self.signs) == 1 or self.finding.diameter is not None:
+            return found
+        steps, radii = steps_of(found), found.radii
+        host, spot = nearby(found.ellipses, radii / 2)
+        is_within = (radii[spot] < _GLINT * radii[host]) & (
+            found.odds[spot] > _HOST_ODDS
+        )
+        host, spot = host[is_within], spot[is_within]
+        is_glint = np.bincount(host)[host] == 1
+        is_glint &= found.odds[host] > _HOST_ODDS
+        is_glint &= -steps[host] * np.sign(steps[spot]) > _HOST_EDGE * abs(steps[spot])
+        return found.select(~np.isin(np.arange(len(radii)), spot[is_glint]))
 
     def votes_of(self, found: Candidates) -> Floats:
         """+1 for each that speaks for bright objects, and -1 for dark ones."""

@@ -40,6 +40,10 @@ class LearnedFilter(CandidateFilter):
         own, other = (edges_of(found, each)[0] for each in (sign, -sign))
         return np.where(own > ABSENT * other, sign, -sign)
 
+    def without_glints(self, found: Candidates) -> Candidates:
+        """The examples may have been such spots."""
+        return found
+
     def eligible(self, found: Candidates, sign: int) -> Candidates:
         """The network has learned the examples' habit of drawing, which is undone."""
         edge = self.traits.edge

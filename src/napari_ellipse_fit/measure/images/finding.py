@@ -16,6 +16,7 @@ from ..._arrays import (
     SEMI_AXES,
     SEMI_MAJOR,
     SEMI_MINOR,
+    Bools,
     Floats,
     Ints,
     Singles,
@@ -34,7 +35,7 @@ from ...finder.search.normalization import (
 )
 from ...finder.search.overlap import iou
 from ...fit.flags import FAILURES, Flag
-from ...fit.pipeline import AREA_SE, ERRORS, SUPPORT
+from ...fit.pipeline import AREA_SE, ERRORS, RMS, SUPPORT
 from ...table.rows import Rows
 from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.gaps import Padding
@@ -58,6 +59,9 @@ _BETWEEN_EDGES = _SNAP_LIMITS._replace(smoothing=0.04)
 _ALIKE, _GENEROUS = 0.6, 2.0
 # The network's ellipse may lie on either side of a thick line.
 _ALIKE_FOR_LINES = 0.35
+# An edge is beyond doubt with this support; and with this RMS residual and this
+# distance from the guess's centre, as shares of the semi-minor axis.
+_WHOLE, _SMOOTH, _CONCENTRIC = 0.95, 0.025, 0.15
 # Snapping moves a centre by less than this share of the semi-minor axis.
 _DRIFT = 0.4
 # Among so few, one without an edge is uneven light or print, unless it is whole and has
@@ -268,6 +272,7 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     with np.errstate(invalid="ignore"):
         alike = _ALIKE_FOR_LINES if task.settings.edge == LINE else _ALIKE
         undecided = ~(iou(guesses, grown) > alike)
+    undecided &= ~_is_beyond_doubt(values, guesses)
     undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
     undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
     undecided |= values[:, SUPPORT] < LEAST_SUPPORT
@@ -286,6 +291,19 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
         rows.flags & ~int(FAILURES | Flag.NOT_CONVERGED) | Flag.ILL_DETERMINED
     )
     return [block.where(~undecided), Block(rows, None, None)]
+
+
+def _is_beyond_doubt(values: Floats, guesses: Floats) -> Bools:
+    """Whether a whole, smooth edge goes around the centre of the guess.
+
+    On a thick ring, the network's ellipse may lie far from either edge.
+    """
+    semi_minor, away = (
+        values[:, SEMI_MINOR],
+        (values[:, CENTER_XY] - guesses[:, CENTER_XY]),
+    )
+    is_whole = (values[:, SUPPORT] > _WHOLE) & (values[:, RMS] < _SMOOTH * semi_minor)
+    return np.asarray(is_whole & (np.hypot(*away.T) < _CONCENTRIC * semi_minor))
 
 
 def signed(normalization: Normalization, sign: int, pixels: NDArray[Any]) -> Singles:

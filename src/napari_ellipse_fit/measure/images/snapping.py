@@ -17,7 +17,7 @@ from ..._arrays import (
     Singles,
 )
 from ...edges.flaws import is_clipped, is_saturated_at, is_unresolved
-from ...edges.lines import line_signs, on_inner_sides
+from ...edges.lines import inner_sides, line_signs
 from ...edges.options import LINE, SPHERE, STEP
 from ...edges.snap import LEAST_SUPPORT, SnapLimits, Snapped, snap
 from ...ellipse import transform_ellipses
@@ -110,7 +110,8 @@ def _on_profiles(
         leeway = _LINE_LEEWAY
         if _has_bright_lines(plane, guesses, brighten):
             brighten = partial(_inverted, brighten)
-        guesses = examined(plane, guesses, brighten, on_inner_sides)
+        shift = examined(plane, guesses, brighten, inner_sides)
+        guesses = guesses + np.outer(shift, [0, 0, 1, 1, 0])
         near = [n._replace(ellipses=guesses[n.members] - _corner_of(n)) for n in near]
     # The model allows for the neighbours. So no ray is given up for them, which would
     # make the shape less sure.
