@@ -33,7 +33,7 @@ def test_printed_rings_are_all_found_on_one_edge(radius, hole):
 def test_a_pupil_with_a_glint():
     y, x = np.ogrid[-70:70, -90:90]
     image = np.where(np.hypot(x, y) < 30, 30.0, 130)
-    image[np.hypot(x - 4, y + 3) < 9] = 255
+    image[np.hypot(x - 4, y + 3) < 7] = 255
     image = np.random.default_rng(0).normal(ndimage.gaussian_filter(image, 1), 3)
     assert find_ellipses(image)["semi_minor"].tolist() == [pytest.approx(30, abs=0.2)]
 
