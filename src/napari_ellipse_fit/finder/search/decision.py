@@ -28,7 +28,7 @@ _MIN_PROBABILITY = 0.35
 # The terms of a candidate's log odds, by a logistic regression. The network's own odds
 # count for it. Against it count the surprise at its size and at its faintness, a
 # stronger edge of the other sign, and another level's dissent.
-_BASE, _OWN = 0.5, 0.55
+_BASE, _OWN = 0.6, 0.55
 _SIZE, _FAINT, _OTHER_SIGN, _DISAGREEMENT = 0.8, 0.45, 1.1, 0.6
 # And being hollow among solid objects, as a letter is.
 _HOLLOW = 0.35
@@ -50,6 +50,8 @@ _CERTAIN = 1.5
 _GLINT, _HOST_ODDS, _HOST_EDGE = 0.4, 0.0, 0.3
 # Higher odds say that an object is plain to see, not that it is more of an object.
 _MOST_ODDS = 3.0
+# Among rivals, an ellipse's worth grows with this power of its radius.
+_LARGER = 0.15
 # Snapping may still change a diameter by about this factor.
 _SLACK = 1.25
 # A normal distribution's middle, and one standard deviation to either side.
@@ -213,7 +215,7 @@ def best_set(
     fit = np.flatnonzero(odds > least)
     score = np.logaddexp(0, odds[fit].clip(max=_MOST_ODDS)) - np.logaddexp(0, least)
     radii = found.radii[fit]
-    score *= np.sqrt(radii) if radius is None else _radius_ratio(radii, radius) ** 2
+    score *= radii**_LARGER if radius is None else _radius_ratio(radii, radius) ** 2
     return fit[choose(found.ellipses[fit], score)]
 
 
