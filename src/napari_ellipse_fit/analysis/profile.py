@@ -55,7 +55,8 @@ def profile_of(
     )
     if not (count := int(each.notna().any(axis=1).sum())):
         raise ValueError("the image has no pixels at these ellipses")
-    scale = each.abs().max(axis=None) or 1  # Or the squares might overflow.
+    # Without this scale, the squares might overflow.
+    scale = float(np.nanmax(np.abs(each.to_numpy(float)))) or 1.0
     means, deviations = (
         each.mean().to_numpy(),
         scale * (each / scale).std(ddof=0).to_numpy(),
