@@ -117,3 +117,12 @@ def test_one_large_object_on_black_is_not_the_image(axes):
     )
     assert table["status"].tolist() == ["ok"]
     assert "padding" not in notes_of(table)
+
+
+@BOTH
+def test_one_clipped_colour_is_saturation(measure):
+    ellipses, shape = arrangement(3, 14)
+    green = np.minimum(photographed(discs(ellipses, shape), 2.0, photons=900), 255)
+    dim = np.random.default_rng(0).poisson(10, green.shape)
+    table = measure(np.dstack([dim, green, dim]).astype(np.uint8))
+    assert list(table["flags"]) == ["saturated"] * 9

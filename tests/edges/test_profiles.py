@@ -6,7 +6,12 @@ import pandas as pd
 import pytest
 from edge_scenes import arrangement, discs, membranes, photographed, spheres
 
-from napari_ellipse_fit import find_ellipses, measure_image, measure_rings
+from napari_ellipse_fit import (
+    find_ellipses,
+    learn_examples,
+    measure_image,
+    measure_rings,
+)
 
 RECORD = "ellipse_fit"
 
@@ -146,3 +151,21 @@ def test_two_arcs_of_a_ring_give_one_row():
 def test_wrong_calls(arguments, message):
     with pytest.raises(ValueError, match=message):
         measure_image(np.eye(9), **arguments)
+
+
+def test_a_sphere_that_is_little_larger_than_its_blur():
+    ellipses, shape = arrangement(4, 8)
+    image = photographed(spheres(ellipses, shape), 2.0, photons=1000)
+    sizes = find_ellipses(image, edge="sphere")["equivalent_diameter"]
+    assert sizes.median() == pytest.approx(16, rel=0.03)
+
+
+@pytest.mark.parametrize("edge", ["line", "step"])
+def test_examples_keep_to_the_edge_that_they_were_taught(edge):
+    ellipses, shape = arrangement(3, 14)
+    image = photographed(membranes(ellipses, shape), 1.2)
+    taught = find_ellipses(image, edge=edge)
+    table = find_ellipses(image, examples=learn_examples([image], [taught]))
+    np.testing.assert_allclose(
+        table["equivalent_diameter"], taught["equivalent_diameter"].median(), 0.015
+    )

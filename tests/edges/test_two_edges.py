@@ -2,9 +2,11 @@
 
 import re
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from edge_scenes import arrangement, discs, membranes, photographed, spheres
+from file_helpers import run
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
@@ -12,6 +14,7 @@ from napari_ellipse_fit import (
     find_ellipses,
     measure_ellipsoids,
     measure_image,
+    measure_rings,
     plot_profile,
 )
 
@@ -93,3 +96,25 @@ def test_what_has_no_profile():
     balls = measure_ellipsoids(np.stack([image > 200] * 5), spacing=(2, 1, 1))
     with pytest.raises(ValueError, match="a profile is for ellipses"):
         plot_profile(balls, image, ax=ax)
+    with pytest.raises(ValueError, match="needs a table"):
+        plot_profile(image, balls, ax=ax)
+
+
+@pytest.mark.parametrize(("diameter", "expected"), [(None, 36), (23, 23.4)])
+def test_no_row_lies_between_the_edges_of_a_thin_shell(diameter, expected):
+    cores = ELLIPSES * [1, 1, 0.65, 0.65, 1]
+    image = photographed(discs(ELLIPSES, SHAPE) + discs(cores, SHAPE), 1.1, dark=True)
+    table = find_ellipses(image, diameter=diameter)
+    np.testing.assert_allclose(table["equivalent_diameter"], [expected] * 16, 0.02)
+
+
+def test_a_solid_sphere_has_no_shell():
+    image = photographed(spheres(ELLIPSES, SHAPE), 1.2)
+    assert set(measure_rings(find_ellipses(image), image)["flags"]) == {"no_wall"}
+
+
+def test_the_command_s_note_names_the_flag_that_find_has(tmp_path):
+    path = tmp_path / "rings.tif"
+    rings = discs(ELLIPSES, SHAPE) - discs(CORES, SHAPE)
+    iio.imwrite(path, photographed(rings, 1.0, dark=True).astype(np.uint16))
+    assert "use --no-dark-objects" in run("find", path, "--dark-objects").stderr

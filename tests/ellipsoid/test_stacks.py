@@ -320,3 +320,13 @@ def test_a_bead_in_a_wide_field_stack_is_found_and_not_its_rings():
         row[["center_y", "center_x"]].tolist(), [40, 44], atol=0.5
     )
     assert row["minor_length"] == pytest.approx(16, rel=0.25)
+
+
+def test_hot_voxels_add_up_in_a_thick_projection():
+    z, y, x = np.ogrid[:40, :96, :96]
+    inside = (z - 20) ** 2 + (y % 48 - 24) ** 2 + (x % 48 - 24) ** 2 < 9**2
+    rng = np.random.default_rng(0)
+    stack = rng.poisson(100 + 300 * ndimage.gaussian_filter(inside * 1.0, 1))
+    stack[rng.random(stack.shape) < 0.003] = 4095
+    table = find_ellipsoids(stack.astype(np.uint16), spacing=(1, 1, 1), unit="µm")
+    np.testing.assert_allclose(table["equivalent_diameter"], [18] * 4, 0.03)

@@ -1,5 +1,7 @@
 """Messages with their options spelled as the command has them."""
 
+import click
+
 from .._messages import respell
 from ..analysis.steps import STEPS
 from ..declaration import flag_name
@@ -38,6 +40,10 @@ def flag_for(name: str, value: str | None) -> str | None:
         return flag
     if value != "False":
         return f"{flag} {value}"
+    context = click.get_current_context(silent=True)
+    command = context and context.command.name
+    if own := tuple(each for each in settings if command in each.sources):
+        settings = own  # Find and thresholds each have their own `dark_objects`.
     is_off_by_default = any(s.name == name and s.default is False for s in settings)
     return (
         f"the command without {flag}" if is_off_by_default else flag_name(f"no_{name}")

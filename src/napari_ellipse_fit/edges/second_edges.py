@@ -28,6 +28,8 @@ _VALLEY = 0.6
 class SecondEdges(NamedTuple):
     """For each object the multiple at which it has another strong edge, or NaN."""
 
+    own: Floats  # That of the first edge, which the ellipse may have missed.
+
     alike: Floats  # The intensity changes in the same direction, as at a core.
     opposite: Floats  # It changes back, as on the other side of a ring.
 
@@ -68,6 +70,7 @@ def second_edges(
     # Beyond a strong edge in the other direction lies a fringe or a neighbour.
     is_separate &= valleys > -_STRONG
     return SecondEdges(
+        multiples[own],
         _strongest_peak(slopes, is_separate & (slopes > least), multiples),
         _strongest_peak(-slopes, is_apart & (-slopes > least), multiples),
     )

@@ -95,6 +95,7 @@ class SnapLimits(NamedTuple):
     """An edge's area may differ from its guess's by the factor ``area``. Up to a width
     of so many pixels it is an edge even on a spot that is all blur. The first
     ``smoothing``, as a share of the semi-minor axis, sets how far off an edge is seen.
+    It never grows beyond the share ``coarsest``.
     Good guesses are worth ``retries``: where the edge is lost, it is sought again with
     little smoothing, since it may be only a narrow gap between touching objects.
     """
@@ -103,6 +104,7 @@ class SnapLimits(NamedTuple):
     width: float = 0.0
     smoothing: float = 0.1
     retries: bool = False
+    coarsest: float = math.inf
 
 
 def reach_of(guesses: Floats) -> Floats:
@@ -170,7 +172,8 @@ def _snap_all(
     """``again`` is room for the points and the results of a second attempt."""
     for k in range(len(guesses)):
         guess, neighbours = pose_of(guesses[k]), others[offsets[k] : offsets[k + 1]]
-        found, result, coarsest = points[k], results[k], math.inf
+        found, result = points[k], results[k]
+        coarsest = max(leeway.coarsest * guess.b, _FINEST)
         for attempt in range(2):
             growth = _snap_one(
                 picture, guess, neighbours, leeway, coarsest, work, room, found, result

@@ -29,6 +29,8 @@ _CLEAR, _FAINTEST, _STIFF = 7.0, 0.08, 4.0
 # on this share of the rays; that of a shell, which any dome resembles, on this share.
 # Of a certain wall, that share and the trust in its two steps are over the last.
 _LIKELY_HEIGHT, _LIKELY_WALL, _LIKELY_SHELL, _CERTAIN = 0.25, 0.45, 0.85, 0.9
+# Between the edges of a likely shell, the slope falls to this share of the gentler.
+_VALLEY = 0.75
 # The profile runs on beyond the edges for so many blurs, and at first so many pixels.
 _MARGIN, _FIRST_MARGIN = 2.5, 4.0
 # Of a wall that is thinner than so many blurs, less blur and more height look the same.
@@ -128,12 +130,21 @@ def trace(rays: Unrolled, signs: Ints, edges: Floats, are_given: bool) -> Walls:
     edges, doubt = _placed(rays, edges, steps, thickness, are_given)
     support = sound.mean(axis=2).T
     is_even = is_found & (heights.min(axis=1) > _LIKELY_HEIGHT * heights.max(axis=1))
-    least = np.where(signs[:, 0] == signs[:, 1], _LIKELY_SHELL, _LIKELY_WALL)
+    is_shell = signs[:, 0] == signs[:, 1]
+    is_even &= ~is_shell | _has_valley(steps)
+    least = np.where(is_shell, _LIKELY_SHELL, _LIKELY_WALL)
     is_likely = is_even & (support.min(axis=1) > least)
     is_certain = is_even & (np.c_[support, steps.trust].min(axis=1) > _CERTAIN)
     return Walls(
         is_found, rays.places(edges), support, doubt, is_thin, is_likely, is_certain
     )
+
+
+def _has_valley(steps: TwoSteps) -> Bools:
+    """Whether the slope is gentler between two steps than at both, unlike a dome's."""
+    apart, heights = np.ptp(steps.places, axis=1) / steps.blur[:, 0], abs(steps.heights)
+    midway = heights.sum(axis=1) * np.exp(-(apart**2) / 8)
+    return np.asarray(midway < _VALLEY * heights.min(axis=1))
 
 
 def _placed(

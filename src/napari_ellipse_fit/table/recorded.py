@@ -51,6 +51,8 @@ def unit_names(units: pd.Series) -> pd.Series:
 
 
 def require_ellipses(table: pd.DataFrame, what: str) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"{what} needs a table, as a DataFrame; got {table!r:.60}")
     if of_ellipsoids(table.columns):
         raise ValueError(f"{what} is for ellipses, and the table is of ellipsoids")
 
@@ -62,7 +64,8 @@ def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
 
 def stated_parameters(table: pd.DataFrame) -> np.ndarray:
     require_columns(table, PARAMETERS)
-    return table[[*PARAMETERS]].to_numpy(float, na_value=np.nan)
+    columns = [table[name].to_numpy(float, na_value=np.nan) for name in PARAMETERS]
+    return np.column_stack(columns)
 
 
 def stated_planes(table: pd.DataFrame) -> np.ndarray:

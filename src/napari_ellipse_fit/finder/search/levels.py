@@ -124,11 +124,12 @@ class Level(NamedTuple):
 
 
 def first_level(
-    normalization: Normalization, pixels: NDArray[Any], window: Box
+    normalization: Normalization, pixels: NDArray[Any], window: Box, slices: int = 1
 ) -> Level:
+    """The pixels may be the mean of several ``slices``."""
     values = normalization.limited(pixels)
     for mixture in values:
-        without_hot_pixels(mixture)
+        without_hot_pixels(mixture, slices)
     return Level(values, 0, window[:2], (1, 1), normalization.polarity)
 
 

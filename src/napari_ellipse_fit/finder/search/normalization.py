@@ -147,11 +147,12 @@ def _summed(tiles: list[tuple[Floats, Floats, Floats]]) -> Normalization | None:
     first = np.sort((here * mixtures[0]).sum(axis=1))
     low, high, has_glare = _range_of(first)
     first = (first.clip(low, high) - low) / (high - low or 1)
+    first -= first.mean()
     return Normalization(
         median=np.sort(here, axis=0)[len(here) // 2],
         scale=float(high - low or np.ptp(ends)),
         mixtures=mixtures,
-        polarity=-1 if ((first - first.mean()) ** 3).sum() < 0 else 1,
+        polarity=-1 if (first * first * first).sum() < 0 else 1,
         limit=_GLARE_LIMIT if has_glare else math.inf,
     )
 
@@ -181,10 +182,10 @@ def _brightening(mixtures: Floats) -> Floats:
     return np.where(mixtures @ _LUMINANCE[: mixtures.shape[-1]] < 0, -1.0, 1.0)
 
 
-def without_hot_pixels(values: Singles) -> Singles:
+def without_hot_pixels(values: Singles, slices: int = 1) -> Singles:
     """Give each lone bright pixel of normalized values the median of its neighbours.
 
-    The array is changed in place.
+    The array is changed in place. A mean of several ``slices`` has those of them all.
     """
     middle = values[1:-1, 1:-1]
     lower = np.minimum(values[1:-1, :-2], values[1:-1, 2:])
@@ -195,6 +196,6 @@ def without_hot_pixels(values: Singles) -> Singles:
     # One of the neighbours may be hot too.
     low, high = around[0], around[-2]
     is_hot = middle[y, x] - high > np.maximum(_HOT, _ALONE * (high - low))
-    if np.count_nonzero(is_hot) < _MOST_HOT * values.size:
+    if np.count_nonzero(is_hot) < _MOST_HOT * slices * values.size:
         middle[y[is_hot], x[is_hot]] = around[len(around) // 2, is_hot]
     return values

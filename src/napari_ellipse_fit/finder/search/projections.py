@@ -171,7 +171,7 @@ def _in_brick(
                 mean = voxels[start : start + projections.thickness].mean(
                     axis=0, dtype=kind
                 )
-            level = first_level(normalization, mean, window)
+            level = first_level(normalization, mean, window, projections.thickness)
             values[:, k, :height] = level.values - light
         level = level._replace(values=values.reshape(len(values), -1, width))
         wanted = tile._replace(bottom=tile.bottom + (len(starts) - 1) * rows)

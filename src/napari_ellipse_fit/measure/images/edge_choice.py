@@ -52,6 +52,15 @@ class EdgeEvidence(NamedTuple):
     def shows_thin_lines(self) -> bool:
         return self._is_share(self.is_thin_line > 0, _NEARLY_ALL)
 
+    def has_line_at(self, multiple: float) -> bool:
+        """Whether that multiple of the objects' radius is in the middle of a thin line.
+
+        That is, nearer to its middle than to either side.
+        """
+        if not self.shows_thin_lines or np.isnan(self.opposite).all():
+            return False
+        return bool(0.25 < (multiple - 1) / (np.nanmedian(self.opposite) - 1) < 0.75)
+
     def side_for(self, finding: Finding) -> int:
         """Of objects with a core and a shell, the edge that all are to be measured on.
 
@@ -103,21 +112,20 @@ def evidence_in(
 
 
 def _examine(image: Singles, ellipses: Floats) -> Floats:
-    return np.column_stack(
-        [*second_edges(image, ellipses), is_thin_line(image, ellipses)]
-    )
+    _, alike, opposite = second_edges(image, ellipses)
+    return np.column_stack([alike, opposite, is_thin_line(image, ellipses)])
 
 
 def on_side(
     plane: TiledPlane, ellipses: Floats, brighten: Brighten, side: int
 ) -> Floats:
-    """The ellipses, in pixels, each moved to its other edge if that is on this side."""
-    multiples = examined(plane, ellipses, brighten, _alike_edges)
-    multiples = np.where((multiples - 1) * side > 0, multiples, 1)
+    """The ellipses, in pixels, each moved to the one of its two edges on this side."""
+    own, other = examined(plane, ellipses, brighten, _alike_edges).T
     moved = ellipses.copy()
-    moved[:, SEMI_AXES] *= multiples[:, None]
+    moved[:, SEMI_AXES] *= np.c_[np.where((other - own) * side > 0, other, own)]
     return moved
 
 
 def _alike_edges(image: Singles, ellipses: Floats) -> Floats:
-    return second_edges(image, ellipses, _EXPECTED).alike
+    edges = second_edges(image, ellipses, _EXPECTED)
+    return np.column_stack([edges.own, edges.alike])

@@ -53,7 +53,7 @@ from .snapping import measure_edges, on_nearest_steps
 # sharp: the network's word is taken that it is an object.
 _SNAP_LIMITS = SnapLimits(area=6.0, width=2.1, retries=True)
 # Where objects have two edges, much smoothing would merge them.
-_BETWEEN_EDGES = _SNAP_LIMITS._replace(smoothing=0.04)
+_BETWEEN_EDGES = _SNAP_LIMITS._replace(smoothing=0.04, coarsest=0.05)
 # With a smaller IoU with the network's ellipse, an edge has left the object. But people
 # draw outlines up to so many pixels outside the edge, and the network has their habit.
 _ALIKE, _GENEROUS = 0.6, 2.0
@@ -140,13 +140,18 @@ def on_chosen_edge(
     """Measure on the nearest edges, and again if these turn out to be the wrong ones.
 
     ``measure`` takes the side of ``EdgeEvidence.side_for``. Examples have shown which
-    edge is meant, so with those nothing is changed.
+    edge is meant, so with those it is a line only if they were drawn on its middle.
     """
     settings, decided = task.settings, {}
     planes = measure(task, 0, progress.take(0.8))
     evidence = EdgeEvidence.joined(plane.evidence for plane in planes)
     is_open = settings.edge is None and settings.finding.dark_objects is None
-    if search.examples is None and is_open and evidence.shows_thin_lines:
+    are_lines = (
+        evidence.shows_thin_lines
+        if search.examples is None
+        else evidence.has_line_at(1 / search.examples.traits.edge)
+    )
+    if is_open and are_lines:
         decided["edge"] = LINE
         planes = measure(
             replace(task, settings=replace(settings, edge=LINE)), 0, progress

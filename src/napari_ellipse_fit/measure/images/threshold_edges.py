@@ -1,10 +1,13 @@
 """Moving a threshold's outlines to the edges of their objects."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._arrays import SEMI_MINOR
+from ..._arrays import SEMI_MINOR, Singles
 from ...edges.options import LINE
 from ...edges.snap import SnapLimits
 from ...finder.search.overlap import iou, nearby
@@ -13,7 +16,7 @@ from ...fit.pipeline import RMS, SUPPORT
 from ...fit.uncertainty import MOST_SMOOTH_RESIDUAL
 from ...table.rows import Rows
 from ...threshold.brightness import Brightness
-from ...tiles.array import TiledPlane
+from ...tiles.array import TiledPlane, luminance
 from ..blocks import Block
 from ..settings import Task
 from .snapping import in_pixels, measure_edges, on_nearest_steps
@@ -35,15 +38,17 @@ def snap_outlines(
     """Move a threshold's rows to their edges. One without stays, and is flagged."""
     rows = Rows.joined([block.rows for block in blocks])
     guesses = in_pixels(rows, task)
+    # Saturation shows only in the colours as they are.
+    plane, brighten = plane.raw, partial(_brightened, brightness, plane.array.rgb)
     if task.settings.edge == LINE:
         # A threshold may hold only an arc of a ring, whose ellipse is a poor guess.
         guesses = on_nearest_steps(
-            plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
+            plane, guesses, rows, brighten, _THRESHOLD_LEEWAY, task
         )
     stays, support = np.ones(len(guesses), bool), np.zeros(len(guesses))
     moved = []
     for places, block in measure_edges(
-        plane, guesses, rows, brightness.with_gaps, _THRESHOLD_LEEWAY, task
+        plane, guesses, rows, brighten, _THRESHOLD_LEEWAY, task
     ):
         support[places], flags = block.rows.values[:, SUPPORT], block.rows.flags
         # Rays without an edge may be just where the shape departs from an ellipse,
@@ -64,6 +69,10 @@ def snap_outlines(
         block.rows.flags[fitted] |= Flag.WEAK_EDGE
         moved.append(block.where(stays[own]))
     return moved
+
+
+def _brightened(brightness: Brightness, rgb: bool, pixels: NDArray[Any]) -> Singles:
+    return brightness.with_gaps(luminance(pixels) if rgb else pixels)
 
 
 def _each_once(blocks: list[Block], task: Task) -> list[Block]:
