@@ -23,7 +23,7 @@ from .model import Muon, Network, backward
 _WEIGHTS = (
     Path(__file__).parents[1] / "src/napari_ellipse_fit/finder/network/weights.npz"
 )
-_STEPS, _WARMING, _SAVE_EVERY = 24_000, 150, 250
+_STEPS, _WARMING, _SAVE_EVERY = 27_000, 150, 250
 # The rates of the inner convolutions, and of all else.
 _RATES = 0.012, 0.003
 # Over this last share of the steps they fall to nothing.

@@ -13,7 +13,7 @@ from .real import KINDS, real_examples
 from .rng import SceneGenerator
 from .scenes import scene
 
-_REAL = 0.45
+_REAL = 0.5
 # Each step brings one new scene, and draws on so many of the last.
 _SCENES = 400
 # A crop's side, and how many crops make a batch. Coarse levels are small images.

@@ -121,7 +121,7 @@ class Painter:
             rng.uniform(0, 7),
             max(rng.uniform(-0.2, 0.65), 0),
         )
-        self._glint_size = rng.scale(0.05, 0.42)
+        self._glint_size = rng.scale(0.06, 0.48)
 
         self._inset, self._halo_width = rng.uniform(0.4, 1), rng.uniform(1, 2.5)
         self._even_rims = rng.random()

@@ -26,15 +26,15 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "nuclei": Kind(17),
+    "nuclei": Kind(15),
     "nuclei-hard": Kind(10),
     "nuclei-bright-field": Kind(4),
-    "histology": Kind(19),
-    "particles": Kind(24),
+    "histology": Kind(21),
+    "particles": Kind(22),
     "axons": Kind(13),
-    "bubbles": Kind(5, trust=0.3),
-    "colony-tiles": Kind(4, trust=0.6, size=0.8),
-    "mouse-embryos-3d": Kind(4),
+    "bubbles": Kind(4, trust=0.3),
+    "colony-tiles": Kind(5, trust=0.6, size=0.8),
+    "mouse-embryos-3d": Kind(6),
     "insect-embryos": Kind(0),
     "egg-chambers": Kind(0),
     "yeast": Kind(0),

@@ -49,7 +49,9 @@ def test_it_decides_and_records(dark, tmp_path):
 def test_sizes_and_shapes(axes):
     ellipses, shape = lattice(1, 3, axes, pitch=2 * axes[0] + 24)
     table = find_ellipses(render(ellipses, shape, blur=0.7, noise=0.02))
-    assert_finds(table, ellipses, 0.2)
+    # A tip whose radius of curvature is under the blur is placed to half of that blur.
+    is_sharp = axes[1] ** 2 / axes[0] < 0.7
+    assert_finds(table, ellipses, 0.35 if is_sharp else 0.2)
 
 
 def test_clean_objects_of_any_size_and_height_side_by_side():

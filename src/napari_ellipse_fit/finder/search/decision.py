@@ -18,7 +18,8 @@ from ..network.layers import MOST_RADIUS
 from ..options import Finding
 from .candidates import Candidates
 from .detections import edges_of, hollowness_of, moved_to_edges, sharpness_of, steps_of
-from .overlap import choose, nearby
+from .glints import glints_in, with_odds_of_glints
+from .overlap import choose
 
 # In log odds: the least for a row at all, and for one that is not in doubt.
 LEAST_ODDS, SURE = -0.4, -0.2
@@ -44,10 +45,7 @@ _SHARP = 1.5
 _ONE_KIND = 0.7
 # The network's own log odds for an object that a plane surely has.
 _CERTAIN = 1.5
-# A glint has at most this share of the radius of the object that it lies in. That
-# object has these log odds, and an edge in the other direction with this share of its
-# strength.
-_GLINT, _HOST_ODDS, _HOST_EDGE = 0.4, 0.0, 0.3
+
 # Higher odds say that an object is plain to see, not that it is more of an object.
 _MOST_ODDS = 3.0
 # Among rivals, an ellipse's worth grows with this power of its radius.
@@ -124,6 +122,7 @@ class CandidateFilter:
 
         Where the other edge is the nearer, as on a ring, the ellipse moves to this one.
         """
+        found = with_odds_of_glints(found, sign)
         strength, other = edges_of(found, sign)[0], edges_of(found, -sign)[0]
         found = moved_to_edges(found, sign, other > strength)
         return found.select(self.is_sized(found) & (strength > ABSENT * other))
@@ -169,22 +168,14 @@ class CandidateFilter:
         return 1 if weights @ self.votes_of(most_likely) >= 0 else -1
 
     def without_glints(self, found: Candidates) -> Candidates:
-        """A lone spot of the other sign within an object is a reflection, or a hole.
-
-        It is plainer to see than the object, and would decide the sign.
-        """
+        """A glint is plainer to see than its object, and would decide the sign."""
         if len(self.signs) == 1 or self.finding.diameter is not None:
             return found
-        steps, radii = steps_of(found), found.radii
-        host, spot = nearby(found.ellipses, radii / 2)
-        is_within = (radii[spot] < _GLINT * radii[host]) & (
-            found.odds[spot] > _HOST_ODDS
-        )
-        host, spot = host[is_within], spot[is_within]
-        is_glint = np.bincount(host)[host] == 1
-        is_glint &= found.odds[host] > _HOST_ODDS
-        is_glint &= -steps[host] * np.sign(steps[spot]) > _HOST_EDGE * abs(steps[spot])
-        return found.select(~np.isin(np.arange(len(radii)), spot[is_glint]))
+        is_glint = np.zeros(len(found.odds), bool)
+        for sign in self.signs:
+            is_glint[glints_in(found, sign).spots] = True
+            found = with_odds_of_glints(found, sign)
+        return found.select(~is_glint)
 
     def votes_of(self, found: Candidates) -> Floats:
         """+1 for each that speaks for bright objects, and -1 for dark ones."""
@@ -192,9 +183,8 @@ class CandidateFilter:
 
     def objects(self, plane: Candidates, decision: Decision) -> Candidates:
         """A plane's objects, with the odds that they have beside the decision."""
-        own = self.eligible(
-            plane.select(plane.probability > _MIN_PROBABILITY), decision.sign
-        )
+        own = self.eligible(plane, decision.sign)
+        own = own.select(own.probability > _MIN_PROBABILITY)
         if self.finding.diameter is None:
             is_sharp = sharpness_of(own, decision.sign) > _SHARP
             own = own.select(is_sharp | (own.radii < MOST_RADIUS))

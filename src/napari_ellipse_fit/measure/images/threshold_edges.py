@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import SEMI_MINOR, Singles
+from ..._arrays import CENTER_XY, SEMI_MAJOR, SEMI_MINOR, Bools, Floats, Singles
 from ...edges.options import LINE
 from ...edges.snap import SnapLimits
 from ...finder.search.overlap import iou, nearby
@@ -28,6 +28,8 @@ _THRESHOLD_LEEWAY = SnapLimits(25.0)
 _WHOLE_EDGE = 0.9
 # What a threshold's outline says of an object, wherever its edge lies.
 _LASTING = Flag.TOUCHES_BORDER | Flag.FRAGMENTED | Flag.NOT_SPLIT
+# A line and its side differ in place and shape by this share of the semi-minor axis.
+_MOST_SKEW = 0.3
 # From this IoU on, two outlines have moved to the same edge.
 _THE_SAME = 0.9
 
@@ -60,6 +62,10 @@ def snap_outlines(
         flags |= rows.flags[places] & lasting
         stays[places] = flags & (FAILURES | Flag.WEAK_EDGE) != 0
         stays[places] |= flags & ~rows.flags[places] & Flag.SHORT_ARC != 0
+        if task.settings.edge == LINE:
+            stays[places] |= ~_are_parallel(
+                in_pixels(block.rows, task), guesses[places]
+            )
         moved.append(block.where(~stays[places]))
     first, moved = 0, _each_once(moved, task)
     for block in blocks:
@@ -73,6 +79,14 @@ def snap_outlines(
 
 def _brightened(brightness: Brightness, rgb: bool, pixels: NDArray[Any]) -> Singles:
     return brightness.with_gaps(luminance(pixels) if rgb else pixels)
+
+
+def _are_parallel(lines: Floats, sides: Floats) -> Bools:
+    """A line runs parallel to its side. Any other is pieced together from several."""
+    apart = lines - sides
+    skew = abs(apart[:, SEMI_MAJOR] - apart[:, SEMI_MINOR])
+    skew += np.hypot(*apart[:, CENTER_XY].T)
+    return np.asarray(skew < _MOST_SKEW * lines[:, SEMI_MINOR])
 
 
 def _each_once(blocks: list[Block], task: Task) -> list[Block]:
