@@ -172,10 +172,10 @@ def test_examples_keep_to_the_edge_that_they_were_taught(edge):
 
 
 def test_a_half_disc_under_a_beam_stop_is_no_ring():
-    y, x = np.ogrid[-100:101, -100:101]
+    y, x = np.ogrid[-120:121, -120:121]
     radii = np.hypot(y, x)
     lines = sum(h * np.exp(-((radii - r) ** 2) / 14) for r, h in ((55, 1), (90, 0.5)))
-    pattern = (lines + 1.6 * np.exp(-radii / 35)) * (abs(y) > 10)
+    pattern = (lines + 2.2 * np.exp(-radii / 35)) * (abs(y) > 10)
     table = measure_image(np.random.default_rng(0).normal(pattern, 0.01), edge="line")
     radii = table.query("status == 'ok'")["equivalent_diameter"] / 2
-    assert len(radii) and np.isin(radii.round(), [55, 90]).all()
+    assert radii.tolist() == [pytest.approx(55, abs=0.5)]

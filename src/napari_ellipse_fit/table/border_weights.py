@@ -31,6 +31,7 @@ def weigh(table: pd.DataFrame, record: Mapping[str, Any]) -> Floats:
     spares an object of its extent, wherever its centre falls (Miles and Lantuéjoul).
     """
     calibration = Calibration.from_record(record["calibration"])
+    table = pd.DataFrame(table)  # Without the attrs, which each column would copy.
     if calibration.rank == 3:
         poses = poses_in_voxels(table, calibration)
         centres, reach = poses[:, CENTRE], half_extents(poses)

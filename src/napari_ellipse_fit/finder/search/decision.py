@@ -18,7 +18,7 @@ from ..network.layers import MOST_RADIUS
 from ..options import Finding
 from .candidates import Candidates
 from .detections import edges_of, hollowness_of, moved_to_edges, sharpness_of, steps_of
-from .glints import glints_in, with_odds_of_glints
+from .glints import glints_in, with_likely_hosts
 from .overlap import choose
 
 # In log odds: the least for a row at all, and for one that is not in doubt.
@@ -122,7 +122,8 @@ class CandidateFilter:
 
         Where the other edge is the nearer, as on a ring, the ellipse moves to this one.
         """
-        found = with_odds_of_glints(found, sign)
+        hosts, _, signs = glints_in(found)
+        found = with_likely_hosts(found, hosts[signs == sign])
         strength, other = edges_of(found, sign)[0], edges_of(found, -sign)[0]
         found = moved_to_edges(found, sign, other > strength)
         return found.select(self.is_sized(found) & (strength > ABSENT * other))
@@ -171,11 +172,9 @@ class CandidateFilter:
         """A glint is plainer to see than its object, and would decide the sign."""
         if len(self.signs) == 1 or self.finding.diameter is not None:
             return found
-        is_glint = np.zeros(len(found.odds), bool)
-        for sign in self.signs:
-            is_glint[glints_in(found, sign).spots] = True
-            found = with_odds_of_glints(found, sign)
-        return found.select(~is_glint)
+        hosts, spots, _ = glints_in(found)
+        others = np.delete(np.arange(len(found.odds)), spots)
+        return with_likely_hosts(found, hosts).select(others)
 
     def votes_of(self, found: Candidates) -> Floats:
         """+1 for each that speaks for bright objects, and -1 for dark ones."""

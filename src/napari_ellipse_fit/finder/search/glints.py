@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Ints
+from ..._arrays import Floats, Ints
 from .candidates import Candidates
 from .detections import steps_of
 from .overlap import nearby
@@ -23,24 +23,24 @@ class Glints(NamedTuple):
 
     hosts: Ints
     spots: Ints
+    signs: Floats  # +1 where the host is bright.
 
 
-def glints_in(found: Candidates, sign: int) -> Glints:
-    """In the objects of that sign."""
+def glints_in(found: Candidates) -> Glints:
     radii, steps = found.radii, steps_of(found)
     hosts, spots = nearby(found.ellipses, radii / 2)
     is_within = radii[spots] < _LARGEST * radii[hosts]
     is_within &= found.odds[spots] > _LEAST_ODDS
     hosts, spots = hosts[is_within], spots[is_within]
     is_glint = (np.bincount(hosts)[hosts] == 1) & (found.odds[hosts] > _HOST_ODDS)
-    is_glint &= sign * steps[spots] < 0
-    edges = (sign * found.edge_profile[hosts]).max(axis=1)
+    signs = -np.sign(steps[spots])
+    edges = (signs[:, None] * found.edge_profile[hosts]).max(axis=1)
     is_glint &= edges > _HOST_EDGE * abs(steps[spots])
-    return Glints(hosts[is_glint], spots[is_glint])
+    return Glints(hosts[is_glint], spots[is_glint], signs[is_glint])
 
 
-def with_odds_of_glints(found: Candidates, sign: int) -> Candidates:
-    """Each host of that sign is at least as likely as a glint must be."""
-    odds, hosts = found.odds.copy(), glints_in(found, sign).hosts
+def with_likely_hosts(found: Candidates, hosts: Ints) -> Candidates:
+    """Each host is at least as likely as a glint must be."""
+    odds = found.odds.copy()
     odds[hosts] = np.maximum(odds[hosts], _LEAST_ODDS)
     return found._replace(odds=odds)

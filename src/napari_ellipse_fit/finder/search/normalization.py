@@ -28,6 +28,8 @@ _GLARING, _GLARE_LIMIT = 4.0, 2.0
 # A hot pixel exceeds its neighbours by this share of the image's range, and by so many
 # times their own range. If this share of the pixels do, they are single photons.
 _HOT, _ALONE, _MOST_HOT = 0.25, 3.0, 0.01
+# The eight neighbours, from the upper left one.
+_DOWN, _ACROSS = np.delete(np.indices((3, 3)).reshape(2, 9, 1), 4, axis=1)
 
 
 class Normalization(NamedTuple):
@@ -189,10 +191,12 @@ def without_hot_pixels(values: Singles, slices: int = 1) -> Singles:
     """
     middle = values[1:-1, 1:-1]
     lower = np.minimum(values[1:-1, :-2], values[1:-1, 2:])
+    np.maximum(lower, np.minimum(values[:-2, 1:-1], values[2:, 1:-1]), out=lower)
     lower += _HOT
-    y, x = np.nonzero(middle > lower)
-    down, across = np.delete(np.indices((3, 3)).reshape(2, 9, 1), 4, axis=1)
-    around = np.sort(values[y + down, x + across], axis=0)
+    y, x = np.divmod(np.flatnonzero(middle > lower), max(middle.shape[1], 1))
+    if not len(y):
+        return values
+    around = np.sort(values[y + _DOWN, x + _ACROSS], axis=0)
     # One of the neighbours may be hot too.
     low, high = around[0], around[-2]
     is_hot = middle[y, x] - high > np.maximum(_HOT, _ALONE * (high - low))

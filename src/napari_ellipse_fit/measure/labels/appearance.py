@@ -124,8 +124,14 @@ def appearance_notes(image: Dataset, dark_objects: bool | None) -> list[str]:
 def _may_be_labels(pixels: NDArray[Any]) -> bool:
     """A quick test that nearly all images of intensities fail, and so do masks."""
     rows = pixels[:: len(pixels) // _SAMPLED_ROWS + 1]
-    if not rows[:, 1:].size or (rows[:, 1:] != rows[:, :-1]).mean() > 1 - _FLAT / 2:
+    if not rows[:, 1:].size:
         return False
+    is_same = rows[:, 1:] == rows[:, :-1]
+    # A dark background may be flat in any image, so the brighter pixels are asked too.
+    is_bright = np.minimum(rows[:, 1:], rows[:, :-1]) > np.median(rows)
+    for asked in is_same, is_same[is_bright]:
+        if asked.size >= _LEAST_PAIRS and asked.mean() < _FLAT / 2:
+            return False
     return (
         pixels.ndim > 2
         or not ((pixels == pixels.min()) | (pixels == pixels.max())).all()
