@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from .io.export.table_plots import plot_table
     from .io.images.reader import read_image
     from .io.points.reader import read_points
-    from .io.tables.reader import read_table
     from .measure.api import (
         find_ellipses,
         measure_image,
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     )
     from .measure.ellipsoid_api import find_ellipsoids, measure_ellipsoids
     from .measure.images.learning import learn_examples
+    from .project.api import read_table
 
 __all__ = [
     "Dataset",
@@ -81,7 +81,7 @@ _HOMES = {
     "plot_table": ".io.export.table_plots",
     "read_image": ".io.images.reader",
     "read_points": ".io.points.reader",
-    "read_table": ".io.tables.reader",
+    "read_table": ".project.api",
     "size_distribution": ".analysis.sizes",
     "summarize": ".analysis.summary",
     "write_table": ".io.export.formats",

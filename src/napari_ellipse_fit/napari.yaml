@@ -7,7 +7,7 @@ contributions:
       title: Fit ellipses
       python_name: napari_ellipse_fit.plugin.widget:FitEllipses
     - id: napari-ellipse-fit.read
-      title: Read an image, points or a table of ellipses
+      title: Read an image, points, a table of ellipses or a project
       python_name: napari_ellipse_fit.plugin.reader:get_reader
     - id: napari-ellipse-fit.write
       title: Save fitted ellipses
@@ -42,7 +42,8 @@ contributions:
          "*.tf8", "*.tf2", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff",
          "*.jpg", "*.jpeg", "*.jp2", "*.j2k", "*.czi", "*.nd2", "*.lif", "*.dm3",
          "*.dm4", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.avi", "*.mp4",
-         "*.m4v", "*.mov", "*.mkv", "*.webm", "*.wmv", "*.mpg", "*.zarr", "*.npz"]
+         "*.m4v", "*.mov", "*.mkv", "*.webm", "*.wmv", "*.mpg", "*.zarr", "*.npz",
+         "*.ellipses"]
       accepts_directories: true
   writers:
     - command: napari-ellipse-fit.write

@@ -14,7 +14,7 @@ from PIL import Image
 from scenes import render
 from synthetic import rasterise
 
-from napari_ellipse_fit.cli.paths import distinct_names
+from napari_ellipse_fit.batch.inputs import distinct_names
 from napari_ellipse_fit.io.images import lazy
 
 SHAPE, ELLIPSE = (96, 128), (59.5, 39.5, 30, 15, 0)

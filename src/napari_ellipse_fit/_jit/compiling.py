@@ -18,6 +18,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from .._processes import start_module
 from .cache_folders import cache_folders
 
 _PACKAGE = Path(__file__).parents[1]
@@ -108,19 +109,10 @@ class _Child:
 
     def __init__(self, group: str, module: str) -> None:
         self.fraction, self._heard = 1.0, time.monotonic()
-        is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if is_compiled(group) or marker_of(group) is None or not is_python:
+        if is_compiled(group) or marker_of(group) is None:
             return
-        paths = os.pathsep.join(map(os.path.abspath, sys.path))
         with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, group],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+            process = start_module(module, group)
             self.fraction, self._parent = 0.0, os.getpid()
             threading.Thread(target=self._listen, args=[process], daemon=True).start()
 

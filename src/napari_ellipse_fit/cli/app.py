@@ -6,16 +6,18 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from ..analysis.conditions import CONDITION, CONDITIONS, REPLICATE, SAMPLES
 from ..analysis.intensity import INTENSITY
 from ..analysis.step import Step, Values
 from ..analysis.tracks import TRACK, TRACKS
-from ..io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ..batch.procedure import PointGrouping, Procedure, RequestedStep, Scale
+from ..io.file_kinds import PROJECT_SUFFIX, READABLE_SUFFIXES, TABLE_SUFFIXES
 from ..measure.settings import Settings, Source, settings_of
 from . import options
 from .first_run import compile_kernels, demo
-from .invocation import Invocation, Outputs, PointGrouping, RequestedStep, Scale
+from .invocation import Invocation, Outputs
 from .learn import learn
 from .spelling import as_flags
 from .steps import step_options, take_steps
@@ -77,6 +79,8 @@ def _take(kind: type[T], values: dict[str, Any], **given: Any) -> T:
 
 
 def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
+    origin = click.get_current_context().get_parameter_source
+    given = frozenset(n for n in values if origin(n) is not ParameterSource.DEFAULT)
     region = values.pop("region")
     try:
         settings = Settings.of(source, values)
@@ -99,20 +103,30 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     if settings.ellipsoids:
         _check_for_ellipsoids(outputs, steps)
     needs_pixels = outputs.profile or any(each.channels for each in steps)
-    if source == "labels" and needs_pixels and not other_image:
+    # A project may know the image of each mask, and may have columns already.
+    has_project = values.get("project") is not None
+    if source == "labels" and needs_pixels and not (other_image or has_project):
         raise click.UsageError("labels have no intensity: give --intensity-image")
-    _check_summary(outputs, {each.call.step: each.call.settings for each in steps})
-    return Invocation(
+    if not has_project:
+        _check_summary(outputs, {each.call.step: each.call.settings for each in steps})
+    project = values.pop("project", None)
+    if project is not None and project.suffix.lower() != PROJECT_SUFFIX:
+        raise click.UsageError(
+            f"--project must end in {PROJECT_SUFFIX}; got '{project}'"
+        )
+    procedure = Procedure(
         source=source,
         settings=settings,
         scale=scale,
         grouping=grouping,
-        outputs=outputs,
         steps=steps,
         intensity_image=other_image,
         border_weights=values.pop("border_weights"),
         region=region,
         reading=values,
+    )
+    return Invocation(
+        procedure=procedure, outputs=outputs, project=project, given=given
     )
 
 
@@ -158,13 +172,17 @@ def measuring_command(source: Source) -> click.Command:
 
             complete = run_batch(invocation, paths, recursive, scheduler, quiet)
         except KeyboardInterrupt:
-            click.echo("Interrupted: the table was not written.", err=True)
+            words = "the table was not written"
+            if invocation.project is not None:
+                words = "the project has the files so far. Run this again to go on"
+            click.echo(f"Interrupted: {words}.", err=True)
             sys.exit(_INTERRUPTED)
         sys.exit(0 if complete else 1)
 
     decorators: list[options.Decorator] = [
         click.argument("paths", nargs=-1, required=True, metavar="FILES_OR_FOLDERS..."),
         *options.OUTPUT,
+        *([] if source == "points" else [options.PROJECT]),
         *options.setting_options(source),
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),

@@ -1,14 +1,13 @@
 """Files and chunks spread over a dask cluster whose workers see the same paths."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Generator, Sequence
+from functools import partial
 from typing import Any
 
 import click
 
+from ..batch.measuring import FileOutcome, FileTask, describe, measure_file
 from ..tiles.progress import ProgressCallback
-from .invocation import Input, Invocation
-from .measuring import FileOutcome, describe, measure_file
 
 
 def connect(address: str) -> Any:
@@ -24,31 +23,25 @@ def connect(address: str) -> Any:
         raise click.ClickException(f"no dask scheduler at {address}: {error}") from None
 
 
-def _measure_whole(invocation: Invocation, path: Path) -> FileOutcome | None:
-    return measure_file(invocation, path, whole=True)
-
-
 def measure_on(
-    client: Any,
-    invocation: Invocation,
-    inputs: Sequence[Input],
-    progress: ProgressCallback,
-) -> Iterator[tuple[Input, FileOutcome]]:
+    client: Any, tasks: Sequence[FileTask], progress: ProgressCallback
+) -> Generator[tuple[FileTask, FileOutcome], None, None]:
     """Outcomes as they come. A file that fits in memory is one task.
 
     A larger one is directed from here, so that its chunks are the tasks.
     """
     from distributed import as_completed
 
+    # dask would look for futures within an argument that is a dataclass.
     futures = {
-        client.submit(_measure_whole, invocation, each.path, pure=False): each
-        for each in inputs
+        client.submit(partial(measure_file, task, whole=True), pure=False): task
+        for task in tasks
     }
     for future in as_completed(futures):
-        each = futures.pop(future)
+        task = futures.pop(future)
         try:
-            outcome = future.result() or measure_file(invocation, each.path, progress)
+            outcome = future.result() or measure_file(task, progress)
         except Exception as error:  # It killed its workers, or they lack this package.
-            outcome = FileOutcome(problem=describe(error, each.path))
+            outcome = FileOutcome(problem=describe(error, task.path))
         assert outcome is not None
-        yield each, outcome
+        yield task, outcome

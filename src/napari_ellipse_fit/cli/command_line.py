@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..analysis.step import Step, Values
+from ..batch.procedure import MEASURED
 from ..declaration import SWITCH, Setting, flag_name, word
 from ..measure.settings import Settings, Source, settings_of
 from ..table.calibration import UNNAMED_UNIT, Calibration
 from ..table.units import PIXEL
-from .invocation import MEASURED
 from .steps import channel_flag
 
 

@@ -1,34 +1,9 @@
-"""What the user asked for, as plain values that can travel to a cluster's workers."""
+"""What the user has asked the command for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from ..analysis.step import StepCall
-from ..measure.settings import Settings, Source
-
-# In place of a channel's name: the one that the objects are measured in.
-MEASURED = "measured"
-
-
-class Input(NamedTuple):
-    path: Path
-    name: str
-    """For the table's ``file`` column: the path as the user wrote it."""
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Scale:
-    spacing: tuple[float, ...] | None = None
-    affine: tuple[float, ...] | None = None
-    unit: str | None = None
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class PointGrouping:
-    group_by: str | None = None
-    no_groups: bool = False
-    plane_by: tuple[str, ...] = ()
+from ..batch.procedure import Procedure
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,24 +30,10 @@ class Outputs:
         return ["ok", "check"] if self.summary_all else ["ok"]
 
 
-class RequestedStep(NamedTuple):
-    """``call`` has no channel yet: each file has its own, which ``channels`` name."""
-
-    call: StepCall
-    channels: tuple[str, ...]
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Invocation:
-    source: Source
-    settings: Settings
-    scale: Scale
-    grouping: PointGrouping
+    procedure: Procedure
     outputs: Outputs
-    steps: tuple[RequestedStep, ...] = ()
-    intensity_image: Path | None = None
-    """The image, or the folder of images, that the steps measure in."""
-    border_weights: bool = True
-    region: Path | None = None
-    reading: dict[str, Any] = field(default_factory=dict)
-    """Arguments for ``read_points`` or ``open_image``."""
+    project: Path | None = None
+    given: frozenset[str] = frozenset()
+    """The names of the options that are on the command line."""

@@ -240,6 +240,14 @@ OUTPUT = [
     ),
 ]
 
+PROJECT = click.option(
+    "--project",
+    type=_FILE,
+    metavar="NAME.ellipses",
+    help="Save each file's rows in this project as they come. Run again, it measures "
+    "only what is new or has changed, and keeps the edits that were made in napari.",
+)
+
 FIGURE = [
     click.option(
         "--colormap",

@@ -8,7 +8,9 @@ from typing import Any
 import click
 import pandas as pd
 
-from .._messages import counted, is_warning, without_mark
+from .._messages import counted, is_warning, names_option, without_mark
+from ..batch.procedure import Scale
+from ..table.columns import NOTES, RECORD
 from .spelling import as_flags
 
 _STEPS_A_FILE = 100
@@ -20,8 +22,9 @@ class Reporter(ExitStack):
 
     def __init__(self, n_files: int, quiet: bool) -> None:
         super().__init__()
-        self.n_problems = 0
-        self._n_done = 0
+        self.n_problems, self._is_quiet = 0, quiet
+        self._n_done, self._n_files = 0, n_files
+
         self._shows_bar = not quiet and n_files > 0 and sys.stderr.isatty()
         self._bar: Any = self.enter_context(
             click.progressbar(
@@ -29,7 +32,7 @@ class Reporter(ExitStack):
                 file=sys.stderr,
                 hidden=not self._shows_bar,
                 show_percent=True,
-                item_show_func=lambda _: f"{self._n_done} of {n_files} files",
+                item_show_func=lambda _: f"{self._n_done} of {self._n_files} files",
             )
         )
 
@@ -39,17 +42,34 @@ class Reporter(ExitStack):
         self._bar.update(max(position - self._bar.pos, 0))
         self._bar.render_progress()  # The count of files may be all that changed.
 
+    def expect(self, n_files: int) -> None:
+        """Begin anew, for so many files."""
+        self._n_done, self._n_files = 0, n_files
+        self._bar.pos, self._bar.length = 0, n_files * _STEPS_A_FILE
+        self._bar.finished = False
+
     def file_done(self) -> None:
         self._n_done += 1
         self.progress(0)
 
     def problem(self, name: str, text: str) -> None:
         self.n_problems += 1
-        self._say(f"Error: {name}: {text}")
+        self._say(f"Error: {name}: {as_flags(text)}")
 
     def note(self, name: str, text: str) -> None:
         kind = "Warning" if is_warning(text) else "Note"
         self._say(f"{kind}: {name}: {as_flags(without_mark(text))}")
+
+    def notes_on(self, name: str, table: pd.DataFrame, scale: Scale) -> None:
+        """Whoever gives a scale is not warned about the pixel size."""
+        for note in table.attrs[RECORD][NOTES]:
+            is_of_scale = is_warning(note) and names_option(note, ["spacing"])
+            if scale == Scale() or not is_of_scale:
+                self.note(name, note)
+
+    def summary(self, line: str) -> None:
+        if not self._is_quiet:
+            self._say(line)
 
     def remark(self, line: str) -> None:
         """Only for someone who is watching the bar."""

@@ -8,8 +8,8 @@ import click
 
 from ..analysis.step import Step
 from ..analysis.steps import STEPS
+from ..batch.procedure import MEASURED, RequestedStep
 from ..declaration import Source
-from .invocation import MEASURED, RequestedStep
 from .options import Decorator, setting_option
 from .spelling import as_flags
 

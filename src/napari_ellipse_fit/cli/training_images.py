@@ -12,20 +12,21 @@ import numpy as np
 import pandas as pd
 
 from .._messages import is_warning
+from ..batch.companion_files import read_region
+from ..batch.inputs import bare_name, find_inputs, is_image
+from ..batch.measuring import describe
 from ..io.file_kinds import is_zarr
 from ..io.images.reader import open_image
 from ..io.points.columns import group_columns
 from ..io.points.reader import read_points
-from ..io.tables.reader import is_saved_table, read_table
+from ..io.tables.reader import is_saved_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
 from ..measure.images.learning import MOST_PLANES, TrainingImage, learn_from
+from ..project.api import read_table
 from ..table.columns import RECORD
 from ..table.notes import notes_of
 from ..table.units import PIXEL
-from .companion_files import read_region
-from .measuring import describe
-from .paths import bare_name, find_inputs, is_image
 from .reporting import Reporter
 from .spelling import as_flags
 

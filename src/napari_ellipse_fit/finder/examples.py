@@ -7,12 +7,13 @@ gives it its meaning (``layers``, ``inputs``, ``LearnedFilter``) belongs to its 
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,7 +146,7 @@ class Examples:
             If the file cannot be written.
         """
         with replacing(Path(path)) as stream:
-            np.savez_compressed(stream, **self._arrays())
+            stream.write(examples_as_bytes(self))
 
     def _arrays(self) -> dict[str, Any]:
         return {
@@ -169,9 +170,21 @@ def as_examples(given: Any) -> Examples | None:
     if os.path.isdir(path := os.fsdecode(given)):
         raise ValueError(f"the examples must be a file, and {path} is a folder")
     try:
-        return replace(_checked(_read(path)), path=path)
+        with open(path, "rb") as file:
+            return replace(_checked(_read(file)), path=path)
     except ValueError as error:
         raise ValueError(f"the examples {path}: {error}") from None
+
+
+def examples_as_bytes(examples: Examples) -> bytes:
+    """The content of their file."""
+    stream = io.BytesIO()
+    np.savez_compressed(stream, **examples._arrays())
+    return stream.getvalue()
+
+
+def examples_from_bytes(content: bytes) -> Examples:
+    return _checked(_read(io.BytesIO(content)))
 
 
 def is_examples_file(path: Path) -> bool:
@@ -183,23 +196,22 @@ def is_examples_file(path: Path) -> bool:
         return False
 
 
-def _read(path: str) -> dict[str, NDArray[Any]]:
+def _read(file: BinaryIO) -> dict[str, NDArray[Any]]:
     """``zipfile`` stops at the sizes that it is told, so they can be trusted."""
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        try:
-            if size <= _MOST_BYTES:
-                archive = zipfile.ZipFile(file)
-                size = sum(entry.file_size for entry in archive.infolist())
-            if size <= _MOST_BYTES:
-                return {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
-                    for name in archive.namelist()
-                }
-        except Exception:  # Of many kinds, from zipfile, zlib and NumPy.
-            raise ValueError("the file is damaged, or is no file of examples") from None
+    size = file.seek(0, os.SEEK_END)
+    try:
+        if size <= _MOST_BYTES:
+            archive = zipfile.ZipFile(file)
+            size = sum(entry.file_size for entry in archive.infolist())
+        if size <= _MOST_BYTES:
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(
+                    archive.open(name), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+    except Exception:  # Of many kinds, from zipfile, zlib and NumPy.
+        raise ValueError("the file is damaged, or is no file of examples") from None
     raise ValueError(
         f"the file holds {size / 1e6:,.0f} MB, over the limit of "
         f"{_MOST_BYTES / 1e6:.0f} MB"

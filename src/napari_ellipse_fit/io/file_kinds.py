@@ -59,4 +59,5 @@ def ome_metadata(path: Path) -> dict[str, Any]:
 
 READABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 TABLE_SUFFIXES = (*READABLE_SUFFIXES, ".zip", ".geojson", ".png", ".svg")
+PROJECT_SUFFIX = ".ellipses"
 PLOT_SUFFIXES = (".svg", ".png", ".pdf")

@@ -9,9 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+
+from ..table.columns import RECORD
 
 # The key in a saved table's record; and within that, the key of the other layers.
 IDENTITY, OTHERS = "identity", "others"
@@ -44,6 +47,10 @@ class ImageIdentity:
         return cls(path.as_posix(), os.path.abspath(path), file_fingerprint(path))
 
     @classmethod
+    def of_stamp(cls, path: Path, stamp: FileStamp) -> ImageIdentity:
+        return cls(path.as_posix(), os.path.abspath(path), stamp.fingerprint)
+
+    @classmethod
     def from_record(cls, saved: Any, name: str, folder: Path) -> ImageIdentity:
         """For a table in that folder. Without ``saved``, only the name is known."""
         fields = saved if isinstance(saved, dict) else {}
@@ -64,6 +71,33 @@ class ImageIdentity:
             "pixels": self.pixel_fingerprint,
         }
         return {key: value for key, value in fields.items() if value}
+
+
+class FileStamp(NamedTuple):
+    """A file as it was at one time."""
+
+    size: int
+    modified: int
+    fingerprint: str
+
+    @classmethod
+    def of(cls, path: Path, earlier: FileStamp | None = None) -> FileStamp:
+        """A file with the size and the time of an ``earlier`` stamp is not read."""
+        status = path.stat()
+        facts = status.st_size, status.st_mtime_ns
+        if earlier is not None and earlier[:2] == facts and not path.is_dir():
+            return earlier
+        return cls(*facts, file_fingerprint(path))
+
+
+def with_identity(
+    table: pd.DataFrame, identity: ImageIdentity, folder: Path
+) -> pd.DataFrame:
+    """For a file in that folder: the table with what finds its image again."""
+    record = table.attrs[RECORD] | {IDENTITY: identity.to_record(folder)}
+    table = pd.DataFrame(table)
+    table.attrs = {RECORD: record}
+    return table
 
 
 def file_fingerprint(path: Path) -> str:

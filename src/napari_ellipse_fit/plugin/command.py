@@ -8,8 +8,8 @@ from napari.layers import Layer
 from ..analysis.conditions import CONDITION, CONDITIONS, REPLICATE
 from ..analysis.step import StepCall
 from ..analysis.steps import STEPS
+from ..batch.procedure import MEASURED
 from ..cli.command_line import command_for, step_words
-from ..cli.invocation import MEASURED
 from ..dataset import Dataset
 from ..declaration import FILE
 from ..measure.request import Request

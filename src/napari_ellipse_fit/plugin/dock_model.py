@@ -1,6 +1,7 @@
 """What one dock is working on. Its panels listen to this, and never to each other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from napari import Viewer
@@ -31,6 +32,7 @@ class DockModel:
     changed = Signal(Change)
     layers_changed = Signal()  # It comes before ``changed``, for the list of sources.
     source_changed = Signal()  # Likewise, for the controls that depend on the source.
+    project_changed = Signal()  # The rows or the names of any of a project's images.
     closed = Signal()
 
     def __init__(self, viewer: Viewer) -> None:
@@ -43,6 +45,8 @@ class DockModel:
         self.is_live = True  # Whether points are fitted again as they change.
         self.is_choosing = False  # The controls are being set for a new source.
         self.is_open = False
+        self.project: Any = None  # The ``ProjectController``, while a project is open.
+
         self._short_jobs: set[Job] = set()
         self._connections = Connections()
 
@@ -59,6 +63,14 @@ class DockModel:
     @property
     def state(self) -> State | None:
         return None if self.table is None else self.table.state
+
+    def named(self, view: ImageView) -> State:
+        """Its state, with the condition that a project's list has for it."""
+        shown = self.project and self.project.shown
+        if not shown or shown.view is not view:
+            return view.state
+        names = {column: name for column, name in shown.entry.names.items() if name}
+        return view.state.replace(names=dict(sorted(names.items())))
 
     def chosen(self) -> list[Layer]:
         """The source, and the layers of its kind that are selected along with it."""
@@ -107,6 +119,17 @@ class DockModel:
             self.is_choosing = False
         self._emit(Change.TABLE | Change.SELECTION if is_new else Change.NONE)
         return is_new
+
+    @contextmanager
+    def rearranging(self) -> Iterator[None]:
+        """Layers come and go within this. The panels hear only of the end of it."""
+        self.is_choosing = True
+        try:
+            yield
+        finally:
+            self.is_choosing = False
+            self.view = None  # Even the same layer has another table.
+            self._on_layers()
 
     def set_live(self, is_live: bool) -> None:
         self.is_live = is_live

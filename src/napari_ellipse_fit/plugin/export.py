@@ -26,9 +26,10 @@ from ..review.edits import MarkSaved
 from ..review.matching import keys_of
 from ..review.saved import as_table, has_room
 from ..review.state import Filter, State
-from ..table.columns import ACCEPTED, FILE_COLUMN, RECORD
+from ..table.columns import FILE_COLUMN, RECORD
 from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
+from .dock_model import DockModel
 from .image_view import ImageView
 from .state.layer_axes import channel_axis, names_of_channels
 from .state.layer_channels import channels_in
@@ -120,13 +121,20 @@ def all_like(workspace: Workspace, view: ImageView) -> list[Exported]:
     return [each._replace(state=each.state.replace(filter=wanted)) for each in exports]
 
 
+def rows_of_all(dock_model: DockModel, view: ImageView) -> pd.DataFrame:
+    """For a summary or a plot: those of a project, or else of the viewer's tables."""
+    if dock_model.project is not None:
+        rows: pd.DataFrame = dock_model.project.rows(view.state.filter)
+        return rows
+    return joined(all_like(dock_model.workspace, view), edits=False)
+
+
 def joined(
     exports: Sequence[Exported], *, edits: bool = True, folder: Path | None = None
 ) -> pd.DataFrame:
     """One table whose column ``file`` names each row's image."""
     tables = [each.table(edits=edits, folder=folder) for each in exports]
-    if any(ACCEPTED in table for table in tables):
-        tables = [t if ACCEPTED in t else t.assign(**{ACCEPTED: False}) for t in tables]
+
     names = [_name(each, table) for each, table in zip(exports, tables, strict=True)]
     # Tables of one file go by their layers' names, unless they are of one picture and
     # their labels tell their rows apart.

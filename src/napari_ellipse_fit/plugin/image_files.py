@@ -47,11 +47,11 @@ def image_layers(path: Path, most: int) -> list[LayerData]:
             for note in image.notes:
                 show_info(f"{path.name}: {as_controls(note)}")
             series = f" {image.record['series']}" if "series" in image.record else ""
-            layers.append(_layer(image, field, name + series, labels=False))
+            layers.append(layer_of(image, field, name + series, labels=False))
         if (field / "labels").is_dir():
             with suppress(ValueError):  # There are several; each opens by its own path.
                 labels = open_image(field, labels=True)
-                layers.append(_layer(labels, field, f"{name} labels", labels=True))
+                layers.append(layer_of(labels, field, f"{name} labels", labels=True))
     if not layers:
         raise ValueError("none of its images can be read")
     return layers
@@ -84,10 +84,10 @@ def stack_layer(paths: Sequence[Path]) -> LayerData:
         axes=UNKNOWN + first.axes,
         valid=None,
     )
-    return _layer(stack, paths[0], paths[0].stem, labels=False)
+    return layer_of(stack, paths[0], paths[0].stem, labels=False)
 
 
-def _layer(image: Dataset, path: Path, name: str, *, labels: bool) -> LayerData:
+def layer_of(image: Dataset, path: Path, name: str, *, labels: bool) -> LayerData:
     is_pyramid = len(image.levels) > 1
     options = _placement(image) | {
         "name": name,

@@ -182,6 +182,16 @@ class ImageView:
         """Take charge of a layer that shows the model's table already."""
         self._new_canvas().adopt(layer)
 
+    def reuse(self, layer: Shapes) -> None:
+        """Draw the model's table in a layer that has shown another."""
+        self._new_canvas().reuse(layer)
+
+    def show_table(self) -> None:
+        """For a model that had its table before it had this view."""
+        self._on_change(Change.TABLE)
+        if self._canvas is not None:
+            self._canvas.make_layer()
+
     def release_layer(self) -> Shapes | None:
         """The layer of its ellipses stays in the viewer, but is no longer its own."""
         canvas, self._canvas = self._canvas, None

@@ -14,9 +14,10 @@ from napari.layers import Shapes
 from napari.utils.notifications import show_info, show_warning
 
 from .._messages import counted
-from ..cli.paths import distinct_names
+from ..batch.inputs import distinct_names
 from ..fit.flags import noun
 from ..io.errors import naming
+from ..io.file_kinds import PROJECT_SUFFIX, is_zarr
 from ..io.identity import IDENTITY, OTHERS, ImageIdentity
 from ..io.points.columns import take_rows
 from ..io.points.reader import is_napari_file, is_points_file, read_points
@@ -57,12 +58,34 @@ _NO_LAYER: Any = (None,)
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari offers this reader for its own CSV files too, so it must open them."""
     tests = is_image_file, is_saved_table, is_points_file, is_napari_file, _is_examples
+    if not isinstance(path, list) and _is_project(Path(path)):
+        return _open_project
     ours = all(any(test(file) for test in tests) for file in _paths(path))
     return _read if ours else None
 
 
 def _paths(path: str | list[str]) -> list[Path]:
     return [Path(p) for p in (path if isinstance(path, list) else [path])]
+
+
+def _is_project(path: Path) -> bool:
+    """Or else a folder of images, in which one is made."""
+    return path.suffix.lower() == PROJECT_SUFFIX or (
+        path.is_dir() and not is_zarr(path)
+    )
+
+
+def _open_project(path: str) -> list[LayerData]:
+    if (viewer := napari.current_viewer()) is None:
+        raise ValueError(
+            f"{Path(path).name} is opened as a project, which needs a viewer"
+        )
+    _widget_of(viewer).open_project(path)
+    return [_NO_LAYER]
+
+
+def _widget_of(viewer: napari.Viewer) -> Any:
+    return viewer.window.add_plugin_dock_widget("napari-ellipse-fit", "Fit ellipses")[1]
 
 
 def _is_examples(path: Path) -> bool:
@@ -101,10 +124,7 @@ def _use_examples(path: Path) -> None:
     as_examples(path)  # This raises if the file is damaged.
     if (viewer := napari.current_viewer()) is None:
         raise ValueError(f"{path.name} holds what Find has learned, and is no image")
-    _, widget = viewer.window.add_plugin_dock_widget(
-        "napari-ellipse-fit", "Fit ellipses"
-    )
-    widget.examples.value = str(path.absolute())
+    _widget_of(viewer).examples.value = str(path.absolute())
     show_info(f"Find and Pick now use what was learned in {path.name}.")
 
 

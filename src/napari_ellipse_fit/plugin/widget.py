@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 
 import pandas as pd
 from napari import Viewer
@@ -59,13 +60,27 @@ class FitEllipses(PublicControls):
         """Start searching the source image, or those, for objects by their edges."""
         self._measure("find", layers)
 
+    def open_project(self, path: str | os.PathLike[str]) -> None:
+        """Open a project's .ellipses file; or a folder of images, and make one there.
+
+        Raises ValueError or OSError, with the cause, if it cannot be opened.
+        """
+        self._dock.project.open(Path(path))
+
+    def find_all(self) -> None:
+        """Start measuring the project's images that are new or out of date.
+
+        That is with Find, or else in the way that one of them was last measured.
+        """
+        self._dock.project.find_all()
+
     def learn(self) -> None:
         """Start teaching Find and Pick the source's table, and all corrected ones."""
         self._dock.learning.learn()
 
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
-        self._controller.cancel()
+        self._dock.status.cancel()
 
     def accept(self) -> None:
         """Count the selected rows that are to check as ok. They keep their flags."""
@@ -84,7 +99,7 @@ class FitEllipses(PublicControls):
         if (table := self._dock_model.table) is None:
             return None
         return Exported(
-            table.state, picture=self._workspace.under(table.source)
+            self._dock_model.named(table), picture=self._workspace.under(table.source)
         ).table()
 
     @property
@@ -100,7 +115,10 @@ class FitEllipses(PublicControls):
         imagej_columns: bool = False,
         all_images: bool = False,
     ) -> None:
-        """Write ``table``, or all the viewer's tables, as the suffix says."""
+        """Write ``table``, or those of all images, as the suffix says.
+
+        All images are the project's if one is open, and else the viewer's.
+        """
         export = self._dock.exporting.export_to(
             path, imagej_columns=imagej_columns, everything=all_images
         )

@@ -22,11 +22,13 @@ from ..review.model import Change, ImageModel
 from ..review.pairing import SavedImage
 from ..review.source import SourceInfo
 from ..review.space import GroupKey
+from ..review.state import State
 from .canvas.annotation import layer_of_clicks, picture_under, settle_on
+from .canvas.label_layers import BY_PLANE
 from .canvas.overlays import OVERLAY, pictures_in
 from .canvas.placing import FROM_FILE
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
-from .canvas.viewport import add_quietly, covers, image_at
+from .canvas.viewport import add_quietly, covers, image_at, remove_layer
 from .connections import Clicks
 from .image_view import ImageView
 from .jobs import call_soon
@@ -207,6 +209,37 @@ class Workspace:
             layer.visible = False
             self._adopt(layer)
             self.sources_changed.emit()
+
+    def close_table(self, view: ImageView) -> Shapes | None:
+        """Forget a view, and remove what it has added but for its ellipses' layer.
+
+        That layer is returned. It stays in the viewer, but is no one's.
+        """
+        added = [
+            view.clicked,
+            *(x for x in view.linked_layers if BY_PLANE in x.metadata),
+        ]
+        layer = view.release_layer()
+        self._drop(view)
+        for each in added:
+            remove_layer(self.viewer, each)
+        return layer
+
+    def open_table(
+        self, source: Layer, state: State | None, spare: Shapes | None
+    ) -> None:
+        """Give a layer a table. That is drawn in the ``spare`` layer, if it can be."""
+        if (earlier := self.find(source)) is not None:
+            self._drop(earlier)
+        view = self._add(ImageModel(state), source)
+        view.bind(source)
+        if state is not None and spare is not None and spare.ndim == state.space.ndim:
+            view.reuse(spare)
+        else:
+            remove_layer(self.viewer, spare)
+        if state is not None:
+            view.show_table()
+            self.show_clicks(view)
 
     def to_undo(self) -> ImageView | None:
         """The one whose layer has just been deleted, wherever the dock has gone."""

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import os
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -12,9 +11,9 @@ from typing import NamedTuple
 from uuid import uuid4
 
 import pandas as pd
-from platformdirs import user_data_path
 
 from .._atomic import replacing
+from .._folders import data_folder
 from ..table.columns import EDITS, RECORD
 from .edits import Recover
 from .model import ImageModel
@@ -23,16 +22,10 @@ from .saved import clicks_of, entries_of, plain, reopened
 from .space import Space
 from .state import State
 
-# Names another folder than the user's data folder.
-FOLDER_VARIABLE = "ELLIPSE_FIT_DATA_DIR"
 # A burst of edits is written once, so many seconds after the first.
 _DELAY = 0.5
 
 _log = logging.getLogger(__name__)
-
-
-def data_folder() -> Path:
-    return Path(os.environ.get(FOLDER_VARIABLE) or user_data_path("napari-ellipse-fit"))
 
 
 class RecoveryCopy(NamedTuple):

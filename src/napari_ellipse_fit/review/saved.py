@@ -50,11 +50,19 @@ def as_table(state: State, *, edits: bool = True) -> pd.DataFrame:
     """The rows as shown, with their record. It waits for the analysis."""
     if not state.is_analysed:
         state = state.replace(analysis_result=state.analyse())
+    table = table_so_far(state, edits=edits)
+    if EDITS in (record := table.attrs[RECORD]):
+        record[EDITS] = record[EDITS][: _room(state)]
+    return table
+
+
+def table_so_far(state: State, *, edits: bool = True) -> pd.DataFrame:
+    """The same without waiting, and with more edits than a spreadsheet has room for."""
     rows, record = state.ordered, state.record
     if state.filter != Filter():
         record["filter"] = str(state.filter)
     if edits and (entries := entries_of(state, rows)):
-        record[EDITS] = entries[: _room(state)]
+        record[EDITS] = entries
     for step in STEPS:
         if not step.is_in(rows):
             record.pop(step.name, None)

@@ -12,6 +12,7 @@ Item = TypeVar("Item")
 T = TypeVar("T")
 
 _NAME = "ellipse-fit"
+_own = threading.local()
 
 
 @cache
@@ -28,11 +29,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), _NAME)
 
 
+def work_alone() -> None:
+    """From now on this thread leaves the pool alone: other cores have other files."""
+    _own.is_alone = True
+
+
 def map_in_threads(function: Callable[[Item], T], items: Sequence[Item]) -> Iterator[T]:
     """Like ``map``, working a few items ahead. Dropping the iterator stops the work."""
     # A task that waited for the pool from inside it could wait for ever.
     nested = threading.current_thread().name.startswith(_NAME + "_")
-    if nested or min(len(items), thread_count()) < 2:
+    if (
+        nested
+        or getattr(_own, "is_alone", False)
+        or min(len(items), thread_count()) < 2
+    ):
         return map(function, items)
     return _ahead(function, items)
 

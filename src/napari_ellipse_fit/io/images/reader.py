@@ -99,10 +99,17 @@ def open_image(
     return with_channel(image.cropped(crop), channel)
 
 
+def open_whole(
+    path: Path, *, labels: bool, axes: str | None = None, series: int | None = None
+) -> Dataset:
+    """For a viewer: with all its channels, and with its data bar."""
+    return _with_problem_noted(_arranged(path, labels, axes, series))
+
+
 def open_all(path: Path) -> Iterator[Dataset | str]:
     """Each image of a file with all its channels, or why one of several failed."""
     try:
-        yield _with_problem_noted(_arranged(path, False, None, None))
+        yield open_whole(path, labels=False)
     except SeveralImages as several:
         for series in range(1, len(several.names) + 1):
             try:
@@ -143,7 +150,7 @@ def with_channel(image: Dataset, channel: str | None) -> Dataset:
     """By its name or its number from 1. A colour counts if there are no channels."""
     if "C" in image.axes and channel != ALL_CHANNELS:
         axis = image.axes.index("C")
-        number = _channel_number(channel, image.length("C"), image.channel_names)
+        number = channel_number(channel, image.length("C"), image.channel_names)
         record = {**image.record, "channel": number, "channel_axis": axis}
         name = image.channels[number - 1]
         return replace(image.at(axis, number - 1), name=name, record=record)
@@ -157,9 +164,9 @@ def with_channel(image: Dataset, channel: str | None) -> Dataset:
             else image
         )
     if not image.rgb:
-        _channel_number(channel, 1, image.channel_names)
+        channel_number(channel, 1, image.channel_names)
         return image
-    number = _channel_number(channel, image.length("S"), COLOURS)
+    number = channel_number(channel, image.length("S"), COLOURS)
     return replace(image.at(len(image.shape), number - 1), name=COLOURS[number - 1])
 
 
@@ -171,7 +178,7 @@ def _is_opaque_grey(labels: Any) -> bool:
     return all(alpha.min() == alpha.max() for alpha in others[2:])
 
 
-def _channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> int:
+def channel_number(channel: str | None, count: int, names: tuple[str, ...]) -> int:
     names = names[:count]
     folded = [name.lower() for name in names]
     if channel is not None:

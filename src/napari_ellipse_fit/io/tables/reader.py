@@ -51,45 +51,6 @@ class StoredTable(NamedTuple):
     is_text: bool
 
 
-def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a table that `write_table`, the command or the widget has saved.
-
-    Numbers come back to the last bit, and text comes back unchanged.
-
-    Parameters
-    ----------
-    path : str or path
-        A .csv, .tsv or .xlsx file. It may have been saved again by a spreadsheet or by
-        R.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The table, with its settings, calibration and notes in
-        ``attrs["ellipse_fit"]``. If the rows differ in those, ``attrs`` has what they
-        share, and each row keeps its own in the column ``ellipse_fit_v1``.
-
-    Raises
-    ------
-    ValueError
-        If the file is no such table, is damaged, or has a newer format.
-    OSError
-        If the file cannot be read.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from napari_ellipse_fit import measure_labels, read_table, write_table
-    >>> y, x = np.ogrid[:60, :80]
-    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
-    >>> write_table(measure_labels(inside, spacing=0.5, unit="µm"), "cells.csv")
-    >>> table = read_table("cells.csv")
-    >>> len(table), table.attrs["ellipse_fit"]["calibration"]["unit"]
-    (1, 'µm')
-    """
-    return read_saved(Path(path), with_identities=False)
-
-
 def read_saved(path: Path, *, with_identities: bool) -> pd.DataFrame:
     """The images' identities differ from file to file, and so would all the records.
 

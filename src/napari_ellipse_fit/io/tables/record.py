@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...table.columns import FILE_COLUMN, RECORD, axis_columns
+from ...table.columns import ACCEPTED, FILE_COLUMN, RECORD, axis_columns
 from ...table.recorded import RECORD_COLUMN, Record, row_records
 
 
@@ -82,13 +82,19 @@ def split_by_image(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 def join_files(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     """The inverse of ``split_by_image``: one table, with a ``file`` column first."""
     tables = [pair for pair in tables if len(pair[1])] or tables[:1]
-    pieces = [table for _, table in tables]
-    records = [dict(piece.attrs.get(RECORD, {})) for piece in pieces]
+    records = [dict(table.attrs.get(RECORD, {})) for _, table in tables]
+    pieces = [
+        pd.DataFrame(table) for _, table in tables
+    ]  # pandas is slow to copy attrs.
+    if any(ACCEPTED in piece for piece in pieces):
+        pieces = [p if ACCEPTED in p else p.assign(**{ACCEPTED: False}) for p in pieces]
+
     widest = max(pieces, key=lambda piece: len(axis_columns(piece.columns)))
     columns = list(dict.fromkeys(c for each in (widest, *pieces) for c in each.columns))
     # pandas would join int64 with uint64, or with gaps, as floats and lose digits.
     types: dict[str, Any] = {}
-    dtypes = [{name: t.name for name, t in piece.dtypes.items()} for piece in pieces]
+    distinct = {(tuple(piece.columns), tuple(piece.dtypes)) for piece in pieces}
+    dtypes = [{n: t.name for n, t in zip(*each, strict=True)} for each in distinct]
     for name in columns:
         kinds = {each.get(name) for each in dtypes}
         if len(kinds) > 1:

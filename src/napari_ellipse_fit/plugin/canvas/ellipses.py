@@ -120,6 +120,17 @@ class EllipseCanvas:
         self._attach(layer).take_edits()
         self._redraw()
 
+    def reuse(self, layer: Shapes) -> None:
+        """Its shapes are of no row, so the next drawing replaces them."""
+        prints = layer.metadata[SHAPE_ROWS].prints
+        layer.selected_data = set()
+        layer.metadata = {
+            SHAPE_ROWS: ShapeRows(self._model, [-1] * len(prints), prints)
+        }
+        layer.name = self._name + self.suffix
+        self._attach(layer)
+        self.show(Change.TABLE)
+
     def close(self) -> Shapes | None:
         """The layer is left in the viewer, and returned."""
         self._connections.close()

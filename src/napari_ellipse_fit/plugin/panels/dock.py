@@ -22,6 +22,8 @@ from .learning import LearnPanel
 from .naming import NamingPanel
 from .options import Options
 from .plots import PlotPanel
+from .procedure_controls import ProcedureControls
+from .project import ProjectPanel
 from .reviewing import ReviewPanel
 from .scale import ScalePanel
 from .shapes_offer import ShapesOffer
@@ -54,6 +56,9 @@ class Dock:
         self.options: Options = Options(
             on_settings, copy_command, extras, dock_model.others
         )
+        self.project = ProjectPanel(
+            dock_model, ProcedureControls(self.options, self.channels)
+        )
         self.as_labels = LabelsOffer(dock_model, lambda: measure("fit", None))
         self.as_rows = ShapesOffer(dock_model)
         self.finding = FindPanel(
@@ -68,7 +73,7 @@ class Dock:
         self.table = TableView(
             dock_model, self.display.all_columns, self.annotating.go_to
         )
-        self.naming = NamingPanel(dock_model)
+        self.naming = NamingPanel(dock_model, lambda: self.project.selected)
         self.analysis = AnalysisPanel(dock_model, self.naming.boxes.values())
         self.summary = SummaryPanel(dock_model)
         self.plots = PlotPanel(dock_model, self.summary)
@@ -78,6 +83,7 @@ class Dock:
         self.status = StatusPanel(
             dock_model,
             controller,
+            self.project,
             lambda: measure("fit", dock_model.chosen()),
             self._hint,
         )
@@ -119,6 +125,7 @@ class Dock:
             *(self.channels.channel, self.sources.points_row),
             *(scale.row, scale.bar_row, scale.depth_row),
         )
+        box.append(self.project.panel)
         box.extend(
             [top, scale.offers, self.as_labels.panel, self._tools, status.busy_row]
         )

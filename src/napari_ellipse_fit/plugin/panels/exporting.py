@@ -2,11 +2,15 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 from napari.layers import Points
 
 from ...io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
+from ...project.exporting import ProjectExport
+from ...project.project import Project
+from ...project.results import measured
 from ...review.model import Change
 from ...review.state import Filter
 from ..canvas.placing import canvas_for
@@ -42,26 +46,40 @@ class ExportPanel(Panel):
         )
         self.export_all_button = button(
             "Export all…",
-            "Save all the viewer's tables as one, which names each row's image",
+            "Save the rows of all images as one table. Of a project, ROIs and figures "
+            "can be saved too, in a folder with a file for each image",
             lambda: dock_model.launch(self._export(everything=True)),
         )
         self.copy_button = button(
             "Copy", "Copy the selected rows, or all, for a spreadsheet", copy
         )
         self.panel = row(self.export_button, self.export_all_button)
+        dock_model.project_changed.connect(self._show_count)
 
     def show(self, change: Change) -> None:
         table = self.dock_model.table
         count = 0 if table is None else len(of_its_kind(self.workspace, table))
-        self.panel.visible = self.copy_button.enabled = table is not None
+        if (project := self.dock_model.project) is not None:
+            count = len(measured(project.project))
+        self.copy_button.enabled = self.export_button.visible = table is not None
+        self.panel.visible = table is not None or count > 0
         filtered = table is not None and table.state.filter != Filter()
         self.export_button.text = "Export filtered…" if filtered else "Export…"
         self.export_all_button.text = f"Export all {count}…"
-        self.export_all_button.visible = count > 1
+        self.export_all_button.visible = count > (table is not None)
+
+    def _show_count(self) -> None:
+        self.show(Change.NONE)
 
     def export_to(
         self, path: str | os.PathLike[str], *, imagej_columns: bool, everything: bool
-    ) -> Export:
+    ) -> Export | ProjectExport:
+        if everything and (project := self.dock_model.project) is not None:
+            project.save()
+            wanted = self.dock_model.state.filter if self.dock_model.state else Filter()
+            return ProjectExport(
+                project.project, Path(path), wanted, imagej_columns, self._summarizer()
+            )
         return Export(
             self._exports(everything),
             path,
@@ -73,11 +91,10 @@ class ExportPanel(Panel):
     def _exports(self, everything: bool) -> list[Exported]:
         if (table := self.dock_model.table) is None:
             raise ValueError("there is nothing to export yet: fit first")
-        return (
-            all_like(self.workspace, table)
-            if everything
-            else [Exported.of(self.workspace, table)]
-        )
+        if everything:
+            return all_like(self.workspace, table)
+        exported = Exported.of(self.workspace, table)
+        return [exported._replace(state=self.dock_model.named(table))]
 
     def _file_name(self, table: ImageView, everything: bool) -> str:
         """After the picture, if the rows are all that one has."""
@@ -92,7 +109,21 @@ class ExportPanel(Panel):
             return picture.name + suffix
         return suffix.strip() if everything or not table.layer else table.layer.name
 
+    def _export_project(self, project: Project) -> None:
+        dialog = self._dialogs[2 if project.procedure.settings.ellipsoids else 0]
+        if path := dialog.ask(self.panel.native, project.path.stem, project.folder):
+            imagej = FORMATS[dialog.format][1]
+            export = self.export_to(path, imagej_columns=imagej, everything=True)
+
+            def steps() -> JobSteps:
+                self.dock_model.report((yield export.write))
+
+            self.dock_model.run(steps(), "Exporting…")
+
     def _export(self, *, everything: bool) -> JobSteps:
+        if everything and self.dock_model.project is not None:
+            self._export_project(self.dock_model.project.project)
+            return
         if (table := self.dock_model.table) is None:
             return
         self._exports(everything)  # What is wrong with them is said before the dialog.

@@ -8,16 +8,15 @@ from functools import partial
 from typing import TYPE_CHECKING
 from weakref import ref
 
-import pandas as pd
 from napari.layers import Image
 
+from ..._folders import data_folder
 from ...dataset import Dataset
 from ...measure.region import Region
 from ...measure.settings import Settings
+from ...review.corrections import corrected_planes
 from ...review.model import Change
-from ...review.recovery import data_folder
-from ...review.state import State
-from ...table.columns import RECORD, axis_columns
+from ...table.columns import RECORD
 from ..dock_model import DockModel, Panel
 from ..image_view import ImageView
 from ..jobs import JobSteps
@@ -78,6 +77,7 @@ class LearnPanel(Panel):
 
     def _steps(self) -> JobSteps:
         from ...measure.images.learning import learn_from
+        from ...project.learning import corrected_images
 
         chosen = self.dock_model.table
         if chosen is None or not self._can_teach(chosen):
@@ -100,7 +100,13 @@ class LearnPanel(Panel):
                 training_images[ref(each)] = self._training_image(
                     each, region if each is chosen else own
                 )
-        examples, doubts = yield partial(learn_from, [*training_images.values()], 0)
+        images = [*training_images.values()]
+        if (controller := self.dock_model.project) is not None:
+            controller.save()  # The project has all that has taught, and keeps no view.
+            images, training_images = [training_images[ref(chosen)]], {}
+            others = partial(corrected_images, controller.project, controller.current)
+            images += yield lambda _: others()
+        examples, doubts = yield partial(learn_from, images, 0)
         self._training_images = training_images
         self._options.set_value("examples", _kept(examples))
         self.dock_model.report(
@@ -115,7 +121,7 @@ class LearnPanel(Panel):
         assert image is not None
         request = request_for(image, state.space, Settings(region=region), "pick")
         assert isinstance(request.data, Dataset)
-        table = _corrected_planes(state)
+        table = corrected_planes(state)
         table.attrs = {RECORD: state.record}
         return TrainingImage(
             repr(image.name), request.data, table, request.settings.region
@@ -135,19 +141,6 @@ class LearnPanel(Panel):
             examples.save(path)
             self._options.set_value("examples", replace(examples, path=str(path)))
             self.dock_model.report(f"Saved {path.name}.")
-
-
-def _corrected_planes(state: State) -> pd.DataFrame:
-    """The rows, whatever the filter. Of an edited stack, only the edited planes."""
-    version, table = state.version, state.table
-    edited = pd.concat([table[table.index.isin(version.shapes)], version.hidden()])
-    if edited.empty or not (axes := axis_columns(table)):
-        return table.copy()
-    planes, corrected = (
-        pd.MultiIndex.from_frame(version.in_one_channel(rows)[axes])
-        for rows in (table, edited)
-    )
-    return table[planes.isin(corrected)].copy()
 
 
 def _kept(examples: Examples) -> Examples:

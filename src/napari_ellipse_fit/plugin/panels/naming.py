@@ -1,6 +1,7 @@
 """The controls that give each image its condition and its replicate."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from weakref import WeakSet
 
@@ -13,6 +14,8 @@ from ...analysis.conditions import (
     is_rule,
 )
 from ...declaration import Setting
+from ...project.entries import Entry
+from ...project.project import Project
 from ...review.edits import SetNames
 from ...review.model import Change
 from ...table.columns import FILE_COLUMN
@@ -26,8 +29,13 @@ from .setting_controls import control_for
 class NamingPanel(Panel):
     """A name is for the selected images. A rule is for all, and for those to come."""
 
-    def __init__(self, dock_model: DockModel) -> None:
+    def __init__(
+        self, dock_model: DockModel, selected: Callable[[], list[Entry]]
+    ) -> None:
+        """``selected`` gives the images that are selected in a project's list."""
         super().__init__(dock_model)
+        self._selected = selected
+        dock_model.project_changed.connect(self._show_names)
         self._rules: dict[str, str] = {}
         self._seen: WeakSet[ImageView] = WeakSet()
         self._name_new_ones = DelayedCall(self._follow_rules)
@@ -40,7 +48,11 @@ class NamingPanel(Panel):
         if not change & Change.TABLE:
             return
         self._name_new_ones()
-        names = {} if self.dock_model.state is None else self.dock_model.state.names
+        self._show_names()
+
+    def _show_names(self) -> None:
+        table = self.dock_model.table
+        names = {} if table is None else self.dock_model.named(table).names
         for column, box in self.boxes.items():
             if not box.native.isModified():  # Else the user is typing.
                 with box.changed.blocked():
@@ -62,6 +74,9 @@ class NamingPanel(Panel):
     def _enter(self, column: str) -> None:
         text = self.boxes[column].value.strip()
         self.boxes[column].native.setModified(False)
+        if (controller := self.dock_model.project) is not None:
+            self._name_in(controller.project, {column: text}, is_for_all=is_rule(text))
+            return
         if is_rule(text):
             CONDITIONS.check({column: text})
             self._rules[column] = text
@@ -71,6 +86,15 @@ class NamingPanel(Panel):
             self._rules.pop(column, None)
         for view in filter(None, map(self.workspace.find, self.dock_model.chosen())):
             view.model.apply(SetNames({column: text}, {column: text}))
+
+    def _name_in(
+        self, project: Project, texts: dict[str, str], *, is_for_all: bool
+    ) -> None:
+        CONDITIONS.check(texts)
+        entries = project.entries if is_for_all else self._selected()
+        failed = project.name_images([project.entry(e.id) for e in entries], texts)
+        self._show_names()
+        self._report([f"{project.name_of(entry)}: {why}." for entry, why in failed])
 
     def _follow_rules(self) -> None:
         new = [each for each in self.workspace.tables if each not in self._seen]
@@ -89,6 +113,9 @@ class NamingPanel(Panel):
             else:
                 view.model.apply(SetNames(names, rules))
         self.show(Change.TABLE)
+        self._report(problems)
+
+    def _report(self, problems: list[str]) -> None:
         if problems:
             words = problems[0]
             if len(problems) > 1:

@@ -22,7 +22,7 @@ from ..state.layer_region import region_of
 from .controls import ExactSpinBox, button, choice, column, row
 from .setting_controls import BY_VALUE, control_for, narrow, show_value, value_in
 
-_EVERYWHERE = "everywhere"
+EVERYWHERE = "everywhere"
 _SOURCES: dict[Kind | None, set[Source]] = {
     "image": {"image", "find"},
     "labels": {"labels"},
@@ -184,6 +184,24 @@ class Options:
         self._held[setting] = value
         show_value(setting, self._controls[setting], value)
 
+    def load(self, settings: Settings) -> None:
+        """Put all of them in their controls, but for the region."""
+        self._replaced.clear()
+        # The choice of methods depends on whether ellipsoids are wanted.
+        for name in sorted(_NAMED, key=lambda name: name != "ellipsoids"):
+            value, control = _NAMED[name].value_in(settings), getattr(self, name)
+            if control is self.threshold and not isinstance(value, str):
+                self.threshold.value, self.threshold_value.value = BY_VALUE, value
+            elif control is self.method and value not in control.choices:
+                continue
+            elif control is not self.region:
+                self.set_value(name, value)
+
+    @property
+    def is_adapted(self) -> bool:
+        """Whether they hold what ``set_finding`` has put there for this image alone."""
+        return bool(self._replaced)
+
     def set_finding(self, finding: Finding) -> None:
         """What was learnt of this image; the next one gets the user's own again."""
         for name, setting in _NAMED.items():
@@ -237,7 +255,7 @@ class Options:
 
     def _regions(self, _: object) -> list[tuple[str, Any]]:
         layers = [each for each in self._others() if isinstance(each, Shapes | Labels)]
-        return [(_EVERYWHERE, _EVERYWHERE), *((each.name, each) for each in layers)]
+        return [(EVERYWHERE, EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
         has_regions = self._kind in ("image", "labels") and not self.is_3d

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Label
+from magicgui.widgets import CheckBox, Label
 from napari.utils.theme import get_theme
 
 from ...analysis.columns import unit_of
@@ -26,7 +26,7 @@ from ...table.columns import RECORD, size_column
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
 from ..dock_model import DockModel, Panel
-from ..export import all_like, joined
+from ..export import rows_of_all
 from ..image_view import ImageView
 from ..jobs import DelayedCall
 from ..state.layer_channels import MeasuredChannel
@@ -70,7 +70,11 @@ class PlotPanel(Panel):
             "As SVG, PNG or PDF",
             partial(dock_model.attempt, self._ask_and_save),
         )
-        top = row(self.plot, self.plot_column, self.save_plot_button)
+        self.all_images = CheckBox(
+            text="All", tooltip="Plot all the images of the project"
+        )
+        self.all_images.visible = False
+        top = row(self.plot, self.plot_column, self.all_images, self.save_plot_button)
         # One line leaves room for the plot. The values are in its tooltip.
         self._warning = Label(value="Rows that are left out would change this.")
         self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
@@ -78,6 +82,13 @@ class PlotPanel(Panel):
         self._warning.visible = False
         self.plot.changed.connect(self._on_choice)
         self.plot_column.changed.connect(self._on_choice)
+        self.all_images.changed.connect(self._on_choice)
+        dock_model.project_changed.connect(self._redraw)
+
+    @property
+    def _offers_all(self) -> bool:
+        is_of_one = self.plot.value in ("histogram", "rose", "cumulative")
+        return is_of_one and self.dock_model.project is not None
 
     def set_open(self, is_open: bool) -> None:
         self._is_open = is_open
@@ -102,6 +113,7 @@ class PlotPanel(Panel):
         self._seen = table, bool(state and state.call_of(TRACKS))
         if before == (table, False) and self._seen[1]:
             self.plot.value = "over time"
+        self.all_images.visible = self._offers_all
         names = columns_of(state, numeric=True)
         offer(self.plot_column, names, size_column(names))
         if self._is_open:
@@ -127,6 +139,7 @@ class PlotPanel(Panel):
             "over time",
             "conditions",
         )
+        self.all_images.visible = self._offers_all
         self._redraw.now()
 
     def _draw(self) -> None:
@@ -179,8 +192,9 @@ class PlotPanel(Panel):
             if TRACK in rows:
                 tracks = [*rows.loc[state.selected, TRACK].dropna().unique()]
             interval = state.space.interval
-        if kind == "conditions" or (kind == "cumulative" and CONDITION in rows):
-            rows = joined(all_like(self.workspace, table), edits=False)
+        is_of_all = kind == "conditions" or (kind == "cumulative" and CONDITION in rows)
+        if is_of_all := is_of_all or (self._offers_all and self.all_images.value):
+            rows = rows_of_all(self.dock_model, table)
         plot = draw_plot(
             rows.drop(columns=self._summary.ignored, errors="ignore"),
             None if kind == "cumulative" else self.plot_column.value,
@@ -190,7 +204,8 @@ class PlotPanel(Panel):
             ax=ax,
             **self._summary.counting,
         )
-        return notes_in_brief(plot.summary)
+        remarks = self._summary.remarks(is_of_all=is_of_all)
+        return f"{remarks} {notes_in_brief(plot.summary)}".strip()
 
     def _profile(self, view: ImageView) -> Profile:
         """Of the selected rows, or else of all that are shown."""

@@ -1,5 +1,6 @@
 """The Fit button, the progress that takes its place, and the message below."""
 
+import time
 from collections.abc import Callable
 
 from magicgui.widgets import ProgressBar
@@ -12,7 +13,9 @@ from ..image_view import ImageView
 from ..measuring import MeasurementController
 from ..state.wording import detail, summary
 from .controls import button, paragraph, row
+from .project import ProjectPanel
 
+_STEP_SECONDS = 0.2
 _FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
 
 
@@ -23,18 +26,21 @@ class StatusPanel(Panel):
         self,
         dock_model: DockModel,
         controller: MeasurementController,
+        project: ProjectPanel,
         fit: Callable[[], None],
         hint: Callable[[], str],
     ) -> None:
         super().__init__(dock_model)
         self._controller, self._hint, self._summary = controller, hint, ""
+        self._project, self._last_step = project, 0.0
         self.fit_button = button("Fit", "Measure the source's ellipses", fit)
-        self.cancel_button = button("Cancel", "Stop measuring", controller.cancel)
+        self.cancel_button = button("Cancel", "Stop measuring", self.cancel)
         self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
         self.message = paragraph("What happened, and what to do about it")
         # Below the table, whose rows would otherwise shift under the pointer.
         self.detail = paragraph("Why the selected row is not ok")
         self.busy_row = row(self.progress, self.cancel_button)
+        dock_model.project_changed.connect(self._on_project)
 
     def show(self, change: Change) -> None:
         dock_model, progress = self.dock_model, self._controller.progress
@@ -47,23 +53,45 @@ class StatusPanel(Panel):
                 "" if dock_model.state is None else detail(dock_model.state)
             )
             self.detail.visible = bool(self.detail.value)
-        self.busy_row.visible = progress is not None
+        of_all = self._project.progress
+        self._show_progress(progress or of_all, has_words=progress is None)
         self.fit_button.text = (
             "Fit by threshold" if isinstance(dock_model.source, Image) else "Fit"
         )
         if progress is None:
             words = f"{dock_model.message or self._message()} {self._warning()}"
         else:
-            # Until the first report the bar only shows that something is going on.
-            self.progress.native.setMaximum(100 if progress[0] else 0)
-            self.progress.native.setValue(round(100 * progress[0]))
             words = dock_model.message or progress[1] or "Measuring…"
         self.message.value = words.strip()
+
+    def _on_project(self) -> None:
+        self.show(Change.NONE)
+
+    def cancel(self) -> None:
+        """The work in view, or else that on all of a project's images."""
+        if self._controller.progress is None and self._project.measuring is not None:
+            self._project.measuring.cancel()
+        else:
+            self._controller.cancel()
+
+    def _show_progress(
+        self, progress: tuple[float, str] | None, has_words: bool
+    ) -> None:
+        """Each step of the bar repaints the window, so it takes only a few a second."""
+        bar, now = self.progress.native, time.monotonic()
+        is_new = bar.isHidden() or self.busy_row.native.isHidden()
+        self.busy_row.visible = progress is not None
+        if progress is not None and (is_new or now > self._last_step + _STEP_SECONDS):
+            self._last_step = now
+            # Until the first report the bar only shows that something is going on.
+            bar.setMaximum(100 if progress[0] else 0)
+            bar.setFormat((has_words and progress[1]) or "%p%")
+            bar.setValue(round(100 * progress[0]))
 
     def _message(self) -> str:
         view = self.dock_model.view
         if view is None:
-            return "Open an image, labels or points; or a sample, from the File menu."
+            return "Open an image, a folder, points or a sample from the File menu."
         first = _FOR_AN_IMAGE if isinstance(view.source, Image) else "Press Fit."
         words = self._hint() or self._summary or first
         if view.analysis_controller.job.is_running:
@@ -83,6 +111,8 @@ class StatusPanel(Panel):
             )
             again = self.fit_button.text if is_fit else "Find"
             return f"The source or the settings have changed: press {again}."
+        if self.dock_model.project and (words := self.dock_model.project.warning):
+            return str(words)
         if view.analysis_controller.job.problem:
             return f"Nothing was added: {view.analysis_controller.job.problem}."
         if view.state.is_stretched:

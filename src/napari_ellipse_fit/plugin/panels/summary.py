@@ -22,6 +22,7 @@ from ...analysis.summary import (
     summary_of,
 )
 from ...analysis.tracks import TRACK, TRACKS
+from ...project.results import remarks_on
 from ...review.model import Change
 from ...review.saved import as_table
 from ...table.columns import (
@@ -35,14 +36,14 @@ from ...table.columns import (
 )
 from ..canvas.colors import STATUS_COLORS
 from ..dock_model import DockModel, Panel
-from ..export import all_like, joined
+from ..export import rows_of_all
 from ..jobs import DelayedCall
 from ..state.wording import in_words
 from .controls import choice, column, offer, paragraph, row
 from .table import TableModel
 
 _HEIGHT = 150
-_ALL = "all rows"
+_ALL, _ALL_IMAGES = "all rows", "all images"
 _SIZES, _PLAIN_SIZES = "sizes", "sizes, uncorrected"
 
 
@@ -117,6 +118,7 @@ class SummaryPanel(Panel):
         self.panel.native.layout().addWidget(self._view)
         for control in (*top, self.summary_all):
             control.changed.connect(self._update.now)
+        dock_model.project_changed.connect(self._update)
 
     @property
     def counting(self) -> dict[str, Any]:
@@ -136,7 +138,7 @@ class SummaryPanel(Panel):
 
         def summarized(table: pd.DataFrame) -> pd.DataFrame:
             replicate, statuses = counting["replicate"], counting["statuses"]
-            usual = None if replicate else "image"
+            usual = None if replicate or by == _ALL_IMAGES else "image"
             groups = by if by in (*table.columns, "image", "plane") else usual
             if not of_means:
                 table = table.drop(columns=ignored, errors="ignore")
@@ -152,9 +154,21 @@ class SummaryPanel(Panel):
     def rows(self) -> pd.DataFrame | None:
         if (table := self.dock_model.table) is None:
             return None
-        if self.summary_by.value in ("image", CONDITION) or self.counting["replicate"]:
-            return joined(all_like(self.workspace, table), edits=False)
+        if self._is_of_all:
+            return rows_of_all(self.dock_model, table)
         return as_table(table.state, edits=False)
+
+    def remarks(self, *, is_of_all: bool | None = None) -> str:
+        """What is wrong with a project's rows, if all of them are counted."""
+        project = self.dock_model.project
+        if project is None or not (self._is_of_all if is_of_all is None else is_of_all):
+            return ""
+        return " ".join(remarks_on(project.project))
+
+    @property
+    def _is_of_all(self) -> bool:
+        is_by_image = self.summary_by.value in ("image", CONDITION, _ALL_IMAGES)
+        return is_by_image or bool(self.counting["replicate"])
 
     def set_open(self, is_open: bool) -> None:
         self._is_open = is_open
@@ -173,7 +187,9 @@ class SummaryPanel(Panel):
                 groups.append("plane")
             if state.call_of(TRACKS):
                 groups.append(TRACK)
-            if any(CONDITION in each.state.table for each in self.workspace.tables):
+            if self.dock_model.project is not None:
+                groups += [CONDITION, _ALL_IMAGES]
+            elif any(CONDITION in each.state.table for each in self.workspace.tables):
                 groups.append(CONDITION)
             offer(self.summary_by, groups, _ALL)
             offer(self.summary_column, measured_columns(table), size_column(table))
@@ -181,7 +197,7 @@ class SummaryPanel(Panel):
 
     def _show(self) -> None:
         is_grouped, of_means = (
-            self.summary_by.value != _ALL,
+            self.summary_by.value not in (_ALL, _ALL_IMAGES),
             self.summary_of.value in SAMPLES,
         )
         self.summary_column.visible = is_grouped and of_means
@@ -201,7 +217,7 @@ class SummaryPanel(Panel):
         wanted = [*main_columns(table)]
         for step in STEPS:
             wanted += step.columns_among(table, step.main_columns)
-        is_grouped = self.summary_by.value != _ALL
+        is_grouped = self.summary_by.value not in (_ALL, _ALL_IMAGES)
         wanted = [self.summary_column.value] if is_grouped else wanted
         unwanted = [name for name in measured_columns(table) if name not in wanted]
         needed = defining_columns(table) if of_ellipsoids(table) else ()
@@ -234,7 +250,9 @@ class SummaryPanel(Panel):
         )
 
     def _load(self, summary: pd.DataFrame, idle: list[str]) -> None:
-        self._warning.value = notes = notes_in_brief(summary)
+        self._warning.value = notes = (
+            f"{self.remarks()} {notes_in_brief(summary)}".strip()
+        )
         self._warning.visible = bool(notes)
         idle = [*idle, "left_out", NOTE]
         if self.summary_by.value != "image":

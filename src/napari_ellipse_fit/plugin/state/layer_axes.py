@@ -24,6 +24,8 @@ from ...tiles.array import sliceable
 # opened; and whether its numbers are colours, which a Labels layer can't hold.
 PATH, DATASET = "ellipse_fit_path", "ellipse_fit_dataset"
 PACKED_COLOURS = "ellipse_fit_packed_colours"
+# And whether its channels go by their own names, as those of a project's image do.
+PLAIN_CHANNELS = "ellipse_fit_plain_channels"
 # In the record of a picture that was measured as it is stored, and not upright.
 EXIF, IGNORED = "exif_orientation", "ignored"
 

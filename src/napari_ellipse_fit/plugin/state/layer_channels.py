@@ -14,6 +14,7 @@ from ...dataset import COLOURS
 from ...review.space import Space
 from ...tiles.array import TiledArray, sliceable, transposed
 from .layer_axes import (
+    PLAIN_CHANNELS,
     channel_axis,
     dataset_of,
     file_dataset,
@@ -92,7 +93,8 @@ def channels_for(picture: Layer, layers: Iterable[Layer]) -> list[LayerChannel]:
             axis = 0
         if _without(shape, axis) != wanted:
             continue
-        prefix = "" if layer is picture else layer.name
+        is_plain = layer is picture or PLAIN_CHANNELS in layer.metadata
+        prefix = "" if is_plain else layer.name
         if axis is None:
             found.append(
                 LayerChannel(

@@ -24,6 +24,11 @@ def identity_of(picture: Layer) -> ImageIdentity:
     )
 
 
+def forget_identity(picture: Layer) -> None:
+    """It has been given the pixels of another file."""
+    _FIRST_SEEN.pop(picture, None)
+
+
 def present_identity(picture: Layer) -> ImageIdentity:
     """With the pixels as they are now. The file's fingerprint stays as it was."""
     return _with_pixels(identity_of(picture), picture)

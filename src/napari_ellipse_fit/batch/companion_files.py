@@ -5,25 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dataset import Dataset
+from ..dataset import Crop, Dataset
 from ..io.file_kinds import is_zarr
 from ..io.images.reader import ALL_CHANNELS, open_image, with_channel
 from ..io.points.reader import read_points
 from ..measure.region import Region
 from ..measure.region_argument import as_region
-from .invocation import MEASURED, Invocation
-from .paths import bare_name, is_image
+from .inputs import bare_name, is_image
+from .procedure import MEASURED, Procedure
 
 
 def channels_for(
-    invocation: Invocation, path: Path, measured: Dataset, wanted: tuple[str, ...]
+    procedure: Procedure, path: Path, measured: Dataset, wanted: tuple[str, ...]
 ) -> tuple[Dataset, ...]:
     """Those that are named, of the input or of the file of ``--intensity-image``."""
-    other = invocation.intensity_image
-    reading = {k: v for k, v in invocation.reading.items() if k != "channel"}
+    other = procedure.intensity_image
+    reading = {k: v for k, v in procedure.reading.items() if k != "channel"}
     if other is not None:
-        path = _partner(path, other)
-        reading = {"crop": reading["crop"]}
+        path = partner_of(path, other)
+        reading = {"crop": reading.get("crop")}
     if MEASURED in wanted and other is not None:
         measured = open_image(path, labels=False, **reading)
     if {*wanted} <= {MEASURED}:
@@ -35,7 +35,7 @@ def channels_for(
     return tuple(measured if c == MEASURED else with_channel(whole, c) for c in wanted)
 
 
-def _partner(path: Path, place: Path) -> Path:
+def partner_of(path: Path, place: Path) -> Path:
     """In a folder, the image of the same name, or one that the input is named after."""
     if not place.is_dir() or is_zarr(place):
         return place
@@ -49,15 +49,17 @@ def _partner(path: Path, place: Path) -> Path:
     return same[0]
 
 
-def within_region(invocation: Invocation) -> Invocation:
+def within_region(procedure: Procedure) -> Procedure:
     """With the file of ``--region`` read into its settings."""
-    if (path := invocation.region) is None:
-        return invocation
-    region = read_region(path, invocation.reading.get("crop"))
-    return replace(invocation, settings=replace(invocation.settings, region=region))
+    region, crop = procedure.settings.region, procedure.reading.get("crop")
+    if procedure.region is not None:
+        region = read_region(procedure.region, crop)
+    else:
+        region = _cropped(region, crop)
+    return replace(procedure, settings=replace(procedure.settings, region=region))
 
 
-def read_region(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
+def read_region(path: Path, crop: Crop | None) -> Region | None:
     try:
         return _read(path, crop)
     except ValueError as error:
@@ -65,10 +67,13 @@ def read_region(path: Path, crop: tuple[int, int, int, int] | None) -> Region | 
         raise ValueError(f"the region {path}: {cause}") from None
 
 
-def _read(path: Path, crop: tuple[int, int, int, int] | None) -> Region | None:
+def _read(path: Path, crop: Crop | None) -> Region | None:
     if is_image(path):
         return as_region(open_image(path, labels=True, crop=crop), str(path))
-    region = as_region(read_points(path), str(path))
+    return _cropped(as_region(read_points(path), str(path)), crop)
+
+
+def _cropped(region: Region | None, crop: Crop | None) -> Region | None:
     if region is None or crop is None:
         return region
     corner = np.array([crop[0], crop[3]])

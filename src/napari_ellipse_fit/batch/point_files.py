@@ -23,18 +23,18 @@ from ..table.calibration import Calibration
 from ..table.columns import axis_columns
 from ..table.notes import spacing_notes
 from ..table.units import PIXEL, convert, unit_name
-from .invocation import Invocation, PointGrouping
+from .procedure import PointGrouping, Procedure
 
 _AUTO = "auto"
 
 
-def points_request(invocation: Invocation, path: Path) -> Request:
-    if invocation.reading["x_column"] is None and is_saved_table(path):
+def points_request(procedure: Procedure, path: Path) -> Request:
+    if procedure.reading["x_column"] is None and is_saved_table(path):
         raise ValueError("this is a table of ellipses, not of points")
     settings, grouping, reading = (
-        invocation.settings,
-        invocation.grouping,
-        invocation.reading,
+        procedure.settings,
+        procedure.grouping,
+        procedure.reading,
     )
     if settings.ellipsoids and reading.get("z_column") is None:
         reading = reading | {"z_column": _AUTO}
@@ -48,16 +48,16 @@ def points_request(invocation: Invocation, path: Path) -> Request:
     is_chosen = grouping.group_by is not None or grouping.no_groups
     notes = point_notes(others, planes, groups, is_chosen=is_chosen)
     notes = [
-        *spacing_notes(invocation.scale.spacing, settings.rank),
+        *spacing_notes(procedure.scale.spacing, settings.rank),
         *not_naming(notes, ["axis_0"] if grouping.plane_by else []),
         *filled,
     ]
     stored_unit = points.attrs.get("unit", PIXEL)
     ndim = len(planes) + settings.rank
-    calibration, has_pixels = _calibration(invocation, ndim, stored_unit)
+    calibration, has_pixels = _calibration(procedure, ndim, stored_unit)
     # Points that are in a unit already must not be scaled twice.
     sides = None
-    if invocation.scale.spacing and stored_unit != PIXEL:
+    if procedure.scale.spacing and stored_unit != PIXEL:
         sides = np.diag(calibration.linear) * convert(1, calibration.unit, stored_unit)
     roles = "" if grouping.plane_by else points.attrs.get("axes", "")
     if settings.ellipsoids:
@@ -72,10 +72,10 @@ def points_request(invocation: Invocation, path: Path) -> Request:
 
 
 def _calibration(
-    invocation: Invocation, ndim: int, stored_unit: str
+    procedure: Procedure, ndim: int, stored_unit: str
 ) -> tuple[Calibration, bool]:
     """And whether it leads from an image's pixels, or only from the points' unit."""
-    scale, rank = invocation.scale, invocation.settings.rank
+    scale, rank = procedure.scale, procedure.settings.rank
     is_physical, unit = stored_unit != PIXEL, scale.unit and unit_name(scale.unit)
     if scale.affine is not None:
         return Calibration.from_affine(scale.affine, unit, ndim, rank), True

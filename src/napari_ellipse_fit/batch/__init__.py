@@ -1,0 +1,1 @@
+"""Measuring many files alike, for the command and for a project."""

@@ -1,0 +1,1 @@
+"""A project in the viewer: the image in view, and the work on all of them."""

@@ -1,0 +1,1 @@
+"""Many images' tables, and their file. No Qt and no napari."""
