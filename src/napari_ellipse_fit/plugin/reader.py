@@ -85,6 +85,13 @@ def _open_project(path: str) -> list[LayerData]:
 
 
 def _widget_of(viewer: napari.Viewer) -> Any:
+    """The menu gives the dock another title, under which napari would not find it."""
+    from .widget import FitEllipses
+
+    for widget in viewer.window.dock_widgets.values():
+        if isinstance(widget, FitEllipses):
+            widget.native.parent().show()
+            return widget
     return viewer.window.add_plugin_dock_widget("napari-ellipse-fit", "Fit ellipses")[1]
 
 

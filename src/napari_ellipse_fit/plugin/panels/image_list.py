@@ -7,7 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QTableView
 
 from ...analysis.conditions import CONDITION, REPLICATE
 from ...batch.inputs import distinct_names
@@ -19,6 +19,11 @@ from ..state.wording import as_controls
 _IMAGE, _OBJECTS, _TO_CHECK, _DONE = "image", "objects", "to check", "done"
 _COLUMNS = _IMAGE, CONDITION, REPLICATE, _OBJECTS, _TO_CHECK, _DONE
 _ROWS_IN_VIEW = 5
+# In napari's theme, an empty box would hardly show.
+_STYLE = """
+QHeaderView::section { padding: 2px 0; }
+QTableView::indicator:unchecked { border: 1px solid gray; }
+"""
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
 _ROOT = QModelIndex()
 
@@ -152,20 +157,21 @@ class ImageList(QTableView):
         self.setEditTriggers(triggers.DoubleClicked | triggers.EditKeyPressed)
         self.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.setWordWrap(False)
-        self.setStyleSheet("QHeaderView::section { padding: 2px 0; }")
+        self.setStyleSheet(_STYLE)
         rows: Any = self.verticalHeader()
         rows.hide()
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         rows.setDefaultSectionSize(self.fontMetrics().height() + 4)
         self.setMinimumHeight(3 * rows.defaultSectionSize() + 10)
-        self.setMaximumHeight((_ROWS_IN_VIEW + 1) * rows.defaultSectionSize() + 10)
+        self.setMaximumHeight((_ROWS_IN_VIEW + 1) * rows.defaultSectionSize() + 6)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Maximum)
         columns: Any = self.horizontalHeader()
         columns.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         columns.setMinimumSectionSize(20)
         width = self.fontMetrics().horizontalAdvance
         for place, name in enumerate(_COLUMNS):
             self.setColumnWidth(
-                place, width("out of date" if name == _OBJECTS else name) + 14
+                place, width("out of date" if name == _OBJECTS else name) + 10
             )
 
     @property

@@ -23,13 +23,16 @@ from ...project.results import joined, measured, remarks_on_files, result_of
 from ...review.edits import Recover
 from ...review.model import Change
 from ...review.state import Filter
-from ..canvas.viewport import remove_layer
+from ..canvas.viewport import remove_layer, show_whole
 from ..dock_model import DockModel
 from ..jobs import DelayedCall, JobSteps
 from ..state.wording import in_words
 from .controls import Controls, Reading, changes
 from .shown import ShownImage
 from .stage import Stage
+
+# After so many milliseconds, a dock that has just opened has its room.
+_LAYOUT_MS = 100
 
 
 class ProjectController:
@@ -86,6 +89,7 @@ class ProjectController:
         entries = sorted(project.entries, key=lambda each: each.id != project.current)
         if entry := next((each for each in entries if each.path.exists()), None):
             self.show(entry)
+            DelayedCall(self._show_whole, _LAYOUT_MS)()
         words.append(self._dock_model.message)
         self._dock_model.report(" ".join(filter(None, words)))
         self._dock_model.launch(self._look_at_files())
@@ -278,6 +282,10 @@ class ProjectController:
         side = pixel_side or shown.view.state.space.calibration.side_in_slice
         own = OwnProcedure(procedure, own.parts.union(fields), side)
         self.project.update(replace(shown.entry, own=own))
+
+    def _show_whole(self) -> None:
+        if (shown := self.shown) is not None and self._dock_model.project is self:
+            show_whole(self._dock_model.viewer, [shown.source])
 
     def _look_at_files(self) -> JobSteps:
         project = self.project
