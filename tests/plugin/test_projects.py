@@ -317,12 +317,14 @@ def test_opening_reads_only_the_image_in_view(app, measured, monkeypatch):
 
 
 def test_deleting_the_layers_deletes_no_rows(app, measured):
+    edit(app)
     app.viewer.layers.remove(ellipses(app))
     app.settle()
+    app.press(app.widget.find_button)
     app.viewer.layers.clear()
     go_to(app, 1)
     go_to(app, 0)
-    assert len(app.widget.table) == 4
+    assert app.widget.table["method"].tolist() == ["auto"] * 3 + ["manual"]
 
 
 def test_an_edit_that_cannot_be_saved_stays_in_view(app, measured, monkeypatch):
@@ -387,3 +389,61 @@ def test_what_is_learned_is_in_the_project(app, measured, data_folder):
     reopen(app, measured)
     find_all(app)
     assert read_table(measured).attrs["ellipse_fit"]["examples"]["objects"] == 7
+
+
+def test_ellipsoids_of_one_channel_keep_their_edits(screen, tmp_path):
+    app = screen
+    z, y, x = np.ogrid[:24, :40, :80]
+    balls = (z - 12) ** 2 + (y - 20) ** 2 + (x % 40 - 20) ** 2 < 8**2
+    stack = np.random.default_rng(0).poisson(50 + 400 * np.stack([balls] * 2, axis=1))
+    for name in "ab":
+        tifffile.imwrite(tmp_path / f"{name}.tif", stack.astype("u2"), imagej=True)
+    app.widget.open_project(tmp_path)
+    app.widget.ellipsoids.value = True
+    find_all(app)
+    app.click_row(0)
+    app.key(Qt.Key.Key_Delete, on=app.view)
+    go_to(app, 1)
+    assert app.widget.table["semi_major"].tolist() == pytest.approx([8, 8], rel=0.05)
+    go_to(app, 0)
+    app.press(app.widget.find_button)
+    assert len(app.widget.table) == 1
+
+
+def test_a_channel_is_only_for_the_files_that_have_several(app, tmp_path):
+    image = field(9)[0]
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.dstack([field(7)[0], image, image]), photometric="rgb"
+    )
+    tifffile.imwrite(tmp_path / "b.tif", np.stack([image] * 2), imagej=True)
+    app.widget.open_project(tmp_path)
+    find_all(app)
+    go_to(app, 1)
+    assert listed(app, "objects") == ["4", "4"]
+    app.widget.channel.value = "c2"
+    assert listed(app, "objects") == ["4", "out of date"]
+
+
+def test_a_folder_of_labels(app, tmp_path):
+    for name in "ab":
+        tifffile.imwrite(tmp_path / f"{name}.tif", field(9)[1].astype(np.float32))
+    app.widget.open_project(tmp_path)
+    app.until(lambda: app.shows(app.widget.as_labels_button))
+    app.press(app.widget.as_labels_button)
+    find_all(app)
+    assert app.names == ["a", "a ellipses"]
+    table = read_table(next(tmp_path.glob("*.ellipses")))
+    assert (len(table), table.attrs["ellipse_fit"]["source"]) == (8, "labels")
+
+
+def test_a_typed_size_leaves_files_of_another_size_alone(app, tmp_path):
+    for name, size in ("a", 0.5), ("b", 0.25):
+        sizes = {"PhysicalSizeX": size, "PhysicalSizeY": size}
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", field(10)[0], metadata=sizes)
+    app.widget.open_project(tmp_path)
+    find_all(app)
+    app.widget.pixel_size.value = 0.6
+    app.settle()
+    assert "for this image only" in app.message
+    radii = read_table(next(tmp_path.glob("*.ellipses"))).groupby("file")["semi_major"]
+    assert radii.mean().tolist() == pytest.approx([6, 2.5], rel=0.02)

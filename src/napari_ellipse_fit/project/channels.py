@@ -21,7 +21,8 @@ def with_channel_axis(table: pd.DataFrame, place: int) -> pd.DataFrame:
     record.pop("channel_axis", None)
     names = {axis_column(i): axis_column(i + 1) for i in range(place, count)}
     table = pd.DataFrame(table).rename(columns=names)
-    table.insert([*table].index("part") + 1 + place, axis_column(place), index)
+    first = 1 + [*table].index("part" if "part" in table else "label")
+    table.insert(first + place, axis_column(place), index)
 
     def inserted(values: Any, value: int) -> Any:
         return np.insert(values, place, value, axis=1).tolist()

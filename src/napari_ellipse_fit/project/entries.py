@@ -28,6 +28,8 @@ class Rows:
     n_objects: int
     n_to_check: int
     is_edited: bool
+    has_channels: bool
+
     calibration: Plain
     scale: Plain
     """That of the procedure which gave the calibration."""
@@ -51,7 +53,7 @@ class Rows:
         if wanted is not None and own.magnification(wanted) is None:
             return False  # The errors cannot be carried over to another shape.
         side = (wanted or own).pixel_side
-        return self.measurement == measurement_key(procedure, side)
+        return self.measurement == measurement_key(procedure, side, self.has_channels)
 
     def is_analysed_by(self, procedure: Procedure) -> bool:
         side = self.calibration_for(procedure).pixel_side

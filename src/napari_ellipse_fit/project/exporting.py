@@ -96,7 +96,7 @@ def _write_each(
     progress: Progress,
 ) -> list[str]:
     inputs = [Input(entry.path, project.name_of(entry)) for entry, _ in results]
-    ending, problems = _ENDINGS.get(suffix, suffix), []
+    ending, problems = _ENDINGS.get(suffix, f".overlay{suffix}"), []
     targets = [folder / f"{name}{ending}" for name in export_names(inputs)]
     for (entry, table), target in progress.track(
         zip(results, targets, strict=True), len(targets)

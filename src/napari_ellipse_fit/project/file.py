@@ -28,8 +28,8 @@ from .locking import WriterLock
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"Elps")
 _SCHEMA = (
-    "CREATE TABLE properties (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "CREATE TABLE images (id INTEGER PRIMARY KEY, entry TEXT NOT NULL)",
+    "CREATE TABLE properties (name TEXT PRIMARY KEY, value TEXT, digest TEXT)",
+    "CREATE TABLE images (id INTEGER PRIMARY KEY, entry TEXT, digest TEXT)",
     "CREATE TABLE tables (image INTEGER PRIMARY KEY, header TEXT, digest TEXT)",
     "CREATE TABLE blocks (image INTEGER, digest TEXT, cells TEXT, numbers BLOB, "
     "PRIMARY KEY (image, digest))",
@@ -88,18 +88,18 @@ class ProjectFile:
             yield
 
     def property(self, name: str, default: Any = None) -> Any:
-        rows = self._run("SELECT value FROM properties WHERE name = ?", name)
-        return _parsed(rows[0][0]) if rows else default
+        rows = self._run("SELECT value, digest FROM properties WHERE name = ?", name)
+        return _parsed(*rows[0]) if rows else default
 
     def set_property(self, name: str, value: Any) -> None:
-        self._run("REPLACE INTO properties VALUES (?, ?)", name, json.dumps(value))
+        self._run("REPLACE INTO properties VALUES (?, ?, ?)", name, *_as_text(value))
 
     def entries(self) -> dict[int, Any]:
-        rows = self._run("SELECT id, entry FROM images ORDER BY id")
-        return {image: _parsed(entry) for image, entry in rows}
+        rows = self._run("SELECT id, entry, digest FROM images ORDER BY id")
+        return {image: _parsed(*entry) for image, *entry in rows}
 
     def set_entry(self, image: int, entry: dict[str, Any]) -> None:
-        self._run("REPLACE INTO images VALUES (?, ?)", image, to_json(entry))
+        self._run("REPLACE INTO images VALUES (?, ?, ?)", image, *_as_text(entry))
 
     def examples(self, digest: str) -> bytes:
         rows = self._run("SELECT content FROM examples WHERE digest = ?", digest)
@@ -123,14 +123,11 @@ class ProjectFile:
             )
             rows = self._run("SELECT cells, numbers FROM blocks WHERE image = ?", image)
         try:
-            ((text, digest),) = found
-            if digest_of(text.encode()) != digest:
-                raise ValueError(DAMAGED)
-            header = json.loads(text)
+            header = _parsed(*found[0])
             blocks = {block.digest: block for block in map(Block._make, rows)}
             table = from_blocks(header["types"], (blocks[d] for d in header["blocks"]))
             table.attrs[RECORD] = header["record"]
-        except (AttributeError, KeyError, TypeError, ValueError):
+        except (AttributeError, LookupError, TypeError, ValueError):
             raise ValueError("its rows in the project file are damaged") from None
         return table
 
@@ -149,15 +146,8 @@ class ProjectFile:
                 self._run(
                     "REPLACE INTO blocks VALUES (?, ?, ?, ?)", image, digest, *block
                 )
-        text = to_json(
-            {"types": types, "blocks": digests, "record": table.attrs[RECORD]}
-        )
-        self._run(
-            "REPLACE INTO tables VALUES (?, ?, ?)",
-            image,
-            text,
-            digest_of(text.encode()),
-        )
+        header = {"types": types, "blocks": digests, "record": table.attrs[RECORD]}
+        self._run("REPLACE INTO tables VALUES (?, ?, ?)", image, *_as_text(header))
 
     def copy_to(self, path: Path) -> None:
         assert self._connection is not None
@@ -255,11 +245,16 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     )
 
 
-def _parsed(text: Any) -> Any:
-    try:
-        return json.loads(text)
-    except (TypeError, ValueError, RecursionError):
-        raise ValueError(DAMAGED) from None
+def _as_text(value: Any) -> tuple[str, str]:
+    """With its digest, since SQLite does not notice if a value is damaged."""
+    text = to_json(value)
+    return text, digest_of(text.encode())
+
+
+def _parsed(text: Any, digest: Any) -> Any:
+    if not isinstance(text, str) or digest_of(text.encode()) != digest:
+        raise ValueError(DAMAGED)
+    return json.loads(text)
 
 
 def _in_plain_words(error: sqlite3.Error, path: Path) -> Exception:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..analysis.conditions import CONDITION, FOLDER
 from ..batch.inputs import find_inputs
 from ..io.file_kinds import PROJECT_SUFFIX
+from .masks import is_named_as_mask
 from .project import Project
 
 
@@ -41,9 +42,9 @@ def set_up(project: Project) -> str:
     if rule := _rule_for([each.path.parent for each in entries]):
         project.name_images(entries, {CONDITION: rule})
         words.append("The conditions are the names of the folders.")
-    if entries and all(each.mask for each in entries):
+    if entries and all(each.mask or is_named_as_mask(each.path) for each in entries):
         project.set_procedure(replace(project.procedure, source="labels"))
-        words.append("Each image has a mask, by its name.")
+        words.append("By the files' names, there are masks to measure.")
     return " ".join(words)
 
 

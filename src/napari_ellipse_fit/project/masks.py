@@ -35,6 +35,10 @@ def masks_among(paths: Collection[Path]) -> dict[Path, Path]:
     return {i: own[0] for i, own in found.items() if len(own) == 1 and i not in masks}
 
 
+def is_named_as_mask(path: Path) -> bool:
+    return bool(_ENDING.search(bare_name(path)) or _FOLDER.fullmatch(path.parent.name))
+
+
 def _places_of_its_image(mask: Path) -> Iterator[_Place]:
     """Beside it; or with its folder of masks left out, or replaced by another."""
     folders, name = mask.parts[:-1], _ENDING.sub("", bare_name(mask))

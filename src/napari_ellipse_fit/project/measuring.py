@@ -125,10 +125,16 @@ def _measured(
     """New ellipses must be looked at again, so the image is no longer done."""
     table, earlier = outcome.table, entry.rows
     assert table is not None
-    key = measurement_key(procedure, _calibration(table).pixel_side)
+    key = measurement_key(
+        procedure, _calibration(table).pixel_side, tables.has_channels(table)
+    )
     has_edits = earlier is not None and earlier.is_edited
     if has_edits:
-        table = tables.with_edits_of(project.table(entry), table)
+        try:
+            edited = project.table(entry)
+        except ValueError:  # They are damaged, and can only be replaced.
+            edited = table
+        table = tables.with_edits_of(edited, table)
     is_analysed = not (has_edits and procedure.steps)
     rows = rows_of(table, procedure, key, outcome.stamps, is_analysed=is_analysed)
     is_same = earlier is not None and earlier.measurement == key
@@ -154,6 +160,7 @@ def rows_of(
         n_objects=len(table),
         n_to_check=int((statuses == "check").sum()),
         is_edited=tables.is_edited(table),
+        has_channels=tables.has_channels(table),
         calibration=calibration.to_record(),
         scale=plain_scale(procedure.scale),
         measurement=measurement,

@@ -91,7 +91,9 @@ def plain_scale(scale: Scale) -> Plain:
     return _with_lists(asdict(scale))
 
 
-def measurement_key(procedure: Procedure, pixel_side: float) -> Plain:
+def measurement_key(
+    procedure: Procedure, pixel_side: float, has_channels: bool
+) -> Plain:
     """All that decides the ellipses. A new pixel size leaves it as it is."""
     settings, source = procedure.settings, procedure.source
     values = {
@@ -100,11 +102,10 @@ def measurement_key(procedure: Procedure, pixel_side: float) -> Plain:
         if (value := _value(each, settings)) != each.default
         and (each.is_3d or not settings.ellipsoids)
     }
-    key: Plain = {
-        "source": source,
-        "settings": values,
-        "reading": _plain_reading(procedure),
-    }
+    reading = _plain_reading(procedure)
+    if (usual := reading.pop("usual_channel", None)) and has_channels:
+        reading.setdefault("channel", usual)
+    key: Plain = {"source": source, "settings": values, "reading": reading}
     if procedure.region is not None:
         key["region"] = file_fingerprint(procedure.region)
     return key if procedure.border_weights else key | {"border_weights": False}

@@ -39,6 +39,12 @@ def is_edited(table: pd.DataFrame) -> bool:
     return EDITS in table.attrs[RECORD] or ACCEPTED in table
 
 
+def has_channels(table: pd.DataFrame) -> bool:
+    """Whether its image has several."""
+    record = table.attrs[RECORD]
+    return "channel_axis" in record or "C" in record.get("axes", "")
+
+
 def with_edits_of(earlier: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """A new measurement, under the edits that were made to an earlier one."""
     state, record = state_of(earlier), table.attrs[RECORD]

@@ -88,9 +88,14 @@ def open_image(
     channel: str | None = None,
     series: int | None = None,
     crop: Crop | None = None,
+    usual_channel: str | None = None,
 ) -> Dataset:
-    """The arguments are the command's options. Axes of length 1 are dropped."""
+    """The arguments are the command's options. Axes of length 1 are dropped.
+
+    Without a ``channel``, the usual one is taken from a file that has several.
+    """
     image = _arranged(path, labels, axes, series)
+    channel = channel or (usual_channel if "C" in image.axes else None)
     if image.rgb and (channel is None or "C" in image.axes):
         if labels and _is_opaque_grey(image.data):
             image = image.at(len(image.shape), 0)

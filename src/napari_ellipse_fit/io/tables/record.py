@@ -97,8 +97,8 @@ def join_files(tables: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     dtypes = [{n: t.name for n, t in zip(*each, strict=True)} for each in distinct]
     for name in columns:
         kinds = {each.get(name) for each in dtypes}
-        if len(kinds) > 1:
-            types[name] = "Int64" if kinds == {"int64", None} else object
+        if len(kinds) > 1 and kinds != {"float64", None}:
+            types[name] = "Int64" if kinds <= {"int64", "Int64", None} else object
     if types:
         pieces = [p.astype({n: t for n, t in types.items() if n in p}) for p in pieces]
     table = pd.concat(pieces, ignore_index=True)[columns]

@@ -47,7 +47,8 @@ class ImageListModel(QAbstractTableModel):
         ]:
             self.entries = entries
             last = self.index(len(entries) - 1, len(_COLUMNS) - 1)
-            self.dataChanged.emit(self.index(0, 0), last)
+            if entries:
+                self.dataChanged.emit(self.index(0, 0), last)
             return
         self.beginResetModel()
         self._project, self.entries = project, entries

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -54,10 +55,12 @@ class ProjectPanel(Panel):
         self.own_settings.changed.connect(lambda: attempt(self._on_own))
         self._menu_button = button("Project", "Add or remove images, or close it", dict)
         menu = QMenu(self._menu_button.native)
-        actions = {
+        actions: dict[str, Callable[[], None]] = {
             "Add images…": self._add_images,
             "Add a folder…": self._add_folder,
             "Remove the selected images": self._remove,
+            "Take the files for labels": partial(self._take_for, labels=True),
+            "Take the files for images": partial(self._take_for, labels=False),
             "Save in another place…": self._save_as,
             "Close the project": self.close_project,
         }
@@ -224,6 +227,10 @@ class ProjectPanel(Panel):
     def _remove(self) -> None:
         if self.controller is not None and self.selected:
             self.controller.remove(self.selected)
+
+    def _take_for(self, *, labels: bool) -> None:
+        if self.controller is not None and not self.controller.set_labels(labels):
+            raise ValueError("this needs an image in view that has no mask of its own")
 
     def _save_as(self) -> None:
         """The image in view stays, with any change that could not be saved."""

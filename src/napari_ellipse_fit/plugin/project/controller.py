@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from napari.layers import Shapes
 
 from ..._messages import counted, sentence
 from ...batch.measuring import describe
+from ...batch.procedure import Scale
 from ...io.errors import SeveralImages
 from ...project.entries import Entry
 from ...project.exporting import filtered
@@ -23,6 +25,8 @@ from ...project.results import joined, measured, remarks_on_files, result_of
 from ...review.edits import Recover
 from ...review.model import Change
 from ...review.state import Filter
+from ...table.calibration import Calibration
+from ...table.units import PIXEL
 from ..canvas.viewport import remove_layer, show_whole
 from ..dock_model import DockModel
 from ..jobs import DelayedCall, JobSteps
@@ -33,6 +37,11 @@ from .stage import Stage
 
 # After so many milliseconds, a dock that has just opened has its room.
 _LAYOUT_MS = 100
+
+
+_LAYER_IS_BACK = (
+    "These ellipses are the project's, so their layer stays. You can hide it."
+)
 
 
 class ProjectController:
@@ -81,6 +90,8 @@ class ProjectController:
         project, words = self.project, [*remarks]
         is_new, count = not project.entries, len(project.entries)
         project.add(paths, revives=False)
+        if "usual_channel" not in project.procedure.reading:  # The dock always has one.
+            project.set_procedure(project.procedure.reading_with(usual_channel="1"))
         if is_new and project.entries:
             images = counted(len(project.entries), "image")
             words[:0] = f"Made {project.path.name}, with {images}.", set_up(project)
@@ -99,7 +110,7 @@ class ProjectController:
         self._save_soon.cancel()
         self._dock_model.changed.disconnect(self._on_change)
         with suppress(OSError, ValueError):  # The recovery copy has the edits then.
-            if self.shown is not None:
+            if self.shown is not None and not self.shown.has_lost_table:
                 self.shown.save()
         if clears:
             with self._dock_model.rearranging():
@@ -129,11 +140,16 @@ class ProjectController:
     def save(self) -> None:
         """The procedure as the controls have it, and the table in view."""
         self._save_soon.cancel()
-        if (shown := self.shown) is not None and not self._is_changing:
-            with self._changing():
-                self._follow_measurement(shown)
-                self._follow_controls(shown)
-                shown.save()
+        if (shown := self.shown) is None or self._is_changing:
+            return
+        if shown.has_lost_table:  # A new one would take the place of the saved edits.
+            self.reload()
+            self._dock_model.report(_LAYER_IS_BACK)
+            return
+        with self._changing():
+            self._follow_measurement(shown)
+            self._follow_controls(shown)
+            shown.save()
         self.problem = ""
 
     def add(self, paths: Sequence[Path]) -> None:
@@ -179,6 +195,15 @@ class ProjectController:
         if not has_own:
             self.reload()
 
+    def set_labels(self, are_labels: bool) -> bool:
+        """Take the files for labels, or for images. False if that is not possible."""
+        self.save()
+        if (shown := self.shown) is None or shown.entry.mask is not None:
+            return False
+        self._change(shown, {"source": "labels" if are_labels else "find"})
+        self.reload()
+        return True
+
     def rows(self, wanted: Filter) -> pd.DataFrame:
         """Those of all images. Each one's are kept until they change."""
         self.save()
@@ -223,10 +248,7 @@ class ProjectController:
         self._controls.load(shown, self._stage.region)
         self._read_from = self._dock_model.source
         with suppress(ValueError):
-            self._reading = reading = self._controls.read(shown)
-            if reading.channel and not self.project.procedure.reading.get("channel"):
-                procedure = self.project.procedure.reading_with(channel=reading.channel)
-                self.project.set_procedure(procedure)
+            self._reading = self._controls.read(shown)
 
     def _follow_measurement(self, shown: ShownImage) -> None:
         """The way that the user has measured in last is the project's from now on."""
@@ -261,16 +283,31 @@ class ProjectController:
         except ValueError:  # The control's own message says why.
             return
         if found := changes(shown.procedure, before, now, source):
-            if self._controls.is_adapted and shown.entry.own is None:
+            is_odd = "scale" in found and self._has_odd_size(shown, before)
+            if (is_odd or self._controls.is_adapted) and shown.entry.own is None:
                 own = OwnProcedure(shown.procedure, frozenset(), now.pixel_side)
                 self.project.update(replace(shown.entry, own=own))
             self._change(shown, found, now.pixel_side)
+            if "scale" in found:
+                self._dock_model.report(_scale_words(now.scale, shown.entry, is_odd))
         if isinstance(region := self._controls.region_layer, Shapes):
             self._stage.region = region
         if now.steps is not None and before.steps is None:  # It has its first table.
             shown.analyse()
             now = self._controls.read(shown)
         self._reading = now
+
+    def _has_odd_size(self, shown: ShownImage, before: Reading) -> bool:
+        """Whether other files are known to have another pixel size than it had."""
+        others = (
+            each.rows for each in self.project.entries if each.rows and not each.own
+        )
+        sizes = (Calibration.from_record(rows.calibration) for rows in others)
+        return shown.procedure.scale == Scale() and any(
+            size.unit != PIXEL
+            and not math.isclose(size.side_in_slice, before.pixel_side)
+            for size in sizes
+        )
 
     def _change(
         self, shown: ShownImage, fields: dict[str, Any], pixel_side: float | None = None
@@ -317,3 +354,13 @@ class ProjectController:
             yield
         finally:
             self._is_changing = was_changing
+
+
+def _scale_words(scale: Scale, entry: Entry, is_odd: bool) -> str:
+    if is_odd:
+        return "The files' pixel sizes differ, so this one holds for this image only."
+    if entry.own is not None:
+        return "This pixel size holds for this image only."
+    if scale == Scale():
+        return "Each image has the pixel size of its file."
+    return "This pixel size now holds for all images, whatever their files say."

@@ -64,7 +64,10 @@ def changes(
     if None not in (now.steps, before.steps) and now.steps != before.steps:
         found["steps"] = now.steps
     if now.channel != before.channel:
-        found["reading"] = procedure.reading | {"channel": now.channel}
+        found["reading"] = procedure.reading | {
+            "channel": None,
+            "usual_channel": now.channel,
+        }
     return found
 
 

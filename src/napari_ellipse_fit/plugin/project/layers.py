@@ -25,6 +25,7 @@ from ..image_files import layer_of
 from ..samples import LayerData
 from ..state.layer_axes import PLAIN_CHANNELS
 from ..state.layer_identity import forget_identity
+from ..state.layer_labels import as_labels
 from ..state.layer_space import place
 
 
@@ -124,7 +125,10 @@ def refill(layer: Layer, new: LayerData) -> None:
         layer.reset_contrast_limits()
 
 
-def add(viewer: Viewer, new: LayerData, index: int) -> Layer:
+def add(viewer: Viewer, new: LayerData, index: int, *, is_mask: bool) -> Layer:
     layer = Layer.create(*new)
+    if is_mask and isinstance(layer, Image):
+        name, layer = layer.name, as_labels(layer)
+        layer.name = name
     viewer.layers.insert(index, layer)
     return layer

@@ -47,6 +47,7 @@ class ShownImage:
         self._stamps = self._stamps_now()
         self._loaded = entry.rows
         self._saved: tuple[object, ...] = ()
+        self._has_had_table = False
         measurement = entry.rows and entry.rows.measurement
         source = measurement["source"] if measurement else self.procedure.source
         self.source: Layer = (mask if source == "labels" else image) or image or mask
@@ -81,7 +82,8 @@ class ShownImage:
     @property
     def channel(self) -> int | None:
         """The one to measure, from 0; None for all, or for the only one."""
-        axis, name = channel_axis(self.source), self.procedure.reading.get("channel")
+        axis, reading = channel_axis(self.source), self.procedure.reading
+        name = reading.get("channel") or reading.get("usual_channel")
         if axis is None or name == ALL_CHANNELS:
             return None
         names = names_of_channels(self.source, axis)
@@ -89,6 +91,11 @@ class ShownImage:
             return channel_number(name, len(names), names) - 1
         except ValueError:
             return 0
+
+    @property
+    def has_lost_table(self) -> bool:
+        """Whether the user has deleted the layer of rows that the project has."""
+        return self._has_had_table and not self.view.state.has_table
 
     def stored_state(self) -> State | None:
         """The entry's table. Raises ValueError if it does not fit the source."""
@@ -116,6 +123,7 @@ class ShownImage:
     def begin(self) -> None:
         """Give the stored table, which its view has now, the scale and the steps."""
         rows, model = self._loaded, self.view.model
+        self._has_had_table = model.state.has_table
         if rows is not None and model.state.has_table:
             is_analysed = rows.is_analysed_by(self.procedure)
             self.analyse(as_saved=is_analysed)
@@ -131,7 +139,7 @@ class ShownImage:
             self.view.model.apply(SetAnalysis(calls, as_saved=as_saved and has_columns))
 
     def save(self) -> None:
-        """If anything is new. A table whose layer was deleted stays as it was."""
+        """If anything is new."""
         if (work := self._work()) == self._saved or not work:
             return
         views = [
@@ -144,13 +152,18 @@ class ShownImage:
                 click = Click(each, points, provenance.request.settings.fitting)
                 state = click.applied(state)
         measurement, stamps = self._measurement(self.view.state)
+        if (
+            measurement is not None and state.is_stretched
+        ):  # They have lost their errors.
+            measurement = measurement | {"is_stretched": True}
         is_analysed = state.is_analysed and self._has_steps(state)
         table = self._as_stored(state)
         rows = rows_of(table, procedure, measurement, stamps, is_analysed=is_analysed)
         self._project.set_table(self.entry, table, rows)
         if stamps == self._stamps[: len(stamps)]:
             self._project.file_problems.pop(self.id, None)
-        self._saved = work
+        self._saved, self._has_had_table = work, self.view.state.has_table
+
         for each in views:
             each.model.apply(MarkSaved(each.state.version))
 
@@ -196,9 +209,9 @@ class ShownImage:
             return loaded.measurement, loaded.stamps
         if provenance is None or provenance.mode == "pick":
             return None, self._stamps[:1]
-        key = measurement_key(
-            self._used(provenance), state.space.calibration.pixel_side
-        )
+        has_channels = channel_axis(self.source) is not None
+        side = state.space.calibration.pixel_side
+        key = measurement_key(self._used(provenance), side, has_channels)
         return key, self._stamps[: 1 + isinstance(self.source, Labels)]
 
     def _used(self, provenance: Provenance) -> Procedure:

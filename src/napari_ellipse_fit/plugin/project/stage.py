@@ -31,7 +31,7 @@ class Stage:
             elif data is not None:
                 above = pictures[0] if pictures else None
                 index = 0 if above is None else self._viewer.layers.index(above) + 1
-                layer = layers.add(self._viewer, data, index)
+                layer = layers.add(self._viewer, data, index, is_mask=data is new.mask)
             pictures.append(layer)
         self.shown = shown = ShownImage(project, self._workspace, entry, *pictures)
         problem, state = "", None
