@@ -103,7 +103,8 @@ def test_a_write_that_runs_out_of_room_leaves_the_earlier_table(output):
     )
     assert (result.returncode, result.stderr) == (
         1,
-        f"Error: {output}: File too large\n",
+        f"Error: {output}: File too large\n"
+        "The measurements could not be saved anywhere else either.\n",
     )
     assert Path(output).read_bytes() == earlier
     assert {*os.listdir()} == {"a.png", output}
@@ -128,7 +129,8 @@ def test_standard_output_that_cannot_be_written_is_named():
             check=False,
         )
     assert result.returncode == 1
-    assert result.stderr == "Error: standard output: Bad file descriptor\n"
+    assert result.stderr.startswith("Error: standard output: Bad file descriptor\n")
+    assert len(read_table(next(Path().glob("ellipses-*.csv")))) == 6
 
 
 def test_a_cluster_takes_files_and_chunks_and_gives_the_same_table():

@@ -1,5 +1,7 @@
 """The commands, from their arguments to an ``Invocation``."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -177,6 +179,7 @@ def measuring_command(source: Source) -> click.Command:
                 words = "the project has the files so far. Run this again to go on"
             click.echo(f"Interrupted: {words}.", err=True)
             sys.exit(_INTERRUPTED)
+        atexit.register(gc.freeze)  # Else Python takes 0.2 s to tidy up what it drops.
         sys.exit(0 if complete else 1)
 
     decorators: list[options.Decorator] = [

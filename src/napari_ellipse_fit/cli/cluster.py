@@ -1,7 +1,6 @@
 """Files and chunks spread over a dask cluster whose workers see the same paths."""
 
 from collections.abc import Generator, Sequence
-from functools import partial
 from typing import Any
 
 import click
@@ -23,6 +22,10 @@ def connect(address: str) -> Any:
         raise click.ClickException(f"no dask scheduler at {address}: {error}") from None
 
 
+def _measure_whole(task: FileTask) -> FileOutcome | None:
+    return measure_file(task, whole=True)
+
+
 def measure_on(
     client: Any, tasks: Sequence[FileTask], progress: ProgressCallback
 ) -> Generator[tuple[FileTask, FileOutcome], None, None]:
@@ -32,11 +35,7 @@ def measure_on(
     """
     from distributed import as_completed
 
-    # dask would look for futures within an argument that is a dataclass.
-    futures = {
-        client.submit(partial(measure_file, task, whole=True), pure=False): task
-        for task in tasks
-    }
+    futures = {client.submit(_measure_whole, task, pure=False): task for task in tasks}
     for future in as_completed(futures):
         task = futures.pop(future)
         try:

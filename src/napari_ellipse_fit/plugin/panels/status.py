@@ -1,6 +1,5 @@
 """The Fit button, the progress that takes its place, and the message below."""
 
-import time
 from collections.abc import Callable
 
 from magicgui.widgets import ProgressBar
@@ -10,12 +9,13 @@ from ...review.model import Change
 from ..canvas.viewport import MAX_SHAPES
 from ..dock_model import DockModel, Panel
 from ..image_view import ImageView
+from ..jobs import DelayedCall
 from ..measuring import MeasurementController
 from ..state.wording import detail, summary
 from .controls import button, paragraph, row
 from .project import ProjectPanel
 
-_STEP_SECONDS = 0.2
+_STEP_MS = 300
 _FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
 
 
@@ -32,7 +32,9 @@ class StatusPanel(Panel):
     ) -> None:
         super().__init__(dock_model)
         self._controller, self._hint, self._summary = controller, hint, ""
-        self._project, self._last_step = project, 0.0
+        self._project = project
+        self._due: tuple[float, str] | None = None  # What the bar is to show next.
+        self._step_bar = DelayedCall(self._set_bar, _STEP_MS)
         self.fit_button = button("Fit", "Measure the source's ellipses", fit)
         self.cancel_button = button("Cancel", "Stop measuring", self.cancel)
         self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
@@ -53,8 +55,7 @@ class StatusPanel(Panel):
                 "" if dock_model.state is None else detail(dock_model.state)
             )
             self.detail.visible = bool(self.detail.value)
-        of_all = self._project.progress
-        self._show_progress(progress or of_all, has_words=progress is None)
+        self._show_progress((progress[0], "") if progress else self._project.progress)
         self.fit_button.text = (
             "Fit by threshold" if isinstance(dock_model.source, Image) else "Fit"
         )
@@ -74,19 +75,30 @@ class StatusPanel(Panel):
         else:
             self._controller.cancel()
 
-    def _show_progress(
-        self, progress: tuple[float, str] | None, has_words: bool
-    ) -> None:
+    def _show_progress(self, progress: tuple[float, str] | None) -> None:
         """Each step of the bar repaints the window, so it takes only a few a second."""
-        bar, now = self.progress.native, time.monotonic()
-        is_new = bar.isHidden() or self.busy_row.native.isHidden()
+        is_new = self.busy_row.native.isHidden()
         self.busy_row.visible = progress is not None
-        if progress is not None and (is_new or now > self._last_step + _STEP_SECONDS):
-            self._last_step = now
-            # Until the first report the bar only shows that something is going on.
-            bar.setMaximum(100 if progress[0] else 0)
-            bar.setFormat((has_words and progress[1]) or "%p%")
-            bar.setValue(round(100 * progress[0]))
+        was_due, self._due = self._due is not None, progress
+        if is_new:
+            self._step_bar.now()
+        elif progress is not None and not was_due:
+            self._step_bar()
+
+    def _set_bar(self) -> None:
+        if self._due is None:
+            return
+        (fraction, words), self._due, bar = self._due, None, self.progress.native
+        bar.setUpdatesEnabled(False)  # Else Qt would repaint at once, and again later.
+        # Until the first report the bar only shows that something is going on.
+        bar.setMaximum(100 if fraction else 0)
+        bar.setFormat(words or "%p%")
+        bar.setValue(round(100 * fraction))
+        bar.setUpdatesEnabled(True)
+
+    def close(self) -> None:
+        self._step_bar.cancel()
+        self._due = None
 
     def _message(self) -> str:
         view = self.dock_model.view
