@@ -97,7 +97,8 @@ def _area(polygon: Ints) -> float:
 
 def _shrunk(starts: Ints, stops: Ints, width: int) -> Padding:
     """By the pixel next to the padding, which interpolation has mixed with it."""
-    starts, stops = starts + (starts > 0), stops - (stops < width)
+    starts = np.where(starts > 0, starts + 1, starts)
+    stops = np.where(stops < width, stops - 1, stops)
     above, below = np.r_[0, : len(starts) - 1], np.r_[1 : len(starts), -1]
     return Padding(
         np.max([starts, starts[above], starts[below]], axis=0),
