@@ -238,7 +238,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     name = quote(os.fsencode(path.as_posix()), safe="/:")
     return sqlite3.connect(
         f"file://{'' if name.startswith('/') else '/'}{name}?mode={mode}",
-        _PATIENCE,
+        timeout=_PATIENCE,
         isolation_level=None,
         check_same_thread=False,
         uri=True,
