@@ -16,7 +16,7 @@ from threading import Thread
 from .._jit import compiling
 from ..measure.tasks import kernel_groups_for
 from ..tiles.progress import ProgressCallback
-from ..tiles.threads import thread_count, work_alone
+from ..tiles.threads import thread_count, use_one_thread
 from .measuring import FileOutcome, FileTask, measure_file
 from .worker import Worker
 
@@ -26,7 +26,7 @@ _FILES_TO_A_PROCESS = 40
 # For each core, so many files are measured ahead of the one that is waited for.
 _AHEAD = 8
 # A process has its next task before it has finished the last.
-_TO_A_PROCESS = 2
+_QUEUED_TASKS = 2
 
 _Measure = Callable[[FileTask], FileOutcome | None]
 
@@ -72,7 +72,7 @@ def _in_processes(
 
     def offer(worker: Worker) -> None:
         if worker.wait_until_ready(tasks[0]):
-            for _ in range(_TO_A_PROCESS):
+            for _ in range(_QUEUED_TASKS):
                 free.put(worker.measure)
 
     def measure_on_a_free_core(task: FileTask) -> FileOutcome | None:
@@ -82,7 +82,7 @@ def _in_processes(
         finally:
             free.put(measure)
 
-    pool = ThreadPoolExecutor(_TO_A_PROCESS * n_workers + 1, initializer=work_alone)
+    pool = ThreadPoolExecutor(_QUEUED_TASKS * n_workers + 1, initializer=use_one_thread)
     stack.callback(pool.shutdown, cancel_futures=True)
     for _ in range(n_workers):
         with suppress(OSError):

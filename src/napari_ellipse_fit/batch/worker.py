@@ -13,7 +13,7 @@ from contextlib import suppress
 from threading import Lock
 
 from .._processes import start_module
-from ..tiles.threads import work_alone
+from ..tiles.threads import use_one_thread
 from .measuring import FileOutcome, FileTask, measure_file
 
 _CRASHED = "the process that measured it has crashed, or has run out of memory"
@@ -64,7 +64,7 @@ def _serve() -> None:
     # What a library prints must not get among the outcomes.
     outcomes = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    work_alone()
+    use_one_thread()
     gc.freeze()
     with suppress(EOFError):
         while True:

@@ -42,7 +42,7 @@ def run_project(
         return {}
     try:
         with closing(Project(path)) as project:
-            entries = project.add(paths, revives=False)
+            entries = project.add(paths, restores=False)
             _take_options(project, invocation, entries, reporter)
             _bring_up_to_date(project, entries, measure, reporter)
             return _results(project, invocation.outputs, measure, reporter)

@@ -12,7 +12,7 @@ from napari.utils.notifications import show_info, show_warning
 
 from ..dataset import Dataset
 from ..io.errors import naming
-from ..io.file_kinds import IMAGE_SUFFIXES, fields_of, is_zarr
+from ..io.file_kinds import fields_of
 from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
 from ..table.roles import NAMES, UNKNOWN, depth_axis
@@ -24,10 +24,6 @@ from .state.wording import as_controls
 
 # As for napari's own reader, these types hold labels.
 _OF_LABELS = ("bool", "int32", "uint32", "int64", "uint64")
-
-
-def is_image_file(path: Path) -> bool:
-    return path.suffix.lower() in IMAGE_SUFFIXES or is_zarr(path)
 
 
 def image_layers(path: Path, most: int) -> list[LayerData]:

@@ -14,7 +14,7 @@ from napari.layers import Shapes
 from napari.utils.notifications import show_info, show_warning
 
 from .._messages import counted
-from ..batch.inputs import distinct_names
+from ..batch.inputs import distinct_names, is_image
 from ..fit.flags import noun
 from ..io.errors import naming
 from ..io.file_kinds import PROJECT_SUFFIX, is_zarr
@@ -43,7 +43,7 @@ from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
 from ..table.units import PIXEL
 from .canvas.placing import IMAGE_NAME, FromFile, layer_of_table, pictures
-from .image_files import image_layers, is_image_file, stack_layer
+from .image_files import image_layers, stack_layer
 from .samples import LayerData
 from .state.layer_request import POINT_NOTES, SAMPLED_GROUPS
 from .state.wording import as_controls
@@ -57,7 +57,7 @@ _NO_LAYER: Any = (None,)
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari offers this reader for its own CSV files too, so it must open them."""
-    tests = is_image_file, is_saved_table, is_points_file, is_napari_file, _is_examples
+    tests = is_image, is_saved_table, is_points_file, is_napari_file, _is_examples
     if not isinstance(path, list) and _is_project(Path(path)):
         return _open_project
     ours = all(any(test(file) for test in tests) for file in _paths(path))
@@ -106,11 +106,11 @@ def _is_examples(path: Path) -> bool:
 def _read(path: str | list[str]) -> list[LayerData]:
     """napari gives a list of files when it wants them as one stack."""
     files = _paths(path)
-    if len(files) > 1 and all(map(is_image_file, files)):
+    if len(files) > 1 and all(map(is_image, files)):
         return [stack_layer(files)]
     layers: list[Any] = []
     for file in files:
-        if is_image_file(file):
+        if is_image(file):
             with naming(file.name):
                 layers += image_layers(file, _MAX_LAYERS)
         elif is_saved_table(file):

@@ -18,7 +18,7 @@ from ..table.columns import RECORD
 from . import tables
 from .entries import Entry, Rows
 from .procedures import Plain, analysis_key, measurement_key, plain_scale
-from .project import CHANGED, MISSING, Project, are_same
+from .project import CHANGED, MISSING, Project, have_same_content
 
 
 class Due(NamedTuple):
@@ -138,7 +138,9 @@ def _measured(
     is_analysed = not (has_edits and procedure.steps)
     rows = rows_of(table, procedure, key, outcome.stamps, is_analysed=is_analysed)
     is_same = earlier is not None and earlier.measurement == key
-    if earlier is not None and not (is_same and are_same(earlier.stamps, rows.stamps)):
+    if earlier is not None and not (
+        is_same and have_same_content(earlier.stamps, rows.stamps)
+    ):
         entry = replace(entry, is_done=False)
     return entry, table, rows
 

@@ -108,10 +108,10 @@ class Project:
         self.path, self.folder = path, path.parent
         self._save(self._entries.values(), replace(self.procedure))
 
-    def add(self, paths: Iterable[Path], *, revives: bool) -> list[Entry]:
+    def add(self, paths: Iterable[Path], *, restores: bool) -> list[Entry]:
         """The entries of those files, new or not. A mask has that of its image.
 
-        With ``revives``, images that were removed come back.
+        With ``restores``, images that were removed come back.
         """
         known = self._by_file()
         given = [*dict.fromkeys(map(absolute, paths))]
@@ -130,7 +130,7 @@ class Project:
         self.update(*changed)
         known = self._by_file()
         own = {e.id: e for path in given for e in known.get(os.path.realpath(path), ())}
-        if revives:
+        if restores:
             self.update(*(replace(each, is_removed=False) for each in own.values()))
         return [each for each in self.entries if each.id in own]
 
@@ -199,12 +199,11 @@ class Project:
             if now is None:
                 self.file_problems[image] = MISSING
             elif rows is not None and len(now) == len(rows.stamps):
-                if not are_same(now, rows.stamps):
+                if not have_same_content(now, rows.stamps):
                     self.file_problems[image] = CHANGED
                 else:  # With its new time, it need not be read again.
                     copied.append(replace(entry, rows=replace(rows, stamps=now)))
-        if self._file.is_writer:
-            self.update(*copied)
+        self.update(*copied)
         self.changed.emit()
 
     def _load(self) -> None:
@@ -290,7 +289,7 @@ class Project:
             yield
 
 
-def are_same(first: Sequence[FileStamp], second: Sequence[FileStamp]) -> bool:
+def have_same_content(first: Sequence[FileStamp], second: Sequence[FileStamp]) -> bool:
     return [each.fingerprint for each in first] == [each.fingerprint for each in second]
 
 

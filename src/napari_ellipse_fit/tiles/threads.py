@@ -29,9 +29,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count(), _NAME)
 
 
-def work_alone() -> None:
+def use_one_thread() -> None:
     """From now on this thread leaves the pool alone: other cores have other files."""
-    _own.is_alone = True
+    _own.is_single_threaded = True
 
 
 def map_in_threads(function: Callable[[Item], T], items: Sequence[Item]) -> Iterator[T]:
@@ -40,7 +40,7 @@ def map_in_threads(function: Callable[[Item], T], items: Sequence[Item]) -> Iter
     nested = threading.current_thread().name.startswith(_NAME + "_")
     if (
         nested
-        or getattr(_own, "is_alone", False)
+        or getattr(_own, "is_single_threaded", False)
         or min(len(items), thread_count()) < 2
     ):
         return map(function, items)

@@ -59,8 +59,8 @@ class ProjectPanel(Panel):
             "Add images…": self._add_images,
             "Add a folder…": self._add_folder,
             "Remove the selected images": self._remove,
-            "Take the files for labels": partial(self._take_for, labels=True),
-            "Take the files for images": partial(self._take_for, labels=False),
+            "Treat the files as labels": partial(self._treat_as, labels=True),
+            "Treat the files as images": partial(self._treat_as, labels=False),
             "Save in another place…": self._save_as,
             "Close the project": self.close_project,
         }
@@ -228,7 +228,7 @@ class ProjectPanel(Panel):
         if self.controller is not None and self.selected:
             self.controller.remove(self.selected)
 
-    def _take_for(self, *, labels: bool) -> None:
+    def _treat_as(self, *, labels: bool) -> None:
         if self.controller is not None and not self.controller.set_labels(labels):
             raise ValueError("this needs an image in view that has no mask of its own")
 

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 from napari.layers import Shapes
 
-from ..._messages import counted, sentence
+from ..._messages import counted, sentence, without_mark
 from ...batch.measuring import describe
 from ...batch.procedure import Scale
 from ...io.errors import SeveralImages
@@ -21,7 +21,7 @@ from ...project.exporting import filtered
 from ...project.folders import images_in, set_up
 from ...project.procedures import OwnProcedure
 from ...project.project import CHANGED, Project
-from ...project.results import joined, measured, remarks_on_files, result_of
+from ...project.results import OUTDATED, joined, measured, remarks_on_files, result_of
 from ...review.edits import Recover
 from ...review.model import Change
 from ...review.state import Filter
@@ -82,14 +82,14 @@ class ProjectController:
             return "The file has changed since these rows were measured."
         rows = shown.entry.rows
         if rows and rows.measurement and not rows.is_measured_by(shown.procedure):
-            return "These rows are out of date: they were measured with other settings."
+            return without_mark(OUTDATED)
         return ""
 
     def begin(self, paths: Sequence[Path], remarks: Sequence[str]) -> None:
         """Add the images of the folder that was opened, and show where the work is."""
         project, words = self.project, [*remarks]
         is_new, count = not project.entries, len(project.entries)
-        project.add(paths, revives=False)
+        project.add(paths, restores=False)
         if "usual_channel" not in project.procedure.reading:  # The dock always has one.
             project.set_procedure(project.procedure.reading_with(usual_channel="1"))
         if is_new and project.entries:
@@ -155,7 +155,7 @@ class ProjectController:
     def add(self, paths: Sequence[Path]) -> None:
         files, remarks = images_in(paths)
         count = len(self.project.entries)
-        entries = self.project.add(files, revives=True)
+        entries = self.project.add(files, restores=True)
         added = counted(len(self.project.entries) - count, "image")
         if entries and (self.shown is None or self.current in {e.id for e in entries}):
             self.show(
@@ -196,7 +196,7 @@ class ProjectController:
             self.reload()
 
     def set_labels(self, are_labels: bool) -> bool:
-        """Take the files for labels, or for images. False if that is not possible."""
+        """Treat the files as labels, or as images. False if that is not possible."""
         self.save()
         if (shown := self.shown) is None or shown.entry.mask is not None:
             return False
@@ -283,13 +283,17 @@ class ProjectController:
         except ValueError:  # The control's own message says why.
             return
         if found := changes(shown.procedure, before, now, source):
-            is_odd = "scale" in found and self._has_odd_size(shown, before)
-            if (is_odd or self._controls.is_adapted) and shown.entry.own is None:
+            sizes_differ = "scale" in found and self._others_differ_in_size(
+                shown, before
+            )
+            if (sizes_differ or self._controls.is_adapted) and shown.entry.own is None:
                 own = OwnProcedure(shown.procedure, frozenset(), now.pixel_side)
                 self.project.update(replace(shown.entry, own=own))
             self._change(shown, found, now.pixel_side)
             if "scale" in found:
-                self._dock_model.report(_scale_words(now.scale, shown.entry, is_odd))
+                self._dock_model.report(
+                    _scale_words(now.scale, shown.entry, sizes_differ)
+                )
         if isinstance(region := self._controls.region_layer, Shapes):
             self._stage.region = region
         if now.steps is not None and before.steps is None:  # It has its first table.
@@ -297,7 +301,7 @@ class ProjectController:
             now = self._controls.read(shown)
         self._reading = now
 
-    def _has_odd_size(self, shown: ShownImage, before: Reading) -> bool:
+    def _others_differ_in_size(self, shown: ShownImage, before: Reading) -> bool:
         """Whether other files are known to have another pixel size than it had."""
         others = (
             each.rows for each in self.project.entries if each.rows and not each.own
@@ -356,8 +360,8 @@ class ProjectController:
             self._is_changing = was_changing
 
 
-def _scale_words(scale: Scale, entry: Entry, is_odd: bool) -> str:
-    if is_odd:
+def _scale_words(scale: Scale, entry: Entry, sizes_differ: bool) -> str:
+    if sizes_differ:
         return "The files' pixel sizes differ, so this one holds for this image only."
     if entry.own is not None:
         return "This pixel size holds for this image only."
