@@ -172,7 +172,7 @@ def _lazy(path: Path, series: int, level: int, image: Any) -> Any:
 
 @contextmanager
 def _as_zarr(series: int, level: int, is_shaped: bool, path: Path) -> Iterator[Any]:
-    import zarr
+    from .tiff_store import as_zarr_array
 
     with open_tiff(path, is_shaped) as file:
-        yield zarr.open(file.series[series].aszarr(level=level), mode="r")
+        yield as_zarr_array(file.series[series], level)
