@@ -67,7 +67,7 @@ def test_a_stack_teaches_its_corrected_planes_and_learning_can_be_cancelled(
 ):
     taught = []
 
-    def learn_from(training_images, seed, progress):
+    def learn_from(training_images, earlier, seed, progress):
         taught.extend(training_images)
         while True:
             progress(0.5)

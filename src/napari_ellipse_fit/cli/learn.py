@@ -19,8 +19,25 @@ _EXISTING = click.Path(exists=True, path_type=Path)
     multiple=True,
     required=True,
     metavar="FILE_OR_FOLDER",
-    help="All the wanted objects: a saved table of many images, or for each image a "
+    help="The wanted objects: a saved table of many images, or for each image a "
     "table, labels, ROIs or points whose name begins with its own. May be repeated.",
+)
+@click.option(
+    "--rejected",
+    type=_EXISTING,
+    multiple=True,
+    metavar="FILE_OR_FOLDER",
+    help="Rows that are not wanted, given in the same way as --from.",
+)
+@click.option(
+    "--complete/--no-complete",
+    default=True,
+    help="Whether --from has all the wanted objects of each image, or only some.",
+)
+@click.option(
+    "--examples",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A file that was learned earlier, to add to.",
 )
 @click.option(
     "-o",
@@ -34,12 +51,12 @@ _EXISTING = click.Path(exists=True, path_type=Path)
     "--region",
     type=_EXISTING,
     metavar="FILE",
-    help="Only within this mask, or these outlines, is no object missing.",
+    help="Learn only within this mask, or these outlines.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the random crops.")
 @click.option("-q", "--quiet", is_flag=True, help="Report only problems.")
 def learn(output: Path, overwrite: bool, **given: Any) -> None:
-    """Learn from a few corrected images which objects are wanted.
+    """Learn from a few corrected images, or a few marks, which objects are wanted.
 
     \b
     Example: ellipse-fit learn spores/ --from corrected.csv -o spores.npz

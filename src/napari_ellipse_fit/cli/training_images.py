@@ -15,6 +15,7 @@ from .._messages import is_warning
 from ..batch.companion_files import read_region
 from ..batch.inputs import bare_name, find_inputs, is_image
 from ..batch.measuring import describe
+from ..finder.examples import as_examples
 from ..io.file_kinds import is_zarr
 from ..io.images.reader import open_image
 from ..io.points.columns import group_columns
@@ -22,7 +23,8 @@ from ..io.points.reader import read_points
 from ..io.tables.reader import is_saved_table
 from ..io.tables.record import split_by_image
 from ..measure.api import measure_labels, measure_points
-from ..measure.images.learning import MOST_PLANES, TrainingImage, learn_from
+from ..measure.images.learning import learn_from
+from ..measure.images.training_planes import MOST_PLANES, TrainingImage
 from ..project.api import read_table
 from ..table.columns import RECORD
 from ..table.notes import notes_of
@@ -38,6 +40,9 @@ def learn_files(
     output: Path,
     paths: Sequence[str],
     sources: Sequence[Path],
+    rejected: Sequence[Path],
+    complete: bool,
+    examples: Path | None,
     region: Path | None,
     seed: int,
     quiet: bool,
@@ -50,39 +55,51 @@ def learn_files(
         for problem in problems:
             reporter.problem(*problem)
         try:
-            stems, offers = [*map(bare_name, images)], dict[str, list[_Offer]]()
-            for offer in _offers(sources, images):
-                offers.setdefault(_owner(offer[0], stems), []).append(offer)
+            earlier, stems = as_examples(examples), [*map(bare_name, images)]
+            wanted, wrong = _by_image(sources, images), _by_image(rejected, images)
             within = read_region(region, reading["crop"]) if region else None
             if len(inputs) > MOST_PLANES:  # No more would teach, so no more are read.
                 order = np.random.default_rng(seed).permutation(len(inputs))
                 inputs = [inputs[k] for k in order]
             for each in takewhile(lambda _: len(training_images) < MOST_PLANES, inputs):
                 try:
-                    if (
-                        table := _table_for(bare_name(each.path), stems, offers)
-                    ) is None:
+                    table = _table_for(bare_name(each.path), stems, wanted)
+                    others = _table_for(bare_name(each.path), stems, wrong)
+                    if table is None and others is not None and not complete:
+                        table = others.iloc[:0]
+                    if table is None:
                         reporter.note(each.name, "It is passed over: it has no table.")
                         continue
-                    for note in filter(
-                        is_warning, notes_of(table.attrs.get(RECORD, {}))
-                    ):
+                    notes = notes_of(table.attrs.get(RECORD, {}))
+                    for note in filter(is_warning, notes):
                         reporter.note(each.name, note)
                     image = open_image(each.path, labels=False, **reading)
                     training_images.append(
-                        TrainingImage(each.name, image, table, within)
+                        TrainingImage(each.name, image, table, within, others, complete)
                     )
                 except Exception as error:  # Whatever a decoder raises.
                     reporter.problem(each.name, describe(error, each.path))
             if not training_images:
                 raise ValueError("no image has a table: --from needs names like theirs")
-            examples, doubts = learn_from(training_images, seed, reporter.progress)
-            examples.save(output)
+            learned, doubts = learn_from(
+                training_images, earlier, seed, reporter.progress
+            )
+            learned.save(output)
         except (OSError, ValueError) as error:
             raise click.ClickException(as_flags(str(error))) from None
-    for line in doubts if quiet else [examples.words, *doubts]:
+    for line in doubts if quiet else [learned.words, *doubts]:
         click.echo(line, err=True)
     sys.exit(reporter.n_problems > 0)
+
+
+def _by_image(
+    sources: Sequence[Path], images: Sequence[Path]
+) -> dict[str, list[_Offer]]:
+    """The key is an image's name without its suffix."""
+    stems, offers = [*map(bare_name, images)], dict[str, list[_Offer]]()
+    for offer in _offers(sources, images):
+        offers.setdefault(_owner(offer[0], stems), []).append(offer)
+    return offers
 
 
 def _offers(sources: Sequence[Path], images: Sequence[Path]) -> list[_Offer]:

@@ -26,7 +26,7 @@ from .network.layers import weight_shapes
 Weights = Mapping[str, NDArray[Any]]
 
 FORMAT_VERSION = 1
-_VERSION_KEY = "ellipse_fit_examples"
+_VERSION_KEY, _HAS_EARLIER = "ellipse_fit_examples", "has_earlier"
 _MOST_BYTES = 16 * 10**6
 
 
@@ -84,12 +84,12 @@ class Examples:
     """
 
     weights: Weights
-    mixtures: (
-        Floats  # Those of ``Normalization`` for a colour image; none if all were grey.
-    )
+    # Those of ``Normalization`` for a colour image; none if all were grey.
+    mixtures: Floats
     traits: Traits
     report: TrainingReport
     path: str = ""
+    has_earlier: bool = False  # Whether ``report`` is only of what was added last.
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -117,7 +117,8 @@ class Examples:
     @property
     def source(self) -> str:
         images, objects, *_ = self.report
-        return f"{counted(objects, 'object')} in {counted(images, 'image')}"
+        source = f"{counted(objects, 'object')} in {counted(images, 'image')}"
+        return f"{source}, added to earlier examples" if self.has_earlier else source
 
     @property
     def words(self) -> str:
@@ -130,7 +131,8 @@ class Examples:
 
     def to_record(self) -> dict[str, Any]:
         images, objects, *_ = self.report
-        return {"digest": self.digest, "images": images, "objects": objects}
+        record = {"digest": self.digest, "images": images, "objects": objects}
+        return record | {_HAS_EARLIER: True} if self.has_earlier else record
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it to a file in NumPy's npz format.
@@ -149,13 +151,16 @@ class Examples:
             stream.write(examples_as_bytes(self))
 
     def _arrays(self) -> dict[str, Any]:
-        return {
+        arrays = {
             _VERSION_KEY: np.array(FORMAT_VERSION, "<i8"),
             "traits": np.array(self.traits, "<f8"),
             "report": np.array(self.report, "<f8"),
             "mixtures": np.array(self.mixtures, "<f8"),
             **{name: self.weights[name] for name in weight_shapes()},
         }
+        if self.has_earlier:  # It is left out otherwise, so that old digests stay.
+            arrays[_HAS_EARLIER] = np.array(1, "<i8")
+        return arrays
 
 
 def as_examples(given: Any) -> Examples | None:
@@ -243,4 +248,5 @@ def _checked(arrays: Weights) -> Examples:
             finest=int(traits.finest), sign=round(traits.sign), lone=bool(traits.lone)
         ),
         TrainingReport(int(images), int(objects), *scores),
+        has_earlier=_HAS_EARLIER in arrays,
     )

@@ -42,7 +42,9 @@ METHOD_CODES = {
 _SEMI_MINOR, ERRORS = 3, 5
 AREA_SE, RMS, COVERAGE = 10, 11, 12
 # For points on an edge, callers add its support and the doubt about its place.
-SUPPORT, EDGE_SE, WIDTH = 13, 14, 15
+SUPPORT, EDGE_SE = 13, 14
+# Find adds the log odds that its search gave the object.
+LOG_ODDS, WIDTH = 15, 16
 
 _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
 _NO_ELLIPSE, _ILL_DETERMINED = int(Flag.NO_ELLIPSE), int(Flag.ILL_DETERMINED)

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import CENTER_YX, Floats, Ints
 from ..ellipse import transform_ellipses
 from ..fit.flags import FAILURES, Flag
-from ..fit.pipeline import EDGE_SE, SUPPORT
+from ..fit.pipeline import EDGE_SE, LOG_ODDS, SUPPORT
 from ..fit.sets import PointSets, offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import TracedObjects
@@ -36,7 +36,7 @@ class Edge(NamedTuple):
 class Result:
     """``table`` has the blocks' rows in order: by plane, then label, then part.
 
-    With ``by_label`` the planes don't count.
+    With ``by_label`` the planes don't count. ``log_odds`` has those of Find's rows.
     """
 
     def __init__(
@@ -79,6 +79,7 @@ class Result:
         self._failed = rows.flags & FAILURES != 0
         self._edge_se = rows.values[:, EDGE_SE].copy() if mixed else None
         self._planes = rows.planes.copy()
+        self.log_odds = rows.values[:, LOG_ODDS]
         method, unit = settings.fitting.method, calibration.unit
         edges = source == "find" or (source == "image" and settings.snaps())
         if edges and not self._failed.all():  # A mask is not snapped after all.

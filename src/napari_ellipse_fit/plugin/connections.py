@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,19 @@ class Key:
 
     def _on_key(self, _viewer: object) -> None:
         self._action()
+
+
+class HeldKey(Key):
+    """``action`` is called with True as the key goes down, and False as it comes up."""
+
+    def __init__(self, viewer: Any, key: str, action: Callable[[bool], None]) -> None:
+        super().__init__(viewer, key, partial(action, True))
+        self._release = partial(action, False)
+
+    def _on_key(self, _viewer: object) -> Iterator[None]:  # type: ignore[override]
+        self._action()
+        yield
+        self._release()
 
 
 class Clicks:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from napari import Viewer
@@ -9,7 +10,8 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from .._jit import compiling
-from ..review.edits import Edit
+from ..project.entries import Entry
+from ..review.edits import Edit, MarkDone
 from ..review.model import Change
 from ..review.state import State
 from .canvas.overlays import OVERLAY
@@ -66,11 +68,21 @@ class DockModel:
 
     def named(self, view: ImageView) -> State:
         """Its state, with the condition that a project's list has for it."""
-        shown = self.project and self.project.shown
-        if not shown or shown.view is not view:
+        if (entry := self._entry_of(view)) is None:
             return view.state
-        names = {column: name for column, name in shown.entry.names.items() if name}
+        names = {column: name for column, name in entry.names.items() if name}
         return view.state.replace(names=dict(sorted(names.items())))
+
+    def is_done(self, view: ImageView) -> bool:
+        """Whether the user says that no row of its table is wrong or missing."""
+        entry = self._entry_of(view)
+        return view.state.version.is_done if entry is None else entry.is_done
+
+    def set_done(self, view: ImageView, is_done: bool) -> None:
+        if (entry := self._entry_of(view)) is None:
+            view.model.apply(MarkDone(is_done))
+        else:
+            self.project.project.update(replace(entry, is_done=is_done))
 
     def chosen(self) -> list[Layer]:
         """The source, and the layers of its kind that are selected along with it."""
@@ -172,6 +184,10 @@ class DockModel:
         job = Job(on_status)
         self._short_jobs.add(job)
         job.start(steps)
+
+    def _entry_of(self, view: ImageView) -> Entry | None:
+        shown = self.project and self.project.shown
+        return shown.entry if shown and shown.view is view else None
 
     def _on_job(self) -> None:
         self.report(self.job.problem or self.message)

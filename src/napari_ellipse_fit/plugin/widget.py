@@ -75,15 +75,19 @@ class FitEllipses(PublicControls):
         self._dock.project.find_all()
 
     def learn(self) -> None:
-        """Start teaching Find and Pick the source's table, and all corrected ones."""
-        self._dock.learning.learn()
+        """Start teaching Find and Pick the source's table, and all corrected ones.
+
+        Each is taken to have all the wanted objects of its image, and no others. The
+        button Learn uses only the marked rows of an image that is not done.
+        """
+        self._dock.learning.learn_from_tables()
 
     def cancel(self) -> None:
         """Stop the fit that is running, and keep the earlier result."""
         self._dock.status.cancel()
 
     def accept(self) -> None:
-        """Count the selected rows that are to check as ok. They keep their flags."""
+        """Mark the selected rows as wanted and as ok. They keep their flags."""
         self._dock.reviewing.accept()
 
     def undo(self) -> None:

@@ -15,6 +15,7 @@ from ..batch.procedure import Procedure
 from ..io.identity import FileStamp
 from ..table.calibration import Calibration
 from ..table.columns import RECORD
+from ..table.doubts import is_in_doubt
 from . import tables
 from .entries import Entry, Rows
 from .procedures import Plain, analysis_key, measurement_key, plain_scale
@@ -154,13 +155,10 @@ def rows_of(
     is_analysed: bool,
 ) -> Rows:
     """For a table that has the procedure's scale."""
-    calibration, statuses = (
-        _calibration(table),
-        pd.DataFrame(table)["status"].to_numpy(),
-    )
+    calibration = _calibration(table)
     return Rows(
         n_objects=len(table),
-        n_to_check=int((statuses == "check").sum()),
+        n_to_check=int(is_in_doubt(pd.DataFrame(table)).sum()),
         is_edited=tables.is_edited(table),
         has_channels=tables.has_channels(table),
         calibration=calibration.to_record(),

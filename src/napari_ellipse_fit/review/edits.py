@@ -94,14 +94,12 @@ class DrawEdges(Edit):
 
 @dataclass
 class Accept(Edit):
-    """Those of the rows that are to check count as ok, and keep their flags."""
+    """The rows are wanted. Those to check count as ok, and keep their flags."""
 
     ids: Collection[int]
 
     def applied(self, state: State) -> State:
-        ids = state.table.index[state.table["status"] == "check"].intersection(
-            [*self.ids]
-        )
+        ids = state.acceptable.intersection([*self.ids])
         return (
             state.replace(version=state.version.accepting(ids)) if len(ids) else state
         )
@@ -115,6 +113,16 @@ class Discard(Edit):
 
     def applied(self, state: State) -> State:
         return state.replace(version=state.version.without_edits(self.ids))
+
+
+@dataclass
+class MarkDone(Edit):
+    """Say whether the table has all the wanted objects of its image, and no others."""
+
+    is_done: bool
+
+    def applied(self, state: State) -> State:
+        return state.replace(version=replace(state.version, is_done=self.is_done))
 
 
 @dataclass
@@ -189,21 +197,31 @@ class Select(Edit):
 
 
 class SelectNext(Select):
-    """Reveal the next row to check, in the order shown and around the end."""
+    """Reveal the next row to check, in the order shown and around the end.
 
-    def __init__(self) -> None:
+    With ``backward`` it is the one before, and that may be one that was accepted.
+    """
+
+    def __init__(self, *, backward: bool = False, with_border: bool = False) -> None:
         super().__init__([], reveal=True)
+        self.backward, self.with_border = backward, with_border
 
     def applied(self, state: State) -> State:
-        rows = state.ordered
-        waiting = np.flatnonzero(rows["status"] == "check")
-        if not len(waiting):
+        ids, queue = state.ordered.index, state.queue(with_border=self.with_border)
+        is_waiting = ids.isin(queue)
+        if self.backward:
+            is_waiting |= ids.isin(state.version.accepted)
+        if not len(waiting := np.flatnonzero(is_waiting)):
             hidden = " among those shown" if state.filter != Filter() else ""
             raise ValueError(f"no row is left to check{hidden}.")
-        here = np.flatnonzero(rows.index.isin(state.selected))
-        start = here[-1] + 1 if len(here) else state.bookmark
-        row = waiting[np.searchsorted(waiting, start) % len(waiting)]
-        return state.replace(selected=[int(rows.index[row])])
+        here = np.flatnonzero(ids.isin(state.selected))
+        if self.backward:
+            end = here[0] if len(here) else state.bookmark
+            row = waiting[np.searchsorted(waiting, end) - 1]
+        else:
+            start = here[-1] + 1 if len(here) else state.bookmark
+            row = waiting[np.searchsorted(waiting, start) % len(waiting)]
+        return state.replace(selected=[int(ids[row])])
 
 
 @dataclass

@@ -18,6 +18,7 @@ from ..ellipse import ellipse_axes, perimeter_points, unit_circle_coordinates
 from ..ellipsoid.geometry import half_extents, semi_diameters
 from ..ellipsoid.overlap import near_pairs, shared
 from ..ellipsoid.pose import CENTRE, SEMI
+from ..io.tables.edits import naming_columns
 from ..table.calibration import Calibration
 from ..table.columns import is_axis_column
 from ..table.drawing import parameters_of, planes_of
@@ -42,6 +43,19 @@ def match_by_label(earlier: pd.DataFrame, later: pd.DataFrame) -> dict[int, int]
     ids = dict(zip(keys_of(later), later.index, strict=True))
     pairs = zip(earlier.index, keys_of(earlier), strict=True)
     return {old: ids.pop(key) for old, key in pairs if key in ids}
+
+
+def ids_in(table: pd.DataFrame, rows: pd.DataFrame) -> list[int | None]:
+    """The ids that earlier rows have in a table, which may have been read anew."""
+    if rows.index.isin(table.index).all():
+        return rows.index.tolist()
+    names = [name for name in naming_columns(table) if name in rows]
+    now, then = (
+        each[names].astype(str).itertuples(index=False, name=None)
+        for each in (table, rows)
+    )
+    ids = dict(zip(now, table.index.tolist(), strict=True))
+    return [ids.get(name) for name in then]
 
 
 def match_by_place(

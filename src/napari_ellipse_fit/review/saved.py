@@ -27,6 +27,7 @@ from ..io.tables.edits import ENTRIES_TO_A_ROW, naming_columns
 from ..measure.shapes.drawn import CLICKS, Shape, shapes_of
 from ..table.columns import (
     ACCEPTED,
+    CONFIDENCE,
     EDITS,
     FILE_COLUMN,
     NOTES,
@@ -93,7 +94,8 @@ def entries_of(state: State, rows: pd.DataFrame) -> list[Entry]:
     hidden = recalibrated(
         version.hidden(), version.space.calibration, state.space.calibration
     )
-    hidden = hidden[[n for n in hidden if n in own_columns(rows) or n in names]]
+    kept = {*own_columns(rows), *names, CONFIDENCE}
+    hidden = hidden[[name for name in hidden if name in kept]]
     is_replaced = hidden.index.isin(version.shapes)
     is_overruled = hidden.index.isin(version.overruled.index)
     kinds = {
@@ -147,7 +149,8 @@ def reopened(table: pd.DataFrame, space: Space) -> State:
     entries, accepted = record.pop(EDITS, []), frozenset[int]()
     if ACCEPTED in table and pd.api.types.is_bool_dtype(table[ACCEPTED]):
         is_so = table.pop(ACCEPTED).fillna(False) & (table["status"] == "ok")
-        table = table.assign(status=table["status"].mask(is_so, "check"))
+        is_flagged = is_so & (table["flags"].fillna("") != "")
+        table = table.assign(status=table["status"].mask(is_flagged, "check"))
         accepted = frozenset(table.index[is_so].tolist())
     version = Version(space, table, table.iloc[:0], record, accepted=accepted)
     try:

@@ -27,6 +27,7 @@ from ..measure.settings import SETTINGS
 from ..measure.shapes.drawn import CLICKS, Shape, fit_of
 from ..table.border_weights import weigh
 from ..table.columns import BORDER_WEIGHT, DECISION, FIELD
+from ..table.doubts import is_in_doubt
 from ..table.frames import with_time
 from ..table.notes import decision_notes, derived_notes, edge_of
 from ..tiles.progress import ProgressCallback
@@ -205,8 +206,20 @@ class State:
 
     @cached_property
     def to_check(self) -> pd.Index:
-        """The ids of the rows shown that are doubtful, and not accepted."""
-        return self.shown.index[self.shown["status"] == "check"]
+        """The ids of the rows shown that are in doubt, and not accepted."""
+        return self.shown.index[is_in_doubt(self.shown)]
+
+    def queue(self, *, with_border: bool) -> pd.Index:
+        """Those; and with ``with_border`` also the rows that only touch the border."""
+        if with_border:
+            return self.shown.index[self.shown["status"] == "check"]
+        return self.to_check
+
+    @property
+    def acceptable(self) -> pd.Index:
+        """The ids of the rows that have an ellipse, and are not accepted yet."""
+        ids = self.table.index[self.table["status"] != "failed"]
+        return ids[~ids.isin(self.version.accepted)]
 
     @property
     def has_table(self) -> bool:

@@ -22,7 +22,14 @@ from ..measure.result import Result
 from ..measure.shapes.drawn import CLICKS, Shape, measure_as_drawn
 from ..table.build import empty_table
 from ..table.calibration import Calibration
-from ..table.columns import ACCEPTED, FILE_COLUMN, IMAGEJ_COLUMNS, NOTES, RECORD
+from ..table.columns import (
+    ACCEPTED,
+    CONFIDENCE,
+    FILE_COLUMN,
+    IMAGEJ_COLUMNS,
+    NOTES,
+    RECORD,
+)
 from ..table.notes import derived_notes, notes_of
 from .matching import covering, keys_of, match_by_label, match_by_place
 from .source import Provenance
@@ -30,6 +37,8 @@ from .space import NOWHERE, GroupKey, Space
 
 # A row stays accepted if a new measurement changes its axes by less than this share.
 _AS_ACCEPTED = 0.02
+# Find's row stays deleted if a new search changes its area by less than this factor.
+_AS_DELETED = 1.6
 
 # An id is never reused, and a refitted row gets a new one. Each call takes a block.
 _blocks = count(0, 2**32)
@@ -93,6 +102,7 @@ class Version:
     saved: tuple[StoredRows, ...] = ()
     channel_column: str | None = None
     found_labels: Any = None  # Find's own, before they made way for the user's.
+    is_done: bool = False  # Whether the user says that nothing is wrong or missing.
     stamp: object = field(default_factory=object)
 
     @classmethod
@@ -133,6 +143,12 @@ class Version:
 
     def accepting(self, ids: pd.Index) -> Version:
         return self._worked(accepted=self.accepted.union(ids.tolist()))
+
+    def unmarked(self, ids: pd.Index) -> Version:
+        """With those rows neither accepted nor deleted. Their shapes stay."""
+        restored = self.overruled.index.isin(ids.difference([*self.shapes]))
+        accepted = self.accepted.difference(ids.tolist())
+        return self._worked(overruled=self.overruled[~restored], accepted=accepted)
 
     def with_edges(self, edges: Drawn) -> Version:
         return self._worked(edges={**self.edges, **edges})
@@ -204,6 +220,7 @@ class Version:
             else None,
             results=tuple(results),
             points=new.points,
+            is_done=False,
             stamp=self.stamp if _are_same(self.points, new.points) else object(),
         )
 
@@ -252,6 +269,11 @@ class Version:
     def hidden(self) -> pd.DataFrame:
         """The fitted rows that the edits have taken out of the table."""
         return self.fitted[self._is_hidden()]
+
+    def deleted(self, calibration: Calibration) -> pd.DataFrame:
+        """The rows that the user has deleted, also from earlier measurements."""
+        rows = self.overruled[~self.overruled.index.isin(self.shapes)]
+        return recalibrated(rows, self.space.calibration, calibration)
 
     def rows(self, calibration: Calibration) -> pd.DataFrame:
         """The table that results."""
@@ -314,7 +336,7 @@ class Version:
         drawn = drawn.assign(label=labels)
         if FILE_COLUMN in fitted and len(fitted):
             drawn[FILE_COLUMN] = fitted[FILE_COLUMN].iloc[0]
-        outdated = {*IMAGEJ_COLUMNS, "edge_support"}
+        outdated = {*IMAGEJ_COLUMNS, "edge_support", CONFIDENCE}
         for step in STEPS:
             if step.channels == "several" or (
                 step.channels == "one" and step.is_in(fitted)
@@ -408,6 +430,12 @@ class Version:
     def _carried(self, fitted: pd.DataFrame, *, by_label: bool) -> Version:
         """Move each edit to the row that the same object has in the new table."""
         overruled, moves = self.overruled, self._moves(self.overruled, fitted, by_label)
+        if self.record.get("source") == "find":
+            moves = {
+                old: new
+                for old, new in moves.items()
+                if old in self.shapes or _is_as_large(overruled, old, fitted, new)
+            }
         # A label that is gone may be given to another object later.
         lost = overruled.index.isin(list(self.shapes)) | (not by_label)
         orphans = (
@@ -466,6 +494,17 @@ class Version:
             return match_by_label(earlier, later)
         earlier, later = map(self.in_one_channel, (earlier, later))
         return match_by_place(earlier, later, self.space.calibration)
+
+
+def _is_as_large(
+    earlier: pd.DataFrame, old: int, later: pd.DataFrame, new: int
+) -> bool:
+    """A row may be deleted for its wrong size. Find's next one may have the right."""
+    first, second = (
+        float(np.prod(table.loc[[row_id], ["semi_major", "semi_minor"]].to_numpy()))
+        for table, row_id in ((earlier, old), (later, new))
+    )
+    return 1 / _AS_DELETED < first / second < _AS_DELETED
 
 
 def _are_same(

@@ -119,12 +119,17 @@ POSE_COLUMNS = (
 
 FILE_COLUMN, CLASS = "file", "class"
 TIME, TIME_UNIT = "time", "time_unit"
-ACCEPTED = "accepted"
+ACCEPTED, CONFIDENCE = "accepted", "confidence"
 # Only some tables have these.
 OPTIONAL_COLUMNS = {
     TIME: Column("number", "Since the first frame"),
     TIME_UNIT: Column("text", "The unit of the time"),
-    ACCEPTED: Column("text", "The user has looked at this flagged row and kept it"),
+    ACCEPTED: Column("text", "The user has looked at this row and kept it"),
+    CONFIDENCE: Column(
+        "number",
+        "The chance that this is one whole, wanted object",
+        is_measurement=False,
+    ),
 }
 # The names of columns in a file of points that may count its planes.
 LIKE_A_PLANE = re.compile(r"(position.)?(z|t|time|frame|slice|plane)\b.*", re.I)

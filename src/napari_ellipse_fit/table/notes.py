@@ -81,6 +81,8 @@ def decision_notes(record: Mapping[str, Any]) -> list[str]:
         note = f"Found {what}, about {decision['diameter']:g} {unit} across"
         if images := record.get("examples", {}).get("images"):
             note += f", as learned from {counted(images, 'image')}"
+            if record["examples"].get("has_earlier"):
+                note += " and earlier examples"
         notes.append(note + ".")
     if decision.get("edge") == "line":
         notes.append(

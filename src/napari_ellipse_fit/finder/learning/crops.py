@@ -50,7 +50,8 @@ def crop(
 ) -> TrainingCrop:
     """Somewhere around an (x, y) focus; turned, stretched and mirrored by chance.
 
-    At a zoom that is a power of two it has the very pixels of a level.
+    At a zoom that is a power of two it has the very pixels of a level. Further
+    columns of ``ellipses``, after their five parameters, stay as they are.
     """
     shape = np.array(levels[0].shape[:0:-1])
     is_exact = math.log2(zoom).is_integer()
@@ -73,17 +74,19 @@ def crop(
     first = (corner + back.sum(axis=1) / 2) / 2**level - 0.5
     values = _resampled(levels[level], back / 2**level, first, size)
 
+    ellipses, further = np.hsplit(ellipses, [5])
     ellipses, forth = ellipses + np.append(0.5 - corner, [0, 0, 0]), np.linalg.inv(back)
     is_near = (
         abs(ellipses[:, CENTER_XY] + corner - centre)
         < half + 2 + ellipses[:, SEMI_MAJOR, None]
-    )
+    ).all(axis=1)
     if rng.maybe(0.5):
         values, forth, size = values.swapaxes(1, 2), forth[::-1], size[::-1]
     flips = np.array([rng.sign(), rng.sign()])
     values, forth = values[:, :: flips[1], :: flips[0]], flips[:, None] * forth
-    ellipses = transform_ellipses(ellipses[is_near.all(axis=1)], forth[::-1, ::-1])
+    ellipses = transform_ellipses(ellipses[is_near], forth[::-1, ::-1])
     ellipses[:, CENTER_XY] += (flips < 0) * size - 0.5
+    ellipses = np.hstack([ellipses, further[is_near]])
     return TrainingCrop(np.ascontiguousarray(values), ellipses)
 
 

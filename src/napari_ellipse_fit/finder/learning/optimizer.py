@@ -15,7 +15,7 @@ from .backpropagation import backpropagate
 from .targets import loss_gradients
 
 # The inputs and the targets for a step, and for one of its parts.
-Batches = Callable[[int, int], tuple[Singles, Singles]]
+_Batches = Callable[[int, int], tuple[Singles, Singles]]
 
 # A step's parts go to as many threads. Their number is fixed, and so is the result.
 _PARTS = 2
@@ -25,7 +25,7 @@ _RATE, _BIAS_RATE = 0.006, 0.003
 _WARMING, _COOLING = 0.05, 0.7
 
 
-def train(start: Weights, batches: Batches, steps: int) -> Iterator[Weights]:
+def train(start: Weights, batches: _Batches, steps: int) -> Iterator[Weights]:
     """The weights after each step; they change in place."""
     names = list(weight_shapes())
     descents = [_Optimizer(start[name]) for name in names]

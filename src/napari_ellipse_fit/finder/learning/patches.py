@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from skimage import draw
 
 from ..._arrays import (
     BOTTOM_RIGHT,
@@ -27,18 +28,33 @@ from ..search.normalization import Normalization
 from .crops import Pyramid, pyramid_of
 from .rng import RandomGenerator
 
-# Whether (y, x) places lie where no object is missing.
-Complete = Callable[[Floats], Bools]
-
-# In a level's pixels: a piece's longest side, and how finely ``Complete`` is asked.
+# In a level's pixels: a piece's longest side, and how finely ``is_covered`` is asked.
 _MOST_SIDE, _TRUST_STEP = 1024, 4
+# Where only some objects are marked, no other lies within this multiple of one. Most of
+# the rest is background too, so it is taught as such, with this weight.
+_SURROUNDINGS, _UNMARKED = 1.3, 0.3
+
+
+class PlaneMarks(NamedTuple):
+    """What the user says of one plane. The ellipses are in its pixels."""
+
+    wanted: Floats
+    rejected: Floats
+    is_complete: bool  # Whether all wanted objects are there.
+    is_covered: Callable[[Floats], Bools]  # Whether (y, x) places were looked at.
 
 
 class TrainingPatch(NamedTuple):
-    """``levels`` have the normalized channels and then 1 where no object is missing."""
+    """``levels`` have the normalized channels, and then the trust.
+
+    That is 1 where no object is missing, and 0 where nothing is known. The ellipses
+    are in the first level's own pixels.
+    """
 
     levels: Pyramid
-    ellipses: Floats  # In the first level's own pixels.
+    ellipses: Floats
+    rejected: Floats
+    is_complete: bool
     normalization: Normalization
     image: int
 
@@ -46,14 +62,17 @@ class TrainingPatch(NamedTuple):
     def values(self) -> NDArray[Any]:
         return self.levels[0][:-1].astype(np.float32)
 
-    def counts(self, ellipses: Floats) -> Bools:
-        """Which of some ellipses have their centre where nothing is missing."""
+    def trust_at(self, ellipses: Floats) -> Floats:
+        """At their centres. It is 0 for those that lie mostly outside."""
         trust = self.levels[0][-1]
         yx = np.rint(ellipses[:, CENTER_YX]).astype(int)
         inside = yx.clip(0, np.array(trust.shape) - 1)
-        return (trust[*inside.T] > 0) & (
-            abs(yx - inside).max(1) < ellipses[:, SEMI_MINOR] / 2
-        )
+        is_in_view = abs(yx - inside).max(1) < ellipses[:, SEMI_MINOR] / 2
+        return trust[*inside.T] * is_in_view
+
+    def counts(self, ellipses: Floats) -> Bools:
+        """Which of some ellipses have their centre where something is known."""
+        return self.trust_at(ellipses) > 0
 
 
 def windows_of(
@@ -109,20 +128,33 @@ def _coarse(
 
 
 def patch_of(
-    level: Level,
-    ellipses: Floats,
-    complete: Complete,
-    normalization: Normalization,
-    image: int,
+    level: Level, marks: PlaneMarks, normalization: Normalization, image: int
 ) -> TrainingPatch:
-    steps, shape = np.array(level.steps), level.box.shape
-    grid = np.mgrid[tuple(slice(0, n, _TRUST_STEP) for n in shape)] + _TRUST_STEP / 2
-    trust = complete(level.origin + grid.reshape(2, -1).T * steps)
-    trust = np.kron(trust.reshape(grid.shape[1:]), np.ones((_TRUST_STEP,) * 2, bool))
-    values = np.concatenate([level.values, trust[None, : shape[0], : shape[1]]])
+    steps, (height, width) = np.array(level.steps), level.box.shape
+    grid = np.mgrid[:height:_TRUST_STEP, :width:_TRUST_STEP] + _TRUST_STEP / 2
+    covered = marks.is_covered(level.origin + grid.reshape(2, -1).T * steps)
+    trust = np.kron(covered.reshape(grid.shape[1:]), np.ones((_TRUST_STEP,) * 2))
+    trust = trust[:height, :width]
+    wanted, rejected = _in_level(level, marks.wanted), _in_level(level, marks.rejected)
+    if not marks.is_complete:
+        trust *= _trust_around(wanted, trust.shape)
+    levels = pyramid_of(np.concatenate([level.values, [trust]], dtype=np.float32))
+    return TrainingPatch(
+        levels, wanted, rejected, marks.is_complete, normalization, image
+    )
+
+
+def _in_level(level: Level, ellipses: Floats) -> Floats:
+    """Those that reach into it, in its own pixels."""
+    steps = np.array(level.steps)
     own = transform_ellipses(ellipses, np.diag(1 / steps), -level.origin / steps)
     yx, reach = own[:, CENTER_YX], own[:, SEMI_MAJOR, None]
-    is_near = ((yx > -reach) & (yx < np.add(shape, reach))).all(axis=1)
-    return TrainingPatch(
-        pyramid_of(values.astype(np.float32)), own[is_near], normalization, image
-    )
+    return own[((yx > -reach) & (yx < np.add(level.box.shape, reach))).all(axis=1)]
+
+
+def _trust_around(wanted: Floats, shape: tuple[int, ...]) -> Floats:
+    trust = np.full(shape, _UNMARKED)
+    for x, y, a, b, phi in wanted:
+        radii = _SURROUNDINGS * b, _SURROUNDINGS * a
+        trust[draw.ellipse(y, x, *radii, shape, rotation=-phi)] = 1
+    return trust

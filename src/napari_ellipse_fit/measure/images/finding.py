@@ -35,7 +35,7 @@ from ...finder.search.normalization import (
 )
 from ...finder.search.overlap import iou
 from ...fit.flags import FAILURES, Flag
-from ...fit.pipeline import AREA_SE, ERRORS, RMS, SUPPORT
+from ...fit.pipeline import AREA_SE, ERRORS, LOG_ODDS, RMS, SUPPORT
 from ...table.rows import Rows
 from ...tiles.array import TiledArray, TiledPlane
 from ...tiles.gaps import Padding
@@ -209,6 +209,7 @@ def _measure_found(
     least, most = task.settings.finding.limits
     for k, block in enumerate(blocks):
         rows = block.rows
+        rows.values[:, LOG_ODDS] = odds[rows.labels]
         diameters = 2 * np.sqrt(rows.values[:, SEMI_MAJOR] * rows.values[:, SEMI_MINOR])
         is_object = (diameters >= least) & (diameters <= most)
         if len(odds) <= few:

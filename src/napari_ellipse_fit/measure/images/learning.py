@@ -1,15 +1,16 @@
 """Teach the finder from images and their tables."""
 
+import os
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._arrays import CENTER_YX, SEMI_MAJOR, SEMI_MINOR, Bools, Floats
+from ..._messages import counted
 from ...dataset import Dataset
-from ...finder.examples import Examples
+from ...finder.examples import Examples, as_examples
 from ...finder.learning.fine_tuning import common_mixtures, finest_level, learn
 from ...finder.learning.patches import patch_of, read_level, windows_of
 from ...finder.learning.rng import RandomGenerator
@@ -18,68 +19,37 @@ from ...finder.search.normalization import (
     normalization_of_plane,
     normalization_of_window,
 )
-from ...table.recorded import (
-    pixel_parameters,
-    recorded_calibration,
-    require_ellipses,
-    row_records,
-    stated_planes,
-)
-from ...table.units import PIXEL
 from ...tiles.array import TiledPlane
 from ...tiles.plane import Box
-from ...tiles.progress import Progress, ProgressCallback
-from ..region import Region
+from ...tiles.progress import ProgressCallback
 from ..region_argument import as_region
 from ..settings import Settings
 from ..tasks import kernel_groups_for, once_compiled
+from .training_planes import MOST_PLANES, TrainingImage, planes_of
 
-# What is learned from, at most. This bounds the time and the memory.
-MOST_PLANES, _MOST_PIXELS = 40, 2**22
+# So many pixels are learned from, at most. This bounds the time and the memory.
+_MOST_PIXELS = 2**22
 # Of a plane with more pixels than this, only a part is normalized.
 _MAX_SAMPLED_PIXELS = 2**25
 # With fewer objects, or a lower F1 of its own table, the user is warned.
 _FEW, _POOR = 3, 0.7
 
 
-class TrainingImage(NamedTuple):
-    """An image, and a table of all its objects, or of all those within a region."""
-
-    name: str
-    image: Dataset
-    table: pd.DataFrame
-    region: Region | None = None
-
-
-class _TrainingPlane(NamedTuple):
-    number: int  # That of its training image.
-    pixels: TiledPlane
-    ellipses: Floats
-    sides: Floats
-    region: Region | None
-    rim: float  # So near to the border, objects may have been left out.
-
-    def is_complete(self, yx: Floats) -> Bools:
-        array, index = self.pixels.array, self.pixels.index
-        room = np.minimum(yx + 1, np.subtract(array.plane_shape, yx)).min(axis=1)
-        inside = (room > self.rim) | (self.rim == 0)
-        if self.region is not None:
-            inside &= self.region.holds_on(index, yx, array.shape)
-        return inside
-
-
 def learn_examples(
     images: Sequence[Any],
     tables: Sequence[pd.DataFrame],
     *,
+    rejected: Sequence[pd.DataFrame | None] | None = None,
+    complete: bool = True,
+    examples: Examples | str | os.PathLike[str] | None = None,
     region: Any = None,
     rgb: bool | None = None,
     seed: int = 0,
     progress: ProgressCallback | None = None,
 ) -> Examples:
-    """Teach the finder which objects are wanted, from corrected tables.
+    """Teach the finder which objects are wanted, from corrected tables or a few marks.
 
-    The network is fine-tuned on them, which takes about half a minute.
+    The network is fine-tuned on them, which takes less than half a minute.
 
     Parameters
     ----------
@@ -87,11 +57,23 @@ def learn_examples(
         Intensities. The last two axes of each, colour aside, are the plane. Of a
         stack, the planes that have rows are learned from.
     tables : list of pandas.DataFrame
-        For each image a table of all its wanted objects, from any ``measure_``
-        function or from `read_table`. The outlines may be loose.
+        For each image a table of its wanted objects, from any ``measure_`` function
+        or from `read_table`. The outlines may be loose.
+    rejected : list of pandas.DataFrame, optional
+        For each image a table of rows that are not wanted, or None. These are usually
+        the wrong rows of `find_ellipses`.
+    complete : bool, optional
+        Whether `tables` have all the wanted objects, so that the rest of each image
+        is background. With False they have only some, and other wanted objects may
+        lie anywhere. About four wanted and four rejected rows in each of three images
+        are a good start.
+    examples : Examples or path, optional
+        What was learned earlier. The new examples are added to it. By default,
+        learning starts from the finder as it is shipped.
     region : array_like or list, optional
-        Where the tables are complete, if that is not everywhere: a mask or polygons of
-        (y, x) vertices, or a list that has one such region, or None, for each image.
+        The part of the images to learn from, as where the tables are complete: a mask
+        or polygons of (y, x) vertices, or a list that has one such region, or None,
+        for each image.
     rgb : bool, optional
         Whether the last axis holds colours. By default it does if its length is 3 or
         4.
@@ -111,6 +93,8 @@ def learn_examples(
     ------
     ValueError
         If no table has an ellipse, or a table is not of its image.
+    OSError
+        If the file of `examples` cannot be read.
 
     Warns
     -----
@@ -129,6 +113,14 @@ def learn_examples(
     >>> examples.save("cells.npz")
     >>> len(find_ellipses(image, examples="cells.npz"))
     4
+
+    Add two marked objects of another image to that:
+
+    >>> other = image[::-1]
+    >>> marked = find_ellipses(other).iloc[:2]
+    >>> more = learn_examples([other], [marked], complete=False, examples=examples)
+    >>> len(find_ellipses(other, examples=more))
+    4
     """
     if isinstance(tables, pd.DataFrame):
         images, tables = [images], [tables]
@@ -137,20 +129,32 @@ def learn_examples(
             "images and tables must be lists with a table for each image; got "
             f"{len(images)} and {len(tables)}"
         )
+    if rejected is None or isinstance(rejected, pd.DataFrame):
+        rejected = [None] * len(images) if rejected is None else [rejected]
+    if len(rejected) != len(images):
+        raise ValueError(
+            "rejected must be a list with a table, or None, for each image; got "
+            f"{len(rejected)} for {counted(len(images), 'image')}"
+        )
+    if complete not in (True, False):
+        raise ValueError(f"complete must be True or False; got {complete!r:.60}")
     is_each = isinstance(region, list | tuple) and len(region) == len(images)
     training_images = []
     for k, (image, table) in enumerate(zip(images, tables, strict=True)):
         own = as_region(region[k] if is_each else region)
         data = Dataset.of(image, "image", rgb)
-        training_images.append(TrainingImage(f"image {k + 1}", data, table, own))
-    examples, doubts = learn_from(training_images, seed, progress)
+        training_images.append(
+            TrainingImage(f"image {k + 1}", data, table, own, rejected[k], complete)
+        )
+    learned, doubts = learn_from(training_images, as_examples(examples), seed, progress)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
-    return examples
+    return learned
 
 
 def learn_from(
     training_images: Sequence[TrainingImage],
+    earlier: Examples | None,
     seed: int = 0,
     report: ProgressCallback | None = None,
 ) -> tuple[Examples, list[str]]:
@@ -158,18 +162,19 @@ def learn_from(
     rng, planes = RandomGenerator(seed), []
     for number, training_image in enumerate(training_images):
         try:
-            planes += _planes_of(number, training_image, rng)
+            planes += planes_of(number, training_image, rng)
         except ValueError as error:
             raise ValueError(f"{training_image.name}: {error}") from None
-    is_empty = np.array([not len(plane.ellipses) for plane in planes])
+    is_empty = np.array([not len(plane.marks.wanted) for plane in planes])
     if is_empty.all():
         raise ValueError("there is nothing to learn from: no table has an ellipse")
     order = np.argsort(rng.random(len(planes)) + is_empty / 2)
     planes = [planes[k] for k in np.sort(order[:MOST_PLANES])]
 
     progress = once_compiled(kernel_groups_for("find", Settings()), report)
-    ellipses = [plane.ellipses for plane in planes]
-    finest, budget = finest_level(np.vstack(ellipses)), _MOST_PIXELS // len(planes)
+    ellipses = [plane.marks.wanted for plane in planes]
+    finest = finest_level(np.vstack(ellipses), earlier)
+    budget = _MOST_PIXELS // len(planes)
     normalizations = []
     for plane in progress.take(0.02).track(planes, len(planes)):
         if min(plane.pixels.shape) >> finest < 8:
@@ -180,79 +185,23 @@ def learn_from(
                 f"{training_images[plane.number].name}: its pixels are all alike"
             )
         normalizations.append((plane, windows, normalization))
-    mixtures, patches = common_mixtures([each[2] for each in normalizations]), []
+    mixtures = common_mixtures([each[2] for each in normalizations], earlier)
+    patches = []
     for plane, windows, normalization in progress.take(0.02).track(
         normalizations, len(planes)
     ):
         normalization = normalization.in_mixtures(mixtures)
         for window in windows:
             level = read_level(plane.pixels, normalization, plane.sides, finest, window)
-            given = plane.ellipses, plane.is_complete, normalization, plane.number
-            if (patch := patch_of(level, *given)).levels[0][-1].any():
+            patch = patch_of(level, plane.marks, normalization, plane.number)
+            has_marks = len(patch.ellipses) or len(patch.rejected)
+            if patch.levels[0][-1].any() and (patch.is_complete or has_marks):
                 patches.append(patch)
     if not any(len(patch.ellipses) for patch in patches):
         raise ValueError("there is nothing to learn from: the regions are too small")
-    examples, scores = learn(patches, ellipses, mixtures, seed, progress)
-    poor = [training_images[k].name for k, f1 in scores.items() if f1 < _POOR]
+    examples, scores = learn(patches, ellipses, mixtures, earlier, seed, progress)
+    poor = [training_images[k] for k, f1 in scores.items() if f1 < _POOR]
     return examples, _doubts(examples, poor)
-
-
-def _planes_of(
-    number: int, training_image: TrainingImage, rng: RandomGenerator
-) -> list[_TrainingPlane]:
-    _, image, table, region = training_image
-    if not isinstance(table, pd.DataFrame):
-        raise ValueError(f"its table must be a DataFrame; got {table!r:.60}")
-    require_ellipses(table, "learning")
-    (record, *others), _ = row_records(table)
-    if others or ("file" in table and table["file"].nunique() > 1):
-        raise ValueError("its table has the rows of several images: give each its own")
-    settings, array = record.get("settings", {}), image.tiled("image")
-    if region is not None:
-        (region := region.matched_to(image)).check(array.shape)
-    elif settings.get("region"):
-        raise ValueError(
-            f"its table was measured within {settings['region']}: give that region "
-            "too, or all beyond it is taught to be empty"
-        )
-    if "unit" not in table and "calibration" not in record:
-        table = table.assign(unit=PIXEL)
-    calibration = recorded_calibration(table, record)
-    ellipses, indices = np.empty((0, 5)), stated_planes(table)
-    if len(table):
-        ellipses = pixel_parameters(table, calibration) - [*image.corner[::-1], 0, 0, 0]
-    is_fitted = np.isfinite(np.c_[ellipses, indices]).all(axis=1) & (
-        ellipses[:, SEMI_MINOR] > 0
-    )
-    ellipses, indices = ellipses[is_fitted], np.rint(indices[is_fitted]).astype(int)
-    leading = array.shape[:-2]
-    if not len(ellipses):
-        indices = np.zeros((0, len(leading)), int)
-    yx, reach = ellipses[:, CENTER_YX], ellipses[:, SEMI_MAJOR, None]
-    is_off = (yx < -reach - 1) | (yx > np.add(array.plane_shape, reach))
-    if (
-        indices.shape[1] != len(leading)
-        or ((indices < 0) | (indices >= leading)).any()
-        or is_off.sum() > len(yx) / 10
-    ):
-        raise ValueError(
-            f"its table is of another image: the rows don't lie in one of {array.shape}"
-        )
-    planes = []
-    occupied, which = np.unique(indices, axis=0, return_inverse=True)
-    places = [*map(tuple, occupied.tolist())] if leading else [()]
-    for k in np.sort(rng.permutation(len(places))[:MOST_PLANES]):
-        pixels = TiledPlane(array, places[k], Progress(), as_grey=False)
-        own = ellipses[which.ravel() == k]
-        rim = (
-            np.median(own[:, SEMI_MAJOR])
-            if settings.get("exclude_border") and len(own)
-            else 0
-        )
-        plane = _TrainingPlane(number, pixels, own, calibration.sides[-2:], region, 0)
-        own = own[plane.is_complete(own[:, CENTER_YX])]
-        planes.append(plane._replace(ellipses=own, rim=float(rim)))
-    return planes
 
 
 def _normalization_of(plane: TiledPlane, window: Box) -> Normalization | None:
@@ -263,18 +212,27 @@ def _normalization_of(plane: TiledPlane, window: Box) -> Normalization | None:
     return plane.run([plane.job(normalization_of_window, part)], 0)[0]
 
 
-def _doubts(examples: Examples, poor: list[str]) -> list[str]:
+def _doubts(examples: Examples, poor: list[TrainingImage]) -> list[str]:
     _, objects, before, after = examples.report
     doubts = []
-    if objects < _FEW:
+    if objects < _FEW and not examples.has_earlier:
         doubts.append(f"{examples.source}: too few to rely on. Teach it more images.")
-    if poor:
-        names = ", ".join(poor if len(poor) <= 5 else [*poor[:5], "…"])
+    # A few marks are mostly of the hardest cases, so a low score is usual for them.
+    if names := _listed([each.name for each in poor if each.is_complete]):
         doubts.append(
             f"The rows of {names} are still matched poorly. Objects may be missing "
             "there, or the examples contradict each other: each table needs all the "
             "wanted objects of its image, and no others."
         )
     if after < before - 0.02:
-        doubts.append("The shipped finder matches these images better: keep to that.")
+        other = (
+            "earlier examples match"
+            if examples.has_earlier
+            else "shipped finder matches"
+        )
+        doubts.append(f"The {other} these images better: keep to that.")
     return doubts
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 5 else [*names[:5], "…"])

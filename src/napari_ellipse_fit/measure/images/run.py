@@ -13,6 +13,7 @@ from ...tiles import padding
 from ...tiles.array import TiledArray
 from ...tiles.progress import ProgressCallback
 from ...tiles.stack import map_planes, plane_indices
+from ..confidence import add_confidence
 from ..result import Result
 from ..settings import Hints, Settings
 from ..tasks import kernel_groups_for, once_compiled, task_for
@@ -63,6 +64,8 @@ def run_find(
     result = Result(
         "find", settings, calibration, found.blocks, array, by_label=bool(hints)
     )
+    if hints is None:
+        add_confidence(result.table, result.log_odds, calibration)
     record_search(result.table, settings, found.sign)
     _record_decision(result.table, found.on_edges)
     if found.is_padded:

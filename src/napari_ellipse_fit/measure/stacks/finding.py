@@ -51,10 +51,16 @@ _AROUND = 48, 192
 _ON_IT = 1.4
 
 
+class FoundEllipsoids(NamedTuple):
+    fits: dict[Index, Fits]
+    log_odds: Floats  # Of the objects of all frames, in their order.
+    sign: int  # +1 if they are bright.
+
+
 def find_in_stack(
     array: TiledArray, task: Task, region: Region | None, progress: Progress
-) -> tuple[dict[Index, Fits], int]:
-    """Each frame's objects, from the first slice on; and their sign, +1 if bright.
+) -> FoundEllipsoids:
+    """Each frame's objects, from the first slice on.
 
     Every frame is searched before one decision is made for all. What lies outside the
     region has no say in that.
@@ -69,8 +75,8 @@ def find_in_stack(
                 pool = pool.select(region.holds_on(frame, places, array.shape))
             pools.append(pool)
     if (decision := finder.candidate_filter.decide(pools)) is None:
-        return {}, 0
-    (least, most), measured = task.settings.finding.limits, {}
+        return FoundEllipsoids({}, np.empty(0), 0)
+    (least, most), measured, odds = task.settings.finding.limits, {}, []
     for (frame, (normalization, candidates)), share in progress.shares(seen.items()):
         linked = finder.linked(
             finder.candidate_filter.objects(candidates, decision), decision.sign
@@ -83,8 +89,10 @@ def find_in_stack(
             volumes *= found.qualities[:, IN_VIEW]
             is_wanted &= linked.volumes[found.numbers] > _AS_TAUGHT * volumes
         order = np.argsort(found.ellipsoids[:, CENTRE, Z], kind="stable")
-        measured[frame] = fits.take(order[is_wanted[order]])
-    return measured, decision.sign
+        order = order[is_wanted[order]]
+        measured[frame] = fits.take(order)
+        odds.append(linked.odds[found.numbers[order]])
+    return FoundEllipsoids(measured, np.concatenate(odds), decision.sign)
 
 
 def pick_in_stack(

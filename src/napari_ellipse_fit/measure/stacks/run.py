@@ -10,6 +10,7 @@ from ...table.calibration import Calibration
 from ...tiles.array import TiledArray
 from ...tiles.progress import ProgressCallback
 from ...tiles.volume import Volume
+from ..confidence import add_confidence
 from ..ellipsoid_table import EllipsoidRows, ellipsoid_table
 from ..images.run import record_search
 from ..labels.volume import VolumeOptions, measure_volume
@@ -58,7 +59,7 @@ def stack_to_ellipsoids(
     task = task_for("find", array, settings, calibration, False)
     whole = once_compiled(kernel_groups_for("find", settings), progress)
     if hints is None:
-        found, sign = find_in_stack(array, task, settings.region, whole)
+        found, log_odds, sign = find_in_stack(array, task, settings.region, whole)
         rows = EllipsoidRows.numbered([*found], [*found.values()], calibration)
     else:
         fits, sign = pick_in_stack(array, hints, task, whole)
@@ -66,6 +67,8 @@ def stack_to_ellipsoids(
             np.arange(1, len(fits.flags) + 1), hints.planes[:, :-1], fits
         )
     whole.at(1)
-    table, _ = ellipsoid_table("find", rows, settings, calibration, array.shape)
+    table, kept = ellipsoid_table("find", rows, settings, calibration, array.shape)
+    if hints is None:
+        add_confidence(table, log_odds[kept], calibration)
     record_search(table, settings, sign)
     return table

@@ -35,6 +35,9 @@ from .result_layer import (
 )
 from .table_shapes import TableShapes
 
+# The outlines' width on the screen. It is set anew after a zoom by this factor.
+_LINE_PIXELS, _ZOOM_STEP = 1.8, 1.25
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Style:
@@ -63,6 +66,7 @@ class EllipseCanvas:
         self._result: ResultLayer | None = None
         self._seen: State | None = None
         self._plane: list[float] = []
+        self._zoom = viewer.scene.camera.zoom  # That for which the lines were drawn.
         self._overlays = Overlays(viewer, model, name)
         self._redraw = DelayedCall(self._draw, busy=self.is_busy)
         self._redraw_next = DelayedCall(self._draw, 1, self.is_busy)
@@ -186,9 +190,7 @@ class EllipseCanvas:
                     result.select(state.selected)
                 return
         if Change.REVEAL in change and len(state.selected) == 1:
-            self._look_at(
-                result.layer, self._on_view_channel(state.table.loc[state.selected])
-            )
+            self.look_at(state.table.loc[state.selected])
         is_chosen = change & (Change.SELECTION | Change.REVEAL)
         if state.selected and Change.STEP | Change.ROWS | Change.SELECTION in change:
             self._redraw_next()  # The row of a pick needn't wait for its shape.
@@ -197,6 +199,11 @@ class EllipseCanvas:
         if is_chosen and not change & Change.TABLE:
             result.select(state.selected)
             self._mark_soon.now()
+
+    def look_at(self, row: pd.DataFrame) -> None:
+        """Centre the view on the one row of a table, even if that was deleted."""
+        if self.layer is not None:
+            self._look_at(self.layer, self._on_view_channel(row))
 
     def row_at(self, position: Any, direction: Any) -> list[int]:
         """The id of the row under a click, if any."""
@@ -302,7 +309,7 @@ class EllipseCanvas:
     def _mark_selection(self) -> None:
         if self._result is None:
             return
-        self._result.tint_selection()
+        self._result.mark_selection()
         if self.style.band:
             rows = self._on_view_channel(
                 self._state.table.loc[self._state.selected[:2]]
@@ -312,19 +319,25 @@ class EllipseCanvas:
             self._overlays.remove("band")
 
     def _line_width(self, rows: pd.DataFrame, limit: float) -> float:
-        """In data units: visible at this zoom, up to ``limit`` semi-minor axes."""
+        """In data units: thin at this zoom, and up to ``limit`` semi-minor axes."""
+        self._zoom = self._viewer.scene.camera.zoom
         minor = rows["semi_minor"].to_numpy()
         minor = minor[np.isfinite(minor)]
         if not len(minor):
             return 1.0
         space, size = self._state.space, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self._layer, space)
-        width = min(max(2 * pixel, 0.02 * size), limit * size)
+        width = min(_LINE_PIXELS * pixel, limit * size)
         return float(width / space.calibration.side_in_slice)
 
     def _on_camera(self) -> None:
-        if self.is_partial:
+        if self.is_partial or self._has_zoomed():
             self._follow_camera()
+
+    def _has_zoomed(self) -> bool:
+        """Whether the outlines have become too thick or too thin on the screen."""
+        ratio = self._viewer.scene.camera.zoom / self._zoom
+        return self._result is not None and not 1 / _ZOOM_STEP < ratio < _ZOOM_STEP
 
     def _on_plane(self) -> None:
         state, layer = self._state, self.layer

@@ -14,7 +14,7 @@ from ...table.places import indices_of
 from ..jobs import in_background
 from ..warm_up import load_fit
 from . import viewport
-from .colors import BAND_COLOR, rgba_of
+from .colors import SELECTED_COLOR, rgba_of
 from .ellipses import EllipseCanvas
 from .result_layer import Drawing, ResultLayer
 from .sections import Sections, VoxelEllipsoids
@@ -138,7 +138,7 @@ class EllipsoidCanvas(EllipseCanvas):
 
     def _mark_selection(self) -> None:
         if self._result is not None:
-            self._result.tint_selection()
+            self._result.mark_selection()
             if self._is_3d:
                 self._show_surfaces(self._result.layer)
 
@@ -160,7 +160,7 @@ class EllipsoidCanvas(EllipseCanvas):
             chosen = chosen[: _VERTICES // _COARSEST]
         count = min(max(count, _COARSEST), _FINEST)
         colors = self._colors(ellipsoids.table, ellipsoids.rows[chosen])
-        colors[is_selected[chosen]] = rgba_of(BAND_COLOR)
+        colors[is_selected[chosen]] = rgba_of(SELECTED_COLOR)
         vertices, faces = meshes(ellipsoids.poses[chosen], count)
         vertices = ellipsoids.in_layer(chosen, vertices).reshape(-1, layer.ndim)
         colors = np.repeat(colors, count, axis=0)
@@ -206,7 +206,7 @@ class EllipsoidCanvas(EllipseCanvas):
         self._redraw()
 
     def _on_camera(self) -> None:
-        if self._has_outlines:
+        if self._has_outlines or (not self._is_3d and self._has_zoomed()):
             self._follow_camera()
 
     def _on_mode(self) -> None:

@@ -1,5 +1,6 @@
 """The Shapes layer of a table, kept in step with it in both directions."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import pandas as pd
 from napari.layers import Shapes
 from napari.layers.base import ActionType
 
-from ..._arrays import ALPHA, Floats
+from ..._arrays import Floats
 from ...measure.shapes.drawn import CLICKS, Shape
 from ...review.edits import Delete, Draw, Edit, Select
 from ...review.model import ImageModel
@@ -18,13 +19,12 @@ from ...review.state import State
 from ...review.version import new_id
 from ...table.drawing import boxes_of, planes_of
 from ..connections import Connections
-from .colors import STATUS_COLORS, color_rows
+from .colors import SELECTED_COLOR, STATUS_COLORS, color_rows, rgba_of
 
 # A result layer keeps its ShapeRows in ``layer.metadata`` under this key.
 SHAPE_ROWS = "ellipse_fit"
 # Up to this many shapes are redrawn just to keep them in the table's order.
 _CHEAP_REDRAW = 12
-_TINT = (0.94, 0.89, 0.26, 0.35)
 _INK = "#ff2fd0"  # Legible on bright objects and on dark ones.
 
 # Each shape's vertices, in the layer's coordinates, and its type.
@@ -138,6 +138,8 @@ class ResultLayer:
         self.layer, self.shape_rows = layer, shape_rows
         self.in_flux = False  # napari has announced a change and not finished it.
         self.is_reporting = self._busy = self._is_numbered = False
+        self._colors = np.empty((0, 4))  # Of the shapes, when they are not selected.
+        self._edge_width: float | None = None
         self._connections = Connections()
         self._connections.add(self._on_data, layer.events.data)
         self._connections.add(self._on_features, layer.events.features)
@@ -186,8 +188,7 @@ class ResultLayer:
                         ):
                             quiet.enter_context(event.blocker())
                         layer.remove(stale)
-                if new and not kept:
-                    layer.current_edge_width = edge_width
+                self._set_edge_width(edge_width)
                 if new:
                     layer.add(
                         [vertices[i] for i in new],
@@ -197,8 +198,9 @@ class ResultLayer:
             shape_rows.ids = rows.index[order].tolist()
             shape_rows.prints = [prints[i] for i in order]
             self._set_features(rows.take(order))
-            if order and not np.allclose(layer.edge_color, colors[order], atol=1e-3):
-                layer.edge_color = colors[order]
+            self._colors = colors[order]
+            if order and not np.allclose(layer.edge_color, self._colors, atol=1e-3):
+                layer.edge_color = self._colors
             if stale or new:
                 layer.events.data(
                     value=layer.data,
@@ -216,17 +218,15 @@ class ResultLayer:
             with self._own_change():
                 self.layer.selected_data = positions
 
-    def tint_selection(self) -> None:
-        """napari's own mark is faint while panning. Other face colours are left."""
-        before = self.layer.face_color
-        ours = (before[:, ALPHA] == 0) | np.isclose(before, _TINT).all(axis=1)
-        selected = np.isin(np.arange(len(before)), list(self.layer.selected_data))
-        after = before.copy()
-        after[ours] = 0
-        after[ours & selected] = _TINT
-        if not np.allclose(before, after):
-            with self.layer.block_thumbnail_update():
-                self.layer.face_color = after
+    def mark_selection(self) -> None:
+        """Colour the selected outlines, as napari's own mark is faint while panning."""
+        layer, colors = self.layer, self._colors.copy()
+        if not 0 < len(colors) == layer.nshapes == len(layer.edge_color):
+            return  # It is about to be drawn again.
+        colors[[*layer.selected_data]] = rgba_of(SELECTED_COLOR)
+        if not np.allclose(layer.edge_color, colors, atol=1e-3):
+            with layer.block_thumbnail_update():
+                layer.edge_color = colors
 
     def show_numbers(self, shown: bool) -> None:
         """Label the shapes, unless the user has given them a text of their own."""
@@ -241,6 +241,15 @@ class ResultLayer:
         elif self._is_numbered and hasattr(self.layer.text.string, "array"):
             self.layer.text = {"string": {"constant": ""}}
         self._is_numbered = shown
+
+    def _set_edge_width(self, width: float) -> None:
+        """Of all shapes, unless the user has chosen a width of their own."""
+        layer, earlier = self.layer, self._edge_width
+        is_ours = earlier is None or math.isclose(layer.current_edge_width, earlier)
+        if not is_ours or width == earlier:
+            return
+        layer.edge_width = width
+        layer.current_edge_width = self._edge_width = width
 
     def _set_features(self, rows: pd.DataFrame) -> None:
         """In place if possible: napari is slow to check a new table."""

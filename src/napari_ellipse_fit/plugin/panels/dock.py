@@ -17,6 +17,7 @@ from .display import DisplayPanel
 from .exporting import ExportPanel
 from .filter import FilterPanel
 from .finding import FindPanel
+from .gallery.opener import GalleryOpener
 from .labels_offer import LabelsOffer
 from .learning import LearnPanel
 from .naming import NamingPanel
@@ -67,6 +68,8 @@ class Dock:
         self.learning = LearnPanel(dock_model, self.options)
         self.annotating = AnnotationPanel(dock_model, lambda: measure("fit", None))
         self.reviewing = ReviewPanel(dock_model)
+        self.gallery = GalleryOpener(dock_model, self.learning.learn_from_marks)
+        self.reviewing.checking.append(self.gallery.button)
         self.unsaved = UnsavedPanel(dock_model)
         self.filter = FilterPanel(dock_model)
         self.display = DisplayPanel(dock_model)
@@ -95,7 +98,9 @@ class Dock:
         of_table = row(
             self.display.all_columns, self.exporting.copy_button, label="Table"
         )
-        view_controls = column(*self.filter.rows, *self.display.rows, of_table)
+        view_controls = column(
+            *self.filter.rows, *self.display.rows, of_table, self.reviewing.with_border
+        )
         folded = {
             "Options": (self.options.panel, "How objects are found and fitted"),
             "View": (view_controls, "Which rows are shown, and how they are drawn"),

@@ -1,33 +1,34 @@
-"""The button that teaches Find the corrected tables, and the way back."""
+"""The button that teaches Find, and those that name, save and forget the outcome."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
-from weakref import ref
 
 from napari.layers import Image
+from qtpy.QtWidgets import QInputDialog
 
-from ..._folders import data_folder
-from ...dataset import Dataset
-from ...measure.region import Region
-from ...measure.settings import Settings
-from ...review.corrections import corrected_planes
 from ...review.model import Change
-from ...table.columns import RECORD
 from ..dock_model import DockModel, Panel
-from ..image_view import ImageView
 from ..jobs import JobSteps
-from ..state.layer_request import request_for
-from .controls import button, row
+from ..state.kept_examples import free_name, keep_as, name_of
+from ..state.wording import in_words
+from ..teaching import TrainingImages, can_teach
+from .controls import button, column, paragraph, row
 from .dialogs import SaveDialog
 from .options import Options
 
 if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
-    from ...measure.images.learning import TrainingImage
+
+_NO_WANTED = (
+    "no object is marked as wanted. Accept or pick a few, or tick Image is done in "
+    "the gallery if all its rows are right"
+)
+_ALL_TAKEN = "No object was marked as wanted, so all rows were taken as wanted."
 
 
 class LearnPanel(Panel):
@@ -35,118 +36,119 @@ class LearnPanel(Panel):
 
     def __init__(self, dock_model: DockModel, options: Options) -> None:
         super().__init__(dock_model)
-        self._options = options
-        # All that has taught so far. It stays when an image is closed.
-        self._training_images: dict[ref[ImageView], TrainingImage] = {}
+        self._options, self._training_images = options, TrainingImages(dock_model)
         self._dialog = SaveDialog({"Examples (*.npz)": ".npz"}, [".npz"])
         self.learn_button = button(
             "Learn",
-            "Teach Find which objects you mean, from this table and from the others "
-            "that you have corrected.\nEach needs all the wanted objects of its image, "
-            "or of the region.",
-            self.learn,
+            "Teach Find which objects you mean. What you picked, accepted, drew or "
+            "reshaped is wanted,\nand what you deleted is wrong. A few of each, in "
+            "about three images, are a good start.",
+            lambda: self._start(all_complete=False, may_take_all=True),
         )
         self.forget_button = button(
-            "Forget what was learned", "Go back to the shipped finder", self._forget
+            "Forget", "Go back to the finder as it is shipped", self._forget
+        )
+        name = button(
+            "Name…",
+            "Give these examples a name in the list under Options",
+            partial(dock_model.attempt, self._name),
         )
         save = button(
             "Save it…",
-            "Keep what was learned, for Options › Examples or for the command",
+            "Save these examples as a file, for a colleague or for the command",
             partial(dock_model.attempt, self._save),
         )
-        self.in_use = row(self.forget_button, save)
+        self.status = paragraph("Choose other examples under Options")
+        buttons = row(name, save, self.forget_button)
+        self.in_use = column(self.status, buttons, labels=False)
+        self._shown = ""  # The text of the option that ``status`` is about.
+        options.examples.changed.connect(self._show_examples)
 
     def show(self, change: Change) -> None:
-        dock_model, is_image = (
-            self.dock_model,
-            isinstance(self.dock_model.source, Image),
-        )
-        self.learn_button.visible = bool(
-            dock_model.table and self._can_teach(dock_model.table)
-        )
-        self.in_use.visible = is_image and bool(self._options.examples.value)
+        table = self.dock_model.table
+        self.learn_button.visible = bool(table and can_teach(self.workspace, table))
+        self._show_examples()
 
     def close(self) -> None:
-        self._training_images = {}
+        self._training_images.forget()
 
-    def learn(self) -> None:
-        self.dock_model.run(self._steps(), "Learning…")
+    def learn_from_marks(self) -> None:
+        self._start(all_complete=False, may_take_all=False)
 
-    def _can_teach(self, view: ImageView) -> bool:
-        return view.state.space.rank == 2 and bool(self.workspace.image_of(view))
+    def learn_from_tables(self) -> None:
+        """Take each corrected table as complete."""
+        self._start(all_complete=True, may_take_all=False)
 
-    def _steps(self) -> JobSteps:
+    def _start(self, *, all_complete: bool, may_take_all: bool) -> None:
+        self.dock_model.run(self._steps(all_complete, may_take_all), "Learning…")
+
+    def _steps(self, all_complete: bool, may_take_all: bool) -> JobSteps:
         from ...measure.images.learning import learn_from
-        from ...project.learning import corrected_images
 
-        chosen = self.dock_model.table
-        if chosen is None or not self._can_teach(chosen):
-            raise ValueError(
-                "Learn needs a table of ellipses on an image: press Find, and correct "
-                "the result"
-            )
-        training_images, region = (
-            dict(self._training_images),
+        earlier, region = (
+            self._options.chosen_examples(),
             self._options.settings().region,
         )
-        for each in self.workspace.tables:
-            is_corrected = isinstance(each.source, Image) and each.state.version.n_edits
-            is_wanted = each is chosen or is_corrected or ref(each) in training_images
-            if is_wanted and self._can_teach(each):
-                is_limited = each.state.record.get("settings", {}).get("region")
-                own = (
-                    each.state.options.settings.region or region if is_limited else None
-                )
-                training_images[ref(each)] = self._training_image(
-                    each, region if each is chosen else own
-                )
-        images = [*training_images.values()]
-        if (controller := self.dock_model.project) is not None:
-            controller.save()  # The project has all that has taught, and keeps no view.
-            images, training_images = [training_images[ref(chosen)]], {}
-            others = partial(corrected_images, controller.project, controller.current)
-            images += yield lambda _: others()
-        examples, doubts = yield partial(learn_from, images, 0)
-        self._training_images = training_images
-        self._options.set_value("examples", _kept(examples))
-        self.dock_model.report(
-            " ".join([examples.words, *doubts, "Find and Pick now use it."])
-        )
+        gather, remarks = partial(self._training_images.gather, region, earlier), []
+        taught = yield from gather(all_complete=all_complete)
+        if not all_complete and not any(len(each.table) for each in taught.images):
+            if not may_take_all:
+                raise ValueError(_NO_WANTED)
+            taught, remarks = (yield from gather(all_complete=True)), [_ALL_TAKEN]
+        name = name_of(earlier) if earlier and earlier.path else self._subject()
+        examples, doubts = yield partial(learn_from, taught.images, earlier, 0)
+        with suppress(OSError):  # A copied command and a saved table can name a file.
+            examples = keep_as(examples, free_name(name))
+        self._training_images.remember(taught, examples)
+        self._options.set_value("examples", examples)
+        words = [*remarks, examples.words, *doubts, "Find and Pick now use it."]
+        self.dock_model.report(" ".join(words))
 
-    def _training_image(self, view: ImageView, region: Region | None) -> TrainingImage:
-        from ...measure.images.learning import TrainingImage
+    def _subject(self) -> str:
+        """The name of the project, or else that of the image."""
+        controller, view = self.dock_model.project, self.dock_model.table
+        if controller is not None:
+            return Path(controller.project.path).stem
+        return "" if view is None else view.name
 
-        view.agree_on_scale()
-        image, state = self.workspace.image_of(view), view.state
-        assert image is not None
-        request = request_for(image, state.space, Settings(region=region), "pick")
-        assert isinstance(request.data, Dataset)
-        table = corrected_planes(state)
-        table.attrs = {RECORD: state.record}
-        return TrainingImage(
-            repr(image.name), request.data, table, request.settings.region
-        )
+    def _show_examples(self) -> None:
+        text = self._options.examples.value
+        self.in_use.visible = bool(text) and isinstance(self.dock_model.source, Image)
+        if text == self._shown:
+            return
+        self._shown = text
+        try:
+            examples = self._options.chosen_examples()
+        except ValueError as error:
+            self.status.value = in_words(error)
+        else:
+            self.status.value = "" if examples is None else _in_use(examples)
 
     def _forget(self) -> None:
-        self._training_images = {}
+        self._training_images.forget()
         self._options.set_value("examples", None)
         self.dock_model.report("Find and Pick use the shipped finder again.")
 
+    def _name(self) -> None:
+        if (examples := self._options.chosen_examples()) is None:
+            return
+        name, is_given = QInputDialog.getText(
+            self.in_use.native, "Name the examples", "What kind of object are they of?"
+        )
+        if is_given:
+            self._options.set_value("examples", keep_as(examples, name))
+
     def _save(self) -> None:
-        examples, view = self._options.settings().examples, self.dock_model.view
+        if (examples := self._options.chosen_examples()) is None:
+            return
+        view = self.dock_model.view
         home = self.workspace.folder_of(view) if view else None
-        if examples and (
-            path := self._dialog.ask(self.in_use.native, "examples", home)
-        ):
+        name = name_of(examples) if examples.path else self._subject()
+        if path := self._dialog.ask(self.in_use.native, name, home):
             examples.save(path)
             self._options.set_value("examples", replace(examples, path=str(path)))
             self.dock_model.report(f"Saved {path.name}.")
 
 
-def _kept(examples: Examples) -> Examples:
-    """As a file if possible, which a copied command and a saved table can name."""
-    with suppress(OSError):
-        (folder := data_folder() / "examples").mkdir(parents=True, exist_ok=True)
-        examples.save(path := folder / f"{examples.digest}.npz")
-        return replace(examples, path=str(path))
-    return examples
+def _in_use(examples: Examples) -> str:
+    return f"Examples in use: {name_of(examples)} ({examples.source})."

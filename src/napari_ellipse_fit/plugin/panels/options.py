@@ -4,7 +4,7 @@ import math
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Label, Widget
@@ -20,7 +20,11 @@ from ...review.source import Kind
 from ..state.layer_axes import volume_order
 from ..state.layer_region import region_of
 from .controls import ExactSpinBox, button, choice, column, row
+from .examples_list import ExamplesList
 from .setting_controls import BY_VALUE, control_for, narrow, show_value, value_in
+
+if TYPE_CHECKING:  # The finder is loaded when it is first needed.
+    from ...finder.examples import Examples
 
 EVERYWHERE = "everywhere"
 _SOURCES: dict[Kind | None, set[Source]] = {
@@ -47,6 +51,13 @@ def _section(heading: str, widgets: Sequence[Widget]) -> Any:
     title = Label(value=heading)
     title.native.setStyleSheet("font-weight: bold; padding-top: 4px;")
     return column(title, column(*widgets), labels=False)
+
+
+def _changed(values: dict[Setting, Any]) -> Settings:
+    try:
+        return Settings().changed(values)
+    except OSError as error:
+        raise ValueError(f"{error.filename}: {error.strerror}") from None
 
 
 class Options:
@@ -102,6 +113,7 @@ class Options:
             copy_command,
         )
         self.threshold_row = row(self.threshold, self.preview, label="Threshold")
+        self.examples_list = ExamplesList(self.examples)
         self._lay_out(last)
         self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
         self.threshold.changed.connect(self._suggest_value)
@@ -125,6 +137,7 @@ class Options:
                 shown.setdefault(_heading_of(setting), []).extend(
                     {
                         self.threshold: [self.threshold_row, self.threshold_value],
+                        self.examples: [self.examples_list.row],
                         self.split: [self.split, self.keep_labels],
                     }.get(control, [control])
                 )
@@ -173,10 +186,12 @@ class Options:
         # Who has said that the threshold's objects are dark need not say it twice.
         if values.get(_NAMED["dark_objects"]) and values[_NAMED["objects"]] is None:
             values[_NAMED["objects"]] = True
-        try:
-            return Settings().changed(values)
-        except OSError as error:
-            raise ValueError(f"{error.filename}: {error.strerror}") from None
+        return _changed(values)
+
+    def chosen_examples(self) -> "Examples | None":
+        """Whatever kind of layer is measured. Raises ValueError for a bad file."""
+        setting = _NAMED["examples"]
+        return _changed({setting: self._value(setting)}).examples
 
     def set_value(self, name: str, value: Any) -> None:
         """Put a setting's value in the control of that name."""

@@ -85,7 +85,7 @@ class TableModel(QAbstractTableModel):
         if role == _Role.ToolTipRole:
             row = self.rows.iloc[index.row()]
             explained = name in ("status", "flags")
-            return wording.reason(row) if explained else str(row[name])
+            return wording.explanation(row) if explained else str(row[name])
         return None
 
     def headerData(

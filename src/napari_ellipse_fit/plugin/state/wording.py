@@ -21,11 +21,14 @@ from ...table.calibration import Calibration
 from ...table.columns import (
     ACCEPTED,
     CLASS,
+    CONFIDENCE,
     TIME,
     is_axis_column,
     of_ellipsoids,
 )
+from ...table.doubts import is_in_doubt
 from ...table.notes import NO_ROWS
+from .advice import advice_for
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +43,7 @@ _MAIN_COLUMNS = {
         ("surface_area", "center_x", "center_y", "center_z"),
     ),
 }
+_FORMATS = {"angle_deg": ".1f", "arc_coverage": ".2f", "phi": ".3f", CONFIDENCE: ".2f"}
 # The controls for the options that are no settings.
 _OTHER_CONTROLS = {
     "spacing": "Pixel size",
@@ -118,8 +122,7 @@ def column_order(state: State, *, everything: bool) -> list[str]:
             if step.flags:  # The status stays in view beside what it is about.
                 names.append("status")
     names += [*sizes, *of_channels, *others]
-    if ACCEPTED in table:
-        names.append(ACCEPTED)
+    names += [name for name in (CONFIDENCE, ACCEPTED) if name in table]
     names.append("flags")
     if everything:
         names.extend(table.columns)
@@ -132,7 +135,7 @@ def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
         return lambda value: "" if pd.isna(value) else str(value).removesuffix(".0")
     if table[name].dtype.kind != "f" or name == "label":
         return lambda value: "" if pd.isna(value) else str(value)
-    spec = {"angle_deg": ".1f", "arc_coverage": ".2f", "phi": ".3f"}.get(name, ".5g")
+    spec = _FORMATS.get(name, ".5g")
     column = own_columns(table.columns).get(name)
     if (
         name in ("eccentricity", "aspect_ratio", "g_ratio", "surface_coverage")
@@ -165,6 +168,12 @@ def reason(row: Any) -> str:
     return as_controls(words)
 
 
+def explanation(row: Any) -> str:
+    """Why a row is not ok, and what to do about it."""
+    why = reason(row)
+    return why and f"{sentence(why)} {advice_for(str(row['flags']))}".strip()
+
+
 def _about(row: pd.DataFrame) -> str:
     accepted = ", accepted" if ACCEPTED in row and row[ACCEPTED].iloc[0] else ""
     return f"Label {row['label'].iloc[0]}{accepted}: {reason(row.iloc[0])}"
@@ -175,7 +184,10 @@ def detail(state: State) -> str:
     if len(state.selected) != 1:
         return ""
     row, version = state.table.loc[state.selected], state.version
-    words = [_about(row) + "."] if row["flags"].iloc[0] else []
+    flags = row["flags"].iloc[0]
+    words = [_about(row) + "."] if flags else []
+    if flags and row["status"].iloc[0] != "ok":
+        words.append(advice_for(flags))
     if under := [i for i, own in version.covered.items() if own == row.index[0]]:
         labels = ", ".join(map(str, version.fitted.loc[under, "label"]))
         words.append(f"It takes the place of label {labels}.")
@@ -198,7 +210,8 @@ def summary(state: State) -> str:
     record, n_edits = state.record, state.version.n_edits
     n_accepted = len(state.version.accepted)
     status = np.asarray(table["status"])
-    n_check, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
+    n_flagged, n_failed = (int((status == s).sum()) for s in ("check", "failed"))
+    n_check = int(is_in_doubt(table).sum())
     if table.empty and not n_edits:
         if provenance is not None and provenance.kind == "points":
             return f"0 points: {needs(ellipsoids)}."
@@ -216,6 +229,8 @@ def summary(state: State) -> str:
     counts = [counted(len(table) - n_failed, noun(ellipsoids))]
     if n_check:
         counts.append(f"{n_check:,} to check")
+    if n_flagged > n_check:
+        counts.append(f"{n_flagged - n_check:,} cut by the border")
     if n_accepted:
         counts.append(f"{n_accepted:,} accepted")
     if n_failed:

@@ -1,0 +1,1 @@
+"""The gallery: a thumbnail of each object, to accept or to reject."""

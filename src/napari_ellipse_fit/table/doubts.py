@@ -1,0 +1,14 @@
+"""Which rows a user should look at."""
+
+import pandas as pd
+
+from .._arrays import Bools
+
+
+def is_in_doubt(table: pd.DataFrame) -> Bools:
+    """The rows to check, except those that only touch the border.
+
+    There is nothing to decide about those, and in many images they are the most.
+    """
+    is_flagged = table["status"] == "check"
+    return (is_flagged & (table["flags"] != "touches_border")).to_numpy(bool)
