@@ -17,3 +17,8 @@ def walled_among_solid(seed):
 
 def table_of(ellipses):
     return pd.DataFrame(ellipses, columns=PARAMETERS)
+
+
+def is_among(table, ellipses):
+    centres = table[["center_x", "center_y"]].to_numpy()
+    return np.linalg.norm(centres[:, None] - ellipses[:, :2], axis=2).min(axis=1) < 1

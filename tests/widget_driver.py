@@ -8,6 +8,9 @@ from synthetic import label_grid
 from widget_shapes import box as box
 from widget_shapes import ring as ring
 
+from napari_ellipse_fit.plugin.panels.gallery.cells import buttons_of
+from napari_ellipse_fit.plugin.panels.gallery.window import GalleryWindow
+
 PLUGIN = "napari-ellipse-fit"
 LEFT = Qt.MouseButton.LeftButton
 
@@ -114,6 +117,25 @@ class Driver:
         next(button for button in buttons if button.text() == text).click()
         self.settle()
 
+    @property
+    def gallery(self):
+        return self.dock.window().findChild(GalleryWindow)
+
+    def open_gallery(self):
+        self.press_text("Gallery")
+        return self.gallery
+
+    def mark(self, place, mark):
+        """Click on that button of a thumbnail."""
+        grid = self.gallery.grid
+        grid.scrollTo(grid.model().index_of(place))
+        self._click(grid.viewport(), buttons_of(grid.cell_of(place))[mark].center())
+
+    def double_click(self, place):
+        """On a thumbnail."""
+        grid = self.gallery.grid
+        self._click(grid.viewport(), grid.cell_of(place).center(), QTest.mouseDClick)
+
     def click_row(self, row):
         cell = self.view.visualRect(self.view.model().index(row, 0))
         self._click(self.view.viewport(), cell.center())
@@ -125,12 +147,12 @@ class Driver:
 
     def click(self, *world_points):
         for yx in world_points:
-            self._click(self._canvas, self._on_canvas(yx))
+            self._click(self.canvas, self._on_canvas(yx))
 
     def drag(self, start, end):
-        window = self._canvas.window()
+        window = self.canvas.window()
         path = [
-            self._canvas.mapTo(window, self._on_canvas(yx))
+            self.canvas.mapTo(window, self._on_canvas(yx))
             for yx in np.linspace(start, end, 5)
         ]
         QTest.mouseMove(window.windowHandle(), path[0])
@@ -143,7 +165,7 @@ class Driver:
         self.settle()
 
     def key(self, key, modifier=Qt.KeyboardModifier.NoModifier, on=None):
-        target = on or self._canvas
+        target = on or self.canvas
         target.activateWindow()
         target.setFocus()
         self.qtbot.wait(20)
@@ -155,19 +177,19 @@ class Driver:
         return QApplication.clipboard().text()
 
     @property
-    def _canvas(self):
+    def canvas(self):
         canvases = self.dock.window().findChildren(QOpenGLWidget)
         return max(canvases, key=lambda canvas: canvas.isVisible() * canvas.height())
 
     def _on_canvas(self, yx):
         camera = self.viewer.scene.camera
-        size = np.array([self._canvas.height(), self._canvas.width()])
+        size = np.array([self.canvas.height(), self.canvas.width()])
         y, x = (np.asarray(yx) - camera.center[-2:]) * camera.zoom + size / 2
         return QPoint(round(x), round(y))
 
-    def _click(self, widget, position):
+    def _click(self, widget, position, how=QTest.mouseClick):
         window = widget.window()
         position = widget.mapTo(window, position)
         QTest.mouseMove(window.windowHandle(), position)
-        QTest.mouseClick(window.windowHandle(), LEFT, pos=position)
+        how(window.windowHandle(), LEFT, pos=position)
         self.settle()

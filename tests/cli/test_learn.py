@@ -7,10 +7,10 @@ import pandas as pd
 import roifile
 import tifffile
 from file_helpers import run
-from learning_scenes import walled_among_solid
+from learning_scenes import is_among, walled_among_solid
 from scenes import label_image
 
-from napari_ellipse_fit import measure_labels, read_table, write_table
+from napari_ellipse_fit import find_ellipses, measure_labels, read_table, write_table
 from napari_ellipse_fit.ellipse import perimeter_points
 from napari_ellipse_fit.finder.learning import fine_tuning as learning
 
@@ -53,3 +53,28 @@ def test_what_is_wrong_is_named():
     result = run("find", "a.tif", "--examples", "b.tif")
     assert result.exit_code == 2
     assert "b.tif: the file is damaged, or is no file of examples" in result.stderr
+
+
+def test_a_few_marks_teach_and_add_to_earlier_examples(monkeypatch):
+    monkeypatch.setattr(learning, "STEPS", 200)
+    Path("images").mkdir()
+    wanted, wrong = [], []
+    for seed in range(3):
+        image, ellipses = walled_among_solid(seed)
+        tifffile.imwrite(f"images/{seed}.tif", image.astype(np.float32))
+        found = find_ellipses(image).assign(file=f"{seed}.tif")
+        labels = label_image(ellipses[:2], image.shape)
+        wanted.append(measure_labels(labels).assign(file=f"{seed}.tif"))
+        wrong.append(found[~is_among(found, ellipses)][:3])
+    write_table(pd.concat(wanted), "wanted.csv")
+    write_table(pd.concat(wrong), "wrong.csv")
+    marks = "--from", "wanted.csv", "--rejected", "wrong.csv", "--no-complete"
+    result = run("learn", "images", *marks, "-o", "first.npz")
+    assert "Learned from 6 objects in 3 images." in result.stderr
+    run("find", "images/0.tif", "--examples", "first.npz", "-o", "found.csv")
+    is_walled = is_among(pd.read_csv("found.csv"), walled_among_solid(0)[1])
+    assert is_walled.tolist() == [True] * 5
+
+    monkeypatch.setattr(learning, "STEPS", 5)
+    result = run("learn", "images", *marks, "--examples", "first.npz", "-o", "next.npz")
+    assert "added to earlier examples" in result.stderr

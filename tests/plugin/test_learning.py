@@ -2,14 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from learning_scenes import walled_among_solid
+import pytest
+import tifffile
+from learning_scenes import is_among, walled_among_solid
+from qtpy.QtWidgets import QComboBox, QFileDialog, QInputDialog
+from widget_shapes import box
 
 from napari_ellipse_fit.finder.learning import fine_tuning as learning
-
-
-def is_among(table, ellipses):
-    centres = table[["center_x", "center_y"]].to_numpy()
-    return np.linalg.norm(centres[:, None] - ellipses[:, :2], axis=2).min(axis=1) < 1
+from napari_ellipse_fit.review.marks import Mark
 
 
 def find_in(app, image, **options):
@@ -30,8 +30,40 @@ def delete(app, which):
     app.settle()
 
 
+@pytest.fixture
+def taught(monkeypatch):
+    """What Learn is given: the images, and the earlier examples. Then it fails."""
+    calls = []
+
+    def learn_from(training_images, earlier, seed, progress):
+        calls.append((training_images, earlier))
+        raise ValueError("enough")
+
+    monkeypatch.setattr(
+        "napari_ellipse_fit.measure.images.learning.learn_from", learn_from
+    )
+    return calls
+
+
+def counts(training_images):
+    return [(len(x.table), len(x.rejected), x.is_complete) for x in training_images]
+
+
+def choose_examples(app, name):
+    boxes = app.widget.native.findChildren(QComboBox)
+    (chooser,) = (each for each in boxes if "have learned" in each.toolTip())
+    chooser.setCurrentText(name)
+    assert chooser.currentText() == name
+    chooser.activated.emit(chooser.currentIndex())
+    app.settle()
+
+
+def in_use(app):
+    return next((text for text in app.texts if text.startswith("Examples in")), None)
+
+
 def test_the_next_image_needs_no_correction(screen, monkeypatch):
-    monkeypatch.setattr(learning, "STEPS", 70)
+    monkeypatch.setattr(learning, "STEPS", 200)
     app, widget = screen, screen.widget
     for seed in range(3):
         image, wanted = walled_among_solid(seed)
@@ -94,3 +126,93 @@ def test_without_a_table_it_says_what_to_do(app, gl):
     app.widget.learn()
     app.settle()
     assert "press Find" in app.message
+
+
+def test_the_button_teaches_the_marks_until_the_image_is_done(screen, taught):
+    find_in(screen, walled_among_solid(0)[0], name="cells")
+    total, window = len(screen.widget.table), screen.open_gallery()
+    screen.mark(0, Mark.WRONG)
+    screen.mark(1, Mark.WRONG)
+    screen.press(window.learn_button)
+    assert "No object is marked as wanted" in screen.message
+    screen.mark(2, Mark.WANTED)
+    screen.viewer.layers["cells ellipses"].add(box(5, 5, 4, 3), shape_type="ellipse")
+    screen.settle()
+
+    screen.press(screen.widget.learn_button)
+    screen.widget.learn()
+    screen.settle()
+    window.done.value = True
+    screen.press(window.learn_button)
+    whole = [(total - 1, 2, True)]
+    assert [counts(images) for images, _ in taught] == [[(2, 2, False)], whole, whole]
+
+
+def test_without_wanted_marks_the_button_takes_all_rows_and_says_so(
+    app, gl, monkeypatch
+):
+    monkeypatch.setattr(learning, "STEPS", 5)
+    find_in(app, walled_among_solid(0)[0])
+    delete(app, [True])
+    app.press(app.widget.learn_button)
+    assert "all rows were taken as wanted" in app.message
+    assert f"Learned from {len(app.widget.table)} objects" in app.message
+
+
+def test_a_project_teaches_the_marks_of_all_its_images(screen, taught, tmp_path):
+    for seed in range(3):
+        tifffile.imwrite(tmp_path / f"{seed}.tif", walled_among_solid(seed)[0])
+    screen.widget.open_project(tmp_path)
+    screen.widget.find_all()
+    screen.answered()
+    window = screen.open_gallery()
+    screen.until(lambda: window.gallery.n_images == 3)
+    names = [window.gallery[k].image.name for k in range(len(window.gallery))]
+    screen.mark(names.index("1.tif"), Mark.WANTED)
+    screen.mark(names.index("2.tif"), Mark.WRONG)
+    screen.press(window.learn_button)
+    ((images, _),) = taught
+    assert [each.name for each in images] == ["1.tif", "2.tif"]
+    assert counts(images) == [(1, 0, False), (0, 1, False)]
+
+
+def test_examples_are_named_listed_and_added_to_after_a_restart(
+    app, gl, monkeypatch, data_folder, tmp_path
+):
+    monkeypatch.setattr(learning, "STEPS", 5)
+    find_in(app, walled_among_solid(0)[0], name="spores/1")
+    app.press(app.widget.learn_button)
+    assert in_use(app).startswith("Examples in use: spores_1, from ")
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_: ("walled", True))
+    app.press_text("Name…")
+    app.press_text("Name…")
+    assert "There are examples named 'walled'" in app.message
+    first = (data_folder / "examples" / "walled.npz").read_bytes()
+
+    app.close()
+    app.viewer.layers.clear()
+    app.open()
+    find_in(app, walled_among_solid(1)[0])
+    assert in_use(app) is None
+    choose_examples(app, "walled")
+    assert in_use(app).startswith("Examples in use: walled, from ")
+    app.press(app.widget.learn_button)
+    assert in_use(app).startswith("Examples in use: walled_v2, from ")
+    assert in_use(app).endswith("added to earlier examples.")
+    assert (data_folder / "examples" / "walled.npz").read_bytes() == first
+
+    (other := tmp_path / "from a colleague.npz").write_bytes(first)
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(other), ""))
+    app.press_text("Browse…")
+    assert in_use(app).startswith("Examples in use: from a colleague, from ")
+    assert app.widget.examples.value == str(other)
+    choose_examples(app, "none")
+    assert not app.shows(app.widget.forget_button)
+
+
+def test_learn_stops_if_the_examples_in_use_cannot_be_read(app, gl, taught, tmp_path):
+    find_in(app, walled_among_solid(0)[0])
+    app.widget.examples.value = str(tmp_path / "gone.npz")
+    app.press(app.widget.learn_button)
+    assert "gone.npz" in app.message
+    assert not taught

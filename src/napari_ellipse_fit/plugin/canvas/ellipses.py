@@ -310,16 +310,16 @@ class EllipseCanvas:
         if self._result is None:
             return
         self._result.mark_selection()
+        selected = self._state.selected[: viewport.MAX_SHAPES]
+        rows = self._on_view_channel(self._state.table.loc[selected])
+        self._overlays.show_selection(rows, self._layer.current_edge_width)
         if self.style.band:
-            rows = self._on_view_channel(
-                self._state.table.loc[self._state.selected[:2]]
-            )
             self._overlays.show_band(rows, self._layer.current_edge_width / 2)
         else:
             self._overlays.remove("band")
 
     def _line_width(self, rows: pd.DataFrame, limit: float) -> float:
-        """In data units: thin at this zoom, and up to ``limit`` semi-minor axes."""
+        """In data units: thin at this zoom; if it can be, ``limit`` semi-minor axes."""
         self._zoom = self._viewer.scene.camera.zoom
         minor = rows["semi_minor"].to_numpy()
         minor = minor[np.isfinite(minor)]
@@ -327,7 +327,8 @@ class EllipseCanvas:
             return 1.0
         space, size = self._state.space, np.median(minor)
         pixel = viewport.screen_pixel(self._viewer, self._layer, space)
-        width = min(_LINE_PIXELS * pixel, limit * size)
+        # A line that is thinner than a pixel of the screen falls apart into dashes.
+        width = min(_LINE_PIXELS * pixel, max(limit * size, min(1.2 * pixel, size)))
         return float(width / space.calibration.side_in_slice)
 
     def _on_camera(self) -> None:

@@ -15,7 +15,7 @@ from ..._arrays import Floats
 from ...analysis.rings import RINGS
 from ...analysis.step import AXIS
 from ...analysis.tracks import TRACK, TRACKS
-from ...ellipse import perimeter_points
+from ...ellipse import ellipse_axes, perimeter_points
 from ...fit.band import confidence_band
 from ...review.model import ImageModel
 from ...review.state import State
@@ -23,7 +23,7 @@ from ...table.drawing import parameters_of, planes_of, to_indices
 from ...table.places import indices_of
 from ..state.layer_space import last_axes, place
 from ..warm_up import empty_shapes
-from .colors import BAND_COLOR, OUTLIER_COLOR
+from .colors import BAND_COLOR, OUTLIER_COLOR, SELECTED_COLOR
 from .result_layer import ShapeRows
 from .viewport import MAX_SEGMENTS, add_quietly, remove_layer, sliced
 from .walls import WallLayer
@@ -32,6 +32,10 @@ from .walls import WallLayer
 OVERLAY = "ellipse_fit_overlay"
 
 _MAX_OUTLIERS = 20_000
+# The box around a selected ellipse, as a multiple of its extent; and the lines at its
+# corners, as a share of half its shorter side.
+_CLEARANCE, _ARM = 1.25, 0.45
+_CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
 def pictures_in(layers: Iterable[Layer]) -> list[Layer]:
@@ -127,6 +131,16 @@ class Overlays:
         row = row.take([0, 0])
         edges = self._indices(row, np.stack(confidence_band(fit))[..., ::-1])
         self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
+
+    def show_selection(self, rows: pd.DataFrame, width: float) -> None:
+        """The corners of a box around each, which leave its edge in plain view."""
+        centres, u, v = ellipse_axes(parameters_of(rows))
+        half = _CLEARANCE * np.hypot(u, v)[:, None]
+        starts = centres[:, None] + half * np.repeat(_CORNERS, 2, axis=0)
+        inward = -(_CORNERS[:, None] * np.eye(2)).reshape(-1, 2)
+        ends = starts + _ARM * half.min(axis=2, keepdims=True) * inward
+        starts, ends = self._indices(rows, starts), self._indices(rows, ends)
+        self._show_lines("selection", starts, ends, SELECTED_COLOR, width)
 
     def show_outliers(self, rows: pd.DataFrame, size: float) -> None:
         batches = [np.empty((0, self._model.state.space.ndim))]

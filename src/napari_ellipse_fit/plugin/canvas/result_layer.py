@@ -217,6 +217,8 @@ class ResultLayer:
         if positions != set(self.layer.selected_data):
             with self._own_change():
                 self.layer.selected_data = positions
+                # napari has drawn its mark from a cache, on the earlier selection.
+                self.layer.events.highlight()
 
     def mark_selection(self) -> None:
         """Colour the selected outlines, as napari's own mark is faint while panning."""

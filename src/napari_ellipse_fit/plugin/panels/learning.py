@@ -151,4 +151,4 @@ class LearnPanel(Panel):
 
 
 def _in_use(examples: Examples) -> str:
-    return f"Examples in use: {name_of(examples)} ({examples.source})."
+    return f"Examples in use: {name_of(examples)}, from {examples.source}."

@@ -292,6 +292,9 @@ class TableView(QTableView):
             texts.append({"status": "check", "flags": "m" * 16}.get(name, "000"))
             if model.rows[name].dtype.kind == "f":
                 texts.append("000.00")
+                if model.rowCount():  # One large object must not lose its digits.
+                    largest = int(np.nan_to_num(model.rows[name].to_numpy()).argmax())
+                    texts.append(model.data(model.index(largest, column)))
             cells = max(map(width, texts)) + (24 if name == "status" else 9)
             self._widths.append(
                 min(max(cells, max(map(small, _two_lines(name, ""))) + 4), 240)

@@ -44,10 +44,10 @@ def keep_as(examples: Examples, name: str) -> Examples:
 
 
 def free_name(wish: str) -> str:
-    """That name, or else the first of "name (2)", "name (3)"… that is not taken."""
-    stem = _FORBIDDEN.sub("_", re.sub(r" \(\d+\)$", "", wish)).strip(". ")[:100]
+    """That name, or else the first of name_v2, name_v3… that is not taken."""
+    stem = _FORBIDDEN.sub("_", re.sub(r"_v\d+$", "", wish)).strip(". ")[:100]
     stem = stem or "examples"
-    names = (stem if number == 1 else f"{stem} ({number})" for number in count(1))
+    names = (stem if number == 1 else f"{stem}_v{number}" for number in count(1))
     return next(name for name in names if not (_folder() / (name + _SUFFIX)).exists())
 
 

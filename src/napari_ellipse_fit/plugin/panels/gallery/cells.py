@@ -12,11 +12,11 @@ from ...canvas.colors import PALETTE, SELECTED_COLOR, STATUS_COLORS
 from ...state import wording
 from .pictures import Picture
 
-_MARGIN, _STRIP, _BUTTON = 3, 22, 28
+_MARGIN, _STRIP, _BUTTON = 3, 22, 24
 _SIGNS = {Mark.WANTED: "✓", Mark.WRONG: "✕"}
 _COLORS = {Mark.WANTED: PALETTE[2], Mark.WRONG: PALETTE[6]}
 _GROUND, _BUTTON_GROUND, _TEXT = "#303030", "#505050", "#f0f0f0"
-_VEIL = QColor(0, 0, 0, 110)
+_VEIL = QColor(0, 0, 0, 140)
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
@@ -83,14 +83,14 @@ def _paint_picture(
         return
     painter.setClipRect(area)
     painter.drawImage(area.topLeft(), picture.image)
-    if item.mark == Mark.WRONG:
-        painter.fillRect(area, _VEIL)
-    color = _COLORS.get(item.mark) or STATUS_COLORS[item.row["status"].iloc[0]]
+    color = STATUS_COLORS[item.row["status"].iloc[0]]
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setPen(QPen(QColor(color), 1))
     painter.translate(area.topLeft())
     for outline in picture.outlines:
         painter.drawPolygon(outline)
+    if item.mark == Mark.WRONG:
+        painter.fillRect(area.translated(-area.topLeft()), _VEIL)
 
 
 def _strip_of(cell: QRect) -> QRect:

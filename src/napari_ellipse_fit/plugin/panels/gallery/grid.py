@@ -184,6 +184,8 @@ class Grid(QTableView):
         model, size = self._model, cells.size_of(self._gallery.has_ellipsoids)
         for header, length in zip(self._headers, size, strict=True):
             header.setDefaultSectionSize(length)
+        bar: Any = self.verticalScrollBar()
+        bar.setSingleStep(size[1] // 3)  # A notch of the wheel is three steps.
         shape = len(self._gallery), max(self._viewport.width() // size[0], 1)
         if shape == (model.n_items, model.n_columns):
             return

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from qtpy.QtCore import Qt
+
 from ...dock_model import DockModel, Panel
 from ...jobs import call_soon
 from ...lifetime import DockWatcher
@@ -35,9 +37,10 @@ class GalleryOpener(Panel):
             DockWatcher(window, window.set_open)
             window.destroyed.connect(self._forget)
         if window.parent() is None:  # napari takes it out when its dock is closed.
-            self.viewer.window.add_dock_widget(
+            added = self.viewer.window.add_dock_widget(
                 window, name=_TITLE, area="bottom", add_vertical_stretch=False
             )
+            _keep_between_side_docks(added.parent())
         dock: Any = window.parent()
         dock.show()
         window.grid.setFocus()
@@ -54,3 +57,10 @@ class GalleryOpener(Panel):
 
     def _forget(self) -> None:
         self.window = None
+
+
+def _keep_between_side_docks(main_window: Any) -> None:
+    """Else the gallery would take its height from them, and they have none to spare."""
+    corner, area = Qt.Corner, Qt.DockWidgetArea
+    main_window.setCorner(corner.BottomLeftCorner, area.LeftDockWidgetArea)
+    main_window.setCorner(corner.BottomRightCorner, area.RightDockWidgetArea)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Label
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
@@ -21,7 +21,7 @@ from .images import GalleryImages
 
 THIS_IMAGE, ALL_IMAGES = "this image", "all images"
 _LOW_FIRST, _HIGH_FIRST = "lowest first", "highest first"
-_SIZE = QSize(700, 310)
+_SIZE = QSize(480, 330)
 _HELP = (
     f"Click ✓ or press {ACCEPT_KEY} to accept an object. Click ✕ or press Delete to "
     f"reject it.\nDouble-click to see it in the image. Hold {HIDE_KEY} to hide the "
@@ -58,14 +58,14 @@ class GalleryWindow(QWidget):
         self.column.changed.connect(self._sort)
         self.direction.changed.connect(self._sort)
         self.done.changed.connect(partial(dock_model.attempt, self._set_done))
-        self._controls = row(
-            *(self.scope, self.column, self.direction),
-            *(self.done, self.undo_button, self.learn_button),
-        )
+        sorting = Label(value="Sort by"), self.column, self.direction
+        self._controls = row(self.scope, *sorting, self.undo_button)
+        self._footer = row(self.message, self.done, self.learn_button)
+        self._footer.native.layout().setStretch(0, 1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 0, 4, 0)
         layout.setSpacing(3)
-        for each in self._controls.native, self.grid, self.message.native:
+        for each in self._controls.native, self.grid, self._footer.native:
             layout.addWidget(each, each is self.grid)
         ignore_the_wheel(self)
 
@@ -139,7 +139,7 @@ class GalleryWindow(QWidget):
         elif wanted or wrong:
             words += f": {wanted:,} wanted, {wrong:,} rejected."
         else:
-            words += ". Click ✓ under those that you want, and ✕ under wrong ones."
+            words += ". Click ✓ if wanted, ✕ if wrong."
         if self.scope.value == ALL_IMAGES and (problems := self._images.problems):
             words += f" {counted(len(problems), 'image')} left out: {problems[0]}."
         self.message.value = words
