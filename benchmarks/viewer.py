@@ -1,6 +1,6 @@
 """How quickly the widget responds, and how long it keeps the window from responding.
 
-    python benchmarks/viewer.py [live] [pick] [table] [freeze] [cold]
+    python benchmarks/viewer.py [live] [pick] [table] [freeze] [gallery] [cold]
 
 Each case opens a napari of its own, on a virtual display where Xvfb is installed.
 "cold" starts with an empty numba cache, as a new install does.
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from common import print_table, synthetic
@@ -158,7 +159,11 @@ def table(window):
 
 
 def freeze(window, side):
+    from qtpy.QtWidgets import QCheckBox
+
     window.show_labels(int(side))
+    boxes = window.widget.native.findChildren(QCheckBox)
+    next(each for each in boxes if "only touch the border" in each.text()).click()
     camera, widget = window.viewer.scene.camera, window.widget
     actions = {
         "napari alone": lambda: setattr(camera, "zoom", camera.zoom * 0.99),
@@ -179,6 +184,32 @@ def freeze(window, side):
     print_table(title, list(pauses), [[f"{pause:.2f}" for pause in pauses.values()]])
 
 
+def gallery(window):
+    from widget_driver import Driver
+
+    from napari_ellipse_fit.review.marks import Mark
+
+    window.show_labels(317)
+    window.longest_pause(window.widget.fit)
+    app = Driver.__new__(Driver)
+    app.dock, app.widget, app.settle = window.dock, window.widget, lambda: None
+    pauses = {"open": window.longest_pause(app.open_gallery)}
+    column, bar = app.gallery.column, app.gallery.grid.verticalScrollBar()
+    pauses["sort"] = window.longest_pause(partial(setattr, column, "value", "area"))
+    places = {
+        "scroll": range(40, 4000, 40),
+        "jump": np.random.default_rng(0).integers(bar.maximum(), size=30).tolist(),
+    }
+    for name, values in places.items():
+        moves = (partial(bar.setValue, value) for value in values)
+        each = [window.longest_pause(move, seconds=0.03) for move in moves]
+        pauses |= {name: max(each), f"{name}, median": np.median(each)}
+    bar.setValue(0)
+    pauses["reject"] = window.longest_pause(partial(app.mark, 0, Mark.WRONG))
+    title = f"The longest pause in seconds, {len(app.gallery.gallery):,} thumbnails"
+    print_table(title, list(pauses), [[f"{pause:.2f}" for pause in pauses.values()]])
+
+
 def cold(window):
     window.show_labels(10)
     start = time.perf_counter()
@@ -193,14 +224,14 @@ def main():
     if sys.argv[1:2] == ["--one"]:
         name, *arguments = sys.argv[2].split(":")
         window = Window()
-        {f.__name__: f for f in (live, pick, table, freeze, cold)}[name](
+        {f.__name__: f for f in (live, pick, table, freeze, gallery, cold)}[name](
             window, *arguments
         )
         window.viewer.close()
         return
     if lack_of_gl := start_display():
         raise SystemExit(lack_of_gl)
-    chosen = sys.argv[1:] or ["live", "pick", "table", "freeze", "cold"]
+    chosen = sys.argv[1:] or ["live", "pick", "table", "freeze", "gallery", "cold"]
     for case in (
         "live",
         "pick",
@@ -208,6 +239,7 @@ def main():
         "freeze:31",
         "freeze:100",
         "freeze:317",
+        "gallery",
         "cold",
     ):
         if case.partition(":")[0] in chosen:

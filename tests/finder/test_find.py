@@ -245,7 +245,8 @@ def test_the_coins():
 def test_nothing_there(image):
     table = find_ellipses(image)
     assert table.empty
-    assert list(table) == [*measure_labels(np.eye(2, dtype=int)), "edge_support"]
+    usual = measure_labels(np.eye(2, dtype=int))
+    assert list(table) == [*usual, "edge_support", "confidence"]
     assert "decision" not in table.attrs["ellipse_fit"]
 
 

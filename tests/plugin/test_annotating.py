@@ -181,7 +181,7 @@ def test_points_without_a_group_are_a_group(app):
 def test_the_key_is_free_again_once_the_widget_is_closed(app):
     before = dict(app.viewer.keymap)
     grouped(app, FIRST)
-    assert len(app.viewer.keymap) == len(before) + 1
+    assert "N" in map(str, app.viewer.keymap)
     app.close()
     assert app.viewer.keymap == before
 

@@ -106,7 +106,7 @@ def test_removing_all_layers_with_overlays_present(app):
     app.fit_grid()
     app.widget.show_axes.value = True
     app.view.selectRow(0)
-    assert len(app.names) == 4
+    assert len(app.names) == 5
     app.viewer.layers.clear()
     app.settle()
     assert app.widget.table is None

@@ -86,7 +86,7 @@ def test_the_menu_opens_a_folder_and_shows_one_image(screen, folder):
     screen.press_text("Find all")
     assert listed(screen, "objects") == ["4", "6", "4", "6"]
     for key, name in ("PageDown", "b"), ("PageDown", "a"), ("PageUp", "b"):
-        QTest.keyClick(screen._canvas, getattr(Qt.Key, f"Key_{key}"))
+        QTest.keyClick(screen.canvas, getattr(Qt.Key, f"Key_{key}"))
         screen.settle()
         assert screen.names == [name, f"{name} ellipses"]
         assert (

@@ -38,7 +38,8 @@ def test_rows_and_ellipses_select_each_other_after_sorting_and_filtering(screen)
     screen.click_row(3)
     (position,) = layer.selected_data
     assert layer.features["label"][position] == 8
-    assert np.flatnonzero(layer.face_color[:, 3]).tolist() == [position]
+    is_marked = (layer.edge_color != layer.edge_color[position - 1]).any(axis=1)
+    assert np.flatnonzero(is_marked).tolist() == [position]
     centre = screen.viewer.scene.camera.center[-2:]
     np.testing.assert_allclose(centre, truth[7, 1::-1], atol=0.3)
     screen.click(truth[2, 1::-1])
@@ -370,7 +371,8 @@ def test_a_polygon_given_up_half_drawn_leaves_no_trace(screen):
     screen.click((10, 10))
     screen.key(Qt.Key.Key_Escape)
     screen.click_row(2)
-    np.testing.assert_allclose(layer.edge_color, colors)
+    others = [0, 1, 3, 4, 5]
+    np.testing.assert_allclose(layer.edge_color[others], colors[others])
     assert set(layer.selected_data) == {2}
     screen.fit()
     assert screen.message == "6 ellipses."

@@ -87,7 +87,7 @@ class FitEllipses(PublicControls):
         self._dock.status.cancel()
 
     def accept(self) -> None:
-        """Mark the selected rows as wanted and as ok. They keep their flags."""
+        """Count the selected rows that are to check as ok. They keep their flags."""
         self._dock.reviewing.accept()
 
     def undo(self) -> None:

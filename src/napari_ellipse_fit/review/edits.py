@@ -94,12 +94,13 @@ class DrawEdges(Edit):
 
 @dataclass
 class Accept(Edit):
-    """The rows are wanted. Those to check count as ok, and keep their flags."""
+    """Those of the rows that are to check count as ok, and keep their flags."""
 
     ids: Collection[int]
 
     def applied(self, state: State) -> State:
-        ids = state.acceptable.intersection([*self.ids])
+        table = state.table
+        ids = table.index[table["status"] == "check"].intersection([*self.ids])
         return (
             state.replace(version=state.version.accepting(ids)) if len(ids) else state
         )

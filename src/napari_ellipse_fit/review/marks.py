@@ -47,7 +47,10 @@ class SetMarks(Edit):
 
     def applied(self, state: State) -> State:
         version, ids = state.version, pd.Index(self.ids, dtype=np.int64)
-        ids = ids[marks_of(state, ids) != self.mark]
+        if self.mark == Mark.WANTED:  # A picked row is wanted, but may be to check.
+            ids = ids[~ids.isin(version.accepted)]
+        else:
+            ids = ids[marks_of(state, ids) != self.mark]
         if ids.empty:
             return state
         if self.mark == Mark.WRONG:

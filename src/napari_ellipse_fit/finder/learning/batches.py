@@ -20,7 +20,7 @@ _CROPS, _SIDE = 3, 96
 _OBJECTS, _FALSE_POSITIVES = 0.55, 0.25
 # A candidate may be an unmarked object if its log odds, less the surprise at its size,
 # are above this.
-_PLAUSIBLE = -1.5
+_PLAUSIBLE = -0.5
 # What is known of an ellipse. It follows the ellipse into a crop, as a sixth column.
 _WANTED, _REJECTED, _UNKNOWN = range(3)
 
@@ -42,7 +42,7 @@ class Batches:
         """Take note of what a finder sees besides the wanted objects.
 
         In a complete patch that is wrong. In another it may be a wanted object without
-        a mark, so the network is taught nothing about it.
+        a mark, so the network is taught nothing about it until the next search.
         """
         for k, (patch, found, _) in enumerate(searches):
             ellipses = found.ellipses
@@ -54,9 +54,7 @@ class Batches:
             is_other &= best_iou(ellipses, patch.rejected)[0] == 0
             is_other &= patch.trust_at(ellipses) < 1
             odds = found.odds - self._size.surprise(np.log(found.radii))
-            self._unknown[k] = np.vstack(
-                [self._unknown[k], ellipses[is_other & (odds > _PLAUSIBLE)]]
-            )
+            self._unknown[k] = ellipses[is_other & (odds > _PLAUSIBLE)]
 
     def __call__(self, step: int, part: int) -> tuple[Singles, Singles]:
         rng = RandomGenerator(self._seed, step, part)

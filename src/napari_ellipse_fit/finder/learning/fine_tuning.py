@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import SEMI_MAJOR, SEMI_MINOR, Floats
 from ...tiles.progress import Progress
 from ..examples import Examples, TrainingReport, Traits
-from ..network.inference import shipped_weights
+from ..network.inference import shipped_weights, with_more_odds
 from ..network.layers import MOST_RADIUS
 from ..search.decision import RobustStatistics
 from ..search.learned_filter import NEW_KIND
@@ -20,11 +20,11 @@ from .batches import Batches
 from .optimizer import blas_in_one_thread, train
 from .outlines import edge_of, knows_the_edge
 from .patches import TrainingPatch
-from .scoring import Search, agreement, match_counts, search_patches
+from .scoring import Search, agreement, match_counts, odds_of_wanted, search_patches
 
 STEPS = 300
 # Without a complete image there is less to learn, and it takes this share of the steps.
-_FOR_MARKS = 0.37
+_FOR_MARKS = 0.43
 # After this share of the steps the training patches are searched again.
 _SECOND_LOOK = 0.4
 # Sizes may differ by this much in other images, in log radii, however alike these are.
@@ -36,6 +36,9 @@ _NOVEL = 0.3
 # A few marks cannot show a gain. There the two finders' agreement stands in for it:
 # at these values of that, these shares are kept.
 _AGREEMENTS, _KEPT = (0.55, 0.8), (1.0, 0.3)
+# All but this share of the marked objects should have these log odds. To that end the
+# odds are raised, by no more than the last number.
+_LOW, _LEAST_ODDS, _MOST_SHIFT = 0.25, 0.7, 1.5
 
 
 def finest_level(ellipses: Floats, earlier: Examples | None) -> int:
@@ -81,7 +84,10 @@ def learn(
     )
     before = search_patches(patches, earlier, taught.finest, progress.take(0.06))
     tuned = _fine_tuned(start, before, seed, progress.take(0.88))
-    after = search_patches(patches, tuned, taught.finest, progress.take(0.5))
+    after = search_patches(patches, tuned, taught.finest, progress.take(0.3))
+    if shift := _lacking_odds(after):
+        tuned = replace(tuned, weights=with_more_odds(tuned.weights, shift))
+        after = search_patches(patches, tuned, taught.finest, progress.take(0.5))
 
     kept = _share_to_keep(before, after)
     weights = {
@@ -133,6 +139,18 @@ def _combined(taught: Traits, earlier: Traits | None, kept: float) -> Traits:
         spread=math.hypot(max(taught.spread, earlier.spread), distance / 2),
         novelty=max(kept, earlier.novelty),
     )
+
+
+def _lacking_odds(searches: Sequence[Search]) -> float:
+    """By how much the log odds must rise for most marked objects to be found.
+
+    Unmarked objects that were taught as background lower the odds of all objects. The
+    marked ones show by how much.
+    """
+    odds = [odds_of_wanted(each) for each in searches if not each.patch.is_complete]
+    if not len(every := np.concatenate([[], *odds])):
+        return 0.0
+    return float(np.clip(_LEAST_ODDS - np.quantile(every, _LOW), 0, _MOST_SHIFT))
 
 
 def _share_to_keep(before: Sequence[Search], after: Sequence[Search]) -> float:

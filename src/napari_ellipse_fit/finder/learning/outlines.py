@@ -15,6 +15,8 @@ from .scoring import Search
 # An edge is sought between these multiples of the outlines. It counts from this share
 # of the steepest one there.
 _EDGE_WITHIN, _REAL_EDGE = (0.65, 1.4), 0.25
+# The profile of a few marks is noisy, so their edge must lie nearer.
+_EDGE_OF_MARKS = 0.8, 1.25
 # How far outside its edge an outline usually lies, and how far inside, in log radii.
 _LOOSENESS = 0.15, 0.1
 
@@ -25,9 +27,9 @@ def edge_of(patches: Sequence[TrainingPatch]) -> tuple[int, float]:
     profile = (
         edge_profile / (abs(edge_profile).max(axis=1, keepdims=True) + 1e-12)
     ).sum(axis=0)
-    places = np.flatnonzero(
-        (_EDGE_WITHIN[0] < PROFILE_RADII) & (_EDGE_WITHIN[1] > PROFILE_RADII)
-    )
+    is_any_complete = any(patch.is_complete for patch in patches)
+    least, most = _EDGE_WITHIN if is_any_complete else _EDGE_OF_MARKS
+    places = np.flatnonzero((least < PROFILE_RADII) & (most > PROFILE_RADII))
     signs = np.where(profile[places] < 0, -1, 1)
     inner, top, outer = (signs * profile[places + k] for k in (-1, 0, 1))
     is_edge = (top >= inner) & (top > outer) & (top > _REAL_EDGE * top.max())

@@ -32,7 +32,7 @@ from .rng import RandomGenerator
 _MOST_SIDE, _TRUST_STEP = 1024, 4
 # Where only some objects are marked, no other lies within this multiple of one. Most of
 # the rest is background too, so it is taught as such, with this weight.
-_SURROUNDINGS, _UNMARKED = 1.3, 0.3
+_SURROUNDINGS, _UNMARKED = 1.3, 0.5
 
 
 class PlaneMarks(NamedTuple):

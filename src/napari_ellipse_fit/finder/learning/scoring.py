@@ -9,12 +9,12 @@ from ..._arrays import Floats
 from ...tiles.progress import Progress
 from ..examples import Examples
 from ..options import Finding
-from ..search.candidates import Candidates
+from ..search.candidates import LEAST_PROPOSED, Candidates
 from ..search.decision import CandidateFilter
 from ..search.detections import Detections
 from ..search.learned_filter import LearnedFilter
 from ..search.levels import Level, SearchSetup, search_around
-from ..search.overlap import best_iou
+from ..search.overlap import best_iou, matching_pairs
 from .patches import TrainingPatch
 
 
@@ -82,6 +82,16 @@ def match_counts(searches: Sequence[Search]) -> MatchCounts:
             is_wrong &= best_iou(found, patch.rejected)[0] > 0
         counts += (of_wanted > 0).sum(), of_wanted.sum(), is_wrong.sum(), len(of_wanted)
     return MatchCounts(*counts.tolist())
+
+
+def odds_of_wanted(search: Search) -> Floats:
+    """For each wanted object, the log odds of the best candidate that matches it."""
+    patch, found, _ = search
+    wanted = patch.ellipses[patch.counts(patch.ellipses)]
+    matches, owners, _ = matching_pairs(found.ellipses, wanted)
+    odds = np.full(len(wanted), LEAST_PROPOSED)
+    np.maximum.at(odds, owners, found.odds[matches])
+    return odds
 
 
 def agreement(first: Sequence[Search], second: Sequence[Search]) -> float:

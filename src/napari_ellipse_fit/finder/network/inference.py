@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Singles
-from .layers import LAYERS, OUTPUTS
+from .layers import LAYERS, ODDS, OUTPUTS
 
 
 class Network:
@@ -46,3 +46,13 @@ def shipped_weights(polarity: int = 1) -> dict[str, NDArray[Any]]:
     # All inputs but the first change their sign with the image.
     weights["weights_0"][:, :, 1:] *= polarity
     return weights
+
+
+def with_more_odds(
+    weights: Mapping[str, NDArray[Any]], shift: float
+) -> dict[str, NDArray[Any]]:
+    """Those of a network whose log odds are higher by that much everywhere."""
+    name = f"bias_{len(LAYERS) - 1}"
+    bias = weights[name].astype(float)
+    bias[ODDS::OUTPUTS] += shift
+    return {**weights, name: bias}

@@ -25,7 +25,7 @@ from ..network.layers import (
 )
 
 # A cell with lower log odds proposes nothing.
-_LEAST_ODDS = -1.5
+LEAST_PROPOSED = -1.5
 _AROUND = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
 
 # Intensity is followed outward over these multiples of an ellipse, on so many rays.
@@ -68,7 +68,7 @@ def propose(
     outputs = outputs[: -(-values.shape[1] // CELL), : -(-values.shape[2] // CELL)]
     last = np.array(outputs.shape[:2])[:, None, None] - 1
     odds = np.ascontiguousarray(outputs[..., ODDS])
-    cells = np.array(np.nonzero(odds > _LEAST_ODDS))
+    cells = np.array(np.nonzero(odds > LEAST_PROPOSED))
     around = odds[*(cells[:, None] + _AROUND).clip(0, last)]
     peaks = cells[:, around[4] >= around.max(axis=0)]
     clicked = ((clicks[:, ::-1].T + 0.5) // CELL).astype(int)

@@ -82,14 +82,22 @@ def iou(first: Floats, second: Floats) -> Floats:
     return both / (areas + others - both)
 
 
-def best_iou(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """For each ellipse its IoU with the most alike of the others, if over a half."""
+def matching_pairs(first: Floats, second: Floats) -> tuple[Ints, Ints, Floats]:
+    """The positions in both of each pair whose IoU is over a half, and that IoU."""
     both = np.vstack([first, second])
     i, j = np.sort(nearby(both, both[:, SEMI_MAJOR] / 2), axis=0)
     i, j = (each[(i < len(first)) & (j >= len(first))] for each in (i, j))
-    best, alike = np.zeros(len(both)), iou(both[i], both[j])
-    np.maximum.at(best, np.append(i, j), np.tile(alike * (alike > 0.5), 2))
-    return best[: len(first)], best[len(first) :]
+    ious = iou(both[i], both[j])
+    return i[ious > 0.5], j[ious > 0.5] - len(first), ious[ious > 0.5]
+
+
+def best_iou(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """For each ellipse its IoU with the most alike of the others, if over a half."""
+    i, j, ious = matching_pairs(first, second)
+    of_first, of_second = np.zeros(len(first)), np.zeros(len(second))
+    np.maximum.at(of_first, i, ious)
+    np.maximum.at(of_second, j, ious)
+    return of_first, of_second
 
 
 def choose(ellipses: Floats, score: Floats) -> Ints:

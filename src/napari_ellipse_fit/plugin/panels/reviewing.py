@@ -1,11 +1,10 @@
 """The buttons and keys that go through the doubtful rows, and take edits back."""
 
-from collections.abc import Callable
-
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
-from ...review.edits import Accept, Delete, Discard, SelectNext
+from ...review.edits import Accept, Delete, Discard, Edit, SelectNext
+from ...review.marks import Mark, SetMarks
 from ...review.model import Change
 from ..canvas.viewport import zoom_to
 from ..connections import HeldKey, Key
@@ -66,8 +65,9 @@ class ReviewPanel(Panel):
         self.panel = row(self.undo_button, self.redo_button, self.discard_button)
 
     def accept(self) -> None:
+        """Only those of the selected rows that are to check."""
         state = self.dock_model.state
-        if state is None or not state.acceptable.isin(state.selected).any():
+        if not (state and state.queue(with_border=True).isin(state.selected).any()):
             self.dock_model.report("Select a row that is to check, and then accept it.")
         else:
             self.dock_model.apply(Accept(state.selected))
@@ -108,19 +108,24 @@ class ReviewPanel(Panel):
         )
 
     def _accept_and_go_on(self) -> None:
-        self._judge(self.accept)
+        state = self.dock_model.state
+        ids = state.acceptable.intersection(state.selected).tolist() if state else []
+        if ids:
+            self._judge(SetMarks(ids, Mark.WANTED))
+        else:
+            self.dock_model.report("Select a row that is not accepted yet.")
 
     def _delete_and_go_on(self) -> None:
         if (state := self.dock_model.state) is not None:
-            self._judge(lambda: self.dock_model.apply(Delete(state.selected)))
+            self._judge(Delete(state.selected))
 
-    def _judge(self, action: Callable[[], object]) -> None:
+    def _judge(self, edit: Edit) -> None:
         """The view stays where it is if the row was not one of those to check."""
         state, with_border = self.dock_model.state, self.with_border.value
         was_waiting = bool(
             state and state.queue(with_border=with_border).isin(state.selected).any()
         )
-        action()
+        self.dock_model.apply(edit)
         if was_waiting and self._has_queue:
             self._next()
 
