@@ -58,11 +58,14 @@ class Scene:
         self.widget.fit()
         self.wait()
 
-    def unfold(self, title):
+    def press(self, text):
         from qtpy.QtWidgets import QPushButton
 
         buttons = self.widget.native.findChildren(QPushButton)
-        next(button for button in buttons if button.text()[2:] == title).click()
+        next(button for button in buttons if button.text() == text).click()
+
+    def unfold(self, title):
+        self.press(f"▸ {title}")
 
     def save(self, name):
         self.wait()
@@ -132,6 +135,20 @@ def review(scene):
     scene.unfold("Plot")
 
 
+def gallery(scene):
+    from napari_ellipse_fit.plugin.demo import open_demo
+    from napari_ellipse_fit.plugin.panels.gallery.window import GalleryWindow
+    from napari_ellipse_fit.review.marks import Mark
+
+    open_demo(scene.viewer)
+    scene.wait()
+    scene.press("Gallery")
+    window = scene.dock.window().findChild(GalleryWindow)
+    window.gallery.set_marks([0, 1], Mark.WRONG)
+    window.gallery.set_marks([7, 8, 9], Mark.WANTED)
+    scene.viewer.reset_view()
+
+
 def ellipsoids(scene):
     """A slice, with the 3D view of the same stack pasted beside it."""
     from stacks import imaged, scattered
@@ -156,7 +173,8 @@ def ellipsoids(scene):
 
 
 def main():
-    pictures = {f.__name__: f for f in (screenshot, points, figure, review, ellipsoids)}
+    scenes = screenshot, points, figure, review, gallery, ellipsoids
+    pictures = {each.__name__: each for each in scenes}
     if sys.argv[1:]:
         scene = Scene()
         pictures[sys.argv[1]](scene)

@@ -432,7 +432,8 @@ def find_ellipses(
         angle, area, standard errors and ``status``. An object that cannot be fitted
         keeps its row, with NaN and the reason in ``flags``. ``attrs["ellipse_fit"]``
         records the settings and the calibration, and its "notes" list what was
-        guessed, assumed or ignored.
+        guessed, assumed or ignored. Without seeds, ``confidence`` is the chance that
+        the row is one whole, wanted object.
 
     Raises
     ------

@@ -310,10 +310,10 @@ class EllipseCanvas:
         if self._result is None:
             return
         self._result.mark_selection()
-        selected = self._state.selected[: viewport.MAX_SHAPES]
-        rows = self._on_view_channel(self._state.table.loc[selected])
-        self._overlays.show_selection(rows, self._layer.current_edge_width)
+        self._overlays.show_selection(self._layer)
         if self.style.band:
+            selected = self._state.selected[:2]
+            rows = self._on_view_channel(self._state.table.loc[selected])
             self._overlays.show_band(rows, self._layer.current_edge_width / 2)
         else:
             self._overlays.remove("band")

@@ -140,7 +140,10 @@ class EllipsoidCanvas(EllipseCanvas):
         if self._result is not None:
             self._result.mark_selection()
             if self._is_3d:
+                self._overlays.remove("selection")
                 self._show_surfaces(self._result.layer)
+            else:
+                self._overlays.show_selection(self._result.layer)
 
     def _show_surfaces(self, layer: Shapes) -> None:
         ellipsoids, column = self._shown(), self.style.color_by

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari import Viewer
-from napari.layers import Image, Labels, Layer, Points, Surface, Tracks, Vectors
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
 
 from ..._arrays import Floats
 from ...analysis.rings import RINGS
 from ...analysis.step import AXIS
 from ...analysis.tracks import TRACK, TRACKS
-from ...ellipse import ellipse_axes, perimeter_points
+from ...ellipse import perimeter_points
 from ...fit.band import confidence_band
 from ...review.model import ImageModel
 from ...review.state import State
@@ -32,10 +32,9 @@ from .walls import WallLayer
 OVERLAY = "ellipse_fit_overlay"
 
 _MAX_OUTLIERS = 20_000
-# The box around a selected ellipse, as a multiple of its extent; and the lines at its
-# corners, as a share of half its shorter side.
-_CLEARANCE, _ARM = 1.25, 0.45
-_CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+# The box around a selected ellipse, as a multiple of its size; and the lines at its
+# corners, as a share of its sides.
+_CLEARANCE, _ARM = 1.25, 0.2
 
 
 def pictures_in(layers: Iterable[Layer]) -> list[Layer]:
@@ -132,14 +131,17 @@ class Overlays:
         edges = self._indices(row, np.stack(confidence_band(fit))[..., ::-1])
         self._show_lines("band", edges, np.roll(edges, -1, axis=1), BAND_COLOR, width)
 
-    def show_selection(self, rows: pd.DataFrame, width: float) -> None:
-        """The corners of a box around each, which leave its edge in plain view."""
-        centres, u, v = ellipse_axes(parameters_of(rows))
-        half = _CLEARANCE * np.hypot(u, v)[:, None]
-        starts = centres[:, None] + half * np.repeat(_CORNERS, 2, axis=0)
-        inward = -(_CORNERS[:, None] * np.eye(2)).reshape(-1, 2)
-        ends = starts + _ARM * half.min(axis=2, keepdims=True) * inward
-        starts, ends = self._indices(rows, starts), self._indices(rows, ends)
+    def show_selection(self, layer: Shapes) -> None:
+        """Corners around each selected ellipse, which leave its edge in plain view."""
+        shapes = layer.data if layer.selected_data else []
+        chosen = [shapes[k] for k in layer.selected_data if len(shapes[k]) == 4]
+        boxes = np.reshape(chosen, (-1, 4, layer.ndim))
+        centres = boxes.mean(axis=1, keepdims=True)
+        corners = centres + _CLEARANCE * (boxes - centres)
+        starts = np.hstack([corners, corners])
+        neighbours = np.hstack([np.roll(corners, way, axis=1) for way in (1, -1)])
+        ends = starts + _ARM * (neighbours - starts)
+        width = layer.current_edge_width
         self._show_lines("selection", starts, ends, SELECTED_COLOR, width)
 
     def show_outliers(self, rows: pd.DataFrame, size: float) -> None:

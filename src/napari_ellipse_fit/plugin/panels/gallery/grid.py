@@ -92,7 +92,7 @@ class Grid(QTableView):
         self.setVerticalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._headers: tuple[Any, Any] = self.horizontalHeader(), self.verticalHeader()
+        self._headers: list[Any] = [self.horizontalHeader(), self.verticalHeader()]
         for header in self._headers:
             header.hide()
             header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
