@@ -24,7 +24,8 @@ def _disc() -> Any:
 def _fit() -> None:
     import numpy as np
 
-    from ..fit.pipeline import AUTO, run_kernel
+    from ..fit.pipeline import AUTO
+    from ..fit.running import run_kernel
     from ..fit.sets import PointSets
 
     run_kernel(PointSets(np.empty(0), np.empty(0), np.zeros(1, np.int64)), AUTO, 0)
@@ -137,15 +138,17 @@ def _options() -> None:
     from ..ellipse import Ellipse
     from ..finder.learning.targets import targets_of
     from ..fit.single import fit_ellipse
-    from ..measure.api import measure_image, measure_labels
+    from ..measure.api import measure_image, measure_labels, measure_points
 
     x, y = Ellipse(0, 0, 2, 1, 0).sample(12)
     fit_ellipse(x, y + 0.01 * (np.arange(12) % 2), robust=True)
+    fit_ellipse(x, y, method="circle")
     radius = np.hypot(*np.ogrid[-30:31, -30:31])
     table, wall = (
         measure_labels(radius < 12),
         np.tanh(radius - 12) - np.tanh(radius - 20),
     )
+    measure_points(np.column_stack([y, x]), outline_columns=True)
     measure_intensity(table, wall)
     measure_rings(table, wall)
     measure_image(wall, edge="line")
@@ -162,7 +165,7 @@ WARM_UPS = {
     "faces": (_faces, 9),
     "surface": (_surface, 38),
     "splitting": (_splitting, 14),
-    "options": (_options, 52),
+    "options": (_options, 66),
 }
 
 

@@ -6,7 +6,9 @@ from ..table.columns import (
     COLUMNS,
     ELLIPSOID_COLUMNS,
     OPTIONAL_COLUMNS,
+    OUTLINE_COLUMNS,
     Column,
+    has_outline_columns,
     of_ellipsoids,
 )
 from .steps import STEPS
@@ -18,6 +20,8 @@ def own_columns(names: Container[object]) -> dict[str, Column]:
     A name alone is not enough: beside ellipses, a ``volume`` is the user's own column.
     """
     columns = ELLIPSOID_COLUMNS if of_ellipsoids(names) else COLUMNS
+    if has_outline_columns(names):
+        columns = columns | OUTLINE_COLUMNS
     for step in STEPS:
         if step.is_in(names) and step.has_units:
             columns = columns | dict(step.columns)

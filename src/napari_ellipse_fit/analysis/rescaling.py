@@ -8,7 +8,7 @@ from ..ellipsoid.geometry import transformed
 from ..ellipsoid.pose import AXES, CENTRE
 from ..table.build import derived_columns, equivalent_diameters
 from ..table.calibration import Calibration
-from ..table.columns import IMAGEJ_COLUMNS, PARAMETERS
+from ..table.columns import IMAGEJ_COLUMNS, OUTLINE_COLUMNS, PARAMETERS
 from ..table.drawing import box_corners, inscribed_ellipses, parameters_of, planes_of
 from ..table.ellipsoids import pose_columns, poses_of
 from .columns import own_columns
@@ -22,7 +22,8 @@ def recalibrated(
     """The same ellipses on the same pixels.
 
     Where only the magnification changes, this is the table that measuring again would
-    give. Otherwise the errors and residuals are unknown, and come out empty.
+    give. Otherwise the errors, the residuals and the outline's columns are unknown, and
+    come out empty.
     """
     if before.to_record() == after.to_record():
         return table
@@ -37,7 +38,8 @@ def recalibrated(
             rescaled = step.add_columns(Objects(table, {}, after), values, call)
             columns |= {name: rescaled[name].to_numpy() for name in step.columns}
     for name, column in own_columns(table.columns).items():
-        if name.endswith(("_se", "_residual")) and name in table:
+        is_of_points = name.endswith(("_se", "_residual")) or name in OUTLINE_COLUMNS
+        if is_of_points and name in table:
             power = {"length": 1, "area": 2, "volume": 3}.get(column.dimension, 0)
             scale = np.nan if factor is None else factor**power
             columns[name] = table[name].to_numpy(float) * scale

@@ -12,11 +12,12 @@ from ..analysis.conditions import (
     SAMPLES,
 )
 from ..declaration import Setting, Source
-from ..fit.options import POINT_METHODS
+from ..fit.options import FIND_METHODS, POINT_METHODS
 from ..measure.settings import settings_of
 
 Decorator = Callable[[Any], Any]
 
+_METHODS = {"points": POINT_METHODS, "find": FIND_METHODS}
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -106,8 +107,8 @@ def setting_option(setting: Setting, source: Source) -> Decorator:
         details["is_flag"] = True
         flag += "" if default is False else f"/--no-{flag[2:]}"
     elif form is forms.CHOICE:
-        is_limited = (setting.name, source) == ("method", "points")
-        details["type"] = click.Choice(POINT_METHODS if is_limited else setting.choices)
+        limited = _METHODS.get(source) if setting.name == "method" else None
+        details["type"] = click.Choice(limited or setting.choices)
     elif form is forms.FILE:
         details = {"type": click.Path(exists=True, path_type=Path), "metavar": "FILE"}
     else:

@@ -17,7 +17,8 @@ from .._arrays import (
 from ..ellipse import perimeters
 from .flags import Flag
 from .options import Fitting
-from .pipeline import AREA_SE, EDGE_SE, ERRORS, METHOD_CODES, run_kernel
+from .pipeline import AREA_SE, EDGE_SE, ERRORS, METHOD_CODES
+from .running import run_kernel
 from .sets import PointSets
 from .uncertainty import WIDEST_INTERVAL
 
@@ -66,7 +67,7 @@ def fit_batch(
     if fitting.robust:
         from .robust import find_inliers
 
-        kept = find_inliers(sets, pixel, fitting.outlier_distance)
+        kept = find_inliers(sets, pixel, fitting.outlier_distance, fitting.is_circle)
         sets = sets.where(kept)
         if inliers is None:
             inliers = kept

@@ -3,7 +3,7 @@
 from enum import IntFlag, auto
 from functools import cache
 
-MIN_POINTS, MIN_POINTS_3D = 5, 9
+MIN_POINTS, MIN_POINTS_3D, MIN_POINTS_CIRCLE = 5, 9, 3
 
 
 class Flag(IntFlag):
@@ -90,16 +90,25 @@ def needs(ellipsoid: bool) -> str:
     return f"an {noun(ellipsoid)} needs {least_points(ellipsoid)}"
 
 
-def explain(flags: str, n_points: int, *, ellipsoid: bool = False) -> str:
+def explain(
+    flags: str, n_points: int, *, ellipsoid: bool = False, circle: bool = False
+) -> str:
     """Put the ``flags`` of a table row into plain words."""
     if flags == "no_ellipse;weak_edge":
         return "there is no edge around this point"
+    least = MIN_POINTS_CIRCLE if circle else least_points(ellipsoid)
     if n_points == 0 and "touches_border" in flags:
         too_few = "the object has no outline inside the image"
-    elif n_points < least_points(ellipsoid):
-        too_few = f"{n_points} point{'' if n_points == 1 else 's'}: {needs(ellipsoid)}"
+    elif n_points < least:
+        too_few = (
+            f"{n_points} point{'' if n_points == 1 else 's'}: an ellipse needs {least}"
+        )
     else:
-        too_few = f"{n_points} points, but too few distinct ones: {needs(ellipsoid)}"
+        too_few = (
+            f"{n_points} points, but too few distinct ones: an ellipse needs {least}"
+        )
     words = {"too_few_points": too_few, **_WORDS}
     text = "; ".join(words.get(name, name) for name in flags.split(";") if name)
+    if circle:
+        return text.replace("an ellipse", "a circle").replace("ellipse", "circle")
     return text.replace("ellipse", noun(ellipsoid))

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
-POINT_METHODS = ("auto", "direct", "geometric")
+CIRCLE = "circle"
+FIND_METHODS = ("auto", CIRCLE)
+ELLIPSOID_METHODS = ("auto", "direct", "geometric")
+POINT_METHODS = (*ELLIPSOID_METHODS, CIRCLE)
 REGION_METHODS = (*POINT_METHODS, "moments")
 
 
@@ -33,6 +36,10 @@ class Fitting:
             raise ValueError(
                 f"outlier_distance must be above 0; got {self.outlier_distance!r}"
             )
+
+    @property
+    def is_circle(self) -> bool:
+        return self.method == CIRCLE
 
     def require_point_method(self) -> None:
         if self.method not in POINT_METHODS:

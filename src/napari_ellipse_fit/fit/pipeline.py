@@ -1,12 +1,11 @@
 """The kernels that take a ragged batch from raw points to finished results."""
 
 import math
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import (
-    ELLIPSE,
     PHI,
     SEMI_MAJOR,
     SEMI_MINOR,
@@ -20,7 +19,6 @@ from .flags import MIN_POINTS, Flag
 from .geometric import ROWS, linearise, refine
 from .residuals import SECTORS, Scatter, arc_coverage, tally
 from .restraint import Restraint, choose_restraint
-from .sets import PointSets
 from .shape import is_merely_lumpy
 from .system import CURRENT, SOLVED, copy_system, invert, padded
 from .uncertainty import (
@@ -30,12 +28,13 @@ from .uncertainty import (
     relative_variance,
 )
 
-GIVEN, DIRECT, GEOMETRIC, AUTO = range(4)
+GIVEN, DIRECT, GEOMETRIC, AUTO, CIRCULAR = range(5)
 METHOD_CODES = {
     "moments": GIVEN,
     "direct": DIRECT,
     "geometric": GEOMETRIC,
     "auto": AUTO,
+    "circle": CIRCULAR,
 }
 
 # Columns of a result: the five parameters, their standard errors, then these.
@@ -64,9 +63,6 @@ OVERGROWN = 2.0
 
 # Coordinates up to this, and down to its inverse, can be squared with room to spare.
 LARGEST = 1e120
-
-# Any other kind of array would be compiled for anew.
-_PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
 
 
 class PointScale(NamedTuple):
@@ -111,23 +107,6 @@ def workspace(offsets: Ints) -> FitBuffers:
     )
 
 
-def run_kernel(
-    sets: PointSets, method: int, pixel: float, given: Floats | None = None
-) -> tuple[Floats, Ints, Floats]:
-    """Fit sets of finite points; return results, flags and the last covariance."""
-    x, y = (np.require(values, float, _PLAIN) for values in (sets.x, sets.y))
-    offsets = np.require(sets.offsets, np.int64, _PLAIN)
-    results = np.full((len(offsets) - 1, WIDTH), np.nan)
-    if given is not None:
-        results[:, ELLIPSE] = given
-    flags = np.zeros(len(results), np.int64)
-    work = workspace(offsets)
-    fit_sets(x, y, offsets, method, float(pixel), work, results, flags)
-    if given is not None:
-        results[:, ELLIPSE] = given
-    return results, flags, work.covariance
-
-
 @kernel
 def normalise(
     x: Floats, y: Floats, start: int, n: int, to_x: Floats, to_y: Floats
@@ -154,7 +133,13 @@ def normalise(
 
 
 @kernel
-def _count_distinct(x: Floats, y: Floats, start: int, n: int, seen: Floats) -> int:
+def is_in_range(origin: PointScale) -> bool:
+    x0, y0, scale = origin
+    return scale > 1 / LARGEST and scale + abs(x0) + abs(y0) < LARGEST
+
+
+@kernel
+def count_distinct(x: Floats, y: Floats, start: int, n: int, seen: Floats) -> int:
     """The number of distinct points, counted up to 6."""
     count = 0
     for i in range(start, start + n):
@@ -186,7 +171,7 @@ def fit_sets(
     """
     for k in range(len(offsets) - 1):
         n, result = offsets[k + 1] - offsets[k], results[k]
-        distinct = _count_distinct(x, y, offsets[k], n, work.sectors)
+        distinct = count_distinct(x, y, offsets[k], n, work.sectors)
         if distinct < MIN_POINTS:
             flags[k] = _TOO_SMALL if result[_SEMI_MINOR] > 0 else _TOO_FEW_POINTS
             continue
@@ -198,7 +183,7 @@ def fit_sets(
         if method == AUTO:
             trial = _restrain(n, start, trial, pixel, work)
         trial, flags[k] = _judge(n, distinct, method, start, trial, pixel, origin, work)
-        _store(n, trial, origin, work.covariance, result)
+        store(n, trial, origin, work.covariance, result)
 
 
 @kernel
@@ -206,8 +191,7 @@ def _start(
     n: int, method: int, origin: PointScale, result: Floats, work: FitBuffers
 ) -> tuple[Pose, int]:
     """The direct fit, or the ellipse given in ``result``; and why there is none."""
-    x0, y0, scale = origin
-    if not (scale > 1 / LARGEST and scale + abs(x0) + abs(y0) < LARGEST):
+    if not is_in_range(origin):
         return Pose(0.0, 0.0, 0.0, 0.0, 1.0, 0.0), _OUT_OF_RANGE
     pose = _load(result, origin) if method == GIVEN else direct_fit(work.x, work.y, n)
     if pose.b > 0:
@@ -296,7 +280,7 @@ def _tallied(
     n: int, pose: Pose, cost: float, share: float, settled: bool, work: FitBuffers
 ) -> EllipseTrial:
     """For the ellipse whose feet are in ``work``."""
-    scatter = tally(n, cost, work.feet, work.sectors)
+    scatter = tally(n, 5, cost, work.feet, work.sectors)
     coverage = arc_coverage(n, pose, work.sectors)
     return EllipseTrial(pose, cost, share, settled, scatter, coverage)
 
@@ -311,7 +295,7 @@ def _load(result: Floats, origin: PointScale) -> Pose:
 
 
 @kernel
-def _store(
+def store(
     n: int, trial: EllipseTrial, origin: PointScale, covariance: Floats, result: Floats
 ) -> None:
     """Undo the normalisation, in the result and in ``covariance``."""

@@ -32,8 +32,11 @@ class Scatter(NamedTuple):
 
 
 @kernel
-def tally(n: int, cost: float, feet: Floats, sectors: Floats) -> Scatter:
-    """Fill ``sectors`` from the feet, and compare scatter between and within blocks."""
+def tally(n: int, p: int, cost: float, feet: Floats, sectors: Floats) -> Scatter:
+    """Fill ``sectors`` from the feet, and compare scatter between and within blocks.
+
+    The fit had p parameters.
+    """
     for sector in range(SECTORS):
         sectors[sector, _COUNT] = sectors[sector, _SUM] = 0.0
         sectors[sector, _FIRST], sectors[sector, _LAST] = math.inf, -math.inf
@@ -70,7 +73,7 @@ def tally(n: int, cost: float, feet: Floats, sectors: Floats) -> Scatter:
         total = sectors[end - 1, _SUM] + sectors[end, _SUM]
         waist = min(waist, -total / max(count, 1.0))
 
-    return scatter_of(n, 5, cost, between, blocks, worst, waist)
+    return scatter_of(n, p, cost, between, blocks, worst, waist)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Tell an ellipse's points from strays, with no threshold to guess.
 
 First the least median of squares (Rousseeuw, 1984) finds an ellipse near half of the
-points. Then that half grows by every point that its own fit predicts.
+points. Then that half grows by every point that its own fit predicts. A circle has
+fewer parameters, so that a third of many points is enough to start from.
 """
 
 import math
@@ -23,9 +24,11 @@ from .._arrays import (
 from .._geometry import DISTANCE, Pose, project
 from .._jit.kernels import kernel
 from ..ellipse import unit_circle_coordinates
+from .circle import taubin_fit
 from .direct import direct_fit
-from .flags import MIN_POINTS
-from .pipeline import AUTO, RMS, run_kernel
+from .flags import MIN_POINTS, MIN_POINTS_CIRCLE
+from .pipeline import AUTO, CIRCULAR, RMS
+from .running import run_kernel
 from .sets import PointSets
 
 # With 45% strays, 400 draws of five points all miss once in 10⁹ fits. A given
@@ -38,21 +41,27 @@ _NEIGHBOURS = 4
 _PIXEL_NOISE = 12**-0.5
 
 
-def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bools:
+def find_inliers(
+    sets: PointSets, pixel: float, threshold: float | None, is_circle: bool
+) -> Bools:
     """Which points to fit. A set in which no ellipse shows keeps them all."""
     count = _DRAWS if threshold is None else _DRAWS_WITH_THRESHOLD
-    draws = np.random.default_rng(0).random((count, MIN_POINTS))
+    n_parameters = MIN_POINTS_CIRCLE if is_circle else MIN_POINTS
+    draws = np.random.default_rng(0).random((count, n_parameters))
     sizes, owners = sets.sizes, sets.owners
     ellipses = np.full((len(sizes), 5), np.nan)
     searched = _searched(sets)
-    majorities, room = _majority(searched.sizes), np.empty((8, _SEARCHED_POINTS))
+    majorities, room = (
+        _majority(searched.sizes, is_circle),
+        np.empty((8, _SEARCHED_POINTS)),
+    )
     _search(*searched, majorities, draws, float(threshold or 0), room, ellipses)
 
     distances = _distances(sets, ellipses)
     if threshold is None:
         ranks = np.empty(len(owners), np.int64)
         ranks[np.lexsort((distances, owners))] = np.arange(len(owners))
-        inliers = ranks < (sets.offsets[:-1] + _majority(sizes))[owners]
+        inliers = ranks < (sets.offsets[:-1] + _majority(sizes, is_circle))[owners]
     else:
         inliers = distances <= threshold
     inliers |= np.isnan(distances)
@@ -60,12 +69,12 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
     active = np.ones(len(sizes), bool)
     for _ in range(_MAX_ROUNDS):
         fitted = sets.where(inliers & active[owners])
-        values = run_kernel(fitted, AUTO, pixel)[0]
+        values = run_kernel(fitted, CIRCULAR if is_circle else AUTO, pixel)[0]
         ellipses[active] = values[active, ELLIPSE]
         distances = _distances(sets, np.ascontiguousarray(values[:, ELLIPSE]))
         if threshold is None:
             # Members stay, so the growth ends; strays near the curve do no harm.
-            reach = _reach(values, fitted.sizes, pixel)[owners]
+            reach = _reach(values, fitted.sizes, n_parameters, pixel)[owners]
             revised = inliers | (distances <= reach)
         else:
             revised = np.where(np.isnan(distances), inliers, distances <= threshold)
@@ -78,13 +87,14 @@ def find_inliers(sets: PointSets, pixel: float, threshold: float | None) -> Bool
     return inliers
 
 
-def _majority(sizes: Ints) -> Ints:
+def _majority(sizes: Ints, is_circle: bool) -> Ints:
     """How many points the first ellipse must pass near.
 
     Half of those beyond the five that fit anyway, but no more than 60% of all, as long
-    as that leaves nine.
+    as that leaves nine. For a circle a third will do, as long as that leaves 24.
     """
-    return np.minimum((sizes + 6) // 2, np.maximum(3 * sizes // 5, 9))
+    half = np.minimum((sizes + 6) // 2, np.maximum(3 * sizes // 5, 9))
+    return np.minimum(half, np.maximum(sizes // 3, 24)) if is_circle else half
 
 
 def _isolated(inliers: PointSets, sizes: Ints, ellipses: Floats) -> Bools:
@@ -111,9 +121,9 @@ def _isolated(inliers: PointSets, sizes: Ints, ellipses: Floats) -> Bools:
     return isolated
 
 
-def _reach(values: Floats, sizes: Ints, pixel: float) -> Floats:
+def _reach(values: Floats, sizes: Ints, n_parameters: int, pixel: float) -> Floats:
     """How far from each fit a further point of the same ellipse may lie."""
-    freedom = np.maximum(sizes - 5, 1)
+    freedom = np.maximum(sizes - n_parameters, 1)
     sigma = values[:, RMS] * np.sqrt(sizes / freedom)
     sigma = np.maximum(sigma, _PIXEL_NOISE * pixel + 1e-9 * values[:, SEMI_MAJOR])
     # The last factor is for the fit's own error, and for its having picked its points.
@@ -177,8 +187,10 @@ def _search(
     """Find each set's best ellipse through five of its points, refitted to its band.
 
     Without a threshold, best is the narrowest band that holds half of the points.
-    With one, it is the most points in a band of that half-width.
+    With one, it is the most points in a band of that half-width. If ``draws`` has three
+    columns, it is a circle through three points.
     """
+    n_drawn = draws.shape[1]
     feet, u, v, chosen_u, chosen_v = room[:4], room[4], room[5], room[6], room[7]
     for k in range(len(ellipses)):
         start, n = offsets[k], offsets[k + 1] - offsets[k]
@@ -194,12 +206,15 @@ def _search(
         needed = MIN_POINTS if threshold > 0 else majorities[k]
         for draw in range(len(draws)):
             count = 0
-            for column in range(MIN_POINTS):
+            for column in range(n_drawn):
                 i = int(draws[draw, column] * n)
                 chosen_u[count], chosen_v[count] = u[i], v[i]
                 count += 1
             for _ in range(4):
-                pose = direct_fit(chosen_u, chosen_v, count)
+                if n_drawn == MIN_POINTS_CIRCLE:
+                    pose = taubin_fit(chosen_u, chosen_v, count)
+                else:
+                    pose = direct_fit(chosen_u, chosen_v, count)
                 if not pose.b > 0:
                     break
                 project(u, v, n, pose, feet)
@@ -216,7 +231,7 @@ def _search(
                         scale * pose.b,
                     )
                     ellipses[k, PHI] = math.atan2(pose.sin, pose.cos)
-                elif count > MIN_POINTS or 3 * within < 2 * needed:
+                elif count > n_drawn or 3 * within < 2 * needed:
                     break
                 count = 0
                 for i in range(n):

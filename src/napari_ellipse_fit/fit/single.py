@@ -83,13 +83,14 @@ def fit_ellipse(
         The points' columns. A point with NaN or infinity is left out, and flagged.
     y : array_like of shape (n,)
         The points' rows.
-    method : {"auto", "geometric", "direct"}, optional
+    method : {"auto", "geometric", "direct", "circle"}, optional
         How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
         distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
-        which only an arc is given.
+        which only an arc is given. "circle" fits a circle [4]_, for which an arc of 60°
+        is enough.
     robust : bool, optional
         Find outliers [3]_ and leave them out. More than half of the points must lie on
-        the ellipse.
+        the ellipse; on a circle, a third of many.
     outlier_distance : float, optional
         With `robust`, the distance from the ellipse beyond which a point is an
         outlier. By default the scatter of the points decides.
@@ -115,6 +116,9 @@ def fit_ellipse(
            fitting of ellipses. Proc. WSCG 6, 125-132.
     .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
            American Statistical Association 79, 871-880.
+    .. [4] Taubin, G. (1991). Estimation of planar curves, surfaces and nonplanar space
+           curves defined by implicit equations. IEEE Trans. Pattern Analysis and
+           Machine Intelligence 13, 1115-1138.
 
     Examples
     --------
@@ -161,7 +165,8 @@ def fit_one(
     bits = int(batch.flags[0])
     if bits & FAILURES:
         flags = ";".join(flag_names(bits))
-        raise FitError(f"{explain(flags, batch.n_points[0])} ({flags})")
+        why = explain(flags, batch.n_points[0], circle=fitting.is_circle)
+        raise FitError(f"{why} ({flags})")
     ellipse = Ellipse(*batch.ellipses[0])
     inliers = np.ones(len(x), bool) if batch.inliers is None else batch.inliers
     residuals = np.where(

@@ -25,7 +25,7 @@ MOST_SMOOTH_RESIDUAL = 0.09
 _MOST_RESIDUAL = 0.16
 _DEEPEST_WAIST = 0.08
 _OPEN_ARC, _MOST_ARC_RESIDUAL = 0.65, 0.07
-_ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
+ROUGHNESS_PIXELS = 0.7  # What any mask may add to them, however small.
 WIDEST_INTERVAL = 0.25
 LEAST_SEMI_MINOR_PIXELS = 1.75
 
@@ -93,7 +93,7 @@ def doubts(
         flags |= _TOO_SMALL
 
     cost, b2 = scatter.white * (n - p), semi_minor**2
-    rough = (_ROUGHNESS_PIXELS * pixel) ** 2
+    rough = (ROUGHNESS_PIXELS * pixel) ** 2
     most = MOST_SMOOTH_RESIDUAL if scatter.systematic > 0 else _MOST_RESIDUAL
     is_far = cost / n > most**2 * b2 + rough
     if (
@@ -123,7 +123,7 @@ def has_stray(n: int, p: int, semi_minor: float, scatter: Scatter) -> bool:
 @kernel
 def has_waist(semi_minor: float, scatter: Scatter, pixel: float) -> bool:
     """Whether the data lie inside the ellipse all around its middle."""
-    deepest = (_DEEPEST_WAIST * semi_minor) ** 2 + (_ROUGHNESS_PIXELS * pixel) ** 2
+    deepest = (_DEEPEST_WAIST * semi_minor) ** 2 + (ROUGHNESS_PIXELS * pixel) ** 2
     return scatter.waist > math.sqrt(deepest)
 
 

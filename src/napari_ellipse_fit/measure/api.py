@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..finder.examples import Examples
+from ..fit.options import FIND_METHODS
 from ..threshold.options import Thresholding
 from ..tiles.progress import ProgressCallback
 from .arguments import measure_array, measure_coordinates
@@ -24,6 +25,7 @@ def measure_points(
     method: str = "auto",
     robust: bool = False,
     outlier_distance: float | None = None,
+    outline_columns: bool = False,
     region: Any = None,
     progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
@@ -47,16 +49,21 @@ def measure_points(
         applied before the fit. By default it is 1.
     unit : str, optional
         The unit of `spacing`, such as "µm".
-    method : {"auto", "geometric", "direct"}, optional
+    method : {"auto", "geometric", "direct", "circle"}, optional
         How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
         distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
-        which only an arc is given.
+        which only an arc is given. "circle" fits a circle [4]_, for which an arc of 60°
+        is enough.
     robust : bool, optional
         Find outliers [3]_ and leave them out. More than half of the points must lie on
-        the ellipse.
+        the ellipse; on a circle, a third of many.
     outlier_distance : float, optional
         With `robust`, the distance from the ellipse beyond which a point is an
         outlier, in the table's unit. By default the scatter of the points decides.
+    outline_columns : bool, optional
+        Add ``outline_area``, ``outline_perimeter``, ``feret_max``, ``feret_min``,
+        ``circularity`` and ``solidity``. They are of the polygon through each group's
+        points in their order, and are empty if that crosses itself.
     region : array_like, list of array_like or pandas.DataFrame, optional
         Leave out the objects whose centre is outside this region. It is a mask, or
         polygons of (y, x) vertices in pixels, as a list of arrays or from
@@ -95,6 +102,9 @@ def measure_points(
            fitting of ellipses. Proc. WSCG 6, 125-132.
     .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
            American Statistical Association 79, 871-880.
+    .. [4] Taubin, G. (1991). Estimation of planar curves, surfaces and nonplanar space
+           curves defined by implicit equations. IEEE Trans. Pattern Analysis and
+           Machine Intelligence 13, 1115-1138.
 
     Examples
     --------
@@ -124,6 +134,7 @@ def measure_labels(
     split: bool = False,
     exclude_border: bool = False,
     outlier_distance: float | None = None,
+    outline_columns: bool = False,
     region: Any = None,
     progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
@@ -149,14 +160,15 @@ def measure_labels(
     unit : str, optional
         The unit of `spacing`, such as "µm". Without a spacing, the file's pixel size
         is converted to this unit, and "pixel" ignores the file's.
-    method : {"auto", "geometric", "direct", "moments"}, optional
+    method : {"auto", "geometric", "direct", "moments", "circle"}, optional
         How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
         distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
         which only an arc is given. "moments" gives the ellipse with the same second
-        moments, as scikit-image's ``regionprops`` does.
+        moments, as scikit-image's ``regionprops`` does. "circle" fits a circle [4]_,
+        for which an arc of 60° is enough.
     robust : bool, optional
         Find outliers [3]_ and leave them out. More than half of the points must lie on
-        the ellipse.
+        the ellipse; on a circle, a third of many.
     contact_edges : bool, optional
         Whether the edges that a label shares with another count. They may be mere
         cuts.
@@ -174,6 +186,10 @@ def measure_labels(
     outlier_distance : float, optional
         With `robust`, the distance from the ellipse beyond which a point is an
         outlier, in the table's unit. By default the scatter of the points decides.
+    outline_columns : bool, optional
+        Add ``outline_area``, ``outline_perimeter``, ``feret_max``, ``feret_min``,
+        ``circularity`` and ``solidity``. They are of the object's own outline, with its
+        holes filled.
     region : array_like, list of array_like or pandas.DataFrame, optional
         Leave out the objects whose centre is outside this region. It is a mask, or
         polygons of (y, x) vertices in pixels, as a list of arrays or from
@@ -212,6 +228,9 @@ def measure_labels(
            fitting of ellipses. Proc. WSCG 6, 125-132.
     .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
            American Statistical Association 79, 871-880.
+    .. [4] Taubin, G. (1991). Estimation of planar curves, surfaces and nonplanar space
+           curves defined by implicit equations. IEEE Trans. Pattern Analysis and
+           Machine Intelligence 13, 1115-1138.
 
     Examples
     --------
@@ -245,6 +264,7 @@ def measure_image(
     method: str = "auto",
     robust: bool = False,
     outlier_distance: float | None = None,
+    outline_columns: bool = False,
     region: Any = None,
     progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
@@ -259,7 +279,7 @@ def measure_image(
         Intensities. The last two axes, colour aside, are the plane. It is a NumPy,
         dask or zarr array, a list of multiscale levels, or the result of `read_image`.
     threshold : {"otsu", "li", "yen", "triangle"} or float, optional
-        The method that chooses the threshold of each plane, by default Otsu's [4]_; or
+        The method that chooses the threshold of each plane, by default Otsu's [5]_; or
         the threshold itself.
     dark_objects : bool, optional
         Whether the objects lie below the threshold, and not above it.
@@ -295,17 +315,22 @@ def measure_image(
     unit : str, optional
         The unit of `spacing`, such as "µm". Without a spacing, the file's pixel size
         is converted to this unit, and "pixel" ignores the file's.
-    method : {"auto", "geometric", "direct", "moments"}, optional
+    method : {"auto", "geometric", "direct", "moments", "circle"}, optional
         How to fit. "auto" is the least biased. "geometric" minimises the orthogonal
         distances. "direct" [1]_ [2]_ is the quickest, but it shrinks an ellipse of
         which only an arc is given. "moments" gives the ellipse with the same second
-        moments, as scikit-image's ``regionprops`` does.
+        moments, as scikit-image's ``regionprops`` does. "circle" fits a circle [4]_,
+        for which an arc of 60° is enough.
     robust : bool, optional
         Find outliers [3]_ and leave them out. More than half of the points must lie on
-        the ellipse.
+        the ellipse; on a circle, a third of many.
     outlier_distance : float, optional
         With `robust`, the distance from the ellipse beyond which a point is an
         outlier, in the table's unit. By default the scatter of the points decides.
+    outline_columns : bool, optional
+        Add ``outline_area``, ``outline_perimeter``, ``feret_max``, ``feret_min``,
+        ``circularity`` and ``solidity``. They are of the outline at the threshold, with
+        its holes filled.
     region : array_like, list of array_like or pandas.DataFrame, optional
         Leave out the objects whose centre is outside this region. It is a mask, or
         polygons of (y, x) vertices in pixels, as a list of arrays or from
@@ -344,7 +369,10 @@ def measure_image(
            fitting of ellipses. Proc. WSCG 6, 125-132.
     .. [3] Rousseeuw, P. J. (1984). Least median of squares regression. Journal of the
            American Statistical Association 79, 871-880.
-    .. [4] Otsu, N. (1979). A threshold selection method from gray-level histograms.
+    .. [4] Taubin, G. (1991). Estimation of planar curves, surfaces and nonplanar space
+           curves defined by implicit equations. IEEE Trans. Pattern Analysis and
+           Machine Intelligence 13, 1115-1138.
+    .. [5] Otsu, N. (1979). A threshold selection method from gray-level histograms.
            IEEE Trans. Systems, Man, and Cybernetics 9, 62-66.
 
     Examples
@@ -372,6 +400,7 @@ def find_ellipses(
     spacing: ArrayLike | None = None,
     unit: str | None = None,
     examples: Examples | str | PathLike[str] | None = None,
+    method: str = "auto",
     region: Any = None,
     progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
@@ -417,6 +446,8 @@ def find_ellipses(
         is converted to this unit, and "pixel" ignores the file's.
     examples : Examples or path, optional
         The result of `learn_examples`, or the file that it was saved in.
+    method : {"auto", "circle"}, optional
+        Whether an ellipse or a circle is fitted to each object's edge.
     region : array_like, list of array_like or pandas.DataFrame, optional
         Leave out the objects whose centre is outside this region. It is a mask, or
         polygons of (y, x) vertices in pixels, as a list of arrays or from
@@ -465,4 +496,6 @@ def find_ellipses(
     >>> table.attrs["ellipse_fit"]["decision"]["dark_objects"]
     False
     """
+    if method not in FIND_METHODS:
+        raise ValueError(f"method must be {' or '.join(FIND_METHODS)}; got {method!r}")
     return measure_array("find", image, locals())

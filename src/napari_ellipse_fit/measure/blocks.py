@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._arrays import Bools, Floats, Ints
 from ..fit.batch import BatchFit
 from ..fit.sets import PointSets
+from ..table.columns import OUTLINE_COLUMNS
 from ..table.rows import Rows
 
 
@@ -23,6 +24,8 @@ class Block:
     points: Callable[[], PointSets] | None
     # The row in this block and the (y, x) of each outlier.
     outliers: tuple[Ints, Floats] | None
+    # The outline's columns for each row, if they were asked for.
+    descriptors: Floats | None = None
 
     @classmethod
     def from_fit(
@@ -54,7 +57,18 @@ class Block:
         if self.outliers is not None:
             rows, yx = self.outliers
             outliers = (np.cumsum(keep) - 1)[rows[keep[rows]]], yx[keep[rows]]
-        return Block(self.rows.take(keep), points, outliers)
+        descriptors = None if self.descriptors is None else self.descriptors[keep]
+        return Block(self.rows.take(keep), points, outliers, descriptors)
+
+
+def descriptors_of(blocks: Sequence[Block]) -> Floats:
+    """Of all their rows. Either all blocks have them, or none has."""
+    return np.vstack(
+        [
+            np.empty((0, len(OUTLINE_COLUMNS))),
+            *(b.descriptors for b in blocks if b.descriptors is not None),
+        ]
+    )
 
 
 def _taken(points: Callable[[], PointSets], chosen: Ints) -> PointSets:

@@ -7,20 +7,24 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import CENTER_YX, Floats, Ints
+from .._messages import counted
 from ..ellipse import transform_ellipses
 from ..fit.flags import FAILURES, Flag
+from ..fit.options import Fitting
 from ..fit.pipeline import EDGE_SE, LOG_ODDS, SUPPORT
 from ..fit.sets import PointSets, offsets_of
 from ..fit.single import Fit, fit_one
 from ..outline.objects import TracedObjects
 from ..table.build import build_table
 from ..table.calibration import Calibration
-from ..table.columns import PARAMETERS, RECORD
+from ..table.columns import OUTLINE_COLUMNS, PARAMETERS, RECORD
+from ..table.notes import add_notes
 from ..table.rows import Rows
 from ..tiles.array import TiledArray
-from .blocks import Block
+from .blocks import Block, descriptors_of
 from .settings import Settings, Source
 
 
@@ -88,6 +92,14 @@ class Result:
             rows, method, unit, calibration.origin(rows.planes), edges
         )
         self.table.attrs[RECORD] = record_of(source, settings, calibration)
+        if settings.outline_columns:
+            _add_outline_columns(
+                self.table, descriptors_of(blocks)[self._places], source
+            )
+
+    @property
+    def fitting(self) -> Fitting:
+        return self._settings.fitting
 
     def fit(self, row: int, calibration: Calibration | None = None) -> Fit | None:
         """A row's points, residuals and covariance, in these or its own coordinates."""
@@ -154,6 +166,18 @@ class Result:
             raise ValueError("only a measurement of an image has a label image")
         split = self._settings.split
         return paint(self._array, self._objects, self.table, self.calibration, split)
+
+
+def _add_outline_columns(table: pd.DataFrame, values: Floats, source: Source) -> None:
+    table[[*OUTLINE_COLUMNS]] = values
+    if n_empty := int(np.isnan(values).all(axis=1).sum()):
+        why = (
+            "their points do not go around the object in order"
+            if source == "points"
+            else "the parts of a split clump have no whole outline"
+        )
+        rows = counted(n_empty, "row")
+        add_notes(table, [f"The outline's columns are empty in {rows}, because {why}."])
 
 
 def record_of(

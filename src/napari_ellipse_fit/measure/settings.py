@@ -14,7 +14,7 @@ from .. import declaration as forms
 from ..declaration import Setting, Source, declared, declared_in, group
 from ..edges.options import EDGES, STEP
 from ..finder.options import Finding
-from ..fit.options import REGION_METHODS, Fitting
+from ..fit.options import FIND_METHODS, REGION_METHODS, Fitting
 from ..outline.reading.options import Background, as_background
 from ..threshold.options import THRESHOLD_METHODS, Thresholding
 
@@ -196,8 +196,10 @@ class Settings:
         method=Setting(
             "Method",
             "How to fit. auto is the least biased; direct the quickest, but shrinks on "
-            "arcs; geometric of least distance; moments as scikit-image's regionprops.",
-            _FITTED,
+            "arcs; geometric of least distance; moments as scikit-image's regionprops; "
+            "circle for round objects, of which a short arc is enough. Find takes only "
+            "auto and circle.",
+            (*_FITTED, "find"),
             forms.CHOICE,
             REGION_METHODS,
             is_3d=True,
@@ -215,6 +217,15 @@ class Settings:
             forms.LENGTH,
             automatic="from the data",
             matters=lambda others: others["robust"],
+        ),
+    )
+    outline_columns: bool = declared(
+        False,
+        Setting(
+            "Measure the outline too",
+            "Add the area, perimeter, Feret diameters, circularity and solidity of the "
+            "object's own outline. Points are taken as the vertices of a polygon.",
+            _FITTED,
         ),
     )
     ellipsoids: bool = declared(
@@ -244,8 +255,14 @@ class Settings:
 
     def only_for(self, source: Source) -> "Settings":
         """With the defaults for all that doesn't apply to a source."""
-        own = {each: each.value_in(self) for each in settings_of(source)}
+        own = {each: self.value_for(source, each) for each in settings_of(source)}
         return Settings().changed(own)
+
+    def value_for(self, source: Source, setting: Setting) -> Any:
+        """Find has one way to fit an ellipse, whichever is chosen for a threshold."""
+        value = setting.value_in(self)
+        is_idle = source == "find" and setting.name == "method"
+        return setting.default if is_idle and value not in FIND_METHODS else value
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))
@@ -260,6 +277,8 @@ class Settings:
         only_in_planes = {
             f"the edge {self.edge!r}": self.fits_profiles,
             "the method 'moments'": self.fitting.method == "moments",
+            "the method 'circle'": self.fitting.is_circle,
+            "measuring the outline": self.outline_columns,
             "ignoring outliers": self.fitting.robust,
             "splitting": self.split,
             "flattening the background": self.thresholding.flatten_background,
@@ -321,7 +340,7 @@ class Settings:
         """The settings that apply to a source, as plain data by their public names."""
         arguments = {}
         for each in settings_of(source):
-            value = each.value_in(self)
+            value = self.value_for(source, each)
             is_idle = each.form is forms.FILE and value is None
             if (each.is_3d or not self.ellipsoids) and not is_idle:
                 arguments[each.name] = None if value is None else each.form.plain(value)

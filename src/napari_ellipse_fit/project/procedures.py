@@ -95,7 +95,8 @@ def measurement_key(
     procedure: Procedure, pixel_side: float, has_channels: bool
 ) -> Plain:
     """All that decides the ellipses. A new pixel size leaves it as it is."""
-    settings, source = procedure.settings, procedure.source
+    source = procedure.source
+    settings = procedure.settings.only_for(source)
     values = {
         each.name: _in_pixels(each, value, pixel_side)
         for each in settings_of(source)

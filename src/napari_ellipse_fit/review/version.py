@@ -28,7 +28,9 @@ from ..table.columns import (
     FILE_COLUMN,
     IMAGEJ_COLUMNS,
     NOTES,
+    OUTLINE_COLUMNS,
     RECORD,
+    has_outline_columns,
 )
 from ..table.notes import derived_notes, notes_of
 from .matching import covering, keys_of, match_by_label, match_by_place
@@ -337,6 +339,8 @@ class Version:
         if FILE_COLUMN in fitted and len(fitted):
             drawn[FILE_COLUMN] = fitted[FILE_COLUMN].iloc[0]
         outdated = {*IMAGEJ_COLUMNS, "edge_support", CONFIDENCE}
+        if has_outline_columns(fitted):
+            outdated.update(OUTLINE_COLUMNS)
         for step in STEPS:
             if step.channels == "several" or (
                 step.channels == "one" and step.is_in(fitted)

@@ -63,6 +63,18 @@ COLUMNS: dict[str, Column] = {
     "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
 }
 
+# On request, of the object's own outline.
+OUTLINE_COLUMNS = {
+    "outline_area": Column("area", "Area within the object's own outline"),
+    "outline_perimeter": Column("length", "Length of the object's own outline"),
+    "feret_max": Column("length", "The object's greatest width, as with a caliper"),
+    "feret_min": Column("length", "The object's least width, as with a caliper"),
+    "circularity": Column(
+        "number", "4π area / perimeter² of the outline; 1 for a circle"
+    ),
+    "solidity": Column("number", "The outline's area over that of its convex hull"),
+}
+
 AXIS_NAMES = ("major", "middle", "minor")
 _AXIS_WORDS = dict(zip(AXIS_NAMES, ("long", "middle", "short"), strict=True))
 DIRECTIONS = {name: tuple(f"{name}_dir_{c}" for c in "xyz") for name in AXIS_NAMES}
@@ -159,6 +171,11 @@ SAMPLED = "sampled"
 def of_ellipsoids(names: Container[object]) -> bool:
     """Whether these are the columns of a table of ellipsoids."""
     return "semi_middle" in names and "phi" not in names
+
+
+def has_outline_columns(names: Container[object]) -> bool:
+    """One of them alone, such as scikit-image's ``solidity``, is the user's own."""
+    return all(name in names for name in OUTLINE_COLUMNS)
 
 
 def size_column(names: Container[object]) -> str:

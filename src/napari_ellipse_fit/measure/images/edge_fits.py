@@ -33,14 +33,18 @@ def fit_edges(
     return fit
 
 
-def excuse_shapes(values: Floats, flags: Ints, calibration: Calibration) -> None:
+def excuse_shapes(
+    values: Floats, flags: Ints, fitting: Fitting, calibration: Calibration
+) -> None:
     """Clear the flags that a mere lump earns, for outlines that are of one object each.
 
     A fit's own limits are strict, to tell of two objects in one outline. Here the
-    misfit is the object's shape, and the error bars have it already.
+    misfit is the object's shape, and the error bars have it already. But an object
+    that is no circle is never excused.
     """
     axes, errors = values[:, SEMI_AXES], values[:, ERRORS + 2 : ERRORS + 4]
     most = np.hypot(_LUMPIEST * axes[:, 1], _ROUGHNESS * calibration.pixel_side)
-    flags[values[:, RMS] < most] &= ~int(Flag.POOR_FIT)
+    if not fitting.is_circle:
+        flags[values[:, RMS] < most] &= ~int(Flag.POOR_FIT)
     is_known = (1.96 * errors < _WIDEST_INTERVAL * axes).all(axis=1)
     flags[is_known] &= ~int(Flag.ILL_DETERMINED)

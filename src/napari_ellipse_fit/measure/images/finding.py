@@ -67,6 +67,8 @@ _DRIFT = 0.4
 # Among so few, one without an edge is uneven light or print, unless it is whole and has
 # these log odds.
 _FEW, _CERTAIN = 3, 1.6
+# A guess that is more elongated than this is of no circle, whatever its edge gives.
+_LONGEST_CIRCLE = 1.4
 # The search's share of the time.
 SEARCHING = 0.85
 
@@ -272,6 +274,10 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     values, flags, calibration = block.rows.values, block.rows.flags, task.calibration
     guesses = transform_ellipses(guesses, calibration.linear)
     is_cut = flags & Flag.TOUCHES_BORDER != 0
+    if task.settings.fitting.is_circle:
+        a, b = guesses[:, SEMI_AXES].T
+        flags[(a > _LONGEST_CIRCLE * b) & ~is_cut] |= Flag.POOR_FIT
+        guesses[:, SEMI_AXES], guesses[:, PHI] = np.sqrt(a * b)[:, None], 0
     grown = values[:, ELLIPSE].copy()
     short = (guesses - grown)[:, SEMI_AXES].mean(axis=1, keepdims=True)
     grown[:, SEMI_AXES] += short.clip(0, _GENEROUS * calibration.pixel_side)
@@ -282,7 +288,7 @@ def _on_edges_or_as_found(block: Block, guesses: Floats, task: Task) -> list[Blo
     undecided |= is_cut & (flags & Flag.ILL_DETERMINED != 0)
     undecided |= flags & (FAILURES | Flag.SHORT_ARC) != 0
     undecided |= values[:, SUPPORT] < LEAST_SUPPORT
-    excuse_shapes(values, flags, calibration)
+    excuse_shapes(values, flags, task.settings.fitting, calibration)
     rows, guesses = block.rows.take(undecided), guesses[undecided]
     way = guesses - rows.values[:, ELLIPSE]
     way[:, PHI] = (way[:, PHI] + np.pi / 2) % np.pi - np.pi / 2

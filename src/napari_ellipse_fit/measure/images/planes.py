@@ -12,6 +12,7 @@ from ...fit.batch import fit_batch
 from ...fit.flags import Flag
 from ...fit.sets import PointSets, spans
 from ...outline.boundary import outlines_of
+from ...outline.descriptors import describe_traced
 from ...outline.objects import TracedObjects, connected_objects
 from ...outline.regions import bounds, moment_ellipses
 from ...outline.stitch import TracedTile, stitch, trace_tile
@@ -144,7 +145,10 @@ def _measure_whole(
         fit.flags[is_usable] &= ~int(Flag.TOO_SMALL)
     planes = _repeated(index, len(fit.flags))
     points = partial(_outline_points, objects, task) if task.keep else None
-    return Block.from_fit(fit, sets, objects.labels, None, planes, points)
+    block = Block.from_fit(fit, sets, objects.labels, None, planes, points)
+    if settings.outline_columns:
+        block.descriptors = describe_traced(objects, outlines, linear)
+    return block
 
 
 def _outline_points(objects: TracedObjects, task: Task) -> PointSets:
@@ -195,7 +199,11 @@ def _measure_split(
     fit.flags[:] |= objects.fragmented[owners] * int(Flag.FRAGMENTED)
     points = partial(PointSets, *sets) if task.keep else None
     planes = _repeated(index, len(owners))
-    return Block.from_fit(fit, sets, objects.labels[owners], parts, planes, points)
+    block = Block.from_fit(fit, sets, objects.labels[owners], parts, planes, points)
+    if task.settings.outline_columns:
+        whole = describe_traced(objects, outlines, task.calibration.linear)[owners]
+        block.descriptors = np.where(parts[:, None] == 0, whole, np.nan)
+    return block
 
 
 def _repeated(index: tuple[int, ...], count: int) -> Ints:

@@ -219,7 +219,10 @@ def on_nearest_steps(
     task: Task,
 ) -> Floats:
     """Better guesses: those that have a step nearby are moved to it."""
-    task = replace(task, settings=replace(task.settings, edge=STEP))
+    fitting = task.settings.fitting
+    if fitting.is_circle:  # The guess should have the object's shape.
+        fitting = replace(fitting, method="auto")
+    task = replace(task, settings=replace(task.settings, edge=STEP, fitting=fitting))
     guesses = guesses.copy()
     for places, block in measure_edges(plane, guesses, rows, brighten, leeway, task):
         has_edge = block.rows.flags & (FAILURES | Flag.WEAK_EDGE) == 0

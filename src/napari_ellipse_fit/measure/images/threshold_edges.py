@@ -17,7 +17,7 @@ from ...fit.uncertainty import MOST_SMOOTH_RESIDUAL
 from ...table.rows import Rows
 from ...threshold.brightness import Brightness
 from ...tiles.array import TiledPlane, luminance
-from ..blocks import Block
+from ..blocks import Block, descriptors_of
 from ..settings import Task
 from .snapping import in_pixels, measure_edges, on_nearest_steps
 
@@ -48,7 +48,7 @@ def snap_outlines(
             plane, guesses, rows, brighten, _THRESHOLD_LEEWAY, task
         )
     stays, support = np.ones(len(guesses), bool), np.zeros(len(guesses))
-    moved = []
+    moved, descriptors = [], descriptors_of(blocks)
     for places, block in measure_edges(
         plane, guesses, rows, brighten, _THRESHOLD_LEEWAY, task
     ):
@@ -66,6 +66,8 @@ def snap_outlines(
             stays[places] |= ~_are_parallel(
                 in_pixels(block.rows, task), guesses[places]
             )
+        if task.settings.outline_columns:
+            block.descriptors = descriptors[places]
         moved.append(block.where(~stays[places]))
     first, moved = 0, _each_once(moved, task)
     for block in blocks:

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..._arrays import Floats, Ints
 from ...fit.batch import fit_batch
 from ...fit.flags import FAILURES, Flag
-from ...fit.options import Fitting
 from ...fit.sets import PointSets, spans
 from ...fit.single import as_coordinates
 from ...grouping.names import InOrder, filled_down
 from ...grouping.objects import Grouping, tell_apart
 from ...grouping.pooling import are_pooled
+from ...outline.descriptors import describe_polygons
 from ...tiles.progress import Progress
 from ...tiles.threads import map_in_threads
 from ..blocks import Block
+from ..settings import Settings
 
 AUTO = "auto"
 BLOCK_POINTS = 2**16
@@ -54,11 +55,12 @@ def as_points(points: Any) -> Floats:
 def measure_groups(
     points: Floats,
     groups: ArrayLike | None,
-    fitting: Fitting,
+    settings: Settings,
     linear: Floats,
     progress: Progress,
     keep: bool,
 ) -> list[Block]:
+    fitting = settings.fitting
     fitting.require_point_method()
     labels, planes, offsets, order, doubts = grouped(
         points, groups, linear, progress, robust=fitting.robust
@@ -77,7 +79,10 @@ def measure_groups(
         fit = fit_batch(sets, fitting, linear=linear)
         rows = slice(first, stop)
         add_doubts(fit.flags, doubts[rows])
-        return Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)
+        block = Block.from_fit(fit, sets, labels[rows], None, planes[rows], source)
+        if settings.outline_columns:
+            block.descriptors = describe_polygons(sets)
+        return block
 
     blocks = spans(offsets, BLOCK_POINTS // (16 if fitting.robust else 1))
     return list(progress.track(map_in_threads(measure, blocks), len(blocks)))

@@ -74,6 +74,6 @@ def run_points(
     array = as_points(points)
     check_axes(calibration, array.shape[1])
     blocks = measure_groups(
-        array, groups, settings.fitting, calibration.linear, Progress(progress), keep
+        array, groups, settings, calibration.linear, Progress(progress), keep
     )
     return Result("points", settings, calibration, blocks)

@@ -1,6 +1,7 @@
 """Drawn shapes: ellipses as they are, polygons and paths fitted along their edges."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -13,9 +14,10 @@ from ...fit.flags import FAILURES
 from ...fit.options import Fitting
 from ...fit.sets import PointSets, offsets_of
 from ...fit.single import Fit, fit_one
+from ...outline.descriptors import describe_polygons
 from ...table.build import build_table, forget_errors, table_from_ellipses
 from ...table.calibration import Calibration
-from ...table.columns import RECORD
+from ...table.columns import OUTLINE_COLUMNS, RECORD
 from ...table.drawing import (
     boxes_of,
     inscribed_ellipses,
@@ -33,13 +35,14 @@ from ..result import Edge, Result
 from ..settings import Settings
 
 CLICKS, ELLIPSOID = "clicks", "solid"  # Recovery copies hold these names.
+_CLOSED = "polygon", "rectangle"
 
 
 class Shape(NamedTuple):
     """Vertices in index coordinates; those of an ellipse are its box's corners.
 
     One that was picked, snapped or merged is measured by its ``edge``. The vertices of
-    the kind ``CLICKS`` are points on an outline, and are measured by ``fitting``. A
+    the kind ``CLICKS`` are points on an outline. Both are fitted by ``fitting``. An
     ``ELLIPSOID`` has only an ellipsoid's centre: its row is kept as it was measured.
     """
 
@@ -79,10 +82,15 @@ def measure_as_drawn(
     table.loc[failed, "status"] = "failed"
     table.loc[failed, "flags"] = "not_an_ellipse"
     table.loc[[not shape.is_flat for shape in shapes], "flags"] = "not_in_a_plane"
-    edges = {i: shape.edge for i, shape in enumerate(shapes) if shape.edge is not None}
     fitted = []
-    if edges:
-        fitted.append(_on_edges(table.loc[list(edges)], [*edges.values()], calibration))
+    for fitting in {shape.fitting for shape in shapes if shape.edge is not None}:
+        edges = {
+            i: shape.edge
+            for i, shape in enumerate(shapes)
+            if shape.edge is not None and shape.fitting == fitting
+        }
+        rows = table.loc[list(edges)]
+        fitted.append(_on_edges(rows, [*edges.values()], fitting, calibration))
     fitted += [
         rows.assign(label=table["label"]) for rows in _of_clicks(shapes, calibration)
     ]
@@ -113,13 +121,16 @@ def _of_clicks(shapes: Sequence[Shape], calibration: Calibration) -> list[pd.Dat
 
 
 def _on_edges(
-    drawn: pd.DataFrame, edges: Sequence[Edge], calibration: Calibration
+    drawn: pd.DataFrame,
+    edges: Sequence[Edge],
+    fitting: Fitting,
+    calibration: Calibration,
 ) -> pd.DataFrame:
     points, support, doubt, flags = zip(*edges, strict=True)
     y, x = np.concatenate(points).T
     sets = PointSets(x, y, offsets_of(np.array([len(each) for each in points])))
     sets = sets.transformed(calibration.linear)
-    fit = fit_edges(sets, np.array(support), np.array(doubt), Fitting(), calibration)
+    fit = fit_edges(sets, np.array(support), np.array(doubt), fitting, calibration)
     planes = planes_of(drawn, calibration).astype(np.int64)
     fit.values[:, CENTER_XY] += calibration.origin(planes)[:, ::-1]
     unfitted = fit.flags & FAILURES != 0
@@ -127,10 +138,10 @@ def _on_edges(
         parameters_of(drawn)[unfitted],
         0,
     )
-    excuse_shapes(fit.values, fit.flags, calibration)
+    excuse_shapes(fit.values, fit.flags, fitting, calibration)
     fit.flags[:] |= flags
     block = Block.from_fit(fit, sets, drawn["label"].to_numpy(), None, planes, None)
-    table = build_table(block.rows, Fitting().method, calibration.unit, edges=True)
+    table = build_table(block.rows, fitting.method, calibration.unit, edges=True)
     return table.set_axis(drawn.index)
 
 
@@ -144,7 +155,7 @@ def fit_of(shape: Shape, calibration: Calibration) -> Fit | None:
     yx = shape.edge.points @ calibration.linear.T + calibration.origin(shape.plane)
     (y, x), pixel = yx.T, calibration.pixel_side
     edge_se, linear = shape.edge.doubt * pixel, calibration.linear
-    return fit_one(x.copy(), y.copy(), Fitting(), pixel, None, edge_se, linear)
+    return fit_one(x.copy(), y.copy(), shape.fitting, pixel, None, edge_se, linear)
 
 
 def shapes_of(table: pd.DataFrame, calibration: Calibration) -> list[Shape]:
@@ -161,10 +172,11 @@ def shapes_found(
     table: pd.DataFrame, calibration: Calibration, result: Result | None
 ) -> list[Shape | None]:
     """For each row of a search, with any edge of the result; None if it failed."""
+    fitting = result.fitting if result else Fitting()
     return [
         None
         if np.isnan(shape.vertices).any()
-        else shape._replace(edge=result.edge(row) if result else None)
+        else shape._replace(edge=result.edge(row) if result else None, fitting=fitting)
         for row, shape in enumerate(shapes_of(table, calibration))
     ]
 
@@ -188,10 +200,14 @@ def measure_shapes(
         edges = [_along_edges(shape, calibration) for shape in compress(shapes, traced)]
         groups = np.repeat(labels[traced], [len(edge) for edge in edges])
         points = np.concatenate(edges)
-        fitted = run_points(points, groups, settings, calibration, progress).table
+        plain = replace(settings, outline_columns=False)
+        fitted = run_points(points, groups, plain, calibration, progress).table
         forget_errors(fitted, labels)
         table = pd.concat([table, fitted]) if drawn else fitted
         table = table.sort_values("label", ignore_index=True)
+    if settings.outline_columns:
+        outlines = _described(shapes, calibration)
+        table[[*OUTLINE_COLUMNS]] = outlines[table["label"].to_numpy(int) - 1]
     table.attrs[RECORD] = {
         "source": "shapes",
         "settings": settings.arguments("points"),
@@ -200,11 +216,24 @@ def measure_shapes(
     return table
 
 
+def _described(shapes: Sequence[Shape], calibration: Calibration) -> Floats:
+    """The outline's columns of the polygons; NaN for other shapes."""
+    corners = [
+        np.asarray(shape.vertices, float)[:, -2:]
+        if shape.kind in _CLOSED and shape.is_flat
+        else np.empty((0, 2))
+        for shape in shapes
+    ]
+    y, x = np.vstack([np.empty((0, 2)), *corners]).T
+    polygons = PointSets(x, y, offsets_of(np.array([*map(len, corners)], np.int64)))
+    return describe_polygons(polygons.transformed(calibration.linear))
+
+
 def _along_edges(shape: Shape, calibration: Calibration) -> Floats:
     """Points at equal physical steps, so that crowded vertices weigh no more."""
     vertices = np.array(shape.vertices, float)
     vertices[:, :-2] = shape.plane
-    closed = shape.kind in ("polygon", "rectangle")
+    closed = shape.kind in _CLOSED
     return along_edges(
         vertices, closed=closed, places=to_physical(vertices, calibration)
     )

@@ -134,9 +134,11 @@ class FindPanel(Panel):
             )
 
     def _snap(self, table: ImageView) -> None:
-        dark = self._options.settings().finding.dark_objects
+        chosen = self._options.settings()
         settings = Settings(
-            finding=Finding(dark_objects=dark), edge=self._options.chosen_edge
+            finding=Finding(dark_objects=chosen.finding.dark_objects),
+            edge=self._options.chosen_edge,
+            fitting=chosen.only_for("find").fitting,
         )
         self.dock_model.launch(
             picking.snap(self.dock_model, table, _to_snap(table), settings)

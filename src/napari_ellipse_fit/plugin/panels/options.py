@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ... import declaration as forms
 from ...declaration import Setting, Source
 from ...finder.options import Finding
-from ...fit.options import POINT_METHODS, REGION_METHODS
+from ...fit.options import ELLIPSOID_METHODS, POINT_METHODS, REGION_METHODS
 from ...measure.labels.appearance import level_in
 from ...measure.settings import SETTINGS, Settings
 from ...review.source import Kind
@@ -273,8 +273,9 @@ class Options:
         return [(EVERYWHERE, EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        has_regions = self._kind in ("image", "labels") and not self.is_3d
-        return REGION_METHODS if has_regions else POINT_METHODS
+        if self.is_3d:
+            return ELLIPSOID_METHODS
+        return REGION_METHODS if self._kind in ("image", "labels") else POINT_METHODS
 
     def _suit_steps_to(self, low: float, high: float) -> None:
         if not 0 < high - low < math.inf:

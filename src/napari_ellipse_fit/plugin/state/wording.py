@@ -13,7 +13,8 @@ from ...analysis.columns import own_columns
 from ...analysis.steps import STEPS
 from ...analysis.tracks import TRACK
 from ...cli.spelling import READING_OPTIONS, flag_for
-from ...fit.flags import explain, least_points, needs, noun
+from ...fit.flags import MIN_POINTS_CIRCLE, explain, least_points, needs, noun
+from ...fit.options import CIRCLE
 from ...measure.labels.appearance import LOOKS_LIKE_LABELS
 from ...measure.settings import SETTINGS, departures
 from ...review.state import Filter, State
@@ -22,7 +23,9 @@ from ...table.columns import (
     ACCEPTED,
     CLASS,
     CONFIDENCE,
+    OUTLINE_COLUMNS,
     TIME,
+    has_outline_columns,
     is_axis_column,
     of_ellipsoids,
 )
@@ -121,7 +124,8 @@ def column_order(state: State, *, everything: bool) -> list[str]:
             names += step.shown_columns(table)
             if step.flags:  # The status stays in view beside what it is about.
                 names.append("status")
-    names += [*sizes, *of_channels, *others]
+    of_outline = OUTLINE_COLUMNS if has_outline_columns(table) else ()
+    names += [*sizes, *of_outline, *of_channels, *others]
     names += [name for name in (CONFIDENCE, ACCEPTED) if name in table]
     names.append("flags")
     if everything:
@@ -139,6 +143,7 @@ def formatter(table: pd.DataFrame, name: str) -> Callable[[Any], str]:
     column = own_columns(table.columns).get(name)
     if (
         name in ("eccentricity", "aspect_ratio", "g_ratio", "surface_coverage")
+        or name in ("circularity", "solidity")
         or name[-6:-1] == "_dir_"
     ):
         spec = ".3f"
@@ -158,13 +163,14 @@ def reason(row: Any) -> str:
     if row["flags"] in _SHAPE_FLAGS:
         return _SHAPE_FLAGS[row["flags"]]
     n_points = 0 if pd.isna(row["n_points"]) else int(row["n_points"])
-    ellipsoid = of_ellipsoids(row.index)
-    words = explain(str(row["flags"]), n_points, ellipsoid=ellipsoid)
+    ellipsoid, circle = of_ellipsoids(row.index), str(row.get("method")) == CIRCLE
+    words = explain(str(row["flags"]), n_points, ellipsoid=ellipsoid, circle=circle)
     for step in STEPS:
         for flag, meaning in step.flags.items():
             words = words.replace(flag, meaning)
-    if row["flags"] == "too_few_points" and 0 < n_points < least_points(ellipsoid):
-        words += f" ({least_points(ellipsoid) - n_points} more)"
+    least = MIN_POINTS_CIRCLE if circle else least_points(ellipsoid)
+    if row["flags"] == "too_few_points" and 0 < n_points < least:
+        words += f" ({least - n_points} more)"
     return as_controls(words)
 
 
