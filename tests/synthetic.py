@@ -88,3 +88,21 @@ def cramer_rao(ellipse, n, arc, noise):
     ]
     jacobian = (np.array(moves) * normal).sum(axis=1)
     return noise**2 * np.linalg.inv(jacobian @ jacobian.T)
+
+
+def circle_bound(n, arc, noise):
+    """The least standard errors of a circle's x, y and radius (Cramér and Rao)."""
+    t = np.linspace(*arc, n) if arc else np.linspace(0, 2 * np.pi, n, endpoint=False)
+    jacobian = np.column_stack([np.cos(t), np.sin(t), np.ones(n)])
+    return noise * np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)))
+
+
+def rod(length, width, angle, shape, sides=(1, 1)):
+    """A mask of a rod with round ends; ``sides`` are those of a pixel."""
+    y, x = np.indices(shape)
+    y, x = (y - shape[0] / 2 + 0.27) * sides[0], (x - shape[1] / 2 + 0.27) * sides[1]
+    along = (x + 1j * y) * np.exp(-1j * angle)
+    return (
+        np.hypot(np.maximum(abs(along.real) - (length - width) / 2, 0), along.imag)
+        < width / 2
+    )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .finder.examples import Examples
     from .fit.single import Fit, FitError, fit_ellipse
     from .io.export.formats import write_table
+    from .io.export.labels import draw_labels
     from .io.export.plot import plot_fit
     from .io.export.profile_plot import plot_profile
     from .io.export.table_plots import plot_table
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     )
     from .measure.ellipsoid_api import find_ellipsoids, measure_ellipsoids
     from .measure.images.learning import learn_examples
-    from .project.api import read_table
+    from .project.api import read_table, write_report
 
 __all__ = [
     "Dataset",
@@ -37,6 +38,7 @@ __all__ = [
     "Examples",
     "Fit",
     "FitError",
+    "draw_labels",
     "find_ellipses",
     "find_ellipsoids",
     "fit_ellipse",
@@ -56,6 +58,7 @@ __all__ = [
     "read_table",
     "size_distribution",
     "summarize",
+    "write_report",
     "write_table",
 ]
 
@@ -65,6 +68,7 @@ _HOMES = {
     "Examples": ".finder.examples",
     "Fit": ".fit.single",
     "FitError": ".fit.single",
+    "draw_labels": ".io.export.labels",
     "find_ellipses": ".measure.api",
     "find_ellipsoids": ".measure.ellipsoid_api",
     "fit_ellipse": ".fit.single",
@@ -84,6 +88,7 @@ _HOMES = {
     "read_table": ".project.api",
     "size_distribution": ".analysis.sizes",
     "summarize": ".analysis.summary",
+    "write_report": ".project.api",
     "write_table": ".io.export.formats",
 }
 

@@ -30,6 +30,7 @@ class Intensity(Step):
     label = "Intensity in"
     help = "Measure the intensity inside and around each object."
     channels = "several"
+    in_methods = "Intensities were measured within the fitted outlines."
     columns: ClassVar = {
         f"intensity_{statistic}": Column("number", meaning)
         for statistic, meaning in _MEANINGS.items()

@@ -6,6 +6,7 @@ when the pixel size changes, and when the user draws one of the edges.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from .. import declaration as forms
@@ -30,6 +31,9 @@ _OF_AN_EDGE = (
     *("semi_major_se", "semi_minor_se"),
 )
 
+# These follow from the edges, and are not among the values. Older tables lack them.
+_DIAMETERS = "inner_diameter", "outer_diameter"
+
 
 class Rings(Step):
     name = "rings"
@@ -48,6 +52,10 @@ class Rings(Step):
             default="auto",
         ),
     )
+    in_methods = (
+        "Both edges of each object's wall were fitted, and the g-ratio is the inner "
+        "equivalent diameter over the outer."
+    )
     columns: ClassVar = {
         **{
             f"{side}_{name}": Column(
@@ -64,8 +72,12 @@ class Rings(Step):
         "wall_thickness_se": Column("length", "Standard error of wall_thickness"),
         "g_ratio": Column("number", "The inner equivalent diameter over the outer"),
         "g_ratio_se": Column("number", "Standard error of g_ratio"),
+        **{
+            name: Column("length", f"Equivalent diameter of the {side} edge")
+            for name, side in zip(_DIAMETERS, SIDES, strict=True)
+        },
     }
-    main_columns = ("g_ratio", "wall_thickness")
+    main_columns = ("g_ratio", "wall_thickness", *_DIAMETERS)
     flags: ClassVar = {
         "no_wall": "no wall with two edges was found",
         "thin_wall": "the wall is too thin for the blur, so its thickness is unsure",
@@ -89,7 +101,14 @@ class Rings(Step):
     @property
     def n_values(self) -> int:
         """The last is the code of the row's flag."""
-        return len(self.columns) + 1
+        return len(self._measured) + 1
+
+    @property
+    def _measured(self) -> list[str]:
+        return [name for name in self.columns if name not in _DIAMETERS]
+
+    def is_in(self, names: Container[object]) -> bool:
+        return all(name in names for name in self._measured)
 
     def add_columns(
         self, objects: Objects, values: Floats, call: StepCall
@@ -103,7 +122,8 @@ class Rings(Step):
     def values_in(self, objects: Objects, call: StepCall) -> Floats:
         from .methods.ring_values import to_pixels
 
-        columns, flags = super().values_in(objects, call), objects.table["flags"]
+        columns = objects.table[self._measured].to_numpy(float, na_value=float("nan"))
+        flags = objects.table["flags"]
         return to_pixels(columns, flags, objects.planes, objects.calibration)
 
     def rescaled(self, values: Floats, before: Calibration, now: Calibration) -> Floats:

@@ -66,6 +66,8 @@ class Step:
     help: ClassVar[str]
     columns: ClassVar[Mapping[str, Column]]
     settings: ClassVar[tuple[Setting, ...]] = ()
+    in_methods: ClassVar[str] = ""
+    """Its sentence in the paragraph for a paper's Methods."""
 
     channels: ClassVar[Literal["none", "one", "several"]] = "none"
     """In how many channels it measures. With several, each has columns of its own."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._arrays import Bools, Floats
 from ..ellipsoid.geometry import signed
+from ..fit.options import CIRCLE
 from ..table.border_weights import touch_border
 from ..table.columns import (
     BORDER_WEIGHT,
@@ -29,6 +30,7 @@ from ..table.columns import (
 from ..table.frames import axes_with, indices_along
 from ..table.recorded import unit_names
 from .columns import column_of, full_unit_of
+from .conditions import REPLICATE
 from .left_out import NOTE, shift_note, warn_of_notes
 from .steps import STEPS
 from .tracks import TRACK
@@ -215,6 +217,8 @@ def _statistics(
     parts = _direction_of(name, groups.table) or [name]
     values = groups.table[parts].to_numpy(float, na_value=np.nan)
     used = rows & np.isfinite(values).all(axis=1)
+    if name in HALF_TURNS:
+        used &= ~are_circles(groups.table)
     values, codes = values[used], groups.codes[used]
     if replicates is None:
         found = _described(values, codes, name, parts)
@@ -233,6 +237,17 @@ def _statistics(
         n = np.bincount(codes[known], minlength=len(groups.names))
         counts = {"n": n, "n_objects": groups.count(used)}
     return pd.DataFrame(counts).join(found.reindex(columns=[*STATISTICS]))
+
+
+def are_circles(table: pd.DataFrame) -> Bools:
+    """The rows that were fitted as circles. Their angle of 0 is no measurement."""
+    methods = table.get("method", pd.Series("", table.index))
+    return np.asarray(methods.to_numpy(object, na_value="") == CIRCLE)
+
+
+def usual_replicate(table: pd.DataFrame) -> str | None:
+    """The column that tells independent samples apart, unless the user names one."""
+    return next((name for name in (REPLICATE, FILE_COLUMN) if name in table), None)
 
 
 def _is_amount(name: str) -> bool:

@@ -41,6 +41,7 @@ class Tracks(Step):
             default=1,
         ),
     )
+    in_methods = "Objects were linked over time into tracks."
     columns: ClassVar = {
         TRACK: Column(
             "count", "The same for one object in all its frames", is_measurement=False

@@ -1,4 +1,4 @@
-"""The exports that each image has for itself: an overlay, ROIs and GeoJSON."""
+"""The exports that each image has for itself: an overlay, ROIs, GeoJSON, labels."""
 
 import os
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..dataset import Dataset
 from ..table.columns import RECORD, axis_column
+from ..table.recorded import recorded_calibration
 from ..table.roles import NAMES, PLACES
-from .inputs import distinct_names
+from .inputs import EXPORT_ENDINGS, distinct_names
 from .measuring import image_of
 from .procedure import Input, Procedure
 
@@ -33,6 +34,26 @@ def backdrop_for(procedure: Procedure, path: Path, target: Path) -> Dataset | No
     if target.suffix.lower() not in FIGURE_SUFFIXES or procedure.source == "points":
         return None
     return image_of(procedure.reading_with(crop=(0, 0, 0, 0)), path)
+
+
+def is_label_image(target: Path) -> bool:
+    return target.name.endswith(EXPORT_ENDINGS["label_images"])
+
+
+def save_label_image(
+    procedure: Procedure, path: Path, table: pd.DataFrame, target: Path
+) -> None:
+    """With the shape of the whole image, whatever was cropped."""
+    from ..io.export.label_files import write_label_image
+    from ..io.export.labels import label_image
+
+    image = image_of(procedure.reading_with(crop=(0, 0, 0, 0)), path)
+    order, axes = None, image.leading
+    if procedure.settings.ellipsoids:
+        order = image.z_stack_order()[: len(image.shape)]
+        axes = "".join("Z" if k == order[-3] else role for k, role in enumerate(axes))
+    calibration = recorded_calibration(table, table.attrs[RECORD])
+    write_label_image(label_image(table, image.shape, order), axes, calibration, target)
 
 
 def pieces_of(table: pd.DataFrame, target: Path) -> list[tuple[Path, pd.DataFrame]]:

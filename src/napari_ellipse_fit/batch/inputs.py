@@ -26,6 +26,7 @@ EXPORT_ENDINGS = {
     "overlays": ".overlay.png",
     "rois": ".ellipses.zip",
     "geojson": ".geojson",
+    "label_images": ".labels.ome.tif",
 }
 
 
@@ -89,7 +90,8 @@ def _files_in(
 def _is_our_export(path: Path) -> bool:
     """Other programs' GeoJSON has the same ending, but no record."""
     if path.suffix != ".geojson":
-        return path.name.endswith((*EXPORT_ENDINGS.values(),))
+        # Label images are there to be read again.
+        return path.name.endswith((EXPORT_ENDINGS["overlays"], EXPORT_ENDINGS["rois"]))
     with suppress(OSError), path.open("rb") as stream:
         return RECORD_PREFIX.encode() in stream.read(64)
     return False

@@ -185,7 +185,7 @@ def measuring_command(source: Source) -> click.Command:
     decorators: list[options.Decorator] = [
         click.argument("paths", nargs=-1, required=True, metavar="FILES_OR_FOLDERS..."),
         *options.OUTPUT,
-        *([] if source == "points" else [options.PROJECT]),
+        *([] if source == "points" else [options.LABEL_IMAGES, options.PROJECT]),
         *options.setting_options(source),
         *options.SCALE,
         *(options.POINT_READING if source == "points" else options.IMAGE_READING),

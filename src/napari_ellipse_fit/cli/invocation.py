@@ -14,6 +14,8 @@ class Outputs:
     overlays: Path | None = None
     rois: Path | None = None
     geojson: Path | None = None
+    label_images: Path | None = None
+    report: Path | None = None
     colormap: str = "gray"
     contrast: tuple[float, float] | None = None
     summary: Path | None = None
@@ -22,6 +24,7 @@ class Outputs:
     summary_of: str = "objects"
     sizes: Path | None = None
     plot: tuple[tuple[str, Path], ...] = ()
+    order: tuple[str, ...] = ()
     profile: Path | None = None
 
     @property

@@ -241,6 +241,13 @@ OUTPUT = [
     ),
 ]
 
+LABEL_IMAGES = click.option(
+    "--label-images",
+    type=_FOLDER,
+    metavar="FOLDER",
+    help="Save each file's ellipses or ellipsoids there as a label image.",
+)
+
 PROJECT = click.option(
     "--project",
     type=_FILE,
@@ -279,6 +286,12 @@ INTENSITY_IMAGE = click.option(
 )
 
 SUMMARIES = [
+    click.option(
+        "--report",
+        type=_FILE,
+        help="Save an .xlsx for people to read: the main columns with their units, the "
+        "summary, the means of the images, and a paragraph for the Methods.",
+    ),
     click.option(
         "--summary",
         type=_FILE,
@@ -319,7 +332,14 @@ SUMMARIES = [
         metavar="COLUMN[:KIND] FILE",
         help="Save a column's histogram as .svg, .png or .pdf; of an angle its rose, "
         "and with --track its course over time. Other kinds are 'cumulative' and "
-        "'conditions'. May be repeated.",
+        "'conditions'. A second column in place of the kind gives a scatter plot "
+        "against that one. May be repeated.",
+    ),
+    click.option(
+        "--order",
+        metavar="CONDITION",
+        multiple=True,
+        help="Put this condition first in plots; repeat it for the next ones.",
     ),
 ]
 

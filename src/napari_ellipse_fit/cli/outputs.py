@@ -15,18 +15,21 @@ import pandas as pd
 
 from .._atomic import replacing
 from .._folders import data_folder
+from .._messages import warning
 from ..analysis.conditions import CONDITION, SAMPLES
 from ..analysis.left_out import notes_in
 from ..analysis.profile import Profile
 from ..analysis.sizes import sizes_of
 from ..analysis.summary import summary_of
-from ..batch.exports import backdrop_for, pieces_of
+from ..batch.exports import backdrop_for, is_label_image, pieces_of, save_label_image
 from ..batch.measuring import describe
 from ..batch.procedure import Procedure
 from ..io.export.formats import write_table
 from ..io.export.image_coordinates import with_imagej_columns
+from ..io.export.labels import RENUMBERED, has_own_numbers
 from ..io.export.profile_plot import draw_profiles
-from ..io.export.table_plots import draw_plot, save_plot, usual_kind
+from ..io.export.report.workbook import save_report
+from ..io.export.table_plots import KINDS, draw_plot, save_plot, usual_kind
 from ..io.tables.record import join_files
 from ..io.tables.writer import write_summary, write_text
 from .invocation import Invocation, Outputs
@@ -53,9 +56,21 @@ def write_exports(
 ) -> None:
     """Those of one image."""
     for each in targets:
+        if is_label_image(each):
+            _write_labels(measured, each, reporter)
+            continue
         for target, rows in pieces_of(measured.table, each):
             if problem := _save(measured, rows, target, outputs):
                 reporter.problem(str(target), problem)
+
+
+def _write_labels(measured: MeasuredFile, target: Path, reporter: Reporter) -> None:
+    procedure, path, table, _ = measured
+    save = partial(save_label_image, procedure, path, table, target)
+    if problem := _attempt(save, target):
+        reporter.problem(str(target), problem)
+    elif not has_own_numbers(table):
+        reporter.note(str(target), warning(RENUMBERED))
 
 
 def write_results(
@@ -81,8 +96,8 @@ def write_results(
             reporter.problem(str(target), problem)
     for line in _left_out_warnings(table, outputs):
         click.echo(line, err=True)
-    if warning := mixed_units(table):
-        click.echo(warning, err=True)
+    if of_units := mixed_units(table):
+        click.echo(of_units, err=True)
     if not quiet:
         click.echo(summary(table, len(files), reporter.n_problems), err=True)
 
@@ -138,10 +153,12 @@ def _save(
 def _reports(
     table: pd.DataFrame, profiles: dict[str, Profile], outputs: Outputs
 ) -> Iterator[tuple[Path, Callable[[], None]]]:
-    """The summary, the sizes and the plots: each file, and what writes it."""
+    """The summaries, the report and the plots: each file, and what writes it."""
     for target, of in ((outputs.summary, _summary), (outputs.sizes, _sizes)):
         if target is not None:
             yield target, partial(_save_summary, partial(of, table, outputs), target)
+    if (target := outputs.report) is not None:
+        yield target, partial(save_report, table, target, outputs.statuses)
     if (target := outputs.profile) is not None:
         yield (
             target,
@@ -151,11 +168,14 @@ def _reports(
         column, _, kind = words.rpartition(":")
         if words in table or not column:
             column, kind = words, usual_kind(table, words)
+        against = kind if kind in table and kind not in KINDS else None
         draw = partial(
             draw_plot,
             table,
             column,
-            kind=kind,
+            kind="scatter" if against else kind,
+            against=against,
+            order=outputs.order,
             replicate=SAMPLES[outputs.summary_of],
             statuses=outputs.statuses,
         )
@@ -182,7 +202,7 @@ def _left_out_warnings(table: pd.DataFrame, outputs: Outputs) -> list[str]:
     kinds = {words.rpartition(":")[2] for words, _ in outputs.plot}
     notes = []
     with suppress(ValueError):  # This was reported when the summary was written.
-        if outputs.summary or is_workbook or "conditions" in kinds:
+        if outputs.summary or outputs.report or is_workbook or "conditions" in kinds:
             notes += notes_in(_summary(table, outputs))
     with suppress(ValueError):
         if outputs.sizes or "cumulative" in kinds:

@@ -35,6 +35,7 @@ def check_outputs(
 ) -> None:
     named = [
         ("-o", outputs.output, TABLE_SUFFIXES),
+        ("--report", outputs.report, (".xlsx",)),
         ("--summary", outputs.summary, (".csv", ".tsv")),
         ("--sizes", outputs.sizes, (".csv", ".tsv")),
         ("--profile", outputs.profile, PLOT_SUFFIXES),

@@ -16,7 +16,7 @@ _AREA, _PERIMETER, _FERET_MAX, _FERET_MIN, _CIRCULARITY, _SOLIDITY, WIDTH = rang
 
 # An outline's stairs would add 5% to its length. The mean of so many pixel edges
 # removes them; but no mean spans more than an eighth of a small outline.
-_SMOOTHING, _LEAST_EDGES_TO_A_MEAN = 4, 8
+_SMOOTHING, _MOST_SMOOTHING, _LEAST_EDGES_TO_A_MEAN = 4, 16, 8
 # The polygon through the middles of the pixel edges lacks half a pixel at its corners.
 _CORNERS = 0.5
 
@@ -30,7 +30,9 @@ def describe_traced(
     loops = outlines.sets._replace(offsets=offsets_of(records[is_outer, LENGTH]))
     firsts = offsets_of(is_outer)[objects.firsts]
     areas = _summed(_areas(loops) + _CORNERS, firsts) * abs(np.linalg.det(linear))
-    return _described(_smoothed(loops).transformed(linear), firsts, areas)
+    # Oblong pixels make longer stairs.
+    span = min(round(_SMOOTHING * (1 + np.linalg.cond(linear)) / 2), _MOST_SMOOTHING)
+    return _described(_smoothed(loops, span).transformed(linear), firsts, areas)
 
 
 def describe_polygons(polygons: PointSets) -> Floats:
@@ -74,11 +76,11 @@ def _areas(loops: PointSets) -> Floats:
     return abs(_summed(x * y[following] - x[following] * y, loops.offsets)) / 2
 
 
-def _smoothed(loops: PointSets) -> PointSets:
-    counts = (loops.sizes // _LEAST_EDGES_TO_A_MEAN).clip(1, _SMOOTHING)[loops.owners]
+def _smoothed(loops: PointSets, span: int) -> PointSets:
+    counts = (loops.sizes // _LEAST_EDGES_TO_A_MEAN).clip(1, span)[loops.owners]
     following, places = further(loops, 1), np.arange(len(counts))
     x, y = np.zeros((2, len(counts)))
-    for step in range(_SMOOTHING):
+    for step in range(span):
         weights = (step < counts) / counts
         x, y = x + weights * loops.x[places], y + weights * loops.y[places]
         places = following[places]

@@ -61,6 +61,7 @@ class PublicControls(Container[Any]):
         self.binary: ComboBox = options.binary
         self.background: LineEdit = options.background
         self.keep_labels: CheckBox = options.keep_labels
+        self.outline_columns: CheckBox = options.outline_columns
         self.method: ComboBox = options.method
         self.robust: CheckBox = options.robust
         self.outlier_distance: LineEdit = options.outlier_distance

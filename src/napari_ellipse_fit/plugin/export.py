@@ -37,12 +37,14 @@ from .state.layer_identity import identity_of, present_identity
 from .workspace import Workspace
 
 # What the Export dialog offers: the suffix, and whether with ImageJ's columns.
+REPORT = "Report for people to read (*.xlsx)"
 FORMATS = {
     "CSV (*.csv)": (".csv", False),
     "CSV with ImageJ's columns (*.csv)": (".csv", True),
     "Tab-separated (*.tsv)": (".tsv", False),
     "Excel (*.xlsx)": (".xlsx", False),
     "Excel with ImageJ's columns (*.xlsx)": (".xlsx", True),
+    REPORT: (".xlsx", False),
     "ImageJ ROIs (*.zip)": (".zip", False),
     "GeoJSON for QuPath (*.geojson)": (".geojson", False),
     "Overlay figure (*.png)": (".png", False),

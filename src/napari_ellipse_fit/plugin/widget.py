@@ -118,13 +118,15 @@ class FitEllipses(PublicControls):
         *,
         imagej_columns: bool = False,
         all_images: bool = False,
+        report: bool = False,
     ) -> None:
         """Write ``table``, or those of all images, as the suffix says.
 
-        All images are the project's if one is open, and else the viewer's.
+        All images are the project's if one is open, and else the viewer's. With
+        ``report`` it is the workbook of `write_report`.
         """
         export = self._dock.exporting.export_to(
-            path, imagej_columns=imagej_columns, everything=all_images
+            path, imagej_columns=imagej_columns, everything=all_images, report=report
         )
         note = export.write()
         export.mark_saved()

@@ -1,6 +1,7 @@
-"""The public function that reads tables, which may be those of a project."""
+"""The public functions that take a saved table or a project."""
 
 import os
+from collections.abc import Collection
 from contextlib import closing
 from pathlib import Path
 
@@ -55,12 +56,74 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     >>> len(table), table.attrs["ellipse_fit"]["calibration"]["unit"]
     (1, 'µm')
     """
-    if (path := Path(path)).suffix.lower() != PROJECT_SUFFIX:
-        return read_saved(path, with_identities=False)
+    table, remarks = _read(path := Path(path))
+    warn_of((warning(f"{path.name}: {each}") for each in remarks), 2)
+    return table
+
+
+def write_report(
+    table: pd.DataFrame | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    statuses: Collection[str] | None = ("ok",),
+) -> None:
+    """Write an Excel workbook for people to read.
+
+    Its sheets have the objects' main measurements, with units; their summary; the
+    means of the images, with a column for each condition; what the columns and flags
+    mean; the settings and notes; and a paragraph for the Methods of a paper. It cannot
+    be read back as a table: `write_table` is for that.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, str or path
+        A table of ellipses or ellipsoids, of one image or of many. Or else the path of
+        a saved table, or of a project's .ellipses file.
+    path : str or path
+        The .xlsx file. An existing one is replaced, but only once the new one is
+        complete.
+    statuses : collection of str or None, optional
+        Those of the rows that the summary and the means count. None counts all rows.
+
+    Raises
+    ------
+    ValueError
+        If the table is none of ours, or has more rows than a worksheet holds.
+    OSError
+        If a file cannot be read or written.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from napari_ellipse_fit import measure_labels, write_report
+    >>> y, x = np.ogrid[:60, :80]
+    >>> inside = ((x - 40) / 20) ** 2 + ((y - 30) / 12) ** 2 < 1
+    >>> write_report(measure_labels(inside, spacing=0.5, unit="µm"), "report.xlsx")
+    >>> pd.read_excel("report.xlsx").columns[:3].tolist()
+    ['Label', 'Length (µm)', 'Width (µm)']
+    """
+    from ..io.export.report.workbook import save_report
+
+    remarks: list[str] = []
+    if isinstance(table, str | os.PathLike):
+        if os.path.realpath(table) == os.path.realpath(path):
+            raise ValueError(
+                "the report would replace its own table: name it otherwise"
+            )
+        table, remarks = _read(Path(table))
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"the table must be a DataFrame or a path; got {table!r:.60}")
+    save_report(table, Path(path), statuses, remarks)
+
+
+def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """And for a project, the ways in which its rows are not what they seem."""
+    if path.suffix.lower() != PROJECT_SUFFIX:
+        return read_saved(path, with_identities=False), []
     from .project import Project
     from .results import joined, measured, remarks_on, result_of
 
     with closing(Project(path, is_writer=False)) as project, naming(path.name):
         table = joined(project, [(e, result_of(project, e)) for e in measured(project)])
-        warn_of((warning(f"{path.name}: {each}") for each in remarks_on(project)), 2)
-    return table
+        return table, remarks_on(project)

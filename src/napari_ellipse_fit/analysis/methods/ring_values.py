@@ -1,7 +1,7 @@
 """The values of the step ``rings``, between pixels and the table's unit.
 
-A *ring* is a row of numbers in pixels: one for each of the step's columns, and then
-the code of its flag.
+A *ring* is a row of numbers in pixels: one for each of the step's columns but the two
+diameters, and then the code of its flag.
 """
 
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def to_physical(rings: Floats, planes: Floats, calibration: Calibration) -> Floa
     values[:, THICKNESS] = (outer - inner)[:, SEMI_AXES].mean(axis=1)
     values[:, THICKNESS_SE] *= calibration.pixel_side
     values[:, G_RATIO] = radii_of(inner) / radii_of(outer)
-    return values
+    return np.column_stack([values, 2 * radii_of(inner), 2 * radii_of(outer)])
 
 
 def to_pixels(

@@ -1,8 +1,8 @@
-"""Pictures of a table: a column's distribution, its course over time, or conditions."""
+"""Pictures of a table: a column's distribution, its course in time, or two columns."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,31 +12,28 @@ import pandas as pd
 
 from ..._atomic import replacing
 from ...analysis.columns import heading
-from ...analysis.conditions import CONDITION, REPLICATE
+from ...analysis.conditions import CONDITION
 from ...analysis.left_out import warn_of_notes
 from ...analysis.sizes import border_weights, cumulative, diameters_of, sizes_of
 from ...analysis.summary import (
     HALF_TURNS,
     RowGroups,
-    measured_columns,
-    summarize,
-    summary_of,
+    are_circles,
 )
 from ...analysis.tracks import TRACK, TRACKS
 from ...table.columns import DIAMETER, FILE_COLUMN, RECORD, TIME, TIME_UNIT, size_column
 from ...table.frames import axes_with, indices_along
 from ...table.recorded import require_ellipses, unit_names
 from ..file_kinds import PLOT_SUFFIXES
+from .condition_plot import COLOURS, MOST_DOTS, draw_conditions, in_order, label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = ("histogram", "rose", "over time", "cumulative", "conditions")
+KINDS = ("histogram", "rose", "over time", "cumulative", "conditions", "scatter")
 
-_BLUE, _ORANGE, _GREY = "#56b4e9", "#e69f00", "#999999"
-_COLOURS = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#0072b2", "#d55e00", "#f0e442")
+(_BLUE, _ORANGE), _GREY = COLOURS[:2], "#999999"
 _MOST_NAMED_TRACKS = 7
-_MOST_DOTS = 2000  # Of one condition's objects, in a figure that is to stay small.
 
 
 class Plot(NamedTuple):
@@ -50,6 +47,8 @@ def plot_table(
     column: str | None = None,
     *,
     kind: str | None = None,
+    against: str | None = None,
+    order: Sequence[object] = (),
     tracks: Collection[int] = (),
     interval: tuple[float, str] | None = None,
     replicate: str | None = None,
@@ -65,11 +64,17 @@ def plot_table(
     column : str, optional
         By default it is the area, or the volume of ellipsoids. For a cumulative plot
         it is the equivalent diameter.
-    kind : {"histogram", "rose", "over time", "cumulative", "conditions"}, optional
-        A histogram, a rose of the angles and the course over time show all rows. A
-        cumulative plot counts them as `size_distribution` does. "conditions" shows the
-        objects and the replicates' means. By default an angle gets a rose, a table
-        with tracks is plotted over time, and any other gets a histogram.
+    kind : str, optional
+        A "histogram", a "rose" of the angles and the course "over time" show all rows.
+        A "cumulative" plot counts them as `size_distribution` does. "conditions" shows
+        the objects and the replicates' means. "scatter" needs `against`, and is the
+        default with that. Otherwise an angle gets a rose, a table with tracks is
+        plotted over time, and any other gets a histogram.
+    against : str, optional
+        The column along the x axis of a scatter plot.
+    order : sequence of str, optional
+        The conditions that come first, in this order. The others follow as they come
+        in the table.
     tracks : collection of int, optional
         In a plot over time, the tracks that stand out from the rest.
     interval : (float, str), optional
@@ -79,8 +84,8 @@ def plot_table(
         For "conditions", the column that tells independent samples apart. By default
         it is the column ``replicate``, or else the images.
     statuses : collection of str or None, optional
-        Those of the rows that count in a cumulative plot, or in one of conditions.
-        None counts all rows.
+        Those of the rows that count in a cumulative plot, a scatter plot or one of
+        conditions. None counts all rows.
     ax : matplotlib.axes.Axes, optional
         The axes to draw in, which must be polar for a rose. By default a new pyplot
         figure is made.
@@ -115,6 +120,8 @@ def plot_table(
         table,
         column,
         kind=kind,
+        against=against,
+        order=order,
         tracks=tracks,
         interval=interval,
         replicate=replicate,
@@ -130,6 +137,8 @@ def draw_plot(
     column: str | None = None,
     *,
     kind: str | None = None,
+    against: str | None = None,
+    order: Sequence[object] = (),
     tracks: Collection[int] = (),
     interval: tuple[float, str] | None = None,
     replicate: str | None = None,
@@ -140,20 +149,16 @@ def draw_plot(
     column = column or (DIAMETER if kind == "cumulative" else size_column(table))
     if column == DIAMETER:
         table = table.assign(**{DIAMETER: diameters_of(table)})
-    kind = kind or usual_kind(table, column)
+    kind = kind or ("scatter" if against else usual_kind(table, column))
+    if (kind == "scatter") != (against is not None):
+        raise ValueError("a scatter plot, and no other, needs a column to plot against")
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}")
     if kind == "rose":
         require_ellipses(table, "a rose")
         column = "angle_deg"
-    if column not in table or table[column].dtype.kind not in "iuf":
-        raise ValueError(f"the table has no column of numbers named {column!r}")
-    values = table[column].to_numpy(float, na_value=np.nan)
-    if not np.isfinite(values).any():
-        raise ValueError("no row has a value to plot")
-    units = [*map(str, unit_names(table.get("unit", pd.Series(["unit"]))).unique())]
-    if len({heading(column, unit, table) for unit in units}) > 1:
-        raise ValueError(f"the rows are in different units: {', '.join(units)}")
+    values, label = _values_of(table, column)
+    x, x_label = _values_of(table, against) if against else (values, "")
     if kind == "over time" and TRACK not in table:
         raise ValueError("link the tracks first")
     if kind == "conditions" and CONDITION not in table:
@@ -169,15 +174,33 @@ def draw_plot(
     if kind == "histogram":
         _histogram(ax, values[np.isfinite(values)])
     elif kind == "cumulative":
-        summary = _cumulative(ax, table, values, statuses)
+        summary = _cumulative(ax, table, values, statuses, order)
     elif kind == "conditions":
-        summary = _conditions(ax, table, column, replicate, statuses)
+        summary = draw_conditions(ax, table, column, values, replicate, statuses, order)
+    elif kind == "scatter":
+        _scatter(ax, table, x, values, statuses, order)
+        ax.set_xlabel(x_label, parse_math=False)
     else:
         _over_time(ax, table, values, tracks, interval)
     axis = ax.xaxis if kind in ("histogram", "cumulative") else ax.yaxis
-    axis.set_label_text(heading(column, units[0], table), parse_math=False)
+    axis.set_label_text(label, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     return Plot(ax, summary)
+
+
+def _values_of(table: pd.DataFrame, column: str) -> tuple[np.ndarray, str]:
+    """And the label of their axis."""
+    if column not in table or table[column].dtype.kind not in "iuf":
+        raise ValueError(f"the table has no column of numbers named {column!r}")
+    values = table[column].to_numpy(float, na_value=np.nan)
+    if column in HALF_TURNS:
+        values = np.where(are_circles(table), np.nan, values)
+    if not np.isfinite(values).any():
+        raise ValueError("no row has a value to plot")
+    units = [*map(str, unit_names(table.get("unit", pd.Series(["unit"]))).unique())]
+    if len({heading(column, unit, table) for unit in units}) > 1:
+        raise ValueError(f"the rows are in different units: {', '.join(units)}")
+    return values, heading(column, units[0], table)
 
 
 def usual_kind(table: pd.DataFrame, column: str) -> str:
@@ -209,7 +232,11 @@ def _histogram(ax: Any, values: np.ndarray) -> None:
 
 
 def _cumulative(
-    ax: Any, table: pd.DataFrame, values: np.ndarray, statuses: Collection[str] | None
+    ax: Any,
+    table: pd.DataFrame,
+    values: np.ndarray,
+    statuses: Collection[str] | None,
+    order: Sequence[object],
 ) -> pd.DataFrame:
     """By number and by volume, for each condition if there are any."""
     by = CONDITION if CONDITION in table else None
@@ -220,14 +247,16 @@ def _cumulative(
         raise ValueError("no row is whole and ok, so none counts")
     volumes = counts * (diameters / diameters[used].max()) ** 3
     legend = []
-    for code, colour in zip(np.unique(groups.codes[used]), cycle(_COLOURS)):
+    codes = in_order(groups, order) if by else range(len(groups.names))
+    shown = (code for code in codes if code in groups.codes[used])
+    for code, colour in zip(shown, cycle(COLOURS)):
         rows = used & (groups.codes == code)
         for weights, style in ((counts, "-"), (volumes, "--")):
             x, below = cumulative(values[rows], weights[rows])
             corners = np.r_[x[0], x, x[-1]], np.r_[0, 100 * below, 100]
             (line,) = ax.plot(*corners, style, color=colour)
             if groups.keys and style == "-":
-                line.set_label(_name(groups.names[CONDITION][code]))
+                line.set_label(label_of(groups, code))
                 legend.append(line)
     for style, label in (("-", "by number"), ("--", "by volume")):
         colour = _GREY if groups.keys else _BLUE
@@ -247,53 +276,28 @@ def _cumulative(
     return sizes_of(table, by, statuses=statuses)
 
 
-def _conditions(
+def _scatter(
     ax: Any,
     table: pd.DataFrame,
-    column: str,
-    replicate: str | None,
+    x: np.ndarray,
+    y: np.ndarray,
     statuses: Collection[str] | None,
-) -> pd.DataFrame:
-    """Small dots are objects and large ones replicates; the bars, their mean ± SEM.
-
-    Without replicates there are no bars, since objects are not independent.
-    """
-    replicate = replicate or next(
-        (n for n in (REPLICATE, FILE_COLUMN) if n in table), None
-    )
-    groups, jitter = RowGroups.of(table, CONDITION, statuses), np.random.default_rng(0)
-    values = table[column].to_numpy(float, na_value=np.nan)
-    samples = groups.replicates(replicate) if replicate else groups.codes
-    used = groups.kept & np.isfinite(values) & (samples >= 0)
-    name = column if column in HALF_TURNS else "value"
-    for code in np.unique(groups.codes[used]):
-        own = used & (groups.codes == code)
-        rows = pd.DataFrame(
-            {name: values[own], "sample": pd.factorize(samples[own])[0]}
-        )
-        means = summarize(rows, "sample")["mean"]
-        colours = np.resize(_COLOURS, len(means))
-        dots = rows.iloc[:: -(-len(rows) // _MOST_DOTS)]
-        x = code + jitter.uniform(-0.3, 0.3, len(dots))
-        ax.scatter(x, dots[name], 6, colours[dots["sample"]], alpha=0.35, lw=0)
-        x = code + np.linspace(-0.3, 0.3, len(means) + 2)[1:-1]
-        ax.scatter(x, means, 40, colours, edgecolors="black", lw=0.8, zorder=3)
-        if replicate:
-            mean, sem = summarize(rows, replicate="sample").loc[0, ["mean", "sem"]]
-            ink = ax.yaxis.label.get_color()
-            ax.errorbar(code, mean, sem, fmt="_", color=ink, ms=30, capsize=5, lw=1)
-    names = [*map(_name, groups.names[CONDITION])]
-    turned = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
-    ax.set_xticks(range(len(names)), names, **turned)
-    ax.set_xlim(-0.6, len(names) - 0.4)
-    others = [n for n in measured_columns(table) if n not in (column, replicate)]
-    shown = table.drop(columns=others)
-    return summary_of(shown, CONDITION, replicate=replicate, statuses=statuses)
-
-
-def _name(condition: Any) -> str:
-    """As it stands: matplotlib takes dollars for mathematics."""
-    return "none" if pd.isna(condition) else str(condition).replace("$", r"\$")
+    order: Sequence[object],
+) -> None:
+    """A colour for each condition, if there are any."""
+    groups = RowGroups.of(table, CONDITION if CONDITION in table else None, statuses)
+    used = groups.kept & np.isfinite(x) & np.isfinite(y)
+    if not used.any():
+        raise ValueError("no row is ok and has both values")
+    codes = in_order(groups, order) if groups.keys else [0]
+    dots, labels = [], []
+    for code, colour in zip(codes, cycle(COLOURS)):
+        rows = used & (groups.codes == code) if groups.keys else used
+        style = {"alpha": 0.6, "lw": 0, "rasterized": used.sum() > MOST_DOTS}
+        dots.append(ax.scatter(x[rows], y[rows], 10, colour, **style))
+        count = f"n = {rows.sum():,}"
+        labels.append(f"{label_of(groups, code)}, {count}" if groups.keys else count)
+    ax.legend(dots, labels, frameon=False, fontsize=8, labelcolor="linecolor")
 
 
 def _rose(ax: Any, degrees: np.ndarray) -> None:

@@ -3,8 +3,8 @@
 import codecs
 import errno
 import os
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,8 +17,8 @@ from .cell_types import TEXT, TEXT_OR_MISSING, settled, usual_type
 from .edits import spread_edits
 from .record import stamped, to_json
 
-_EXCEL_ROWS = 2**20 - 1
-_EXCEL_CELL_LENGTH = 2**15 - 1
+EXCEL_ROWS = 2**20 - 1
+EXCEL_CELL_LENGTH = 2**15 - 1
 _EXCEL_LARGEST_WHOLE = 10**15
 
 
@@ -88,31 +88,36 @@ def write_workbook(
 ) -> None:
     from openpyxl import Workbook
 
-    if len(table) > _EXCEL_ROWS:
+    if len(table) > EXCEL_ROWS:
         raise ValueError(
-            f"a worksheet holds {_EXCEL_ROWS:,} rows and the table has "
+            f"a worksheet holds {EXCEL_ROWS:,} rows and the table has "
             f"{len(table):,}: save it as CSV"
         )
     columns, text = _sheet(table)
     for name in [*text, [*columns][-1]]:
-        if max(map(len, columns[name]), default=0) > _EXCEL_CELL_LENGTH:
+        if max(map(len, columns[name]), default=0) > EXCEL_CELL_LENGTH:
             raise ValueError(
                 f"column {name!r} has more text than a cell of Excel holds"
             )
     book = Workbook(write_only=True)
     _add_sheet(book, "ellipsoids" if of_ellipsoids(columns) else "ellipses", columns)
-    _add_sheet(book, "summary", dict(summary.iloc[:_EXCEL_ROWS].items()))
+    _add_sheet(book, "summary", dict(summary.iloc[:EXCEL_ROWS].items()))
     book.save(stream)
 
 
 def _add_sheet(book: Any, title: str, columns: Mapping[Any, pd.Series]) -> None:
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
+    with full_disk_as_error(), closing(sheet):
+        sheet.append([cell_of(sheet, name) for name in columns])
+        for row in zip(*columns.values(), strict=True):
+            sheet.append([cell_of(sheet, value) for value in row])
+
+
+@contextmanager
+def full_disk_as_error() -> Iterator[None]:
     try:
-        with closing(sheet):
-            sheet.append([_cell(sheet, name) for name in columns])
-            for row in zip(*columns.values(), strict=True):
-                sheet.append([_cell(sheet, value) for value in row])
+        yield
     except Exception as error:
         # lxml, which openpyxl uses if it is there, calls a full disk "IO_ENOSPC".
         if code := getattr(errno, str(error).removeprefix("IO_"), None):
@@ -120,7 +125,7 @@ def _add_sheet(book: Any, title: str, columns: Mapping[Any, pd.Series]) -> None:
         raise
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def cell_of(sheet: Any, value: Any) -> Any:
     from openpyxl.cell import WriteOnlyCell
 
     if isinstance(value, np.generic):

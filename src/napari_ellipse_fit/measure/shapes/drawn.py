@@ -89,8 +89,8 @@ def measure_as_drawn(
             for i, shape in enumerate(shapes)
             if shape.edge is not None and shape.fitting == fitting
         }
-        rows = table.loc[list(edges)]
-        fitted.append(_on_edges(rows, [*edges.values()], fitting, calibration))
+        own = table.loc[list(edges)]
+        fitted.append(_on_edges(own, [*edges.values()], fitting, calibration))
     fitted += [
         rows.assign(label=table["label"]) for rows in _of_clicks(shapes, calibration)
     ]

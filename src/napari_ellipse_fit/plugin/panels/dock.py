@@ -80,9 +80,7 @@ class Dock:
         self.analysis = AnalysisPanel(dock_model, self.naming.boxes.values())
         self.summary = SummaryPanel(dock_model)
         self.plots = PlotPanel(dock_model, self.summary)
-        self.exporting = ExportPanel(
-            dock_model, self.table.copy, self.summary.summarizer
-        )
+        self.exporting = ExportPanel(dock_model, self.table.copy, self.summary)
         self.status = StatusPanel(
             dock_model,
             controller,
@@ -98,8 +96,15 @@ class Dock:
         of_table = row(
             self.display.all_columns, self.exporting.copy_button, label="Table"
         )
+        results = row(
+            self.exporting.labels_button, self.exporting.methods_button, label="Results"
+        )
         view_controls = column(
-            *self.filter.rows, *self.display.rows, of_table, self.reviewing.with_border
+            *self.filter.rows,
+            *self.display.rows,
+            of_table,
+            results,
+            self.reviewing.with_border,
         )
         folded = {
             "Options": (self.options.panel, "How objects are found and fitted"),

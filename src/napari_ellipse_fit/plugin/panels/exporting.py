@@ -4,35 +4,41 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-import pandas as pd
 from napari.layers import Points
 
+from ...io.export.labels import RENUMBERED, has_own_numbers
+from ...io.export.report.methods import methods_text
 from ...io.file_kinds import READABLE_SUFFIXES, TABLE_SUFFIXES
 from ...project.exporting import ProjectExport
 from ...project.project import Project
 from ...project.results import measured
 from ...review.model import Change
 from ...review.state import Filter
+from ..canvas.drawn_labels import labels_layer, levels_of, shape_of
 from ..canvas.placing import canvas_for
+from ..canvas.viewport import add_quietly
 from ..dock_model import DockModel, Panel
-from ..export import FORMATS, Export, Exported, all_like, of_its_kind
+from ..export import FORMATS, REPORT, Export, Exported, all_like, of_its_kind
 from ..image_view import ImageView
 from ..jobs import JobSteps
+from ..reporting import ReportedRows, ReportExport
 from .controls import button, row
 from .dialogs import SaveDialog
+from .summary import SummaryPanel
+from .table import copy_text
 
 
 class ExportPanel(Panel):
-    """``summarizer`` gives what makes a table's summary, as it is chosen now."""
+    """Summaries count the rows as is chosen in ``summary``."""
 
     def __init__(
         self,
         dock_model: DockModel,
         copy: Callable[[], None],
-        summarizer: Callable[[], Callable[[pd.DataFrame], pd.DataFrame]],
+        summary: SummaryPanel,
     ) -> None:
         super().__init__(dock_model)
-        self._summarizer = summarizer
+        self._summary, self._summarizer = summary, summary.summarizer
         suffixes = {name: suffix for name, (suffix, _) in FORMATS.items()}
         of_rows = {name: s for name, s in suffixes.items() if s in READABLE_SUFFIXES}
         plain = {name: s for name, s in of_rows.items() if not FORMATS[name][1]}
@@ -41,7 +47,8 @@ class ExportPanel(Panel):
         ]
         self.export_button = button(
             "Export…",
-            "Save the rows shown, with all columns: as a table, ROIs or a figure",
+            "Save the rows shown, with all columns: as a table, ROIs or a figure. "
+            "Or save a report for people to read",
             lambda: dock_model.launch(self._export(everything=False)),
         )
         self.export_all_button = button(
@@ -52,6 +59,16 @@ class ExportPanel(Panel):
         )
         self.copy_button = button(
             "Copy", "Copy the selected rows, or all, for a spreadsheet", copy
+        )
+        self.labels_button = button(
+            "Add as labels",
+            "Draw the rows shown into a new Labels layer, which other plugins can use",
+            lambda: dock_model.launch(self._add_labels()),
+        )
+        self.methods_button = button(
+            "Copy the Methods",
+            "Copy a paragraph for a paper, which says how all the images were measured",
+            lambda: dock_model.launch(self._copy_methods()),
         )
         self.panel = row(self.export_button, self.export_all_button)
         dock_model.project_changed.connect(self._show_count)
@@ -72,8 +89,16 @@ class ExportPanel(Panel):
         self.show(Change.NONE)
 
     def export_to(
-        self, path: str | os.PathLike[str], *, imagej_columns: bool, everything: bool
-    ) -> Export | ProjectExport:
+        self,
+        path: str | os.PathLike[str],
+        *,
+        imagej_columns: bool,
+        everything: bool,
+        report: bool,
+    ) -> Export | ProjectExport | ReportExport:
+        if report:
+            rows = ReportedRows.of(self.dock_model, everything=everything)
+            return ReportExport(rows, Path(path), self._summary.counting["statuses"])
         if everything and (project := self.dock_model.project) is not None:
             project.save()
             wanted = self.dock_model.state.filter if self.dock_model.state else Filter()
@@ -87,6 +112,37 @@ class ExportPanel(Panel):
             imagej_columns=imagej_columns,
             summary=self._summarizer(),
         )
+
+    def _chosen_export(
+        self, dialog: SaveDialog, path: Path, *, everything: bool
+    ) -> Export | ProjectExport | ReportExport:
+        imagej, is_report = FORMATS[dialog.format][1], dialog.format == REPORT
+        return self.export_to(
+            path, imagej_columns=imagej, everything=everything, report=is_report
+        )
+
+    def _copy_methods(self) -> JobSteps:
+        rows = ReportedRows.of(self.dock_model, everything=True)
+        statuses = self._summary.counting["statuses"]
+        copy_text("\n\n".join((yield lambda _: methods_text(rows.table(), statuses))))
+        words = "Copied a paragraph for the Methods, with its references."
+        self.dock_model.report(" ".join([words, *rows.remarks]))
+
+    def _add_labels(self) -> JobSteps:
+        (exported,) = self._exports(everything=False)
+        picture, space = exported.picture or exported.image, exported.state.space
+        if picture is None or picture.ndim != space.ndim:
+            raise ValueError("labels need the image under these rows, for its shape")
+        shape = shape_of(picture)
+        self.dock_model.report("Drawing the labels…")
+        table = yield lambda _: exported.table(edits=False)
+        levels = yield lambda _: levels_of(table, shape, space)
+        layer = labels_layer(levels, table, space, f"{picture.name} fitted labels")
+        layers = self.viewer.layers
+        above = layers.index(picture) + 1 if picture in layers else None
+        add_quietly(self.viewer, layer, above)
+        remark = "" if has_own_numbers(table) else RENUMBERED
+        self.dock_model.report(f"Added the layer {layer.name!r}. {remark}".strip())
 
     def _exports(self, everything: bool) -> list[Exported]:
         if (table := self.dock_model.table) is None:
@@ -112,8 +168,7 @@ class ExportPanel(Panel):
     def _export_project(self, project: Project) -> None:
         dialog = self._dialogs[2 if project.procedure.settings.ellipsoids else 0]
         if path := dialog.ask(self.panel.native, project.path.stem, project.folder):
-            imagej = FORMATS[dialog.format][1]
-            export = self.export_to(path, imagej_columns=imagej, everything=True)
+            export = self._chosen_export(dialog, path, everything=True)
 
             def steps() -> JobSteps:
                 self.dock_model.report((yield export.write))
@@ -133,8 +188,7 @@ class ExportPanel(Panel):
             self.workspace.folder_of(table),
         )
         if (path := dialog.ask(self.panel.native, name, folder)) is not None:
-            imagej = FORMATS[dialog.format][1]
-            export = self.export_to(path, imagej_columns=imagej, everything=everything)
+            export = self._chosen_export(dialog, path, everything=everything)
             self.dock_model.report(f"Writing {path.name}…")
             note = yield export.write
             export.mark_saved()

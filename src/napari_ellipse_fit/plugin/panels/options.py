@@ -273,7 +273,7 @@ class Options:
         return [(EVERYWHERE, EVERYWHERE), *((each.name, each) for each in layers)]
 
     def _methods(self, _: object) -> tuple[str, ...]:
-        if self.is_3d:
+        if self._has_depth and self.is_3d:  # The controls may not be made yet.
             return ELLIPSOID_METHODS
         return REGION_METHODS if self._kind in ("image", "labels") else POINT_METHODS
 

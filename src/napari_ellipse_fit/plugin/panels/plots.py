@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Label
+import pandas as pd
+from magicgui.widgets import CheckBox, Label, LineEdit
 from napari.utils.theme import get_theme
 
 from ...analysis.columns import unit_of
@@ -22,7 +23,7 @@ from ...io.export.table_plots import KINDS, draw_plot, save_plot
 from ...io.file_kinds import PLOT_SUFFIXES
 from ...review.model import Change
 from ...review.state import State
-from ...table.columns import RECORD, size_column
+from ...table.columns import DIAMETER, RECORD, size_column
 from ...table.recorded import require_ellipses
 from ..canvas.colors import OUTLIER_COLOR, PALETTE, STATUS_COLORS
 from ..dock_model import DockModel, Panel
@@ -60,11 +61,21 @@ class PlotPanel(Panel):
             "over time: a column of the selected object\n"
             "cumulative: the sizes, by number and by volume\n"
             "conditions: the objects and the replicates' means, of all images\n"
+            "scatter: one column against another\n"
             "profile: the intensity across the edge, of the selected rows or else all\n"
             "residuals: around the selected ellipse",
             [*KINDS, "profile", "residuals"],
         )
         self.plot_column = choice("Column", "The column to plot", ["area"])
+        self.against = choice("Against", "The column along the x axis", [DIAMETER])
+        self.order = LineEdit(
+            tooltip="The conditions that come first, with commas between"
+        )
+        self.order.native.setPlaceholderText(
+            "Order of the conditions, as in: control, drug"
+        )
+        self.order.native.editingFinished.connect(lambda: self._redraw.now())
+        self._against_row = row(Label(value="against"), self.against)
         self.save_plot_button = button(
             "Save…",
             "As SVG, PNG or PDF",
@@ -78,8 +89,11 @@ class PlotPanel(Panel):
         # One line leaves room for the plot. The values are in its tooltip.
         self._warning = Label(value="Rows that are left out would change this.")
         self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
-        self.panel = column(top, self._warning, labels=False)
-        self._warning.visible = False
+        self._lines = self._against_row, self.order, self._warning
+        self.panel = column(top, *self._lines, labels=False)
+        for line in self._lines:
+            line.visible = False
+        self.against.changed.connect(self._on_choice)
         self.plot.changed.connect(self._on_choice)
         self.plot_column.changed.connect(self._on_choice)
         self.all_images.changed.connect(self._on_choice)
@@ -87,7 +101,7 @@ class PlotPanel(Panel):
 
     @property
     def _offers_all(self) -> bool:
-        is_of_one = self.plot.value in ("histogram", "rose", "cumulative")
+        is_of_one = self.plot.value in ("histogram", "rose", "cumulative", "scatter")
         return is_of_one and self.dock_model.project is not None
 
     def set_open(self, is_open: bool) -> None:
@@ -116,6 +130,7 @@ class PlotPanel(Panel):
         self.all_images.visible = self._offers_all
         names = columns_of(state, numeric=True)
         offer(self.plot_column, names, size_column(names))
+        offer(self.against, names, DIAMETER)
         if self._is_open:
             self._redraw()
 
@@ -138,7 +153,10 @@ class PlotPanel(Panel):
             "histogram",
             "over time",
             "conditions",
+            "scatter",
         )
+        self._against_row.visible = self.plot.value == "scatter"
+        self.order.visible = self.plot.value == "conditions"
         self.all_images.visible = self._offers_all
         self._redraw.now()
 
@@ -165,12 +183,13 @@ class PlotPanel(Panel):
         self._canvas.draw_idle()
 
     def _warn(self, notes: str) -> None:
-        """The plot gives up room for the line, so that the panel keeps its height."""
+        """The plot gives up room for the lines, so that the panel keeps its height."""
         self._warning.tooltip = notes
         self._warning.visible = bool(notes)
-        line = self._warning.native.sizeHint().height()
-        line += self.panel.native.layout().spacing()
-        self._canvas.setFixedHeight(_HEIGHT - line if notes else _HEIGHT)
+        spacing = self.panel.native.layout().spacing()
+        shown = (each.native for each in self._lines if not each.native.isHidden())
+        taken = sum(line.sizeHint().height() + spacing for line in shown)
+        self._canvas.setFixedHeight(_HEIGHT - taken)
 
     def _plot(self, ax: Any, ink: str) -> str:
         """Draw it, and return what the rows that are left out would change."""
@@ -199,6 +218,8 @@ class PlotPanel(Panel):
             rows.drop(columns=self._summary.ignored, errors="ignore"),
             None if kind == "cumulative" else self.plot_column.value,
             kind=kind,
+            against=self.against.value if kind == "scatter" else None,
+            order=self._order(rows) if kind == "conditions" else (),
             tracks=tracks[:_MOST_TRACKS],
             interval=interval,
             ax=ax,
@@ -206,6 +227,16 @@ class PlotPanel(Panel):
         )
         remarks = self._summary.remarks(is_of_all=is_of_all)
         return f"{remarks} {notes_in_brief(plot.summary)}".strip()
+
+    def _order(self, rows: pd.DataFrame) -> list[str]:
+        """A name may have a comma of its own."""
+        text, names = self.order.value, []
+        known = sorted(map(str, rows.get(CONDITION, pd.Series()).unique()), key=len)
+        while text := text.strip(", "):
+            starts = (n for n in known[::-1] if f"{text},".startswith(f"{n},"))
+            names.append(name := next(starts, text.partition(",")[0]).strip())
+            text = text[len(name) :]
+        return names
 
     def _profile(self, view: ImageView) -> Profile:
         """Of the selected rows, or else of all that are shown."""

@@ -83,7 +83,11 @@ class SummaryPanel(Panel):
             "sizes: D10 to D90 by number and by volume, D32 and D43\n"
             "uncorrected: without making up for what the border cuts",
             [*SAMPLES, _SIZES, _PLAIN_SIZES],
+            self._note_choice,
         )
+        self._is_chosen = False  # Whether the user has said what it is to be of.
+        self.summary_of.native.activated.connect(lambda: self._note_choice(None))
+        self.summary_by.changed.connect(self._follow_groups)
         self.summary_column = choice("Column", "The column to sum up", ["area"])
         self.summary_all = CheckBox(
             text="Include doubtful rows", tooltip="Count the rows that are to check too"
@@ -118,7 +122,27 @@ class SummaryPanel(Panel):
         self.panel.native.layout().addWidget(self._view)
         for control in (*top, self.summary_all):
             control.changed.connect(self._update.now)
+        dock_model.project_changed.connect(self._follow_groups)
         dock_model.project_changed.connect(self._update)
+
+    def _note_choice(self, value: Any) -> Any:
+        self._is_chosen = True
+        return value
+
+    def _follow_groups(self) -> None:
+        """Conditions are compared by replicates or images, as in their plot."""
+        if self._is_chosen:
+            return
+        of = "objects"
+        if self.summary_by.value == CONDITION:
+            of = "replicates" if self._has_replicates else "images"
+        self.summary_of.value, self._is_chosen = of, False
+
+    @property
+    def _has_replicates(self) -> bool:
+        if (controller := self.dock_model.project) is not None:
+            return any(each.names.get(REPLICATE) for each in controller.project.entries)
+        return any(REPLICATE in each.state.table for each in self.workspace.tables)
 
     @property
     def counting(self) -> dict[str, Any]:
@@ -192,6 +216,7 @@ class SummaryPanel(Panel):
             elif any(CONDITION in each.state.table for each in self.workspace.tables):
                 groups.append(CONDITION)
             offer(self.summary_by, groups, _ALL)
+            self._follow_groups()
             offer(self.summary_column, measured_columns(table), size_column(table))
         self._update()
 
