@@ -1,11 +1,14 @@
 """``draw_labels`` and ``--label-images``."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
 from file_helpers import run
 from learning_scenes import table_of
+from scenes import render
 from synthetic import label_grid, rasterise
 
 from napari_ellipse_fit import (
@@ -110,3 +113,16 @@ def test_the_command_keeps_the_order_of_a_stacks_axes(tmp_path, monkeypatch):
     result = run("labels", "a.tif", "--ellipsoids", "--label-images", "out")
     assert result.exit_code == 0, result.stderr
     assert share_that_differs(tifffile.imread("out/a.labels.ome.tif"), stack) < 0.03
+
+
+def test_the_manuals_example_counts_spots_and_finds_neighbours():
+    page = (Path(__file__).parents[3] / "docs" / "results.md").read_text("utf-8")
+    code = page.split("```python")[1].split("```")[0]
+    ellipses = np.array([(x, 30, 12, 10, 0) for x in (25, 54, 110)], float)
+    foci = np.zeros((60, 140))
+    foci[30, [20, 28, 110, 82]] = 1
+    names = {"nuclei": render(ellipses, foci.shape, noise=0.02), "foci": foci}
+    exec(code, names)
+    table = names["table"].sort_values("center_x")
+    assert table["spots"].tolist() == [2, 0, 1]
+    assert [*map(set, names["neighbours"])] == [set(table["label"][:2])]

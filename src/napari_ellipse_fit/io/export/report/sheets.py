@@ -203,6 +203,8 @@ class Report(NamedTuple):
                 **{name: rows.get(name, "all") for name in (CONDITION, sample)}
             )
             rows = rows[rows[sample].fillna("") != ""]
+            # Other programs would average 1° and 179° to 90°.
+            rows = rows.drop(columns=[*HALF_TURNS], errors="ignore")
             rows[CONDITION] = rows[CONDITION].astype(object).fillna("none")
             summary = summary_of(rows, [CONDITION, sample], statuses=self.statuses)
             for name, block in summary.groupby("column", sort=False):

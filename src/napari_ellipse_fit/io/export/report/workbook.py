@@ -74,7 +74,10 @@ def _add_sheet(book: Any, title: str, rows: Iterable[Row], *, is_text: bool) -> 
     if title in ("Objects", "Summary"):
         sheet.freeze_panes = "A2"
     sheet.page_setup.orientation = "landscape"
-    bold, wrapped = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+    bold, wrapped = (
+        Font(name="Calibri", size=11, bold=True),
+        Alignment(wrap_text=True, vertical="top"),
+    )
     with closing(sheet):
         for number, row in enumerate(chain(first, rows), 1):
             cells = [_cell(sheet, value) for value in row]
