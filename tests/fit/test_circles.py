@@ -34,6 +34,12 @@ def test_exact_points_give_their_circle(n, scale):
     assert fit.flags == (("ill_determined",) if n == 3 else ())
 
 
+def test_an_arc_is_short_by_its_span_however_few_its_points():
+    for n, degrees, is_short in (3, 240, False), (4, 60, False), (30, 35, True):
+        points = arc_points(CIRCLE, n, (0, np.radians(degrees)))
+        assert ("short_arc" in fit_ellipse(*points, method="circle").flags) == is_short
+
+
 def test_it_is_scipys_geometric_fit_but_for_a_small_part_of_its_error():
     x, y = arc_points(CIRCLE, 60, (0, 2), noise=0.2)
     best = optimize.least_squares(
@@ -66,7 +72,7 @@ def test_an_ellipse_is_a_poor_fit(n, aspect, is_poor):
 
 @pytest.mark.parametrize(
     ("x", "y", "message"),
-    [([0, 1], [0, 1], "2 points: a circle needs 3"), (range(6), [2] * 6, "on a line")],
+    [([0, 1], [0, 1], "2 points: a circle needs 3"), (range(9), range(9), "on a line")],
 )
 def test_what_gives_no_circle_says_why(x, y, message):
     with pytest.raises(FitError, match=message):

@@ -47,10 +47,10 @@ def test_export_in_every_format(app, monkeypatch, tmp_path):
     _, truth = app.fit_grid(scale=(0.5, 0.5), translate=(9, 9), units="µm")
     for number, (kind, (suffix, _)) in enumerate(FORMATS.items()):
         export(app, monkeypatch, tmp_path / str(number), kind)
-        assert app.message.startswith("Wrote 6 ")
+        assert app.message.startswith(("Wrote 6 ", "Wrote a report of 6 "))
         assert (tmp_path / f"{number}{suffix}").stat().st_size > 500
     assert "Major" in pd.read_csv(tmp_path / "1.csv")
-    rois = roifile.roiread(tmp_path / "5.zip")
+    rois = roifile.roiread(tmp_path / "6.zip")
     centres = [((roi.x1 + roi.x2) / 2, (roi.y1 + roi.y2) / 2) for roi in rois]
     np.testing.assert_allclose(centres, truth[:, :2] + 0.5, atol=0.3)
 

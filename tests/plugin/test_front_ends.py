@@ -386,7 +386,7 @@ def test_options_have_headings_for_what_applies(gl, app):
     assert headings() == [
         "For Find and Pick",
         "For Fit by threshold",
-        "For Fit by threshold and Annotate",
+        "Fitting the outline",
     ]
     app.widget.source.value = app.viewer.add_labels(LABELS)
     assert headings() == ["Reading the labels", "Fitting the outline"]

@@ -267,7 +267,7 @@ def test_the_list_is_edited_and_summed_up(app, measured):
     )
     app.widget.summary_by.value = "condition"
     summary = app.widget.summary.query("column == 'area'").set_index("condition")
-    assert summary["n"].to_dict() == {"control": 4, "washed": 6, "drug": 4}
+    assert summary["n_objects"].to_dict() == {"control": 4, "washed": 6, "drug": 4}
     app.widget.condition.value = "*/{condition}.tif"
     assert listed(app, "condition") == ["a", "b", "a"]
     app.widget._dock.project.controller.add([measured.parent / "drug" / "b.tif"])

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from experiments import field, write_experiment
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QLineEdit
 from synthetic import label_grid
 from widget_shapes import box
@@ -149,3 +150,14 @@ def test_a_drawn_polygon_has_its_exact_outline(app):
     app.fit()
     names = ["outline_area", "outline_perimeter", "feret_max", "feret_min"]
     np.testing.assert_allclose(app.widget.table[names], [[1200, 140, 50, 30]])
+
+
+def test_added_labels_do_not_lie_over_a_projects_next_image(screen, tmp_path):
+    screen.widget.open_project(write_experiment(tmp_path / "experiment"))
+    screen.press(screen.widget.find_button)
+    screen.press_text("Add as labels")
+    screen.answered()
+    screen.key(Qt.Key.Key_PageDown)
+    screen.answered()
+    assert screen.widget.source.value.name == "b"
+    assert not screen.viewer.layers["a fitted labels"].visible

@@ -83,7 +83,7 @@ def test_picks_and_clicks_join_the_search_s_table(screen):
     find(screen)
     assert_rows(screen, [*ELLIPSOIDS, UNSEEN])
     assert "1 ellipsoid gave way to yours" in screen.message
-    assert sorted(screen.names) == ["s", "s ellipsoids", "s points"]
+    assert sorted(screen.names) == ["s", "s ellipsoids", "s points", "s selection"]
     screen.widget.undo()
     assert_rows(screen, [ELLIPSOIDS[1], UNSEEN])
     screen.widget.unit.value = "nm"

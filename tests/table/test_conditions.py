@@ -55,7 +55,8 @@ def test_the_plot_has_the_objects_the_means_and_their_error():
     ax = Figure().add_subplot()
     with pytest.warns(UserWarning, match="^control: With the 1 row that is left out"):
         plot_table(TABLE, "area", kind="conditions", replicate="dish", ax=ax)
-    assert [text.get_text() for text in ax.get_xticklabels()] == ["control", "drug"]
+    names = [text.get_text().splitlines()[0] for text in ax.get_xticklabels()]
+    assert names == ["control", "drug"]
     objects, means, bar = ax.collections[:3]
     assert [*objects.get_offsets()[:, 1]] == [10, 12, 14, 20, 31]
     assert [*means.get_offsets()[:, 1]] == [12, 20, 31]

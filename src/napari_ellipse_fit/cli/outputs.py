@@ -168,7 +168,7 @@ def _reports(
         column, _, kind = words.rpartition(":")
         if words in table or not column:
             column, kind = words, usual_kind(table, words)
-        against = kind if kind in table and kind not in KINDS else None
+        against = None if kind in KINDS else kind
         draw = partial(
             draw_plot,
             table,

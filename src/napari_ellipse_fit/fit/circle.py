@@ -9,7 +9,7 @@ import math
 from .._arrays import CENTER_X, CENTER_Y, PHI, SEMI_MAJOR, SEMI_MINOR, Floats
 from .._geometry import COS, DISTANCE, SIN, Pose
 from .._jit.kernels import kernel
-from .direct import direct_fit
+from .direct import COLLINEAR, direct_fit
 from .geometric import linearise
 from .system import MAX_STEPS, RUNAWAY, invert
 
@@ -44,6 +44,8 @@ def taubin_fit(x: Floats, y: Floats, n: int) -> Pose:
         w = (u * u + v * v - 1) / 2
         ww, wu, wv = ww + w * w, wu + w * u, wv + w * v
         uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
+    if not uu * vv - uv * uv > (COLLINEAR * n) ** 2:
+        return Pose(x0, y0, 0.0, 0.0, 1.0, 0.0)
     a = b = c = 0.0
     for _ in range(50):
         a, b, c = uu * vv - uv * uv, uv * wv - wu * vv, wu * uv - uu * wv

@@ -30,8 +30,9 @@ _TOO_FEW_POINTS, _COLLINEAR = int(Flag.TOO_FEW_POINTS), int(Flag.COLLINEAR)
 _OUT_OF_RANGE, _SHORT_ARC = int(Flag.OUT_OF_RANGE), int(Flag.SHORT_ARC)
 _POOR_FIT, _ILL_DETERMINED = int(Flag.POOR_FIT), int(Flag.ILL_DETERMINED)
 
-# A circle needs less of an arc than an ellipse does: this is 45°.
-_LEAST_COVERAGE = 1 / 8
+# A circle needs less of an arc than an ellipse does. This is its radius over the RMS
+# radius of points that are spread evenly along 45°.
+_LONGEST_RADIUS = 4.4
 # The RMS residual, over the radius, of a whole ellipse with an aspect ratio of 1.15.
 _MOST_MISFIT = 0.05
 
@@ -90,7 +91,7 @@ def _fit(
 
     relative = relative_variance(circle, work.covariance)
     flags = doubts(n, 3, circle.a, scatter, coverage, relative, pixel) & ~_SHORT_ARC
-    if coverage < _LEAST_COVERAGE:
+    if circle.a > _LONGEST_RADIUS:
         flags |= _SHORT_ARC
     if math.isnan(variance):
         flags |= _ILL_DETERMINED

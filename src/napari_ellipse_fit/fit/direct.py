@@ -12,7 +12,7 @@ from .._geometry import Pose, pose_from_axes
 from .._jit.kernels import kernel
 
 # Points whose spread across their best line is below this share of that along it.
-_COLLINEAR = 1e-7
+COLLINEAR = 1e-7
 
 # Points exactly on a parabola or on two parallel rows, as those of a short arc of
 # pixels can be, have no best ellipse: a longer one always fits better. They get the
@@ -38,7 +38,7 @@ def direct_fit(x: Floats, y: Floats, n: int) -> Pose:
     for i in range(n):
         dx, dy = x[i] - x0, y[i] - y0
         xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-    if not xx * yy - xy * xy > (_COLLINEAR * (xx + yy)) ** 2:
+    if not xx * yy - xy * xy > (COLLINEAR * (xx + yy)) ** 2:
         return Pose(x0, y0, 0.0, 0.0, 1.0, 0.0)
     shear = xy / xx
     width, height = math.sqrt(xx * share), math.sqrt((yy - shear * xy) * share)

@@ -14,7 +14,7 @@ from ..dataset import Dataset
 from ..table.border_weights import weigh
 from ..table.build import forget_errors
 from ..table.calibration import Calibration
-from ..table.columns import BORDER_WEIGHT, FIELD, RECORD
+from ..table.columns import BORDER_WEIGHT, FIELD, PICKED, RECORD
 from ..table.frames import with_time
 from ..table.notes import add_notes, decision_notes, derived_notes
 from ..table.recorded import Record
@@ -106,6 +106,8 @@ def run(request: Request, progress: ProgressCallback | None = None) -> Outcome:
             record[FIELD] = _field_of(data, request.calibration.rank)
             table[BORDER_WEIGHT] = weigh(table, record)
             notes += _notes_on_image(placed, data, record)
+        else:
+            record[PICKED] = True
     else:
         if data.sampled:
             is_all = data.sampled is True or len(table) == 1

@@ -206,7 +206,7 @@ class Settings:
         ),
         robust=Setting(
             "Ignore outliers",
-            "Find stray points and leave them out.",
+            "Leave out stray points. This does not apply to Find.",
             _FITTED,
             matters=lambda others: others["method"] != "moments",
         ),
@@ -224,7 +224,8 @@ class Settings:
         Setting(
             "Measure the outline too",
             "Add the area, perimeter, Feret diameters, circularity and solidity of the "
-            "object's own outline. Points are taken as the vertices of a polygon.",
+            "object's own outline. Points are taken as the vertices of a polygon. "
+            "This does not apply to Find.",
             _FITTED,
         ),
     )

@@ -163,6 +163,8 @@ NOTES = "notes"
 EDITS = "edits"
 # The first and the last index that were measured, along each axis that has a length.
 FIELD = "field"
+# This is true if the objects were sought only at seeds or clicks.
+PICKED = "picked"
 
 # ``points.attrs[SAMPLED]`` names the groups that were sampled from a drawn outline.
 SAMPLED = "sampled"

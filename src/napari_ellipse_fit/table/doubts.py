@@ -4,6 +4,9 @@ import pandas as pd
 
 from .._arrays import Bools
 
+# The border is also what makes such an arc short.
+_ONLY_CUT = "touches_border", "short_arc;touches_border"
+
 
 def is_in_doubt(table: pd.DataFrame) -> Bools:
     """The rows to check, except those that only touch the border.
@@ -11,4 +14,4 @@ def is_in_doubt(table: pd.DataFrame) -> Bools:
     There is nothing to decide about those, and in many images they are the most.
     """
     is_flagged = table["status"] == "check"
-    return (is_flagged & (table["flags"] != "touches_border")).to_numpy(bool)
+    return (is_flagged & ~table["flags"].isin(_ONLY_CUT)).to_numpy(bool)

@@ -82,7 +82,7 @@ def test_what_does_not_fit_is_refused():
     with pytest.raises(ValueError, match="lie in 2 dimensions"):
         draw_labels(table, (5, 100, 100))
     with pytest.raises(ValueError, match="do not lie in an image"):
-        draw_labels(table.iloc[-1:], (20, 20))
+        draw_labels(table, LABELS.shape[::-1])
     with pytest.raises(ValueError, match="several images"):
         draw_labels(pd.concat([table.assign(file=n) for n in "ab"]), LABELS.shape)
     with pytest.raises(ValueError, match="shape must be"):

@@ -72,6 +72,26 @@ def test_a_project_has_the_means_of_its_images_in_a_column_for_each_condition(tm
     assert f"{sum(COUNTS.values())} objects from 4 images" in methods()
 
 
+def test_tables_that_pandas_has_joined_keep_their_samples_apart():
+    tables = [measure_labels(LABELS).assign(replicate=k // 2) for k in range(4)]
+    book = sheets(pd.concat(tables))
+    assert book["Summary"][1][2:4] == (2, "replicates")
+    assert "no column 'file'" in book["Means of images"][0][0]
+
+    table = pd.concat(
+        each.assign(file=f"{k % 2}.tif", condition="ab"[k // 2], replicate=k or None)
+        for k, each in enumerate(tables)
+    )
+    assert sheets(table)["Summary"][1][:4] == ("a", "Length (px)", 2, "images")
+    assert "24 objects from 4 images" in methods()
+
+
+def test_a_stack_has_measurements_and_the_users_numbers_are_kept():
+    table = measure_labels(np.stack([LABELS] * 3)).assign(spots=2)
+    assert "18 measurements, one for each object and plane, and the" in methods(table)
+    assert "Spots" in sheets()["Objects"][0]
+
+
 def test_the_users_text_stays_text():
     names = ["=1+1", "007", "1e5", "3-4", "@a\x07", "+x"]
     table = measure_labels(LABELS).assign(label=names, condition="=A1", file="-1.tif")
@@ -124,6 +144,8 @@ def test_the_paragraph_has_the_facts_of_the_record():
     [
         (nef.measure_image, {}, "Otsu's threshold", "U-Net"),
         (nef.measure_image, {"threshold": 250}, "a threshold of 250", "moved to"),
+        (nef.measure_image, {"threshold": 250, "split": True}, "split", "flattened"),
+        (nef.find_ellipses, {"seeds": [(20, 20)]}, "at given points", "detected"),
         (nef.measure_image, {"robust": True}, "Rousseeuw, 1984", "split"),
         (nef.find_ellipses, {"diameter": (9, 30)}, "of 9 to 30 pixels", "threshold"),
         (

@@ -261,7 +261,7 @@ def test_limits(path, monkeypatch):
     monkeypatch.setattr(limits, "TABLE_BYTES", 1000)
     with pytest.raises(ValueError, match="over the limit"):
         read_table(path)
-    monkeypatch.setattr(writer, "_EXCEL_ROWS", 3)
+    monkeypatch.setattr(writer, "EXCEL_ROWS", 3)
     with pytest.raises(ValueError, match="save it as CSV"):
         write_table(table_of(), path.with_suffix(".xlsx"))
 

@@ -79,14 +79,14 @@ def draw_conditions(
 
 def in_order(groups: RowGroups, order: Sequence[object]) -> list[int]:
     """The codes of groups by condition: first those that are named, then the others."""
-    names = [str(name) for name in groups.names[CONDITION]]
-    wanted = [order] if isinstance(order, str) else [*map(str, order)]
-    if unknown := [name for name in wanted if name not in names]:
-        raise ValueError(
-            f"there is no condition {unknown[0]!r}; there are {', '.join(names)}"
-        )
-    ranked = [*wanted, *names]
-    return sorted(range(len(names)), key=lambda code: ranked.index(names[code]))
+    conditions, first = groups.names[CONDITION].tolist(), []
+    for wanted in [order] if isinstance(order, str) else order:
+        codes = [k for k, c in enumerate(conditions) if wanted in (c, str(c))]
+        if not codes:
+            known = ", ".join(map(str, conditions))
+            raise ValueError(f"there is no condition {wanted!r}; there are {known}")
+        first += codes
+    return [*dict.fromkeys([*first, *range(len(conditions))])]
 
 
 def label_of(groups: RowGroups, code: int) -> str:

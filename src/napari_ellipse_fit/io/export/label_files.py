@@ -9,6 +9,7 @@ import tifffile
 
 from ..._atomic import replacing
 from ...table.calibration import Calibration
+from ...table.roles import UNKNOWN
 from ...table.units import METRES, convert
 from ...tiles.array import TILE_SIDE
 
@@ -21,8 +22,8 @@ def write_label_image(
     The file has the pixel size, unless OME has no place for one of its axes.
     """
     free = iter([role for role in "ZTC" if role not in axes])
-    names = "".join(role if role in "ZTC" else next(free, "Q") for role in axes)
-    is_ome = "Q" not in names and len({*names}) == len(names) and labels.itemsize <= 4
+    names = "".join(next(free, role) if role == UNKNOWN else role for role in axes)
+    is_ome = len({*names} & {*"ZTC"}) == len(names) and labels.itemsize <= 4
     metadata: dict[str, Any] = {"axes": names + "YX"} if is_ome else {}
     if is_ome and calibration.unit in METRES:
         for letter, side in zip("XYZ", calibration.sides[::-1], strict=False):

@@ -202,9 +202,10 @@ def _objects_of(table: pd.DataFrame, shape: tuple[int, ...], step: int) -> _Obje
     is_near = (
         (centres + reach > -1) & (centres - reach < shape[planes.shape[1] :])
     ).all(axis=1)
-    if is_known.any() and (
-        not is_near.any() or (planes >= shape[: planes.shape[1]]).any()
-    ):
+    # Someone may have clicked around an object beyond the image, but not around many.
+    if (~is_near).sum() > len(is_near) / 10 or (
+        planes >= shape[: planes.shape[1]]
+    ).any():
         raise ValueError(f"the table's objects do not lie in an image of {shape}")
     numbers, inverse = numbers_of(table)[is_known], np.linalg.pinv(axes)
     return _Objects._make(

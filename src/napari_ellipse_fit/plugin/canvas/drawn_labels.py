@@ -9,6 +9,8 @@ from napari.layers import Labels, Layer
 from ...io.export.labels import MOST_PIXELS_AT_ONCE, label_image, numbers_of
 from ...review.space import Space
 
+# Such a layer has this key in its metadata.
+DRAWN = "ellipse_fit_drawn"
 # napari reads a whole plane at once, so a larger one gets coarser levels down to this.
 _COARSEST_SIDE = 2048
 
@@ -45,5 +47,6 @@ def labels_layer(
         features=features,
         name=name,
         opacity=0.4,
+        metadata={DRAWN: True},
         **space.placement,
     )

@@ -31,7 +31,7 @@ _SOURCES: dict[Kind | None, set[Source]] = {
     "image": {"image", "find"},
     "labels": {"labels"},
 }
-_FITTING, _FITTING_IMAGES = "Fitting the outline", "For Fit by threshold and Annotate"
+_FITTING = "Fitting the outline"
 _HEADINGS: dict[tuple[Source, ...], str] = {
     ("find",): "For Find and Pick",
     ("image",): "For Fit by threshold",
@@ -42,7 +42,8 @@ _NAMED = {each.control or each.name: each for each in SETTINGS}
 
 def _heading_of(setting: Setting) -> str:
     """What holds for every way of measuring comes first, and has none."""
-    return _HEADINGS.get(setting.sources, "" if "find" in setting.sources else _FITTING)
+    is_general = "find" in setting.sources and setting.group != "fitting"
+    return _HEADINGS.get(setting.sources, "" if is_general else _FITTING)
 
 
 def _section(heading: str, widgets: Sequence[Widget]) -> Any:
@@ -308,7 +309,6 @@ class Options:
         for heading, section in self._sections.items():
             section.visible = heading in map(_heading_of, applying)
         is_image = self._kind == "image"
-        self._sections[_FITTING][0].value = _FITTING_IMAGES if is_image else _FITTING
         for setting, control in self._controls.items():
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying

@@ -4,6 +4,7 @@ from napari.layers import Labels, Layer, Shapes
 
 from ...project.entries import Entry
 from ...project.project import Project
+from ..canvas.drawn_labels import DRAWN
 from ..canvas.viewport import add_quietly, remove_layer, show_whole
 from ..workspace import Workspace
 from . import layers
@@ -45,6 +46,9 @@ class Stage:
             self.region = layer_of_region(region, shown.source)
             add_quietly(self._viewer, self.region)
         if not is_same:
+            for each in self._viewer.layers:
+                if DRAWN in each.metadata:  # They are another image's labels.
+                    each.visible = False
             show_whole(self._viewer, [shown.source])
         return problem
 

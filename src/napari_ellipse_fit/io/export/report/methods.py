@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...._messages import counted
+from ....analysis.conditions import CONDITION, REPLICATE
 from ....analysis.steps import STEPS
 from ....analysis.summary import RowGroups
 from ....fit.options import CIRCLE
@@ -16,6 +17,8 @@ from ....table.columns import (
     DECISION,
     EDITS,
     FILE_COLUMN,
+    PICKED,
+    axis_columns,
     has_outline_columns,
     of_ellipsoids,
 )
@@ -102,7 +105,7 @@ def _measurement(record: Record, table: pd.DataFrame, is_3d: bool) -> str:
     sentences.append(_fit(record["source"], settings, is_3d))
     if settings.get("robust"):
         distance = settings.get("outlier_distance")
-        how = f"by the least median of squares ({_ROUSSEEUW})"
+        how = f"by a robust fit (cf. {_ROUSSEEUW})"
         if distance:
             how = f"beyond {distance:g} {_unit(record)}"
         sentences.append(f"Outlying points were left out {how}.")
@@ -125,6 +128,8 @@ def _origin(record: Record, settings: Mapping[str, Any]) -> str:
             about = "about " if len(sizes) == 1 else ""
             objects += f" with a diameter of {about}{size} {_unit(record)}"
         words = f"{objects} were detected by a U-Net ({_U_NET})"
+        if record.get(PICKED):
+            words = f"{objects} at given points were outlined by a U-Net ({_U_NET})"
         if examples := record.get("examples"):
             words += f", fine-tuned on {counted(examples['objects'], 'object')}"
             words += f" in {counted(examples['images'], 'image')}"
@@ -149,12 +154,12 @@ def _threshold(settings: Mapping[str, Any]) -> str:
     details = []
     if smooth := settings.get("smooth"):
         details.append(f"Gaussian smoothing with a sigma of {smooth:g} px")
-    # These two are on when objects are split, unless the user has said otherwise.
+    is_usual = settings.get("split") and isinstance(threshold, str)
     for name, words in (
         ("flatten_background", "a flattened background"),
         ("local_threshold", "local adjustment to each object"),
     ):
-        if settings.get("split") if settings.get(name) is None else settings[name]:
+        if is_usual if settings.get(name) is None else settings[name]:
             details.append(words)
     if least := settings.get("min_area"):
         details.append(f"a minimum size of {least:g} pixels")
@@ -224,10 +229,14 @@ def size_in_words(calibration: Calibration) -> str:
 
 def _analysis(table: pd.DataFrame, records: Sequence[Record]) -> list[str]:
     sentences = [step.in_methods for step in STEPS if step.columns_among(table)]
-    if has_outline_columns(table) and records:
+    if has_outline_columns(table) and (count := table["solidity"].count()):
+        outline = "its own outline, with its holes filled"
+        if all(each["source"] in ("points", "shapes") for each in records):
+            outline = "the polygon through its points"
+        which = "each object" if count == len(table) else f"each of {count:,} objects"
         sentences.append(
-            "Feret diameters, circularity and solidity are those of each object's own "
-            "outline, with its holes filled."
+            f"The Feret diameters, circularity and solidity of {which} are those of "
+            f"{outline}."
         )
     return sentences if records else []
 
@@ -264,8 +273,13 @@ def _counts(
     table: pd.DataFrame, records: Sequence[Record], statuses: Collection[str] | None
 ) -> str:
     words = f"The table has {counted(len(table), 'object')}"
+    if has_several_planes(table):
+        words = (
+            f"The table has {len(table):,} measurements, one for each object and plane,"
+        )
     if FILE_COLUMN in table:
-        words += f" from {counted(table[FILE_COLUMN].nunique(), 'image')}"
+        words += f" from {counted(image_names(table).nunique(), 'image')}"
+    words = words.removesuffix(",")
     if filters := sorted({each["filter"] for each in records if each.get("filter")}):
         words += f", after filtering ({'; '.join(filters)})"
     left_out = table[~RowGroups.of(table, None, statuses).kept]
@@ -278,6 +292,19 @@ def _counts(
         f"{words}. The statistics include {len(table) - len(left_out):,}, and leave "
         f"out {why}."
     )
+
+
+def has_several_planes(table: pd.DataFrame) -> bool:
+    """Whether one object may have several rows, as in time or along z."""
+    return bool((table[axis_columns(table)].nunique() > 1).any())
+
+
+def image_names(table: pd.DataFrame) -> pd.Series:
+    """The files. If a name occurs in several conditions, it is of several images."""
+    names = table[[n for n in (CONDITION, REPLICATE, FILE_COLUMN) if n in table]]
+    if not names.drop_duplicates()[FILE_COLUMN].duplicated().any():
+        return table[FILE_COLUMN]
+    return names.astype(object).fillna("").astype(str).agg("/".join, axis=1)
 
 
 def _joined(items: Iterable[str], last: str = "and") -> str:

@@ -15,15 +15,17 @@ from ....analysis.summary import (
     HALF_TURNS,
     RowGroups,
     are_circles,
+    measured_columns,
     summary_of,
-    usual_replicate,
 )
 from ....table.calibration import Calibration
 from ....table.columns import (
     CLASS,
     DIAMETER,
+    FIELD,
     FILE_COLUMN,
     OUTLINE_COLUMNS,
+    RECORD,
     TIME,
     TIME_UNIT,
     axis_columns,
@@ -32,8 +34,9 @@ from ....table.columns import (
 )
 from ....table.notes import notes_of
 from ....table.recorded import row_records, unit_names
+from ....table.roles import NAMES
 from ....table.units import PIXEL
-from .methods import methods_text, size_in_words
+from .methods import has_several_planes, methods_text, size_in_words
 from .reasons import meaning_of, plainly
 
 
@@ -87,7 +90,7 @@ class Report(NamedTuple):
 
     @property
     def measurements(self) -> list[str]:
-        """The columns that most readers want."""
+        """The columns that most readers want, and any numbers of the user's own."""
         table = self.table
         if of_ellipsoids(table.columns):
             names = [*_OF_ELLIPSOIDS]
@@ -104,7 +107,15 @@ class Report(NamedTuple):
                 for n in own
                 if step.columns[step.declared_name(n) or n].is_measurement
             ]
+        names += [n for n in measured_columns(table) if column_of(n, table) is None]
         return [name for name in names if name in table]
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether every row has one. The others would drop out of the statistics."""
+        if REPLICATE not in self.table:
+            return False
+        return bool((self.table[REPLICATE].to_numpy(object, na_value="") != "").all())
 
     @property
     def units(self) -> list[str]:
@@ -132,6 +143,10 @@ class Report(NamedTuple):
     def title(self, name: str, unit: str | None = None) -> str:
         """With its unit. Where the rows differ in that, a column names each one's."""
         title = _TITLES.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+        if name in (axes := axis_columns(self.table)):
+            roles = self.table.attrs.get(RECORD, {}).get("axes", "").ljust(len(axes))
+            role = NAMES.get(roles[axes.index(name)])
+            title = f"{role.capitalize()} index" if role else title
         unit = unit or (self.units[0] if len(self.units) == 1 else "unit")
         own = unit_of(name, unit, self.table)
         if name == TIME and TIME_UNIT in self.table:
@@ -163,20 +178,20 @@ class Report(NamedTuple):
                 "Note",
             ]
         )
-        if CONDITION in table or (
-            FILE_COLUMN in table and table[FILE_COLUMN].nunique() > 1
-        ):
-            by = CONDITION if CONDITION in table else None
-            yield from self._statistics(by, usual_replicate(table), "all images")
+        by = CONDITION if CONDITION in table else None
+        sample = REPLICATE if self.has_replicates else FILE_COLUMN
+        if sample in table and (by or table[sample].nunique() > 1):
+            yield from self._statistics(by, sample, "all")
             yield ()
-        if FILE_COLUMN in table or CONDITION not in table:
-            by = FILE_COLUMN if FILE_COLUMN in table else None
-            yield from self._statistics(by, None, "all objects")
+        yield from self._statistics(
+            FILE_COLUMN if FILE_COLUMN in table else by, None, "all"
+        )
 
     def _statistics(
         self, by: str | None, replicate: str | None, whole: str
     ) -> Iterator[Row]:
-        noun = {None: "objects", FILE_COLUMN: "images", REPLICATE: "replicates"}[
+        rows_are = "measurements" if has_several_planes(self.table) else "objects"
+        noun = {None: rows_are, FILE_COLUMN: "images", REPLICATE: "replicates"}[
             replicate
         ]
         for unit, rows in self._by_unit():
@@ -198,14 +213,24 @@ class Report(NamedTuple):
 
         Beside it, in the same places, stand the names of the images or the replicates.
         """
+        table = self.table
+        is_pooled = not row_records(table)[0][0] or any(
+            table[name].nunique() > 1
+            for name in (CONDITION, REPLICATE)
+            if name in table
+        )
+        if sample not in table and is_pooled:
+            yield (
+                f"The table has no column {FILE_COLUMN!r} that tells its images apart.",
+            )
+            return
         for unit, rows in self._by_unit():
             rows = rows.assign(
-                **{name: rows.get(name, "all") for name in (CONDITION, sample)}
+                **{name: rows.get(name, "all rows") for name in (CONDITION, sample)}
             )
-            rows = rows[rows[sample].fillna("") != ""]
             # Other programs would average 1° and 179° to 90°.
             rows = rows.drop(columns=[*HALF_TURNS], errors="ignore")
-            rows[CONDITION] = rows[CONDITION].astype(object).fillna("none")
+            rows[CONDITION] = rows[CONDITION].astype(object).fillna("(not named)")
             summary = summary_of(rows, [CONDITION, sample], statuses=self.statuses)
             for name, block in summary.groupby("column", sort=False):
                 groups = dict(iter(block.groupby(CONDITION, sort=False)))
@@ -291,7 +316,7 @@ def _meaning_of(name: str, table: pd.DataFrame) -> str:
         CLASS: "The value of the object's pixels",
     }
     column = column_of(name, table)
-    return others.get(name) or (column.meaning if column else "")
+    return others.get(name) or (column.meaning if column else "A column of your own")
 
 
 def _entries_of(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -302,6 +327,9 @@ def _entries_of(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if record.get("calibration"):
         size = Calibration.from_record(record["calibration"])
         yield "Pixel size", "not given" if size.unit == PIXEL else size_in_words(size)
+    if FIELD in record:
+        (*_, top, left), (*_, bottom, right) = record[FIELD]
+        yield "Measured pixels", f"rows {top} to {bottom}, columns {left} to {right}"
     for name, value in record.get("settings", {}).items():
         yield name, _in_words(value)
     for key in "examples", *(step.name for step in STEPS):

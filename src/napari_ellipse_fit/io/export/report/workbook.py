@@ -14,6 +14,7 @@ from ....analysis.conditions import REPLICATE
 from ....table.columns import FILE_COLUMN, of_ellipsoids
 from ....table.recorded import require_columns
 from ...tables.writer import EXCEL_CELL_LENGTH, EXCEL_ROWS, cell_of, full_disk_as_error
+from .methods import image_names
 from .sheets import Heading, Report, Row
 
 # In characters. The widths of the columns suit so many of the first rows.
@@ -40,13 +41,15 @@ def save_report(
             f"a worksheet holds {EXCEL_ROWS:,} rows and the table has {len(table):,}: "
             "make a report of a part of it"
         )
+    if FILE_COLUMN in table:
+        table = table.assign(**{FILE_COLUMN: image_names(table)})
     report, book = Report(table, statuses, remarks), Workbook(write_only=True)
     # All but the objects are made first, so that an error leaves no sheet half written.
     numbers = {
         "Summary": report.summary(),
         "Means of images": report.means(FILE_COLUMN),
     }
-    if REPLICATE in table:
+    if report.has_replicates:
         numbers["Means of replicates"] = report.means(REPLICATE)
     texts = {
         "Columns and flags": report.explanations(),
