@@ -1,10 +1,10 @@
 """Where compiled kernels are kept. Quick to import."""
 
 import hashlib
-import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from uuid import uuid4
 
 from platformdirs import user_cache_path
 
@@ -23,6 +23,9 @@ def cache_folders(source: Path, chosen: str) -> tuple[list[Path], bool]:
     for count, folder in enumerate(folders, 1):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            # Not tempfile: on Windows it tries again without end if it is refused.
+            probe = folder / f"{uuid4().hex}.tmp"
+            probe.touch()
+            probe.unlink()
             return folders[:count], True
     return folders, False
