@@ -30,7 +30,7 @@ class Connections:
 class Key:
     """A shortcut of the viewer, unless the user has given the key another job."""
 
-    def __init__(self, viewer: Any, key: str, action: Callable[[], None]) -> None:
+    def __init__(self, viewer: Any, key: str | int, action: Callable[[], None]) -> None:
         self._viewer, self._key, self._action = viewer, key, action
         self._is_bound = False
 

@@ -1,5 +1,6 @@
 """The buttons and keys that go through the doubtful rows, and take edits back."""
 
+from app_model.types import KeyCode, KeyMod
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
@@ -22,8 +23,8 @@ class ReviewPanel(Panel):
         undo, redo = self.workspace.undo, self.workspace.redo
         self._hidden: list[Layer] = []
         self._undo_keys = (
-            Key(self.viewer, "Control-Z", undo),
-            Key(self.viewer, "Control-Shift-Z", redo),
+            Key(self.viewer, KeyMod.CtrlCmd | KeyCode.KeyZ, undo),
+            Key(self.viewer, KeyMod.CtrlCmd | KeyMod.Shift | KeyCode.KeyZ, redo),
         )
         self._review_keys = (
             Key(self.viewer, NEXT_KEY, self._next),
