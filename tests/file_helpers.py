@@ -1,10 +1,12 @@
 """Tables and files for the tests of reading, writing and the command."""
 
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pytest
 import tifffile
 import zarr
 from click.testing import CliRunner
@@ -103,3 +105,11 @@ def run(*words):
             path.write_bytes(result.stdout_bytes)
             result.table = read_table(path)
     return result
+
+
+def link_or_skip(link, target):
+    """Make a symbolic link. Windows allows that only to some users."""
+    with suppress(OSError):
+        Path(link).symlink_to(target)
+    if not Path(link).is_symlink():
+        pytest.skip("this user cannot make symbolic links")

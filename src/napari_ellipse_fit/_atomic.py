@@ -25,7 +25,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         with suppress(OSError):  # No earlier file, or a share without permissions.
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:  # Windows does not replace a file that is open.
+            raise PermissionError(
+                errno.EACCES,
+                "The file cannot be replaced. If it is open in another program, such "
+                "as Excel, close it there",
+            ) from None
     except OSError as error:
         if error.errno is None or error.filename not in (None, str(draft), draft):
             raise

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from file_helpers import DATA, run, write_imagej_tiff, write_ome_zarr
+from file_helpers import DATA, link_or_skip, run, write_imagej_tiff, write_ome_zarr
 from read_roi import read_roi_zip
 from synthetic import PARAMETERS, arc_points, label_grid
 
@@ -167,7 +167,8 @@ def test_an_input_is_never_replaced(output):
     os.mkdir("in")
     write_points("in/a.csv")
     before = Path("in/a.csv").read_bytes()
-    os.symlink("in/a.csv", "soft.csv")
+    if output == "soft.csv":
+        link_or_skip("soft.csv", "in/a.csv")
     os.link("in/a.csv", "hard.csv")
     result = run("points", "in", "-o", output, "--overwrite")
     assert result.exit_code == 2
@@ -191,7 +192,8 @@ def test_earlier_results_are_not_taken_for_points():
     [
         ("-o a.doc", "must end in one of"),
         ("b.png -o a.zip", "--rois"),
-        ("-o /dev/null/a.csv", "cannot be written"),
+        ("-o a.png/folder/a.csv", "would overwrite an input"),
+        ("-o b.txt/a.csv", "cannot be written"),
         ("--threshold best", "otsu"),
         ("--spacing 0,5", "decimal point"),
         ("--spacing nan", "expected numbers"),
@@ -202,6 +204,7 @@ def test_earlier_results_are_not_taken_for_points():
 )
 def test_a_wrong_call_is_refused_before_any_work(words, message):
     iio.imwrite("a.png", IMAGE)
+    Path("b.txt").touch()
     result = run("image", "a.png", *words.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr

@@ -81,6 +81,7 @@ def test_quoting_for_windows():
     assert _windows_quote(r"C:\data\a.tif") == r"C:\data\a.tif"
     assert _windows_quote(r"C:\R&D\a b.tif") == r'"C:\R&D\a b.tif"'
     assert _windows_quote("0.5,0.2") == '"0.5,0.2"'
+    assert _windows_quote(r"\\pc\c$data\Li's.tif") == r"'\\pc\c$data\Li''s.tif'"
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,6 @@
 """The command as a process of its own: imports, terminals, signals and clusters."""
 
 import os
-import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -59,6 +57,7 @@ def test_the_demo_says_what_it_lacks(monkeypatch):
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_earlier_table():
+    pty = pytest.importorskip("pty")
     os.mkfifo("b.csv")  # Nobody writes to it, so the run cannot finish.
     Path("a.csv").write_text("x,y\n1,2\n")
     Path("out.csv").write_text("earlier")
@@ -92,6 +91,7 @@ def _heed_ctrl_c():
 
 @pytest.mark.parametrize("output", ["a.csv", "a.xlsx"])
 def test_a_write_that_runs_out_of_room_leaves_the_earlier_table(output):
+    resource = pytest.importorskip("resource")
     iio.imwrite("a.png", label_grid(9, 9)[0].astype(np.uint8))
     run("labels", "a.png", "-o", output)
     earlier = Path(output).read_bytes()

@@ -28,6 +28,8 @@ EXPORT_ENDINGS = {
     "geojson": ".geojson",
     "label_images": ".labels.ome.tif",
 }
+# Windows keeps these on every drive. The first holds deleted files.
+_SYSTEM_FOLDERS = ("$recycle.bin", "system volume information")
 
 
 def find_inputs(
@@ -37,13 +39,13 @@ def find_inputs(
     images, unread = source != "points", []
     suffixes = IMAGE_SUFFIXES if images else POINT_SUFFIXES
     found: dict[str, Input] = {}
-    problems = []
+    problems: list[tuple[str, str]] = []
     for path in map(Path, paths):
         files = [path]
         try:
             if path.is_dir() and not is_zarr(path):
                 sought = (*suffixes, *UNREAD_SUFFIXES) if images else suffixes
-                files = list(_files_in(path, sought, recursive, images))
+                files = list(_files_in(path, sought, recursive, images, problems))
                 unread += [f for f in files if f.suffix.lower() in UNREAD_SUFFIXES]
                 files = [f for f in files if f.suffix.lower() not in UNREAD_SUFFIXES]
             files = [field for file in files for field in fields_of(file)]
@@ -69,8 +71,13 @@ def bare_name(image: Path) -> str:
 
 
 def _files_in(
-    folder: Path, suffixes: Sequence[str], recursive: bool, images: bool
+    folder: Path,
+    suffixes: Sequence[str],
+    recursive: bool,
+    images: bool,
+    problems: list[tuple[str, str]],
 ) -> Iterator[Path]:
+    """A subfolder that cannot be read is added to ``problems``."""
     for path in sorted(folder.iterdir(), key=natural_order):
         # Hidden files, Excel's lock files and our own outputs.
         if path.name.startswith((".", "~$")) or _is_our_export(path):
@@ -80,11 +87,16 @@ def _files_in(
             is_gzipped_points = suffix == ".gz" and not images and is_points_file(path)
             if (is_gzipped_points or suffix in suffixes) and not _is_passed_over(path):
                 yield path
-        elif is_zarr(path):
-            if images:
-                yield path
-        elif recursive and not path.is_symlink():
-            yield from _files_in(path, suffixes, recursive, images)
+        elif path.name.lower() not in _SYSTEM_FOLDERS:
+            try:
+                if is_zarr(path):
+                    if images:
+                        yield path
+                elif recursive and not path.is_symlink():
+                    yield from _files_in(path, suffixes, recursive, images, problems)
+            except OSError as error:
+                if recursive:
+                    problems.append((str(path), str(error.strerror)))
 
 
 def _is_our_export(path: Path) -> bool:

@@ -23,6 +23,7 @@ from .invocation import Invocation, Outputs
 from .learn import learn
 from .spelling import as_flags
 from .steps import step_options, take_steps
+from .wildcards import WildcardGroup
 
 _INTERRUPTED = 130
 
@@ -64,7 +65,9 @@ _HELP: dict[Source, str] = {
 T = TypeVar("T")
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=WildcardGroup, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="napari-ellipse-fit")
 def main() -> None:
     """Measure ellipses in points, label images or intensity images.

@@ -76,7 +76,9 @@ def _scale_words(source: Source, calibration: Calibration) -> list[str]:
 
 
 def _windows_quote(text: str) -> str:
-    """Quotes that both cmd and PowerShell take; the latter splits at commas."""
+    """Quotes for PowerShell, which splits at commas. Where possible, cmd takes them."""
     if re.fullmatch(r"[\w.:/\\=-]+", text):
         return text
+    if "$" in text or "`" in text:  # PowerShell expands these between double quotes.
+        return "'" + text.replace("'", "''") + "'"
     return '"' + re.sub(r"(\\+)$", r"\1\1", text).replace('"', '""') + '"'

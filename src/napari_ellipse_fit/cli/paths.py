@@ -1,6 +1,7 @@
 """Which files are read and which are written, settled before any work is done."""
 
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def check_outputs(
                 f"{option} must end in one of {', '.join(suffixes)}; got '{file}'"
             )
     targets = [*(file for _, file, _ in named if file is not None), *exports]
-    if len({os.path.realpath(target) for target in targets}) < len(targets):
+    if len({_full_name(target) for target in targets}) < len(targets):
         raise click.UsageError("two outputs have the same name")
     suffix = ".csv" if outputs.output is None else outputs.output.suffix.lower()
     if suffix not in READABLE_SUFFIXES and len(inputs) > 1:
@@ -71,9 +72,19 @@ def check_outputs(
                     f"{target} cannot be replaced ({error.strerror}): is it read-only, "
                     "or open in another program?"
                 ) from None
-        folder = next(parent for parent in place.parents if parent.exists())
+        folder = next((parent for parent in place.parents if parent.exists()), None)
+        if folder is None:
+            raise click.UsageError(
+                f"{target} cannot be written, because {place.anchor} is not connected"
+            )
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise click.UsageError(f"{target} cannot be written in {folder}")
+
+
+def _full_name(path: Path) -> str:
+    """The same for two names of one file, even if it does not exist yet."""
+    name = os.path.realpath(path)
+    return name.lower() if sys.platform in ("win32", "darwin") else name
 
 
 def _identity(path: Path) -> object:

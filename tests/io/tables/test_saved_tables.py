@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from file_helpers import DATA, ELLIPSES, format_1_table, table_of
+from file_helpers import DATA, ELLIPSES, format_1_table, link_or_skip, table_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -285,11 +285,12 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
     real, link = tmp_path / "real.csv", tmp_path / "link.csv"
     real.write_text("earlier")
     real.chmod(0o640)
-    link.symlink_to(real)
+    mode = stat.S_IMODE(real.stat().st_mode)
+    link_or_skip(link, real)
     write_table(table_of(), link)
     assert link.is_symlink()
     assert len(read_table(real)) == 4
-    assert stat.S_IMODE(real.stat().st_mode) == 0o640
+    assert stat.S_IMODE(real.stat().st_mode) == mode
 
 
 def test_a_missing_folder_is_reported_under_the_users_path(tmp_path):

@@ -93,6 +93,8 @@ def in_words(error: Exception) -> str:
     """An error as a message; the traceback of an unforeseen one goes to the log."""
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {sentence(error.strerror)}"
     if isinstance(error, ValueError | OSError):
         text = as_controls(str(error))
         is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
