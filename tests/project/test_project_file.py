@@ -146,9 +146,10 @@ def test_a_damaged_or_newer_file_is_refused_and_left_alone(path, spoil, message)
 
 
 def test_a_changed_number_is_noticed(path):
-    content, area = bytearray(path.read_bytes()), first_table(path)["area"][0]
-    content[content.index(np.float64(area).tobytes()) + 5] ^= 1
-    path.write_bytes(content)
+    """SQLite may keep copies in unused parts of the file, so each one is changed."""
+    area = np.float64(first_table(path)["area"][0])
+    changed = np.nextafter(area, 0)
+    path.write_bytes(path.read_bytes().replace(area.tobytes(), changed.tobytes()))
     with pytest.raises(ValueError, match=r"control/a\.tif: its rows .* are damaged"):
         read_table(path)
 
