@@ -80,7 +80,9 @@ def match_counts(searches: Sequence[Search]) -> MatchCounts:
         is_wrong = (of_found == 0) & patch.counts(found)
         if not patch.is_complete:
             is_wrong &= best_iou(found, patch.rejected)[0] > 0
-        counts += (of_wanted > 0).sum(), of_wanted.sum(), is_wrong.sum(), len(of_wanted)
+        counts += np.array(
+            [(of_wanted > 0).sum(), of_wanted.sum(), is_wrong.sum(), len(of_wanted)]
+        )
     return MatchCounts(*counts.tolist())
 
 
@@ -100,5 +102,6 @@ def agreement(first: Sequence[Search], second: Sequence[Search]) -> float:
     for (patch, _, one), (_, _, other) in zip(first, second, strict=True):
         ious = np.concatenate(best_iou(one, other))
         ious = ious[patch.counts(np.vstack([one, other]))]
-        n_matched, n_objects = n_matched + (ious > 0).sum(), n_objects + len(ious)
+        n_matched += int((ious > 0).sum())
+        n_objects += len(ious)
     return n_matched / n_objects if n_objects else 0.0
