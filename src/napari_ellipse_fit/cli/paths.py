@@ -48,7 +48,7 @@ def check_outputs(
                 f"{option} must end in one of {', '.join(suffixes)}; got '{file}'"
             )
     targets = [*(file for _, file, _ in named if file is not None), *exports]
-    if len({_full_name(target) for target in targets}) < len(targets):
+    if len({_canonical_name(target) for target in targets}) < len(targets):
         raise click.UsageError("two outputs have the same name")
     suffix = ".csv" if outputs.output is None else outputs.output.suffix.lower()
     if suffix not in READABLE_SUFFIXES and len(inputs) > 1:
@@ -81,7 +81,7 @@ def check_outputs(
             raise click.UsageError(f"{target} cannot be written in {folder}")
 
 
-def _full_name(path: Path) -> str:
+def _canonical_name(path: Path) -> str:
     """The same for two names of one file, even if it does not exist yet."""
     name = os.path.realpath(path)
     return name.lower() if sys.platform in ("win32", "darwin") else name

@@ -78,7 +78,9 @@ def method_used(bits: int, asked: str) -> str:
     return "direct" if bits & Flag.NOT_CONVERGED else asked
 
 
-def least_points(ellipsoid: bool) -> int:
+def least_points(ellipsoid: bool, circle: bool = False) -> int:
+    if circle:
+        return MIN_POINTS_CIRCLE
     return MIN_POINTS_3D if ellipsoid else MIN_POINTS
 
 
@@ -96,7 +98,7 @@ def explain(
     """Put the ``flags`` of a table row into plain words."""
     if flags == "no_ellipse;weak_edge":
         return "there is no edge around this point"
-    least = MIN_POINTS_CIRCLE if circle else least_points(ellipsoid)
+    least = least_points(ellipsoid, circle)
     if n_points == 0 and "touches_border" in flags:
         too_few = "the object has no outline inside the image"
     elif n_points < least:

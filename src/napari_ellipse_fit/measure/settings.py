@@ -262,8 +262,10 @@ class Settings:
     def value_for(self, source: Source, setting: Setting) -> Any:
         """Find has one way to fit an ellipse, whichever is chosen for a threshold."""
         value = setting.value_in(self)
-        is_idle = source == "find" and setting.name == "method"
-        return setting.default if is_idle and value not in FIND_METHODS else value
+        is_find_method = source == "find" and setting.name == "method"
+        return (
+            setting.default if is_find_method and value not in FIND_METHODS else value
+        )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "background", as_background(self.background))

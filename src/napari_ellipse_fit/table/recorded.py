@@ -10,7 +10,7 @@ import pandas as pd
 from .._arrays import CENTER_XY
 from ..ellipse import transform_ellipses
 from .calibration import Calibration
-from .columns import PARAMETERS, RECORD, axis_columns, of_ellipsoids
+from .columns import FILE_COLUMN, PARAMETERS, RECORD, axis_columns, of_ellipsoids
 from .units import PIXEL, unit_name
 
 FORMAT_VERSION = 1
@@ -115,3 +115,10 @@ def pixel_parameters(table: pd.DataFrame, calibration: Calibration) -> np.ndarra
     """The (n, 5) ellipses in the rows and columns of their planes."""
     inverse = np.linalg.inv(calibration.linear)
     return transform_ellipses(from_first_pixel(table, calibration), inverse)
+
+
+def single_record(table: pd.DataFrame) -> Record | None:
+    """The record of a table of one image. It is None if the table is of several."""
+    (record, *others), _ = row_records(table)
+    has_several_files = FILE_COLUMN in table and table[FILE_COLUMN].nunique() > 1
+    return None if others or has_several_files else record

@@ -15,12 +15,12 @@ from ...ellipse import ellipse_axes
 from ...ellipsoid.geometry import semi_diameters
 from ...ellipsoid.pose import CENTRE
 from ...table.calibration import Calibration
-from ...table.columns import FILE_COLUMN, RECORD, axis_columns, of_ellipsoids
+from ...table.columns import RECORD, axis_columns, of_ellipsoids
 from ...table.ellipsoids import poses_in_voxels
 from ...table.recorded import (
     pixel_parameters,
     recorded_calibration,
-    row_records,
+    single_record,
     stated_planes,
 )
 from ...tiles.array import TILE_SIDE
@@ -179,8 +179,7 @@ def numbers_of(table: pd.DataFrame) -> NDArray[np.int64]:
 
 
 def _objects_of(table: pd.DataFrame, shape: tuple[int, ...], step: int) -> _Objects:
-    (record, *others), _ = row_records(table)
-    if others or (FILE_COLUMN in table and table[FILE_COLUMN].nunique() > 1):
+    if (record := single_record(table)) is None:
         raise ValueError("the table is of several images: draw the rows of each alone")
     calibration, planes = recorded_calibration(table, record), stated_planes(table)
     planes = planes[:, np.isfinite(planes).any(axis=0) | (len(table) == 0)]

@@ -15,7 +15,7 @@ from ...table.recorded import (
     pixel_parameters,
     recorded_calibration,
     require_ellipses,
-    row_records,
+    single_record,
     stated_planes,
 )
 from ...table.units import PIXEL
@@ -117,8 +117,7 @@ def _rows_of(table: Any, image: Dataset, name: str) -> _Rows:
     if not isinstance(table, pd.DataFrame):
         raise ValueError(f"{name} must be a DataFrame; got {table!r:.60}")
     require_ellipses(table, "learning")
-    (record, *others), _ = row_records(table)
-    if others or ("file" in table and table["file"].nunique() > 1):
+    if (record := single_record(table)) is None:
         raise ValueError(f"{name} has the rows of several images: give each its own")
     if "unit" not in table and "calibration" not in record:
         table = table.assign(unit=PIXEL)

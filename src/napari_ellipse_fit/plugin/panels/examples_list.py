@@ -5,7 +5,7 @@ from pathlib import Path
 from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QFileDialog
 
-from ..state.kept_examples import kept_files
+from ..state.kept_examples import PROJECT_EXAMPLES, kept_files
 from .controls import button, choice, row
 
 
@@ -30,7 +30,7 @@ class ExamplesList:
         names = {"": "none"} | {str(path): path.stem for path in kept_files()}
         if (chosen := self._field.value) not in names:
             is_file = Path(chosen).name != chosen or Path(chosen).suffix
-            names[chosen] = Path(chosen).name if is_file else "those of the project"
+            names[chosen] = Path(chosen).name if is_file else PROJECT_EXAMPLES
         return [(name, path) for path, name in names.items()]
 
     def _show(self) -> None:

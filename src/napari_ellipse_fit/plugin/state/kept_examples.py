@@ -14,6 +14,8 @@ from ..._folders import data_folder
 if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
 
+# The name of examples that are in a project, and have no file of their own.
+PROJECT_EXAMPLES = "those of the project"
 _SUFFIX = ".npz"
 # A file's name cannot have these on every system.
 _FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]')
@@ -28,7 +30,7 @@ def kept_files() -> list[Path]:
 
 
 def name_of(examples: Examples) -> str:
-    return Path(examples.path).stem if examples.path else "those of the project"
+    return Path(examples.path).stem if examples.path else PROJECT_EXAMPLES
 
 
 def keep_as(examples: Examples, name: str) -> Examples:

@@ -13,7 +13,7 @@ from ...analysis.columns import own_columns
 from ...analysis.steps import STEPS
 from ...analysis.tracks import TRACK
 from ...cli.spelling import READING_OPTIONS, flag_for
-from ...fit.flags import MIN_POINTS_CIRCLE, explain, least_points, needs, noun
+from ...fit.flags import explain, least_points, needs, noun
 from ...fit.options import CIRCLE
 from ...measure.labels.appearance import LOOKS_LIKE_LABELS
 from ...measure.settings import SETTINGS, departures
@@ -170,7 +170,7 @@ def reason(row: Any) -> str:
     for step in STEPS:
         for flag, meaning in step.flags.items():
             words = words.replace(flag, meaning)
-    least = MIN_POINTS_CIRCLE if circle else least_points(ellipsoid)
+    least = least_points(ellipsoid, circle)
     if row["flags"] == "too_few_points" and 0 < n_points < least:
         words += f" ({least - n_points} more)"
     return as_controls(words)

@@ -181,15 +181,11 @@ class Report(NamedTuple):
         by = CONDITION if CONDITION in table else None
         sample = REPLICATE if self.has_replicates else FILE_COLUMN
         if sample in table and (by or table[sample].nunique() > 1):
-            yield from self._statistics(by, sample, "all")
+            yield from self._statistics(by, sample)
             yield ()
-        yield from self._statistics(
-            FILE_COLUMN if FILE_COLUMN in table else by, None, "all"
-        )
+        yield from self._statistics(FILE_COLUMN if FILE_COLUMN in table else by, None)
 
-    def _statistics(
-        self, by: str | None, replicate: str | None, whole: str
-    ) -> Iterator[Row]:
+    def _statistics(self, by: str | None, replicate: str | None) -> Iterator[Row]:
         rows_are = "measurements" if has_several_planes(self.table) else "objects"
         noun = {None: rows_are, FILE_COLUMN: "images", REPLICATE: "replicates"}[
             replicate
@@ -198,7 +194,7 @@ class Report(NamedTuple):
             summary = summary_of(rows, by, replicate=replicate, statuses=self.statuses)
             for each in summary.to_dict("records"):
                 yield (
-                    each[by] if by else whole,
+                    each[by] if by else "all",
                     self.title(each["column"], unit),
                     each["n"],
                     noun,
