@@ -1,6 +1,7 @@
 """Sizes and conditions: the same in the widget, the command and the functions."""
 
 import shlex
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 import tifffile
 from file_helpers import run
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
 from synthetic import label_grid
 from widget_driver import PLUGIN, box
@@ -73,6 +74,21 @@ def test_an_experiment_in_all_three(app, experiment):
     assert run(*shlex.split(app.clipboard)[1:]).exit_code == 0
     copied = nef.read_table("results.csv").drop(columns="file")
     pd.testing.assert_frame_equal(copied, app.widget.table, check_dtype=False)
+
+
+def test_a_rule_does_not_clear_the_message_on_several_layers(app, experiment):
+    app.widget.condition.value = PATTERN
+    busy = QTimer(interval=1)  # As on a slow machine, every timer is always due.
+    busy.timeout.connect(lambda: time.sleep(0.035))
+    for files in (FILES[:2], FILES[2:4], FILES[4:]):
+        layers = app.viewer.open(files, plugin="napari", layer_type="labels")
+        busy.start()
+        app.widget.fit(layers)
+        app.settle()
+        busy.stop()
+        app.settle()
+        assert set(app.widget.table["condition"]) == {files[-1][:2]}
+        assert app.message == "Measured 2 layers."
 
 
 def test_a_file_without_its_condition_is_an_error_and_stops_no_other(experiment):

@@ -183,6 +183,8 @@ class MeasurementController:
                     view.model.apply(
                         alike(first.state.analysis, first.source, view.source)
                     )
+        # A rule names the last table a moment later, which would clear the message.
+        yield
         self._batch = self._turn = None
         if self._dock_model.view is not None:
             self._workspace.bring_forward(self._dock_model.view)
