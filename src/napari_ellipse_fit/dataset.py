@@ -33,7 +33,7 @@ COLOURS = ("red", "green", "blue", "alpha")
 _MOST_CHANNELS_LAST = 8
 # Bio-Formats and ImageJ carry these over from a picture's print size.
 _PRINT_DPI = (72, 96, 300)
-_LINE_SCAN = "it is a scan of one line, so one side of the image is not a length"
+_LINE_SCAN = "it is a line scan, so one side of the image is not a length"
 
 # The pixels to cut off at the top, right, bottom and left.
 Crop = tuple[int, int, int, int]
@@ -191,7 +191,7 @@ class Dataset:
             ):
                 notes.append(
                     f"The file's z step is 1 {calibration.unit}, which programs also "
-                    "write where none was set. To give another, use `spacing=Z,Y,X`."
+                    "write when no step was set. To give another, use `spacing=Z,Y,X`."
                 )
             return notes
         if not self.has_print_size:
@@ -228,7 +228,7 @@ class Dataset:
         given = "".join(role if role in NAMES else UNKNOWN for role in given)
         is_moved = is_stated and any(self.axes.find(a) != given.find(a) for a in "YX")
         if is_moved and "X" in self.steps:
-            problem = "`axes=` has put the plane on other axes"
+            problem = "`axes=` has changed which axes are the plane"
         return replace(self, axes=given, scale_problem=problem)
 
     def planes_last(self) -> Dataset:
@@ -267,7 +267,7 @@ class Dataset:
         if self.shape != wanted and n_guessed(measured.leading, self.leading) > 1:
             raise ValueError(
                 f"it has the shape {measured.shape} and the other image {self.shape}, "
-                "and the files do not say which axes go together"
+                "and the files do not say which axes correspond"
             )
 
     def z_stack(self) -> Dataset:

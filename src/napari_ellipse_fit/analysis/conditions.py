@@ -28,8 +28,8 @@ _FIELDS = rf"(\{{(?:{CONDITION}|{REPLICATE})\}}|\*)"
 def _setting(column: str, example: str) -> Setting:
     return Setting(
         column.capitalize(),
-        f"Add the column {column}: this name; with '{FOLDER}', that of each image's "
-        f"folder; or a part of its path, as in '{example}'.",
+        f"Add the column {column}. Give a name for all rows, '{FOLDER}' to use the "
+        f"name of each image's folder, or a pattern of the path such as '{example}'.",
         form=forms.TEXT._replace(metavar=f"NAME|{FOLDER}|PATTERN"),
         name=column,
         default="",
@@ -46,7 +46,11 @@ class Conditions(Step):
         _setting(REPLICATE, "*_dish{replicate}"),
     )
     columns: ClassVar = {
-        CONDITION: Column("text", "What was done to this image's objects", False),
+        CONDITION: Column(
+            "text",
+            "The experimental condition of this image, such as a treatment",
+            False,
+        ),
         REPLICATE: Column("text", "The dish, animal or batch of this image", False),
     }
 
@@ -99,8 +103,9 @@ def pattern_of(column: str, rule: str) -> re.Pattern[str]:
     is_sound = f"{{{column}}}" in fields and len({*fields}) == len(fields)
     if not is_sound or re.search("[{}]", "".join(pieces[::2])):
         raise ValueError(
-            f"a pattern has {{{column}}} once, as in *_{{{column}}}_*.tif, and no "
-            f"other field than {{{CONDITION}}} and {{{REPLICATE}}}; got {rule!r}"
+            f"a pattern must contain {{{column}}} once, as in *_{{{column}}}_*.tif, "
+            f"and no other field than {{{CONDITION}}} and {{{REPLICATE}}}; got "
+            f"{rule!r}"
         )
     pieces[::2] = map(re.escape, pieces[::2])
     pieces[1::2] = (
@@ -124,7 +129,7 @@ def names_for(path: str, condition: str = "", replicate: str = "") -> dict[str, 
             names = found.groupdict() | names | {column: found[column]}
         else:
             raise ValueError(
-                f"it is in no folder to take its {column} from"
+                f"it is not in a folder, so there is no folder name for its {column}"
                 if text == FOLDER
                 else f"its path does not match {text!r}, so it has no {column}"
             )

@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 
 _MEANINGS = {
     "mean": "Mean intensity inside the ellipse",
-    "std": "Standard deviation of the intensity inside",
-    "min": "The darkest pixel inside",
-    "max": "The brightest pixel inside",
-    "sum": "Sum of the pixels inside",
-    "background": "Median of a ring outside, without other objects",
-    "saturated": "Share of the area whose pixels are saturated",
+    "std": "Standard deviation of the intensity inside the ellipse",
+    "min": "Minimum intensity inside the ellipse",
+    "max": "Maximum intensity inside the ellipse",
+    "sum": "Total intensity inside the ellipse",
+    "background": "Median intensity in a ring around the ellipse, without other "
+    "objects",
+    "saturated": "Fraction of the area that is saturated",
 }
 
 
@@ -55,7 +56,7 @@ class Intensity(Step):
         return [
             warning(
                 "Some objects have saturated pixels, so their intensity is too low. "
-                "The column intensity_saturated says which."
+                "The column intensity_saturated shows which ones."
             )
         ]
 

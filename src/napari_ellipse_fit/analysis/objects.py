@@ -111,7 +111,10 @@ class ArrayChannel:
             )
         notes = dataset.notes
         if isinstance(self.image, Dataset) and is_matched_in_order(roles, own_roles):
-            notes += ("A file does not name its axes, so they are matched in order.",)
+            notes += (
+                "One of the files does not name its axes, so the axes are matched by "
+                "their order.",
+            )
         return PlacedImage(array, shifted, planes, (left, top), notes)
 
 

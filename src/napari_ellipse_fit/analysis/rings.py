@@ -45,7 +45,8 @@ class Rings(Step):
     settings = (
         Setting(
             "Walls are",
-            "Whether the walls are brighter than both their sides, or darker.",
+            "Choose whether the walls are brighter or darker than what lies on both "
+            "sides of them.",
             form=forms.CHOICE,
             choices=tuple(WALLS),
             name="walls",
@@ -67,10 +68,13 @@ class Rings(Step):
             for name in _OF_AN_EDGE
         },
         "wall_thickness": Column(
-            "length", "Mean difference of the two edges' semi-axes"
+            "length",
+            "Mean difference between the semi-axes of the outer and the inner edge",
         ),
         "wall_thickness_se": Column("length", "Standard error of wall_thickness"),
-        "g_ratio": Column("number", "The inner equivalent diameter over the outer"),
+        "g_ratio": Column(
+            "number", "Inner equivalent diameter divided by the outer one"
+        ),
         "g_ratio_se": Column("number", "Standard error of g_ratio"),
         **{
             name: Column("length", f"Equivalent diameter of the {side} edge")
@@ -80,8 +84,9 @@ class Rings(Step):
     main_columns = ("g_ratio", "wall_thickness", *_DIAMETERS)
     flags: ClassVar = {
         "no_wall": "no wall with two edges was found",
-        "thin_wall": "the wall is too thin for the blur, so its thickness is unsure",
-        "weak_wall": "little of the wall has both its edges",
+        "thin_wall": "the wall is too thin compared with the blur, so its thickness "
+        "is uncertain",
+        "weak_wall": "only a small part of the wall shows both edges",
     }
 
     def measure(self, given: StepInput) -> Floats:

@@ -152,7 +152,7 @@ def _notes_on_channel(notes: Sequence[str], record: Mapping[str, Any]) -> list[s
     found = []
     for note in not_naming(notes, ["spacing"]):
         if note not in record.get(NOTES, ()):
-            text = f"Of the image for the intensity: {without_mark(note)}"
+            text = f"In the image for the intensity: {without_mark(note)}"
             found.append(warning(text) if is_warning(note) else text)
     return found
 

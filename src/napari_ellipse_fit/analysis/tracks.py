@@ -22,20 +22,22 @@ TRACK = "track"
 class Tracks(Step):
     name = "tracks"
     flag = "--track"
-    label = "Follow objects over time"
-    help = "Follow the objects through the frames, and number them in a column track."
+    label = "Track objects over time"
+    help = "Link the objects from frame to frame, and add the column track."
     needs_frames = True
     settings = (
         Setting(
-            "Greatest step",
-            "Largest distance that an object moves from one frame to the next.",
+            "Maximum distance",
+            "Give the largest distance that an object can move from one frame to the "
+            "next.",
             form=forms.LENGTH,
-            automatic="as far as its neighbour",
+            automatic="the distance to its nearest neighbour",
             name="max_distance",
         ),
         Setting(
-            "Missed frames",
-            "Largest number of consecutive frames in which an object may be missing.",
+            "Maximum gap",
+            "Give the largest number of consecutive frames in which an object may be "
+            "missing.",
             form=forms.COUNT,
             name="max_gap",
             default=1,
@@ -44,7 +46,9 @@ class Tracks(Step):
     in_methods = "Objects were linked over time into tracks."
     columns: ClassVar = {
         TRACK: Column(
-            "count", "The same for one object in all its frames", is_measurement=False
+            "count",
+            "Number of the track, which is the same for one object in all frames",
+            is_measurement=False,
         )
     }
 

@@ -45,7 +45,7 @@ def partner_of(path: Path, place: Path) -> Path:
         file for file in images if name.startswith(bare_name(file) + "_")
     ]
     if len(same) != 1:
-        raise ValueError(f"{place} has {len(same) or 'no'} images named like it")
+        raise ValueError(f"{place} has {len(same) or 'no'} images with a matching name")
     return same[0]
 
 

@@ -155,7 +155,10 @@ def _analyzed(table: pd.DataFrame, calls: list[StepCall]) -> pd.DataFrame:
         skipped = [call.step for call in calls if call.step.needs_frames]
         add_notes(
             table,
-            (f"There is a single frame, so there are no {s.name}." for s in skipped),
+            (
+                f"The image has only one frame, so there are no {s.name}."
+                for s in skipped
+            ),
         )
         calls = [call for call in calls if call.step not in skipped]
     return run_steps(table, calls) if calls else table

@@ -16,7 +16,7 @@ from .._processes import start_module
 from ..tiles.threads import use_one_thread
 from .measuring import FileOutcome, FileTask, measure_file
 
-_CRASHED = "the process that measured it has crashed, or has run out of memory"
+_CRASHED = "the process that measured this file crashed, or ran out of memory"
 
 
 class Worker:

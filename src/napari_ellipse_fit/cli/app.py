@@ -111,7 +111,9 @@ def _invocation(source: Source, values: dict[str, Any]) -> Invocation:
     # A project may know the image of each mask, and may have columns already.
     has_project = values.get("project") is not None
     if source == "labels" and needs_pixels and not (other_image or has_project):
-        raise click.UsageError("labels have no intensity: give --intensity-image")
+        raise click.UsageError(
+            "a label image has no intensities: give the image with --intensity-image"
+        )
     if not has_project:
         _check_summary(outputs, {each.call.step: each.call.settings for each in steps})
     project = values.pop("project", None)
@@ -179,7 +181,10 @@ def measuring_command(source: Source) -> click.Command:
         except KeyboardInterrupt:
             words = "the table was not written"
             if invocation.project is not None:
-                words = "the project has the files so far. Run this again to go on"
+                words = (
+                    "the project has the files that were finished. Run the same "
+                    "command again to continue"
+                )
             click.echo(f"Interrupted: {words}.", err=True)
             sys.exit(_INTERRUPTED)
         atexit.register(gc.freeze)  # Else Python takes 0.2 s to tidy up what it drops.

@@ -48,7 +48,7 @@ def run_batch(
             reporter.problem(*problem)
         for path in unread:
             reporter.note(
-                str(path), "It is passed over, because this format is not read."
+                str(path), "This file is skipped, because its format is not supported."
             )
         measure = partial(_measure, client, reporter)
         if invocation.project is None:

@@ -24,8 +24,8 @@ def demo() -> None:
     # Qt would abort the process.
     if sys.platform == "linux" and not any(map(os.environ.get, _SCREEN_VARIABLES)):
         raise click.ClickException(
-            "there is no display for napari's window; "
-            "the commands points, labels, image and find need none"
+            "napari's window cannot open, because there is no display. The commands "
+            "points, labels, image and find work without one"
         )
     compiling.start(
         compiling.KERNEL_GROUPS["find"]
@@ -52,6 +52,6 @@ def compile_kernels() -> None:
             compiling.wait_for(groups, partial(show, first, share))
     if not all(map(compiling.is_compiled, [*basic, *compiling.OPTIONAL_GROUPS])):
         raise click.ClickException(
-            "the compiled code could not be kept: set NUMBA_CACHE_DIR to a folder that "
-            "can be written"
+            "the compiled code could not be saved: set NUMBA_CACHE_DIR to a writable "
+            "folder"
         )

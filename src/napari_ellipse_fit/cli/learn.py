@@ -19,42 +19,50 @@ _EXISTING = click.Path(exists=True, path_type=Path)
     multiple=True,
     required=True,
     metavar="FILE_OR_FOLDER",
-    help="The wanted objects: a saved table of many images, or for each image a "
-    "table, labels, ROIs or points whose name begins with its own. May be repeated.",
+    help="The objects that you want. Give one saved table of many images, or a folder "
+    "with a table, labels, ROIs or points for each image. Each file name must begin "
+    "with the name of its image. You can repeat this option.",
 )
 @click.option(
     "--rejected",
     type=_EXISTING,
     multiple=True,
     metavar="FILE_OR_FOLDER",
-    help="Rows that are not wanted, given in the same way as --from.",
+    help="The rows that are wrong. Give them in the same way as for --from.",
 )
 @click.option(
     "--complete/--no-complete",
     default=True,
-    help="Whether --from has all the wanted objects of each image, or only some.",
+    help="With --complete, the default, --from has all wanted objects of each image. "
+    "With --no-complete it has only some of them.",
 )
 @click.option(
     "--examples",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="A file that was learned earlier, to add to.",
+    help="Add to the examples in this file, which were learned earlier.",
 )
 @click.option(
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
     required=True,
-    help="The file to give to 'ellipse-fit find --examples'.",
+    help="Save the examples in this .npz file. Use it with 'ellipse-fit find "
+    "--examples'.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+@click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
 @click.option(
     "--region",
     type=_EXISTING,
     metavar="FILE",
-    help="Learn only within this mask, or these outlines.",
+    help="Learn only from the area inside this mask or these outlines.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, help="Of the random crops.")
-@click.option("-q", "--quiet", is_flag=True, help="Report only problems.")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    help="The seed for the random choice of training crops.",
+)
+@click.option("-q", "--quiet", is_flag=True, help="Print only problems.")
 def learn(output: Path, overwrite: bool, **given: Any) -> None:
     """Learn from a few corrected images, or a few marks, which objects are wanted.
 

@@ -116,7 +116,7 @@ def setting_option(setting: Setting, source: Source) -> Decorator:
         metavar = f"[{words}]" if setting.choices else words
         details = {"type": str, "callback": parsed, "metavar": metavar}
     if setting.is_length:
-        text += " In the table's unit."
+        text += " It has the same unit as the table."
     if default is None and form is not forms.FILE:
         text += f"  [default: {setting.automatic}]"
     shown = default not in (None, "") and default is not False
@@ -128,46 +128,50 @@ SCALE = [
         "--spacing",
         metavar="SIZE|Y,X|Z,Y,X",
         callback=_spacing,
-        help="The size of a pixel, or of a voxel.  [default: from the file]",
+        help="The size of a pixel or a voxel.  [default: from the file]",
     ),
     click.option(
         "--unit",
         metavar="NAME",
-        help="The unit of --spacing. By itself: convert to this unit, or with "
-        "'pixel' ignore the file's pixel size.",
+        help="The unit of --spacing, such as um. Without --spacing, the file's pixel "
+        "size is converted to this unit. With 'pixel', the file's pixel size is "
+        "ignored.",
     ),
     click.option(
         "--affine",
         metavar="A,B,C,D,E,F",
         callback=_numbers,
-        help="In place of --spacing: y = A row + B column + C, and "
-        "x = D row + E column + F.",
+        help="Use an affine transform instead of --spacing: y = A row + B column + C, "
+        "and x = D row + E column + F.",
     ),
 ]
 
 IMAGE_READING = [
     click.option(
-        "--channel", metavar="N|NAME|all", help="The channel to measure, from 1."
+        "--channel",
+        metavar="N|NAME|all",
+        help="The channel to measure. The first channel is 1.",
     ),
     click.option(
         "--axes",
         metavar="LETTERS",
         callback=_axes,
-        help="The order of the axes, such as TZYX; C is channels, S is RGB, P stage "
-        "positions and M tiles.  [default: from the file]",
+        help="The order of the axes, such as TZYX. C stands for channels, S for RGB, "
+        "P for stage positions and M for mosaic tiles.  [default: from the file]",
     ),
     click.option(
         "--series",
         type=click.IntRange(min=1),
         metavar="N",
-        help="Which image of a file that holds several, from 1.",
+        help="The image to measure in a file that holds several. The first image is 1.",
     ),
     click.option(
         "--crop",
         metavar="BOTTOM|T,R,B,L",
         callback=_crop,
-        help="Leave out so many pixels at the bottom, as of a data bar; or at the top, "
-        "right, bottom and left. Places still count from the whole image's corner.",
+        help="Ignore this many pixels at the bottom, for example an SEM data bar. "
+        "Four numbers are for the top, right, bottom and left. Coordinates still "
+        "refer to the whole image.",
     ),
 ]
 
@@ -175,45 +179,65 @@ POINT_READING = [
     click.option(
         "--group-by",
         metavar="COLUMN|auto",
-        help="One ellipse for each value; 'auto' tells the objects apart by the "
-        "points' places and order.  [default: group or roi, if there is one]",
+        help="Fit one ellipse for each value in this column. With 'auto', the points "
+        "are grouped by their positions and their order.  [default: group or roi, if "
+        "there is such a column]",
     ),
-    click.option("--no-groups", is_flag=True, help="One ellipse for all the points."),
+    click.option(
+        "--no-groups", is_flag=True, help="Fit one ellipse to all the points."
+    ),
     click.option(
         "--plane-by",
         metavar="COLUMN",
         multiple=True,
-        help="A column with the frame or slice; may be repeated.",
+        help="The column that holds the frame or the slice. You can repeat this "
+        "option.",
     ),
     *(
         click.option(
             f"--{axis}-column",
             metavar="NAME|N",
             callback=_column,
-            help=f"The column of {axis}, by name or counted from 1.",
+            help=f"The name or number of the column that holds {axis}. The first "
+            "column is 1.",
         )
         for axis in "xyz"
     ),
-    click.option("--separator", metavar="SIGN|tab|space", help="What divides cells."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal sign."),
-    click.option("--encoding", metavar="NAME", help="Such as cp1251."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--separator",
+        metavar="SIGN|tab|space",
+        help="The character between the columns of a text file.",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal separator."
+    ),
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="The text encoding of the file, such as cp1251.",
+    ),
+    click.option(
+        "--sheet", metavar="NAME", help="The sheet to read from an Excel workbook."
+    ),
     click.option(
         "--origin",
         type=click.Choice(["center", "corner"]),
-        help="The place in the first pixel from which the file counts.",
+        help="Whether the coordinates count from the centre or from the corner of the "
+        "first pixel.",
     ),
     click.option(
         "--vertices",
         is_flag=True,
-        help="Fit a polygon's own vertices, not points along its edges; or all of a "
-        "region's pixels, not its outline.",
+        help="Fit the points exactly as given. Without this, a polygon is fitted "
+        "along its edges, and a list of all pixels of a region is fitted along its "
+        "outline.",
     ),
     click.option(
         "--min-likelihood",
         type=click.FloatRange(0, 1),
         metavar="P",
-        help="Leave out points whose likelihood, as from DeepLabCut, is lower.",
+        help="Leave out points with a lower likelihood than this. DeepLabCut files "
+        "have such a column.",
     ),
 ]
 
@@ -222,21 +246,22 @@ OUTPUT = [
         "-o",
         "--output",
         type=_FILE,
-        help="The table: .csv, .tsv or .xlsx. For one input also .zip, .geojson, "
-        ".png or .svg.  [default: CSV on standard output]",
+        help="Save the table in this file: .csv, .tsv or .xlsx. With a single input, "
+        "you can also save ImageJ ROIs (.zip), QuPath annotations (.geojson) or a "
+        "figure (.png, .svg).  [default: print CSV]",
     ),
-    click.option("--overwrite", is_flag=True, help="Replace existing outputs."),
+    click.option("--overwrite", is_flag=True, help="Replace output files that exist."),
     click.option(
         "--imagej-columns",
         is_flag=True,
-        help="Add X, Y, Major, Minor, Angle, AR and Round.",
+        help="Add ImageJ's columns X, Y, Major, Minor, Angle, AR and Round.",
     ),
     *(
         click.option(name, type=_FOLDER, metavar="FOLDER", help=f"Save {what} there.")
         for name, what in [
-            ("--overlays", "a picture of each file's ellipses"),
-            ("--rois", "each file's ImageJ ROIs"),
-            ("--geojson", "each file's QuPath annotations"),
+            ("--overlays", "a picture of each image with its ellipses"),
+            ("--rois", "the ellipses of each file as ImageJ ROIs"),
+            ("--geojson", "the ellipses of each file as QuPath annotations"),
         ]
     ),
 ]
@@ -245,15 +270,17 @@ LABEL_IMAGES = click.option(
     "--label-images",
     type=_FOLDER,
     metavar="FOLDER",
-    help="Save each file's ellipses or ellipsoids there as a label image.",
+    help="Save the ellipses or ellipsoids of each file as a label image in this "
+    "folder.",
 )
 
 PROJECT = click.option(
     "--project",
     type=_FILE,
     metavar="NAME.ellipses",
-    help="Save each file's rows in this project as they come. Run again, it measures "
-    "only what is new or has changed, and keeps the edits that were made in napari.",
+    help="Save the results in this project after each file. If you run the command "
+    "again, it measures only new or changed files, and keeps the edits that you made "
+    "in napari.",
 )
 
 FIGURE = [
@@ -261,13 +288,14 @@ FIGURE = [
         "--colormap",
         default="gray",
         metavar="NAME",
-        help="The colours of the image behind an overlay, as matplotlib names them.",
+        help="The matplotlib colormap for the image in an overlay.",
     ),
     click.option(
         "--contrast",
         metavar="LOW,HIGH",
         callback=_contrast,
-        help="The values at its two ends.  [default: from the image]",
+        help="The contrast limits for the image in an overlay.  [default: from the "
+        "image]",
     ),
     click.option(
         "--profile",
@@ -281,74 +309,83 @@ INTENSITY_IMAGE = click.option(
     "--intensity-image",
     type=click.Path(exists=True, path_type=Path),
     metavar="FILE|FOLDER",
-    help="Measure intensity and walls in this image; of a folder, in the one named "
-    "like the input.",
+    help="Measure intensity and walls in this image. If it is a folder, the image "
+    "with the same name as the input is used.",
 )
 
 SUMMARIES = [
     click.option(
         "--report",
         type=_FILE,
-        help="Save an .xlsx for people to read: the main columns with their units, the "
-        "summary, the means of the images, and a paragraph for the Methods.",
+        help="Save a report as .xlsx. It has the main columns with their units, the "
+        "summary, the mean of each image, and a paragraph for the Methods section.",
     ),
     click.option(
         "--summary",
         type=_FILE,
-        help="Save each column's statistics as .csv or .tsv. An .xlsx table has them.",
+        help="Save the summary statistics as .csv or .tsv. An .xlsx table already "
+        "includes them.",
     ),
     click.option(
         "--summary-by",
         metavar="image|condition|plane|frame|position|track|COLUMN|all",
         multiple=True,
-        help="The groups of the summary and the sizes; may be repeated.  "
-        "[default: condition if there is one, or else image]",
+        help="Group the summary and the size distribution by this. You can repeat "
+        "this option.  [default: condition if there is one, otherwise image]",
     ),
     click.option(
         "--summary-of",
         type=click.Choice([*SAMPLES]),
         default="objects",
         show_default=True,
-        help="What n, SD and SEM are of: single objects, or the means of the others.",
+        help="Compute n, SD and SEM from single objects, or from the means of images "
+        "or replicates.",
     ),
     click.option(
         "--sizes",
         type=_FILE,
-        help="Save D10, D50, D90, D32 and D43 as .csv or .tsv.",
+        help="Save the size distribution (D10, D50, D90, D32 and D43) as .csv or .tsv.",
     ),
     click.option(
         "--border-weights/--no-border-weights",
         default=True,
-        help="Whether sizes make up for the objects that the border cuts. Not for "
-        "images that were framed around their objects.",
+        help="Correct the size distribution for objects lost at the image border, "
+        "which is the default. Turn this off if you centred each image on its objects.",
     ),
     click.option(
-        "--summary-all", is_flag=True, help="Sum up the rows marked 'check' too."
+        "--summary-all",
+        is_flag=True,
+        help="Also count the rows marked 'check' in the summary.",
     ),
     click.option(
         "--plot",
         type=(str, _FILE),
         multiple=True,
         metavar="COLUMN[:KIND] FILE",
-        help="Save a column's histogram as .svg, .png or .pdf; of an angle its rose, "
-        "and with --track its course over time. Other kinds are 'cumulative' and "
-        "'conditions'. A second column in place of the kind gives a scatter plot "
-        "against that one. May be repeated.",
+        help="Save a plot of a column as .svg, .png or .pdf. The default is a "
+        "histogram, a rose plot for an angle, or a time course with --track. KIND can "
+        "also be 'cumulative', 'conditions', or a second column for a scatter plot. "
+        "You can repeat this option.",
     ),
     click.option(
         "--order",
         metavar="CONDITION",
         multiple=True,
-        help="Put this condition first in plots; repeat it for the next ones.",
+        help="Put this condition first in plots. Repeat the option for the next "
+        "conditions.",
     ),
 ]
 
 RUNNING = [
-    click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too."),
+    click.option(
+        "-r", "--recursive", is_flag=True, help="Also measure the files in subfolders."
+    ),
     click.option(
         "--scheduler",
         metavar="ADDRESS",
-        help="Spread files and chunks over this dask cluster.",
+        help="Run on the dask cluster whose scheduler has this address.",
     ),
-    click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary."),
+    click.option(
+        "-q", "--quiet", is_flag=True, help="Show no progress bar and no summary."
+    ),
 ]

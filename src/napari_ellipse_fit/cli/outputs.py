@@ -135,7 +135,7 @@ def _save(
 
     def save() -> None:
         if target.exists() and not outputs.overwrite:
-            raise ValueError("it exists; --overwrite replaces it")
+            raise ValueError("the file exists; --overwrite replaces it")
         write_table(
             table,
             target,
@@ -207,7 +207,10 @@ def _left_out_warnings(table: pd.DataFrame, outputs: Outputs) -> list[str]:
     with suppress(ValueError):
         if outputs.sizes or "cumulative" in kinds:
             notes += notes_in(_sizes(table, outputs))
-    advice = "Review those rows. --summary-all counts them, and border objects too."
+    advice = (
+        "Review those rows, or add --summary-all to count them and the objects on the "
+        "border."
+    )
     return [f"Warning: {note} {advice}" for note in notes]
 
 

@@ -68,7 +68,10 @@ def _take_options(
         )
     if count := sum(each.mask is not None for each in entries):
         masks = counted(count, "file")
-        reporter.note(name, f"By their names, {masks} went with an image as its mask.")
+        reporter.note(
+            name,
+            f"Judging by the file names, {masks} belonged to images as their masks.",
+        )
     for call, _ in given.steps:
         if call.step is CONDITIONS:
             texts = {column: text for column, text in call.settings.items() if text}
@@ -107,7 +110,7 @@ def _bring_up_to_date(
     for each in entries:
         if project.file_problems.get(each.id) == CHANGED:
             reporter.note(
-                project.name_of(each), "It has changed, and is measured again."
+                project.name_of(each), "This file has changed, so it is measured again."
             )
     n_measured = 0
     for due in rounds(project, [each.id for each in entries]):
@@ -121,7 +124,9 @@ def _bring_up_to_date(
     for each in project.entries:
         if project.file_problems.get(each.id) == MISSING:
             kept = "" if each.rows is None else " Its rows are kept."
-            reporter.note(project.name_of(each), warning(f"It is missing.{kept}"))
+            reporter.note(
+                project.name_of(each), warning(f"This file is missing.{kept}")
+            )
     for remark in remarks_on_rows(project):
         reporter.note(project.path.name, warning(remark))
     total = counted(len(project.entries), "image")

@@ -96,6 +96,6 @@ def mixed_units(table: pd.DataFrame) -> str | None:
         return None
     units = ", ".join(f"{counted(n, 'file')} in {unit}" for unit, n in files.items())
     return (
-        f"Warning: the table mixes units ({units}); its column 'unit' marks each "
-        "row. --unit gives all files the same."
+        f"Warning: the table mixes units ({units}). Its column 'unit' gives the unit "
+        "of each row. Use --unit to convert all files to one unit."
     )

@@ -29,7 +29,10 @@ def step_options(source: Source) -> list[Decorator]:
     for step in steps_for(source):
         if step.channels == "several":
             metavar = f"N|NAME|all|{MEASURED}"
-            text = f"{step.help} Give a channel; this may be repeated."
+            text = (
+                f"{step.help} Give the number or name of a channel. You can repeat "
+                "this option."
+            )
             options.append(
                 click.option(
                     step.flag, step.name, metavar=metavar, multiple=True, help=text
@@ -40,7 +43,9 @@ def step_options(source: Source) -> list[Decorator]:
                 click.option(step.flag, step.name, is_flag=True, help=step.help)
             )
         if step.channels == "one":
-            text = f"The channel for {step.flag}.  [default: the measured one]"
+            text = (
+                f"The channel to use for {step.flag}.  [default: the measured channel]"
+            )
             options.append(
                 click.option(
                     channel_flag(step),

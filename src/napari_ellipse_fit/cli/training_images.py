@@ -68,7 +68,9 @@ def learn_files(
                     if table is None and others is not None and not complete:
                         table = others.iloc[:0]
                     if table is None:
-                        reporter.note(each.name, "It is passed over: it has no table.")
+                        reporter.note(
+                            each.name, "This image is skipped, because it has no table."
+                        )
                         continue
                     notes = notes_of(table.attrs.get(RECORD, {}))
                     for note in filter(is_warning, notes):
@@ -80,7 +82,10 @@ def learn_files(
                 except Exception as error:  # Whatever a decoder raises.
                     reporter.problem(each.name, describe(error, each.path))
             if not training_images:
-                raise ValueError("no image has a table: --from needs names like theirs")
+                raise ValueError(
+                    "no image has a table: the names of the files in --from must "
+                    "begin with the names of the images"
+                )
             learned, doubts = learn_from(
                 training_images, earlier, seed, reporter.progress
             )
@@ -125,7 +130,10 @@ def _table_for(
 ) -> pd.DataFrame | None:
     own = offers.get(stem, [])
     if own and stems.count(stem) > 1:
-        raise ValueError("another image has the same name, so its table is not known")
+        raise ValueError(
+            "another image has the same name, so it is unclear which table is for "
+            "this one"
+        )
     if len(own) > 1:
         raise ValueError(f"it has several tables: {', '.join(name for name, _ in own)}")
     if not own:

@@ -124,9 +124,9 @@ class Examples:
     def words(self) -> str:
         *_, before, after = self.report
         return (
-            f"Learned from {self.source}. These are now matched with an F1 of "
-            f"{after:.2f}, from {before:.2f}. This score is optimistic, because it is "
-            "measured on the training images."
+            f"Learned from {self.source}. The F1 score on these images is now "
+            f"{after:.2f}, and was {before:.2f} before. This score is optimistic, "
+            "because it is measured on the training images."
         )
 
     def to_record(self) -> dict[str, Any]:
@@ -169,7 +169,7 @@ def as_examples(given: Any) -> Examples | None:
         return given
     if not isinstance(given, str | os.PathLike):
         raise ValueError(
-            "examples must be what learn_examples gave, or the path of its file; "
+            "examples must be the result of learn_examples, or the path of its file; "
             f"got {given!r:.60}"
         )
     if os.path.isdir(path := os.fsdecode(given)):
@@ -216,7 +216,7 @@ def _read(file: BinaryIO) -> dict[str, NDArray[Any]]:
                 for name in archive.namelist()
             }
     except Exception:  # Of many kinds, from zipfile, zlib and NumPy.
-        raise ValueError("the file is damaged, or is no file of examples") from None
+        raise ValueError("the file is damaged, or is not a file of examples") from None
     raise ValueError(
         f"the file holds {size / 1e6:,.0f} MB, over the limit of "
         f"{_MOST_BYTES / 1e6:.0f} MB"
@@ -233,7 +233,7 @@ def _checked(arrays: Weights) -> Examples:
         return own
 
     if _VERSION_KEY not in arrays:
-        raise ValueError("this is no file of examples")
+        raise ValueError("this is not a file of examples")
     if (version := array(_VERSION_KEY, ())) != FORMAT_VERSION:
         raise ValueError(
             f"the file has the format {version}, and this release reads "

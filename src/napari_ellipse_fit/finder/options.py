@@ -62,6 +62,6 @@ def _checked(diameter: Any) -> float | tuple[float, float] | None:
         case (Real() as least, Real() as most) if 0 <= float(least) < float(most):
             return float(least), float(most)
     raise ValueError(
-        "diameter must be a number above 0, or the least and the greatest one in that "
-        f"order; got {diameter!r}"
+        "diameter must be a number above 0, or a minimum and a maximum in that order; "
+        f"got {diameter!r}"
     )

@@ -39,28 +39,29 @@ FAILURES |= Flag.TOO_FEW_PLANES
 
 _WORDS = {
     "collinear": "the points lie on a line",
-    "no_ellipse": "these values describe no ellipse",
-    "out_of_range": "the coordinates are too large or too small to square",
+    "no_ellipse": "these values do not describe an ellipse",
+    "out_of_range": "the coordinates are too large or too small to compute with",
     "non_finite_points": "points with NaN or infinite coordinates were left out",
     "only_five_points": "five points always fit exactly: add more for error bars",
     "short_arc": "the data cover too little of the ellipse",
     "poor_fit": "an ellipse describes this shape poorly",
-    "ill_determined": "the data leave the ellipse's size or place uncertain",
-    "not_converged": "ever larger ellipses fit better, so the direct fit is given",
-    "many_outliers": "much of the data was set aside as outliers",
+    "ill_determined": "the size or the position of the ellipse is uncertain",
+    "not_converged": "the fit kept growing without limit, so the direct fit is given",
+    "many_outliers": "many points were left out as outliers",
     "too_small": "the object is only a few pixels wide",
-    "touches_border": "the image's border cuts the object",
+    "touches_border": "the image border cuts the object",
     "fragmented": "the label is in several pieces",
     "not_split": "the clump is too large or too ragged to split",
-    "enclosed": "the middle of the clump has no outline, so its objects are missing",
+    "enclosed": "objects in the middle of this clump have no outline, so they are "
+    "missing",
     "weak_edge": "the image has no clear edge along this ellipse",
     "saturated": "the image is saturated at this object, which moves its edge",
     "unresolved": "the spot is mostly blur, so the object is smaller than it looks",
-    "too_few_planes": "points in only one or two planes do not determine an "
-    "ellipse: it takes a third",
+    "too_few_planes": "points in only one or two planes do not determine an ellipse: "
+    "it needs a third plane",
     "only_nine_points": "nine points always fit exactly: add more for error bars",
-    "doubtful_group": "the points could as well be grouped another way",
-    "several_objects": "the points lie around several objects: have them grouped "
+    "doubtful_group": "the points could also be grouped in another way",
+    "several_objects": "the points lie around several objects: group them "
     "automatically (`groups='auto'`)",
 }
 

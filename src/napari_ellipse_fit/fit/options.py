@@ -26,7 +26,7 @@ class Fitting:
             )
         if self.robust and self.method == "moments":
             raise ValueError(
-                "method 'moments' uses every pixel, so it has no robust form"
+                "method 'moments' uses every pixel, so it cannot ignore outliers"
             )
         if self.outlier_distance is None:
             return

@@ -37,8 +37,8 @@ def parsing(path: Path) -> Iterator[None]:
             raise
         cause = str(error).strip().partition("\n")[0][:120] or type(error).__name__
         raise ValueError(
-            f"the file is damaged, or is no {path.suffix.lower()} file that can be "
-            f"read ({cause})"
+            f"the file is damaged, or is not a readable {path.suffix.lower()} file "
+            f"({cause})"
         ) from error
 
 

@@ -118,7 +118,8 @@ def _check_quotes(cells: list[str], separator: str, number: int) -> None:
         for line in io.StringIO(cell, newline=None).readlines()[1:]:
             if len(re.findall(rf"(?:^|[{separator}]) *-?\d", line)) >= 2:
                 raise ValueError(
-                    f"row {number} opens a quotation mark that takes in the next rows"
+                    f"row {number} opens a quotation mark that is closed only in a "
+                    "later row"
                 )
 
 
@@ -129,8 +130,8 @@ def refuse_summary(rows: Sequence[Row]) -> None:
             same = (other for other in rows if other.cells[index : index + 1] == [cell])
             if _SUMMARY.fullmatch(cell.strip()) and len([*same]) == 1:
                 raise ValueError(
-                    f"row {row.number} ({cell.strip()!r}) seems to sum up the others: "
-                    "delete it, or rename it if it is data"
+                    f"row {row.number} ({cell.strip()!r}) seems to be a total of the "
+                    "other rows: delete it, or rename it if it is data"
                 )
 
 
@@ -138,6 +139,6 @@ def separator_named(name: str) -> str:
     separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(name, name)
     if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\\^':
         raise ValueError(
-            f"`separator=` must be one sign, 'tab' or 'space'; got {name!r}"
+            f"`separator=` must be one character, 'tab' or 'space'; got {name!r}"
         )
     return separator

@@ -88,7 +88,7 @@ def _calibration(
         return Calibration.from_spacing(spacing, unit, ndim, rank)
     if spacing is not None or unit_name(unit or own_unit) != own_unit:
         raise ValueError(
-            f"the points are in {own_unit} already, by their attrs['unit']: "
+            f"the points are already in {own_unit}, as their attrs['unit'] says: "
             "leave out spacing and unit"
         )
     return Calibration.from_spacing(1, own_unit, ndim, rank)

@@ -45,7 +45,7 @@ class Settings:
         None,
         Setting(
             "Region",
-            "Leave out objects whose centre is outside this mask, or these outlines.",
+            "Leave out objects whose centre is outside this mask or these outlines.",
             (*_FITTED, "find"),
             forms.FILE,
             is_3d=True,
@@ -55,7 +55,7 @@ class Settings:
         False,
         Setting(
             "Leave out objects on the border",
-            "Leave out objects that touch the image's border.",
+            "Leave out objects that touch the image border.",
             ("labels", "image", "find"),
             is_3d=True,
         ),
@@ -64,20 +64,22 @@ class Settings:
         None,
         Setting(
             "Edge",
-            "What an object's outline is: a step in intensity; the middle of a bright "
-            "or dark line, such as a membrane; or the rim of a sphere that is seen in "
-            "projection.",
+            "Choose where the outline is. 'step' is a change from one intensity to "
+            "another. 'line' is the middle of a bright or dark line, such as a "
+            "membrane. 'sphere' is the rim of a sphere that is seen in projection, as "
+            "in TEM.",
             ("image", "find"),
             forms.CHOICE,
             EDGES,
-            automatic="a step, but for Find a line if that is unmistakable",
+            automatic="step; Find uses line if the objects are clearly lines",
         ),
     )
     finding: Finding = group(
         Finding,
         dark_objects=Setting(
             "Objects",
-            "Whether the objects are darker than what lies around them.",
+            "Choose whether the objects are darker or brighter than their "
+            "surroundings.",
             ("find",),
             choices=("dark", "bright"),
             control="objects",
@@ -85,7 +87,7 @@ class Settings:
         ),
         diameter=Setting(
             "Diameter",
-            "The objects' typical diameter, or a range such as 10-30.",
+            "Give the typical diameter of the objects, or a range such as 10-30.",
             ("find",),
             forms.LENGTHS,
             is_3d=True,
@@ -95,7 +97,7 @@ class Settings:
         None,
         Setting(
             "Examples",
-            "Find what was learned from corrected images, and saved in this file.",
+            "Find objects like the learned examples in this file.",
             ("find",),
             forms.FILE,
             is_3d=True,
@@ -105,8 +107,9 @@ class Settings:
         Thresholding,
         threshold=Setting(
             "Threshold",
-            "What divides objects from background: on each plane, or for ellipsoids "
-            "in the whole stack.",
+            "Choose a method or a value that separates objects from background. A "
+            "method chooses one level for each plane, or for ellipsoids one for the "
+            "whole stack.",
             ("image",),
             forms.CHOICE_OR_VALUE,
             THRESHOLD_METHODS,
@@ -114,52 +117,55 @@ class Settings:
         ),
         dark_objects=Setting(
             "Dark objects",
-            "The objects lie below the threshold.",
+            "The objects are darker than the threshold.",
             ("image",),
             is_3d=True,
         ),
         smooth=Setting(
             "Smoothing",
-            "Sigma of the Gaussian before the threshold, in pixels.",
+            "Smooth the image before thresholding. This is the sigma of the Gaussian "
+            "filter, in pixels.",
             ("image",),
             forms.PIXELS,
             is_3d=True,
         ),
         min_area=Setting(
-            "Least area",
-            "Leave out objects with fewer pixels.",
+            "Minimum area",
+            "Leave out objects with fewer pixels than this.",
             ("image",),
             forms.PIXELS,
             is_3d=True,
         ),
         flatten_background=Setting(
             "Flatten background",
-            "Take off an uneven background before the threshold.",
+            "Subtract an uneven background before thresholding.",
             ("image",),
-            automatic="when splitting",
+            automatic="on when touching objects are split",
         ),
         local_threshold=Setting(
             "Local threshold",
-            "Follow each object's intensity, to find the dim ones too.",
+            "Adapt the threshold to the intensity of each object, so that dim objects "
+            "are found too.",
             ("image",),
-            automatic="when splitting",
+            automatic="on when touching objects are split",
         ),
     )
     snap: bool | None = declared(
         None,
         Setting(
             "Snap to edges",
-            "Move each outline from the threshold to its object's edge.",
+            "Move each outline from the threshold level to the edge of its object.",
             ("image",),
-            automatic="unless the threshold is a value or the image a mask",
+            automatic="on, unless the threshold is a value or the image is a mask",
             is_3d=True,
         ),
     )
     binary: bool | None = declared(
         None,
         Setting(
-            "A mask",
-            "Each piece is an object, as in a mask; or else each value is.",
+            "Binary mask",
+            "If this is on, each connected region is one object. If it is off, each "
+            "label value is one object.",
             ("labels",),
             is_3d=True,
         ),
@@ -168,8 +174,8 @@ class Settings:
         None,
         Setting(
             "Background",
-            "The value that is no object: a number, a colour such as 255,0,0, or nan, "
-            "which is also transparency.",
+            "Give the value of the background: a number, a colour such as 255,0,0, or "
+            "nan for missing or transparent pixels.",
             ("labels",),
             forms.COLOUR,
             is_3d=True,
@@ -179,7 +185,8 @@ class Settings:
         True,
         Setting(
             "Use edges shared with other labels",
-            "Use the edges that a label shares with another; they may be mere cuts.",
+            "Also fit the edges where two labels touch. Turn this off if those edges "
+            "are artificial cuts, as from a watershed.",
             ("labels",),
         ),
     )
@@ -187,7 +194,7 @@ class Settings:
         False,
         Setting(
             "Split touching objects",
-            "Give touching objects an ellipse each.",
+            "Split clumps, so that each object in them gets its own ellipse.",
             ("labels", "image"),
         ),
     )
@@ -195,10 +202,11 @@ class Settings:
         Fitting,
         method=Setting(
             "Method",
-            "How to fit. auto is the least biased; direct the quickest, but shrinks on "
-            "arcs; geometric of least distance; moments as scikit-image's regionprops; "
-            "circle for round objects, of which a short arc is enough. Find takes only "
-            "auto and circle.",
+            "Choose how the ellipse is fitted. 'auto' has the smallest bias. 'direct' "
+            "is the fastest, but is too small on arcs. 'geometric' minimises the "
+            "distances to the points. 'moments' matches scikit-image's regionprops. "
+            "'circle' is for round objects, and needs only a short arc. Find supports "
+            "only 'auto' and 'circle'.",
             (*_FITTED, "find"),
             forms.CHOICE,
             REGION_METHODS,
@@ -206,26 +214,28 @@ class Settings:
         ),
         robust=Setting(
             "Ignore outliers",
-            "Leave out stray points. This does not apply to Find.",
+            "Use a robust fit, which leaves out stray points. This does not apply to "
+            "Find.",
             _FITTED,
             matters=lambda others: others["method"] != "moments",
         ),
         outlier_distance=Setting(
             "Outlier distance",
-            "In a robust fit, points further off are outliers.",
+            "In a robust fit, points that are farther than this from the ellipse are "
+            "outliers.",
             _FITTED,
             forms.LENGTH,
-            automatic="from the data",
+            automatic="estimated from the data",
             matters=lambda others: others["robust"],
         ),
     )
     outline_columns: bool = declared(
         False,
         Setting(
-            "Measure the outline too",
-            "Add the area, perimeter, Feret diameters, circularity and solidity of the "
-            "object's own outline. Points are taken as the vertices of a polygon. "
-            "This does not apply to Find.",
+            "Add outline measurements",
+            "Add the area, perimeter, Feret diameters, circularity and solidity of "
+            "the object's own outline. Points are treated as the vertices of a "
+            "polygon. This does not apply to Find.",
             _FITTED,
         ),
     )
@@ -233,7 +243,8 @@ class Settings:
         False,
         Setting(
             "Ellipsoids",
-            "Fit an ellipsoid to each object of a z-stack, not ellipses to its slices.",
+            "Fit a 3D ellipsoid to each object of a z-stack, instead of an ellipse on "
+            "each slice.",
             (*_FITTED, "find"),
             is_3d=True,
         ),

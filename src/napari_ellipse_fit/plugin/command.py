@@ -36,13 +36,22 @@ def command_line(view: ImageView, provenance: Provenance) -> tuple[str, str]:
     if f"{{{REPLICATE}}}" in names.get(CONDITION, "") and REPLICATE not in state.naming:
         names.pop(REPLICATE, None)  # The condition's pattern gives it.
     if provenance.kind == "shapes":
-        raise ValueError("the command reads points, labels and images, but no shapes")
+        raise ValueError(
+            "there is no command for a Shapes layer: the command reads points, labels "
+            "and images"
+        )
     if provenance.group_by == SELECTED_POINTS:
-        raise ValueError("the command cannot select points: fit all, or by a group")
+        raise ValueError(
+            "the command cannot use a selection of points: choose another grouping "
+            "under Points"
+        )
     order = [*provenance.space.order]
     is_stack = provenance.kind != "points" and request.settings.ellipsoids
     if order != sorted(order) and not is_stack:  # The command finds a stack's z itself.
-        raise ValueError("the command measures the last two axes: display those")
+        raise ValueError(
+            "the command always measures the last two axes: display those two, and "
+            "try again"
+        )
     calibration = provenance.space.calibration
     command = command_for(
         request.source,
@@ -63,8 +72,8 @@ def command_line(view: ImageView, provenance: Provenance) -> tuple[str, str]:
             request.source, request.settings.arguments(request.source)
         ):
             remarks.append(
-                "It has the settings under Options, but the table was measured with "
-                f"{then or 'the defaults'}."
+                "The command has the current settings under Options, but the table "
+                f"was measured with {then or 'the defaults'}."
             )
     if provenance.kind != "points" and calibration.unit == PIXEL:
         size = file_calibration(source)
@@ -74,16 +83,21 @@ def command_line(view: ImageView, provenance: Provenance) -> tuple[str, str]:
         remarks.append(f"The layer is in pixels, so --unit pixel ignores {ignored}.")
     if file_dataset(source).record.get(EXIF) == IGNORED:
         remarks.append(
-            "The command turns this picture upright, as its EXIF orientation says, "
-            "and napari's reader did not: its places and angles will differ."
+            "The command rotates this picture as its EXIF orientation says, but "
+            "napari's reader did not. So the positions and angles will differ."
         )
     for setting in settings_of(request.source):
         value = setting.value_in(request.settings)
         if setting.form is FILE and value and not Path(FILE.plain(value)).exists():
             name = FILE.plain(value)
-            remarks.append(f"Save {name!r} as a file, and give that to {setting.flag}.")
+            remarks.append(
+                f"Save the layer {name!r} as a file, and pass that file to "
+                f"{setting.flag}."
+            )
     if any(channel.layer is not source for channel in channels_in(analysis)):
-        remarks.append("For the intensity in other layers, add --intensity-image.")
+        remarks.append(
+            "To measure the intensity in other layers, add --intensity-image."
+        )
     return command, " ".join(remarks)
 
 

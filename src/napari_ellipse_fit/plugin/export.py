@@ -118,7 +118,8 @@ def all_like(workspace: Workspace, view: ImageView) -> list[Exported]:
             *(name for call in each.state.analysis for name in call.columns),
         }:
             raise ValueError(
-                f"the table {each.layer_name!r} has no {wanted.column} to filter by"
+                f"the filter uses the column {wanted.column}, which the table "
+                f"{each.layer_name!r} does not have"
             )
     return [each._replace(state=each.state.replace(filter=wanted)) for each in exports]
 
@@ -185,7 +186,7 @@ class Export:
             self._path, imagej_columns, ellipsoids=exports[0].state.space.rank == 3
         )
         if len(exports) > 1 and suffix not in READABLE_SUFFIXES:
-            raise ValueError("several images go in one file only as CSV, TSV or xlsx")
+            raise ValueError("only a CSV, TSV or xlsx file can hold several images")
         self._look = _look(exports[0]) if suffix in (".png", ".svg") else OverlayStyle()
 
     def write(self, _progress: object = None) -> str:
@@ -226,7 +227,10 @@ class Export:
         note += f" to {self._path.name}."
         order = list(states[0].space.order)
         if self._suffix in _ROI_SUFFIXES and order != sorted(order):
-            note += " They fit the image as it was displayed, not as it is stored."
+            note += (
+                " They match the image as it was displayed, not as it is stored in "
+                "its file."
+            )
         if filters := {
             e.layer_name: str(e.state.filter)
             for e in exports
@@ -244,7 +248,9 @@ class Export:
                 f" They are in different units: {', '.join(table['unit'].unique())}."
             )
         if is_table and not all(map(has_room, states)):
-            note += " It has too few rows to remember all that you deleted."
+            note += (
+                " The file has too few rows to record all the rows that you deleted."
+            )
         return note
 
 

@@ -49,7 +49,7 @@ def image_layers(path: Path, most: int) -> list[LayerData]:
                 labels = open_image(field, labels=True)
                 layers.append(layer_of(labels, field, f"{name} labels", labels=True))
     if not layers:
-        raise ValueError("none of its images can be read")
+        raise ValueError("none of the images in this file can be read")
     return layers
 
 
@@ -60,17 +60,20 @@ def stack_layer(paths: Sequence[Path]) -> LayerData:
         with naming(path.name):
             image, *others = islice(open_all(path), 2)
             if others or isinstance(image, str):
-                raise ValueError("it holds several images, and so cannot be stacked")
+                raise ValueError(
+                    "this file holds several images, so it cannot be part of a stack"
+                )
         images.append(image)
     first, names = images[0], [path.name for path in paths]
     for name, image in zip(names, images, strict=True):
         if (image.data.shape, image.axes) != (first.data.shape, first.axes):
             raise ValueError(
-                f"{name} and {names[0]} differ in shape: open them separately"
+                f"{name} and {names[0]} have different shapes: open them separately"
             )
         if image.steps != first.steps:
             raise ValueError(
-                f"{name} and {names[0]} differ in scale: open them separately"
+                f"{name} and {names[0]} have different pixel sizes: open them "
+                "separately"
             )
     for note in dict.fromkeys(note for image in images for note in image.notes):
         show_info(f"{names[0]} and others: {as_controls(note)}")

@@ -116,7 +116,10 @@ def enter_clicks(view: ImageView, *, refit: bool = False) -> JobSteps:
     points = request_for(layer, space, settings, group_by=GROUP).data
     assert isinstance(points, MeasuredPoints)
     if point_groups.members_of(points, space.rank) is None:
-        raise ValueError(f"a point of {layer.name!r} has no group or no place")
+        raise ValueError(
+            f"a point in {layer.name!r} has no group or no coordinates: correct it or "
+            "delete it"
+        )
     fitted = {key[1:] for key in state.version.clicked if key[0] == owner}
     points = point_groups.without_unfinished(points, space.rank, fitted)
     if not (state.has_table or len(points.coordinates)):
@@ -143,14 +146,20 @@ def begin_table(
     elif own.rank != space.rank:
         raise ValueError(f"the table of {view.name!r} is of {noun(own.rank == 3)}s")
     elif own.order != space.order:
-        raise ValueError("the table was measured with other axes displayed")
+        raise ValueError(
+            "the table was measured while other axes were displayed: display those "
+            "again"
+        )
 
 
 def next_measurement(view: ImageView, mode: Mode) -> Provenance:
     """How the source would be measured now. Raises ValueError if it cannot be."""
     source, settings, options = view.source, settings_of(view), view.state.options
     if source is None:
-        raise ValueError("this table has no source in the viewer to fit again")
+        raise ValueError(
+            "the source of this table is not open: open its image or labels to "
+            "measure again"
+        )
     view.agree_on_scale(settings.rank)
     space, last = space_for(view, settings), view.state.provenance
     request = request_for(source, space, settings, mode, options.group_by)
@@ -213,7 +222,7 @@ def space_for(view: ImageView, settings: Settings) -> Space:
     if not settings.ellipsoids:
         return space_of(source, view.viewer.dims.order)
     if (order := volume_order(source)) is None:
-        raise ValueError("ellipsoids need a z-stack, or points in one")
+        raise ValueError("ellipsoids need a z-stack, or points in a z-stack")
     return space_of(source, order, 3)
 
 

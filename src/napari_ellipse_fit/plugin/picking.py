@@ -83,9 +83,11 @@ def pick(
     """``position`` is in the viewer's world."""
     image: Any = view.source
     if dock_model.viewer.dims.ndisplay == 3:
-        raise ValueError("picking needs the 2D view")
+        raise ValueError("Pick works only in the 2D view: switch to it first")
     if not image.visible or dock_model.workspace.in_front_of(image):
-        raise ValueError(f"{image.name!r} is not in view: choose the image that is")
+        raise ValueError(
+            f"{image.name!r} is not visible: choose the visible image as the Source"
+        )
     place = image.world_to_data(position)
     view.agree_on_scale(settings.rank)
     settings = _on_the_same_edge(settings, view.state)
@@ -111,13 +113,16 @@ def pick(
         picked = yield partial(look_at, smaller, hints)
         if picked.shapes[0] is None or instead.is_remade_by(picked.table, request):
             raise ValueError(
-                "no smaller object has an edge there: click nearer to its middle, or "
+                "no smaller object was found there: click nearer to its centre, or "
                 "press Annotate and click around it"
             )
     if view.source is not image:
         return
     if picked.shapes[0] is None:
-        raise ValueError("there is no edge around that click, so nothing was added")
+        raise ValueError(
+            "no edge was found around that click: click nearer to the object's "
+            "centre, or press Annotate and click around it"
+        )
     begin_table(view, request, space, picked.table)
     view.follow()
     state = view.state
@@ -126,7 +131,8 @@ def pick(
     if there := _already(found, state, gone, instead.picks if instead else []):
         view.model.apply(Select(there[:1]))
         dock_model.report(
-            f"That is label {state.table.loc[there, 'label'].iloc[0]} already."
+            "That object is already in the table, as label "
+            f"{state.table.loc[there, 'label'].iloc[0]}."
         )
         return
     row_id = new_id()
@@ -149,7 +155,10 @@ def merge(dock_model: DockModel, view: ImageView) -> JobSteps:
     dock_model.report("Merging…")
     shape = yield lambda _: merged(ellipses, edges, planes[0])
     if not _unchanged(view.state, rows).all():
-        raise ValueError("the ellipses changed meanwhile: nothing was merged")
+        raise ValueError(
+            "nothing was merged, because the ellipses changed in the meantime: try "
+            "again"
+        )
     view.model.apply(Draw({first: shape}, others))
     dock_model.report(f"Merged {len(rows):,} ellipses.")
 
@@ -166,7 +175,7 @@ def snap(
     view.model.apply(Draw(moved))
     note = f"Snapped {counted(len(moved), 'ellipse')}."
     if lost := sum(shape is None for shape in picked.shapes):
-        note += f" {lost:,} had no edge nearby, and stayed."
+        note += f" {lost:,} had no edge nearby, and did not move."
     dock_model.report(note)
 
 
@@ -176,7 +185,9 @@ def study(
     """Work out the settings that find objects like the selected rows."""
     rows, picked = yield from _search(dock_model, view, view.state.selected, Settings())
     if picked.dark is None:
-        raise ValueError("the selected ellipses lie on no edge to go by")
+        raise ValueError(
+            "the selected ellipses are not on clear edges: select other ones"
+        )
     sizes = _diameters(rows)
     least, most = (float(f"{d:.3g}") for d in (min(sizes) / _LIKE, max(sizes) * _LIKE))
     if dock_model.view is view:
@@ -194,7 +205,7 @@ def _search(
     settings = _on_the_same_edge(settings, state)
     request = request_for(image, state.space, settings, "pick")
     if not ((planes >= 0) & (planes < _shape_of(request)[:-2])).all():
-        raise ValueError(f"an ellipse lies on a plane that {image.name!r} lacks")
+        raise ValueError(f"an ellipse is on a plane that {image.name!r} does not have")
     dock_model.report(_LOOKING)
     hints = Hints(planes.astype(np.int64), ellipses, state.dark_objects)
     return rows, (yield partial(look_at, request, hints))

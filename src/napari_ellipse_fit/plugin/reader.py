@@ -78,7 +78,8 @@ def _is_project(path: Path) -> bool:
 def _open_project(path: str) -> list[LayerData]:
     if (viewer := napari.current_viewer()) is None:
         raise ValueError(
-            f"{Path(path).name} is opened as a project, which needs a viewer"
+            f"{Path(path).name} is a project, which can be opened only in a napari "
+            "window"
         )
     _widget_of(viewer).open_project(path)
     return [_NO_LAYER]
@@ -130,7 +131,7 @@ def _use_examples(path: Path) -> None:
 
     as_examples(path)  # This raises if the file is damaged.
     if (viewer := napari.current_viewer()) is None:
-        raise ValueError(f"{path.name} holds what Find has learned, and is no image")
+        raise ValueError(f"{path.name} holds learned examples, not an image")
     _widget_of(viewer).examples.value = str(path.absolute())
     show_info(f"Find and Pick now use what was learned in {path.name}.")
 
@@ -184,8 +185,8 @@ def _ellipses(path: Path) -> list[Shapes]:
     tables = split_by_image(read_saved(path, with_identities=True))
     if len(tables) > _MAX_LAYERS:
         raise ValueError(
-            f"{path.name} holds the ellipses of {len(tables)} images, and each would "
-            f"be a layer: keep the rows of {_MAX_LAYERS} at most"
+            f"{path.name} holds the ellipses of {len(tables)} images, which would be "
+            f"too many layers: keep the rows of {_MAX_LAYERS} images at most"
         )
     if (viewer := napari.current_viewer()) is not None:
         Workspace.of(viewer)  # It takes charge of the layers as they arrive.
@@ -248,7 +249,9 @@ def _result_layer(
             again = partial(_result_layer, table, name, saved=saved)
     space = Space.from_record(record)
     if space.rank != rank:
-        raise ValueError("the table joins ellipses and ellipsoids: keep one kind")
+        raise ValueError(
+            "the table has both ellipses and ellipsoids: keep only one kind"
+        )
     table = _with_all_columns(table, space)
     return layer_of_table(table, space, name, under, FromFile(saved, again))
 
@@ -284,5 +287,7 @@ def _with_all_columns(table: pd.DataFrame, space: Space) -> pd.DataFrame:
     blank |= equivalent_diameters(blank | dict(table.items()))
     missing = [name for name in whole if name not in table]
     if axes := [name for name in map(str, missing) if is_axis_column(name)]:
-        raise ValueError(f"the table is of a stack, but has lost its column {axes[0]}")
+        raise ValueError(
+            f"the table is of a stack, but its column {axes[0]} is missing"
+        )
     return table.assign(**{str(name): blank.get(str(name), np.nan) for name in missing})

@@ -27,7 +27,9 @@ class ReportedRows(NamedTuple):
             rows = controller.rows(Filter() if view is None else view.state.filter)
             return cls(lambda: rows, remarks_on(controller.project))
         if view is None:
-            raise ValueError("there is nothing to export yet: fit first")
+            raise ValueError(
+                "there is nothing to export yet: measure some objects first"
+            )
         if everything:
             exports = all_like(dock_model.workspace, view)
         else:

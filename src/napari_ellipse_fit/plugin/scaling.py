@@ -204,11 +204,14 @@ def restore_pixel_size(dock_model: DockModel, earlier: Calibration) -> str:
         return ""
     stated = file_calibration(source)
     if now.unit != PIXEL and not (stated and _is_same_size(now, stated)):
-        return f"Those edits were made with a pixel size of {size}. Yours is kept."
+        return (
+            f"Those edits were made with a pixel size of {size}. Your current pixel "
+            "size is kept."
+        )
     scaler = Scaler(dock_model)
     scaler.is_3d = earlier.rank == 3
     scaler.scale([source], Voxel.of(earlier)._replace(corner=None))
-    return f"Your edits are back, and so is the pixel size of {size}."
+    return f"Your edits are restored, together with the pixel size of {size}."
 
 
 def _is_same_size(first: Calibration, second: Calibration) -> bool:

@@ -59,8 +59,8 @@ class TrainingImages:
         chosen, controller = self._dock_model.table, self._dock_model.project
         if chosen is None or not can_teach(self._workspace, chosen):
             raise ValueError(
-                "Learn needs a table of ellipses on an image: press Find, and mark "
-                "some wanted and some wrong rows"
+                "Learn needs ellipses on an image: press Find, and then accept some "
+                "rows and delete some wrong ones"
             )
         by_view = dict(self._taught) if in_use == self._outcome else {}
         for view in self._workspace.tables:

@@ -109,7 +109,8 @@ def write_report(
     if isinstance(table, str | os.PathLike):
         if os.path.realpath(table) == os.path.realpath(path):
             raise ValueError(
-                "the report would replace its own table: name it otherwise"
+                "the report would replace the table that it is made from: choose "
+                "another name"
             )
         table, remarks = _read(Path(table))
     if not isinstance(table, pd.DataFrame):

@@ -28,7 +28,9 @@ def filtered(table: pd.DataFrame, wanted: Filter) -> pd.DataFrame:
     if wanted == Filter() or table.empty:
         return table
     if wanted.column and wanted.column not in table:
-        raise ValueError(f"some images have no {wanted.column} to filter by")
+        raise ValueError(
+            f"the filter uses the column {wanted.column}, which some images do not have"
+        )
     table = wanted.apply(table)
     table.attrs = {RECORD: table.attrs[RECORD] | {"filter": str(wanted)}}
     return table

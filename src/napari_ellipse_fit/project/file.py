@@ -82,8 +82,8 @@ class ProjectFile:
             # On some shares, another computer does not see the lock.
             if self.property(_WRITER) != self._token:
                 raise ValueError(
-                    "the project has been opened for writing elsewhere, so nothing "
-                    "more is saved from here"
+                    "another program has opened the project for writing, so changes "
+                    "here are no longer saved"
                 )
             yield
 
@@ -178,7 +178,7 @@ class ProjectFile:
                     self._run(statement)
 
         if self._run("PRAGMA application_id") != [(_APPLICATION,)]:
-            raise ValueError("this is no project file")
+            raise ValueError("this is not a project file")
         ((version,),) = self._run("PRAGMA user_version")
         if version > FORMAT_VERSION:
             raise ValueError(
@@ -272,5 +272,5 @@ def _in_plain_words(error: sqlite3.Error, path: Path) -> Exception:
     if kind in causes:
         return OSError(*causes[kind], str(path))
     if kind == sqlite3.SQLITE_NOTADB:
-        return ValueError("this is no project file, or it is damaged")
+        return ValueError("this is not a project file, or it is damaged")
     return ValueError(DAMAGED)

@@ -41,10 +41,13 @@ def set_up(project: Project) -> str:
     entries, words = project.entries, []
     if rule := _rule_for([each.path.parent for each in entries]):
         project.name_images(entries, {CONDITION: rule})
-        words.append("The conditions are the names of the folders.")
+        words.append("The folder names are used as conditions.")
     if entries and all(each.mask or is_named_as_mask(each.path) for each in entries):
         project.set_procedure(replace(project.procedure, source="labels"))
-        words.append("By the files' names, there are masks to measure.")
+        words.append(
+            "The file names suggest that these are masks, so they are measured as "
+            "labels."
+        )
     return " ".join(words)
 
 

@@ -50,7 +50,9 @@ class StoredImage:
         """Raises OSError or ValueError if it cannot be saved. Nothing changes then."""
         entry, edited = self._entry, edit.applied(self._stored)
         if entry.rows is None or not self.is_current:
-            raise ValueError(f"{self.name} has just been measured again: try once more")
+            raise ValueError(
+                f"{self.name} has just been measured again: repeat your last step"
+            )
         table = tables.table_of(edited)
         # Tracks and walls depend on the other rows, and a restored row has no values.
         has_other_rows = len(table) != entry.rows.n_objects

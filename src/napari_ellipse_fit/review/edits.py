@@ -214,7 +214,7 @@ class SelectNext(Select):
             is_waiting |= ids.isin(state.version.accepted)
         if not len(waiting := np.flatnonzero(is_waiting)):
             hidden = " among those shown" if state.filter != Filter() else ""
-            raise ValueError(f"no row is left to check{hidden}.")
+            raise ValueError(f"no more rows need a review{hidden}.")
         here = np.flatnonzero(ids.isin(state.selected))
         if self.backward:
             end = here[0] if len(here) else state.bookmark

@@ -404,8 +404,8 @@ class Version:
         ) or self.space is NOWHERE:
             if self.n_edits:
                 raise ValueError(
-                    "your edits were made with other axes displayed: "
-                    "display those again, or discard the edits"
+                    "your edits were made while other axes were displayed: display "
+                    "those again, or discard the edits"
                 )
             return replace(self, space=space, overruled=self.overruled.iloc[:0])
         change = self.space.calibration, space.calibration

@@ -21,18 +21,22 @@ class Column(NamedTuple):
 DIAMETER, BORDER_WEIGHT = "equivalent_diameter", "border_weight"
 
 COLUMNS: dict[str, Column] = {
-    "label": Column("count", "The label or group, as given"),
-    "part": Column("count", "0, or 1, 2, … where a clump was split"),
-    "center_x": Column("length", "Centre, along the columns"),
-    "center_y": Column("length", "Centre, along the rows"),
-    "semi_major": Column("length", "Half the long axis"),
-    "semi_minor": Column("length", "Half the short axis"),
-    "phi": Column("radian", "Angle of the long axis, from +x toward +y"),
-    "major_length": Column("length", "The whole long axis"),
-    "minor_length": Column("length", "The whole short axis"),
-    "angle_deg": Column("degree", "Angle of the long axis, anticlockwise on screen"),
-    "eccentricity": Column("number", "0 for a circle, toward 1 for a thin ellipse"),
-    "aspect_ratio": Column("number", "Long axis over short axis"),
+    "label": Column("count", "Label or group of the object, as in the input"),
+    "part": Column(
+        "count", "Number of the part of a split clump; 0 if it was not split"
+    ),
+    "center_x": Column("length", "x coordinate of the centre, along the columns"),
+    "center_y": Column("length", "y coordinate of the centre, down the rows"),
+    "semi_major": Column("length", "Half the length of the major axis"),
+    "semi_minor": Column("length", "Half the length of the minor axis"),
+    "phi": Column("radian", "Angle of the major axis, from +x toward +y"),
+    "major_length": Column("length", "Full length of the major axis"),
+    "minor_length": Column("length", "Full length of the minor axis"),
+    "angle_deg": Column("degree", "Angle of the major axis, anticlockwise on screen"),
+    "eccentricity": Column(
+        "number", "0 for a circle, and close to 1 for a thin ellipse"
+    ),
+    "aspect_ratio": Column("number", "Major axis divided by minor axis"),
     "area": Column("area", "Area of the ellipse"),
     "perimeter": Column("length", "Exact perimeter of the ellipse"),
     "center_x_se": Column("length", "Standard error of center_x"),
@@ -41,38 +45,42 @@ COLUMNS: dict[str, Column] = {
     "semi_minor_se": Column("length", "Standard error of semi_minor"),
     "phi_se": Column("radian", "Standard error of phi"),
     "area_se": Column("area", "Standard error of area"),
-    "rms_residual": Column("length", "RMS distance of the inliers from the ellipse"),
-    "n_points": Column("count", "Points with finite coordinates"),
-    "n_inliers": Column("count", "Points that the fit used"),
-    "arc_coverage": Column("number", "Share of the perimeter that has data"),
+    "rms_residual": Column(
+        "length", "Root mean square distance of the fitted points from the ellipse"
+    ),
+    "n_points": Column("count", "Number of points with finite coordinates"),
+    "n_inliers": Column("count", "Number of points that the fit used"),
+    "arc_coverage": Column("number", "Fraction of the perimeter that has data"),
     **{
         f"conic_{letter}": Column(
             "number", f"{letter} in ax² + bxy + cy² + dx + ey + f = 0"
         )
         for letter in "abcdef"
     },
-    "status": Column("text", "ok; check (see the flags); or failed"),
-    "flags": Column("text", "Why the status is not ok"),
-    "method": Column("text", "The method that gave this row"),
-    "unit": Column("text", "The unit of every length"),
-    DIAMETER: Column("length", "Diameter of the circle of the same area"),
+    "status": Column("text", "ok, check (the flags say why) or failed"),
+    "flags": Column("text", "Reasons why the status is not ok"),
+    "method": Column("text", "Fitting method that gave this row"),
+    "unit": Column("text", "Unit of every length in this row"),
+    DIAMETER: Column("length", "Diameter of the circle with the same area"),
     f"{DIAMETER}_se": Column("length", f"Standard error of {DIAMETER}"),
     BORDER_WEIGHT: Column(
         "number", "Weight that corrects for objects lost at the image border"
     ),
-    "edge_support": Column("number", "Share of the perimeter that has a clear edge"),
+    "edge_support": Column("number", "Fraction of the perimeter that has a clear edge"),
 }
 
 # On request, of the object's own outline.
 OUTLINE_COLUMNS = {
     "outline_area": Column("area", "Area within the object's own outline"),
     "outline_perimeter": Column("length", "Length of the object's own outline"),
-    "feret_max": Column("length", "The object's greatest width, as with a caliper"),
-    "feret_min": Column("length", "The object's least width, as with a caliper"),
+    "feret_max": Column("length", "Maximum Feret (caliper) diameter of the outline"),
+    "feret_min": Column("length", "Minimum Feret (caliper) diameter of the outline"),
     "circularity": Column(
         "number", "4π area / perimeter² of the outline; 1 for a circle"
     ),
-    "solidity": Column("number", "The outline's area over that of its convex hull"),
+    "solidity": Column(
+        "number", "Area of the outline divided by the area of its convex hull"
+    ),
 }
 
 AXIS_NAMES = ("major", "middle", "minor")
@@ -82,9 +90,9 @@ DIRECTIONS = {name: tuple(f"{name}_dir_{c}" for c in "xyz") for name in AXIS_NAM
 _MEASURES = {
     "center_x": COLUMNS["center_x"],
     "center_y": COLUMNS["center_y"],
-    "center_z": Column("length", "Centre, across the slices"),
+    "center_z": Column("length", "z coordinate of the centre, across the slices"),
     **{
-        f"semi_{name}": Column("length", f"Half the {word} axis")
+        f"semi_{name}": Column("length", f"Half the length of the {word} axis")
         for name, word in _AXIS_WORDS.items()
     },
 }
@@ -96,11 +104,13 @@ ELLIPSOID_COLUMNS: dict[str, Column] = {
     "label": COLUMNS["label"],
     **_MEASURES,
     **{
-        f"{name}_length": Column("length", f"The whole {word} axis")
+        f"{name}_length": Column("length", f"Full length of the {word} axis")
         for name, word in _AXIS_WORDS.items()
     },
     **{
-        column: Column("number", f"{column[-1]} of the {word} axis's unit vector")
+        column: Column(
+            "number", f"{column[-1]} component of the unit vector along the {word} axis"
+        )
         for name, word in _AXIS_WORDS.items()
         for column in DIRECTIONS[name]
     },
@@ -111,14 +121,18 @@ ELLIPSOID_COLUMNS: dict[str, Column] = {
         for name, column in (_MEASURES | _SIZES).items()
     },
     **{
-        f"{name}_dir_se": Column("radian", f"RMS error of the {word} axis's direction")
+        f"{name}_dir_se": Column(
+            "radian", f"Root mean square error of the direction of the {word} axis"
+        )
         for name, word in _AXIS_WORDS.items()
     },
-    "rms_residual": Column("length", "RMS distance of the points from the ellipsoid"),
+    "rms_residual": Column(
+        "length", "Root mean square distance of the points from the ellipsoid"
+    ),
     "n_points": COLUMNS["n_points"],
-    "surface_coverage": Column("number", "Share of the surface that has data"),
+    "surface_coverage": Column("number", "Fraction of the surface that has data"),
     **{name: COLUMNS[name] for name in ("status", "flags", "method", "unit")},
-    DIAMETER: Column("length", "Diameter of the sphere of the same volume"),
+    DIAMETER: Column("length", "Diameter of the sphere with the same volume"),
     **{name: COLUMNS[name] for name in (f"{DIAMETER}_se", BORDER_WEIGHT)},
 }
 # The numbers of a pose, row by row.
@@ -134,12 +148,12 @@ TIME, TIME_UNIT = "time", "time_unit"
 ACCEPTED, CONFIDENCE = "accepted", "confidence"
 # Only some tables have these.
 OPTIONAL_COLUMNS = {
-    TIME: Column("number", "Since the first frame"),
-    TIME_UNIT: Column("text", "The unit of the time"),
-    ACCEPTED: Column("text", "The user has looked at this row and kept it"),
+    TIME: Column("number", "Time since the first frame"),
+    TIME_UNIT: Column("text", "Unit of the time"),
+    ACCEPTED: Column("text", "Whether you reviewed this row and accepted it"),
     CONFIDENCE: Column(
         "number",
-        "The chance that this is one whole, wanted object",
+        "Estimated probability that this is one whole, wanted object",
         is_measurement=False,
     ),
 }

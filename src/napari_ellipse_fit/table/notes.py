@@ -13,7 +13,9 @@ from .ellipsoids import seem_numbered_by_slice
 from .units import PIXEL
 
 NO_ROWS = "The table has no rows, because there are no objects."
-CUBIC_VOXELS = "Voxels are taken as cubes. To give their size, use `spacing=Z,Y,X`."
+CUBIC_VOXELS = (
+    "Voxels are assumed to be cubes. To give their size, use `spacing=Z,Y,X`."
+)
 
 
 def notes_of(record: Mapping[str, Any]) -> list[str]:
@@ -44,16 +46,16 @@ def derived_notes(table: pd.DataFrame, record: Mapping[str, Any]) -> list[str]:
         if source == "labels" and seem_numbered_by_slice(table):
             notes.append(
                 warning(
-                    "Most labels are in several pieces. If each slice was numbered by "
-                    "itself, use `binary=True`."
+                    "Most labels have several separate regions. If each slice was "
+                    "numbered separately, use `binary=True`."
                 )
             )
     if source == "points" and any(
         "several_objects" in str(flags) for flags in table["flags"].unique()
     ):
         notes.append(
-            "Some points seem to lie around several objects. To tell those apart, use "
-            "`groups='auto'`."
+            "Some points seem to lie around several objects. To separate those "
+            "objects, use `groups='auto'`."
         )
     return notes
 

@@ -81,10 +81,10 @@ def recorded_calibration(table: pd.DataFrame, record: Mapping[str, Any]) -> Cali
             ndim = stated_planes(table).shape[1] + rank
             return Calibration.from_spacing(None, None, ndim, rank)
         raise ValueError(
-            f"the table is in {' and '.join(sorted(units)) or 'an unknown unit'} and "
-            "does not record the size of a pixel, which places its ellipses on the "
-            "image: measure with a spacing or, if pandas dropped the record, "
-            "put it back with table.attrs = original.attrs"
+            f"the table is in {' and '.join(sorted(units)) or 'an unknown unit'}, but "
+            "it has lost its pixel size, so its ellipses cannot be placed on the "
+            "image. Measure again with a spacing or, if pandas dropped the record, "
+            "restore it with table.attrs = original.attrs"
         )
     try:
         calibration = Calibration.from_record(record["calibration"])

@@ -16,7 +16,9 @@ from .array import TiledPlane
 from .gaps import Padding
 from .plane import Box
 
-NOTE = "The zeros along the image's border were taken for padding, and not measured."
+NOTE = (
+    "The zeros along the image border were treated as padding, and were not measured."
+)
 
 # The polygon has at least this share of the plane, and sides of so many pixels.
 _LEAST_SHARE, _LEAST_SIDE = 0.3, 32

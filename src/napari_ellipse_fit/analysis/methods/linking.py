@@ -58,7 +58,7 @@ def track_numbers(
     axes = axis_columns(table)
     along = axes_with(table, "T") if axis is None else np.full(len(table), axis)
     if (time := axis_column(axis or 0)) not in axes:
-        has = ", ".join(axes) or "none, as it is of a single plane"
+        has = ", ".join(axes) or "none, because it is of a single plane"
         raise ValueError(f"linking needs the frames in {time}; the table has {has}")
     if len(table) and (along < 0).all():
         raise ValueError(

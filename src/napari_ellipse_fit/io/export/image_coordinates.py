@@ -68,7 +68,7 @@ class PixelEllipses(NamedTuple):
             if role in PLACES and len(np.unique(indices)) > 1:
                 raise ValueError(
                     f"the rows are of several {NAMES[role]}s, which ImageJ and QuPath "
-                    "open as separate images: write the rows of each by themselves"
+                    "open as separate images: write one file for each"
                 )
             if role in "TZC" and role not in found:
                 found[role] = indices
@@ -121,8 +121,8 @@ def in_pixels(table: pd.DataFrame) -> PixelEllipses:
     (_, table), *others = split_by_image(table)
     if others:
         raise ValueError(
-            f"the table joins {len(others) + 1} files or measurements, and this "
-            "format is for one image: write the rows of each by themselves"
+            f"the table combines {len(others) + 1} files or measurements, but this "
+            "format holds only one image: write one file for each"
         )
     record = {k: v for k, v in table.attrs.get(RECORD, {}).items() if k != EDITS}
     rows = table[np.isfinite(stated_parameters(table)).all(axis=1)]

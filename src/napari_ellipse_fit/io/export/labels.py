@@ -29,8 +29,8 @@ from ...tiles.on_demand import Planes
 # A label image with more pixels is drawn chunk by chunk, as it is needed.
 MOST_PIXELS_AT_ONCE = 2**27
 RENUMBERED = (
-    "The table's labels are not distinct whole numbers above 0, so each object has the "
-    "number of its row, from 1."
+    "The table's labels are not distinct whole numbers above 0, so each object is "
+    "labelled with its row number, starting at 1."
 )
 
 
@@ -180,7 +180,9 @@ def numbers_of(table: pd.DataFrame) -> NDArray[np.int64]:
 
 def _objects_of(table: pd.DataFrame, shape: tuple[int, ...], step: int) -> _Objects:
     if (record := single_record(table)) is None:
-        raise ValueError("the table is of several images: draw the rows of each alone")
+        raise ValueError(
+            "the table is of several images: draw the labels of each image separately"
+        )
     calibration, planes = recorded_calibration(table, record), stated_planes(table)
     planes = planes[:, np.isfinite(planes).any(axis=0) | (len(table) == 0)]
     if (ndim := planes.shape[1] + calibration.rank) != len(shape):

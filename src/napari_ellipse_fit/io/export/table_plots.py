@@ -151,7 +151,10 @@ def draw_plot(
         table = table.assign(**{DIAMETER: diameters_of(table)})
     kind = kind or ("scatter" if against else usual_kind(table, column))
     if (kind == "scatter") != (against is not None):
-        raise ValueError("a scatter plot, and no other, needs a column to plot against")
+        raise ValueError(
+            "a scatter plot needs a second column to plot against, and other plots "
+            "take none"
+        )
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}; got {kind!r}")
     if kind == "rose":
@@ -244,7 +247,9 @@ def _cumulative(
     counts, diameters = border_weights(table), diameters_of(table)
     used = groups.kept & np.isfinite(values) & (counts * diameters > 0)
     if not used.any():
-        raise ValueError("no row is whole and ok, so none counts")
+        raise ValueError(
+            "no whole object has the status ok, so there are no sizes to plot"
+        )
     volumes = counts * (diameters / diameters[used].max()) ** 3
     legend = []
     codes = in_order(groups, order) if by else range(len(groups.names))
@@ -271,7 +276,7 @@ def _cumulative(
         loc="best",
         handlelength=1.5,
     )
-    ax.set(ylabel="share below (%)", yticks=[0, 10, 50, 90, 100], ylim=(0, 100))
+    ax.set(ylabel="cumulative fraction (%)", yticks=[0, 10, 50, 90, 100], ylim=(0, 100))
     ax.grid(axis="y", alpha=0.3)
     return sizes_of(table, by, statuses=statuses)
 
@@ -288,7 +293,7 @@ def _scatter(
     groups = RowGroups.of(table, CONDITION if CONDITION in table else None, statuses)
     used = groups.kept & np.isfinite(x) & np.isfinite(y)
     if not used.any():
-        raise ValueError("no row is ok and has both values")
+        raise ValueError("no row has the status ok and both values")
     codes = in_order(groups, order) if groups.keys else [0]
     dots, labels = [], []
     for code, colour in zip(codes, cycle(COLOURS)):
@@ -303,7 +308,7 @@ def _scatter(
 def _rose(ax: Any, degrees: np.ndarray) -> None:
     """An axis points both ways, so each ellipse counts on both sides."""
     if ax.name != "polar":
-        raise ValueError("a rose needs polar axes")
+        raise ValueError("a rose plot needs polar axes")
     counts, edges = np.histogram(degrees, 12, (0, 180))
     starts = np.radians([*edges[:-1], *(edges[:-1] + 180)])
     ax.bar(starts, np.tile(counts, 2), np.radians(14), align="edge", color=_BLUE)

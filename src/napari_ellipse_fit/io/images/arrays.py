@@ -16,8 +16,9 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         header = stream.read(128)
     if re.search(rb"'descr': '\|O", header):  # Unpickling would run the file's code.
         raise ValueError(
-            "this holds pickled Python objects, as Cellpose's _seg.npy does, and is "
-            "not opened: use the _masks file that Cellpose saves, as PNG or TIFF"
+            "this file holds pickled Python objects, as Cellpose's _seg.npy does, and "
+            "is not safe to open: use the _masks file that Cellpose saves as PNG or "
+            "TIFF"
         )
     mapped = np.lib.format.open_memmap(path, "r")
     # Windows locks a file for as long as it is mapped, so a small one is copied.

@@ -88,6 +88,6 @@ def timed(image: Dataset, seconds: Any, frames: Any = None) -> Dataset:
         )
     gaps = np.diff(seconds) / np.diff(frames)
     return replace(image, steps=steps).noting(
-        f"The frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so time "
-        "is counted in frames."
+        f"The frames are between {gaps.min():.3g} and {gaps.max():.3g} s apart, which "
+        "is too uneven, so time is counted in frames."
     )

@@ -50,7 +50,7 @@ class _Tree:
 
     def _value(self) -> Any:
         if self._take("4s") != b"%%%%":
-            raise ValueError("the file is damaged: a tag lacks its mark")
+            raise ValueError("the file is damaged: one of its tags is not valid")
         kind, *rest = (self._take(self._count) for _ in range(self._take(self._count)))
         if kind == _STRING:
             kind, rest = _ARRAY, [4, *rest]
@@ -93,7 +93,10 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         )
         return Dataset([pixels.array(rgb=True, lazy=lazy)], axes + "S", steps)
     if kind not in _PIXEL_TYPES:
-        raise ValueError("its pixels are complex numbers, as of a Fourier transform")
+        raise ValueError(
+            "its pixels are complex numbers, as in a Fourier transform, and cannot be "
+            "measured"
+        )
     dtype = np.dtype(_PIXEL_TYPES[kind]).newbyteorder(stored.dtype.byteorder)
     if math.prod(shape) * dtype.itemsize > stored.shape[0] * stored.dtype.itemsize:
         raise ValueError("the image has fewer pixels than its description says")

@@ -35,7 +35,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
             )
         except ValueError:
             raise ValueError(
-                f"this is no MRC file, or its mode {header.mode} is not read"
+                f"this is not an MRC file, or its mode {header.mode} is not supported"
             ) from None
         steps, is_unknown = _steps(file), header.cella.x < 0
     if dtype == np.int8 and _has_unsigned_bytes(header):

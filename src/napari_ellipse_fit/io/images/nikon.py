@@ -48,7 +48,8 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         image = replace(image, valid=taken.reshape(*counts, *within_plane))
     if 0 < stored != planned:
         return image.noting(
-            f"The file has {stored} frames, but its loops plan {planned}."
+            f"The file has {stored} frames, but the acquisition was planned with "
+            f"{planned}."
         )
     return image
 

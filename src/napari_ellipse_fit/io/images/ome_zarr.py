@@ -134,7 +134,9 @@ def _steps(
         elif "translation" in each:
             offset = offset + np.array(each["translation"], float)
         elif each["type"] != "identity":
-            raise ValueError(f"a transformation of type {each['type']!r} is not read")
+            raise ValueError(
+                f"a transformation of type {each['type']!r} is not supported"
+            )
     units = [unit_name(axis.get("unit") or PIXEL) for axis in axes]
     steps = {
         role: AxisStep(float(size), unit.replace(PIXEL, UNNAMED_UNIT), float(origin))

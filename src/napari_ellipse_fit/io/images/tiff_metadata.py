@@ -45,7 +45,8 @@ def described(image: Dataset, file: Any, series: Any, images: list[Any]) -> Data
         image = replace(image, axes=image.axes.replace("Q", "T"))
     if page.tags.valueof("Orientation", 1) not in (0, 1):
         image = image.noting(
-            "The pixels are taken as stored, not as the tag Orientation says."
+            "The pixels are used as they are stored. The file's Orientation tag is "
+            "ignored."
         )
     steps = {role: step for role, step in steps.items() if step.unit != PIXEL}
     image = replace(image, steps=steps)
@@ -101,8 +102,8 @@ def _tags(file: Any, page: Any) -> tuple[Steps, str]:
         return steps | fine, "The pixel size is from the TIFF's resolution tags."
     if electron_tags.is_from_fei(page):
         return steps, warning(
-            "The file's FEI tags have no pixel size in a form that is read. To set "
-            "one, use `spacing=`. If the image has a data bar, crop that off."
+            "The file's FEI tags have no pixel size in a supported form. To set one, "
+            "use `spacing=`. If the image has a data bar, crop it off."
         )
     return steps, ""
 

@@ -65,8 +65,8 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         )
     if image.interval and len(times) > 1:
         notes.append(
-            f"Time goes by the video's {1 / image.interval[0]:.4g} frames a second, "
-            "which may be the speed of playing and not of recording."
+            f"Times are computed from the video's {1 / image.interval[0]:.4g} frames "
+            "a second. That may be the playback speed and not the recording speed."
         )
     return replace(image, notes=(*notes, *image.notes))
 
@@ -84,7 +84,7 @@ def _capture(path: Path, *options: int) -> Iterator[Any]:
     try:
         if not video.isOpened():
             raise ValueError(
-                "this is no video, or it is damaged or of an unknown codec"
+                "this is not a video, or it is damaged, or its codec is not supported"
             )
         video.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
         yield video

@@ -134,7 +134,7 @@ def read(path: Path, series: int | None, *, lazy: bool, **_: bool) -> Dataset:
         except (RuntimeError, ElementTree.ParseError):
             metadata = ElementTree.Element("none")
     if unread := {*layout.pixel_types.values()} - {*_DTYPES}:
-        raise ValueError(f"pixels of the type {min(unread)} are not read")
+        raise ValueError(f"pixels of the type {min(unread)} are not supported")
     dtype = np.result_type(*(_DTYPES[kind] for kind in layout.pixel_types.values()))
     counts, rgb = tuple(layout.lengths.values()), layout.rgb
     samples = (3,) if rgb else ()

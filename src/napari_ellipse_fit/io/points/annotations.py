@@ -111,19 +111,19 @@ def _table(
     if is_stack:
         points.attrs["axes"] = "P" if images else "T"
     if others:
-        add_note(points, f"shapes that are no outlines are left out: {listed}")
+        add_note(points, f"shapes that are not outlines are left out: {listed}")
     if crowds:
         add_note(
             points,
-            "an annotation that is marked as a crowd may cover several objects; each "
-            "separate piece of it is measured, so objects that touch get one wrong "
+            "an annotation that is marked as a crowd may cover several objects. Each "
+            "separate region of it is measured, so touching objects get one wrong "
             f"ellipse: {_first_few(crowds)}",
         )
     if broken:
         add_note(
             points,
-            "only the largest piece is measured of a mask that has several: "
-            + _first_few(broken),
+            "these masks have several separate regions, and only the largest is "
+            "measured: " + _first_few(broken),
         )
     return points
 

@@ -75,8 +75,9 @@ def group_by_blocks(points: pd.DataFrame, body: Body, numbers: Sequence[int]) ->
         points[BLOCK] = _numbered(starts, len(points))
         add_note(
             points,
-            f"the same object seems to go on after the break before "
-            f"{_listed(numbers, joined)}; `groups={BLOCK!r}` keeps the blocks apart",
+            "the same object seems to continue after the break before "
+            f"{_listed(numbers, joined)}; use `groups={BLOCK!r}` to keep the blocks "
+            "separate",
         )
 
 

@@ -93,8 +93,9 @@ def _without_comments(body: list[Row], layout: TextLayout) -> list[Row]:
         return named
     if named:
         raise ValueError(
-            f"row {named[0].number} begins with {named[0].cells[0]!r} and may be a "
-            "comment or a point: put a space after the mark, or take the mark away"
+            f"row {named[0].number} begins with {named[0].cells[0]!r}, and could be a "
+            "comment or a point: put a space after the comment character, or remove "
+            "that character"
         )
     body = [row for row in body if not is_comment(row)]
     refuse_summary(body)

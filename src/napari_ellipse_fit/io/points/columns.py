@@ -229,7 +229,8 @@ def fill_merged_cells(points: pd.DataFrame, names: list[str]) -> list[str]:
         if naming_rows(points[name]) is not None:
             points[name] = filled_down(points[name])
             notes.append(
-                f"In column {name!r}, a value holds for the empty cells below it."
+                f"In column {name!r}, each value is also used for the empty cells "
+                "below it."
             )
     return notes
 

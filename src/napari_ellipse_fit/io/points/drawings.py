@@ -32,7 +32,7 @@ def from_napari_shapes(corners: pd.DataFrame, vertices: bool) -> pd.DataFrame:
     corners = corners.rename(columns=_plain).assign(**corners[axes])
     if missing := {"index", "shape-type"} - {*corners.columns}:
         raise ValueError(
-            f"these are napari's shapes, but lack the column {min(missing)}"
+            f"this is a file of napari shapes, but it lacks the column {min(missing)}"
         )
     outlines = []
     for index, shape in corners.groupby("index", sort=False):

@@ -247,7 +247,7 @@ def _unnamed_layout(
     for row in rows[:start]:
         if _Y_BEFORE_X.search(title := " ".join(row.cells).strip()):
             raise ask_for_columns(
-                f"the title {title!r} is no header, but has y before x"
+                f"the title {title!r} is not a header, but it has y before x"
             )
     return TextLayout(None, start, Coordinates(places[0], places[1]))
 

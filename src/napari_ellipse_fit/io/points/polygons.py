@@ -60,9 +60,9 @@ def sample_polygons(points: pd.DataFrame) -> pd.DataFrame:
     add_note(
         result,
         f"outlines that end on their first point ({is_closed.sum()} of {len(paths)}) "
-        "are measured as polygons, along their edges and without standard errors; if "
-        "the points were clicked on a curve, that is too small, and "
-        f"`vertices=True` fits the points themselves",
+        "are measured as polygons, along their edges and without standard errors. If "
+        "the points were clicked on a curve, the result is too small: use "
+        "`vertices=True` to fit the points themselves",
     )
     return result
 

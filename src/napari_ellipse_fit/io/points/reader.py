@@ -218,7 +218,8 @@ def _table(
         number, cells = body.titles[0]
         add_note(
             points,
-            f"rows such as {number} ({' '.join(cells).strip()!r}) are taken for titles",
+            f"rows such as {number} ({' '.join(cells).strip()!r}) are treated as "
+            "titles",
         )
     if words_in(layout.header or [])[:3] == _XENIUM_HEADER:
         add_note(
@@ -454,8 +455,8 @@ def _apply_conventions(
     if origin == "corner":
         if unit != PIXEL:
             raise ValueError(
-                f"the points are in {unit}, so half a pixel cannot be taken off: "
-                f"leave out `origin=`"
+                f"the points are in {unit}, so half a pixel cannot be subtracted: "
+                "leave out `origin=`"
             )
         points[["x", "y"]] -= CORNER_OFFSET
 

@@ -77,8 +77,8 @@ def outline_regions(points: pd.DataFrame) -> pd.DataFrame:
     regions = "a region" if len(pieces) == 1 else f"{len(pieces)} regions"
     add_note(
         result,
-        f"the points are all the pixels of {regions}, so only the outline is taken; "
-        f"`vertices=True` takes them as they are",
+        f"the points are all the pixels of {regions}, so only the outline is fitted; "
+        "use `vertices=True` to fit all of them",
     )
     return result
 

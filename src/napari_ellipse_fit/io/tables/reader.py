@@ -123,7 +123,7 @@ def _open_table(
             if len(found) > 1 and not header_only:
                 raise ValueError(
                     f"the sheets {', '.join(map(repr, found))} all hold ellipses: "
-                    "save the one you want by itself"
+                    "save the one that you want as a separate file"
                 )
             yield next(iter(found.values()), None)
         return

@@ -216,21 +216,25 @@ def _doubts(examples: Examples, poor: list[TrainingImage]) -> list[str]:
     _, objects, before, after = examples.report
     doubts = []
     if objects < _FEW and not examples.has_earlier:
-        doubts.append(f"{examples.source}: too few to rely on. Teach it more images.")
+        doubts.append(
+            f"{examples.source}: too few for reliable results. Add more images."
+        )
     # A few marks are mostly of the hardest cases, so a low score is usual for them.
     if names := _listed([each.name for each in poor if each.is_complete]):
         doubts.append(
             f"The rows of {names} are still matched poorly. Objects may be missing "
-            "there, or the examples contradict each other: each table needs all the "
-            "wanted objects of its image, and no others."
+            "from those tables, or the examples may contradict each other. Each table "
+            "needs all the wanted objects of its image, and no others."
         )
     if after < before - 0.02:
         other = (
             "earlier examples match"
             if examples.has_earlier
-            else "shipped finder matches"
+            else "default finder matches"
         )
-        doubts.append(f"The {other} these images better: keep to that.")
+        doubts.append(
+            f"The {other} these images better, so do not use the new examples."
+        )
     return doubts
 
 

@@ -79,7 +79,7 @@ def planes_of(
     elif is_complete and wanted.settings.get("region"):
         raise ValueError(
             f"its table was measured within {wanted.settings['region']}: give that "
-            "region too, or all beyond it is taught to be empty"
+            "region too, or the area outside it is learned as background"
         )
     indices = np.unique(np.vstack([wanted.indices, rejected.indices]), axis=0)
     if is_complete and len(array.shape) == 2:

@@ -67,17 +67,21 @@ def _decided(reading: Reading, settings: Settings) -> list[str]:
     void = "transparency" if coding.rgb else "NaN"
     if settings.background is None and name == "nan":
         has_zero = 0 in reading.values and len(reading.values) > 1
-        advice = " (`background=0` if 0 is too)" if has_zero else ""
+        advice = " (use `background=0` if 0 is background too)" if has_zero else ""
         notes.append(f"the background is {void}{advice}")
     elif settings.background is None and coding.background != 0:
         name = "white" if coding.rgb and name == "255" else name
-        notes.append(f"the background is {name} (`background=0` if not)")
+        notes.append(f"the background is {name} (use `background=0` if that is wrong)")
     elif settings.background is None and coding.voids:
-        notes.append(f"the background is 0 and {void} ({_option('nan')} if 0 is not)")
+        notes.append(
+            f"the background is 0 and {void} (use {_option('nan')} if 0 is an object)"
+        )
     if coding.blend is not None:
-        notes.append("the mask has soft edges, which are taken at half height")
+        notes.append(
+            "the mask has soft edges, which are measured at half of their height"
+        )
         if len(coding.blend.levels) > 1:
-            notes.append(f"its colours are not told apart ({_dividing(settings)})")
+            notes.append(f"its colours are treated as one ({_dividing(settings)})")
     if reading.frame:
         notes.append(
             f"the image has a frame up to {counted(reading.frame, 'pixel')} wide, "
@@ -87,29 +91,30 @@ def _decided(reading: Reading, settings: Settings) -> list[str]:
         edge = "inner edge" if settings.fitting.method == "moments" else "middle"
         notes.append(
             f"{background_words(coding.named(boundary))} is read as the objects' "
-            f"boundary: each is measured to its {edge} (`binary=True` for the outer "
-            "edge; `binary=False` with `split=True` if both are objects)"
+            f"boundary: each object is measured to its {edge} (use `binary=True` for "
+            "the outer edge, or `binary=False` with `split=True` if both values are "
+            "objects)"
         )
     elif lines:
         notes.append(
-            "the image is read as drawn lines: each loop is measured to the line's "
-            "middle (`binary=True` for the outer edge)"
+            "the image is read as drawn lines: each closed line is measured along its "
+            "middle (use `binary=True` for the outer edge)"
         )
     elif kind == "mask" and settings.binary is None:
         notes.append(
-            "the image is read as a mask: each piece is an object (`binary=False` if "
-            "not)"
+            "the image is read as a mask: each connected region is an object (use "
+            "`binary=False` if that is wrong)"
         )
     elif kind == "classes":
         notes.append(
-            "the image is read as classes: each piece is an object, and the column "
-            f"'class' has its {'colour' if reading.colours else 'value'} "
-            "(`binary=False` if not)"
+            "the image is read as classes: each connected region is an object, and "
+            f"the column 'class' has its {'colour' if reading.colours else 'value'} "
+            "(use `binary=False` if that is wrong)"
         )
     elif reading.colours and len(reading.values) > 1:
         notes.append(
-            "the image is read as colours: each is an object, named in the column "
-            "'class'"
+            "the image is read as colours: each colour is an object, and the column "
+            "'class' has the colour"
         )
     return notes
 
@@ -130,19 +135,20 @@ def _doubts(reading: Reading, settings: Settings) -> list[str]:
     if reading.rival is not None:
         rival = coding.named(reading.rival)
         notes.append(
-            f"{background_words(rival)} lies around the rest, so the image may be "
-            f"inverted ({_option(rival)} if so)"
+            f"{background_words(rival)} surrounds the other values, so the image may "
+            f"be inverted (if so, use {_option(rival)})"
         )
     if reading.has_lost_cell and coding.background == 0:
         advice = _option("nan" if coding.rgb or -1 in reading.values else -1)
         notes.append(
-            f"the background, 0, is the size of a label ({advice} if it is one)"
+            "the background, 0, is only as large as one label (if it is an object, "
+            f"use {advice})"
         )
     if reading.may_be_classes:
         advice = "`binary=True`" if settings.ellipsoids else "`split=True`"
         notes.append(
-            "labels lie in separate pieces, as classes would, but each was taken for "
-            f"one object ({advice} gives each piece a row)"
+            "some labels have several separate regions, as classes do, but each label "
+            f"was measured as one object ({advice} gives each region a row)"
         )
     return notes
 

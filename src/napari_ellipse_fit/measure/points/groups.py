@@ -48,7 +48,10 @@ def as_points(points: Any) -> Floats:
             f"got {array.shape}"
         )
     if array.shape[0] <= 3 and array.shape[1] > 8:
-        raise ValueError(f"points must be one to a row; transpose these {array.shape}")
+        raise ValueError(
+            "each point must be a row of the array; transpose this array of shape "
+            f"{array.shape}"
+        )
     return array
 
 

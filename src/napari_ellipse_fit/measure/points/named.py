@@ -199,12 +199,12 @@ def point_notes(
         if count <= _n_distinct(*keys):
             continue
         if is_plane:
-            advice = "To fit each plane apart, make it an axis (`axis_0`)."
+            advice = "To fit each plane separately, make it an axis (`axis_0`)."
             notes.append(warning(f"The column {name!r} is ignored. {advice}"))
         elif count <= len(points) / _MIN_GROUP_SIZE:
             option = f"`groups={name!r}`"
             if not any(option in note for note in notes):
-                advice = f"To fit each of its values apart, use {option}."
+                advice = f"To fit each of its values separately, use {option}."
                 notes.append(f"The column {name!r} is ignored. {advice}")
     return not_naming(notes, _GROUPING_OPTIONS) if is_chosen else notes
 

@@ -142,7 +142,7 @@ class _Finder:
     def of(cls, array: TiledArray, task: Task) -> _Finder:
         if (depth := array.shape[-3]) < _LEAST_SLICES:
             raise ValueError(
-                f"it takes {_LEAST_SLICES} slices or more to find ellipsoids, and this "
+                f"finding ellipsoids needs at least {_LEAST_SLICES} slices, and this "
                 f"stack has {depth}"
             )
         projections = ZProjections.of(array.shape[-3:], task.calibration.sides)

@@ -142,7 +142,10 @@ def colour_values(pixels: NDArray[Any]) -> NDArray[np.uint32]:
     if pixels.dtype.kind == "f":
         pixels = np.rint(255 * np.nan_to_num(pixels))
     if pixels.dtype != np.uint8 and not 0 <= pixels.min() <= pixels.max() < 2**16:
-        raise ValueError("the last axis looks like colours, but their values do not")
+        raise ValueError(
+            "the last axis has the length of a colour axis, but its values are not "
+            "colours"
+        )
     channels = np.moveaxis(pixels, -1, 0).astype(np.uint32)
     grey = channels[0]
     is_grey = (grey == channels[1]) & (grey == channels[2])

@@ -26,8 +26,8 @@ from .tally import tally_of, with_blend, with_voids
 
 _MANY_CELLS = 5
 _PICTURE = (
-    "this is a colour picture, not a label image: measure it as an image, or pick a "
-    "channel (`channel=`) if red, green or blue holds labels by itself"
+    "this is a colour picture, not a label image: measure it as an image or, if one "
+    "colour channel holds the labels, choose that channel (`channel=`)"
 )
 
 

@@ -50,8 +50,9 @@ def with_voids(coding: Coding, tally: Tally, is_given: bool) -> Coding:
     most = min(counts[is_void].sum(), _FAR_LARGER * others.max(initial=0) or np.inf)
     if zeros > most and not (len(others) or is_given or coding.rgb):
         raise ValueError(
-            "labels must be whole numbers; found nan, and besides only 0. If NaN marks "
-            "the objects, give them a number; if 0 does, name nan as the background"
+            "labels must be whole numbers, but this image has only nan and 0. If NaN "
+            "marks the objects, replace it by a number. If 0 marks them, give nan as "
+            "the background"
         )
     is_object = zeros <= most and not is_given
     background = VOID if is_object else coding.background

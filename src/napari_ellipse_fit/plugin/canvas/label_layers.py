@@ -45,7 +45,8 @@ class KeptLabels:
         lazy = not isinstance(labels, np.ndarray)
         if lazy and math.prod(labels.shape[-2:]) > _MAX_LAZY_PIXELS:
             raise ValueError(
-                "the ellipses are measured, but the labels are too large for a layer"
+                "the ellipses were measured, but the label image is too large to add "
+                "as a layer"
             )
         labels, layer = space.planes_restored(labels), self._layer
         if layer is not None and layer in self._viewer.layers:
@@ -150,7 +151,10 @@ class Preview:
             above_image = self._viewer.layers.index(self._image) + 1
             add_quietly(self._viewer, self._layer, above_image)
         self._layer.editable = False
-        reduced = "The preview is of a reduced image; Fit uses every pixel."
+        reduced = (
+            "The preview shows the image at a lower resolution. The measurement uses "
+            "every pixel."
+        )
         self._report(reduced if (steps > 1).any() else "")
 
 

@@ -74,7 +74,7 @@ class StepControls:
         values = {s.name: value_in(s, self.settings[s.name]) for s in step.settings}
         if step.needs_frames:
             if frame_axis is None:
-                raise ValueError(f"{step.name} need a stack of frames")
+                raise ValueError(f"{step.name} need a time-lapse with several frames")
             values[AXIS] = frame_axis
         if step.channels == "none":
             return [step.call(**values)]

@@ -26,7 +26,8 @@ from .controls import button, column, row
 
 NEXT_KEY = "N"
 _TWO_OBJECTS = (
-    f"If these are two objects, undo, and press Next ({NEXT_KEY}) in between."
+    f"If these points are of two objects, press Undo, and press Next ({NEXT_KEY}) "
+    "between the objects."
 )
 
 
@@ -41,26 +42,32 @@ class AnnotationPanel(Panel):
         )
         self._connections = Connections()
         self.annotate_button = self._button(
-            "Annotate", "Click points around objects; ellipses follow", self._annotate
+            "Annotate",
+            "Click points around an object to fit an ellipse to them.",
+            self._annotate,
         )
         self.group = SpinBox(
             label="Group",
-            tooltip="The ellipse that new points join: lower it to go back to one",
+            tooltip="New points are added to the ellipse with this number.\n"
+            "Choose a lower number to go back to an earlier ellipse.",
             value=1,
             max=2**31 - 1,
         )
         self.next_button = self._button(
-            f"Next ({NEXT_KEY})", "Start the next ellipse", self._next
+            f"Next ({NEXT_KEY})", "Start clicking around the next object.", self._next
         )
         self.move_button = self._button(
-            "Move points here", "Move the selected points to this group", self._move
+            "Move points here", "Move the selected points to this group.", self._move
         )
         self.delete_button = self._button(
-            "Delete group", "Delete this group's points on this plane", self._delete
+            "Delete group",
+            "Delete the points of this group on this plane.",
+            self._delete,
         )
         self.calibrate_button = self._button(
             "Use the image's scale",
-            "Points read from a file have no scale: give them the image's",
+            "Points from a file have no pixel size. Give them the pixel size of the "
+            "image.",
             self._calibrate,
         )
         self._group_controls = column(
@@ -128,7 +135,11 @@ class AnnotationPanel(Panel):
         return (
             f"Group {self._groups.current} has {counted(count, 'point')}: "
             f"{needs(self.dock_model.is_3d)}. Click {missing} more"
-            + (", on three slices or views in all." if self.dock_model.is_3d else ".")
+            + (
+                ", and use at least three slices or views."
+                if self.dock_model.is_3d
+                else "."
+            )
         )
 
     def close(self) -> None:
@@ -237,7 +248,10 @@ class AnnotationPanel(Panel):
     def _move(self) -> None:
         if self._groups is not None:
             if not self._groups.layer.selected_data:
-                raise ValueError("select points, set the group's number, then move")
+                raise ValueError(
+                    "first select some points, then set Group, and then press Move "
+                    "points here"
+                )
             self._groups.take_selected()
 
     def _delete(self) -> None:

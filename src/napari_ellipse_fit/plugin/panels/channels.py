@@ -21,9 +21,13 @@ class ChannelPanel:
         self._viewer, self._on_change = viewer, on_change
         self._image: Any = None
         self._connections = Connections()
-        self.channel = choice("Channel", "The one to measure", [ALL_CHANNELS])
+        self.channel = choice(
+            "Channel", "Choose the channel to measure.", [ALL_CHANNELS]
+        )
         self.channel_axis = choice(
-            "Channel axis", "Which slider goes through the channels, from 0", [_NONE]
+            "Channel axis",
+            "Choose the axis that holds the channels. The first axis is 0.",
+            [_NONE],
         )
         self.channel.changed.connect(self._on_channel)
         self.channel_axis.changed.connect(self._on_axis)

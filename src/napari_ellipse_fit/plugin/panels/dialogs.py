@@ -31,5 +31,8 @@ class SaveDialog:
         if path.suffix.lower() not in self._suffixes:
             path = path.with_name(path.name + self._formats[self.format])
             if path.exists():  # The dialog has not asked about this name.
-                raise ValueError(f"{path.name} exists: choose it to replace it")
+                raise ValueError(
+                    f"{path.name} already exists: to replace it, select it in the "
+                    "dialog"
+                )
         return path

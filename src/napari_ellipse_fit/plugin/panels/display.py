@@ -14,18 +14,27 @@ from .controls import choice, columns_of, offer, paragraph, row
 class DisplayPanel(Panel):
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
-        self.color_by = choice("Colour by", "The column that colours them", ["status"])
-        self._legend = paragraph("What the colours mean", rich=True)
+        self.color_by = choice(
+            "Colour by", "Colour the ellipses by the values in this column.", ["status"]
+        )
+        self._legend = paragraph(
+            "This legend explains the colours of the ellipses.", rich=True
+        )
         self._legend.label = " "
-        self.show_numbers = CheckBox(text="Numbers", tooltip="Write its label on each")
-        self.show_axes = CheckBox(text="Axes", tooltip="Draw both axes of each ellipse")
+        self.show_numbers = CheckBox(
+            text="Numbers", tooltip="Show each object's label number in the image."
+        )
+        self.show_axes = CheckBox(
+            text="Axes", tooltip="Draw the major and the minor axis of each ellipse."
+        )
         self.show_band = CheckBox(
             text="95% band",
-            tooltip="Draw the confidence band of the selected ellipse",
+            tooltip="Draw the 95% confidence band of the selected ellipse.",
             value=True,
         )
         self.all_columns = CheckBox(
-            text="All columns", tooltip="Show standard errors, the conic and the rest"
+            text="All columns",
+            tooltip="Show every column, including the standard errors.",
         )
         marks = row(self.show_numbers, self.show_axes, self.show_band, label="Draw")
         self.rows = self.color_by, self._legend, marks

@@ -107,19 +107,23 @@ class Dock:
             self.reviewing.with_border,
         )
         folded = {
-            "Options": (self.options.panel, "How objects are found and fitted"),
-            "View": (view_controls, "Which rows are shown, and how they are drawn"),
+            "Options": (self.options.panel, "Choose how objects are found and fitted."),
+            "View": (
+                view_controls,
+                "Filter the rows, choose how the ellipses are drawn, or copy results.",
+            ),
             "Analyse": (
                 self.analysis.panel,
-                "Conditions, intensity, walls and tracks",
+                "Name conditions, measure intensity and walls, or track objects.",
             ),
             "Summary": (
                 self.summary.panel,
-                "Means and errors, or the distribution of sizes",
+                "Show means and standard errors, or the size distribution.",
             ),
             "Plot": (
                 self.plots.panel,
-                "Distributions, conditions, or one object over time",
+                "Plot distributions, compare conditions, or follow one object over "
+                "time.",
             ),
         }
         self._folds = CollapsiblePanels(folded, self.show_folds)
@@ -180,6 +184,8 @@ class Dock:
         hint = self.scale.hint or self.finding.hint or self.annotating.hint()
         if (count := len(self._dock_model.chosen())) > 1:
             hint = (
-                hint or f"{count} layers are selected, to be scaled and measured alike."
+                hint
+                or f"{count} layers are selected. They will get the same pixel size "
+                "and settings."
             )
         return hint

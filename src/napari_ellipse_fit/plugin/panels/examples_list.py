@@ -16,10 +16,14 @@ class ExamplesList:
         self._field = field
         self.box = choice(
             field.label,
-            "What Find and Pick have learned. Learn adds to those that are chosen.",
+            "Choose saved examples, which tell Find and Pick what your objects look "
+            "like.\n"
+            "Learn adds to the chosen examples.",
             self._choices,
         )
-        self.browse_button = button("Browse…", "Open a file of examples", self._browse)
+        self.browse_button = button(
+            "Browse…", "Open a file of learned examples.", self._browse
+        )
         hidden = row(field)
         self.row = row(self.box, self.browse_button, hidden, label=field.label)
         hidden.visible = False

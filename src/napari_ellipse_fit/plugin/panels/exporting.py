@@ -47,27 +47,33 @@ class ExportPanel(Panel):
         ]
         self.export_button = button(
             "Export…",
-            "Save the rows shown, with all columns: as a table, ROIs or a figure. "
-            "Or save a report for people to read",
+            "Save the rows that are shown as a table with all columns,\n"
+            "as ImageJ ROIs, as a figure or as a report.",
             lambda: dock_model.launch(self._export(everything=False)),
         )
         self.export_all_button = button(
             "Export all…",
-            "Save the rows of all images as one table. Of a project, ROIs and figures "
-            "can be saved too, in a folder with a file for each image",
+            "Save the rows of all images as one table or report.\n"
+            "In a project you can also save ROIs and figures, with one file for each "
+            "image.",
             lambda: dock_model.launch(self._export(everything=True)),
         )
         self.copy_button = button(
-            "Copy", "Copy the selected rows, or all, for a spreadsheet", copy
+            "Copy",
+            "Copy the selected rows to paste them into a spreadsheet.\n"
+            "If no row is selected, all rows are copied.",
+            copy,
         )
         self.labels_button = button(
             "Add as labels",
-            "Draw the rows shown into a new Labels layer, which other plugins can use",
+            "Draw the objects that are shown into a new Labels layer, which other "
+            "plugins can use.",
             lambda: dock_model.launch(self._add_labels()),
         )
         self.methods_button = button(
-            "Copy the Methods",
-            "Copy a paragraph for a paper, which says how all the images were measured",
+            "Copy Methods text",
+            "Copy a paragraph for the Methods section of a paper.\n"
+            "It describes how all the images were measured.",
             lambda: dock_model.launch(self._copy_methods()),
         )
         self.panel = row(self.export_button, self.export_all_button)
@@ -132,7 +138,9 @@ class ExportPanel(Panel):
         (exported,) = self._exports(everything=False)
         picture, space = exported.picture or exported.image, exported.state.space
         if picture is None or picture.ndim != space.ndim:
-            raise ValueError("labels need the image under these rows, for its shape")
+            raise ValueError(
+                "open the image of this table first: the labels need its shape"
+            )
         shape = shape_of(picture)
         self.dock_model.report("Drawing the labels…")
         table = yield lambda _: exported.table(edits=False)
@@ -146,7 +154,9 @@ class ExportPanel(Panel):
 
     def _exports(self, everything: bool) -> list[Exported]:
         if (table := self.dock_model.table) is None:
-            raise ValueError("there is nothing to export yet: fit first")
+            raise ValueError(
+                "there is nothing to export yet: measure some objects first"
+            )
         if everything:
             return all_like(self.workspace, table)
         exported = Exported.of(self.workspace, table)

@@ -29,18 +29,24 @@ class FilterPanel(Panel):
         self._table: ImageView | None = None  # None while the controls are being set.
         self._shown = Filter()
         self.filter_status = choice(
-            "Show status", "Show the rows of this status", [*_STATUSES]
+            "Show status", "Show only the rows with this status.", [*_STATUSES]
         )
         self.filter_column = choice(
-            "Filter by", "The column that the range is for", ["area"]
+            "Filter by",
+            "Show only the rows whose value in this column is within a range.",
+            ["area"],
         )
-        self.filter_min = LineEdit(tooltip="The least value shown; empty for no limit")
+        self.filter_min = LineEdit(
+            tooltip="Type the minimum value, or leave this empty for no limit."
+        )
         self.filter_max = LineEdit(
-            tooltip="The greatest value shown; empty for no limit"
+            tooltip="Type the maximum value, or leave this empty for no limit."
         )
         self.filter_min.native.setPlaceholderText("from")
         self.filter_max.native.setPlaceholderText("to")
-        clear = button("Clear", "Show all rows again", self._clear)
+        clear = button(
+            "Clear", "Remove the filter, and show all rows again.", self._clear
+        )
         self.rows = (
             self.filter_status,
             self.filter_column,
@@ -82,8 +88,8 @@ class FilterPanel(Panel):
     def _apply(self) -> None:
         if self._table is None:
             return
-        low = number_in(self.filter_min.value, "the range's start")
-        high = number_in(self.filter_max.value, "the range's end")
+        low = number_in(self.filter_min.value, "the filter's minimum")
+        high = number_in(self.filter_max.value, "the filter's maximum")
         self._shown = Filter(
             _STATUSES[self.filter_status.value],
             None if low is None and high is None else self.filter_column.value,

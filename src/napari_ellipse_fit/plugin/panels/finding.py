@@ -32,33 +32,38 @@ class FindPanel(Panel):
             self.viewer, lambda e: dock_model.attempt(partial(self._pick, e))
         )
         self.find_button = button(
-            "Find", "Find all objects, and measure them on their edges", find
+            "Find",
+            "Detect all objects in the image, and measure each one at its edge.",
+            find,
         )
         self.pick_button = button(
             "Pick",
-            "While this is on, a click inside an object adds its ellipse",
+            "Turn this on, and click inside an object to add its ellipse.",
             self._toggle,
         )
         self.snap_button = self._button(
             "Snap",
-            "Move the selected ellipses, or all that you drew, to their objects' edges",
+            "Move the selected ellipses to the edges of their objects.\n"
+            "If none is selected, this moves all ellipses that you drew.",
             self._snap,
         )
         self.more_button = self._button(
             "More like these",
-            "Find again, with the size and intensity of the selected ellipses",
+            "Run Find again for objects with the size and intensity of the selected "
+            "ones.",
             lambda table: dock_model.launch(
                 picking.study(dock_model, table, self._find_like)
             ),
         )
         self.merge_button = self._button(
             "Merge",
-            "Fit one ellipse to the outer edges of the selected ones",
+            "Replace the selected ellipses by one ellipse around all of them.",
             lambda table: dock_model.launch(picking.merge(dock_model, table)),
         )
         self.replace_button = self._button(
-            "Replace by picks",
-            "Click inside each of the objects that the selected ellipse should be",
+            "Split by clicking",
+            "Use this if the selected ellipse covers several objects.\n"
+            "Then click inside each of those objects.",
             self._replace,
         )
         self.selection_row = row(
@@ -69,7 +74,7 @@ class FindPanel(Panel):
     def hint(self) -> str:
         state = self.dock_model.state
         if self._instead and state and state.table.index.isin(self._instead.ids).any():
-            return "Click inside each of the objects that it should be."
+            return "Click inside each of the objects that this ellipse covers."
         return "Click inside an object." if self._picking and not state else ""
 
     def show(self, change: Change) -> None:

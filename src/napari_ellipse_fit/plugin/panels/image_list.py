@@ -130,9 +130,9 @@ class ImageListModel(QAbstractTableModel):
     def _tooltip(self, entry: Entry) -> str:
         lines = [str(entry.path)]
         if entry.mask is not None:
-            lines.append(f"Its mask is {entry.mask}")
+            lines.append(f"Its mask is {entry.mask}.")
         if entry.own is not None:
-            lines.append("It has settings of its own.")
+            lines.append("This image has its own settings.")
         if entry.problem:
             lines.append(f"It could not be measured: {as_controls(entry.problem)}")
         if entry.rows is not None and self._state(entry):

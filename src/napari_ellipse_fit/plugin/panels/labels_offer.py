@@ -14,8 +14,8 @@ from ..state.layer_labels import as_labels
 from .controls import button, column, paragraph
 
 _WORDS = {
-    "labels": "This looks like a label image. As an image, objects that touch are "
-    "merged and those of low numbers are lost.",
+    "labels": "This looks like a label image. If you measure it as an ordinary image, "
+    "touching objects are merged, and those with low numbers are lost.",
     "mask": "This looks like a mask.",
 }
 
@@ -26,9 +26,11 @@ class LabelsOffer(Panel):
         self._fit, self._job = fit, Job()
         self._image: Any = None
         self._view: object = None
-        self._words = paragraph("What the image seems to hold")
+        self._words = paragraph("Labels and masks are best measured as a Labels layer.")
         self.as_labels_button = button(
-            "Measure as labels", "Add it as a Labels layer, and fit that", self._convert
+            "Measure as labels",
+            "Add this image as a Labels layer, and fit an ellipse to each object.",
+            self._convert,
         )
         self.panel = column(self._words, self.as_labels_button, labels=False)
 

@@ -25,8 +25,8 @@ if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
 
 _NO_WANTED = (
-    "no object is marked as wanted. Accept or pick a few, or tick Image is done in "
-    "the gallery if all its rows are right"
+    "no object is marked as wanted. Accept or pick a few objects. If all rows are "
+    'right, tick "Image is done" in the gallery instead'
 )
 _ALL_TAKEN = "No object was marked as wanted, so all rows were taken as wanted."
 
@@ -40,25 +40,29 @@ class LearnPanel(Panel):
         self._dialog = SaveDialog({"Examples (*.npz)": ".npz"}, [".npz"])
         self.learn_button = button(
             "Learn",
-            "Teach Find which objects you mean. What you picked, accepted, drew or "
-            "reshaped is wanted,\nand what you deleted is wrong. A few of each, in "
-            "about three images, are a good start.",
+            "Teach Find which objects you want. Objects that you picked, accepted, "
+            "drew or reshaped\n"
+            "count as wanted. Rows that you deleted count as wrong.\n"
+            "Start with a few of each kind, in about three images.",
             lambda: self._start(all_complete=False, may_take_all=True),
         )
         self.forget_button = button(
-            "Forget", "Go back to the finder as it is shipped", self._forget
+            "Forget",
+            "Stop using these examples, and go back to the default finder.",
+            self._forget,
         )
         name = button(
             "Name…",
-            "Give these examples a name in the list under Options",
+            "Give these examples a name, and add them to the list under Options.",
             partial(dock_model.attempt, self._name),
         )
         save = button(
-            "Save it…",
-            "Save these examples as a file, for a colleague or for the command",
+            "Save…",
+            "Save these examples as a file, to share them or to use them with the "
+            "command.",
             partial(dock_model.attempt, self._save),
         )
-        self.status = paragraph("Choose other examples under Options")
+        self.status = paragraph("To use other examples, choose them under Options.")
         buttons = row(name, save, self.forget_button)
         self.in_use = column(self.status, buttons, labels=False)
         self._shown = ""  # The text of the option that ``status`` is about.
@@ -101,7 +105,12 @@ class LearnPanel(Panel):
             examples = keep_as(examples, free_name(name))
         self._training_images.remember(taught, examples)
         self._options.set_value("examples", examples)
-        words = [*remarks, examples.words, *doubts, "Find and Pick now use it."]
+        words = [
+            *remarks,
+            examples.words,
+            *doubts,
+            "Find and Pick now use these examples.",
+        ]
         self.dock_model.report(" ".join(words))
 
     def _subject(self) -> str:
@@ -127,13 +136,15 @@ class LearnPanel(Panel):
     def _forget(self) -> None:
         self._training_images.forget()
         self._options.set_value("examples", None)
-        self.dock_model.report("Find and Pick use the shipped finder again.")
+        self.dock_model.report("Find and Pick use the default finder again.")
 
     def _name(self) -> None:
         if (examples := self._options.chosen_examples()) is None:
             return
         name, is_given = QInputDialog.getText(
-            self.in_use.native, "Name the examples", "What kind of object are they of?"
+            self.in_use.native,
+            "Name the examples",
+            "Which kind of object do they show?",
         )
         if is_given:
             self._options.set_value("examples", keep_as(examples, name))

@@ -61,7 +61,8 @@ class NamingPanel(Panel):
     def _box(self, setting: Setting) -> LineEdit:
         column, box = setting.name, control_for(setting)
         box.tooltip = (
-            f"A name for the selected images. Or for all images: '{FOLDER}',\n"
+            "Type a name for the selected images. To name all images at once, type "
+            f"'{FOLDER}'\n"
             "or a pattern of their paths, such as {condition}/{replicate}_*"
         )
         edit = box.native

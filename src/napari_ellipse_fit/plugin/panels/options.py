@@ -87,7 +87,8 @@ class Options:
             region: choice(
                 region.label,
                 "Leave out objects whose centre is outside this Shapes or Labels "
-                "layer.\nShapes that are all on one plane hold for every plane.",
+                "layer.\n"
+                "If all shapes are on one plane, they apply to every plane.",
                 self._regions,
             ),
             method: choice(method.label, method.help, self._methods),
@@ -96,21 +97,26 @@ class Options:
             each: own[each] if each in own else control_for(each) for each in SETTINGS
         }
         self.threshold.native.setMinimumContentsLength(5)
-        edge = "The intensity at the objects' edge"
+        edge = (
+            "Pixels that are brighter than this value belong to objects.\n"
+            "For dark objects, it is the pixels that are darker."
+        )
         self.threshold_value = narrow(
             ExactSpinBox(label="Value", min=-1e15, max=1e15, tooltip=edge)
         )
         self._suggested = self.threshold_value.value
         self.preview = CheckBox(
-            text="Preview", tooltip="Show what the threshold takes for objects"
+            text="Preview", tooltip="Colour the pixels that the threshold selects."
         )
         self.keep_labels = CheckBox(
             text="Add the labels as a layer",
-            tooltip="Fit also adds the objects that it found",
+            tooltip="Also add the segmented objects as a Labels layer, which you can "
+            "correct by painting.",
         )
         self.copy_command_button = button(
             "Copy the command",
-            "Copy the ellipse-fit command that applies these settings to files",
+            "Copy an ellipse-fit command that applies these settings to files.\n"
+            "Paste it into a terminal.",
             copy_command,
         )
         self.threshold_row = row(self.threshold, self.preview, label="Threshold")

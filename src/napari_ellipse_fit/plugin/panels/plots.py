@@ -57,19 +57,24 @@ class PlotPanel(Panel):
         self._redraw = DelayedCall(self._draw, 60)
         self.plot = choice(
             "Plot",
-            "histogram: of a column\nrose: of the angles\n"
-            "over time: a column of the selected object\n"
-            "cumulative: the sizes, by number and by volume\n"
-            "conditions: the objects and the replicates' means, of all images\n"
+            "histogram: the distribution of one column\n"
+            "rose: the distribution of the angles\n"
+            "over time: one column of the selected object in each frame\n"
+            "cumulative: the size distribution, by number and by volume\n"
+            "conditions: the objects and the replicate means of all images\n"
             "scatter: one column against another\n"
-            "profile: the intensity across the edge, of the selected rows or else all\n"
-            "residuals: around the selected ellipse",
+            "profile: the intensity across the edge of the selected objects, or of "
+            "all\n"
+            "residuals: the distance of the points from the selected ellipse",
             [*KINDS, "profile", "residuals"],
         )
-        self.plot_column = choice("Column", "The column to plot", ["area"])
-        self.against = choice("Against", "The column along the x axis", [DIAMETER])
+        self.plot_column = choice("Column", "Choose the column to plot.", ["area"])
+        self.against = choice(
+            "Against", "Choose the column for the x axis.", [DIAMETER]
+        )
         self.order = LineEdit(
-            tooltip="The conditions that come first, with commas between"
+            tooltip="Type the conditions in the order that you want, separated by "
+            "commas."
         )
         self.order.native.setPlaceholderText(
             "Order of the conditions, as in: control, drug"
@@ -78,16 +83,18 @@ class PlotPanel(Panel):
         self._against_row = row(Label(value="against"), self.against)
         self.save_plot_button = button(
             "Save…",
-            "As SVG, PNG or PDF",
+            "Save the plot as SVG, PNG or PDF.",
             partial(dock_model.attempt, self._ask_and_save),
         )
         self.all_images = CheckBox(
-            text="All", tooltip="Plot all the images of the project"
+            text="All", tooltip="Plot the objects of all images in the project."
         )
         self.all_images.visible = False
         top = row(self.plot, self.plot_column, self.all_images, self.save_plot_button)
         # One line leaves room for the plot. The values are in its tooltip.
-        self._warning = Label(value="Rows that are left out would change this.")
+        self._warning = Label(
+            value="This plot would change if the doubtful rows were included."
+        )
         self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
         self._lines = self._against_row, self.order, self._warning
         self.panel = column(top, *self._lines, labels=False)
@@ -194,7 +201,7 @@ class PlotPanel(Panel):
     def _plot(self, ax: Any, ink: str) -> str:
         """Draw it, and return what the rows that are left out would change."""
         if (table := self.dock_model.table) is None:
-            raise ValueError("fit some ellipses first")
+            raise ValueError("measure some objects first")
         state, kind = table.state, self.plot.value
         if kind == "residuals":
             _residuals(ax, state, ink)
@@ -206,7 +213,7 @@ class PlotPanel(Panel):
         rows = state.shown.copy(deep=False)
         if kind == "over time":
             if (call := state.call_of(TRACKS)) is None:
-                raise ValueError("first turn on Analyse › Follow objects over time")
+                raise ValueError("first turn on Analyse › Track objects over time")
             rows.attrs = {RECORD: record_of([call], rows)}
             if TRACK in rows:
                 tracks = [*rows.loc[state.selected, TRACK].dropna().unique()]
@@ -254,10 +261,10 @@ class PlotPanel(Panel):
 def _residuals(ax: Any, state: State, ink: str) -> None:
     require_ellipses(state.table, "this plot")
     if len(state.selected) != 1:
-        raise ValueError("Select one ellipse")
+        raise ValueError("Select one ellipse.")
     fit = state.fit(state.selected[0])
     if fit is None:
-        raise ValueError("This row has no fitted points")
+        raise ValueError("This row has no fitted points to plot.")
     yx = np.column_stack([fit.y, fit.x])
     around = unit_circle_coordinates(np.array(astuple(fit.ellipse)), yx)
     degrees = -np.angle(around, deg=True) % 360
@@ -267,6 +274,6 @@ def _residuals(ax: Any, state: State, ink: str) -> None:
     ax.plot(degrees[~used], fit.residuals[~used], "x", color=OUTLIER_COLOR)
     unit = unit_of("rms_residual", state.space.calibration.unit)
     ax.set(xlim=(-5, 365), xticks=range(0, 361, 90))
-    ax.set_xlabel("around the ellipse, from the long axis (°)")
-    ax.set_ylabel(f"outside by ({unit})")
+    ax.set_xlabel("angle from the major axis (°)")
+    ax.set_ylabel(f"residual, outward ({unit})")
     ax.spines[["top", "right"]].set_visible(False)

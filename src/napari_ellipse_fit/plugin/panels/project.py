@@ -44,16 +44,20 @@ class ProjectPanel(Panel):
         attempt = dock_model.attempt
         self.find_all_button = button(
             _WAYS["find"],
-            "Measure every image that is new or out of date, in the way that you last "
-            "measured one.\nYour edits are kept.",
+            "Measure every image that is new or out of date, with the method that you "
+            "used last.\n"
+            "Your edits are kept.",
             partial(attempt, self.find_all),
         )
         self.own_settings = CheckBox(
             text="Own settings",
-            tooltip="What you change while this is on holds only for the image in view",
+            tooltip="While this is ticked, changes of settings apply only to the "
+            "current image.",
         )
         self.own_settings.changed.connect(lambda: attempt(self._on_own))
-        self._menu_button = button("Project", "Add or remove images, or close it", dict)
+        self._menu_button = button(
+            "Project", "Add or remove images, or close the project.", dict
+        )
         menu = QMenu(self._menu_button.native)
         actions: dict[str, Callable[[], None]] = {
             "Add images…": self._add_images,
@@ -67,7 +71,9 @@ class ProjectPanel(Panel):
         for text, action in actions.items():
             menu.addAction(text, partial(attempt, action))
         self._menu_button.native.setMenu(menu)
-        self._problem = paragraph("The project is saved again with your next change")
+        self._problem = paragraph(
+            "Your next change will try to save the project again."
+        )
         self._problem.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
         tools = row(self.find_all_button, self.own_settings, self._menu_button)
         self.panel = column(tools, self._problem, labels=False)
@@ -100,14 +106,16 @@ class ProjectPanel(Panel):
             if not (images or path.exists()):
                 raise ValueError(" ".join(remarks))
         elif path.suffix.lower() != PROJECT_SUFFIX:
-            raise ValueError(f"{path.name} is no folder, and no {PROJECT_SUFFIX} file")
+            raise ValueError(
+                f"{path.name} is neither a folder nor a {PROJECT_SUFFIX} file"
+            )
         if self.controller is not None:
             self.controller.save()
             if self.controller.project.path == path:
                 self.close_project()
         if (place := path if can_write(path) else self._elsewhere(path)) is None:
             self.dock_model.report(
-                "The project was not opened: it has no place to be saved."
+                "The project was not opened, because no place was chosen to save it."
             )
         else:
             self._use(Project(place)).begin(images, remarks)
@@ -132,8 +140,8 @@ class ProjectPanel(Panel):
         if controller is None:
             return
         self._problem.value = problem = controller.problem and (
-            f"The last change is not saved. {controller.problem}. Make room, or use "
-            "Project › Save in another place."
+            f"The last change was not saved. {controller.problem}. Free some disk "
+            "space, or use Project › Save in another place."
         )
         self._problem.visible = bool(problem)
         self.find_all_button.enabled = self.progress is None
@@ -230,7 +238,7 @@ class ProjectPanel(Panel):
 
     def _treat_as(self, *, labels: bool) -> None:
         if self.controller is not None and not self.controller.set_labels(labels):
-            raise ValueError("this needs an image in view that has no mask of its own")
+            raise ValueError("first show an image that has no mask of its own")
 
     def _save_as(self) -> None:
         """The image in view stays, with any change that could not be saved."""
@@ -239,7 +247,7 @@ class ProjectPanel(Panel):
         if (path := self._ask_where("Save the project", project.path)) is None:
             return
         if path.exists():
-            raise ValueError(f"{path.name} exists: choose a new name")
+            raise ValueError(f"{path.name} already exists: choose a new name")
         if self.measuring is not None:
             self.measuring.cancel()
         project.move_to(path)

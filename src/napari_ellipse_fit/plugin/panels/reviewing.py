@@ -33,33 +33,38 @@ class ReviewPanel(Panel):
             HeldKey(self.viewer, HIDE_KEY, self._hide_outlines),
         )
         self.check_button = button(
-            f"Next to check ({NEXT_KEY})",
-            f"Go to the next doubtful row. Shift+{NEXT_KEY} goes back.\n"
+            f"Review next ({NEXT_KEY})",
+            f'Go to the next row marked "check". Shift+{NEXT_KEY} goes back.\n'
             f"Hold {HIDE_KEY} to see the image without the outlines.",
             self._next,
         )
         self.accept_button = button(
             f"Accept ({ACCEPT_KEY})",
-            "Count the selected rows as ok, and go to the next row to check.\n"
-            "They keep their flags, and Learn takes them as wanted objects.",
+            "Change the status of the selected rows to ok, and go to the next row "
+            'marked "check".\n'
+            "The rows keep their flags, and Learn counts them as wanted objects.",
             self._accept_and_go_on,
         )
         self._delete_button = button(
             "Delete",
-            "Delete the selected rows, and go to the next row to check.\n"
-            "Learn takes them as wrong.",
+            'Delete the selected rows, and go to the next row marked "check".\n'
+            "Learn counts deleted rows as wrong.",
             self._delete_and_go_on,
         )
         self.with_border = CheckBox(
-            text="Also check rows that only touch the border",
-            tooltip="Next to check passes over these rows unless this is on",
+            text="Also review objects on the border",
+            tooltip="Review next skips rows whose only problem is the image border, "
+            "unless this is on.",
         )
         self.with_border.changed.connect(self._show_checking)
-        self.undo_button = button("Undo", "Take back the last step (Ctrl+Z)", undo)
-        self.redo_button = button("Redo", "Do it again (Ctrl+Shift+Z)", redo)
+        self.undo_button = button("Undo", "Undo the last step (Ctrl+Z).", undo)
+        self.redo_button = button(
+            "Redo", "Redo the last step that you undid (Ctrl+Shift+Z).", redo
+        )
         self.discard_button = button(
             "Discard edits",
-            "Take back all your moving, adding, accepting and deleting of ellipses",
+            "Undo all your changes to this table: moved, added, accepted and deleted "
+            "ellipses.",
             lambda: dock_model.apply(Discard()),
         )
         self.checking = row(self.check_button, self.accept_button, self._delete_button)
@@ -69,7 +74,9 @@ class ReviewPanel(Panel):
         """Only those of the selected rows that are to check."""
         state = self.dock_model.state
         if not (state and state.queue(with_border=True).isin(state.selected).any()):
-            self.dock_model.report("Select a row that is to check, and then accept it.")
+            self.dock_model.report(
+                'Select a row marked "check", and then press Accept.'
+            )
         else:
             self.dock_model.apply(Accept(state.selected))
 
@@ -114,7 +121,7 @@ class ReviewPanel(Panel):
         if ids:
             self._judge(SetMarks(ids, Mark.WANTED))
         else:
-            self.dock_model.report("Select a row that is not accepted yet.")
+            self.dock_model.report("Select a row that you have not accepted yet.")
 
     def _delete_and_go_on(self) -> None:
         if (state := self.dock_model.state) is not None:

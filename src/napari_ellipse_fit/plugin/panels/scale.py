@@ -47,32 +47,57 @@ class ScalePanel(Panel):
         self._is_showing = False
         self._ruler = Ruler(self.viewer, self._on_line)
         self._connections = Connections()
-        self.pixel_size = LengthBox("A pixel's width: type it, and press Enter")
-        self.pixel_height = LengthBox("A pixel's height")
+        self.pixel_size = LengthBox("Type the width of one pixel, and press Enter.")
+        self.pixel_height = LengthBox("Type the height of one pixel, and press Enter.")
         self.separate_sides = CheckBox(
-            text="Pixels are not square", tooltip="Give their width and their height"
+            text="Pixels are not square",
+            tooltip="Enter the width and the height of a pixel separately.",
         )
-        self.unit = choice("Unit", "That of every length", [PIXEL, *METRES], unit_name)
+        self.unit = choice(
+            "Unit",
+            "Choose the unit of the pixel size. All lengths in the table use it.",
+            [PIXEL, *METRES],
+            unit_name,
+        )
         self.scale_bar_button = button(
-            "Scale bar…", "Take the size from a line along a scale bar", self._measure
+            "From scale bar…",
+            "Work out the pixel size from a scale bar that is printed in the image.\n"
+            "You drag a line along the bar, and type its length.",
+            self._measure,
         )
-        self.file_size_button = self._button("The file records it", self._use_file)
+        self.file_size_button = self._button(
+            "Use the pixel size that is stored in the image file.", self._use_file
+        )
         self.image_size_button = self._button(
-            "A mask has the pixel size of the image that it was made from",
+            "A mask has the same pixel size as the image that it was made from.",
             self._use_image,
         )
-        self.share_size_button = self._button("They lay in the same place", self._share)
-        self.bar_length = LengthBox("The length that the scale bar stands for")
-        self.bar_unit = choice("Unit", "That of its length", [*METRES], unit_name)
+        self.share_size_button = self._button(
+            "These layers covered the same area before you changed the pixel size.",
+            self._share,
+        )
+        self.bar_length = LengthBox(
+            "Type the length that is written beside the scale bar."
+        )
+        self.bar_unit = choice(
+            "Unit",
+            "Choose the unit that is written beside the scale bar.",
+            [*METRES],
+            unit_name,
+        )
         self.bar_unit.value = _USUAL_UNIT
-        self.bar_button = self._button("Set the pixel size", self._use_line)
+        self.bar_button = self._button(
+            "Set the pixel size from your line and this length.", self._use_line
+        )
         self.bar_button.text = "Set"
         self._times = Label(value="×")
         sides = self.pixel_size, self._times, self.pixel_height
         self.row = row(*sides, self.unit, self.scale_bar_button, label="Pixel size")
         self.bar_row = row(self.bar_length, self.bar_unit, self.bar_button, label="Bar")
-        self.z_step = LengthBox("The distance from one slice to the next")
-        self._z_unit = paragraph("That of the pixel size")
+        self.z_step = LengthBox(
+            "Type the distance from one slice to the next, and press Enter."
+        )
+        self._z_unit = paragraph("The z step has the same unit as the pixel size.")
         self.depth_row = row(self.z_step, self._z_unit, label="Z step")
         self.z_step.entered.connect(partial(self._attempt, self._on_z_step))
         self.offers = column(
@@ -130,7 +155,9 @@ class ScalePanel(Panel):
             self.image_size_button.text = (
                 f"Use the image's pixel size, {size_words(image[1])}"
             )
-            self.image_size_button.tooltip = f"That of the layer {image[0].name!r}"
+            self.image_size_button.tooltip = (
+                f"Use the pixel size of the layer {image[0].name!r}."
+            )
         self.image_size_button.visible = image is not None
         left_behind = self._scaler.left_behind
         left_behind[:] = [x for x in left_behind if x in self.viewer.layers]
@@ -142,7 +169,7 @@ class ScalePanel(Panel):
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
         self.depth_row.visible = calibration is not None and self._scaler.is_3d
-        self.scale_bar_button.text = "Cancel" if is_measuring else "Scale bar…"
+        self.scale_bar_button.text = "Cancel" if is_measuring else "From scale bar…"
         if earlier and calibration and earlier.rank == calibration.rank == 2:
             factor = calibration.pixel_side / earlier.pixel_side
             if factor != 1:
@@ -263,8 +290,8 @@ class ScalePanel(Panel):
         axes = list(self._scaler.space_of(self._source).order[-2:])
         if (pixels := np.linalg.norm(step[axes])) < _SHORTEST_BAR:
             raise ValueError(
-                f"the line is only {pixels:.1f} pixels long, too short to give a "
-                "scale: drag along the whole bar"
+                f"the line is only {pixels:.1f} pixels long, which is too short: drag "
+                "along the whole scale bar"
             )
         length = np.linalg.norm(self._shown.linear[-2:, -2:] @ step[axes])
         sides = self._shown.sides[-2:] * self.bar_length.value / length

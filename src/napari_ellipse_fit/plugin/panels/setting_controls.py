@@ -15,7 +15,9 @@ AUTOMATIC, BY_VALUE = "automatic", "value"
 def control_for(setting: Setting) -> Any:
     label, form, default = setting.label, setting.form, setting.default
     tooltip = (
-        f"{setting.help} In the table's unit." if setting.is_length else setting.help
+        f"{setting.help} It has the same unit as the table."
+        if setting.is_length
+        else setting.help
     )
     if form is forms.SWITCH and default is not None:
         return CheckBox(text=label, tooltip=tooltip, value=default)

@@ -21,7 +21,9 @@ class ShapesOffer(Panel):
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
         self.add_button = button(
-            "", "Each shape becomes a row of it", lambda: dock_model.launch(self._add())
+            "",
+            "Each shape becomes a row in the table of that image.",
+            lambda: dock_model.launch(self._add()),
         )
 
     def show(self, change: Change) -> None:
@@ -46,7 +48,9 @@ class ShapesOffer(Panel):
         if table is None or (picture := table.source) is None:
             return
         if not drawn.nshapes or drawn.ndim < picture.ndim:
-            raise ValueError(f"draw around objects of {picture.name!r} first.")
+            raise ValueError(
+                f"first draw shapes around the objects in {picture.name!r}."
+            )
         space, calibration = table.state.space, table.state.space.calibration
         shapes = []
         for vertices, kind in zip(drawn.data, drawn.shape_type, strict=True):
@@ -62,5 +66,5 @@ class ShapesOffer(Panel):
         lost = len(shapes) - len(ellipses)
         note = f"Added {counted(len(ellipses), 'ellipse')}."
         if lost:
-            note += f" {counted(lost, 'shape')} gave none."
+            note += f" {counted(lost, 'shape')} could not be fitted."
         self.dock_model.report(note)

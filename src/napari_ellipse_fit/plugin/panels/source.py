@@ -17,13 +17,13 @@ class SourcePanel(Panel):
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
         self.source = choice(
-            "Source", "The layer to measure", self._sources, self._meant
+            "Source", "Choose the layer to measure.", self._sources, self._meant
         )
         self.group_by = choice(
-            "Points", "Which points make up each ellipse", self._groupings
+            "Points", "Choose which points belong to the same ellipse.", self._groupings
         )
         self.live = CheckBox(
-            text="Live", tooltip="Fit again whenever the points change", value=True
+            text="Live", tooltip="Fit again whenever the points change.", value=True
         )
         self.points_row = row(self.group_by, self.live, label="Points")
 

@@ -16,7 +16,7 @@ from .controls import button, paragraph, row
 from .project import ProjectPanel
 
 _STEP_MS = 300
-_FOR_AN_IMAGE = "Press Find for all objects, or Pick to click on some."
+_FOR_AN_IMAGE = "Press Find to detect all objects, or Pick to click on single ones."
 
 
 class StatusPanel(Panel):
@@ -35,12 +35,20 @@ class StatusPanel(Panel):
         self._project = project
         self._due: tuple[float, str] | None = None  # What the bar is to show next.
         self._step_bar = DelayedCall(self._set_bar, _STEP_MS)
-        self.fit_button = button("Fit", "Measure the source's ellipses", fit)
-        self.cancel_button = button("Cancel", "Stop measuring", self.cancel)
-        self.progress = ProgressBar(tooltip="How far the fit has come", max=100)
-        self.message = paragraph("What happened, and what to do about it")
+        self.fit_button = button(
+            "Fit", "Fit an ellipse to each object in the source layer.", fit
+        )
+        self.cancel_button = button(
+            "Cancel", "Stop measuring. Earlier results are kept.", self.cancel
+        )
+        self.progress = ProgressBar(
+            tooltip="This bar shows the progress of the measurement.", max=100
+        )
+        self.message = paragraph(
+            "This line says what happened, and what you can do next."
+        )
         # Below the table, whose rows would otherwise shift under the pointer.
-        self.detail = paragraph("Why the selected row is not ok")
+        self.detail = paragraph("This line says why the selected row is not ok.")
         self.busy_row = row(self.progress, self.cancel_button)
         dock_model.project_changed.connect(self._on_project)
 
@@ -104,7 +112,11 @@ class StatusPanel(Panel):
         view = self.dock_model.view
         if view is None:
             return "Open an image, a folder, points or a sample from the File menu."
-        first = _FOR_AN_IMAGE if isinstance(view.source, Image) else "Press Fit."
+        first = (
+            _FOR_AN_IMAGE
+            if isinstance(view.source, Image)
+            else "Press Fit to measure this layer."
+        )
         words = self._hint() or self._summary or first
         if view.analysis_controller.job.is_running:
             words += " Analysing…"
@@ -126,13 +138,17 @@ class StatusPanel(Panel):
         if self.dock_model.project and (words := self.dock_model.project.warning):
             return str(words)
         if view.analysis_controller.job.problem:
-            return f"Nothing was added: {view.analysis_controller.job.problem}."
+            return f"The analysis failed. {view.analysis_controller.job.problem}"
         if view.state.is_stretched:
             return (
-                "The pixels' shape has changed, so there are no errors: measure again."
+                "The shape of the pixels has changed, so the standard errors are "
+                "missing. Measure again to get them."
             )
         if view.canvas is not None and view.canvas.is_displaced:
-            return "The table does not follow the layer's new scale or place."
+            return (
+                "The layer was moved or scaled, but the table still has the old "
+                "coordinates."
+            )
         return ""
 
 
@@ -145,7 +161,7 @@ def _summary(view: ImageView) -> str:
         and state.shown["center_x"].count() > MAX_SHAPES
     ):
         words += (
-            f" Beyond {MAX_SHAPES:,} only those in view are drawn, as light outlines "
-            "where they are many. The table is complete."
+            f" With more than {MAX_SHAPES:,} ellipses, only those in view are drawn, "
+            "and some only as thin outlines. The table has all of them."
         )
     return words

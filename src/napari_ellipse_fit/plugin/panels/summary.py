@@ -75,26 +75,31 @@ class SummaryPanel(Panel):
         super().__init__(dock_model)
         self._is_open = False
         self._update = DelayedCall(self._show, 30)
-        self.summary_by = choice("By", "The groups that are summed up", [_ALL])
+        self.summary_by = choice("By", "Choose the groups to summarise.", [_ALL])
         self.summary_of = choice(
             "Of",
-            "objects: each counts as independent\n"
-            "images, replicates: n, SD and SEM are of their means\n"
-            "sizes: D10 to D90 by number and by volume, D32 and D43\n"
-            "uncorrected: without making up for what the border cuts",
+            "objects: each object counts as an independent sample\n"
+            "images, replicates: n, SD and SEM are computed from their means\n"
+            "sizes: D10 to D90 by number and by volume, and D32 and D43\n"
+            "sizes, uncorrected: the same, with no correction for objects lost at the "
+            "border",
             [*SAMPLES, _SIZES, _PLAIN_SIZES],
             self._note_choice,
         )
         self._is_chosen = False  # Whether the user has said what it is to be of.
         self.summary_of.native.activated.connect(lambda: self._note_choice(None))
         self.summary_by.changed.connect(self._follow_groups)
-        self.summary_column = choice("Column", "The column to sum up", ["area"])
-        self.summary_all = CheckBox(
-            text="Include doubtful rows", tooltip="Count the rows that are to check too"
+        self.summary_column = choice(
+            "Column", "Choose the column to summarise.", ["area"]
         )
-        self._left_out = paragraph("Only rows whose status is ok are counted")
+        self.summary_all = CheckBox(
+            text="Include doubtful rows", tooltip='Also count the rows marked "check".'
+        )
+        self._left_out = paragraph(
+            "By default, only rows with the status ok are counted."
+        )
         self._warning = paragraph(
-            "Review the rows that are left out, or include the doubtful rows"
+            'Review the rows that are left out, or tick "Include doubtful rows".'
         )
         self._warning.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
         top = row(self.summary_by, self.summary_of, self.summary_column)
@@ -112,7 +117,8 @@ class SummaryPanel(Panel):
         self._view.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self._view.setWordWrap(False)
         self._view.setToolTip(
-            "Angles have a circular mean, and an alignment from 0 to 1"
+            "For angles, the mean is a circular mean.\n"
+            "The alignment runs from 0 (all directions) to 1 (one direction)."
         )
         rows: Any = self._view.verticalHeader()
         rows.hide()
@@ -168,7 +174,9 @@ class SummaryPanel(Panel):
                 table = table.drop(columns=ignored, errors="ignore")
                 return sizes_of(table, groups, statuses=statuses)
             if replicate == REPLICATE and REPLICATE not in table:
-                raise ValueError("first give each image its Analyse › Replicate")
+                raise ValueError(
+                    "first name the replicate of each image, under Analyse › Replicate"
+                )
             if replicate and FILE_COLUMN not in table:  # It is exported by itself.
                 table = table.assign(**{FILE_COLUMN: "this image"})
             return summary_of(table, groups, **counting)

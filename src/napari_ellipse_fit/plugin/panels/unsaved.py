@@ -24,19 +24,22 @@ class UnsavedPanel(Panel):
     def __init__(self, dock_model: DockModel) -> None:
         super().__init__(dock_model)
         self.unsaved = paragraph(
-            "Export the table as CSV or xlsx to keep them. Until then there is a "
-            "recovery copy, which is offered when you measure this image again"
+            "Export the table as CSV or xlsx to save your edits. Until then they are "
+            "kept in a\n"
+            "recovery copy, which is offered when you measure this image again."
         )
         self.unsaved.native.setStyleSheet(f"color: {STATUS_COLORS['check']};")
-        self._offer = paragraph("They were not saved when napari ended")
+        self._offer = paragraph(
+            "These edits had not been exported when napari was closed."
+        )
         self.restore_button = button(
-            "Restore them",
-            "Put those edits in this table",
+            "Restore edits",
+            "Apply the recovered edits to this table.",
             partial(dock_model.attempt, self._restore),
         )
         self.dismiss_button = button(
-            "Delete them",
-            "Delete that recovery copy",
+            "Delete edits",
+            "Delete the recovery copy. This cannot be undone.",
             partial(dock_model.attempt, self._dismiss),
         )
         self.offer = column(

@@ -40,7 +40,7 @@ _LAYOUT_MS = 100
 
 
 _LAYER_IS_BACK = (
-    "These ellipses are the project's, so their layer stays. You can hide it."
+    "This layer belongs to the project, so it cannot be removed. You can hide it."
 )
 
 
@@ -181,8 +181,8 @@ class ProjectController:
                 with self._dock_model.rearranging():
                     self._stage.clear()
         self._dock_model.report(
-            f"Removed {counted(len(entries), 'image')} from the list. No file is "
-            "deleted, and an image that is added again has its rows back."
+            f"Removed {counted(len(entries), 'image')} from the list. No file was "
+            "deleted. If you add an image again, its rows come back."
         )
 
     def set_own(self, has_own: bool) -> None:
@@ -362,9 +362,15 @@ class ProjectController:
 
 def _scale_words(scale: Scale, entry: Entry, sizes_differ: bool) -> str:
     if sizes_differ:
-        return "The files' pixel sizes differ, so this one holds for this image only."
+        return (
+            "The files have different pixel sizes, so this size applies only to this "
+            "image."
+        )
     if entry.own is not None:
-        return "This pixel size holds for this image only."
+        return "This pixel size applies only to this image."
     if scale == Scale():
         return "Each image has the pixel size of its file."
-    return "This pixel size now holds for all images, whatever their files say."
+    return (
+        "This pixel size now applies to all images, and replaces the sizes in their "
+        "files."
+    )

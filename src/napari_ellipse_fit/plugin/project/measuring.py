@@ -85,7 +85,8 @@ class MeasuringAll:
         except (OSError, ValueError) as error:
             self.job.cancel()
             self._dock_model.report(
-                f"Stopped, as the rows cannot be saved. {in_words(error)}"
+                "Measuring has stopped, because the rows cannot be saved. "
+                f"{in_words(error)}"
             )
             return
         self._n_done += 1

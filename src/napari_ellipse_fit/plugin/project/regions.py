@@ -28,8 +28,8 @@ def as_polygons(region: Region) -> Region:
     affine = region.affine
     if region.mask is not None or affine is None or len(affine) != 2:
         raise ValueError(
-            "a project keeps only a region of shapes that holds for every plane, so "
-            "this one holds only for the image in view"
+            "this region applies only to the current image. A project can save only a "
+            "region of shapes that applies to every plane"
         )
     inverse = np.linalg.inv(affine[:, -3:-1]).T
     polygons = (((each - affine[:, -1]) @ inverse).round(2) for each in region.polygons)

@@ -117,7 +117,10 @@ class AutoGroups:
     def plan(self, space: Space) -> Plan | None:
         """What there is to regroup; None if nothing has changed."""
         if not can_be_grouped(self._layer):
-            raise ValueError(f"the points' {GROUP!r} holds names: group them by that")
+            raise ValueError(
+                f"the feature {GROUP!r} of these points holds names: choose it under "
+                "Points"
+            )
         now, last = self._now(space), self._last
         is_open = (now.given != CLOSED) & np.isfinite(now.points).all(axis=1)
         if last and last.robust == now.robust and _is_alike(last.space, space):

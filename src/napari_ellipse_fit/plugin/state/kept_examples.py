@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
 
 # The name of examples that are in a project, and have no file of their own.
-PROJECT_EXAMPLES = "those of the project"
+PROJECT_EXAMPLES = "the project's examples"
 _SUFFIX = ".npz"
 # A file's name cannot have these on every system.
 _FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]')
@@ -37,9 +37,11 @@ def keep_as(examples: Examples, name: str) -> Examples:
     """No file is ever replaced, because saved tables and commands may name it."""
     name = name.strip()
     if not name or name.startswith(".") or _FORBIDDEN.search(name):
-        raise ValueError(f"{name!r} cannot be a file's name: use letters and digits")
+        raise ValueError(
+            f"{name!r} cannot be used as a file name: use only letters and digits"
+        )
     if (path := _folder() / (name + _SUFFIX)).exists():
-        raise ValueError(f"there are examples named {name!r}: choose another name")
+        raise ValueError(f"the name {name!r} is already in use: choose another name")
     path.parent.mkdir(parents=True, exist_ok=True)
     examples.save(path)
     return replace(examples, path=str(path))

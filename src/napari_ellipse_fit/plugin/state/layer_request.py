@@ -50,7 +50,9 @@ def request_for(
     if kind is None:
         raise ValueError("choose a Points, Labels, Image or Shapes layer")
     if mode == "find" and kind != "image":
-        raise ValueError("objects are found in an Image layer: choose one, or Fit")
+        raise ValueError(
+            "Find needs an Image layer: choose one as the Source, or press Fit"
+        )
     if settings.region is not None:
         settings = replace(settings, region=laid_on(settings.region, layer, space))
     if kind == "shapes":

@@ -114,18 +114,20 @@ def _calibrate(layer: Layer, order: tuple[int, ...], rank: int) -> Calibration:
         > 1e-9 * np.abs(matrix[-rank:, -rank:]).sum()
     ):
         raise ValueError(
-            f"the planes of {layer.name!r} are tilted against the displayed axes: "
-            "measure it without that rotation or shear"
+            f"the planes of {layer.name!r} are tilted relative to the displayed axes: "
+            "remove that rotation or shear, and measure again"
         )
     units = [layer.units[axis] for axis in order[-rank:]]
     y_unit, x_unit = units[-2:]
     if y_unit.dimensionality != x_unit.dimensionality:
         raise ValueError(
-            f"the displayed axes are in {y_unit} and {x_unit}, so lengths across "
-            "them have no unit: display two axes of the same kind"
+            f"the displayed axes are in {y_unit} and {x_unit}, so lengths cannot be "
+            "measured: display two axes of space"
         )
     if units[0].dimensionality != x_unit.dimensionality:
-        raise ValueError("ellipsoids need the step between the slices: give the z step")
+        raise ValueError(
+            "ellipsoids need the distance between the slices: enter the Z step"
+        )
     ratios = np.array([unit_ratio(unit, x_unit) for unit in units])
     matrix = matrix[-rank:] * ratios[:, None]
     unit, linear = unit_name(f"{x_unit:~P}"), matrix[:, -rank:]

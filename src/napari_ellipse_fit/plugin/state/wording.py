@@ -92,7 +92,10 @@ def _control_for(source: str, name: str, value: str | None) -> str | None:
 def in_words(error: Exception) -> str:
     """An error as a message; the traceback of an unforeseen one goes to the log."""
     if isinstance(error, MemoryError):
-        return "There is not enough memory for this."
+        return (
+            "There is not enough memory for this. Close other programs, or use a "
+            "smaller image."
+        )
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {sentence(error.strerror)}"
     if isinstance(error, ValueError | OSError):
@@ -100,7 +103,7 @@ def in_words(error: Exception) -> str:
         is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
         return text[:1].upper() + text[1:] if is_word else text
     _log.debug("unforeseen error", exc_info=error)
-    return f"This failed: {error} ({type(error).__name__})"
+    return f"An unexpected error occurred: {error} ({type(error).__name__})."
 
 
 def size_words(size: Calibration) -> str:
@@ -198,7 +201,7 @@ def detail(state: State) -> str:
         words.append(advice_for(flags))
     if under := [i for i, own in version.covered.items() if own == row.index[0]]:
         labels = ", ".join(map(str, version.fitted.loc[under, "label"]))
-        words.append(f"It takes the place of label {labels}.")
+        words.append(f"This ellipse replaces label {labels}.")
     return " ".join(words)
 
 
@@ -229,7 +232,7 @@ def summary(state: State) -> str:
             else ""
         )
         nothing = (
-            f"No objects found with {limits}. See Options."
+            f"No objects found with {limits}. Try other settings under Options."
             if limits
             else "No objects found."
         )
@@ -259,9 +262,9 @@ def summary(state: State) -> str:
         sentences.append(f"Measured in channel {channel[1] + 1}")
 
     if n_edits:
-        sentences.append(f"{counted(n_edits, 'edit')} of yours kept")
+        sentences.append(f"Kept {counted(n_edits, 'edit')} of yours")
     if covered := sum(own in state.shapes for own in state.version.covered.values()):
-        sentences.append(f"{counted(covered, noun(ellipsoids))} gave way to yours")
+        sentences.append(f"{counted(covered, noun(ellipsoids))} replaced by yours")
     if state.filter != Filter():
         sentences.append(f"The filter shows {len(state.shown):,} of {len(table):,}")
     return " ".join(map(sentence, sentences))

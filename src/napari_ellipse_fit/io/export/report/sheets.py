@@ -60,8 +60,8 @@ _TITLES = {
     "center_x": "Centre x",
     "center_y": "Centre y",
     "center_z": "Centre z",
-    "feret_max": "Greatest Feret diameter",
-    "feret_min": "Least Feret diameter",
+    "feret_max": "Maximum Feret diameter",
+    "feret_min": "Minimum Feret diameter",
     "g_ratio": "G-ratio",
 }
 _COUNTED, _FLAGS = "In summary", "Flags"
@@ -74,7 +74,7 @@ _STATISTICS = {
     "q75": "Third quartile",
 }
 _OF_SUMMARY = {
-    "n": "The number of objects, images or replicates that the statistics are of",
+    "n": "The number of objects, images or replicates behind the statistics",
     "SD, SEM": "The standard deviation, and the standard error of the mean. For the "
     "angle they are circular statistics",
     "Left out": f"The rows that have 'no' under {_COUNTED}",
@@ -258,7 +258,7 @@ class Report(NamedTuple):
         for name in self.object_columns:
             yield self.title(name), _meaning_of(name, table), name
         yield _COUNTED, "Whether the summary and the means count this row", "status"
-        yield _FLAGS, "Reasons to doubt the row's numbers", "flags"
+        yield _FLAGS, "Reasons why the numbers in this row may be wrong", "flags"
         yield from _OF_SUMMARY.items()
         texts = table.get("flags", pd.Series()).dropna().astype(str).unique()
         if flags := sorted({flag for text in texts for flag in text.split(";")} - {""}):
@@ -312,7 +312,7 @@ def _meaning_of(name: str, table: pd.DataFrame) -> str:
         CLASS: "The value of the object's pixels",
     }
     column = column_of(name, table)
-    return others.get(name) or (column.meaning if column else "A column of your own")
+    return others.get(name) or (column.meaning if column else "A column that you added")
 
 
 def _entries_of(record: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -26,7 +26,7 @@ class GalleryOpener(Panel):
         self.window: GalleryWindow | None = None
         self.button = button(
             _TITLE,
-            "Show a small picture of each object, the least confident first.\n"
+            "Show a thumbnail of each object, starting with the lowest confidence.\n"
             "There you can accept and reject objects, and teach Find.",
             self.open,
         )

@@ -40,19 +40,28 @@ class GalleryWindow(QWidget):
         self._load_soon = DelayedCall(self._load)
         actions = GridActions(self._set_marks, self._go_to, self._undo)
         self.grid = Grid(self, self.gallery, actions)
-        self.scope = choice("Show", "Whose objects are shown", [THIS_IMAGE, ALL_IMAGES])
+        self.scope = choice(
+            "Show",
+            "Show the objects of this image, or of all images.",
+            [THIS_IMAGE, ALL_IMAGES],
+        )
         self.scope.value = THIS_IMAGE if dock_model.project is None else ALL_IMAGES
-        self.column = choice("Sort by", "The column that sorts the objects", [""])
-        self.direction = choice("", "Which come first", [_LOW_FIRST, _HIGH_FIRST])
+        self.column = choice("Sort by", "Sort the objects by this column.", [""])
+        self.direction = choice(
+            "", "Choose the order of sorting.", [_LOW_FIRST, _HIGH_FIRST]
+        )
         self.done = CheckBox(
             text="Image is done",
-            tooltip="The image in view has a row for each wanted object, and no other "
-            "rows.\nLearn then takes all the rest of it as background.",
+            tooltip="Tick this if every wanted object in the current image has a row, "
+            "and no row is wrong.\n"
+            "Learn then treats the rest of the image as background.",
         )
-        self.undo_button = button(
-            "Undo", "Take back the last mark (Ctrl+Z)", self._undo
+        self.undo_button = button("Undo", "Undo the last mark (Ctrl+Z).", self._undo)
+        self.learn_button = button(
+            "Learn",
+            "Teach Find with the objects that you accepted and rejected.",
+            learn,
         )
-        self.learn_button = button("Learn", "Teach Find with your marks", learn)
         self.message = paragraph(_HELP)
         self.scope.changed.connect(self._start_over)
         self.column.changed.connect(self._sort)
@@ -139,7 +148,7 @@ class GalleryWindow(QWidget):
         elif wanted or wrong:
             words += f": {wanted:,} wanted, {wrong:,} rejected."
         else:
-            words += ". Click ✓ if wanted, ✕ if wrong."
+            words += ". Click ✓ for a wanted object, and ✕ for a wrong one."
         if self.scope.value == ALL_IMAGES and (problems := self._images.problems):
             words += f" {counted(len(problems), 'image')} left out: {problems[0]}."
         self.message.value = words
