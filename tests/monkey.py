@@ -83,7 +83,7 @@ class Monkey:
 
     def check(self):
         self.press("(J)")
-        self.press("(K)", "Restore them")
+        self.press("(K)", "Restore edits")
 
     def analyse(self):
         boxes = self.dock.findChildren(QCheckBox) if self.dock else []

@@ -24,6 +24,8 @@ from napari_ellipse_fit import measure_points
 from napari_ellipse_fit._jit import compiling, kernels, warm_up
 from napari_ellipse_fit._jit.kernels import without_compiling
 
+pytestmark = pytest.mark.slow
+
 HEADER = "from napari_ellipse_fit._jit.kernels import kernel\n"
 CALL = "import outer; print(outer.f(1))"
 WITHOUT_COMPILING = """

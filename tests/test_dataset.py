@@ -155,11 +155,11 @@ def test_axes_without_names_are_matched_in_order_and_that_is_said():
     np.save("labels.npy", ZT_LABELS)
     write_ome("tz.ome.tif", TZ, "TZYX")
     result = run("labels", "labels.npy", "--intensity-image", "tz.ome.tif")
-    assert "matched in order" in result.stderr
+    assert "matched by their order" in result.stderr
     np.testing.assert_allclose(result.table["intensity_mean"], BRIGHTNESS.ravel())
     np.save("labels.npy", ZT_LABELS[:2])
     refused = run("labels", "labels.npy", "--intensity-image", "tz.ome.tif")
-    assert "do not say which axes go together" in refused.stderr
+    assert "do not say which axes correspond" in refused.stderr
 
 
 @pytest.mark.parametrize(

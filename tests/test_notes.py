@@ -62,7 +62,7 @@ def test_a_size_in_inches_is_not_ignored_without_a_word():
 
 
 def test_voxels_that_are_taken_as_cubes():
-    with pytest.warns(UserWarning, match="taken as cubes"):
+    with pytest.warns(UserWarning, match="assumed to be cubes"):
         table = nef.measure_ellipsoids(ELLIPSOID)
     assert "cubes" in notes_of(table)[-1]
     for spacing in 1, 0.5:

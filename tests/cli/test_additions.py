@@ -44,7 +44,7 @@ def test_channels_have_their_files_names():
     result = run(*words.split())
     means = result.table.filter(like="intensity_mean")
     assert list(means) == ["intensity_mean_DAPI", "intensity_mean_GFP"]
-    assert "single frame, so there are no tracks" in result.stderr
+    assert "only one frame, so there are no tracks" in result.stderr
 
 
 def test_labels_take_their_intensity_from_a_folder():
@@ -57,7 +57,7 @@ def test_labels_take_their_intensity_from_a_folder():
     result = run("labels", ".", "--intensity-image", "raw")
     means = result.table.groupby("file")["intensity_mean"].mean()
     assert means.to_dict() == {"a_masks.tif": 3, "a1.tif": 7}
-    assert "b.tif: raw has no images named like it" in result.stderr
+    assert "b.tif: raw has no images with a matching name" in result.stderr
     assert "differ in size" in result.stderr
 
 

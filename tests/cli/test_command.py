@@ -292,7 +292,7 @@ def test_points_by_group_and_plane():
     assert_same_numbers(result.table, measure_points(points))
     assert "use --group-by Cell" in result.stderr
     assert (
-        "'frame' is ignored. To fit each plane apart, make it an axis (--plane-by)"
+        "'frame' is ignored. To fit each plane separately, make it an axis (--plane-by)"
         in result.stderr
     )
     assert (
@@ -341,7 +341,7 @@ def test_points_in_a_unit_are_not_scaled_twice():
     result = run("points", "a.csv", "--rois", ".")
     assert {*result.table["unit"]} == {"nm"}
     assert result.exit_code == 1
-    assert "does not record the size of a pixel" in result.stderr
+    assert "has lost its pixel size" in result.stderr
 
     table = run("points", ".", "--spacing", "0.5", "--unit", "µm", "--rois", ".").table
     assert [*table["semi_major"]] == pytest.approx([10, 4, 10, 4])

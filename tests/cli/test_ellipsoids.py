@@ -59,7 +59,7 @@ def test_a_step_is_never_guessed():
     assert (cropped["border_weight"] > whole).all()  # The field is smaller.
     assert_as_the_api(cropped.assign(border_weight=whole))
     np.save("b.npy", LABELS)
-    assert "taken as cubes" in run("labels", "b.npy", "--ellipsoids").stderr
+    assert "assumed to be cubes" in run("labels", "b.npy", "--ellipsoids").stderr
 
 
 def test_what_is_no_z_stack_is_named():

@@ -228,7 +228,7 @@ def test_no_image_is_passed_over_without_a_word(monkeypatch):
     np.save("c.npy", MASK)
     result = run("labels", ".")
     assert "a.lif: reading .lif files needs the extra 'formats'" in result.stderr
-    assert "b.oib: It is passed over" in result.stderr
+    assert "b.oib: This file is skipped" in result.stderr
 
 
 def test_inputs_on_two_drives_get_two_names():

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import roifile
 import tifffile
 from file_helpers import run
@@ -15,6 +16,7 @@ from napari_ellipse_fit.ellipse import perimeter_points
 from napari_ellipse_fit.finder.learning import fine_tuning as learning
 
 
+@pytest.mark.slow
 def test_labels_rois_and_saved_tables_teach(monkeypatch):
     monkeypatch.setattr(learning, "STEPS", 70)
     for folder in "images", "right":
@@ -31,7 +33,7 @@ def test_labels_rois_and_saved_tables_teach(monkeypatch):
 
     result = run("learn", "images", "--from", "right", "-o", "walls.npz")
     assert result.exit_code == 0, result.stderr
-    assert "untaught.tif: It is passed over" in result.stderr
+    assert "untaught.tif: This image is skipped" in result.stderr
     assert "Learned from 15 objects in 3 images" in result.stderr
     run("find", "images/untaught.tif", "--examples", "walls.npz", "-o", "found.csv")
     found = np.sort(pd.read_csv("found.csv")["center_x"])
@@ -52,9 +54,10 @@ def test_what_is_wrong_is_named():
     assert "no image has a table" in result.stderr
     result = run("find", "a.tif", "--examples", "b.tif")
     assert result.exit_code == 2
-    assert "b.tif: the file is damaged, or is no file of examples" in result.stderr
+    assert "b.tif: the file is damaged, or is not a file of examples" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_few_marks_teach_and_add_to_earlier_examples(monkeypatch):
     monkeypatch.setattr(learning, "STEPS", 200)
     Path("images").mkdir()

@@ -18,6 +18,8 @@ from synthetic import label_grid
 
 from napari_ellipse_fit import read_table
 
+pytestmark = pytest.mark.slow
+
 COMMAND = [sys.executable, "-m", "napari_ellipse_fit.cli"]
 LABELS = label_grid(2, 3)[0].astype(np.uint16)
 

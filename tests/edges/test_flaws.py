@@ -97,7 +97,7 @@ def test_padding_with_zeros_is_a_border(measure, pad):
     assert 8 <= len(whole) < len(ELLIPSES)
     np.testing.assert_allclose(whole["equivalent_diameter"], 22, 0.015)
     assert table["flags"].str.contains("touches_border").any()
-    assert "taken for padding" in notes_of(table)
+    assert "treated as padding" in notes_of(table)
     pd.testing.assert_frame_equal(measure(da.from_array(image, 60)), table)
 
 

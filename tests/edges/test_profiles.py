@@ -161,6 +161,7 @@ def test_a_sphere_that_is_little_larger_than_its_blur():
 
 
 @pytest.mark.parametrize("edge", ["line", "step"])
+@pytest.mark.slow
 def test_examples_keep_to_the_edge_that_they_were_taught(edge):
     ellipses, shape = arrangement(3, 14)
     image = photographed(membranes(ellipses, shape), 1.2)

@@ -25,7 +25,7 @@ from napari_ellipse_fit.outline.volume.pieces import pieces_of
 from napari_ellipse_fit.outline.volume.runs import runs_in
 from napari_ellipse_fit.tiles import volume
 
-pytestmark = pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+pytestmark = pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 
 SPACING, COARSE = (1, 0.5, 0.5), np.array([2, 0.5, 0.5])
 LABELS, TRUTHS = stack((2, 2, 3))
@@ -97,7 +97,9 @@ def test_pieces_are_scikit_image_s(seed, density):
     assert sorted(pieces.boxes.tolist()) == sorted(expected)
 
 
-@pytest.mark.filterwarnings("ignore:Labels lie in separate", "ignore:Most labels are")
+@pytest.mark.filterwarnings(
+    "ignore:Some labels have several", "ignore:Most labels have"
+)
 def test_a_mask_s_pieces_are_its_objects():
     expected = measure_ellipsoids(label(LABELS > 0))
     for mask in LABELS > 0, np.uint8(255) * (LABELS > 0):

@@ -148,7 +148,7 @@ def capsule():
     return np.hypot(np.hypot(z, y), np.maximum(abs(x) - 24, 0)) < 6
 
 
-@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+@pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 def test_what_is_no_solid_ellipsoid_is_not_ok():
     rng = np.random.default_rng(0)
     rod = rng.poisson(100 + ndimage.gaussian_filter(500.0 * capsule(), 1))
@@ -163,7 +163,7 @@ def test_what_is_no_solid_ellipsoid_is_not_ok():
     assert clipped["flags"].tolist() == ["saturated"] * len(ELLIPSOIDS)
 
 
-@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+@pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 def test_a_label_that_its_ellipsoid_reaches_beyond():
     assert measure_ellipsoids(capsule())["flags"].tolist() == ["poor_fit"]
     z, y, x = np.ogrid[-4:5, -30:31, -30:31]
@@ -179,7 +179,7 @@ def test_without_objects():
         table = find_ellipsoids(stack)
         assert table.empty
         assert [*table.columns] == [*plain().columns]
-    with pytest.raises(ValueError, match=r"3 slices or more .* has 2"):
+    with pytest.raises(ValueError, match=r"at least 3 slices.* has 2"):
         find_ellipsoids(STACK[:2])
     with pytest.raises(ValueError, match="need a z-stack, and this is one plane"):
         find_ellipsoids(STACK[0])
@@ -192,7 +192,7 @@ def test_frames_and_chunks_change_nothing():
     pd.testing.assert_frame_equal(table, pd.concat([plain()] * 2, ignore_index=True))
 
 
-@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+@pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 def test_a_large_stack_is_read_in_parts(monkeypatch):
     monkeypatch.setattr(search, "_TILE", 256)
     whole, sizes = np.tile(STACK, (2, 1, 8)), []

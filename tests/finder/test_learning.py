@@ -21,6 +21,8 @@ from napari_ellipse_fit.finder.network.layers import INPUTS, weight_shapes
 from napari_ellipse_fit.finder.search.levels import network_of
 from napari_ellipse_fit.measure.images import learning as training_images
 
+pytestmark = pytest.mark.slow
+
 SAVED = Path(__file__).parents[1] / "data" / "examples_1.npz"
 IMAGE, WANTED = walled_among_solid(10)
 
@@ -213,7 +215,7 @@ def test_a_file_of_the_first_format_gives_its_rows(monkeypatch):
     ("change", "message"),
     [
         ({"ellipse_fit_examples": 2}, "upgrade"),
-        ({"ellipse_fit_examples": None}, "no file of examples"),
+        ({"ellipse_fit_examples": None}, "not a file of examples"),
         ({"weights_3": np.zeros((3, 3))}, "'weights_3' is missing or wrong"),
         ({"bias_0": np.full(24, np.nan)}, "'bias_0' is missing or wrong"),
         ({"traits": [99, 1, 1, 2, 0.5, 0, 1]}, "'traits' is missing or wrong"),
@@ -234,7 +236,7 @@ def test_other_files_are_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "rois", "w") as archive:
         archive.writestr("1.roi", "Iout")
     for name in "cut", "rois":
-        with pytest.raises(ValueError, match="damaged, or is no file of examples"):
+        with pytest.raises(ValueError, match="damaged, or is not a file of examples"):
             find_ellipses(IMAGE, examples=tmp_path / name)
-    with pytest.raises(ValueError, match="what learn_examples gave"):
+    with pytest.raises(ValueError, match="the result of learn_examples"):
         find_ellipses(IMAGE, examples=[IMAGE])

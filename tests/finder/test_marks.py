@@ -11,6 +11,8 @@ from napari_ellipse_fit import find_ellipses, learn_examples
 from napari_ellipse_fit.finder.examples import as_examples
 from napari_ellipse_fit.finder.learning import fine_tuning
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "data" / "examples_1.npz"
 IMAGE, WANTED = walled_among_solid(10)
 
@@ -116,7 +118,7 @@ def test_marks_may_lie_on_any_plane_of_a_stack(monkeypatch):
         ({"rejected": ["a.csv"]}, "image 1: its table of rejected rows must be a Data"),
         ({"rejected": [table_of(WANTED * 50)]}, "rejected rows is of another image"),
         ({"complete": "no"}, "complete must be True or False"),
-        ({"examples": 3}, "examples must be what learn_examples gave"),
+        ({"examples": 3}, "examples must be the result of learn_examples"),
     ],
 )
 def test_bad_arguments_are_refused(options, message):

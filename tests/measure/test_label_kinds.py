@@ -235,7 +235,7 @@ def test_a_tissue_divided_by_lines_is_not_inverted():
     assert (len(table), decision(table)["background"]) == (12, 0)
 
 
-@pytest.mark.filterwarnings("ignore:The background, 0, is the size")
+@pytest.mark.filterwarnings("ignore:The background, 0, is only as large")
 def test_advice_on_a_tissue_that_is_numbered_from_0():
     cells = tissue(12, 2).astype("u1")
     table = measure_labels(cells)
@@ -255,7 +255,7 @@ def test_advice_on_what_may_be_inverted():
     )
 
 
-@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
+@pytest.mark.filterwarnings("ignore:Some labels have several")
 def test_advice_on_what_may_be_classes():
     labels = np.array([0, 1, 0, 1, 0, 2, 0])[LABELS]
     table = measure_labels(labels)
@@ -355,7 +355,7 @@ def test_a_solid_object_beside_a_line_keeps_its_edge():
 def test_padding_is_not_the_background(width):
     table = measure_labels(np.pad(LABELS, width, constant_values=255))
     assert table["label"].tolist() == [*range(1, 7), 255]
-    assert "size of a label" not in decision(table).get("note", "")
+    assert "as large as one label" not in decision(table).get("note", "")
 
 
 def test_a_thick_ring_keeps_its_outer_edge():
@@ -400,8 +400,10 @@ def test_ellipsoids_are_read_alike(name):
     pd.testing.assert_frame_equal(lazy, table)
 
 
-@pytest.mark.filterwarnings("ignore:Labels lie in separate", "ignore:Most labels are")
-@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+@pytest.mark.filterwarnings(
+    "ignore:Some labels have several", "ignore:Most labels have"
+)
+@pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 def test_advice_on_what_may_be_classes_in_3d():
     labels = np.array([0, 1, 0, 1, 0, 2, 0])[BALLS]
     table = measure_ellipsoids(labels)

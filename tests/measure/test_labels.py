@@ -118,7 +118,7 @@ def test_unequal_pixel_sides():
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (0.5, 2)])
-@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
+@pytest.mark.filterwarnings("ignore:Some labels have several")
 def test_moments_equal_regionprops(spacing):
     noise = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=SHAPE), 3)
     labels = np.digitize(noise, [-0.1, 0, 0.05, 0.1])
@@ -195,7 +195,7 @@ def test_label_values(dtype, value):
     ("labels", "message"),
     [
         (MASK * 0.5, "found 0.5.*threshold"),
-        (np.where(MASK, np.nan, 0), "found nan"),
+        (np.where(MASK, np.nan, 0), "has only nan"),
         (MASK[0], "2 or more axes"),
         (np.dstack([MASK] * 3), "looks like channels"),
         (MASK * 1j, "real numbers"),

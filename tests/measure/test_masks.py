@@ -44,7 +44,7 @@ def test_pieces_along_one_ellipse_are_one_object():
     assert len(measure_labels(PAIR)) == 2
 
 
-@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
+@pytest.mark.filterwarnings("ignore:Some labels have several")
 def test_a_stack_is_a_mask_as_a_whole():
     one = 255 * (LABELS == 1)
     assert measure_labels(np.stack([one, MASK]))["label"].tolist() == [1, *range(1, 7)]

@@ -5,6 +5,12 @@ from virtual_display import start_display
 from widget_driver import Driver
 
 
+def pytest_itemcollected(item):
+    """Making a viewer takes over a second."""
+    if "make_napari_viewer" in item.fixturenames:
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def lack_of_gl():
     return start_display()

@@ -53,14 +53,14 @@ def test_keys_go_through_the_rows_to_check(doubtful):
     screen.press_text("Delete")
     screen.key(Qt.Key.Key_J, on=screen.view)
     assert screen.cells("label") == ["1", "2", "3", "4", "7", "8", "9"]
-    assert screen.message == "No row is left to check."
+    assert screen.message == "No more rows need a review."
 
 
 def test_rows_on_the_border_are_checked_on_request(screen):
     screen.viewer.add_labels(CUT, name="cells")
     screen.fit()
     boxes = screen.widget.native.findChildren(QCheckBox)
-    (with_border,) = (each for each in boxes if "only touch the border" in each.text())
+    (with_border,) = (each for each in boxes if "objects on the border" in each.text())
     is_only_cut = screen.widget.table["flags"] == "touches_border"
     assert is_only_cut.sum() == 3
     assert not screen.widget.check_button.enabled

@@ -164,10 +164,10 @@ def test_the_z_step_is_asked_for_and_followed(app):
     assert not app.shows(app.widget.z_step)
     app.widget.ellipsoids.value = True
     app.fit()
-    assert "taken as cubes" in app.message
+    assert "assumed to be cubes" in app.message
     app.widget.pixel_size.value = 0.5
-    assert "give the z step" in app.message
-    with pytest.raises(ValueError, match="give the z step"):
+    assert "enter the Z step" in app.message
+    with pytest.raises(ValueError, match="enter the Z step"):
         app.widget.export("never.csv")
     app.widget.z_step.value = 2
     app.settle()

@@ -65,7 +65,7 @@ def test_clicks_make_a_table_with_error_bars(picking):
 
 def test_a_click_on_nothing_or_on_a_known_object_adds_nothing(picking):
     picking.pick((70, 70))
-    assert "no edge around that click" in picking.message
+    assert "No edge was found around that click" in picking.message
     picking.pick(CENTRES[1], CENTRES[1] + 2)
     assert "label 1 already" in picking.message
     picking.drag(CENTRES[2], CENTRES[2] + 15)
@@ -109,7 +109,7 @@ def test_rough_ellipses_snap_and_keep_their_labels(gl, app):
     layer.selected_data = {0, 1, 2}
     app.press(app.widget.snap_button)
     app.answered()
-    assert app.message == "Snapped 2 ellipses. 1 had no edge nearby, and stayed."
+    assert app.message == "Snapped 2 ellipses. 1 had no edge nearby, and did not move."
     table = app.widget.table
     assert table["label"].tolist() == [1, 2, 3]
     assert table["method"].tolist() == ["auto", "manual", "auto"]

@@ -185,7 +185,11 @@ DOUBTFUL = {
         "image",
         "looks bright",
     ),
-    "cubes.tif": (lambda p: tifffile.imwrite(p, ELLIPSOID), "ellipsoids", "as cubes"),
+    "cubes.tif": (
+        lambda p: tifffile.imwrite(p, ELLIPSOID),
+        "ellipsoids",
+        "to be cubes",
+    ),
 }
 
 

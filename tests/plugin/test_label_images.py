@@ -18,7 +18,10 @@ def test_what_was_decided_is_said_and_can_be_overruled(app):
     app.viewer.add_labels(1 + (LABELS > 0), name="cells")
     app.fit()
     assert len(app.widget.table) == 6
-    assert "The background is 1 (Options › Background: 0 if not)" in app.message
+    assert (
+        "The background is 1 (use Options › Background: 0 if that is wrong)"
+        in app.message
+    )
     assert "(Options › A mask: off if not)" in app.message
     app.widget.background.value, app.widget.binary.value = "0", False
     app.fit()

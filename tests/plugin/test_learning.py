@@ -186,7 +186,7 @@ def test_examples_are_named_listed_and_added_to_after_a_restart(
     monkeypatch.setattr(QInputDialog, "getText", lambda *_: ("walled", True))
     app.press_text("Name…")
     app.press_text("Name…")
-    assert "There are examples named 'walled'" in app.message
+    assert "The name 'walled' is already in use" in app.message
     first = (data_folder / "examples" / "walled.npz").read_bytes()
 
     app.close()

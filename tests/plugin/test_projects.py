@@ -335,7 +335,7 @@ def test_an_edit_that_cannot_be_saved_stays_in_view(app, measured, monkeypatch):
         patch.setattr(ProjectFile, "set_table", without_room)
         edit(app)
         assert any(
-            "The last change is not saved. The disk is full" in t for t in app.texts
+            "The last change was not saved. The disk is full" in t for t in app.texts
         )
         go_to(app, 1)
         assert the_list(app).currentIndex().row() == 0
@@ -444,6 +444,6 @@ def test_a_typed_size_leaves_files_of_another_size_alone(app, tmp_path):
     find_all(app)
     app.widget.pixel_size.value = 0.6
     app.settle()
-    assert "for this image only" in app.message
+    assert "only to this image" in app.message
     radii = read_table(next(tmp_path.glob("*.ellipses"))).groupby("file")["semi_major"]
     assert radii.mean().tolist() == pytest.approx([6, 2.5], rel=0.02)

@@ -31,7 +31,7 @@ def test_a_calibrated_table_lies_on_an_image_in_pixels(gl, app, folder, table_fi
     layer.data = [(layer.data[0] + [4, 0], "ellipse")]
     (row,) = app.widget.table.itertuples()
     assert (row.center_y, row.semi_major) == pytest.approx((11, 5), abs=0.05)
-    assert (row.unit, "does not follow" in app.message) == ("µm", False)
+    assert (row.unit, "still has the old coordinates" in app.message) == ("µm", False)
 
 
 def test_it_lies_on_its_slice_and_channel(gl, app, folder):

@@ -63,7 +63,7 @@ def test_the_report_and_the_methods_have_the_edits(app, tmp_path, monkeypatch):
     layer.remove([0, 1])
     layer.add(box(5, 5, 4, 3), shape_type="ellipse")
     app.settle()
-    app.press_text("Copy the Methods")
+    app.press_text("Copy Methods text")
     app.until(lambda: "Copied" in app.message)
     assert "edited by hand: 1 added and 2 deleted. The table has 5" in app.clipboard
 

@@ -212,7 +212,7 @@ def test_each_source_keeps_its_table_and_filter(app):
     app.viewer.layers.selection.active = cells
     assert_in_step(app, cells)
     app.widget.fit()
-    assert "no source" in app.message
+    assert "source of this table is not open" in app.message
     app.viewer.layers.remove(cells)
     assert len(app.widget.table) == 1
 

@@ -77,12 +77,12 @@ def test_picks_and_clicks_join_the_search_s_table(screen):
     pick(screen, ELLIPSOIDS[1])
     assert "label 1 already" in screen.message
     pick(screen, UNSEEN)
-    assert "no edge around that click" in screen.message
+    assert "No edge was found around that click" in screen.message
     annotate(screen, UNSEEN)
     assert_rows(screen, [ELLIPSOIDS[1], UNSEEN])
     find(screen)
     assert_rows(screen, [*ELLIPSOIDS, UNSEEN])
-    assert "1 ellipsoid gave way to yours" in screen.message
+    assert "1 ellipsoid replaced by yours" in screen.message
     assert sorted(screen.names) == ["s", "s ellipsoids", "s points", "s selection"]
     screen.widget.undo()
     assert_rows(screen, [ELLIPSOIDS[1], UNSEEN])

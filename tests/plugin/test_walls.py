@@ -59,7 +59,7 @@ def test_the_same_in_all_three_and_both_edges_are_drawn(app, walls):
     pd.testing.assert_frame_equal(nef.read_table("results.csv").iloc[:, 1:], expected)
 
     app.press(app.widget.check_button)
-    assert "too thin for the blur" in app.widget.detail.value
+    assert "too thin compared with the blur" in app.widget.detail.value
     app.widget.accept()
     assert column(app, "status") == ["ok"] * 3
     app.widget.walls.value = "(none)"

@@ -56,7 +56,7 @@ def test_the_image_of_the_table_comes_into_view(screen):
     screen.press(screen.widget.pick_button)
     second.visible = True
     screen.pick(ELLIPSES[0, 1::-1])
-    assert ("not in view" in screen.message, len(screen.widget.table)) == (True, 5)
+    assert ("not visible" in screen.message, len(screen.widget.table)) == (True, 5)
 
 
 def test_images_side_by_side_or_blended_stay_in_view(gl, app):
@@ -81,7 +81,7 @@ def test_an_object_is_one_in_every_channel(screen):
     assert [shape[0, 0] for shape in layer.data] == [1] * 4
     screen.press(screen.widget.pick_button)
     screen.pick(screen.widget.table[["center_y", "center_x"]].to_numpy()[0])
-    assert screen.message == "That is label 1 already."
+    assert screen.message == "That object is already in the table, as label 1."
     screen.pick(*ELLIPSES[:, 1::-1])
     assert screen.widget.table["axis_0"].tolist() == [0] * 4 + [1] * 2
     screen.viewer.dims.set_current_step(0, 0)
@@ -99,7 +99,7 @@ def test_clicks_keep_a_ring_s_other_edge_and_say_what_they_replace(gl, app):
     assert len(app.widget.table) == 7
     app.viewer.layers["a points"].add(ring(ELLIPSES[1]))
     app.settle()
-    assert (len(app.widget.table), "1 ellipse gave way to yours" in app.message) == (
+    assert (len(app.widget.table), "1 ellipse replaced by yours" in app.message) == (
         7,
         True,
     )

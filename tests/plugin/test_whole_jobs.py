@@ -50,7 +50,9 @@ def test_files_open_as_a_stack(gl, app):
     np.testing.assert_array_equal(layer.data, [IMAGE, IMAGE + 1, IMAGE + 2])
     assert tuple(layer.scale) == (1, 0.5, 0.5)
     write_imagej_tiff(files[2], IMAGE, 0.25)
-    with pytest.raises(ValueError, match=r"t2\.tif and t0\.tif differ in scale"):
+    with pytest.raises(
+        ValueError, match=r"t2\.tif and t0\.tif have different pixel sizes"
+    ):
         app.viewer.open(files, stack=True, plugin=PLUGIN)
 
 
@@ -180,7 +182,7 @@ def test_the_cumulative_plot_says_that_the_rows_left_out_would_change_it(app):
     app.unfold("Plot")
     app.widget.plot.value = "cumulative"
     labels = app.widget.native.findChildren(QLabel)
-    (line,) = (each for each in labels if "would change this" in each.text())
+    (line,) = (each for each in labels if "would change if" in each.text())
     app.until(lambda: line.isVisibleTo(app.widget.native))
     assert "d32 would be" in line.toolTip()
     app.widget.plot.value = "histogram"

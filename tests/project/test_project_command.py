@@ -53,7 +53,7 @@ def test_only_what_is_new_or_changed_is_measured_again():
     Path("drug/a.tif").touch()
     count, said = measured()
     assert count == 2
-    assert "control/a.tif: It has changed" in said
+    assert "control/a.tif: This file has changed" in said
     assert counts(read_table("all.ellipses")) == COUNTS | {
         "drug/c.tif": 4,
         "control/a.tif": 8,
@@ -90,7 +90,7 @@ def test_a_moved_folder_goes_on_and_a_missing_image_keeps_its_rows(monkeypatch):
     Path("drug/b.tif").unlink()
     count, said = measured("-o", "all.csv")
     assert count == 0
-    assert "drug/b.tif: It is missing. Its rows are kept." in said
+    assert "drug/b.tif: This file is missing. Its rows are kept." in said
     assert counts(read_table("all.csv")) == COUNTS
 
 
@@ -149,6 +149,7 @@ def test_each_image_of_a_file_is_one_of_the_project():
     assert len([*Path("../rois").rglob("*.zip")]) == 6
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_table_and_the_same_messages(monkeypatch):
     Path("drug/bad.tif").write_bytes(b"no image")
     alone = run("find", ".", "-r")

@@ -130,10 +130,10 @@ def changed_by(statement):
     ("spoil", "message"),
     [
         (changed_by("PRAGMA user_version = 2"), "format version 2.*update"),
-        (changed_by("PRAGMA application_id = 7"), "no project file"),
+        (changed_by("PRAGMA application_id = 7"), "not a project file"),
         (changed_by("UPDATE images SET entry = '{}'"), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:-9000]), "damaged"),
-        (lambda path: path.write_text("label,area\n" * 20), "no project file"),
+        (lambda path: path.write_text("label,area\n" * 20), "not a project file"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused_and_left_alone(path, spoil, message):

@@ -202,7 +202,9 @@ def test_each_edit_sends_one_signal_and_a_refused_one_none():
     step = Change.ROWS | Change.STEP
     assert heard == [Change.SELECTION, Change.ORDER, step | Change.SELECTION, step]
     model.apply(edits.SetFilter(Filter(("failed",))))
-    with pytest.raises(ValueError, match="no row is left to check among those shown"):
+    with pytest.raises(
+        ValueError, match="no more rows need a review among those shown"
+    ):
         model.apply(edits.SelectNext())
     assert len(heard) == 5
 
@@ -285,7 +287,7 @@ def test_a_removed_table_comes_back_with_its_edits_and_what_lies_outside():
     )
 
 
-@pytest.mark.filterwarnings("ignore:Voxels are taken as cubes")
+@pytest.mark.filterwarnings("ignore:Voxels are assumed to be cubes")
 def test_ellipsoids_are_edited_and_saved_alike():
     table = nef.measure_ellipsoids(stack((1, 2, 2))[0])
     table.loc[1, ["status", "flags"]] = "check", "poor_fit"

@@ -84,7 +84,7 @@ def test_names_from_a_path(condition, replicate, names):
     ("rule", "words"),
     [
         ("x{condition}", "does not match"),
-        ("folder", "in no folder"),
+        ("folder", "not in a folder"),
         ("{cond}_*", "has {condition} once"),
         ("{condition}{condition}", "has {condition} once"),
     ],

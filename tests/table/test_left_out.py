@@ -87,7 +87,9 @@ def test_the_command_says_it_and_saves_it(tmp_path, flag, name):
     saved = pd.read_excel(path, "summary") if flag == "-o" else pd.read_csv(path)
     note = saved[NOTE].dropna().iloc[0]
     assert " instead of " in note
-    assert f"{note} Review those rows. --summary-all counts them" in result.stderr
+    assert (
+        f"{note} Review those rows, or add --summary-all to count them" in result.stderr
+    )
 
 
 def test_a_condition_may_begin_with_an_underscore():

@@ -40,7 +40,7 @@ def small_tiles(monkeypatch):
 @pytest.mark.parametrize(
     "options", [{}, {"method": "moments"}, {"contact_edges": False}, {"split": True}]
 )
-@pytest.mark.filterwarnings("ignore:Labels lie in separate pieces")
+@pytest.mark.filterwarnings("ignore:Some labels have several")
 def test_tangled_labels(chunks, options):
     tangle = np.digitize(clouds((41, 47)), [-0.8, 0, 0.6])
     noise = np.random.default_rng(0).integers(0, 3, tangle.shape)
@@ -123,6 +123,7 @@ def test_progress_and_cancel(lazy):
 
 
 @pytest.mark.usefixtures("small_tiles")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(tmp_path):
     labels, _ = label_grid(6, 6)
     death = tmp_path / "death"

@@ -30,32 +30,34 @@ _INTERRUPTED = 130
 _HELP: dict[Source, str] = {
     "points": """Fit ellipses to files of points.
 
-    Reads CSV, TSV, text, xlsx, GeoJSON, ImageJ's .roi and RoiSet.zip, and the outlines
-    of LabelMe, COCO and CVAT.
+    The command reads CSV, TSV, text, xlsx, GeoJSON, ImageJ's .roi and RoiSet.zip, and
+    the outlines of LabelMe, COCO and CVAT.
 
     \b
     Example: ellipse-fit points clicks.csv --group-by cell -o results.csv
     """,
     "labels": """Fit an ellipse to each object of label images.
 
-    Decides for each file whether it holds labels, a mask, classes, colours or drawn
-    lines, and which value is the background, and says so. Reads what 'image' reads.
+    For each file, the command decides whether it holds labels, a mask, classes, colours
+    or drawn lines, and which value is the background. It prints what it decided. It
+    reads the same formats as 'ellipse-fit image'.
 
     \b
     Example: ellipse-fit labels masks/ -o results.csv --overlays pictures/
     """,
     "image": """Threshold images and fit an ellipse to each object.
 
-    Reads TIFF, PNG, JPEG, BMP, JPEG 2000, CZI, ND2, LIF, LSM, slides, MRC, DM3, DM4,
-    videos, npy, zarr and OME-Zarr.
+    The command reads TIFF, PNG, JPEG, BMP, JPEG 2000, CZI, ND2, LIF, LSM, slides, MRC,
+    DM3, DM4, videos, npy, zarr and OME-Zarr.
 
     \b
     Example: ellipse-fit image nuclei/ --split -o results.csv --overlays pictures/
     """,
-    "find": """Find the objects of images, and measure them on their edges.
+    "find": """Detect the objects in images, and measure them.
 
-    Decides for each file whether they are bright or dark, and how large, and says so.
-    Reads what 'image' reads.
+    For each file, the command decides whether the objects are bright or dark, and how
+    large they are. It prints what it decided. It reads the same formats as
+    'ellipse-fit image'.
 
     \b
     Example: ellipse-fit find nuclei/ -o results.csv --overlays pictures/
@@ -72,8 +74,11 @@ T = TypeVar("T")
 def main() -> None:
     """Measure ellipses in points, label images or intensity images.
 
-    The exit status is 0 if every file was measured, 1 if one was not, 2 for a
-    wrong call and 130 after Ctrl-C.
+    Run 'ellipse-fit demo' to see an example, or 'ellipse-fit COMMAND --help' to see the
+    options of a command.
+
+    The exit status is 0 if every file was measured, 1 if any file failed, 2 if the
+    options were wrong, and 130 after Ctrl-C.
     """
 
 

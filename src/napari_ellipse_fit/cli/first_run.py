@@ -16,7 +16,7 @@ _SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 @click.command()
 def demo() -> None:
-    """Open napari with a sample already measured."""
+    """Open napari with a sample image, and measure it."""
     if not any(map(find_spec, _QT_BINDINGS)):
         raise click.ClickException(
             'napari needs Qt for its window: pip install "napari[pyqt6]"'
@@ -37,7 +37,10 @@ def demo() -> None:
 
 @click.command("compile")
 def compile_kernels() -> None:
-    """Compile the code for this machine now, as for a container's image."""
+    """Compile the code now, instead of on first use.
+
+    This is useful when you build a container or set up a cluster.
+    """
     basic = {group for needed in compiling.KERNEL_GROUPS.values() for group in needed}
     with click.progressbar(length=_STEPS, label="Compiling", file=sys.stderr) as bar:
 

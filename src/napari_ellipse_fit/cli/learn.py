@@ -64,7 +64,10 @@ _EXISTING = click.Path(exists=True, path_type=Path)
 )
 @click.option("-q", "--quiet", is_flag=True, help="Print only problems.")
 def learn(output: Path, overwrite: bool, **given: Any) -> None:
-    """Learn from a few corrected images, or a few marks, which objects are wanted.
+    """Teach 'find' which objects you want.
+
+    It learns from a few images with corrected tables, or from a few wanted and wrong
+    objects.
 
     \b
     Example: ellipse-fit learn spores/ --from corrected.csv -o spores.npz

@@ -257,7 +257,9 @@ OUTPUT = [
         help="Add ImageJ's columns X, Y, Major, Minor, Angle, AR and Round.",
     ),
     *(
-        click.option(name, type=_FOLDER, metavar="FOLDER", help=f"Save {what} there.")
+        click.option(
+            name, type=_FOLDER, metavar="FOLDER", help=f"Save {what} in this folder."
+        )
         for name, what in [
             ("--overlays", "a picture of each image with its ellipses"),
             ("--rois", "the ellipses of each file as ImageJ ROIs"),

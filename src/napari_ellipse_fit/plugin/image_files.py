@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.utils.notifications import show_info, show_warning
 
 from ..dataset import Dataset
 from ..io.errors import naming
 from ..io.file_kinds import fields_of
+from ..io.images.lazy import close_files
 from ..io.images.reader import open_all, open_image
 from ..review.space import known_unit
 from ..table.roles import NAMES, UNKNOWN, depth_axis
 from ..table.units import PIXEL
 from ..tiles.array import sliceable
 from .samples import LayerData
-from .state.layer_axes import DATASET, PATH
+from .state.layer_axes import DATASET, PATH, path_of
 from .state.wording import as_controls
 
 # As for napari's own reader, these types hold labels.
@@ -97,6 +99,15 @@ def layer_of(image: Dataset, path: Path, name: str, *, labels: bool) -> LayerDat
     if labels or (image.data.dtype.name in _OF_LABELS and not image.channels):
         return data, options, "labels"
     return data, options | {"rgb": image.rgb}, "image"
+
+
+def close_files_on_removal(viewer: Viewer) -> None:
+    """A removed layer lives on for a while, and would keep its file open."""
+    viewer.layers.events.removed.connect(_close_unused_files)
+
+
+def _close_unused_files(event: Any) -> None:
+    close_files(keep={Path(path_of(layer)).absolute() for layer in event.source})
 
 
 def _placement(image: Dataset) -> dict[str, Any]:

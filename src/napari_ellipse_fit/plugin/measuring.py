@@ -192,9 +192,7 @@ class MeasurementController:
         words = [f"Measured {counted(len(views) - len(failed), 'layer')}."]
         if failed:
             words.append(f"{len(failed):,} failed.")
-        words += [
-            f"{s.name}: {s.job.problem.rstrip('.')}." for s in failed[:_MOST_NAMED]
-        ]
+        words += [f"{s.name}: {s.job.problem}" for s in failed[:_MOST_NAMED]]
         self._dock_model.report(" ".join(words))
 
 

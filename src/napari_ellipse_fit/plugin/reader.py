@@ -43,7 +43,7 @@ from ..table.recorded import stated_parameters
 from ..table.roles import NAMES
 from ..table.units import PIXEL
 from .canvas.placing import IMAGE_NAME, FromFile, layer_of_table, pictures
-from .image_files import image_layers, stack_layer
+from .image_files import close_files_on_removal, image_layers, stack_layer
 from .samples import LayerData
 from .state.layer_request import POINT_NOTES, SAMPLED_GROUPS
 from .state.wording import as_controls
@@ -107,6 +107,8 @@ def _is_examples(path: Path) -> bool:
 def _read(path: str | list[str]) -> list[LayerData]:
     """napari gives a list of files when it wants them as one stack."""
     files = _paths(path)
+    if (viewer := napari.current_viewer()) is not None:
+        close_files_on_removal(viewer)
     if len(files) > 1 and all(map(is_image, files)):
         return [stack_layer(files)]
     layers: list[Any] = []

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 from ..review.edits import SetOptions
 from ..review.source import Mode
 from .attributes import PublicControls
-from .canvas.label_layers import Preview
+from .canvas.preview import Preview
 from .command import command_line
 from .connections import Connections
 from .dock_model import DockModel
@@ -181,7 +181,6 @@ class FitEllipses(PublicControls):
         self._controller.catch_up()
 
     def _on_layers(self) -> None:
-
         self._list_layers()
         if self.source.value is not self._dock_model.source:
             self._on_active()

@@ -154,7 +154,7 @@ def test_pixels_are_never_guessed(tmp_path, suffix):
 
     lost = table_of(matrix=0.5 * np.eye(2), unit="µm")
     lost.attrs = {}
-    with pytest.raises(ValueError, match="in µm and does not record the size"):
+    with pytest.raises(ValueError, match="in µm, but it has lost its pixel size"):
         write(lost)
     with pytest.raises(ValueError, match="an unknown unit"):
         write(lost.drop(columns="unit"))

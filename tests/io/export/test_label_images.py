@@ -65,7 +65,7 @@ def test_an_ellipsoid_comes_back():
 @pytest.mark.parametrize("labels", [["a", "b"], [1, 1], [0, 1]])
 def test_labels_that_cannot_be_pixels_give_way_to_row_numbers(labels):
     table = in_pixels([(10, 10, 5, 4, 0), (30, 10, 5, 4, 0)], labels)
-    with pytest.warns(UserWarning, match="number of its row"):
+    with pytest.warns(UserWarning, match="its row number"):
         assert draw_labels(table, (20, 40))[10, [10, 30]].tolist() == [1, 2]
 
 

@@ -46,7 +46,7 @@ def test_the_first_sheet_is_short_has_units_and_says_what_is_counted():
     np.testing.assert_allclose(area[4:6], [areas.mean(), areas.std()])
     meanings = {row[0]: row[1] for row in book["Columns and flags"]}
     assert all(meanings[name] for name in header)
-    assert meanings["touches_border"] == "The image's border cuts the object"
+    assert meanings["touches_border"] == "The image border cuts the object"
     settings = [row[:2] for row in book["Settings and notes"]]
     assert ("Pixel size", "0.5 µm") in settings
     assert ("Version", f"napari-ellipse-fit {nef.__version__}") in settings
@@ -173,7 +173,7 @@ def test_without_a_record_it_claims_no_method():
 
 def test_wrong_calls_are_refused_and_replace_nothing():
     nef.write_table(measure_labels(LABELS), "a.xlsx")
-    with pytest.raises(ValueError, match="replace its own table"):
+    with pytest.raises(ValueError, match="replace the table"):
         write_report("a.xlsx", "a.xlsx")
     with pytest.raises(ValueError, match=r"must end in \.xlsx"):
         write_report("a.xlsx", "a.csv")

@@ -47,7 +47,7 @@ def test_conditions_are_ordered_and_give_n_and_the_meaning_of_the_bars():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "scatter"}, "needs a column to plot against"),
+        ({"kind": "scatter"}, "needs a second column to plot against"),
         ({"against": "status"}, "no column of numbers named 'status'"),
         ({"kind": "conditions", "order": ["ko"]}, "'ko'; there are drug, control"),
     ],

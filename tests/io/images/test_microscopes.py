@@ -117,7 +117,9 @@ def test_an_nd2_that_was_stopped_has_no_black_frames(tmp_path, opened):
     taken = valid_pixels(image)
     assert taken.all(axis=(2, 3, 4)).tolist() == [[1, 1, 1, 1], [1, 1, 0, 0]]
     assert_array_equal(np.asarray(image.data)[taken], STACK[:2][taken])
-    assert image.notes == ("The file has 6 frames, but its loops plan 12.",)
+    assert image.notes == (
+        "The file has 6 frames, but the acquisition was planned with 12.",
+    )
 
 
 def test_the_clock_of_an_nd2_counts_before_its_plan(tmp_path):

@@ -125,7 +125,7 @@ def test_time_is_never_a_length(tmp_path, name, axes):
         written(path, STACK[0], imagej=True, metadata={"unit": "um", "yunit": "ms"})
     image = open_image(path, labels=False, axes=axes)
     assert_array_equal(image.data, STACK[0])
-    with pytest.raises(ValueError, match=r"scan of one line.*: give `unit='pixel'`$"):
+    with pytest.raises(ValueError, match=r"line scan.*: give `unit='pixel'`$"):
         image.stated_calibration()
     assert image.calibration(None, "pixel", 2).sides.tolist() == [1, 1]
 

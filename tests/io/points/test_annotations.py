@@ -119,7 +119,7 @@ def coco_file(folder, counts, size, **fields):
 
 @pytest.mark.parametrize(
     ("is_crowd", "labels", "words"),
-    [(1, ["1 (piece 1)", "1 (piece 2)"], "a crowd"), (0, ["1"], "the largest piece")],
+    [(1, ["1 (piece 1)", "1 (piece 2)"], "a crowd"), (0, ["1"], "only the largest")],
 )
 def test_a_mask_in_pieces(tmp_path, is_crowd, labels, words):
     mask = MASK | (np.hypot(X - 8, Y - 30) < 5)

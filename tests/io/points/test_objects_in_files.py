@@ -325,7 +325,7 @@ def test_a_plane_given_once(column, words):
     result = command(saved(named_once(f"{column},x,y", "35")), *words)
     assert [*result.table["axis_0"]] == [3, 5]
     assert abs(errors(result.table[PARAMETERS], [OUTER, INNER])).max() < 1e-4
-    assert f"In column {column!r}, a value holds" in result.stderr
+    assert f"In column {column!r}, each value is also used" in result.stderr
 
 
 def test_a_unit_given_once():

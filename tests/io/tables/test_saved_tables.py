@@ -313,5 +313,5 @@ def test_a_row_of_totals_is_no_ellipse(tmp_path, suffix):
     sheet.loc[3, "ellipse_fit_v1"] = None
     path = tmp_path / f"b{suffix}"
     (sheet.to_csv if suffix == ".csv" else sheet.to_excel)(path, index=False)
-    with pytest.raises(ValueError, match=r"row 5 \('Total'\) seems to sum up"):
+    with pytest.raises(ValueError, match=r"row 5 \('Total'\) seems to be a total"):
         read_table(path)

@@ -3,7 +3,7 @@
 import math
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -60,9 +60,18 @@ def plane_chunks(
     return (1,) * leading + (rows, columns, *colours)
 
 
+class _OpenFile:
+    """It closes when it is dropped, and so never in the middle of a read."""
+
+    def __init__(self, path: Path, opener: Opener) -> None:
+        stack = ExitStack()
+        self.source = stack.enter_context(opener(path))
+        weakref.finalize(self, stack.close)
+
+
 @dataclass(eq=False)
 class _OnDemand:
-    """Opens its file once, and closes it when it is itself dropped."""
+    """Opens its file for the first read, and keeps it open for the next ones."""
 
     path: Path
     opener: Opener
@@ -72,7 +81,9 @@ class _OnDemand:
 
     def __post_init__(self) -> None:
         self.ndim, self._lock = len(self.shape), threading.Lock()
-        self._source: Any = None
+        self._file: _OpenFile | None = None
+        with _arrays_lock:
+            _arrays.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revived, (self.path, self.opener, self.shape, self.dtype, self.token)
@@ -80,11 +91,27 @@ class _OnDemand:
     def __getitem__(self, index: Any) -> np.ndarray:
         with parsing(self.path):
             with self._lock:
-                if self._source is None:
-                    stack = ExitStack()
-                    self._source = stack.enter_context(self.opener(self.path))
-                    weakref.finalize(self, stack.close)
-            return np.asarray(self._source[index], self.dtype)
+                file = self._file = self._file or _OpenFile(self.path, self.opener)
+            return np.asarray(file.source[index], self.dtype)
+
+    def close(self) -> None:
+        self._file = None
+
+
+_arrays: weakref.WeakSet[_OnDemand] = weakref.WeakSet()
+_arrays_lock = threading.Lock()
+
+
+def close_files(keep: Collection[Path]) -> None:
+    """Close all that arrays hold open, because Windows cannot move an open file.
+
+    An array that is read again opens its file again.
+    """
+    with _arrays_lock:
+        arrays = [*_arrays]
+    for array in arrays:
+        if array.path not in keep:
+            array.close()
 
 
 _unpickled: dict[str, _OnDemand] = {}

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._arrays import Floats
 from ..._messages import warning
 from ...dataset import Dataset
 from ...outline.reading.coding import VOID, Coding
@@ -83,8 +84,8 @@ def _reads_as_labels(pixels: NDArray[Any], rgb: bool) -> bool:
     return not seen[0].is_speckled
 
 
-def level_in(array: Any, rgb: bool) -> float | None:
-    """Otsu's, of a sample; None if that has no contrast."""
+def sampled_intensities(array: Any, rgb: bool) -> Floats:
+    """Some finite ones: from all over an array in memory, else from its middle."""
     if isinstance(array, np.ndarray):
         axes = array.shape[: array.ndim - rgb]
         step = math.ceil(math.sqrt(math.prod(axes[-2:]) / _SAMPLED_PIXELS)) or 1
@@ -93,7 +94,12 @@ def level_in(array: Any, rgb: bool) -> float | None:
     else:
         pixels = middle_of(array, rgb)
     values = luminance(pixels) if rgb else pixels.astype(float)
-    values = values[np.isfinite(values)]
+    return values[np.isfinite(values)]
+
+
+def level_in(array: Any, rgb: bool) -> float | None:
+    """Otsu's, of a sample; None if that has no contrast."""
+    values = sampled_intensities(array, rgb)
     if not len(values) or not 0 < values.max() / 2 - values.min() / 2 < 1e150:
         return None
     least = values.min()

@@ -14,7 +14,7 @@ from ...analysis.tracks import TRACK
 PALETTE = ("#56b4e9", "#e69f00", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#d55e00")
 STATUS_COLORS = {"ok": PALETTE[0], "check": PALETTE[1], "failed": PALETTE[4]}
 OUTLIER_COLOR = PALETTE[6]
-BAND_COLOR = SELECTED_COLOR = PALETTE[3]
+BAND_COLOR = SELECTED_COLOR = PREVIEW_COLOR = PALETTE[3]
 _MISSING = "#999999"
 
 

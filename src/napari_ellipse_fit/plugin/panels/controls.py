@@ -31,6 +31,7 @@ from ...review.state import State
 from ...table.columns import column_names
 
 _Policy = QSizePolicy.Policy
+# The most that a panel asks for, so that it does not enlarge the window.
 _PANEL_HEIGHT = 250
 _FLAT = (
     "QPushButton:!hover { background: transparent; } QPushButton { padding: 3px 0; }"
@@ -209,7 +210,7 @@ class CheckBoxList(Container[CheckBox]):
 
 
 class _FittedScrollArea(QScrollArea):
-    """As high as its content, within limits beyond which it scrolls."""
+    """As high as its content if the dock has room. Otherwise it scrolls."""
 
     def __init__(self, content: Any) -> None:
         super().__init__()
@@ -223,7 +224,7 @@ class _FittedScrollArea(QScrollArea):
         if changed and watched == self.widget():
             wrapped = watched.heightForWidth(watched.width())
             height = max(watched.sizeHint().height(), wrapped) + 2
-            self.setMaximumHeight(min(height, _PANEL_HEIGHT))
+            self.setMaximumHeight(height)
         return super().eventFilter(watched, event)
 
     def sizeHint(self) -> QSize:

@@ -32,7 +32,11 @@ from .source import SourcePanel
 from .status import StatusPanel
 from .summary import SummaryPanel
 from .table import TableView
+from .threshold_slider import HistogramPanel
 from .unsaved import UnsavedPanel
+
+# Where an open panel and the table compete for height, the table gets one part in five.
+_PANEL_STRETCH = 4
 
 
 class Dock:
@@ -57,6 +61,7 @@ class Dock:
         self.options: Options = Options(
             on_settings, copy_command, extras, dock_model.others
         )
+        self.histogram = HistogramPanel(dock_model, self.options.slider)
         self.project = ProjectPanel(
             dock_model, ProcedureControls(self.options, self.channels)
         )
@@ -151,7 +156,7 @@ class Dock:
         box.append(row(self.reviewing.panel, self.exporting.panel))
         self._layout = layout = box.native.layout()
         layout.insertWidget(box.index(self.unsaved.unsaved), self.table, 1)
-        layout.addWidget(self._folds.area)
+        layout.addWidget(self._folds.area, _PANEL_STRETCH)
         layout.addStretch(0)
         layout.setSpacing(4)
         box.margins = (4, 4, 4, 4)
@@ -177,7 +182,9 @@ class Dock:
         ):
             layout.removeWidget(folds.area)
             layout.insertWidget(
-                layout.indexOf(folds.buttons.native) + (not has_table), folds.area
+                layout.indexOf(folds.buttons.native) + (not has_table),
+                folds.area,
+                _PANEL_STRETCH,
             )
 
     def _hint(self) -> str:

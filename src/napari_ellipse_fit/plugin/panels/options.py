@@ -22,6 +22,7 @@ from ..state.layer_region import region_of
 from .controls import ExactSpinBox, button, choice, column, row
 from .examples_list import ExamplesList
 from .setting_controls import BY_VALUE, control_for, narrow, show_value, value_in
+from .threshold_slider import HistogramSlider
 
 if TYPE_CHECKING:  # The finder is loaded when it is first needed.
     from ...finder.examples import Examples
@@ -120,6 +121,10 @@ class Options:
             copy_command,
         )
         self.threshold_row = row(self.threshold, self.preview, label="Threshold")
+        self.slider = HistogramSlider()
+        self._slider_row = row(label="Histogram")
+        self._slider_row.native.layout().addWidget(self.slider)
+        self.slider.moved.connect(self._on_slider)
         self.examples_list = ExamplesList(self.examples)
         self._lay_out(last)
         self.ellipsoids.changed.connect(lambda: self.method.reset_choices())
@@ -143,7 +148,11 @@ class Options:
             if control is not self.ellipsoids:  # That one stands beside the source.
                 shown.setdefault(_heading_of(setting), []).extend(
                     {
-                        self.threshold: [self.threshold_row, self.threshold_value],
+                        self.threshold: [
+                            self.threshold_row,
+                            self._slider_row,
+                            self.threshold_value,
+                        ],
                         self.examples: [self.examples_list.row],
                         self.split: [self.split, self.keep_labels],
                     }.get(control, [control])
@@ -303,10 +312,18 @@ class Options:
         if self.threshold.value != BY_VALUE and not isinstance(pixels, np.ndarray):
             return  # They may be slow to come.
         if (level := level_in(pixels, image.rgb)) is not None:
-            digits = 1 - round(math.log10(box.native.singleStep()))
             with box.changed.blocked():
-                box.value = round(min(max(level, -1e15), 1e15), digits)
+                box.value = self._rounded(level)
             self._suggested = box.value
+
+    def _rounded(self, level: float) -> float:
+        digits = 1 - round(math.log10(self.threshold_value.native.singleStep()))
+        return round(min(max(level, -1e15), 1e15), digits)
+
+    def _on_slider(self, level: float) -> None:
+        self.threshold.value = BY_VALUE
+        self.threshold_value.value = self._rounded(level)
+        self.preview.value = True
 
     def _show_what_applies(self) -> None:
         applying = self._applying()
@@ -314,9 +331,14 @@ class Options:
             applying.append(_NAMED["edge"])
         for heading, section in self._sections.items():
             section.visible = heading in map(_heading_of, applying)
-        is_image = self._kind == "image"
         for setting, control in self._controls.items():
             is_ellipsoids = control is self.ellipsoids
             control.visible = self._has_depth if is_ellipsoids else setting in applying
-        self.threshold_value.visible = is_image and self.threshold.value == BY_VALUE
+        is_image, is_value = self._kind == "image", self.threshold.value == BY_VALUE
+        self.threshold_value.visible = is_image and is_value
+        # Over a flattened background, the value is no intensity of the histogram.
+        is_flattened = self.flatten_background.value is True and not self.is_3d
+        self._slider_row.visible = is_image and not is_flattened
+        level = self.threshold_value.value if is_value else None
+        self.slider.set_level(level, is_dark=self.dark_objects.value)
         self.keep_labels.visible = self.makes_labels and not self.is_3d

@@ -17,6 +17,11 @@ from .project import ProjectPanel
 
 _STEP_MS = 300
 _FOR_AN_IMAGE = "Press Find to detect all objects, or Pick to click on single ones."
+_FIT_TIP = "Fit an ellipse to each object in the source layer."
+_THRESHOLD_TIP = (
+    "Separate the objects from the background with an intensity threshold,\n"
+    "and fit an ellipse to each. You can set the threshold under Options."
+)
 
 
 class StatusPanel(Panel):
@@ -35,9 +40,7 @@ class StatusPanel(Panel):
         self._project = project
         self._due: tuple[float, str] | None = None  # What the bar is to show next.
         self._step_bar = DelayedCall(self._set_bar, _STEP_MS)
-        self.fit_button = button(
-            "Fit", "Fit an ellipse to each object in the source layer.", fit
-        )
+        self.fit_button = button("Fit", _FIT_TIP, fit)
         self.cancel_button = button(
             "Cancel", "Stop measuring. Earlier results are kept.", self.cancel
         )
@@ -64,9 +67,9 @@ class StatusPanel(Panel):
             )
             self.detail.visible = bool(self.detail.value)
         self._show_progress((progress[0], "") if progress else self._project.progress)
-        self.fit_button.text = (
-            "Fit by threshold" if isinstance(dock_model.source, Image) else "Fit"
-        )
+        is_image = isinstance(dock_model.source, Image)
+        self.fit_button.text = "Fit by threshold" if is_image else "Fit"
+        self.fit_button.tooltip = _THRESHOLD_TIP if is_image else _FIT_TIP
         if progress is None:
             words = f"{dock_model.message or self._message()} {self._warning()}"
         else:

@@ -242,7 +242,7 @@ class ProjectController:
                     shown.view.layer or shown.source
                 )
             self._load_controls(shown)
-        return problem and sentence(in_words(ValueError(problem)))
+        return problem and in_words(ValueError(problem))
 
     def _load_controls(self, shown: ShownImage) -> None:
         self._controls.load(shown, self._stage.region)

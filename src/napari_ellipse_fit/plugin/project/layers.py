@@ -21,7 +21,7 @@ from ...project.entries import Entry
 from ...review.space import Space, known_unit
 from ...table.roles import depth_axis
 from ...table.units import PIXEL
-from ..image_files import layer_of
+from ..image_files import close_files_on_removal, layer_of
 from ..samples import LayerData
 from ..state.layer_axes import PLAIN_CHANNELS
 from ..state.layer_identity import forget_identity
@@ -131,4 +131,5 @@ def add(viewer: Viewer, new: LayerData, index: int, *, is_mask: bool) -> Layer:
         name, layer = layer.name, as_labels(layer)
         layer.name = name
     viewer.layers.insert(index, layer)
+    close_files_on_removal(viewer)
     return layer

@@ -100,6 +100,8 @@ def in_words(error: Exception) -> str:
         return f"{error.filename}: {sentence(error.strerror)}"
     if isinstance(error, ValueError | OSError):
         text = as_controls(str(error))
+        if not text.endswith((".", "?")):
+            text += "."
         is_word = text.partition(" ")[0].isalpha()  # And not a file's name.
         return text[:1].upper() + text[1:] if is_word else text
     _log.debug("unforeseen error", exc_info=error)
