@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 DOCS = Path(__file__).parent
 sys.path.insert(0, str(DOCS.parent / "tests"))
@@ -19,6 +19,7 @@ sys.path.insert(0, str(DOCS.parent / "tests"))
 from virtual_display import start_display  # noqa: E402
 
 PLUGIN = "napari-ellipse-fit"
+HIGHLIGHT = "#f0e442"
 
 
 class Scene:
@@ -33,6 +34,7 @@ class Scene:
         self.dock, self.widget = add(PLUGIN, "Fit ellipses")
         self.table = self.widget.native.findChild(QTableView)
         self.beside = None  # A picture to take the place of napari's own docks.
+        self.frames = []
         self.wait()
 
     def wait(self):
@@ -58,30 +60,91 @@ class Scene:
         self.widget.fit()
         self.wait()
 
-    def press(self, text):
+    def button(self, text):
         from qtpy.QtWidgets import QPushButton
 
         buttons = self.widget.native.findChildren(QPushButton)
-        next(button for button in buttons if button.text() == text).click()
+        return next(button for button in buttons if button.text() == text)
+
+    def press(self, text):
+        self.button(text).click()
 
     def unfold(self, title):
         self.press(f"▸ {title}")
 
+    def grab(self):
+        window = self.dock.window()
+        pixels = window.screen().grabWindow(window.winId())
+        with tempfile.TemporaryDirectory() as folder:
+            pixels.save(f"{folder}/window.png")
+            with Image.open(f"{folder}/window.png") as picture:
+                return picture.convert("RGB")
+
+    def film(self, caption, control=None):
+        """Add a frame to the animation, with a box around a control or a button."""
+        from qtpy.QtCore import QPoint
+
+        self.wait()
+        picture, window = self.grab(), self.dock.window()
+        draw = ImageDraw.Draw(picture)
+        if control is not None:
+            control = self.button(control) if isinstance(control, str) else control
+            corner = control.mapTo(window, QPoint(0, 0))
+            x, y = corner.x(), corner.y()
+            box = x - 2, y - 2, x + control.width() + 1, y + control.height() + 1
+            draw.rectangle(box, outline=HIGHLIGHT, width=3)
+        # napari's own docks and its status bar are left out.
+        canvas = self.viewer.screenshot(flash=False).shape[1]
+        left, bottom = self.dock.x() - canvas - 16, self.dock.geometry().bottom() + 4
+        frame = picture.crop((left, 0, picture.width, bottom + 48))
+        draw = ImageDraw.Draw(frame)
+        draw.rectangle((0, bottom, *frame.size), fill="black")
+        font = ImageFont.load_default(26)
+        draw.text((frame.width / 2, bottom + 24), caption, HIGHLIGHT, font, "mm")
+        self.frames.append(frame.crop((0, self.dock.y(), *frame.size)))
+
     def save(self, name):
         self.wait()
-        window = self.dock.window()
-        path = DOCS / "images" / f"{name}.png"
-        window.screen().grabWindow(window.winId()).save(str(path))
-        picture = Image.open(path).convert("RGB")
+        path, picture = DOCS / "images" / f"{name}.png", self.grab()
         if self.beside is not None:
             canvas = self.viewer.screenshot(flash=False).shape[1] + self.dock.width()
             right = picture.crop((picture.width - canvas - 16, 0, *picture.size))
             picture = Image.new("RGB", (self.beside.width + right.width, right.height))
             picture.paste(self.beside, (0, 24))
             picture.paste(right, (self.beside.width, 0))
-        picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=0).save(
-            path, optimize=True
-        )
+        reduced(picture).save(path, optimize=True)
+
+
+def reduced(picture):
+    return picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=0)
+
+
+def main_job(scene):
+    viewer, widget = scene.viewer, scene.widget
+    viewer.open_sample(PLUGIN, "stained-nuclei")
+    scene.wait()
+    viewer.reset_view()
+    scene.film("Open an image, and press Find.", "Find")
+    widget.find()
+    scene.film("Each object gets an ellipse, and a row in the table.")
+    scene.press("Review next (J)")
+    scene.film("Review the doubtful ones, which are orange.", "Review next (J)")
+    scene.press("Accept (K)")
+    scene.film("Accept or delete each of them.", "Accept (K)")
+    scene.table.clearSelection()
+    viewer.reset_view()
+    scene.unfold("Plot")
+    scene.film("Plot the sizes, and export the table.", widget.export_button.native)
+    first, *others = map(reduced, scene.frames)
+    path = DOCS / "images" / "main_job.gif"
+    first.save(path, save_all=True, append_images=others, duration=2500, loop=0)
+
+
+def threshold(scene):
+    scene.nuclei()
+    scene.unfold("Options")
+    scene.widget.threshold.value = "value"
+    scene.widget.preview.value = True
 
 
 def screenshot(scene):
@@ -173,12 +236,21 @@ def ellipsoids(scene):
 
 
 def main():
-    scenes = screenshot, points, figure, review, gallery, ellipsoids
+    scenes = (
+        main_job,
+        screenshot,
+        threshold,
+        points,
+        figure,
+        review,
+        gallery,
+        ellipsoids,
+    )
     pictures = {each.__name__: each for each in scenes}
     if sys.argv[1:]:
         scene = Scene()
         pictures[sys.argv[1]](scene)
-        if sys.argv[1] != "figure":
+        if sys.argv[1] not in ("main_job", "figure"):  # These save their own files.
             scene.save(sys.argv[1])
         scene.viewer.close()
     elif lack_of_gl := start_display():

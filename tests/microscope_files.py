@@ -3,14 +3,19 @@
 import struct
 
 import numpy as np
+import pytest
 import tifffile
-from pylibCZIrw import czi
 
 CHANNELS = "Blue", "Green"
 
 
+def _new_czi(path):
+    """The library has no wheels for some systems."""
+    return pytest.importorskip("pylibCZIrw.czi").create_czi(str(path))
+
+
 def write_czi(path, array, side, step=0):
-    with czi.create_czi(str(path)) as file:
+    with _new_czi(path) as file:
         for t, frame in enumerate(array):
             for c, plane in enumerate(frame):
                 file.write(
@@ -26,7 +31,7 @@ def write_czi(path, array, side, step=0):
 
 def write_czi_blocks(path, blocks):
     """Each is (pixels, (x, y), indices), where the index S is the scene."""
-    with czi.create_czi(str(path)) as file:
+    with _new_czi(path) as file:
         for pixels, location, indices in blocks:
             plane = {name: n for name, n in indices.items() if name != "S"}
             pixels = np.atleast_3d(pixels).copy()

@@ -1,12 +1,14 @@
-"""The manual's links lead somewhere."""
+"""The manual's links lead somewhere, and it keeps up with the package."""
 
 import re
 from pathlib import Path
 
 import pytest
 
+import napari_ellipse_fit as nef
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 def prose(page):
@@ -29,3 +31,13 @@ def is_found(link, page):
 def test_each_link_has_one_target(page):
     links = re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page))
     assert [link for link in links if not is_found(link, page)] == []
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"\.\. auto\w+:: (\w+)", page)) == nef.__all__
+
+
+def test_the_citation_has_the_version_of_the_package():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {nef.__version__}" in lines

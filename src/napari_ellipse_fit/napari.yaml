@@ -1,6 +1,7 @@
 name: napari-ellipse-fit
 display_name: Ellipse fit
-categories: [Annotation, Measurement, Segmentation]
+visibility: public
+categories: [Measurement, Segmentation, Annotation, IO]
 contributions:
   commands:
     - id: napari-ellipse-fit.widget

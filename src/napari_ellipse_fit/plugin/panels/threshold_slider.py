@@ -72,7 +72,10 @@ class HistogramSlider(QWidget):
         self.setToolTip(
             "Click or drag to set the threshold to a value. Yellow intensities are "
             "objects.\n"
-            "The histogram is of a sample of the plane in view, on a logarithmic scale."
+            "With a value, outlines stay at that level unless Snap to edges is "
+            "on.\n"
+            "The histogram is of a sample of the plane in view, on a logarithmic "
+            "scale."
         )
 
     def set_bins(self, bins: Bins | None) -> None:
