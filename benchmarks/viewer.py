@@ -163,7 +163,7 @@ def freeze(window, side):
 
     window.show_labels(int(side))
     boxes = window.widget.native.findChildren(QCheckBox)
-    next(each for each in boxes if "objects on the border" in each.text()).click()
+    next(each for each in boxes if "Also review" in each.text()).click()
     camera, widget = window.viewer.scene.camera, window.widget
     actions = {
         "napari alone": lambda: setattr(camera, "zoom", camera.zoom * 0.99),

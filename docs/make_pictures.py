@@ -69,6 +69,10 @@ class Scene:
     def press(self, text):
         self.button(text).click()
 
+    def selected_row(self):
+        """The first row if none is selected."""
+        return next((i.row() for i in self.table.selectionModel().selectedRows()), 0)
+
     def unfold(self, title):
         self.press(f"▸ {title}")
 
@@ -127,10 +131,10 @@ def main_job(scene):
     scene.film("Open an image, and press Find.", "Find")
     widget.find()
     scene.film("Each object gets an ellipse, and a row in the table.")
-    scene.press("Review next (J)")
-    scene.film("Review the doubtful ones, which are orange.", "Review next (J)")
-    scene.press("Accept (K)")
-    scene.film("Accept or delete each of them.", "Accept (K)")
+    flags = widget.table["flags"]
+    while "border" in flags.iloc[scene.selected_row()]:
+        scene.press("Review next (J)")
+    scene.film("Accept or delete the doubtful ones.", "Review next (J)")
     scene.table.clearSelection()
     viewer.reset_view()
     scene.unfold("Plot")
@@ -145,6 +149,8 @@ def threshold(scene):
     scene.unfold("Options")
     scene.widget.threshold.value = "value"
     scene.widget.preview.value = True
+    while "nuclei threshold" not in scene.viewer.layers:
+        scene.wait()
 
 
 def screenshot(scene):

@@ -2,7 +2,7 @@
 
 A message is written once, for Python. It names an option between backticks, as in
 `spacing=` or `binary=False`. The command and the widget pass it through ``respell``, so
-that their users read "--no-binary" or "Options › A mask: off" there.
+that their users read "--no-binary" or "Binary mask: off" there.
 
 A *note* is a message about something that was guessed, assumed or ignored. It is kept
 in the table's record. A *warning* is a note that means a number is probably wrong.

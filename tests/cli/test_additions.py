@@ -79,7 +79,7 @@ def test_figures():
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
-        ("labels a.tif --intensity 1", "give --intensity-image"),
+        ("labels a.tif --intensity 1", "give the image with --intensity-image"),
         ("find a.tif --max-gap 2", "needs --track"),
         ("find a.tif --summary s.xlsx", "--summary must end in"),
         ("find a.tif --summary a.csv -o a.csv", "the same name"),

@@ -48,7 +48,7 @@ def test_three_objects_and_a_note(name):
 
 def follow(result, *words):
     """Run again with the option that the note names."""
-    (option,) = re.findall(r"\((--[\w-]+(?: [-\d,]+| nan)?) ", result.stderr)
+    (option,) = re.findall(r"use (--[\w-]+(?: [-\d,]+| nan)?)[ )]", result.stderr)
     return run(*words, *option.split())
 
 

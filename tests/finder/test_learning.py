@@ -192,7 +192,7 @@ def test_progress_can_cancel():
         ([IMAGE[:30, :30]], [table_of(WANTED)], "image 1: its table is of another"),
         ([np.stack([IMAGE] * 2)], [table_of(WANTED)], "its table is of another image"),
         ([0 * IMAGE], [table_of(WANTED)], "its pixels are all alike"),
-        ([IMAGE], [table_of(WANTED).assign(unit="µm")], "the size of a pixel"),
+        ([IMAGE], [table_of(WANTED).assign(unit="µm")], "lost its pixel size"),
     ],
 )
 def test_bad_examples_are_refused(images, tables, message):

@@ -104,7 +104,7 @@ def test_a_data_frame_with_a_unit_is_not_scaled_twice():
     table = measure_points(named)
     assert table[["center_x", "unit"]].values.tolist() == [[pytest.approx(40), "µm"]]
     assert "calibration" not in table.attrs["ellipse_fit"]
-    with pytest.raises(ValueError, match="in µm already"):
+    with pytest.raises(ValueError, match="already in µm"):
         measure_points(named, spacing=0.5, unit="µm")
 
 

@@ -60,7 +60,7 @@ def test_rows_on_the_border_are_checked_on_request(screen):
     screen.viewer.add_labels(CUT, name="cells")
     screen.fit()
     boxes = screen.widget.native.findChildren(QCheckBox)
-    (with_border,) = (each for each in boxes if "objects on the border" in each.text())
+    (with_border,) = (each for each in boxes if "Also review" in each.text())
     is_only_cut = screen.widget.table["flags"] == "touches_border"
     assert is_only_cut.sum() == 3
     assert not screen.widget.check_button.enabled

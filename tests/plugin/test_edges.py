@@ -99,7 +99,8 @@ def test_the_command_plots_a_profile_for_each_image(tmp_path, monkeypatch):
     assert all(words in figure for words in ("a.png", "_b.png", "measured edge"))
     assert "empty.png" not in figure
     assert (
-        "give --intensity-image" in run("labels", "a.png", "--profile", "p.svg").stderr
+        "give the image with --intensity-image"
+        in run("labels", "a.png", "--profile", "p.svg").stderr
     )
     assert "--profile must end in" in run("find", "a.png", "--profile", "p.txt").stderr
     refused = run("image", "a.png", "--edge", "line", "--no-snap").stderr

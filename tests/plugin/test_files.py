@@ -37,7 +37,7 @@ def test_export_writes_what_the_table_shows_and_says_so(app, monkeypatch, tmp_pa
     assert "filter is on" in app.message
     assert "2 rows left out" in app.message
     export(app, monkeypatch, tmp_path / "out")
-    assert "out.csv exists" in app.message
+    assert "out.csv already exists" in app.message
     export(app, monkeypatch, tmp_path / "no" / "folder.csv")
     assert "folder" in app.message
     assert "Wrote" not in app.message

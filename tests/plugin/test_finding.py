@@ -67,7 +67,7 @@ def test_a_click_on_nothing_or_on_a_known_object_adds_nothing(picking):
     picking.pick((70, 70))
     assert "No edge was found around that click" in picking.message
     picking.pick(CENTRES[1], CENTRES[1] + 2)
-    assert "label 1 already" in picking.message
+    assert "already in the table, as label 1" in picking.message
     picking.drag(CENTRES[2], CENTRES[2] + 15)
     picking.press(picking.widget.pick_button)
     picking.click(CENTRES[3])

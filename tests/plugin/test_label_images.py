@@ -22,7 +22,7 @@ def test_what_was_decided_is_said_and_can_be_overruled(app):
         "The background is 1 (use Options › Background: 0 if that is wrong)"
         in app.message
     )
-    assert "(Options › A mask: off if not)" in app.message
+    assert "(use Options › Binary mask: off if that is wrong)" in app.message
     app.widget.background.value, app.widget.binary.value = "0", False
     app.fit()
     assert app.widget.table["label"].tolist() == [1, 2]

@@ -51,7 +51,7 @@ def counts(training_images):
 
 def choose_examples(app, name):
     boxes = app.widget.native.findChildren(QComboBox)
-    (chooser,) = (each for each in boxes if "have learned" in each.toolTip())
+    (chooser,) = (each for each in boxes if "saved examples" in each.toolTip())
     chooser.setCurrentText(name)
     assert chooser.currentText() == name
     chooser.activated.emit(chooser.currentIndex())

@@ -137,7 +137,10 @@ def test_a_layer_is_left_alone_until_it_is_measured_and_keeps_its_colours(app):
     points = np.vstack([ring(e, 8) for e in NUCLEI])
     layer = app.viewer.add_points(points, face_color="red", features={"a": range(24)})
     app.settle()
-    assert (list(layer.features), app.message) == (["a"], "Press Fit.")
+    assert (list(layer.features), app.message) == (
+        ["a"],
+        "Press Fit to measure this layer.",
+    )
     app.fit()
     assert counts(app) == {1: 8, 2: 8, 3: 8}
     assert layer.features["a"].tolist() == list(range(24))

@@ -98,7 +98,7 @@ def test_other_layers_in_the_same_place_are_asked_for(gl, app):
 
 def test_a_line_along_a_scale_bar(screen):
     image = screen.viewer.add_image(LABELS)
-    screen.press_text("Scale bar…")
+    screen.press_text("From scale bar…")
     screen.press_text("Set")
     assert "Drag a line" in screen.message
     screen.drag((10, 10), (10, 20))

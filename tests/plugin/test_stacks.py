@@ -75,7 +75,7 @@ def test_picks_and_clicks_join_the_search_s_table(screen):
     pick(screen, ELLIPSOIDS[1])
     assert_rows(screen, ELLIPSOIDS[1:2])
     pick(screen, ELLIPSOIDS[1])
-    assert "label 1 already" in screen.message
+    assert "already in the table, as label 1" in screen.message
     pick(screen, UNSEEN)
     assert "No edge was found around that click" in screen.message
     annotate(screen, UNSEEN)

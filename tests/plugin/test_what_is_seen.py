@@ -5,9 +5,9 @@ import pytest
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import (
+    QAbstractButton,
     QAbstractSpinBox,
     QApplication,
-    QCheckBox,
     QComboBox,
     QPushButton,
 )
@@ -197,7 +197,7 @@ def test_undo_takes_back_a_size_and_a_unit(app):
 def test_a_scale_bar_must_be_long_and_leaves_the_image_in_view(screen):
     image = screen.viewer.add_image(IMAGE)
     zoom = screen.viewer.scene.camera.zoom
-    screen.press_text("Scale bar…")
+    screen.press_text("From scale bar…")
     screen.drag((20, 20), (20, 23))
     screen.press_text("Set")
     assert ("too short" in screen.message, image.scale[0]) == (True, 1)
@@ -236,7 +236,7 @@ def test_an_ampersand_in_a_name_makes_no_shortcut(gl, app):
     app.widget.intensity.value = ["H&E"]
     assert "intensity_mean" in app.widget.table
     app.viewer.add_shapes()
-    buttons = app.widget.native.findChildren((QCheckBox, QPushButton))
+    buttons = app.widget.native.findChildren(QAbstractButton)
     named = [button for button in buttons if "H&" in button.text()]
     assert named
     assert all(button.shortcut().isEmpty() for button in named)

@@ -113,7 +113,10 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(path):
 def test_without_a_shared_lock_the_earlier_writer_stops(path):
     with closing(Project(path)) as first:
         first._file._lock.release()
-        with closing(Project(path)), pytest.raises(ValueError, match="elsewhere"):
+        with (
+            closing(Project(path)),
+            pytest.raises(ValueError, match="another program has opened"),
+        ):
             first.update(replace(first.entries[0], is_done=True))
         assert not first.entries[0].is_done
 

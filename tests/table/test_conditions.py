@@ -85,8 +85,8 @@ def test_names_from_a_path(condition, replicate, names):
     [
         ("x{condition}", "does not match"),
         ("folder", "not in a folder"),
-        ("{cond}_*", "has {condition} once"),
-        ("{condition}{condition}", "has {condition} once"),
+        ("{cond}_*", "contain {condition} once"),
+        ("{condition}{condition}", "contain {condition} once"),
     ],
 )
 def test_a_rule_that_gives_no_name(rule, words):

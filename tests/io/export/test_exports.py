@@ -168,7 +168,7 @@ def test_rois_are_for_one_image(tmp_path):
     halved = table_of(matrix=0.5 * np.eye(2), unit="µm")
     write_table(join_files([("a", table_of()), ("b", halved)]), tmp_path / "a.csv")
     for table in read_table(tmp_path / "a.csv"), pd.read_csv(tmp_path / "a.csv"):
-        with pytest.raises(ValueError, match="joins 2 files"):
+        with pytest.raises(ValueError, match="combines 2 files"):
             write_table(table, tmp_path / "a.zip")
         write_table(table[table["file"] == "b"], tmp_path / "a.zip")
         outline = imagej_outline(read_roi_zip(tmp_path / "a.zip")["1"])

@@ -109,7 +109,7 @@ def test_the_files_pixel_size_is_not_used_for_another_plane(tmp_path):
     metadata = {"axes": "ZYX", "unit": "um"}
     tifffile.imwrite(tmp_path / "a.tif", STACK[0, :, 0], imagej=True, metadata=metadata)
     assert pixel_size(opened(tmp_path / "a.tif", axes="TYX"))[1] == "µm"
-    with pytest.raises(ValueError, match="other axes"):
+    with pytest.raises(ValueError, match="which axes are the plane"):
         opened(tmp_path / "a.tif", axes="YZX").stated_calibration()
 
 

@@ -129,7 +129,7 @@ def test_the_clock_of_an_nd2_counts_before_its_plan(tmp_path):
     write_nd2_loops(path, STACK, "PT", 0.5, seconds=np.tile([0, 1, 2, 60], 3))
     image = open_file(path, labels=False)
     assert image.interval is None
-    assert "from 1 to 58 s apart" in image.notes[0]
+    assert "between 1 and 58 s apart" in image.notes[0]
 
 
 @pytest.mark.parametrize("stored", ["YZX", "XZY", "ZXY"])

@@ -98,7 +98,7 @@ def test_dropped_frames_leave_no_steady_interval(tmp_path, opened):
     write_plain_avi(tmp_path / "a.avi", [*FRAMES[:3], *[None] * 7, *FRAMES[3:]])
     image = opened(tmp_path / "a.avi")
     assert image.interval is None
-    assert "from 0.04 to 0.32 s apart" in image.notes[-1]
+    assert "between 0.04 and 0.32 s apart" in image.notes[-1]
     assert_array_equal(image.data[::-1], FRAMES[::-1])
 
 

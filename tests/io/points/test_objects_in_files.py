@@ -192,7 +192,7 @@ def test_two_arcs_of_one_ellipse_stay_one_unless_the_user_says_so():
     arcs = [ring(OUTER, arc=arc) for arc in [(0, 2), (5, 3)]]
     path = saved([*arcs[0], "", *arcs[1]])
     assert_gives(path, [OUTER])
-    assert "before row 18; --group-by block" in command(path).stderr
+    assert "before row 18; use --group-by block" in command(path).stderr
     assert [*command(path, "--group-by", "block").table["n_points"]] == [16, 16]
 
 

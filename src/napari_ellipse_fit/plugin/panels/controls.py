@@ -157,6 +157,7 @@ class LengthBox(LineEdit):
     def __init__(self, tooltip: str) -> None:
         super().__init__(tooltip=tooltip)
         self.value = 1
+        self.native.setMinimumWidth(56)
         self.native.setMaximumWidth(84)
         self.native.editingFinished.connect(lambda: self.entered.emit())
         self.native.returnPressed.connect(self.native.clearFocus)

@@ -57,7 +57,7 @@ class LearnPanel(Panel):
             partial(dock_model.attempt, self._name),
         )
         save = button(
-            "Save…",
+            "Save as…",
             "Save these examples as a file, to share them or to use them with the "
             "command.",
             partial(dock_model.attempt, self._save),

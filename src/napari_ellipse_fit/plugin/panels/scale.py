@@ -59,6 +59,7 @@ class ScalePanel(Panel):
             [PIXEL, *METRES],
             unit_name,
         )
+        self.unit.native.setMinimumContentsLength(3)
         self.scale_bar_button = button(
             "From scale bar…",
             "Work out the pixel size from a scale bar that is printed in the image.\n"
@@ -169,7 +170,9 @@ class ScalePanel(Panel):
         is_measuring = self._ruler.layer is not None
         self.row.visible, self.bar_row.visible = calibration is not None, is_measuring
         self.depth_row.visible = calibration is not None and self._scaler.is_3d
-        self.scale_bar_button.text = "Cancel" if is_measuring else "From scale bar…"
+        # Beside a width and a height, there is room for only one word.
+        words = "Bar…" if self.separate_sides.value else "From scale bar…"
+        self.scale_bar_button.text = "Cancel" if is_measuring else words
         if earlier and calibration and earlier.rank == calibration.rank == 2:
             factor = calibration.pixel_side / earlier.pixel_side
             if factor != 1:
