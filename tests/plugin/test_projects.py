@@ -335,7 +335,7 @@ def test_an_edit_that_cannot_be_saved_stays_in_view(app, measured, monkeypatch):
         patch.setattr(ProjectFile, "set_table", without_room)
         edit(app)
         assert any(
-            "The last change was not saved. The disk is full" in t for t in app.texts
+            "The last change was not saved: The disk is full" in t for t in app.texts
         )
         go_to(app, 1)
         assert the_list(app).currentIndex().row() == 0

@@ -19,9 +19,9 @@ _EXISTING = click.Path(exists=True, path_type=Path)
     multiple=True,
     required=True,
     metavar="FILE_OR_FOLDER",
-    help="The objects that you want. Give one saved table of many images, or a folder "
-    "with a table, labels, ROIs or points for each image. Each file name must begin "
-    "with the name of its image. You can repeat this option.",
+    help="The objects that you want. Give one saved table of many images, or files or "
+    "folders with a table, labels, ROIs or points for each image. Each file name must "
+    "begin with the name of its image. You can repeat this option.",
 )
 @click.option(
     "--rejected",

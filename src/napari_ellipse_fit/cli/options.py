@@ -116,7 +116,7 @@ def setting_option(setting: Setting, source: Source) -> Decorator:
         metavar = f"[{words}]" if setting.choices else words
         details = {"type": str, "callback": parsed, "metavar": metavar}
     if setting.is_length:
-        text += " It has the same unit as the table."
+        text += " Use the unit of the table."
     if default is None and form is not forms.FILE:
         text += f"  [default: {setting.automatic}]"
     shown = default not in (None, "") and default is not False
@@ -312,7 +312,7 @@ INTENSITY_IMAGE = click.option(
     type=click.Path(exists=True, path_type=Path),
     metavar="FILE|FOLDER",
     help="Measure intensity and walls in this image. If it is a folder, the image "
-    "with the same name as the input is used.",
+    "with a matching name is used, such as a.tif for a_masks.png.",
 )
 
 SUMMARIES = [

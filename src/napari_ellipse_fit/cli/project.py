@@ -67,10 +67,10 @@ def _take_options(
             name, f"These keep settings of their own: {listed(project, own)}."
         )
     if count := sum(each.mask is not None for each in entries):
-        masks = counted(count, "file")
+        masks = counted(count, "mask")
         reporter.note(
             name,
-            f"Judging by the file names, {masks} belonged to images as their masks.",
+            f"Judging by the file names, {masks} could be paired with an image.",
         )
     for call, _ in given.steps:
         if call.step is CONDITIONS:

@@ -97,5 +97,6 @@ def mixed_units(table: pd.DataFrame) -> str | None:
     units = ", ".join(f"{counted(n, 'file')} in {unit}" for unit, n in files.items())
     return (
         f"Warning: the table mixes units ({units}). Its column 'unit' gives the unit "
-        "of each row. Use --unit to convert all files to one unit."
+        "of each row. Use --unit to convert them, or --spacing if some files have no "
+        "pixel size."
     )

@@ -91,8 +91,7 @@ def command_line(view: ImageView, provenance: Provenance) -> tuple[str, str]:
         if setting.form is FILE and value and not Path(FILE.plain(value)).exists():
             name = FILE.plain(value)
             remarks.append(
-                f"Save the layer {name!r} as a file, and pass that file to "
-                f"{setting.flag}."
+                f"Save {name!r} as a file, and pass that file to {setting.flag}."
             )
     if any(channel.layer is not source for channel in channels_in(analysis)):
         remarks.append(

@@ -45,8 +45,7 @@ def set_up(project: Project) -> str:
     if entries and all(each.mask or is_named_as_mask(each.path) for each in entries):
         project.set_procedure(replace(project.procedure, source="labels"))
         words.append(
-            "The file names suggest that these are masks, so they are measured as "
-            "labels."
+            "The file names suggest that there are masks, so the masks are measured."
         )
     return " ".join(words)
 

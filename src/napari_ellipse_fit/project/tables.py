@@ -51,8 +51,8 @@ def with_edits_of(earlier: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     space = Space.from_record(record)
     if (space.order, space.rank) != (state.space.order, state.space.rank):
         raise ValueError(
-            "its edits were made with other axes displayed, and would be lost: "
-            "discard them first"
+            "its edits were made on other axes, or with Ellipsoids set differently, "
+            "and would be lost: discard them first"
         )
     return table_of(Measure(Measurement(table, space)).applied(state))
 

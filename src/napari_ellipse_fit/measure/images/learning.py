@@ -232,9 +232,7 @@ def _doubts(examples: Examples, poor: list[TrainingImage]) -> list[str]:
             if examples.has_earlier
             else "default finder matches"
         )
-        doubts.append(
-            f"The {other} these images better, so do not use the new examples."
-        )
+        doubts.append(f"The {other} these images better, so consider going back.")
     return doubts
 
 

@@ -192,7 +192,7 @@ class Dock:
         if (count := len(self._dock_model.chosen())) > 1:
             hint = (
                 hint
-                or f"{count} layers are selected. They will get the same pixel size "
-                "and settings."
+                or f"{count} layers are selected. The settings, and any pixel size "
+                "that you type, apply to all of them."
             )
         return hint

@@ -140,8 +140,8 @@ class ProjectPanel(Panel):
         if controller is None:
             return
         self._problem.value = problem = controller.problem and (
-            f"The last change was not saved. {controller.problem}. Free some disk "
-            "space, or use Project › Save in another place."
+            f"The last change was not saved: {controller.problem}. If the disk is "
+            "full, free some space. You can also use Project › Save in another place."
         )
         self._problem.visible = bool(problem)
         self.find_all_button.enabled = self.progress is None

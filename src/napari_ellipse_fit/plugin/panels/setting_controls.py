@@ -15,7 +15,7 @@ AUTOMATIC, BY_VALUE = "automatic", "value"
 def control_for(setting: Setting) -> Any:
     label, form, default = setting.label, setting.form, setting.default
     tooltip = (
-        f"{setting.help} It has the same unit as the table."
+        f"{setting.help} Use the unit of the table."
         if setting.is_length
         else setting.help
     )

@@ -113,8 +113,8 @@ class ShownImage:
             column, ndim = axis_column(order.index(axis)), ndim + 1
         if ndim != len(order):
             raise ValueError(
-                "its rows are not shown, because they were measured with other axes "
-                "displayed"
+                "its rows are not shown, because they were measured with a different "
+                "number of axes"
             )
         own = Space.from_record(table.attrs[RECORD])
         state = reopened(table, replace(own, placement=space.placement, order=order))

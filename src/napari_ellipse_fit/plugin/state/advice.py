@@ -14,8 +14,8 @@ ADVICE = {
     "non_finite_points": "Check the file of points, and accept the row if it is right.",
     "only_five_points": _MORE_POINTS,
     "short_arc": "Add points on the other side if you can, or else delete it.",
-    "poor_fit": "If it covers several objects, press Split by clicking. If not, "
-    "accept it.",
+    "poor_fit": "If it covers several objects, split it (in an image, press Split by "
+    "clicking). If not, accept it.",
     "ill_determined": _JUDGE,
     "not_converged": _MORE_POINTS,
     "many_outliers": "Check that it is one object, or increase the outlier distance.",
