@@ -51,7 +51,7 @@ def test_selected_layers_are_measured_alike_and_exported_as_one(gl, app, tmp_pat
     app.viewer.open(tmp_path / "all.xlsx", plugin=PLUGIN)
     app.widget.source.value = app.viewer.layers["1"]
     assert app.message.startswith("3 ellipses. Found bright objects")
-    assert app.message.endswith("Kept 1 edit of yours.")
+    assert app.message.endswith("You made 1 edit.")
 
 
 def test_a_batch_can_be_cancelled(gl, app):

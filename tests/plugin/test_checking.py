@@ -128,3 +128,8 @@ def test_the_summary_says_what_it_leaves_out_and_one_click_includes_it(app):
     app.widget.summary_all.native.click()
     assert "1 failed row left out." in app.texts
     assert counted(app.widget.summary) == [6, 1]
+
+
+def test_an_object_on_the_border_gets_one_piece_of_advice():
+    flags = "only_five_points;ill_determined;touches_border;no_wall"
+    assert advice_for(flags) == advice_for("touches_border")

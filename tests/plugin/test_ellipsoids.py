@@ -249,7 +249,7 @@ def test_ellipses_make_way_but_edits_stay(app):
     app.fit()
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
     app.viewer.layers.selection.active = ellipses
-    assert "1 edit of yours" in app.message
+    assert "You made 1 edit" in app.message
 
 
 def test_it_is_offered_only_for_z_stacks(app):

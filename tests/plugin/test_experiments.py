@@ -63,7 +63,7 @@ def test_an_experiment_in_all_three(app, experiment):
     pd.testing.assert_frame_equal(app.widget.summary, means)
     app.widget.summary_of.value = "sizes"
     pd.testing.assert_frame_equal(app.widget.summary, sizes)
-    assert any("In px; border corrected" in text for text in app.texts)
+    assert any("In px, corrected for the border" in text for text in app.texts)
     app.widget.summary_of.value = "sizes, uncorrected"
     assert (app.widget.summary["d32"] < sizes["d32"]).all()
     app.widget.plot.value = "conditions"

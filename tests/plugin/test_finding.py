@@ -139,3 +139,13 @@ def test_parts_do_not_return_under_what_was_drawn_in_a_clump_s_place(gl, app):
     app.widget.split.value = True
     app.fit()
     assert app.widget.table["method"].tolist() == ["auto", "manual", "manual"]
+
+
+def test_an_option_that_is_left_from_another_image_is_named(gl, app):
+    app.viewer.add_image(IMAGE)
+    app.press(app.widget.find_button)
+    assert "Measured with" not in app.message
+    app.widget.objects.value = "bright"
+    app.viewer.add_image(IMAGE.copy())
+    app.press(app.widget.find_button)
+    assert "Measured with Objects: bright." in app.message

@@ -389,7 +389,7 @@ def test_options_have_headings_for_what_applies(gl, app):
     app.unfold("Options")
     assert headings() == [
         "For Find and Pick",
-        "For Fit by threshold",
+        "For a threshold",
         "Fitting the outline",
     ]
     app.widget.source.value = app.viewer.add_labels(LABELS)

@@ -108,7 +108,7 @@ def test_a_reopened_table_has_its_points_and_counts_its_edits(
 ):
     before = corrected(app)
     points = app.viewer.layers["cells points"].data
-    assert "3 edits of yours" in app.message
+    assert "You made 3 edits" in app.message
     app.widget.export(tmp_path / "a.csv")
     app.viewer.layers.clear()
     if with_image:
@@ -116,7 +116,7 @@ def test_a_reopened_table_has_its_points_and_counts_its_edits(
     app.viewer.open(tmp_path / "a.csv", plugin=PLUGIN)
     app.settle()
     pd.testing.assert_frame_equal(app.widget.table, before)
-    assert "3 edits of yours" in app.message
+    assert "You made 3 edits" in app.message
     layer = app.viewer.layers["cells points" if with_image else "a points"]
     np.testing.assert_array_equal(layer.data, points)
     layer.remove([*range(13)])  # The ellipse that gave way to them comes back.

@@ -26,7 +26,7 @@ def test_what_was_decided_is_said_and_can_be_overruled(app):
     app.widget.background.value, app.widget.binary.value = "0", False
     app.fit()
     assert app.widget.table["label"].tolist() == [1, 2]
-    assert "The background is set to 0" in app.message
+    assert "Measured with Background: 0" in app.message
     app.press(app.widget.copy_command_button)
     assert "--no-binary --background 0" in app.clipboard
     app.widget.background.value = "white"

@@ -187,7 +187,7 @@ def test_a_saved_table_goes_on_with_its_edits(screen, tmp_path, suffix, table_fi
         screen.settle()
     pd.testing.assert_frame_equal(widget.table, before)
     assert (widget.pixel_size.value, widget.intensity.value) == (0.5, ["a"])
-    assert "Kept 4 edits of yours" in screen.message
+    assert "You made 4 edits" in screen.message
 
     screen.press(widget.find_button)
     pd.testing.assert_frame_equal(widget.table, before)

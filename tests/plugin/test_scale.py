@@ -30,7 +30,7 @@ def test_the_table_the_layers_and_the_edits_follow(app):
     np.testing.assert_allclose(table[names][:5], expected[names], rtol=1e-8)
     np.testing.assert_allclose(table[PARAMETERS].iloc[5][:4], [10, 12, 1.5, 1])
     assert abs(errors(drawn_in_world(layer), table[PARAMETERS].values)).max() < 1e-4
-    assert app.message == "6 ellipses. Kept 2 edits of yours."
+    assert app.message == "6 ellipses. You made 2 edits."
 
     app.widget.unit.value = "nanometre"
     app.viewer.layers["cells ellipses"].remove([5])

@@ -109,7 +109,7 @@ def _second_edge_note(decision: Mapping[str, Any], unit: str) -> str:
     if not is_search:
         return note + "To measure between them, use `edge='line'`."
     return note + (
-        f"To measure the other, use `dark_objects={not decision['dark_objects']}`; to "
+        f"To measure the other, use `dark_objects={not decision['dark_objects']}`. To "
         "measure between them, use `edge='line'`."
     )
 

@@ -302,7 +302,8 @@ def _scatter(
         dots.append(ax.scatter(x[rows], y[rows], 10, colour, **style))
         count = f"n = {rows.sum():,}"
         labels.append(f"{label_of(groups, code)}, {count}" if groups.keys else count)
-    ax.legend(dots, labels, frameon=False, fontsize=8, labelcolor="linecolor")
+    # The frame shows that the legend's dots are not data.
+    ax.legend(dots, labels, facecolor="none", fontsize=8, labelcolor="linecolor")
 
 
 def _rose(ax: Any, degrees: np.ndarray) -> None:

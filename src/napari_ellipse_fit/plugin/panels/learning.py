@@ -109,7 +109,7 @@ class LearnPanel(Panel):
             *remarks,
             examples.words,
             *doubts,
-            "Find and Pick now use these examples.",
+            "Press Find to use these examples.",
         ]
         self.dock_model.report(" ".join(words))
 

@@ -66,7 +66,7 @@ class NamingPanel(Panel):
             "or a pattern of their paths, such as {condition}/{replicate}_*"
         )
         edit = box.native
-        edit.setPlaceholderText(f"a name, {FOLDER}, or *_{{{column}}}")
+        edit.setPlaceholderText("a name or a pattern")
         enter = partial(self.dock_model.attempt, partial(self._enter, column))
         edit.editingFinished.connect(lambda: enter() if edit.isModified() else None)
         box.changed.connect(lambda: None if edit.isModified() else enter())  # A script.

@@ -35,7 +35,7 @@ _SOURCES: dict[Kind | None, set[Source]] = {
 _FITTING = "Fitting the outline"
 _HEADINGS: dict[tuple[Source, ...], str] = {
     ("find",): "For Find and Pick",
-    ("image",): "For Fit by threshold",
+    ("image",): "For a threshold",
     ("labels",): "Reading the labels",
 }
 _NAMED = {each.control or each.name: each for each in SETTINGS}
@@ -97,6 +97,7 @@ class Options:
         self._controls: dict[Setting, Any] = {
             each: own[each] if each in own else control_for(each) for each in SETTINGS
         }
+        self.dark_objects.tooltip += "\nFind uses this too, while Objects is automatic."
         self.threshold.native.setMinimumContentsLength(5)
         edge = (
             "Pixels that are brighter than this value belong to objects.\n"

@@ -275,7 +275,7 @@ class SummaryPanel(Panel):
         units = sorted({unit_of(DIAMETER, unit) for unit in sizes["unit"].dropna()})
         is_corrected = sizes["border_corrected"][sizes["n"] > 0].all()
         how = "corrected" if is_corrected else "not corrected"
-        words = f"In {', '.join(units)}; border {how}. {self._words(table)}"
+        words = f"In {', '.join(units)}, {how} for the border. {self._words(table)}"
         self._left_out.value = words
         self._load(
             sizes,

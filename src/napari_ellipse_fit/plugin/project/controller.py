@@ -94,7 +94,7 @@ class ProjectController:
             project.set_procedure(project.procedure.reading_with(usual_channel="1"))
         if is_new and project.entries:
             images = counted(len(project.entries), "image")
-            words[:0] = f"Made {project.path.name}, with {images}.", set_up(project)
+            words[:0] = f"Created {project.path.name}, with {images}.", set_up(project)
         elif added := len(project.entries) - count:
             words.insert(0, f"Added {counted(added, 'new image')}.")
         entries = sorted(project.entries, key=lambda each: each.id != project.current)
@@ -371,6 +371,6 @@ def _scale_words(scale: Scale, entry: Entry, sizes_differ: bool) -> str:
     if scale == Scale():
         return "Each image has the pixel size of its file."
     return (
-        "This pixel size now applies to all images, and replaces the sizes in their "
-        "files."
+        "All images now use this pixel size instead of their own. Your files are not "
+        "changed."
     )

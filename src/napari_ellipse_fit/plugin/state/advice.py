@@ -20,7 +20,8 @@ ADVICE = {
     "not_converged": _MORE_POINTS,
     "many_outliers": "Check that it is one object, or increase the outlier distance.",
     "too_small": _MAGNIFY,
-    "touches_border": "You can leave it: the summary does not count it.",
+    "touches_border": "You can leave it, because the summary does not count it. "
+    "Delete it if it is not an object.",
     "fragmented": "Accept it if the pieces are one object, or else correct the labels.",
     "not_split": _BY_HAND,
     "enclosed": "Add the missing objects with Pick or Annotate.",
@@ -38,13 +39,12 @@ ADVICE = {
     "thin_wall": _MAGNIFY,
     "weak_wall": _WALL,
 }
-# The border causes these, and more points or a closer look would not help.
-_OF_THE_BORDER = {"short_arc", "not_converged", "too_few_points", "collinear"}
 
 
 def advice_for(flags: str) -> str:
     """A sentence or two for each of a row's flags, without repeats."""
     names = flags.split(";")
     if "touches_border" in names:
-        names = [name for name in names if name not in _OF_THE_BORDER]
+        # The border probably causes the other flags, and no correction can help that.
+        names = ["touches_border"]
     return " ".join(dict.fromkeys(ADVICE[name] for name in names if name in ADVICE))

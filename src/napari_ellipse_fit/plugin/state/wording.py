@@ -60,6 +60,8 @@ _OTHER_CONTROLS = {
     "axis_0": "name the column axis_0",
     "measure_labels": "Measure as labels",
 }
+# These options stay as they are from image to image, and change every size.
+_EASILY_FORGOTTEN = ("background", "dark_objects", "edge")
 _SHAPE_FLAGS = {
     "not_an_ellipse": "this shape is not an ellipse",
     "not_in_a_plane": "this shape does not lie in one plane",
@@ -256,15 +258,14 @@ def summary(state: State) -> str:
     elif n_failed:
         sentences.append(_about(table.take(np.flatnonzero(status == "failed")[-1:])))
     sentences += _notes(state)
-    # The option stays as it is from layer to layer, and is easily forgotten.
-    if (background := record.get("settings", {}).get("background")) is not None:
-        sentences.append(f"The background is set to {background}")
-
+    settings = record.get("settings", {})
+    given = {name: settings[name] for name in _EASILY_FORGOTTEN if name in settings}
+    if options := departures(record.get("source", ""), given):
+        sentences.append(f"Measured with {options}")
     if provenance and (channel := provenance.request.channel):
         sentences.append(f"Measured in channel {channel[1] + 1}")
-
     if n_edits:
-        sentences.append(f"Kept {counted(n_edits, 'edit')} of yours")
+        sentences.append(f"You made {counted(n_edits, 'edit')}")
     if covered := sum(own in state.shapes for own in state.version.covered.values()):
         sentences.append(f"{counted(covered, noun(ellipsoids))} replaced by yours")
     if state.filter != Filter():
