@@ -71,7 +71,7 @@ def test_the_note_on_a_second_edge_names_find_s_control(gl, app):
     app.viewer.add_image(photographed(fine, 1.0), name="a")
     app.widget.objects.value = "bright"
     app.press(app.widget.find_button)
-    assert "To measure the other, use Options › Objects: dark;" in app.message
+    assert "To measure the other, use Options › Objects: dark." in app.message
 
 
 def test_the_widget_plots_the_profile_of_all_rows_or_the_selected(gl, app):

@@ -40,12 +40,13 @@ def test_dragging_sets_the_value_and_shows_the_preview(screen):
     screen.widget.smooth.value = 0
     screen.unfold("Options")
     slider = slider_of(screen)
-    QTest.mousePress(slider, LEFT, pos=QPoint(slider.width() // 2, 10))
+    window, width = slider.window(), slider.width()
+    start, end = (slider.mapTo(window, QPoint(k * width // 4, 10)) for k in (2, 3))
+    QTest.mousePress(window.windowHandle(), LEFT, pos=start)
     assert screen.widget.threshold.value == "value"
     assert screen.widget.threshold_value.value == pytest.approx(127.5, abs=1.5)
-    end = QPoint(3 * slider.width() // 4, 10)
-    QTest.mouseMove(slider, end)
-    QTest.mouseRelease(slider, LEFT, pos=end)
+    QTest.mouseMove(window.windowHandle(), end)
+    QTest.mouseRelease(window.windowHandle(), LEFT, pos=end)
     level = screen.widget.threshold_value.value
     assert level == pytest.approx(191.5, abs=1.5)
     screen.until(lambda: "ramp threshold" in screen.names)
