@@ -1,5 +1,8 @@
 """Works the widget as a user does, and reads what the user would see."""
 
+import os
+import shlex
+
 import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
@@ -175,6 +178,11 @@ class Driver:
     @property
     def clipboard(self):
         return QApplication.clipboard().text()
+
+    @property
+    def copied_command(self):
+        """Its words. shlex would take the separators of Windows paths for escapes."""
+        return shlex.split(self.clipboard.replace(os.sep, "/"))
 
     @property
     def canvas(self):

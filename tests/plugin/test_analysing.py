@@ -1,7 +1,5 @@
 """Many images, channels, intensity, tracks, the summary and figures in the widget."""
 
-import shlex
-
 import dask.array
 import imageio.v3 as iio
 import numpy as np
@@ -88,7 +86,7 @@ def test_one_channel_is_measured_and_the_command_repeats_it_all(gl, app, tmp_pat
     assert widget.table["axis_1"].tolist() == [1] * 12
 
     app.press(widget.copy_command_button)
-    expected = run(*shlex.split(app.clipboard)[1:-2]).table.drop(columns="file")
+    expected = run(*app.copied_command[1:-2]).table.drop(columns="file")
     pd.testing.assert_frame_equal(widget.table.drop(columns="axis_1"), expected)
     widget.channel.value = "all"
     app.press(widget.find_button)

@@ -1,6 +1,5 @@
 """A step that is declared in one place works in Python, the command and the widget."""
 
-import shlex
 from typing import ClassVar
 
 import numpy as np
@@ -122,7 +121,7 @@ def test_in_the_widget(gl, app, expected):
     assert "Halos may overlap." in app.message
 
     app.press(app.widget.copy_command_button)
-    assert run(*shlex.split(app.clipboard)[1:]).exit_code == 0
+    assert run(*app.copied_command[1:]).exit_code == 0
     assert_same(nef.read_table("results.csv"), expected)
 
     app.widget.pixel_size.value = 1  # Twice as large, and so is the margin.

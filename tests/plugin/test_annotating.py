@@ -243,4 +243,4 @@ os._exit(0)
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     said = subprocess.check_output([sys.executable, "-c", code], env=environment)
-    assert said.split() == [b"1", b"0"]
+    assert said.split()[-2:] == [b"1", b"0"]

@@ -1,5 +1,3 @@
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -194,7 +192,7 @@ def test_a_file_s_voxel_and_the_command(app, tmp_path):
     app.fit()
     pd.testing.assert_frame_equal(app.widget.table, EXPECTED)
     app.widget.copy_command_button.native.click()
-    table = run(*shlex.split(app.clipboard)[1:-2]).table
+    table = run(*app.copied_command[1:-2]).table
     pd.testing.assert_frame_equal(table.drop(columns="file"), EXPECTED)
 
 

@@ -1,6 +1,5 @@
 """Sizes and conditions: the same in the widget, the command and the functions."""
 
-import shlex
 import time
 from pathlib import Path
 
@@ -71,7 +70,7 @@ def test_an_experiment_in_all_three(app, experiment):
     assert "<!-- wt -->" in Path("c.svg").read_text(encoding="utf-8")
 
     app.press(app.widget.copy_command_button)
-    assert run(*shlex.split(app.clipboard)[1:]).exit_code == 0
+    assert run(*app.copied_command[1:]).exit_code == 0
     copied = nef.read_table("results.csv").drop(columns="file")
     pd.testing.assert_frame_equal(copied, app.widget.table, check_dtype=False)
 

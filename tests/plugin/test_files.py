@@ -1,6 +1,5 @@
 """Export, the reader, the writer and the command."""
 
-import shlex
 import subprocess
 import sys
 
@@ -135,7 +134,7 @@ def test_the_copied_command_gives_the_same_numbers(app, tmp_path):
     app.widget.exclude_border.value = True
     table = app.fit().features
     app.widget.copy_command_button.native.click()
-    _, *words = shlex.split(app.clipboard)
+    _, *words = app.copied_command
     command = [sys.executable, "-m", "napari_ellipse_fit.cli", *words]
     subprocess.run(command, cwd=tmp_path, check=True)
     theirs = read_table(tmp_path / "results.csv").drop(columns="file")

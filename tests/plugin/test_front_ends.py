@@ -1,7 +1,6 @@
 """The API, the command and the widget give one table for one file."""
 
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -167,7 +166,7 @@ def test_all_front_ends_give_the_same_table(gl, app, name):
     assert_same(table, expected)
 
     app.press(app.widget.copy_command_button)
-    assert_same(from_command(*shlex.split(app.clipboard)[1:]), expected)
+    assert_same(from_command(*app.copied_command[1:]), expected)
 
 
 def in_inches(path):
@@ -262,7 +261,7 @@ def test_all_front_ends_run_every_analysis_step_alike(gl, app):
     assert_same(read_table("widget.csv"), expected)
 
     app.press(widget.copy_command_button)
-    assert_same(from_command(*shlex.split(app.clipboard)[1:]), expected)
+    assert_same(from_command(*app.copied_command[1:]), expected)
 
 
 def test_a_file_opens_with_its_axes_and_scale(gl, app):

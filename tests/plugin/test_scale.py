@@ -84,7 +84,7 @@ def test_the_file_s_size_is_one_click_away(gl, app, tmp_path):
     np.testing.assert_allclose(image.scale, 0.325)
     assert not app.shows(app.widget.file_size_button)
     app.press(app.widget.copy_command_button)
-    assert "--spacing 0.325 --unit 'µm'" in app.clipboard
+    assert "--spacing 0.325 --unit µm" in " ".join(app.copied_command)
 
 
 def test_other_layers_in_the_same_place_are_asked_for(gl, app):

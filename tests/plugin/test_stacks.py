@@ -1,7 +1,5 @@
 """A raw stack in the widget: Find, Pick, clicks and a threshold give one table."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,7 +63,7 @@ def test_find_gives_the_table_of_the_api_and_the_command(app, tmp_path):
     pd.testing.assert_frame_equal(app.widget.table, expected)
     assert app.message.startswith("3 ellipsoids. Found bright objects, about 19")
     app.widget.copy_command_button.native.click()
-    words = shlex.split(app.clipboard)[1:-2]
+    words = app.copied_command[1:-2]
     assert words[0] == "find"
     pd.testing.assert_frame_equal(run(*words).table.drop(columns="file"), expected)
 

@@ -1,7 +1,5 @@
 """Walls in the widget: measured as elsewhere, drawn, corrected and saved."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,7 +53,7 @@ def test_the_same_in_all_three_and_both_edges_are_drawn(app, walls):
         assert np.abs(drawn[:, :4] - truth[:4]).max(axis=1).min() < 0.2
 
     app.press(app.widget.copy_command_button)
-    assert run(*shlex.split(app.clipboard)[1:], "--overlays", "o").exit_code == 0
+    assert run(*app.copied_command[1:], "--overlays", "o").exit_code == 0
     pd.testing.assert_frame_equal(nef.read_table("results.csv").iloc[:, 1:], expected)
 
     app.press(app.widget.check_button)

@@ -1,7 +1,6 @@
 """Small things that go wrong between opening the files and the figure."""
 
 import logging
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -112,7 +111,7 @@ def test_undo_brings_back_a_reopened_table_s_pixel_size(gl, app):
 def test_the_command_for_a_reopened_table_is_the_one_that_made_it(gl, app):
     reopen_found(app)
     app.press(app.widget.copy_command_button)
-    assert shlex.split(app.clipboard)[:2] == ["ellipse-fit", "find"]
+    assert app.copied_command[:2] == ["ellipse-fit", "find"]
     assert "was measured with" not in app.message
     app.widget.exclude_border.value = True
     app.press(app.widget.copy_command_button)
