@@ -84,7 +84,7 @@ class Scene:
             with Image.open(f"{folder}/window.png") as picture:
                 return picture.convert("RGB")
 
-    def film(self, caption, control=None):
+    def add_frame(self, caption, control=None):
         """Add a frame to the animation, with a box around a control or a button."""
         from qtpy.QtCore import QPoint
 
@@ -116,10 +116,10 @@ class Scene:
             picture = Image.new("RGB", (self.beside.width + right.width, right.height))
             picture.paste(self.beside, (0, 24))
             picture.paste(right, (self.beside.width, 0))
-        reduced(picture).save(path, optimize=True)
+        with_256_colours(picture).save(path, optimize=True)
 
 
-def reduced(picture):
+def with_256_colours(picture):
     return picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=0)
 
 
@@ -128,18 +128,20 @@ def main_job(scene):
     viewer.open_sample(PLUGIN, "stained-nuclei")
     scene.wait()
     viewer.reset_view()
-    scene.film("Open an image, and press Find.", "Find")
+    scene.add_frame("Open an image, and press Find.", "Find")
     widget.find()
-    scene.film("Each object gets an ellipse, and a row in the table.")
+    scene.add_frame("Each object gets an ellipse, and a row in the table.")
     flags = widget.table["flags"]
     while "border" in flags.iloc[scene.selected_row()]:
         scene.press("Review next (J)")
-    scene.film("Accept or delete the doubtful ones.", "Review next (J)")
+    scene.add_frame("Accept or delete the doubtful ones.", "Review next (J)")
     scene.table.clearSelection()
     viewer.reset_view()
     scene.unfold("Plot")
-    scene.film("Plot the sizes, and export the table.", widget.export_button.native)
-    first, *others = map(reduced, scene.frames)
+    scene.add_frame(
+        "Plot the sizes, and export the table.", widget.export_button.native
+    )
+    first, *others = map(with_256_colours, scene.frames)
     path = DOCS / "images" / "main_job.gif"
     first.save(path, save_all=True, append_images=others, duration=2500, loop=0)
 

@@ -31,7 +31,7 @@ from .canvas.placing import IMAGE_NAME, name_of
 from .canvas.result_layer import SHAPE_ROWS, ShapeRows
 from .dock_model import DockModel
 from .image_view import ImageView
-from .state.layer_axes import channel_axis, names_of_channels
+from .state.layer_axes import channel_axis, levels_of, names_of_channels
 from .state.layer_channels import channels_in
 from .state.layer_identity import identity_of, present_identity
 from .workspace import Workspace
@@ -304,11 +304,10 @@ def _look(exported: Exported) -> OverlayStyle:
         return OverlayStyle(labels, numbers=numbers)
     from matplotlib.colors import ListedColormap
 
-    levels = image.data if image.multiscale else [image.data]
     colours = image.colormap.map(np.linspace(0, 1, 256) ** image.gamma)
     axis = channel_axis(image)
     return OverlayStyle(
-        [exported.state.space.planes_last(level) for level in levels],
+        [exported.state.space.planes_last(level) for level in levels_of(image)],
         ListedColormap(colours[:, RGB]),
         tuple(image.contrast_limits),
         numbers,

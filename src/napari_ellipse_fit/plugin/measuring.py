@@ -183,7 +183,8 @@ class MeasurementController:
                     view.model.apply(
                         alike(first.state.analysis, first.source, view.source)
                     )
-        # A rule names the last table a moment later, which would clear the message.
+        # Wait until a pattern has given the last table its condition. That change
+        # would otherwise clear the message below.
         yield
         self._batch = self._turn = None
         if self._dock_model.view is not None:

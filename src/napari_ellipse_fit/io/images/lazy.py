@@ -103,7 +103,7 @@ _arrays_lock = threading.Lock()
 
 
 def close_files(keep: Collection[Path]) -> None:
-    """Close all that arrays hold open, because Windows cannot move an open file.
+    """Close the files of lazy arrays, because Windows cannot move an open file.
 
     An array that is read again opens its file again.
     """

@@ -85,7 +85,7 @@ def _reads_as_labels(pixels: NDArray[Any], rgb: bool) -> bool:
 
 
 def sampled_intensities(array: Any, rgb: bool) -> Floats:
-    """Some finite ones: from all over an array in memory, else from its middle."""
+    """A sample of the finite pixels. Of a lazy array, only the middle is read."""
     if isinstance(array, np.ndarray):
         axes = array.shape[: array.ndim - rgb]
         step = math.ceil(math.sqrt(math.prod(axes[-2:]) / _SAMPLED_PIXELS)) or 1
@@ -97,10 +97,15 @@ def sampled_intensities(array: Any, rgb: bool) -> Floats:
     return values[np.isfinite(values)]
 
 
+def has_contrast(values: Floats) -> bool:
+    """Whether they differ, and their range is small enough to be squared."""
+    return len(values) > 0 and bool(0 < values.max() / 2 - values.min() / 2 < 1e150)
+
+
 def level_in(array: Any, rgb: bool) -> float | None:
     """Otsu's, of a sample; None if that has no contrast."""
     values = sampled_intensities(array, rgb)
-    if not len(values) or not 0 < values.max() / 2 - values.min() / 2 < 1e150:
+    if not has_contrast(values):
         return None
     least = values.min()
     counts, edges = np.histogram(values - least, 1024)

@@ -18,7 +18,7 @@ from ...tiles.array import sliceable
 from ...tiles.progress import ProgressCallback
 from ..connections import Connections, placement_events
 from ..jobs import DelayedCall, Job, JobSteps, call_soon
-from ..state.layer_axes import volume_order
+from ..state.layer_axes import levels_of, volume_order
 from ..state.layer_space import place, space_of
 from .colors import PREVIEW_COLOR
 from .overlays import OVERLAY
@@ -73,8 +73,7 @@ class Preview:
         image = self._image
         try:
             space = space_of(image, self._viewer.dims.order)
-            levels = list(image.data) if image.multiscale else [image.data]
-            levels = [space.planes_last(level) for level in levels]
+            levels = [space.planes_last(level) for level in levels_of(image)]
             plane = current_plane(self._viewer, image, space)
             volume_axes = (self._settings.ellipsoids and volume_order(image)) or ()
             depth = [

@@ -99,12 +99,12 @@ class Options:
         }
         self.dark_objects.tooltip += "\nFind uses this too, while Objects is automatic."
         self.threshold.native.setMinimumContentsLength(5)
-        edge = (
+        value_tooltip = (
             "Pixels that are brighter than this value belong to objects.\n"
             "For dark objects, it is the pixels that are darker."
         )
         self.threshold_value = narrow(
-            ExactSpinBox(label="Value", min=-1e15, max=1e15, tooltip=edge)
+            ExactSpinBox(label="Value", min=-1e15, max=1e15, tooltip=value_tooltip)
         )
         self._suggested = self.threshold_value.value
         self.preview = CheckBox(

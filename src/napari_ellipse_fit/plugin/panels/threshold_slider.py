@@ -13,7 +13,7 @@ from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Floats
-from ...measure.labels.appearance import sampled_intensities
+from ...measure.labels.appearance import has_contrast, sampled_intensities
 from ...review.model import Change
 from ...tiles.array import sliceable
 from ...tiles.progress import ProgressCallback
@@ -23,10 +23,11 @@ from ..canvas.viewport import current_plane
 from ..connections import Connections
 from ..dock_model import DockModel, Panel
 from ..jobs import DelayedCall, Job, JobSteps
+from ..state.layer_axes import levels_of
 from ..state.layer_space import space_of
 
 _BINS = 128
-# This share of the pixels may lie beyond each end, so that a hot pixel sets no range.
+# This fraction of the pixels is left out at each end, so that a hot pixel is ignored.
 _TAIL = 1e-4
 _HEIGHT, _HANDLE = 64, 5
 _BAR_COLOR = "#888888"
@@ -42,7 +43,7 @@ class Bins(NamedTuple):
 
 def bins_of(values: Floats) -> Bins | None:
     """None if the values have no range. Whole numbers get bins of a whole width."""
-    if not len(values) or not 0 < values.max() / 2 - values.min() / 2 < 1e150:
+    if not has_contrast(values):
         return None
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
     if low == high:
@@ -70,7 +71,7 @@ class HistogramSlider(QWidget):
         self.setFixedHeight(_HEIGHT)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.setToolTip(
-            "Click or drag to set the threshold to a value. Yellow intensities are "
+            "Click or drag to set the threshold to a value. The yellow bars belong to "
             "objects.\n"
             "With a value, outlines stay at that level unless Snap to edges is "
             "on.\n"
@@ -95,8 +96,8 @@ class HistogramSlider(QWidget):
 
     def mouseMoveEvent(self, event: Any) -> None:
         if self.bins is not None and event.buttons() & Qt.MouseButton.LeftButton:
-            share = min(max(event.pos().x() / self.width(), 0), 1)
-            self.moved.emit(self.bins.low + share * (self.bins.high - self.bins.low))
+            fraction = min(max(event.pos().x() / self.width(), 0), 1)
+            self.moved.emit(self.bins.low + fraction * (self.bins.high - self.bins.low))
 
     def paintEvent(self, _: Any) -> None:
         if self.bins is None:
@@ -112,15 +113,16 @@ class HistogramSlider(QWidget):
             bar = QRectF(index * width, bars.bottom() - height, width, height)
             color = PREVIEW_COLOR if self._is_object(centre) else _BAR_COLOR
             painter.fillRect(bar, QColor(color))
-        bottom, align = Qt.AlignmentFlag.AlignBottom, Qt.AlignmentFlag
+        align = Qt.AlignmentFlag
+        bottom = align.AlignBottom
         painter.drawText(whole, bottom | align.AlignLeft, f"{centres[0]:.5g}")
         painter.drawText(whole, bottom | align.AlignRight, f"{centres[-1]:.5g}")
         if self._level is None:
             painter.drawText(whole, bottom | align.AlignHCenter, "Drag to set a value")
         else:
-            share = min(max((self._level - low) / (high - low), 0), 1)
+            fraction = min(max((self._level - low) / (high - low), 0), 1)
             handle = QRectF(
-                share * bars.width() - _HANDLE / 2, 0, _HANDLE, bars.height()
+                fraction * bars.width() - _HANDLE / 2, 0, _HANDLE, bars.height()
             )
             painter.fillRect(handle, painter.pen().color())
         painter.end()
@@ -175,7 +177,7 @@ class HistogramPanel(Panel):
         # The preview and the measurement name the cause if there are no pixels to read.
         with suppress(ValueError, OSError):
             space = space_of(image, self.viewer.dims.order)
-            levels = list(image.data) if image.multiscale else [image.data]
+            levels = levels_of(image)
             finest, coarsest = map(space.planes_last, (levels[0], levels[-1]))
             plane = current_plane(self.viewer, image, space)
             index = plane_at_level(plane, finest.shape, coarsest.shape)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import PIL.ExifTags
@@ -33,6 +34,11 @@ EXIF, IGNORED = "exif_orientation", "ignored"
 def shape_of(layer: Layer) -> tuple[int, ...]:
     """At full resolution, and without the colours of RGB."""
     return tuple(int(n) for n in layer.level_shapes[0][: layer.ndim])
+
+
+def levels_of(layer: Layer) -> list[Any]:
+    """Its arrays, finest first. Only a multiscale layer has several."""
+    return list(layer.data) if layer.multiscale else [layer.data]
 
 
 def path_of(layer: Layer) -> str:

@@ -11,13 +11,13 @@ from ...measure.labels.appearance import middle_of
 from ...outline.reading.coding import VOID, Coding, packed, rough_values
 from ...outline.reading.tally import Tally, with_voids
 from ...tiles.array import sliceable
-from .layer_axes import PACKED_COLOURS, PATH, path_of
+from .layer_axes import PACKED_COLOURS, PATH, levels_of, path_of
 from .layer_space import placement_of
 
 
 def as_labels(image: Image) -> Labels:
     """A layer of its pixels, also if they are colours or floats."""
-    levels = list(image.data) if image.multiscale else [image.data]
+    levels = levels_of(image)
     if image.rgb:
         levels = [packed(sliceable(level)) for level in levels]
     elif levels[0].dtype.kind == "f":
